@@ -1,0 +1,50 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+VENV := .venv
+BIN := $(VENV)/bin
+PEERS := .venv-peers
+SAMPLES := sample_rasters
+
+.PHONY: demo test lint wheel bench
+
+demo: $(VENV)/.product
+	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
+	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
+		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite
+	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
+		--zones $(SAMPLES)/olinda_land_types.gpkg --zone-field land_type \
+		-o out/olinda.gpkg --report out/olinda.html --overwrite
+	@echo "Open the report: out/olinda.html"
+
+test: $(VENV)/.tools
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: $(VENV)/.tools
+	$(BIN)/python -m build --wheel
+
+bench: $(VENV)/.product $(PEERS)/.ready
+	$(BIN)/python benchmarks/arrays.py
+	$(BIN)/python benchmarks/scenes.py
+	$(PEERS)/bin/python benchmarks/peers.py
+	$(BIN)/python benchmarks/accuracy.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	@touch $@
+
+$(PEERS)/.ready: pyproject.toml benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet -e . -r benchmarks/peers.txt
+	@touch $@

@@ -1,0 +1,4 @@
+from geofractal.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="geofractal")

@@ -1,0 +1,54 @@
+"""Type names shared by all layers."""
+
+import os
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+PathLike = str | os.PathLike[str]
+Scales = tuple[float, float] | Literal["auto"] | None
+Progress = Callable[[int, int], None]
+"""Called with the number of steps done and their total."""
+
+
+class Window(NamedTuple):
+    """Rows ``top:bottom`` and columns ``left:right`` of a grid. It may reach past the edges."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.top, self.bottom), slice(self.left, self.right)
+
+    @property
+    def is_empty(self) -> bool:
+        return min(self.shape) <= 0
+
+    def clip(self, shape: tuple[int, ...]) -> "Window":
+        return Window(
+            max(self.top, 0), max(self.left, 0), min(self.bottom, shape[0]), min(self.right, shape[1])
+        )
+
+    def shift(self, rows: int, columns: int) -> "Window":
+        return Window(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """Where this window lies in an array that holds ``outer``."""
+        return self.shift(-outer.top, -outer.left).slices
+
+
+def cut_into_tiles(shape: tuple[int, ...], tile: tuple[int, int]) -> list[Window]:
+    return [
+        Window(top, left, min(top + tile[0], shape[0]), min(left + tile[1], shape[1]))
+        for top in range(0, shape[0], tile[0])
+        for left in range(0, shape[1], tile[1])
+    ]

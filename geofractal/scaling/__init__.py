@@ -1,0 +1,1 @@
+"""From a statistic against scale to D: ranges, fits, intervals and flags, once for all methods."""

@@ -1,0 +1,156 @@
+"""What an estimator hands over: a statistic against scale, and how its slope gives D."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from geofractal._types import Array
+
+BLOCKS = 16
+"""Parts of a domain that the jackknife leaves out in turn."""
+
+CovarianceModel = Callable[[Array, Array, Array], Array]
+"""From H (n), counts (n, points) and samples (n) to the covariance of the log statistic."""
+
+
+@dataclass(frozen=True)
+class Law:
+    """D = ``offset + factor * slope`` for the log-log slope of ``statistic`` against ``scale``."""
+
+    statistic: str
+    offset: float
+    factor: float
+    lowest: float
+    """D of a smooth object: 2 for surfaces, 1 for profiles and curves."""
+    power: float = 1.0
+    """The amplitude is this root of the fitted statistic at a scale of one unit."""
+    scale: str = "lag"
+    biased: bool = False
+    least_bend: float = 0.1
+    """The least change of D that is flagged as a bend; more for a method that bends on exact fBm."""
+    detrends: bool = False
+    """Whether the statistic is blind to a plane or a line, so that one leaves it only rounding noise."""
+
+    def dimension(self, slope: Array) -> Array:
+        return self.offset + self.factor * slope
+
+    def hurst(self, dimension: Array) -> Array:
+        return self.lowest + 1 - dimension
+
+
+@dataclass(frozen=True, eq=False)
+class ScalingCurve:
+    """A statistic against scale. All arrays have one entry per point.
+
+    ``counts`` are the pairs, boxes or windows behind each value. ``fitted`` marks the points in the fit.
+    """
+
+    scales: Array
+    values: Array
+    counts: Array
+    directions: Array
+    fitted: Array
+    statistic: str = "statistic"
+    scale_name: str = "scale"
+
+
+@dataclass(frozen=True, eq=False)
+class CurveBatch:
+    """The curves of many zones, bands or lines, as sums per jackknife block.
+
+    A curve's value is ``multiplier * sum(sums) / sum(counts)``.
+    """
+
+    law: Law
+    scales: Array
+    """(curves, points), NaN where a curve has fewer points."""
+    sums: Array
+    """(curves, blocks, points)"""
+    counts: Array
+    """(curves, blocks, points)"""
+    default: Array
+    """(curves, points): the method's default fit."""
+    samples: Array
+    """(curves,)"""
+    directions: Array
+    """(points,): each direction gets an intercept of its own."""
+    multiplier: Array
+    """(curves, points)"""
+    model: CovarianceModel | None = None
+    min_count: float = 0
+    whole_range: bool = False
+    """Whether a curve that lacks an end of the range gets no D, rather than a shorter fit."""
+    shortage_flag: str = "too_few_samples"
+    pooled: Array | None = None
+    """(points,): those that enter D; the rest serve only per-direction results."""
+    flags: dict[str, Array] = field(default_factory=dict)
+    """What the measurement already knows of each curve."""
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def rows(self, index: slice | Array) -> "CurveBatch":
+        arrays = ("scales", "sums", "counts", "default", "samples", "multiplier")
+        return replace(
+            self,
+            flags={name: raised[index] for name, raised in self.flags.items()},
+            **{name: getattr(self, name)[index] for name in arrays},
+        )
+
+    def totals(self) -> tuple[Array, Array]:
+        """The value and the count of every point."""
+        counts = self.counts.sum(axis=1, dtype=np.float64)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return self.multiplier * self.sums.sum(axis=1) / counts, counts
+
+
+def single_curve(
+    law: Law,
+    scales: Array,
+    sums: Array,
+    counts: Array,
+    default: Array,
+    samples: int,
+    *,
+    multiplier: Array | float = 1.0,
+    model: CovarianceModel | None = None,
+    shortage_flag: str = "too_few_samples",
+) -> CurveBatch:
+    """A batch of one curve without directions, from sums and counts of shape (blocks, points)."""
+    return CurveBatch(
+        law=law,
+        scales=np.asarray(scales, dtype=float)[None],
+        sums=sums[None],
+        counts=np.broadcast_to(counts, sums.shape)[None],
+        default=default[None],
+        samples=np.array([samples]),
+        directions=np.full(len(scales), "all"),
+        multiplier=np.broadcast_to(multiplier, (1, len(scales))),
+        model=model,
+        shortage_flag=shortage_flag,
+    )
+
+
+def stack_curves(curves: list[CurveBatch]) -> CurveBatch:
+    """Join single curves of one method, padding the shorter ones."""
+    points = max(1, *(curve.scales.shape[1] for curve in curves))
+
+    def padded(name: str, fill: float) -> Array:
+        first = getattr(curves[0], name)
+        joined = np.full((len(curves), *first.shape[1:-1], points), fill, dtype=first.dtype)
+        for row, curve in enumerate(curves):
+            joined[row, ..., : curve.scales.shape[1]] = getattr(curve, name)[0]
+        return joined
+
+    return replace(
+        curves[0],
+        scales=padded("scales", np.nan),
+        sums=padded("sums", 0),
+        counts=padded("counts", 0),
+        default=padded("default", False),
+        multiplier=padded("multiplier", 1),
+        samples=np.concatenate([curve.samples for curve in curves]),
+        directions=np.full(points, "all"),
+        flags={name: np.concatenate([curve.flags[name] for curve in curves]) for name in curves[0].flags},
+    )

@@ -1,0 +1,141 @@
+"""How the moments of increments co-vary on fractional Brownian motion: the model term of an interval.
+
+On a domain of N cells, for two lags a and b,
+
+    cov(log S_a, log S_b) = sum over offsets h of g(h) f(rho_ab(h)) / N.
+
+rho_ab is the correlation of two increments h apart, f turns it into the relative covariance of their
+q-th powers, and g is the chance that a cell at offset h from one in the domain is in it too. The pair
+counts give g at the measured lags; beyond them it tapers so that it adds up to N. g is piecewise linear
+between octaves, so the sum over h is tabulated once per H and serves every zone.
+
+A lag has fewer pairs than N, which adds two terms. Pairs lost already at the shortest lag are scattered,
+and add independent noise. Those lost at a longer lag k lie in strips along the edge, and add the sum above
+again, damped by k / (k + |h|).
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from geofractal._types import Array
+
+_HURST_STEP = 0.05
+_HURST_BINS = 19
+
+
+@dataclass(frozen=True)
+class IncrementModel:
+    steps: tuple[tuple[int, int], ...]
+    """Rows and columns from one cell of an increment to the next, for each point of the curve."""
+    order: int = 1
+    q: float = 2.0
+    axes: int = 2
+    cells_per_count: tuple[float, ...] | float = 1.0
+    """For methods that count boxes instead of pairs, and borrow this model at the same scales."""
+
+    def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
+        cells = np.maximum(samples, 1).astype(float)
+        pairs = np.clip(counts * np.asarray(self.cells_per_count), 0, cells[:, None])
+        overlap = self._overlap(pairs / cells[:, None], cells)
+        position = np.clip(np.nan_to_num(hurst, nan=0.5) / _HURST_STEP, 1, _HURST_BINS - 1e-9)
+        lower = position.astype(int)
+        points = len(self.steps)
+        sums = np.empty((len(hurst), 2 * points * points))
+        for index in np.unique(lower):
+            rows = lower == index
+            share = (position[rows] - index)[:, None]
+            tables = [_table(self.steps, self.order, self.q, self.axes, index + k) for k in (0, 1)]
+            sums[rows] = np.hstack([overlap[rows] * (1 - share), overlap[rows] * share]) @ np.vstack(tables)
+        whole, damped = sums.reshape(-1, 2, points, points).transpose(1, 0, 2, 3)
+        inverse = 1 / np.maximum(pairs, 1)
+        shortest = inverse.min(axis=1)
+        lost = inverse - shortest[:, None]
+        covariance = whole / cells[:, None, None] + damped * np.minimum(lost[:, :, None], lost[:, None, :])
+        scattered = (shortest - 1 / cells) * _moment_covariance(np.ones(1), self.q)
+        covariance[:, np.arange(points), np.arange(points)] += scattered[:, None]
+        return covariance
+
+    def _overlap(self, shares: Array, cells: Array) -> Array:
+        """g at each knot."""
+        knots, _, weights = _quadrature(self.axes)
+        spans = self.order * np.abs(self.steps).max(axis=1)
+        measured = np.unique(spans)
+        averaging = (spans[:, None] == measured) / np.sum(spans[:, None] == measured, axis=0)
+        known = np.column_stack([np.ones(len(cells)), shares @ averaging])
+        near = knots <= measured[-1]
+        to_knots = np.array([np.interp(knots[near], [0, *measured], unit) for unit in np.eye(known.shape[1])])
+        inner = known @ to_knots
+        edge, last = knots[near][-1], np.maximum(inner[:, -1], 1e-9)
+        inside = inner[:, :-1] @ weights.sum(axis=0)[near][:-1]
+        inside += last * (edge / 2 if self.axes == 1 else 5 * np.pi * edge**2 / 12)
+        left = np.maximum(cells - inside, 0) / last
+        taper = left if self.axes == 1 else np.sqrt(2.25 * edge**2 + 3 * left / np.pi) - 1.5 * edge
+        outer = last[:, None] * np.maximum(1 - (knots[~near] - edge) / np.maximum(taper, 1e-9)[:, None], 0)
+        return np.hstack([inner, outer])
+
+
+@lru_cache(maxsize=2)
+def _quadrature(axes: int) -> tuple[Array, Array, Array]:
+    """Knots of g, offsets, and each offset's weight on each knot: every near offset, a sample of far ones."""
+    exact, octaves, per_octave = (256, 28, 16) if axes == 1 else (10, 16, 3)
+    lattice = np.arange(-exact, exact + 1.0)
+    bounds = (exact + 0.5) * 2 ** np.arange(0, octaves - np.log2(exact), 1 / per_octave)
+    radii = np.sqrt(bounds[1:] * bounds[:-1])
+    if axes == 1:
+        offsets = np.concatenate([lattice, radii, -radii]) + 0j
+        areas = np.concatenate([np.ones(len(lattice)), np.diff(bounds), np.diff(bounds)])
+    else:
+        near = (lattice + 1j * lattice[:, None]).ravel()
+        near = near[np.abs(near) <= exact + 0.5]
+        spokes = 24
+        angles = (np.arange(spokes) + 0.25 + 0.5 * (np.arange(len(radii))[:, None] % 2)) * 2 * np.pi / spokes
+        offsets = np.concatenate([near, (radii[:, None] * np.exp(1j * angles)).ravel()])
+        areas = np.concatenate([np.ones(len(near)), np.repeat(np.pi * np.diff(bounds**2) / spokes, spokes)])
+    knots = np.concatenate([[0], 2.0 ** np.arange(octaves + 1)])
+    hats = np.column_stack([np.interp(np.abs(offsets), knots, unit) for unit in np.eye(len(knots))])
+    return knots, offsets, hats * areas[:, None]
+
+
+@lru_cache(maxsize=4)
+def _geometry(steps: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array]:
+    """Distances between the cells of two increments at each offset, and an index into them per pair."""
+    vectors = np.array([complex(columns, rows) for rows, columns in steps])
+    start = -np.floor(vectors.real * order / 2) - 1j * np.floor(vectors.imag * order / 2)
+    taps = start[:, None] + vectors[:, None] * np.arange(order + 1)
+    between = taps[None, :, None, :] - taps[:, None, :, None]
+    distinct, index = np.unique(between.ravel(), return_inverse=True)
+    return np.abs(distinct[:, None] + _quadrature(axes)[1]), index.reshape(between.shape)
+
+
+@lru_cache(maxsize=256)
+def _table(steps: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int) -> Array:
+    """(knots, 2 × points²): the sum of f(rho) over the offsets around each knot, whole and damped."""
+    exponent = 2 * hurst_bin * _HURST_STEP
+    distances, index = _geometry(steps, order, axes)
+    variogram = distances**exponent
+    signs = (-1, 1) if order == 1 else (1, -2, 1)
+    first, second = np.triu_indices(len(steps))
+    covariance = np.zeros((len(first), variogram.shape[1]))
+    for i, j in np.ndindex(order + 1, order + 1):
+        covariance += signs[i] * signs[j] / 2 * variogram[index[first, second, i, j]]
+    variance = np.hypot(*np.transpose(steps)) ** exponent * (1 if order == 1 else 4 - 2**exponent)
+    rho2 = covariance**2 / (variance[first] * variance[second])[:, None]
+    sums = _moment_covariance(rho2, q) @ _quadrature(axes)[2]
+    table = np.empty((len(steps), len(steps), sums.shape[1]))
+    table[first, second] = table[second, first] = sums
+    spans = order * np.abs(steps).max(axis=1)
+    strip = np.minimum.outer(spans, spans)[:, :, None]
+    damped = table * strip / (strip + _quadrature(axes)[0])
+    return np.stack([table, damped]).reshape(-1, sums.shape[1]).T
+
+
+def _moment_covariance(rho2: Array, q: float) -> Array:
+    """cov(|X|^q, |Y|^q) over the product of their means, for normal X and Y."""
+    if q == 2:
+        return 2 * rho2
+    from scipy.special import hyp2f1
+
+    grid = np.linspace(0, 1, 257)
+    return np.interp(rho2, grid, hyp2f1(-q / 2, -q / 2, 0.5, grid) - 1)

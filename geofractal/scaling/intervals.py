@@ -1,0 +1,42 @@
+"""Sampling error of any weighted sum of log values: the wider of a model and a block jackknife.
+
+The model alone misses the patchiness of real images. The jackknife alone misses the long memory of
+smooth surfaces.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from geofractal._types import Array
+from geofractal.scaling.curve import CurveBatch
+from geofractal.scaling.regression import dot
+
+Z95 = 1.959964
+
+
+class SamplingError:
+    def __init__(self, batch: CurveBatch, counts: Array, hurst: Array) -> None:
+        totals = batch.sums.sum(axis=1, keepdims=True)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shifts = np.log((1 - batch.sums / totals) / (1 - batch.counts / counts[:, None, :]))
+            shares = batch.counts.sum(axis=2, dtype=float)
+            shares /= shares.sum(axis=1, keepdims=True)
+            blocks = 1 / dot(shares, shares)
+        shifts[~np.isfinite(shifts)] = 0.0
+        self._shifts, self._kept = shifts, 1 - shares
+        # With under three blocks Student's t is so large that it would swamp a sound model.
+        enough = blocks >= (2.5 if batch.model else 1.5)
+        self._quantile = np.where(enough, stdtrit(np.where(enough, blocks - 1, 1), 0.975), np.nan)
+        self._covariance = batch.model(hurst, counts, batch.samples) if batch.model else None
+
+    def jackknife(self, weights: Array) -> Array:
+        changes = (self._shifts @ weights[:, :, None])[:, :, 0]
+        return self._quantile * np.sqrt(dot(changes**2, self._kept))
+
+    def half_width(self, weights: Array) -> Array:
+        """Half the 95% interval of ``sum(weights * log values)``, for each curve."""
+        jackknife = self.jackknife(weights)
+        if self._covariance is None:
+            return jackknife
+        variance = dot((self._covariance @ weights[:, :, None])[:, :, 0], weights)
+        return np.fmax(jackknife, Z95 * np.sqrt(np.maximum(variance, 0)))

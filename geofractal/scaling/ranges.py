@@ -1,0 +1,113 @@
+"""The range of scales: checking a given one, choosing what to measure, finding a straight stretch."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geofractal._types import Array, Scales
+from geofractal.errors import OptionError, positive, whole
+from geofractal.scaling.curve import CurveBatch
+from geofractal.scaling.regression import direction_matrix, fit_lines
+
+SLACK = 1.02
+"""A range typed as 30 to 240 m is meant to include a lag of 29.7 m."""
+
+STRAIGHT = 0.02
+"""Largest RMS residual of a straight stretch, in log units scaled as D is."""
+
+_MOST_CURVES_SEARCHED = 200
+
+
+def check_scales(scales: Any) -> Scales:
+    if scales is None or (isinstance(scales, str) and scales == "auto"):
+        return None if scales is None else "auto"
+    if isinstance(scales, str) or np.shape(scales) != (2,):
+        raise OptionError(f"scales is {scales!r}, but must be (min, max) in ground units, 'auto' or None.")
+    low, high = positive("The lower scale", scales[0]), positive("The upper scale", scales[1])
+    if low >= high:
+        raise OptionError(f"scales is {low:g} to {high:g}, but the first must be below the second.")
+    return low, high
+
+
+def in_range(scales: Array, limits: tuple[float, float]) -> Array:
+    return (scales >= limits[0] / SLACK) & (scales <= limits[1] * SLACK)
+
+
+def check_steps(name: str, steps: Any, smallest: int, largest: int) -> Array:
+    if np.ndim(steps) != 1 or len(set(steps)) < 2:
+        raise OptionError(f"{name} is {steps!r}, but must list at least two different numbers of cells.")
+    return np.unique([whole(f"Each of {name}", step, smallest, max(largest, smallest)) for step in steps])
+
+
+def choose_steps(
+    scales: Scales, unit: float, *, smallest: int, usual: int, largest: int, also: Sequence[int] = ()
+) -> Array:
+    """Whole numbers of cells to measure at, about two per octave: 1, 2, 3, 4, 6, 8, 12 and so on.
+
+    They run to ``usual``. A given range adds its own ends, as far as ``largest``.
+    """
+    top, extra = min(usual, largest), set(also)
+    if isinstance(scales, tuple):
+        low = max(smallest, math.ceil(min(scales[0] / SLACK / unit, largest + 1)))
+        high = math.floor(min(scales[1] * SLACK / unit, largest))
+        # At long lags the slack spans several cells; keep to the nearest one.
+        low = max(low, math.floor(min(scales[0] / unit, largest + 1)))
+        high = min(high, math.ceil(min(scales[1] / unit, largest)))
+        if low <= high:
+            top = max(top, high)
+            extra |= set(np.geomspace(low, high, 2 if high >= 4 * low else 5).round().astype(int))
+    ladder = {base << shift for base in (1, 3) for shift in range(max(top, 1).bit_length())}
+    return np.array(sorted(step for step in ladder | extra if smallest <= step <= top), dtype=np.int64)
+
+
+def straight_stretch(batches: Sequence[CurveBatch]) -> tuple[float, float] | None:
+    """The widest range over which the typical curve is straight, or else the straightest one.
+
+    All curves share the answer, since D over different ranges cannot be compared.
+    """
+    parts = []
+    for batch in batches:
+        largest = np.argsort(-batch.samples, kind="stable")[: _MOST_CURVES_SEARCHED // len(batches) + 1]
+        batch = batch.rows(largest)
+        values, counts = batch.totals()
+        usable = (values > 0) & (counts >= batch.min_count)
+        if batch.pooled is not None:
+            usable &= batch.pooled
+        if usable.any():
+            parts.append((batch, np.log(np.where(usable, values, 1.0)), usable))
+    if not parts:
+        return None
+    edges = np.unique(np.concatenate([batch.scales[usable] for batch, _, usable in parts]))
+    edges = edges[np.unique(np.round(np.log2(edges) * 4), return_index=True)[1]]
+    widest = edges[-1] / edges[0]
+    candidates = [
+        (float(low), float(high), _crookedness(parts, (low, high)))
+        for low in edges
+        for high in edges
+        if high > low and high / low >= min(4, widest) / SLACK
+    ]
+    candidates = [candidate for candidate in candidates if np.isfinite(candidate[2])]
+    if not candidates:
+        return None
+    limit = max(STRAIGHT, min(candidate[2] for candidate in candidates))
+    straight = [candidate for candidate in candidates if candidate[2] <= limit]
+    return max(straight, key=lambda candidate: (round(candidate[1] / candidate[0], 6), -candidate[0]))[:2]
+
+
+def _crookedness(parts: list[tuple[CurveBatch, Array, Array]], limits: tuple[float, float]) -> float:
+    """The median curve's RMS residual. A curve that does not fill the range counts as crooked."""
+    worst = []
+    for batch, logs, usable in parts:
+        wanted = in_range(batch.scales, limits)
+        used = usable & wanted
+        groups = direction_matrix(batch.directions)
+        lines = fit_lines(np.log(batch.scales), logs, used, groups)
+        residual = np.sqrt((lines.residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1)) * abs(
+            batch.law.factor
+        )
+        fills = (used & (batch.scales >= limits[1] / 1.5)).any(axis=1) & ((used @ groups).max(axis=1) >= 3)
+        worst.append(np.where(fills, residual, np.inf)[usable.any(axis=1)])
+    ordered = np.sort(np.concatenate(worst))
+    return float(ordered[(len(ordered) - 1) // 2])
