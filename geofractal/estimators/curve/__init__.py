@@ -1,0 +1,1 @@
+"""Methods for self-similar map curves: coasts and contours."""

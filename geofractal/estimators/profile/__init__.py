@@ -1,0 +1,1 @@
+"""Methods for self-affine profiles: height against distance."""

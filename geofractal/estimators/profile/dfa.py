@@ -1,0 +1,59 @@
+"""Detrended fluctuation analysis: the variance about a local line or parabola grows as length^(2H).
+
+The profile is taken as it is, not summed first as a noise would be.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofractal._types import Array
+from geofractal.errors import one_of
+from geofractal.estimators.compiled import kernel
+from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+
+_LAW = Law(
+    "variance about the local trend",
+    offset=2,
+    factor=-0.5,
+    lowest=1,
+    power=2,
+    scale="box",
+    biased=True,
+    least_bend=0.2,
+    detrends=True,
+)
+
+
+def measure(profile: Profile, *, order: int = 1, lags: Sequence[int] | None = None) -> CurveBatch:
+    one_of("order", order, (1, 2))
+    steps, default = profile.steps((6, 64), lags, smallest=4)
+    tally = _sum_variances(profile.z, steps, order == 2, BLOCKS)
+    return profile.curve(
+        _LAW, steps, default, tally, model=increment_model(steps, q=2.0, order=2, boxes=True)
+    )
+
+
+@kernel
+def _sum_variances(z: Array, sizes: Array, quadratic: bool, blocks: int) -> tuple[Array, Array]:
+    sums, counts = np.zeros((blocks, len(sizes))), np.zeros((blocks, len(sizes)))
+    for point, size in enumerate(sizes):
+        middle, boxes = (size - 1) / 2, len(z) // size
+        line_norm = size * (size**2 - 1.0) / 12
+        bowl_norm = line_norm * (size**2 - 4.0) / 15
+        for block in range(blocks):
+            for box in range(block * boxes // blocks, (block + 1) * boxes // blocks):
+                heights = z[box * size :]
+                squares = total = sloped = bent = 0.0
+                for i in range(size):
+                    value, x = heights[i] - heights[0], i - middle
+                    squares, total = squares + value * value, total + value
+                    sloped, bent = sloped + value * x, bent + value * x * x
+                rest = squares - total**2 / size - sloped**2 / line_norm
+                if quadratic:
+                    rest -= (bent - total * line_norm / size) ** 2 / bowl_norm
+                if rest == rest:
+                    sums[block, point] += max(rest, 0.0) / size
+                    counts[block, point] += 1
+    return sums, counts

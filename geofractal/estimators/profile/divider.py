@@ -1,0 +1,23 @@
+"""The divider method: the profile's length, in horizontal steps, falls as step^(1 - D).
+
+Unscaled, the length is nearly the same at every step and D comes out as 1. So the heights are first
+scaled to span as much as the profile is long.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.scaling.curve import CurveBatch, Law
+
+_LAW = Law(
+    "length per unit of distance", offset=1, factor=-1, lowest=1, scale="step", biased=True, least_bend=0.3
+)
+
+
+def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
+    steps, default = profile.steps((1, 8), lags)
+    z = profile.z * ((len(profile.z) - 1) / (np.nanmax(profile.z) - np.nanmin(profile.z) or 1.0))
+    tally = profile.block_sums([np.sqrt(1 + ((z[lag:] - z[:-lag]) / lag) ** 2) for lag in steps])
+    return profile.curve(_LAW, steps, default, tally, model=increment_model(steps, q=1.0))

@@ -1,0 +1,30 @@
+"""The intersection method: D is 1 plus the box dimension of the points where the profile meets its trend."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.scaling.curve import CurveBatch, Law
+
+_LAW = Law(
+    "boxes per unit of distance",
+    offset=1,
+    factor=-1,
+    lowest=1,
+    scale="box",
+    biased=True,
+    least_bend=np.inf,
+    detrends=True,
+)
+
+
+def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
+    steps, default = profile.steps((2, 64), lags)
+    height = profile.without_line()
+    crossings = np.concatenate([[0], np.cumsum(np.diff(height > 0))])
+    gaps = np.concatenate([[0], np.cumsum(np.isnan(np.diff(height)))])
+    # A box at every position is the average over all offsets of their grid.
+    filled = [np.where(gaps[k:] > gaps[:-k], np.nan, crossings[k:] > crossings[:-k]) for k in steps]
+    multiplier, model = 1 / (steps * profile.spacing), increment_model(steps, q=1.0)
+    return profile.curve(_LAW, steps, default, profile.block_sums(filled), multiplier=multiplier, model=model)

@@ -1,0 +1,37 @@
+"""Korcak's law of zero sets: of the intervals between crossings of a level, l^(1 - D) are l or longer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofractal.errors import whole
+from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+
+_LAW = Law(
+    "intervals at least this long",
+    offset=1,
+    factor=-1,
+    lowest=1,
+    scale="length",
+    biased=True,
+    least_bend=np.inf,
+)
+
+
+def measure(profile: Profile, *, levels: int = 64, lags: Sequence[int] | None = None) -> CurveBatch:
+    levels = whole("levels", levels, 1, 10_000)
+    steps, default = profile.steps((2, 24), lags)
+    z = profile.z
+    low, high = np.nanmin(z), np.nanmax(z)
+    gaps_before = np.cumsum(np.isnan(z))
+    sums = np.zeros((BLOCKS, len(steps)))
+    for level in low + (np.arange(levels) + 0.5) * (high - low) / levels:
+        above, below = z > level, z <= level
+        before = np.flatnonzero(above[:-1] & below[1:] | below[:-1] & above[1:])
+        lengths = np.diff(before + (level - z[before]) / (z[before + 1] - z[before]))
+        unbroken = np.diff(gaps_before[before]) == 0
+        np.add.at(sums, profile.block_of(before[:-1][unbroken]), lengths[unbroken, None] >= steps)
+    counts = profile.block_sums([z])[1]
+    model = increment_model(steps, q=1.0)
+    return profile.curve(_LAW, steps, default, (sums, counts), multiplier=profile.samples, model=model)

@@ -1,0 +1,13 @@
+"""The madogram: the structure function with q = 1."""
+
+from collections.abc import Sequence
+
+from geofractal.estimators.profile import structure
+from geofractal.estimators.profile.samples import Profile
+from geofractal.scaling.curve import CurveBatch
+
+
+def measure(
+    profile: Profile, *, order: int = 1, lags: Sequence[int] | None = None, hann: bool = False
+) -> CurveBatch:
+    return structure.measure(profile, q=1, order=order, lags=lags, hann=hann)

@@ -1,0 +1,74 @@
+"""The power spectrum: it grows as wavelength^beta, and D = (5 - beta) / 2.
+
+A profile without gaps is one segment. Otherwise spectra are averaged over gap-free segments of one
+length. ``hann=False`` gives the raw periodogram, which is right only for a periodic profile.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from geofractal._types import Array
+from geofractal.estimators.profile.samples import Profile
+from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.scaling.ranges import in_range
+
+_LAW = Law(
+    "mean power",
+    offset=2.5,
+    factor=-0.5,
+    lowest=1,
+    power=2,
+    scale="wavelength",
+    biased=True,
+    least_bend=0.3,
+    detrends=True,
+)
+
+
+def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
+    segments = _segments(profile.z)
+    length = segments.shape[1]
+    last = min((length - 1) // 2, length // (2 * profile.floor))
+    # Single frequencies up to the eighth, then bands a third of an octave wide.
+    ladder = np.concatenate([np.arange(1, 8), np.rint(8 * 2 ** np.arange(0, 40, 1 / 3))])
+    edges = np.append(ladder[ladder <= last], last + 1).astype(int)
+    modes = np.diff(edges)
+    sums, counts = np.zeros((BLOCKS, len(modes))), np.zeros((BLOCKS, len(modes)))
+    wavelengths, tied = np.ones(len(modes)), 1.0
+    if len(modes):
+        taper = np.hanning(length + 1)[:-1] if hann else np.ones(length)
+        segments = segments - segments.mean(axis=1, keepdims=True)
+        if hann:
+            x = np.arange(length) - (length - 1) / 2
+            segments = (segments - np.outer(segments @ x / (x @ x), x)) * taper
+        density = np.abs(fft.rfft(segments)[:, : last + 1]) ** 2 * profile.spacing / (taper @ taper)
+        blocks = np.arange(len(segments)) * BLOCKS // len(segments)
+        np.add.at(sums, blocks, np.add.reduceat(density, edges[:-1], axis=1) / modes)
+        np.add.at(counts, blocks, 1)
+        wavelengths = length / np.exp(np.add.reduceat(np.log(np.arange(1, last + 1)), edges[:-1] - 1) / modes)
+        tied = length * np.sum(taper**4) / (taper @ taper) ** 2
+
+    def model(hurst: Array, windows: Array, samples: Array) -> Array:
+        """Each mode's power is exponential. The taper ties neighbouring modes, which leaves fewer free ones."""
+        return np.eye(len(modes)) * (tied / modes[::-1] / np.maximum(windows, 1))[:, None, :]
+
+    low, high = profile.default_range(4, 64)
+    default = in_range(wavelengths, (min(low, length / 16), min(high, length / 3)))
+    tally = sums[:, ::-1], counts[:, ::-1]
+    curve = profile.curve(_LAW, wavelengths[::-1], default[::-1], tally, model=model)
+    return replace(curve, shortage_flag="too_few_samples" if length == len(profile.z) else "no_window")
+
+
+def _segments(z: Array) -> Array:
+    """Equal gap-free segments, as long as they can be while half of the samples lie in stretches that long."""
+    starts, stops = np.flatnonzero(np.diff(np.isnan(z), prepend=True, append=True)).reshape(-1, 2).T
+    lengths = np.sort(stops - starts)
+    length = lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, side="right")]
+    firsts = [
+        np.linspace(start, stop - length, 2 * (stop - start) // length - 1).astype(int)
+        for start, stop in zip(starts, stops, strict=True)
+        if stop - start >= length
+    ]
+    return np.lib.stride_tricks.sliding_window_view(z, length)[np.concatenate(firsts)]

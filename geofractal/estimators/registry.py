@@ -1,0 +1,87 @@
+"""The list of methods. Everything else learns of a method from here.
+
+A method lives in ``estimators/<kind>/<name>.py``. Its entry point is ``plan`` for surfaces and
+``measure`` for profiles and curves; that function's keyword-only parameters are the method's options.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from geofractal.errors import OptionError, keyword_options, listing, one_of
+
+
+@dataclass(frozen=True)
+class Method:
+    kind: str
+    name: str
+    summary: str
+    maps: bool = False
+    """Whether ``dimension_map`` can use it."""
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        module = import_module(f"geofractal.estimators.{self.kind}.{self.name}")
+        return getattr(module, "plan" if self.kind == "surface" else "measure")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return keyword_options(self.function)
+
+
+METHODS = (
+    Method("surface", "variogram", "mean squared difference against lag", maps=True),
+    Method("surface", "madogram", "mean absolute difference against lag", maps=True),
+    Method("surface", "structure", "mean q-th power of differences against lag"),
+    Method("surface", "spectral", "ring mean of the power spectrum against wavelength"),
+    Method("surface", "prism", "area of triangular prisms against their side", maps=True),
+    Method("surface", "cube", "cubes that cover the surface against their side"),
+    Method("surface", "intersection", "boxes that cover the whole mean level set against their side"),
+    Method("surface", "isarithm", "length of level sets against step"),
+    Method("surface", "higuchi", "mean product of row and column differences against lag"),
+    Method("surface", "dfa", "variance about a local plane or quadratic against box side"),
+    Method("profile", "variogram", "mean squared difference against lag"),
+    Method("profile", "madogram", "mean absolute difference against lag"),
+    Method("profile", "structure", "mean q-th power of differences against lag"),
+    Method("profile", "spectral", "power spectrum against wavelength"),
+    Method("profile", "intersection", "boxes that cover the crossings of the mean line against their size"),
+    Method("profile", "rms_cor", "standard deviation of differences against lag"),
+    Method("profile", "korcak", "number of level-crossing intervals longer than a length"),
+    Method("profile", "box", "divisions of the bounding box that the profile visits"),
+    Method("profile", "divider", "length against step, with heights scaled to the profile's length"),
+    Method("profile", "higuchi", "normalised curve length against lag"),
+    Method("profile", "dfa", "variance about a local line or parabola against box length"),
+    Method("profile", "wavelet", "mean absolute wavelet coefficient against scale"),
+    Method("curve", "ruler", "steps of a ruler against its length"),
+    Method("curve", "box", "boxes that the line crosses against their side"),
+)
+
+
+def methods_of(kind: str) -> dict[str, Method]:
+    """The methods of one kind, the default first."""
+    return {method.name: method for method in METHODS if method.kind == kind}
+
+
+def choose_methods(
+    kind: str, names: str | Iterable[str] | None, options: Mapping[str, Any]
+) -> dict[str, Callable[..., Any]]:
+    """Each chosen method's entry point, bound to those of the options that it takes."""
+    known = methods_of(kind)
+    if names is None:
+        names = [next(iter(known))]
+    chosen = [str(name).strip().lower() for name in (names.split(",") if isinstance(names, str) else names)]
+    for name in chosen or [""]:
+        one_of(f"The {kind} method", name, known)
+    accepted = {name: known[name].options for name in chosen}
+    for option in options:
+        if not any(option in own for own in accepted.values()):
+            offered = sorted({key for own in accepted.values() for key in own})
+            raise OptionError(
+                f"{option!r} is not an option of {listing(accepted)}. The options are: {listing(offered)}."
+            )
+    return {
+        name: partial(known[name].function, **{key: value for key, value in options.items() if key in own})
+        for name, own in accepted.items()
+    }

@@ -1,0 +1,1 @@
+"""Surface methods. Each gives a plan whose sums over tiles add up."""

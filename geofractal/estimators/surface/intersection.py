@@ -1,0 +1,40 @@
+"""The intersection method: D is 1 plus the box dimension of a whole level set.
+
+The level set is where the surface meets its zone's least-squares plane. All of it counts, since a single
+contour has a lower dimension.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geofractal._types import Array
+from geofractal.estimators.surface.boxes import box_plan, box_ranges
+from geofractal.estimators.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.surface.tiles import Tile
+from geofractal.estimators.surface.trend import residuals
+from geofractal.scaling.curve import Law
+
+_LAW = Law(
+    "boxes per unit of ground",
+    offset=1,
+    factor=-1,
+    lowest=2,
+    scale="side",
+    biased=True,
+    least_bend=np.inf,
+    detrends=True,
+)
+
+
+def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
+    steps, default = domain.steps("all", (2, 12), lags, smallest=2 if lags is None else 1, longest=32)
+    return box_plan(
+        _LAW, steps, default, box_ranges, shared_edges=True, prepare=_side_of_plane, scale_power=-2
+    )
+
+
+def _side_of_plane(tile: Tile) -> Array:
+    """0 or 1, so that a box's range is 1 exactly when the level set crosses it."""
+    distance = residuals(tile, tilted=True)
+    return np.where(np.isnan(distance), np.nan, distance > 0)

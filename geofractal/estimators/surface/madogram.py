@@ -1,0 +1,17 @@
+"""The madogram: the structure function with q = 1."""
+
+from collections.abc import Sequence
+
+from geofractal.estimators.surface import structure
+from geofractal.estimators.surface.plans import Domain, SurfacePlan
+
+
+def plan(
+    domain: Domain,
+    *,
+    order: int = 1,
+    lags: Sequence[int] | None = None,
+    per_direction: bool = False,
+    hann: bool = False,
+) -> SurfacePlan:
+    return structure.plan(domain, q=1, order=order, lags=lags, per_direction=per_direction, hann=hann)

@@ -1,0 +1,112 @@
+"""What a surface method declares: where it measures, how it sums a tile, and how the sums give D."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofractal._types import Array, Scales
+from geofractal.errors import InputError, OptionError
+from geofractal.estimators.surface.tiles import Tile
+from geofractal.scaling.curve import CovarianceModel, Law
+from geofractal.scaling.ranges import check_steps, choose_steps, in_range
+
+LONGEST_STEP = 2048
+"""In cells. Every tile carries a halo this wide, which is what bounds it."""
+
+DIRECTIONS = {"x": (0, 1), "y": (1, 0), "diagonal": (1, 1), "antidiagonal": (1, -1)}
+
+
+def unit_length(direction: str, dy: Array | float, dx: Array | float) -> Array:
+    """Ground length of one step. Squares of cells, whose direction is "all", use the mean side."""
+    if direction == "all":
+        return np.sqrt(np.multiply(dy, dx))
+    rows, columns = DIRECTIONS[direction]
+    return np.hypot(rows * dy, columns * dx)
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The grid to be measured, and the range asked for."""
+
+    shape: tuple[int, int]
+    spacing: tuple[float, float]
+    """Between rows, and between columns."""
+    scales: Scales = None
+    zoned: bool = False
+    look_further: bool = True
+    """Whether to measure beyond the fit, for the plot and the crossover."""
+
+    def steps(
+        self,
+        direction: str,
+        default: tuple[int, int],
+        given: Sequence[int] | None = None,
+        *,
+        smallest: int = 1,
+        span: int = 1,
+        longest: int = 64,
+    ) -> tuple[Array, Array]:
+        """The steps to measure at, in cells, and which of them the default fit takes."""
+        extent = {"x": self.shape[1], "y": self.shape[0]}.get(direction, min(self.shape))
+        largest = min((extent - 1) // span, LONGEST_STEP)
+        if given is not None:
+            steps = check_steps("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_STEP))
+            steps = steps[steps <= largest]
+            return steps, np.ones(len(steps), dtype=bool)
+        unit = float(unit_length(direction, *self.spacing))
+        fit_to = min(default[1], extent // (2 * span))
+        usual = max(fit_to, min(2 * longest if self.scales == "auto" else longest, extent // 4) // span)
+        steps = choose_steps(self.scales, unit, smallest=smallest, usual=usual, largest=largest)
+        fitted = (steps >= default[0]) & (steps <= fit_to)
+        if not self.look_further:
+            keep = in_range(steps * unit, self.scales) if isinstance(self.scales, tuple) else fitted
+            return steps[keep], fitted[keep]
+        return steps, fitted
+
+
+@dataclass(frozen=True, eq=False)
+class SurfacePlan:
+    """Must be picklable: it travels to the workers."""
+
+    law: Law
+    steps: Array
+    """(points,) in cells."""
+    directions: Array
+    default: Array
+    reach: tuple[int, int, int]
+    """How far below, to the right and to the left of a cell the kernel looks."""
+    measure: Callable[[Tile], tuple[Array, Array]]
+    """Gives sums and counts, each (slots, points)."""
+    model: CovarianceModel | None = None
+    scale_power: float = 0.0
+    """The curve is the mean times the scale to this power."""
+    min_count: int = 1
+    shortage_flag: str = "too_few_samples"
+    needs_trend: bool = False
+    pooled: Array | None = None
+    anchored: Callable[[Array, int], Array] | None = None
+    """For maps: from heights and a point, the statistic of the pair or square that starts at each cell."""
+
+    def scales(self, dy: Array, dx: Array) -> Array:
+        """(zones, points) on the ground, from each zone's spacing."""
+        lengths = {name: unit_length(name, dy, dx) for name in set(self.directions)}
+        return np.column_stack([lengths[name] for name in self.directions]) * self.steps
+
+    def check(self, method: str, domain: Domain) -> "SurfacePlan":
+        """Refuse, before any work, a range that holds no line to fit."""
+        size = f"{domain.shape[0]} × {domain.shape[1]} cells"
+        if len(self.steps) >= 2:
+            scales = self.scales(*(np.array([length]) for length in domain.spacing))[0]
+            wanted = in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else self.default
+            if any(np.sum(wanted & (self.directions == name)) >= 2 for name in set(self.directions)):
+                return self
+        if not isinstance(domain.scales, tuple):
+            raise InputError(f"A grid of {size} is too small for {method}, which needs at least two scales.")
+        cell = math.sqrt(domain.spacing[0] * domain.spacing[1])
+        raise OptionError(
+            f"The range {domain.scales[0]:g} to {domain.scales[1]:g} holds fewer than two scales that {method} "
+            f"can measure on {size} of about {cell:.4g}. Scales are ground distances, not numbers of cells: "
+            f"try {4 * cell:.4g} to {16 * cell:.4g}."
+        )

@@ -1,0 +1,6 @@
+"""Random and deterministic fractals of known dimension."""
+
+from geofractal.simulate.deterministic import cantor_dust, cantor_set, koch
+from geofractal.simulate.generate import domain, field, profile, surface
+
+__all__ = ["cantor_dust", "cantor_set", "domain", "field", "koch", "profile", "surface"]

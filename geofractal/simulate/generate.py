@@ -1,0 +1,145 @@
+"""The public random generators: they check the request, pick a simulator and scale its result."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from geofractal._types import Array
+from geofractal.errors import OptionError, finite, keyword_options, listing, one_of, positive, whole
+from geofractal.simulate import exact, fourier, modes, subdivision, wavelet
+
+MOST_CELLS = 2**26
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+Simulator = Callable[..., Array]
+"""From a shape, H and a generator to heights whose neighbours differ by 1, RMS."""
+
+_EITHER: dict[str, Simulator] = {
+    "spectral": fourier.spectral,
+    "midpoint": subdivision.midpoint,
+    "additions": subdivision.additions,
+    "interpolation": subdivision.interpolation,
+}
+FIELDS: dict[str, Simulator] = {"cylindrical": modes.cylindrical, "cartesian": modes.cartesian}
+PROFILES: dict[str, Simulator] = {"exact": exact.profile, **_EITHER, "wavelet": wavelet.profile}
+SURFACES: dict[str, Simulator] = {"exact": exact.surface, **_EITHER, **FIELDS, "two_slope": modes.two_slope}
+
+
+def profile(
+    n: int, hurst: float, *, method: str = "exact", sigma: float = 1.0, seed: Seed = None, **options: Any
+) -> Array:
+    """``n`` heights of fractional Brownian motion, with D = 2 - H.
+
+    ``sigma`` is the standard deviation of the difference between neighbours.
+
+    >>> profile(1000, 0.7, seed=1).shape
+    (1000,)
+    """
+    return _run(PROFILES, method, _check_shape((n,), (1,)), hurst, sigma, seed, options)
+
+
+def surface(
+    shape: int | tuple[int, int],
+    hurst: float,
+    *,
+    method: str = "exact",
+    sigma: float = 1.0,
+    seed: Seed = None,
+    **options: Any,
+) -> Array:
+    """A fractional Brownian surface, with D = 3 - H.
+
+    ``sigma`` is the standard deviation of the difference between neighbouring cells.
+
+    >>> surface((40, 60), 0.7, seed=1).shape
+    (40, 60)
+    """
+    sides = (shape, shape) if np.ndim(shape) == 0 else shape
+    return _run(SURFACES, method, _check_shape(sides, (2,)), hurst, sigma, seed, options)
+
+
+def field(
+    where: tuple[int, ...] | Array,
+    hurst: float = 0.5,
+    *,
+    method: str = "cylindrical",
+    sigma: float = 1.0,
+    seed: Seed = None,
+    **options: Any,
+) -> Array:
+    """A random field on a 2-D or 3-D grid of the given shape, or at an (n, 2) or (n, 3) array of points.
+
+    ``model`` is ``"fbm"``, ``"fgn"`` or ``"exponential"``; the last two take a ``length``. ``sigma`` is the
+    standard deviation of the difference between points one unit apart.
+
+    >>> field([[0.0, 0.0, 0.0], [2.5, 1.0, 7.0]], model="exponential", length=4, seed=1).shape
+    (2,)
+    """
+    if np.ndim(where) == 1:
+        return _run(FIELDS, method, _check_shape(where, (2, 3)), hurst, sigma, seed, options)
+    points = np.asarray(where, dtype=float)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points) or not np.isfinite(points).all():
+        raise OptionError(f"The points have shape {points.shape}, but must be finite and (n, 2) or (n, 3).")
+    return _run(FIELDS, method, points, hurst, sigma, seed, options)
+
+
+def domain(
+    shape: int | tuple[int, int],
+    hurst: float = 0.8,
+    *,
+    share: float = 0.5,
+    connected: bool = False,
+    seed: Seed = None,
+) -> Array:
+    """An irregular mask, True inside: the highest ``share`` of a surface, or the largest piece of that.
+
+    >>> int(domain(32, seed=1).sum())
+    512
+    """
+    if positive("share", share) > 1:
+        raise OptionError(f"share is {share}, but must be at most 1.")
+    heights = surface(shape, hurst, seed=seed)
+    inside = heights >= np.quantile(heights, 1 - share)
+    if not connected:
+        return inside
+    pieces, _ = ndimage.label(inside)
+    return pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
+
+
+def _check_shape(shape: Any, ranks: tuple[int, ...]) -> tuple[int, ...]:
+    if len(shape) not in ranks:
+        raise OptionError(f"The shape is {shape!r}, but must have {' or '.join(map(str, ranks))} numbers.")
+    sides = tuple(whole("The size", side, 2) for side in shape)
+    if math.prod(sides) > MOST_CELLS:
+        raise OptionError(f"{math.prod(sides):,} points were asked for; the limit is {MOST_CELLS:,} (8192²).")
+    return sides
+
+
+def _run(
+    known: Mapping[str, Simulator],
+    method: str,
+    where: Any,
+    hurst: float,
+    sigma: float,
+    seed: Seed,
+    options: dict[str, Any],
+) -> Array:
+    one_of("The simulator", method, known)
+    if not 0 < finite("hurst", hurst) < 1:
+        raise OptionError(f"hurst is {hurst}, but must lie strictly between 0 and 1.")
+    sigma = positive("sigma", sigma)
+    offered = keyword_options(known[method])
+    for name in options.keys() - offered:
+        raise OptionError(
+            f"{name!r} is not an option of the {method} simulator. Its options are: {listing(offered)}."
+        )
+    try:
+        random = np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise OptionError(f"seed is {seed!r}, but must be a whole number of at least 0.") from None
+    heights = known[method](where, float(hurst), random, **options)
+    heights *= sigma
+    return heights

@@ -1,0 +1,12 @@
+"""Scaling for simulators whose neighbour differences have no closed form."""
+
+import numpy as np
+
+from geofractal._types import Array
+
+
+def to_unit_steps(heights: Array) -> Array:
+    """Scale this realisation, in place, so that neighbours along the last axis differ by 1, RMS."""
+    steps = np.diff(heights).ravel()
+    heights /= np.sqrt(steps @ steps / len(steps))
+    return heights
