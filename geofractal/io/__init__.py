@@ -1,0 +1,1 @@
+"""Files and coordinate systems: everything between the outside world and plain arrays."""

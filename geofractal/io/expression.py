@@ -1,0 +1,86 @@
+"""Band arithmetic typed by a user: parsed against a whitelist, computed in float64."""
+
+import ast
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geofractal._types import Array
+from geofractal.errors import OptionError
+
+LONGEST_EXPRESSION = 500
+
+_BINARY = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
+_UNARY = {ast.USub: np.negative, ast.UAdd: np.positive}
+_FUNCTIONS = {"abs": np.abs, "sqrt": np.sqrt, "log": np.log, "min": np.minimum, "max": np.maximum}
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    steps: tuple[Any, ...]
+    """In postfix order: a band's name, a number, or a NumPy function."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
+
+    def compute(self, bands: Mapping[str, Array]) -> Array:
+        """NaN wherever a band has a gap or the arithmetic has no finite result."""
+        stack: list[Any] = []
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                if isinstance(step, np.ufunc):
+                    stack[-step.nin :] = [step(*stack[-step.nin :])]
+                else:
+                    stack.append(np.asarray(bands[step], dtype=float) if isinstance(step, str) else step)
+            known = np.abs(stack[0]) < np.finfo(np.float32).max
+        for name in self.names:
+            known &= ~np.isnan(bands[name])
+        return np.where(known, stack[0], np.nan)
+
+
+def parse_expression(text: str) -> Expression:
+    if len(text) > LONGEST_EXPRESSION:
+        raise OptionError(f"The expression has {len(text):,} characters; the limit is {LONGEST_EXPRESSION}.")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            tree = ast.parse(text.strip(), mode="eval").body
+        expression = Expression(text, tuple(_postfix(tree)))
+    except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as error:
+        raise OptionError(
+            f"The expression {text!r} cannot be used: {getattr(error, 'msg', error)}. It may hold bands (b4, nir), "
+            f"numbers, + - * / **, brackets and the functions {', '.join(_FUNCTIONS)}."
+        ) from None
+    if not expression.names:
+        raise OptionError(
+            f"The expression {text!r} uses no band. Write a band's number after a b, as in b4+b5."
+        )
+    return expression
+
+
+def _postfix(node: ast.expr) -> list[Any]:
+    match node:
+        case ast.Name(id=name):
+            return [name]
+        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+            return [np.float64(float(number))]
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
+            return [*_postfix(left), *_postfix(right), _BINARY[type(op)]]
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _UNARY:
+            return [*_postfix(operand), _UNARY[type(sign)]]
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if name in _FUNCTIONS:
+            if len(arguments) != _FUNCTIONS[name].nin:
+                raise ValueError(f"{name} takes {_FUNCTIONS[name].nin} argument(s)")
+            return [*(step for argument in arguments for step in _postfix(argument)), _FUNCTIONS[name]]
+    raise ValueError(f"{ast.unparse(node)!r} is not allowed")

@@ -1,0 +1,204 @@
+"""Distances on the ground, whatever the CRS, without resampling any data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyproj
+from affine import Affine
+
+from geofractal._types import Array
+from geofractal.errors import InputError, OptionError, warn
+
+TRUE_TO_SCALE = 0.01
+"""A projection whose scale is within this of 1, as UTM's is, is taken at its word."""
+
+
+def parse_crs(crs: Any) -> pyproj.CRS | None:
+    if crs is None:
+        return None
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise OptionError(
+            f"The CRS {str(crs)[:80]!r} is not known. Give a code such as EPSG:32625, or WKT."
+        ) from None
+    return parsed
+
+
+def settle_crs(name: str, own: Any, supplied: Any, bounds: Any) -> pyproj.CRS | None:
+    """An input's own CRS, or else the supplied one; without either, say what that means."""
+    declared, given = parse_crs(own or None), parse_crs(supplied)
+    if declared is not None and declared.name.lower().startswith("undefined"):
+        declared = None
+    if declared is not None and given is not None and not declared.equals(given, ignore_axis_order=True):
+        warn(
+            f"{name} has a CRS of its own ({declared.name}), which is used; --crs serves inputs without one."
+        )
+    if declared is None and given is None:
+        west, south, east, north = bounds
+        degrees = west >= -360 and east <= 360 and south >= -90 and north <= 90
+        hint = (
+            " They could be degrees; if so, give --crs EPSG:4326." if degrees else " Supply one with --crs."
+        )
+        warn(f"{name} has no CRS, so scales are in the file's own units.{hint}")
+    return declared or given
+
+
+def unit_name(crs: pyproj.CRS | None) -> str:
+    return "input units" if crs is None else "m"
+
+
+def metres_per_unit(crs: pyproj.CRS | None) -> float:
+    return 1.0 if crs is None or not crs.axis_info else crs.axis_info[0].unit_conversion_factor
+
+
+def degrees_per_unit(crs: pyproj.CRS) -> float:
+    return float(np.degrees(crs.axis_info[0].unit_conversion_factor))
+
+
+class Globe:
+    """From a CRS's coordinates to longitude and latitude on its own ellipsoid."""
+
+    def __init__(self, crs: pyproj.CRS) -> None:
+        base = crs.geodetic_crs
+        geod = crs.get_geod()
+        assert base is not None and geod is not None
+        self.crs, self.geod, self._degrees = crs, geod, degrees_per_unit(base)
+        self._transformer = (
+            None if crs.equals(base) else pyproj.Transformer.from_crs(crs, base, always_xy=True)
+        )
+
+    @classmethod
+    def of(cls, crs: pyproj.CRS | None) -> "Globe | None":
+        return cls(crs) if crs is not None and (crs.is_geographic or crs.is_projected) else None
+
+    def lon_lat(self, x: Array, y: Array) -> tuple[Array, Array]:
+        if self._transformer is not None:
+            x, y = (
+                self._transformer.transform(x.tolist(), y.tolist())
+                if len(x) == 1
+                else self._transformer.transform(x, y)
+            )
+        return np.asarray(x) * self._degrees, np.asarray(y) * self._degrees
+
+    def distances(self, x: Array, y: Array, dx: float, dy: float) -> Array:
+        """Ground length of the short step (dx, dy) centred on each point."""
+        start, end = self.lon_lat(x - dx / 2, y - dy / 2), self.lon_lat(x + dx / 2, y + dy / 2)
+        return np.array(self.geod.inv(*(part.tolist() for part in (*start, *end)))[2])
+
+    def is_true_to_scale(self, bounds: Any) -> bool:
+        if self.crs.is_geographic:
+            return False
+        x, y = (part.ravel() for part in np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 3).T))
+        step = 100 / metres_per_unit(self.crs)
+        scale = np.concatenate([self.distances(x, y, step, 0), self.distances(x, y, 0, step)]) / 100
+        return not np.any(np.abs(scale - 1) > TRUE_TO_SCALE)
+
+    def from_centre(self, lon: Array, lat: Array) -> Array:
+        """(n, 3) in metres. It has no seam at a pole or the antimeridian."""
+        lon, lat = np.radians(lon), np.radians(lat)
+        normal = self.geod.a / np.sqrt(1 - self.geod.es * np.sin(lat) ** 2)
+        ring = normal * np.cos(lat)
+        return np.column_stack(
+            [ring * np.cos(lon), ring * np.sin(lon), normal * (1 - self.geod.es) * np.sin(lat)]
+        )
+
+
+def check_latitudes(
+    name: str, crs: pyproj.CRS | None, south: float, north: float, margin: float = 1e-6
+) -> None:
+    if crs is not None and crs.is_geographic and (max(north, -south) - margin) * degrees_per_unit(crs) > 90:
+        raise InputError(
+            f"{name} is said to be in degrees, but its y runs from {south:g} to {north:g}, beyond a pole. "
+            "Its CRS is wrong, or x and y are swapped."
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    shape: tuple[int, int]
+    transform: Affine
+    crs: pyproj.CRS | None
+
+    def to_map(self, rows: Any, columns: Any) -> tuple[Any, Any]:
+        t = self.transform
+        return t.a * columns + t.b * rows + t.c, t.d * columns + t.e * rows + t.f
+
+    def to_cells(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Rows and columns, as fractions from the top left corner."""
+        t = ~self.transform
+        return t.d * x + t.e * y + t.f, t.a * x + t.b * y + t.c
+
+    @property
+    def corners(self) -> Array:
+        rows, columns = self.shape
+        return np.column_stack(self.to_map(np.array([0, 0, rows, rows]), np.array([0, columns, columns, 0])))
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        (west, south), (east, north) = self.corners.min(axis=0).tolist(), self.corners.max(axis=0).tolist()
+        return west, south, east, north
+
+    @property
+    def cell_sides(self) -> tuple[float, float]:
+        """Between rows and between columns, in the CRS's own units."""
+        t = self.transform
+        return float(np.hypot(t.b, t.e)), float(np.hypot(t.a, t.d))
+
+    @cached_property
+    def spacing(self) -> tuple[float, float]:
+        """Between rows and between columns at the centre, on the ground."""
+        dy, dx = self._true_spacing(np.array([self.shape[0] / 2]), np.array([self.shape[1] / 2]))
+        return float(dy[0]), float(dx[0])
+
+    def spacing_at(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        """The spacing at each place; the centre's everywhere if it hardly varies over the grid."""
+        if self._is_uniform:
+            return np.full(len(rows), self.spacing[0]), np.full(len(rows), self.spacing[1])
+        return self._true_spacing(
+            np.clip(rows, 0.5, self.shape[0] - 0.5), np.clip(columns, 0.5, self.shape[1] - 0.5)
+        )
+
+    @cached_property
+    def _is_uniform(self) -> bool:
+        rows, columns = (
+            part.ravel() for part in np.meshgrid(*(np.linspace(0.5, n - 0.5, 3) for n in self.shape))
+        )
+        ratios = np.array(self._true_spacing(rows, columns)).T / self.spacing
+        return bool(np.all(np.abs(ratios - 1) <= TRUE_TO_SCALE))
+
+    @cached_property
+    def _distorting_globe(self) -> Globe | None:
+        globe = Globe.of(self.crs)
+        return None if globe is None or globe.is_true_to_scale(self.bounds) else globe
+
+    def _true_spacing(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        nominal = np.outer(self.cell_sides, np.full(len(rows), metres_per_unit(self.crs)))
+        globe = self._distorting_globe
+        if globe is None:
+            return nominal[0], nominal[1]
+        (x, y), t = self.to_map(rows, columns), self.transform
+        # A fraction of a cell, so that the step stays on this side of a pole.
+        true = (
+            np.array([globe.distances(x, y, t.b / 8, t.e / 8), globe.distances(x, y, t.a / 8, t.d / 8)]) * 8
+        )
+        known = np.where(true > 0, true, np.nan if globe.crs.is_geographic else nominal)
+        return known[0], known[1]
+
+    def offset_of(self, other: "Grid") -> tuple[int, int] | None:
+        """Where the other grid's first cell lies in this one, if their cells coincide."""
+        if self.crs and other.crs and not self.crs.equals(other.crs, ignore_axis_order=True):
+            return None
+        found = np.column_stack(self.to_cells(*other.corners.T))
+        offset = np.rint(found[0])
+        expected = offset + np.array([[0, 0], [0, 1], [1, 1], [1, 0]]) * other.shape
+        return (int(offset[0]), int(offset[1])) if np.abs(found - expected).max() < 0.01 else None
+
+    def window(self, top: float, left: float, shape: tuple[int, int], step: int = 1) -> "Grid":
+        t, (x, y) = self.transform, self.to_map(top, left)
+        return Grid(shape, Affine(t.a * step, t.b * step, x, t.d * step, t.e * step, y), self.crs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, (self.shape, self.transform, self.crs)

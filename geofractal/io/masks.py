@@ -1,0 +1,93 @@
+"""Masks from polygons or a raster, and any auxiliary raster put on the main one's grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geofractal._types import Array, Window
+from geofractal.errors import InputError
+from geofractal.io.datasets import contents_of
+from geofractal.io.ground import Grid
+from geofractal.io.polygons import CellPolygons, polygons_in_cells, polygons_of
+from geofractal.io.raster import Band, Mask, Raster
+from geofractal.io.stores import ArrayStore, FileStore
+from geofractal.io.vectors import is_vector, read_layer
+
+
+@dataclass(frozen=True)
+class RasterMask:
+    raster: Raster
+    is_gap: Callable[[Array], Array]
+
+    def gaps(self, window: Window) -> Array:
+        return self.is_gap(next(self.raster.read(window)))
+
+    def part(self, window: Window) -> "RasterMask":
+        return replace(self, raster=self.raster.part(window))
+
+    def close(self) -> None:
+        self.raster.close()
+
+
+@dataclass(frozen=True)
+class PolygonMask:
+    polygons: CellPolygons
+    invert: bool
+
+    def gaps(self, window: Window) -> Array:
+        return (self.polygons.burn(window) > 0) == self.invert
+
+    def part(self, window: Window) -> "PolygonMask":
+        return replace(self, polygons=self.polygons.near(window))
+
+    def close(self) -> None:
+        """Polygons are held in memory."""
+
+
+def _is_set(values: Array) -> Array:
+    return np.abs(values) > 0
+
+
+def _is_unset(values: Array) -> Array:
+    return ~_is_set(values)
+
+
+def open_mask(
+    source: Any, grid: Grid, layer: str | None, invert: bool, crs: Any
+) -> tuple[Mask, tuple[str, ...]]:
+    """Inside is within a polygon, or where a raster is neither 0 nor nodata. Also gives the files read."""
+    if not is_vector(source):
+        raster = raster_on_grid(source, grid)
+        return RasterMask(raster, _is_set if invert else _is_unset), raster.files
+    vector = read_layer(source, layer)
+    polygons, _ = polygons_in_cells(vector, polygons_of(vector), grid, crs)
+    return PolygonMask(CellPolygons(polygons, np.arange(len(polygons))), invert), vector.files
+
+
+def raster_on_grid(source: Any, grid: Grid) -> Raster:
+    """One band of classes or flags. On another grid it is sampled at the nearest cell."""
+    if isinstance(source, np.ndarray):
+        if source.shape != grid.shape:
+            raise InputError(
+                f"The array has shape {source.shape}, but the raster has {grid.shape}; they must be the same."
+            )
+        values = (
+            np.where(np.ma.getmaskarray(source), np.nan, source)
+            if np.ma.is_masked(source)
+            else np.asarray(source)
+        )
+        return Raster("array", grid, (Band("1", ArrayStore(values[None]), 1, grid, values.dtype),))
+    name, bands, files = contents_of(source)
+    if len(bands) > 1:
+        raise InputError(f"{name} has {len(bands)} bands, but a raster of zones or a mask must have one.")
+    band = bands[0]
+    if (origin := grid.offset_of(band.grid)) is not None:
+        return Raster(name, grid, (replace(band, origin=origin),), files)
+    if not isinstance(band.store, FileStore):
+        raise InputError(
+            f"{name} is on another grid than the raster. Give it as a file, or match the grids first."
+        )
+    store = FileStore(band.store.path, band.store.validity, warp=(band.grid, grid))
+    return Raster(name, grid, (replace(band, store=store, grid=grid, dtype=np.dtype(float)),), files)

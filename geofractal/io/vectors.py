@@ -1,0 +1,217 @@
+"""Reading vector layers, and keeping their fields apart from ours."""
+
+import os
+import warnings
+import zipfile
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+import pyproj
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from geofractal.errors import InputError, listing, warn
+from geofractal.io.stores import is_gdal_address
+
+_VECTOR_SUFFIXES = {
+    ".shp",
+    ".gpkg",
+    ".geojson",
+    ".json",
+    ".fgb",
+    ".kml",
+    ".kmz",
+    ".zip",
+    ".gml",
+    ".gdb",
+    ".tab",
+}
+_RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
+_FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    frame: gpd.GeoDataFrame
+    files: tuple[str, ...] = ()
+
+    @property
+    def crs(self) -> pyproj.CRS | None:
+        crs = self.frame.crs
+        return None if crs is None or crs.name.lower().startswith("undefined") else crs
+
+    def field(self, wanted: str) -> str:
+        """The field of this name, in any letter case."""
+        fields = [name for name in self.frame.columns if name != "geometry"]
+        matching = [name for name in fields if name == wanted] or [
+            n for n in fields if str(n).lower() == wanted.lower()
+        ]
+        if len(matching) != 1:
+            raise InputError(f"{self.name} has no field {wanted!r}. Its fields are: {listing(fields, 40)}.")
+        return matching[0]
+
+
+def is_vector(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry)
+    suffix = Path(source).suffix.lower()
+    if suffix in _VECTOR_SUFFIXES | _RASTER_SUFFIXES:
+        return suffix in _VECTOR_SUFFIXES
+    try:
+        return len(pyogrio.list_layers(source)) > 0
+    except _FAILURES:
+        return False
+
+
+def read_layer(source: Any, layer: str | None = None, encoding: str | None = None) -> Layer:
+    if isinstance(source, shapely.Geometry):
+        source = gpd.GeoSeries([source])
+    if isinstance(source, gpd.GeoSeries):
+        source = gpd.GeoDataFrame(geometry=source)
+    if isinstance(source, gpd.GeoDataFrame):
+        return _tidy("the GeoDataFrame", source, ())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A {type(source).__name__} is not a vector layer. Give a path, a GeoDataFrame or a geometry."
+        )
+    path = os.fspath(source)
+    if not is_gdal_address(path) and not Path(path).exists():
+        raise InputError(f"{path} does not exist.")
+    try:
+        frames = [_read(address, name, encoding) for address, name in _choose_layers(path, layer)]
+    except _FAILURES as error:
+        raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
+    return _tidy(path, pd.concat(frames) if len(frames) > 1 else frames[0], (path,))
+
+
+def _tidy(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> Layer:
+    if frame.empty:
+        raise InputError(f"{name} has no features.")
+    fields = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
+    fields = set_aside(fields.rename(columns=str), ["geometry"])
+    return Layer(name, gpd.GeoDataFrame(fields, geometry=frame.geometry.to_numpy(), crs=frame.crs), files)
+
+
+def _choose_layers(path: str, wanted: str | None) -> list[tuple[str, str]]:
+    addresses, suffix = [path], Path(path).suffix.lower()
+    if suffix == ".zip" and Path(path).is_file():
+        with zipfile.ZipFile(path) as archive:
+            inner = [
+                n
+                for n in archive.namelist()
+                if Path(n).suffix.lower() in _VECTOR_SUFFIXES and "__MACOSX" not in n
+            ]
+        addresses = [f"/vsizip/{Path(path).resolve().as_posix()}/{name}" for name in inner] or addresses
+    layers = [
+        (address, str(name)) for address in addresses for name, kind in pyogrio.list_layers(address) if kind
+    ]
+    names = [name for _, name in layers]
+    if not layers:
+        raise InputError(f"{path} holds no layer with geometries.")
+    if wanted is not None:
+        layers = [one for one in layers if one[1] == wanted] or [
+            one for one in layers if one[1].lower() == wanted.lower()
+        ]
+        if not layers:
+            raise InputError(f"{path} has no layer {wanted!r}. Its layers are: {listing(names)}.")
+        return layers[:1]
+    # GDAL makes a layer of each folder of a KML file.
+    if len(layers) > 1 and suffix not in (".kml", ".kmz"):
+        raise InputError(
+            f"{path} has several layers. Choose one with --layer (--mask-layer for a mask): {listing(names)}."
+        )
+    return layers
+
+
+def _read(address: str, layer: str, encoding: str | None) -> gpd.GeoDataFrame:
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        try:
+            frame = pyogrio.read_dataframe(address, layer=layer, encoding=encoding, on_invalid="fix")
+        except UnicodeDecodeError:
+            if encoding is not None:
+                raise InputError(f"The text in {address} is not in the encoding {encoding}.") from None
+            frame = pyogrio.read_dataframe(address, layer=layer, encoding="cp1252", on_invalid="fix")
+    if remarks:
+        warn(f"GDAL remarks on {address}: {remarks[0].message}")
+    if address.lower().endswith(".shp"):
+        _check_complete(address)
+        if encoding is None:
+            for name in frame.select_dtypes(["object", "string"]).columns:
+                frame[name] = _redecode(frame[name])
+    return frame
+
+
+def _check_complete(path: str) -> None:
+    """GDAL gives null geometries for the lost end of a shapefile, without an error."""
+    if Path(path).is_file():
+        with Path(path).open("rb") as file:
+            declared = 2 * int.from_bytes(file.read(28)[24:], "big")
+        if Path(path).stat().st_size < declared:
+            raise InputError(
+                f"{path} is truncated: it has {Path(path).stat().st_size:,} of its {declared:,} bytes."
+            )
+
+
+def _redecode(texts: pd.Series) -> pd.Series:
+    """GDAL takes a shapefile without a .cpg as Latin-1. Such files are in fact UTF-8 or cp1252."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return texts.replace(
+                {
+                    t: t.encode("latin-1").decode(encoding)
+                    for t in texts.dropna().unique()
+                    if not str(t).isascii()
+                }
+            )
+        except UnicodeError:
+            continue
+    return texts
+
+
+def set_aside(fields: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
+    """Prefix the fields whose names we, or the file formats, need. Formats ignore letter case."""
+    taken, names = {name.lower() for name in (*ours, "fid", "geom")}, []
+    others = {name.lower() for name in fields.columns}
+    for name in fields.columns:
+        renamed = name
+        while renamed.lower() in taken or (renamed != name and renamed.lower() in others):
+            renamed = f"in_{renamed}"
+        taken.add(renamed.lower())
+        names.append(renamed)
+    return fields.set_axis(names, axis=1)
+
+
+def group_features(layer: Layer, field: str | None) -> tuple[pd.Series, list[Any], pd.DataFrame]:
+    """Each group's name, its rows, and the fields that are constant within every group.
+
+    Without a field each feature is a group, numbered from 1.
+    """
+    fields = pd.DataFrame(layer.frame.drop(columns="geometry"))
+    if field is None:
+        return pd.Series(range(1, len(fields) + 1)), [[row] for row in range(len(fields))], fields
+    field = layer.field(field)
+    values = fields[field]
+    if values.isna().all():
+        raise InputError(f"The field {field!r} of {layer.name} has no values.")
+    if values.isna().any():
+        warn(f"{values.isna().sum()} feature(s) of {layer.name} have no value in {field!r} and are left out.")
+    # Whole numbers are read as floats when some are null.
+    if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53:
+        values = values.astype("Int64")
+    elif values.dtype.kind not in "iuf":
+        values = values.astype(str).where(values.notna())
+    groups = values.groupby(values, sort=True).indices
+    rows = list(groups.values())
+    constant = fields.astype(str).groupby(values.array).nunique(dropna=False).max() <= 1
+    return (
+        pd.Series(list(groups)),
+        rows,
+        fields.loc[[own[0] for own in rows], constant].reset_index(drop=True),
+    )

@@ -1,0 +1,1 @@
+"""Whole jobs: from an input, through the estimators, to a result."""

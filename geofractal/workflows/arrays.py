@@ -1,0 +1,71 @@
+"""Plain arrays as input: what counts as a gap, and an array as a one-band surface."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geofractal._heights import Encoding, padded_heights
+from geofractal._types import Array, Window
+from geofractal.errors import InputError
+
+
+def numeric_array(values: Any, name: str, axes: int) -> tuple[Array, Array | None]:
+    """The numbers, in their own type, and where they are masked."""
+    try:
+        array = np.asanyarray(values)
+        if array.dtype == object:
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} holds {array.dtype.name} values, but must hold real numbers. For a file, use analyze_*."
+        )
+    if array.ndim == axes + 1 and array.shape[0] == 1:
+        array = array[0]
+    if array.ndim != axes:
+        raise InputError(
+            f"{name} has shape {array.shape}, but must have {axes} {'axes' if axes > 1 else 'axis'}."
+        )
+    return np.asarray(np.ma.getdata(array)), np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+
+
+@dataclass(frozen=True)
+class ArraySurface:
+    z: Array
+    gaps: Array | None = None
+    block: tuple[int, int] = (1, 1)
+    stored_bytes_per_cell: int = 0
+
+    @classmethod
+    def of(cls, z: Any, mask: Any) -> "ArraySurface":
+        values, gaps = numeric_array(z, "z", 2)
+        if mask is not None:
+            inside, unknown = numeric_array(mask, "mask", 2)
+            if inside.shape != values.shape:
+                raise InputError(
+                    f"mask has shape {inside.shape}, but z has {values.shape}; they must be the same."
+                )
+            outside = ~inside if inside.dtype == bool else ~(np.abs(inside) > 0)
+            for more in (gaps, unknown):
+                outside = outside if more is None else outside | more
+            gaps = outside
+        return cls(values, gaps)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.z.shape[0], self.z.shape[1]
+
+    @property
+    def encodings(self) -> list[Encoding]:
+        return [Encoding.of(self.z.dtype)]
+
+    def part(self, window: Window) -> "ArraySurface":
+        return self
+
+    def read(self, window: Window) -> Iterator[Array]:
+        inside = window.clip(self.shape)
+        gaps = None if self.gaps is None else self.gaps[inside.slices]
+        yield padded_heights(self.z[inside.slices], gaps, inside, window)
