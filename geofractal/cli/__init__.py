@@ -1,0 +1,46 @@
+"""The command line. Commands import the heavy libraries only when they run."""
+
+import click
+
+from geofractal._version import __version__
+from geofractal.cli import (
+    coastline,
+    compare,
+    contours,
+    lines,
+    maps,
+    methods,
+    profile,
+    qgis,
+    simulate,
+    surface,
+    validate,
+)
+
+
+@click.group("geofractal", context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="geofractal")
+def main() -> None:
+    """Fractal analysis of terrain, satellite imagery and coastlines.
+
+    Each D comes with a 95% interval and the range of scales, in metres, that it holds for.
+    """
+
+
+for _module in (
+    surface,
+    lines,
+    profile,
+    coastline,
+    contours,
+    maps,
+    compare,
+    simulate,
+    validate,
+    methods,
+    qgis,
+):
+    main.add_command(_module.command)
+
+rio_fractal = click.Group("fractal", commands=main.commands, help=main.help)
+"""The same commands, as ``rio fractal``."""

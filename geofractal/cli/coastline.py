@@ -1,0 +1,83 @@
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, note, progress_bar
+from geofractal.cli.outputs import Outputs
+
+
+def _threshold(ctx: click.Context, param: click.Parameter, value: Any) -> float | str:
+    return value if value == "auto" else click.FLOAT.convert(value, param, ctx)
+
+
+@click.command("coastline", cls=Command)
+@click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
+@click.option(
+    "--expression",
+    metavar="EXPR",
+    help="infrared-sum, mndwi, ndwi, or arithmetic such as b4+b5+b6.  [default: infrared-sum]",
+)
+@click.option(
+    "--threshold",
+    default="auto",
+    callback=_threshold,
+    metavar="auto | N",
+    help="auto is Otsu's.  [default: auto]",
+)
+@click.option(
+    "--jump",
+    type=float,
+    metavar="N",
+    help="Keep only shore where neighbouring cells differ by more (Jiang's rule).",
+)
+@click.option(
+    "--water",
+    type=click.Choice(["auto", "low", "high"]),
+    default="auto",
+    help="Which side of the threshold is water.",
+)
+@click.option("--lakes", is_flag=True, help="Add the shores of other water bodies.")
+@click.option(
+    "--min-area", type=float, metavar="M2", help="Drop smaller lakes and islands.  [default: nine cells]"
+)
+@options.methods("curve")
+@options.scales
+@options.layer_outputs
+@click.option("--water-mask", metavar="FILE", help="Write a GeoTIFF with 1 for water and 0 for land.")
+@click.option("--water-polygons", metavar="FILE", help="Write the water as polygons.")
+@options.reading
+@options.workers
+def command(
+    rasters: tuple[str, ...], methods: list[str] | None, scales: Any, workers: int | None, **settings: Any
+) -> None:
+    """Extract the coastline from an image, and measure it.
+
+    RASTER is a stack, a Landsat product, or several files that are the bands of one image.
+    """
+    from geofractal.workflows.coastline import CoastOptions, coastline_results
+    from geofractal.workflows.results import TABLE_AND_LAYER_SUFFIXES
+    from geofractal.workflows.running import Runner
+
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [*rasters, settings["mask"]])
+    settings["overwrite"] = outputs.overwrite
+    coast = CoastOptions(**{field.name: settings.pop(field.name) for field in fields(CoastOptions)})
+    outputs.check_apart_from(coast.water_polygons)
+    with progress_bar("Reading") as progress:
+        results = coastline_results(
+            list(rasters),
+            coast,
+            methods,
+            scales,
+            Runner.of(workers, progress=progress),
+            options.given(**settings),
+        )
+    used = results.run["options"]
+    note(
+        f"Water is where {used['expression']} is {'below' if used['water'] == 'low' else 'above'} "
+        f"{used['threshold']:.6g}."
+    )
+    outputs.deliver(results)
+    for path in filter(None, (coast.water_mask, coast.water_polygons)):
+        note(f"Wrote {path}")

@@ -1,0 +1,169 @@
+"""The terminal: tables to stdout; progress, warnings and errors to stderr."""
+
+import logging
+import math
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from geofractal.errors import GeofractalError, GeofractalWarning, OptionError
+
+_MOST_RULED_ROWS = 300
+_log = logging.getLogger("geofractal")
+
+
+class Command(click.Command):
+    """Adds -q and -v, and turns errors into one message: exit 2 for wrong usage, 1 for unusable input."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.params += [
+            click.Option(
+                ["-q", "--quiet"], is_flag=True, help="No progress or notes, and no table if there is a file."
+            ),
+            click.Option(
+                ["-v", "--verbose"], is_flag=True, help="Show every row and column, and what is being done."
+            ),
+        ]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # --scales takes two values or the one word, which click cannot express.
+        spelled: list[str] = []
+        for arg in args:
+            if arg == "--scales=auto":
+                spelled += ["--scales", "auto", "auto"]
+            else:
+                spelled += [arg] * (2 if arg == "auto" and spelled[-1:] == ["--scales"] else 1)
+        return super().parse_args(ctx, spelled)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        ctx.meta.update(quiet=ctx.params.pop("quiet"), verbose=ctx.params.pop("verbose"))
+        try:
+            with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible():
+                return super().invoke(ctx)
+        except OptionError as error:
+            raise click.UsageError(str(error), ctx) from None
+        except GeofractalError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "Out of memory. Lower --memory or --workers, or use a smaller input."
+            ) from None
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def _messages(quiet: bool, verbose: bool) -> Iterator[None]:
+    seen: set[str] = set()
+
+    def show(message: Any, category: type, *details: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    # A name that the terminal's encoding lacks must not end a long run.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    handler, level, propagate = _Notes(), _log.level, _log.propagate
+    _log.addHandler(handler)
+    _log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+    _log.propagate = False
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GeofractalWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            yield
+    finally:
+        _log.removeHandler(handler)
+        _log.setLevel(level)
+        _log.propagate = propagate
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Treat a request to terminate as Ctrl-C, so that temporary files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def setting(name: str) -> bool:
+    """Whether "quiet" or "verbose" is on."""
+    return click.get_current_context().meta[name]
+
+
+def note(message: str) -> None:
+    _log.info("%s", message)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None]:
+    if os.environ.get("GEOFRACTAL_PROGRESS") == "lines":
+        yield lambda done, total: print(f"Progress: {done}/{total}", file=sys.stderr, flush=True)
+    elif setting("quiet") or not sys.stderr.isatty():
+        yield None
+    else:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(description, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _text(column: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    if math.isnan(value):
+        return "-"
+    if column in ("p", "p_holm", "amplitude"):
+        return f"{value:.3g}"
+    if column.startswith(("scale_", "df", "length")) or column in ("crossover", "level"):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:.3f}"
+
+
+def print_table(table: Any, title: str = "", most: int | None = None) -> None:
+    """A DataFrame. Lines are never folded to the terminal's width, since that would split numbers."""
+    shown = table if most is None or setting("verbose") else table.head(most)
+    rows = [
+        [_text(name, value) for name, value in zip(shown.columns, row, strict=True)]
+        for row in shown.itertuples(index=False)
+    ]
+    if title:
+        click.echo(title)
+    if len(rows) > _MOST_RULED_ROWS:
+        click.echo(type(table)(rows, columns=shown.columns).to_string(index=False))
+    else:
+        from rich import box
+        from rich.console import Console
+        from rich.table import Table
+        from rich.text import Text
+
+        ruled = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for name, dtype in shown.dtypes.items():
+            ruled.add_column(Text(str(name)), justify="right" if dtype.kind in "iuf" else "left")
+        for row in rows:
+            ruled.add_row(*map(Text, row))
+        console = Console(width=10_000, color_system=None)
+        with console.capture() as captured:
+            console.print(ruled)
+        click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    if len(shown) < len(table):
+        click.echo(f"... and {len(table) - len(shown):,} more rows (-v shows all)")

@@ -1,0 +1,46 @@
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, progress_bar
+from geofractal.cli.outputs import Outputs
+
+
+@click.command("contours", cls=Command)
+@click.argument("dem")
+@click.option(
+    "--interval",
+    type=float,
+    metavar="N",
+    help="A contour at every multiple of N.  [default: about ten round levels]",
+)
+@click.option("--levels", type=options.Listed(click.FLOAT), help="Contours at these heights.")
+@options.methods("curve")
+@options.scales
+@options.layer_outputs
+@options.bands
+@options.reading
+@options.workers
+def command(
+    dem: str,
+    interval: float | None,
+    levels: list[float] | None,
+    methods: list[str] | None,
+    scales: Any,
+    bands: str | None,
+    workers: int | None,
+    **settings: Any,
+) -> None:
+    """Contours of a DEM, with D for each line and each level."""
+    from geofractal.workflows.contours import contour_results
+    from geofractal.workflows.results import TABLE_AND_LAYER_SUFFIXES
+    from geofractal.workflows.running import Runner
+
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [dem, settings["mask"]])
+    with progress_bar("Tracing") as progress:
+        runner = Runner.of(workers, progress=progress)
+        results = contour_results(
+            dem, interval, levels, methods, scales, bands, runner, options.given(**settings)
+        )
+    outputs.deliver(results)

@@ -1,0 +1,36 @@
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, progress_bar
+from geofractal.cli.outputs import Outputs
+
+
+@click.command("lines", cls=Command)
+@click.argument("vector")
+@click.option("--group-by", metavar="FIELD", help="Measure all lines with the same value as one set.")
+@click.option("--segment", type=float, metavar="LENGTH", help="Cut lines into pieces of this many metres.")
+@options.methods("curve")
+@options.scales
+@options.layer_outputs
+@options.layer
+@options.crs
+@options.encoding
+@click.option("--x", metavar="COLUMN", help="A table's column of x or longitude.")
+@click.option("--y", metavar="COLUMN", help="A table's column of y or latitude.")
+@options.decimal
+@options.any_option
+@options.workers
+def command(vector: str, **settings: Any) -> None:
+    """D for each line or polygon boundary: coasts, contours, rivers.
+
+    VECTOR is any file that GDAL reads, or a table of x and y.
+    """
+    from geofractal.workflows.lines import analyze_lines
+    from geofractal.workflows.results import TABLE_AND_LAYER_SUFFIXES
+
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [vector])
+    with progress_bar("Measuring") as progress:
+        results = analyze_lines(vector, progress=progress, **options.given(**settings))
+    outputs.deliver(results)

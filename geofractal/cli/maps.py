@@ -1,0 +1,62 @@
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, note, progress_bar
+from geofractal.cli.outputs import Outputs
+from geofractal.estimators.registry import METHODS
+
+
+@click.command("map", cls=Command)
+@click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
+@click.option("--window", default=33, show_default=True, help="Side of the moving window, in cells; odd.")
+@click.option("--step", default=1, show_default=True, help="Input cells along the side of an output cell.")
+@click.option(
+    "--method",
+    type=click.Choice([method.name for method in METHODS if method.maps]),
+    default="variogram",
+    show_default=True,
+)
+@options.bands
+@options.scales
+@options.outputs(
+    "a Cloud-Optimised GeoTIFF; with several bands, each gets a file with its name added", required=True
+)
+@click.option(
+    "--min-valid", default=0.5, show_default=True, help="Least share of a window that must be valid."
+)
+@options.lags
+@options.z_factor
+@options.reading
+@options.scaling_out
+def command(rasters: tuple[str, ...], scheduler: str | None, **settings: Any) -> None:
+    """A map of D in a moving window.
+
+    Its bands are dimension, standard_error, amplitude, r2, anisotropy and azimuth. Several files are the bands
+    of one raster.
+    """
+    from geofractal.workflows.maps import dimension_map
+    from geofractal.workflows.running import dask_client
+
+    outputs = Outputs.take(settings).check(None, [*rasters, settings["mask"]])
+    assert outputs.output is not None
+    with dask_client(scheduler) as client, progress_bar("Mapping") as progress:
+        paths = dimension_map(
+            list(rasters),
+            outputs.output,
+            overwrite=outputs.overwrite,
+            client=client,
+            progress=progress,
+            **options.given(**settings),
+        )
+    for path in paths:
+        note(f"Wrote {path} and its QGIS style")
+    if outputs.report:
+        from geofractal.report.pages import write_map_report
+
+        note(f"Wrote {write_map_report(paths, outputs.report, outputs.overwrite)}")
+    if outputs.plot:
+        from geofractal.report.figures import map_panel, stacked
+
+        outputs.save_plot(stacked([map_panel(path) for path in paths]))

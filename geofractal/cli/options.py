@@ -1,0 +1,164 @@
+"""Options that several commands share."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from geofractal.estimators.registry import methods_of
+
+Decorator = Callable[[Any], Any]
+
+
+class Listed(click.ParamType):
+    """Values separated by commas."""
+
+    name = "a,b"
+
+    def __init__(self, item: Any = click.STRING) -> None:
+        self._item = item
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        items = value.split(",") if isinstance(value, str) else value
+        return [
+            self._item.convert(item.strip() if isinstance(item, str) else item, param, ctx) for item in items
+        ]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Those that the user set, with any ``--option NAME=VALUE`` among them."""
+    more = options.pop("option", None) or {}
+    return (
+        {name: value for name, value in options.items() if value is not None and value is not False}
+        | more
+        | {name: False for name in ("cloud_mask", "hann") if options.get(name) is False}
+    )
+
+
+def _scales(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
+    if value is None or value[0] == "auto":
+        return value and "auto"
+    return tuple(click.FLOAT.convert(end, param, ctx) for end in value)
+
+
+def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, Any]:
+    pairs = {}
+    for text in values:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise click.BadParameter(f"{text!r} must be NAME=VALUE.")
+        try:
+            pairs[name.replace("-", "_")] = json.loads(value)
+        except ValueError:
+            pairs[name.replace("-", "_")] = value
+    return pairs
+
+
+def methods(kind: str) -> Decorator:
+    names = list(methods_of(kind))
+    return click.option(
+        "--method",
+        "methods",
+        type=Listed(),
+        help=f"One or more of {', '.join(names)}.  [default: {names[0]}]",
+    )
+
+
+scales = click.option(
+    "--scales",
+    nargs=2,
+    callback=_scales,
+    metavar="MIN MAX | auto",
+    help="Range to fit, in metres (the input's units without a CRS); auto is the longest straight stretch.",
+)
+bands = click.option(
+    "--bands", "--band", "bands", metavar="A,B", help="By number, name or role: 3,4 or B7 or nir,swir1."
+)
+crs = click.option("--crs", help="CRS of inputs that have none, such as EPSG:4326.")
+layer = click.option("--layer", help="Layer of a vector file, or sheet of a workbook, that has several.")
+encoding = click.option("--encoding", help="Encoding of a shapefile's text, if neither UTF-8 nor cp1252.")
+decimal = click.option(
+    "--decimal", type=click.Choice([".", ","]), metavar="MARK", help="A table's decimal mark: . or ,"
+)
+workers = click.option("--workers", type=int, metavar="N", help="Threads.  [default: the cores, up to 8]")
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace existing outputs. Inputs are never replaced."
+)
+lags = click.option("--lags", type=Listed(click.INT), help="Exact lags or box sides to fit, in cells.")
+z_factor = click.option(
+    "--z-factor", type=float, help="Height multiplier for classic prism or cube.  [default: unlimited]"
+)
+any_option = click.option(
+    "--option",
+    multiple=True,
+    callback=_pairs,
+    metavar="NAME=VALUE",
+    help="Any other option that 'geofractal methods' lists.",
+)
+
+reading = together(
+    click.option(
+        "--mask", metavar="FILE", help="Use only cells inside these polygons, or where this raster is not 0."
+    ),
+    click.option("--invert-mask", is_flag=True, help="Use only cells outside the mask."),
+    click.option("--mask-layer", help="Layer of a mask file that has several."),
+    click.option(
+        "--nodata",
+        type=float,
+        metavar="V",
+        help="A value that marks gaps, besides any that the file declares.",
+    ),
+    crs,
+    click.option(
+        "--sensor", type=click.Choice(["tm", "etm", "oli"]), help="Gives names and roles to a stack's bands."
+    ),
+    click.option("--variable", help="Variable of a netCDF file that has several."),
+    click.option(
+        "--cloud-mask/--no-cloud-mask",
+        default=None,
+        help="Mask a Landsat product's cloud and shadow.  [default: on]",
+    ),
+)
+estimating = together(
+    click.option(
+        "--calibrate", is_flag=True, help="Correct the method's bias by simulating on the same domain."
+    ),
+    click.option("--seed", type=int, help="Seed of the calibration.  [default: 0]"),
+    click.option("--descriptors", is_flag=True, help="Add other measures of roughness as columns."),
+    click.option("--q", type=float, help="Power of the structure function.  [default: 2]"),
+    click.option("--order", type=int, help="Order of differences, or of dfa's trend: 1 or 2.  [default: 1]"),
+    lags,
+    click.option(
+        "--hann/--no-hann", default=None, help="Taper with a Hann window.  [default: only spectral]"
+    ),
+    any_option,
+)
+scaling_out = together(
+    workers,
+    click.option(
+        "--memory", type=float, metavar="MB", help="Budget for tiles, which sets their size.  [default: 400]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the tiles on this Dask cluster."),
+)
+
+
+def outputs(formats: str, *, required: bool = False) -> Decorator:
+    return together(
+        click.option("-o", "--output", metavar="FILE", required=required, help=f"Write {formats}."),
+        click.option("--report", metavar="FILE", help="Write an HTML report that works offline."),
+        click.option("--plot", metavar="FILE", help="Write the figures alone: .png, .svg or .pdf."),
+        overwrite,
+    )
+
+
+layer_outputs = outputs(".gpkg (everything), .csv (estimates), or .geojson, .fgb or .shp (features)")

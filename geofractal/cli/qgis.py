@@ -1,0 +1,97 @@
+import json
+import os
+import shutil
+import sys
+import zipfile
+from importlib import resources
+from pathlib import Path
+
+import click
+
+from geofractal._version import __version__
+from geofractal.cli import options
+from geofractal.cli.console import Command, note
+from geofractal.cli.methods import catalogue
+from geofractal.errors import OutputError
+
+PLUGIN = "geofractal_qgis"
+"""Not "geofractal", which would hide the package from QGIS's Python console."""
+
+
+def _plugin_files() -> dict[str, str]:
+    folder = resources.files("geofractal") / "qgis_plugin"
+    files = {
+        file.name: file.read_text(encoding="utf-8")
+        for file in folder.iterdir()
+        if file.name.endswith((".py", ".txt"))
+    }
+    files["metadata.txt"] = files["metadata.txt"].replace("VERSION", __version__)
+    return files | {"catalogue.json": json.dumps(catalogue(), indent=1)}
+
+
+def profile_folders(profile: str, platform: str = sys.platform) -> list[Path]:
+    """The profile of each major version of QGIS that has been run, or else of QGIS 3."""
+    if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
+        return [Path(custom) / "profiles" / profile]
+    if platform == "win32":
+        bases = [Path(os.environ.get("APPDATA") or Path.home() / "AppData" / "Roaming")]
+    elif platform == "darwin":
+        bases = [Path.home() / "Library" / "Application Support"]
+    else:
+        bases = [Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")]
+    folders = [
+        base / "QGIS" / version / "profiles" / profile for base in bases for version in ("QGIS3", "QGIS4")
+    ]
+    return [folder for folder in folders if folder.is_dir()] or folders[:1]
+
+
+@click.group("qgis")
+def command() -> None:
+    """Install or pack the QGIS plugin."""
+
+
+@command.command(cls=Command)
+@click.option("--profile", default="default", show_default=True, help="Name of the QGIS user profile.")
+@click.option(
+    "--profile-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Its folder, if that is somewhere unusual.",
+)
+def install(profile: str, profile_dir: Path | None) -> None:
+    """Copy the plugin into a QGIS profile, set to run this Python."""
+    files = _plugin_files() | {"interpreter.txt": sys.executable}
+    for folder in [profile_dir] if profile_dir else profile_folders(profile):
+        target = folder / "python" / "plugins" / PLUGIN
+        fresh = target.with_name(f".{PLUGIN}.new")
+        try:
+            fresh.mkdir(parents=True, exist_ok=True)
+            for name, text in files.items():
+                (fresh / name).write_text(text, encoding="utf-8")
+            if target.exists():
+                shutil.rmtree(target)
+            fresh.rename(target)
+        except OSError as error:
+            shutil.rmtree(fresh, ignore_errors=True)
+            raise OutputError(
+                f"The plugin cannot be installed in {target}: {error.strerror or error}."
+            ) from None
+        click.echo(f"Installed {target}")
+    note("Restart QGIS, and tick geofractal under Plugins > Manage and Install Plugins > Installed.")
+
+
+@command.command("zip", cls=Command)
+@click.option("-o", "--output", default=f"{PLUGIN}.zip", show_default=True, metavar="FILE")
+@options.overwrite
+def pack(output: str, overwrite: bool) -> None:
+    """Build the archive for QGIS's "Install from ZIP"."""
+    from geofractal.io.safe_writing import check_output, staged
+
+    with (
+        staged(check_output(output, [".zip"], overwrite)) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        for name, text in _plugin_files().items():
+            archive.writestr(f"{PLUGIN}/{name}", text)
+    note(
+        f"Wrote {output}. In QGIS, set its Python under Settings > Options > Processing > Providers > geofractal."
+    )

@@ -1,0 +1,71 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, progress_bar
+from geofractal.cli.outputs import Outputs
+from geofractal.errors import GeofractalError, OptionError
+
+
+@click.command("surface", cls=Command)
+@click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
+@click.option("--zones", metavar="FILE", help="Polygons, or a raster of classes.")
+@click.option(
+    "--zone-field", metavar="FIELD", help="Pool polygons with the same value; otherwise each is a zone."
+)
+@options.bands
+@options.methods("surface")
+@options.scales
+@options.outputs(
+    ".gpkg (everything), .csv (estimates), .geojson, .fgb or .shp (features), or .tif (each zone's D)"
+)
+@options.reading
+@options.layer
+@options.encoding
+@click.option("--stack", is_flag=True, help="Take the files as the bands of one raster.")
+@options.estimating
+@click.option("--per-direction", is_flag=True, help="Add D along rows, columns and both diagonals.")
+@options.z_factor
+@click.option("--window", type=int, help="Side of the spectral method's windows, in cells.")
+@click.option("--resume", is_flag=True, help="Go on with a batch that stopped or had failures.")
+@options.scaling_out
+def command(rasters: tuple[str, ...], resume: bool, scheduler: str | None, **settings: Any) -> None:
+    """D for each band and zone of a DEM or image.
+
+    RASTER is any file that GDAL reads, or a Landsat folder, MTL, archive or band files. Several rasters give
+    one table with a source column.
+    """
+    from geofractal.workflows.batch import clear_checkpoints, split_sources
+    from geofractal.workflows.results import RESULT_SUFFIXES, TABLE_AND_LAYER_SUFFIXES
+    from geofractal.workflows.running import dask_client
+    from geofractal.workflows.zonal import analyze_raster
+
+    outputs = Outputs.take(settings)
+    if resume and not outputs.output:
+        raise OptionError("--resume needs the -o of the run that it continues.")
+    source = list(rasters) if len(rasters) > 1 else rasters[0]
+    is_batch = split_sources(source, settings["stack"]) is not None
+    checkpoint = Path(f"{outputs.output}.parts") if is_batch and outputs.output else None
+    if resume and checkpoint and checkpoint.is_dir():
+        outputs = replace(outputs, overwrite=True)
+    outputs.check(
+        TABLE_AND_LAYER_SUFFIXES if is_batch else RESULT_SUFFIXES,
+        [*rasters, settings["zones"], settings["mask"]],
+    )
+    if checkpoint and not resume:
+        clear_checkpoints(checkpoint)
+    with dask_client(scheduler) as client, progress_bar("Measuring") as progress:
+        results = analyze_raster(
+            source, checkpoint=checkpoint, client=client, progress=progress, **options.given(**settings)
+        )
+    outputs.deliver(results)
+    if results.failures:
+        again = " Mend them, and run again with --resume." if checkpoint else ""
+        raise GeofractalError(
+            f"{len(results.failures)} raster(s) failed: {', '.join(results.failures)}.{again}"
+        )
+    if checkpoint:
+        clear_checkpoints(checkpoint)

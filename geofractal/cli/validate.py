@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geofractal.cli import options
+from geofractal.cli.console import Command, note, print_table, progress_bar
+from geofractal.cli.outputs import Outputs
+
+
+@click.command("validate", cls=Command)
+@click.option("--kind", type=click.Choice(["surface", "profile"]), default="surface", show_default=True)
+@click.option("--method", "methods", type=options.Listed(), help="[default: all]")
+@click.option("--simulator", "simulators", type=options.Listed(), help="[default: exact]")
+@click.option("--hurst", "hursts", type=options.Listed(click.FLOAT), help="[default: 0.2,0.5,0.8]")
+@click.option(
+    "--size",
+    "sizes",
+    type=options.Listed(click.INT),
+    help="Side or length.  [default: 128; 4096 for profiles]",
+)
+@click.option(
+    "--mask",
+    "masks",
+    type=options.Listed(),
+    help="none, irregular (half is cut away), or both.  [default: none]",
+)
+@click.option("--runs", type=int, help="Realisations of each case.  [default: 50]")
+@click.option("--calibrate", is_flag=True, help="Score the calibrated estimates.")
+@click.option("--seed", type=int, help="[default: 0]")
+@options.any_option
+@click.option("-o", "--output", metavar="FILE", help="Write the table as .csv.")
+@click.option("--plot", metavar="FILE", help="Plot detected against true H: .png, .svg or .pdf.")
+@options.overwrite
+def command(kind: str, **settings: Any) -> None:
+    """Bias, RMSE and interval coverage of the methods on known truth."""
+    from geofractal.io.result_files import write_csv
+    from geofractal.workflows.validation import validate
+
+    outputs = Outputs.take(settings).check([".csv"], [])
+    with progress_bar("Simulating") as progress:
+        table = validate(kind, progress=progress, **options.given(**settings))
+    if outputs.output:
+        write_csv(Path(outputs.output), table)
+        note(f"Wrote {outputs.output}")
+    if outputs.plot:
+        from geofractal.report.figures import validation_figure
+
+        outputs.save_plot(validation_figure(table))
+    if outputs.wants_table:
+        print_table(table.drop(columns=["kind", "calibrated"]))

@@ -1,0 +1,131 @@
+"""Maps: zones or lines coloured by D over the image, and moving-window maps."""
+
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.colors import Normalize
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
+
+from geofractal._types import Array
+from geofractal.io.ground import Grid
+from geofractal.io.raster import Raster
+from geofractal.io.stores import open_dataset
+from geofractal.report.style import D_COLOURS
+
+_IMAGE_CELLS = 1_000_000
+_NO_D = "#bbbbbb"
+
+
+def draw_features(
+    ax: Axes, features: gpd.GeoDataFrame, values: Array, raster: Raster | None, legend: str, *, filled: bool
+) -> None:
+    """Features without a D are grey."""
+    if raster is not None:
+        _draw_backdrop(ax, raster)
+        if features.crs and raster.grid.crs:
+            features = features.to_crs(raster.grid.crs)
+    geometries, known = features.geometry.to_numpy(), values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.02, 0.98] if len(known) > 50 else [0, 1]) if len(known) else (0, 1)
+    colouring: dict[str, Any] = {
+        "cmap": D_COLOURS,
+        "norm": Normalize(min(low, high - 0.02), max(high, low + 0.02)),
+    }
+    parts, owners = shapely.get_parts(geometries, return_index=True)
+    areal = shapely.get_dimensions(parts) == 2
+    collection: Any
+    if filled:
+        edge = 0.3 if len(parts) < 1000 else 0
+        patches = [PathPatch(_outline(part)) for part in shapely.orient_polygons(parts[areal])]
+        collection = PatchCollection(
+            patches, edgecolor="white", linewidth=edge, antialiased=edge > 0, **colouring
+        )
+        owners = owners[areal]
+    else:
+        rings, ring_owners = shapely.get_rings(parts, return_index=True)
+        owners = np.concatenate([owners[~areal], owners[ring_owners]])
+        halo = (
+            [withStroke(linewidth=2.6, foreground="white")]
+            if raster is not None and len(owners) < 200
+            else []
+        )
+        paths = [shapely.get_coordinates(line) for line in (*parts[~areal], *rings)]
+        collection = LineCollection(
+            paths, linewidth=1.4 if len(owners) < 200 else 0.7, path_effects=halo, **colouring
+        )
+    collection.set_cmap(collection.get_cmap().with_extremes(bad=_NO_D))
+    collection.set_array(np.ma.masked_invalid(values[owners]))
+    ax.add_collection(collection)
+    if raster is None:
+        ax.autoscale_view()
+    _finish(ax, raster.grid.crs if raster else features.crs, collection, legend)
+
+
+def _outline(polygon: Any) -> Outline:
+    rings = (Outline(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(polygon))
+    return Outline.make_compound_path(*rings)
+
+
+def _draw_backdrop(ax: Axes, raster: Raster) -> None:
+    """In grey, which leaves colour to D. The fourth band is near infrared in a TM stack."""
+    with raster.only([min(3, len(raster.bands) - 1)]).reading() as band:
+        image, step = band.thinned(_IMAGE_CELLS)
+    _draw_grid(ax, image[0], raster.grid.window(0, 0, image[0].shape, step), "gray")
+
+
+def _draw_grid(ax: Axes, values: Array, grid: Grid, colours: str, limits: Any = None) -> Any:
+    known = values[np.isfinite(values)]
+    low, high = limits or (np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1))
+    t, (west, south, east, north) = grid.transform, grid.bounds
+    image = ax.imshow(
+        values,
+        colours,
+        vmin=low,
+        vmax=high,
+        extent=(0, values.shape[1], values.shape[0], 0),
+        interpolation="nearest",
+    )
+    image.set_transform(Affine2D.from_values(t.a, t.d, t.b, t.e, t.c, t.f) + ax.transData)
+    ax.set(xlim=(west, east), ylim=(south, north))
+    return image
+
+
+def _finish(ax: Axes, crs: Any, colours: Any, legend: str) -> None:
+    degrees = crs is not None and crs.is_geographic
+    unit = (
+        crs.axis_info[0].unit_name.replace("metre", "m")
+        if crs is not None and crs.axis_info
+        else "input units"
+    )
+    ax.set_xlabel("longitude (°)" if degrees else f"x ({unit})", fontsize=9)
+    ax.set_ylabel("latitude (°)" if degrees else f"y ({unit})", fontsize=9)
+    ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2) if degrees else 1)
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(nbins=4)
+    ax.tick_params(labelsize=8)
+    ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=legend)
+
+
+def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
+    """A moving-window map, thinned to the size of a figure, with its tags."""
+    with open_dataset(str(path)) as dataset:
+        step = int(np.ceil(np.sqrt(dataset.height * dataset.width / _IMAGE_CELLS)))
+        shape = (-(-dataset.height // step), -(-dataset.width // step))
+        grid = Grid(
+            dataset.shape, dataset.transform, pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
+        )
+        return dataset.read(out_shape=shape), grid.window(0, 0, shape, step), dataset.tags()
+
+
+def draw_map_band(
+    ax: Axes, values: Array, grid: Grid, legend: str, colours: str = D_COLOURS, limits: Any = None
+) -> None:
+    _finish(ax, grid.crs, _draw_grid(ax, values, grid, colours, limits), legend)

@@ -1,0 +1,60 @@
+"""Which part of a run's results the figures and findings show."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geofractal.report.style import band_label
+from geofractal.workflows.compare import MOST_GROUPS_PAIRED, Comparison, compare_rows
+from geofractal.workflows.results import Results
+
+
+class Overview:
+    """The first method's estimates, as ``item`` (a zone or line) by ``layer`` (a band or source)."""
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.run = results, results.run
+        table = results.estimates
+        self.key = "zone" if "zone" in table else "line"
+        self.noun = "profile" if self.run["analysis"] == "profile" else self.key
+        self.method = table["method"].iloc[0]
+        item, layer = table[self.key].astype(str), table["band"].map(band_label)
+        if "source" in table and table["source"].nunique() > 1:
+            stems = {source: Path(source).stem for source in table["source"].unique()}
+            source = table["source"].map(stems) if len(set(stems.values())) == len(stems) else table["source"]
+            if table[self.key].nunique() == 1:
+                item, self.noun = source, "raster"
+            else:
+                layer = source if table["band"].nunique() == 1 else source + " " + layer
+        self.table = table.assign(item=item, layer=layer)
+        self.rows = self.table[self.table["method"] == self.method]
+        self.measured = self.rows[np.isfinite(self.rows["dimension"])]
+
+    @cached_property
+    def grid(self) -> pd.DataFrame:
+        """D, with a row per item and a column per layer."""
+        grid = self.rows.pivot(index="item", columns="layer", values="dimension")
+        return grid.reindex(index=self.rows["item"].unique(), columns=self.rows["layer"].unique())
+
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        if self.key != "zone" or not 2 <= self.measured["item"].nunique() <= MOST_GROUPS_PAIRED:
+            return None
+        rows = self.measured[["item", "layer", "dimension", "ci_low", "ci_high"]]
+        return compare_rows(rows.rename(columns={"item": "zone", "layer": "band"}), "zone")
+
+    @cached_property
+    def best_layer(self) -> str:
+        """The one that best separates the items."""
+        if self.comparison is not None and len(self.comparison.ranking):
+            return self.comparison.ranking["band"].iloc[0]
+        return self.grid.std().fillna(self.grid.count() - 2.0).idxmax()
+
+    def largest(self, count: int) -> list[str]:
+        """The items with the most samples, in their own order."""
+        sizes = (
+            (self.measured if len(self.measured) else self.rows).groupby("item", sort=False)["samples"].max()
+        )
+        return sizes.index[sizes.index.isin(sizes.nlargest(count).index)].tolist()

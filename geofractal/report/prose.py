@@ -1,0 +1,235 @@
+"""A run in plain words: its findings, and a methods paragraph fit for a paper."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geofractal.errors import listing
+from geofractal.estimators.registry import methods_of
+from geofractal.report.overview import Overview
+from geofractal.workflows.compare import Comparison
+
+SIGNIFICANT = 0.05
+_MOST_PAIRS_NAMED = 5
+_KINDS = {"surface": "surface", "map": "surface", "profile": "profile"}
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _value(row: Any) -> str:
+    return f"D = {row['dimension']:.2f}, 95% interval {row['ci_low']:.2f} to {row['ci_high']:.2f}"
+
+
+def _name(view: Overview, row: Any) -> str:
+    return f"{view.noun} {row['item']}" if row["item"].isdigit() else row["item"]
+
+
+def _range(rows: pd.DataFrame, unit: str) -> str:
+    same = rows["scale_min"].round(6).nunique() == rows["scale_max"].round(6).nunique() == 1
+    ends = (
+        f"{rows['scale_min'].min():,.6g} to {rows['scale_max'].max():,.6g}"
+        if same
+        else f"{rows['scale_min'].min():.4g} to {rows['scale_max'].max():,.6g}"
+    )
+    return (
+        f"scales of {ends} {unit}"
+        if same
+        else f"ranges of scale that differ between rows, within {ends} {unit}"
+    )
+
+
+def findings(view: Overview) -> list[str]:
+    rows, unit = view.measured, view.run["unit"]
+    said = [f"{name} could not be analysed: {reason}" for name, reason in view.run["failures"].items()]
+    if rows.empty:
+        return ["No D could be measured. The flags below say why.", *said]
+    smooth, rough = (
+        ("2 for a smooth surface", "3 for noise")
+        if view.key == "zone"
+        else ("1 for a smooth line", "2 for one that fills the plane")
+    )
+    layers = f" in {_count(view.grid.shape[1], 'band')}" if view.grid.shape[1] > 1 else ""
+    overall = (
+        _value(rows.iloc[0])
+        if len(rows) == 1
+        else f"D runs from {rows['dimension'].min():.2f} to {rows['dimension'].max():.2f}"
+    )
+    said.insert(
+        0,
+        f"For {_count(rows['item'].nunique(), view.noun)}{layers}, {overall}, by the {view.method} method "
+        f"over {_range(rows, unit)}. D is {smooth} and {rough}.",
+    )
+    if view.run["analysis"] == "coastline":
+        main = view.results.features.iloc[0]
+        length = (
+            f"{main['length_m'] / 1000:,.1f} km" if "length_m" in main else f"{main['length']:,.6g} units"
+        )
+        said.insert(
+            0,
+            f"The longest line is {length} long"
+            + (f" and has {_value(main)}." if pd.notna(main["dimension"]) else "."),
+        )
+    best = rows[rows["layer"] == view.best_layer]
+    if len(best) > 1:
+        high, low = best.loc[best["dimension"].idxmax()], best.loc[best["dimension"].idxmin()]
+        where = f"The {view.noun}s are best told apart in {view.best_layer}. There, the" if layers else "The"
+        said.append(
+            f"{where} roughest is {_name(view, high)} ({_value(high)}) and the smoothest {_name(view, low)} "
+            f"({_value(low)})."
+        )
+    elif layers:
+        high, low = rows.loc[rows["dimension"].idxmax()], rows.loc[rows["dimension"].idxmin()]
+        said.append(
+            f"The roughest is {high['layer']} ({_value(high)}) and the smoothest {low['layer']} ({_value(low)})."
+        )
+    pairs = differing_pairs(view)
+    if len(pairs):
+        differing = (pairs["differ in"] != "no band").sum()
+        said.append(
+            f"{differing} of {_count(len(pairs), 'pair')} of {view.noun}s differ by more than sampling "
+            "error in at least one band "
+            f"(p < {SIGNIFICANT} after Holm's correction). The first table lists all pairs."
+        )
+        for pair in pairs[pairs["differ in"] != "no band"].head(_MOST_PAIRS_NAMED).to_dict("records"):
+            names = [_name(view, {"item": pair[side]}) for side in "ab"]
+            gap = pair["D of a − D of b"]
+            rougher, smoother = names if gap > 0 else names[::-1]
+            where = f" in {pair['clearest in']}" if layers else ""
+            also = f" (they differ in {pair['differ in']})" if "," in pair["differ in"] else ""
+            said.append(f"D is {abs(gap):.2f} higher for {rougher} than for {smoother}{where}{also}.")
+    curved = rows["crossover"].dropna()
+    if len(curved):
+        said.append(
+            f"{len(curved):,} of {_count(len(rows), 'curve')} bend, typically near {curved.median():,.4g} "
+            f"{unit}: D is about "
+            f"{rows['dimension_below'].median():.2f} below that scale and "
+            f"{rows['dimension_above'].median():.2f} above it. Quote the range with D."
+        )
+    if missing := len(view.rows) - len(rows):
+        said.append(
+            f"{missing:,} of {_count(len(view.rows), 'estimate')} have no D. The flags below say why."
+        )
+    for flag, doubt in {
+        "suspect_nodata": "include what looks like undeclared nodata",
+        "quantized": "mostly reflect rounded values",
+        "saturated": "include saturated cells",
+    }.items():
+        if count := rows["flags"].str.contains(flag).sum():
+            said.append(f"Take care: {count:,} of {_count(len(rows), 'estimate')} {doubt} (flag {flag}).")
+    return said
+
+
+def differing_pairs(view: Overview) -> pd.DataFrame:
+    """For each pair of zones, the bands in which they differ."""
+    if view.comparison is None:
+        return pd.DataFrame()
+    tests = (
+        view.comparison.band_tests
+        if len(view.comparison.band_tests)
+        else view.comparison.tests.assign(band=view.best_layer)
+    )
+    rows = []
+    for (a, b), own in tests.groupby(["a", "b"], sort=False):
+        clear = own[own["p_holm"] < SIGNIFICANT]
+        best = own.loc[own["t"].abs().fillna(0).idxmax()]
+        rows.append(
+            {
+                "a": a,
+                "b": b,
+                "differ in": listing(clear["band"]) if len(clear) else "no band",
+                "clearest in": best["band"],
+                "D of a − D of b": best["difference"],
+                "p (Holm)": best["p_holm"],
+            }
+        )
+    return pd.DataFrame(rows).sort_values("p (Holm)", kind="stable") if rows else pd.DataFrame()
+
+
+def comparison_findings(comparison: Comparison) -> list[str]:
+    summary, by, tests = comparison.summary, comparison.by, comparison.tests
+    strata = list(summary.columns[: summary.columns.get_loc(by)])
+    said = []
+    for names, own in list(summary.groupby(strata, sort=False))[:12] if strata else [((), summary)]:
+        high, low = own.loc[own["mean"].idxmax()], own.loc[own["mean"].idxmin()]
+        within = f"For {listing(names)}, mean" if names else "Mean"
+        said.append(
+            f"{within} D is highest for {by} {high[by]} ({high['mean']:.2f}) and lowest for {low[by]} "
+            f"({low['mean']:.2f})."
+        )
+    if len(tests):
+        said.append(
+            f"{(tests['p_holm'] < SIGNIFICANT).sum()} of {_count(len(tests), 'pair')} differ (p < "
+            f"{SIGNIFICANT} after Holm's correction)."
+        )
+    if len(comparison.ranking):
+        first = comparison.ranking[comparison.ranking["rank"] == 1].iloc[
+            :, : comparison.ranking.columns.get_loc("rank")
+        ]
+        said.append(
+            "The band that separates best: "
+            f"{listing(' '.join(map(str, row)) for row in first.itertuples(index=False))}."
+        )
+    return [*said, *comparison.notes]
+
+
+def methods_paragraph(run: dict[str, Any], rows: pd.DataFrame | None = None) -> str:
+    options, analysis, unit = run["options"], run["analysis"], run["unit"]
+    kind = _KINDS.get(analysis, "curve")
+    known, text = methods_of(kind), []
+    if analysis == "coastline":
+        how = "Otsu's threshold" if options.get("otsu") else "a threshold"
+        side = "below" if options["water"] == "low" else "above"
+        text.append(
+            f"Water was taken as {options['expression']} {side} {how} of {options['threshold']:.6g}, and "
+            "its shore was traced by marching squares without smoothing."
+        )
+    if analysis == "contours":
+        text.append(
+            f"Contours were traced by marching squares without smoothing at {_count(len(options['levels']), 'level')}."
+        )
+    for name in options.get("methods", []):
+        settings = listing(
+            f"{key} = {options.get(key, usual)}"
+            for key, usual in known[name].options.items()
+            if options.get(key, usual)
+        )
+        measured = None if rows is None else rows[(rows["method"] == name) & rows["dimension"].notna()]
+        span = "" if measured is None or measured.empty else f" over {_range(measured, unit)}"
+        if analysis == "map":
+            span = f" over scales of {options['scales'][0]:.6g} to {options['scales'][1]:.6g} {unit}"
+        text.append(
+            f"The fractal dimension D was estimated by the {name} method ({known[name].summary}"
+            f"{'' if settings == 'none' else '; ' + settings}), from the least-squares log-log slope{span}."
+        )
+    if options.get("scales") == "auto":
+        text.append("The range was the longest straight stretch of the log-log curves.")
+    if options.get("detrend"):
+        text.append("The least-squares line was first removed.")
+    if analysis == "map":
+        text.append(
+            f"It was computed in a moving window of {options['window']} × {options['window']} cells at a "
+            f"step of {options['step']}, where at least "
+            f"{options['min_valid']:.0%} of the cells were valid. Standard errors follow from a fractional "
+            "Brownian model."
+        )
+    elif options.get("calibrate"):
+        text.append(
+            "D and its 95% interval were corrected for bias by inverting the method's response to exact "
+            f"fractional Brownian motion simulated on the same domain (seed {options['seed']})."
+        )
+    else:
+        model = "a cascade model of the counts" if kind == "curve" else "a fractional Brownian model"
+        text.append(
+            f"Each 95% interval is the wider of one from {model} and one from a jackknife over up to 16 blocks."
+        )
+    if analysis == "surface":
+        zones = f" in the same zone of {Path(options['zones']).name}" if "zones" in options else ""
+        text.append(f"Only valid cells{zones} were compared, and the raster was not resampled.")
+    if "mask" in options:
+        text.append(
+            f"Cells {'inside' if options.get('invert_mask') else 'outside'} {Path(options['mask']).name} were excluded."
+        )
+    return " ".join([*text, f"The analysis used geofractal {run['package_version']}."])
