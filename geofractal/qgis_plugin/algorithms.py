@@ -1,0 +1,179 @@
+"""The algorithms: for each command, its help and its parameters."""
+
+from . import parameters as p
+from .base import Command
+
+_SURFACES = [method for method in p.CATALOGUE["methods"] if method["kind"] == "surface"]
+_SIMULATORS = [simulator["name"] for simulator in p.CATALOGUE["simulators"] if simulator["kind"] == "surface"]
+
+_MASKING = [
+    p.vector("MASK", "Mask polygons", [p.POLYGONS], "--mask", "--mask-layer", optional=True),
+    p.advanced(p.raster("MASK_RASTER", "Mask raster (inside is not 0)", "--mask", optional=True)),
+    p.advanced(p.switch("INVERT_MASK", "Use the cells outside the mask", "--invert-mask")),
+    p.advanced(p.number("NODATA", "A value that marks gaps", "--nodata")),
+]
+_SENSOR = p.choice(
+    "SENSOR", "Sensor, for a stack with unnamed bands", "--sensor", ["tm", "etm", "oli"], optional=True
+)
+_ESTIMATING = [
+    p.advanced(p.switch("CALIBRATE", "Correct the bias by simulation", "--calibrate")),
+    p.advanced(p.switch("DESCRIPTORS", "Add other measures of roughness", "--descriptors")),
+    p.advanced(p.text("OPTIONS", "Options of the method, such as order=2 q=3", "--option", words=True)),
+]
+_REPORT = p.destination("REPORT", "Report", "--report", "HTML files (*.html)", optional=True)
+_RESULTS = [p.destination("OUTPUT", "Fractal dimension", "--output", "vector"), _REPORT]
+_ABOUT_RESULTS = (
+    "\nWithout scales, each method uses its default range. A GeoPackage also holds the tables 'estimates', with "
+    "intervals and flags, and 'curves'."
+)
+
+ALGORITHMS = [
+    Command(
+        "surface",
+        "Surface dimension by band and zone",
+        "The fractal dimension D of each band in each zone, with a 95% interval. D is 2 for a smooth surface and 3 "
+        "for noise.\nZones are polygons, pooled by a field, or a raster of classes. Without zones the whole raster is "
+        "measured." + _ABOUT_RESULTS,
+        [
+            p.raster("INPUT", "DEM or image"),
+            p.bands("BANDS", "Bands (all if none is chosen)", several=True),
+            p.vector("ZONES", "Zones", [p.POLYGONS], "--zones", optional=True),
+            p.column("ZONE_FIELD", "Pool zones by", "ZONES", "--zone-field"),
+            p.raster("ZONE_RASTER", "Or a raster of classes", "--zones", optional=True),
+            p.methods("surface"),
+            p.scales(),
+            *_MASKING,
+            p.advanced(_SENSOR),
+            *_ESTIMATING,
+            *_RESULTS,
+        ],
+    ),
+    Command(
+        "lines",
+        "Line dimension",
+        "The fractal dimension D of each line or polygon boundary, in true ground distance. D is 1 for a smooth "
+        "line and about 1.25 for the coast of Britain." + _ABOUT_RESULTS,
+        [
+            p.vector("INPUT", "Lines or polygons", [p.LINES, p.POLYGONS]),
+            p.column("GROUP_BY", "Measure as one set by", "INPUT", "--group-by"),
+            p.number("SEGMENT", "Cut into pieces of this many metres", "--segment"),
+            p.methods("curve"),
+            p.scales(),
+            *_RESULTS,
+        ],
+    ),
+    Command(
+        "profile",
+        "Profile dimension",
+        "The fractal dimension D of height against distance. Give a DEM with transect lines, or a table."
+        + _ABOUT_RESULTS,
+        [
+            p.raster("INPUT", "DEM", optional=True),
+            p.bands("BAND", "Band"),
+            p.vector("ALONG", "Transects", [p.LINES], "--along", optional=True),
+            p.table("TABLE", "Or a table", optional=True),
+            p.column("X_FIELD", "The table's distances", "TABLE", "--x"),
+            p.column("Z_FIELD", "The table's heights", "TABLE", "--z"),
+            p.methods("profile"),
+            p.scales(),
+            p.switch("DETREND", "Remove the linear trend", "--detrend"),
+            *_MASKING,
+            *_ESTIMATING,
+            *_RESULTS,
+        ],
+    ),
+    Command(
+        "coastline",
+        "Extract and measure a coastline",
+        "Traces the shore of the largest water body and its islands, finer than a cell, and gives each line's length "
+        "and D.\nThe band combination is infrared-sum (the default), mndwi, ndwi, or arithmetic such as b4+b5+b6. "
+        "Without a threshold, Otsu's is used." + _ABOUT_RESULTS,
+        [
+            p.raster("INPUT", "Image"),
+            _SENSOR,
+            p.text("EXPRESSION", "Band combination", "--expression"),
+            p.number("THRESHOLD", "Threshold", "--threshold"),
+            p.switch("LAKES", "Include lakes", "--lakes"),
+            p.advanced(
+                p.choice("WATER", "Water's side of the threshold", "--water", ["auto", "low", "high"])
+            ),
+            p.advanced(p.number("MIN_AREA", "Smallest lake or island, in m²", "--min-area")),
+            p.advanced(p.number("JUMP", "Least jump between neighbouring cells", "--jump")),
+            p.methods("curve"),
+            p.scales(),
+            *_MASKING,
+            *_RESULTS,
+            p.destination("WATER_MASK", "Water mask", "--water-mask", "raster", optional=True),
+            p.destination("WATER_POLYGONS", "Water polygons", "--water-polygons", "vector", optional=True),
+        ],
+    ),
+    Command(
+        "contours",
+        "Extract and measure contours",
+        "Unsmoothed contours, with D for each line and for all lines of a level together (level_dimension)."
+        + _ABOUT_RESULTS,
+        [
+            p.raster("INPUT", "DEM"),
+            p.bands("BAND", "Band"),
+            p.number("INTERVAL", "Interval", "--interval"),
+            p.text("LEVELS", "Or levels, separated by commas", "--levels"),
+            p.methods("curve"),
+            p.scales(),
+            *_MASKING,
+            *_RESULTS,
+        ],
+    ),
+    Command(
+        "map",
+        "Roughness map",
+        "The fractal dimension D in a moving window. Band 1 is D; the others are its standard error, the amplitude, "
+        "R², and the strength and azimuth of anisotropy.",
+        [
+            p.raster("INPUT", "DEM or image"),
+            p.bands("BAND", "Band"),
+            p.number("WINDOW", "Window, in cells (odd)", "--window", 33, whole=True),
+            p.number("STEP", "Input cells per output cell", "--step", 1, whole=True),
+            p.choice(
+                "METHOD", "Method", "--method", [method["name"] for method in _SURFACES if method["maps"]]
+            ),
+            p.scales(automatic=False),
+            p.advanced(p.number("MIN_VALID", "Least valid share of a window", "--min-valid", 0.5)),
+            *_MASKING,
+            p.destination("OUTPUT", "Roughness map", "--output", "raster"),
+            _REPORT,
+        ],
+    ),
+    Command(
+        "compare",
+        "Compare dimensions",
+        "Mean and spread of D by group, t-tests with Holm's correction, ANOVA, and the bands ranked by how well they "
+        "separate the zones.\nThe input is a GeoPackage from another geofractal algorithm, or any table with a "
+        "'dimension' field.",
+        [
+            p.table("INPUT", "Results or table", results=True),
+            p.column("FIELD", "Compare by field", "INPUT", "--by"),
+            p.choice("BY", "Or by", "--by", ["zone", "band", "method"], unless="FIELD"),
+            p.advanced(p.number("BINS", "Cut a numeric field into this many classes", "--bins", whole=True)),
+            p.destination("OUTPUT", "Tables", "--output", "CSV files (*.csv)"),
+            _REPORT,
+        ],
+    ),
+    Command(
+        "simulate",
+        "Simulate a fractal surface",
+        "A random surface with D = 3 − H, for testing a method on known truth. It can take another raster's grid "
+        "and gaps.",
+        [
+            p.number("HURST", "Hurst exponent H, between 0 and 1", "--hurst", 0.5),
+            p.number("SIZE", "Side, in cells (256 if not set)", "--size", whole=True),
+            p.raster("LIKE", "Or the grid of", "--like", optional=True),
+            p.choice("METHOD", "Simulator", "--method", _SIMULATORS),
+            p.number("SIGMA", "Standard deviation of neighbours' difference", "--sigma", 1.0),
+            p.number("SEED", "Seed", "--seed", whole=True),
+            p.advanced(
+                p.text("OPTIONS", "Options of the simulator, such as crossover=8", "--option", words=True)
+            ),
+            p.destination("OUTPUT", "Simulated surface", "--output", "raster"),
+        ],
+    ),
+]

@@ -1,0 +1,61 @@
+"""One Processing algorithm class, which any command's description turns into that command."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+
+from . import process
+from .parameters import Call, Parameter
+from .styling import style_when_loaded
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    title: str
+    help: str
+    parameters: list[Parameter]
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    def __init__(self, command: Command) -> None:
+        super().__init__()
+        self._command = command
+
+    def createInstance(self) -> Algorithm:
+        return Algorithm(self._command)
+
+    def name(self) -> str:
+        return self._command.name
+
+    def displayName(self) -> str:
+        return self._command.title
+
+    def shortHelpString(self) -> str:
+        return self._command.help
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for parameter in self._command.parameters:
+            for definition in parameter.define():
+                self.addParameter(definition)
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        call = Call(self, parameters, context, feedback)
+        for parameter in self._command.parameters:
+            parameter.apply(call)
+        # The command line sees only a copy of some inputs, so it cannot protect them itself.
+        for path in call.outputs.values():
+            if Path(path).exists() and any(
+                Path(path).samefile(source) for source in call.inputs if Path(source).exists()
+            ):
+                raise QgsProcessingException(
+                    f"{path} is an input, and inputs are never replaced. Choose another name."
+                )
+        process.run([self._command.name, *call.options, "--overwrite", *call.positional], feedback)
+        if "OUTPUT" in call.outputs:
+            style_when_loaded(call.outputs["OUTPUT"], context)
+        return call.outputs

@@ -1,0 +1,64 @@
+"""The Processing provider, and the plugin that registers it."""
+
+from __future__ import annotations
+
+from qgis.core import QgsApplication, QgsProcessingProvider
+
+from .algorithms import ALGORITHMS
+from .base import Algorithm
+from .process import SETTING
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "geofractal"
+
+    def name(self) -> str:
+        return "geofractal"
+
+    def load(self) -> bool:
+        try:
+            from processing.core.ProcessingConfig import ProcessingConfig, Setting
+        except ImportError:
+            # A bare PyQGIS script has no options dialog; the stored setting still holds.
+            pass
+        else:
+            ProcessingConfig.settingIcons[self.name()] = self.icon()
+            description = "Python that has geofractal (empty: the one that installed the plugin)"
+            ProcessingConfig.addSetting(
+                Setting(self.name(), SETTING, description, "", valuetype=Setting.STRING)
+            )
+            ProcessingConfig.readSettings()
+        self.refreshAlgorithms()
+        return True
+
+    def loadAlgorithms(self) -> None:
+        for command in ALGORITHMS:
+            self.addAlgorithm(Algorithm(command))
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "geojson", "fgb", "shp", "csv"]
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif"]
+
+
+class Plugin:
+    def __init__(self) -> None:
+        self._provider: Provider | None = None
+
+    def initProcessing(self) -> None:
+        if self._provider is None:
+            self._provider = Provider()
+            QgsApplication.processingRegistry().addProvider(self._provider)
+
+    def initGui(self) -> None:
+        self.initProcessing()
+
+    def unload(self) -> None:
+        if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self._provider)
+            self._provider = None
