@@ -1,5 +1,7 @@
 """The terminal: tables to stdout; progress, warnings and errors to stderr."""
 
+import atexit
+import gc
 import logging
 import math
 import os
@@ -46,7 +48,7 @@ class Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         ctx.meta.update(quiet=ctx.params.pop("quiet"), verbose=ctx.params.pop("verbose"))
         try:
-            with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible():
+            with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible(), _rare_collections():
                 return super().invoke(ctx)
         except OptionError as error:
             raise click.UsageError(str(error), ctx) from None
@@ -101,6 +103,18 @@ def _interruptible() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The libraries make a million lasting objects, and searching those for garbage is a fifth of a short run."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000, *thresholds[1:])
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def setting(name: str) -> bool:

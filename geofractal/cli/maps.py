@@ -26,6 +26,7 @@ from geofractal.estimators.registry import METHODS
 @click.option(
     "--min-valid", default=0.5, show_default=True, help="Least share of a window that must be valid."
 )
+@click.option("--compress", is_flag=True, help="A file about a third smaller, and slower to write.")
 @options.lags
 @options.z_factor
 @options.reading

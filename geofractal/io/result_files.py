@@ -166,25 +166,22 @@ def _fill_tables(path: Path, tables: Mapping[str, pd.DataFrame]) -> None:
         database.execute("PRAGMA synchronous = OFF")
         with database:
             for name, table in tables.items():
+                table = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
                 columns = ", ".join('"' + column.replace('"', '""') + '"' for column in table.columns)
-                insert = f"INSERT INTO {name} ({columns}) VALUES ({', '.join('?' * table.shape[1])})"
+                row = f"({', '.join('?' * table.shape[1])})"
                 # GDAL's trigger counts the rows one by one.
                 database.execute(f"DROP TRIGGER IF EXISTS trigger_insert_feature_count_{name}")
                 database.execute(f"DROP TRIGGER IF EXISTS trigger_delete_feature_count_{name}")
                 database.execute(
                     "UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE table_name = ?", (name,)
                 )
+                # Many rows to a statement, within the 999 values that any SQLite takes.
+                rows = max(999 // table.shape[1], 1)
                 for start in range(1, len(table), _ROWS_AT_ONCE):
-                    part = table.iloc[start : start + _ROWS_AT_ONCE]
-                    database.executemany(
-                        insert, zip(*(_plain_values(part[column]) for column in part), strict=True)
-                    )
-
-
-def _plain_values(column: pd.Series) -> list[Any]:
-    if column.dtype.kind == "b":
-        return column.to_numpy(dtype=int).tolist()
-    return np.asarray(column.array).tolist()
+                    values = table.iloc[start : start + _ROWS_AT_ONCE].to_numpy(dtype=object)
+                    for part in np.split(values, range(rows, len(values), rows)):
+                        insert = f"INSERT INTO {name} ({columns}) VALUES {', '.join([row] * len(part))}"
+                        database.execute(insert, part.ravel().tolist())
 
 
 def run_table(run: Mapping[str, Any]) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from geofractal.estimators.registry import choose_methods, methods_of
 from geofractal.estimators.surface.moving_window import BANDS, MovingWindow
 from geofractal.estimators.surface.plans import Domain
 from geofractal.io.catalogue import BandChoice, ReadOptions, open_raster
-from geofractal.io.geotiff import BLOCK, TIFF_SUFFIXES, geotiff_writer
+from geofractal.io.geotiff import BLOCK, TIFF_SUFFIXES, cog_writer
 from geofractal.io.ground import unit_name
 from geofractal.io.qgis_style import raster_style
 from geofractal.io.raster import Raster
@@ -43,6 +43,7 @@ def dimension_map(
     lags: Sequence[int] | None = None,
     z_factor: float | None = None,
     min_valid: float = 0.5,
+    compress: bool = False,
     overwrite: bool = False,
     workers: int | None = None,
     memory: float | None = None,
@@ -55,7 +56,8 @@ def dimension_map(
 
     Its bands are dimension, standard_error, amplitude, r2, anisotropy and azimuth. An output cell covers
     ``step`` × ``step`` input cells. It is NaN where its centre is a gap, or under ``min_valid`` of its window is
-    valid. With several ``bands``, each gets a file with its name added. Returns the maps' paths. ``options``
+    valid. With several ``bands``, each gets a file with its name added. ``compress`` makes
+    them smaller and slower to write. Returns the maps' paths. ``options``
     are those for reading, as in ``analyze_raster``.
     """
     one_of("The map method", method, [name for name, known in methods_of("surface").items() if known.maps])
@@ -112,6 +114,7 @@ def dimension_map(
                 moving,
                 path,
                 describe_run("map", unit_name(raster.grid.crs), raster.files, own),
+                compress,
                 runner,
             )
     return paths
@@ -143,7 +146,9 @@ def _map_tile(task: _Task) -> tuple[Array, bool]:
     ), task.raster.holds_fill([z])
 
 
-def _write_map(raster: Raster, moving: MovingWindow, path: Path, run: dict[str, Any], runner: Runner) -> None:
+def _write_map(
+    raster: Raster, moving: MovingWindow, path: Path, run: dict[str, Any], compress: bool, runner: Runner
+) -> None:
     step, half = moving.step, moving.window // 2
     shape = (-(-raster.shape[0] // step), -(-raster.shape[1] // step))
     side = min(
@@ -163,7 +168,15 @@ def _write_map(raster: Raster, moving: MovingWindow, path: Path, run: dict[str, 
 
     sample, suspect, thinning = [], False, shape[0] * shape[1] // 100_000 + 1
     grid, tags = raster.grid.window(0, 0, shape, step), {RUN_TAG: json.dumps(run)}
-    with geotiff_writer(path, grid, BANDS, tags=tags, cloud_optimised=True, workers=runner.workers) as write:
+    with cog_writer(
+        path,
+        grid,
+        BANDS,
+        tags,
+        compress=compress,
+        workers=runner.workers,
+        spare_bytes=runner.memory * 2**20 / 2,
+    ) as write:
         for tile, (values, holds_fill) in zip(
             tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True
         ):

@@ -146,15 +146,14 @@ def _from_classes(raster: Raster, runner: Runner) -> Zones:
 
     def survey(tile: Window) -> pd.DataFrame | None:
         values = next(raster.read(tile))
-        classes, cells = np.unique(values, return_counts=True)
-        classes, cells = classes[~np.isnan(classes)], cells[~np.isnan(classes)]
+        classes = np.sort(pd.unique(values.ravel()))
+        classes = classes[~np.isnan(classes)]
         if not len(classes):
             return None
         _check_classes(raster.name, classes)
-        boxes = [
-            (r.start, c.start, r.stop, c.stop)
-            for r, c in ndimage.find_objects(_class_labels(values, classes))
-        ]
+        labels = _class_labels(values, classes)
+        cells = np.bincount(labels.ravel())[1:]
+        boxes = [(r.start, c.start, r.stop, c.stop) for r, c in ndimage.find_objects(labels)]
         return pd.DataFrame(np.column_stack([np.add(boxes, tile[:2] * 2), cells]), index=classes)
 
     with raster.reading():

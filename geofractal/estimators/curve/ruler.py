@@ -69,8 +69,25 @@ def _walk(
     ax, ay, az, a_at = x0, y0, z0, start  # where the current segment begins
     ahead = segment + 1 if direction == 1 else segment
     remaining = last + 1 if closed else (last - segment if direction == 1 else segment + 1)
-    lap, squared = 0.0, ruler * ruler
+    lap, squared, first, end = 0.0, ruler * ruler, along[0], along[last]
+    per_length = last / max(along[last] - along[0], 1e-300)
     while remaining:
+        # No vertex can be outside the circle until the line has covered the distance left to it.
+        free = ruler - np.sqrt((ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2)
+        skip = min(
+            int(min(free * per_length, last)) - 1, remaining - 1, last - ahead if direction == 1 else ahead
+        )
+        while skip > 0 and abs(along[ahead + direction * (skip - 1)] + lap - a_at) >= free * (1 - 1e-6):
+            skip //= 2
+        if skip > 0:
+            ahead, remaining = ahead + direction * skip, remaining - skip
+            behind = ahead - direction
+            ax, ay, az, a_at = (
+                vertices[behind, 0],
+                vertices[behind, 1],
+                vertices[behind, 2],
+                along[behind] + lap,
+            )
         remaining -= 1
         if closed and remaining == 0:
             bx, by, bz, b_at = x0, y0, z0, start + direction * (along[last] - along[0])
@@ -81,7 +98,11 @@ def _walk(
             a, b = dx * dx + dy * dy + dz * dz, dx * ex + dy * ey + dz * ez
             t = (np.sqrt(max(b * b - a * (ex * ex + ey * ey + ez * ez - squared), 0.0)) - b) / a
             ax, ay, az, a_at = ax + t * dx, ay + t * dy, az + t * dz, a_at + t * (b_at - a_at)
-            _credit(steps, at, a_at, 1.0, along[0], along[last], block_length)
+            block = int(at / block_length)
+            if block == int(a_at / block_length) and first <= min(at, a_at) and max(at, a_at) < end:
+                steps[min(block, len(steps) - 1)] += 1
+            else:
+                _credit(steps, at, a_at, 1.0, first, end, block_length)
             x, y, z, at = ax, ay, az, a_at
         ax, ay, az, a_at = bx, by, bz, b_at
         ahead += direction
@@ -89,7 +110,7 @@ def _walk(
             ahead = 1 if direction == 1 else last - 1
             lap += direction * (along[last] - along[0])
     remainder = np.sqrt((ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2) / ruler
-    _credit(steps, at, a_at, remainder, along[0], along[last], block_length)
+    _credit(steps, at, a_at, remainder, first, end, block_length)
 
 
 @exact_kernel
@@ -107,10 +128,6 @@ def _credit(
 ) -> None:
     """Share a step among the jackknife blocks by how much of the line it covers in each. Rings wrap."""
     low, high = min(a, b), max(a, b)
-    block = int(low / block_length)
-    if low >= first and high <= last and high <= (block + 1) * block_length:
-        steps[min(block, len(steps) - 1)] += amount
-        return
     for lap in (first - last, 0.0, last - first):
         begin, end = max(low + lap, first), min(high + lap, last)
         for block in range(len(steps)):

@@ -13,6 +13,9 @@ TIED_SHARE = 0.35
 SATURATED_SHARE = 0.01
 
 _CELLS, _PAIRS, _TIES, _SATURATED, _SENTINELS, _BENT = range(6)
+_BITS = 10
+"""Six counters of this width share one integer, so that one addition advances them all."""
+_MOST_PACKED = 2**_BITS - 1
 
 
 class Census:
@@ -47,35 +50,50 @@ def take_census(tile: Tile, encoding: Encoding) -> Array:
     """The tile needs a halo of two cells."""
     layer = tile.layer
     tallies = np.zeros((len(layer.zones), 6), np.int64)
-    _tally(
-        tile.z, layer.labels, layer.runs, layer.blocks, encoding.ceiling, np.array(encoding.suspects), tallies
-    )
+    _tally(tile.z, layer.labels, layer.runs, layer.blocks, encoding.ceiling, encoding.suspects, tallies)
     return tallies
 
 
 @kernel
 def _tally(
-    z: Array, labels: Array, runs: Array, blocks: int, ceiling: float, sentinels: Array, out: Array
+    z: Array, labels: Array, runs: Array, blocks: int, ceiling: float, suspects: tuple[float, ...], out: Array
 ) -> None:
-    s0, s1, s2, s3, s4 = sentinels[0], sentinels[1], sentinels[2], sentinels[3], sentinels[4]
-    one, two = np.uint64(1), np.uint64(2)
+    """A whole row's traits are found at once, which vectorises however short the runs are."""
+    s0, s1, s2, s3, s4 = suspects
+    traits = np.empty(z.shape[1] - 2, np.int64)
+    one, two, found_for = np.uint64(1), np.uint64(2), -1
     for run in range(len(runs)):
-        row, zone = np.uint64(runs[run, 0]), runs[run, 3] // blocks
-        label = labels[row, runs[run, 1]]
-        cells = pairs = ties = saturated = suspect = bent = 0
-        for i in range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2])):
-            value, right, below = z[row, i], z[row, i + one], z[row + one, i]
-            known = value == value
-            beside, under = labels[row, i + one] == label, labels[row + one, i] == label
-            cells += known
-            pairs += known & beside & (right == right)
-            ties += beside & (right == value)
-            saturated += value == ceiling
-            suspect += (value == s0) | (value == s1) | (value == s2) | (value == s3) | (value == s4)
-            # Steps that differ by more than rounding, along a row or a column, show that this is no plane.
-            across = abs((z[row, i + two] - right) - (right - value))
-            down = abs((z[row + two, i] - below) - (below - value))
-            bent += beside & (labels[row, i + two] == label) & (across > 1e-13 * (abs(value) + abs(right)))
-            bent += under & (labels[row + two, i] == label) & (down > 1e-13 * (abs(value) + abs(below)))
-        for column, tally in enumerate((cells, pairs, ties, saturated, suspect, bent)):
-            out[zone, column] += tally
+        row = np.uint64(runs[run, 0])
+        if runs[run, 0] != found_for:
+            found_for = runs[run, 0]
+            for i in range(np.uint64(runs[run, 1]), np.uint64(len(traits))):
+                value, right, below, label = z[row, i], z[row, i + one], z[row + one, i], labels[row, i]
+                known, beside, under = (
+                    value == value,
+                    labels[row, i + one] == label,
+                    labels[row + one, i] == label,
+                )
+                # Steps that differ by more than rounding, along a row or a column, show that this is no plane.
+                across = abs((z[row, i + two] - right) - (right - value)) > 1e-13 * (abs(value) + abs(right))
+                down = abs((z[row + two, i] - below) - (below - value)) > 1e-13 * (abs(value) + abs(below))
+                bent = (
+                    beside & (labels[row, i + two] == label) & across
+                    | under & (labels[row + two, i] == label) & down
+                )
+                traits[i] = (
+                    known << _BITS * _CELLS
+                    | (known & beside & (right == right)) << _BITS * _PAIRS
+                    | (beside & (right == value)) << _BITS * _TIES
+                    | (value == ceiling) << _BITS * _SATURATED
+                    | ((value == s0) | (value == s1) | (value == s2) | (value == s3) | (value == s4))
+                    << _BITS * _SENTINELS
+                    | bent << _BITS * _BENT
+                )
+        zone, start = np.uint32(runs[run, 3]) // np.uint32(blocks), runs[run, 1]
+        while start < runs[run, 2]:
+            stop, packed = min(start + _MOST_PACKED, runs[run, 2]), 0
+            for i in range(np.uint64(start), np.uint64(stop)):
+                packed += traits[i]
+            for trait in range(6):
+                out[zone, trait] += packed >> _BITS * trait & _MOST_PACKED
+            start = stop

@@ -1,11 +1,13 @@
 """A method's fit in a moving window, at a cost per cell that does not depend on the window."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from geofractal._types import Array
 from geofractal.estimators.compiled import exact_kernel
+from geofractal.estimators.surface.box_sums import box_counts, box_sums, is_rectangle
 from geofractal.estimators.surface.plans import DIRECTIONS, SurfacePlan
 from geofractal.estimators.surface.structure import increment_powers
 
@@ -46,125 +48,116 @@ class MovingWindow:
         out = np.full((len(BANDS), *shape), np.nan, np.float32)
         if gaps.all():
             return out
-        complete = not gaps.any()
+        rectangular = is_rectangle(~gaps)
+        share = box_counts(~gaps, self.window, self.window, self.step, rectangular) / self.window**2
+
+        def log_mean(values: Array, into: Array) -> None:
+            """Over the pairs or squares that lie wholly in each window; NaN if there are too few."""
+            rows, columns = (
+                self.window - (full - side) for full, side in zip(z.shape, values.shape, strict=True)
+            )
+            counts = box_counts(values == values, rows, columns, self.step, rectangular)
+            np.copyto(counts, np.nan, where=counts < self.plan.min_count)
+            np.log(np.divide(box_sums(values, rows, columns, self.step), counts, out=into), out=into)
+
+        plan, lag = self.plan, int(np.unique(self.plan.steps)[1])
+        assert plan.anchored is not None
+        logs, around = np.empty((len(plan.steps), *shape), np.float32), np.empty((4, *shape), np.float32)
         with np.errstate(all="ignore"):
-            out[0], out[2], out[3] = self._fit(z, spacing, complete)
-            hurst = self.plan.law.hurst(out[0])
-            share = np.float32(1) if complete else self._mean((~gaps).astype(np.float32), z.shape, True)
-            out[1] = np.interp(hurst, _HURSTS, self.errors) / np.sqrt(share)
-            out[4], out[5] = self._anisotropy(z, hurst, spacing, axes, complete)
+            for point, into in enumerate(logs):
+                log_mean(plan.anchored(z, point), into)
+            for into, (name, (rows, columns)) in zip(around, DIRECTIONS.items(), strict=True):
+                measured = (plan.directions == name) & (plan.steps == lag) & (plan.law.power == 2)
+                if measured.any():
+                    into[:] = logs[measured.argmax()]
+                else:
+                    log_mean(increment_powers(z, rows * lag, columns * lag, True), into)
+            ends = np.append(np.flatnonzero(plan.directions[1:] != plan.directions[:-1]) + 1, len(logs))
+            slope, intercept, out[3] = _regress(logs, np.log(plan.scales(*spacing)), ends)
+            out[0], out[2] = plan.law.dimension(slope), np.exp(intercept / plan.law.power)
+            hurst = plan.law.hurst(out[0])
+            out[1] = _look_up(hurst, self.errors) / np.sqrt(share)
+            out[4], out[5] = _anisotropy(around, hurst, spacing, axes)
         unusable = gaps[half :: self.step, half :: self.step][: shape[0], : shape[1]] | (
             share < self.min_valid - 1e-6
         )
-        np.copyto(out, np.nan, where=unusable | np.isnan(out[0]))
+        unusable |= np.isnan(out[0])
+        if unusable.any():
+            np.copyto(out, np.nan, where=unusable)
         return out
-
-    def _mean(self, values: Array, shape: tuple[int, ...], complete: bool) -> Array:
-        """Over the pairs or squares that lie wholly in each window; NaN if there are too few."""
-        rows, columns = (self.window - (full - side) for full, side in zip(shape, values.shape, strict=True))
-        if complete:
-            return _box_sums(values, rows, columns, self.step) / np.float32(rows * columns)
-        counts = _box_sums((values == values).astype(np.float32), rows, columns, self.step)
-        counts[counts < self.plan.min_count] = np.nan
-        return _box_sums(np.fmax(values, 0, out=values), rows, columns, self.step) / counts
-
-    def _fit(self, z: Array, spacing: tuple[Array, Array], complete: bool) -> tuple[Array, Array, Array]:
-        """One slope and an intercept per direction, over the directions that have every lag."""
-        plan = self.plan
-        assert plan.anchored is not None
-        log_scales = np.log(plan.scales(*spacing))
-        totals: Array | float = 0.0
-        for direction in dict.fromkeys(plan.directions):
-            points = np.flatnonzero(plan.directions == direction)
-            x = np.log(plan.steps[points])
-            x = (x - x.mean()).astype(np.float32)
-            y = np.log([self._mean(plan.anchored(z, point), z.shape, complete) for point in points.tolist()])
-            level = y.mean(axis=0)
-            y -= level
-            sums = np.empty((6, *level.shape), np.float32)
-            sums[0], sums[1], sums[2] = x @ x, np.einsum("p,pij->ij", x, y), np.einsum("pij,pij->ij", y, y)
-            sums[3], sums[4], sums[5] = len(x), level * len(x), log_scales[:, points].sum(axis=1)[:, None]
-            np.copyto(sums, 0, where=~np.isfinite(level))
-            totals = totals + sums
-        xx, xy, yy, count, sum_y, sum_x = np.asarray(totals)
-        slope = xy / xx
-        amplitude = np.exp((sum_y - slope * sum_x) / count / plan.law.power)
-        return plan.law.dimension(slope), amplitude, np.minimum(slope * xy / yy, 1)
-
-    def _anisotropy(
-        self, z: Array, hurst: Array, spacing: tuple[Array, Array], axes: Array, complete: bool
-    ) -> tuple[Array, Array]:
-        """From the ellipse A in variogram = (h' A h)^H, found from one short lag in four directions.
-
-        Strength is 1 minus the ratio of its axes; the azimuth is that of least change, along the ridges.
-        """
-        lag = int(np.unique(self.plan.steps)[1])
-        means = [
-            self._mean(increment_powers(z, rows * lag, columns * lag, True), z.shape, complete)
-            for rows, columns in DIRECTIONS.values()
-        ]
-        exponent, total = 1 / np.clip(hurst, 0.1, 1), means[0] + means[1]
-        along_x, along_y, diagonal, antidiagonal = (np.exp(np.log(mean / total) * exponent) for mean in means)
-        dy, dx = (length[:, None].astype(np.float32) for length in spacing)
-        xx, yy, xy = along_x / dx**2, along_y / dy**2, (diagonal - antidiagonal) / (4 * dx * dy)
-        mean, swing = (xx + yy) / 2, np.sqrt((xx - yy) ** 2 / 4 + xy**2)
-        strength = 1 - np.sqrt(np.maximum(mean - swing, 0) / (mean + swing))
-        ridge = np.arctan2(2 * xy, xx - yy) / 2 + np.float32(np.pi / 2)
-        east, north = (
-            np.cos(ridge) * first + np.sin(ridge) * second for first, second in axes.astype(np.float32).T
-        )
-        azimuth = np.degrees(np.arctan2(east, north))
-        azimuth += np.where(azimuth < 0, np.float32(180), np.float32(0))
-        return strength, np.where(azimuth >= 180, np.float32(0), azimuth)
 
 
 @exact_kernel
-def _box_sums(values: Array, rows: int, columns: int, step: int) -> Array:
-    """The sum of every ``step``-th box, as a suffix of one block plus a prefix of the next along each axis.
+def _regress(logs: Array, log_scales: Array, ends: Array) -> tuple[Array, Array, Array]:
+    """Slope, mean intercept and R², with an intercept per direction, over the directions that have every lag.
 
-    Unlike a summed-area table this never subtracts, so a tall ridge leaves no rounding error in a plain.
+    ``ends`` are where each direction's points end.
     """
-    height, width = values.shape
-    out = np.empty(((height - rows) // step + 1, (width - columns) // step + 1), np.float32)
-    suffixes, prefix, line = (
-        np.empty((rows, width), np.float32),
-        np.empty(width, np.float32),
-        np.empty(width, np.float32),
-    )
-    ahead, behind = np.zeros(width + columns, np.float32), np.zeros(width + columns, np.float32)
-    for top in range(0, height - rows + 1, rows):
-        for j in range(width):
-            suffixes[rows - 1, j], prefix[j] = values[top + rows - 1, j], 0
-        for i in range(rows - 2, -1, -1):
-            _add(suffixes[i], suffixes[i + 1], values[top + i])
-        for i in range(min(rows, height - rows + 1 - top)):
-            if i:
-                _add(prefix, prefix, values[top + rows + i - 1])
-            if (top + i) % step == 0:
-                _add(line, suffixes[i], prefix)
-                _row_sums(line, columns, ahead, behind)
-                result, later = out[(top + i) // step], ahead[columns:]
-                for j in range(len(result)):
-                    result[j] = behind[np.uint64(j * step)] + later[np.uint64(j * step)]
+    _, height, width = logs.shape
+    fits, work = np.empty((3, height, width), np.float32), np.empty((9, width), np.float32)
+    xx, xy, yy, count, sum_x, sum_y = work[0], work[1], work[2], work[3], work[4], work[5]
+    level, products, squares = work[6], work[7], work[8]
+    for row in range(height):
+        work[:], start = 0, 0
+        for end in ends:
+            x = log_scales[row, start:end]
+            n, centre, spread = np.float32(len(x)), np.float32(x.mean()), np.float32(len(x) * x.var())
+            work[6:] = 0
+            for point in range(start, end):
+                offset, line, first = (
+                    np.float32(log_scales[row, point]) - centre,
+                    logs[point, row],
+                    logs[start, row],
+                )
+                for i in range(width):
+                    y = line[i] - first[i]
+                    level[i] += y
+                    products[i] += offset * y
+                    squares[i] += y * y
+            for i in range(width):
+                if np.isfinite(level[i]):
+                    xx[i], xy[i], yy[i] = (
+                        xx[i] + spread,
+                        xy[i] + products[i],
+                        yy[i] + squares[i] - level[i] * level[i] / n,
+                    )
+                    count[i], sum_x[i] = count[i] + n, sum_x[i] + n * centre
+                    sum_y[i] += level[i] + n * logs[start, row, i]
+            start = end
+        for i in range(width):
+            slope = xy[i] / xx[i]
+            fits[0, row, i], fits[1, row, i] = slope, (sum_y[i] - slope * sum_x[i]) / count[i]
+            fits[2, row, i] = min(slope * xy[i] / yy[i], np.float32(1))
+    return fits[0], fits[1], fits[2]
+
+
+@exact_kernel
+def _look_up(hurst: Array, table: Array) -> Array:
+    """Linear interpolation in a table that is evenly spaced over H from 0 to 1."""
+    out, last = np.empty_like(hurst), len(table) - 1
+    for row in range(hurst.shape[0]):
+        for i in range(hurst.shape[1]):
+            position = min(hurst[row, i] * last, last - 1e-3) if hurst[row, i] > 0 else 0.0
+            below = int(position)
+            out[row, i] = table[below] + (position - below) * (table[below + 1] - table[below])
     return out
 
 
-@exact_kernel
-def _add(out: Array, a: Array, b: Array) -> None:
-    for j in range(len(out)):
-        out[j] = a[j] + b[j]
+def _anisotropy(logs: Array, hurst: Array, spacing: tuple[Array, Array], axes: Array) -> tuple[Array, Array]:
+    """From the ellipse A in variogram = (h' A h)^H, given the log variogram at one lag in four directions.
 
-
-@exact_kernel
-def _row_sums(line: Array, size: int, ahead: Array, behind: Array) -> None:
-    """Within each block of ``size``: the sum before each cell, and the sum from it to the block's end."""
-    for start in range(0, len(line), size):
-        stop = min(start + size, len(line))
-        before = after = np.float32(0)
-        for j in range(stop - start):
-            forward, backward = np.uint64(start + j), np.uint64(stop - 1 - j)
-            ahead[forward] = before
-            before += line[forward]
-            after += line[backward]
-            behind[backward] = after
-        ahead[stop] = before if stop - start < size else 0
+    Strength is 1 minus the ratio of its axes; the azimuth is that of least change, along the ridges.
+    """
+    logs -= np.maximum(logs[0], logs[1])
+    logs /= np.clip(hurst, 0.1, 1)
+    along_x, along_y, diagonal, antidiagonal = np.exp(logs, out=logs)
+    dy, dx = (length[:, None].astype(np.float32) for length in spacing)
+    xx, yy, xy = along_x / dx**2, along_y / dy**2, (diagonal - antidiagonal) / (4 * dx * dy)
+    mean, half_difference = (xx + yy) / 2, (xx - yy) / 2
+    swing = np.sqrt(half_difference**2 + xy**2)
+    strength = 1 - np.sqrt(np.maximum(mean - swing, 0) / (mean + swing))
+    # The ridge's angle runs from the row towards the next row, which is clockwise on a north-up grid.
+    row_azimuth, clockwise = math.degrees(math.atan2(*axes[0])), -float(np.sign(np.linalg.det(axes)))
+    azimuth = np.arctan2(xy, half_difference) * (clockwise * 90 / math.pi) + (row_azimuth + 90)
+    azimuth -= 180 * np.floor(azimuth / 180)
+    return strength, np.where(azimuth >= 180, 0, azimuth)

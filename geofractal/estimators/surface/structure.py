@@ -81,12 +81,13 @@ def _sum_increments(
         if start == stop:
             continue
         first, last = np.uint64(start), np.uint64(stop)
-        label, slot = labels[first], runs[run, 3]
+        label, slot = labels[first], np.uint64(runs[run, 3])
         if stop - start < _SHORT_RUN and q == 2 and order == 1:
             # In a patchwork of zones, the lags are the longer loop.
             for i in range(first, last):
+                here = z[i]
                 for point in range(len(offsets)):
-                    d = z[i + offsets[point]] - z[i]
+                    d = z[i + offsets[point]] - here
                     known = (labels[i + offsets[point]] == label) & (d == d)
                     sums[slot, point] += d * d if known else 0.0
                     counts[slot, point] += 1.0 if known else 0.0

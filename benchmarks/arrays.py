@@ -1,0 +1,108 @@
+"""Speed on arrays and small files, against plain NumPy and Python. Usage: arrays.py [SECTION...]"""
+
+import math
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+from harness import SAMPLES, WORK, best_time, command, run, write_raster
+
+import geofractal as gf
+from geofractal.estimators.registry import methods_of
+
+
+def numpy_variogram(z, lags, mean):
+    return [(mean((z[:, k:] - z[:, :-k]) ** 2), mean((z[k:] - z[:-k]) ** 2)) for k in lags]
+
+
+def variogram():
+    """4096² with gaps, the whole call against slicing with nanmean over the same lags and directions"""
+    z = gf.simulate.surface(4096, 0.5, method="cylindrical", seed=0)
+    z[np.kron(gf.simulate.domain(512, share=0.8, seed=1), np.ones((8, 8))) == 0] = np.nan
+    lags = np.unique(gf.surface_dimension(z).curve.scales).astype(int)
+    ours, plain = (
+        best_time(lambda: gf.surface_dimension(z)),
+        best_time(lambda: numpy_variogram(z, lags, np.nanmean), 2),
+    )
+    print(f"{len(lags)} lags: {ours:.3f} s against {plain:.2f} s, {plain / ours:.1f} times faster")
+
+
+def startup():
+    """the main job on the samples against importing rasterio, geopandas and numba"""
+    zones = ["--zones", SAMPLES / "olinda_land_types.gpkg", "--zone-field", "land_type"]
+    ours = best_time(
+        lambda: command("surface", SAMPLES / "olinda_landsat.tif", *zones, "-o", WORK / "olinda.gpkg"), 5
+    )
+    imports = best_time(
+        lambda: subprocess.run([sys.executable, "-c", "import rasterio, geopandas, numba"], check=True), 5
+    )
+    print(f"{ours:.2f} s against {imports:.2f} s, {ours / imports:.2f} times as long")
+
+
+def methods():
+    """each surface method at 2048² against a NumPy variogram of 12 lags along rows and columns"""
+    z = gf.simulate.surface(2048, 0.5, seed=0)
+    plain = best_time(lambda: numpy_variogram(z, range(1, 13), np.mean), 5)
+    print(f"NumPy, without gap handling: {plain:.3f} s")
+    for name in methods_of("surface"):
+        ours = best_time(partial(gf.surface_dimension, z, method=name), 5)
+        print(f"{name}: {ours:.3f} s, {ours / plain:.2f} of NumPy's time")
+
+
+def python_walk(points, ruler):
+    (x, y), steps = points[0], 0
+    ax, ay = x, y
+    for bx, by in points[1:]:
+        while (bx - x) ** 2 + (by - y) ** 2 >= ruler * ruler:
+            dx, dy, ex, ey = bx - ax, by - ay, ax - x, ay - y
+            a, b = dx * dx + dy * dy, dx * ex + dy * ey
+            t = (math.sqrt(b * b - a * (ex * ex + ey * ey - ruler * ruler)) - b) / a
+            x, y = ax, ay = ax + t * dx, ay + t * dy
+            steps += 1
+        ax, ay = bx, by
+    return steps + math.hypot(ax - x, ay - y) / ruler
+
+
+def ruler():
+    """20 lengths from 8 starts against the same walks in plain Python, and growth with the vertices"""
+    line = gf.simulate.koch(8)
+    lengths, points = gf.curve_dimension(line).curve.scales.tolist(), line.tolist()
+
+    def walks():
+        for start in np.linspace(0, len(points) - 1, 8).astype(int):
+            for length in lengths:
+                python_walk(points[start:], length), python_walk(points[start::-1], length)
+
+    ours, plain = best_time(lambda: gf.curve_dimension(line)), best_time(walks, 2, False)
+    print(f"{len(line):,} vertices: {ours:.4f} s against {plain:.2f} s, {plain / ours:.0f} times faster")
+    longest = gf.simulate.koch(12)
+    for count in (10**5, 10**6, 10**7):
+        seconds = best_time(partial(gf.curve_dimension, longest[:count]), 2, False)
+        print(f"{count:,} vertices: {seconds:.3f} s, {1e9 * seconds / count:.0f} ns a vertex")
+
+
+def wavelet():
+    """2^25 points by wavelet filtering and by Fourier filtering"""
+    ours = best_time(lambda: gf.simulate.profile(2**25, 0.6, method="wavelet", seed=0), 2, False)
+    fourier = best_time(
+        lambda: gf.simulate.profile(2**25, 0.6, method="spectral", periodic=True, seed=0), 2, False
+    )
+    print(f"wavelet {ours:.2f} s, Fourier {fourier:.2f} s, {fourier / ours:.1f} times faster")
+
+
+def window():
+    """the whole map of 2048², file to file, at three windows"""
+    source = write_raster(WORK / "fbm.tif", gf.simulate.surface(2048, 0.5, seed=0))
+    times = {
+        side: best_time(partial(gf.dimension_map, source, WORK / "map.tif", window=side, overwrite=True), 5)
+        for side in (17, 33, 65)
+    }
+    print(
+        ", ".join(f"{side}: {seconds:.2f} s" for side, seconds in times.items()),
+        f"; 65 over 17: {times[65] / times[17]:.2f}",
+    )
+
+
+if __name__ == "__main__":
+    run([variogram, startup, methods, ruler, wavelet, window])

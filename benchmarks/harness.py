@@ -1,0 +1,68 @@
+"""Timing, peak memory and reporting for the benchmarks. Every figure is a ratio within one run."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from affine import Affine
+
+ROOT = Path(__file__).parent.parent
+SAMPLES = ROOT / "sample_rasters"
+WORK = ROOT / "out" / "bench"
+
+# The child reports its own peak: a forked process's resource usage starts from its parent's.
+_WITH_PEAK = """
+import atexit, resource, sys
+from pathlib import Path
+from geofractal.cli import main
+def peak():
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+atexit.register(lambda: print(peak()))
+main(sys.argv[1:])
+"""
+
+
+def best_time(function, repeats=3, warm_up=True):
+    if warm_up:
+        function()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def command(*arguments):
+    """Seconds and peak megabytes of one run of the command line."""
+    start = time.perf_counter()
+    line = [sys.executable, "-c", _WITH_PEAK, *map(str, arguments), "-q", "--overwrite"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - start, float(done.stdout.split()[-1])
+
+
+def write_raster(path, z):
+    WORK.mkdir(parents=True, exist_ok=True)
+    profile = {"height": z.shape[0], "width": z.shape[1], "count": 1, "dtype": "float32", "tiled": True}
+    with rasterio.open(path, "w", crs=32625, transform=Affine(30, 0, 3e5, 0, -30, 5e6), **profile) as raster:
+        raster.write(z.astype(np.float32), 1)
+    return path
+
+
+def run(sections):
+    """Run the sections named on the command line, or all of them."""
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for section in sections:
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"\n## {section.__name__}: {section.__doc__}", flush=True)
+            section()

@@ -1,0 +1,128 @@
+"""Speed and accuracy beside other packages; needs those in peers.txt. Usage: peers.py [SECTION...]"""
+
+from functools import partial
+from importlib.metadata import version
+
+import antropy
+import fracDimPy
+import gstools
+import numpy as np
+import xarray
+from harness import WORK, best_time, run, write_raster
+from xrspatial.focal import focal_stats
+
+import geofractal as gf
+
+HURSTS = (0.2, 0.5, 0.8)
+
+
+def rmse(estimate, simulate, size, top, runs=30):
+    errors = [[estimate(simulate(size, h, seed=seed)) - (top - h) for seed in range(runs)] for h in HURSTS]
+    return ", ".join(f"{value:.3f}" for value in np.sqrt(np.mean(np.square(errors), axis=1)))
+
+
+def compare(name, ours, theirs):
+    print(f"{name}: {ours:.4g} s against {theirs:.4g} s, {theirs / ours:.1f} times as fast", flush=True)
+
+
+def by_fracdimpy(z):
+    return fracDimPy.variogram_method(z, dimension_type="surface")[0]
+
+
+def by_gstools(z):
+    """It computes every lag along one axis. D is fitted here, on lags 1 to 8."""
+    return 3 - np.polyfit(np.log(np.arange(1, 9)), np.log(gstools.vario_estimate_axis(z)[1:9]), 1)[0] / 2
+
+
+def variogram():
+    """time at 2048²; RMSE of D on exact fBm at 256², H = 0.2, 0.5, 0.8"""
+    z = gf.simulate.surface(2048, 0.5, seed=0)
+    ours = best_time(lambda: gf.surface_dimension(z), 5)
+    print("geofractal RMSE", rmse(lambda z: gf.surface_dimension(z).dimension, gf.simulate.surface, 256, 3))
+    for name, peer in (("FracDimPy", by_fracdimpy), ("gstools", by_gstools)):
+        compare(f"{name} {version(name)}", ours, best_time(partial(peer, z), 1, False))
+        print(f"{name} RMSE", rmse(peer, gf.simulate.surface, 256, 3))
+
+
+def antropy_scales(length):
+    """Its DFA has no choice of scales: from 4 to a tenth of the length, by factors of 1.2."""
+    return (
+        np.unique(np.floor(4 * 1.2 ** np.arange(np.log(0.1 * length / 4) // np.log(1.2) + 1)))
+        .astype(int)
+        .tolist()
+    )
+
+
+def profiles():
+    """the whole call, interval included, on antropy's scales; RMSE of D at 4096 points"""
+    print("antropy", version("antropy"))
+    cases = {
+        "higuchi": (
+            lambda z: gf.profile_dimension(z, method="higuchi", lags=range(1, 11)).dimension,
+            antropy.higuchi_fd,
+        ),
+        "dfa": (
+            lambda z: gf.profile_dimension(z, method="dfa", lags=antropy_scales(len(z))).dimension,
+            lambda z: 2 - antropy.detrended_fluctuation(np.diff(z, prepend=z[0])),
+        ),
+    }
+    for name, (ours, theirs) in cases.items():
+        for power in (12, 16, 20):
+            z = gf.simulate.profile(2**power, 0.5, seed=0)
+            compare(
+                f"{name}, 2^{power} points", best_time(partial(ours, z), 7), best_time(partial(theirs, z), 7)
+            )
+        print(name, "RMSE", *(rmse(one, gf.simulate.profile, 4096, 2) for one in (ours, theirs)), sep=" | ")
+
+
+def cylindrical():
+    """1024² from 1024 modes; largest relative error of the mean exponential variogram at 64², lags 1 to 32"""
+    model = gstools.Exponential(dim=2, var=1, len_scale=16)
+
+    def ours(side, seed):
+        return gf.simulate.surface(
+            side,
+            0.5,
+            method="cylindrical",
+            model="exponential",
+            length=16,
+            rings=32,
+            spokes=32,
+            sigma=np.sqrt(2 * model.variogram(1)),
+            seed=seed,
+        )
+
+    def theirs(side, seed):
+        return gstools.SRF(model, mode_no=1024, seed=seed).structured([np.arange(side)] * 2)
+
+    compare(
+        f"gstools {version('gstools')}",
+        best_time(partial(ours, 1024, 0)),
+        best_time(partial(theirs, 1024, 0), 1, False),
+    )
+    lags = np.array([1, 2, 4, 8, 16, 32])
+    for name, simulate in (("geofractal", ours), ("gstools", theirs)):
+        fields = np.array([simulate(64, seed) for seed in range(200)])
+        found = [np.mean((fields[:, k:] - fields[:, :-k]) ** 2) / 2 for k in lags]
+        print(f"{name} error {np.abs(found / model.variogram(lags) - 1).max():.1%}")
+
+
+def moving_window():
+    """2048², window 33: the whole six-band map, file to file, against a focal standard deviation in memory"""
+    z = gf.simulate.surface(2048, 0.5, seed=0).astype(np.float32)
+    source, array, kernel = (
+        write_raster(WORK / "fbm.tif", z),
+        xarray.DataArray(z, dims=("y", "x")),
+        np.ones((33, 33)),
+    )
+    focal_stats(array[:64, :64], kernel, stats_funcs=["std"])
+    theirs = best_time(lambda: focal_stats(array, kernel, stats_funcs=["std"]), 1, False)
+    compare(
+        f"xarray-spatial {version('xarray-spatial')}",
+        best_time(lambda: gf.dimension_map(source, WORK / "map.tif", overwrite=True), 5),
+        theirs,
+    )
+
+
+if __name__ == "__main__":
+    run([variogram, profiles, cylindrical, moving_window])

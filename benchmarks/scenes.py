@@ -1,0 +1,179 @@
+"""Whole scenes, made by mirroring the Olinda image. Takes about 6 GB under out/bench. Usage: scenes.py [SECTION...]"""
+
+from functools import cache, partial
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import shapely
+from affine import Affine
+from harness import SAMPLES, WORK, best_time, command, run
+from rasterio.windows import Window
+
+import geofractal as gf
+
+SIDE = 7000
+TENFOLD = 22136
+TRANSFORM = Affine(30, 0, 3e5, 0, -30, 5e6)
+
+
+def mirrored(image, rows, columns):
+    def fold(index, length):
+        index = index % (2 * length)
+        return np.where(index < length, index, 2 * length - 1 - index)
+
+    return image[:, fold(rows, image.shape[1])][:, :, fold(columns, image.shape[2])]
+
+
+def make(name, image, side, tiled=True):
+    """With a collar of nodata round a square turned by 12°, as a Landsat scene has."""
+    path = WORK / name
+    if path.exists():
+        return path
+    WORK.mkdir(parents=True, exist_ok=True)
+    profile = {
+        "height": side,
+        "width": side,
+        "count": len(image),
+        "dtype": "uint8",
+        "nodata": 0,
+        "crs": 32625,
+        "transform": TRANSFORM,
+    }
+    cos, sin = np.cos(np.radians(12)), np.sin(np.radians(12))
+    unfinished = path.with_suffix(".part")
+    with rasterio.open(
+        unfinished,
+        "w",
+        "GTiff",
+        tiled=tiled,
+        compress="deflate",
+        bigtiff="if_safer",
+        num_threads="all_cpus",
+        **profile,
+    ) as raster:
+        for top in range(0, side, 512):
+            rows, columns = np.arange(top, min(top + 512, side)), np.arange(side)
+            y, x = rows[:, None] / side - 0.5, columns / side - 0.5
+            inside = np.maximum(abs(x * cos + y * sin), abs(y * cos - x * sin)) < 0.5 / (cos + sin)
+            raster.write(mirrored(image, rows, columns) * inside, window=Window(0, top, side, len(rows)))
+    return unfinished.rename(path)
+
+
+@cache
+def olinda():
+    with rasterio.open(SAMPLES / "olinda_landsat.tif") as raster:
+        return raster.read()
+
+
+def scene(side=SIDE, tiled=True):
+    return make(f"scene_{side}_{'tiled' if tiled else 'striped'}.tif", olinda(), side, tiled)
+
+
+def classes():
+    """Octiles of NDVI, cell by cell and unsmoothed: about as fragmented as a classification gets."""
+    red, nir = olinda()[2:4].astype(float)
+    ndvi = (nir - red) / (nir + red)
+    labels = 1 + np.digitize(ndvi, np.quantile(ndvi, np.arange(1, 8) / 8))
+    print(f"(a run of one class is {labels.size / np.count_nonzero(np.diff(labels)):.1f} cells long)")
+    return make("classes.tif", labels[None].astype("uint8"), SIDE)
+
+
+def polygons():
+    """10,000 Voronoi cells."""
+    frame = shapely.box(TRANSFORM.c, TRANSFORM.f - 30 * SIDE, TRANSFORM.c + 30 * SIDE, TRANSFORM.f)
+    seeds = shapely.multipoints(
+        np.random.default_rng(0).uniform(frame.bounds[:2], frame.bounds[2:], (10_000, 2))
+    )
+    cells = shapely.intersection(shapely.get_parts(shapely.voronoi_polygons(seeds)), frame)
+    gpd.GeoDataFrame(geometry=cells, crs=32625).to_file(WORK / "polygons.gpkg")
+    return WORK / "polygons.gpkg"
+
+
+def read(path):
+    with rasterio.open(path) as raster:
+        raster.read()
+
+
+def speed():
+    """7000² × 6, intervals and GeoPackage included, against rasterio reading the same bands"""
+    reading = best_time(partial(read, scene()))
+    print(f"rasterio: {reading:.2f} s")
+    for name, zones in (("whole scene", None), ("8 classes", classes()), ("10,000 polygons", polygons())):
+
+        def job(zones=zones):
+            gf.analyze_raster(scene(), zones=zones).write(WORK / "scene.gpkg", overwrite=True)
+
+        ours = best_time(job, 2)
+        whole, peak = command(
+            "surface", scene(), *(["--zones", zones] if zones else []), "-o", WORK / "scene.gpkg"
+        )
+        print(
+            f"{name}: {ours:.2f} s, {ours / reading:.1f} times reading; as a command {whole / reading:.1f} "
+            f"times, {peak:.0f} MB"
+        )
+
+
+def threads():
+    """two threads against one"""
+    one, two = (best_time(partial(gf.analyze_raster, scene(), workers=count)) for count in (1, 2))
+    print(f"surface: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast")
+    one, two = (
+        best_time(
+            partial(gf.dimension_map, scene(), WORK / "map.tif", bands=4, overwrite=True, workers=count),
+            1,
+            False,
+        )
+        for count in (1, 2)
+    )
+    print(f"map: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast")
+
+
+def memory():
+    """peak memory and time of the command, at one and ten times the cells; the map is of one band"""
+    for tiled in (True, False):
+        for job in (["surface", "-o", WORK / "scene.gpkg"], ["map", "--bands", 4, "-o", WORK / "map.tif"]):
+            (short, small), (long, large) = (
+                command(job[0], scene(side, tiled), *job[1:]) for side in (SIDE, TENFOLD)
+            )
+            print(
+                f"{job[0]}, {'tiled' if tiled else 'striped'}: {small:.0f} and {large:.0f} MB; {short:.1f} "
+                f"and {long:.1f} s, {long / short:.1f} times",
+                flush=True,
+            )
+    (WORK / "map.tif").unlink()
+
+
+def all_methods():
+    """peak memory of every surface method at once on the scene"""
+    seconds, peak = command(
+        "surface",
+        scene(),
+        "--method",
+        "variogram,madogram,structure,spectral,prism,cube,intersection,isarithm,higuchi,dfa",
+        "-o",
+        WORK / "scene.gpkg",
+    )
+    print(f"{seconds:.0f} s, {peak:.0f} MB")
+
+
+def coastline():
+    """the coastline of the scene, with its lakes and water mask"""
+    seconds, peak = command(
+        "coastline",
+        scene(),
+        "--sensor",
+        "etm",
+        "--lakes",
+        "--min-area",
+        1e6,
+        "--water-mask",
+        WORK / "water.tif",
+        "-o",
+        WORK / "coast.gpkg",
+    )
+    print(f"{seconds:.1f} s, {peak:.0f} MB")
+
+
+if __name__ == "__main__":
+    run([speed, threads, memory, all_methods, coastline])
