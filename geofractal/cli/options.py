@@ -1,11 +1,11 @@
 """Options that several commands share."""
 
-import json
 from collections.abc import Callable
 from typing import Any
 
 import click
 
+from geofractal.cli.methods import catalogue
 from geofractal.estimators.registry import methods_of
 
 Decorator = Callable[[Any], Any]
@@ -52,15 +52,29 @@ def _scales(ctx: click.Context, param: click.Parameter, value: Any) -> Any:
 
 
 def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, Any]:
-    pairs = {}
+    if not values:
+        return {}
+    known = catalogue()
+    defaults = {
+        name: usual
+        for entry in (*known["methods"], *known["simulators"])
+        for name, usual in entry["options"].items()
+    }
+    pairs: dict[str, Any] = {}
     for text in values:
         name, equals, value = text.partition("=")
-        if not equals:
-            raise click.BadParameter(f"{text!r} must be NAME=VALUE.")
-        try:
-            pairs[name.replace("-", "_")] = json.loads(value)
-        except ValueError:
-            pairs[name.replace("-", "_")] = value
+        name = name.replace("-", "_")
+        if not equals or name not in defaults:
+            raise click.BadParameter(
+                f"{text!r} must be NAME=VALUE, with one of these names: {', '.join(sorted(defaults))}."
+            )
+        if isinstance(defaults[name], bool):
+            pairs[name] = click.BOOL.convert(value, param, ctx)
+        elif isinstance(defaults[name], str):
+            pairs[name] = value
+        else:
+            numbers = Listed(click.FLOAT).convert(value, param, ctx)
+            pairs[name] = numbers if len(numbers) > 1 else numbers[0]
     return pairs
 
 

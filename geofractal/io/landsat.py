@@ -1,12 +1,14 @@
 """Landsat products as downloaded: a folder, its MTL, its archive, or some of its band files."""
 
 import math
+import os
 import re
 import tarfile
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _BAND_FILE = re.compile(
     r"_(?P<level>SR_|ST_)?(?P<band>B\d\d?(?:_VCID_[12])?)\.TIFF?",
     re.I,
 )
+_COMPANION = re.compile(r"_(MTL|ANG|GCP|VER|BQA|QA_|S[RT]_|[SV][AZ]A|GM_|THUMB|STAC)")
 _BAND_KEY = re.compile(r"FILE_NAME_BAND_(?:ST_B)?(\d\d?(?:_VCID_[12])?)|BAND(\d\d?)_FILE_NAME")
 _SENSOR_IDS = {"TM": "tm", "ETM": "etm", "ETM+": "etm", "OLI_TIRS": "oli", "OLI": "oli"}
 _SENSOR_LETTERS = {"T": "tm", "E": "etm", "C": "oli", "O": "oli"}
@@ -68,7 +71,24 @@ def scene_of(path: str) -> tuple[Path, str] | None:
     return (Path(path).parent, match["scene"].upper()) if match else None
 
 
+def without_companions(sources: Sequence[Any]) -> list[Any]:
+    """Drop a scene's quality band, metadata and the like where its bands are named too, as by a wildcard."""
+    paths = [Path(one) if isinstance(one, str | os.PathLike) else None for one in sources]
+    scenes = {scene for path in paths if path and (scene := scene_of(str(path)))}
+
+    def is_companion(path: Path | None) -> bool:
+        if path is None or scene_of(str(path)):
+            return False
+        return any(
+            path.parent == folder and _COMPANION.match(path.name.upper().removeprefix(name))
+            for folder, name in scenes
+        )
+
+    return [one for one, path in zip(sources, paths, strict=True) if not is_companion(path)]
+
+
 def find_product(paths: Sequence[str]) -> Product | None:
+    paths = without_companions(paths)
     scenes = {scene_of(path) for path in paths}
     if len(scenes) == 1 and None not in scenes:
         return _from_band_files([Path(path) for path in paths], chosen=True)

@@ -24,6 +24,9 @@ GDAL_LOCK = threading.RLock()
 
 _CACHE_MB = 64
 
+# Else GDAL leaves a file beside each .tar.gz that it reads. It does so at moments that no Env block covers.
+os.environ.setdefault("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO")
+
 
 class Store(Protocol):
     def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
@@ -37,7 +40,7 @@ class Store(Protocol):
 def gdal_settings() -> AbstractContextManager[Any]:
     """GDAL's default cache is a share of all memory, which a scene that is read once would fill for nothing."""
     cache = {} if "GDAL_CACHEMAX" in os.environ else {"GDAL_CACHEMAX": _CACHE_MB * 2**20}
-    return rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO", **cache)
+    return rasterio.Env(**cache)
 
 
 @contextmanager
@@ -67,7 +70,7 @@ def open_dataset(path: str) -> Any:
     try:
         with (
             without_georeferencing_warnings(),
-            rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO", AAIGRID_DATATYPE="Float64"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
         ):
             return rasterio.open(path)
     except RasterioError as error:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -103,6 +104,7 @@ def _plain(name: str) -> str:
 def _squeeze(text: str) -> str:
     if text.isascii() and " " not in text:
         return text
+    text = unicodedata.normalize("NFKC", text)
     return re.sub(
         r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9]))", "", text.replace("\u2212", "-").replace("\u2019", "'")
     )
@@ -233,7 +235,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
     filled = [line.strip(" ") for line in lines if line.strip() and not line.startswith("#")]
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in filled if re.search("[0-9]", line)][-_SAMPLE_ROWS:]
+    sample = [re.sub(r'"[^"]*"', "q", line) for line in filled if re.search("[0-9]", line)][-_SAMPLE_ROWS:]
 
     def mostly(pattern: str) -> bool:
         return sum(re.search(pattern, line) is not None for line in sample) > len(sample) / 2
@@ -251,7 +253,7 @@ def _find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
     # "12,5" is one number or two. A header or an evenly rising first column tells which.
     if decimal is not None:
         return ";" if decimal == "," else ","
-    start = next(index for index, line in enumerate(filled) if _is_number(line))
+    start = next(index for index, line in enumerate(filled) if _is_number(line) or re.search(pair, line))
     if start:
         return "," if "," in filled[start - 1] else ";"
     steps = {
@@ -303,6 +305,13 @@ def _find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | 
         raise InputError(
             f"{name} has no row with numbers in all of its columns {listing(index + 1 for index in numeric)}."
         )
+    # A row between the header and the data that holds some number is data with a fault, not a title.
+    while start > 1 and _choose_header(
+        [cells for _, cells in rows[: start - 1]], numeric, len(rows[start][1])
+    ):
+        if not any(_is_number(cell) for index, cell in enumerate(rows[start - 1][1]) if index in numeric):
+            break
+        start -= 1
     data = rows[start:]
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     above = [

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
 import pyproj
@@ -209,7 +210,8 @@ def group_features(layer: Layer, field: str | None) -> tuple[pd.Series, list[Any
         values = values.astype(str).where(values.notna())
     groups = values.groupby(values, sort=True).indices
     rows = list(groups.values())
-    constant = fields.astype(str).groupby(values.array).nunique(dropna=False).max() <= 1
+    owners = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
+    constant = fields.astype(str).iloc[np.concatenate(rows)].groupby(owners).nunique(dropna=False).max() <= 1
     return (
         pd.Series(list(groups)),
         rows,

@@ -142,8 +142,7 @@ def vector(
         call.add(flag, path)
         if path.lower().endswith(".gpkg"):
             # Without a name, QGIS means the file's first layer.
-            first = core.QgsVectorLayer(path, "", "ogr").dataProvider().subLayers()[0].split("!!::!!")[1]
-            call.add(layer_flag, layer_name or first)
+            call.add(layer_flag, layer_name or _tables(path, "features")[0])
         if (layer := call.get("VectorLayer", name)) is not None:
             _supply_crs(call, layer)
 
@@ -157,7 +156,12 @@ def table(name: str, title: str, optional: bool = False, results: bool = False) 
 
     def apply(call: Call) -> None:
         path = _export(call, name, ["csv", "gpkg"])[0] if results else ""
-        call.add(None, path if _holds_results(path) else _export(call, name, ["csv"])[0])
+        call.add(
+            None,
+            path
+            if {"estimates", "run"} <= set(_tables(path, "attributes"))
+            else _export(call, name, ["csv"])[0],
+        )
 
     return _simple(
         name,
@@ -166,11 +170,13 @@ def table(name: str, title: str, optional: bool = False, results: bool = False) 
     )
 
 
-def _holds_results(path: str) -> bool:
+def _tables(path: str, kind: str) -> list[str]:
+    """The names of a GeoPackage's layers of one kind, in order."""
     if not path.lower().endswith(".gpkg"):
-        return False
+        return []
     with closing(sqlite3.connect(path)) as database:
-        return {("estimates",), ("run",)} <= set(database.execute("SELECT table_name FROM gpkg_contents"))
+        query = "SELECT table_name FROM gpkg_contents WHERE data_type = ? ORDER BY rowid"
+        return [name for (name,) in database.execute(query, (kind,))]
 
 
 def column(name: str, title: str, parent: str, flag: str) -> Parameter:
@@ -182,7 +188,7 @@ def column(name: str, title: str, parent: str, flag: str) -> Parameter:
 
 def bands(name: str, title: str, several: bool = False) -> Parameter:
     def define() -> Any:
-        return core.QgsProcessingParameterBand(name, title, None if several else 1, "INPUT", several, several)
+        return core.QgsProcessingParameterBand(name, title, None if several else 1, "INPUT", True, several)
 
     def apply(call: Call) -> None:
         layer = call.get("RasterLayer", "INPUT")

@@ -30,6 +30,8 @@ def choose_model(name: str, axes: int, hurst: float, length: float | None) -> Mo
     if name == "exponential":
         reach = positive("length", 16.0 if length is None else length)
         return Model(partial(_exponential_density, axes, reach), lambda lag: -math.expm1(-lag / reach), reach)
+    if hurst <= 0.5:
+        raise OptionError(f"hurst is {hurst}, but the fgn model is a valid field only above 0.5.")
     delta = positive("length", 3.0 if length is None else length)
 
     def semivariogram(lag: float) -> float:
@@ -79,7 +81,8 @@ def _fgn_density(axes: int, hurst: float, delta: float, frequency: Array) -> Arr
         flatten = 2 * hurst + 2
         return np.interp(np.log(frequency), np.log(table), summed * table**flatten) / frequency**flatten
     x = frequency * delta
+    # The sine term is subtracted; table 1 of Bruining and others prints a plus.
     # Fading the oscillation out, far beyond what sampling can follow, only rounds the cusp at a lag of delta.
     fade = np.exp(-np.minimum((x / 30) ** 2, 50))
-    ripple = -np.expm1(-((x / 30) ** 2)) + fade * (2 * np.sin(x / 2) ** 2 + x * np.sin(x) / (2 * hurst + 1))
+    ripple = -np.expm1(-((x / 30) ** 2)) + fade * (2 * np.sin(x / 2) ** 2 - x * np.sin(x) / (2 * hurst + 1))
     return fbm_density(3, hurst, frequency) * ripple / delta**2

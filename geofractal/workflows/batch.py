@@ -13,7 +13,7 @@ import pandas as pd
 
 from geofractal._version import __version__
 from geofractal.errors import GeofractalError, InputError, OptionError, warn
-from geofractal.io.landsat import scene_of
+from geofractal.io.landsat import scene_of, without_companions
 from geofractal.io.raster import Raster
 from geofractal.io.vectors import set_aside
 from geofractal.workflows.results import Results, read_results
@@ -26,7 +26,7 @@ def split_sources(source: Any, stack: bool) -> dict[str, Any] | None:
     if not source:
         raise InputError("No raster was given.")
     members: dict[str, Any] = {}
-    for position, one in enumerate(source, 1):
+    for position, one in enumerate(without_companions(source), 1):
         if not isinstance(one, str | os.PathLike):
             members[f"{position}: {getattr(one, 'name', None) or type(one).__name__}"] = one
         elif scene := scene_of(os.fspath(one)):

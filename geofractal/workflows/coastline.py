@@ -271,9 +271,15 @@ def _kind(line: Array, main: Array) -> str:
 
 
 def _steep_parts(line: Array, wetness: Array, jump: float) -> list[Array]:
-    """Jiang's rule: the coast passes only between cells that differ by more than the jump."""
-    first, second = _cells_beside(line)
-    steep = np.abs(wetness[first] - wetness[second]) > jump
+    """Jiang's rule: the coast passes only by cells that differ from a neighbour by more than the jump."""
+    steep = np.zeros(len(line), dtype=bool)
+    for rows, columns in _cells_beside(line):
+        for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+            neighbours = (
+                np.clip(rows + down, 0, len(wetness) - 1),
+                np.clip(columns + across, 0, wetness.shape[1] - 1),
+            )
+            steep |= np.abs(wetness[rows, columns] - wetness[neighbours]) > jump
     if (line[0] == line[-1]).all() and not steep.all():
         order = np.roll(np.arange(len(line) - 1), -steep.argmin())
         line, steep = line[order], steep[order]

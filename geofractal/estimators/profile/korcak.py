@@ -21,7 +21,7 @@ _LAW = Law(
 
 def measure(profile: Profile, *, levels: int = 64, lags: Sequence[int] | None = None) -> CurveBatch:
     levels = whole("levels", levels, 1, 10_000)
-    steps, default = profile.steps((2, 24), lags)
+    steps, default = profile.steps((1, 8), lags)
     z = profile.z
     low, high = np.nanmin(z), np.nanmax(z)
     gaps_before = np.cumsum(np.isnan(z))
