@@ -1,0 +1,109 @@
+"""Bias, RMSE and coverage on known truth, as Markdown tables. Usage: accuracy.py [SECTION...]"""
+
+import contourpy
+import numpy as np
+from harness import run
+
+import geofractal as gf
+from geofractal.simulate.generate import PROFILES, SURFACES
+from geofractal.workflows.validation import validate
+
+HURSTS = (0.2, 0.5, 0.8)
+BOTH_MASKS = ("none", "irregular")
+
+
+def joined(rows, column, style):
+    return ", ".join(format(value, style) for value in rows[column])
+
+
+def default():
+    """the variogram, 1000 runs, H = 0.2, 0.5, 0.8: size | mask | bias | RMSE | coverage"""
+    table = validate(
+        "surface", methods=["variogram"], sizes=[12, 20, 32, 64, 128, 256], masks=BOTH_MASKS, runs=1000
+    )
+    for (size, mask), rows in table.groupby(["size", "mask"], sort=False):
+        print(
+            f"| {size}² | {mask} | {joined(rows, 'bias', '+.3f')} | {joined(rows, 'rmse', '.3f')} | "
+            f"{joined(rows, 'coverage', '.0%')} |"
+        )
+    second = validate("surface", methods=["variogram"], sizes=[256], runs=300, order=2, lags=[1, 2, 3, 4])
+    print(
+        "order 2, lags 1 to 4, 256²: RMSE",
+        joined(second, "rmse", ".3f"),
+        "coverage",
+        joined(second, "coverage", ".0%"),
+    )
+    for size, rows in validate(
+        "profile", methods=["variogram"], sizes=[32, 128, 512, 4096], runs=1000
+    ).groupby("size"):
+        print(
+            f"profile of {size}: RMSE",
+            joined(rows, "rmse", ".3f"),
+            "coverage",
+            joined(rows, "coverage", ".0%"),
+        )
+
+
+def methods():
+    """128² or 4096 points, 1000 runs: method | raw bias | calibrated bias | RMSE | coverage"""
+    for kind in ("surface", "profile"):
+        raw, calibrated = (validate(kind, runs=1000, calibrate=calibrate) for calibrate in (False, True))
+        for method, rows in calibrated.groupby("method", sort=False):
+            before = joined(raw[raw["method"] == method], "bias", "+.2f")
+            print(
+                f"| `{method}` | {before} | {joined(rows, 'bias', '+.3f')} | {joined(rows, 'rmse', '.3f')} "
+                f"| {joined(rows, 'coverage', '.0%')} |",
+                flush=True,
+            )
+
+
+def simulators():
+    """256² or 4096 points, 200 runs: error of H from the ensemble variogram, lags 1 to 8 | worst amplitude error, to half the field"""
+    for make, known, size in ((gf.simulate.surface, SURFACES, 256), (gf.simulate.profile, PROFILES, 4096)):
+        lags = 2 ** np.arange(size.bit_length() - 1)
+        for method in (name for name in known if name != "two_slope"):
+            slopes, worst = [], []
+            for hurst in HURSTS:
+                fields = (make(size, hurst, method=method, seed=seed) for seed in range(200))
+                squares = np.mean(
+                    [[np.mean((z[..., k:] - z[..., :-k]) ** 2) for k in lags] for z in fields], axis=0
+                )
+                slopes.append(f"{np.polyfit(np.log(lags[:4]), np.log(squares[:4]), 1)[0] / 2 - hurst:+.2f}")
+                worst.append(f"{max(squares / lags ** (2 * hurst) - 1, key=abs):+.0%}")
+            print(f"| {make.__name__} | `{method}` | {', '.join(slopes)} | {', '.join(worst)} |", flush=True)
+
+
+def lines():
+    """200 random curves each: truth | method | bias | RMSE | coverage"""
+
+    def contour(hurst, seed):
+        z = gf.simulate.surface(384, hurst, seed=seed)
+        return max(contourpy.contour_generator(z=z).lines(np.median(z)), key=len)
+
+    def trail(hurst, seed):
+        return np.column_stack(
+            [gf.simulate.profile(4096, hurst, seed=np.random.default_rng([seed, axis])) for axis in (0, 1)]
+        )
+
+    for make, hurst, truth in [(contour, h, (3 - h) / 2) for h in (0.7, 0.5, 0.3)] + [(trail, 0.8, 1.25)]:
+        # Not the first hundred seeds: the cascade model's constant was set on those.
+        curves = [make(hurst, seed) for seed in range(100, 300)]
+        for method in ("ruler", "box"):
+            found = (
+                np.array(
+                    [
+                        (one.dimension, *one.ci)
+                        for one in (gf.curve_dimension(curve, method=method) for curve in curves)
+                    ]
+                )
+                - truth
+            )
+            covered = np.mean((found[:, 1] <= 0) & (found[:, 2] >= 0))
+            print(
+                f"| {make.__name__}, D = {truth:.2f} | `{method}` | {found[:, 0].mean():+.3f} | "
+                f"{np.sqrt(np.mean(found[:, 0] ** 2)):.3f} | {covered:.0%} |"
+            )
+
+
+if __name__ == "__main__":
+    run([default, methods, simulators, lines])

@@ -1,0 +1,51 @@
+import os
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import HealthCheck, settings
+
+from geofractal.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of real data that may not be redistributed."""
+    folder = os.environ.get("GEOFRACTAL_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("GEOFRACTAL_TEST_DATA does not name the folder of real test data")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run the command line in an empty folder. Strings are split into words; paths and lists are not."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*parts, code=0):
+        words = []
+        for part in parts:
+            words += (
+                shlex.split(part)
+                if isinstance(part, str)
+                else part
+                if isinstance(part, list)
+                else [str(part)]
+            )
+        result = CliRunner().invoke(main, words, catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return run

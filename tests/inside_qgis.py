@@ -1,0 +1,239 @@
+"""Runs in QGIS's own Python: drives the installed plugin, and writes what happened to seen.json.
+
+Arguments: the working folder, which holds the profile, and the folder of samples.
+"""
+
+import json
+import os
+import sys
+import traceback
+from pathlib import Path
+from unittest.mock import Mock
+
+from qgis import core
+from qgis.PyQt.QtCore import QSize
+
+WORK, SAMPLES = map(Path, sys.argv[1:])
+application = core.QgsApplication([], True, str(WORK / "profile"))
+application.initQgis()
+sys.path += [
+    str(Path(application.pkgDataPath()) / "python" / "plugins"),
+    str(WORK / "profile" / "python" / "plugins"),
+]
+project = core.QgsProject.instance()
+OLINDA, DEM = str(SAMPLES / "olinda_landsat.tif"), str(SAMPLES / "jacksboro_dem.tif")
+
+
+def run(algorithm, parameters, feedback=None, context=None):
+    import processing
+
+    return processing.run(algorithm, parameters, feedback=feedback, context=context)
+
+
+def failure(algorithm, parameters, feedback=None):
+    try:
+        run(algorithm, parameters, feedback)
+    except core.QgsProcessingException as error:
+        return str(error)
+    return "no failure"
+
+
+def memory_layer(kind, rows):
+    layer = core.QgsVectorLayer(kind, "scratch", "memory")
+    for outline, values in rows:
+        feature = core.QgsFeature(layer.fields())
+        feature.setGeometry(core.QgsGeometry.fromWkt(outline))
+        feature.setAttributes(values)
+        layer.dataProvider().addFeature(feature)
+    return project.addMapLayer(layer)
+
+
+def load_and_render(name, parameters, picture):
+    """As the dialog does: run, load the output, style it. Gives the renderer's type and the colours drawn."""
+    import processing
+
+    before = set(project.mapLayers())
+    processing.runAndLoadResults(f"geofractal:{name}", parameters)
+    (layer,) = (project.mapLayer(key) for key in set(project.mapLayers()) - before)
+    settings = core.QgsMapSettings()
+    settings.setLayers([layer])
+    settings.setDestinationCrs(layer.crs())
+    settings.setExtent(layer.extent())
+    settings.setOutputSize(QSize(400, 400))
+    job = core.QgsMapRendererSequentialJob(settings)
+    job.start()
+    job.waitForFinished()
+    image = job.renderedImage()
+    image.save(str(WORK / picture))
+    return layer.renderer().type(), sorted(
+        {image.pixelColor(x, y).name() for x in range(0, 400, 4) for y in range(0, 400, 4)}
+    )
+
+
+def run_model():
+    """simulate, then surface, then compare, each fed by the one before."""
+    source = core.QgsProcessingModelChildParameterSource
+    model = core.QgsProcessingModelAlgorithm("chain")
+    steps = {
+        "simulate": {"SEED": source.fromStaticValue(1)},
+        "surface": {
+            "INPUT": source.fromChildOutput("simulate", "OUTPUT"),
+            "METHODS": source.fromStaticValue([0, 1]),
+        },
+        "compare": {
+            "INPUT": source.fromChildOutput("surface", "OUTPUT"),
+            "BY": source.fromStaticValue(2),
+            "OUTPUT": source.fromStaticValue(str(WORK / "model.csv")),
+        },
+    }
+    for name, inputs in steps.items():
+        child = core.QgsProcessingModelChildAlgorithm(f"geofractal:{name}")
+        child.setChildId(name)
+        for key, value in inputs.items():
+            child.addParameterSources(key, [value])
+        if name == "compare":
+            output = core.QgsProcessingModelOutput("tables")
+            output.setChildId(name)
+            output.setChildOutputName("OUTPUT")
+            child.setModelOutputs({"tables": output})
+        model.addChildAlgorithm(child)
+    model.updateDestinationParameters()
+    run(model, {"compare:tables": str(WORK / "model.csv")})
+
+
+def dialogs(provider):
+    from qgis import gui
+
+    built = []
+    context = core.QgsProcessingContext()
+    for algorithm in provider.algorithms():
+        for mode in ("Standard", "Batch", "Modeler"):
+            # Batch mode has a panel of its own for outputs.
+            for definition in (
+                one
+                for one in algorithm.parameterDefinitions()
+                if not (mode == "Batch" and one.isDestination())
+            ):
+                wrapper = gui.QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
+                    definition, getattr(gui.QgsProcessingGui, mode)
+                )
+                built.append(wrapper.createWrappedWidget(context) is not None)
+    return built
+
+
+def picture_dialog():
+    import qgis.utils
+    from qgis import gui
+    from qgis.PyQt.QtWidgets import QMainWindow
+
+    qgis.utils.iface = Mock()
+    qgis.utils.iface.mainWindow.return_value = QMainWindow()
+    qgis.utils.iface.mapCanvas.return_value = gui.QgsMapCanvas()
+    qgis.utils.iface.activeLayer.return_value = qgis.utils.iface.browserModel.return_value = None
+    from processing.gui import AlgorithmDialog, ParametersPanel, wrappers
+
+    AlgorithmDialog.iface = ParametersPanel.iface = wrappers.iface = qgis.utils.iface
+    dialog = AlgorithmDialog.AlgorithmDialog(
+        application.processingRegistry().createAlgorithmById("geofractal:surface")
+    )
+    dialog.resize(950, 900)
+    dialog.grab().save(str(WORK / "dialog.png"))
+
+
+def main():
+    import geofractal_qgis
+    from processing.core.Processing import Processing
+
+    Processing.initialize()
+    plugin = geofractal_qgis.classFactory(None)
+    plugin.initGui()
+    provider = application.processingRegistry().providerById("geofractal")
+    seen = {"help": {algorithm.name(): algorithm.shortHelpString() for algorithm in provider.algorithms()}}
+
+    def out(name):
+        return str(WORK / name)
+
+    land = core.QgsVectorLayer(str(SAMPLES / "olinda_land_types.gpkg"), "land types")
+    project.addMapLayers([land, core.QgsRasterLayer(OLINDA, "olinda")])
+    zones = {"INPUT": OLINDA, "ZONES": land, "ZONE_FIELD": "land_type", "BANDS": [3, 4]}
+    seen["zones"] = load_and_render(
+        "surface", {**zones, "OUTPUT": out("surface.gpkg"), "REPORT": out("surface.html")}, "zones.png"
+    )
+    seen["outputs"] = [output.type() for output in provider.algorithm("surface").outputDefinitions()]
+    seen["map"] = load_and_render(
+        "map", {"INPUT": DEM, "WINDOW": 17, "STEP": 2, "OUTPUT": out("map.tif")}, "map.png"
+    )
+    seen["contours"] = load_and_render(
+        "contours", {"INPUT": DEM, "INTERVAL": 200, "OUTPUT": out("contours.gpkg")}, "contours.png"
+    )
+
+    scratch = memory_layer(
+        "MultiPolygon?crs=EPSG:31985&field=land_type:string",
+        [(f.geometry().asWkt(), [f["land_type"]]) for f in land.getFeatures()],
+    )
+    scratch.selectByExpression("land_type = 'water'")
+    run(
+        "geofractal:surface",
+        {
+            **zones,
+            "ZONES": core.QgsProcessingFeatureSourceDefinition(scratch.id(), True),
+            "OUTPUT": out("selected.gpkg"),
+        },
+    )
+    run(
+        "geofractal:lines",
+        {
+            "INPUT": str(SAMPLES / "great_britain.gpkg"),
+            "SCALE_MIN": 3000,
+            "SCALE_MAX": 150000,
+            "METHODS": [0, 1],
+            "OUTPUT": out("lines.gpkg"),
+        },
+    )
+    run(
+        "geofractal:coastline",
+        {
+            "INPUT": OLINDA,
+            "SENSOR": 1,
+            "EXPRESSION": "-(b4+b5)",
+            "OUTPUT": out("coastline.gpkg"),
+            "WATER_MASK": out("water.tif"),
+        },
+    )
+    transect = memory_layer("LineString?crs=EPSG:4326", [("LineString(-84.4 36.5, -84.1 36.7)", [])])
+    run("geofractal:profile", {"INPUT": DEM, "ALONG": transect, "OUTPUT": out("profile.gpkg")})
+    run(
+        "geofractal:profile",
+        {"TABLE": out("heights.csv"), "X_FIELD": "x", "Z_FIELD": "z", "OUTPUT": out("table.gpkg")},
+    )
+    run("geofractal:compare", {"INPUT": out("surface.gpkg"), "BY": 1, "OUTPUT": out("compare.csv")})
+    run("geofractal:simulate", {"HURST": 0.3, "SIZE": 64, "SEED": 0, "OUTPUT": out("simulate.tif")})
+    run_model()
+
+    feedback, steps = core.QgsProcessingFeedback(), []
+    feedback.progressChanged.connect(lambda percent: (steps.append(percent), feedback.cancel()))
+    seen["cancel"] = (
+        failure("geofractal:map", {"INPUT": out("large.tif"), "OUTPUT": out("cancelled.tif")}, feedback),
+        steps,
+    )
+    seen["bad input"] = failure("geofractal:map", {"INPUT": DEM, "WINDOW": 4, "OUTPUT": out("none.tif")})
+    seen["own input"] = failure("geofractal:lines", {"INPUT": out("lines.gpkg"), "OUTPUT": out("lines.gpkg")})
+    for python in (out("nowhere"), sys.executable):
+        core.QgsSettings().setValue("Processing/Configuration/GEOFRACTAL_PYTHON", python)
+        seen.setdefault("no python", []).append(failure("geofractal:simulate", {"OUTPUT": out("none.tif")}))
+    core.QgsSettings().remove("Processing/Configuration/GEOFRACTAL_PYTHON")
+    seen["widgets"] = dialogs(provider)
+    picture_dialog()
+    plugin.unload()
+    (WORK / "seen.json").write_text(json.dumps(seen))
+
+
+try:
+    main()
+except Exception:
+    traceback.print_exc()
+    sys.stderr.flush()
+    os._exit(1)
+project.removeAllMapLayers()
+# QGIS may crash in its own teardown, which says nothing of the plugin.
+os._exit(0)

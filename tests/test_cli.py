@@ -1,0 +1,137 @@
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from helpers import JACKSBORO, ROOT, SAMPLES
+
+import geofractal as gf
+from geofractal.cli import main
+from geofractal.cli.qgis import profile_folders
+from geofractal.estimators.registry import METHODS
+from geofractal.scaling.flags import FLAGS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_help_imports_no_heavy_library():
+    code = "import sys; from geofractal.cli import main; main(['surface', '--help'], standalone_mode=False); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert not {"numpy", "rasterio", "geopandas", "numba", "matplotlib", "scipy"} & set(loaded)
+
+
+def test_the_table_goes_to_stdout_and_notes_to_stderr(cli):
+    result = cli("surface", JACKSBORO, "--scales auto -o r.csv")
+    assert (
+        f"{gf.read_results('r.csv').estimates['dimension'][0]:.3f}" in result.stdout
+        and result.stderr == "Wrote r.csv\n"
+    )
+    assert cli("surface", JACKSBORO, "-q -o q.csv").output == ""
+    assert "crossover" in cli("surface", JACKSBORO, "-v").stdout.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--method nope",
+        "--scales 9 1",
+        "--scales a b",
+        "--q 3",
+        "--workers 0",
+        "--zone-field a",
+        "--invert-mask",
+        "--crs nonsense",
+        "--option x",
+        "--option zones=1",
+        "--resume",
+    ],
+)
+def test_wrong_usage_exits_with_2(cli, options):
+    assert "Error:" in cli("surface", JACKSBORO, options, code=2).stderr
+
+
+def test_options_reach_the_methods_that_take_them(cli):
+    cli(
+        "surface",
+        JACKSBORO,
+        "--method structure,madogram,isarithm --q 1 --option levels=4 --per-direction -o r.csv",
+    )
+    table = gf.read_results("r.csv").estimates
+    assert table["dimension"][0] == table["dimension"][1] and table[
+        "dimension_diagonal"
+    ].notna().tolist() == [True, True, False]
+
+
+def test_methods_come_from_the_registry(cli):
+    assert all(method.summary[:20] in cli("methods").stdout for method in METHODS)
+    assert len(json.loads(cli("methods --json").stdout)["methods"]) == len(METHODS)
+
+
+def test_rio_fractal():
+    rio = shutil.which("rio", path=Path(sys.executable).parent)
+    said = subprocess.run(
+        [rio, "fractal", "surface", JACKSBORO], capture_output=True, text=True, check=True
+    ).stdout
+    assert f"{gf.analyze_raster(JACKSBORO).estimates['dimension'][0]:.3f}" in said
+
+
+def test_the_plugin_installs_and_packs(cli, tmp_path, monkeypatch):
+    for _ in range(2):
+        cli("qgis install --profile-dir profile")
+    assert (tmp_path / "profile/python/plugins/geofractal_qgis/interpreter.txt").read_text() == sys.executable
+    cli("qgis zip")
+    with zipfile.ZipFile("geofractal_qgis.zip") as archive:
+        assert f"version={gf.__version__}" in archive.read("geofractal_qgis/metadata.txt").decode()
+        assert "geofractal_qgis/interpreter.txt" not in archive.namelist()
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    for name in ("QGIS_CUSTOM_CONFIG_PATH", "APPDATA", "XDG_DATA_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    for platform, base in (
+        ("linux", ".local/share"),
+        ("darwin", "Library/Application Support"),
+        ("win32", "AppData/Roaming"),
+    ):
+        assert profile_folders("default", platform) == [tmp_path / base / "QGIS/QGIS3/profiles/default"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name
+)
+def test_the_examples_in_the_docs_run(cli, tmp_path, page, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path / "sample_rasters")
+    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
+    for block in blocks(page, "sh"):
+        for line in block.replace("\\\n", " ").splitlines():
+            if line.startswith("geofractal "):
+                cli(shlex.split(line, comments=True)[1:])
+    if code := "\n".join(blocks(page, "python")):
+        done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+
+def test_the_docs_name_every_flag_and_only_real_options_and_pages():
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert all(f"`{flag}`" in text for flag in FLAGS)
+    commands = [*main.commands.values(), *main.commands["qgis"].commands.values()]
+    known = {
+        name
+        for command in commands
+        for parameter in command.params
+        for name in (*parameter.opts, *parameter.secondary_opts)
+    }
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= known | {"--help"}
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)

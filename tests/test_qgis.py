@@ -1,0 +1,155 @@
+"""The plugin in real QGIS, headless."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from helpers import BRITAIN, JACKSBORO, LAND_TYPES, OLINDA, SAMPLES, fbm, layer, read_raster, write_raster
+
+import geofractal as gf
+
+QGIS_PYTHON = os.environ.get("GEOFRACTAL_QGIS_PYTHON", "/usr/bin/python3")
+HEIGHTS = gf.simulate.profile(500, 0.5, seed=0).round(5)
+
+
+def environment(home):
+    # A virtual environment first on PATH crashes QGIS. The last two must not reach geofractal.
+    path = os.pathsep.join([str(Path(QGIS_PYTHON).parent), os.defpath])
+    return {
+        "PATH": path,
+        "HOME": str(home),
+        "QT_QPA_PLATFORM": "offscreen",
+        "LANG": "C.UTF-8",
+        "PROJ_LIB": "/usr/share/proj",
+        "PYTHONPATH": "/usr/lib/python3/dist-packages",
+    }
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("qgis é")
+    found = (
+        shutil.which(QGIS_PYTHON)
+        and not subprocess.run(
+            [QGIS_PYTHON, "-c", "import qgis.core"], env=environment(folder), capture_output=True
+        ).returncode
+    )
+    if not found:
+        assert "GEOFRACTAL_QGIS_PYTHON" not in os.environ, f"{QGIS_PYTHON} cannot import qgis"
+        pytest.skip("QGIS is not installed; GEOFRACTAL_QGIS_PYTHON can name a Python that imports it")
+    subprocess.run(
+        [sys.executable, "-m", "geofractal", "qgis", "install", "--profile-dir", folder / "profile"],
+        check=True,
+    )
+    write_raster(folder / "large.tif", np.tile(fbm(256), (16, 16)).astype("float32"))
+    pd.DataFrame({"id": 1, "x": range(500), "z": HEIGHTS}).to_csv(folder / "heights.csv", index=False)
+    script = Path(__file__).with_name("inside_qgis.py")
+    done = subprocess.run(
+        [QGIS_PYTHON, script, folder, SAMPLES],
+        env=environment(folder),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return folder
+
+
+@pytest.fixture(scope="module")
+def seen(work):
+    return json.loads((work / "seen.json").read_text())
+
+
+def test_all_algorithms_have_help_and_widgets(seen):
+    assert set(seen["help"]) == {
+        "surface",
+        "lines",
+        "profile",
+        "coastline",
+        "contours",
+        "map",
+        "compare",
+        "simulate",
+    }
+    assert all(seen["help"].values()) and all(seen["widgets"]) and "outputHtml" in seen["outputs"]
+
+
+def test_each_algorithm_gives_the_librarys_numbers(work):
+    surface = gf.analyze_raster(OLINDA, zones=LAND_TYPES, zone_field="land_type", bands=[3, 4])
+    expected = {
+        "surface": surface.estimates,
+        "selected": surface.estimates.query("zone == 'water'"),
+        "lines": gf.analyze_lines(BRITAIN, scales=(3000, 150_000), methods="ruler,box").estimates,
+        "coastline": gf.extract_coastline(OLINDA, sensor="etm", expression="-(b4+b5)"),
+        "profile": gf.analyze_profiles(
+            JACKSBORO, along=layer([shapely.LineString([(-84.4, 36.5), (-84.1, 36.7)])], 4326)
+        ).estimates,
+        "table": {"dimension": [gf.profile_dimension(HEIGHTS).dimension]},
+    }
+    for name, table in expected.items():
+        assert gf.read_results(work / f"{name}.gpkg").estimates["dimension"].tolist() == pytest.approx(
+            list(table["dimension"]), nan_ok=True
+        ), name
+    assert (
+        gf.read_results(work / "contours.gpkg")
+        .features["dimension"]
+        .equals(gf.extract_contours(JACKSBORO, interval=200)["dimension"])
+    )
+    (own_map,) = gf.dimension_map(JACKSBORO, work / "own.tif", window=17, step=2)
+    assert np.array_equal(read_raster(work / "map.tif"), read_raster(own_map), equal_nan=True)
+    assert pd.read_csv(work / "compare.csv")["mean"].dropna().tolist() == pytest.approx(
+        gf.compare(surface, by="band").summary["mean"].tolist()
+    )
+    assert read_raster(work / "simulate.tif")[0] == pytest.approx(
+        gf.simulate.surface(64, 0.3, seed=0), abs=1e-5
+    )
+    assert (work / "surface.html").exists() and (work / "water.tif").exists()
+
+
+def test_a_model_chains_three_algorithms(work):
+    assert pd.read_csv(work / "model.csv")["mean"][0] == pytest.approx(
+        gf.surface_dimension(fbm(256, 0.5, 1)).dimension, abs=1e-6
+    )
+
+
+def test_outputs_load_styled(seen):
+    assert (seen["zones"][0], seen["contours"][0], seen["map"][0]) == (
+        "graduatedSymbol",
+        "graduatedSymbol",
+        "singlebandpseudocolor",
+    )
+    assert {"#440154", "#fde725"} <= set(seen["zones"][1]) and len(seen["map"][1]) > 100
+
+
+def test_progress_cancel_and_failures(seen, work):
+    message, steps = seen["cancel"]
+    assert "Cancelled" in message and 0 < steps[0] < 100 and not (work / "cancelled.tif").exists()
+    assert "window is 4" in seen["bad input"] and "is an input" in seen["own input"]
+    assert all("geofractal qgis install" in message for message in seen["no python"])
+
+
+def test_qgis_process(work):
+    program = shutil.which("qgis_process.bin") or pytest.skip("qgis_process.bin is not installed")
+    settings = environment(work) | {"QGIS_CUSTOM_CONFIG_PATH": str(work / "config")}
+    subprocess.run(
+        [sys.executable, "-m", "geofractal", "qgis", "install"],
+        env=os.environ | {"QGIS_CUSTOM_CONFIG_PATH": str(work / "config")},
+        check=True,
+    )
+    for words in (
+        ["plugins", "enable", "geofractal_qgis"],
+        ["run", "geofractal:surface", "--", f"INPUT={JACKSBORO}", f"OUTPUT={work / 'process.gpkg'}"],
+    ):
+        done = subprocess.run([program, *words], env=settings, capture_output=True, text=True, timeout=300)
+    assert (
+        gf.read_results(work / "process.gpkg").estimates["dimension"][0]
+        == gf.analyze_raster(JACKSBORO).estimates["dimension"][0]
+    ), done.stdout
