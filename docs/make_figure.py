@@ -1,0 +1,23 @@
+"""Redraw olinda.png, the README's figure."""
+
+from pathlib import Path
+
+import geofractal as gf
+from geofractal.report.figures import result_panels
+from geofractal.report.overview import Overview
+from geofractal.report.style import new_figure
+from geofractal.workflows.coastline import CoastOptions, coastline_results
+from geofractal.workflows.running import Runner
+
+HERE = Path(__file__).parent
+IMAGE, ZONES = (
+    HERE.parent / "sample_rasters" / name for name in ("olinda_landsat.tif", "olinda_land_types.gpkg")
+)
+
+coast = coastline_results(IMAGE, CoastOptions(), None, None, Runner(), {"sensor": "etm"})
+types = gf.analyze_raster(IMAGE, zones=ZONES, zone_field="land_type", sensor="etm")
+figure = new_figure(11, 3.9)
+left, right = figure.subfigures(1, 2, width_ratios=(4.6, 6))
+result_panels(Overview(coast))[0].draw(left)
+result_panels(Overview(types))[2].draw(right)
+figure.savefig(HERE / "olinda.png", dpi=90)
