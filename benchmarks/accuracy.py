@@ -58,7 +58,7 @@ def methods():
 
 
 def simulators():
-    """256² or 4096 points, 200 runs: error of H from the ensemble variogram, lags 1 to 8 | worst amplitude error, to half the field"""
+    """256² or 4096 points, 200 runs: error of H on lags 1 to 8 | worst error of the variogram, to half the field"""
     for make, known, size in ((gf.simulate.surface, SURFACES, 256), (gf.simulate.profile, PROFILES, 4096)):
         lags = 2 ** np.arange(size.bit_length() - 1)
         for method in (name for name in known if name != "two_slope"):

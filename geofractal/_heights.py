@@ -9,29 +9,64 @@ from geofractal._types import Array, Window
 HUGE = 1e30
 """Values this large are fill, such as float32's -3.4e38 or netCDF's 9.97e36, whether declared or not."""
 
-SENTINELS = (-9999.0, -99999.0, -32768.0, -32767.0)
+SENTINELS = (
+    -999.0,
+    -9999.0,
+    -9999.9,
+    -99999.0,
+    -32768.0,
+    -32767.0,
+    -1e10,
+    -1e20,
+    9999.0,
+    32767.0,
+    65535.0,
+    1e10,
+    1e20,
+)
 """Common nodata values. They are measured like any other unless declared, but raise a flag."""
 
 
 class Encoding(NamedTuple):
-    """Telltale values of a band, after its scale and offset."""
+    """How a band stores its values, which tells saturation and undeclared fill."""
 
-    ceiling: float
-    """The largest that it can store."""
-    suspects: tuple[float, ...]
-    """Five that look like undeclared fill, padded with NaN."""
+    dtype: np.dtype
+    scale: float = 1.0
+    offset: float = 0.0
+    zero_border: bool = False
 
-    @classmethod
-    def of(
-        cls, dtype: np.dtype, scale: float = 1.0, offset: float = 0.0, zero_border: bool = False
-    ) -> "Encoding":
-        ceiling = float(np.iinfo(dtype).max) if dtype.kind in "iu" else np.nan
-        suspects = (*SENTINELS, 0.0 if zero_border else np.nan)
-        return cls(ceiling * scale + offset, tuple(value * scale + offset for value in suspects))
+    @property
+    def ceiling(self) -> float:
+        return np.iinfo(self.dtype).max * self.scale + self.offset if self.dtype.kind in "iu" else np.nan
 
-    def holds_suspect(self, heights: Array) -> bool:
-        lowest = np.fmin.reduce(heights, axis=None)
-        return any(lowest <= value and bool(np.any(heights == value)) for value in self.suspects)
+    def fill_edges(self, z: Array, labels: Array | None = None) -> tuple[Array, Array]:
+        """Rows and columns of sentinel values that end in a cliff, within a zone.
+
+        A sea floor passes through -999 m without one. A lone 9999 in an image is likely real, so positive
+        values must form a patch.
+        """
+        found = [np.empty((2, 0), int)]
+        suspects = [0.0] * self.zero_border + [value for value in SENTINELS if self.dtype.itemsize > 1]
+        low, high = (
+            (np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None)) if suspects and z.size else (0, -1)
+        )
+        for stored in suspects:
+            value = (
+                float(np.float32(stored)) if self.dtype == np.float32 else stored
+            ) * self.scale + self.offset
+            if not low <= value <= high:
+                continue
+            cells = np.array(np.divmod(np.flatnonzero(z == value), z.shape[1]))
+            cliff, patch = np.zeros(cells.shape[1], bool), np.full(cells.shape[1], stored <= 0)
+            for step in ((0, 1), (1, 0), (0, -1), (-1, 0)):
+                beside = np.clip(cells.T + step, 0, np.subtract(z.shape, 1)).T
+                jump = np.abs(z[*beside] - value)
+                alike = True if labels is None else labels[*beside] == labels[*cells]
+                cliff |= alike & (jump > abs(stored * self.scale) / 2)
+                patch |= (jump == 0) & (beside != cells).any(axis=0)
+            found.append(cells[:, cliff & patch])
+        rows, columns = np.hstack(found)
+        return rows, columns
 
 
 def padded_heights(stored: Array, gaps: Array | None, inside: Window, window: Window) -> Array:

@@ -21,6 +21,10 @@ class InputError(GeofractalError, ValueError):
     """The data cannot be read or measured."""
 
 
+class OutsideError(InputError):
+    """Zones or a mask miss the raster altogether."""
+
+
 class OutputError(GeofractalError):
     """A result cannot be written."""
 

@@ -51,6 +51,7 @@ def test_the_table_goes_to_stdout_and_notes_to_stderr(cli):
         "--option x",
         "--option zones=1",
         "--resume",
+        "--lags 1,2 --scales 70 700",
     ],
 )
 def test_wrong_usage_exits_with_2(cli, options):
@@ -61,7 +62,7 @@ def test_options_reach_the_methods_that_take_them(cli):
     cli(
         "surface",
         JACKSBORO,
-        "--method structure,madogram,isarithm --q 1 --option levels=4 --per-direction -o r.csv",
+        "--method structure,madogram,isarithm --q 1 --option levels=4 --option order=2 --per-direction -o r.csv",
     )
     table = gf.read_results("r.csv").estimates
     assert table["dimension"][0] == table["dimension"][1] and table[

@@ -176,3 +176,35 @@ def test_contours_command(cli):
     assert results.estimates["line"].str.startswith("level").sum() == 4
     assert "limit" in cli("contours", JACKSBORO, "--interval 0.001", code=2).stderr
     assert "236 to 1076" in cli("contours", JACKSBORO, "--levels 5000", code=1).stderr
+
+
+def test_a_bright_cloud_inland_does_not_move_the_shore(tmp_path):
+    image = read_raster(OLINDA)[:, 150:, 200:]
+    clear = extract(tmp_path, image)
+    image[:, 5:45, 5:45] = 240
+    assert extract(tmp_path, image)["length_m"][0] == pytest.approx(clear["length_m"][0], rel=0.02)
+
+
+def test_a_sea_at_exactly_the_threshold_is_water_and_one_is_water_in_a_mask(tmp_path):
+    heights = np.maximum(50.0 - np.indices((SIZE, SIZE))[1], 0)
+    assert gf.extract_coastline(write_raster(tmp_path / "dem.tif", heights), threshold=0)[
+        "length_m"
+    ].tolist() == pytest.approx([119 * CELL])
+    assert (
+        gf.extract_coastline(write_raster(tmp_path / "mask.tif", (heights == 0).astype("uint8"))).attrs[
+            "water"
+        ]
+        == "high"
+    )
+
+
+def test_a_sea_cut_in_two_is_warned_of(tmp_path):
+    image = scene()
+    image[:, 40:90] = 0
+    with pytest.warns(gf.GeofractalWarning, match="--lakes"):
+        assert len(extract(tmp_path, image, nodata=0)) == 1
+
+
+def test_the_lakes_of_north_carolina(real):
+    lines = gf.extract_coastline(sorted((real / "north_carolina").glob("lsat*")), sensor="etm", lakes=True)
+    assert lines["length_m"][0] > 3000 and "lake" in set(lines["kind"])

@@ -102,3 +102,13 @@ def test_the_command_reads_our_files_and_plain_tables(cli, tmp_path):
     (tmp_path / "plain.csv").write_text("My table\nsite;Dimension\na;\na;2,1\na;2,3\nb;2,5\nb;2,7\n")
     assert gf.compare("plain.csv", by="site").summary["mean"].tolist() == pytest.approx([2.2, 2.6])
     assert "land_type" in cli("compare r.gpkg --by rock", code=1).stderr
+
+
+def test_many_zones_and_awkward_names(tmp_path):
+    boxes = [cells(top, left, top + 12, left + 12) for top in range(0, 96, 12) for left in range(0, 96, 12)]
+    zones = layer(boxes, name=["a", "a ", "a\nb", *map(str, range(61))], amplitude=[10, 20] * 32)
+    results = gf.analyze_raster(
+        write_raster(tmp_path / "z.tif", [fbm(), fbm(96, 0.2)]), zones=zones, zone_field="name"
+    )
+    assert gf.compare(results.write(tmp_path / "r.csv"), by="band").tests["n_a"][0] == 64
+    assert gf.compare(results, by="in_amplitude").summary["count"].tolist() == [32] * 4

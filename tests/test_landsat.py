@@ -4,6 +4,8 @@ import tarfile
 
 import numpy as np
 import pytest
+import rasterio
+import rioxarray
 from affine import Affine
 from helpers import NORTH, WEST, dimensions, fbm, read_raster, slow_structure, write_raster
 from hypothesis import given, settings
@@ -190,3 +192,11 @@ def test_fuzzed_metadata_gives_a_product_or_our_error(text, start, length, noise
     with contextlib.suppress(gf.GeofractalError):
         groups = parse_mtl(text[:start].encode() + noise + text[start + length :].encode(), "MTL")
         assert product_from_metadata(groups, "x_MTL.txt", str, "MTL").bands
+
+
+def test_a_band_by_another_route_keeps_its_product_or_warns(product):
+    path = product / f"{SCENE}_SR_B4.TIF"
+    with rasterio.open(path) as dataset:
+        assert dimensions(dataset) == pytest.approx(expected(STRIPES | CLOUD, [4]))
+    with pytest.warns(gf.GeofractalWarning, match="plain raster"):
+        dimensions(rioxarray.open_rasterio(path), nodata=0)

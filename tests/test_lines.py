@@ -151,6 +151,7 @@ def test_awkward_features_get_a_flag_and_keep_their_fields(cli):
     ]
     save(layer(geometries, name=list("abcdef"), Dimension=range(6), LINE=range(6)), "in.gpkg")
     cli("lines in.gpkg -o out.gpkg --report out.html")
+    assert "one type of geometry" in cli("lines in.gpkg -o out.shp").stderr
     features = gf.read_results("out.gpkg").features
     assert features["dimension"][:2].tolist() == pytest.approx(
         [gf.curve_dimension(KOCH).dimension] * 2, abs=1e-4
@@ -204,3 +205,32 @@ def test_real_layers(real):
     )
     with pytest.warns(gf.GeofractalWarning, match="no CRS"):
         assert len(gf.analyze_lines(real / "odd" / "storms_xyz.shp").features) == 71
+
+
+def test_ends_that_miss_by_rounding_are_joined():
+    noise = np.random.default_rng(0).normal(0, 1e-5, (16, 65, 2))
+    pieces = shapely.MultiLineString([KOCH[64 * n : 64 * n + 65] + noise[n] for n in range(16)])
+    assert gf.curve_dimension(pieces).dimension == pytest.approx(
+        gf.curve_dimension(KOCH).dimension, abs=0.005
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_scattered_set_is_measured_within_its_pieces(method):
+    islands = shapely.MultiPolygon([shapely.Point(500 * n, 0).buffer(10, quad_segs=100) for n in range(5)])
+    assert gf.curve_dimension(islands, method=method).dimension == pytest.approx(1, abs=0.02)
+    assert "fragmented" in gf.curve_dimension(islands, method=method, scales=(1, 200)).flags
+
+
+def test_segments_share_an_automatic_range():
+    table = gf.analyze_lines(BRITAIN, segment=1e6, scales="auto").estimates
+    assert table["scale_max"].max() < 1.3 * table["scale_max"].median()
+
+
+def test_doubts_about_a_table_are_said(cli):
+    pd.DataFrame(np.vstack([KOCH, KOCH + 5000]), columns=["Breite", "Länge"]).to_csv("two.csv", index=False)
+    said = cli("lines two.csv").stderr
+    assert "'Breite' is taken as x" in said and "--group-by" in said
+    pd.DataFrame(KOCH[:, ::-1], columns=["Y_COORD", "X_COORD"]).to_csv("named.csv", index=False)
+    cli("lines named.csv -o named.shp")
+    assert gpd.read_file("named.shp").total_bounds[2] == pytest.approx(243)

@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio.shutil
 import rioxarray
 from affine import Affine
 from distributed import Client, LocalCluster
@@ -43,6 +44,9 @@ def test_a_batch_goes_past_a_bad_file_and_resumes(cli, tmp_path, monkeypatch):
     )
     write_raster("b.tif", fbm(96, 0.5))
     write_raster("c.tif", fbm(96, 0.7))
+    assert (
+        "r.html exists" in cli("surface a.tif b.tif c.tif -o r.gpkg --resume --report r.html", code=1).stderr
+    )
     cli("surface a.tif b.tif c.tif -o r.gpkg --resume")
     assert analysed == ["b.tif", "c.tif"] and not (tmp_path / "r.gpkg.parts").exists()
     assert gf.read_results("r.gpkg").estimates["dimension"].tolist() == pytest.approx(
@@ -135,3 +139,20 @@ def test_a_worker_is_killed_mid_run(client):
     pd.testing.assert_frame_equal(
         remote.estimates, gf.analyze_raster(OLINDA, zones=LAND_TYPES, tile_size=48).estimates
     )
+
+
+def test_a_tile_without_zones_is_no_failure_and_ranges_that_differ_are_warned_of(tmp_path):
+    near = write_raster(tmp_path / "a.tif", fbm())
+    far = write_raster(tmp_path / "b.tif", fbm(), Affine(10, 0, WEST + 1e5, 0, -10, NORTH))
+    with pytest.warns(gf.GeofractalWarning, match="Skipped"):
+        assert not gf.analyze_raster([near, far], zones=layer([cells(0, 0, 50, 50)])).failures
+    with pytest.warns(gf.GeofractalWarning, match="different ranges"):
+        gf.analyze_raster([near, far])
+
+
+def test_sources_of_nested_vrts_are_inputs(tmp_path):
+    tile = write_raster(tmp_path / "tile.tif", fbm())
+    rasterio.shutil.copy(tile, tmp_path / "inner.vrt", driver="VRT")
+    (tmp_path / "outer.vrt").write_text((tmp_path / "inner.vrt").read_text().replace("tile.tif", "inner.vrt"))
+    with pytest.raises(gf.GeofractalError, match="is an input"):
+        gf.dimension_map(tmp_path / "outer.vrt", tile, overwrite=True)

@@ -131,3 +131,10 @@ def test_the_command_writes_a_styled_cog_per_band(cli, tmp_path, extra):
 )
 def test_wrong_usage(cli, option, message):
     assert message in cli("map", OLINDA, "-o d.tif", option, code=2).stderr
+
+
+def test_a_map_warns_as_the_table_would_flag(mapped):
+    with pytest.warns(gf.GeofractalWarning, match="quantized"):
+        mapped((fbm() / 5).round())
+    with pytest.warns(gf.GeofractalWarning, match="up to 960"):
+        mapped(fbm(), scales=(30, 5000))

@@ -184,3 +184,18 @@ def test_several_profiles_in_one_table(cli):
         [gf.profile_dimension(part).dimension for part in (Z[:2000], Z[2000:2997])]
     )
     assert "too_few_samples" in table["flags"].iloc[2]
+
+
+def test_distances_rounded_to_their_own_step_are_not_gaps():
+    estimate = gf.profile_dimension(Z, x=np.round(1.27 * np.arange(len(Z))))
+    assert estimate.dimension == pytest.approx(
+        gf.profile_dimension(Z, lags=[3, 4, 6, 8, 12, 16, 24]).dimension
+    )
+
+
+def test_fill_and_a_range_below_the_step():
+    assert (
+        "suspect_nodata" in gf.profile_dimension(np.where(np.arange(len(Z)) % 700 == 9, -999, Z + 500)).flags
+    )
+    with pytest.raises(gf.GeofractalError, match="shortest usable lag is 30"):
+        gf.profile_dimension(Z, spacing=30, scales=(1, 8))

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import rasterio
 import rasterio.shutil
+import rioxarray
 import shapely
+import xarray
 from affine import Affine
 from helpers import GRID, NORTH, SAMPLES, WEST, cells, dimensions, fbm, layer, slow_structure, write_raster
 
@@ -190,3 +192,57 @@ def test_odd_real_files_that_need_a_word(real):
         with pytest.raises(gf.GeofractalError, match=message):
             gf.analyze_raster(real / "odd" / name)
     assert 2 < dimensions(real / "odd" / "topo.nc", variable="dem", crs=32611)[0] < 2.6
+
+
+@pytest.mark.parametrize(
+    ("dtype", "fill"),
+    [("int16", -999), ("int16", 32767), ("uint16", 65535), ("float32", -9999.9), ("float32", 1e20)],
+)
+def test_other_fill_values_are_suspected(dtype, fill):
+    z = Z.astype(dtype)
+    z[10:15, 20:30] = fill
+    assert "suspect_nodata" in gf.surface_dimension(z).flags
+
+
+def test_a_sea_floor_is_not_suspected():
+    assert -999 in Z - 2000 and "suspect_nodata" not in gf.surface_dimension(Z - 2000).flags
+
+
+def test_zeros_inside_a_collar_of_nan(tmp_path):
+    with pytest.warns(gf.GeofractalWarning, match="border of zeros"):
+        gf.analyze_raster(write_raster(tmp_path / "z.tif", np.pad(np.pad(Z, 5), 5, constant_values=np.nan)))
+
+
+@pytest.mark.parametrize("cell", [0.01, 0.005])
+def test_a_mask_with_other_longitudes_or_none_in_common(tmp_path, cell):
+    path = write_raster(tmp_path / "z.tif", Z, Affine(0.01, 0, 250, 0, -0.01, 1), 4326)
+    inside = np.kron(INSIDE, np.ones((round(0.01 / cell),) * 2, "uint8"))
+    assert dimensions(
+        path, mask=write_raster(tmp_path / "m.tif", inside, Affine(cell, 0, -110, 0, -cell, 1), 4326)
+    ) == pytest.approx([EXPECTED])
+    with pytest.raises(gf.GeofractalError, match="outside the raster"):
+        dimensions(
+            path,
+            mask=write_raster(tmp_path / "m.tif", inside, Affine(cell, 0, 10, 0, -cell, 1), 4326),
+            invert_mask=True,
+        )
+
+
+def test_data_arrays_that_cannot_equal_their_file(tmp_path):
+    path = write_raster(tmp_path / "a.tif", np.array([Z, INSIDE * 65535], "uint16"), alpha="yes")
+    with pytest.warns(gf.GeofractalWarning, match="alpha or mask band"):
+        gf.analyze_raster(rioxarray.open_rasterio(path), bands=1, nodata=65535)
+    with pytest.raises(gf.GeofractalError, match="evenly spaced"):
+        gf.analyze_raster(rioxarray.open_rasterio(path).isel(x=[*range(30), *range(60, 96)]))
+
+
+def test_latitude_and_longitude_axes_are_degrees():
+    array = xarray.DataArray(Z, {"lat": 60 - np.arange(96) / 1000, "lon": np.arange(96) / 1000})
+    assert gf.analyze_raster(array).estimates["scale_min"][0] == pytest.approx(55.8, rel=0.01)
+
+
+def test_a_band_that_a_named_stack_lacks(tmp_path):
+    path = write_raster(tmp_path / "z.tif", [Z, Z], descriptions=("B2", "B8"))
+    assert gf.analyze_raster(path, bands=8).estimates["band"][0] == "B8"
+    with pytest.raises(gf.GeofractalError, match="no band 'B1'"):
+        gf.analyze_raster(path, bands="B1")

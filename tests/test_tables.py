@@ -29,6 +29,8 @@ FORMS = {
     "title": "Transect 3, surveyed 2019\n\n" + CLEAN,
     "padded title": "Transect 3;\n;\n" + EUROPEAN,
     "units row": CLEAN.replace("x,z", "x,z\nm,m"),
+    "units that differ": "height,distance\ncm,[m]\n"
+    + "\n".join(f"{z},{x}" for x, z in zip(X, Z, strict=True)),
     "no header": "\r\n".join(ROWS),
     "comment header": "# x z\n" + "\n".join(ROWS).replace(",", "   "),
     "empty rows": CLEAN.replace("\n", "\n\n,\n", 30),
@@ -80,6 +82,7 @@ def test_heights_alone_with_gaps_and_decimal_commas(tmp_path):
         (CLEAN.replace(ROWS[9], "112.5,oops"), "Line 11 .* 'oops'"),
         (CLEAN.replace(ROWS[9], "112.5,1,2"), "Line 11 .* 3 fields"),
         (CLEAN.replace(ROWS[0], "about 0,1200"), "Line 2 .* 'about 0'"),
+        ("Depth,Offset\n" + "\n".join(f"{z},{x}" for x, z in zip(X, Z, strict=True)), "--x and --z"),
         ("a,b,c\n1,2,3\n2,3,4\n", "--x and --z"),
         ("x,y,z\n1,2,3\n2,3,4\n", "--x"),
         ("", "no column of numbers"),

@@ -175,9 +175,10 @@ def test_ground_distance(tmp_path, crs, transform, metres):
 
 def test_each_zone_has_the_spacing_of_its_own_latitude(tmp_path):
     path = write_raster(tmp_path / "z.tif", Z, Affine(0.5, 0, 0, 0, -0.5, 64), 4326)
-    curves = gf.analyze_raster(
-        path, zones=layer([shapely.box(0, 0, 60, 8), shapely.box(0, 56, 60, 64)], 4326)
-    ).curves
+    with pytest.warns(gf.GeofractalWarning, match="different ranges"):
+        curves = gf.analyze_raster(
+            path, zones=layer([shapely.box(0, 0, 60, 8), shapely.box(0, 56, 60, 64)], 4326)
+        ).curves
     assert curves.query("direction == 'x'").groupby("zone")["scale"].min().tolist() == pytest.approx(
         [55_525, 27_900], rel=2e-3
     )

@@ -73,7 +73,9 @@ def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) 
         elif isinstance(defaults[name], str):
             pairs[name] = value
         else:
-            numbers = Listed(click.FLOAT).convert(value, param, ctx)
+            numbers = [
+                int(n) if n.is_integer() else n for n in Listed(click.FLOAT).convert(value, param, ctx)
+            ]
             pairs[name] = numbers if len(numbers) > 1 else numbers[0]
     return pairs
 

@@ -33,6 +33,8 @@ class Outputs:
     report: str | None
     plot: str | None
     overwrite: bool
+    resumed: bool = False
+    """Whether the main output is the unfinished one of an earlier run, and so may be replaced."""
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "Outputs":
@@ -50,7 +52,11 @@ class Outputs:
             (self.plot, FIGURE_SUFFIXES),
         ):
             if path is not None and allowed is not None:
-                check_geopackage(check_output(path, allowed, self.overwrite, files))
+                check_geopackage(
+                    check_output(
+                        path, allowed, self.overwrite or (self.resumed and path == self.output), files
+                    )
+                )
         return self
 
     def check_apart_from(self, *others: Any) -> None:
@@ -78,7 +84,7 @@ class Outputs:
         """The file comes first, so that a closed pipe or a failing figure cannot lose the result."""
         logging.getLogger("geofractal").debug("Run: %s", results.run)
         if self.output:
-            results.write(self.output, overwrite=self.overwrite)
+            results.write(self.output, overwrite=self.overwrite or self.resumed)
         if self.report:
             results.report(self.report, overwrite=self.overwrite)
         if self.wants_table:
@@ -104,7 +110,10 @@ class Outputs:
                 "line", key=lambda line: line.str.isdigit(), kind="stable"
             )
         elif "length_m" in results.features:
-            table = table.merge(results.features[["line", "length_m"]], how="left")
+            table = table.merge(
+                results.features[["line", "length_m", *["kind"] * (results.run["analysis"] == "coastline")]],
+                how="left",
+            )
         table = table[[*table.columns.drop("flags"), "flags"]]
         print_table(table, most=self.most_rows)
         click.echo(f"\nIntervals are 95%. Scales are in {results.run['unit']}.")

@@ -39,6 +39,9 @@ def _size(ctx: click.Context, param: click.Parameter, value: str | None) -> tupl
 @click.option(
     "--irregular", is_flag=True, help="Cut away half of a surface along a second surface's contour."
 )
+@click.option(
+    "--connected", is_flag=True, help="Keep only the largest piece of a domain or an irregular surface."
+)
 @options.any_option
 @click.option(
     "-o", "--output", metavar="FILE", required=True, help="Write .tif, .csv, or a line layer such as .gpkg."

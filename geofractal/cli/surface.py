@@ -50,7 +50,7 @@ def command(rasters: tuple[str, ...], resume: bool, scheduler: str | None, **set
     is_batch = split_sources(source, settings["stack"]) is not None
     checkpoint = Path(f"{outputs.output}.parts") if is_batch and outputs.output else None
     if resume and checkpoint and checkpoint.is_dir():
-        outputs = replace(outputs, overwrite=True)
+        outputs = replace(outputs, resumed=True)
     outputs.check(
         TABLE_AND_LAYER_SUFFIXES if is_batch else RESULT_SUFFIXES,
         [*rasters, settings["zones"], settings["mask"]],

@@ -23,7 +23,7 @@ from geofractal.cli.outputs import Outputs
     "--mask",
     "masks",
     type=options.Listed(),
-    help="none, irregular (half is cut away), or both.  [default: none]",
+    help="none, irregular (half is cut away), or none,irregular.  [default: none]",
 )
 @click.option("--runs", type=int, help="Realisations of each case.  [default: 50]")
 @click.option("--calibrate", is_flag=True, help="Score the calibrated estimates.")
@@ -49,3 +49,6 @@ def command(kind: str, **settings: Any) -> None:
         outputs.save_plot(validation_figure(table))
     if outputs.wants_table:
         print_table(table.drop(columns=["kind", "calibrated"]))
+        click.echo(
+            "\ndetected is the mean estimate of H. spread, bias and rmse are of D, which rises as H falls."
+        )

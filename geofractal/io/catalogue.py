@@ -1,8 +1,9 @@
 """Opening any raster input: which bands it offers, which the user means, and those as one ``Raster``."""
 
+import logging
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,9 @@ import numpy as np
 
 from geofractal._types import Window
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
-from geofractal.io.datasets import contents_of
+from geofractal.io.datasets import contents_of, own_path
 from geofractal.io.ground import Grid, check_latitudes, settle_crs
-from geofractal.io.landsat import Product, ProductBand, find_product, unusable_cells
+from geofractal.io.landsat import Product, ProductBand, find_product, scene_of, unusable_cells
 from geofractal.io.masks import RasterMask, open_mask, raster_on_grid
 from geofractal.io.raster import Band, Raster
 from geofractal.io.sensors import ROLES, SENSORS, SensorBand, stack_layouts
@@ -78,6 +79,7 @@ class Catalogue:
     entries: list[_Entry] = field(default_factory=list)
     files: tuple[str, ...] = ()
     product: Product | None = None
+    has_own_numbers: bool = False
 
     @classmethod
     def of(cls, source: Any, options: ReadOptions) -> "Catalogue":
@@ -85,6 +87,7 @@ class Catalogue:
         sources = list(source) if isinstance(source, list | tuple) else [source]
         if not sources:
             raise InputError("No raster was given.")
+        sources = [own_path(one) or one for one in sources]
         if all(isinstance(one, str | os.PathLike) for one in sources):
             paths = [os.fspath(one) for one in sources]
             if product := find_product(paths):
@@ -94,6 +97,11 @@ class Catalogue:
                     f"{paths[0]} is a folder without a Landsat product. Name the raster files in it."
                 )
         parts = [contents_of(one, options.variable) for one in sources]
+        if any(scene_of(part.name) for part in parts):
+            warn(
+                "A Landsat band is being read as a plain raster, without its product's fill, cloud mask or scaling. "
+                "For those, give the paths of one scene's files alone."
+            )
         catalogue = cls(parts[0].name, options, files=tuple(file for part in parts for file in part.files))
         names = [
             band.name or (Path(part.name).stem if len(parts) > 1 and len(part.bands) == 1 else "")
@@ -103,12 +111,13 @@ class Catalogue:
         for position, band in enumerate(band for part in parts for band in part.bands):
             name = (
                 names[position]
-                if names[position] and names.count(names[position]) == 1
+                if names[position] and [n.lower() for n in names].count(names[position].lower()) == 1
                 else str(position + 1)
             )
             catalogue.entries.append(
                 _Entry(name, partial(replace, band), name.lower() if name.lower() in ROLES else "")
             )
+        catalogue.has_own_numbers = all(re.fullmatch(r"B\d+", name, re.I) for name in names)
         if options.sensor:
             catalogue._name_by_sensor(options.sensor)
         return catalogue
@@ -170,8 +179,15 @@ class Catalogue:
             for index, entry in enumerate(self.entries):
                 if text in (entry.name.lower(), entry.role or None) or entry.name.lower() == f"{text}_vcid_1":
                     return index
-        if number and not self.product and 1 <= int(number[1]) <= len(self.entries):
+        # Where the file itself names its bands B2, B3 and so on, a "B1" that it lacks is no position.
+        by_position = text.isdigit() or not self.has_own_numbers
+        if number and not self.product and by_position and 1 <= int(number[1]) <= len(self.entries):
+            name = self.entries[int(number[1]) - 1].name
+            if re.fullmatch(r"B\d+", name, re.I) and name[1:] != number[1]:
+                logging.getLogger("geofractal").info("Band %s of the file is %s.", number[1], name)
             return int(number[1]) - 1
+        if text.isdigit() and any(entry.name.lower() == f"b{text}" for entry in self.entries):
+            return self.find(f"b{text}")
         offered = [f"{entry.name} ({entry.role})" if entry.role else entry.name for entry in self.entries]
         hint = " Roles need --sensor tm, etm or oli." if text in ROLES and not self.product else ""
         raise InputError(f"{self.name} has no band {str(wanted)!r}. Its bands are: {listing(offered)}.{hint}")
@@ -257,21 +273,31 @@ def _check_border(raster: Raster) -> Raster:
         return raster
     (rows, columns), first = raster.shape, raster.only([0])
     with first.reading():
-        corners = (
+        corners = [
             next(first.read(Window(r, c, r + 1, c + 1))) for r in (0, rows - 1) for c in (0, columns - 1)
-        )
+        ]
         zero = first.bands[0].offset
-        if not any(corner[0, 0] == zero for corner in corners):
+        # Zeros may also lie inside a collar of true nodata, as after reprojecting a clip.
+        if all(abs(corner[0, 0] - zero) > 0 for corner in corners):
             return raster
-        lines = [Window(r, 0, r + 1, columns) for r in (n * rows // 6 for n in range(1, 6))]
-        lines += [Window(0, c, rows, c + 1) for c in (n * columns // 6 for n in range(1, 6))]
-        cliffs = []
-        for line in (next(first.read(window)).ravel() - zero for window in lines):
-            data = np.flatnonzero(np.abs(line) > 0)
-            if len(data) > 2:
-                usual_step = np.abs(np.diff(line[data])).mean()
-                ends = [data[0]] * bool(line[0] == 0) + [data[-1]] * bool(line[-1] == 0)
-                cliffs += [abs(line[end]) > 3 * usual_step for end in ends]
+
+        def cliffs_along(windows: Iterable[Window]) -> list[bool]:
+            found = []
+            for line in (next(first.read(window)).ravel() - zero for window in windows):
+                line = line[~np.isnan(line)]
+                data = np.flatnonzero(line)
+                if len(data) > 2:
+                    steps = np.abs(np.diff(line))
+                    # Rounded values differ by at least one unit, however flat the ground.
+                    usual_step = max(np.abs(np.diff(line[data])).mean(), steps[steps > 0].min(initial=np.inf))
+                    ends = [data[0]] * bool(line[0] == 0) + [data[-1]] * bool(line[-1] == 0)
+                    found += [abs(line[end]) > 3 * usual_step for end in ends]
+            return found
+
+        cliffs = cliffs_along(Window(n * rows // 4, 0, n * rows // 4 + 1, columns) for n in (1, 2, 3))
+        # A column costs a striped file a whole pass, so columns are read only on some sign of zeros.
+        if cliffs or any(corner[0, 0] == zero for corner in corners):
+            cliffs += cliffs_along(Window(0, n * columns // 4, rows, n * columns // 4 + 1) for n in (1, 2, 3))
     if len(cliffs) < 2 or np.mean(cliffs) < 0.5:
         return raster
     warn(

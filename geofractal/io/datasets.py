@@ -9,7 +9,7 @@ import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
 
 from geofractal._types import Window
-from geofractal.errors import InputError, OptionError, listing
+from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.io.ground import Grid, parse_crs
 from geofractal.io.raster import Band
 from geofractal.io.stores import (
@@ -46,19 +46,42 @@ def contents_of(source: Any, variable: str | None = None) -> Contents:
     if is_dataset(source):
         if source.closed:
             raise InputError(f"The dataset {source.name} is closed. Pass its path, or keep it open.")
-        if type(source) is rasterio.DatasetReader:
-            reopened = _from_file(source.name, variable)
-            if not source.count or reopened.bands[0].grid == _grid(source):
-                return reopened
-        return _from_dataset(source, source.name, None)
+        path = own_path(source)
+        return _from_file(path, variable) if path else _from_dataset(source, source.name, None)
     raise InputError(
         f"A {type(source).__name__} is not a raster. Give a path, an open rasterio dataset or a DataArray; "
         "for a plain array use surface_dimension."
     )
 
 
+def own_path(source: Any) -> str | None:
+    """The file behind an open dataset, if opening that gives the same raster."""
+    if type(source) is not rasterio.DatasetReader or source.closed:
+        return None
+    with open_dataset(source.name) as reopened:
+        return source.name if _grid(reopened) == _grid(source) else None
+
+
 def _grid(dataset: Any) -> Grid:
-    return Grid(dataset.shape, dataset.transform, parse_crs(dataset.crs.to_wkt() if dataset.crs else None))
+    crs = dataset.crs.to_wkt() if dataset.crs else None
+    # netCDF's conventions mark longitude and latitude by their units alone.
+    if (
+        crs is None
+        and {"degrees_east", "degrees_north"} <= set(dataset.tags().values())
+        and not dataset.transform.is_identity
+    ):
+        crs = "EPSG:4326"
+    return Grid(dataset.shape, dataset.transform, parse_crs(crs))
+
+
+def _files_behind(dataset: Any, depth: int = 8) -> tuple[str, ...]:
+    """GDAL lists a VRT's sources, but not theirs."""
+    files = list(dataset.files)
+    for name in dataset.files[1:]:
+        if depth and name.lower().endswith(".vrt"):
+            with open_dataset(name) as inner:
+                files += _files_behind(inner, depth - 1)
+    return tuple(files)
 
 
 def _from_file(path: str, variable: str | None) -> Contents:
@@ -107,7 +130,7 @@ def _from_dataset(dataset: Any, name: str, address: str | None) -> Contents:
         for i in range(dataset.count)
         if i + 1 != alpha
     ]
-    return Contents(name, bands, tuple(dataset.files))
+    return Contents(name, bands, _files_behind(dataset))
 
 
 def _declared(nodata: Any) -> tuple[float, ...]:
@@ -128,6 +151,23 @@ def _find_alpha(dataset: Any) -> int | None:
     )
 
 
+def _with_spatial_axes(array: Any) -> Any:
+    for x, y in (("lon", "lat"), ("longitude", "latitude")):
+        if {x, y} <= set(array.dims):
+            array = array.rename({x: "x", y: "y"})
+            return array if array.rio.crs else array.rio.write_crs(4326)
+    return array
+
+
+def _has_separate_mask(path: str) -> bool:
+    try:
+        with open_dataset(path) as dataset:
+            flags = dataset.mask_flag_enums[0] if dataset.count else []
+            return _find_alpha(dataset) is not None or flags == [MaskFlags.per_dataset]
+    except InputError:
+        return False
+
+
 def _from_data_array(array: Any, variable: str | None) -> Contents:
     try:
         import rioxarray
@@ -140,12 +180,20 @@ def _from_data_array(array: Any, variable: str | None) -> Contents:
         if variable not in names and (variable is not None or len(names) != 1):
             raise InputError(f"Choose one of the Dataset's variables with variable=: {listing(names)}.")
         array = array[variable or names[0]]
+    array = _with_spatial_axes(array)
     try:
         y, x = array.rio.y_dim, array.rio.x_dim
         # The transform kept in the metadata goes stale when an array is flipped, thinned or cut.
         grid = Grid(array.rio.shape, array.rio.transform(recalc=True), parse_crs(array.rio.crs or None))
     except rioxarray.exceptions.RioXarrayError as error:
         raise InputError(f"The DataArray has no usable x and y dimensions: {error}") from None
+    for dim in (y, x):
+        steps = np.diff(array[dim].to_numpy().astype(float))
+        if len(steps) and np.abs(steps - steps.mean()).max() > 0.1 * abs(steps.mean()):
+            raise InputError(
+                f"The DataArray's {dim} is not evenly spaced, but a raster's cells must be. Mask cells "
+                "instead of dropping them."
+            )
     others = [dim for dim in array.dims if dim not in (y, x)]
     if len(others) > 1 or array.dtype.kind not in "biuf":
         raise InputError(
@@ -181,4 +229,8 @@ def _from_data_array(array: Any, variable: str | None) -> Contents:
         for i in range(count)
     ]
     origin = array.encoding.get("source")
+    if origin and _has_separate_mask(origin):
+        warn(
+            f"{origin} marks gaps with an alpha or mask band, which a DataArray does not carry. Give its path instead."
+        )
     return Contents(origin or str(array.name or "DataArray"), bands, (origin,) if origin else ())

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from affine import Affine
 
 from geofractal._types import Array, Window
-from geofractal.errors import InputError
+from geofractal.errors import InputError, OutsideError
 from geofractal.io.datasets import contents_of
-from geofractal.io.ground import Grid
+from geofractal.io.ground import Grid, degrees_per_unit
 from geofractal.io.polygons import CellPolygons, polygons_in_cells, polygons_of
 from geofractal.io.raster import Band, Mask, Raster
 from geofractal.io.stores import ArrayStore, FileStore
@@ -82,7 +83,7 @@ def raster_on_grid(source: Any, grid: Grid) -> Raster:
     name, bands, files = contents_of(source)
     if len(bands) > 1:
         raise InputError(f"{name} has {len(bands)} bands, but a raster of zones or a mask must have one.")
-    band = bands[0]
+    band = replace(bands[0], grid=_moved_onto(bands[0].grid, grid, name))
     if (origin := grid.offset_of(band.grid)) is not None:
         return Raster(name, grid, (replace(band, origin=origin),), files)
     if not isinstance(band.store, FileStore):
@@ -91,3 +92,28 @@ def raster_on_grid(source: Any, grid: Grid) -> Raster:
         )
     store = FileStore(band.store.path, band.store.validity, warp=(band.grid, grid))
     return Raster(name, grid, (replace(band, store=store, grid=grid, dtype=np.dtype(float)),), files)
+
+
+def _moved_onto(own: Grid, grid: Grid, name: str) -> Grid:
+    """A grid in degrees, moved by whole turns to the raster's longitudes. One that misses the raster is refused."""
+    bounds, shifts = own.bounds, [0.0]
+    if own.crs and grid.crs:
+        if own.crs.is_geographic and grid.crs.is_geographic:
+            shifts = [turns * 360 / degrees_per_unit(grid.crs) for turns in (0, -1, 1)]
+        elif not own.crs.equals(grid.crs, ignore_axis_order=True):
+            return own
+    west, south, east, north = grid.bounds
+    margin = max(grid.cell_sides)
+    meeting = [
+        shift for shift in shifts if bounds[0] + shift < east - margin and bounds[2] + shift > west + margin
+    ]
+    if not meeting or bounds[1] >= north or bounds[3] <= south:
+        raise OutsideError(f"{name} lies outside the raster. Check the CRS and extent of both.")
+    if len(meeting) > 1 and not any(
+        bounds[0] + s <= west + margin and bounds[2] + s >= east - margin for s in meeting
+    ):
+        raise InputError(
+            f"{name} wraps round the globe at a longitude inside the raster. Give both the same range of longitudes."
+        )
+    t = own.transform
+    return replace(own, transform=Affine(t.a, t.b, t.c + meeting[0], t.d, t.e, t.f))

@@ -11,7 +11,7 @@ from affine import Affine
 from rasterio.features import rasterize
 
 from geofractal._types import Array, Window
-from geofractal.errors import InputError, warn
+from geofractal.errors import InputError, OutsideError, warn
 from geofractal.io.ground import Grid, degrees_per_unit, parse_crs
 from geofractal.io.stores import without_georeferencing_warnings
 from geofractal.io.vectors import Layer
@@ -82,7 +82,7 @@ def polygons_in_cells(layer: Layer, polygons: Array, grid: Grid, supplied_crs: A
     # Half a cell of overhang holds no cell centre, so it is no loss.
     cells, overhanging = _cut_to(cells, (-0.5, -0.5, grid.shape[1] + 0.5, grid.shape[0] + 0.5))
     if shapely.is_missing(cells).all():
-        raise InputError(
+        raise OutsideError(
             f"All polygons of {layer.name} lie outside the raster. Check the CRS of both: the polygons span "
             f"{_describe(shapely.total_bounds(polygons), crs)}, the raster {_describe(grid.bounds, grid.crs)}. "
             "--crs supplies one for a file that has none."

@@ -82,7 +82,7 @@ class Raster:
 
     @property
     def encodings(self) -> list[Encoding]:
-        return [Encoding.of(band.dtype, band.scale, band.offset, band.zero_border) for band in self.bands]
+        return [Encoding(band.dtype, band.scale, band.offset, band.zero_border) for band in self.bands]
 
     def only(self, indexes: Sequence[int]) -> "Raster":
         return replace(self, bands=tuple(self.bands[index] for index in indexes))
@@ -121,7 +121,7 @@ class Raster:
         return sample, step
 
     def holds_fill(self, bands: Sequence[Array]) -> bool:
-        return any(encoding.holds_suspect(z) for encoding, z in zip(self.encodings, bands, strict=True))
+        return any(encoding.fill_edges(z)[0].size for encoding, z in zip(self.encodings, bands, strict=True))
 
     def warn_of_fill(self) -> None:
         """For a run that met one of the bands' suspect values."""

@@ -80,10 +80,22 @@ def write_features(path: Path, features: gpd.GeoDataFrame) -> None:
     options: dict[str, Any] = {}
     if path.suffix.lower() == ".shp":
         features = features.rename(columns=_short_names(features))
+        kinds = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
+        if (odd := (kinds >= 0) & (kinds != kinds.max())).any():
+            warn(
+                f"A shapefile holds one type of geometry, so {odd.sum()} feature(s) of another have none in "
+                f"{path.name}."
+            )
+            features = features.set_geometry(features.geometry.where(~odd.to_numpy()))
     elif path.suffix.lower() == ".fgb":
         # The index reorders features and cannot hold a null geometry.
         options["spatial_index"] = "NO"
-    elif features.crs is not None and features.crs.to_authority(min_confidence=90) is None:
+    elif features.crs is None:
+        warn(
+            f"These coordinates have no CRS, but programs will read {path.name} as degrees. A .gpkg has no "
+            "such default."
+        )
+    elif features.crs.to_authority(min_confidence=90) is None:
         warn(
             f"GeoJSON cannot name the CRS {features.crs.name!r}, so {path.name} is in longitude and latitude."
         )

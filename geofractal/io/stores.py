@@ -132,6 +132,7 @@ class FileStore:
         warped = WarpedVRT(
             dataset,
             src_crs=from_crs,
+            src_transform=source.transform,
             crs=to_crs,
             transform=target.transform,
             height=target.shape[0],

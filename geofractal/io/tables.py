@@ -24,6 +24,9 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+(?:\{other}[0-9]*)?")
     for mark, other in (",.", ".,")
 }
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[mckuµ]?m|ft|feet|in|(?:milli|centi|kilo)?met(?:re|er)s?|deg.*|°.?|m ?a\.?s\.?l\.?|-", re.I
+)
 _SAMPLE_ROWS = 400
 
 Rows = list[tuple[int, list[str]]]
@@ -52,10 +55,17 @@ class Table:
         )
 
     def named(self, *names: str) -> int | None:
-        """The numeric column with the first of these names that occurs."""
-        return next(
-            (index for name in names for index in self.numeric if _plain(self.columns[index]) == name), None
-        )
+        """The numeric column with the first of these names that occurs, or else the only one with it as a word."""
+        for matches in (str.__eq__, lambda column, name: name in re.split(r"[\W_]+", column)):
+            for name in names:
+                found = [index for index in self.numeric if matches(_plain(self.columns[index]), name)]
+                if len(found) == 1:
+                    return found[0]
+        return None
+
+    @property
+    def has_header(self) -> bool:
+        return not self.columns[0].isdigit()
 
     def texts(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
@@ -336,7 +346,8 @@ def _find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | 
 
 
 def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:
-    """The last row above the data that names its columns; titles are shorter, and units repeat themselves."""
+    """The last row above the data that names its columns; titles are shorter. A row of units is a last resort."""
+    above = sorted(above, key=lambda cells: not all(_UNIT.fullmatch(cell) for cell in cells if cell))
     for cells in reversed(above):
         cells = [cells[0].lstrip("# "), *cells[1:]]
         cells = cells[1:] if not cells[0] and len(cells) > width else cells

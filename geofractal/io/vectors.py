@@ -204,7 +204,12 @@ def group_features(layer: Layer, field: str | None) -> tuple[pd.Series, list[Any
     if values.isna().any():
         warn(f"{values.isna().sum()} feature(s) of {layer.name} have no value in {field!r} and are left out.")
     # Whole numbers are read as floats when some are null.
-    if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all() and values.abs().max() < 2**53:
+    if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all():
+        if values.abs().max() >= 2**53:
+            raise InputError(
+                f"The numbers in {field!r} of {layer.name} are too large to read exactly beside nulls. "
+                "Store them as text."
+            )
         values = values.astype("Int64")
     elif values.dtype.kind not in "iuf":
         values = values.astype(str).where(values.notna())

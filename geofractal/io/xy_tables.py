@@ -43,6 +43,11 @@ def _ambiguous(table: Table, options: str) -> InputError:
     )
 
 
+def _is_monotonic(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.05 * len(steps))
+
+
 def _files(source: Any) -> tuple[str, ...]:
     return () if isinstance(source, pd.DataFrame) else (os.fspath(source),)
 
@@ -72,6 +77,11 @@ def read_xy_lines(
         if len(free) != (across is None) + (up is None):
             raise _ambiguous(table, "--x and --y")
         across, up = free[0] if across is None else across, free[-1] if up is None else up
+        if table.has_header:
+            warn(
+                f"In {table.name}, {table.columns[across]!r} is taken as x and {table.columns[up]!r} as y. "
+                "--x and --y say otherwise."
+            )
     degrees = guess_degrees and (across, up) == (table.named(*_LONGITUDES), table.named(*_LATITUDES))
     if degrees:
         warn(f"{table.name} is taken as longitude and latitude on WGS 84. Supply another CRS with --crs.")
@@ -81,6 +91,12 @@ def read_xy_lines(
         known = np.isfinite(points).all(axis=1)
         stretches = np.split(points[known], np.flatnonzero(np.diff(np.cumsum(~known)[known])) + 1)
         pieces = [shapely.LineString(stretch) for stretch in stretches if len(stretch) > 1]
+        steps = np.concatenate([[], *(np.hypot(*np.diff(stretch, axis=0).T) for stretch in stretches)])
+        if len(steps) > 10 and steps.max() > 100 * np.median(steps) > 0 and not degrees:
+            warn(
+                f"A line in {table.name} jumps by {steps.max():.4g}. If these are several lines, part them "
+                "with --group-by or a row of NaN."
+            )
         lines.append(pieces[0] if len(pieces) == 1 else shapely.MultiLineString(pieces))
     fields = {} if group_by is None else {group_by: list(groups)}
     return Layer(
@@ -99,11 +115,15 @@ def read_profiles(
     if distance is None and height not in (None, table.named("y")) and table.named("y") is not None:
         raise _ambiguous(table, "--x (the distance along the profile) and --z")
     distance = table.named("x") if distance is None else distance
+    is_guessed = distance is None
     free = [column for column in table.numeric if column not in (group, height, distance)]
     if height is None:
         if not free or len(free) > 1 + (distance is None):
             raise _ambiguous(table, "--x and --z")
         height = free.pop()
+    # Heights chosen by name from unnamed columns may be one of several profiles side by side.
+    if z is not None and distance is None:
+        free = [column for column in free if group is not None or _is_monotonic(table.numbers(column))]
     if distance is None and free:
         if len(free) > 1:
             raise _ambiguous(table, "--x and --z")
@@ -112,6 +132,12 @@ def read_profiles(
     if distances is not None and (lost := np.sum(np.isnan(distances) & ~np.isnan(heights))):
         warn(f"{lost} row(s) of {table.name} have a height but no distance, and are left out.")
     groups = _groups(table, group)
+    if (
+        distances is not None
+        and is_guessed
+        and not all(_is_monotonic(distances[rows]) for rows in groups.values())
+    ):
+        raise _ambiguous(table, "--x and --z (or --z alone)")
     return {
         name: (None if distances is None else distances[rows], heights[rows]) for name, rows in groups.items()
     }, _files(source)

@@ -74,7 +74,14 @@ def draw_curve(
         ax.plot(scales[own & ~fitted], values[own & ~fitted], markerfacecolor="white", **style)
         ax.plot(scales[own & fitted], line[own & fitted], color=COLOURS[index], linewidth=1)
     if fitted.any():
-        ax.axvspan(scales[fitted].min(), scales[fitted].max(), color="0.92", zorder=0, label="fitted range")
+        ax.axvspan(
+            scales[fitted].min(),
+            scales[fitted].max(),
+            facecolor="0.93",
+            edgecolor="0.7",
+            zorder=0,
+            label="fitted range",
+        )
     if math.isfinite(row["crossover"]):
         ax.axvline(row["crossover"], color="0.3", linestyle=":", label="crossover")
     for axis, numbers in ((ax.xaxis, scales), (ax.yaxis, values)):

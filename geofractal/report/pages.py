@@ -140,7 +140,7 @@ def _write(
     )
     page = environment.get_template("report.html").render(
         title=title,
-        inputs=[Path(name).name for name in run["inputs"]],
+        inputs=[Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr"))],
         findings=findings,
         panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
         tables=[

@@ -8,6 +8,7 @@ import pandas as pd
 from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
+from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.compare import Comparison
 
 SIGNIFICANT = 0.05
@@ -43,6 +44,8 @@ def _range(rows: pd.DataFrame, unit: str) -> str:
 
 def findings(view: Overview) -> list[str]:
     rows, unit = view.measured, view.run["unit"]
+    of_levels = view.run["analysis"] == "contours" and rows["item"].str.startswith("level").any()
+    rows = rows[rows["item"].str.startswith("level")] if of_levels else rows
     said = [f"{name} could not be analysed: {reason}" for name, reason in view.run["failures"].items()]
     if rows.empty:
         return ["No D could be measured. The flags below say why.", *said]
@@ -59,7 +62,8 @@ def findings(view: Overview) -> list[str]:
     )
     said.insert(
         0,
-        f"For {_count(rows['item'].nunique(), view.noun)}{layers}, {overall}, by the {view.method} method "
+        f"For {_count(rows['item'].nunique(), 'level' if of_levels else view.noun)}{layers}, {overall}, by "
+        f"the {view.method} method "
         f"over {_range(rows, unit)}. D is {smooth} and {rough}.",
     )
     if view.run["analysis"] == "coastline":
@@ -85,6 +89,13 @@ def findings(view: Overview) -> list[str]:
         said.append(
             f"The roughest is {high['layer']} ({_value(high)}) and the smoothest {low['layer']} ({_value(low)})."
         )
+    if len(rows) > 1 and differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
+        said.append(
+            "Their ranges of scale differ, which alone can make D differ. Give --scales to compare them fairly."
+        )
+    by_method = view.table.groupby("method", sort=False)["dimension"].mean().dropna()
+    if len(by_method) > 1:
+        said.append(f"Mean D by method: {listing(f'{name} {mean:.2f}' for name, mean in by_method.items())}.")
     pairs = differing_pairs(view)
     if len(pairs):
         differing = (pairs["differ in"] != "no band").sum()
@@ -108,7 +119,7 @@ def findings(view: Overview) -> list[str]:
             f"{rows['dimension_below'].median():.2f} below that scale and "
             f"{rows['dimension_above'].median():.2f} above it. Quote the range with D."
         )
-    if missing := len(view.rows) - len(rows):
+    if missing := len(view.rows) - len(view.measured):
         said.append(
             f"{missing:,} of {_count(len(view.rows), 'estimate')} have no D. The flags below say why."
         )

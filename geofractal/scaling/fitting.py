@@ -129,7 +129,7 @@ def _fit(batch: CurveBatch, limits: tuple[float, float] | None) -> Fits:
     )
 
     low, high = span(batch.scales, wanted if batch.whole_range else used)
-    flags["partial_range"] = sound & (not batch.whole_range) & (high < (limits[1] / 1.5 if limits else 0))
+    flags["partial_range"] = sound & (high < (limits[1] / 1.5 if limits else 0))
     flags["curved"] = curved
     flags["uncalibrated"] = sound & law.biased
     for name in ("few_samples", "quantized"):

@@ -12,8 +12,10 @@ FLAGS = {
     "flat": "The values do not vary at some fitted scale, so there is no D.",
     "few_samples": "D rests on fewer than 400 cells or 128 profile points. It is noisy and can be biased.",
     "partly_outside": "Part of the zone or transect lies outside the raster. D describes the rest.",
-    "partial_range": "The line or profile is too short for the upper part of the requested range. "
+    "partial_range": "The data cannot span the upper part of the requested range. "
     "D is fitted over the rest, which scale_min and scale_max state.",
+    "fragmented": "Most of this set of lines is in pieces shorter than the upper scale, so D reflects "
+    "how they are scattered more than how rough they are. Lower the upper scale.",
     "curved": "The log-log curve bends, so D depends on the range of scales. "
     "The crossover scale and D on either side of it are given.",
     "out_of_range": "D lies outside the range possible for this kind of object. It is reported as measured.",

@@ -35,6 +35,11 @@ def in_range(scales: Array, limits: tuple[float, float]) -> Array:
     return (scales >= limits[0] / SLACK) & (scales <= limits[1] * SLACK)
 
 
+def refuse_scales_with_lags(scales: Scales) -> None:
+    if scales is not None:
+        raise OptionError("--lags and --scales both say what to fit. Give one of them.")
+
+
 def check_steps(name: str, steps: Any, smallest: int, largest: int) -> Array:
     if np.ndim(steps) != 1 or len(set(steps)) < 2:
         raise OptionError(f"{name} is {steps!r}, but must list at least two different numbers of cells.")
@@ -111,3 +116,15 @@ def _crookedness(parts: list[tuple[CurveBatch, Array, Array]], limits: tuple[flo
         worst.append(np.where(fills, residual, np.inf)[usable.any(axis=1)])
     ordered = np.sort(np.concatenate(worst))
     return float(ordered[(len(ordered) - 1) // 2])
+
+
+def differing_ranges(lows: Array, highs: Array) -> str | None:
+    """A warning if these fitted ranges differ by over a tenth."""
+    if not len(lows) or (max(lows) <= 1.1 * min(lows) and max(highs) <= 1.1 * min(highs)):
+        return None
+    return (
+        f"These rows were fitted over different ranges of scale (starting at {min(lows):.4g} to "
+        f"{max(lows):.4g}, ending at "
+        f"{min(highs):.4g} to {max(highs):.4g}). D changes with scale, so that alone can make them differ. "
+        "Give --scales that all can span."
+    )

@@ -60,7 +60,7 @@ class ArraySurface:
 
     @property
     def encodings(self) -> list[Encoding]:
-        return [Encoding.of(self.z.dtype)]
+        return [Encoding(self.z.dtype)]
 
     def part(self, window: Window) -> "ArraySurface":
         return self

@@ -12,6 +12,8 @@ from geofractal.io.vectors import set_aside
 from geofractal.scaling.fitting import Fits
 
 _BESIDE_LINES = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
+_ESTIMATE_COLUMNS = (*_BESIDE_LINES, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
+"""A field of one of these names would be hidden by ours when the tables are joined."""
 
 
 class Series(NamedTuple):
@@ -93,7 +95,11 @@ def features_table(
     if key in fields and fields[key].tolist() == names.tolist():
         fields = fields.drop(columns=key)
     table = pd.concat(
-        [names.rename(key).reset_index(drop=True), set_aside(fields, [key, *ours]), pd.DataFrame(ours)],
+        [
+            names.rename(key).reset_index(drop=True),
+            set_aside(fields, [key, *ours, *_ESTIMATE_COLUMNS]),
+            pd.DataFrame(ours),
+        ],
         axis=1,
     )
     return gpd.GeoDataFrame(table, geometry=own.geometry.to_numpy(), crs=own.crs)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from geofractal._version import __version__
-from geofractal.errors import GeofractalError, InputError, OptionError, warn
+from geofractal.errors import GeofractalError, InputError, OptionError, OutsideError, warn
 from geofractal.io.landsat import scene_of, without_companions
 from geofractal.io.raster import Raster
 from geofractal.io.vectors import set_aside
@@ -38,17 +38,20 @@ def split_sources(source: Any, stack: bool) -> dict[str, Any] | None:
 
 
 def run_batch(sources: Mapping[str, Any], analyze: Callable[[Any], Results]) -> Results:
-    done, failures = {}, {}
+    done: dict[str, Results] = {}
+    failures: dict[str, GeofractalError] = {}
+    skipped: dict[str, GeofractalError] = {}
     for name, source in sources.items():
         try:
             done[name] = analyze(source)
         except GeofractalError as error:
             if len(sources) == 1:
                 raise
-            failures[name] = error
+            # Among many tiles, some are bound to hold no zone.
+            (skipped if isinstance(error, OutsideError) else failures)[name] = error
             warn(f"Skipped {name}: {error}")
     if not done:
-        first_error = next(iter(failures.values()))
+        first_error = next(iter((failures | skipped).values()))
         raise type(first_error)(
             f"None of the {len(sources)} rasters could be analysed. The first: {first_error}"
         )
@@ -71,7 +74,9 @@ def run_batch(sources: Mapping[str, Any], analyze: Callable[[Any], Results]) -> 
     run = first.run | {
         "unit": first.run["unit"] if len(units) == 1 else "m, or input units where there is no CRS",
         "inputs": list(
-            dict.fromkeys([*(name for part in done.values() for name in part.run["inputs"]), *failures])
+            dict.fromkeys(
+                [*(name for part in done.values() for name in part.run["inputs"]), *failures, *skipped]
+            )
         ),
         "failures": {name: str(error) for name, error in failures.items()},
     }

@@ -148,7 +148,7 @@ class SurfaceCalibration:
         below, right, left = plan.reach
         # The raster's own coordinates keep boxes and windows where they were.
         window = Window(core.top, core.left - left, core.bottom + below, core.right + right)
-        blocks = Blocks(np.array([[core.top, core.left, max(core.shape), 1]]), 1)
+        blocks = Blocks.single(core)
         layer = Layer.of(np.ones(window.shape, np.int32), window, core, blocks)
         side = 1 << (max(core.shape) - 1).bit_length()
         bank = _surface_bank(side, round(dy / dx, 2), self._seed, self._runner.workers)

@@ -248,13 +248,13 @@ def _read_index(
 
 
 def _to_wetness(index: Array, threshold: float, side: str, spread: float) -> Array:
-    """In place: positive in water, and never 0, where lines would touch and branch."""
+    """In place: positive in water, and never 0, where lines would touch and branch. The threshold itself is low."""
     index -= threshold
     if side == "low":
         np.negative(index, out=index)
     tiny = np.float32(max(1e-6 * spread, 1e-30))
     for strip in np.array_split(index, 32):
-        strip[np.abs(strip) < tiny] = -tiny
+        strip[np.abs(strip) < tiny] = tiny if side == "low" else -tiny
     return index
 
 

@@ -1,8 +1,10 @@
 """Comparing D between zones, bands, methods or any attribute."""
 
 import html
+import logging
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,15 +18,14 @@ from geofractal.io import result_files
 from geofractal.io.safe_writing import check_output
 from geofractal.io.tables import read_table
 from geofractal.scaling.intervals import Z95
+from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.results import Results, read_results
 from geofractal.workflows.statistics import analyse_variance, compare_pairs, holm
 
 MOST_GROUPS_PAIRED = 40
-_MOST_NUMBERS_AS_GROUPS = 20
 _USUAL_BINS = 5
 _KEYS = ("source", "zone", "line", "band", "method")
 _PAIR_COLUMNS = ["a", "b", "test", "n_a", "n_b", "difference", "t", "df", "p", "p_holm"]
-_SAME_RANGE = 1.1
 
 
 @dataclass(eq=False, repr=False)
@@ -89,7 +90,7 @@ def compare(
     Two groups that measure the same zones, bands or methods get a paired t-test unless ``paired`` is False;
     others get Welch's, and single estimates a z-test from their intervals. The comparison is made separately
     ``within`` each value of those columns: by default each method, and for a field each band too. A field with
-    over 20 different numbers, or any with ``bins``, is cut into classes of equal size.
+    over 40 different numbers, or any with ``bins``, is cut into classes of equal size.
     """
     table, inputs = _load(results, decimal)
     comparison = compare_rows(table, _column(table, by), within, paired, bins)
@@ -118,10 +119,14 @@ def compare_rows(
     numeric = rows[by].dtype.kind in "iuf"
     if bins is not None and not numeric:
         raise OptionError(f"--bins cuts numbers into classes, but {by!r} holds text.")
-    if bins is not None or (numeric and by not in _KEYS and rows[by].nunique() > _MOST_NUMBERS_AS_GROUPS):
+    if bins is not None or (numeric and by not in _KEYS and rows[by].nunique() > MOST_GROUPS_PAIRED):
         classes = pd.qcut(
             rows[by], whole("bins", bins or _USUAL_BINS, 2, 1000), labels=False, duplicates="drop"
         ).fillna(0)
+        if bins is None:
+            logging.getLogger("geofractal").info(
+                "%s has many values, so it is cut into classes. --bins sets how many.", by
+            )
         limits = rows[by].groupby(classes).agg(["min", "max"])
         rows = rows.loc[classes.sort_values(kind="stable").index]
         rows[by] = classes.map({n: f"{low:.6g} to {high:.6g}" for n, (low, high) in limits.iterrows()})
@@ -192,7 +197,7 @@ def _rank_bands(rows: pd.DataFrame, by: str, keys: list[str]) -> tuple[pd.DataFr
     tests = tests[tests["p"].notna()].reset_index(drop=True)
     # All bands are searched for a difference, so all their tests form one family.
     for _, own in _strata(tests, strata[:-1]):
-        tests.loc[own.index, "p_holm"] = holm(own["p"].to_numpy())
+        tests.loc[own.index, "p_holm"] = holm(own["p"].to_numpy(dtype=float))
     means = rows.groupby([*strata, types], sort=False)["dimension"].mean()
     ranking = means.groupby(strata, sort=False).std().rename("spread").reset_index()
     if len(anova):
@@ -216,16 +221,11 @@ def _rank_bands(rows: pd.DataFrame, by: str, keys: list[str]) -> tuple[pd.DataFr
 def _range_notes(rows: pd.DataFrame, strata: list[str]) -> list[str]:
     if not {"scale_min", "scale_max"} <= set(rows.columns):
         return []
-    for _, own in _strata(rows, strata):
-        low, high = own["scale_min"], own["scale_max"]
-        if low.max() > _SAME_RANGE * low.min() or high.max() > _SAME_RANGE * high.min():
-            return [
-                f"These rows were fitted over different ranges of scale (starting at {low.min():.4g} to "
-                f"{low.max():.4g}, "
-                f"ending at {high.min():.4g} to {high.max():.4g}). D changes with scale, so that alone can make groups "
-                "differ. Measure them again with the same --scales."
-            ]
-    return []
+    notes = (
+        differing_ranges(*own[["scale_min", "scale_max"]].dropna().to_numpy().T)
+        for _, own in _strata(rows, strata)
+    )
+    return list(filter(None, notes))[:1]
 
 
 def _column(table: pd.DataFrame, wanted: str) -> str:
@@ -265,6 +265,11 @@ def _load(source: Any, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _read_plain_table(path: PathLike, decimal: str | None) -> pd.DataFrame:
+    if Path(path).suffix.lower() in result_files.FEATURE_DRIVERS:
+        raise InputError(f"{path} holds features, but no estimates. Compare the .gpkg or .csv of the run.")
+    with suppress(InputError, OSError):
+        if {"method", "ci_low", "fit_error"} <= set((ours := result_files.read_csv(Path(path))).columns):
+            return ours
     table = read_table(path, decimal, key_column="dimension")
     columns: dict[str, Any] = {}
     for index, name in enumerate(table.columns):

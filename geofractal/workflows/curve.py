@@ -70,8 +70,21 @@ def line_parts(geometry: Any) -> Array:
     parts = parts[~shapely.is_empty(parts)]
     lines = parts[np.isin(shapely.get_type_id(parts), _LINE_TYPES)]
     if len(lines) > 1:
-        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
+        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(_snap_ends(lines))))
     return np.concatenate([lines, shapely.get_rings(parts)])
+
+
+def _snap_ends(lines: Array) -> Array:
+    """Make ends coincide that only rounding keeps apart: within a hundredth of the usual segment."""
+    xy, starts = coordinates_of(lines)
+    ends = np.concatenate([starts[:-1], starts[1:] - 1])
+    points = shapely.points(xy[ends])
+    tolerance = 0.01 * np.median(shapely.length(lines) / (np.diff(starts) - 1))
+    own, near = shapely.STRtree(points).query(points, predicate="dwithin", distance=np.nan_to_num(tolerance))
+    first = np.arange(len(ends))
+    np.minimum.at(first, own, near)
+    xy[ends] = xy[ends[first]]
+    return shapely.linestrings(xy, indices=np.repeat(np.arange(len(lines)), np.diff(starts)))
 
 
 def coordinates_of(parts: Array) -> tuple[Array, Array]:
@@ -100,14 +113,15 @@ def measure_lines(lines: Lines | None, methods: CurveMethods, scales: Scales) ->
     for curve in curves.values():
         curve.flags["empty"] = np.array([lines is None])
         curve.flags["below_resolution"] = np.array([np.any(lengths * SLACK < measured.vertex_spacing)])
+        curve.flags["fragmented"] = np.array([len(lengths) > 0 and measured.is_fragmented_at(lengths[-1])])
         curve.samples[0] *= lines is not None
     return curves
 
 
-def fit_lines(curves: list[dict[str, CurveBatch]], scales: Scales) -> dict[str, Fits]:
-    """Fits per method, a row per line. With ``"auto"`` each line gets its own straight stretch."""
+def fit_lines(curves: list[dict[str, CurveBatch]], scales: Scales, shared: bool = False) -> dict[str, Fits]:
+    """Fits per method, a row per line. With ``"auto"`` each line gets its own straight stretch, unless ``shared``."""
     batches = {name: stack_curves([own[name] for own in curves]) for name in curves[0]}
-    if scales != "auto":
+    if scales != "auto" or shared:
         return {name: fit_curves(batch, scales) for name, batch in batches.items()}
     return {
         name: join_fits([fit_curves(batch.rows(slice(row, row + 1)), scales) for row in range(len(batch))])

@@ -69,7 +69,9 @@ def analyze_lines(
     if segment is not None:
         names, features = _cut(names, features, ground, positive("segment", segment))
         scales = scales or _common_range(features, ground)
-    series, lengths = measure_features(features, chosen, scales, Runner.of(workers, progress=progress))
+    series, lengths = measure_features(
+        features, chosen, scales, Runner.of(workers, progress=progress), shared=segment is not None
+    )
     settings = {
         "methods": list(chosen),
         "scales": scales,
@@ -109,7 +111,12 @@ def lines_on_ground(geometry: Any, ground: LineGround) -> Lines | None:
 
 
 def measure_features(
-    features: gpd.GeoDataFrame, methods: CurveMethods, scales: Scales, runner: Runner, resolution: float = 0.0
+    features: gpd.GeoDataFrame,
+    methods: CurveMethods,
+    scales: Scales,
+    runner: Runner,
+    resolution: float = 0.0,
+    shared: bool = False,
 ) -> tuple[list[assembly.Series], Array]:
     """A series per method, and each feature's length. ``resolution`` is the cell size of traced lines."""
     ground = LineGround(features.crs, features.total_bounds)
@@ -127,7 +134,7 @@ def measure_features(
         *(one for chunk in runner.map(measure, chunks, len(chunks)) for one in chunk), strict=True
     )
     return [
-        assembly.Series("", name, fits) for name, fits in fit_lines(list(curves), scales).items()
+        assembly.Series("", name, fits) for name, fits in fit_lines(list(curves), scales, shared).items()
     ], np.array(lengths)
 
 

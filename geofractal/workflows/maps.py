@@ -12,14 +12,17 @@ import numpy as np
 from geofractal._types import Array, PathLike, Progress, Scales, Window, cut_into_tiles
 from geofractal.errors import InputError, OptionError, finite, one_of, warn, whole
 from geofractal.estimators.registry import choose_methods, methods_of
+from geofractal.estimators.surface.census import Census, take_census
 from geofractal.estimators.surface.moving_window import BANDS, MovingWindow
 from geofractal.estimators.surface.plans import Domain
+from geofractal.estimators.surface.tiles import Blocks, Layer, Tile
 from geofractal.io.catalogue import BandChoice, ReadOptions, open_raster
 from geofractal.io.geotiff import BLOCK, TIFF_SUFFIXES, cog_writer
 from geofractal.io.ground import unit_name
 from geofractal.io.qgis_style import raster_style
 from geofractal.io.raster import Raster
 from geofractal.io.safe_writing import check_output, write_text
+from geofractal.scaling.flags import FLAGS
 from geofractal.scaling.ranges import SLACK, check_scales
 from geofractal.workflows.results import describe_run
 from geofractal.workflows.running import Runner
@@ -94,6 +97,8 @@ def dimension_map(
     for path in paths:
         check_output(path.with_suffix(".qml"), [".qml"], overwrite)
     fitted = moving.plan.scales(*(np.array([length]) for length in raster.grid.spacing))[0]
+    if scales and fitted.max() < scales[1] / 1.5:
+        warn(f"A window of {window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there.")
     settings = {
         "methods": [method],
         "window": window,
@@ -137,13 +142,14 @@ class _Task:
     spacing: tuple[Array, Array]
 
 
-def _map_tile(task: _Task) -> tuple[Array, bool]:
-    t = task.raster.grid.transform
+def _map_tile(task: _Task) -> tuple[Array, Array]:
+    t, source, half = task.raster.grid.transform, task.source, task.moving.window // 2
     axes = np.array([[t.a, t.d], [t.b, t.e]])
-    z = next(task.raster.read(task.source))
-    return task.moving.apply(
-        z, task.spacing, axes / np.linalg.norm(axes, axis=1, keepdims=True)
-    ), task.raster.holds_fill([z])
+    z = next(task.raster.read(source))
+    inner = Window(source.top, source.left, source.bottom - half, source.right - half)
+    layer = Layer.of(np.ones(z.shape, np.int32), source, inner, Blocks.single(source))
+    values = task.moving.apply(z, task.spacing, axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    return values, take_census(Tile(z, layer), task.raster.encodings[0])
 
 
 def _write_map(
@@ -166,7 +172,7 @@ def _write_map(
             raster if runner.client is None else raster.part(source), moving, source, (dy[rows], dx[rows])
         )
 
-    sample, suspect, thinning = [], False, shape[0] * shape[1] // 100_000 + 1
+    sample, census, thinning = [], Census(1), shape[0] * shape[1] // 100_000 + 1
     grid, tags = raster.grid.window(0, 0, shape, step), {RUN_TAG: json.dumps(run)}
     with cog_writer(
         path,
@@ -177,12 +183,12 @@ def _write_map(
         workers=runner.workers,
         spare_bytes=runner.memory * 2**20 / 2,
     ) as write:
-        for tile, (values, holds_fill) in zip(
+        for tile, (values, tallies) in zip(
             tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True
         ):
             write(values, tile)
             sample.append(values[0][~np.isnan(values[0])][::thinning].copy())
-            suspect |= holds_fill
+            census.add(np.zeros(1, int), tallies)
         dimensions = np.concatenate(sample)
         if not len(dimensions):
             raise InputError(
@@ -190,5 +196,8 @@ def _write_map(
                 f"{moving.min_valid:.0%} of valid cells. Check --nodata and --mask, or lower --min-valid."
             )
     write_text(path.with_suffix(".qml"), raster_style(*np.quantile(dimensions, [0.02, 0.98]).tolist()))
-    if suspect:
+    if census.flags["suspect_nodata"][0]:
         raster.warn_of_fill()
+    for flag in ("quantized", "saturated"):
+        if census.flags[flag][0]:
+            warn(f"Band {raster.bands[0].name} is {flag}. {FLAGS[flag]}")

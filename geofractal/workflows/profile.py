@@ -107,6 +107,16 @@ def _detrended(profile: Profile) -> Profile:
 
 
 def fit_profile(profile: Profile, request: ProfileRequest) -> dict[str, Fits]:
+    shortest = profile.floor * profile.spacing
+    if (
+        isinstance(request.scales, tuple)
+        and profile.samples >= FEWEST_POINTS
+        and request.scales[1] < 1.25 * shortest
+    ):
+        raise OptionError(
+            f"The range ends at {request.scales[1]:g}, but the profile's shortest usable lag is {shortest:.4g}. "
+            f"Scales are distances, not numbers of points: try {shortest:.4g} to {8 * shortest:.4g}."
+        )
     prepare = _detrended if request.detrend else _unchanged
     raw = replace(profile, scales=request.scales)
     profile = prepare(raw)

@@ -33,6 +33,10 @@ def even_profile(x: Array, z: Array) -> Profile:
         )
     nodes = np.concatenate([[0], np.rint(steps / step).astype(np.int64).cumsum()])
     refined = (x[-1] - x[0]) / max(nodes[-1], 1)
+    # Distances rounded to about their own step look like a grid with missing rows, but lose them too regularly.
+    straightened = np.linspace(x[0], x[-1], len(x))
+    if abs(nodes[-1] + 1 - len(x)) >= 8 and np.abs(x - straightened).max() <= step:
+        return Profile(z, float(straightened[1] - straightened[0]), floor=RESAMPLED_FLOOR)
     if np.diff(nodes).all() and np.abs(x - x[0] - nodes * refined).max() <= _EVEN * refined:
         heights = np.full(nodes[-1] + 1, np.nan)
         heights[nodes] = z

@@ -49,6 +49,8 @@ class Results:
         suffix = path.suffix.lower()
         if suffix == ".csv":
             result_files.write_csv(path, self.estimates)
+        elif self.features.empty:
+            raise InputError(f"{path} cannot be written: results read from a CSV have no features.")
         elif suffix == ".gpkg":
             tables = {
                 "estimates": self.estimates,

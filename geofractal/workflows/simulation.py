@@ -11,19 +11,19 @@ from affine import Affine
 
 from geofractal import simulate
 from geofractal._types import Array, PathLike, Window
-from geofractal.errors import OptionError, listing, positive, warn
+from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.io.catalogue import Catalogue, ReadOptions
 from geofractal.io.geotiff import TIFF_SUFFIXES, geotiff_writer
-from geofractal.io.ground import Grid, parse_crs
+from geofractal.io.ground import Grid, check_latitudes, parse_crs
 from geofractal.io.result_files import FEATURE_DRIVERS, write_csv, write_features
 from geofractal.io.safe_writing import check_output
 
 _GRIDS = ("surface", "domain", "dust")
 _RANDOM = {"hurst", "size", "seed"}
 _OPTIONS = {
-    "surface": {*_RANDOM, "method", "sigma", "like", "irregular"},
+    "surface": {*_RANDOM, "method", "sigma", "like", "irregular", "connected"},
     "profile": {*_RANDOM, "method", "sigma"},
-    "domain": {*_RANDOM, "like"},
+    "domain": {*_RANDOM, "like", "connected"},
     "koch": {"level"},
     "cantor": {"level"},
     "dust": {"level"},
@@ -85,7 +85,8 @@ def write_simulation(
     if kind == "domain":
         heights = simulate.domain(shape, hurst, seed=seed, **options).astype(float)
     else:
-        irregular = options.pop("irregular", False)
+        connected = options.pop("connected", False)
+        irregular = options.pop("irregular", False) or connected
         aspect = raster.grid.spacing[0] / raster.grid.spacing[1] if raster else 1.0
         if abs(aspect - 1) > 0.01 and options.get("method", "exact") == "exact":
             options["aspect"] = aspect
@@ -93,15 +94,20 @@ def write_simulation(
             warn(f"The cells of {like} are not square. Only the exact simulator is isotropic on such ground.")
         heights = simulate.surface(shape, hurst, seed=seed, **options)
         if irregular:
-            heights[~simulate.domain(shape, seed=np.random.default_rng([seed, 1]))] = np.nan
+            heights[~simulate.domain(shape, connected=connected, seed=np.random.default_rng([seed, 1]))] = (
+                np.nan
+            )
     if raster:
         with raster.reading():
             heights[np.isnan(next(raster.read(Window(0, 0, *shape))))] = np.nan
+        if np.isnan(heights).all():
+            raise InputError(f"{like} has no valid cell, so the simulation would have none.")
     _write_grid(path, heights, raster.grid if raster else _plain_grid(shape, step, crs))
-    return f"{kind}, H = {hurst:g}, seed {seed}"
+    return ", ".join([kind, *[f"H = {hurst:g}"] * (options.get("model") != "exponential"), f"seed {seed}"])
 
 
 def _plain_grid(shape: Any, step: float, crs: Any) -> Grid:
+    check_latitudes("The simulated grid", crs, 0, shape[0] * step)
     return Grid(shape, Affine(step, 0, 0, 0, -step, shape[0] * step), crs)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from geofractal._types import Array
-from geofractal.errors import InputError
+from geofractal.errors import InputError, warn
 from geofractal.estimators.compiled import exact_kernel
 
 WIDEST_BRIDGE = 40
@@ -15,7 +15,9 @@ _VALLEY = 0.6
 """Two classes need a histogram that is this much lower between them than at either."""
 _DARKER = 0.6
 """Water reflects at most this share of the infrared that land does."""
-_ATTEMPTS = 4
+_PATCHY = 0.4
+"""Of the wet cells of pure noise, half or more have a dry neighbour to their right."""
+_ATTEMPTS = 7
 
 
 @dataclass(frozen=True)
@@ -49,14 +51,14 @@ def otsu(values: Array) -> float:
 
 
 def water_side(evidence: Evidence, threshold: float) -> str:
-    """Water is darker in the infrared. Without such a band: the positive side of a normalised index, else
+    """Water is darker in the infrared. Without such a band: 1 in a mask, the positive side of a normalised index, else
     the low side, unless the high one is much smoother."""
     index, high = evidence.index, evidence.index > threshold
     if high.all() or not high.any():
         return "low"
     if evidence.infrared is not None:
         return "high" if np.median(evidence.infrared[high]) < np.median(evidence.infrared[~high]) else "low"
-    if -1 <= np.median(index[~high]) < 0 < np.median(index[high]) <= 1:
+    if np.isin(index, (0, 1)).all() or -1 <= np.median(index[~high]) < 0 < np.median(index[high]) <= 1:
         return "high"
     steps = np.abs(evidence.beside - index)
     alike = (evidence.beside > threshold) == high
@@ -66,25 +68,30 @@ def water_side(evidence: Evidence, threshold: float) -> str:
 
 def find_threshold(evidence: Evidence, side: str, name: str) -> float:
     """Otsu's threshold, if it parts water from land. Where water is scarce it parts two kinds of land, so
-    the wetter of those is split again."""
+    the wetter of those is split again. So is "water" that still holds land, as beside a bright cloud."""
     sign = 1 if side == "high" else -1
     wetness, among = sign * evidence.index, np.ones(len(evidence.index), dtype=bool)
+    found = None
     for _ in range(_ATTEMPTS):
         threshold = otsu(wetness[among])
         wet = wetness > threshold
         if wet.sum() < 9:
             break
-        patchy = np.mean(sign * evidence.beside[wet] <= threshold) > 0.3
-        if (
-            not patchy
-            and _has_valley(wetness[among], threshold)
-            and _looks_like_water(evidence, wet, among & ~wet)
-        ):
-            return sign * threshold
+        dry = among & ~wet
+        patchy = np.mean(sign * evidence.beside[wet] <= threshold) > _PATCHY
+        is_shore = (
+            not patchy and _has_valley(wetness[among], threshold) and _looks_like_water(evidence, wet, dry)
+        )
+        if found is not None and not (is_shore and _is_land_beside_cloud(evidence, dry, ~among)):
+            break
+        if is_shore:
+            found = sign * threshold
         among = wet
+    if found is not None:
+        return found
     raise InputError(
         f"No water was found beside land in {name}: its values do not fall into a water class and a land class. "
-        "If there is a shore, give --threshold, --water or another --expression."
+        "If there is a shore, give --threshold or another --expression."
     )
 
 
@@ -112,6 +119,14 @@ def _looks_like_water(evidence: Evidence, wet: Array, dry: Array) -> bool:
     return bool(greener and infrared < _DARKER * np.median(evidence.infrared[dry]))
 
 
+def _is_land_beside_cloud(evidence: Evidence, land: Array, cloud: Array) -> bool:
+    """Land, unlike turbid water, is brighter in the infrared than in green. Cloud is far brighter in green."""
+    if evidence.infrared is None or evidence.green is None:
+        return False
+    green = np.median(evidence.green[land])
+    return bool(np.median(evidence.infrared[land]) > green and np.median(evidence.green[cloud]) > 2 * green)
+
+
 def keep_bodies(wet: Array, gaps: Array, lakes: bool, least_cells: float) -> tuple[Array, Array]:
     """The water to outline, and the largest body within it. Specks of land in water become water."""
     joined = wet.copy()
@@ -120,12 +135,16 @@ def keep_bodies(wet: Array, gaps: Array, lakes: bool, least_cells: float) -> tup
     labels, count = ndimage.label(joined)
     sizes = _count_labels(labels, wet, count)
     largest = sizes.argmax()
+    if not lakes and sizes.sum() > sizes[largest] and np.partition(sizes, -2)[-2] >= sizes[largest] / 5:
+        warn(
+            "Another large water body is left out, perhaps cut off by a cloud or a bridge. --lakes includes it."
+        )
     chosen = (sizes >= least_cells) & lakes
     chosen[largest] = True
     main, water = _look_up(labels, np.arange(count + 1) == largest), _look_up(labels, chosen)
     water &= wet
     dry = ~(water | gaps)
-    count = ndimage.label(dry, np.ones((3, 3)), output=labels)
+    count = ndimage.label(dry, output=labels)
     specks = _count_labels(labels, dry, count) < least_cells
     specks[0] = False
     water |= _look_up(labels, specks)

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from geofractal._types import PathLike, Progress, Scales, cut_into_tiles
-from geofractal.errors import InputError
+from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import choose_methods
 from geofractal.io.catalogue import BandChoice, ReadOptions, open_raster
 from geofractal.io.geotiff import geotiff_writer
 from geofractal.io.ground import Grid, unit_name
 from geofractal.io.raster import Raster
-from geofractal.scaling.ranges import SLACK, check_scales
+from geofractal.scaling.ranges import SLACK, check_scales, differing_ranges
 from geofractal.workflows import assembly
 from geofractal.workflows.batch import Checkpoints, run_batch, split_sources
 from geofractal.workflows.results import Results, describe_run
@@ -100,7 +100,13 @@ def analyze_raster(
         return compute() if checkpoints is None else checkpoints.reuse_or(raster, compute)
 
     sources = split_sources(source, stack)
-    return analyze(source) if sources is None else run_batch(sources, analyze)
+    results = analyze(source) if sources is None else run_batch(sources, analyze)
+    # Cells that differ in size, between rasters or latitudes, give lags that differ on the ground.
+    for _, rows in results.estimates.dropna(subset="dimension").groupby("method"):
+        if doubt := differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
+            warn(doubt)
+            break
+    return results
 
 
 def _analyze(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,14 +49,26 @@ class Lines:
         return apart <= 1e-6 * self.vertex_spacing
 
     @cached_property
+    def extents(self) -> Array:
+        """For each line, the distance between two points that are far apart, which no rotation changes."""
+        return np.array([_extent(self.points[start:stop]) for start, stop in pairwise(self.starts)])
+
+    @property
     def extent(self) -> float:
-        """The distance between two points that are far apart, which no rotation changes."""
-        return _extent(self.points)
+        """Of the largest line. Beyond it a set's counts tell how its lines are scattered, not how rough they are."""
+        return float(self.extents.max())
+
+    def is_fragmented_at(self, scale: float) -> bool:
+        lengths = self.along[self.starts[1:] - 1] - self.along[self.starts[:-1]]
+        return bool(lengths[self.extents < scale].sum() > self.length / 2)
 
     def scales(self, requested: Scales) -> Array:
         """Lengths evenly spaced in log; none if the lines are too short to span an octave."""
         if isinstance(requested, tuple):
-            low, high = requested[0], min(requested[1], self.extent / 2)
+            low, high = (
+                requested[0],
+                min(requested[1], (self.extent if len(self.starts) == 2 else _extent(self.points)) / 2),
+            )
             if high < min(2 * low, requested[1]):
                 return np.empty(0)
         else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geofractal._heights import SENTINELS
+from geofractal._heights import Encoding
 from geofractal._types import Array
 from geofractal.estimators.compiled import kernel
 from geofractal.estimators.profile.samples import Profile
@@ -13,29 +13,25 @@ FEW_POINTS = 128
 
 def inspect_profile(profile: Profile) -> tuple[dict[str, bool], bool]:
     """Flags that hold for any method, and whether the profile is a straight line to within rounding."""
-    pairs, ties, suspect, bends = _tally(profile.z, SENTINELS)
+    pairs, ties, bends = _tally(profile.z)
     flags = {
         "no_data": profile.samples == 0,
         "few_samples": profile.samples < FEW_POINTS,
         "flat": 0 < pairs == ties,
         "quantized": profile.floor == 1 and ties > TIED_SHARE * pairs,
-        "suspect_nodata": suspect > 0,
+        "suspect_nodata": Encoding(profile.z.dtype).fill_edges(profile.z[None])[0].size > 0,
         "interpolated": profile.floor > 1,
     }
     return flags, bends == 0
 
 
 @kernel
-def _tally(z: Array, sentinels: tuple[float, float, float, float]) -> tuple[int, int, int, int]:
-    pairs = ties = suspect = bends = 0
+def _tally(z: Array) -> tuple[int, int, int]:
+    pairs = ties = bends = 0
     second, third = z[1:], z[2:]
-    for i in range(len(z)):
-        suspect += (
-            (z[i] == sentinels[0]) | (z[i] == sentinels[1]) | (z[i] == sentinels[2]) | (z[i] == sentinels[3])
-        )
     for i in range(len(second)):
         pairs += not np.isnan(second[i] - z[i])
         ties += second[i] == z[i]
     for i in range(len(third)):
         bends += abs((third[i] - second[i]) - (second[i] - z[i])) > 1e-13 * (abs(z[i]) + abs(second[i]))
-    return pairs, ties, suspect, bends
+    return pairs, ties, bends

@@ -9,7 +9,7 @@ import numpy as np
 from geofractal._types import Array, Scales
 from geofractal.scaling.curve import BLOCKS, CovarianceModel, CurveBatch, Law, single_curve
 from geofractal.scaling.increments import IncrementModel
-from geofractal.scaling.ranges import check_steps, choose_steps, in_range
+from geofractal.scaling.ranges import check_steps, choose_steps, in_range, refuse_scales_with_lags
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class Profile:
         """The lags to measure at, in samples, and which of them the default fit takes."""
         smallest, largest = max(smallest, self.floor), (len(self.z) - 1) // span
         if given is not None:
+            refuse_scales_with_lags(self.scales)
             steps = check_steps("lags", given, smallest, largest)
             return steps, np.ones(len(steps), dtype=bool)
         usual = min(len(self.z) // (4 * span), 1024)

@@ -15,7 +15,7 @@ def measure(
     profile: Profile, *, q: float = 2.0, order: int = 1, lags: Sequence[int] | None = None, hann: bool = False
 ) -> CurveBatch:
     law = moment_law(q, order, lowest=1)
-    steps, default = profile.steps((1, 8), lags, span=order)
+    steps, default = profile.steps((1, 8), lags, span=int(order))
     z = profile.z * np.hanning(len(profile.z)) if hann else profile.z
     tally = sum_increments(z, profile.block_edges, steps, law.power, int(order))
     return profile.curve(

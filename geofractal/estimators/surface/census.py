@@ -50,16 +50,14 @@ def take_census(tile: Tile, encoding: Encoding) -> Array:
     """The tile needs a halo of two cells."""
     layer = tile.layer
     tallies = np.zeros((len(layer.zones), 6), np.int64)
-    _tally(tile.z, layer.labels, layer.runs, layer.blocks, encoding.ceiling, encoding.suspects, tallies)
+    _tally(tile.z, layer.labels, layer.runs, layer.blocks, encoding.ceiling, tallies)
+    tallies[:, _SENTINELS] = np.isin(layer.zones + 1, layer.labels[encoding.fill_edges(tile.z, layer.labels)])
     return tallies
 
 
 @kernel
-def _tally(
-    z: Array, labels: Array, runs: Array, blocks: int, ceiling: float, suspects: tuple[float, ...], out: Array
-) -> None:
+def _tally(z: Array, labels: Array, runs: Array, blocks: int, ceiling: float, out: Array) -> None:
     """A whole row's traits are found at once, which vectorises however short the runs are."""
-    s0, s1, s2, s3, s4 = suspects
     traits = np.empty(z.shape[1] - 2, np.int64)
     one, two, found_for = np.uint64(1), np.uint64(2), -1
     for run in range(len(runs)):
@@ -85,8 +83,6 @@ def _tally(
                     | (known & beside & (right == right)) << _BITS * _PAIRS
                     | (beside & (right == value)) << _BITS * _TIES
                     | (value == ceiling) << _BITS * _SATURATED
-                    | ((value == s0) | (value == s1) | (value == s2) | (value == s3) | (value == s4))
-                    << _BITS * _SENTINELS
                     | bent << _BITS * _BENT
                 )
         zone, start = np.uint32(runs[run, 3]) // np.uint32(blocks), runs[run, 1]

@@ -10,7 +10,7 @@ from geofractal._types import Array, Scales
 from geofractal.errors import InputError, OptionError
 from geofractal.estimators.surface.tiles import Tile
 from geofractal.scaling.curve import CovarianceModel, Law
-from geofractal.scaling.ranges import check_steps, choose_steps, in_range
+from geofractal.scaling.ranges import check_steps, choose_steps, in_range, refuse_scales_with_lags
 
 LONGEST_STEP = 2048
 """In cells. Every tile carries a halo this wide, which is what bounds it."""
@@ -52,6 +52,7 @@ class Domain:
         extent = {"x": self.shape[1], "y": self.shape[0]}.get(direction, min(self.shape))
         largest = min((extent - 1) // span, LONGEST_STEP)
         if given is not None:
+            refuse_scales_with_lags(self.scales)
             steps = check_steps("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_STEP))
             steps = steps[steps <= largest]
             return steps, np.ones(len(steps), dtype=bool)

@@ -26,7 +26,7 @@ def plan(
 ) -> SurfacePlan:
     law = moment_law(q, order, lowest=2)
     names = list(DIRECTIONS) if per_direction else ["x", "y"]
-    chosen = [domain.steps(name, (1, 8), lags, span=order) for name in names]
+    chosen = [domain.steps(name, (1, 8), lags, span=int(order)) for name in names]
     steps, default = (np.concatenate(part) for part in zip(*chosen, strict=True))
     directions = np.repeat(names, [len(own) for own, _ in chosen])
     vectors = (

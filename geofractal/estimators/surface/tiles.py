@@ -35,6 +35,11 @@ class Blocks:
         across = math.ceil(shape[1] / side)
         return cls(np.array([[0, 0, side, across]]), across * math.ceil(shape[0] / side))
 
+    @classmethod
+    def single(cls, window: Window) -> "Blocks":
+        """One block, for sums that need no jackknife."""
+        return cls(np.array([[window.top, window.left, max(window.shape), 1]]), 1)
+
     def merge(self, sums: Array, counts: Array) -> tuple[Array, Array]:
         """Join fine blocks into compact groups with equal shares of the data."""
         if self.count <= BLOCKS:
