@@ -1,4 +1,4 @@
-"""Whole scenes, made by mirroring the Olinda image. Takes about 6 GB under out/bench. Usage: scenes.py [SECTION...]"""
+"""Whole scenes, made by mirroring the Olinda image. Needs 35 GB free under out/bench. Usage: scenes.py [SECTION...]"""
 
 from functools import cache, partial
 

@@ -62,9 +62,6 @@ def cog_writer(
     ]
 
     def copy(source: Any, target: Path) -> None:
-        # The nearest cell, since a mean would be wrong for an azimuth.
-        if factors:
-            source.build_overviews(factors, Resampling.nearest)
         packing = {"compress": "deflate", "predictor": "yes"} if compress else {"compress": "none"}
         rasterio.shutil.copy(
             source,
@@ -78,21 +75,19 @@ def cog_writer(
         )
 
     with staged(path) as temporary, gdal_settings():
-        draft, view = (temporary.with_name(f"{temporary.name}.draft.{suffix}") for suffix in ("tif", "vrt"))
+        draft = temporary.with_name(f"{temporary.name}.draft")
         layout = {"driver": "MEM"} if in_memory else _TILED
         with _create(draft, grid, names, dtype="float32", nodata=np.nan, **layout) as dataset:
             dataset.update_tags(**tags)
             yield partial(_write, dataset)
+            # The nearest cell, since a mean would be wrong for an azimuth.
+            dataset.build_overviews(factors, Resampling.nearest)
             if in_memory:
                 copy(dataset, temporary)
         if not in_memory:
             _check_whole(draft, path)
-            # Overviews that exist only in a VRT spare GDAL writing them to one more file.
-            with without_georeferencing_warnings(), rasterio.Env(VRT_VIRTUAL_OVERVIEWS="YES"):
-                rasterio.shutil.copy(draft, view, driver="VRT")
-                with rasterio.open(view, "r+") as virtual:
-                    copy(virtual, temporary)
-            view.unlink()
+            with without_georeferencing_warnings():
+                copy(draft, temporary)
             draft.unlink()
         _check_whole(temporary, path)
 

@@ -160,7 +160,10 @@ def _write_map(
     side = min(
         *runner.tile_shape(raster.shape, _BYTES_PER_CELL, 2 * half, (BLOCK, 1)), max(_BEST_TILE, 8 * half)
     )
-    tiles = cut_into_tiles(shape, (max(side // step, 1),) * 2)
+    # A striped file decodes whole rows. Low, wide tiles let GDAL's cache keep them for the next tile.
+    is_striped = raster.block[1] >= raster.shape[1] > 4 * side
+    height = min(side, max(side // 4, 4 * half)) if is_striped else side
+    tiles = cut_into_tiles(shape, (max(height // step, 1), max(side * side // height // step, 1)))
     centres = np.arange(shape[0]) * step + step // 2
     dy, dx = raster.grid.spacing_at(centres + 0.5, np.full(shape[0], raster.shape[1] / 2))
 
