@@ -115,18 +115,17 @@ def speed():
 
 
 def threads():
-    """two threads against one"""
-    one, two = (best_time(partial(gf.analyze_raster, scene(), workers=count)) for count in (1, 2))
-    print(f"surface: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast")
-    one, two = (
-        best_time(
-            partial(gf.dimension_map, scene(), WORK / "map.tif", bands=4, overwrite=True, workers=count),
-            1,
-            False,
-        )
-        for count in (1, 2)
-    )
-    print(f"map: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast")
+    """two threads against one, taking turns so that both meet the same load on the host"""
+    mapping = partial(gf.dimension_map, scene(), WORK / "map.tif", bands=4, overwrite=True)
+    jobs = {
+        "surface": (partial(gf.analyze_raster, scene()), 7),
+        "map": (mapping, 2),
+        "map, step 4": (partial(mapping, step=4), 3),
+    }
+    for name, (job, turns) in jobs.items():
+        times = [[best_time(partial(job, workers=count), 1, False) for count in (1, 2)] for _ in range(turns)]
+        one, two = np.min(times, axis=0)
+        print(f"{name}: {one:.2f} s and {two:.2f} s, {one / two:.2f} times as fast")
 
 
 def memory():

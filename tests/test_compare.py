@@ -11,7 +11,8 @@ from geofractal.workflows.statistics import holm
 @pytest.fixture
 def qatar(real):
     """Jiang's table 6.5."""
-    return real.parent.parent / "reference" / "qatar_tm_dimensions.csv"
+    path = real.parent.parent / "reference" / "qatar_tm_dimensions.csv"
+    return path if path.exists() else pytest.skip(f"{path.name} is not beside the real test data")
 
 
 def t_values(comparison, method=None):

@@ -13,6 +13,8 @@ from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
 
 LAW = Law("steps", offset=0, factor=-1, lowest=1, scale="ruler length")
 WALKS = 8
+_SHORTEST_LEAP = 8
+"""In vertices. Fewer are quicker to test one by one."""
 
 
 def measure(lines: Lines, scales: Array) -> CurveBatch:
@@ -71,16 +73,29 @@ def _walk(
     remaining = last + 1 if closed else (last - segment if direction == 1 else segment + 1)
     lap, squared, first, end = 0.0, ruler * ruler, along[0], along[last]
     per_length = last / max(along[last] - along[0], 1e-300)
+    leap_within = max(ruler - _SHORTEST_LEAP / per_length, 0.0) ** 2
     while remaining:
-        # No vertex can be outside the circle until the line has covered the distance left to it.
-        free = ruler - np.sqrt((ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2)
-        skip = min(
-            int(min(free * per_length, last)) - 1, remaining - 1, last - ahead if direction == 1 else ahead
-        )
-        while skip > 0 and abs(along[ahead + direction * (skip - 1)] + lap - a_at) >= free * (1 - 1e-6):
-            skip //= 2
-        if skip > 0:
-            ahead, remaining = ahead + direction * skip, remaining - skip
+        room, passed = min(remaining - 1, last - ahead if direction == 1 else ahead), 0
+        squared_distance = (ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2
+        while passed < room:
+            index = ahead + direction * passed
+            # No vertex can be outside the circle until the line has covered the distance left to it.
+            if squared_distance < leap_within:
+                free = ruler - np.sqrt(squared_distance)
+                leap = min(int(min(free * per_length, last)), room - passed) - 1
+                begun = along[index - direction] if passed else a_at - lap
+                while leap > 0 and abs(along[index + direction * (leap - 1)] - begun) >= free * (1 - 1e-6):
+                    leap //= 2
+                passed, index = passed + max(leap, 0), index + direction * max(leap, 0)
+            i = np.uint64(index)
+            squared_distance = (
+                (vertices[i, 0] - x) ** 2 + (vertices[i, 1] - y) ** 2 + (vertices[i, 2] - z) ** 2
+            )
+            if squared_distance >= squared:
+                break
+            passed += 1
+        if passed:
+            ahead, remaining = ahead + direction * passed, remaining - passed
             behind = ahead - direction
             ax, ay, az, a_at = (
                 vertices[behind, 0],
