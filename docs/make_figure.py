@@ -16,8 +16,8 @@ IMAGE, ZONES = (
 
 coast = coastline_results(IMAGE, CoastOptions(), None, None, Runner(), {"sensor": "etm"})
 types = gf.analyze_raster(IMAGE, zones=ZONES, zone_field="land_type", sensor="etm")
-figure = new_figure(11, 3.9)
-left, right = figure.subfigures(1, 2, width_ratios=(4.6, 6))
+figure = new_figure(11.5, 3.8)
+left, right = figure.subfigures(1, 2, width_ratios=(5.4, 6))
 result_panels(Overview(coast))[0].draw(left)
 result_panels(Overview(types))[2].draw(right)
 figure.savefig(HERE / "olinda.png", dpi=90)
