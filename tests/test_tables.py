@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import geofractal as gf
 from geofractal.io.expression import parse_expression
-from geofractal.io.tables import parse_table
+from geofractal.io.table_files import parse_table
 
 X, Z = np.arange(200) * 12.5, (gf.simulate.profile(200, 0.5, seed=0) + 1200).round(4)
 ROWS = [f"{x},{z}" for x, z in zip(X, Z, strict=True)]

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from geofractal._types import Window
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.io.datasets import contents_of, own_path
 from geofractal.io.ground import Grid, check_latitudes, settle_crs
@@ -19,6 +18,7 @@ from geofractal.io.landsat import Product, ProductBand, find_product, scene_of, 
 from geofractal.io.masks import RasterMask, open_mask, raster_on_grid
 from geofractal.io.raster import Band, Raster
 from geofractal.io.sensors import ROLES, SENSORS, SensorBand, stack_layouts
+from geofractal.io.zero_border import check_border
 
 BandChoice = str | int | Sequence[str | int] | None
 
@@ -226,7 +226,7 @@ class Catalogue:
         if options.mask is not None:
             mask, files = open_mask(options.mask, grid, options.mask_layer, options.invert_mask, options.crs)
             raster = replace(raster, masks=(*raster.masks, mask), files=raster.files + files)
-        return _check_border(raster)
+        return check_border(raster)
 
 
 def open_raster(source: Any, bands: BandChoice, options: ReadOptions) -> Raster:
@@ -265,43 +265,3 @@ def _common_grid(name: str, bands: list[Band]) -> tuple[Grid, list[Band]]:
         for band, (row, column) in zip(bands, origins, strict=True)
     ]
     return first.grid.window(top, left, (bottom - top, right - left)), placed
-
-
-def _check_border(raster: Raster) -> Raster:
-    """Look for a collar of zeros that ends in a cliff. A DEM's sea is 0 too, but slopes gently into the land."""
-    if 0 in raster.bands[0].nodata:
-        return raster
-    (rows, columns), first = raster.shape, raster.only([0])
-    with first.reading():
-        corners = [
-            next(first.read(Window(r, c, r + 1, c + 1))) for r in (0, rows - 1) for c in (0, columns - 1)
-        ]
-        zero = first.bands[0].offset
-        # Zeros may also lie inside a collar of true nodata, as after reprojecting a clip.
-        if all(abs(corner[0, 0] - zero) > 0 for corner in corners):
-            return raster
-
-        def cliffs_along(windows: Iterable[Window]) -> list[bool]:
-            found = []
-            for line in (next(first.read(window)).ravel() - zero for window in windows):
-                line = line[~np.isnan(line)]
-                data = np.flatnonzero(line)
-                if len(data) > 2:
-                    steps = np.abs(np.diff(line))
-                    # Rounded values differ by at least one unit, however flat the ground.
-                    usual_step = max(np.abs(np.diff(line[data])).mean(), steps[steps > 0].min(initial=np.inf))
-                    ends = [data[0]] * bool(line[0] == 0) + [data[-1]] * bool(line[-1] == 0)
-                    found += [abs(line[end]) > 3 * usual_step for end in ends]
-            return found
-
-        cliffs = cliffs_along(Window(n * rows // 4, 0, n * rows // 4 + 1, columns) for n in (1, 2, 3))
-        # A column costs a striped file a whole pass, so columns are read only on some sign of zeros.
-        if cliffs or any(corner[0, 0] == zero for corner in corners):
-            cliffs += cliffs_along(Window(0, n * columns // 4, rows, n * columns // 4 + 1) for n in (1, 2, 3))
-    if len(cliffs) < 2 or np.mean(cliffs) < 0.5:
-        return raster
-    warn(
-        f"{raster.name} has a border of zeros that is not declared as nodata, and it ruins D. If it is "
-        "fill, give --nodata 0."
-    )
-    return replace(raster, bands=tuple(replace(band, zero_border=True) for band in raster.bands))

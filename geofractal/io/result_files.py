@@ -18,7 +18,7 @@ import shapely
 
 from geofractal.errors import InputError, OutputError, listing, warn
 from geofractal.io.safe_writing import incomplete, staged
-from geofractal.io.tables import decode_text
+from geofractal.io.table_files import decode_text
 
 FORMAT_VERSION = 1
 FEATURE_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".fgb": "FlatGeobuf", ".shp": "ESRI Shapefile"}

@@ -11,7 +11,8 @@ import shapely
 
 from geofractal._types import Array
 from geofractal.errors import InputError, listing, warn
-from geofractal.io.tables import Table, decode_text, read_table
+from geofractal.io.table import Table
+from geofractal.io.table_files import decode_text, read_table
 from geofractal.io.vectors import Layer, read_layer
 
 _LONGITUDES, _LATITUDES = ("lon", "long", "longitude", "lng"), ("lat", "latitude")

@@ -16,7 +16,7 @@ from geofractal._types import PathLike
 from geofractal.errors import InputError, OptionError, listing, warn, whole
 from geofractal.io import result_files
 from geofractal.io.safe_writing import check_output
-from geofractal.io.tables import read_table
+from geofractal.io.table_files import read_table
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.results import Results, read_results
