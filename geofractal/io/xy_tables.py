@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geofractal._stretches import kept_stretches
 from geofractal._types import Array
 from geofractal.errors import InputError, listing, warn
 from geofractal.io.table import Table
@@ -89,9 +90,8 @@ def read_xy_lines(
     xy = np.column_stack([table.numbers(across), table.numbers(up)])
     groups, lines = _groups(table, group), []
     for points in (xy[rows] for rows in groups.values()):
-        known = np.isfinite(points).all(axis=1)
-        stretches = np.split(points[known], np.flatnonzero(np.diff(np.cumsum(~known)[known])) + 1)
-        pieces = [shapely.LineString(stretch) for stretch in stretches if len(stretch) > 1]
+        stretches = kept_stretches(points, np.isfinite(points).all(axis=1))
+        pieces = [shapely.LineString(stretch) for stretch in stretches]
         steps = np.concatenate([[], *(np.hypot(*np.diff(stretch, axis=0).T) for stretch in stretches)])
         if len(steps) > 10 and steps.max() > 100 * np.median(steps) > 0 and not degrees:
             warn(

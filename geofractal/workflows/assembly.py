@@ -10,6 +10,7 @@ import pandas as pd
 from geofractal._types import Array
 from geofractal.io.vectors import set_aside
 from geofractal.scaling.fitting import Fits
+from geofractal.workflows.results import Results
 
 _BESIDE_LINES = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
 _ESTIMATE_COLUMNS = (*_BESIDE_LINES, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
@@ -30,7 +31,26 @@ def dimension_column(band: str, method: str) -> str:
     return f"D_{'b' if band.isdigit() else ''}{band}_{method}"
 
 
-def estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
+def assemble(
+    key: str,
+    names: pd.Series,
+    own: gpd.GeoDataFrame,
+    series: Sequence[Series],
+    run: dict[str, Any],
+    more: Mapping[str, Any] | None = None,
+) -> Results:
+    """``key`` is "zone" or "line", ``own`` their fields and geometry, and ``more`` further columns for those."""
+    # What each method's curve shows is kept with the results, so that a plot can label its axes.
+    run["options"]["curves"] = {one.method: [one.fits.law.scale, one.fits.law.statistic] for one in series}
+    return Results(
+        _estimates_table(key, names, series),
+        _features_table(key, names, own, series, more),
+        _curves_table(key, names, series),
+        run,
+    )
+
+
+def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
     """Ordered by zone or line, then as the series are."""
     count = len(names)
 
@@ -49,7 +69,7 @@ def estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.
     return pd.DataFrame(table, copy=False)
 
 
-def curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
+def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
     """Ordered by series, then by zone or line."""
     places = [np.nonzero(one.fits.counts > 0) for one in series]
     owner = np.repeat(np.arange(len(series)), [len(rows) for rows, _ in places])
@@ -78,12 +98,12 @@ def _texts(distinct: list[str], index: Array) -> Any:
     return pd.Series(distinct).array.take(index)
 
 
-def features_table(
+def _features_table(
     key: str,
     names: pd.Series,
     own: gpd.GeoDataFrame,
     series: Sequence[Series],
-    more: Mapping[str, Any] | None = None,
+    more: Mapping[str, Any] | None,
 ) -> gpd.GeoDataFrame:
     """Lines also get the first method's interval, range and flags, since each has a range of its own."""
     ours: dict[str, Any] = dict(more or {})
@@ -103,8 +123,3 @@ def features_table(
         axis=1,
     )
     return gpd.GeoDataFrame(table, geometry=own.geometry.to_numpy(), crs=own.crs)
-
-
-def describe_series(series: Sequence[Series]) -> dict[str, list[str]]:
-    """What each method's curve shows, kept with the results so that a plot can label its axes."""
-    return {one.method: [one.fits.law.scale, one.fits.law.statistic] for one in series}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geofractal._stretches import kept_stretches
 from geofractal._types import Array, PathLike, Progress, Scales, Window, cut_into_tiles
 from geofractal.errors import InputError, OptionError, finite, one_of, positive
 from geofractal.estimators.registry import choose_methods
@@ -283,11 +284,7 @@ def _steep_parts(line: Array, wetness: Array, jump: float) -> list[Array]:
     if (line[0] == line[-1]).all() and not steep.all():
         order = np.roll(np.arange(len(line) - 1), -steep.argmin())
         line, steep = line[order], steep[order]
-    return [
-        part
-        for part in np.split(line[steep], np.flatnonzero(np.diff(np.cumsum(~steep)[steep])) + 1)
-        if len(part) > 1
-    ]
+    return kept_stretches(line, steep)
 
 
 def _water_polygons(water: Array, grid: Grid) -> gpd.GeoDataFrame:

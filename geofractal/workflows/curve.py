@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from geofractal._stretches import kept_stretches
 from geofractal._types import Array, Scales
 from geofractal.errors import InputError
 from geofractal.estimators.curve.lines import Lines
@@ -48,18 +49,9 @@ def _from_array(line: Any) -> tuple[Array, Array]:
     stored, masked = numeric_array(line, "line", 2)
     if stored.shape[1] not in (2, 3):
         raise InputError(f"line has shape {stored.shape}, but must be (n, 2): a row per vertex.")
-    known = np.isfinite(stored[:, :2] if masked is None else np.where(masked, np.nan, stored)[:, :2]).all(
-        axis=1
-    )
-    if known.all():
-        return stored[:, :2].astype(float), np.array([0, len(stored)])
-    piece = np.cumsum(~known)[known]
-    usable = np.bincount(piece)[piece] > 1
-    return stored[known][usable, :2].astype(float), _starts(piece[usable])
-
-
-def _starts(owner: Array) -> Array:
-    return np.append(np.flatnonzero(np.diff(owner, prepend=-1)), len(owner))
+    xy = stored[:, :2] if masked is None else np.where(masked, np.nan, stored)[:, :2]
+    stretches = kept_stretches(xy, np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
+    return np.vstack([np.empty((0, 2)), *stretches]), np.cumsum([0, *map(len, stretches)])
 
 
 def line_parts(geometry: Any) -> Array:

@@ -65,8 +65,8 @@ def analyze_lines(
     else:
         vector = read_layer(source, layer, encoding)
     names, features = gather_lines(vector, group_by, crs)
-    ground = LineGround(features.crs, features.total_bounds)
     if segment is not None:
+        ground = LineGround(features.crs, features.total_bounds)
         names, features = _cut(names, features, ground, positive("segment", segment))
         scales = scales or _common_range(features, ground)
     series, lengths = measure_features(
@@ -147,14 +147,9 @@ def line_results(
     inputs: Sequence[str],
     settings: dict[str, Any],
 ) -> Results:
-    length_column = {"length_m" if features.crs else "length": lengths}
-    return Results(
-        assembly.estimates_table("line", names, series),
-        assembly.features_table("line", names, features, series, length_column),
-        assembly.curves_table("line", names, series),
-        describe_run(
-            analysis, unit_name(features.crs), inputs, settings | {"curves": assembly.describe_series(series)}
-        ),
+    run = describe_run(analysis, unit_name(features.crs), inputs, settings)
+    return assembly.assemble(
+        "line", names, features, series, run, {"length_m" if features.crs else "length": lengths}
     )
 
 

@@ -96,7 +96,7 @@ def dimension_map(
     ]
     for path in paths:
         check_output(path.with_suffix(".qml"), [".qml"], overwrite)
-    fitted = moving.plan.scales(*(np.array([length]) for length in raster.grid.spacing))[0]
+    fitted = moving.plan.scales_at(raster.grid.spacing)
     if scales and fitted.max() < scales[1] / 1.5:
         warn(f"A window of {window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there.")
     settings = {

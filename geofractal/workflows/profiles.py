@@ -134,15 +134,11 @@ def analyze_profiles(
         "group_by": group_by,
         "x": x,
         "z": z,
-        "curves": assembly.describe_series(series),
     }
-    return Results(
-        assembly.estimates_table("line", names, series),
-        assembly.features_table("line", names, features, series),
-        assembly.curves_table("line", names, series),
-        describe_run("profile", scale_unit, files, settings | reading.changed | options),
-        _raster=raster,
-    )
+    run = describe_run("profile", scale_unit, files, settings | reading.changed | options)
+    results = assembly.assemble("line", names, features, series, run)
+    results._raster = raster
+    return results
 
 
 def _table_profile(

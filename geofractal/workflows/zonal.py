@@ -131,15 +131,10 @@ def _analyze(
         )
     if any(one.fits.flags["suspect_nodata"].any() for one in series):
         raster.warn_of_fill()
-    settings = settings | {"curves": assembly.describe_series(series)}
-    return Results(
-        assembly.estimates_table("zone", zones.names, series),
-        assembly.features_table("zone", zones.names, zones.features, series),
-        assembly.curves_table("zone", zones.names, series),
-        describe_run("surface", unit_name(grid.crs), (*raster.files, *zones.files), settings),
-        _raster=raster,
-        _paint=partial(_paint, grid, zones),
-    )
+    run = describe_run("surface", unit_name(grid.crs), (*raster.files, *zones.files), settings)
+    results = assembly.assemble("zone", zones.names, zones.features, series, run)
+    results._raster, results._paint = raster, partial(_paint, grid, zones)
+    return results
 
 
 def _paint(grid: Grid, zones: Zones, path: Path, estimates: pd.DataFrame) -> None:

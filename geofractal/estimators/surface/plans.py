@@ -95,11 +95,15 @@ class SurfacePlan:
         lengths = {name: unit_length(name, dy, dx) for name in set(self.directions)}
         return np.column_stack([lengths[name] for name in self.directions]) * self.steps
 
+    def scales_at(self, spacing: tuple[float, float]) -> Array:
+        """(points,) on the ground, for one spacing."""
+        return self.scales(np.array(spacing[:1]), np.array(spacing[1:]))[0]
+
     def check(self, method: str, domain: Domain) -> "SurfacePlan":
         """Refuse, before any work, a range that holds no line to fit."""
         size = f"{domain.shape[0]} × {domain.shape[1]} cells"
         if len(self.steps) >= 2:
-            scales = self.scales(*(np.array([length]) for length in domain.spacing))[0]
+            scales = self.scales_at(domain.spacing)
             wanted = in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else self.default
             if any(np.sum(wanted & (self.directions == name)) >= 2 for name in set(self.directions)):
                 return self

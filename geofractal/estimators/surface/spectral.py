@@ -16,6 +16,7 @@ from geofractal.errors import whole
 from geofractal.estimators.compiled import kernel
 from geofractal.estimators.surface.boxes import find_boxes
 from geofractal.estimators.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.surface.taper import radial_hann
 from geofractal.estimators.surface.tiles import Tile
 from geofractal.scaling.curve import Law
 
@@ -65,9 +66,7 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
     modes = weight.sum(axis=0)
     averaging = weight / modes
     wavelengths = np.exp(-np.log(np.maximum(frequency, 1e-300)) @ averaging)
-    rows, columns = np.ogrid[: shape[0], : shape[1]]
-    radius = np.hypot((2 * rows + 1) / shape[0] - 1, (2 * columns + 1) / shape[1] - 1)
-    taper = 0.5 + 0.5 * np.cos(np.pi * np.minimum(radius, 1))
+    taper = radial_hann(shape)
     density = averaging * dx * dy / np.sum(taper**2)
     return SurfacePlan(
         law=_LAW,

@@ -9,6 +9,7 @@ from geofractal._types import Array
 from geofractal.estimators.compiled import kernel
 from geofractal.estimators.moments import moment_law
 from geofractal.estimators.surface.plans import DIRECTIONS, Domain, SurfacePlan
+from geofractal.estimators.surface.taper import radial_hann
 from geofractal.estimators.surface.tiles import Tile
 from geofractal.scaling.increments import IncrementModel
 
@@ -52,9 +53,7 @@ def _measure(
 ) -> tuple[Array, Array]:
     z, layer = tile.z, tile.layer
     if taper_over:
-        rows, columns = np.ogrid[layer.window.slices]
-        radius = np.hypot((2 * rows + 1) / taper_over[0] - 1, (2 * columns + 1) / taper_over[1] - 1)
-        z = z * (0.5 + 0.5 * np.cos(np.pi * np.minimum(radius, 1)))
+        z = z * radial_hann(taper_over, layer.window)
     sums, counts = layer.new_sums(len(vectors))
     offsets = (vectors @ (z.shape[1], 1)).astype(np.uint64)
     _sum_increments(z.ravel(), layer.labels.ravel(), z.shape[1], layer.runs, offsets, q, order, sums, counts)
