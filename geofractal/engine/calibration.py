@@ -165,7 +165,7 @@ class SurfaceCalibration:
         # The raster's own coordinates keep boxes and windows where they were.
         window = Window(core.top, core.left - left, core.bottom + below, core.right + right)
         blocks = Blocks.single(core)
-        layer = ZoneLayer.of(np.ones(window.shape, np.int32), window, core, blocks)
+        layer = ZoneLayer.of(np.ones(window.shape, np.int16), window, core, blocks)
         side = 1 << (max(core.shape) - 1).bit_length()
         bank = _surface_bank(side, round(dy / dx, 2), self._seed, self._runner.workers)
 

@@ -134,21 +134,21 @@ def _describe(band: Stored, zones: Array, large: Array, task: _Task) -> dict[str
     suspect, bins, places, down = large[:, [0, 1, 3, 4]].astype(int).T
     ends = np.array([places, places + np.where(down, width, 1)])
     values = band.at(ends)
-    sample = band.at(
-        np.append(np.arange(0, band.gaps.size, band.gaps.size // _CELLS_SAMPLED | 1), places[:1])
-    )
-    odd = np.abs(values - (np.nanmedian(sample) if len(places) else 0)).argmax(axis=0)
+    sample = np.append(np.arange(0, band.gaps.size, band.gaps.size // _CELLS_SAMPLED | 1), places[:1])
+    odd = np.abs(values - (np.nanmedian(band.at(sample)) if len(places) else 0)).argmax(axis=0)
     rows, columns = np.divmod(ends[odd, each := np.arange(len(places))], width)
     # The frame is no gap.
-    gaps, inside = np.zeros(window.shape, bool), window.clip(task.surface.shape).within(window)
-    gaps[inside] = band.gaps[inside]
-    around = np.lib.stride_tricks.sliding_window_view(gaps, (2 * _NEAR + 1,) * 2)
+    inside, near = window.clip(task.surface.shape).within(window), np.arange(-_NEAR, _NEAR + 1)
+    near_rows, near_columns = (
+        np.clip(own[:, None] + near, span.start, span.stop - 1)
+        for own, span in zip((rows, columns), inside, strict=True)
+    )
     return {
         "row": rows + window.top,
         "column": columns + window.left,
         "odd": values[odd, each],
         "other": values[1 - odd, each],
-        "beside_gap": around[rows - _NEAR, columns - _NEAR].any(axis=(1, 2)),
+        "beside_gap": band.gaps[near_rows[:, :, None], near_columns[:, None]].any(axis=(1, 2)),
         "zone": zones[suspect],
         "bin": bins,
         "square": large[:, 2],

@@ -51,7 +51,7 @@ class Surface(Protocol):
 
 class Labeller(Protocol):
     def labels(self, window: Window) -> Iterator[Array]:
-        """int32 zone numbers plus 1, and 0 elsewhere: several arrays where zones overlap."""
+        """Zone numbers plus 1, and 0 elsewhere: several arrays where zones overlap."""
 
 
 class Zoning(Protocol):
@@ -76,7 +76,7 @@ class Everything:
         return self
 
     def labels(self, window: Window) -> Iterator[Array]:
-        yield np.ones(window.shape, np.int32)
+        yield np.ones(window.shape, np.int16)
 
 
 @dataclass
@@ -121,10 +121,21 @@ class BandSums:
         return DetrendedPowerLaw(plan.law, along, (down * across)[:, None] / along)
 
 
+@kernel
 def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
     """Each block's sum of squares about its whole zone's mean."""
-    mean = signed.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    return np.maximum(squares - mean * (2 * signed - mean * counts), 0)
+    level = np.empty_like(squares)
+    zones, blocks, points = squares.shape
+    for zone in range(zones):
+        for point in range(points):
+            steps = pairs = 0.0
+            for block in range(blocks):
+                steps, pairs = steps + signed[zone, block, point], pairs + counts[zone, block, point]
+            mean = steps / max(pairs, 1.0)
+            for block in range(blocks):
+                own = zone, block, point
+                level[own] = max(squares[own] - mean * (2 * signed[own] - mean * counts[own]), 0.0)
+    return level
 
 
 @dataclass(frozen=True)

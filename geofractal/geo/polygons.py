@@ -188,7 +188,8 @@ class CellPolygons:
             polygons[large], window.left - 1, window.top - 1, window.right + 1, window.bottom + 1
         )
         shapes = list(_as_geojson(polygons, near.numbers + 1))
-        labels = np.zeros(window.shape, np.int32)
+        # GDAL burns int32 by way of float64, which takes three times as long.
+        labels = np.zeros(window.shape, np.int16 if near.numbers.max(initial=0) + 1 < 2**15 else np.int32)
         if shapes:
             with without_georeferencing_warnings():
                 rasterize(shapes, out=labels, transform=Affine.translation(window.left, window.top))

@@ -81,9 +81,12 @@ def join_fits(parts: list[Fits]) -> Fits:
         }
 
     def by_point(name: str) -> Array:
-        arrays = [part.points[name] for part in parts]
+        arrays, width = [part.points[name] for part in parts], len(widest.directions)
         return np.concatenate(
-            [np.pad(array, ((0, 0), (0, len(widest.directions) - array.shape[1]))) for array in arrays]
+            [
+                own if own.shape[1] == width else np.pad(own, ((0, 0), (0, width - own.shape[1])))
+                for own in arrays
+            ]
         )
 
     return replace(

@@ -14,7 +14,7 @@ from geofractal.scaling.ranges import FILLS_RANGE, straight_stretch
 from geofractal.scaling.regression import Fit, span
 from geofractal.scaling.selection import Limits, Selection, select
 
-ROWS_AT_ONCE = 512
+ROWS_AT_ONCE = 1024
 """Their covariance matrices then stay in the processor's cache."""
 _ONLY_BESIDE_A_DIMENSION = ("few_samples", "quantized")
 

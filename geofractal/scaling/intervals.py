@@ -7,7 +7,7 @@ smooth surfaces.
 import numpy as np
 from scipy.special import stdtrit
 
-from geofractal._compiled import exact_kernel, plain
+from geofractal._compiled import kernel, plain
 from geofractal._types import Array
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Fit, dot
@@ -18,9 +18,11 @@ Z95 = 1.959964
 
 class SamplingError:
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
-        counts = batch.totals[1]
-        self._shifts, shares = np.zeros(batch.sums.shape), np.zeros(batch.sums.shape[:2])
+        curves, count, points = batch.sums.shape
+        self._shifts, shares = np.empty((curves, count, points)), np.empty((curves, count))
         _leave_out(plain(batch.sums), plain(batch.counts), self._shifts, shares)
+        # NumPy takes many logs at a time, and a kernel one.
+        np.log(self._shifts, out=self._shifts)
         with np.errstate(invalid="ignore", divide="ignore"):
             shares /= shares.sum(axis=1, keepdims=True)
             # Blocks of unequal size count as fewer.
@@ -29,7 +31,7 @@ class SamplingError:
         # With under three blocks Student's t is so large that it would swamp a sound model.
         enough = np.rint(blocks) >= (3 if batch.model else 2)
         self._quantile = np.where(enough, stdtrit(np.where(enough, blocks - 1, 1), 0.975), np.nan)
-        self._covariance = batch.model(hurst, counts, batch.samples) if batch.model else None
+        self._covariance = batch.model(hurst, batch.totals[1], batch.samples) if batch.model else None
 
     def jackknife(self, weights: Array) -> Array:
         return self._quantile * np.sqrt(dot(_apply(self._shifts, weights) ** 2, self._kept))
@@ -57,19 +59,23 @@ def _apply(matrices: Array, weights: Array) -> Array:
     return (matrices @ weights.transpose(1, 2, 0)).transpose(2, 0, 1)
 
 
-@exact_kernel
-def _leave_out(sums: Array, counts: Array, shifts: Array, sizes: Array) -> None:
-    """How each log value shifts without each block, and the block's counts at all points together."""
+@kernel
+def _leave_out(sums: Array, counts: Array, ratios: Array, sizes: Array) -> None:
+    """The factor by which each value changes without each block, and the block's counts at all points together."""
     curves, blocks, points = sums.shape
+    total, count = np.empty(points), np.empty(points)
     for curve in range(curves):
         for point in range(points):
-            total = count = 0.0
-            for block in range(blocks):
-                total, count = total + sums[curve, block, point], count + counts[curve, block, point]
-            for block in range(blocks):
-                own_sum, own_count = sums[curve, block, point], counts[curve, block, point]
-                sizes[curve, block] += own_count
-                if own_sum or own_count:
-                    ratio = (1 - own_sum / total) / (1 - own_count / count)
-                    if 0 < ratio < np.inf:
-                        shifts[curve, block, point] = np.log(ratio)
+            total[point] = count[point] = 0.0
+        for block in range(blocks):
+            size = 0.0
+            for point in range(points):
+                total[point] += sums[curve, block, point]
+                count[point] += counts[curve, block, point]
+                size += counts[curve, block, point]
+            sizes[curve, block] = size
+        for block in range(blocks):
+            for point in range(points):
+                ratio = (total[point] - sums[curve, block, point]) * count[point]
+                ratio /= (count[point] - counts[curve, block, point]) * total[point]
+                ratios[curve, block, point] = ratio if (ratio > 0) & (ratio < np.inf) else 1.0

@@ -273,6 +273,22 @@ def test_many_overlapping_zones_are_each_as_alone(tmp_path):
     )
 
 
+@pytest.mark.parametrize("kind", ["polygons", "classes"])
+def test_more_zones_than_sixteen_bits_can_number(tmp_path, kind):
+    side, across = 4, 182
+    z = np.random.default_rng(0).normal(size=(side * across,) * 2)
+    rows, columns = side * np.array(np.divmod(np.arange(across**2), across))
+    if kind == "polygons":
+        zones = layer(cells(rows, columns, rows + side, columns + side))
+    else:
+        zones = np.kron(np.arange(across**2).reshape(across, across), np.ones((side, side), int))
+    found = gf.analyze_raster(write_raster(tmp_path / "z.tif", z), zones=zones, lags=[1, 2], tile_size=360)
+    assert (found.estimates["samples"] == side**2).all()
+    for zone in (0, 2**15 - 2, 2**15 - 1, 2**15, across**2 - 1):
+        own = z[rows[zone] :, columns[zone] :][:side, :side]
+        assert found.estimates["dimension"][zone] == pytest.approx(slow_structure(own, lags=[1, 2]))
+
+
 def test_zones_on_a_vast_grid_are_painted_alone(tmp_path):
     path = write_raster(tmp_path / "z.tif", fbm())
     (tmp_path / "m.vrt").write_text(

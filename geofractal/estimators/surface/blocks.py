@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geofractal._cached import cached
 from geofractal._compiled import kernel
 from geofractal._types import Array, Window
 from geofractal.scaling.curve import BLOCKS
@@ -41,14 +42,18 @@ class Blocks:
         """One block, for sums that need no jackknife."""
         return cls(np.array([[window.top, window.left, max(window.shape), 1]]), 1)
 
+    @cached
+    def _z_order(self) -> Array:
+        rows, columns = np.divmod(np.arange(self.count), self.layout[0, 3])
+        return np.argsort(
+            sum((rows >> bit & 1) << 2 * bit + 1 | (columns >> bit & 1) << 2 * bit for bit in range(20))
+        )
+
     def merge(self, tally: Sequence[Array]) -> list[Array]:
         """Join fine blocks into compact groups with equal shares of the data, by the tally's counts."""
         if self.count <= BLOCKS:
             return list(tally)
-        rows, columns = np.divmod(np.arange(self.count), self.layout[0, 3])
-        z_order = np.argsort(
-            sum((rows >> bit & 1) << 2 * bit + 1 | (columns >> bit & 1) << 2 * bit for bit in range(20))
-        )
+        z_order = self._z_order
         weight = tally[1][:, z_order].sum(axis=2, dtype=float)
         middle = (weight.cumsum(axis=1) - weight / 2) / np.maximum(weight.sum(axis=1, keepdims=True), 1)
         group = np.minimum((middle * BLOCKS).astype(int), BLOCKS - 1)

@@ -35,6 +35,7 @@ class ZoneLayer:
     def of(cls, labels: Array, window: Window, core: Window, blocks: Blocks) -> "ZoneLayer":
         flat = flat_labels(labels, len(blocks.layout))
         zones, packs = pack(flat, window, core, blocks)
+        labels = flat[: labels.size].reshape(labels.shape)
         return cls(window, core, labels, flat, zones, blocks.layout, blocks.count, packs)
 
     @property

@@ -76,14 +76,14 @@ def _labels(band: Stored, classes: Array) -> Array:
     values = band.values if _is_bytes(band) else band.heights()
     if classes[-1] - classes[0] > MOST_CLASSES:
         return np.where(band.gaps, 0, np.searchsorted(classes, values) + 1).astype(np.int32)
-    lookup = np.zeros(int(classes[-1] - classes[0]) + 2, np.int32)
+    lookup = np.zeros(int(classes[-1] - classes[0]) + 2, np.int16 if len(classes) < 2**15 else np.int32)
     lookup[(classes - classes[0] + 1).astype(int)] = np.arange(1, len(classes) + 1)
     return _look_up(values.ravel(), band.gaps.ravel(), int(classes[0]) - 1, lookup).reshape(values.shape)
 
 
 @exact_kernel
 def _look_up(values: Array, gaps: Array, below_all: int, lookup: Array) -> Array:
-    labels = np.empty(len(values), np.int32)
+    labels = np.empty(len(values), lookup.dtype)
     for i in range(len(values)):
         place = np.uint64(0 if gaps[i] else np.int64(values[i]) - below_all)
         labels[i] = lookup[place if place < np.uint64(len(lookup)) else np.uint64(0)]

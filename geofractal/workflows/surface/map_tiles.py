@@ -92,7 +92,7 @@ def _map_tile(task: _Task) -> tuple[Array, Array, Array, Array]:
     stored = next(task.raster.read_stored(source))
     z = stored.heights()
     inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
-    layer = ZoneLayer.of(np.ones(z.shape, np.int32), source, inner, Blocks.single(source))
+    layer = ZoneLayer.of(np.ones(z.shape, np.int16), source, inner, Blocks.single(source))
     tilted = task.probe.tilted(z, source, task.spacing, axes) if task.probe else np.empty(0, bool)
     values = task.moving.apply(z, task.spacing, axes)
     return (
