@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,11 @@ _NEAR = 3
 """In cells. Resampling smears a gap's edge no further."""
 _BYTES_PER_CELL = 32
 _CELLS_SAMPLED = 5000
+
+
+class Heights(Surface, Protocol):
+    def only(self, indexes: Sequence[int]) -> Surface:
+        """With these of its bands."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class _Seen(NamedTuple):
 @dataclass(frozen=True)
 class _Task:
     surface: Surface
+    bands: list[int]
+    """The numbers that its bands have in the whole."""
     labeller: Labeller
     core: Window
     window: Window
@@ -64,16 +70,18 @@ class _Task:
 
 
 def search_spikes(
-    surface: Surface, zoning: Zoning, bounds: Array, steps: Sequence[Steps], runner: Runner
+    surface: Heights, zoning: Zoning, bounds: Array, steps: Sequence[Steps], runner: Runner
 ) -> list[Spikes]:
-    """For each band's ``steps``. One pass serves all bands, and reads only the tiles that hold a suspect."""
+    """For each band's ``steps``. One pass serves all bands, and reads only the tiles and bands that hold a suspect."""
     suspects = [
         _Suspects(zones := np.flatnonzero(own.heavy_tailed), Steps(own.powers[zones])) for own in steps
     ]
     per_cell = _BYTES_PER_CELL + surface.stored_bytes_per_cell + 2 * len(steps)
     shape = runner.tile_shape(surface.shape, per_cell, 2 * _NEAR, surface.block)
     tiles = tiles_within(bounds[np.concatenate([own.zones for own in suspects])], surface.shape, shape)
-    blocks = zoning.blocks
+    # The same bands for every tile, so that neighbours share their decoded blocks.
+    bands = [band for band, own in enumerate(suspects) if len(own.zones)]
+    chosen, blocks = surface.only(bands), zoning.blocks
 
     def task(tile: Window) -> _Task:
         near = {band: own.within(tile, bounds) for band, own in enumerate(suspects)}
@@ -81,8 +89,8 @@ def search_spikes(
         zones = np.unique(np.concatenate([own.zones for own in near.values()]))
         core = tile.overlap(Window.around(bounds[zones]))
         window = core.grow(_NEAR + 1)
-        part = surface if runner.client is None else surface.part(window)
-        return _Task(part, zoning.part(window, zones), core, window, near, blocks)
+        part = chosen if runner.client is None else chosen.part(window)
+        return _Task(part, bands, zoning.part(window, zones), core, window, near, blocks)
 
     histograms = [np.zeros((2, len(own.zones), BINS)) for own in suspects]
     largest: list[list[dict[str, Array]]] = [[] for _ in steps]
@@ -110,8 +118,8 @@ def _judge(zones: int, suspects: Array, histograms: Array, parts: list[dict[str,
 
 
 def _look(task: _Task) -> dict[int, _Seen]:
-    read = islice(task.surface.read_stored(task.window), max(task.suspects) + 1)
-    bands = {band: own for band, own in enumerate(read) if band in task.suspects}
+    read = zip(task.bands, task.surface.read_stored(task.window), strict=True)
+    bands = {band: own for band, own in read if band in task.suspects}
     histograms = {band: np.zeros((2, len(own.zones), BINS)) for band, own in task.suspects.items()}
     large: dict[int, list[Array]] = {band: [np.empty((0, 5))] for band in bands}
     for labels in task.labeller.labels(task.window):

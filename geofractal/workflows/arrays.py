@@ -1,6 +1,6 @@
 """Plain arrays as input: what counts as a gap, and an array as a one-band surface."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +74,9 @@ class ArraySurface:
         return [Encoding(self.z.dtype)]
 
     def part(self, window: Window) -> "ArraySurface":
+        return self
+
+    def only(self, indexes: Sequence[int]) -> "ArraySurface":
         return self
 
     def read_stored(self, window: Window) -> Iterator[Stored]:

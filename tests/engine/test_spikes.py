@@ -20,6 +20,7 @@ from helpers import (
 from scipy import ndimage
 
 import geofractal as gf
+from geofractal.io.raster.stores import FileStore
 
 GROUND = 1000 + 5 * fbm(256, 0.7)
 
@@ -124,3 +125,15 @@ def test_landsats_saturated_cells_are_gaps_in_their_own_band(tmp_path, marked_by
         write_raster(f"{scene}_QA_RADSAT.TIF", (saturated * 0b100).astype("uint16"))
     table = gf.analyze_raster(tmp_path).estimates
     assert table["samples"].tolist() == [z.size, z.size - 5] and np.ptp(table["dimension"]) < 1e-3
+
+
+def test_only_a_suspect_band_is_read_again(tmp_path, monkeypatch):
+    asked, read = [], FileStore.read
+    monkeypatch.setattr(
+        FileStore, "read", lambda self, indexes, window: asked.append(indexes) or read(self, indexes, window)
+    )
+    raster = write_raster(tmp_path / "z.tif", np.array([GROUND, spoilt("fill"), GROUND], "float32"))
+    with pytest.warns(gf.GeofractalWarning, match="band 2 .* row 7, column 9"):
+        flags = gf.analyze_raster(raster).estimates["flags"]
+    assert flags.str.contains("spikes").tolist() == [False, True, False]
+    assert asked[-2:] == [[1, 2, 3], [2]]

@@ -10,7 +10,7 @@ from geofractal._types import Array, Window
 from geofractal._units import METRES
 from geofractal.engine.calibration import SurfaceCalibration
 from geofractal.engine.running import Runner
-from geofractal.engine.spike_search import Spikes, search_spikes
+from geofractal.engine.spike_search import Heights, Spikes, search_spikes
 from geofractal.engine.tile_sums import Everything, Surface, Zoning, sum_surface
 from geofractal.errors import InputError
 from geofractal.estimators.surface import descriptors as surface_descriptors
@@ -41,7 +41,7 @@ class BandFits:
 
 
 def fit_surface(
-    surface: Surface,
+    surface: Heights,
     zoning: Zoning,
     bounds: Array,
     spacing: tuple[float, float],
