@@ -80,6 +80,10 @@ class Runner:
         best_side = max(math.isqrt(_BEST_TILE_CELLS), 2 * halo)
         affordable_side = math.isqrt(int(affordable_cells)) - halo
         side = max(min(affordable_side, best_side), _LEAST_SIDE, halo // 2)
+        if is_striped:
+            # Low tiles, so that the rows which one decodes are still held when its neighbours want them.
+            rows = min(side, max(2 * halo, _LEAST_STRIP))
+            return rows, (side + halo) ** 2 // (rows + halo) - halo
         return _in_whole_blocks(side, block[0]), _in_whole_blocks(side, block[1])
 
     def map(self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int) -> Iterator[Outcome]:

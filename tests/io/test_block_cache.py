@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import rasterio
-from helpers import fbm, write_raster
+from helpers import fbm, slow_structure, write_raster
 
 import geofractal as gf
 from geofractal._types import Window
@@ -39,3 +39,14 @@ def test_a_server_sends_each_block_once(tmp_path, server):
     with rasterio.Env(CPL_VSIL_CURL_NON_CACHED=f"/vsicurl/{server}"):
         gf.analyze_raster(f"{server}/z.tif", tile_size=512, workers=2)
     assert np.loadtxt(tmp_path / "served.log").sum() < 1.05 * size
+
+
+def test_a_striped_file_too_wide_for_whole_rows_is_decoded_once(tmp_path, monkeypatch):
+    z = np.tile(1000 + fbm(256), (2, 16)).astype("float32")
+    raster, decoded, read = write_raster(tmp_path / "z.tif", z, nodata=0), [], Validity.read
+    monkeypatch.setattr(Validity, "read", lambda *given: decoded.append(given[-1].shape[0]) or read(*given))
+    # Room for 256 rows, which is less than a square tile is high.
+    monkeypatch.setattr(block_cache, "_BUDGET_BYTES", 256 * z[0].nbytes)
+    found = gf.analyze_raster(raster, workers=1, memory=12).estimates["dimension"][0]
+    assert sum(decoded) == len(z)
+    assert found == pytest.approx(slow_structure(z))

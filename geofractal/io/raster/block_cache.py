@@ -21,6 +21,7 @@ _BUDGET_BYTES = 64 * 2**20
 _LEAST_PIECE_SIDE = 256
 """Smaller blocks, such as single rows, are kept several together."""
 _LARGEST_PIECE_CELLS = 2**21
+_MOST_STRIP_CELLS = 2**23
 _SLIGHT = 0.25
 """Of a piece's side. A window that is narrower, such as a sampled row, is read as it is."""
 
@@ -40,7 +41,10 @@ def read_through(
 ) -> Cells:
     across = min(-(-_LEAST_PIECE_SIDE // block[1]) * block[1], shape[1])
     piece = block[0] * max(_LEAST_PIECE_SIDE**2 // (block[0] * across), 1), across
-    is_slight = min(np.divide(window.shape, np.minimum(piece, shape))) < _SLIGHT
+    is_low, is_narrow = np.divide(window.shape, np.minimum(piece, shape)) < _SLIGHT
+    # A strip is decoded whole, however few columns are wanted.
+    keeps_strips = block[1] >= shape[1] and window.shape[0] * shape[1] <= _MOST_STRIP_CELLS
+    is_slight = is_low or (is_narrow and not keeps_strips)
     if is_slight or piece[0] * piece[1] > _LARGEST_PIECE_CELLS:
         return read(window)
     places = [
