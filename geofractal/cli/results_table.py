@@ -22,6 +22,8 @@ _ONLY_WHEN_VERBOSE = [
     "crossover",
     "dimension_below",
     "dimension_above",
+    "raw_dimension_below",
+    "raw_dimension_above",
     "roughness_low",
     "roughness_high",
     "lower_limit",

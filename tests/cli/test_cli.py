@@ -20,6 +20,13 @@ from geofractal.scaling.flags import FLAGS
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def test_the_sides_of_a_crossover_are_shown_only_when_asked_for(cli):
+    cli("simulate profile --size 256 -o p.csv")
+    brief, whole = (cli("profile p.csv --calibrate", more).stdout for more in ("", "-v"))
+    assert "raw_dimension" in brief and "dimension_below" not in brief
+    assert "raw_dimension_below" in whole
+
+
 def test_help_imports_no_heavy_library():
     code = "import sys; from geofractal.cli import main; main(['surface', '--help'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run(

@@ -123,4 +123,5 @@ def flag_sentence(rows: pd.DataFrame) -> list[str]:
         return []
     kinds = listing(f"{number:,} {flag}" for flag, number in counts.most_common())
     flagged = rows["flags"].map(is_unfit).sum()
-    return [f"{flagged:,} of {len(rows):,} estimates {'is' if flagged == 1 else 'are'} flagged: {kinds}."]
+    verb = "has" if flagged == 1 else "have"
+    return [f"{flagged:,} of {len(rows):,} estimates {verb} a serious flag: {kinds}."]
