@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -62,6 +63,11 @@ class Window(NamedTuple):
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Where this window lies in an array that holds ``outer``."""
         return self.shift(-outer.top, -outer.left).slices
+
+
+def label_type(highest: int) -> type[np.integer]:
+    """The narrowest for labels of zones: kernels load them for every lag, and GDAL is slow to burn int32."""
+    return np.int16 if highest < 2**15 else np.int32
 
 
 def cut_into_tiles(shape: tuple[int, ...], tile: tuple[int, int]) -> list[Window]:

@@ -10,7 +10,7 @@ from affine import Affine
 from rasterio.features import rasterize
 
 from geofractal._cached import cached
-from geofractal._types import Array, Window
+from geofractal._types import Array, Window, label_type
 from geofractal.errors import InputError, OutsideError, warn
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Bounds, Grid, degrees_per_unit, parse_crs
@@ -188,8 +188,7 @@ class CellPolygons:
             polygons[large], window.left - 1, window.top - 1, window.right + 1, window.bottom + 1
         )
         shapes = list(_as_geojson(polygons, near.numbers + 1))
-        # GDAL burns int32 by way of float64, which takes three times as long.
-        labels = np.zeros(window.shape, np.int16 if near.numbers.max(initial=0) + 1 < 2**15 else np.int32)
+        labels = np.zeros(window.shape, label_type(near.numbers.max(initial=0) + 1))
         if shapes:
             with without_georeferencing_warnings():
                 rasterize(shapes, out=labels, transform=Affine.translation(window.left, window.top))

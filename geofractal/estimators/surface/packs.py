@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal._compiled import kernel
-from geofractal._types import Array, Window
+from geofractal._types import Array, Window, label_type
 from geofractal.estimators.lanes import LANES, bits_of, count, first_unset, load
 from geofractal.estimators.surface.blocks import Blocks, block_at
 
@@ -23,8 +23,8 @@ class Packs(NamedTuple):
 
 
 def flat_labels(labels: Array, zones: int) -> Array:
-    """With room for a pack at the last cell, and in the narrowest type, since kernels load them for every lag."""
-    flat = np.empty(labels.size + LANES, np.int16 if zones < 2**15 else np.int32)
+    """With room for a pack at the last cell."""
+    flat = np.empty(labels.size + LANES, label_type(zones))
     flat[: labels.size], flat[labels.size :] = labels.ravel(), 0
     return flat
 

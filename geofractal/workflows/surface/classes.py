@@ -8,7 +8,7 @@ import pandas as pd
 
 from geofractal._compiled import exact_kernel
 from geofractal._heights import Stored
-from geofractal._types import Array, Window, cut_into_tiles
+from geofractal._types import Array, Window, cut_into_tiles, label_type
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.estimators.surface.blocks import Blocks
@@ -76,7 +76,7 @@ def _labels(band: Stored, classes: Array) -> Array:
     values = band.values if _is_bytes(band) else band.heights()
     if classes[-1] - classes[0] > MOST_CLASSES:
         return np.where(band.gaps, 0, np.searchsorted(classes, values) + 1).astype(np.int32)
-    lookup = np.zeros(int(classes[-1] - classes[0]) + 2, np.int16 if len(classes) < 2**15 else np.int32)
+    lookup = np.zeros(int(classes[-1] - classes[0]) + 2, label_type(len(classes)))
     lookup[(classes - classes[0] + 1).astype(int)] = np.arange(1, len(classes) + 1)
     return _look_up(values.ravel(), band.gaps.ravel(), int(classes[0]) - 1, lookup).reshape(values.shape)
 
