@@ -1,6 +1,6 @@
 """Maps: zones or lines coloured by D over the image, and moving-window maps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -26,6 +26,9 @@ from geofractal.results.backdrop import Backdrop
 from geofractal.scaling.selection import Limits
 
 _NO_D = "#bbbbbb"
+_MANY_ZONES = 1000
+_LEAST_VISIBLE = 0.01
+"""Of the side of the map."""
 _CLASS_COLOURS = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
 """The strong colours first, then their pale twins."""
 _OVER_AN_IMAGE = LinearSegmentedColormap.from_list("lines", colormaps["plasma"](np.linspace(0.3, 0.85, 16)))
@@ -85,27 +88,13 @@ def draw_features(
         if features.crs and crs:
             features = features.to_crs(crs)
     geometries, values = features.geometry.to_numpy(), features["dimension"].to_numpy(dtype=float)
-    colouring: dict[str, Any] = {"cmap": D_COLOURS, "norm": Normalize(*colour_limits(features))}
+    colours = colormaps[D_COLOURS]
     parts, owners = shapely.get_parts(geometries, return_index=True)
     areal = shapely.get_dimensions(parts) == 2
     collection: Collection
     if filled:
-        edge = 0.3 if len(parts) < 1000 else 0
-        patches = [PathPatch(_outline(part)) for part in shapely.orient_polygons(parts[areal])]
-        collection = PatchCollection(
-            patches,
-            edgecolor="white",
-            linewidth=edge,
-            antialiased=edge > 0,
-            alpha=0.75 if image else 1,
-            **colouring,
-        )
-        owners = owners[areal]
-        for row, name in enumerate(features.get("label", ())):
-            if len(own := parts[areal][owners == row]):
-                point = shapely.point_on_surface(own[shapely.area(own).argmax()])
-                box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-                ax.annotate(name, (point.x, point.y), ha="center", va="center", fontsize=8, bbox=box)
+        polygons, owners = parts[areal], owners[areal]
+        collection = _draw_zones(ax, polygons, owners, features.get("label", ()), 0.75 if image else 1)
     else:
         rings, ring_owners = shapely.get_rings(parts, return_index=True)
         owners = np.concatenate([owners[~areal], owners[ring_owners]])
@@ -115,14 +104,37 @@ def draw_features(
         widths = np.where(has_d, 1.5 if len(np.unique(owners[has_d])) < 200 else 0.8, 0.6)
         if image:
             ax.add_collection(LineCollection(paths, linewidths=widths + 1.2 * has_d, color="white"))
-            colouring["cmap"] = _OVER_AN_IMAGE
-        collection = LineCollection(paths, linewidths=widths, **colouring)
-    collection.set_cmap(collection.get_cmap().with_extremes(bad=_NO_D))
+            colours = _OVER_AN_IMAGE
+        collection = ax.add_collection(LineCollection(paths, linewidths=widths))
+    collection.set_cmap(colours.with_extremes(bad=_NO_D))
+    collection.set_norm(Normalize(*colour_limits(features)))
     collection.set_array(np.ma.masked_invalid(values[owners]))
-    ax.add_collection(collection)
     if not image:
         ax.autoscale_view()
     _finish(ax, crs, collection, legend)
+
+
+def _draw_zones(ax: Axes, polygons: Array, owners: Array, names: Iterable[str], alpha: float) -> Collection:
+    """Plots that lie far apart would be too small to show a colour, and are drawn as dots."""
+    areas, inside = shapely.area(polygons), shapely.bounds(shapely.point_on_surface(polygons))[:, :2]
+    as_dots = (
+        1 < len(polygons) < _MANY_ZONES
+        and np.sqrt(areas.max()) < _LEAST_VISIBLE * np.ptp(inside, axis=0).max()
+    )
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+    for row, name in enumerate(names):
+        if len(own := np.flatnonzero(owners == row)):
+            place, shift = inside[own[areas[own].argmax()]], (0, 11 * as_dots)
+            ax.annotate(
+                name, place, shift, textcoords="offset points", ha="center", va="center", fontsize=8, bbox=box
+            )
+    if as_dots:
+        return ax.scatter(inside[:, 0], inside[:, 1], s=50, edgecolors="0.2", linewidths=0.5)
+    edge = 0.3 if len(polygons) < _MANY_ZONES else 0
+    patches = [PathPatch(_outline(part)) for part in shapely.orient_polygons(polygons)]
+    return ax.add_collection(
+        PatchCollection(patches, edgecolor="white", linewidth=edge, antialiased=edge > 0, alpha=alpha)
+    )
 
 
 def draw_threshold(ax: Axes, options: Mapping[str, Any]) -> None:

@@ -116,6 +116,15 @@ def test_zones_are_named_on_the_map_with_labels_that_stay_distinct():
     assert len(shown) == 4 and shown == set(distinct_labels(names).values())
 
 
+def test_plots_that_lie_far_apart_show_their_dimension_as_dots():
+    z = np.tile(fbm(), (1, 30))
+    zones = layer([cells(0, left, 20, left + 20) for left in (0, 2800)])
+    results = gf.analyze_raster(write_raster("z.tif", z), zones=zones)
+    (dots,) = results.plot().axes[0].collections
+    assert np.allclose(dots.get_offsets(), zones.centroid.get_coordinates())
+    assert dots.get_array().tolist() == results.estimates["dimension"].tolist()
+
+
 def test_letters_that_no_font_has_are_warned_of(monkeypatch):
     own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
