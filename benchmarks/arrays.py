@@ -136,9 +136,9 @@ def window():
     )
     print("detrended:", in_turns(partial(in_memory, detrend=True), deviation))
     print(
-        "one thread against two:", in_turns(partial(in_memory, workers=1), partial(in_memory, workers=2), 7)
+        "one thread against two:", in_turns(partial(in_memory, workers=1), partial(in_memory, workers=2), 21)
     )
-    print("window 65 against 17:", in_turns(partial(in_memory, window=65), partial(in_memory, window=17)))
+    print("window 65 against 17:", in_turns(partial(in_memory, window=65), partial(in_memory, window=17), 21))
 
 
 def own_code():
