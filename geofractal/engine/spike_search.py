@@ -76,11 +76,13 @@ def search_spikes(
     suspects = [
         _Suspects(zones := np.flatnonzero(own.heavy_tailed), Steps(own.powers[zones])) for own in steps
     ]
+    bands = [band for band, own in enumerate(suspects) if len(own.zones)]
+    if not bands:
+        return [Spikes(np.zeros(len(bounds), dtype=bool)) for _ in steps]
     per_cell = _BYTES_PER_CELL + surface.stored_bytes_per_cell + 2 * len(steps)
     shape = runner.tile_shape(surface.shape, per_cell, 2 * _NEAR, surface.block)
     tiles = tiles_within(bounds[np.concatenate([own.zones for own in suspects])], surface.shape, shape)
     # The same bands for every tile, so that neighbours share their decoded blocks.
-    bands = [band for band, own in enumerate(suspects) if len(own.zones)]
     chosen, blocks = surface.only(bands), zoning.blocks
 
     def task(tile: Window) -> _Task:
@@ -94,7 +96,7 @@ def search_spikes(
 
     histograms = [np.zeros((2, len(own.zones), BINS)) for own in suspects]
     largest: list[list[dict[str, Array]]] = [[] for _ in steps]
-    for found in runner.map(_look, map(task, tiles), len(tiles)) if tiles else ():
+    for found in runner.map(_look, map(task, tiles), len(tiles)):
         for band, seen in found.items():
             histograms[band][:, np.searchsorted(suspects[band].zones, seen.zones)] += seen.histograms
             largest[band].append(seen.largest)
