@@ -7,12 +7,12 @@ SAMPLES := sample_rasters
 .PHONY: demo test lint docs wheel bench
 
 demo: $(VENV)/.product
-	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
-	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
-		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
 		--zones $(SAMPLES)/olinda_land_types.gpkg --zone-field land_type \
 		-o out/olinda.gpkg --report out/olinda.html --overwrite
+	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
+	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
+		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite
 	@echo "Open the report: out/olinda.html"
 
 # Each core has a worker already, so more threads for linear algebra would only spin.

@@ -3,17 +3,8 @@ from typing import Any
 import click
 
 from geofractal.cli import options
-from geofractal.cli.console import Command, note, print_table, setting
+from geofractal.cli.console import Command, note, print_table, printable, setting
 from geofractal.cli.outputs import Outputs
-
-_TITLES = {
-    "summary": "Each group",
-    "tests": "Pairs of groups (two-sided p, and with Holm's correction)",
-    "anova": "All groups together",
-    "ranking": "Bands, by how well they separate the zones or groups",
-    "band_tests": "Pairs within each band",
-    "regression": "Least-squares lines",
-}
 
 
 @click.command("compare", cls=Command, example="compare d.gpkg --by zone")
@@ -42,6 +33,7 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     by their source.
     """
     from geofractal.workflows.comparison.groups import compare
+    from geofractal.workflows.comparison.outcome import TITLES
 
     outputs = Outputs.take(settings).check([".csv"], results)
     comparison = compare(list(results), **options.given(**settings))
@@ -50,12 +42,13 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     if outputs.report:
         note(f"Wrote {comparison.report(outputs.report, overwrite=outputs.overwrite)}")
     if outputs.plot:
-        from geofractal.report.comparisons import comparison_panel
+        from geofractal.report.comparisons import comparison_panels
+        from geofractal.report.figures import stacked
 
-        outputs.save_plot(comparison_panel(comparison).figure())
+        outputs.save_plot(stacked(comparison_panels(comparison)))
     if outputs.wants_table:
-        click.echo(f"{comparison.verdict}\n")
+        click.echo("\n".join(map(printable, comparison._findings)) + "\n")
         print_table(comparison._main_table, most=outputs.most_rows)
         for name, table in comparison._tables().items() if setting("verbose") else ():
             if table is not comparison._main_table:
-                print_table(table, f"\n{_TITLES[name]}")
+                print_table(table, f"\n{TITLES[name]}")

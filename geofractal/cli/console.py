@@ -182,16 +182,23 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None
             yield show
 
 
+def printable(text: str) -> str:
+    """Names from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def _text(column: str, value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
-        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+        return printable(str(value))
     if math.isnan(value):
         return "-"
-    if column in ("p", "p_holm", "amplitude") or column.startswith(("slope", "roughness")):
+    if column == "p" or column.startswith(("p_holm", "p_areas")):
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
+    if column == "amplitude" or column.startswith(("slope", "roughness")):
         return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
-    if column.startswith(("scale_", "df", "length", "patches")) or column in (
+    if column.startswith(("scale_", "df", "length", "patches", "blocks")) or column in (
         "crossover",
         "level",
         "lower_limit",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from geofractal._spelling import spelled
-from geofractal.cli.console import is_hosted, print_table, setting, where_the_rest_is
+from geofractal.cli.console import print_table, printable, setting, where_the_rest_is
 from geofractal.scaling.flags import FLAGS, split_flags
 
 if TYPE_CHECKING:
@@ -32,6 +32,9 @@ _ONLY_WHEN_VERBOSE = [
 
 
 def print_results(results: "Results", most_rows: int | None) -> None:
+    from geofractal.results.words import bend_sentence
+
+    _print_verdict(results)
     table, is_brief = _largest_first(results), not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
@@ -57,8 +60,21 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         )
     for flag in FLAGS:
         if flag in raised:
-            see = " See -v." if flag == "curved" and is_brief and not is_hosted() else ""
-            click.echo(f"{flag}: {spelled(FLAGS[flag])}{see}")
+            rows = results.estimates.dropna(subset="dimension")
+            bends = bend_sentence(rows, results.run["unit"]) if flag == "curved" else []
+            click.echo(f"{flag}: {bends[0] if bends else spelled(FLAGS[flag])}")
+
+
+def _print_verdict(results: "Results") -> None:
+    """Only for types, since a verdict on single areas says little more than their intervals."""
+    from geofractal.workflows.comparison.verdict import verdict_on_zones
+
+    if (
+        len(results.replicates)
+        and results.replicates["pooled"].any()
+        and (verdict := verdict_on_zones(results))
+    ):
+        click.echo(f"{printable(verdict.text)}\n")
 
 
 def _largest_first(results: "Results") -> "DataFrame":

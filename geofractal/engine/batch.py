@@ -61,7 +61,9 @@ def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSour
     crs = next((part.features.crs for part in done.values() if part.features.crs), None)
 
     def joined(table: Callable[[Results], pd.DataFrame]) -> pd.DataFrame:
-        frames = [table(part).assign(source=name) for name, part in done.items()]
+        frames = [table(part).assign(source=name) for name, part in done.items() if table(part).shape[1]]
+        if not frames:
+            return pd.DataFrame()
         frame = pd.concat(frames, ignore_index=True)
         return frame[["source", *frame.columns.drop("source")]]
 
@@ -83,5 +85,9 @@ def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSour
         "failures": {name: str(error) for name, error in failures.items()},
     }
     return Results(
-        joined(lambda part: part.estimates), joined(features), joined(lambda part: part.curves), run
+        joined(lambda part: part.estimates),
+        joined(features),
+        joined(lambda part: part.curves),
+        run,
+        joined(lambda part: part.replicates),
     )

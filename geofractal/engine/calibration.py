@@ -17,6 +17,7 @@ from geofractal.errors import OptionError, whole
 from geofractal.estimators.profile.samples import Profile
 from geofractal.estimators.surface.blocks import Blocks
 from geofractal.estimators.surface.census import Census, take_census
+from geofractal.estimators.surface.lattice import Lattice
 from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
 from geofractal.estimators.surface.tiles import Tile, ZoneLayer
 from geofractal.estimators.surface.trend import Trend, tile_moments
@@ -164,8 +165,7 @@ class SurfaceCalibration:
         below, right, left = reach_of([plan])
         # The raster's own coordinates keep boxes and windows where they were.
         window = Window(core.top, core.left - left, core.bottom + below, core.right + right)
-        blocks = Blocks.single(core)
-        layer = ZoneLayer.of(np.ones(window.shape, np.int16), window, core, blocks)
+        layer = ZoneLayer.whole(window, core)
         side = 1 << (max(core.shape) - 1).bit_length()
         bank = _surface_bank(side, round(dy / dx, 2), self._seed, self._runner.workers)
 
@@ -187,8 +187,9 @@ class SurfaceCalibration:
         # All have the same cells, which is all that a fit asks of the census.
         census = Census(len(tallies))
         census.add(np.arange(len(tallies)), take_census(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
+        stacked = tuple(np.stack(part) for part in zip(*tallies, strict=True))
         totals = BandSums(
-            census, blocks, None, {"": tuple(np.stack(part) for part in zip(*tallies, strict=True))}
+            census, Blocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)
         return Simulated(3 - HURSTS, totals.curves("", plan, spacing), limits)

@@ -12,7 +12,7 @@ from geofractal._types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Labeller, Surface, Zoning, tiles_within
 from geofractal.estimators.spikes import BINS, Steps, bin_steps, find_extremes
-from geofractal.estimators.surface.blocks import Blocks
+from geofractal.estimators.surface.slots import SlotLayout
 from geofractal.estimators.surface.tiles import Tile, ZoneLayer
 
 _STEPS_KEPT = 2000
@@ -66,7 +66,7 @@ class _Task:
     window: Window
     suspects: dict[int, _Suspects]
     """By band."""
-    blocks: Blocks
+    layout: SlotLayout
 
 
 def search_spikes(
@@ -83,7 +83,7 @@ def search_spikes(
     shape = runner.tile_shape(surface.shape, per_cell, 2 * _NEAR, surface.block)
     tiles = tiles_within(bounds[np.concatenate([own.zones for own in suspects])], surface.shape, shape)
     # The same bands for every tile, so that neighbours share their decoded blocks.
-    chosen, blocks = surface.only(bands), zoning.blocks
+    chosen, layout = surface.only(bands), SlotLayout.of(zoning.blocks)
 
     def task(tile: Window) -> _Task:
         near = {band: own.within(tile, bounds) for band, own in enumerate(suspects)}
@@ -92,7 +92,7 @@ def search_spikes(
         core = tile.overlap(Window.around(bounds[zones]))
         window = core.grow(_NEAR + 1)
         part = chosen if runner.client is None else chosen.part(window)
-        return _Task(part, bands, zoning.part(window, zones), core, window, near, blocks)
+        return _Task(part, bands, zoning.part(window, zones), core, window, near, layout)
 
     histograms = [np.zeros((2, len(own.zones), BINS)) for own in suspects]
     largest: list[list[dict[str, Array]]] = [[] for _ in steps]
@@ -125,7 +125,7 @@ def _look(task: _Task) -> dict[int, _Seen]:
     histograms = {band: np.zeros((2, len(own.zones), BINS)) for band, own in task.suspects.items()}
     large: dict[int, list[Array]] = {band: [np.empty((0, 5))] for band in bands}
     for labels in task.labeller.labels(task.window):
-        layer = ZoneLayer.of(labels, task.window, task.core, task.blocks)
+        layer = ZoneLayer.of(labels, task.window, task.core, task.layout)
         for band, suspects in task.suspects.items():
             own, rows = bin_steps(Tile.of(bands[band], layer), *suspects)
             histograms[band] += own

@@ -1,9 +1,9 @@
 """One pass over a surface, tile by tile, that gathers the sums of every zone, band and method."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from geofractal._types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.estimators.surface.blocks import Blocks
 from geofractal.estimators.surface.census import CENSUS_REACH, Census, count_cells, take_census
+from geofractal.estimators.surface.lattice import Lattice
 from geofractal.estimators.surface.plans import SurfacePlan, Tally
+from geofractal.estimators.surface.slots import SlotLayout
 from geofractal.estimators.surface.stacks import STACK_BYTES_PER_CELL, stacked
 from geofractal.estimators.surface.tiles import Tile, ZonedStack, ZoneLayer
 from geofractal.estimators.surface.trend import Trend, tile_moments
@@ -83,9 +85,12 @@ class Everything:
 class BandSums:
     census: Census
     blocks: Blocks
+    lattice: Lattice
     trend: Array | None
     tallies: dict[str, Tally] = field(default_factory=dict)
     """Per plan, each part as (zones, blocks, points)."""
+    replicates: dict[str, Tally] = field(default_factory=dict)
+    """The same sums, for some plans, as (replicates, points)."""
 
     def curves(self, name: str, plan: SurfacePlan, spacing: tuple[Array, Array]) -> CurveBatch:
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
@@ -94,7 +99,7 @@ class BandSums:
             flags["flat"] = self.census.planar & ~flags["no_data"]
         if plan.detrended:
             sums = _about_mean(sums, counts, signed[0]) if signed else sums
-            shape = self._detrended_shape(plan, spacing)
+            shape = self.detrended_shape(plan, spacing)
         return CurveBatch(
             law=plan.law,
             scales=scales,
@@ -114,7 +119,7 @@ class BandSums:
             flags=flags,
         )
 
-    def _detrended_shape(self, plan: SurfacePlan, spacing: tuple[Array, Array]) -> DetrendedPowerLaw:
+    def detrended_shape(self, plan: SurfacePlan, spacing: tuple[Array, Array]) -> DetrendedPowerLaw:
         down, across = self.census.sides(*spacing)
         lengths = {"x": across, "y": down}
         along = np.column_stack([lengths.get(name, np.sqrt(down * across)) for name in plan.directions])
@@ -142,7 +147,7 @@ def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
 class _Task:
     surface: Surface
     labeller: Labeller
-    blocks: Blocks
+    layout: SlotLayout
     core: Window
     window: Window
     plans: dict[str, SurfacePlan]
@@ -151,7 +156,7 @@ class _Task:
 
     def tiles(self) -> Iterator[tuple[int, Tile]]:
         found = (
-            ZoneLayer.of(own, self.window, self.core, self.blocks)
+            ZoneLayer.of(own, self.window, self.core, self.layout)
             for own in self.labeller.labels(self.window)
         )
         layers = (layer for layer in found if len(layer.zones))
@@ -176,18 +181,29 @@ def _find_trends(task: _Task) -> list[tuple[int, Array, tuple[Array, Array, Arra
     return [(band, tile.layer.zones, tile_moments(tile)) for band, tile in task.tiles()]
 
 
-def _sum_tile(task: _Task) -> list[tuple[int, Array, Array, dict[str, Tally]]]:
+class _TileSums(NamedTuple):
+    """Of one band, in one layer of zones."""
+
+    band: int
+    zones: Array
+    census: Array
+    blocks: Array
+    """Of each slot: its row among the jackknife blocks of all zones."""
+    replicates: Array
+    """Of each slot."""
+    tallies: dict[str, Tally]
+
+
+def _sum_tile(task: _Task) -> list[_TileSums]:
     parts = []
     for band, tile in task.tiles():
         census = take_census(tile, task.surface.encodings[band]) if task.inspect else count_cells(tile)
         if census.any():
+            zones, slots, count = tile.layer.zones, tile.layer.slots, task.layout.blocks
+            replicates, blocks = np.divmod(slots.keys, count)
+            tallies = {name: plan.measure(tile) for name, plan in task.plans.items()}
             parts.append(
-                (
-                    band,
-                    tile.layer.zones,
-                    census,
-                    {name: plan.measure(tile) for name, plan in task.plans.items()},
-                )
+                _TileSums(band, zones, census, zones[slots.zones] * count + blocks, replicates, tallies)
             )
     return parts
 
@@ -217,10 +233,12 @@ def sum_surface(
     plans: dict[str, SurfacePlan],
     runner: Runner,
     inspect: bool = True,
+    replicated: Collection[str] = (),
 ) -> list[BandSums]:
     """Only the tiles within the zones' ``bounds`` are read. Methods that need each zone's trend cost one pass more.
 
-    Without ``inspect``, the census counts the valid cells and no more.
+    Without ``inspect``, the census counts the valid cells and no more. The plans named in ``replicated`` are summed
+    by the blocks of a lattice as well.
     """
     below, right, left = reach_of(plans.values())
     stack = min(8 * len(surface.encodings), STACK_BYTES_PER_CELL)
@@ -229,48 +247,57 @@ def sum_surface(
     tiles = tiles_within(bounds, surface.shape, tile_shape)
     blocks, bands = zoning.blocks, range(len(surface.encodings))
     zones = len(blocks.layout)
+    lattice = (
+        Lattice.over(bounds, len(bands) * len(replicated)) if replicated else Lattice.of_one_block(zones)
+    )
+    layout = SlotLayout.of(blocks, lattice)
     trends: list[Array | None] = [None for _ in bands]
 
     def tasks(halo: tuple[int, int, int]) -> Iterator[_Task]:
         for core in tiles:
             window = Window(core.top, core.left - halo[2], core.bottom + halo[0], core.right + halo[1])
             part = surface if runner.client is None else surface.part(window)
-            yield _Task(part, zoning.part(window), blocks, core, window, plans, trends, inspect)
+            yield _Task(part, zoning.part(window), layout, core, window, plans, trends, inspect)
 
     if any(plan.needs_trend for plan in plans.values()):
         gathered = [Trend(zones) for _ in bands]
-        for found in runner.map(_find_trends, tasks((0, 0, 0)), len(tiles)):
-            for band, present, moments in found:
-                gathered[band].add(present, moments)
+        for band, present, moments in chain.from_iterable(
+            runner.map(_find_trends, tasks((0, 0, 0)), len(tiles))
+        ):
+            gathered[band].add(present, moments)
         trends = [trend.table for trend in gathered]
 
-    totals = [BandSums(Census(zones), blocks, trend) for trend in trends]
+    totals = [BandSums(Census(zones), blocks, lattice, trend) for trend in trends]
     count_type = np.uint32 if surface.shape[0] * surface.shape[1] < 2**31 else np.int64
 
-    def no_sums(plan: SurfacePlan, parts: int) -> Tally:
-        shape = (zones, blocks.count, len(plan.steps))
-        return tuple(
-            np.zeros(shape, kind)
-            for kind in (float, float if plan.counts_masses else count_type, float)[:parts]
+    def start(total: BandSums, name: str, parts: int) -> None:
+        points, kinds = (
+            len(plans[name].steps),
+            (float, float if plans[name].counts_masses else count_type, float),
         )
+        total.tallies[name] = tuple(np.zeros((zones, blocks.count, points), kind) for kind in kinds[:parts])
+        if name in replicated:
+            total.replicates[name] = tuple(np.zeros((len(lattice), points), kind) for kind in kinds[:parts])
 
-    for parts in runner.map(_sum_tile, tasks((below, right, left)), len(tiles)):
-        for band, present, census, tallies in parts:
-            totals[band].census.add(present, census)
-            for name, tally in tallies.items():
-                if name not in totals[band].tallies:
-                    totals[band].tallies[name] = no_sums(plans[name], len(tally))
-                for whole, part in zip(totals[band].tallies[name], tally, strict=True):
-                    _add_to(whole, present, np.ascontiguousarray(part, float))
+    for found in chain.from_iterable(runner.map(_sum_tile, tasks((below, right, left)), len(tiles))):
+        total = totals[found.band]
+        total.census.add(found.zones, found.census)
+        for name, tally in found.tallies.items():
+            if name not in total.tallies:
+                start(total, name, len(tally))
+            for index, part in enumerate(np.ascontiguousarray(part, float) for part in tally):
+                _add_to(total.tallies[name][index].reshape(zones * blocks.count, -1), found.blocks, part)
+                if name in replicated:
+                    _add_to(total.replicates[name][index], found.replicates, part)
     for total in totals:
-        total.tallies |= {name: no_sums(plan, 3) for name, plan in plans.items() if name not in total.tallies}
+        for name in plans.keys() - total.tallies.keys():
+            start(total, name, 3)
     return totals
 
 
 @kernel
-def _add_to(totals: Array, zones: Array, part: Array) -> None:
-    """As ``totals[zones] += part``, without its three copies, and while the workers hold Python's lock."""
-    rows, parts = totals.reshape(len(totals), -1), part.reshape(len(zones), -1)
-    for index, zone in enumerate(zones):
-        for i in range(rows.shape[1]):
-            rows[zone, i] += parts[index, i]
+def _add_to(totals: Array, rows: Array, part: Array) -> None:
+    """As ``np.add.at``, but far faster, and while the workers hold Python's lock."""
+    for index, row in enumerate(rows):
+        for point in range(totals.shape[1]):
+            totals[row, point] += part[index, point]

@@ -3,18 +3,49 @@
 import math
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import FigureBase
 
-from geofractal.report.style import COLOURS, Panel, band_label, distinct_labels, grid_of_axes, label
+from geofractal.report.curves import plain_log_ticks
+from geofractal.report.style import COLOURS, MARKERS, Panel, band_label, distinct_labels, grid_of_axes, label
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.verdict import quantity
+from geofractal.workflows.comparison.pairs import quantity
+from geofractal.workflows.comparison.verdict import Verdict
 
 _MOST_PLOTS, _MOST_GROUPS = 12, 40
 
 
-def comparison_panel(comparison: Comparison) -> Panel:
-    return _scatter(comparison) if len(comparison.regression) else _groups(comparison)
+def comparison_panels(comparison: Comparison) -> list[Panel]:
+    if comparison._judged is None:
+        return [_scatter(comparison)]
+    return [*filter(None, [ratio_panel(comparison._judged, comparison._unit)]), _groups(comparison)]
+
+
+def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
+    if verdict is None or not (ratios := verdict.ratios):
+        return None
+
+    def draw(figure: FigureBase) -> None:
+        ax = figure.add_subplot(xscale="log", yscale="log")
+        for (name, _, curve), colour, marker in zip(ratios, COLOURS, MARKERS, strict=False):
+            ax.fill_between(
+                curve["scale"], curve["low"], curve["high"], color=colour, alpha=0.18, linewidth=0
+            )
+            text = " ".join(map(label, name.split()))
+            ax.plot(curve["scale"], curve["ratio"], color=colour, marker=marker, markersize=4, label=text)
+        ax.axhline(1, color="0.3", linestyle=":", label="equally rough")
+        curves = pd.concat([ratio.curve for ratio in ratios])
+        plain_log_ticks(ax.xaxis, curves["scale"].to_numpy())
+        plain_log_ticks(ax.yaxis, np.append(curves[["low", "high"]].to_numpy(), 1))
+        ax.set(xlabel=f"scale ({unit})", ylabel=f"ratio of roughness ({ratios[0].method})")
+        ax.legend(fontsize=9, frameon=False)
+
+    caption = (
+        "One group's differences in value over the other's, in the blocks that hold both. Bands are 95% intervals "
+        "at each scale. A level line means equal D; a falling one, that the first group has the higher D."
+    )
+    return Panel("Ratio of roughness against scale", caption, 4, draw)
 
 
 def _title(strata: list[str], names: tuple[object, ...]) -> str:

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from geofractal._types import Array
 from geofractal.report.style import COLOURS, MARKERS
-from geofractal.report.words import with_interval
+from geofractal.results.words import with_interval
 
 if TYPE_CHECKING:
     from geofractal.scaling.estimate import Estimate

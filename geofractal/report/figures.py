@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.gridspec import SubplotSpec
 
+from geofractal.report.comparisons import ratio_panel
 from geofractal.report.curves import draw_curve, draw_local_dimension, plain_log_ticks
 from geofractal.report.fonts import find_fonts
 from geofractal.report.geography import colour_limits, draw_features, draw_image, draw_threshold
@@ -24,8 +25,8 @@ from geofractal.report.style import (
     label,
     new_figure,
 )
-from geofractal.report.words import significant
 from geofractal.results.tables import Results
+from geofractal.results.words import significant
 from geofractal.scaling.flags import is_unfit
 
 _MOST_HEAT_ROWS = 30
@@ -70,6 +71,7 @@ def result_panels(view: Overview) -> list[Panel]:
             _map(view),
             _by_band(view),
             _against_roughness(view),
+            ratio_panel(view.verdict, view.run["unit"]),
             _heat_map(view),
             _by_level(view),
             _log_log(view),

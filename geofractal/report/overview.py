@@ -10,7 +10,7 @@ from geofractal.errors import InputError
 from geofractal.report.style import band_label, distinct_labels, label
 from geofractal.results.leading import most_telling
 from geofractal.results.tables import Results
-from geofractal.workflows.comparison.groups import MOST_GROUPS_PAIRED, Comparison, compare_rows
+from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
 from geofractal.workflows.requests import request_of
 
 
@@ -46,13 +46,8 @@ class Overview:
         return grid.reindex(index=self.rows["item"].unique(), columns=self.rows["image"].unique())
 
     @cached
-    def comparison(self) -> Comparison | None:
-        if self.key != "zone" or not 2 <= self.measured["item"].nunique() <= MOST_GROUPS_PAIRED:
-            return None
-        rows = self.measured[["item", "image", "dimension", "ci_low", "ci_high", "flags"]]
-        rows = rows.assign(image=rows["image"].str.removeprefix("band "))
-        by = "zone" if self.noun == "zone" else "source"
-        return compare_rows(rows.rename(columns={"item": by, "image": "band"}), by)
+    def verdict(self) -> Verdict | None:
+        return verdict_on_zones(self.results)
 
     @cached
     def best_image(self) -> str:

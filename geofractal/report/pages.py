@@ -15,7 +15,7 @@ from geofractal._version import __version__
 from geofractal.io.write.destination import REPORT_SUFFIXES, Destination, check_output
 from geofractal.io.write.staging import write_text
 from geofractal.report import figures, prose
-from geofractal.report.comparisons import comparison_panel
+from geofractal.report.comparisons import comparison_panels
 from geofractal.report.overview import Overview
 from geofractal.report.style import Panel, as_data_uri
 from geofractal.report.tables import cell_text, estimate_tables
@@ -23,8 +23,10 @@ from geofractal.report.window_maps import map_panel, read_map
 from geofractal.results.request import Run
 from geofractal.results.tables import Results
 from geofractal.scaling.flags import FLAGS, split_flags
-from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.verdict import quantity
+from geofractal.workflows.comparison.outcome import TITLES, Comparison
+from geofractal.workflows.comparison.pairs import quantity
+from geofractal.workflows.comparison.ranking import rank_bands
+from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.requests import request_of
 from geofractal.workflows.surface.maps import RUN_TAG
 
@@ -36,7 +38,7 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
     destination = check_output(path, REPORT_SUFFIXES, overwrite, results.run["inputs"])
     view = Overview(results)
     counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
-    comparison = view.comparison
+    verdict = view.verdict
     return _write(
         destination,
         title=view.request.title,
@@ -44,39 +46,50 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
         findings=prose.findings(view),
         panels=figures.result_panels(view),
         tables={
-            f"Which {view.noun}s differ": pd.DataFrame() if comparison is None else comparison._pairs,
-            f"Bands, by how well they separate the {view.noun}s": pd.DataFrame()
-            if comparison is None
-            else comparison.ranking,
+            f"Which {view.noun}s differ": verdict.pairs if verdict else pd.DataFrame(),
+            f"Bands, by how well they separate the {view.noun}s": _ranking(verdict)
+            if verdict
+            else pd.DataFrame(),
             **estimate_tables(results),
         },
         flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
-        methods=prose.methods_paragraph(results.run, results.estimates),
+        methods=" ".join(
+            [
+                prose.methods_paragraph(results.run, results.estimates),
+                *([prose.how_compared(verdict)] if verdict else []),
+            ]
+        ),
+    )
+
+
+def _ranking(verdict: Verdict) -> pd.DataFrame:
+    """By the measure that leads. The p of F is left out, since it is about areas."""
+    return (
+        rank_bands(verdict.leading)[0]
+        .drop(columns="p", errors="ignore")
+        .assign(measure=quantity(verdict.leading.column))
     )
 
 
 def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: bool) -> Path:
     name = quantity(comparison.column)
-    if len(comparison.regression):
+    if comparison._judged is None:
         title, how = f"{name} against {comparison.by}", "was regressed by ordinary least squares on"
-        tests = "The rows were taken as independent."
+        tests = "The rows were taken as independent. All p-values are two-sided."
     else:
         title, how = f"{name} compared by {comparison.by}", "was compared by"
-        used = ", ".join(dict.fromkeys([*comparison.tests["test"], *comparison.anova["test"]])) or "none"
-        tests = f"The tests were: {used}. Those of pairs were adjusted by Holm's method, as one family for each method."
-    tables = {
-        heading.replace("_", " ").capitalize(): table for heading, table in comparison._tables().items()
-    }
+        tests = prose.how_compared(comparison._judged)
+    tables = {TITLES[heading]: table for heading, table in comparison._tables().items()}
     if "band" in comparison.tests:  # Then they are the same tests.
-        tables.pop("Band tests", None)
+        tables.pop(TITLES["band_tests"], None)
     return _write(
         check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs),
         title=title,
         run={"inputs": comparison._inputs[:1], "options": {"by": comparison.by, "column": comparison.column}},
-        findings=prose.comparison_findings(comparison),
-        panels=[comparison_panel(comparison)],
+        findings=[*comparison._findings, *comparison.notes],
+        panels=comparison_panels(comparison),
         tables={"Which groups differ": comparison._pairs, **tables},
-        methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {tests} All p-values are two-sided.",
+        methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {tests}",
     )
 
 

@@ -5,16 +5,25 @@ import pandas as pd
 from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
-from geofractal.report.words import count, significant, with_interval
 from geofractal.results.request import Run
+from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
-from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.verdict import difference_sentence, flag_sentence, quantity
+from geofractal.workflows.comparison.replicates import BLOCK_TEST, FEWEST_BLOCKS
+from geofractal.workflows.comparison.verdict import Verdict, flag_sentence
 from geofractal.workflows.requests import request_of
 
-_MOST_PAIRS_NAMED = 5
 _MANY = 20
+_OVER_BLOCKS = (
+    "Groups were compared within the square blocks of one lattice that held both, where there were at least "
+    f"{FEWEST_BLOCKS} such blocks. An effect is the difference in D, or the ratio of roughness, within those "
+    "blocks. Its error is from a jackknife over them, widened by the covariance of neighbouring blocks, with "
+    "Student's t."
+)
+_CORRECTED = (
+    "All p-values are two-sided, and were corrected by Holm's method over all pairs and bands of one measure and "
+    "method. Intervals are not corrected."
+)
 
 
 def _range(rows: pd.DataFrame, unit: str) -> str:
@@ -32,17 +41,21 @@ def findings(view: Overview) -> list[str]:
     if rows.empty:
         return ["No D could be measured. The flags below say why.", *failures]
     said = _main_feature(view) if view.request.has_main_feature else []
-    if view.comparison is None:
+    if view.verdict is None:
         said += [_overall(view, rows, of_levels), *_extremes(view, rows), *flag_sentence(rows)]
     else:
-        verdict, *pairs = _differences(view.comparison)
         by_method = f"By {view.method}: " if view.table["method"].nunique() > 1 else ""
-        said += [by_method + verdict, *pairs, _overall(view, rows, of_levels)]
+        said += [by_method + view.verdict.text, *view.verdict.details, _overall(view, rows, of_levels)]
     if differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
         said.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
-    said += [*_roughness(view, rows), *_moments(rows), *_methods(view), *_bends(view, rows)]
+    said += [
+        *_roughness(view, rows),
+        *_moments(rows),
+        *_methods(view),
+        *bend_sentence(rows, view.run["unit"]),
+    ]
     if missing := len(view.rows) - len(view.measured):
         said.append(f"{missing:,} of {count(len(view.rows), 'estimate')} have no D. The flags below say why.")
     return [*said, *failures, view.request.meaning]
@@ -93,22 +106,6 @@ def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
     return said or [f"The intervals single out no {noun} as having the highest or the lowest D."]
 
 
-def _differences(comparison: Comparison) -> list[str]:
-    pairs = comparison._pairs
-    if len(pairs) < 2:
-        return [comparison.verdict]
-    sound = pairs[pairs["differ"] & ~pairs.get("flagged", pd.Series(False, pairs.index))].head(
-        _MOST_PAIRS_NAMED
-    )
-    places, name = ["band"] if "clearest_in" in pairs else [], quantity(comparison.column)
-    said = [
-        difference_sentence(pair, name, places, comparison.by)
-        + (f" ({pair['method']})." if "method" in pair else ".")
-        for _, pair in sound.iterrows()
-    ]
-    return [comparison.verdict, *said]
-
-
 def _roughness(view: Overview, rows: pd.DataFrame) -> list[str]:
     if len(rows) > 1 or pd.isna((row := rows.iloc[0]).get("roughness")):
         return []
@@ -136,20 +133,15 @@ def _methods(view: Overview) -> list[str]:
     )
 
 
-def _bends(view: Overview, rows: pd.DataFrame) -> list[str]:
-    bent = rows.dropna(subset="crossover")
-    if bent.empty:
-        return []
-    subject = f"{len(bent):,} of {len(rows):,} curves bend, typically" if len(rows) > 1 else "The curve bends"
-    return [
-        f"{subject} near {significant(bent['crossover'].median(), 2)} {view.run['unit']}: D is about "
-        f"{bent['dimension_below'].median():.2f} below that scale and {bent['dimension_above'].median():.2f} above it. "
-        "Quote the range with D."
-    ]
-
-
-def comparison_findings(comparison: Comparison) -> list[str]:
-    return [*_differences(comparison), *comparison.notes]
+def how_compared(verdict: Verdict) -> str:
+    """For a methods paragraph."""
+    tests = pd.concat([grouping.tests["test"] for grouping in verdict.measures]).unique()
+    said = [_OVER_BLOCKS] if BLOCK_TEST in tests else []
+    if others := [name for name in tests if name not in (BLOCK_TEST, "none")]:
+        said.append(f"Pairs were compared as the areas or lines that they are ({listing(others)}).")
+    if not said:
+        return f"The groups were compared together ({listing(verdict.measures[0].anova['test'].unique())})."
+    return " ".join([*said, _CORRECTED])
 
 
 def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:

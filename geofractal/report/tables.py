@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from geofractal.report.words import significant, with_interval
 from geofractal.results.tables import Results
+from geofractal.results.words import p_text, significant, with_interval
 
 _KEYS = ("source", "time", "zone", "line", "band", "method")
 _IN_THE_FILE_ONLY = ("hurst", "fit_error", "amplitude", "r2", "level", "whole_set")
@@ -61,6 +61,6 @@ def cell_text(column: str, value: object) -> str:
         return f"{value:,}" if column == "samples" else str(value)
     if math.isnan(value):
         return ""
-    if column in ("p", "p_holm"):
-        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    if column == "p" or str(column).startswith(("p_holm", "p_areas")):
+        return p_text(value)
     return f"{value:.2f}" if "dimension" in str(column) else significant(value)

@@ -13,8 +13,8 @@ from geofractal.io.raster.stores import open_dataset
 from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.geography import draw_map_band
 from geofractal.report.style import Panel
-from geofractal.report.words import significant
 from geofractal.results.backdrop import IMAGE_CELLS
+from geofractal.results.words import significant
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.surface.maps import RUN_TAG
 

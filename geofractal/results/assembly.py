@@ -1,4 +1,4 @@
-"""From fits to the three tables of ``Results``."""
+"""From fits to the tables of ``Results``."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,9 +10,10 @@ from pandas.api.extensions import ExtensionArray
 
 from geofractal._types import Array
 from geofractal.io.vectors import set_aside
+from geofractal.results.backdrop import Backdrop
 from geofractal.results.leading import dimension_column
 from geofractal.results.request import Run
-from geofractal.results.tables import Results
+from geofractal.results.tables import Painter, Results
 from geofractal.scaling.fits import Fits
 
 _BESIDE_LINES = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
@@ -26,6 +27,8 @@ class Series(NamedTuple):
     band: str
     method: str
     fits: Fits
+    replicates: Mapping[str, Array] = {}
+    """Columns of that table, with the zones by number."""
 
 
 def assemble(
@@ -35,15 +38,28 @@ def assemble(
     series: Sequence[Series],
     run: Run,
     more: Mapping[str, object] | None = None,
+    *,
+    times: Mapping[str, str] = {},
+    backdrop: Backdrop | None = None,
+    painter: Painter | None = None,
 ) -> Results:
-    """``key`` is "zone" or "line", ``own`` their fields and geometry, and ``more`` further columns for those."""
+    """``key`` is "zone" or "line", ``own`` their fields and geometry, and ``more`` further columns for those.
+
+    ``times`` are the bands' dates.
+    """
     # What each method's curve shows is kept with the results, so that a plot can label its axes.
     run["options"]["curves"] = {one.method: [one.fits.law.scale, one.fits.law.statistic] for one in series}
+    estimates = _estimates_table(key, names, series)
+    if times:
+        estimates.insert(1, "time", estimates["band"].map(times))
     return Results(
-        _estimates_table(key, names, series),
+        estimates,
         _features_table(key, names, own, series, more),
         _curves_table(key, names, series),
         run,
+        _replicates_table(names, series),
+        _backdrop=backdrop,
+        _painter=painter,
     )
 
 
@@ -87,6 +103,22 @@ def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.Da
     }
     table["count"] = np.rint(table["count"]).astype(np.int64)
     return pd.DataFrame(table, copy=False)
+
+
+def _replicates_table(names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
+    """Ordered by series, zone and block. It leaves out the zones without a D, and the blocks without a sum."""
+    parts = []
+    for band, method, fits, columns in series:
+        if columns:
+            counted = np.any(
+                [values > 0 for name, values in columns.items() if name.startswith("count_")], axis=0
+            )
+            kept = counted & np.isfinite(fits.columns["dimension"])[columns["zone"]]
+            keys = {"zone": names.array.take(columns["zone"][kept]), "band": band, "method": method}
+            rest = {name: values[kept] for name, values in columns.items() if name != "zone"}
+            rest |= {name: values.astype(float) for name, values in rest.items() if name.startswith("count_")}
+            parts.append(pd.DataFrame(keys | rest))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def _texts(distinct: list[str], index: Array) -> ExtensionArray:

@@ -8,6 +8,7 @@ from geofractal.results.request import Run
 
 
 def migrate(estimates: pd.DataFrame, curves: pd.DataFrame, run: Run) -> None:
+    """Format 3 added the replicates. Earlier files cannot be given any, so their zones are compared as areas."""
     if run["format_version"] == 1:
         migrate_estimates(estimates)
         curves["fit"] = _straight_fits(curves)

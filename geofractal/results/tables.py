@@ -45,6 +45,9 @@ class Results:
         A row per point of each estimate's scaling curve.
     run : dict
         Versions, the analysis, the unit of all scales, the inputs, the options, and the inputs that failed.
+    replicates : DataFrame
+        A row per zone, band, method and block of one lattice, with the sums from which ``compare`` tests types.
+        Empty for lines, a CSV, and files of formats 1 and 2.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class Results:
     features: gpd.GeoDataFrame
     curves: pd.DataFrame
     run: Run
+    replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
     _backdrop: Backdrop | None = field(default=None, kw_only=True)
     _painter: Painter | None = field(default=None, kw_only=True)
 
@@ -97,6 +101,7 @@ class Results:
                 "estimates": self.estimates,
                 "curves": self.curves,
                 "run": result_files.run_table(self.run),
+                **({"replicates": self.replicates} if len(self.replicates) else {}),
             }
             result_files.write_geopackage(
                 destination, self.features, tables, feature_style(self.estimates, self.features)
@@ -207,9 +212,9 @@ def read_results(path: PathLike) -> Results:
     if not path.is_file():
         raise InputError(f"{path} does not exist.")
     if path.suffix.lower() == ".gpkg":
-        features, estimates, curves, run = result_files.read_geopackage(path)
+        features, estimates, curves, run, replicates = result_files.read_geopackage(path)
         migrate(estimates, curves, run)
-        return Results(estimates, features, curves, run)
+        return Results(estimates, features, curves, run, replicates)
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path} cannot be read as results: only .gpkg and .csv hold the estimates.")
     estimates = result_files.read_csv(path)

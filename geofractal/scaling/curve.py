@@ -35,6 +35,8 @@ class Law:
     """Whether the statistic is blind to a plane or a line, so that one leaves it only rounding noise."""
     span: float = 1.0
     """From the lowest possible D to the highest."""
+    in_height_unit: bool = True
+    """Whether the amplitude is proportional to the heights, so that it is a kind of roughness."""
 
     def dimension(self, slope: Array) -> Array:
         return self.offset + self.factor * slope

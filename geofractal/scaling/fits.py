@@ -25,6 +25,8 @@ class Fits:
     directions: Array
     jackknife: Array
     """Per curve: half the interval of D by the jackknife alone."""
+    weights: Array
+    """Per curve and point: how D changes with the log value. NaN for a curve without a D."""
 
     def __len__(self) -> int:
         return len(self.jackknife)
@@ -34,7 +36,9 @@ class Fits:
             {name: values[index] for name, values in table.items()}
             for table in (self.columns, self.flags, self.points)
         )
-        return replace(self, columns=columns, flags=flags, points=points, jackknife=self.jackknife[index])
+        return Fits(
+            self.law, columns, flags, points, self.directions, self.jackknife[index], self.weights[index]
+        )
 
     def flag(self, name: str, where: Array | bool) -> None:
         self.flags[name] = self.flags.get(name, np.zeros(len(self), dtype=bool)) | where
@@ -80,8 +84,8 @@ def join_fits(parts: list[Fits]) -> Fits:
             for name in names
         }
 
-    def by_point(name: str) -> Array:
-        arrays, width = [part.points[name] for part in parts], len(widest.directions)
+    def by_point(arrays: list[Array]) -> Array:
+        width = len(widest.directions)
         return np.concatenate(
             [
                 own if own.shape[1] == width else np.pad(own, ((0, 0), (0, width - own.shape[1])))
@@ -94,5 +98,6 @@ def join_fits(parts: list[Fits]) -> Fits:
         columns=by_name([part.columns for part in parts], np.nan),
         flags=by_name([part.flags for part in parts], False),
         jackknife=np.concatenate([part.jackknife for part in parts]),
-        points={name: by_point(name) for name in widest.points},
+        points={name: by_point([part.points[name] for part in parts]) for name in widest.points},
+        weights=by_point([part.weights for part in parts]),
     )

@@ -41,7 +41,8 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
     points["fit"] = np.where(chosen.points.used, values / np.exp(fit.residuals), np.nan)
     points |= local_dimensions(batch, chosen, error)
     flags = _flags(batch, chosen, limits, columns, crossover)
-    fits = Fits(law, columns, flags, points, batch.directions, abs(law.factor) * error.jackknife(fit.weights))
+    jackknife = abs(law.factor) * error.jackknife(fit.weights)
+    fits = Fits(law, columns, flags, points, batch.directions, jackknife, law.factor * fit.weights)
     fits.flag_range()
     for member in batch.family:
         _add_member(fits, batch, member, limits)

@@ -24,8 +24,8 @@ FLAGS = {
     "Use `method='box'`.",
     "self_crossing": "The line crosses itself, as a track may and a coast cannot. Its interval is widened to suit. "
     "If that is a fault of digitising, repair the line.",
-    "curved": "The log-log curve bends inside the fitted range, so D is a mix of two slopes. "
-    "Set `scales` to one side of the crossover.",
+    "curved": "The log-log curve bends inside the fitted range, so D is a mix of two slopes and holds for "
+    "that range alone.",
     "sill": "The straightest stretch is where the curve has levelled off, so D says only that distant values are "
     "unrelated. Set `scales` below it.",
     "tilted": "The overall slope lowers D by about 0.1 or more. `detrend=True` takes it out.",

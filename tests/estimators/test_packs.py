@@ -12,6 +12,8 @@ from geofractal._types import Window
 from geofractal.estimators.surface import differences
 from geofractal.estimators.surface.blocks import Blocks
 from geofractal.estimators.surface.census import Census, take_census
+from geofractal.estimators.surface.lattice import Lattice
+from geofractal.estimators.surface.slots import SlotLayout
 from geofractal.estimators.surface.stacks import Stack
 from geofractal.estimators.surface.tiles import Tile, ZonedStack, ZoneLayer
 
@@ -31,7 +33,9 @@ def tiles(draw):
     patch = draw(st.sampled_from([1, 3, 20]))
     labels = np.kron(random.integers(0, 4, gaps.shape), np.ones((patch, patch)))[window.within(window)]
     blocks = Blocks.for_zones(np.array([core] * 3), np.full(3, draw(st.sampled_from([50, 10**5]))))
-    layer = ZoneLayer.of(labels.astype(np.int32), window, core, blocks)
+    layer = ZoneLayer.of(
+        labels.astype(np.int32), window, core, SlotLayout.of(blocks, Lattice.over(np.array([core] * 3), 1))
+    )
     return Tile(ZonedStack(Stack([Stored(band, gaps, scale, 7) for band in bands]), layer), len(bands) - 1)
 
 

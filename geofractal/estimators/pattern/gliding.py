@@ -24,7 +24,7 @@ _BOX_VARIANCE, _NEARLY_FILLED = 1.3, 0.3
 
 
 def pattern_law(statistic: str, factor: float, scale: str = "side") -> Law:
-    return Law(statistic, offset=0, factor=factor, lowest=0, span=2, scale=scale)
+    return Law(statistic, offset=0, factor=factor, lowest=0, span=2, scale=scale, in_height_unit=False)
 
 
 def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tuple[Array, Array]:

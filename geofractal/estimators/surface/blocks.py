@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofractal._cached import cached
-from geofractal._compiled import kernel
 from geofractal._types import Array, Window
 from geofractal.scaling.curve import BLOCKS
 
@@ -59,12 +58,3 @@ class Blocks:
         group = np.minimum((middle * BLOCKS).astype(int), BLOCKS - 1)
         joining = (group[:, None, :] == np.arange(BLOCKS)[:, None]).astype(float)
         return [joining @ part[:, z_order] for part in tally]
-
-
-@kernel
-def block_at(layout: Array, blocks: int, zone: int, row: int, column: int) -> tuple[int, int]:
-    """A cell's block, and the column at which the next begins."""
-    side = layout[zone, 2]
-    across = (column - layout[zone, 1]) // side
-    block = ((row - layout[zone, 0]) // side * layout[zone, 3] + across) % blocks
-    return block, (across + 1) * side + layout[zone, 1]

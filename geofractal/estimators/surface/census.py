@@ -87,12 +87,12 @@ def count_cells(tile: Tile) -> Array:
 def _survey(together: ZonedStack) -> Array:
     layer = together.layer
     tallies = np.zeros((len(layer.zones), _STEPS.stop))
-    _add_places(together.labels, layer.packs, layer.blocks, tuple(layer.window), tallies)
+    _add_places(together.labels, layer.packs, layer.slots.zones, tuple(layer.window), tallies)
     return tallies
 
 
 @kernel
-def _add_places(labels: Array, packs: Packs, blocks: int, window: tuple[int, ...], out: Array) -> None:
+def _add_places(labels: Array, packs: Packs, slot_zones: Array, window: tuple[int, ...], out: Array) -> None:
     places, valid, lanes = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32), load(_LANE_NUMBERS, 0)
     for group in range(len(packs.groups)):
         cells = rows = columns = row_squares = crosses = column_squares = 0.0
@@ -107,7 +107,7 @@ def _add_places(labels: Array, packs: Packs, blocks: int, window: tuple[int, ...
             cells, rows, columns = cells + n, rows + n * y, columns + n * x + within
             row_squares, crosses = row_squares + n * y * y, crosses + y * (n * x + within)
             column_squares += x * (n * x + 2 * within) + total(own * own)
-        zone = packs.groups[group, 2] // blocks
+        zone = slot_zones[packs.groups[group, 2]]
         out[zone, _CELLS] += cells
         for index, value in enumerate((rows, columns, row_squares, crosses, column_squares)):
             out[zone, _PLACES_FROM + index] += value
@@ -125,7 +125,7 @@ def _inspect(together: ZonedStack) -> Array:
     layer, bands, width = together.layer, together.stack.bands, together.layer.window.shape[1]
     tallies = np.tile(_survey(together), (len(bands), 1, 1))
     ceilings = np.array([_ceiling(band.values.dtype) for band in bands], float)
-    _add_steps(*together.reaching(2 * width), layer.packs, layer.blocks, width, ceilings, tallies)
+    _add_steps(*together.reaching(2 * width), layer.packs, layer.slots.zones, width, ceilings, tallies)
     for own, band in zip(tallies, bands, strict=True):
         own[:, _STEPS] *= np.tile(band.scale ** np.arange(5), 2)
     return tallies
@@ -141,7 +141,7 @@ def _add_steps(
     values: tuple[Array, ...],
     labels: Array,
     packs: Packs,
-    blocks: int,
+    slot_zones: Array,
     width: int,
     ceilings: Array,
     out: Array,
@@ -149,7 +149,7 @@ def _add_steps(
     places, valid = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32)
     paired, tripled = np.empty(GROUP, np.uint32), np.empty(GROUP, np.uint32)
     for group in range(len(packs.groups)):
-        zone, label = packs.groups[group, 2] // blocks, packs.groups[group, 3]
+        zone, label = slot_zones[packs.groups[group, 2]], packs.groups[group, 3]
         held = hold(labels, packs, group, places, valid)
         for down in range(2 if held else 0):
             offset, first = width if down else 1, _STEPS_FROM + 5 * down

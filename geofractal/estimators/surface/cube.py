@@ -6,6 +6,7 @@ depends on the height unit. By default heights are exaggerated without limit, wh
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from geofractal._types import Array
@@ -25,7 +26,9 @@ def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] |
         return box_plan(_LAW, steps, default, box_ranges, shared_edges=True, scale_power=-3)
     cell = float(unit_length("all", *domain.spacing))
     heights = partial(_column_heights, positive("z_factor", z_factor), cell)
-    return box_plan(_LAW, steps, default, heights, shared_edges=True, scale_power=-3)
+    return box_plan(
+        replace(_LAW, in_height_unit=False), steps, default, heights, shared_edges=True, scale_power=-3
+    )
 
 
 def _column_heights(z_factor: float, cell: float, z: Array, boxes: Array, step: int) -> Array:

@@ -64,7 +64,7 @@ def _sum_stack(vectors: Array, q: float, order: int, signed: bool, together: Zon
     layer, bands = together.layer, len(together.stack.bands)
     offsets = vectors @ (layer.window.shape[1], 1)
     values, labels = together.reaching(order * int(offsets.max(initial=0)))
-    counts = np.zeros((layer.slots, len(vectors)))
+    counts = np.zeros((len(layer.slots.keys), len(vectors)))
     sums, plain = np.zeros((bands, *counts.shape)), np.zeros((bands * signed, *counts.shape))
     own = np.zeros(GROUP * LANES, np.int16 if values[0].dtype == np.uint8 else float)
     _pack_kernel(round(2 * q), order, signed)(values, labels, layer.packs, offsets, own, sums, counts, plain)

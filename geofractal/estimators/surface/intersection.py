@@ -5,6 +5,7 @@ contour has a lower dimension.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,9 +30,10 @@ _LAW = Law(
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
     steps, default = domain.steps("all", (2, 12), lags, smallest=2 if lags is None else 1, longest=32)
-    return box_plan(
+    boxes = box_plan(
         _LAW, steps, default, box_ranges, shared_edges=True, prepare=_side_of_plane, scale_power=-2
     )
+    return replace(boxes, has_replicates=False)
 
 
 def _side_of_plane(tile: Tile) -> Array:

@@ -24,7 +24,9 @@ from geofractal.estimators.surface.trend import residuals
 from geofractal.scaling.curve import Law
 from geofractal.scaling.regression import Fit, Points, PowerLaw, centre
 
-_LAW = Law("level-set length per unit of ground", offset=2, factor=-1, lowest=2, scale="step")
+_LAW = Law(
+    "level-set length per unit of ground", offset=2, factor=-1, lowest=2, scale="step", in_height_unit=False
+)
 _LAW_PER_LEVEL = Law(
     "boundary cells per unit of ground",
     offset=1,
@@ -76,6 +78,7 @@ def _plan_per_level(domain: Domain, levels: int, lags: Sequence[int] | None) -> 
         scale_power=-2,
         needs_trend=True,
         shape=_MeanOfStraightLevels(),
+        has_replicates=False,
     )
 
 

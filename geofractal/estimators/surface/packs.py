@@ -7,7 +7,7 @@ import numpy as np
 from geofractal._compiled import kernel
 from geofractal._types import Array, Window, label_type
 from geofractal.estimators.lanes import LANES, bits_of, count, first_unset, load
-from geofractal.estimators.surface.blocks import Blocks, block_at
+from geofractal.estimators.surface.slots import SlotLayout, slot_key
 
 GROUP = 64
 """Packs that are summed at a time. A lane of int16 holds the sum of so many differences of bytes."""
@@ -29,50 +29,61 @@ def flat_labels(labels: Array, zones: int) -> Array:
     return flat
 
 
-def pack(labels: Array, window: Window, core: Window, blocks: Blocks) -> tuple[Array, Packs]:
-    """From ``flat_labels``: the numbers of the zones that have a cell in the core, and their packs."""
-    zones, starts, members, slots = _find(labels, tuple(window), tuple(core), blocks.layout, blocks.count)
-    starts, members, groups = _sort(starts, members, slots, zones, blocks.count)
+class Slots(NamedTuple):
+    """Those that have a cell in a tile's core, numbered from 0."""
+
+    keys: Array
+    zones: Array
+    """Of each slot, as a position among the tile's zones."""
+    of_key: Array
+    """The slot's number plus 1, or 0."""
+
+
+def pack(labels: Array, window: Window, core: Window, layout: SlotLayout) -> tuple[Array, Slots, Packs]:
+    """From ``flat_labels``: the numbers of the zones that have a cell in the core, their slots and their packs."""
+    zones, slots, starts, members, pack_slots = _find(labels, tuple(window), tuple(core), layout)
+    starts, members, groups = _sort(starts, members, pack_slots, zones[slots.zones] + 1)
     # In the order of the rows, they find their cells in the processor's cache.
-    return zones, Packs(starts, members, groups[np.argsort(starts[groups[:, 0]])])
+    return zones, slots, Packs(starts, members, groups[np.argsort(starts[groups[:, 0]])])
 
 
 @kernel
 def _find(
-    labels: Array, window: tuple[int, ...], core: tuple[int, ...], layout: Array, blocks: int
-) -> tuple[Array, Array, Array, Array]:
+    labels: Array, window: tuple[int, ...], core: tuple[int, ...], layout: SlotLayout
+) -> tuple[Array, Slots, Array, Array, Array]:
     """A pack starts at the first cell that none has taken."""
-    local, zones = np.zeros(len(layout), np.int32), np.empty(len(layout), np.int64)
-    starts, members, slots = (
-        np.empty(len(labels), np.int32),
-        np.empty(len(labels), np.uint32),
-        np.empty(len(labels), np.int32),
-    )
-    found = packs = 0
+    positions, zones = np.zeros(len(layout.zones), np.int32), np.empty(len(layout.zones), np.int64)
+    of_key, most_slots = np.zeros(layout.keys, np.int32), min(layout.keys, len(labels))
+    keys, slot_zones = np.empty(most_slots, np.int64), np.empty(most_slots, np.int64)
+    starts, pack_slots = np.empty(len(labels), np.int32), np.empty(len(labels), np.int32)
+    members = np.empty(len(labels), np.uint32)
+    found = slots = packs = 0
     for row in range(core[0], core[2]):
         origin, column, taken = (row - window[0]) * (window[3] - window[1]) - window[1], core[1], 0
         while column < core[3]:
             zone = labels[origin + column] - 1
-            own = bits_of(load(labels, origin + column) == zone + 1)
+            alike = bits_of(load(labels, origin + column) == zone + 1)
             if zone >= 0:
-                if not local[zone]:
-                    zones[found], local[zone] = zone, found + 1
-                    found += 1
-                block, end = block_at(layout, blocks, zone, row, column)
-                own &= (1 << min(min(end, core[3]) - column, LANES)) - 1
-                starts[packs], members[packs] = origin + column, own
-                slots[packs] = (local[zone] - 1) * blocks + block
+                key, end = slot_key(layout, zone, row, column)
+                if not of_key[key]:
+                    if not positions[zone]:
+                        zones[found], positions[zone] = zone, found + 1
+                        found += 1
+                    keys[slots], slot_zones[slots], of_key[key] = key, positions[zone] - 1, slots + 1
+                    slots += 1
+                alike &= (1 << min(min(end, core[3]) - column, LANES)) - 1
+                starts[packs], members[packs], pack_slots[packs] = origin + column, alike, of_key[key] - 1
                 packs += 1
-            step = first_unset(taken | own)
-            column, taken = column + step, (taken | own) >> step
-    return zones[:found], starts[:packs], members[:packs], slots[:packs]
+            step = first_unset(taken | alike)
+            column, taken = column + step, (taken | alike) >> step
+    in_use = Slots(keys[:slots], slot_zones[:slots], of_key)
+    return zones[:found], in_use, starts[:packs], members[:packs], pack_slots[:packs]
 
 
 @kernel
-def _sort(
-    starts: Array, members: Array, slots: Array, zones: Array, blocks: int
-) -> tuple[Array, Array, Array]:
-    places = np.zeros(len(zones) * blocks, np.int64)
+def _sort(starts: Array, members: Array, slots: Array, slot_labels: Array) -> tuple[Array, Array, Array]:
+    """A counting sort of the packs by their slots."""
+    places = np.zeros(len(slot_labels), np.int64)
     for slot in slots:
         places[slot] += 1
     groups, found, end = np.empty((len(places) + len(slots) // GROUP, 4), np.int64), 0, 0
@@ -80,7 +91,7 @@ def _sort(
         places[slot], end = end, end + places[slot]
         for first in range(places[slot], end, GROUP):
             groups[found, 0], groups[found, 1] = first, min(first + GROUP, end)
-            groups[found, 2], groups[found, 3] = slot, zones[slot // blocks] + 1
+            groups[found, 2], groups[found, 3] = slot, slot_labels[slot]
             found += 1
     sorted_starts, sorted_members = np.empty_like(starts), np.empty_like(members)
     for index in range(len(slots)):

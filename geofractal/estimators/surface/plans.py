@@ -118,6 +118,8 @@ class SurfacePlan:
     """Of its differences."""
     detrended: bool = False
     """Whether each zone's plane is taken out, so that the fit has to allow for what goes with it."""
+    has_replicates: bool = True
+    """Whether a part of a zone shows the zone's curve. A level set crosses only some parts."""
 
     def scales(self, dy: Array, dx: Array) -> Array:
         """(zones, points) on the ground, from each zone's spacing."""

@@ -20,7 +20,7 @@ from geofractal.scaling.curve import Law
 def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] | None = None) -> SurfacePlan:
     classic = z_factor is not None
     name = "area per unit of ground" if classic else "mean gradient of the prisms' faces"
-    law = Law(name, offset=2, factor=-1, lowest=2, scale="side", biased=classic)
+    law = Law(name, offset=2, factor=-1, lowest=2, scale="side", biased=classic, in_height_unit=not classic)
     factor = positive("z_factor", z_factor) if classic else 1.0
     return square_plan(domain, law, partial(_area, domain.spacing, factor, float(classic)), lags)
 

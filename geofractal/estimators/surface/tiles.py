@@ -11,8 +11,9 @@ from geofractal._compiled import kernel
 from geofractal._heights import Stored
 from geofractal._types import Array, Outcome, Window
 from geofractal.estimators.lanes import LANES
-from geofractal.estimators.surface.blocks import Blocks, block_at
-from geofractal.estimators.surface.packs import Packs, flat_labels, pack
+from geofractal.estimators.surface.blocks import Blocks
+from geofractal.estimators.surface.packs import Packs, Slots, flat_labels, pack
+from geofractal.estimators.surface.slots import SlotLayout, slot_key
 from geofractal.estimators.surface.stacks import Stack, lengthened
 
 
@@ -27,32 +28,31 @@ class ZoneLayer:
     flat_labels: Array
     zones: Array
     """Numbers of the zones that have a cell in the core."""
-    layout: Array
-    blocks: int
+    layout: SlotLayout
+    slots: Slots
     packs: Packs
 
     @classmethod
-    def of(cls, labels: Array, window: Window, core: Window, blocks: Blocks) -> "ZoneLayer":
-        flat = flat_labels(labels, len(blocks.layout))
-        zones, packs = pack(flat, window, core, blocks)
+    def of(cls, labels: Array, window: Window, core: Window, layout: SlotLayout) -> "ZoneLayer":
+        flat = flat_labels(labels, len(layout.zones))
+        zones, slots, packs = pack(flat, window, core, layout)
         labels = flat[: labels.size].reshape(labels.shape)
-        return cls(window, core, labels, flat, zones, blocks.layout, blocks.count, packs)
+        return cls(window, core, labels, flat, zones, layout, slots, packs)
 
-    @property
-    def slots(self) -> int:
-        """A slot is one block of one zone."""
-        return len(self.zones) * self.blocks
+    @classmethod
+    def whole(cls, window: Window, core: Window) -> "ZoneLayer":
+        """One zone with one slot."""
+        return cls.of(np.ones(window.shape, np.int16), window, core, SlotLayout.of(Blocks.single(core)))
 
     @cached
     def runs(self) -> Array:
         """(row, start, stop, slot) of each stretch of cells that share a slot."""
-        first_slots = np.zeros(len(self.layout), np.int64)
-        first_slots[self.zones] = np.arange(0, self.slots, self.blocks)
         inner = self.core.shift(-self.window.top, -self.window.left)
-        return _find_runs(self.labels, tuple(inner), *self.window[:2], self.layout, self.blocks, first_slots)
+        return _find_runs(self.labels, tuple(inner), *self.window[:2], self.layout, self.slots.of_key)
 
     def new_sums(self, points: int) -> tuple[Array, Array]:
-        return np.zeros((self.slots, points)), np.zeros((self.slots, points))
+        shape = len(self.slots.keys), points
+        return np.zeros(shape), np.zeros(shape)
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Tile:
 
 @kernel
 def _find_runs(
-    labels: Array, core: tuple[int, ...], top: int, left: int, layout: Array, blocks: int, first_slots: Array
+    labels: Array, core: tuple[int, ...], top: int, left: int, layout: SlotLayout, slot_of_key: Array
 ) -> Array:
     runs, count = np.empty(((core[2] - core[0]) * (core[3] - core[1]), 4), np.int32), 0
     for row in range(core[0], core[2]):
@@ -125,12 +125,12 @@ def _find_runs(
             if label == 0:
                 start += 1
                 continue
-            block, end = block_at(layout, blocks, label - 1, row + top, start + left)
+            key, end = slot_key(layout, label - 1, row + top, start + left)
             stop, limit = start + 1, min(core[3], end - left)
             while stop < limit and line[stop] == label:
                 stop += 1
             runs[count, 0], runs[count, 1], runs[count, 2] = row, start, stop
-            runs[count, 3] = first_slots[label - 1] + block
+            runs[count, 3] = slot_of_key[key] - 1
             count += 1
             start = stop
     return runs[:count]

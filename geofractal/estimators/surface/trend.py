@@ -42,17 +42,17 @@ class Trend:
 
 def tile_moments(tile: Tile) -> tuple[Array, Array, Array]:
     layer = tile.layer
-    count, mean, moments = _moments(tile.z, layer.runs, layer.blocks, len(layer.zones))
+    count, mean, moments = _moments(tile.z, layer.runs, layer.slots.zones, len(layer.zones))
     mean[:, :2] += layer.window[:2]
     return count, mean, moments
 
 
 @kernel
-def _moments(z: Array, runs: Array, blocks: int, zones: int) -> tuple[Array, Array, Array]:
+def _moments(z: Array, runs: Array, slot_zones: Array, zones: int) -> tuple[Array, Array, Array]:
     count, origin = np.zeros(zones), np.full((zones, 3), np.nan)
     sums, moments = np.zeros((zones, 3)), np.zeros((zones, 3, 3))
     for run in range(len(runs)):
-        row, start, zone = runs[run, 0], runs[run, 1], runs[run, 3] // blocks
+        row, start, zone = runs[run, 0], runs[run, 1], slot_zones[runs[run, 3]]
         line = z[row, start : runs[run, 2]]
         i = 0
         while np.isnan(origin[zone, 2]) and i < len(line):

@@ -14,7 +14,8 @@ from pathlib import Path
 from geofractal.errors import OutputError, listing
 from geofractal.io.write import layer_styles
 
-RESULT_LAYERS = ("features", "estimates", "curves", "run")
+LAYERS_OF_EVERY_RESULT = ("features", "estimates", "curves", "run")
+RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, "replicates")
 _SECONDS_BEFORE_WORK, _SECONDS_AFTER_WORK = 3, 60
 """How long to wait for another program's lock. Finished work is worth waiting longer for."""
 _FORMAT_1_COLUMNS = {

@@ -20,11 +20,11 @@ from geofractal.errors import InputError, listing, warn
 from geofractal.io.tables.cells import GAPS
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geopackage import RESULT_LAYERS, mark_as_ours, quoted
+from geofractal.io.write.geopackage import LAYERS_OF_EVERY_RESULT, mark_as_ours, quoted
 from geofractal.io.write.layer_styles import set_style
 from geofractal.io.write.staging import incomplete, staged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FEATURE_DRIVERS = {
     ".gpkg": "GPKG",
     ".geojson": "GeoJSON",
@@ -206,10 +206,13 @@ def run_table(run: Mapping[str, object]) -> pd.DataFrame:
     return pd.DataFrame([row])
 
 
-def read_geopackage(path: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+def read_geopackage(
+    path: Path,
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any], pd.DataFrame]:
+    """The features, estimates, curves, run and replicates."""
     try:
-        missing = set(RESULT_LAYERS) - set(pyogrio.list_layers(path)[:, 0])
-        if missing:
+        layers = set(pyogrio.list_layers(path)[:, 0])
+        if missing := set(LAYERS_OF_EVERY_RESULT) - layers:
             raise InputError(
                 f"{path} does not hold geofractal's results: it has no layer {listing(sorted(missing))}."
             )
@@ -220,9 +223,16 @@ def read_geopackage(path: Path) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.Data
                 f"This version reads formats up to {FORMAT_VERSION}: upgrade it."
             )
         run |= {key: json.loads(run[key]) for key in ("inputs", "options", "failures")}
-        features, estimates, curves = (pyogrio.read_dataframe(path, layer=name) for name in RESULT_LAYERS[:3])
+        features, estimates, curves = (
+            pyogrio.read_dataframe(path, layer=name) for name in LAYERS_OF_EVERY_RESULT[:3]
+        )
+        # Beside results that have none, a layer of this name is the user's.
+        is_ours = (
+            "replicates" in layers and "least_count" in pyogrio.read_info(path, layer="replicates")["fields"]
+        )
+        replicates = pyogrio.read_dataframe(path, layer="replicates") if is_ours else pd.DataFrame()
     except InputError:
         raise
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, KeyError, ValueError) as error:
         raise InputError(f"{path} cannot be read as geofractal's results: {error}") from None
-    return features, estimates, curves, run
+    return features, estimates, curves, run, replicates

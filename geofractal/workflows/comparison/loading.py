@@ -4,8 +4,9 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from geofractal._types import PathLike
@@ -21,15 +22,28 @@ KEYS = ("source", "time", "zone", "line", "band", "method")
 _NUMBERS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max")
 
 
+class Loaded(NamedTuple):
+    estimates: pd.DataFrame
+    """With their features' fields beside them."""
+    replicates: pd.DataFrame
+    """Each with the index of its row of the estimates, as ``estimate``."""
+    inputs: list[str]
+    """The files that must not be replaced."""
+    unit: str = "input units"
+    """Of the scales."""
+
+
 def load_estimates(
     given: Estimates | Sequence[Estimates], decimal: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """One table, in which ``source`` tells several inputs apart, and the files that must not be replaced."""
+) -> Loaded:
+    """As one table, in which ``source`` tells several inputs apart."""
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No results were given.")
-    tables, inputs = zip(*(_load(source, decimal, encoding) for source in sources), strict=True)
-    table = tables[0]
+    tables, replicates, inputs, units = zip(
+        *(_load(source, decimal, encoding) for source in sources), strict=True
+    )
+    table, blocks = tables[0], replicates[0]
     if len(sources) > 1:
         names = [Path(files[0]).stem if files else "table" for files in inputs]
         if len(set(names)) < len(names):
@@ -38,11 +52,30 @@ def load_estimates(
             one.assign(source=name + ": " + one["source"].astype(str) if "source" in one else name)
             for name, one in zip(names, tables, strict=True)
         )
-        table = pd.concat(named, ignore_index=True)
+        table, firsts = pd.concat(named, ignore_index=True), np.cumsum([0, *map(len, tables)])
+        moved = [
+            one.assign(estimate=one["estimate"] + firsts[n]) for n, one in enumerate(replicates) if len(one)
+        ]
+        blocks = pd.concat(moved, ignore_index=True) if moved else blocks
     if "whole_set" in table and table["whole_set"].dtype == bool:
         # A level's set repeats its lines.
         table = table[~table["whole_set"]]
-    return table, [file for files in inputs for file in files]
+    return Loaded(
+        table, blocks, [file for files in inputs for file in files], " or ".join(dict.fromkeys(units))
+    )
+
+
+def replicates_by_estimate(results: Results) -> pd.DataFrame:
+    """Each with the position of its row in the estimates."""
+    if results.replicates.empty:
+        return pd.DataFrame()
+    keys = [key for key in KEYS if key in results.replicates and key in results.estimates]
+    positions = results.estimates[keys].assign(estimate=np.arange(len(results.estimates)))
+    return results.replicates.merge(positions).drop(columns=keys)
+
+
+def find_columns(table: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
+    return [find_column(table, name) for name in (names.split(",") if isinstance(names, str) else names)]
 
 
 def find_column(table: pd.DataFrame, wanted: str) -> str:
@@ -54,15 +87,12 @@ def find_column(table: pd.DataFrame, wanted: str) -> str:
     return matching[0]
 
 
-def _load(
-    source: Results | pd.DataFrame | PathLike, decimal: str | None, encoding: str | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The estimates with their features' fields beside them, and the files that must not be replaced."""
+def _load(source: Results | pd.DataFrame | PathLike, decimal: str | None, encoding: str | None) -> Loaded:
     inputs = [os.fspath(source)] if isinstance(source, str | os.PathLike) else []
     if inputs and Path(inputs[0]).suffix.lower() == ".gpkg":
         source = read_results(inputs[0])
     if isinstance(source, Results):
-        table, features = source.estimates, source.features
+        table, features = source.estimates.reset_index(drop=True), source.features
         keys = [key for key in ("source", "zone", "line") if key in table and key in features]
         if keys:
             table = table.merge(
@@ -70,7 +100,9 @@ def _load(
                 on=keys,
                 how="left",
             )
-        return table, [*inputs, *source.run["inputs"]]
+        return Loaded(
+            table, replicates_by_estimate(source), [*inputs, *source.run["inputs"]], source.run["unit"]
+        )
     table = (
         _read_plain_table(source, decimal, encoding)
         if inputs
@@ -81,7 +113,7 @@ def _load(
         raise InputError(
             f"The table needs one column of numbers named 'dimension'. It has: {listing(table.columns)}."
         )
-    return table, inputs
+    return Loaded(table, pd.DataFrame(), inputs)
 
 
 def _as_ours(name: str) -> str:

@@ -11,6 +11,17 @@ from geofractal._public import public
 from geofractal._types import PathLike
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import check_output
+from geofractal.workflows.comparison.verdict import Verdict
+
+TITLES = {
+    "summary": "Each group",
+    "tests": "Pairs of groups (two-sided p, and with Holm's correction)",
+    "anova": "All groups together, as areas",
+    "ranking": "Bands, by how well they separate the zones or groups as areas",
+    "band_tests": "Pairs within each band",
+    "regression": "Least-squares lines",
+}
+"""Of a comparison's tables."""
 
 
 @dataclass(eq=False, repr=False)
@@ -24,9 +35,11 @@ class Comparison:
     summary : DataFrame
         Count, mean and spread of D in each group.
     tests : DataFrame
-        Each pair of groups, with two-sided ``p``, and Holm's correction of it over all tests of the method.
+        Each pair of groups, with two-sided ``p``, and Holm's correction of it over all tests of the method. A test
+        over blocks has its ``effect`` with an interval, and no ``p`` if the pair shares too few blocks. ``p_areas``
+        is then that of the two areas as such.
     anova : DataFrame
-        All groups together.
+        All groups together, as areas.
     ranking : DataFrame
         Bands, the one that best separates the zones or groups first. Empty for a single band.
     band_tests : DataFrame
@@ -34,7 +47,7 @@ class Comparison:
     notes : list of str
         What makes the comparison doubtful.
     verdict : str
-        The answer, in a sentence for each method.
+        The answer for each method, the largest effect first. With D it covers the roughness too.
     column : str
         What was compared: ``"dimension"``, unless another column was asked for.
     regression : DataFrame
@@ -58,14 +71,21 @@ class Comparison:
     verdict: str = ""
     column: str = "dimension"
     regression: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _pairs: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
-    """A row for each pair of groups: where they differ, and where most clearly."""
+    _judged: Verdict | None = field(default=None, kw_only=True)
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    _unit: str = field(default="", kw_only=True)
     _inputs: Sequence[str] = field(default=(), kw_only=True)
 
+    @property
+    def _findings(self) -> list[str]:
+        return [self.verdict, *(self._judged.details if self._judged else ())]
+
+    @property
+    def _pairs(self) -> pd.DataFrame:
+        return self._judged.pairs if self._judged else pd.DataFrame()
+
     def _tables(self) -> dict[str, pd.DataFrame]:
-        names = ("summary", "tests", "anova", "ranking", "band_tests", "regression")
-        return {name: getattr(self, name) for name in names if len(getattr(self, name))}
+        return {name: getattr(self, name) for name in TITLES if len(getattr(self, name))}
 
     @property
     def _main_table(self) -> pd.DataFrame:
@@ -125,9 +145,9 @@ class Comparison:
         return write_comparison_report(self, path, overwrite)
 
     def __repr__(self) -> str:
-        return f"{self.verdict}\n\n{self._main_table.round(4).to_string(max_rows=30, index=False)}"
+        return f"{self.verdict}\n\n{self._main_table.round(3).to_string(max_rows=30, index=False)}"
 
     def _repr_html_(self) -> str:
         return (
-            f"<p>{html.escape(self.verdict)}</p>{self._main_table.round(4).to_html(max_rows=30, index=False)}"
+            f"<p>{html.escape(self.verdict)}</p>{self._main_table.round(3).to_html(max_rows=30, index=False)}"
         )

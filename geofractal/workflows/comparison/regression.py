@@ -2,18 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from geofractal.errors import InputError, OptionError
 from geofractal.workflows.comparison.loading import KEYS, find_column
 from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.statistics import SIGNIFICANT, holm
-from geofractal.workflows.comparison.verdict import flag_sentence, quantity
+from geofractal.workflows.comparison.pairs import quantity
+from geofractal.workflows.comparison.statistics import holm, is_significant
+from geofractal.workflows.comparison.verdict import flag_sentence
 
 _MOST_SENTENCES = 6
 
 
-def regress(table: pd.DataFrame, column: str, against: str, strata: list[str] | None) -> Comparison:
+def regress(
+    table: pd.DataFrame, column: str, against: str, strata: list[str] | None, inputs: list[str]
+) -> Comparison:
     of_methods = "method" in table and against in set(table["method"])
     if of_methods:
         keys = [key for key in KEYS if key in table and key != "method"]
@@ -43,11 +45,19 @@ def regress(table: pd.DataFrame, column: str, against: str, strata: list[str] | 
     fitted["p_holm"] = holm(fitted["p"].to_numpy())
     said = [_sentence(line, strata, column, against) for _, line in fitted.head(_MOST_SENTENCES).iterrows()]
     empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
+    if "zone" in rows:
+        said.append(
+            "The zones are taken as independent; where neighbours are alike, the interval is too narrow."
+        )
     verdict = " ".join([*said, *flag_sentence(rows)])
-    return Comparison(against, **empty, verdict=verdict, column=column, regression=fitted, _rows=rows)
+    return Comparison(
+        against, **empty, verdict=verdict, column=column, regression=fitted, _rows=rows, _inputs=inputs
+    )
 
 
 def _line(rows: pd.DataFrame) -> dict[str, object]:
+    from scipy import stats
+
     fit = stats.linregress(rows["_x"], rows["_value"])
     half = stats.t.ppf(0.975, len(rows) - 2) * fit.stderr
     return {
@@ -63,7 +73,7 @@ def _line(rows: pd.DataFrame) -> dict[str, object]:
 
 def _sentence(line: pd.Series, strata: list[str], column: str, against: str) -> str:
     trend = "shows no trend"
-    if line["p_holm"] < SIGNIFICANT:
+    if is_significant(line["p_holm"]):
         trend = "rises" if line["slope"] > 0 else "falls"
     subject = quantity(column) + (f" ({', '.join(map(str, line[strata]))})" if strata else "")
     return (

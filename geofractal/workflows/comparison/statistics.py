@@ -5,19 +5,39 @@ import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from geofractal._types import Array
+from geofractal.scaling.intervals import Z95
 
 SIGNIFICANT = 0.05
 
 Test = dict[str, object]
 """A row of a table of tests."""
-Groups = Mapping[Hashable, pd.DataFrame]
-"""Rows with a ``value`` and an ``error``, indexed by what they could be paired on."""
+
+
+class Group(NamedTuple):
+    values: pd.Series
+    """Indexed by what they could be paired on."""
+    mean: float
+    error: float
+    """Of the mean. A lone estimate has no spread, so its own interval stands in."""
+
+    @classmethod
+    def of(cls, values: pd.Series, errors: Array) -> "Group":
+        return cls(values, values.to_numpy().mean(), values.sem() if len(values) > 1 else errors[0])
+
+
+Groups = Mapping[Hashable, Group]
+
+
+def is_significant(p: Any) -> Any:
+    """A p that would be printed as 0.050 is not."""
+    return p < SIGNIFICANT - 0.0005
 
 
 def holm(p: Array) -> Array:
@@ -34,7 +54,7 @@ def _ratio(top: float, bottom: float) -> float:
     return math.copysign(math.inf, top) if bottom >= 0 and abs(top) > 1e-14 else math.nan
 
 
-def _shared(a: pd.DataFrame, b: pd.DataFrame) -> pd.Index | None:
+def _shared(a: pd.Series, b: pd.Series) -> pd.Index | None:
     """What the two groups both measure, if that is most of the smaller one."""
     if not (a.index.is_unique and b.index.is_unique):
         return None
@@ -42,19 +62,23 @@ def _shared(a: pd.DataFrame, b: pd.DataFrame) -> pd.Index | None:
     return shared if len(shared) >= max(2, min(len(a), len(b)) / 2) else None
 
 
-def compare_two(a: pd.DataFrame, b: pd.DataFrame, may_pair: bool) -> Test:
-    shared = _shared(a, b) if may_pair else None
-    first, second = a["value"], b["value"]
+def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
+    first, second, difference = a.values, b.values, a.mean - b.mean
+    shared = _shared(first, second) if may_pair else None
     if shared is not None:
         first, second = first.loc[shared], second.loc[shared]
-    difference = first.mean() - second.mean()
+        difference = first.mean() - second.mean()
     if min(len(first), len(second)) > 1:
+        # SciPy's tests take long to import, and a run with classes does without them.
+        from scipy import stats
+
         with _allowing_equal_values():
             found = (
                 stats.ttest_ind(first, second, equal_var=False)
                 if shared is None
                 else stats.ttest_rel(first, second)
             )
+            low, high = found.confidence_interval()
         test, t, freedom, p = (
             "Welch t" if shared is None else "paired t",
             found.statistic,
@@ -62,14 +86,13 @@ def compare_two(a: pd.DataFrame, b: pd.DataFrame, may_pair: bool) -> Test:
             found.pvalue,
         )
     else:
-        # A lone estimate has no spread, so its own interval stands in.
-        error = math.hypot(*(own["value"].sem() if len(own) > 1 else own["error"].iloc[0] for own in (a, b)))
-        larger = max(len(a), len(b))
+        error, larger = math.hypot(a.error, b.error), max(len(first), len(second))
         test, freedom = (
             ("z from intervals", math.inf) if larger == 1 else ("t with an interval", larger - 1.0)
         )
-        t = _ratio(difference, error)
-        test, p = "none" if math.isnan(error) else test, 2 * stats.t.sf(abs(t), freedom)
+        t, half = _ratio(difference, error), error * (Z95 if larger == 1 else special.stdtrit(freedom, 0.975))
+        test, p = "none" if math.isnan(error) else test, 2 * special.stdtr(freedom, -abs(t))
+        low, high = difference - half, difference + half
     return {
         "test": test,
         "n_a": len(first),
@@ -78,6 +101,8 @@ def compare_two(a: pd.DataFrame, b: pd.DataFrame, may_pair: bool) -> Test:
         "t": t,
         "df": float(freedom),
         "p": p,
+        "difference_low": low,
+        "difference_high": high,
     }
 
 
@@ -97,9 +122,9 @@ def compare_pairs(groups: Groups, may_pair: bool) -> list[Test]:
 
 def _f_test(test: str, f: float, df_between: float, df_within: float) -> Test:
     p = (
-        stats.f.sf(f, df_between, df_within)
+        special.fdtrc(df_between, df_within, f)
         if math.isfinite(df_within)
-        else stats.chi2.sf(f * df_between, df_between)
+        else special.chdtrc(df_between, f * df_between)
     )
     return {"test": test, "F": f, "df_between": df_between, "df_within": df_within, "p": p}
 
@@ -109,12 +134,12 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
 
     With one estimate per group there is no spread within groups, and their intervals take its place.
     """
-    values = [group["value"] for group in groups.values()]
+    values = [group.values for group in groups.values()]
     count, everything = len(values), np.concatenate(values)
     if count < 2:
         return []
     if len(everything) == count:
-        errors = np.concatenate([group["error"] for group in groups.values()])
+        errors = np.array([group.error for group in groups.values()])
         if not np.all(errors > 0):
             return []
         deviations = (everything - np.average(everything, weights=errors**-2)) / errors
@@ -123,6 +148,8 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
                 "heterogeneity from intervals", deviations @ deviations / (count - 1), count - 1, math.inf
             )
         ]
+    from scipy import stats
+
     with _allowing_equal_values():
         tests = [
             _f_test("one-way ANOVA", stats.f_oneway(*values).statistic, count - 1, len(everything) - count)

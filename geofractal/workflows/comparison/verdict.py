@@ -1,118 +1,303 @@
-"""A comparison's answer: one row for each pair of groups, and a sentence."""
+"""A comparison's answer, in words for a results section: the largest effect first, for D and for roughness."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from geofractal._cached import cached
 from geofractal.errors import listing
+from geofractal.results.tables import Results
+from geofractal.results.words import count, p_text, significant
 from geofractal.scaling.flags import UNFIT_TO_RANK, is_unfit, split_flags
-from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.statistics import SIGNIFICANT
+from geofractal.workflows.comparison.grouping import IMAGE_KEYS, MOST_GROUPS_PAIRED, Grouping, split
+from geofractal.workflows.comparison.loading import KEYS, replicates_by_estimate
+from geofractal.workflows.comparison.pairs import pair_table, quantity, shown_pairs
+from geofractal.workflows.comparison.replicates import FEWEST_BLOCKS
+from geofractal.workflows.comparison.statistics import SIGNIFICANT, is_significant
+
+_MOST_PAIRS_NAMED, _MOST_PAIRS_DRAWN = 5, 3
 
 
-def quantity(column: str) -> str:
-    return "D" if column == "dimension" else column
+class Ratio(NamedTuple):
+    """The roughness of one group over another's, against scale."""
+
+    name: str
+    method: str
+    curve: pd.DataFrame
 
 
-def pair_table(tests: pd.DataFrame, rows: pd.DataFrame, by: str, strata: list[str]) -> pd.DataFrame:
-    """``clearest_in`` passes over a difference that rests on flagged estimates, if there is another."""
-    tests = tests[tests["p"].notna()]
-    if tests.empty:
-        return pd.DataFrame()
-    methods, places = [key for key in strata if key == "method"], [key for key in strata if key != "method"]
-    unfit = rows["flags"].map(is_unfit) if "flags" in rows else pd.Series(False, rows.index)
-    # The mean of many estimates is sound though each has few samples.
-    lone = unfit.groupby([rows[key] for key in [*strata, by]]).agg(lambda own: len(own) == 1 and own.all())
-    flagged = {key if strata else (key,) for key in lone.index[lone.to_numpy(bool)]}
-    tests = tests.assign(
-        differ=tests["p_holm"] < SIGNIFICANT,
-        flagged=[
-            not flagged.isdisjoint([(*own, a), (*own, b)])
-            for *own, a, b in tests[[*strata, "a", "b"]].to_numpy(object)
-        ],
-        place=[" ".join(map(str, own)) for own in tests[places].to_numpy(object)],
-    )
-    found = []
-    for _, own in tests.groupby([*methods, *_unordered_pairs(tests)], sort=False):
-        best = own.sort_values(["differ", "flagged", "p"], ascending=[False, True, True]).iloc[0]
-        row = best[[*methods, "a", "b", "differ"]].to_dict()
-        if places:
-            row |= {"differ_in": listing(own.loc[own["differ"], "place"], 12), "clearest_in": best["place"]}
-        found.append(row | best[["difference", "p_holm", "flagged"]].to_dict())
-    table = pd.DataFrame(found).sort_values([*methods, "p_holm"], kind="stable", ignore_index=True)
-    return table if table["flagged"].any() else table.drop(columns="flagged")
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The one way in which groups are judged: for the command, the reports and the terminal alike."""
 
+    measures: Sequence[Grouping]
+    """The first is the column that was asked for."""
 
-def _unordered_pairs(tests: pd.DataFrame) -> list[pd.Series]:
-    a, b = tests["a"].astype(str), tests["b"].astype(str)
-    return [a.where(a < b, b), b.where(a < b, a)]
-
-
-def verdict_on(found: Comparison, strata: list[str]) -> str:
-    pairs, tests, anova = found._pairs, found.tests.dropna(subset="p"), found.anova
-    if pairs.empty and anova.empty:
-        reason = (
-            "there is one group"
-            if found.summary[found.by].nunique() < 2
-            else "each group has one value and no interval"
+    @classmethod
+    def on(cls, grouping: Grouping) -> "Verdict":
+        """Roughness goes with D, unless the groups differ in their unit or have but one roughness."""
+        rows = grouping.rows
+        has_roughness = (
+            "roughness" in rows and rows["roughness"].dtype.kind == "f" and rows["roughness"].notna().any()
         )
-        return f"Nothing can be tested, since {reason}."
-    places, said = [key for key in strata if key != "method"], []
-    for method in found.summary["method"].unique() if "method" in strata else [None]:
-        own_pairs, own_tests, own_anova = (
-            table if method is None or table.empty else table[table["method"] == method]
-            for table in (pairs, tests, anova)
+        if (
+            grouping.column != "dimension"
+            or grouping.by in ("band", "method", "roughness")
+            or not has_roughness
+        ):
+            return cls([grouping])
+        roughness = Grouping.of(
+            rows, grouping.replicates, "roughness", grouping.by, grouping.strata, grouping.paired
         )
-        if len(own_pairs):
-            answer = _on_pairs(found, own_pairs, own_tests, places)
-        elif len(own_anova):
-            answer = _on_all(found, own_anova)
-        else:
-            continue
-        said.append(answer if method is None else f"By {method}: {answer}")
-    return " ".join([*said, *flag_sentence(found._rows)])
+        return cls([grouping, roughness])
+
+    @cached
+    def _families(self) -> list["_Family"]:
+        """By method, and within a method the measure that parts the groups most comes first."""
+        families = []
+        for grouping in self.measures:
+            pairs = pair_table(grouping)
+            for labels, _ in split(grouping.rows, grouping.methods):
+                families.append(_Family(grouping, labels, _where(pairs, labels)))
+        methods = [family.labels for family in families]
+        return sorted(families, key=lambda family: (methods.index(family.labels), -family.reach))
+
+    @property
+    def leading(self) -> Grouping:
+        return self._families[0].grouping
+
+    @cached
+    def text(self) -> str:
+        said = []
+        method: dict[str, object] = {}
+        for family in self._families:
+            if answer := family.answer():
+                said.append(answer if family.labels == method else f"By {family.labels['method']}: {answer}")
+                method = family.labels
+        asked = self.measures[0]
+        if not said:
+            is_lone = asked.rows[asked.by].nunique() < 2
+            reason = "there is one group" if is_lone else "each group has one value and no interval"
+            return f"Nothing can be tested, since {reason}."
+        return " ".join([*said, *self._scope(), *flag_sentence(asked.rows)])
+
+    def _scope(self) -> list[str]:
+        """What a test without replicates may be taken to say."""
+        asked = self.measures[0]
+        as_areas = [family for family in self._families if not family.is_over_blocks and family.answer()]
+        if not as_areas:
+            return []
+        things = "lines" if "line" in asked.rows else "areas"
+        scope = (
+            f"these {things} only"
+            if asked.by in (*IMAGE_KEYS, "method")
+            else f"these {things}, not their types"
+        )
+        names = dict.fromkeys(family.labels.get("method") for family in as_areas)
+        if len(as_areas) < len(self._families) and None not in names:
+            return [f"{listing(names)} cannot be paired over blocks, so that is a finding about {scope}."]
+        return [f"This is a finding about {scope}."]
+
+    @cached
+    def details(self) -> list[str]:
+        """The pairs after the first, and what the areas themselves show."""
+        sentences = [
+            *((family, text) for family in self._families for text in family.further_pairs()),
+            *((family, text) for family in self._families for text in family.on_areas() if family.is_tested),
+        ]
+        return [
+            f"By {family.labels['method']}: {text}" if family.labels else text for family, text in sentences
+        ]
+
+    @cached
+    def pairs(self) -> pd.DataFrame:
+        tables = [family.pairs for family in self._families if len(family.pairs)]
+        return shown_pairs(pd.concat(tables), self.measures[0]) if tables else pd.DataFrame()
+
+    @cached
+    def ratios(self) -> list[Ratio]:
+        """For the pairs whose roughness differs most, by the first method that can show it."""
+        for family in self._families:
+            if family.grouping.column == "roughness" and family.is_over_blocks and (found := family.ratios()):
+                return found
+        return []
 
 
-def _on_pairs(found: Comparison, pairs: pd.DataFrame, tests: pd.DataFrame, places: list[str]) -> str:
-    name, differing = quantity(found.column), pairs[pairs["differ"]]
+def verdict_on_zones(results: Results) -> Verdict | None:
+    """That on a run's zones, or on the rasters of a batch without zones, by its first method. None if there is none."""
+    table = results.estimates.reset_index(drop=True)
+    rows = table[(table["method"] == table["method"].iloc[0]) & np.isfinite(table["dimension"])]
+    by = "source" if "source" in table and "zone" in table and table["zone"].nunique() == 1 else "zone"
+    if by not in rows or not 2 <= rows[by].nunique() <= MOST_GROUPS_PAIRED:
+        return None
+    if "source" in rows:
+        stems = {source: Path(source).stem for source in rows["source"].unique()}
+        rows = (
+            rows.assign(source=rows["source"].map(stems)) if len(set(stems.values())) == len(stems) else rows
+        )
+    return Verdict.on(Grouping.of(rows, replicates_by_estimate(results), "dimension", by))
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """The tests of one measure by one method, which are corrected together."""
+
+    grouping: Grouping
+    labels: dict[str, object]
+    """The method, if there are several."""
+    pairs: pd.DataFrame
+
+    @property
+    def is_over_blocks(self) -> bool:
+        return len(self.pairs) > 0 and self.pairs["blocks"].notna().any()
+
+    @property
+    def is_tested(self) -> bool:
+        return len(self.pairs) > 0 and self.pairs["p"].notna().any()
+
+    @cached
+    def _sound(self) -> pd.DataFrame:
+        """The pairs that differ in estimates without a flag."""
+        return self.pairs[self.pairs["differ"] & ~self.pairs["flagged"]] if len(self.pairs) else self.pairs
+
+    @property
+    def reach(self) -> float:
+        return self._sound["reach"].max() if len(self._sound) else 0.0
+
+    @property
+    def _name(self) -> str:
+        return quantity(self.grouping.column)
+
+    @property
+    def _noun(self) -> str:
+        by = self.grouping.by
+        return f"{by}s" if by in KEYS else f"{by} groups"
+
+    @property
+    def _somewhere(self) -> str:
+        places = self.grouping.places
+        return f" in at least one {' and '.join(places)}" if places else ""
+
+    def _how(self, suffix: str = "") -> str:
+        tests = _where(self.grouping.tests, self.labels).dropna(subset=f"p{suffix}")
+        return _test_named(tests[f"test{suffix}"])
+
+    def answer(self) -> str:
+        if self.pairs.empty:
+            return self._on_all_groups()
+        if not self.is_tested:
+            reason = f"no two {self._noun} share {FEWEST_BLOCKS} blocks of ground"
+            return " ".join(
+                [f"Whether the types differ in {self._name} cannot be tested: {reason}.", *self.on_areas()]
+            )
+        tested = self.pairs[self.pairs["p"].notna()]
+        if len(self.pairs) == 1:
+            pair = tested.iloc[0]
+            if pair["differ"]:
+                return f"{self._effect(pair)} ({self._how()}), {_interval(pair)}."
+            return f"{pair['a']} and {pair['b']} do not differ in {self._name} by more than chance ({self._how()})."
+        differing, untested = tested[tested["differ"]], len(self.pairs) - len(tested)
+        tally = f"{len(differing)} of {count(len(tested), 'pair')} of {self._noun} differ in {self._name}"
+        tally += f"{self._somewhere} ({self._how()})"
+        if doubted := int(differing["flagged"].sum()):
+            tally += f"; {doubted} of them only in flagged estimates"
+        if untested:
+            tally += f"; {untested} more share{'s' * (untested == 1)} too few blocks to be tested"
+        return f"{self._finding(self._sound.iloc[0])} {tally}." if len(self._sound) else f"{tally}."
+
+    def further_pairs(self) -> list[str]:
+        if len(self._sound):
+            return [self._finding(pair) for _, pair in self._sound.iloc[1:_MOST_PAIRS_NAMED].iterrows()]
+        if not self.is_tested or self.pairs["differ"].any():
+            return []
+        nearest = self.pairs[self.pairs["p"].notna()].iloc[0]
+        return [f"The clearest gap in {self._name} may be chance. {self._finding(nearest)}"]
+
+    def on_areas(self) -> list[str]:
+        if not self.is_over_blocks or self.grouping.by in IMAGE_KEYS or not (how := self._how("_areas")):
+            return []
+        return [
+            f"As areas, {self.pairs['areas_differ'].sum()} of {count(len(self.pairs), 'pair')} are unlike in "
+            f"{self._name}{self._somewhere} ({how}). That describes this ground alone, and not the types."
+        ]
+
+    def _finding(self, pair: pd.Series) -> str:
+        p = p_text(pair["p_holm"])
+        evidence = [_interval(pair), f"corrected p {p if p[0] == '<' else f'= {p}'}"]
+        evidence += [f"{pair['blocks']:.0f} blocks"] if pd.notna(pair["blocks"]) else []
+        return f"{self._effect(pair)} ({'; '.join(evidence)})."
+
+    def _sides(self, pair: pd.Series) -> list[str]:
+        """A name that is only a number gets its noun."""
+        return [
+            f"{self.grouping.by} {side}" if str(side).isdigit() else str(side) for side in pair[["a", "b"]]
+        ]
+
+    def _place(self, pair: pd.Series) -> str:
+        places = self.grouping.places
+        return f" in {f'{places[-1]} ' * pair['place'].isdigit()}{pair['place']}" if places else ""
+
+    def _effect(self, pair: pd.Series) -> str:
+        (higher, lower), size = self._sides(pair), _number(pair, "effect")
+        name = "Roughness" if self._name == "roughness" else self._name
+        if pair["is_ratio"]:
+            return f"{name} is {size} times as high for {higher} as for {lower}{self._place(pair)}"
+        return f"{name} is {size} higher for {higher} than for {lower}{self._place(pair)}"
+
+    def _on_all_groups(self) -> str:
+        grouping = self.grouping
+        anova = _where(grouping.anova, self.labels)
+        if anova.empty:
+            return ""
+        tests = anova[anova["test"] == anova["test"].iloc[-1]]
+        differs = is_significant(tests["p"].min() * len(tests))
+        return (
+            f"{'Roughness' if self._name == 'roughness' else self._name} "
+            f"{'differs' if differs else 'does not differ by more than chance'} among the "
+            f"{grouping.rows[grouping.by].nunique():,} groups by {grouping.by} ({_test_named(tests['test'])})."
+        )
+
+    def ratios(self) -> list[Ratio]:
+        grouping, found = self.grouping, []
+        tested = self.pairs[self.pairs["p"].notna()]
+        for _, pair in (
+            self._sound.head(_MOST_PAIRS_DRAWN).iterrows() if len(self._sound) else tested[:1].iterrows()
+        ):
+            rows = _where(grouping.rows, pair[grouping.strata].to_dict())
+            replicates = replace(grouping, column="dimension").replicates_of(rows)
+            if replicates and len(curve := replicates.ratios(pair["a"], pair["b"])):
+                found.append(
+                    Ratio(" / ".join(self._sides(pair)) + self._place(pair), rows["method"].iloc[0], curve)
+                )
+        return found
+
+
+def _where(table: pd.DataFrame, labels: dict[str, object]) -> pd.DataFrame:
+    for key, value in labels.items() if len(table) else ():
+        table = table[table[key] == value]
+    return table
+
+
+def _test_named(tests: pd.Series) -> str:
     corrected = f" after Holm's correction over {len(tests):,} tests" if len(tests) > 1 else ""
-    how = f"({listing(tests['test'].unique())}, p < {SIGNIFICANT}{corrected})"
-    if len(pairs) == 1:
-        pair = pairs.iloc[0]
-        if not pair["differ"]:
-            return f"{pair['a']} and {pair['b']} do not differ in {name} by more than chance {how}."
-        return f"{difference_sentence(pair, name, places)} {how}."
-    where = f" in at least one {' and '.join(places)}" if places else ""
-    noun = (
-        f"{found.by}s"
-        if found.by in ("zone", "line", "band", "method", "source", "time")
-        else f"{found.by} groups"
-    )
-    doubted = int(differing.get("flagged", pd.Series([0])).sum())
-    caveat = f"; {doubted} of them only in flagged estimates" if doubted else ""
-    return f"{len(differing)} of {len(pairs)} pairs of {noun} differ in {name}{where} {how}{caveat}."
+    return f"{listing(tests.unique())}, p < {SIGNIFICANT}{corrected}" if len(tests) else ""
 
 
-def difference_sentence(pair: pd.Series, name: str, places: list[str], noun: str = "") -> str:
-    """``noun`` goes before a name that is only a number."""
-    sides = [f"{noun} {side}" if noun and str(side).isdigit() else side for side in pair[["a", "b"]]]
-    higher, lower = sides if pair["difference"] > 0 else sides[::-1]
-    gap, place = abs(pair["difference"]), str(pair.get("clearest_in", ""))
-    where = f" in {f'{places[-1]} ' * place.isdigit()}{place}" if places else ""
-    digits = ",.0f" if gap >= 10 else ".2f" if gap >= 0.02 else ".2g"
-    return f"{name} is {gap:{digits}} higher for {higher} than for {lower}{where}"
+def _number(pair: pd.Series, column: str) -> str:
+    """An effect or an end of its interval, to as many decimals as the interval's width warrants."""
+    width = pair["effect_high"] - pair["effect_low"]
+    if not 1e-6 < width < np.inf:
+        return significant(pair[column])
+    return f"{pair[column]:,.{max(1 - int(np.floor(np.log10(width))), 0)}f}".replace("-", "−")
 
 
-def _on_all(found: Comparison, anova: pd.DataFrame) -> str:
-    tests = anova[anova["test"] == anova["test"].iloc[-1]]
-    answer = (
-        "differs" if tests["p"].min() * len(tests) < SIGNIFICANT else "does not differ by more than chance"
-    )
-    corrected = f" after Holm's correction over {len(tests):,} tests" if len(tests) > 1 else ""
-    return (
-        f"{quantity(found.column)} {answer} among the {found.summary[found.by].nunique():,} groups by {found.by} "
-        f"({tests['test'].iloc[0]}, p < {SIGNIFICANT}{corrected})."
-    )
+def _interval(pair: pd.Series) -> str:
+    return f"95% interval {_number(pair, 'effect_low')} to {_number(pair, 'effect_high')}"
 
 
 def flag_sentence(rows: pd.DataFrame) -> list[str]:

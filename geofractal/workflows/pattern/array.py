@@ -74,7 +74,7 @@ def pattern_dimension(
     whole, runner = np.array([[0, 0, *pattern.shape]]), Runner.of(workers, tile_size=tile_size)
     spacings = np.array([dy]), np.array([dx])
     (fitted,) = fit_patterns(pattern, Everything(pattern.shape), whole, (dy, dx), spacings, request, runner)
-    name, fits = fitted.popitem()
+    name, (fits, _) = fitted.popitem()
     if fits.flags["no_data"][0]:
         raise InputError(
             "cells has no valid cell: all are NaN or masked. In mask, True means inside the domain."

@@ -127,7 +127,9 @@ def _measure(
             pattern, zones.zoning, zones.bounds, grid.spacing, zones.spacing_on(grid), request, runner
         )
     series = [
-        assembly.Series(name, *item) for name, own in zip(names, fitted, strict=True) for item in own.items()
+        assembly.Series(name, method, fits, zones.placed(replicates, grid))
+        for name, measured in zip(names, fitted, strict=True)
+        for method, (fits, replicates) in measured.items()
     ]
     if all(one.fits.flags["no_data"].all() for one in series):
         raise InputError(f"{raster.name} has no valid cell to measure. Check `nodata`, `mask` and the zones.")
@@ -139,13 +141,14 @@ def _measure(
     for one in series:
         zones.mark(one.fits)
     run = request.record(unit_name(grid.crs), (*raster.files, *zones.files))
-    results = assembly.assemble("zone", zones.names, zones.features, series, run)
     # A lone pattern is shown itself, so that its threshold can be judged.
     is_present = pattern.tests[0] if len(names) == 1 and not request.weighted else None
     classes = (
         tuple(zip(pattern.classes, names, strict=True)) if len(pattern.classes) == len(names) > 1 else ()
     )
     backdrop = Backdrop.of(raster, zones.bounds)
-    results._backdrop = replace(backdrop, is_relief=False, is_present=is_present, classes=classes)
-    results._painter = ZonePainter.of(grid, zones)
-    return results
+    backdrop = replace(backdrop, is_relief=False, is_present=is_present, classes=classes)
+    painter = ZonePainter.of(grid, zones)
+    return assembly.assemble(
+        "zone", zones.names, zones.features, series, run, backdrop=backdrop, painter=painter
+    )

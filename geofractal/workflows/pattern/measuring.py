@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geofractal._types import Array, Window
+from geofractal.engine.replicates import Columns, replicate_columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import BandSums, Everything, Zoning, sum_surface
 from geofractal.errors import InputError
@@ -34,8 +35,8 @@ def fit_patterns(
     zone_spacing: tuple[Array, Array],
     request: PatternRequest,
     runner: Runner,
-) -> list[dict[str, Fits]]:
-    """For each band or class, the fits of each method."""
+) -> list[dict[str, tuple[Fits, Columns]]]:
+    """For each band or class, the fits and the replicates of each method."""
     domain = Domain(pattern.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
     plans = {name: make(domain).check(name, domain) for name, make in request.estimators.items()}
     moments = check_moments(request.moments, above_zero=False)
@@ -46,13 +47,14 @@ def fit_patterns(
         extra |= {f"_lacunarity_{name}": lacunarity.plan_like(plan) for name, plan in plans.items()}
         patch_columns = _patch_columns(pattern, zoning, bounds, spacing, request.whole_patches)
     check_size(len(bounds), len(pattern.encodings), zoning.blocks.count, plans | extra)
-    bands = sum_surface(pattern, zoning, bounds, plans | extra, runner, inspect=False)
-    found: list[dict[str, Fits]] = [{} for _ in bands]
+    bands = sum_surface(pattern, zoning, bounds, plans | extra, runner, inspect=False, replicated=plans)
+    found: list[dict[str, tuple[Fits, Columns]]] = [{} for _ in bands]
     for name, plan in plans.items():
         batches = [_curves(band, name, plan, zone_spacing) for band in bands]
         limits = straight_stretch(batches) if isinstance(request.scales, str) else request.scales
         for index, (band, batch) in enumerate(zip(bands, batches, strict=True)):
-            fits = found[index][name] = fit_curves(batch, limits)
+            fits = fit_curves(batch, limits)
+            found[index][name] = fits, replicate_columns(band, name, plan, zone_spacing, fits)
             fits.columns["cover"] = batch.samples / np.where(band.census.cells > 0, band.census.cells, np.nan)
             if moments:
                 keys = {q: [f"_q{q + side}" for side in (-NUDGE, NUDGE)] for q in moments}

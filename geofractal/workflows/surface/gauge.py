@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geofractal._types import Array
+from geofractal.engine.replicates import Columns, replicate_sums
 from geofractal.engine.tile_sums import BandSums
 from geofractal.estimators.moments import moment_law
 from geofractal.estimators.surface.detrending import detrended
@@ -74,6 +75,21 @@ class Gauge:
         fits.columns |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         if not fits.law.detrends:
             fits.flag("tilted", is_tilted(plain, level) & np.isfinite(hurst))
+
+    def replicates(
+        self,
+        fits: Fits,
+        band: BandSums,
+        spacing: tuple[Array, Array],
+        limits: tuple[float, float],
+        detrend: bool,
+    ) -> Columns:
+        """The sums behind the roughness, labelled by their direction."""
+        lower = np.flatnonzero(self._nearest_points(limits)[0]).tolist()
+        plan = detrended(replace(self.plan, signed=self.plan)) if detrend else self.plan
+        return replicate_sums(
+            band, NAME, plan, spacing, fits, {plan.directions[point]: point for point in lower}
+        )
 
     def _nearest_points(self, limits: tuple[float, float]) -> Array:
         """(2, points): in each direction, the step nearest to each end."""

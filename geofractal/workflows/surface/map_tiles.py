@@ -11,7 +11,6 @@ from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import InputError, warn
-from geofractal.estimators.surface.blocks import Blocks
 from geofractal.estimators.surface.census import Census, take_census
 from geofractal.estimators.surface.moving_window import MovingWindow
 from geofractal.estimators.surface.tiles import Tile, ZoneLayer
@@ -92,7 +91,7 @@ def _map_tile(task: _Task) -> tuple[Array, Array, Array, Array]:
     stored = next(task.raster.read_stored(source))
     z = stored.heights()
     inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
-    layer = ZoneLayer.of(np.ones(z.shape, np.int16), source, inner, Blocks.single(source))
+    layer = ZoneLayer.whole(source, inner)
     tilted = task.probe.tilted(z, source, task.spacing, axes) if task.probe else np.empty(0, bool)
     values = task.moving.apply(z, task.spacing, axes)
     return (

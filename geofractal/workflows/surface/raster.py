@@ -138,14 +138,16 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
 def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner: Runner) -> Results:
     grid, request = raster.grid, _with_height_unit(request, raster)
     spacing = zones.spacing_on(grid)
-    fitted = fit_surface(raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner)
+    fitted = fit_surface(
+        raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner, with_replicates=True
+    )
     series = []
-    for band, method, fits in (
-        (band, *item) for band, own in zip(raster.bands, fitted, strict=True) for item in own.fits.items()
-    ):
-        zones.mark(fits)
-        fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < band.resolution)
-        series.append(assembly.Series(band.name, method, fits))
+    for band, measured in zip(raster.bands, fitted, strict=True):
+        for method, fits in measured.fits.items():
+            zones.mark(fits)
+            fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < band.resolution)
+            replicates = zones.placed(measured.replicates.get(method, {}), grid)
+            series.append(assembly.Series(band.name, method, fits, replicates))
     if not any(one.fits.columns["samples"].any() for one in series):
         raise InputError(
             f"{raster.name} has no valid cell to measure: all are nodata, cloud, masked out, or outside the zones. "
@@ -154,11 +156,16 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
     has_fill = any(one.fits.flags["suspect_nodata"].any() for one in series)
     warn_of_bad_cells(raster, [band.spikes for band in fitted], has_fill)
     run = request.record(unit_name(grid.crs), (*raster.files, *zones.files))
-    results = assembly.assemble("zone", zones.names, zones.features, series, run)
-    if times := {band.name: band.time for band in raster.bands if band.time}:
-        results.estimates.insert(1, "time", results.estimates["band"].map(times))
-    results._backdrop, results._painter = Backdrop.of(raster, zones.bounds), ZonePainter.of(grid, zones)
-    return results
+    return assembly.assemble(
+        "zone",
+        zones.names,
+        zones.features,
+        series,
+        run,
+        times={band.name: band.time for band in raster.bands if band.time},
+        backdrop=Backdrop.of(raster, zones.bounds),
+        painter=ZonePainter.of(grid, zones),
+    )
 
 
 def _with_height_unit(request: RasterRequest, raster: Raster) -> RasterRequest:

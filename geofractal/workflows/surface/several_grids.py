@@ -63,6 +63,7 @@ def _joined(parts: list[Results], bands: list[str], methods: tuple[str, ...]) ->
         features[[*features.columns.drop("geometry"), "geometry"]],
         pd.concat([part.curves for part in parts], ignore_index=True),
         parts[0].run,
+        pd.concat([part.replicates for part in parts], ignore_index=True),
         _backdrop=parts[-1]._backdrop,
         _painter=parts[-1]._painter,
     )

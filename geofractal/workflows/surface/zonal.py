@@ -9,6 +9,7 @@ import numpy as np
 from geofractal._types import Array, Window
 from geofractal._units import METRES
 from geofractal.engine.calibration import SurfaceCalibration
+from geofractal.engine.replicates import Columns, replicate_columns
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import Heights, Spikes, search_spikes
 from geofractal.engine.tile_sums import Everything, Surface, Zoning, sum_surface
@@ -37,6 +38,8 @@ _BYTES_PER_SUM = 12
 class BandFits:
     fits: dict[str, Fits]
     """Per method, for all zones."""
+    replicates: dict[str, Columns]
+    """Per method."""
     spikes: Spikes
 
 
@@ -48,6 +51,7 @@ def fit_surface(
     zone_spacing: tuple[Array, Array],
     request: SurfaceRequest,
     runner: Runner,
+    with_replicates: bool = False,
 ) -> list[BandFits]:
     """``bounds`` are the zones' (top, left, bottom, right)."""
     domain = Domain(surface.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
@@ -67,18 +71,25 @@ def fit_surface(
         for name, make in methods.items()
         if request.calibrate
     }
-    bands = sum_surface(surface, zoning, bounds, everything, runner)
+    replicated = [name for name, plan in plans.items() if with_replicates and plan.has_replicates]
+    bands = sum_surface(
+        surface, zoning, bounds, everything, runner, replicated=replicated and [*replicated, GAUGE]
+    )
     steps = [band.census.steps for band in bands]
-    found = [BandFits({}, own) for own in search_spikes(surface, zoning, bounds, steps, runner)]
+    found = [BandFits({}, {}, own) for own in search_spikes(surface, zoning, bounds, steps, runner)]
 
     def fit_band(name: str, limits: Limits, index: int) -> Fits:
         band = bands[index]
         fits = fit_curves(band.curves(name, plans[name], zone_spacing), limits)
-        gauge.read(fits, band, zone_spacing, fitted_range(plans[name], spacing, limits), request.detrend)
+        ends = fitted_range(plans[name], spacing, limits)
+        gauge.read(fits, band, zone_spacing, ends, request.detrend)
+        if name in replicated and (columns := replicate_columns(band, name, plans[name], zone_spacing, fits)):
+            roughness = gauge.replicates(fits, band, zone_spacing, ends, request.detrend)
+            found[index].replicates[name] = columns | roughness
         fits.flag("spikes", found[index].spikes.zones & np.isfinite(fits.columns["dimension"]))
         if powers:
             batches = {key: band.curves(f"_q{key}", own, zone_spacing) for key, own in powers.items()}
-            fits.columns |= structure_exponents(batches, fitted_range(plans[name], spacing, limits))
+            fits.columns |= structure_exponents(batches, ends)
         if band.trend is not None and extra:
             curves = {key: band.curves(key, own, zone_spacing) for key, own in extra.items()}
             fits.columns |= surface_descriptors.describe(curves, band.trend, zone_spacing, limits, metres)

@@ -11,6 +11,7 @@ import shapely
 from rasterio.features import shapes
 
 from geofractal._types import Array, Window
+from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything, Zoning
 from geofractal.errors import OptionError, warn
@@ -43,6 +44,8 @@ class Zones:
     zoning: Zoning
     flags: dict[str, Array] = field(default_factory=dict)
     files: tuple[str, ...] = ()
+    pooled: bool = False
+    """Whether a zone stands for a type that lies in many places, and is not a single polygon."""
 
     def spacing_on(self, grid: Grid) -> tuple[Array, Array]:
         return grid.spacing_at(*((self.bounds[:, :2] + self.bounds[:, 2:]) / 2).T)
@@ -53,6 +56,14 @@ class Zones:
             fits.flag(name, raised)
             if name != "partly_outside":
                 fits.flags["no_data"] &= ~raised
+
+    def placed(self, replicates: Columns, grid: Grid) -> Columns:
+        """With what tells ``compare`` which replicates lie on the same ground, and what they stand for."""
+        if not replicates:
+            return {}
+        count = len(replicates["zone"])
+        lattice = digest([tuple(grid.transform), grid.shape, int(replicates["block_cells"][0])])[:8]
+        return {"pooled": np.full(count, self.pooled), "lattice": np.full(count, lattice)} | replicates
 
     def close(self) -> None:
         if isinstance(self.zoning, ClassZoning):
@@ -133,7 +144,9 @@ def _from_polygons(layer: VectorLayer, grid: Grid, zone_field: str | None, crs: 
         polygons if len(firsts) == len(polygons) else [_pool(own) for own in np.split(polygons, firsts[1:])]
     )
     features = gpd.GeoDataFrame(fields, geometry=outlines, crs=layer.crs or crs or grid.crs)
-    return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files)
+    # A dissolved layer has one feature for each type. A few tracts with an island are still tracts.
+    pooled = len(firsts) < len(polygons) or np.mean(shapely.get_num_geometries(polygons) > 1) >= 0.5
+    return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, bool(pooled))
 
 
 def _pool(polygons: Array) -> shapely.Geometry | None:
@@ -164,7 +177,7 @@ def _from_classes(raster: Raster, zone_field: str | None, runner: Runner) -> Zon
         features.insert(0, "class", names)
         texts = names.map(known).fillna(names.astype(str))
         names = texts.where(~texts.duplicated(keep=False), texts + " (" + names.astype(str) + ")")
-    return Zones(names, features, bounds, zoning, files=raster.files)
+    return Zones(names, features, bounds, zoning, files=raster.files, pooled=True)
 
 
 def outline_labels(labels: Array, count: int, grid: Grid) -> list[shapely.MultiPolygon]:

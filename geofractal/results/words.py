@@ -25,3 +25,22 @@ def with_interval(row: pd.Series | Mapping[Any, float]) -> str:
     if math.isnan(row["ci_low"]):
         return f"{row['dimension']:.2f}"
     return f"{row['dimension']:.{decimals}f} ({row['ci_low']:.{decimals}f} to {row['ci_high']:.{decimals}f})"
+
+
+def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
+    """Said once for a run. Fitting each curve on one side of its own bend would leave nothing to compare."""
+    is_curved = rows["flags"].str.contains("curved")
+    bent = rows[is_curved] if is_curved.any() else rows.dropna(subset="crossover")
+    if bent.empty:
+        return []
+    subject = f"{len(bent):,} of {len(rows):,} curves bend" if len(rows) > 1 else "The curve bends"
+    usual = ", as those of images and most real ground do" if "zone" in rows else ""
+    return [
+        f"{subject} near {significant(bent['crossover'].median(), 2)} {unit}{usual}: D is about "
+        f"{bent['dimension_below'].median():.2f} below that scale and {bent['dimension_above'].median():.2f} above it. "
+        "Quote the range with D, and keep one range for all that you compare."
+    ]
+
+
+def p_text(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"

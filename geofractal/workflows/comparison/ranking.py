@@ -1,0 +1,41 @@
+"""Bands, by how well they separate the zones or groups."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geofractal.workflows.comparison.grouping import IMAGE_KEYS, Grouping, other_keys
+from geofractal.workflows.comparison.statistics import is_significant
+
+
+def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The ranking, and the tests behind it. It is by F, or without replicates or intervals by the spread of D."""
+    rows, types = grouping.rows, "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
+    if types not in rows or rows[types].nunique() < 2:
+        return pd.DataFrame(), pd.DataFrame()
+    keys = other_keys(rows, types)
+    methods, images = [key for key in keys if key == "method"], [key for key in keys if key in IMAGE_KEYS]
+    if not images:
+        return pd.DataFrame(), pd.DataFrame()
+    strata = [*methods, *images]
+    is_same = (types, strata) == (grouping.by, grouping.strata)
+    by_band = grouping if is_same else replace(grouping, by=types, strata=strata)
+    tests, anova = by_band.tests, by_band.anova
+    tests = tests[tests["p_areas" if "p_areas" in tests else "p"].notna() | tests["p"].notna()]
+    tests = tests.reset_index(drop=True)
+    means = rows.groupby([*strata, types], sort=False)["_value"].mean()
+    ranking = means.groupby(strata, sort=False).std().rename("spread").reset_index()
+    if len(anova):
+        ranking = ranking.merge(anova.drop_duplicates(strata)[[*strata, "F", "p"]], how="left")
+    if len(tests):
+        counts = tests.assign(pairs_differing=is_significant(tests["p_holm"]), pairs=tests["p"].notna())
+        ranking = ranking.merge(
+            counts.groupby(strata)[["pairs_differing", "pairs"]].sum().reset_index(), how="left"
+        )
+    ranking = ranking.sort_values(
+        [*methods, "F" if len(anova) else "spread"], ascending=[True] * len(methods) + [False]
+    )
+    ranks = ranking.groupby(methods).cumcount() if methods else np.arange(len(ranking))
+    ranking.insert(len(strata), "rank", ranks + 1)
+    return ranking.reset_index(drop=True), tests
