@@ -110,9 +110,8 @@ def study(cases, runs):
     table = np.array(list(rows.values()))
     for index, measure in enumerate(MEASURES):
         types, areas = table[:, index, 0], table[:, index, 1]
-        print(
-            f"{measure}: {types.mean():.1f}% over all, {types.max():.1f}% at worst; as areas {areas.mean():.0f}%, {areas.max():.0f}%"
-        )
+        print(f"{measure}: {types.mean():.1f}% over all, {types.max():.1f}% at worst", end="; ")
+        print(f"as areas {areas.mean():.0f}%, {areas.max():.0f}%")
 
 
 def false_alarms():

@@ -27,6 +27,11 @@ bands : int, str or list of these, optional
     at the usual resolution.
 mask : path, GeoDataFrame, geometry, DataArray or 2-D array, optional
     Use only the cells inside these polygons, or where this raster is not 0.
+zone_field : str, optional
+    The field that names the zones. Polygons with the same value are pooled.
+buffer : float, optional
+    Grow each zone by this many metres on the ground, or below 0 shrink it. Shrinking by a cell or two leaves out the
+    mixed cells at the borders of classes.
 mask_layer : str, optional
     The layer of a mask file that has several.
 invert_mask : bool

@@ -18,6 +18,7 @@ from geofractal.estimators.registry import METHODS
     default="variogram",
     show_default=True,
 )
+@options.zones
 @options.bands
 @options.scales
 @options.detrend
@@ -28,22 +29,27 @@ from geofractal.estimators.registry import METHODS
 @click.option(
     "--min-valid", default=0.5, show_default=True, help="Least share of a window that must be valid."
 )
+@click.option(
+    "--roughness-at", type=options.Listed(click.FLOAT), help="Add the roughness at these scales, in metres."
+)
 @click.option("--compress", is_flag=True, help="A file about a third smaller, and slower to write.")
 @options.lags
 @options.z_factor
 @options.any_option
 @options.reading
+@options.layer
+@options.encoding
 @options.scaling_out
 def command(rasters: tuple[str, ...], scheduler: str | None, **settings: Any) -> None:
     """A map of D in a moving window.
 
-    Its bands are dimension, standard_error, amplitude, r2, anisotropy and azimuth. Several files are the bands
-    of one raster.
+    Its bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness. Several files are the
+    bands of one raster.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.workflows.surface.maps import dimension_map
 
-    outputs = Outputs.take(settings).check(None, [*rasters, settings["mask"]])
+    outputs = Outputs.take(settings).check(None, [*rasters, settings["zones"], settings["mask"]])
     assert outputs.output is not None
     with dask_client(scheduler) as client, progress_bar("Mapping") as progress:
         paths = dimension_map(
@@ -56,7 +62,7 @@ def command(rasters: tuple[str, ...], scheduler: str | None, **settings: Any) ->
         )
     assert isinstance(paths, list)
     for path in paths:
-        note(f"Wrote {path} and its QGIS style")
+        note(f"Wrote {path} and its QGIS styles")
     if outputs.report:
         from geofractal.report.pages import write_map_report
 

@@ -216,4 +216,5 @@ zones = together(
         metavar="FIELD",
         help="The field that names the zones. Polygons with the same value are pooled.",
     ),
+    click.option("--buffer", type=float, metavar="METRES", help="Grow the zones, or below 0 shrink them."),
 )

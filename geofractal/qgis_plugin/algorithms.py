@@ -40,6 +40,7 @@ _ZONES = [
     p.vector("ZONES", "Zones", [p.POLYGONS], "--zones", optional=True),
     p.column("ZONE_FIELD", "Pool zones by", "ZONES", "--zone-field"),
     p.raster("ZONE_RASTER", "Or a raster of classes", "--zones", optional=True),
+    p.number("BUFFER", "Grow the zones by this many metres, or below 0 shrink them", "--buffer"),
 ]
 _DETREND = p.switch("DETREND", "Take out the slope (advised for a DEM)", "--detrend")
 _REPORT = p.destination("REPORT", "Report", "--report", "HTML files (*.html)", optional=True)
@@ -194,7 +195,7 @@ ALGORITHMS = [
         "map",
         "Roughness map",
         "The fractal dimension D in a moving window. Band 1 is D; the others are its standard error, the amplitude, "
-        "R², and the strength and azimuth of anisotropy.",
+        "R², the strength and azimuth of anisotropy, and the roughness.",
         [
             p.raster("INPUT", "DEM or image", optional=True),
             p.bands("BAND", "Band"),
@@ -207,6 +208,8 @@ ALGORITHMS = [
                 "METHOD", "Method", "--method", [method["name"] for method in _SURFACES if method["maps"]]
             ),
             p.scales(automatic=False),
+            p.text("ROUGHNESS_AT", "Add the roughness at these scales, such as 30,120,480", "--roughness-at"),
+            *_ZONES,
             p.advanced(p.number("MIN_VALID", "Least valid share of a window", "--min-valid", 0.5)),
             p.advanced(p.switch("COMPRESS", "Compress the file", "--compress")),
             p.advanced(_SENSOR),

@@ -23,6 +23,7 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         if not isinstance(layer, core.QgsVectorLayer):
             if (style := Path(layer.source()).with_suffix(".qml")).exists():
                 layer.loadNamedStyle(str(style))
+                _add_band_styles(layer, style)
         else:
             layer.updateFields()
             if not layer.loadDefaultStyle()[1]:
@@ -32,6 +33,19 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
 
 _stylers: list[_Styler] = []
 """QGIS calls a styler after the algorithm is gone, and Python must not have freed it by then."""
+
+
+def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
+    """A map's bands of roughness, under the layer's menu Styles."""
+    styles = layer.styleManager()
+    shown = styles.currentStyle()
+    for band in range(1, layer.bandCount() + 1):
+        name = layer.bandName(band).rpartition(" ")[2]
+        if name.startswith("roughness") and (path := main_style.with_suffix(f".{name}.qml")).exists():
+            styles.addStyleFromLayer(name)
+            styles.setCurrentStyle(name)
+            layer.loadNamedStyle(str(path))
+    styles.setCurrentStyle(shown)
 
 
 def prepare_loading(call: Call, product: str) -> dict[str, str]:

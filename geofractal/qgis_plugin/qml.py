@@ -7,17 +7,22 @@ from collections.abc import Sequence
 from xml.sax.saxutils import quoteattr
 
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_MAGMA = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
 _NO_D, _NO_D_COLOUR = -999, "#bbbbbb"
 _NARROWEST = 0.05
 _MANY = 50
 
 
-def colour_range(values: Sequence[float], interval_width: float) -> tuple[float, float]:
-    """No narrower than an interval, or colours would show differences that are not there. Of many values, the
-    extremes are left out."""
+def extent(values: Sequence[float]) -> tuple[float, float]:
+    """Of many values, the extremes are left out."""
     ordered = sorted(values)
     spare = len(ordered) // _MANY
-    low, high = ordered[spare], ordered[-1 - spare]
+    return ordered[spare], ordered[-1 - spare]
+
+
+def colour_range(values: Sequence[float], interval_width: float) -> tuple[float, float]:
+    """No narrower than an interval, or colours would show differences that are not there."""
+    low, high = extent(values)
     more = max(max(interval_width, _NARROWEST) - (high - low), 0) / 2
     return low - more, high + more
 
@@ -75,21 +80,29 @@ def _symbol(number: int, colour: str, filled: bool) -> str:
     return f'<symbol name="{number}" type="{"fill" if filled else "line"}" alpha="1">{drawn}</symbol>'
 
 
-def raster_style(low: float, high: float) -> str:
-    low, high = math.floor(low * 20) / 20, math.floor(high * 20 + 1) / 20
-    stops = ((low + (high - low) * n / (len(_VIRIDIS) - 1), colour) for n, colour in enumerate(_VIRIDIS))
+def dimension_style(low: float, high: float) -> str:
+    return _raster_style(1, math.floor(low * 20) / 20, math.floor(high * 20 + 1) / 20, _VIRIDIS, "D {:.2f}")
+
+
+def roughness_style(band: int, values: Sequence[float]) -> str:
+    low, high = extent(values)
+    return _raster_style(band, low, max(high, 1.01 * low), _MAGMA, "roughness {:.3g}")
+
+
+def _raster_style(band: int, low: float, high: float, colours: Sequence[str], label: str) -> str:
+    stops = ((low + (high - low) * n / (len(colours) - 1), colour) for n, colour in enumerate(colours))
     items = "\n".join(
-        f'          <item value="{d:.4f}" label="D {d:.2f}" color="{colour}" alpha="255"/>'
-        for d, colour in stops
+        f'          <item value="{value:.6g}" label="{label.format(value)}" color="{colour}" alpha="255"/>'
+        for value, colour in stops
     )
     return f"""<!DOCTYPE qgis>
 <qgis version="3.22" styleCategories="Symbology">
   <pipe>
-    <rasterrenderer type="singlebandpseudocolor" band="1" opacity="0.7" alphaBand="-1"
-        classificationMin="{low:.4f}" classificationMax="{high:.4f}">
+    <rasterrenderer type="singlebandpseudocolor" band="{band}" opacity="0.7" alphaBand="-1"
+        classificationMin="{low:.6g}" classificationMax="{high:.6g}">
       <rastershader>
         <colorrampshader colorRampType="INTERPOLATED" clip="0" labelPrecision="2"
-            minimumValue="{low:.4f}" maximumValue="{high:.4f}">
+            minimumValue="{low:.6g}" maximumValue="{high:.6g}">
 {items}
         </colorrampshader>
       </rastershader>

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal._spelling import spelled
-from geofractal._types import PathLike
+from geofractal._types import Array, PathLike
 from geofractal._version import __version__
 from geofractal.io.write.destination import REPORT_SUFFIXES, Destination, check_output
 from geofractal.io.write.staging import write_text
@@ -22,6 +22,7 @@ from geofractal.report.tables import cell_text, estimate_tables
 from geofractal.report.window_maps import map_panel, read_map
 from geofractal.results.request import Run
 from geofractal.results.tables import Results
+from geofractal.results.words import significant
 from geofractal.scaling.flags import FLAGS, split_flags
 from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.pairs import quantity
@@ -106,6 +107,10 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
                 "cells in ten lie between "
                 f"{low:.2f} and {high:.2f}. One cell's standard error is about {np.median(known[1]):.2f}."
             )
+            lags = run["options"]["roughness_lags"].values()
+            findings += [
+                _on_roughness(values, lag, run["unit"]) for values, lag in zip(known[6:], lags, strict=True)
+            ]
     findings += [
         "Neighbouring cells share most of their window, so they are not independent.",
         request_of(run).meaning,
@@ -119,6 +124,11 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
         tables={},
         methods=prose.methods_paragraph(run),
     )
+
+
+def _on_roughness(values: Array, lag: float, unit: str) -> str:
+    low, middle, high = map(significant, pd.Series(values, dtype=float).quantile([0.05, 0.5, 0.95]))
+    return f"Over {significant(lag)} {unit} the median roughness is {middle}, and nine in ten are {low} to {high}."
 
 
 def _write(
@@ -159,7 +169,9 @@ def _write(
         flags=flags,
         methods=methods,
         settings={
-            name: value for name, value in run["options"].items() if name not in ("curves", "histogram")
+            name: value
+            for name, value in run["options"].items()
+            if name not in ("curves", "histogram", "roughness_lags")
         },
     )
     write_text(destination, page)

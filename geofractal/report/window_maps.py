@@ -1,6 +1,7 @@
 """The figure of a moving-window map."""
 
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,13 @@ from geofractal.geo.ground import Grid
 from geofractal.io.raster.stores import open_dataset
 from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.geography import draw_map_band
-from geofractal.report.style import Panel
+from geofractal.report.style import Panel, grid_of_axes
 from geofractal.results.backdrop import IMAGE_CELLS
 from geofractal.results.words import significant
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.surface.maps import RUN_TAG
 
-_DIFFERENCES = {"variogram": "RMS", "madogram": "mean"}
-"""The methods whose amplitude is a difference in height."""
+_MOST_FURTHER_SCALES = 6
 
 
 def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
@@ -34,21 +34,22 @@ def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
 
 
 def map_panel(path: Path) -> Panel:
-    (dimension, error, amplitude, _, anisotropy, azimuth), grid, tags = read_map(path)
+    (dimension, error, _, _, anisotropy, azimuth, *roughness), grid, tags = read_map(path)
     run = json.loads(tags[RUN_TAG])
     options, known = run["options"], np.isfinite(dimension)
-    lag, difference = options["scales"][0], _DIFFERENCES.get(options["methods"][0])
+    lags = [f"{significant(lag)} {run['unit']}" for lag in options["roughness_lags"].values()]
+    further = list(zip(roughness[1:], lags[1:], strict=True))[:_MOST_FURTHER_SCALES]
+    rows = 1 + math.ceil(len(further) / 3)
     limits = colour_range(dimension[known].tolist(), 2 * Z95 * np.nanmedian(error)) if known.any() else None
 
     def draw(figure: FigureBase) -> None:
-        upper, lower = figure.subfigures(2, squeeze=False, height_ratios=(3, 2)).flat
-        large = upper.subplots(1, 2 if difference else 1, squeeze=False)[0]
+        upper, lower = figure.subfigures(2, squeeze=False, height_ratios=(3, 2 * rows)).flat
+        large = upper.subplots(1, 2, squeeze=False)[0]
         draw_map_band(large[0], dimension, grid, "D: how fine the variation is", limits=limits)
-        if difference:
-            second = "second " * (options.get("order") == 2)
-            legend = f"roughness: {difference} {second}difference over {significant(lag)} {run['unit']}"
-            draw_map_band(large[1], amplitude * lag ** (3 - dimension), grid, legend, "magma")
-        small = lower.subplots(1, 3)
+        draw_map_band(large[1], roughness[0], grid, f"roughness: RMS difference over {lags[0]}", "magma")
+        small = grid_of_axes(lower, 3 + len(further), 3)
+        for ax, (values, lag) in zip(small[3:], further, strict=True):
+            draw_map_band(ax, values, grid, f"roughness over {lag}", "magma")
         draw_map_band(small[0], error, grid, "standard error of D", "cividis")
         draw_map_band(small[1], anisotropy, grid, "anisotropy (0 is none)", "magma", (0, 1))
         draw_map_band(small[2], azimuth, grid, "azimuth of ridges (°)", "twilight", (0, 180))
@@ -59,4 +60,4 @@ def map_panel(path: Path) -> Panel:
         "D is not ruggedness: a plain with small bumps has a higher D than a smooth mountainside. Roughness is in the "
         "unit of the heights. White cells have no value. The azimuth means little where anisotropy is weak."
     )
-    return Panel(f"Band {options['band']}", caption, 6.5, draw)
+    return Panel(f"Band {options['band']}", caption, 3.9 + 2.6 * rows, draw)

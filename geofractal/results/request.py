@@ -1,5 +1,7 @@
 """What was asked of an analysis. The record of a run, its methods paragraph and its checkpoints derive from it."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,10 +17,11 @@ from geofractal._cached import cached
 from geofractal._types import Scales
 from geofractal._units import METRES
 from geofractal._version import __version__
-from geofractal.errors import OptionError, one_of
+from geofractal.errors import OptionError, finite, one_of
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
 from geofractal.io.addresses import public_name
 from geofractal.io.raster.options import ReadOptions
+from geofractal.io.sources import AreaSource, BandChoice
 from geofractal.io.write.result_files import FORMAT_VERSION
 from geofractal.scaling.curve import BLOCKS
 from geofractal.scaling.multifractal import check_moments
@@ -49,6 +52,9 @@ class Request:
     scales: Scales = None
     options: Mapping[str, object] = field(default_factory=dict)
     """Those that the user gave for the methods."""
+
+    def __post_init__(self) -> None:
+        """Each subclass checks its own fields."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
@@ -125,6 +131,7 @@ class HeightsRequest(Request):
     seed: int = 0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.height_unit is not None:
             one_of("height_unit", self.height_unit, METRES)
         check_moments(self.moments, above_zero=True)
@@ -136,6 +143,37 @@ class HeightsRequest(Request):
                 f"fractional Brownian motion simulated on the same domain (seed {self.seed})."
             ]
         return [interval_sentence("a fractional Brownian model")]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ZonedRequest(Request):
+    """What the analyses of a raster by zones have in common."""
+
+    bands: BandChoice = None
+    zones: AreaSource | None = None
+    zone_field: str | None = None
+    buffer: float | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.buffer is not None:
+            finite("buffer", self.buffer)
+            if self.zones is None:
+                raise OptionError(
+                    "`buffer` grows or shrinks zones. Give them with `zones`; `trim` widens gaps."
+                )
+
+    def preparation(self) -> list[str]:
+        """Sentences on which cells were used."""
+        moved = (
+            f"Each zone was {'grown' if self.buffer > 0 else 'shrunk'} by {abs(self.buffer):g} m."
+            if self.buffer
+            else ""
+        )
+        return [*filter(None, [moved]), *reading_sentences(self.reading)]
 
 
 def interval_sentence(model: str) -> str:

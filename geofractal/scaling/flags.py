@@ -2,7 +2,7 @@
 
 FLAGS = {
     "no_data": "No valid cell or point lies here, so there is no D.",
-    "empty": "The geometry is null, empty or has no length, so there is no D.",
+    "empty": "The geometry is null or empty, has no length, or was shrunk to nothing, so there is no D.",
     "outside": "The zone or transect lies outside the raster, so there is no D.",
     "too_few_samples": "There are too few cells or points to span the range of scales, so there is no D. "
     "A lower upper scale may give one.",

@@ -34,7 +34,9 @@ def findings(results):
 def test_the_report_compare_and_the_terminal_agree(cli):
     cli("surface", OLINDA, "--sensor etm --zones", LAND_TYPES, "--zone-field land_type -o r.gpkg")
     by_zone, by_field, by_band = (gf.compare("r.gpkg", by=by) for by in ("zone", "land_type", "band"))
-    assert re.match(r"\d of 3 pairs of zones differ", by_zone.verdict)
+    assert re.search(
+        r"\d of 3 pairs of zones differ in roughness.* \d of 3 pairs of zones differ in D", by_zone.verdict
+    )
     assert by_zone.verdict.endswith("1 of 18 estimates has a serious flag: 1 quantized.")
     assert findings(gf.read_results("r.gpkg"))[0] == findings(by_zone)[0] == by_zone.verdict
     assert cli("compare r.gpkg").stdout.startswith(by_zone.verdict)

@@ -33,10 +33,11 @@ def test_a_geopackage_holds_everything(results, tmp_path):
         "estimates",
         "curves",
         "run",
+        "replicates",
         "layer_styles",
     ]
     back = gf.read_results(path)
-    for name in ("estimates", "curves", "features"):
+    for name in ("estimates", "curves", "features", "replicates"):
         pd.testing.assert_frame_equal(getattr(back, name), getattr(results, name))
     assert back.run == results.run and back.run["format_version"] == 2
 
@@ -47,7 +48,7 @@ def test_a_geopackage_holds_everything(results, tmp_path):
 def test_every_stored_format_opens_whole(tmp_path, path):
     stored = gf.read_results(path)
     again = gf.read_results(stored.write(tmp_path / "again.gpkg"))
-    for name in ("estimates", "curves", "features"):
+    for name in set(pyogrio.list_layers(path)[:, 0]) - {"run", "layer_styles"}:
         written = pyogrio.read_dataframe(path, layer=name)
         for results in (stored, again):
             pd.testing.assert_frame_equal(getattr(results, name)[written.columns], written)
@@ -65,6 +66,12 @@ def test_format_1_gets_its_fitted_lines_and_its_level_sets():
     )
     with pytest.warns(gf.GeofractalWarning, match="different ranges"):
         assert len(gf.compare(stored, by="level")._rows) == stored.features["dimension"].count()
+
+
+def test_format_2_is_compared_as_areas_and_format_3_as_types():
+    old, new = (gf.compare(ROOT / "tests" / "data" / f"format_{number}.gpkg", by="zone") for number in (2, 3))
+    assert "not their types" in old.verdict and "blocks" not in old.tests
+    assert set(new.tests["test"]) == {"paired over blocks"} and new.tests["p"].notna().all()
 
 
 def test_a_newer_format_is_refused(results, tmp_path):

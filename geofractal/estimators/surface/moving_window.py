@@ -1,7 +1,8 @@
 """A method's fit in a moving window, at a cost per cell that does not depend on the window."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from geofractal.estimators.surface.structure import increment_powers
 from geofractal.estimators.surface.windows import Windows, true_hursts_of_windows
 from geofractal.scaling.regression import direction_matrix, slope_weights
 
-BANDS = ("dimension", "standard_error", "amplitude", "r2", "anisotropy", "azimuth")
+FIT_BANDS = ("dimension", "standard_error", "amplitude", "r2", "anisotropy", "azimuth")
 _HURSTS = np.linspace(0, 1, 21)
 
 
@@ -27,6 +28,19 @@ class MovingWindow:
     """The model's standard error in a full window, at each of ``_HURSTS``."""
     debiased: bool = True
     """Whether the bias of detrending is corrected."""
+    roughness: Mapping[str, tuple[int, int]] = field(default_factory=dict)
+    """For each band of roughness: its lag along rows and along columns, in cells."""
+    levelled: bool = False
+    """Whether the roughness is about each window's plane."""
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        return (*FIT_BANDS, *self.roughness)
+
+    def shape_of(self, z: Array) -> tuple[int, int]:
+        """That of the map of these heights."""
+        rows, columns = ((side - self.window) // self.step + 1 for side in z.shape)
+        return rows, columns
 
     @classmethod
     def of(cls, plan: SurfacePlan, window: int, step: int, min_valid: float) -> "MovingWindow":
@@ -41,14 +55,13 @@ class MovingWindow:
         )
 
     def apply(self, z: Array, spacing: tuple[Array, Array], axes: Array) -> Array:
-        """The ``BANDS`` for every ``step``-th window that fits in ``z``.
+        """The ``bands`` for every ``step``-th window that fits in ``z``.
 
         ``spacing`` is per row of the result. ``axes`` holds unit vectors (east, north) of a step to the next
         column and to the next row.
         """
-        half, gaps = self.window // 2, np.isnan(z)
-        shape = tuple((side - self.window) // self.step + 1 for side in z.shape)
-        out = np.full((len(BANDS), *shape), np.nan, np.float32)
+        half, gaps, shape = self.window // 2, np.isnan(z), self.shape_of(z)
+        out = np.full((len(self.bands), *shape), np.nan, np.float32)
         if gaps.all():
             return out
         windows = Windows(z, self.window, self.step, self.plan.min_count)
@@ -64,14 +77,28 @@ class MovingWindow:
                 else:
                     assert plan.anchored is not None
                     windows.log_mean(plan.anchored(z, point), into)
-            for into, (name, (rows, columns)) in zip(around, DIRECTIONS.items(), strict=True):
-                measured = (plan.directions == name) & (plan.steps == lag) & (plan.law.power == 2)
-                if measured.any():
-                    into[:] = logs[measured.argmax()]
-                elif plan.detrended:
-                    into[:] = windows.log_variance(np.array([rows, columns]) * lag)
-                else:
-                    windows.log_mean(increment_powers(z, rows * lag, columns * lag, plan.order, True), into)
+
+            def log_square(direction: str, lag: int, order: int, levelled: bool) -> Array:
+                """Of the mean squared difference, which the method itself may have measured."""
+                measured = (plan.directions == direction) & (plan.steps == lag)
+                if measured.any() and (plan.law.power, plan.order, plan.detrended) == (2, order, levelled):
+                    return logs[measured.argmax()]
+                rows, columns = np.multiply(DIRECTIONS[direction], lag)
+                if levelled:
+                    return windows.log_variance(np.array([rows, columns]))
+                windows.log_mean(
+                    increment_powers(z, rows, columns, order, True), into := np.empty(shape, np.float32)
+                )
+                return into
+
+            for into, direction in zip(around, DIRECTIONS, strict=True):
+                into[:] = log_square(direction, lag, plan.order, plan.detrended)
+            for into, lags in zip(out[len(FIT_BANDS) :], self.roughness.values(), strict=True):
+                x, y = (
+                    np.exp(log_square(*along, 1, self.levelled)) for along in zip("xy", lags, strict=True)
+                )
+                # Where a window has pairs in one direction only, that one serves.
+                np.sqrt((np.fmin(x, y) + np.fmax(x, y)) / 2, out=into)
             ends = np.append(np.flatnonzero(plan.directions[1:] != plan.directions[:-1]) + 1, len(logs))
             slope, intercept, out[3] = _regress(logs, np.log(plan.scales(*spacing)), ends)
             out[0], out[2] = plan.law.dimension(slope), np.exp(intercept / plan.law.power)
@@ -89,6 +116,28 @@ class MovingWindow:
         unusable |= np.isnan(out[0])
         if unusable.any():
             np.copyto(out, np.nan, where=unusable)
+        return out
+
+    def apply_by_zone(
+        self, z: Array, layers: Iterable[Array], spacing: tuple[Array, Array], axes: Array
+    ) -> Array:
+        """Each window sees only the zone of its centre. Where ``layers`` of labels overlap, the later shows."""
+        from scipy.ndimage import find_objects
+
+        shape, half = self.shape_of(z), self.window // 2
+        out, shown = np.full((len(self.bands), *shape), np.nan, np.float32), np.zeros(shape, np.int32)
+        for labels in layers:
+            centres = labels[half :: self.step, half :: self.step][: shape[0], : shape[1]]
+            for label, box in enumerate(find_objects(centres), 1):
+                if box is not None:
+                    seen = tuple(
+                        slice(span.start * self.step, (span.stop - 1) * self.step + self.window)
+                        for span in box
+                    )
+                    heights = np.where(labels[seen] == label, z[seen], np.nan)
+                    values = self.apply(heights, (spacing[0][box[0]], spacing[1][box[0]]), axes)
+                    np.copyto(out[:, *box], values, where=(centres[box] == label) & (shown[box] < label))
+            np.maximum(shown, centres, out=shown)
         return out
 
 

@@ -152,7 +152,7 @@ class Grouping:
 
     def replicates_of(self, rows: pd.DataFrame) -> Replicates | None:
         """For the rows of one stratum. None if they cannot be compared over blocks."""
-        needed = {"dimension": "row", "roughness": "sum_x"}.get(self.column)
+        needed = {"dimension": "row", "roughness": "sum_x"}.get(self.column, "")
         if needed not in self.replicates or not self.paired or self.by in ("method", "source"):
             return None
         # Sums of different bands or methods have different units.

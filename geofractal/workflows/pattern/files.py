@@ -36,6 +36,7 @@ def analyze_patterns(
     weighted: bool = False,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
+    buffer: float | None = None,
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,

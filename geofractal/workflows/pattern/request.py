@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from geofractal.errors import OptionError, finite, listing
-from geofractal.io.raster.options import ReadOptions
-from geofractal.io.sources import AreaSource, BandChoice
-from geofractal.results.request import Request, interval_sentence, reading_sentences
+from geofractal.results.request import ZonedRequest, interval_sentence
 from geofractal.scaling.multifractal import check_moments
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PatternRequest(Request):
+class PatternRequest(ZonedRequest):
     analysis = kind = "pattern"
     title = "Pattern dimension"
     noun = "zone"
@@ -25,18 +23,13 @@ class PatternRequest(Request):
     moments: Sequence[float] | None = None
     descriptors: bool = False
     whole_patches: bool = False
-    bands: BandChoice = None
-    zones: AreaSource | None = None
-    zone_field: str | None = None
-    layer: str | None = None
     points_layer: str | None = None
     x: str | None = None
     y: str | None = None
     decimal: str | None = None
-    encoding: str | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         ways = {
             "threshold": self.threshold is not None,
             "classes": self.classes is not None,
@@ -63,5 +56,5 @@ class PatternRequest(Request):
         return [
             "Only boxes that lay wholly on valid cells of one zone were used.",
             interval_sentence("the error that the cells' size leaves"),
-            *reading_sentences(self.reading),
+            *self.preparation(),
         ]

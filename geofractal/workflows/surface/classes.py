@@ -1,7 +1,8 @@
 """A raster of classes as zones: which classes it has, where they lie, and each cell's label."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,15 @@ from geofractal._compiled import exact_kernel
 from geofractal._heights import Stored
 from geofractal._types import Array, Window, cut_into_tiles, label_type
 from geofractal.engine.running import Runner
-from geofractal.errors import InputError
+from geofractal.errors import InputError, OptionError
 from geofractal.estimators.surface.blocks import Blocks
+from geofractal.geo.buffers import buffer_labels
 from geofractal.io.raster.bands import Raster
 
 MOST_CLASSES = 100_000
 _BYTES_PER_CELL = 32
+_WIDEST_BUFFER = 500
+"""In cells. Each tile is read with a halo this wide."""
 
 
 @dataclass(frozen=True)
@@ -23,36 +27,77 @@ class ClassZoning:
     raster: Raster
     classes: Array
     blocks: Blocks
+    buffer: float = 0.0
+    """In metres."""
 
     def part(self, window: Window, zones: Array | None = None) -> "ClassZoning":
-        return replace(self, raster=self.raster.part(window))
+        return replace(self, raster=self.raster.part(self._with_halo(window)))
 
     def labels(self, window: Window) -> Iterator[Array]:
-        yield _labels(next(self.raster.read_stored(window)), self.classes)
+        if not self.buffer:
+            yield _labels(next(self.raster.read_stored(window)), self.classes)
+            return
+        wider = self._with_halo(window).clip(self.raster.shape)
+        inside = window.overlap(wider)
+        if inside.is_empty:
+            return
+        plain = _labels(next(self.raster.read_stored(wider)), self.classes)
+        for layer in buffer_labels(plain, *self._spacing(wider), self.buffer):
+            labels = np.zeros(window.shape, layer.dtype)
+            labels[inside.within(window)] = layer[inside.within(wider)]
+            yield labels
+
+    def _spacing(self, window: Window) -> tuple[Array, Array]:
+        rows = np.arange(window.top, window.bottom) + 0.5
+        return self.raster.grid.spacing_at(rows, np.full(len(rows), self.raster.shape[1] / 2))
+
+    def _with_halo(self, window: Window) -> Window:
+        if not self.buffer:
+            return window
+        # Cells in degrees narrow towards a pole, where the buffer is cut short.
+        return window.grow(int(min(abs(self.buffer) / np.min(self._spacing(window)), 2 * _WIDEST_BUFFER)) + 1)
 
 
-def survey_classes(raster: Raster, runner: Runner) -> tuple[ClassZoning, Array]:
-    """With each class's (top, left, bottom, right)."""
+def survey_classes(raster: Raster, buffer: float | None, runner: Runner) -> tuple[ClassZoning, Array]:
+    """With each class's (top, left, bottom, right), which are all 0 if the buffer leaves nothing of it."""
+    if buffer and abs(buffer) > (widest := _WIDEST_BUFFER * min(raster.grid.spacing)):
+        raise OptionError(
+            f"`buffer` is {buffer:g}, but a raster of classes takes at most {widest:.0f} ({_WIDEST_BUFFER} cells). "
+            "Give the zones as polygons."
+        )
+    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, _BYTES_PER_CELL, 0, raster.block))
 
-    def survey(tile: Window) -> pd.DataFrame | None:
+    def extents(labels: Array, classes: Array, tile: Window) -> pd.DataFrame:
+        found = _extents(labels, len(classes), tile.top, tile.left)
+        return pd.DataFrame(found, index=classes)[found[:, 4] > 0]
+
+    def as_stored(tile: Window) -> list[pd.DataFrame]:
         band = next(raster.read_stored(tile))
         classes = _possible_classes(band)
-        if not len(classes):
-            return None
         _check(raster.name, classes)
-        extents = _extents(_labels(band, classes), len(classes), tile.top, tile.left)
-        return pd.DataFrame(extents, index=classes)[extents[:, 4] > 0]
+        return [extents(_labels(band, classes), classes, tile)] if len(classes) else []
 
-    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, _BYTES_PER_CELL, 0, raster.block))
-    parts = [part for part in runner.on_threads.map(survey, tiles, len(tiles)) if part is not None]
-    if not parts:
-        raise InputError(
-            f"{raster.name} has no valid cell over the raster. Check the CRS and extent of both."
+    def survey(look: Callable[[Window], list[pd.DataFrame]]) -> pd.DataFrame:
+        parts = list(chain.from_iterable(runner.on_threads.map(look, tiles, len(tiles))))
+        if not parts:
+            raise InputError(
+                f"{raster.name} has no valid cell over the raster. Check the CRS and extent of both."
+            )
+        return pd.concat(parts).groupby(level=0).agg({0: "min", 1: "min", 2: "max", 3: "max", 4: "sum"})
+
+    def zoning_of(found: pd.DataFrame) -> ClassZoning:
+        blocks = Blocks.for_zones(found.to_numpy()[:, :4], found[4].to_numpy())
+        return ClassZoning(raster, found.index.to_numpy(), blocks, buffer or 0.0)
+
+    found = survey(as_stored)
+    _check(raster.name, found.index.to_numpy())
+    if buffer:
+        zoning = zoning_of(found)
+        buffered = survey(
+            lambda tile: [extents(labels, zoning.classes, tile) for labels in zoning.labels(tile)]
         )
-    found = pd.concat(parts).groupby(level=0).agg({0: "min", 1: "min", 2: "max", 3: "max", 4: "sum"})
-    classes, bounds = found.index.to_numpy(), found.to_numpy()[:, :4]
-    _check(raster.name, classes)
-    return ClassZoning(raster, classes, Blocks.for_zones(bounds, found[4].to_numpy())), bounds
+        found = buffered.reindex(found.index, fill_value=0)
+    return zoning_of(found), found.to_numpy()[:, :4]
 
 
 def _possible_classes(band: Stored) -> Array:

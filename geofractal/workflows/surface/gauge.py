@@ -47,7 +47,7 @@ class Gauge:
                 )
             else:
                 ranges = [fitted_range(plan, domain.spacing, domain.scales) for plan in plans]
-                steps = np.unique([_ends(domain, name, limits) for limits in ranges])
+                steps = np.unique([end_steps(domain, name, limits) for limits in ranges])
             chosen[name] = steps, np.ones(len(steps), dtype=bool)
         signed = plan_at(Lags.of(chosen), moment_law(2, 1, lowest=2), order=1).signed
         assert signed is not None
@@ -96,12 +96,12 @@ class Gauge:
         marks = np.zeros((2, len(self.plan.steps)), dtype=bool)
         for name in AXES:
             own = np.flatnonzero(self.plan.directions == name)
-            for mark, step in zip(marks, _ends(self.domain, name, limits), strict=True):
+            for mark, step in zip(marks, end_steps(self.domain, name, limits), strict=True):
                 mark[own[np.abs(self.plan.steps[own] - step).argsort(kind="stable")[:1]]] = True
         return marks
 
 
-def _ends(domain: Domain, direction: str, limits: tuple[float, float]) -> list[int]:
+def end_steps(domain: Domain, direction: str, limits: tuple[float, float]) -> list[int]:
     """The first and last step in a range. The first is about as long on the ground in both directions."""
     coarser, unit = max(domain.spacing), float(unit_length(direction, *domain.spacing))
     shortest = np.ceil(limits[0] / SLACK / coarser) * coarser

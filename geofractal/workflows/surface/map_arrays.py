@@ -11,7 +11,6 @@ from affine import Affine
 
 from geofractal._types import Array, Window
 from geofractal.errors import OptionError, listing
-from geofractal.estimators.surface.moving_window import BANDS
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster, declared_nodata
 from geofractal.io.raster.masks import open_mask
@@ -43,14 +42,14 @@ def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, readi
 
 
 class MapArrays:
-    def __init__(self, raster: Raster, step: int) -> None:
+    def __init__(self, raster: Raster, step: int, variables: tuple[str, ...]) -> None:
         if find_spec("rioxarray") is None:
             raise OptionError(
                 "A map in memory needs geofractal's 'xarray' extra. Install that, or give `output`."
             )
-        self._names = [band.name for band in raster.bands]
+        self._names, self._variables = [band.name for band in raster.bands], variables
         self._grid = raster.grid.window(0, 0, map_shape(raster, step), step)
-        self._values = np.empty((len(BANDS), len(self._names), *self._grid.shape), np.float32)
+        self._values = np.empty((len(variables), len(self._names), *self._grid.shape), np.float32)
 
     def writer(self, index: int) -> Callable[[Array, Window], None]:
         def write(values: Array, tile: Window) -> None:
@@ -67,7 +66,8 @@ class MapArrays:
         if places["x"].ndim == 2:  # a rotated grid
             places = {f"{axis}c": (("y", "x"), values) for axis, values in places.items()}
         variables = {
-            name: (("band", "y", "x"), values) for name, values in zip(BANDS, self._values, strict=True)
+            name: (("band", "y", "x"), values)
+            for name, values in zip(self._variables, self._values, strict=True)
         }
         dataset = xarray.Dataset(
             variables, {"band": self._names, **places}, {"geofractal_run": json.dumps(run)}

@@ -3,28 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from geofractal._types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
-from geofractal.engine.tile_sums import Everything
+from geofractal.engine.tile_sums import Everything, Labeller
 from geofractal.errors import InputError, warn
 from geofractal.estimators.surface.census import Census, take_census
 from geofractal.estimators.surface.moving_window import MovingWindow
+from geofractal.estimators.surface.slots import SlotLayout
 from geofractal.estimators.surface.tiles import Tile, ZoneLayer
 from geofractal.estimators.surface.windows import detrended_hursts
 from geofractal.io.raster.bands import Raster
 from geofractal.io.write.geotiff import BLOCK
-from geofractal.qgis_plugin.qml import colour_range
 from geofractal.scaling.detrended import BROWNIAN
 from geofractal.scaling.flags import FLAGS
-from geofractal.scaling.intervals import Z95
 from geofractal.scaling.tilt import telling_shift
 from geofractal.workflows.doubts import warn_of_bad_cells
+from geofractal.workflows.surface.zones import Zones
 
-_BYTES_PER_CELL, _BYTES_PER_WINDOW = 100, 300
+_BYTES_PER_CELL, _BYTES_PER_VALUE = 100, 45
 """The working arrays, and the finished tiles that wait to be written."""
 _BEST_TILE = 512
 """In cells of the map."""
@@ -42,7 +44,9 @@ class TiltProbe:
     level: MovingWindow
     stride: int
 
-    def tilted(self, z: Array, source: Window, spacing: tuple[Array, Array], axes: Array) -> Array:
+    def tilted(
+        self, z: Array, labels: Array | None, source: Window, spacing: tuple[Array, Array], axes: Array
+    ) -> Array:
         side, step = self.plain.window, self.plain.step
         tops, lefts = (
             [
@@ -56,6 +60,10 @@ class TiltProbe:
             return np.empty(0, bool)
         rows, columns = (np.add.outer(starts, np.arange(side)).ravel() for starts in (tops, lefts))
         mosaic, own = z[np.ix_(rows, columns)], tuple(part[np.array(tops) // step] for part in spacing)
+        if labels is not None:
+            seen = labels[np.ix_(rows, columns)]
+            centres = seen[side // 2 :: side, side // 2 :: side].repeat(side, 0).repeat(side, 1)
+            mosaic[(seen != centres) | (seen == 0)] = np.nan
         plain, level = (
             replace(one, step=side, debiased=False).apply(mosaic, own, axes)[0]
             for one in (self.plain, self.level)
@@ -67,12 +75,14 @@ class TiltProbe:
 @dataclass(frozen=True)
 class _Task:
     raster: Raster
+    labeller: Labeller | None
+    layout: SlotLayout
     moving: MovingWindow
     probe: TiltProbe | None
     source: Window
     spacing: tuple[Array, Array]
     thinning: int
-    """Of the sample of D that sets the style."""
+    """Of the sample that sets the styles."""
 
 
 def map_shape(raster: Raster, step: int) -> tuple[int, int]:
@@ -84,28 +94,42 @@ def probe_stride(raster: Raster, step: int) -> int:
     return max(min(math.isqrt(math.prod(shape) // _WINDOWS_TRIED_FOR_TILT), min(shape)), 1)
 
 
-def _map_tile(task: _Task) -> tuple[Array, Array, Array, Array]:
+class _Mapped(NamedTuple):
+    values: Array
+    sample: Array
+    """(bands, cells)"""
+    censuses: list[tuple[Array, Array]]
+    """The zones of each layer, and their tallies."""
+    tilted: Array
+
+
+def _map_tile(task: _Task) -> _Mapped:
     t, source, half = task.raster.grid.transform, task.source, task.moving.window // 2
     axes = np.array([[t.a, t.d], [t.b, t.e]])
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     stored = next(task.raster.read_stored(source))
     z = stored.heights()
     inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
-    layer = ZoneLayer.whole(source, inner)
-    tilted = task.probe.tilted(z, source, task.spacing, axes) if task.probe else np.empty(0, bool)
-    values = task.moving.apply(z, task.spacing, axes)
-    return (
+    if task.labeller is None:
+        labels, layers = None, [ZoneLayer.whole(source, inner)]
+        values = task.moving.apply(z, task.spacing, axes)
+    else:
+        layers = [ZoneLayer.of(one, source, inner, task.layout) for one in task.labeller.labels(source)]
+        labels = reduce(np.maximum, (layer.labels for layer in layers), np.zeros(z.shape, np.int32))
+        values = task.moving.apply_by_zone(z, (layer.labels for layer in layers), task.spacing, axes)
+    sampled = np.flatnonzero(~np.isnan(values[0]))[:: task.thinning]
+    return _Mapped(
         values,
-        values[0][~np.isnan(values[0])][:: task.thinning].copy(),
-        take_census(Tile.of(stored, layer), task.raster.encodings[0]),
-        tilted,
+        values.reshape(len(values), -1)[:, sampled],
+        [(layer.zones, take_census(Tile.of(stored, layer), task.raster.encodings[0])) for layer in layers],
+        task.probe.tilted(z, labels, source, task.spacing, axes) if task.probe else np.empty(0, bool),
     )
 
 
 def _tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
     """In cells of the map."""
     step, half = moving.step, moving.window // 2
-    per_cell = _BYTES_PER_CELL + _BYTES_PER_WINDOW / step**2
+    per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.bands) / step**2
     affordable = min(runner.tile_shape(raster.shape, per_cell, 2 * half, (BLOCK, 1)))
     side = height = min(affordable, max(_BEST_TILE * step, 8 * half))
     # A striped file decodes whole rows. Low, wide tiles let GDAL's cache keep them for the next tile.
@@ -118,16 +142,22 @@ def _tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]
 
 def compute_map(
     raster: Raster,
+    zones: Zones | None,
     moving: MovingWindow,
     probe: TiltProbe | None,
     write: Callable[[Array, Window], None],
     runner: Runner,
-) -> tuple[float, float]:
-    """Gives the range of D that a style should span."""
+) -> dict[str, list[float]]:
+    """Gives a sample of each band's values, for its style."""
     step, half, shape = moving.step, moving.window // 2, map_shape(raster, moving.step)
     tiles, centres = _tiles(raster, moving, runner), np.arange(shape[0]) * step + step // 2
     dy, dx = raster.grid.spacing_at(centres + 0.5, np.full(shape[0], raster.shape[1] / 2))
     thinning = math.prod(shape) // _SAMPLED_CELLS + 1
+    zoning = zones.zoning if zones else Everything(raster.shape)
+    bounds, layout = (
+        zones.bounds if zones else np.array([[0, 0, *raster.shape]]),
+        SlotLayout.of(zoning.blocks),
+    )
 
     def task(tile: Window) -> _Task:
         top, left, bottom, right = (edge * step + step // 2 for edge in tile)
@@ -135,6 +165,8 @@ def compute_map(
         rows = slice(tile.top, tile.bottom)
         return _Task(
             raster.part(source),
+            zoning.part(source) if zones else None,
+            layout,
             moving,
             probe,
             source,
@@ -142,31 +174,34 @@ def compute_map(
             thinning,
         )
 
-    sample, tilted, census = [], [], Census(1)
-    for tile, (values, own_sample, tallies, own_tilted) in zip(
-        tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True
-    ):
-        write(values, tile)
-        sample.append(own_sample)
-        census.add(np.zeros(1, int), tallies)
-        tilted.append(own_tilted)
-    dimensions = np.sort(np.concatenate(sample))
-    if not len(dimensions):
+    samples, tilted, census = [], [], Census(len(bounds))
+    for tile, mapped in zip(tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True):
+        write(mapped.values, tile)
+        samples.append(mapped.sample)
+        tilted.append(mapped.tilted)
+        for present, tallies in mapped.censuses:
+            census.add(present, tallies)
+    sample = np.hstack(samples)
+    if not sample.size:
         raise InputError(
             f"No window of band {raster.bands[0].name} of {raster.name} gives a D: all are flat, or have under "
-            f"{moving.min_valid:.0%} of valid cells. Check `nodata` and `mask`, or lower `min_valid`."
+            f"{moving.min_valid:.0%} of valid cells{' in their zone' if zones else ''}. Check `nodata` and `mask`, "
+            "or lower `min_valid`."
         )
-    _warn_of_doubts(raster, census, np.concatenate(tilted), moving.window, runner)
-    return colour_range(dimensions.tolist(), 2 * Z95 * float(np.median(moving.errors)))
+    spikes = search_spikes(raster, zoning, bounds, [census.steps], runner)
+    warn_of_bad_cells(raster, spikes, bool(census.flags["suspect_nodata"].any()))
+    _warn_of_doubts(raster, census, np.concatenate(tilted), moving.window)
+    return {
+        name: values[np.isfinite(values)].tolist() for name, values in zip(moving.bands, sample, strict=True)
+    }
 
 
-def _warn_of_doubts(raster: Raster, census: Census, tilted: Array, window: int, runner: Runner) -> None:
-    whole, name = np.array([[0, 0, *raster.shape]]), raster.bands[0].name
-    spikes = search_spikes(raster, Everything(raster.shape), whole, [census.steps], runner)
-    warn_of_bad_cells(raster, spikes, census.flags["suspect_nodata"][0])
+def _warn_of_doubts(raster: Raster, census: Census, tilted: Array, window: int) -> None:
+    name = raster.bands[0].name
     for flag in ("quantized", "saturated"):
-        if census.flags[flag][0]:
-            warn(f"Band {name} is {flag}. {FLAGS[flag]}")
+        if (raised := census.flags[flag]).any():
+            where = f" in {raised.sum():,} of {len(raised):,} zones" if len(raised) > 1 else ""
+            warn(f"Band {name} is {flag}{where}. {FLAGS[flag]}")
     separate_windows = math.prod(raster.shape) / window**2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
     if len(tilted) and (share := np.mean(tilted)) > chance:

@@ -3,42 +3,49 @@
 from __future__ import annotations
 
 import json
+import logging
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geofractal._public import public
-from geofractal._types import Array, PathLike, Progress, Scales
+from geofractal._types import Array, PathLike, Progress, Scales, Window
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.surface import variogram
 from geofractal.estimators.surface.detrending import detrended
-from geofractal.estimators.surface.moving_window import BANDS, MovingWindow
+from geofractal.estimators.surface.moving_window import MovingWindow
 from geofractal.estimators.surface.plans import Domain, SurfacePlan
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
-from geofractal.io.write.destination import Destination, check_output
+from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import write_text
-from geofractal.qgis_plugin.qml import raster_style
+from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
 from geofractal.results.request import Run
+from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
 from geofractal.scaling.selection import SLACK
+from geofractal.workflows.surface.gauge import end_steps
 from geofractal.workflows.surface.map_arrays import MapArrays, raster_of_array
 from geofractal.workflows.surface.map_tiles import TiltProbe, compute_map, map_shape, probe_stride
 from geofractal.workflows.surface.request import MapRequest
+from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 RUN_TAG = "GEOFRACTAL_RUN"
+_NEAR = 1.1
 
 
 @public
@@ -50,6 +57,10 @@ def dimension_map(
     step: int = 1,
     method: str = "variogram",
     bands: BandChoice = None,
+    zones: AreaSource | None = None,
+    zone_field: str | None = None,
+    buffer: float | None = None,
+    roughness_at: Sequence[float] | None = None,
     scales: Scales = None,
     detrend: bool = False,
     lags: Sequence[int] | None = None,
@@ -67,6 +78,8 @@ def dimension_map(
     roles: str | Sequence[str] | None = None,
     variable: str | None = None,
     cloud_mask: bool = True,
+    layer: str | None = None,
+    encoding: str | None = None,
     compress: bool = False,
     overwrite: bool = False,
     workers: int | None = None,
@@ -78,14 +91,14 @@ def dimension_map(
 ) -> list[Path] | Dataset:
     """A map of D in a moving window.
 
-    Its bands are dimension, standard_error, amplitude, r2, anisotropy and azimuth.
+    Its bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness.
 
     Parameters
     ----------
     source : path, rasterio dataset, DataArray, 2-D array, or list of these
         Any raster that GDAL reads, or a satellite product. A list is the bands of one raster.
     output : path, optional
-        A Cloud-Optimised GeoTIFF, which gets a QGIS style beside it. With several ``bands``, each gets a file
+        A Cloud-Optimised GeoTIFF, which gets QGIS styles beside it. With several ``bands``, each gets a file
         with its name added.
     window : int
         The side of the window in cells; odd.
@@ -93,6 +106,10 @@ def dimension_map(
         Input cells along the side of an output cell.
     method : str
         ``"variogram"``, ``"madogram"`` or ``"prism"``.
+    zones : path, GeoDataFrame, geometry, DataArray or 2-D array, optional
+        Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.
+    roughness_at : list of float, optional
+        Scales in metres. Each adds a band such as ``roughness_120``: the RMS difference at the nearest lag.
     scales : (float, float), optional
         The least and greatest scale to fit, in metres on the ground. By default 1 to 8 cells.
     detrend : bool
@@ -133,30 +150,85 @@ def dimension_map(
     else:
         raise OptionError("`spacing` serves a plain array. A raster has its own.")
     moving, probe = _moving_windows(raster, request)
-    paths = [] if output is None else _paths(Path(output), raster)
-    maps = [check_output(path, TIFF_SUFFIXES, overwrite, raster.files) for path in paths]
-    styles = [check_output(one.path.with_suffix(".qml"), [".qml"], overwrite) for one in maps]
-    arrays = MapArrays(raster, moving.step) if output is None else None
     fitted = moving.plan.scales_at(raster.grid.spacing)
     if isinstance(request.scales, tuple) and fitted.max() < request.scales[1] / FILLS_RANGE:
         warn(f"A window of {window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there.")
+    for band in raster.bands:
+        if fitted.min() * SLACK < band.resolution:
+            warn(
+                f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
+                "below it. Raise `scales`."
+            )
     request = replace(request, scales=(float(fitted.min()), float(fitted.max())))
-    with raster.reading():
+    with raster.reading(), ExitStack() as stack:
+        zoned = None
+        if (zone_source := read_zones(request)) is not None:
+            zoned = stack.enter_context(
+                closing(open_zones(zone_source, raster.grid, request, runner, outlined=False))
+            )
+        job = _MapJob(raster, zoned, moving, probe, request, runner)
+        return job.in_memory() if output is None else job.to_files(Path(output), compress, overwrite)
+
+
+@dataclass(frozen=True)
+class _MapJob:
+    raster: Raster
+    zones: Zones | None
+    moving: MovingWindow
+    probe: TiltProbe | None
+    request: MapRequest
+    runner: Runner
+
+    @property
+    def _inputs(self) -> tuple[str, ...]:
+        return *self.raster.files, *(self.zones.files if self.zones else ())
+
+    def _record(self, band: str | None) -> Run:
+        run = replace(self.request, band=band).record(unit_name(self.raster.grid.crs), self._inputs)
+        lags = {
+            name: _lag_length(steps, self.raster.grid.spacing)
+            for name, steps in self.moving.roughness.items()
+        }
+        run["options"]["roughness_lags"] = lags
+        return run
+
+    def _compute(self, index: int, write: Callable[[Array, Window], None]) -> dict[str, list[float]]:
+        return compute_map(self.raster.only([index]), self.zones, self.moving, self.probe, write, self.runner)
+
+    def in_memory(self) -> Dataset:
+        arrays = MapArrays(self.raster, self.moving.step, self.moving.bands)
+        for index in range(len(self.raster.bands)):
+            self._compute(index, arrays.writer(index))
+        return arrays.as_dataset(self._record(None))
+
+    def to_files(self, output: Path, compress: bool, overwrite: bool) -> list[Path]:
+        """QGIS opens a map with the style of its own name. Those of the roughness are loaded by hand."""
+        raster, moving, runner = self.raster, self.moving, self.runner
+        maps = [check_output(path, TIFF_SUFFIXES, overwrite, self._inputs) for path in _paths(output, raster)]
+        suffixes = {"dimension": ".qml"} | {name: f".{name}.qml" for name in moving.roughness}
+        styles = [
+            {
+                name: check_output(one.path.with_suffix(suffix), [".qml"], overwrite)
+                for name, suffix in suffixes.items()
+            }
+            for one in maps
+        ]
+        grid = raster.grid.window(0, 0, map_shape(raster, moving.step), moving.step)
+        writer = partial(
+            cog_writer, compress=compress, workers=runner.workers, spare_bytes=runner.memory * 2**20 / 2
+        )
         for index, band in enumerate(raster.bands):
-            if fitted.min() * SLACK < band.resolution:
-                warn(
-                    f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
-                    "below it. Raise `scales`."
+            with writer(
+                maps[index], grid, moving.bands, {RUN_TAG: json.dumps(self._record(band.name))}
+            ) as write:
+                sample = self._compute(index, write)
+            limits = colour_range(sample["dimension"], 2 * Z95 * float(np.median(moving.errors)))
+            write_text(styles[index]["dimension"], dimension_style(*limits))
+            for name in moving.roughness:
+                write_text(
+                    styles[index][name], roughness_style(moving.bands.index(name) + 1, sample[name] or [1.0])
                 )
-            if arrays:
-                compute_map(raster.only([index]), moving, probe, arrays.writer(index), runner)
-                continue
-            run = replace(request, band=band.name).record(unit_name(raster.grid.crs), raster.files)
-            limits = _write_map(raster.only([index]), moving, probe, maps[index], run, compress, runner)
-            write_text(styles[index], raster_style(*limits))
-    if arrays:
-        return arrays.as_dataset(request.record(unit_name(raster.grid.crs), raster.files))
-    return [one.path for one in maps]
+        return [one.path for one in maps]
 
 
 def _paths(output: Path, raster: Raster) -> list[Path]:
@@ -193,24 +265,32 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
     def moving(plan: SurfacePlan) -> MovingWindow:
         return MovingWindow.of(plan, window, step, request.min_valid)
 
+    main = replace(moving(plan), roughness=_roughness_lags(domain, plan, request), levelled=request.detrend)
     if plan.law.detrends:
-        return moving(plan), None
+        return main, None
     plain = variogram.plan(replace(domain, scales=None), lags=sorted(set(plan.steps.tolist())))
-    return moving(plan), TiltProbe(moving(plain), moving(detrended(plain)), probe_stride(raster, step))
+    return main, TiltProbe(moving(plain), moving(detrended(plain)), probe_stride(raster, step))
 
 
-def _write_map(
-    raster: Raster,
-    moving: MovingWindow,
-    probe: TiltProbe | None,
-    destination: Destination,
-    run: Run,
-    compress: bool,
-    runner: Runner,
-) -> tuple[float, float]:
-    grid = raster.grid.window(0, 0, map_shape(raster, moving.step), moving.step)
-    tags, spare_bytes = {RUN_TAG: json.dumps(run)}, runner.memory * 2**20 / 2
-    with cog_writer(
-        destination, grid, BANDS, tags, compress=compress, workers=runner.workers, spare_bytes=spare_bytes
-    ) as write:
-        return compute_map(raster, moving, probe, write, runner)
+def _roughness_lags(domain: Domain, plan: SurfacePlan, request: MapRequest) -> dict[str, tuple[int, int]]:
+    """For each band of roughness, along rows and along columns. The first is where the fit starts, as for a zone."""
+    fitted, (dy, dx) = plan.scales_at(domain.spacing), domain.spacing
+    x, y = (end_steps(domain, direction, (fitted.min(), fitted.max()))[0] for direction in "xy")
+    lags = {"roughness": (x, y)}
+    for scale in np.ravel(() if request.roughness_at is None else request.roughness_at).tolist():
+        steps = lags[f"roughness_{scale:.10g}"] = round(scale / dx), round(scale / dy)
+        if min(steps) < 1 or max(steps) >= request.window:
+            raise OptionError(
+                f"`roughness_at` has {scale:g}, but a window of {request.window} of these cells holds scales from "
+                f"{max(dy, dx):.4g} to {(request.window - 1) * min(dy, dx):.4g}. Scales are ground distances; a larger "
+                "`window` holds longer ones."
+            )
+        if not 1 / _NEAR < (length := _lag_length(steps, domain.spacing)) / scale < _NEAR:
+            logging.getLogger("geofractal").info(
+                "The nearest lag to %g is %.4g, and is used for it.", scale, length
+            )
+    return lags
+
+
+def _lag_length(steps: tuple[int, int], spacing: tuple[float, float]) -> float:
+    return (steps[0] * spacing[1] + steps[1] * spacing[0]) / 2

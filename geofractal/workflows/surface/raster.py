@@ -40,6 +40,7 @@ def analyze_raster(
     *,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
+    buffer: float | None = None,
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from geofractal._cached import cached
-from geofractal.errors import OptionError, finite, one_of, whole
+from geofractal.errors import OptionError, finite, one_of, positive, whole
 from geofractal.estimators.registry import methods_of
 from geofractal.estimators.surface.detrending import Detrended
 from geofractal.estimators.surface.plans import Domain, SurfacePlan
-from geofractal.io.raster.options import ReadOptions
-from geofractal.io.sources import AreaSource, BandChoice
-from geofractal.results.request import HeightsRequest, Request, reading_sentences
+from geofractal.results.request import HeightsRequest, ZonedRequest
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 5, 1025
 _MEANING = (
@@ -41,26 +41,20 @@ class SurfaceRequest(HeightsRequest):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RasterRequest(SurfaceRequest):
-    bands: BandChoice = None
+class RasterRequest(SurfaceRequest, ZonedRequest):
     stack: bool = False
-    zones: AreaSource | None = None
-    zone_field: str | None = None
-    layer: str | None = None
-    encoding: str | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def treatment(self) -> list[str]:
         zones = "" if self.zones is None else f" in the same zone of {Path(str(self.zones)).name}"
         return [
             *super().treatment(),
             f"Only valid cells{zones} were compared, and the raster was not resampled.",
-            *reading_sentences(self.reading),
+            *self.preparation(),
         ]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MapRequest(Request):
+class MapRequest(ZonedRequest):
     analysis = "map"
     kind = "surface"
     title = "Roughness map"
@@ -71,12 +65,15 @@ class MapRequest(Request):
     min_valid: float = 0.5
     spacing: float | tuple[float, float] | None = None
     detrend: bool = False
-    bands: BandChoice = None
+    roughness_at: Sequence[float] | None = None
     band: str | None = None
     """The name of the one that a file holds."""
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.roughness_at is not None:
+            for scale in np.atleast_1d(np.asarray(self.roughness_at, dtype=object)).ravel():
+                positive("Each of `roughness_at`", scale)
         offered = [name for name, known in methods_of("surface").items() if known.maps]
         one_of("The map method", ",".join(self.methods), offered)
         whole("step", self.step, 1, LARGEST_WINDOW)
@@ -96,6 +93,7 @@ class MapRequest(Request):
             f"It was computed in a moving window of {self.window} × {self.window} cells at a step of {self.step}, "
             f"where at least {self.min_valid:.0%} of the cells were valid. Standard errors follow from a "
             "fractional Brownian model.",
+            *(["A window used only the cells of its centre's zone."] if self.zones is not None else []),
             *([_DETRENDED.format("window")] if self.detrend else []),
-            *reading_sentences(self.reading),
+            *self.preparation(),
         ]

@@ -14,10 +14,11 @@ from geofractal._types import Array, Window
 from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything, Zoning
-from geofractal.errors import OptionError, warn
+from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.surface.blocks import Blocks
+from geofractal.geo.buffers import buffer_geometries
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
-from geofractal.geo.ground import Grid
+from geofractal.geo.ground import Grid, parse_crs
 from geofractal.geo.polygons import CellPolygons, overlap_layers, polygons_in_cells, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
@@ -26,10 +27,9 @@ from geofractal.io.raster.class_names import class_names
 from geofractal.io.raster.masks import raster_on_grid
 from geofractal.io.sources import AreaSource, CrsLike
 from geofractal.io.vectors import group_features, is_vector, read_layer
+from geofractal.results.request import ZonedRequest
 from geofractal.scaling.fits import Fits
-from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.surface.classes import ClassZoning, survey_classes
-from geofractal.workflows.surface.request import RasterRequest
 
 MOST_OUTLINED_CELLS = 4_000_000
 
@@ -73,7 +73,7 @@ class Zones:
 ZoneSource: TypeAlias = "VectorLayer | AreaSource | None"
 
 
-def read_zones(request: RasterRequest | PatternRequest) -> ZoneSource:
+def read_zones(request: ZonedRequest) -> ZoneSource:
     """Polygons are read once for all the rasters of a batch. A raster of classes is opened on each one's grid."""
     if request.zones is not None and is_vector(request.zones):
         return read_layer(request.zones, request.layer, request.encoding)
@@ -91,12 +91,13 @@ def zones_fingerprint(source: ZoneSource, grid: Grid) -> str | None:
 
 
 def open_zones(
-    source: ZoneSource, grid: Grid, request: RasterRequest | PatternRequest, runner: Runner
+    source: ZoneSource, grid: Grid, request: ZonedRequest, runner: Runner, outlined: bool = True
 ) -> Zones:
+    """Without ``outlined``, classes get no geometry."""
     if isinstance(source, VectorLayer):
-        return _from_polygons(source, grid, request.zone_field, request.reading.crs)
+        return _from_polygons(source, grid, request.zone_field, request.buffer, request.reading.crs)
     if source is not None:
-        return _from_classes(raster_on_grid(source, grid), request.zone_field, runner)
+        return _from_classes(raster_on_grid(source, grid), request, runner, outlined)
     features = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
     return Zones(pd.Series(["all"]), features, np.array([[0, 0, *grid.shape]]), Everything(grid.shape))
 
@@ -114,11 +115,26 @@ class _PolygonZoning:
         return (layer.burn(window) for layer in self.layers)
 
 
-def _from_polygons(layer: VectorLayer, grid: Grid, zone_field: str | None, crs: "CrsLike | None") -> Zones:
+def _from_polygons(
+    layer: VectorLayer, grid: Grid, zone_field: str | None, buffer: float | None, crs: "CrsLike | None"
+) -> Zones:
     polygons = polygons_of(layer)
     names, members, fields = group_features(layer, zone_field)
     owners = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
     polygons = polygons[np.concatenate(members)]
+    # A dissolved layer has one feature for each type. A few tracts with an island are still tracts.
+    pooled = len(members) < len(polygons) or np.mean(shapely.get_num_geometries(polygons) > 1) >= 0.5
+    firsts, own_crs = np.flatnonzero(np.diff(owners, prepend=-1)), layer.crs or parse_crs(crs) or grid.crs
+    outlines = (
+        polygons
+        if len(firsts) == len(polygons)
+        else np.array(list(map(_pool, np.split(polygons, firsts[1:]))))
+    )
+    if buffer:
+        # Of the pooled zone, since a border between two of its polygons is no edge.
+        polygons = outlines = buffer_geometries(outlines, own_crs, buffer)
+        owners = firsts = np.arange(len(members))
+        _check_something_is_left(~shapely.is_missing(polygons), layer.name, buffer)
     cells, cut = polygons_in_cells(layer, polygons, grid, crs)
 
     def any_member(condition: Array) -> Array:
@@ -130,7 +146,6 @@ def _from_polygons(layer: VectorLayer, grid: Grid, zone_field: str | None, crs: 
         "outside": any_member(drawn) & ~any_member(inside),
         "partly_outside": any_member(inside) & any_member(cut | drawn & ~inside),
     }
-    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     boxes = shapely.bounds(cells)[:, [1, 0, 3, 2]]
     corners = np.fmin.reduceat(boxes[:, :2], firsts), np.fmax.reduceat(boxes[:, 2:], firsts)
     bounds = np.nan_to_num(np.hstack([np.floor(corners[0] + 0.499), np.ceil(corners[1] - 0.499)])).astype(
@@ -140,12 +155,7 @@ def _from_polygons(layer: VectorLayer, grid: Grid, zone_field: str | None, crs: 
     cells, numbers = cells[inside], owners[inside]
     layer_of = overlap_layers(cells, numbers)
     layers = [CellPolygons(cells[layer_of == n], numbers[layer_of == n]) for n in range(layer_of.max() + 1)]
-    outlines = (
-        polygons if len(firsts) == len(polygons) else [_pool(own) for own in np.split(polygons, firsts[1:])]
-    )
-    features = gpd.GeoDataFrame(fields, geometry=outlines, crs=layer.crs or crs or grid.crs)
-    # A dissolved layer has one feature for each type. A few tracts with an island are still tracts.
-    pooled = len(firsts) < len(polygons) or np.mean(shapely.get_num_geometries(polygons) > 1) >= 0.5
+    features = gpd.GeoDataFrame(fields, geometry=outlines, crs=own_crs)
     return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, bool(pooled))
 
 
@@ -157,27 +167,33 @@ def _pool(polygons: Array) -> shapely.Geometry | None:
     return together if shapely.is_valid(together) else shapely.union_all(parts)
 
 
-def _from_classes(raster: Raster, zone_field: str | None, runner: Runner) -> Zones:
-    known = class_names(raster, zone_field)
+def _check_something_is_left(left: Array, name: str, buffer: float) -> None:
+    if not left.any():
+        raise InputError(f"`buffer={buffer:g}` leaves nothing of the zones of {name}. Shrink them by less.")
+
+
+def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outlined: bool) -> Zones:
+    known = class_names(raster, request.zone_field)
     with raster.reading():
-        zoning, bounds = survey_classes(raster, runner)
-        classes = zoning.classes
-        if raster.shape[0] * raster.shape[1] <= MOST_OUTLINED_CELLS:
-            outlines = outline_labels(
-                next(zoning.labels(Window(0, 0, *raster.shape))), len(classes), raster.grid
-            )
-        else:
-            outlines = [None] * len(classes)
+        zoning, bounds = survey_classes(raster, request.buffer, runner)
+        classes, is_left = zoning.classes, bounds[:, 2] > 0
+        _check_something_is_left(is_left, raster.name, request.buffer or 0)
+        outlines = np.full(len(classes), None)
+        if outlined and raster.shape[0] * raster.shape[1] > MOST_OUTLINED_CELLS:
             warn(
                 f"Over {MOST_OUTLINED_CELLS:,} cells, classes get no outlines. To map their D, write a .tif."
             )
+        elif outlined:
+            for labels in zoning.labels(Window(0, 0, *raster.shape)):
+                drawn = np.array(outline_labels(labels, len(classes), raster.grid), dtype=object)
+                outlines = np.where(shapely.is_empty(drawn), outlines, drawn)
     features = gpd.GeoDataFrame(geometry=outlines, crs=raster.grid.crs)
     names = pd.Series(classes.astype(np.int64))
     if known.keys() & set(names):
         features.insert(0, "class", names)
         texts = names.map(known).fillna(names.astype(str))
         names = texts.where(~texts.duplicated(keep=False), texts + " (" + names.astype(str) + ")")
-    return Zones(names, features, bounds, zoning, files=raster.files, pooled=True)
+    return Zones(names, features, bounds, zoning, {"empty": ~is_left}, raster.files, pooled=True)
 
 
 def outline_labels(labels: Array, count: int, grid: Grid) -> list[shapely.MultiPolygon]:

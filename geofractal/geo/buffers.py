@@ -1,0 +1,107 @@
+"""Growing and shrinking shapes by a distance on the ground: geometries in any CRS, and labels on a grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyproj
+import shapely
+
+from geofractal._compiled import exact_kernel
+from geofractal._types import Array, Window
+from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
+
+_DEGREES_PER_MAP = 4
+"""Shapes this near each other share a local map, which is true to 0.1% for 500 km around."""
+
+
+def buffer_geometries(geometries: Array, crs: pyproj.CRS | None, metres: float) -> Array:
+    """Each as one area, in its own CRS. None where nothing is left."""
+    parts, owners = shapely.get_parts(geometries, return_index=True)
+    globe = Globe.of(crs)
+    if globe is None or globe.is_true_to_scale(shapely.total_bounds(parts)):
+        parts = shapely.buffer(parts, metres / metres_per_unit(crs))
+    else:
+        middles = shapely.bounds(parts).reshape(-1, 2, 2).mean(axis=1)
+        places = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
+        centres, centre_of = np.unique(np.rint(places / _DEGREES_PER_MAP), axis=0, return_inverse=True)
+        for number, (lon, lat) in enumerate(centres * _DEGREES_PER_MAP):
+            near = centre_of.ravel() == number
+            parts[near] = _buffer_around(parts[near], globe.crs, lon, np.clip(lat, -90, 90), metres)
+    pieces = np.split(parts, np.searchsorted(owners, np.arange(1, len(geometries))))
+    buffered = np.array(
+        [some[0] if len(some) == 1 else shapely.union_all(some) for some in pieces], dtype=object
+    )
+    buffered[shapely.is_empty(buffered)] = None
+    return buffered
+
+
+def _buffer_around(parts: Array, crs: pyproj.CRS, lon: float, lat: float, metres: float) -> Array:
+    conversion = pyproj.crs.coordinate_operation.AzimuthalEquidistantConversion(lat, lon)
+    local = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=crs.geodetic_crs)
+    transformer = pyproj.Transformer.from_crs(crs, local, always_xy=True)
+
+    def back(xy: Array) -> Array:
+        x, y = transformer.transform(xy[:, 0], xy[:, 1], direction="INVERSE")
+        if crs.is_geographic:
+            # A shape that now reaches over the antimeridian stays in one piece.
+            turn = 360 / degrees_per_unit(crs)
+            x = x - turn * np.rint(x / turn - lon / 360)
+        return np.column_stack([x, y])
+
+    flat = shapely.transform(parts, lambda xy: np.column_stack(transformer.transform(*xy.T)))
+    return shapely.make_valid(shapely.transform(shapely.buffer(shapely.make_valid(flat), metres), back))
+
+
+def buffer_labels(labels: Array, dy: Array, dx: Array, metres: float) -> Iterator[Array]:
+    """As if each label's cells were a polygon. Grown labels overlap, and come in as many layers as that needs.
+
+    ``dy`` and ``dx`` are the spacing in each row. The array's own edge is no border.
+    """
+    if metres < 0:
+        yield labels * ~_near_another(labels, dy, dx, -metres)
+        return
+    from scipy.ndimage import find_objects
+
+    layers: list[Array] = []
+    reach = int(min(metres / min(dy.min(), dx.min()), max(labels.shape))) + 1
+    for label, box in enumerate(find_objects(labels), 1):
+        if box is None:
+            continue
+        around = (
+            Window(box[0].start, box[1].start, box[0].stop, box[1].stop).grow(reach).clip(labels.shape).slices
+        )
+        inside = (labels[around] == label).astype(labels.dtype)
+        grown = (inside > 0) | _near_another(inside, dy[around[0]], dx[around[0]], metres)
+        free = next((layer for layer in layers if not layer[around][grown].any()), None)
+        if free is None:
+            layers.append(free := np.zeros_like(labels))
+        free[around][grown] = label
+    yield from layers
+
+
+@exact_kernel
+def _near_another(labels: Array, dy: Array, dx: Array, distance: float) -> Array:
+    """Where a cell's centre is nearer than this to the square of a cell with another label."""
+    height, width = labels.shape
+    # Rows to the nearest other label in the same column.
+    rows_away = np.full(labels.shape, np.inf, np.float32)
+    for row in range(1, height):
+        for i in range(width):
+            rows_away[row, i] = 1 if labels[row, i] != labels[row - 1, i] else rows_away[row - 1, i] + 1
+    for row in range(height - 2, -1, -1):
+        for i in range(width):
+            below = 1 if labels[row, i] != labels[row + 1, i] else rows_away[row + 1, i] + 1
+            rows_away[row, i] = min(rows_away[row, i], below)
+    near = np.zeros(labels.shape, np.bool_)
+    for row in range(height):
+        reach = int(min(distance / dx[row], width)) + 1
+        for i in range(width):
+            for other in range(max(i - reach, 0), min(i + reach + 1, width)):
+                across = max(abs(other - i) - 0.5, 0) * dx[row]
+                down = (
+                    (rows_away[row, other] - 0.5) * dy[row] if labels[row, other] == labels[row, i] else 0.0
+                )
+                if across * across + down * down < distance * distance:
+                    near[row, i] = True
+                    break
+    return near
