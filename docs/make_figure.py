@@ -17,5 +17,5 @@ types = gf.analyze_raster(IMAGE, zones=ZONES, zone_field="land_type", sensor="et
 figure = new_figure(12.5, 4)
 left, right = figure.subfigures(1, 2, width_ratios=(7.5, 5))
 result_panels(Overview(coast))[0].draw(left)
-result_panels(Overview(types))[2].draw(right)
+result_panels(Overview(types))[1].draw(right)
 figure.savefig(HERE / "olinda.png", dpi=90)

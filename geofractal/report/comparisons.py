@@ -39,7 +39,7 @@ def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
         plain_log_ticks(ax.xaxis, curves["scale"].to_numpy())
         plain_log_ticks(ax.yaxis, np.append(curves[["low", "high"]].to_numpy(), 1))
         ax.set(xlabel=f"scale ({unit})", ylabel=f"ratio of roughness ({ratios[0].method})")
-        ax.legend(fontsize=9, frameon=False)
+        ax.legend(fontsize=8, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
     caption = (
         "One group's differences in value over the other's, in the blocks that hold both. Bands are 95% intervals "

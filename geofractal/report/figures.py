@@ -69,9 +69,9 @@ def result_panels(view: Overview) -> list[Panel]:
     else:
         panels = [
             _map(view),
+            ratio_panel(view.verdict, view.run["unit"]),
             _by_band(view),
             _against_roughness(view),
-            ratio_panel(view.verdict, view.run["unit"]),
             _heat_map(view),
             _by_level(view),
             _log_log(view),

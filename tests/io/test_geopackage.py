@@ -51,7 +51,9 @@ def test_a_file_that_is_open_gets_the_results_and_its_later_edits(results, proje
     assert (
         sql(project, "PRAGMA integrity_check") == [("ok",)] and sql(project, "PRAGMA foreign_key_check") == []
     )
-    assert layers(project) == ["roads", *OURS] and len(gpd.read_file(project, layer="roads")) == 6
+    assert (
+        layers(project) == ["roads", *OURS, "replicates"] and len(gpd.read_file(project, layer="roads")) == 6
+    )
     pd.testing.assert_frame_equal(gf.read_results(project).curves, results.curves)
     assert len(gpd.read_file(project, layer="features", bbox=tuple(results.features.total_bounds))) == 1
 
@@ -125,7 +127,7 @@ def test_a_link_is_followed_and_a_result_is_replaced_whole(cli, project, tmp_pat
     project.chmod(0o600)
     cli("surface", JACKSBORO, "-o link.gpkg --overwrite")
     assert (tmp_path / "link.gpkg").is_symlink() and project.stat().st_mode & 0o777 == 0o600
-    assert layers(project) == ["roads", *OURS]
+    assert layers(project) == ["roads", *OURS, "replicates"]
     cli("simulate koch -o link.gpkg --overwrite")
     assert layers(project) == ["roads", "features"]
 

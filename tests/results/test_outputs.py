@@ -39,7 +39,7 @@ def test_a_geopackage_holds_everything(results, tmp_path):
     back = gf.read_results(path)
     for name in ("estimates", "curves", "features", "replicates"):
         pd.testing.assert_frame_equal(getattr(back, name), getattr(results, name))
-    assert back.run == results.run and back.run["format_version"] == 2
+    assert back.run == results.run and back.run["format_version"] == 3
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_the_band_that_separates_ranks_first_and_fields_can_group(tmp_path):
     results = gf.analyze_raster(path, zones=layer(boxes, cover=["a"] * 4 + ["b"] * 4, height=range(8)))
     for by in ("zone", "cover"):
         assert gf.compare(results, by=by).ranking["band"].tolist() == ["2", "1"]
-    assert (gf.compare(results, by="cover").tests.set_index("band")["p"] < 0.01).tolist() == [False, True]
+    assert (gf.compare(results, by="cover").tests["p_areas"] < 0.01).tolist() == [False, True]
     assert gf.compare(results, by="height", bins=2).summary["height"].unique().tolist() == [
         "0 to 3",
         "4 to 7",
@@ -97,7 +97,7 @@ def test_different_ranges_are_warned_of():
 def test_the_command_reads_our_files_and_plain_tables(cli, tmp_path):
     for name in ("r.gpkg", "r.csv"):
         cli("surface", OLINDA, "--zones", LAND_TYPES, "--zone-field land_type -o", name)
-    assert cli("compare r.gpkg --by zone").stdout == cli("compare r.csv --by zone").stdout
+    assert cli("compare r.gpkg --by zone --unpaired").stdout == cli("compare r.csv --by zone").stdout
     cli("compare r.gpkg --by band -o c.csv --report c.html --plot c.svg")
     assert set(pd.read_csv("c.csv")["table"]) == {"summary", "tests", "anova", "ranking", "band_tests"}
     (tmp_path / "plain.csv").write_text("My table\nsite;Dimension\na;\na;2,1\na;2,3\nb;2,5\nb;2,7\n")
@@ -123,4 +123,7 @@ def test_a_results_table_with_retyped_headers_or_padded_values_gives_the_same_ve
         f"{header}\n{rows.replace('variogram', ' variogram ', 1)}",
     ):
         (tmp_path / "r.csv").write_text(text, encoding="utf-8")
-        assert gf.compare(tmp_path / "r.csv", by="zone").verdict == gf.compare(results, by="zone").verdict
+        assert (
+            gf.compare(tmp_path / "r.csv", by="zone").verdict
+            == gf.compare(results.estimates, by="zone").verdict
+        )

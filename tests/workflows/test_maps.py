@@ -103,8 +103,10 @@ def test_the_command_writes_a_styled_cog_per_band(cli, tmp_path, extra):
     cli("map", OLINDA, "--sensor etm --bands nir,swir2 -o d.tif", extra)
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "d_B4.qml",
+        "d_B4.roughness.qml",
         "d_B4.tif",
         "d_B7.qml",
+        "d_B7.roughness.qml",
         "d_B7.tif",
     ]
     with rasterio.open("d_B7.tif") as raster, rasterio.open(OLINDA) as source:

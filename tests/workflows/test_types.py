@@ -130,7 +130,9 @@ def test_types_that_lie_apart_get_no_p_but_their_areas_do():
     test = comparison.tests.iloc[0]
     assert test[["p", "p_holm", *EFFECT]].isna().all()
     assert test["p_areas"] == pytest.approx(z_test(results.estimates), rel=1e-4)
-    assert "cannot be tested" in comparison.verdict and "As areas, 1 of 1" in comparison.verdict
+    assert (
+        "cannot be tested" in comparison.verdict and "As areas, D is unlike in 1 of 1" in comparison.verdict
+    )
 
 
 def test_single_polygons_and_results_without_blocks_are_compared_as_areas():

@@ -119,7 +119,11 @@ def _load(source: Results | pd.DataFrame | PathLike, decimal: str | None, encodi
 def _as_ours(name: str) -> str:
     """A header such as "Ci Low" is still our column."""
     plain = "_".join(str(name).lower().split())
-    return plain if plain in (*KEYS, *_NUMBERS, "flags") else name
+    return (
+        plain
+        if plain in (*KEYS, *_NUMBERS, "flags", "roughness", "roughness_low", "roughness_high")
+        else name
+    )
 
 
 def _read_plain_table(path: PathLike, decimal: str | None, encoding: str | None) -> pd.DataFrame:

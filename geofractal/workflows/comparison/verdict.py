@@ -221,9 +221,9 @@ class _Family:
     def on_areas(self) -> list[str]:
         if not self.is_over_blocks or self.grouping.by in IMAGE_KEYS or not (how := self._how("_areas")):
             return []
+        unlike = f"{self.pairs['areas_differ'].sum()} of {count(len(self.pairs), 'pair')}"
         return [
-            f"As areas, {self.pairs['areas_differ'].sum()} of {count(len(self.pairs), 'pair')} are unlike in "
-            f"{self._name}{self._somewhere} ({how}). That describes this ground alone, and not the types."
+            f"As areas, {self._name} is unlike in {unlike} ({how}). That describes this ground, and not the types."
         ]
 
     def _finding(self, pair: pd.Series) -> str:
@@ -234,9 +234,8 @@ class _Family:
 
     def _sides(self, pair: pd.Series) -> list[str]:
         """A name that is only a number gets its noun."""
-        return [
-            f"{self.grouping.by} {side}" if str(side).isdigit() else str(side) for side in pair[["a", "b"]]
-        ]
+        noun = "" if self.grouping.by == "time" else f"{self.grouping.by} "
+        return [noun * str(side).isdigit() + str(side) for side in pair[["a", "b"]]]
 
     def _place(self, pair: pd.Series) -> str:
         places = self.grouping.places
