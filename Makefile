@@ -40,6 +40,7 @@ bench: $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/ground.py
 	$(BIN)/python benchmarks/coasts.py
 	$(BIN)/python benchmarks/patterns.py
+	$(BIN)/python benchmarks/comparing.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

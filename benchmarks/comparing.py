@@ -1,6 +1,6 @@
 """How often compare finds a difference on real ground where there is none, and how often it finds one that is there.
 
-Usage: comparing.py [SECTION...]. The rasters of false_alarms and further_cases need GEOFRACTAL_TEST_DATA.
+Usage: comparing.py [SECTION...]. All but power need GEOFRACTAL_TEST_DATA.
 """
 
 import sys
@@ -14,6 +14,7 @@ import pandas as pd
 import rasterio
 from harness import ROOT, SAMPLES, WORK, real_data, run, write_raster
 from rasterio.features import rasterize
+from scipy import ndimage
 
 import geofractal as gf
 from geofractal.workflows.comparison.grouping import Grouping
@@ -212,5 +213,23 @@ def neighbours():
             )
 
 
+def edges():
+    """on real images: D in windows within 8 cells of a shore, less that of the same land unflooded; water's roughness"""
+    (image,) = read(next((real_data() / "tm5_1988").glob("*_B4.TIF")))
+    is_water, random = image < 20, np.random.default_rng(0)
+    for buffer in (None, -30, -60):
+        zoned = gf.analyze_raster(rasters()["tm5_1988"], bands=2, zones=is_water.astype(int), buffer=buffer)
+        print(f"roughness of water, buffer {buffer}: {zoned.estimates['roughness'][1]:.2f}")
+    land = read(rasters()["north_carolina"])[3]
+    truth, errors = gf.dimension_map(land)["dimension"].to_numpy(), []
+    for _ in range(10):
+        flood = shifted(ndimage.binary_opening(is_water, iterations=2), land.shape, random)
+        z = np.where(flood, random.choice(image[is_water], land.shape), land)
+        beside = ~flood & (ndimage.distance_transform_edt(~flood) <= 8)
+        maps = (gf.dimension_map(z, zones=zones)["dimension"].to_numpy() for zones in (None, flood))
+        errors.append([np.nanmean((found - truth)[beside]) for found in maps])
+    print("bias beside a shore: plain {:+.3f}, by zones {:+.3f}".format(*np.mean(errors, axis=0)))
+
+
 if __name__ == "__main__":
-    run([false_alarms, polygon_groups, further_cases, power, neighbours])
+    run([false_alarms, polygon_groups, further_cases, power, neighbours, edges])

@@ -175,8 +175,7 @@ def test_a_product_and_several_results_can_be_chosen(seen, work):
 
 
 def test_the_log_speaks_the_words_of_the_dialog(seen):
-    advice = next(line for line in seen["advice"].splitlines() if line.startswith("curved:"))
-    assert "Smallest scale" in advice and "-v" not in advice and "--" not in advice
+    assert "Take out the slope" in seen["advice"] and "--" not in seen["advice"].partition("\n")[2]
 
 
 def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
