@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEERS := .venv-peers
 SAMPLES := sample_rasters
 
-.PHONY: demo test lint docs wheel bench
+.PHONY: demo test studies lint docs wheel bench
 
 demo: $(VENV)/.product
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
@@ -19,6 +19,9 @@ demo: $(VENV)/.product
 test: $(VENV)/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
+studies: $(VENV)/.tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile benchmarks/studies
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -32,7 +35,7 @@ docs: $(VENV)/.tools
 wheel: $(VENV)/.tools
 	$(BIN)/python -m build --wheel
 
-bench: $(VENV)/.tools $(PEERS)/.ready
+bench: studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/arrays.py
 	$(BIN)/python benchmarks/scenes.py
 	$(PEERS)/bin/python benchmarks/peers.py

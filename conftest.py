@@ -1,5 +1,6 @@
-"""Set-up for the examples in docstrings."""
+"""Set-up for all tests, and for the examples in docstrings."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import pytest
 
 os.environ["MPLBACKEND"] = "Agg"
+# The libraries and the compiler make millions of lasting objects, which the collector would search again and again.
+gc.set_threshold(200_000, 50, 1000)
 
 
 @pytest.fixture(autouse=True)

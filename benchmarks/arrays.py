@@ -16,7 +16,7 @@ from scipy.ndimage import uniform_filter
 
 import geofractal as gf
 from geofractal.estimators.registry import methods_of
-from geofractal.estimators.surface.moving_window import _regress
+from geofractal.estimators.support.surface.moving_window import _regress
 from geofractal.geo.ground import Globe
 from geofractal.geo.line_ground import _equal_area
 from geofractal.io.write.destination import Destination

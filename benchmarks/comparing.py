@@ -214,7 +214,7 @@ def neighbours():
 
 
 def edges():
-    """on real images: D in windows within 8 cells of a shore, less that of the same land unflooded; water's roughness"""
+    """on real images: water's roughness, and D within 8 cells of a shore less that of the same land unflooded"""
     (image,) = read(next((real_data() / "tm5_1988").glob("*_B4.TIF")))
     is_water, random = image < 20, np.random.default_rng(0)
     for buffer in (None, -30, -60):

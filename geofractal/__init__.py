@@ -30,25 +30,22 @@ if TYPE_CHECKING:
     from geofractal.workflows.surface.raster import analyze_raster
 
 _HOMES = {
-    "Comparison": "workflows.comparison.outcome",
-    "Estimate": "scaling.estimate",
-    "Results": "results.tables",
-    "ScalingCurve": "scaling.curve",
-    "analyze_coastline": "workflows.coastline.extraction",
-    "analyze_contours": "workflows.lines.contours",
-    "analyze_lines": "workflows.lines.files",
-    "analyze_patterns": "workflows.pattern.files",
-    "analyze_profiles": "workflows.profile.files",
-    "analyze_raster": "workflows.surface.raster",
-    "compare": "workflows.comparison.groups",
-    "curve_dimension": "workflows.lines.geometry",
-    "dimension_map": "workflows.surface.maps",
-    "extract_coastline": "workflows.coastline.extraction",
-    "extract_contours": "workflows.lines.contours",
-    "pattern_dimension": "workflows.pattern.array",
-    "profile_dimension": "workflows.profile.array",
-    "read_results": "results.tables",
-    "surface_dimension": "workflows.surface.array",
+    "results.tables": "Results read_results",
+    "scaling.curve": "ScalingCurve",
+    "scaling.estimate": "Estimate",
+    "workflows.coastline.extraction": "analyze_coastline extract_coastline",
+    "workflows.comparison.groups": "compare",
+    "workflows.comparison.outcome": "Comparison",
+    "workflows.lines.contours": "analyze_contours extract_contours",
+    "workflows.lines.files": "analyze_lines",
+    "workflows.lines.geometry": "curve_dimension",
+    "workflows.pattern.array": "pattern_dimension",
+    "workflows.pattern.files": "analyze_patterns",
+    "workflows.profile.array": "profile_dimension",
+    "workflows.profile.files": "analyze_profiles",
+    "workflows.surface.array": "surface_dimension",
+    "workflows.surface.maps": "dimension_map",
+    "workflows.surface.raster": "analyze_raster",
 }
 
 __all__ = [
@@ -84,8 +81,9 @@ __all__ = [
 def __getattr__(name: str) -> object:
     if name == "simulate":
         return import_module("geofractal.simulate")
-    if name in _HOMES:
-        return getattr(import_module(f"geofractal.{_HOMES[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"geofractal.{home}"), name)
     raise AttributeError(f"module 'geofractal' has no attribute {name!r}")
 
 

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from geofractal._secrets import without_secrets
+from geofractal.base.secrets import without_secrets
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 

@@ -15,11 +15,12 @@ from numpydoc.docscrape import NumpyDocString
 
 import geofractal as gf
 import geofractal.errors
-from geofractal._spelling import OPTION
 from geofractal.cli import main
-from geofractal.cli.methods import catalogue
+from geofractal.cli.catalogue import catalogue
 from geofractal.cli.spelling import flag_for
 from geofractal.estimators.registry import METHODS
+from geofractal.options.declared import options_of
+from geofractal.options.spelling import OPTION
 
 COMMANDS = {**main.commands, **{f"qgis {name}": one for name, one in main.commands["qgis"].commands.items()}}
 FUNCTIONS = {
@@ -83,9 +84,34 @@ def test_python_and_the_command_line_offer_the_same_options(name):
     python = set(list(inspect.signature(FUNCTIONS[name]).parameters)[1:])
     terminal = {one.name for one in COMMANDS[name].params if one.opts[0].startswith("-")}
     python -= {"spacing"} if name == "map" else set()  # of a plain array
-    assert python - terminal <= {"method", "options", "progress", "tile_size", "client", "checkpoint"}
+    assert python - terminal <= {"method", "options", "progress", "tile_size", "checkpoint"}
     outputs = {"output", "report", "plot", "overwrite", "quiet", "verbose"}
-    assert terminal - python - OF_METHODS - outputs <= {"option", "scheduler", "resume"}
+    assert terminal - python - OF_METHODS - outputs <= {"resume"}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_option_is_declared_once_with_the_default_of_its_signature(name):
+    declared = [option for _, option in options_of(name)]
+    assert len({option.name for option in declared}) == len(declared)
+    parameters = inspect.signature(FUNCTIONS[name]).parameters
+    assert set(list(parameters)[1:]) - {"options"} <= {option.name for option in declared}
+    for option in declared:
+        if option.name in parameters.keys() - {"options"}:
+            assert option.when_unset == parameters[option.name].default, option.name
+
+
+def test_the_help_opens_with_the_few_options_that_most_need(cli):
+    sections = re.findall(r"^(\w[\w ]+):\n((?: .*\n)+)", cli("surface --help").stdout, re.M)
+    assert [title for title, _ in sections] == [
+        "Usual options",
+        "Input",
+        "Zones",
+        "Method",
+        "Output",
+        "Running",
+    ]
+    assert "--zones" in sections[0][1] and len(re.findall("^  -", sections[0][1], re.M)) <= 10
+    assert not any("`" in text for _, text in sections)
 
 
 @pytest.mark.parametrize("public", list(everything_public()), ids=lambda one: one.__qualname__)
@@ -146,7 +172,9 @@ def test_a_warning_points_at_the_caller_in_the_callers_spelling(cli):
 def test_every_option_that_a_message_names_exists():
     python = {name for one in everything_public() for name in inspect.signature(one).parameters} | OF_METHODS
     sources = [
-        path for path in (ROOT / "geofractal").rglob("*.py") if not {"cli", "qgis_plugin"} & set(path.parts)
+        path
+        for path in (ROOT / "geofractal").rglob("*.py")
+        if not {"cli", "options", "qgis_plugin"} & set(path.parts)
     ]
     for path in sources:
         tree = ast.parse(path.read_text(encoding="utf-8"))

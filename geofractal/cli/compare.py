@@ -2,30 +2,12 @@ from typing import Any
 
 import click
 
-from geofractal.cli import options
 from geofractal.cli.console import Command, note, print_table, printable, setting
 from geofractal.cli.outputs import Outputs
 
 
 @click.command("compare", cls=Command, example="compare d.gpkg --by zone")
 @click.argument("results", nargs=-1, required=True)
-@click.option("--by", metavar="zone | band | method | time | FIELD", help="What forms the groups.")
-@click.option(
-    "--column", metavar="NAME", help="Compare this in place of D: roughness, crossover, upper_limit."
-)
-@click.option("--against", metavar="FIELD | METHOD", help="In place of --by: fit a line against this.")
-@click.option(
-    "--within",
-    type=options.Listed(),
-    help="Compare separately for each value of these.  [default: method and band]",
-)
-@click.option(
-    "--paired/--unpaired", default=True, help="Pair rows that measure the same thing.  [default: paired]"
-)
-@click.option("--bins", type=int, metavar="N", help="Cut a numeric field into N classes of equal size.")
-@options.decimal
-@options.encoding
-@options.outputs("all tables to one .csv")
 def command(results: tuple[str, ...], **settings: Any) -> None:
     """Compare D between zones, bands, methods or any attribute.
 
@@ -36,7 +18,7 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     from geofractal.workflows.comparison.outcome import TITLES
 
     outputs = Outputs.take(settings).check([".csv"], results)
-    comparison = compare(list(results), **options.given(**settings))
+    comparison = compare(list(results), **settings)
     if outputs.output:
         note(f"Wrote {comparison.write(outputs.output, overwrite=outputs.overwrite)}")
     if outputs.report:

@@ -16,10 +16,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geofractal._secrets import without_secrets
-from geofractal._spelling import spelled, spelling
+from geofractal.base.secrets import without_secrets
+from geofractal.cli.options import FIRST, Flag, flags_of
 from geofractal.cli.spelling import flag_for
 from geofractal.errors import GeofractalError, GeofractalWarning, OptionError
+from geofractal.options.declared import GROUPS
+from geofractal.options.spelling import spelled, spelling
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,13 +31,14 @@ _log = logging.getLogger("geofractal")
 
 
 class Command(click.Command):
-    """Adds -q and -v, and turns errors into one message: exit 2 for wrong usage, 1 for unusable input."""
+    """Adds its declared options, and turns errors into one message: exit 2 for wrong usage, 1 for unusable input."""
 
     def __init__(self, *args: Any, example: str, **kwargs: Any) -> None:
         # \b keeps click from folding the line.
         super().__init__(*args, **kwargs)
         self.epilog = f"Example:\n\n\b\ngeofractal {example}"
         self.params += [
+            *flags_of(self.name or ""),
             click.Option(
                 ["-q", "--quiet"], is_flag=True, help="No progress or notes, and no table if there is a file."
             ),
@@ -43,6 +46,20 @@ class Command(click.Command):
                 ["-v", "--verbose"], is_flag=True, help="Show every row and column, and what is being done."
             ),
         ]
+        for flag in self.params:
+            if isinstance(flag, Flag):
+                flag.help = spelled(flag.help or "", partial(flag_for, self, self))
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {FIRST: [], **{group: [] for group in GROUPS}}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                is_general = {"--quiet", "--verbose", "--help"} & set(parameter.opts)
+                sections[getattr(parameter, "section", "Running" if is_general else FIRST)].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # A character that the terminal's encoding lacks must end neither the help nor a long run.
@@ -66,6 +83,13 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> object:
         ctx.meta.update(quiet=ctx.params.pop("quiet"), verbose=ctx.params.pop("verbose"))
+        more = ctx.params.pop("options", {})
+        unset = [
+            one.name
+            for one in self.params
+            if isinstance(one, click.Option) and ctx.params.get(one.name or "") is None
+        ]
+        ctx.params = {name: value for name, value in ctx.params.items() if name not in unset} | more
         with spelling(partial(flag_for, ctx.find_root().command, self)):
             try:
                 with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible(), _rare_collections():
@@ -76,7 +100,7 @@ class Command(click.Command):
                 raise click.ClickException(spelled(str(error))) from None
             except MemoryError:
                 raise click.ClickException(
-                    "Out of memory. Lower --memory or --workers, or use a smaller input."
+                    spelled("Out of memory. Lower `memory` or `workers`, or use a smaller input.")
                 ) from None
 
 

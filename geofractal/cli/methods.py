@@ -3,42 +3,16 @@ from typing import Any
 
 import click
 
-from geofractal._spelling import spelled
-from geofractal._units import METRES
+from geofractal.cli.catalogue import catalogue
 from geofractal.cli.console import Command
-from geofractal.errors import keyword_options
-from geofractal.estimators.registry import METHODS
-from geofractal.io.products.registry import SENSORS
+from geofractal.options.spelling import spelled
 
-_PUBLISHED_KINDS = {"line": "curve"}
-"""Other programs read these from the JSON. Inside the package a curve is a statistic against scale."""
 _COMMANDS = {
     "surface": "Surfaces (surface)",
     "profile": "Profiles (profile)",
     "curve": "Lines on a map (lines, coastline, contours)",
     "pattern": "Patterns (pattern)",
 }
-
-
-def catalogue() -> dict[str, Any]:
-    """Methods, simulators, flags and sensors, as plain data."""
-    from geofractal.scaling.flags import FLAGS
-    from geofractal.simulate.generate import PROFILES, SURFACES
-
-    return {
-        "methods": [
-            vars(method) | {"kind": _PUBLISHED_KINDS.get(method.kind, method.kind), "options": method.options}
-            for method in METHODS
-        ],
-        "simulators": [
-            {"kind": kind, "name": name, "options": keyword_options(function)}
-            for kind, known in (("surface", SURFACES), ("profile", PROFILES))
-            for name, function in known.items()
-        ],
-        "flags": FLAGS,
-        "units": list(METRES),
-        "sensors": list(SENSORS),
-    }
 
 
 @click.command("methods", cls=Command, example="methods --json")
@@ -72,4 +46,6 @@ def command(as_json: bool) -> None:
             )
     with page.section("Flags"):
         page.write_dl([(name, spelled(meaning)) for name, meaning in known["flags"].items()])
+    with page.section("Sensors and units"):
+        page.write_dl([(name, ", ".join(known[name])) for name in ("sensors", "units")])
     click.echo(page.getvalue(), nl=False)

@@ -29,7 +29,8 @@ class Outputs:
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "Outputs":
-        return cls(*(options.pop(name, None) for name in ("output", "report", "plot", "overwrite")))
+        output, report, plot = (options.pop(name, None) for name in ("output", "report", "plot"))
+        return cls(output, report, plot, options.pop("overwrite", False))
 
     @property
     def paths(self) -> list[str]:

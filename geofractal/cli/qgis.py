@@ -10,11 +10,10 @@ from pathlib import Path
 
 import click
 
-from geofractal._secrets import SECRETS
 from geofractal._version import __version__
-from geofractal.cli import options
+from geofractal.base.secrets import SECRETS
 from geofractal.cli.console import Command, note
-from geofractal.cli.methods import catalogue
+from geofractal.cli.dialogs import algorithms
 from geofractal.errors import OutputError
 
 PLUGIN = "geofractal_qgis"
@@ -41,7 +40,7 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
         **texts(root / "qgis_plugin", "*", ""),
         **texts(root, "**/*", "package/geofractal/"),
         "metadata.txt": fields,
-        "catalogue.json": json.dumps(catalogue() | {"secrets": SECRETS}, indent=1),
+        "catalogue.json": json.dumps({"algorithms": algorithms(), "secrets": SECRETS}, indent=1),
         "requirements.txt": "".join(f"{one}\n" for one in installed.requires or () if "extra ==" not in one),
         "LICENSE": installed.read_text("licenses/LICENSE") or "",
     }
@@ -75,7 +74,7 @@ def command() -> None:
     type=click.Path(file_okay=False, path_type=Path),
     help="Its folder, if that is somewhere unusual.",
 )
-def install(profile: str, profile_dir: Path | None) -> None:
+def install(profile: str, profile_dir: Path | None = None) -> None:
     """Copy the plugin into a QGIS profile, set to run this Python."""
     files = _plugin_files({}) | {"interpreter.txt": sys.executable}
     for folder in [profile_dir] if profile_dir else profile_folders(profile):
@@ -105,8 +104,7 @@ def install(profile: str, profile_dir: Path | None) -> None:
 @click.option("--homepage", metavar="URL", help="Where the manual is.")
 @click.option("--repository", metavar="URL", help="Where the code is.")
 @click.option("--tracker", metavar="URL", help="Where to report faults.")
-@options.overwrite
-def pack(output: str, overwrite: bool, **metadata: str | None) -> None:
+def pack(output: str, overwrite: bool = False, **metadata: str | None) -> None:
     """Build the archive for QGIS's "Install from ZIP".
 
     QGIS's plugin repository needs the address and the three URLs. Installing from the file needs none.

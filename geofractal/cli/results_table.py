@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from geofractal._spelling import spelled
 from geofractal.cli.console import print_table, printable, setting, where_the_rest_is
+from geofractal.options.spelling import spelled
 from geofractal.scaling.flags import FLAGS, split_flags
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import click
 
 from geofractal.estimators.registry import METHODS
 
-_PARAMETERS = {"client": "scheduler", "method": "methods", "methods": "method"}
+_PARAMETERS = {"method": "methods", "methods": "method"}
 """The command line's parameter, where it has none of Python's name."""
 
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from geofractal.cli import options
 from geofractal.cli.console import Command, progress_bar
 from geofractal.cli.outputs import Outputs
 from geofractal.errors import GeofractalError, OptionError
@@ -16,30 +15,11 @@ from geofractal.errors import GeofractalError, OptionError
     example="surface scene.tif --zones types.gpkg --zone-field name -o d.gpkg --report d.html",
 )
 @click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
-@options.zones
-@options.bands
-@options.methods("surface")
-@options.scales
-@options.detrend
-@options.zone_outputs
-@options.reading
-@options.layer
-@options.encoding
-@click.option("--stack", is_flag=True, help="Take the files as the bands of one raster.")
-@options.estimating
-@click.option(
-    "--per-direction", is_flag=True, default=None, help="Add D along rows, columns and both diagonals."
-)
-@options.z_factor
-@click.option("--window", type=int, help="Side of the spectral method's windows, in cells.")
-@click.option("--resume", is_flag=True, help="Go on with a batch that stopped or had failures.")
-@options.scaling_out
-def command(rasters: tuple[str, ...], resume: bool, scheduler: str | None, **settings: Any) -> None:
+def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> None:
     """D for each band and zone of a DEM or image.
 
     RASTER is any file that GDAL reads, or the folder, metadata, archive or band files of a Landsat or Sentinel-2
-    product. Several rasters give
-    one table with a source column.
+    product. Several rasters give one table with a source column.
     """
     from geofractal.engine.batch import split_sources
     from geofractal.engine.checkpoints import Checkpoints
@@ -49,23 +29,21 @@ def command(rasters: tuple[str, ...], resume: bool, scheduler: str | None, **set
 
     outputs = Outputs.take(settings)
     if resume and not outputs.output:
-        raise OptionError("--resume needs the -o of the run that it continues.")
+        raise OptionError("`resume` needs the `output` of the run that it continues.")
     source = list(rasters) if len(rasters) > 1 else rasters[0]
-    is_batch = split_sources(source, settings["stack"]) is not None
+    is_batch = split_sources(source, "stack" in settings) is not None
     checkpoints = Checkpoints(Path(f"{outputs.output}.parts")) if is_batch and outputs.output else None
     if checkpoints and resume:
         outputs = replace(outputs, unfinished=checkpoints.unfinished())
     outputs.check(
         TABLE_AND_LAYER_SUFFIXES if is_batch else RESULT_SUFFIXES,
-        [*rasters, settings["zones"], settings["mask"]],
+        [*rasters, settings.get("zones"), settings.get("mask")],
     )
     if checkpoints and not resume:
         checkpoints.clear()
     folder = checkpoints.folder if checkpoints else None
-    with dask_client(scheduler) as client, progress_bar("Measuring") as progress:
-        results = analyze_raster(
-            source, checkpoint=folder, client=client, progress=progress, **options.given(**settings)
-        )
+    with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
+        results = analyze_raster(source, checkpoint=folder, client=client, progress=progress, **settings)
     outputs.deliver(results)
     if not results.failures:
         if checkpoints:

@@ -39,10 +39,8 @@ from geofractal.cli.outputs import Outputs
 @click.option("--runs", type=int, help="Realisations of each case.  [default: 50]")
 @click.option("--calibrate", is_flag=True, help="Score the calibrated estimates.")
 @click.option("--seed", type=int, help="[default: 0]")
-@options.any_option
 @click.option("-o", "--output", metavar="FILE", help="Write the table as .csv.")
 @click.option("--plot", metavar="FILE", help="Plot detected against true H: .png, .svg or .pdf.")
-@options.overwrite
 def command(kind: str, **settings: Any) -> None:
     """Bias, RMSE and interval coverage of the methods on known truth."""
     from geofractal.io.write.destination import Destination
@@ -51,7 +49,7 @@ def command(kind: str, **settings: Any) -> None:
 
     outputs = Outputs.take(settings).check([".csv"], [])
     with progress_bar("Simulating") as progress:
-        table = validate(kind, progress=progress, **options.given(**settings))
+        table = validate(kind, progress=progress, **settings)
     if outputs.output:
         write_csv(Destination(Path(outputs.output), outputs.overwrite), table)
         note(f"Wrote {outputs.output}")

@@ -68,11 +68,11 @@ def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSour
         return frame[["source", *frame.columns.drop("source")]]
 
     def features(part: Results) -> pd.DataFrame:
-        own = set_aside(part.features, ["source"])
-        if crs is None or own.crs == crs:
-            return own
+        table = set_aside(part.features, ["source"])
+        if crs is None or table.crs == crs:
+            return table
         # Without a CRS a footprint has no place among the others.
-        return own.to_crs(crs) if own.crs else own.set_geometry([None] * len(own), crs=crs)
+        return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
 
     units = {part.run["unit"] for part in done.values()}
     run = first.run | {

@@ -9,18 +9,18 @@ from itertools import islice
 
 import numpy as np
 
-from geofractal._heights import Encoding, Stored
-from geofractal._types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import BandSums, Surface, Zoning, reach_of
 from geofractal.errors import OptionError, whole
-from geofractal.estimators.profile.samples import Profile
-from geofractal.estimators.surface.blocks import Blocks
-from geofractal.estimators.surface.census import Census, take_census
-from geofractal.estimators.surface.lattice import Lattice
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.tiles import Tile, ZoneLayer
-from geofractal.estimators.surface.trend import Trend, tile_moments
+from geofractal.estimators.support.profile.samples import Profile
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.lattice import Lattice
+from geofractal.kernels.tiles import Tally, Tile, ZoneLayer
+from geofractal.kernels.trend import Trend, tile_moments
+from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 from geofractal.scaling.curve import CurveBatch, stack_curves
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.response import Simulated, correct, keep_raw
@@ -120,7 +120,7 @@ class SurfaceCalibration:
             extent = Window(*bounds[zone].tolist()).clip(surface.shape)
             window, z = self._fullest_square(surface, band, zoning, zone, extent)
             gaps, fits = np.isnan(z), bands[band]
-            window = Window(0, 0, *window.shape) if self._plan.anywhere else window
+            window = Window(0, 0, *window.shape) if self._plan.is_shift_invariant else window
             simulate = partial(self._remembered, window, gaps, self._relief(z), limits)
             is_whole = np.sum(~gaps) >= _NEARLY_WHOLE * fits.columns["samples"][zone]
             correct(fits, zone, simulate, whole_domain=is_whole)
@@ -184,12 +184,12 @@ class SurfaceCalibration:
             return found
 
         tallies = [tally for found in self._runner.local.map(measure, bank, len(bank)) for tally in found]
-        # All have the same cells, which is all that a fit asks of the census.
-        census = Census(len(tallies))
-        census.add(np.arange(len(tallies)), take_census(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
+        # All have the same cells, which is all that a fit asks of the zone statistics.
+        statistics = ZoneStatistics(len(tallies))
+        statistics.add(np.arange(len(tallies)), inspect_cells(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
         stacked = tuple(np.stack(part) for part in zip(*tallies, strict=True))
         totals = BandSums(
-            census, Blocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
+            statistics, Blocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)
         return Simulated(3 - HURSTS, totals.curves("", plan, spacing), limits)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import TYPE_CHECKING, TypeAlias
 
-from geofractal._types import Item, Outcome
+from geofractal.base.types import Item, Outcome
 from geofractal.errors import GeofractalError, OptionError, warn
 
 if TYPE_CHECKING:

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.engine.tile_sums import BandSums
-from geofractal.estimators.surface.plans import SurfacePlan
+from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.scaling.detrended import HURSTS, log_share_kept
 from geofractal.scaling.fits import Fits
 
 Columns = dict[str, Array]
 """Each has a value for every replicate of the lattice."""
 
-_MOST_POINTS = 400
-"""Each takes four columns, of which SQLite allows 2000."""
+_MOST_POINTS = 380
+"""Each takes up to five columns, of which SQLite allows 2000."""
 _SMOOTHEST = 0.9
 """Towards H = 1 a plane takes all of a fractal's variance, and the correction for it has no bound."""
 
@@ -52,19 +52,20 @@ def replicate_sums(
     fits: Fits,
     points: Mapping[str, int],
 ) -> Columns:
-    """The columns ``sum_`` and ``count_`` of these points, by their labels."""
-    zones, chosen = band.lattice.places()[0], list(points.values())
+    """The columns ``sum_``, ``count_`` and, if detrended, ``kept_`` of these points, by their labels."""
+    zones, chosen, parts = band.lattice.places()[0], list(points.values()), {}
     sums, counts, *signed = (part[:, chosen] for part in band.replicates[name])
     if plan.detrended:
         if signed:
             steps, pairs = (np.add.reduceat(part, band.lattice.firsts) for part in (signed[0], counts))
             mean = (steps / np.maximum(pairs, 1))[zones]
             sums = np.maximum(sums - mean * (2 * signed[0] - mean * counts), 0)
-        sums = sums / _share_kept(band, plan, spacing, fits)[:, chosen][zones]
+        parts["kept"] = _share_kept(band, plan, spacing, fits)[:, chosen][zones]
+        sums = sums / parts["kept"]
     return {
         f"{part}_{label}": values[:, index]
         for index, label in enumerate(points)
-        for part, values in (("sum", sums), ("count", counts))
+        for part, values in {"sum": sums, "count": counts, **parts}.items()
     }
 
 
@@ -76,7 +77,7 @@ def _share_kept(band: BandSums, plan: SurfacePlan, spacing: tuple[Array, Array],
     hurst = fits.columns["hurst"]
     known = np.isfinite(hurst)
     typical = (
-        min(np.average(hurst[known], weights=band.census.cells[known]), _SMOOTHEST) if known.any() else 0
+        min(np.average(hurst[known], weights=band.statistics.cells[known]), _SMOOTHEST) if known.any() else 0
     )
     nearest = int(np.abs(HURSTS - typical).argmin())
     shape = band.detrended_shape(plan, spacing)

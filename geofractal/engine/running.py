@@ -12,7 +12,7 @@ from itertools import islice
 
 from threadpoolctl import ThreadpoolController
 
-from geofractal._types import Item, Outcome, Progress
+from geofractal.base.types import Item, Outcome, Progress
 from geofractal.engine.cluster import DaskClient, map_on_cluster
 from geofractal.errors import positive, whole
 
@@ -27,6 +27,8 @@ _MOST_USUAL_WORKERS = 8
 
 @dataclass(frozen=True)
 class Runner:
+    """Cuts a grid into tiles that fit the memory, and runs a task on each."""
+
     workers: int = 1
     client: "DaskClient | None" = None
     progress: Progress | None = None

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from geofractal._heights import Stored
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Labeller, Surface, Zoning, tiles_within
-from geofractal.estimators.spikes import BINS, Steps, bin_steps, find_extremes
-from geofractal.estimators.surface.slots import SlotLayout
-from geofractal.estimators.surface.tiles import Tile, ZoneLayer
+from geofractal.kernels.heights import Stored
+from geofractal.kernels.slots import SlotLayout
+from geofractal.kernels.spikes import BINS, Steps, bin_steps, find_extremes
+from geofractal.kernels.tiles import Tile, ZoneLayer
 
 _STEPS_KEPT = 2000
 _NEAR = 3
@@ -74,33 +74,39 @@ def search_spikes(
 ) -> list[Spikes]:
     """For each band's ``steps``. One pass serves all bands, and reads only the tiles and bands that hold a suspect."""
     suspects = [
-        _Suspects(zones := np.flatnonzero(own.heavy_tailed), Steps(own.powers[zones])) for own in steps
+        _Suspects(zones := np.flatnonzero(band_steps.heavy_tailed), Steps(band_steps.powers[zones]))
+        for band_steps in steps
     ]
-    bands = [band for band, own in enumerate(suspects) if len(own.zones)]
+    bands = [band for band, suspected in enumerate(suspects) if len(suspected.zones)]
     if not bands:
         return [Spikes(np.zeros(len(bounds), dtype=bool)) for _ in steps]
     per_cell = _BYTES_PER_CELL + surface.stored_bytes_per_cell + 2 * len(steps)
     shape = runner.tile_shape(surface.shape, per_cell, 2 * _NEAR, surface.block)
-    tiles = tiles_within(bounds[np.concatenate([own.zones for own in suspects])], surface.shape, shape)
+    tiles = tiles_within(
+        bounds[np.concatenate([suspected.zones for suspected in suspects])], surface.shape, shape
+    )
     # The same bands for every tile, so that neighbours share their decoded blocks.
     chosen, layout = surface.only(bands), SlotLayout.of(zoning.blocks)
 
     def task(tile: Window) -> _Task:
-        near = {band: own.within(tile, bounds) for band, own in enumerate(suspects)}
-        near = {band: own for band, own in near.items() if len(own.zones)}
-        zones = np.unique(np.concatenate([own.zones for own in near.values()]))
+        near = {band: suspected.within(tile, bounds) for band, suspected in enumerate(suspects)}
+        near = {band: suspected for band, suspected in near.items() if len(suspected.zones)}
+        zones = np.unique(np.concatenate([suspected.zones for suspected in near.values()]))
         core = tile.overlap(Window.around(bounds[zones]))
         window = core.grow(_NEAR + 1)
         part = chosen if runner.client is None else chosen.part(window)
         return _Task(part, bands, zoning.part(window, zones), core, window, near, layout)
 
-    histograms = [np.zeros((2, len(own.zones), BINS)) for own in suspects]
+    histograms = [np.zeros((2, len(suspected.zones), BINS)) for suspected in suspects]
     largest: list[list[dict[str, Array]]] = [[] for _ in steps]
     for found in runner.map(_look, map(task, tiles), len(tiles)):
         for band, seen in found.items():
             histograms[band][:, np.searchsorted(suspects[band].zones, seen.zones)] += seen.histograms
             largest[band].append(seen.largest)
-    return [_judge(len(bounds), own.zones, histograms[n], largest[n]) for n, own in enumerate(suspects)]
+    return [
+        _judge(len(bounds), suspected.zones, histograms[n], largest[n])
+        for n, suspected in enumerate(suspects)
+    ]
 
 
 def _judge(zones: int, suspects: Array, histograms: Array, parts: list[dict[str, Array]]) -> Spikes:
@@ -121,14 +127,16 @@ def _judge(zones: int, suspects: Array, histograms: Array, parts: list[dict[str,
 
 def _look(task: _Task) -> dict[int, _Seen]:
     read = zip(task.bands, task.surface.read_stored(task.window), strict=True)
-    bands = {band: own for band, own in read if band in task.suspects}
-    histograms = {band: np.zeros((2, len(own.zones), BINS)) for band, own in task.suspects.items()}
+    bands = {band: stored for band, stored in read if band in task.suspects}
+    histograms = {
+        band: np.zeros((2, len(suspected.zones), BINS)) for band, suspected in task.suspects.items()
+    }
     large: dict[int, list[Array]] = {band: [np.empty((0, 5))] for band in bands}
     for labels in task.labeller.labels(task.window):
         layer = ZoneLayer.of(labels, task.window, task.core, task.layout)
         for band, suspects in task.suspects.items():
-            own, rows = bin_steps(Tile.of(bands[band], layer), *suspects)
-            histograms[band] += own
+            counted, rows = bin_steps(Tile.of(bands[band], layer), *suspects)
+            histograms[band] += counted
             large[band].append(rows)
     return {
         band: _Seen(zones, histograms[band], _describe(bands[band], zones, np.vstack(large[band]), task))
@@ -150,8 +158,8 @@ def _describe(band: Stored, zones: Array, large: Array, task: _Task) -> dict[str
     # The frame is no gap.
     inside, near = window.clip(task.surface.shape).within(window), np.arange(-_NEAR, _NEAR + 1)
     near_rows, near_columns = (
-        np.clip(own[:, None] + near, span.start, span.stop - 1)
-        for own, span in zip((rows, columns), inside, strict=True)
+        np.clip(centres[:, None] + near, span.start, span.stop - 1)
+        for centres, span in zip((rows, columns), inside, strict=True)
     )
     return {
         "row": rows + window.top,

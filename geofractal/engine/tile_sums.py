@@ -7,18 +7,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._heights import Encoding, Stored
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
-from geofractal.estimators.surface.blocks import Blocks
-from geofractal.estimators.surface.census import CENSUS_REACH, Census, count_cells, take_census
-from geofractal.estimators.surface.lattice import Lattice
-from geofractal.estimators.surface.plans import SurfacePlan, Tally
-from geofractal.estimators.surface.slots import SlotLayout
-from geofractal.estimators.surface.stacks import STACK_BYTES_PER_CELL, stacked
-from geofractal.estimators.surface.tiles import Tile, ZonedStack, ZoneLayer
-from geofractal.estimators.surface.trend import Trend, tile_moments
+from geofractal.estimators.support.surface.plans import SurfacePlan
+from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.lattice import Lattice
+from geofractal.kernels.slots import SlotLayout
+from geofractal.kernels.stacks import STACK_BYTES_PER_CELL, stacked
+from geofractal.kernels.tiles import Tally, Tile, ZonedStack, ZoneLayer
+from geofractal.kernels.trend import Trend, tile_moments
+from geofractal.kernels.zone_statistics import INSPECTION_REACH, ZoneStatistics, count_cells, inspect_cells
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.detrended import DetrendedPowerLaw
 
@@ -57,6 +57,8 @@ class Labeller(Protocol):
 
 
 class Zoning(Protocol):
+    """Says which zone each cell is in, window by window."""
+
     @property
     def blocks(self) -> Blocks: ...
 
@@ -83,7 +85,9 @@ class Everything:
 
 @dataclass
 class BandSums:
-    census: Census
+    """All that one pass has summed of one band. Its ``curves`` go to the fit."""
+
+    statistics: ZoneStatistics
     blocks: Blocks
     lattice: Lattice
     trend: Array | None
@@ -94,9 +98,9 @@ class BandSums:
 
     def curves(self, name: str, plan: SurfacePlan, spacing: tuple[Array, Array]) -> CurveBatch:
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
-        scales, flags, shape = plan.scales(*spacing), self.census.flags, plan.shape
+        scales, flags, shape = plan.scales(*spacing), self.statistics.flags, plan.shape
         if plan.law.detrends:
-            flags["flat"] = self.census.planar & ~flags["no_data"]
+            flags["flat"] = self.statistics.planar & ~flags["no_data"]
         if plan.detrended:
             sums = _about_mean(sums, counts, signed[0]) if signed else sums
             shape = self.detrended_shape(plan, spacing)
@@ -106,7 +110,7 @@ class BandSums:
             sums=sums,
             counts=counts,
             default=np.broadcast_to(plan.default, scales.shape),
-            samples=self.census.cells,
+            samples=self.statistics.cells,
             directions=plan.directions,
             multiplier=scales**plan.scale_power,
             model=plan.model,
@@ -120,7 +124,7 @@ class BandSums:
         )
 
     def detrended_shape(self, plan: SurfacePlan, spacing: tuple[Array, Array]) -> DetrendedPowerLaw:
-        down, across = self.census.sides(*spacing)
+        down, across = self.statistics.sides(*spacing)
         lengths = {"x": across, "y": down}
         along = np.column_stack([lengths.get(name, np.sqrt(down * across)) for name in plan.directions])
         return DetrendedPowerLaw(plan.law, along, (down * across)[:, None] / along)
@@ -138,13 +142,15 @@ def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
                 steps, pairs = steps + signed[zone, block, point], pairs + counts[zone, block, point]
             mean = steps / max(pairs, 1.0)
             for block in range(blocks):
-                own = zone, block, point
-                level[own] = max(squares[own] - mean * (2 * signed[own] - mean * counts[own]), 0.0)
+                cell = zone, block, point
+                level[cell] = max(squares[cell] - mean * (2 * signed[cell] - mean * counts[cell]), 0.0)
     return level
 
 
 @dataclass(frozen=True)
 class _Task:
+    """One tile's work, as it travels to a thread or a Dask worker."""
+
     surface: Surface
     labeller: Labeller
     layout: SlotLayout
@@ -156,8 +162,8 @@ class _Task:
 
     def tiles(self) -> Iterator[tuple[int, Tile]]:
         found = (
-            ZoneLayer.of(own, self.window, self.core, self.layout)
-            for own in self.labeller.labels(self.window)
+            ZoneLayer.of(labels, self.window, self.core, self.layout)
+            for labels in self.labeller.labels(self.window)
         )
         layers = (layer for layer in found if len(layer.zones))
         # Each layer meets each band. Whichever take less memory are held, and the others stream past.
@@ -171,10 +177,10 @@ class _Task:
             meetings = (ZonedStack(stack, layer) for layer in chain(held, layers) for stack in kept)
         else:
             meetings = (ZonedStack(stack, layer) for stack in stacks for layer in held)
-        for together in meetings:
-            for index in range(len(together.stack.bands)):
-                band = together.stack.first + index
-                yield band, Tile(together, index, self.trends[band])
+        for zoned_stack in meetings:
+            for index in range(len(zoned_stack.stack.bands)):
+                band = zoned_stack.stack.first + index
+                yield band, Tile(zoned_stack, index, self.trends[band])
 
 
 def _find_trends(task: _Task) -> list[tuple[int, Array, tuple[Array, Array, Array]]]:
@@ -186,7 +192,7 @@ class _TileSums(NamedTuple):
 
     band: int
     zones: Array
-    census: Array
+    statistics: Array
     blocks: Array
     """Of each slot: its row among the jackknife blocks of all zones."""
     replicates: Array
@@ -197,20 +203,20 @@ class _TileSums(NamedTuple):
 def _sum_tile(task: _Task) -> list[_TileSums]:
     parts = []
     for band, tile in task.tiles():
-        census = take_census(tile, task.surface.encodings[band]) if task.inspect else count_cells(tile)
-        if census.any():
+        statistics = inspect_cells(tile, task.surface.encodings[band]) if task.inspect else count_cells(tile)
+        if statistics.any():
             zones, slots, count = tile.layer.zones, tile.layer.slots, task.layout.blocks
             replicates, blocks = np.divmod(slots.keys, count)
             tallies = {name: plan.measure(tile) for name, plan in task.plans.items()}
             parts.append(
-                _TileSums(band, zones, census, zones[slots.zones] * count + blocks, replicates, tallies)
+                _TileSums(band, zones, statistics, zones[slots.zones] * count + blocks, replicates, tallies)
             )
     return parts
 
 
 def reach_of(plans: Iterable[SurfacePlan]) -> list[int]:
-    """The halo that these and the census need: below, to the right and to the left."""
-    return np.max([CENSUS_REACH, *(plan.reach for plan in plans)], axis=0).tolist()
+    """The halo that these and the zone statistics need: below, to the right and to the left."""
+    return np.max([INSPECTION_REACH, *(plan.reach for plan in plans)], axis=0).tolist()
 
 
 def tiles_within(bounds: Array, shape: tuple[int, int], tile: tuple[int, int]) -> list[Window]:
@@ -237,7 +243,7 @@ def sum_surface(
 ) -> list[BandSums]:
     """Only the tiles within the zones' ``bounds`` are read. Methods that need each zone's trend cost one pass more.
 
-    Without ``inspect``, the census counts the valid cells and no more. The plans named in ``replicated`` are summed
+    Without ``inspect``, a zone's valid cells are only counted. The plans named in ``replicated`` are summed
     by the blocks of a lattice as well.
     """
     below, right, left = reach_of(plans.values())
@@ -267,7 +273,7 @@ def sum_surface(
             gathered[band].add(present, moments)
         trends = [trend.table for trend in gathered]
 
-    totals = [BandSums(Census(zones), blocks, lattice, trend) for trend in trends]
+    totals = [BandSums(ZoneStatistics(zones), blocks, lattice, trend) for trend in trends]
     count_type = np.uint32 if surface.shape[0] * surface.shape[1] < 2**31 else np.int64
 
     def start(total: BandSums, name: str, parts: int) -> None:
@@ -281,7 +287,7 @@ def sum_surface(
 
     for found in chain.from_iterable(runner.map(_sum_tile, tasks((below, right, left)), len(tiles))):
         total = totals[found.band]
-        total.census.add(found.zones, found.census)
+        total.statistics.add(found.zones, found.statistics)
         for name, tally in found.tallies.items():
             if name not in total.tallies:
                 start(total, name, len(tally))

@@ -98,7 +98,7 @@ def choose_methods(
     """
     known = methods_of(kind)
     accepted = {name: known[name].options for name in method_names(kind, names)}
-    offered = sorted({option for own in accepted.values() for option in own})
+    offered = sorted({option for taken in accepted.values() for option in taken})
     for option in options.keys() - offered:
         takers = [name for name, method in known.items() if option in method.options]
         hint = f" It serves {listing(takers)}." if takers else did_you_mean(option, [*offered, *beside])
@@ -107,6 +107,6 @@ def choose_methods(
             f"The options of {listing(accepted)} are: {listing(f'`{name}`' for name in offered)}."
         )
     return {
-        name: partial(known[name].function, **{key: value for key, value in options.items() if key in own})
-        for name, own in accepted.items()
+        name: partial(known[name].function, **{key: value for key, value in options.items() if key in taken})
+        for name, taken in accepted.items()
     }

@@ -6,9 +6,9 @@ import numpy as np
 import pyproj
 import shapely
 
-from geofractal._compiled import exact_kernel
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
+from geofractal.kernels.compiled import exact_kernel
 
 _DEGREES_PER_MAP = 4
 """Shapes this near each other share a local map, which is true to 0.1% for 500 km around."""

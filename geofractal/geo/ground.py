@@ -7,8 +7,8 @@ import numpy as np
 import pyproj
 from affine import Affine
 
-from geofractal._cached import cached
-from geofractal._types import Array
+from geofractal.base.cached import cached
+from geofractal.base.types import Array
 from geofractal.errors import InputError, OptionError, warn
 
 Bounds = tuple[float, float, float, float] | Array
@@ -33,11 +33,17 @@ def parse_crs(crs: object) -> pyproj.CRS | None:
     return parsed
 
 
-def settle_crs(
-    name: str, own: object, supplied: object, bounds: Bounds, *, override: bool = False, cell: float = np.inf
+def choose_crs(
+    name: str,
+    declared_crs: object,
+    supplied: object,
+    bounds: Bounds,
+    *,
+    override: bool = False,
+    cell: float = np.inf,
 ) -> pyproj.CRS | None:
     """An input's own CRS, or else the supplied one; without either, say what that means."""
-    declared, given = parse_crs(own or None), parse_crs(supplied)
+    declared, given = parse_crs(declared_crs or None), parse_crs(supplied)
     if declared is not None and (declared.name.lower().startswith("undefined") or (override and given)):
         declared = None
     west, south, east, north = bounds

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
 
 _LONGEST_CHORD = 50_000.0

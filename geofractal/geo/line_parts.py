@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.geo.line_ground import LineGround
 
 _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
@@ -34,7 +34,9 @@ def parts_of_each(geometries: Array, ground: LineGround) -> tuple[Array, Array]:
     others = np.setdiff1d(np.arange(len(geometries)), np.concatenate([single, polygons]))
     joined = [ground.without_seams(line_parts(geometry)) for geometry in geometries[others]]
     parts = np.concatenate([geometries[single], rings, *joined])
-    owners = np.concatenate([single, polygons[of_polygon], np.repeat(others, [len(own) for own in joined])])
+    owners = np.concatenate(
+        [single, polygons[of_polygon], np.repeat(others, [len(lines) for lines in joined])]
+    )
     order = np.argsort(owners, kind="stable")
     return parts[order], np.searchsorted(owners[order], np.arange(len(geometries) + 1))
 
@@ -59,9 +61,9 @@ def _snap_ends(lines: Array) -> Array:
     ends = np.concatenate([starts[:-1], starts[1:] - 1])
     points = shapely.points(xy[ends])
     tolerance = 0.01 * np.median(shapely.length(lines) / (np.diff(starts) - 1))
-    own, near = shapely.STRtree(points).query(points, predicate="dwithin", distance=np.nan_to_num(tolerance))
+    end, near = shapely.STRtree(points).query(points, predicate="dwithin", distance=np.nan_to_num(tolerance))
     first = np.arange(len(ends))
-    np.minimum.at(first, own, near)
+    np.minimum.at(first, end, near)
     xy[ends] = xy[ends[first]]
     return shapely.linestrings(xy, indices=np.repeat(np.arange(len(lines)), np.diff(starts)))
 

@@ -5,7 +5,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 
 _FEWEST_LINES = 3
 
@@ -13,14 +13,16 @@ _FEWEST_LINES = 3
 def find_networks(parts: Array, firsts: Array) -> tuple[Array, ...]:
     """The indexes of each network's parts. Lines that only meet end to end have been joined before."""
     networks: list[Array] = []
-    for own in np.flatnonzero(np.diff(firsts) >= _FEWEST_LINES):
-        lines = parts[firsts[own] : firsts[own + 1]]
+    for line_set in np.flatnonzero(np.diff(firsts) >= _FEWEST_LINES):
+        lines = parts[firsts[line_set] : firsts[line_set + 1]]
         segments = shapely.length(lines) / (shapely.get_num_coordinates(lines) - 1)
         if not np.isfinite(segments).all():
             continue
         pairs = shapely.STRtree(lines).query(lines, predicate="dwithin", distance=0.01 * np.median(segments))
         touching = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(lines), len(lines)))
         labels = connected_components(touching, directed=False)[1]
-        groups = np.split(firsts[own] + np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+        groups = np.split(
+            firsts[line_set] + np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1]
+        )
         networks += [group for group in groups if len(group) >= _FEWEST_LINES]
     return tuple(networks)

@@ -9,8 +9,8 @@ import shapely
 from affine import Affine
 from rasterio.features import rasterize
 
-from geofractal._cached import cached
-from geofractal._types import Array, Window, label_type
+from geofractal.base.cached import cached
+from geofractal.base.types import Array, Window, label_type
 from geofractal.errors import InputError, OutsideError, warn
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Bounds, Grid, degrees_per_unit, parse_crs
@@ -47,10 +47,10 @@ def _only_areas(geometries: Array) -> Array:
 
 def crs_beside(layer: VectorLayer, grid: Grid, supplied: object) -> pyproj.CRS | None:
     """The CRS of a layer that is used with a raster. Where one of them has none, they are taken to agree."""
-    own = layer.crs or parse_crs(supplied)
-    if own is None and grid.crs is not None:
+    layer_crs = layer.crs or parse_crs(supplied)
+    if layer_crs is None and grid.crs is not None:
         warn(f"{layer.name} has no CRS, and is taken to be in the raster's. Supply another with `crs`.")
-    return own or grid.crs
+    return layer_crs or grid.crs
 
 
 def reproject(geometries: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
@@ -207,5 +207,6 @@ def _as_geojson(polygons: Array, values: Array) -> Iterator[tuple[dict[str, obje
     for part, start, end in zip(ring_parts.tolist(), [0, *ends], ends, strict=False):
         outlines.setdefault(part, []).append(points[start:end])
     return (
-        ({"type": "Polygon", "coordinates": own}, int(values[owners[part]])) for part, own in outlines.items()
+        ({"type": "Polygon", "coordinates": rings_of_part}, int(values[owners[part]]))
+        for part, rings_of_part in outlines.items()
     )

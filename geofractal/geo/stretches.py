@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 
 
 def kept_stretches(vertices: Array, keep: Array) -> list[Array]:

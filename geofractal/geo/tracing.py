@@ -6,7 +6,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from geofractal._types import Array, TileRunner, Window, cut_into_tiles
+from geofractal.base.types import Array, TileRunner, Window, cut_into_tiles
 from geofractal.geo.ground import Grid
 
 _ON_EDGE = 1e-9
@@ -38,9 +38,12 @@ def trace_levels(
     tiles = cut_into_tiles(shape, runner.tile_shape(shape, 64, 1))
     pieces: list[list[Array]] = [[] for _ in levels]
     for traced in runner.map(trace, tiles, len(tiles)):
-        for own, new in zip(pieces, traced, strict=True):
-            own += new
-    return [[line for line in _join(own) if np.ptp(line, axis=0).max() > _SHORTEST] for own in pieces]
+        for level_pieces, new in zip(pieces, traced, strict=True):
+            level_pieces += new
+    return [
+        [line for line in _join(level_pieces) if np.ptp(line, axis=0).max() > _SHORTEST]
+        for level_pieces in pieces
+    ]
 
 
 def _join(pieces: list[Array]) -> list[Array]:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import shapely
     import xarray
 
-    from geofractal._types import Array, PathLike
+    from geofractal.base.types import Array, PathLike
 
 OneRaster: TypeAlias = "PathLike | rasterio.io.DatasetReaderBase | xarray.DataArray | xarray.Dataset"
 RasterSource: TypeAlias = "OneRaster | Sequence[OneRaster]"

@@ -15,7 +15,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import is_gdal_address, local_file, public_name
@@ -210,10 +210,10 @@ def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, li
         fields[field] = values if fields[field].dtype.kind == "O" else fields[field]
     groups = values.groupby(values, sort=True).indices
     rows = list(groups.values())
-    owners = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
+    owners = np.repeat(np.arange(len(rows)), [len(members) for members in rows])
     constant = fields.astype(str).iloc[np.concatenate(rows)].groupby(owners).nunique(dropna=False).max() <= 1
     return (
         pd.Series(list(groups)),
         rows,
-        fields.loc[[own[0] for own in rows], constant].reset_index(drop=True),
+        fields.loc[[members[0] for members in rows], constant].reset_index(drop=True),
     )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsProcessingAlgorithm,
@@ -16,48 +16,33 @@ from qgis.core import (
 from . import environment
 from .command_line import run_command
 from .loading import prepare_loading
-from .parameters import Call, Parameter
+from .parameters import KINDS, Call
 from .setting_up import user_accepts_offer
 
 
-@dataclass(frozen=True)
-class Command:
-    name: str
-    title: str
-    help: str
-    parameters: list[Parameter]
-    product: str = "D"
-    """What its output is called, after the input's name."""
-
-    def titles(self) -> dict[str, str]:
-        """The dialog's name for each flag."""
-        described = (
-            (one.flags[0], one.define()[0].description()) for one in reversed(self.parameters) if one.flags
-        )
-        return {flag: title for flag, title in described if flag}
-
-
 class Algorithm(QgsProcessingAlgorithm):
-    def __init__(self, command: Command) -> None:
+    def __init__(self, entry: dict[str, Any]) -> None:
+        """From its entry in the catalogue."""
         super().__init__()
-        self._command = command
+        self._entry = entry
+        self._parameters = [KINDS[parameter["kind"]](parameter) for parameter in entry["parameters"]]
         self._may_build = False
 
     def createInstance(self) -> Algorithm:
-        return Algorithm(self._command)
+        return Algorithm(self._entry)
 
     def name(self) -> str:
-        return self._command.name
+        return self._entry["name"]
 
     def displayName(self) -> str:
-        return self._command.title
+        return self._entry["title"]
 
     def shortHelpString(self) -> str:
-        return self._command.help
+        return self._entry["about"]
 
     def initAlgorithm(self, config: object = None) -> None:
-        for parameter in self._command.parameters:
-            for definition in parameter.define():
+        for parameter in self._parameters:
+            for definition in parameter.definitions():
                 self.addParameter(definition)
 
     def prepareAlgorithm(
@@ -71,7 +56,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, object], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, str]:
         call = Call(self, parameters, context, feedback)
-        for parameter in self._command.parameters:
+        for parameter in self._parameters:
             parameter.apply(call)
         # The command line sees only a copy of some inputs, so it cannot protect them itself.
         for path in call.outputs.values():
@@ -83,8 +68,6 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
         if self._may_build:
             environment.build(feedback)
-        command = self._command
-        run_command(
-            [command.name, *call.options, "--overwrite", *call.positional], command.titles(), feedback
-        )
-        return prepare_loading(call, command.product)
+        titles = {str(one.flag): one.label for one in reversed(self._parameters)}
+        run_command([self.name(), *call.options, "--overwrite", *call.positional], titles, feedback)
+        return prepare_loading(call, self._entry["product"])

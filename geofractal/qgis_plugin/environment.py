@@ -66,9 +66,9 @@ def _candidates() -> list[str]:
     """QGIS's own first. On Windows and macOS, ``sys.executable`` is QGIS itself."""
     folders = [Path(sys.base_prefix), Path(sys.base_prefix) / "bin", Path(sys.executable).parent]
     names = [f"python3.{sys.version_info[1]}", "python3", "python"]
-    own = [str(folder / name) for folder in folders for name in names]
+    in_qgis = [str(folder / name) for folder in folders for name in names]
     others = [f"python3.{minor}" for minor in range(_OLDEST_PYTHON[1], _OLDEST_PYTHON[1] + 4)] + names[1:]
-    return list(dict.fromkeys(filter(None, map(shutil.which, own + others))))
+    return list(dict.fromkeys(filter(None, map(shutil.which, in_qgis + others))))
 
 
 def _base_python(feedback: QgsProcessingFeedback) -> str:

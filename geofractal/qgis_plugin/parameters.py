@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +14,7 @@ from qgis import core
 from qgis.core import QgsProcessingParameterDefinition as Definition
 
 CATALOGUE = json.loads(Path(__file__).with_name("catalogue.json").read_text(encoding="utf-8"))
-"""Written from the registry of methods when the plugin is installed or packed."""
+"""Written from the package's declarations when the plugin is installed or packed."""
 
 
 def _enum(scope: str, member: str, old_scope: Callable[[], Any], old_member: str = "") -> Any:
@@ -26,10 +26,11 @@ def _enum(scope: str, member: str, old_scope: Callable[[], Any], old_member: str
     )
 
 
-POLYGONS, LINES, POINTS, TABLES = (
-    _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
-    for name in ("VectorPolygon", "VectorLine", "VectorPoint", "Vector")
-)
+def _source_type(geometry: str = "") -> Any:
+    name = f"Vector{geometry}"
+    return _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
+
+
 _DOUBLE, _INTEGER = (
     _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)
     for name in ("Double", "Integer")
@@ -75,28 +76,127 @@ class Call:
             self.options.append(f"{flag}={value}")
 
 
-@dataclass(frozen=True)
 class Parameter:
-    define: Callable[[], list[Definition]]
-    apply: Callable[[Call], None]
-    flags: tuple[str | None, ...]
-    """Those that it can give, so that a test can hold the plugin to the command line."""
+    """Its attributes are those of its entry in the catalogue."""
 
+    id: str
+    label: str
+    help: str
+    flag: str | None
+    optional: bool
+    advanced = several = False
+    default: Any = None
 
-def _simple(
-    name: str, define: Callable[[], Definition], apply: Callable[[Call], None], *flags: str | None
-) -> Parameter:
-    return Parameter(lambda: [define()], lambda call: apply(call) if call.has(name) else None, flags)
+    def __init__(self, entry: dict[str, Any]) -> None:
+        vars(self).update(entry)
 
-
-def advanced(parameter: Parameter) -> Parameter:
-    def define() -> list[Definition]:
-        definitions = parameter.define()
+    def definitions(self) -> list[Definition]:
+        definitions = self._define()
         for definition in definitions:
-            definition.setFlags(definition.flags() | _ADVANCED)
+            definition.setHelp(definition.help() or self.help)
+            if self.advanced:
+                definition.setFlags(definition.flags() | _ADVANCED)
         return definitions
 
-    return Parameter(define, parameter.apply, parameter.flags)
+    def apply(self, call: Call) -> None:
+        if call.has(self.id):
+            self._add_to(call)
+
+    def _define(self) -> list[Definition]:
+        raise NotImplementedError
+
+    def _add_to(self, call: Call) -> None:
+        call.add(self.flag, call.get("String", self.id))
+
+
+class Text(Parameter):
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterString(self.id, self.label, optional=True)]
+
+
+class Pairs(Text):
+    def _add_to(self, call: Call) -> None:
+        call.options += [f"{self.flag}={word}" for word in call.get("String", self.id).split()]
+
+
+class Switch(Parameter):
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterBoolean(self.id, self.label, self.default)]
+
+    def _add_to(self, call: Call) -> None:
+        if call.get("Boolean", self.id) != self.default:
+            call.options.append(str(self.flag))
+
+
+class Number(Parameter):
+    kind: str
+
+    def _define(self) -> list[Definition]:
+        default = self.default if self.default and self.default != "auto" else None
+        kind = _INTEGER if self.kind == "whole" else _DOUBLE
+        return [core.QgsProcessingParameterNumber(self.id, self.label, kind, default, default is None)]
+
+    def _add_to(self, call: Call) -> None:
+        call.add(self.flag, call.get("Int" if self.kind == "whole" else "Double", self.id))
+
+
+class Choice(Parameter):
+    choices: list[str]
+    unless: Sequence[str] = ()
+    """Parameters that take this one's place when they are set."""
+
+    def _define(self) -> list[Definition]:
+        default = [0] if self.several else self.default and self.choices.index(self.default)
+        return [
+            core.QgsProcessingParameterEnum(
+                self.id, self.label, self.choices, self.several, default, default is None
+            )
+        ]
+
+    def _add_to(self, call: Call) -> None:
+        if not any(map(call.has, self.unless)):
+            chosen = call.get("Enums", self.id) if self.several else [call.get("Enum", self.id)]
+            call.add(self.flag, ",".join(self.choices[index] for index in chosen))
+
+
+class Scales(Parameter):
+    automatic = False
+    _ENDS = (("SCALE_MIN", "Smallest scale, in metres"), ("SCALE_MAX", "Largest scale, in metres"))
+
+    def _define(self) -> list[Definition]:
+        ends = [core.QgsProcessingParameterNumber(*end, _DOUBLE, None, True, 0) for end in self._ENDS]
+        label = "Use the longest straight stretch as the range"
+        return [*ends, *[core.QgsProcessingParameterBoolean("AUTO_SCALES", label, False)] * self.automatic]
+
+    def apply(self, call: Call) -> None:
+        given = [str(call.get("Double", name)) for name, _ in self._ENDS if call.has(name)]
+        auto = self.automatic and call.get("Boolean", "AUTO_SCALES")
+        if len(given) == 1 or (given and auto):
+            raise core.QgsProcessingException(
+                "Give both ends of the range of scales, or the straight stretch, or neither."
+            )
+        if given or auto:
+            call.options += ["--scales", *(given or ["auto"])]
+
+
+class Field(Parameter):
+    parent: str
+
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterField(self.id, self.label, None, self.parent, optional=True)]
+
+
+class Band(Parameter):
+    def _define(self) -> list[Definition]:
+        default = None if self.several else 1
+        return [core.QgsProcessingParameterBand(self.id, self.label, default, "INPUT", True, self.several)]
+
+    def _add_to(self, call: Call) -> None:
+        layer = call.get("RasterLayer", "INPUT")
+        # A lone Landsat band file goes by the sensor's number, not by 1.
+        if layer is not None and layer.bandCount() > 1:
+            chosen = call.get("Ints", self.id) if self.several else [call.get("Int", self.id)]
+            call.add(self.flag, ",".join(map(str, chosen)))
 
 
 def _supply_crs(call: Call, layer: core.QgsMapLayer) -> None:
@@ -108,111 +208,81 @@ def _supply_crs(call: Call, layer: core.QgsMapLayer) -> None:
         ]
 
 
-def raster(name: str, title: str, flag: str | None = None, optional: bool = False) -> Parameter:
-    def apply(call: Call) -> None:
-        layer = call.get("RasterLayer", name)
+class Raster(Parameter):
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterRasterLayer(self.id, self.label, optional=self.optional)]
+
+    def _add_to(self, call: Call) -> None:
+        layer = call.get("RasterLayer", self.id)
         if layer is None or layer.providerType() != "gdal":
             raise core.QgsProcessingException(
-                f"{title} must be a raster file. Export a web layer to GeoTIFF first."
+                f"{self.label} must be a raster file. Export a web layer to GeoTIFF first."
             )
-        call.add(flag, layer.source())
+        call.add(self.flag, layer.source())
         call.subject = call.subject or layer.name()
         _supply_crs(call, layer)
 
-    return _simple(
-        name,
-        lambda: core.QgsProcessingParameterRasterLayer(name, title, optional=optional),
-        apply,
-        flag,
-        "--crs",
-    )
 
-
-def product(name: str, title: str) -> Parameter:
-    def define() -> Definition:
+class Product(Parameter):
+    def _define(self) -> list[Definition]:
         kinds = "Products (*MTL.txt *MTL.json *MTL.xml MTD_MSI*.xml *.tar *.tar.gz *.zip);;All files (*.*)"
-        return core.QgsProcessingParameterFile(name, title, optional=True, fileFilter=kinds)
+        return [core.QgsProcessingParameterFile(self.id, self.label, optional=True, fileFilter=kinds)]
 
-    def apply(call: Call) -> None:
-        path = Path(call.get("File", name))
+    def _add_to(self, call: Call) -> None:
+        path = Path(call.get("File", self.id))
         call.add(None, path)
         call.subject = (
             path.parent.stem if path.name.startswith("MTD_") else path.name.split(".")[0].removesuffix("_MTL")
         )
 
-    return _simple(name, define, apply)
+
+class MoreResults(Parameter):
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterMultipleLayers(self.id, self.label, _source_type(), optional=True)]
+
+    def _add_to(self, call: Call) -> None:
+        call.positional += [layer.source().split("|")[0] for layer in call.get("LayerList", self.id)]
 
 
-def more_results(name: str, title: str) -> Parameter:
-    """Further arguments, after the first."""
+class Vector(Parameter):
+    geometry: Sequence[str] = ("",)
+    layer_flag: str
 
-    def define() -> Definition:
-        return core.QgsProcessingParameterMultipleLayers(name, title, TABLES, optional=True)
+    def _define(self) -> list[Definition]:
+        types = [_source_type(geometry) for geometry in self.geometry]
+        return [core.QgsProcessingParameterFeatureSource(self.id, self.label, types, optional=self.optional)]
 
-    def apply(call: Call) -> None:
-        call.positional += [layer.source().split("|")[0] for layer in call.get("LayerList", name)]
-
-    return _simple(name, define, apply)
-
-
-def _export(call: Call, name: str, formats: list[str]) -> tuple[str, str]:
-    """The layer's file and its name in it. Memory layers, filters and selections become a temporary file."""
-    layer = call.get("VectorLayer", name)
-    if layer is not None:
-        call.inputs.append(layer.source().split("|")[0])
-        call.subject = call.subject or layer.name()
-    path, layer_name = call.algorithm.parameterAsCompatibleSourceLayerPathAndLayerName(
-        call.values, name, call.context, formats, formats[0], call.feedback
-    )
-    if not path:
-        raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.values, name))
-    return path, layer_name
-
-
-def vector(
-    name: str,
-    title: str,
-    types: list[int],
-    flag: str | None = None,
-    layer_flag: str = "--layer",
-    optional: bool = False,
-) -> Parameter:
-    def apply(call: Call) -> None:
-        path, layer_name = _export(call, name, ["gpkg", "shp"])
-        call.add(flag, path)
+    def _add_to(self, call: Call) -> None:
+        path, layer_name = self._export(call, ["gpkg", "shp"])
+        call.add(self.flag, path)
         if path.lower().endswith(".gpkg"):
             # Without a name, QGIS means the file's first layer.
-            call.add(layer_flag, layer_name or geopackage_layers(path, "features")[0])
-        if (layer := call.get("VectorLayer", name)) is not None:
+            call.add(self.layer_flag, layer_name or geopackage_layers(path, "features")[0])
+        if (layer := call.get("VectorLayer", self.id)) is not None:
             _supply_crs(call, layer)
 
-    return _simple(
-        name,
-        lambda: core.QgsProcessingParameterFeatureSource(name, title, types, optional=optional),
-        apply,
-        flag,
-        layer_flag,
-        "--crs",
-    )
-
-
-def table(name: str, title: str, optional: bool = False, results: bool = False) -> Parameter:
-    """With ``results``, a layer of one of geofractal's GeoPackages stands for the whole file."""
-
-    def apply(call: Call) -> None:
-        path = _export(call, name, ["csv", "gpkg"])[0] if results else ""
-        call.add(
-            None,
-            path
-            if {"estimates", "run"} <= set(geopackage_layers(path, "attributes"))
-            else _export(call, name, ["csv"])[0],
+    def _export(self, call: Call, formats: list[str]) -> tuple[str, str]:
+        """The layer's file and its name in it. Memory layers, filters and selections become a temporary file."""
+        layer = call.get("VectorLayer", self.id)
+        if layer is not None:
+            call.inputs.append(layer.source().split("|")[0])
+            call.subject = call.subject or layer.name()
+        path, layer_name = call.algorithm.parameterAsCompatibleSourceLayerPathAndLayerName(
+            call.values, self.id, call.context, formats, formats[0], call.feedback
         )
+        if not path:
+            raise core.QgsProcessingException(call.algorithm.invalidSourceError(call.values, self.id))
+        return path, layer_name
 
-    return _simple(
-        name,
-        lambda: core.QgsProcessingParameterFeatureSource(name, title, [TABLES], optional=optional),
-        apply,
-    )
+
+class Table(Vector):
+    results = False
+    """Whether a layer of one of geofractal's GeoPackages stands for the whole file."""
+
+    def _add_to(self, call: Call) -> None:
+        path = self._export(call, ["csv", "gpkg"])[0] if self.results else ""
+        is_ours = {"estimates", "run"} <= set(geopackage_layers(path, "attributes"))
+        call.add(None, path if is_ours else self._export(call, ["csv"])[0])
 
 
 def geopackage_layers(path: str, kind: str) -> list[str]:
@@ -224,142 +294,34 @@ def geopackage_layers(path: str, kind: str) -> list[str]:
         return [name for (name,) in database.execute(query, (kind,))]
 
 
-def column(name: str, title: str, parent: str, flag: str) -> Parameter:
-    def define() -> Definition:
-        return core.QgsProcessingParameterField(name, title, parentLayerParameterName=parent, optional=True)
+class Output(Parameter):
+    kind: str
+    filter = ""
 
-    return _simple(name, define, lambda call: call.add(flag, call.get("String", name)), flag)
-
-
-def bands(name: str, title: str, several: bool = False) -> Parameter:
-    def define() -> Definition:
-        return core.QgsProcessingParameterBand(name, title, None if several else 1, "INPUT", True, several)
-
-    def apply(call: Call) -> None:
-        layer = call.get("RasterLayer", "INPUT")
-        # A lone Landsat band file goes by the sensor's number, not by 1.
-        if layer is not None and layer.bandCount() > 1:
-            call.add(
-                "--bands", ",".join(map(str, call.get("Ints", name) if several else [call.get("Int", name)]))
-            )
-
-    return _simple(name, define, apply, "--bands")
-
-
-def choice(
-    name: str,
-    title: str,
-    flag: str | None,
-    choices: list[str],
-    several: bool = False,
-    optional: bool = False,
-    unless: tuple[str, ...] = (),
-) -> Parameter:
-    """``unless`` names parameters that take this one's place when set."""
-
-    def define() -> Definition:
-        return core.QgsProcessingParameterEnum(
-            name, title, choices, several, None if optional else [0] if several else 0, optional
-        )
-
-    def apply(call: Call) -> None:
-        if not any(map(call.has, unless)):
-            call.add(
-                flag,
-                ",".join(
-                    choices[index]
-                    for index in (call.get("Enums", name) if several else [call.get("Enum", name)])
-                ),
-            )
-
-    return _simple(name, define, apply, flag)
-
-
-def methods(kind: str) -> Parameter:
-    names = [method["name"] for method in CATALOGUE["methods"] if method["kind"] == kind]
-    return choice("METHODS", "Methods", "--method", names, several=True)
-
-
-def number(name: str, title: str, flag: str, default: float | None = None, whole: bool = False) -> Parameter:
-    def define() -> Definition:
-        return core.QgsProcessingParameterNumber(
-            name, title, _INTEGER if whole else _DOUBLE, default, default is None
-        )
-
-    return _simple(
-        name, define, lambda call: call.add(flag, call.get("Int" if whole else "Double", name)), flag
-    )
-
-
-def text(name: str, title: str, flag: str, words: bool = False) -> Parameter:
-    """With ``words``, the flag is repeated for each word."""
-
-    def apply(call: Call) -> None:
-        value = call.get("String", name)
-        call.options += [f"{flag}={word}" for word in (value.split() if words else [value])]
-
-    return _simple(name, lambda: core.QgsProcessingParameterString(name, title, optional=True), apply, flag)
-
-
-def switch(name: str, title: str, flag: str, default: bool = False) -> Parameter:
-    """The flag says that it is not at its default."""
-
-    def apply(call: Call) -> None:
-        if call.get("Boolean", name) != default:
-            call.options.append(flag)
-
-    return _simple(name, lambda: core.QgsProcessingParameterBoolean(name, title, default), apply, flag)
-
-
-def scales(automatic: bool = True) -> Parameter:
-    ends = {"SCALE_MIN": "Smallest scale, in metres", "SCALE_MAX": "Largest scale, in metres"}
-
-    def define() -> list[Definition]:
-        numbers = [
-            core.QgsProcessingParameterNumber(name, title, _DOUBLE, None, True, 0)
-            for name, title in ends.items()
-        ]
-        auto = core.QgsProcessingParameterBoolean(
-            "AUTO_SCALES", "Use the longest straight stretch as the range", False
-        )
-        return [*numbers, auto] if automatic else numbers
-
-    def apply(call: Call) -> None:
-        given = [str(call.get("Double", name)) for name in ends if call.has(name)]
-        auto = automatic and call.get("Boolean", "AUTO_SCALES")
-        if len(given) == 1 or (given and auto):
-            raise core.QgsProcessingException(
-                "Give both ends of the range of scales, or the straight stretch, or neither."
-            )
-        if given or auto:
-            call.options += ["--scales", *(given or ["auto"])]
-
-    return Parameter(define, apply, ("--scales",))
-
-
-def destination(name: str, title: str, flag: str, kind: str, optional: bool = False) -> Parameter:
-    """``kind`` is "vector", "raster", or a file filter."""
-
-    def define() -> list[Definition]:
-        if kind == "vector":
+    def _define(self) -> list[Definition]:
+        if self.filter:
             return [
-                core.QgsProcessingParameterVectorDestination(
-                    name, title, optional=optional, createByDefault=not optional
+                core.QgsProcessingParameterFileDestination(
+                    self.id, self.label, self.filter, None, self.optional
                 )
             ]
-        if kind == "raster":
-            return [
-                core.QgsProcessingParameterRasterDestination(
-                    name, title, optional=optional, createByDefault=not optional
-                )
-            ]
-        return [core.QgsProcessingParameterFileDestination(name, title, kind, optional=optional)]
+        is_vector = self.kind == "vector output"
+        define = (
+            core.QgsProcessingParameterVectorDestination
+            if is_vector
+            else core.QgsProcessingParameterRasterDestination
+        )
+        return [define(self.id, self.label, optional=self.optional, createByDefault=not self.optional)]
 
-    def apply(call: Call) -> None:
-        if optional and not call.has(name):
-            return
-        if path := call.get("OutputLayer" if kind in ("vector", "raster") else "FileOutput", name):
-            call.add(flag, path)
-            call.outputs[name] = path
+    def apply(self, call: Call) -> None:
+        is_wanted = call.has(self.id) or not self.optional
+        if is_wanted and (path := call.get("FileOutput" if self.filter else "OutputLayer", self.id)):
+            call.add(self.flag, path)
+            call.outputs[self.id] = path
 
-    return Parameter(define, apply, (flag,))
+
+KINDS: dict[str, type[Parameter]] = {
+    **{kind.__name__.lower(): kind for kind in Parameter.__subclasses__()},
+    **dict.fromkeys(("vector output", "raster output", "file output"), Output),
+    **{"whole": Number, "pairs": Pairs, "table": Table, "more results": MoreResults},
+}

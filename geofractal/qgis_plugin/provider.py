@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 
-from .algorithms import ALGORITHMS
 from .base import Algorithm
 from .environment import SETTING
+from .parameters import CATALOGUE
 from .setting_up import SetUp
 
 
@@ -34,8 +34,8 @@ class Provider(QgsProcessingProvider):
         return True
 
     def loadAlgorithms(self) -> None:
-        for command in ALGORITHMS:
-            self.addAlgorithm(Algorithm(command))
+        for entry in CATALOGUE["algorithms"]:
+            self.addAlgorithm(Algorithm(entry))
         self.addAlgorithm(SetUp())
 
     def supportsNonFileBasedOutput(self) -> bool:

@@ -39,7 +39,9 @@ class SetUp(core.QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: object = None) -> None:
         actions = ["Build or repair the environment", "Remove it"]
-        self.addParameter(core.QgsProcessingParameterEnum("ACTION", "Action", actions, False, 0))
+        action = core.QgsProcessingParameterEnum("ACTION", "Action", actions, False, 0)
+        action.setHelp("A repair builds the environment anew.")
+        self.addParameter(action)
 
     def processAlgorithm(
         self,

@@ -63,9 +63,11 @@ def _groups(comparison: Comparison) -> Panel:
 
     def draw(figure: FigureBase) -> None:
         axes = grid_of_axes(figure, len(parts), 3)
-        for index, (ax, (names, own)) in enumerate(zip(axes, parts, strict=True)):
+        for index, (ax, (names, group_rows)) in enumerate(zip(axes, parts, strict=True)):
             for y, group in enumerate(groups):
-                values, errors = (own.loc[own[by] == group, column] for column in ("_value", "_error"))
+                values, errors = (
+                    group_rows.loc[group_rows[by] == group, column] for column in ("_value", "_error")
+                )
                 if not is_single:
                     ax.plot(values, y + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], ".", color="0.65")
                 reach = Z95 * errors.mean() if is_single else values.std()
@@ -90,9 +92,15 @@ def _scatter(comparison: Comparison) -> Panel:
 
     def draw(figure: FigureBase) -> None:
         for ax, (_, line) in zip(grid_of_axes(figure, len(lines), 3), lines.iterrows(), strict=True):
-            own = rows[(rows[strata] == line[strata]).all(axis=1)] if strata else rows
-            ends = np.array([own["_x"].min(), own["_x"].max()])
-            ax.plot(own["_x"], own["_value"], "o", color=COLOURS[0], markersize=4 if len(own) < 100 else 2)
+            line_rows = rows[(rows[strata] == line[strata]).all(axis=1)] if strata else rows
+            ends = np.array([line_rows["_x"].min(), line_rows["_x"].max()])
+            ax.plot(
+                line_rows["_x"],
+                line_rows["_value"],
+                "o",
+                color=COLOURS[0],
+                markersize=4 if len(line_rows) < 100 else 2,
+            )
             ax.plot(ends, line["intercept"] + line["slope"] * ends, color=COLOURS[1], label="least squares")
             if of_methods:
                 ax.plot(ends, ends, ":", color="0.4", label="equal")

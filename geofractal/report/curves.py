@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.report.style import COLOURS, MARKERS
 from geofractal.results.words import with_interval
 
@@ -76,8 +76,8 @@ def draw_curve(
     if points.empty:
         return
     directions = points.groupby("direction", sort=False)
-    for (direction, own), colour, marker in zip(directions, cycle(COLOURS), cycle(MARKERS)):
-        fitted, others = own[own["fitted"].astype(bool)], own[~own["fitted"].astype(bool)]
+    for (direction, along), colour, marker in zip(directions, cycle(COLOURS), cycle(MARKERS)):
+        fitted, others = along[along["fitted"].astype(bool)], along[~along["fitted"].astype(bool)]
         name = _DIRECTION_NAMES.get(direction, direction) if len(directions) <= _MOST_NAMED else None
         ax.plot(fitted["scale"], fitted["value"], marker, color=colour, markersize=4, label=name)
         ax.plot(others["scale"], others["value"], marker, color=colour, markersize=4, markerfacecolor="white")

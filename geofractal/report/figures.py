@@ -130,15 +130,15 @@ def _against_roughness(view: Overview) -> Panel | None:
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
-        for own, face, name in (
+        for chosen, face, name in (
             (rows[~unfit], COLOURS[0], "estimate"),
             (rows[unfit], "white", "flagged estimate"),
         ):
-            if len(own):
+            if len(chosen):
                 size = 6 if is_few else 3
                 ax.plot(
-                    own["roughness"],
-                    own["dimension"],
+                    chosen["roughness"],
+                    chosen["dimension"],
                     "o",
                     color=COLOURS[0],
                     mfc=face,

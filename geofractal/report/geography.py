@@ -18,7 +18,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.transforms import Affine2D
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.geo.ground import Grid
 from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.style import COLOURS, D_COLOURS, distinct_labels, label
@@ -123,8 +123,8 @@ def _draw_zones(ax: Axes, polygons: Array, owners: Array, names: Iterable[str], 
     )
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
     for row, name in enumerate(names):
-        if len(own := np.flatnonzero(owners == row)):
-            place, shift = inside[own[areas[own].argmax()]], (0, 11 * as_dots)
+        if len(parts := np.flatnonzero(owners == row)):
+            place, shift = inside[parts[areas[parts].argmax()]], (0, 11 * as_dots)
             ax.annotate(
                 name, place, shift, textcoords="offset points", ha="center", va="center", fontsize=8, bbox=box
             )
@@ -143,8 +143,8 @@ def draw_threshold(ax: Axes, options: Mapping[str, Any]) -> None:
     shares = 100 * np.array(histogram["shares"])
     edges = np.linspace(histogram["low"], histogram["high"], len(shares) + 1)
     is_water = (edges[:-1] <= threshold) if options["water"] == "low" else (edges[1:] > threshold)
-    for name, own, colour in (("water", is_water, COLOURS[0]), ("land", ~is_water, "0.7")):
-        ax.stairs(shares * own, edges, fill=True, color=colour, label=name)
+    for name, is_side, colour in (("water", is_water, COLOURS[0]), ("land", ~is_water, "0.7")):
+        ax.stairs(shares * is_side, edges, fill=True, color=colour, label=name)
     ax.axvline(threshold, color="black", linewidth=1, label=f"threshold, {threshold:.4g}")
     ax.set_yscale("log")
     ax.set_xlabel(label(options["expression"]), fontsize=9)

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geofractal._cached import cached
+from geofractal.base.cached import cached
 from geofractal.errors import InputError
 from geofractal.report.style import band_label, distinct_labels, label
-from geofractal.results.leading import most_telling
+from geofractal.results.main_band import most_telling
 from geofractal.results.tables import Results
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
 from geofractal.workflows.requests import request_of

@@ -9,11 +9,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from geofractal._spelling import spelled
-from geofractal._types import Array, PathLike
 from geofractal._version import __version__
+from geofractal.base.types import Array, PathLike
 from geofractal.io.write.destination import REPORT_SUFFIXES, Destination, check_output
 from geofractal.io.write.staging import write_text
+from geofractal.options.spelling import spelled
 from geofractal.report import figures, prose
 from geofractal.report.comparisons import comparison_panels
 from geofractal.report.overview import Overview
@@ -66,9 +66,9 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
 def _ranking(verdict: Verdict) -> pd.DataFrame:
     """By the measure that leads. The p of F is left out, since it is about areas."""
     return (
-        rank_bands(verdict.leading)[0]
+        rank_bands(verdict.clearest_measure)[0]
         .drop(columns="p", errors="ignore")
-        .assign(measure=quantity(verdict.leading.column))
+        .assign(measure=quantity(verdict.clearest_measure.column))
     )
 
 

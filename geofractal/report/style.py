@@ -13,7 +13,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.io.write.destination import FIGURE_SUFFIXES, check_output
 from geofractal.io.write.staging import staged
 from geofractal.report.fonts import find_fonts

@@ -17,7 +17,7 @@ def validation_figure(table: pd.DataFrame) -> Figure:
     cases: dict[str, Artist] = {}
     for ax, ((kind, method), rows) in zip(grid_of_axes(figure, len(methods), columns), methods, strict=True):
         ax.plot([0, 1], [0, 1], color="0.7", linewidth=1)
-        for (simulator, size, mask, effect), own in rows.groupby(
+        for (simulator, size, mask, effect), case_rows in rows.groupby(
             ["simulator", "size", "mask", "effect"], sort=False
         ):
             name = (
@@ -26,9 +26,9 @@ def validation_figure(table: pd.DataFrame) -> Figure:
             name += "" if effect == "none" else f", {effect}"
             index = [*cases, name].index(name) % len(COLOURS)
             cases[name], *_ = ax.errorbar(
-                own["hurst"],
-                own["detected"],
-                own["spread"],
+                case_rows["hurst"],
+                case_rows["detected"],
+                case_rows["spread"],
                 fmt=f"{MARKERS[index]}-",
                 color=COLOURS[index],
                 markersize=3,

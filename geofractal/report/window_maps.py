@@ -8,7 +8,7 @@ import numpy as np
 import pyproj
 from matplotlib.figure import FigureBase
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.stores import open_dataset
 from geofractal.qgis_plugin.qml import colour_range

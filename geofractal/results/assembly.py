@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.io.vectors import set_aside
 from geofractal.results.backdrop import Backdrop
-from geofractal.results.leading import dimension_column
+from geofractal.results.main_band import dimension_column
 from geofractal.results.request import Run
 from geofractal.results.tables import Painter, Results
 from geofractal.scaling.fits import Fits
@@ -34,7 +34,7 @@ class Series(NamedTuple):
 def assemble(
     key: str,
     names: pd.Series,
-    own: gpd.GeoDataFrame,
+    features: gpd.GeoDataFrame,
     series: Sequence[Series],
     run: Run,
     more: Mapping[str, object] | None = None,
@@ -43,7 +43,7 @@ def assemble(
     backdrop: Backdrop | None = None,
     painter: Painter | None = None,
 ) -> Results:
-    """``key`` is "zone" or "line", ``own`` their fields and geometry, and ``more`` further columns for those.
+    """``key`` is "zone" or "line", ``features`` their fields and geometry, and ``more`` further columns for those.
 
     ``times`` are the bands' dates.
     """
@@ -54,7 +54,7 @@ def assemble(
         estimates.insert(1, "time", estimates["band"].map(times))
     return Results(
         estimates,
-        _features_table(key, names, own, series, more),
+        _features_table(key, names, features, series, more),
         _curves_table(key, names, series),
         run,
         _replicates_table(names, series),
@@ -128,7 +128,7 @@ def _texts(distinct: list[str], index: Array) -> ExtensionArray:
 def _features_table(
     key: str,
     names: pd.Series,
-    own: gpd.GeoDataFrame,
+    features: gpd.GeoDataFrame,
     series: Sequence[Series],
     more: Mapping[str, object] | None,
 ) -> gpd.GeoDataFrame:
@@ -142,7 +142,7 @@ def _features_table(
     if key == "line":
         first = series[0].fits.columns | {"flags": series[0].fits.flag_texts().tolist()}
         ours |= {name: first[name] for name in _BESIDE_LINES}
-    fields = pd.DataFrame(own.drop(columns="geometry")).reset_index(drop=True)
+    fields = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
     if key in fields and fields[key].tolist() == names.tolist():
         fields = fields.drop(columns=key)
     table = pd.concat(
@@ -153,4 +153,4 @@ def _features_table(
         ],
         axis=1,
     )
-    return gpd.GeoDataFrame(table, geometry=own.geometry.to_numpy(), crs=own.crs)
+    return gpd.GeoDataFrame(table, geometry=features.geometry.to_numpy(), crs=features.crs)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.band_names import band_key, role_in

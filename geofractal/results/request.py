@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -13,17 +13,17 @@ import numpy as np
 import pyproj
 import rasterio.crs
 
-from geofractal._cached import cached
-from geofractal._types import Scales
-from geofractal._units import METRES
 from geofractal._version import __version__
+from geofractal.base.cached import cached
+from geofractal.base.types import Scales
+from geofractal.base.units import METRES
 from geofractal.errors import OptionError, finite, one_of
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
 from geofractal.io.addresses import public_name
 from geofractal.io.raster.options import ReadOptions
-from geofractal.io.sources import AreaSource, BandChoice
 from geofractal.io.write.result_files import FORMAT_VERSION
-from geofractal.scaling.curve import BLOCKS
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.options.declared import OF_RESULT, find_option
 from geofractal.scaling.multifractal import check_moments
 from geofractal.scaling.ranges import check_scales
 
@@ -33,7 +33,7 @@ Run = dict[str, Any]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
-    """A subclass has a field for each parameter of its public function that can change a result."""
+    """A subclass checks and describes its options. Its own fields hold what a run finds and the record keeps."""
 
     analysis: ClassVar[str]
     """Its name in the record."""
@@ -52,9 +52,18 @@ class Request:
     scales: Scales = None
     options: Mapping[str, object] = field(default_factory=dict)
     """Those that the user gave for the methods."""
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    """The other options that can change a result. Each is read as an attribute."""
 
     def __post_init__(self) -> None:
-        """Each subclass checks its own fields."""
+        """Each subclass checks its own options."""
+        if "trim" in self.arguments:
+            _ = self.reading
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in OF_RESULT or (option := find_option(name, self.analysis)) is None:
+            raise AttributeError(name)
+        return self.arguments.get(name, option.when_unset)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
@@ -64,7 +73,7 @@ class Request:
             raise OptionError("method and methods are two names for one option. Give one of them.")
         names = method_names(cls.kind, methods if method is None else method)
         choose_methods(cls.kind, names, arguments["options"], beside=arguments)
-        return cls._from_values({**arguments, "methods": names})
+        return cls._from_values({**arguments, "methods": names, "method": None})
 
     @classmethod
     def recorded(cls, settings: Mapping[str, Any]) -> Self:
@@ -77,11 +86,17 @@ class Request:
 
     @classmethod
     def _from_values(cls, values: Mapping[str, Any]) -> Self:
-        reading = {one.name: values[one.name] for one in fields(ReadOptions) if one.name in values}
-        own = {**values, "scales": check_scales(values.get("scales"))}
-        if any(one.name == "reading" for one in fields(cls)):
-            own["reading"] = ReadOptions(**reading)
-        return cls(**{one.name: own[one.name] for one in fields(cls) if one.name in own})
+        given = {**values, "scales": check_scales(values.get("scales"))}
+        of_fields = {one.name: given.pop(one.name) for one in fields(cls) if one.name in given}
+        return cls(**of_fields, arguments={name: value for name, value in given.items() if name in OF_RESULT})
+
+    def changed(self, **values: Any) -> Self:
+        of_fields = {one.name: values.pop(one.name) for one in fields(self) if one.name in values}
+        return replace(self, **of_fields, arguments={**self.arguments, **values})
+
+    @cached
+    def reading(self) -> ReadOptions:
+        return ReadOptions(**{one.name: getattr(self, one.name) for one in fields(ReadOptions)})
 
     def with_one_method(self) -> Self:
         if len(self.methods) > 1:
@@ -98,8 +113,7 @@ class Request:
     def settings(self) -> dict[str, Any]:
         """Everything that is set, False included, as one flat mapping of plain values."""
         values = {one.name: getattr(self, one.name) for one in fields(self)}
-        nested = {**vars(values.pop("reading"))} if "reading" in values else {}
-        nested |= values.pop("options")
+        nested = {**values.pop("arguments"), **values.pop("options")}
         given = {name: value for name, value in (values | nested).items() if value is not None}
         return json.loads(json.dumps(given, default=_plain))
 
@@ -119,16 +133,8 @@ class Request:
         return []
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class HeightsRequest(Request):
     """What surfaces and profiles have in common."""
-
-    detrend: bool = False
-    calibrate: bool = False
-    descriptors: bool = False
-    height_unit: str | None = None
-    moments: Sequence[float] | None = None
-    seed: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,17 +151,8 @@ class HeightsRequest(Request):
         return [interval_sentence("a fractional Brownian model")]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class ZonedRequest(Request):
     """What the analyses of a raster by zones have in common."""
-
-    bands: BandChoice = None
-    zones: AreaSource | None = None
-    zone_field: str | None = None
-    buffer: float | None = None
-    layer: str | None = None
-    encoding: str | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def __post_init__(self) -> None:
         super().__post_init__()

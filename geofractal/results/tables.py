@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Protocol
 import geopandas as gpd
 import pandas as pd
 
-from geofractal._public import public
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.errors import InputError, OptionError
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
+from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
-from geofractal.results.leading import feature_style
+from geofractal.results.main_band import feature_style
 from geofractal.results.migration import migrate, migrate_estimates
 from geofractal.results.request import Run, new_run
 
@@ -70,7 +70,7 @@ class Results:
         """Each raster of a batch that could not be analysed, with the reason."""
         return self.run["failures"]
 
-    @public
+    @public()
     def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the results to a file.
 
@@ -116,7 +116,7 @@ class Results:
             self._painter.paint(destination, self.estimates)
         return destination.path
 
-    @public
+    @public()
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one HTML file, which works offline, with findings, figures and a methods paragraph.
 
@@ -140,7 +140,7 @@ class Results:
 
         return write_results_report(self, path, overwrite)
 
-    @public
+    @public()
     def plot(self) -> "Figure":
         """Draw the figures of the report, one above the other.
 
@@ -187,7 +187,7 @@ class Results:
         return f"<p>{html.escape(self._heading())}</p>{self._overview().to_html(max_rows=20, index=False)}"
 
 
-@public
+@public()
 def read_results(path: PathLike) -> Results:
     """Read results that any release has written.
 

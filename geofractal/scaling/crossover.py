@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal._compiled import kernel, plain
-from geofractal._types import Array
+from geofractal.base.types import Array
+from geofractal.kernels.compiled import kernel, plain
 from geofractal.scaling.curve import Law
 from geofractal.scaling.intervals import SamplingError
 from geofractal.scaling.regression import Points, centre, dot, slope_weights, span

@@ -5,12 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from geofractal._cached import cached
-from geofractal._types import Array
+from geofractal.base.cached import cached
+from geofractal.base.types import Array
 from geofractal.scaling.regression import POWER_LAW, Shape
-
-BLOCKS = 16
-"""Parts of a domain that the jackknife leaves out in turn."""
 
 CovarianceModel = Callable[[Array, Array, Array], Array]
 """From H (n), counts (n, points) and samples (n) to the covariance of the log statistic."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import log_expit, logit
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.curve import Law
 from geofractal.scaling.regression import POWER_LAW, Fit, Points, span
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geofractal._public import public
+from geofractal.options.docstrings import public
 from geofractal.scaling.curve import ScalingCurve
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS, split_flags
@@ -80,7 +80,7 @@ class Estimate:
     raw_dimension: float
     extras: dict[str, float] = field(default_factory=dict)
 
-    @public
+    @public()
     def plot(self, ax: "Axes | None" = None, *, unit: str = "input units") -> "Axes":
         """Draw the log-log curve and its fit, with the fitted range shaded.
 

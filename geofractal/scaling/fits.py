@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.curve import Law
 from geofractal.scaling.flags import FLAGS, SEPARATOR
 
@@ -88,8 +88,8 @@ def join_fits(parts: list[Fits]) -> Fits:
         width = len(widest.directions)
         return np.concatenate(
             [
-                own if own.shape[1] == width else np.pad(own, ((0, 0), (0, width - own.shape[1])))
-                for own in arrays
+                array if array.shape[1] == width else np.pad(array, ((0, 0), (0, width - array.shape[1])))
+                for array in arrays
             ]
         )
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array, Scales
+from geofractal.base.types import Array, Scales
 from geofractal.scaling.crossover import Crossover, find_crossover
 from geofractal.scaling.curve import CurveBatch, Member
 from geofractal.scaling.fits import Fits, join_fits
@@ -92,12 +92,12 @@ def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
 
 
 def _add_member(fits: Fits, batch: CurveBatch, member: Member, limits: Limits) -> None:
-    own = member_batch(batch, member)
-    points, law = select(own, limits).points, own.law
-    fit = own.shape.fit(points)
+    curves_of_member = member_batch(batch, member)
+    points, law = select(curves_of_member, limits).points, curves_of_member.law
+    fit = curves_of_member.shape.fit(points)
     exponent = law.dimension(fit.slope)
     hurst = fits.columns["hurst"] if member.law else law.hurst(exponent)
-    half_width = abs(law.factor) * SamplingError(own, hurst).of_slope(fit)
+    half_width = abs(law.factor) * SamplingError(curves_of_member, hurst).of_slope(fit)
     fits.columns |= zip(member.columns, (exponent, exponent - half_width, exponent + half_width), strict=True)
     # The directions that D leaves out have their own fit to show.
     new = points.used & ~np.isin(batch.directions, batch.directions[batch.pooled])

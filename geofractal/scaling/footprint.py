@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.special import hyp1f1
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.regression import Fit, Points, centre, dot, summarise
 
 _HURSTS = np.arange(-0.875, 2.2, 0.05)

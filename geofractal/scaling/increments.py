@@ -19,8 +19,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
+from geofractal.kernels.compiled import kernel
 
 _HURST_STEP = 0.05
 _HURST_BINS = 19

@@ -7,8 +7,8 @@ smooth surfaces.
 import numpy as np
 from scipy.special import stdtrit
 
-from geofractal._compiled import kernel, plain
-from geofractal._types import Array
+from geofractal.base.types import Array
+from geofractal.kernels.compiled import kernel, plain
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Fit, dot
 

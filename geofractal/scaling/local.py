@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.intervals import SamplingError
 from geofractal.scaling.selection import SLACK, Selection

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, finite
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.intervals import SamplingError
@@ -55,7 +55,7 @@ def structure_exponents(batches: Mapping[tuple[float, int], CurveBatch], limits:
     """zeta(q) = q H(q), from the curves of ``moments_to_measure``, and a test of whether it is straight."""
     columns: dict[str, Array] = {}
     order = next(iter(batches))[1]
-    powers = [q for q, own in batches if own == order]
+    powers = [q for q, its_order in batches if its_order == order]
     for q in powers:
         dimension, half, _ = _exponent(batches[q, order], limits)
         hurst = batches[q, order].law.hurst(dimension)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array, Scales
+from geofractal.base.types import Array, Scales
 from geofractal.errors import OptionError, positive, whole
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Points

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from geofractal._compiled import kernel, plain
-from geofractal._types import Array
+from geofractal.base.types import Array
+from geofractal.kernels.compiled import kernel, plain
 
 _NO_SPREAD = 1e-12
 """A sum of squared log scales that is only rounding: the points lie at one scale."""
@@ -135,13 +135,13 @@ def _fit_lines(x: Array, y: Array, used: Array, directions: Array, numbers: Arra
     """``used`` is (sets, curves, points). As array operations, threads would spend their time passing Python's lock."""
     points = len(directions)
     totals = np.empty((3, points))
-    for own in range(used.shape[0]):
+    for row in range(used.shape[0]):
         for curve in range(used.shape[1]):
             for i in range(points):
                 totals[0, i] = totals[1, i] = totals[2, i] = 0.0
             count = groups = sum_x = sum_y = xx = xy = yy = 0.0
             for i in range(points):
-                if used[own, curve, i]:
+                if used[row, curve, i]:
                     group = directions[i]
                     count, groups = count + 1, groups + (totals[0, group] == 0)
                     sum_x, sum_y = sum_x + x[curve, i], sum_y + y[curve, i]
@@ -150,16 +150,16 @@ def _fit_lines(x: Array, y: Array, used: Array, directions: Array, numbers: Arra
                     totals[2, group] += y[curve, i]
             for i in range(points):
                 dx = dy = 0.0
-                if used[own, curve, i]:
+                if used[row, curve, i]:
                     group = directions[i]
                     dx = x[curve, i] - totals[1, group] / totals[0, group]
                     dy = y[curve, i] - totals[2, group] / totals[0, group]
                     xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
-                per_point[0, own, curve, i], per_point[1, own, curve, i] = dx, dy
+                per_point[0, row, curve, i], per_point[1, row, curve, i] = dx, dy
             inverse = 1 / xx if xx > _NO_SPREAD else np.nan
             slope = xy * inverse
             for i in range(points):
-                per_point[1, own, curve, i] -= slope * per_point[0, own, curve, i]
-                per_point[0, own, curve, i] *= inverse
-            numbers[0, own, curve], numbers[1, own, curve] = slope, (sum_y - slope * sum_x) / count
-            numbers[2, own, curve], numbers[3, own, curve] = yy, count - 1 - groups
+                per_point[1, row, curve, i] -= slope * per_point[0, row, curve, i]
+                per_point[0, row, curve, i] *= inverse
+            numbers[0, row, curve], numbers[1, row, curve] = slope, (sum_y - slope * sum_x) / count
+            numbers[2, row, curve], numbers[3, row, curve] = yy, count - 1 - groups

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from geofractal._cached import cached
-from geofractal._types import Array
+from geofractal.base.cached import cached
+from geofractal.base.types import Array
 from geofractal.scaling.crossover import bend_at
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits

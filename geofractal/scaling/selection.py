@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Points, direction_matrix
 

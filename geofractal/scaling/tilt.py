@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.detrended import BROWNIAN, HURSTS, DetrendedPowerLaw
 from geofractal.scaling.regression import POWER_LAW

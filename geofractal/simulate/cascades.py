@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geofractal._public import public
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, whole
+from geofractal.options.docstrings import public
 
 
-@public
+@public()
 def cascade(
     level: int,
     weights: Sequence[float] = (0.4, 0.3, 0.2, 0.1),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geofractal._public import public
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import whole
+from geofractal.options.docstrings import public
 
 
-@public
+@public()
 def koch(level: int) -> Array:
     """The Koch curve, with D = log 4 / log 3.
 
@@ -33,7 +33,7 @@ def koch(level: int) -> Array:
     return np.vstack([[0, 0], steps.cumsum(axis=0)])
 
 
-@public
+@public()
 def cantor_set(level: int) -> Array:
     """The middle-thirds Cantor set, with D = log 2 / log 3.
 
@@ -58,7 +58,7 @@ def cantor_set(level: int) -> Array:
     return cells
 
 
-@public
+@public()
 def cantor_dust(level: int) -> Array:
     """The product of two Cantor sets, with D = log 4 / log 3.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import finite, not_negative
 
 FINER = 4

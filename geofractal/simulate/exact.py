@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, positive
 
 MOST_EMBEDDED_CELLS = 2**28

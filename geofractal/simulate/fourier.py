@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, one_of
 
 MOST_GRID_CELLS = 2**28

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from geofractal._public import public
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import (
     OptionError,
     did_you_mean,
@@ -19,6 +18,7 @@ from geofractal.errors import (
     positive,
     whole,
 )
+from geofractal.options.docstrings import public
 from geofractal.simulate import exact, fourier, modes, subdivision, wavelet
 from geofractal.simulate.effects import Effects
 
@@ -39,7 +39,7 @@ PROFILES: dict[str, Simulator] = {"exact": exact.profile, **_EITHER, "wavelet": 
 SURFACES: dict[str, Simulator] = {"exact": exact.surface, **_EITHER, **FIELDS, "two_slope": modes.two_slope}
 
 
-@public
+@public("simulate")
 def profile(
     n: int, hurst: float, *, method: str = "exact", sigma: float = 1.0, seed: Seed = None, **options: object
 ) -> Array:
@@ -49,12 +49,6 @@ def profile(
     ----------
     n : int
         The number of points.
-    method : str
-        The simulator. Only ``"exact"`` is true at every lag.
-    seed : int, Generator or SeedSequence, optional
-        The same seed gives the same result. By default each call differs.
-    **options
-        The simulator's own options. ``geofractal methods`` lists them.
 
     Returns
     -------
@@ -69,7 +63,7 @@ def profile(
     return _run(PROFILES, method, _check_shape((n,), (1,)), hurst, sigma, seed, options)
 
 
-@public
+@public("simulate")
 def surface(
     shape: int | tuple[int, int],
     hurst: float,
@@ -91,25 +85,6 @@ def surface(
     ----------
     shape : int or (int, int)
         The side in cells, or rows and columns.
-    method : str
-        The simulator. ``"exact"`` and ``"cylindrical"`` are true at every lag.
-    blur : float
-        The standard deviation of a sensor's Gaussian footprint, in cells.
-    cell_means : bool
-        Give each cell the mean of the ground in it, not one point. For this and ``blur`` the ground is simulated
-        four times finer; ``sigma`` stays that of points one cell apart.
-    resampled : bool
-        Move the grid by half a cell, with bilinear interpolation.
-    tilt : float
-        Rise from one column to the next, in height units.
-    noise : float
-        The standard deviation of each cell's own error, in height units.
-    rounding : float
-        Round the heights to multiples of this.
-    seed : int, Generator or SeedSequence, optional
-        The same seed gives the same result. By default each call differs.
-    **options
-        The simulator's own options. ``geofractal methods`` lists them.
 
     Returns
     -------
@@ -140,7 +115,7 @@ def surface(
     return effects.apply(ground, refinement, effects.margin, random)
 
 
-@public
+@public("simulate")
 def field(
     where: tuple[int, ...] | Array,
     hurst: float = 0.5,
@@ -158,8 +133,6 @@ def field(
         The shape of a grid, or coordinates in cells.
     method : str
         ``"cylindrical"`` or ``"cartesian"``.
-    seed : int, Generator or SeedSequence, optional
-        The same seed gives the same result. By default each call differs.
     **options
         ``model`` is ``"fbm"``, ``"fgn"`` or ``"exponential"``. The last two take a ``length`` in cells.
 
@@ -181,7 +154,7 @@ def field(
     return _run(FIELDS, method, points, hurst, sigma, seed, options)
 
 
-@public
+@public("simulate")
 def domain(
     shape: int | tuple[int, int],
     hurst: float = 0.8,
@@ -198,10 +171,6 @@ def domain(
         The side in cells, or rows and columns.
     share : float
         Of the cells that are inside.
-    connected : bool
-        Keep only the largest piece.
-    seed : int, Generator or SeedSequence, optional
-        The same seed gives the same result. By default each call differs.
 
     Returns
     -------

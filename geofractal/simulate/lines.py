@@ -6,7 +6,7 @@ from typing import NamedTuple
 import contourpy
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.simulate.generate import profile, surface
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, finite, positive, whole
 from geofractal.simulate import fourier
 from geofractal.simulate.spectra import Model, choose_model, two_slope_model

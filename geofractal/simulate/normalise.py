@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 
 
 def to_unit_steps(heights: Array) -> Array:

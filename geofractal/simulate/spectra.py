@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, one_of, positive
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError, finite
 from geofractal.simulate.normalise import to_unit_steps
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pywt
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import one_of
 from geofractal.simulate.normalise import to_unit_steps
 

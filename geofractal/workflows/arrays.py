@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal._heights import Encoding, Stored
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError, OptionError, positive
 from geofractal.io.raster.data_arrays import is_data_array
+from geofractal.kernels.heights import Encoding, Stored
 
 
 def numeric_array(values: object, name: str, axes: int) -> tuple[Array, Array | None]:

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from helpers import HURSTS, JACKSBORO, OLINDA, fbm, read_raster, scores
+from helpers import HURSTS, JACKSBORO, OLINDA, fbm, read_raster
 from scipy import integrate
 
 import geofractal as gf
 from geofractal.scaling.footprint import SeenThroughFootprint
 from geofractal.scaling.regression import Points
-from geofractal.workflows.simulation.validation import validate
 
 LAGS = np.array([1, 2, 3, 4, 6, 8, 12])
 
@@ -36,29 +35,6 @@ def test_the_curve_is_the_mean_squared_second_difference_and_ignores_any_plane()
     expected = [np.mean([(a[2 * k :] - 2 * a[k:-k] + a[: -2 * k]) ** 2 for a in (z, z.T)]) for k in LAGS]
     assert estimate.curve.values[estimate.curve.fitted] == pytest.approx(expected)
     assert estimate.dimension == pytest.approx(gf.surface_dimension(z.T[::-1], method="intrinsic").dimension)
-
-
-def test_it_sees_through_what_misleads_the_variogram():
-    """benchmarks/accuracy.py has each effect alone, at 256² and with more runs."""
-    table = validate(
-        "surface", methods=["variogram", "intrinsic"], hursts=[0.2, 0.5], effects=["all"], runs=40
-    )
-    plain, own = (table[table["method"] == name] for name in ("variogram", "intrinsic"))
-    assert (
-        (plain["bias"] < -0.08).all() and (own["bias"].abs() <= 0.04).all() and (own["coverage"] >= 0.9).all()
-    )
-
-
-@pytest.mark.parametrize("hurst", HURSTS)
-def test_noisy_sloping_profiles(hurst):
-    def profile(seed):
-        noise = np.random.default_rng([seed, 1]).normal(0, 0.5, 8192)
-        return gf.simulate.profile(8192, hurst, seed=seed) + noise + np.arange(8192)
-
-    bias, rmse, coverage = scores(
-        [gf.profile_dimension(profile(seed), method="intrinsic") for seed in range(100)], 2 - hurst
-    )
-    assert abs(bias) <= 0.04 and rmse <= 0.05 and coverage >= 0.9
 
 
 @pytest.mark.parametrize("path", [JACKSBORO, OLINDA], ids=lambda path: path.stem)

@@ -4,7 +4,7 @@ import rasterio
 from helpers import fbm, slow_structure, write_raster
 
 import geofractal as gf
-from geofractal._types import Window
+from geofractal.base.types import Window
 from geofractal.io.raster import block_cache
 from geofractal.io.raster.stores import FileStore, Validity
 

@@ -183,10 +183,12 @@ def main():
         }
         for algorithm in provider.algorithms()
     }
-    seen["flags"] = {
-        command.name: [flag for parameter in command.parameters for flag in parameter.flags if flag]
-        for command in geofractal_qgis.algorithms.ALGORITHMS
-    }
+    seen["without help"] = [
+        one.name()
+        for algorithm in provider.algorithms()
+        for one in algorithm.parameterDefinitions()
+        if not one.help()
+    ]
 
     def out(name):
         return str(WORK / name)
@@ -215,7 +217,7 @@ def main():
     log = core.QgsProcessingFeedback()
     run(
         "geofractal:surface",
-        {"INPUT": DEM, "SCALE_MIN": 70, "SCALE_MAX": 3000, "OUTPUT": out("bent.gpkg")},
+        {"INPUT": DEM, "METHODS": [5], "SCALE_MIN": 70, "SCALE_MAX": 3000, "OUTPUT": out("bent.gpkg")},
         log,
     )
     seen["advice"] = log.textLog()

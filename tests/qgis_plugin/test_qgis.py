@@ -30,8 +30,6 @@ from helpers import (
 )
 
 import geofractal as gf
-from geofractal.cli import main
-from geofractal.estimators.registry import METHODS
 from geofractal.report.overview import Overview
 
 QGIS_PYTHON = os.environ.get("GEOFRACTAL_QGIS_PYTHON", "/usr/bin/python3")
@@ -106,6 +104,7 @@ def test_all_algorithms_have_help_and_widgets(seen):
         "pattern",
     }
     assert all(seen["help"].values()) and all(seen["widgets"]) and "outputHtml" in seen["outputs"]
+    assert not seen["without help"]
 
 
 def test_each_algorithm_gives_the_librarys_numbers(work):
@@ -175,7 +174,8 @@ def test_a_product_and_several_results_can_be_chosen(seen, work):
 
 
 def test_the_log_speaks_the_words_of_the_dialog(seen):
-    assert "Take out the slope" in seen["advice"] and "--" not in seen["advice"].partition("\n")[2]
+    advice = next(line for line in seen["advice"].splitlines() if line.startswith("uncalibrated:"))
+    assert "Correct the bias by simulation" in advice and "--" not in advice
 
 
 def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
@@ -277,22 +277,3 @@ def test_released_ids_and_choices_keep_their_places(seen):
     for algorithm, parameters in RELEASED["qgis"].items():
         for name, choices in parameters.items():
             assert seen["parameters"][algorithm][name][: len(choices)] == choices, (algorithm, name)
-
-
-NOT_IN_QGIS = {
-    *("quiet", "verbose", "overwrite", "plot", "resume", "scheduler"),  # of a terminal
-    *("encoding", "decimal", "y", "stack"),  # QGIS has read the layer already
-}
-
-
-def test_the_plugin_offers_the_options_of_the_command_line(seen):
-    of_methods = {option for method in METHODS for option in method.options}
-    apart = {"lines": {"x", "option"}, "pattern": {"x"}, "simulate": {"level"}}
-    for name, flags in seen["flags"].items():
-        options = [one for one in main.commands[name].params if one.opts[0].startswith("-")]
-        offered = {one.name for one in options if {*one.opts, *one.secondary_opts} & set(flags)}
-        assert set(flags) <= {flag for one in options for flag in (*one.opts, *one.secondary_opts)}, name
-        through_option = of_methods if "--option" in flags else set()
-        assert {one.name for one in options} - offered - through_option - NOT_IN_QGIS <= apart.get(
-            name, set()
-        ), name

@@ -1,7 +1,6 @@
 """The record of a run: complete, free of secrets, and part of results that are plain data."""
 
 import copy
-import dataclasses
 import gc
 import inspect
 import pickle
@@ -16,8 +15,7 @@ from helpers import JACKSBORO, fbm, read_raster, write_raster
 from rasterio.vrt import WarpedVRT
 
 import geofractal as gf
-from geofractal._secrets import without_secrets
-from geofractal.io.raster.options import ReadOptions
+from geofractal.base.secrets import without_secrets
 from geofractal.workflows.requests import REQUESTS, request_of
 
 FUNCTIONS = {
@@ -35,10 +33,9 @@ CHANGE_NO_RESULT |= {"workers", "memory", "tile_size", "client", "progress"}
 
 @pytest.mark.parametrize("kind", REQUESTS, ids=lambda kind: kind.analysis)
 def test_a_request_has_every_parameter_that_can_change_a_result(kind):
-    recorded = {field.name for field in dataclasses.fields(kind)} | {"method", "lags", "z_factor"}
-    if "reading" in recorded:
-        recorded |= {field.name for field in dataclasses.fields(ReadOptions)}
-    assert set(inspect.signature(FUNCTIONS[kind.analysis]).parameters) - CHANGE_NO_RESULT <= recorded
+    parameters = inspect.signature(FUNCTIONS[kind.analysis]).parameters
+    request = kind.of({name: one.default for name, one in parameters.items()} | {"options": {}})
+    assert {*request.arguments, "methods", "scales", "options"} == {*parameters, "methods"} - CHANGE_NO_RESULT
 
 
 @pytest.mark.parametrize("hann", [True, False])

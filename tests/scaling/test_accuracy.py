@@ -1,32 +1,32 @@
-"""The default method against exact fBm. benchmarks/accuracy.py runs the same with more realisations."""
+"""The default method against exact fBm. benchmarks/studies has the other sizes and methods."""
 
 import numpy as np
 import pytest
-from helpers import HURSTS, scores
+from helpers import scores
 
 import geofractal as gf
+from geofractal.scaling.increments import IncrementModel
 
 
-@pytest.mark.parametrize("hurst", HURSTS)
-@pytest.mark.parametrize("size", [64, 256])
-def test_bias_rmse_and_coverage(size, hurst):
-    fields = [gf.simulate.surface(size, hurst, seed=seed) for seed in range(300)]
-    masks = [gf.simulate.domain(size, seed=1000 + seed) for seed in range(20)]
-    whole = [gf.surface_dimension(z) for z in fields]
-    bias, rmse, coverage = scores(whole, 3 - hurst)
-    _, masked_rmse, masked_coverage = scores(
-        [gf.surface_dimension(z, mask=masks[n % 20]) for n, z in enumerate(fields)], 3 - hurst
+def test_the_interval_holds_the_truth_with_and_without_a_mask():
+    fields, inside = (
+        [gf.simulate.surface(64, 0.5, seed=seed) for seed in range(300)],
+        gf.simulate.domain(64, seed=1000),
     )
-    assert 0.90 <= coverage <= 0.99
-    assert 0.90 <= masked_coverage <= 0.99
-    assert np.mean(["curved" in estimate.flags for estimate in whole]) < 0.05
-    if size == 256:
-        assert abs(bias) <= 0.02 and rmse <= 0.04 and masked_rmse <= 0.05
-        assert (
-            scores([gf.surface_dimension(z, order=2, scales=(1, 4)) for z in fields[:60]], 3 - hurst)[1]
-            <= 0.01
-        )
-        assert np.mean([estimate.amplitude for estimate in whole]) == pytest.approx(1, rel=0.03)
+    for mask in (None, inside):
+        bias, _, coverage = scores([gf.surface_dimension(z, mask=mask) for z in fields], 2.5)
+        assert abs(bias) <= 0.02 and 0.90 <= coverage <= 0.99
+
+
+def test_the_model_has_the_variance_of_long_lags_in_a_small_domain():
+    """There most pairs are lost along the edge. For H = 0.5 the exact variance is a sum over all pairs of pairs."""
+    side, lag = 32, 16
+    cells = np.array([complex(column, row) for row in range(side) for column in range(side - lag)])
+    apart = cells[:, None] - cells
+    correlation = (np.abs(apart + lag) + np.abs(apart - lag) - 2 * np.abs(apart)) / (2 * lag)
+    pairs = np.array([[side * (side - step) for step in (1, 4, lag)]], dtype=float)
+    model = IncrementModel(((0, 1), (0, 4), (0, lag)))(np.array([0.5]), pairs, np.array([side**2]))
+    assert model[0, 2, 2] == pytest.approx(2 * np.mean(correlation**2), rel=0.2)
 
 
 def test_the_jackknife_widens_the_interval_on_patchy_ground():

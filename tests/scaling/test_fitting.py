@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from geofractal.kernels.blocks import BLOCKS
 from geofractal.scaling.crossover import find_bend
-from geofractal.scaling.curve import BLOCKS, Law, Member, single_curve
+from geofractal.scaling.curve import Law, Member, single_curve
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.increments import IncrementModel
 from geofractal.scaling.ranges import straight_stretch

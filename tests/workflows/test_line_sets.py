@@ -143,7 +143,7 @@ def test_the_table_leads_with_the_longest_and_sums_up_the_rest(cli):
     assert lines[4].startswith("30 more rows have no D: 30 too_short")
     zones = ["--zones", str(SAMPLES / "olinda_land_types.gpkg"), "--zone-field=land_type", "--bands=4", "-v"]
     header, _, *rows = (
-        cli(["surface", str(SAMPLES / "olinda_landsat.tif"), *zones]).stdout.split("\n\n")[0].splitlines()
+        cli(["surface", str(SAMPLES / "olinda_landsat.tif"), *zones]).stdout.split("\n\n")[1].splitlines()
     )
     end = header.index("samples") + len("samples")
     sizes = [int(row[:end].split()[-1]) for row in rows]

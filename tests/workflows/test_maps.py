@@ -118,6 +118,7 @@ def test_the_command_writes_a_styled_cog_per_band(cli, tmp_path, extra):
             "r2",
             "anisotropy",
             "azimuth",
+            "roughness",
         )
         assert (raster.transform, raster.crs, raster.shape) == (source.transform, source.crs, source.shape)
         assert raster.read(1)[100, 100] == pytest.approx(

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geofractal as gf
-from geofractal.estimators.profile.descriptors import jrc_from_z2, sigma_from_spectrum
+from geofractal.estimators.descriptors.profile import jrc_from_z2, sigma_from_spectrum
 from geofractal.estimators.registry import methods_of
 
 METHODS = list(methods_of("profile"))

@@ -8,7 +8,20 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray
-from helpers import CELL, GRID, LAND_TYPES, NORTH, OLINDA, UTM, WEST, cells, fbm, layer, write_raster
+from helpers import (
+    CELL,
+    GRID,
+    JACKSBORO,
+    LAND_TYPES,
+    NORTH,
+    OLINDA,
+    UTM,
+    WEST,
+    cells,
+    fbm,
+    layer,
+    write_raster,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from meaningless_classes import blobs, patches, polygons_by_class
@@ -16,7 +29,7 @@ from scipy import stats
 
 import geofractal as gf
 from geofractal.estimators.registry import methods_of
-from geofractal.estimators.surface.lattice import Lattice
+from geofractal.kernels.lattice import Lattice
 
 pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 SIDE = 384
@@ -219,3 +232,14 @@ def test_a_p_that_is_printed_as_0_050_does_not_differ(cli, p, differs):
     )
     shown = cli("compare t.csv").stdout
     assert (" yes " in shown, "0.050" not in shown, "do not differ" not in shown) == (differs,) * 3
+
+
+def test_detrended_polygons_do_not_differ_by_their_size_alone():
+    """On a real DEM a plane takes far more from a small polygon than fBm foretells."""
+    with rasterio.open(JACKSBORO) as dem:
+        rows, columns = np.indices(dem.shape)
+        is_small = (rows % 32 < 10) & (columns % 32 < 10)
+        polygons = polygons_by_class(1 + is_small, dem.transform, dem.crs)
+    results = gf.analyze_raster(JACKSBORO, zones=polygons, detrend=True, scales=(70, 400))
+    (test,) = gf.compare(results, by="kind").tests.itertuples()
+    assert test.blocks >= 5 and test.p > 0.05

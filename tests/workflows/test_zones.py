@@ -156,7 +156,7 @@ def test_each_cell_is_read_once_however_many_zones(monkeypatch):
     )
     steps = []
     # A zone with extreme steps, such as saturated roofs, would be given a second look.
-    monkeypatch.setattr("geofractal.estimators.spikes._LEAST_KURTOSIS", 1e9)
+    monkeypatch.setattr("geofractal.kernels.spikes._LEAST_KURTOSIS", 1e9)
     gf.analyze_raster(OLINDA, zones=SAMPLES / "olinda_tracts.shp", progress=lambda *step: steps.append(step))
     assert [one for one in windows if one[1][0] > 1] == [(6, (352, 349))]
     assert steps[-1] == (1, 1)

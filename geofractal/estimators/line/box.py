@@ -7,12 +7,13 @@ pull D below 1 for a straight line, so one box is taken off each open line, or e
 
 import numpy as np
 
-from geofractal._compiled import exact_kernel
-from geofractal._types import Array
-from geofractal.estimators.line.counts import count_curves
-from geofractal.estimators.line.ladder import Ladder
-from geofractal.estimators.line.line_sets import LineSets
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.base.types import Array
+from geofractal.estimators.support.line.counts import count_curves
+from geofractal.estimators.support.line.ladder import Ladder
+from geofractal.estimators.support.line.line_sets import LineSets
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.compiled import exact_kernel
+from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("boxes", offset=0, factor=-1, lowest=1, scale="side")
 GRIDS = 16
@@ -38,8 +39,8 @@ def _count_sets(
     # Plain loops, since array expressions would take seconds longer to compile.
     boxes, offset = np.zeros((len(sides), BLOCKS, sides.shape[1])), np.empty(2)
     turned, blocks = np.empty((len(plane), 2)), np.empty(len(plane))
-    for own in range(len(sides)):
-        first, end = firsts[own], firsts[own + 1]
+    for line_set in range(len(sides)):
+        first, end = firsts[line_set], firsts[line_set + 1]
         low, high = starts[first], starts[end]
         left, right, bottom, top = np.inf, -np.inf, np.inf, -np.inf
         for i in range(low, high):
@@ -52,7 +53,7 @@ def _count_sets(
                 x, y = plane[i, 0] - (left + right) / 2, plane[i, 1] - (bottom + top) / 2
                 turned[i, 0], turned[i, 1] = x * cos - y * sin, x * sin + y * cos
             for point in range(sides.shape[1]):
-                side = sides[own, point]
+                side = sides[line_set, point]
                 if not np.isfinite(side):
                     continue
                 for axis in range(2):
@@ -61,7 +62,7 @@ def _count_sets(
                     turned, starts[first : end + 1], counts_start[first:end], blocks, side, offset, BLOCKS
                 )
                 for block in range(BLOCKS):
-                    boxes[own, block, point] += counts[block] / GRIDS
+                    boxes[line_set, block, point] += counts[block] / GRIDS
     return boxes
 
 

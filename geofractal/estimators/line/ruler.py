@@ -6,12 +6,13 @@ Counts are averaged over starting points and both directions.
 
 import numpy as np
 
-from geofractal._compiled import exact_kernel
-from geofractal._types import Array
-from geofractal.estimators.line.counts import count_curves
-from geofractal.estimators.line.ladder import Ladder
-from geofractal.estimators.line.line_sets import LineSets
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.base.types import Array
+from geofractal.estimators.support.line.counts import count_curves
+from geofractal.estimators.support.line.ladder import Ladder
+from geofractal.estimators.support.line.line_sets import LineSets
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.compiled import exact_kernel
+from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("steps", offset=0, factor=-1, lowest=1, scale="ruler length")
 WALKS = 8
@@ -31,20 +32,20 @@ def _count_steps(
     points: Array, along: Array, starts: Array, firsts: Array, closed: Array, rulers: Array, steps: Array
 ) -> None:
     """Adds every walk to ``steps``, which is (sets, rulers, blocks)."""
-    for own in range(len(rulers)):
-        for line in range(firsts[own], firsts[own + 1]):
+    for line_set in range(len(rulers)):
+        for line in range(firsts[line_set], firsts[line_set + 1]):
             vertices, distances = (
                 points[starts[line] : starts[line + 1]],
                 along[starts[line] : starts[line + 1]],
             )
-            block_length, ring = along[starts[firsts[own + 1]] - 1] / BLOCKS, closed[line]
+            block_length, ring = along[starts[firsts[line_set + 1]] - 1] / BLOCKS, closed[line]
             # A ring is walked all the way round in each direction, an open line from the start out to each end.
             origins = WALKS // 2 if ring else WALKS
             for origin in range(origins):
                 share = origin / origins if ring else origin / (origins - 1)
                 start = distances[0] + share * (distances[-1] - distances[0])
                 for scale in range(rulers.shape[1]):
-                    ruler, tally = rulers[own, scale], steps[own, scale]
+                    ruler, tally = rulers[line_set, scale], steps[line_set, scale]
                     for direction in (1, -1):
                         if np.isfinite(ruler):
                             _walk(vertices, distances, ring, start, direction, ruler, block_length, tally)

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
-from geofractal.estimators.pattern.gliding import Boxes, box_sums, gliding_plan, pattern_law, sides_for
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.tiles import Tile, add_values
+from geofractal.base.types import Array
+from geofractal.estimators.support.gliding import Boxes, box_sums, gliding_plan, pattern_law, sides_for
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.tiles import Tally, Tile, add_values
 
 
 def plan(domain: Domain, *, edge: bool = False, lags: Sequence[int] | None = None) -> SurfacePlan:

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import exact_kernel
-from geofractal._types import Array
-from geofractal.estimators.pattern.gliding import Boxes, gliding_plan, pattern_law, sides_for
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.tiles import Tile
+from geofractal.base.types import Array
+from geofractal.estimators.support.gliding import Boxes, gliding_plan, pattern_law, sides_for
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.tiles import Tally, Tile
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
-from geofractal.estimators.pattern.gliding import Boxes, box_sums, gliding_plan, pattern_law, sides_for
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.tiles import Tile
+from geofractal.base.types import Array
+from geofractal.estimators.support.gliding import Boxes, box_sums, gliding_plan, pattern_law, sides_for
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.tiles import Tally, Tile
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
@@ -37,8 +37,8 @@ def _sum(
             box_sums(table, row, start, side, mass)
             middle, total, weight = z[row + side // 2, start + side // 2 :], 0.0, 0.0
             for i in range(len(mass)):
-                own = middle[i] if fits[i] >= side else 0.0
-                total += own * mass[i]
-                weight += own
+                centre_mass = middle[i] if fits[i] >= side else 0.0
+                total += centre_mass * mass[i]
+                weight += centre_mass
             around[slot, point] += total
             centres[slot, point] += weight

@@ -5,8 +5,8 @@ Square boxes would give D = 1 whatever H is, since height and distance do not sc
 
 import numpy as np
 
-from geofractal._types import Array
-from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.base.types import Array
+from geofractal.estimators.support.profile.samples import Profile, increment_model
 from geofractal.scaling.curve import CurveBatch, Law
 from geofractal.scaling.selection import in_range
 

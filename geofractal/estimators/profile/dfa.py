@@ -7,11 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import one_of
-from geofractal.estimators.profile.samples import Profile, increment_model
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.estimators.support.profile.samples import Profile, increment_model
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.compiled import kernel
+from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law(
     "variance about the local trend",

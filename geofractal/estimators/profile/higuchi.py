@@ -6,8 +6,8 @@ the madogram's.
 
 from collections.abc import Sequence
 
-from geofractal.estimators.profile.samples import Profile
 from geofractal.estimators.profile.structure import increment_curves
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law("normalised curve length", offset=0, factor=-1, lowest=1)

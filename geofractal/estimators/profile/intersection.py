@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.estimators.support.profile.samples import Profile, increment_model
 from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law(

@@ -6,9 +6,9 @@ It is blind to tilt, to noise, and nearly to blur.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from geofractal.estimators.moments import intrinsic_law
-from geofractal.estimators.profile.samples import Profile
 from geofractal.estimators.profile.structure import increment_curves
+from geofractal.estimators.support.moments import intrinsic_law
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.footprint import SeenThroughFootprint
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geofractal.errors import whole
-from geofractal.estimators.profile.samples import Profile, increment_model
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.estimators.support.profile.samples import Profile, increment_model
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law(
     "intervals at least this long",

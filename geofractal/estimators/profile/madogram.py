@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from geofractal.estimators.profile import structure
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.scaling.curve import CurveBatch
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geofractal._types import Array
-from geofractal.estimators.profile.samples import Profile, increment_model
+from geofractal.base.types import Array
+from geofractal.estimators.support.profile.samples import Profile, increment_model
 from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law(

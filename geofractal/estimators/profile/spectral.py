@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from geofractal._types import Array
-from geofractal.estimators.profile.samples import Profile
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.base.types import Array
+from geofractal.estimators.support.profile.samples import Profile
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.scaling.curve import CurveBatch, Law
 from geofractal.scaling.selection import in_range
 
 _LAW = Law(

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._compiled import kernel, plain
-from geofractal._types import Array
-from geofractal.estimators.moments import moment_law
-from geofractal.estimators.profile.samples import Profile, end_to_end, increment_model
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law
+from geofractal.base.types import Array
+from geofractal.estimators.support.moments import moment_law
+from geofractal.estimators.support.profile.samples import Profile, end_to_end, increment_model
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.compiled import kernel, plain
+from geofractal.scaling.curve import CurveBatch, Law
 
 
 def measure(
@@ -55,8 +56,8 @@ def _sum_increments(
     heights: Array, starts: Array, lags: Array, q: float, order: int, sums: Array, counts: Array
 ) -> None:
     for index in range(len(sums) * BLOCKS):
-        own, block = divmod(index, BLOCKS)
-        z = heights[starts[own] : starts[own + 1]]
+        profile, block = divmod(index, BLOCKS)
+        z = heights[starts[profile] : starts[profile + 1]]
         start, end = block * len(z) // BLOCKS, (block + 1) * len(z) // BLOCKS
         for point, lag in enumerate(lags):
             length = min(end, len(z) - order * lag) - start
@@ -73,4 +74,4 @@ def _sum_increments(
                     if d == d:
                         total += abs(d) ** q
                         count += 1
-            sums[own, block, point], counts[own, block, point] = total, count
+            sums[profile, block, point], counts[profile, block, point] = total, count

@@ -3,9 +3,9 @@
 import numpy as np
 import pywt
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import one_of
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.scaling.curve import CurveBatch, Law
 from geofractal.scaling.selection import in_range
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import positive
-from geofractal.estimators.surface.boxes import box_plan, box_ranges
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, unit_length
+from geofractal.estimators.support.surface.boxes import box_plan, box_ranges
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan, unit_length
 from geofractal.scaling.curve import Law
 
 _LAW = Law(

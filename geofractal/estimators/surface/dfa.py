@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import one_of
-from geofractal.estimators.surface.boxes import box_plan
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.boxes import box_plan
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.compiled import kernel
 from geofractal.scaling.curve import Law
 
 _LAW = Law(

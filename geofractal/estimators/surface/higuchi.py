@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.squares import square_plan
+from geofractal.base.types import Array
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.squares import square_plan
+from geofractal.kernels.compiled import kernel
 from geofractal.scaling.curve import Law
 
 _LAW = Law("mean product of differences", offset=3, factor=-0.5, lowest=2, power=2)

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array
-from geofractal.estimators.surface.boxes import box_plan, box_ranges
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.tiles import Tile
-from geofractal.estimators.surface.trend import residuals
+from geofractal.base.types import Array
+from geofractal.estimators.support.surface.boxes import box_plan, box_ranges
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.tiles import Tile
+from geofractal.kernels.trend import residuals
 from geofractal.scaling.curve import Law
 
 _LAW = Law(

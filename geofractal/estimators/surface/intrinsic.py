@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._types import Array
-from geofractal.estimators.moments import intrinsic_law
-from geofractal.estimators.surface.directions import AXES, Lags
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
+from geofractal.base.types import Array
+from geofractal.estimators.support.moments import intrinsic_law
+from geofractal.estimators.support.surface.directions import AXES, Lags
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface.structure import plan_at
-from geofractal.estimators.surface.tiles import Tile
+from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel
 from geofractal.scaling.footprint import SeenThroughFootprint
 

@@ -14,13 +14,13 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import whole
+from geofractal.estimators.support.surface.boxes import find_boxes
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
-from geofractal.estimators.surface.boxes import find_boxes
-from geofractal.estimators.surface.plans import Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.tiles import Tile
-from geofractal.estimators.surface.trend import residuals
+from geofractal.kernels.tiles import Tally, Tile
+from geofractal.kernels.trend import residuals
 from geofractal.scaling.curve import Law
 from geofractal.scaling.regression import Fit, Points, PowerLaw, centre
 

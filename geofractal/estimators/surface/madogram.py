@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
 
 
 def plan(

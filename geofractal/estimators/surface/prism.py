@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import positive
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.squares import square_plan
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.squares import square_plan
+from geofractal.kernels.compiled import kernel
 from geofractal.scaling.curve import Law
 
 

@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import whole
-from geofractal.estimators.surface.boxes import find_boxes
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.taper import radial_hann
-from geofractal.estimators.surface.tiles import Tile
+from geofractal.estimators.support.surface.boxes import find_boxes
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.taper import radial_hann
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.tiles import Tile
 from geofractal.scaling.curve import Law
 
 LARGEST_WINDOW = 1024

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from geofractal._compiled import kernel
-from geofractal._types import Array
-from geofractal.estimators.moments import moment_law
-from geofractal.estimators.surface.differences import sum_powers, sum_signed
-from geofractal.estimators.surface.directions import Lags, along_axes, in_four_directions
-from geofractal.estimators.surface.plans import FEWEST_PAIRS, Domain, SurfacePlan, Tally
-from geofractal.estimators.surface.taper import radial_hann
-from geofractal.estimators.surface.tiles import Tile
-from geofractal.estimators.surface.trend import heights_above
+from geofractal.base.types import Array
+from geofractal.estimators.support.moments import moment_law
+from geofractal.estimators.support.surface.directions import Lags, along_axes, in_four_directions
+from geofractal.estimators.support.surface.plans import FEWEST_PAIRS, Domain, SurfacePlan
+from geofractal.estimators.support.surface.taper import radial_hann
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.differences import sum_powers, sum_signed
+from geofractal.kernels.tiles import Tally, Tile
+from geofractal.kernels.trend import heights_above
 from geofractal.scaling.curve import Law
 from geofractal.scaling.increments import IncrementModel
 
@@ -38,7 +38,7 @@ def plan(
         law=replace(law, biased=True),
         measure=partial(_tapered, made.measure, domain.shape),
         needs_trend=True,
-        anywhere=False,
+        is_shift_invariant=False,
         anchored=None,
         signed=None,
     )
@@ -58,7 +58,7 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
         min_count=FEWEST_PAIRS,
         pooled=lags.pooled,
         family=lags.family,
-        anywhere=True,
+        is_shift_invariant=True,
         order=order,
         anchored=partial(_anchored, vectors, law.power, order),
     )

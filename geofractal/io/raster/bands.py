@@ -8,13 +8,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geofractal._heights import Encoding, Stored
-from geofractal._types import Array, Window, cut_into_tiles
-from geofractal._units import length_unit
+from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.units import length_unit
 from geofractal.errors import warn
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import digest, stamps_of
 from geofractal.io.raster.stores import FileStore, Store, gdal_settings
+from geofractal.kernels.heights import Encoding, Stored
 
 
 @dataclass(frozen=True)
@@ -155,8 +155,8 @@ class Raster:
                 continue
             values, gaps = bands[0].store.read([band.index for band in bands], covered)
             own_gaps = gaps if gaps is not None and gaps.ndim == 3 else [gaps] * len(bands)
-            for band, stored, own in zip(bands, values, own_gaps, strict=True):
-                cells = band.over(window, stored, own)
+            for band, stored, marked in zip(bands, values, own_gaps, strict=True):
+                cells = band.over(window, stored, marked)
                 if hidden is not None:
                     cells = cells.without(hidden)
                 if self.saturation and band.saturation_bit:

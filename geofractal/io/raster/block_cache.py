@@ -11,7 +11,7 @@ from itertools import groupby
 
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 
 Cells = tuple[Array, Array | None]
 """Values, and gaps if any are marked. The last two axes of each are rows and columns."""
@@ -56,9 +56,9 @@ def read_through(
         missing = [place for place in places if (owner, bands, place) not in _pieces]
         promised = {place: _pieces.setdefault((owner, bands, place), Future()) for place in places}
     try:
-        for area, own in _rectangles(missing):
+        for area, pieces in _rectangles(missing):
             cells = read(area)
-            for place in own:
+            for place in pieces:
                 promised[place].set_result(_cut(cells, place.within(area), place.overlap(window) != place))
     except BaseException as error:
         for place in missing:
@@ -121,5 +121,5 @@ def _joined(found: dict[Window, Cells], window: Window) -> Cells:
             whole[..., *shared.within(window)] = part[..., *shared.within(place)]
         return whole
 
-    gaps = [own for _, own in found.values() if own is not None]
+    gaps = [piece_gaps for _, piece_gaps in found.values() if piece_gaps is not None]
     return join([values for values, _ in found.values()]), join(gaps) if gaps else None

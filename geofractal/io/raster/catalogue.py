@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from geofractal._cached import cached
+from geofractal.base.cached import cached
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
-from geofractal.geo.ground import Grid, check_latitudes, settle_crs
+from geofractal.geo.ground import Grid, check_latitudes, choose_crs
 from geofractal.io.addresses import local_file, path_of
 from geofractal.io.products.product import Product, ProductBand, SensorBand
 from geofractal.io.products.registry import FAMILIES, ROLES, SENSORS, find_product, scene_of
@@ -52,6 +52,8 @@ class _Entry:
 
 @dataclass
 class Catalogue:
+    """The bands that a source offers, before any is chosen or read."""
+
     name: str
     options: ReadOptions
     entries: list[_Entry] = field(default_factory=list)
@@ -238,8 +240,10 @@ class Catalogue:
         """In groups whose cells coincide, the coarsest first."""
         groups: list[list[int]] = []
         for index in sorted(indexes, key=lambda one: -round(math.log(self.grid(one).cell_sides[1]), 3)):
-            own = self.grid(index)
-            home = next((group for group in groups if self.grid(group[0]).offset_of(own) is not None), None)
+            band_grid = self.grid(index)
+            home = next(
+                (group for group in groups if self.grid(group[0]).offset_of(band_grid) is not None), None
+            )
             if home is None:
                 groups.append(home := [])
             home.append(index)
@@ -262,7 +266,7 @@ class Catalogue:
             band = replace(band, name=entry.name, resolution=entry.resolution, nodata=nodata)
             bands.append((onto and averaged_onto(band, onto)) or band)
         grid, bands = common_grid(self.name, bands, self.chosen_by)
-        crs = settle_crs(
+        crs = choose_crs(
             self.name,
             grid.crs,
             options.crs,

@@ -8,7 +8,7 @@ import pandas as pd
 from affine import Affine
 from rasterio.transform import RPCTransformer
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError, warn
 from geofractal.geo.ground import Grid, parse_crs
 from geofractal.io.raster.stores import Dataset, open_dataset

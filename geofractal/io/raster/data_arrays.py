@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from geofractal._units import length_unit
+from geofractal.base.units import length_unit
 from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.geo.ground import Grid, parse_crs
 from geofractal.io.addresses import public_name
@@ -123,8 +123,12 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
     store, times = ArrayStore(values), _times(array, count)
 
     def per_band(plural: str, singular: str, usual: float) -> list[float]:
-        own = np.atleast_1d(array.attrs.get(plural, []))
-        return own.tolist() if len(own) == count else [float(array.attrs.get(singular, usual))] * count
+        values_given = np.atleast_1d(array.attrs.get(plural, []))
+        return (
+            values_given.tolist()
+            if len(values_given) == count
+            else [float(array.attrs.get(singular, usual))] * count
+        )
 
     scales, offsets = per_band("scales", "scale_factor", 1.0), per_band("offsets", "add_offset", 0.0)
     bands = [

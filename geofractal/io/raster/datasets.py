@@ -8,7 +8,7 @@ from typing import TypeGuard
 import numpy as np
 import rasterio
 
-from geofractal._units import length_unit
+from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
 from geofractal.io.addresses import is_gdal_address, public_name
 from geofractal.io.raster.bands import Band, Contents, declared_nodata

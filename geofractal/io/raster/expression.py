@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError
 
 LONGEST_EXPRESSION = 500

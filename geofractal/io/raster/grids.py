@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError, OutsideError
 from geofractal.geo.ground import Grid, degrees_per_unit
 from geofractal.geo.polygons import CellPolygons, polygons_in_cells, polygons_of
@@ -130,14 +130,14 @@ def raster_on_grid(source: AreaSource, grid: Grid) -> Raster:
     return Raster(name, grid, (replace(band, store=store, grid=grid, dtype=np.dtype(float)),), files)
 
 
-def _moved_onto(own: Grid, grid: Grid, name: str) -> Grid:
+def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
     """A grid in degrees, moved by whole turns to the raster's longitudes. One that misses the raster is refused."""
-    bounds, shifts = own.bounds, [0.0]
-    if own.crs and grid.crs:
-        if own.crs.is_geographic and grid.crs.is_geographic:
+    bounds, shifts = auxiliary.bounds, [0.0]
+    if auxiliary.crs and grid.crs:
+        if auxiliary.crs.is_geographic and grid.crs.is_geographic:
             shifts = [turns * 360 / degrees_per_unit(grid.crs) for turns in (0, -1, 1)]
-        elif not own.crs.equals(grid.crs, ignore_axis_order=True):
-            return own
+        elif not auxiliary.crs.equals(grid.crs, ignore_axis_order=True):
+            return auxiliary
     west, south, east, north = grid.bounds
     margin = max(grid.cell_sides)
     meeting = [
@@ -151,5 +151,5 @@ def _moved_onto(own: Grid, grid: Grid, name: str) -> Grid:
         raise InputError(
             f"{name} wraps round the globe at a longitude inside the raster. Give both the same range of longitudes."
         )
-    t = own.transform
-    return replace(own, transform=Affine(t.a, t.b, t.c + meeting[0], t.d, t.e, t.f))
+    t = auxiliary.transform
+    return replace(auxiliary, transform=Affine(t.a, t.b, t.c + meeting[0], t.d, t.e, t.f))

@@ -17,7 +17,7 @@ from rasterio.errors import RasterioError
 from rasterio.io import DatasetReaderBase as Dataset
 from rasterio.vrt import WarpedVRT
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError, OptionError
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid

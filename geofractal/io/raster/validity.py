@@ -3,7 +3,7 @@
 import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 
-from geofractal._types import Window
+from geofractal.base.types import Window
 from geofractal.io.raster.stores import Dataset, Validity
 
 _ROWS_TRIED = (4, 2, 6, 1, 3, 5, 7)

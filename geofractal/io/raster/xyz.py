@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Contents
@@ -25,7 +25,7 @@ def from_xyz(path: Path) -> Contents:
     x, y, z = points[np.isfinite(points[:, :2]).all(axis=1)].T
     (across, dx), (down, dy) = _places(x), _places(-y)
     shape = int(down.max()) + 1, int(across.max()) + 1
-    is_even = max(np.abs(own - own.round()).max() for own in (across, down)) < 0.1
+    is_even = max(np.abs(places - places.round()).max() for places in (across, down)) < 0.1
     if not is_even or shape[0] * shape[1] > _MOST_CELLS_PER_POINT * len(z):
         raise InputError(f"The points of {path} are not on an even grid. Grid them first, as with gdal_grid.")
     cells = down.round().astype(int), across.round().astype(int)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import warn
 from geofractal.io.raster.bands import Raster
 

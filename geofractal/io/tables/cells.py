@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal._types import Array
-from geofractal._units import length_unit
+from geofractal.base.types import Array
+from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
 
 GAPS = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "inf", "-inf"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.stretches import kept_stretches
 from geofractal.geo.vector_layer import VectorLayer
@@ -29,13 +29,13 @@ def rows_by_value(table: Table, column: int | None) -> dict[int | str, Array]:
         warn(
             f"{(texts == '').sum()} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out."
         )
-    rows = {name: own for name, own in texts.groupby(texts, sort=False).indices.items() if name}
+    rows = {name: members for name, members in texts.groupby(texts, sort=False).indices.items() if name}
     if not rows:
         raise InputError(f"The column {table.columns[column]!r} of {table.name} has no values.")
     whole_numbers = all(
         name.isascii() and name.isdigit() and len(name) < 16 and str(int(name)) == name for name in rows
     )
-    return {int(name) if whole_numbers else name: own for name, own in rows.items()}
+    return {int(name) if whole_numbers else name: members for name, members in rows.items()}
 
 
 def ambiguous(table: Table, options: str) -> InputError:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.errors import InputError, listing, one_of
 from geofractal.io.tables.cells import Rows, Table, is_number
 from geofractal.io.tables.decoding import decode_text

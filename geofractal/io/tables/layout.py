@@ -84,8 +84,10 @@ def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | N
         raise InputError(f"{name} has no column of numbers.")
 
     def is_data(cells: list[str]) -> bool:
-        own = [cells[index] for index in numeric if index < len(cells)]
-        return any(map(is_number, own)) and all(is_number(cell) or cell.lower() in GAPS for cell in own)
+        numeric_cells = [cells[index] for index in numeric if index < len(cells)]
+        return any(map(is_number, numeric_cells)) and all(
+            is_number(cell) or cell.lower() in GAPS for cell in numeric_cells
+        )
 
     marked = (
         index + 1 for index, (_, cells) in enumerate(rows[:-1]) if any(c.lower() == key_column for c in cells)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError, warn
 from geofractal.io.tables.cells import Table
 from geofractal.io.tables.coordinates import LATITUDES, LONGITUDES, ambiguous, rows_by_value
@@ -34,7 +34,7 @@ def read_profiles(
     distance = table.named(*_DISTANCES) if x is None else table.find(x)
     trace = _trace(table, heights, list(groups.values())) if distance is None and heights else None
     if trace is None:
-        distance, heights = _settle_columns(table, distance, heights, group, groups, named=z is not None)
+        distance, heights = _choose_columns(table, distance, heights, group, groups, named=z is not None)
     distances, unit = trace or (None if distance is None else table.numbers(distance), table.unit(distance))
     profiles = []
     for column in heights:
@@ -42,10 +42,15 @@ def read_profiles(
         if distances is not None and (lost := np.sum(np.isnan(distances) & ~np.isnan(values))):
             warn(f"{lost} row(s) of {table.name} have a height but no distance, and are left out.")
         for name, rows in groups.items():
-            own = None if distances is None else distances[rows]
+            group_distances = None if distances is None else distances[rows]
             profiles.append(
                 TableProfile(
-                    None if group is None else name, label, own, values[rows], unit, table.unit(column)
+                    None if group is None else name,
+                    label,
+                    group_distances,
+                    values[rows],
+                    unit,
+                    table.unit(column),
                 )
             )
     return profiles
@@ -71,7 +76,7 @@ def _trace(table: Table, heights: list[int], groups: list[Array]) -> tuple[Array
         return None
     in_degrees = (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
     x, y, distances = table.numbers(east), table.numbers(north), np.full(len(table.rows), np.nan)
-    for rows in (own[np.isfinite(x[own] + y[own])] for own in groups):
+    for rows in (members[np.isfinite(x[members] + y[members])] for members in groups):
         if in_degrees:
             steps = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))
         else:
@@ -80,7 +85,7 @@ def _trace(table: Table, heights: list[int], groups: list[Array]) -> tuple[Array
     return distances, "m" if in_degrees else table.unit(east)
 
 
-def _settle_columns(
+def _choose_columns(
     table: Table,
     distance: int | None,
     heights: list[int],

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.errors import OptionError, OutputError, listing
 from geofractal.io.addresses import local_file
 from geofractal.io.parquet import require_pyarrow

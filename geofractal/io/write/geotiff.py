@@ -12,7 +12,7 @@ import rasterio.shutil
 from rasterio.enums import Resampling
 from rasterio.io import DatasetWriter
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.stores import gdal_settings, open_dataset

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from geofractal._compiled import exact_kernel
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import warn
+from geofractal.kernels.compiled import exact_kernel
 
 _WIDEST_BRIDGE = 40
 """In cells. Water on both sides of a narrower gap, such as an ETM+ scan-line gap, is one body."""
@@ -60,7 +60,7 @@ def _bridge(wet: Array, gaps: Array, joined: Array, widest: int) -> None:
 def _count_labels(labels: Array, counted: Array, count: int) -> Array:
     # Strip by strip, since NumPy would first copy all labels to 64 bits.
     strips = zip(np.array_split(labels, 32), np.array_split(counted, 32), strict=True)
-    return np.sum([np.bincount(strip[own], minlength=count + 1) for strip, own in strips], axis=0)
+    return np.sum([np.bincount(strip[wet_strip], minlength=count + 1) for strip, wet_strip in strips], axis=0)
 
 
 def _look_up(labels: Array, table: Array) -> Array:
@@ -73,9 +73,11 @@ def guess_under_gaps(wetness: Array, water: Array, gaps: Array) -> None:
     That only says which pieces of shore belong together. Nothing is drawn or measured there.
     """
     _vote(wetness, water, gaps, _widest_bridge(gaps.shape))
-    for strip, own, hidden in zip(*(np.array_split(one, 32) for one in (wetness, water, gaps)), strict=True):
+    for strip, wet_strip, hidden in zip(
+        *(np.array_split(one, 32) for one in (wetness, water, gaps)), strict=True
+    ):
         strip[hidden & (strip == 0)] = -1e-9
-        own |= hidden & (strip > 0)
+        wet_strip |= hidden & (strip > 0)
 
 
 @exact_kernel

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._public import public
-from geofractal._types import Array, PathLike, Progress, Scales, Window
+from geofractal.base.types import Array, PathLike, Progress, Scales, Window
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
@@ -24,12 +22,13 @@ from geofractal.io.sources import AreaSource, CrsLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
+from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
-from geofractal.workflows.coastline.settling import settle
 from geofractal.workflows.coastline.shore import ShoreLine, to_wetness, trace_shore
+from geofractal.workflows.coastline.threshold import choose_threshold
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.surface.zones import outline_labels
 
@@ -40,7 +39,7 @@ _MOSTLY_SEEN = 1 / 3
 _BINS = 80
 
 
-@public
+@public("coastline")
 def analyze_coastline(
     source: RasterSource,
     *,
@@ -96,7 +95,7 @@ def analyze_coastline(
     return _coastline(source, request, runner, water_mask, water_polygons, overwrite)
 
 
-@public
+@public("coastline")
 def extract_coastline(
     source: RasterSource,
     *,
@@ -175,7 +174,7 @@ def _coastline(
         )
 
     values, evidence = index.read(runner)
-    request = settle(request, index, evidence, gap_share=float(np.isnan(values[::3, ::3]).mean()))
+    request = choose_threshold(request, index, evidence, gap_share=float(np.isnan(values[::3, ::3]).mean()))
     wetness = _wetness(values, request, index, evidence)
     cell_area = math.prod(grid.spacing)
     least_cells = LEAST_CELLS if request.min_area is None else request.min_area / cell_area
@@ -192,12 +191,15 @@ def _coastline(
 
     features, bridges = _features(shore.lines, grid)
     names = pd.Series(range(1, len(features) + 1))
-    request = replace(request, min_area=least_cells * cell_area, water_share=shore.water_share)
-    results = line_results(
-        names, features, request, raster.files, runner, resolution=max(grid.spacing), bridges=bridges
+    request = request.changed(
+        min_area=least_cells * cell_area,
+        water_share=shore.water_share,
+        histogram=_histogram(evidence.index, float(request.threshold)),
     )
-    results._backdrop = Backdrop.of(raster)
-    results.run["options"]["histogram"] = _histogram(evidence.index, float(request.threshold))
+    cell, backdrop = max(grid.spacing), Backdrop.of(raster)
+    results = line_results(
+        names, features, request, raster.files, runner, resolution=cell, bridges=bridges, backdrop=backdrop
+    )
     if (hidden := features["gap_share"][0]) > _MOSTLY_SEEN:
         warn(
             f"Gaps hide {hidden:.0%} of the main shore, and D takes them to be as rough as the rest. If they are "
@@ -231,7 +233,12 @@ def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Arr
     """A feature for each line, the longest first, and the chords across each one's gaps."""
     pieces = to_map_lines([piece for line in lines for piece in line.pieces], grid)
     of_lines = np.split(pieces, np.cumsum([len(line.pieces) for line in lines[:-1]], dtype=int))
-    geometries = np.array([own[0] if len(own) == 1 else shapely.multilinestrings(own) for own in of_lines])
+    geometries = np.array(
+        [
+            line_pieces[0] if len(line_pieces) == 1 else shapely.multilinestrings(line_pieces)
+            for line_pieces in of_lines
+        ]
+    )
     fields = {"kind": [line.kind for line in lines], "gap_share": [line.gap_share for line in lines]}
     features = gpd.GeoDataFrame(fields, geometry=geometries, crs=grid.crs)
     features = features.iloc[np.argsort(-shapely.length(geometries), kind="stable")].reset_index(drop=True)

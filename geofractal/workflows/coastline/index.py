@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from geofractal._types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.io.raster.bands import Raster

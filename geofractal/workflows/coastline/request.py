@@ -1,9 +1,8 @@
 """What can be asked of a coastline."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from geofractal.errors import finite, not_negative, one_of, positive
-from geofractal.io.raster.options import ReadOptions
 from geofractal.results.request import reading_sentences
 from geofractal.workflows.lines.request import LineRequest
 
@@ -17,21 +16,16 @@ class CoastRequest(LineRequest):
     shown_fields = ("length_m", "kind", "gap_share")
     has_main_feature = True
 
-    expression: str | None = None
-    threshold: float | str = "auto"
     otsu: bool = False
     """Whether the threshold was found by Otsu's method."""
     basis: str | None = None
     """What an automatic threshold rests on: "Otsu", "flat sea", "depths" or "nodata"."""
-    water: str = "auto"
     water_share: float | None = None
-    nodata_is_water: bool = False
-    jump: float | None = None
-    lakes: bool = False
-    min_area: float | None = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
+    histogram: dict[str, object] | None = None
+    """Of the expression, for the report."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         one_of("water", self.water, ("auto", "low", "high"))
         if self.threshold != "auto":
             finite("`threshold`, unless 'auto',", self.threshold)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.geo.stretches import kept_stretches
 from geofractal.geo.tracing import trace_levels

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.workflows.coastline.index import Evidence
 
 _VALLEY = 0.6
@@ -133,7 +133,7 @@ def sharpness(evidence: Evidence, threshold: float) -> float:
     )
 
 
-def doubt_about(evidence: Evidence, threshold: float, side: str) -> str | None:
+def why_not_water(evidence: Evidence, threshold: float, side: str) -> str | None:
     """Why the bands do not bear out that this side is the water, if they do not."""
     wet = (evidence.index > threshold) == (side == "high")
     green, infrared = evidence.green, evidence.infrared

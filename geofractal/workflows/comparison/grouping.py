@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofractal._cached import cached
-from geofractal._types import Array
+from geofractal.base.cached import cached
+from geofractal.base.types import Array
 from geofractal.errors import InputError, OptionError, whole
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.comparison.loading import KEYS, find_columns

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from geofractal._public import public
 from geofractal.errors import OptionError, listing, warn
+from geofractal.options.docstrings import public
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison.grouping import MOST_GROUPS_PAIRED, Grouping, in_groups, split
 from geofractal.workflows.comparison.loading import KEYS, Estimates, find_column, find_columns, load_estimates
@@ -15,7 +15,7 @@ from geofractal.workflows.comparison.regression import regress
 from geofractal.workflows.comparison.verdict import Verdict
 
 
-@public
+@public("compare")
 def compare(
     results: Estimates | Sequence[Estimates],
     *,
@@ -38,21 +38,6 @@ def compare(
     results : Results, DataFrame or path, or a list of these
         Results, their ``.gpkg`` or ``.csv``, or any table with a ``dimension`` column. Several are told apart by
         ``source``.
-    by : str, optional
-        What forms the groups: ``"zone"``, ``"band"``, ``"method"``, ``"time"``, or any column or field. By default
-        the first of ``time``, ``source``, ``zone``, ``line``, ``band`` and ``method`` that varies.
-    column : str
-        What to compare in place of D, such as ``"roughness"``, ``"crossover"`` or ``"upper_limit"``.
-    against : str, optional
-        In place of ``by``: a numeric field to regress D on, or the name of a method to regress the others on.
-    within : str or list of str, optional
-        Compare separately for each value of these. By default each method, and each band unless bands or methods
-        form the groups.
-    paired : bool
-        Pair the groups over the blocks that they share, or else over the zones, bands or methods that they share.
-        Unpaired groups get Welch's t, and single estimates a z-test from their intervals.
-    bins : int, optional
-        Cut a numeric field into this many classes of equal size. One with over 40 values is cut into five.
 
     Returns
     -------

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.errors import InputError, listing
 from geofractal.io.tables.files import read_table
 from geofractal.io.write import result_files

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from geofractal._public import public
-from geofractal._types import PathLike
+from geofractal.base.types import PathLike
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import check_output
+from geofractal.options.docstrings import public
 from geofractal.workflows.comparison.verdict import Verdict
 
 TITLES = {
@@ -91,7 +91,7 @@ class Comparison:
     def _main_table(self) -> pd.DataFrame:
         return next(table for table in (self.regression, self._pairs, self.summary) if len(table))
 
-    @public
+    @public()
     def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write all tables to one ``.csv``, told apart by its ``table`` column.
 
@@ -119,7 +119,7 @@ class Comparison:
         result_files.write_csv(destination, tables.reset_index(level=0, names="table", allow_duplicates=True))
         return destination.path
 
-    @public
+    @public()
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write one HTML file with the findings, a figure and the tables.
 

@@ -35,9 +35,9 @@ def regress(
     rows = rows.assign(_value=rows[column])[np.isfinite(rows["_x"] + rows[column])]
     parts = rows.groupby(strata, sort=False) if strata else [((), rows)]
     lines = [
-        dict(zip(strata, names, strict=True)) | _line(own)
-        for names, own in parts
-        if len(own) > 2 and own["_x"].nunique() > 1
+        dict(zip(strata, names, strict=True)) | _line(group_rows)
+        for names, group_rows in parts
+        if len(group_rows) > 2 and group_rows["_x"].nunique() > 1
     ]
     if not lines:
         raise InputError(f"A line needs three rows with both a {column} and differing values of {against}.")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 
 BLOCK_TEST = "paired over blocks"
 FEWEST_BLOCKS = 5
@@ -57,6 +57,8 @@ class Contrast:
     """(blocks, 3): lattice, row and column."""
     points: Array
     """Which of the table's points these are."""
+    correction: Array
+    """(points,): how far the allowance for the zones' planes has moved the log ratio."""
 
     def __len__(self) -> int:
         return len(self.places)
@@ -74,6 +76,8 @@ class Contrast:
             apart = np.abs(self.places[:, None] - self.places)
             neighbours = (apart[..., 0] == 0) & (apart.sum(axis=2) == 1)
             variance = (shifts @ shifts + max(shifts @ neighbours @ shifts, 0)) * blocks / (blocks - 1)
+        # That allowance holds on fBm. Real ground may need none of it, or twice as much.
+        variance += (self.correction @ weights) ** 2
         # Blocks of unequal weight count as fewer.
         freedom = self.block_weights.sum() ** 2 / (self.block_weights @ self.block_weights) - 1
         return Effect(size, np.sqrt(variance), freedom)
@@ -87,6 +91,8 @@ class _Pooled(NamedTuple):
     """(groups, blocks, points)"""
     values: Array
     """The same, over the value of all groups together in that block."""
+    losses: Array
+    """The same: the mean log of the share that the zones' planes have left."""
 
 
 class Replicates:
@@ -104,6 +110,9 @@ class Replicates:
             return np.nan_to_num(np.column_stack([table[f"{part}_{label}"] for label in labels]))
 
         self._sums, self._counts = numbers("sum", points), numbers("count", points)
+        is_detrended = f"kept_{points[0]}" in table
+        kept = numbers("kept", points) if is_detrended else np.ones(self._sums.shape)
+        self._losses = self._counts * np.log(np.where(kept > 0, kept, 1))
         self._places = np.column_stack([table["lattice"], table["row"], table["column"]])
         self._least, self._power = table["least_count"].max(), table["power"].max()
         scales = numbers("scale", fitted)
@@ -123,18 +132,20 @@ class Replicates:
         places = self._places >> [0, doublings, doublings]
         keys = np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)
         _, firsts, blocks = np.unique(keys, return_index=True, return_inverse=True)
-        sums, counts = np.zeros((2, len(self._numbers), len(firsts), self._sums.shape[1]))
-        np.add.at(sums, (self._codes, blocks), self._sums)
-        np.add.at(counts, (self._codes, blocks), self._counts)
+        sums, counts, losses = np.zeros((3, len(self._numbers), len(firsts), self._sums.shape[1]))
+        for totals, parts in ((sums, self._sums), (counts, self._counts), (losses, self._losses)):
+            np.add.at(totals, (self._codes, blocks), parts)
         # Each group is scaled to its own mean, so that a block's value is that of the place, whatever lies there.
         levels = _quotient(sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True))
         together = _quotient(_quotient(sums, levels).sum(axis=0), counts.sum(axis=0))
-        return _Pooled(places[firsts], counts, _quotient(_quotient(sums, counts), together))
+        return _Pooled(
+            places[firsts], counts, _quotient(_quotient(sums, counts), together), _quotient(losses, counts)
+        )
 
     def _pair(self, a: Hashable, b: Hashable) -> tuple[Contrast, Array]:
         """In the size of block that gives most replicates, which the counts alone decide. With the points' weights."""
         if a not in self._numbers or b not in self._numbers:
-            return Contrast(*np.empty((5, 0))), np.empty(0)
+            return Contrast(*np.empty((6, 0))), np.empty(0)
         pair = np.array([self._numbers[a], self._numbers[b]])
         # Where the fit is no straight line, the two differ, and their mean is right to second order.
         weights = self._weights[pair].mean(axis=0)
@@ -146,7 +157,15 @@ class Replicates:
         pooled, blocks = self._sizes[size], shared[size]
         block_weights = (1 / counts[size][:, blocks]).sum(axis=0) ** -0.5
         first, second = pooled.values[np.ix_(pair, blocks, points)] * block_weights[:, None]
-        return Contrast(first, second, block_weights, pooled.places[blocks], points), weights[points]
+        losses = (
+            np.average(pooled.losses[np.ix_(pair, blocks, points)], 1, block_weights)
+            if len(blocks)
+            else np.zeros(2)
+        )
+        contrast = Contrast(
+            first, second, block_weights, pooled.places[blocks], points, losses[0] - losses[1]
+        )
+        return contrast, weights[points]
 
     def test(self, a: Hashable, b: Hashable) -> dict[str, object]:
         """Columns of ``Comparison.tests``. The effect is a's D less b's, or a's roughness over b's."""

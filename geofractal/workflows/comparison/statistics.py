@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.scaling.intervals import Z95
 
 SIGNIFICANT = 0.05
@@ -154,7 +154,7 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
         tests = [
             _f_test("one-way ANOVA", stats.f_oneway(*values).statistic, count - 1, len(everything) - count)
         ]
-    if may_pair and all(own.index.is_unique for own in values):
+    if may_pair and all(group_values.index.is_unique for group_values in values):
         table = pd.concat(values, axis=1, join="inner").to_numpy()
         if len(table) >= max(2, min(map(len, values)) / 2):
             effects = table.mean(axis=0) - table.mean()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geofractal._cached import cached
+from geofractal.base.cached import cached
 from geofractal.errors import listing
 from geofractal.results.tables import Results
 from geofractal.results.words import count, p_text, significant
@@ -68,7 +68,7 @@ class Verdict:
         return sorted(families, key=lambda family: (methods.index(family.labels), -family.reach))
 
     @property
-    def leading(self) -> Grouping:
+    def clearest_measure(self) -> Grouping:
         return self._families[0].grouping
 
     @cached

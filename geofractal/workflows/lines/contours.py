@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._public import public
-from geofractal._types import Progress, Scales, Window, cut_into_tiles
+from geofractal.base.types import Progress, Scales, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, finite, listing, positive, warn
 from geofractal.estimators.registry import MethodChoice
@@ -20,6 +19,7 @@ from geofractal.geo.tracing import to_map_lines, trace_levels
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_one_band
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
+from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.measuring import line_results
@@ -29,7 +29,7 @@ MOST_LEVELS = 1000
 _USUAL_LEVELS = 10
 
 
-@public
+@public("contours")
 def analyze_contours(
     source: RasterSource,
     *,
@@ -58,8 +58,8 @@ def analyze_contours(
 
     Parameters
     ----------
-    bands : int or str, optional
-        The band of heights, if the raster has several.
+    source : path, rasterio dataset, DataArray, or list of these
+        Any raster that GDAL reads.
 
     Returns
     -------
@@ -76,7 +76,7 @@ def analyze_contours(
     return _contours(source, ContourRequest.of(locals()), Runner.of(workers, progress=progress))
 
 
-@public
+@public("contours")
 def extract_contours(
     source: RasterSource,
     *,
@@ -105,8 +105,8 @@ def extract_contours(
 
     Parameters
     ----------
-    bands : int or str, optional
-        The band of heights, if the raster has several.
+    source : path, rasterio dataset, DataArray, or list of these
+        Any raster that GDAL reads.
 
     Returns
     -------
@@ -132,7 +132,9 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
         # Whole-metre DEMs hold the levels exactly, where lines would touch and branch.
         nudged = [level + 1e-7 * (high - low) for level in heights]
         traced = trace_levels(lambda window: next(raster.read(window)), raster.shape, nudged, runner)
-    drawn = {level: to_map_lines(own, raster.grid) for level, own in zip(heights, traced, strict=True) if own}
+    drawn = {
+        level: to_map_lines(lines, raster.grid) for level, lines in zip(heights, traced, strict=True) if lines
+    }
     if not drawn:
         raise InputError(
             f"{raster.name} has no contour at these levels: its heights run from {low:g} to {high:g}."
@@ -140,23 +142,27 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
     if levels is not None and len(drawn) < len(heights):
         warn(f"There is no contour at {listing(f'{level:g}' for level in heights if level not in drawn)}.")
 
-    line_levels = np.repeat(list(drawn), [len(own) for own in drawn.values()])
+    line_levels = np.repeat(list(drawn), [len(lines) for lines in drawn.values()])
     count = len(line_levels)
     geometries = [*np.concatenate(list(drawn.values())), *map(shapely.multilinestrings, drawn.values())]
     features = gpd.GeoDataFrame({"level": [*line_levels, *drawn]}, geometry=geometries, crs=raster.grid.crs)
     names = pd.Series([*map(str, range(1, count + 1)), *(f"level {level:.12g}" for level in drawn)])
-    request = replace(request, levels=list(drawn))
     results = line_results(
-        names, features, request, raster.files, runner, resolution=max(raster.grid.spacing)
+        names,
+        features,
+        request.changed(levels=list(drawn)),
+        raster.files,
+        runner,
+        resolution=max(raster.grid.spacing),
+        backdrop=Backdrop.of(raster),
     )
     methods = len(request.methods)
-    results.estimates.insert(1, "level", np.repeat(features["level"].to_numpy(), methods))
-    results.estimates["whole_set"] = np.repeat(np.arange(len(features)) >= count, methods)
+    estimates = results.estimates.assign(whole_set=np.repeat(np.arange(len(features)) >= count, methods))
+    estimates.insert(1, "level", np.repeat(features["level"].to_numpy(), methods))
     sets, lines = results.features.iloc[count:].set_index("level"), results.features.iloc[:count].copy()
     for name in ("dimension", "ci_low", "ci_high"):
         lines.insert(lines.shape[1] - 1, f"level_{name}", lines["level"].map(sets[name]))
-    results.features, results._backdrop = lines, Backdrop.of(raster)
-    return results
+    return replace(results, estimates=estimates, features=lines)
 
 
 def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:

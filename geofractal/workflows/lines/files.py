@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._public import public
-from geofractal._types import Array, Progress, Scales
+from geofractal.base.types import Array, Progress, Scales
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, positive, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.geo.ground import check_latitudes, parse_crs, settle_crs
+from geofractal.geo.ground import check_latitudes, choose_crs, parse_crs
 from geofractal.geo.jumps import cut_at_jumps
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import chords_between_parts, line_parts, without_holes
@@ -26,13 +25,14 @@ from geofractal.io.sources import CrsLike, TableSource, VectorSource
 from geofractal.io.tables.coordinates import read_xy_lines
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import group_features, read_layer
+from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import LineFileRequest
 from geofractal.workflows.lines.segments import common_range, cut_into_segments
 
 
-@public
+@public("lines")
 def analyze_lines(
     source: VectorSource | TableSource,
     *,
@@ -61,23 +61,6 @@ def analyze_lines(
     ----------
     source : path, GeoDataFrame, geometry or DataFrame
         A vector layer in any CRS, or a table of x and y.
-    group_by : str, optional
-        Measure all features with the same value of this field as one set, joined where they meet end to end.
-        ``"z"`` is the height of 3-D lines, such as the contours of a DXF file.
-    override : bool
-        ``crs`` replaces the CRS that the file declares.
-    whole : bool
-        Measure the whole layer as one set.
-    segment : float, optional
-        Cut each line into pieces of this many metres, all fitted over one range.
-    outer_rings : bool
-        Leave out the holes of polygons.
-    split_jumps : bool
-        Leave out each segment that is far longer than the rest of its line, as where pieces were threaded together.
-    x : str, optional
-        The table's column of x or longitude. By default it is found by its name.
-    y : str, optional
-        The table's column of y or latitude. By default it is found by its name.
 
     Returns
     -------
@@ -97,7 +80,7 @@ def analyze_lines(
         vector = read_xy_lines(source, x, y, group_by, decimal, layer, encoding, guess_degrees=crs is None)
     else:
         vector = read_layer(source, layer, encoding)
-    vector = _with_heights(with_settled_crs(vector, crs, override=override), group_by)
+    vector = _with_heights(in_measuring_crs(vector, crs, override=override), group_by)
     ground = LineGround(vector.frame.crs, vector.frame.total_bounds)
     chords = _chords(vector.frame)
     vector.frame.geometry = _tidied(vector, ground, request)
@@ -112,15 +95,15 @@ def analyze_lines(
                 "Most lines have no D. If they are pieces of one line, `whole=True` measures them together."
             )
         return results
-    names, features, leading = cut_into_segments(names, features, ground, positive("segment", segment))
+    names, features, sets_range = cut_into_segments(names, features, ground, positive("segment", segment))
     request = replace(
-        request, scales=request.scales or common_range(features.geometry.to_numpy()[leading], ground)
+        request, scales=request.scales or common_range(features.geometry.to_numpy()[sets_range], ground)
     )
-    return line_results(names, features, request, vector.files, runner, leading=leading)
+    return line_results(names, features, request, vector.files, runner, sets_range=sets_range)
 
 
-def with_settled_crs(
-    vector: VectorLayer, crs: CrsLike | None, *, is_settled: bool = False, override: bool = False
+def in_measuring_crs(
+    vector: VectorLayer, crs: CrsLike | None, *, is_known: bool = False, override: bool = False
 ) -> VectorLayer:
     """A copy in the CRS that it is to be measured in. It must hold lines or polygons."""
     if not np.any(shapely.get_dimensions(vector.frame.geometry.to_numpy()) > 0):
@@ -128,9 +111,7 @@ def with_settled_crs(
             f"{vector.name} holds no line or polygon. Points can be given as a table of x and y."
         )
     bounds = vector.frame.total_bounds
-    crs = (
-        parse_crs(crs) if is_settled else settle_crs(vector.name, vector.crs, crs, bounds, override=override)
-    )
+    crs = parse_crs(crs) if is_known else choose_crs(vector.name, vector.crs, crs, bounds, override=override)
     check_latitudes(vector.name, crs, bounds[1], bounds[3])
     return replace(vector, frame=vector.frame.set_crs(crs, allow_override=True))
 
@@ -171,7 +152,9 @@ def _bridges(chords: list[Array] | None, members: list[Array]) -> Array | None:
     if chords is None:
         return None
     of_sets = (np.concatenate([chords[row] for row in rows]) for rows in members)
-    return np.array([shapely.multilinestrings(own) if len(own) else None for own in of_sets])
+    return np.array(
+        [shapely.multilinestrings(set_chords) if len(set_chords) else None for set_chords in of_sets]
+    )
 
 
 def _chords(frame: gpd.GeoDataFrame) -> list[Array] | None:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array, Scales
-from geofractal.estimators.line.cascade import widen_for_paths
-from geofractal.estimators.line.ladder import Ladder, ladder_for
-from geofractal.estimators.line.limits import fractal_limits, straightest
-from geofractal.estimators.line.line_sets import LineSets
+from geofractal.base.types import Array, Scales
+from geofractal.estimators.support.line.cascade import widen_for_paths
+from geofractal.estimators.support.line.ladder import Ladder, ladder_for
+from geofractal.estimators.support.line.limits import fractal_limits, straightest
+from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import dimensions_only, fit_curves

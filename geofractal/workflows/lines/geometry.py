@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from geofractal._public import public
-from geofractal._types import Scales
+from geofractal.base.types import Scales
 from geofractal.errors import InputError
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.stretches import kept_stretches
+from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import numeric_array
 from geofractal.workflows.lines.fitting import fit_line_sets
@@ -18,7 +18,7 @@ from geofractal.workflows.lines.measuring import Shapes
 from geofractal.workflows.lines.request import LineRequest
 
 
-@public
+@public("lines")
 def curve_dimension(
     line: shapely.Geometry | ArrayLike, *, method: str = "ruler", scales: Scales = None, **options: object
 ) -> Estimate:

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.engine.running import Runner
-from geofractal.estimators.line.line_sets import LineSets
+from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of, parts_of_each
 from geofractal.geo.networks import find_networks
 from geofractal.results import assembly
+from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.workflows.lines.fitting import fit_line_sets, shared_stretch
@@ -80,14 +81,15 @@ def line_results(
     *,
     resolution: float = 0.0,
     bridges: Array | None = None,
-    leading: Array | None = None,
+    sets_range: Array | None = None,
+    backdrop: Backdrop | None = None,
 ) -> Results:
-    """``leading`` marks the features by which ``"auto"`` chooses one range for all."""
+    """``sets_range`` marks the features by which ``"auto"`` chooses one range for all."""
     ground = LineGround(features.crs, features.total_bounds)
     shapes, methods = Shapes(features.geometry.to_numpy(), ground, bridges, resolution), request.estimators
     stretches = None
-    if request.scales == "auto" and leading is not None:
-        stretches = shared_stretch(shapes.rows(leading).on_ground()[0], methods)
+    if request.scales == "auto" and sets_range is not None:
+        stretches = shared_stretch(shapes.rows(sets_range).on_ground()[0], methods)
 
     def measure(rows: Array) -> tuple[Array, dict[str, Fits]]:
         lines, paths = shapes.rows(rows).on_ground()
@@ -98,7 +100,9 @@ def line_results(
     )
     tasks = np.split(np.arange(len(work)), np.flatnonzero(np.diff(work.cumsum() // _VERTICES_PER_TASK)) + 1)
     lengths, fits = zip(*runner.map(measure, tasks, len(tasks)), strict=True)
-    series = [assembly.Series("", name, join_fits([own[name] for own in fits])) for name in methods]
+    series = [
+        assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods
+    ]
     run = request.record(unit_name(features.crs), inputs)
     more = {"length_m" if features.crs else "length": np.concatenate(lengths)}
-    return assembly.assemble("line", names, features, series, run, more)
+    return assembly.assemble("line", names, features, series, run, more, backdrop=backdrop)

@@ -1,18 +1,11 @@
 """What can be asked of lines on a map."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import ClassVar
 
 from geofractal.errors import OptionError
-from geofractal.io.raster.options import ReadOptions
-from geofractal.io.sources import BandChoice, CrsLike
 from geofractal.results.request import Request, interval_sentence, reading_sentences
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class LineRequest(Request):
     """What to measure, whatever the lines."""
 
@@ -25,22 +18,9 @@ class LineRequest(Request):
         return [interval_sentence("a cascade model of the counts")]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class LineFileRequest(LineRequest):
-    group_by: str | None = None
-    whole: bool = False
-    segment: float | None = None
-    outer_rings: bool = False
-    split_jumps: bool = False
-    layer: str | None = None
-    crs: CrsLike | None = None
-    override: bool = False
-    encoding: str | None = None
-    x: str | None = None
-    y: str | None = None
-    decimal: str | None = None
-
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.whole and self.group_by is not None:
             raise OptionError("`whole` and `group_by` both say which lines form a set. Give one of them.")
 
@@ -59,17 +39,10 @@ class LineFileRequest(LineRequest):
         return said
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class ContourRequest(LineRequest):
     analysis = "contours"
     title = "Contours"
     shown_fields = ()
-
-    interval: float | None = None
-    levels: Sequence[float] | None = None
-    """In a record, those at which there was a contour."""
-    bands: BandChoice = None
-    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def extraction(self) -> list[str]:
         count = len(self.levels or ())

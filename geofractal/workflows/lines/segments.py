@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import OptionError
-from geofractal.estimators.line.ladder import default_range
+from geofractal.estimators.support.line.ladder import default_range
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import line_parts, walk_along
 from geofractal.io.vectors import set_aside

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal._public import public
-from geofractal._types import Scales
+from geofractal.base.types import Scales
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import InputError
 from geofractal.io.raster.data_arrays import is_data_array, spacing_of
+from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import ArraySurface, cell_spacing
 from geofractal.workflows.pattern.measuring import fit_patterns
@@ -20,7 +20,7 @@ from geofractal.workflows.pattern.presence import Presence
 from geofractal.workflows.pattern.request import PatternRequest
 
 
-@public
+@public("pattern")
 def pattern_dimension(
     cells: ArrayLike,
     *,
@@ -50,11 +50,6 @@ def pattern_dimension(
         The size of a cell in any unit of length. By default 1, or for a DataArray that of its coordinates.
     scales : (float, float) or "auto", optional
         The least and greatest side to fit, in the unit of ``spacing``. By default 8 to 64 cells.
-    moments : list of float, optional
-        Powers q of the boxes' masses, such as ``[0, 1, 2, 3, 4]``. Adds the generalised dimensions D(q), and the
-        spectrum f(alpha).
-    descriptors : bool
-        Add the lacunarity, and the perimeter-area dimension of the patches (PAFRAC).
 
     Returns
     -------

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from geofractal._public import public
-from geofractal._types import Progress, Scales
+from geofractal.base.types import Progress, Scales
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
@@ -16,6 +15,7 @@ from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
+from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
@@ -27,7 +27,7 @@ from geofractal.workflows.surface.painting import ZonePainter
 from geofractal.workflows.surface.zones import open_zones, read_zones
 
 
-@public
+@public("pattern")
 def analyze_patterns(
     source: RasterSource | VectorSource | TableSource,
     *,
@@ -75,25 +75,6 @@ def analyze_patterns(
     source : path, rasterio dataset, DataArray, GeoDataFrame or DataFrame
         A raster, or a layer or table of points. A raster of 0 and one other value is a mask, and one of up to 40
         values has a pattern for each.
-    threshold : float, optional
-        Take the cells above this value as present.
-    classes : list of float, optional
-        The values that each form a pattern.
-    zones : path, GeoDataFrame, geometry, DataArray or 2-D array, optional
-        Polygons in any CRS, or a raster of classes. By default the whole is one zone.
-    zone_field : str, optional
-        The field that names the zones. Polygons with the same value are pooled.
-    moments : list of float, optional
-        Powers q of the boxes' masses, such as ``[0, 1, 2, 3, 4]``. Adds the generalised dimensions D(q), and the
-        spectrum f(alpha).
-    descriptors : bool
-        Add the lacunarity, and the perimeter-area dimension of the patches (PAFRAC).
-    points_layer : str, optional
-        The layer or sheet of points, in a file that has several.
-    x : str, optional
-        A table's column of x or longitude. By default it is found by its name.
-    y : str, optional
-        A table's column of y or latitude. By default it is found by its name.
 
     Returns
     -------

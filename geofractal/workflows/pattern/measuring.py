@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.engine.replicates import Columns, replicate_columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import BandSums, Everything, Zoning, sum_surface
 from geofractal.errors import InputError
-from geofractal.estimators.pattern import box, lacunarity, patches
-from geofractal.estimators.pattern import moments as sandboxes
-from geofractal.estimators.surface.census import FEW_CELLS
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.descriptors import lacunarity, patches, sandboxes
+from geofractal.estimators.pattern import box
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.zone_statistics import FEW_CELLS
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import fit_curves
@@ -55,12 +55,14 @@ def fit_patterns(
         for index, (band, batch) in enumerate(zip(bands, batches, strict=True)):
             fits = fit_curves(batch, limits)
             found[index][name] = fits, replicate_columns(band, name, plan, zone_spacing, fits)
-            fits.columns["cover"] = batch.samples / np.where(band.census.cells > 0, band.census.cells, np.nan)
+            fits.columns["cover"] = batch.samples / np.where(
+                band.statistics.cells > 0, band.statistics.cells, np.nan
+            )
             if moments:
                 keys = {q: [f"_q{q + side}" for side in (-NUDGE, NUDGE)] for q in moments}
                 sides = {
-                    q: [_curves(band, key, extra[key], zone_spacing) for key in own]
-                    for q, own in keys.items()
+                    q: [_curves(band, key, extra[key], zone_spacing) for key in side_keys]
+                    for q, side_keys in keys.items()
                 }
                 fits.columns |= generalised_dimensions(sides, limits)
             if request.descriptors:
@@ -72,7 +74,7 @@ def fit_patterns(
 def _curves(band: BandSums, name: str, plan: SurfacePlan, spacing: tuple[Array, Array]) -> CurveBatch:
     """With the flags and the samples of a pattern, in place of those of a surface."""
     batch, present = band.curves(name, plan, spacing), band.tallies[_CELLS][0].sum(axis=(1, 2)).round()
-    no_data = band.census.cells == 0
+    no_data = band.statistics.cells == 0
     flags = {"no_data": no_data, "absent": ~no_data & (present == 0), "few_samples": present < FEW_CELLS}
     # Boxes come per present cell and per unit of area.
     whole = (present * spacing[0] * spacing[1])[:, None] if plan.scale_power else 1.0
@@ -89,7 +91,7 @@ def _add_lacunarity(fits: Fits, band: BandSums, name: str) -> None:
 def _patch_columns(
     pattern: Presence, zoning: Zoning, bounds: Array, spacing: tuple[float, float], whole_only: bool
 ) -> list[dict[str, Array]]:
-    windows = [Window(*own).clip(pattern.shape) for own in bounds.tolist()]
+    windows = [Window(*box).clip(pattern.shape) for box in bounds.tolist()]
     if (cells := max(window.shape[0] * window.shape[1] for window in windows)) > MOST_PATCH_CELLS:
         raise InputError(
             f"A zone spans {cells:,} cells, and `descriptors` finds patches in at most {MOST_PATCH_CELLS:,}. "
@@ -102,9 +104,9 @@ def _patch_columns(
         inside = np.zeros(window.shape, bool)
         for labels in zoning.part(window).labels(window):
             inside |= labels == zone + 1
-        for band, own in enumerate(pattern.read_stored(window)):
-            valid = inside & ~own.gaps
+        for band, stored in enumerate(pattern.read_stored(window)):
+            valid = inside & ~stored.gaps
             values[band, :, zone] = patches.perimeter_area(
-                valid & (own.numbers > 0), valid, spacing, whole_only
+                valid & (stored.numbers > 0), valid, spacing, whole_only
             )
-    return [dict(zip(patches.COLUMNS, own, strict=True)) for own in values]
+    return [dict(zip(patches.COLUMNS, band_values, strict=True)) for band_values in values]

@@ -11,9 +11,9 @@ import shapely
 from affine import Affine
 from scipy.spatial import KDTree
 
-from geofractal._types import Array, Scales
+from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, listing
-from geofractal.geo.ground import Globe, Grid, check_latitudes, metres_per_unit, settle_crs
+from geofractal.geo.ground import Globe, Grid, check_latitudes, choose_crs, metres_per_unit
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.masks import open_mask
@@ -54,7 +54,7 @@ def as_raster(layer: VectorLayer, request: PatternRequest) -> tuple[Raster, Scal
     if unused := [f"`{name}`" for name in (*given, *reading.changed) if name not in _FOR_POINTS]:
         raise OptionError(f"These options serve a raster, not points: {listing(unused)}.")
     bounds = layer.frame.total_bounds
-    crs = settle_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
+    crs = choose_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
     xy, crs = _on_a_plane(shapely.get_coordinates(layer.frame.geometry.to_numpy()), crs, bounds)
     if len(xy) <= _NEIGHBOURS or not np.ptp(xy, axis=0).min() > 0:

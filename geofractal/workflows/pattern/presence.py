@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geofractal._heights import Encoding, Stored
-from geofractal._types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Surface
 from geofractal.errors import InputError
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.class_names import class_names
+from geofractal.kernels.heights import Encoding, Stored
 from geofractal.workflows.pattern.request import PatternRequest
 
 _MOST_CLASSES = 40

@@ -1,32 +1,15 @@
 """What can be asked of a pattern."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from geofractal.errors import OptionError, finite, listing
 from geofractal.results.request import ZonedRequest, interval_sentence
 from geofractal.scaling.multifractal import check_moments
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class PatternRequest(ZonedRequest):
     analysis = kind = "pattern"
     title = "Pattern dimension"
     noun = "zone"
     meaning = "D is 0 for scattered points, 1 for a smooth line, and 2 for a filled area."
-
-    threshold: float | None = None
-    classes: Sequence[float] | None = None
-    weighted: bool = False
-    moments: Sequence[float] | None = None
-    descriptors: bool = False
-    whole_patches: bool = False
-    points_layer: str | None = None
-    x: str | None = None
-    y: str | None = None
-    decimal: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

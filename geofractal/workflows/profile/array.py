@@ -7,21 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal._heights import HUGE, Encoding
-from geofractal._public import public
-from geofractal._types import Array, Scales
+from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, positive
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.io.raster.data_arrays import is_data_array
+from geofractal.kernels.heights import HUGE, Encoding
+from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import numeric_array
-from geofractal.workflows.doubts import warn_of_sill, warn_of_spikes
+from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
 from geofractal.workflows.profile.measuring import fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileRequest
 from geofractal.workflows.profile.resampling import even_profile
 
 
-@public
+@public("profile")
 def profile_dimension(
     z: ArrayLike,
     *,
@@ -54,8 +54,6 @@ def profile_dimension(
     scales : (float, float) or "auto", optional
         The least and greatest scale to fit, in the unit of the distances. ``"auto"`` takes the longest straight
         stretch of the curve. By default each method has its own range.
-    detrend : bool
-        Remove the least-squares line first.
     unit : str, optional
         The unit of distances and heights, such as ``"mm"``, which the descriptor JRC needs.
 

@@ -8,16 +8,16 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from geofractal._public import public
-from geofractal._types import Progress, Scales
+from geofractal.base.types import Progress, Scales
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
+from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import join_fits
-from geofractal.workflows.doubts import warn_of_sill, warn_of_spikes
+from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
 from geofractal.workflows.profile.measuring import fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.sources import from_tables, from_transects
@@ -26,7 +26,7 @@ _POINTS_PER_TASK, _PROFILES_PER_TASK = 1_000_000, 2000
 _LONG_PROFILE = 5000
 
 
-@public
+@public("profile")
 def analyze_profiles(
     source: TableSource | Sequence[TableSource] | RasterSource,
     *,
@@ -70,20 +70,6 @@ def analyze_profiles(
     ----------
     source : path, DataFrame, list of these, rasterio dataset or DataArray
         Tables (CSV, text or ``.xlsx``), or with ``along`` a DEM.
-    along : path, GeoDataFrame or geometry, optional
-        The lines along which to sample the DEM, once per cell.
-    detrend : bool
-        Remove each profile's least-squares line first.
-    unit : str, optional
-        The unit of a table's distances, such as ``"mm"``, which the descriptor JRC needs. By default its header's.
-    x : str, optional
-        The table's column of distances. By default it is found by its name, or measured along x and y.
-    z : str or list of str, optional
-        The table's column of heights, or several. By default it is found by its name.
-    spacing : float, optional
-        The step between heights that come without distances, in their unit. By default 1.
-    group_by : str, optional
-        The column that separates a table's profiles, or the field that joins the pieces of a transect.
 
     Returns
     -------
@@ -115,7 +101,7 @@ def analyze_profiles(
     fitted, parts = zip(*runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True)
     spikes = list(chain.from_iterable(parts))
     series = [
-        assembly.Series(found.band, name, join_fits([own[name] for own in fitted]))
+        assembly.Series(found.band, name, join_fits([task_fits[name] for task_fits in fitted]))
         for name in request.methods
     ]
     for one in series:
@@ -139,6 +125,6 @@ def analyze_profiles(
             "Some heights are values such as -9999, which ruin D. If they mark gaps, give the value with `nodata`."
         )
     run = request.record(found.unit, found.files)
-    results = assembly.assemble("line", names, found.features, series, run, found.lengths)
-    results._backdrop = found.backdrop
-    return results
+    return assembly.assemble(
+        "line", names, found.features, series, run, found.lengths, backdrop=found.backdrop
+    )

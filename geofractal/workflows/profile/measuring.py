@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.engine.calibration import calibrate_profile
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import Spikes, search_spikes
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import OptionError, warn
-from geofractal.estimators.profile import descriptors as profile_descriptors
+from geofractal.estimators.descriptors import profile as profile_descriptors
 from geofractal.estimators.profile import structure
-from geofractal.estimators.profile.census import take_census
-from geofractal.estimators.profile.samples import Profile
-from geofractal.estimators.spikes import Steps
-from geofractal.scaling.curve import BLOCKS, CurveBatch, Law, alike, single_curve, stack_curves
+from geofractal.estimators.support.profile.samples import Profile
+from geofractal.estimators.support.profile.statistics import inspect_profiles
+from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.spikes import Steps
+from geofractal.scaling.curve import CurveBatch, Law, alike, single_curve, stack_curves
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
@@ -50,27 +51,27 @@ def fit_profiles(
     prepare = _detrended if request.detrend else _unchanged
     raw = [one if one.scales == request.scales else replace(one, scales=request.scales) for one in profiles]
     profiles = [prepare(profile) for profile in raw]
-    census = take_census(raw)
-    spikes = _find_spikes(raw, census.steps)
+    statistics = inspect_profiles(raw)
+    spikes = _find_spikes(raw, statistics.steps)
     described = zip(raw, profiles, requests, strict=True) if request.descriptors else ()
-    extras = pd.DataFrame([_describe(*own) for own in described])
+    extras = pd.DataFrame([_describe(*arguments) for arguments in described])
     results = {}
     for name, method in request.estimators.items():
         order, parts = [], []
         for rows, batch, limits in _batches(profiles, method):
-            raised = {key: own[rows] for key, own in census.flags.items()}
-            raised["flat"] |= census.straight[rows] & (request.detrend or batch.law.detrends)
+            raised = {key: is_raised[rows] for key, is_raised in statistics.flags.items()}
+            raised["flat"] |= statistics.straight[rows] & (request.detrend or batch.law.detrends)
             fits = fit_curves(replace(batch, flags=raised), limits)
-            own = [profiles[row] for row in rows]
+            batch_profiles = [profiles[row] for row in rows]
             fits.flag(
                 "spikes", [spikes[row].zones[0] for row in rows] & np.isfinite(fits.columns["dimension"])
             )
-            fits.columns |= _roughness(own, fits) | _exponents(own, fits, request)
+            fits.columns |= _roughness(batch_profiles, fits) | _exponents(batch_profiles, fits, request)
             if request.scales == "auto":
                 fits.flag_sill()
             if request.calibrate:
                 keep_raw(fits)
-                for row, profile in enumerate(own):
+                for row, profile in enumerate(batch_profiles):
                     calibrate_profile(fits, row, profile, method, prepare, limits, request.seed)
             order += rows
             parts.append(fits)
@@ -102,7 +103,7 @@ def _batches(
     """Curves that can be fitted at once, with the rows of their profiles and their range."""
     members, curves = zip(*_measure(profiles, method), strict=True)
     scales = profiles[0].scales
-    limits = [straight_stretch([own]) if isinstance(scales, str) else scales for own in curves]
+    limits = [straight_stretch([curve]) if isinstance(scales, str) else scales for curve in curves]
     for group in alike(curves, limits):
         rows = [row for index in group for row in members[index]]
         yield rows, stack_curves([curves[index] for index in group]), limits[group[0]]
@@ -152,7 +153,7 @@ def _exponents(profiles: list[Profile], fits: Fits, request: ProfileRequest) -> 
     for row in np.flatnonzero(np.isfinite(fits.columns["dimension"])):
         batches = {(q, order): structure.measure(profiles[row], q=q, order=order) for q, order in powers}
         span = fits.columns["scale_min"][row], fits.columns["scale_max"][row]
-        rows[row] = {name: own[0] for name, own in structure_exponents(batches, span).items()}
+        rows[row] = {name: column[0] for name, column in structure_exponents(batches, span).items()}
     return _columns_of(pd.DataFrame(rows))
 
 
@@ -174,9 +175,11 @@ def _find_spikes(profiles: list[Profile], steps: Steps) -> list[Spikes]:
     """Each as a surface of one row."""
     found = [Spikes(np.zeros(1, bool))] * len(profiles)
     for index in np.flatnonzero(steps.heavy_tailed):
-        row, own = ArraySurface(profiles[index].z[None]), Steps(steps.powers[[index]])
+        row, profile_steps = ArraySurface(profiles[index].z[None]), Steps(steps.powers[[index]])
         whole = np.array([[0, 0, *row.shape]])
-        (found[index],) = search_spikes(row, Everything(row.shape), whole, [own], Runner(tile_size=2**20))
+        (found[index],) = search_spikes(
+            row, Everything(row.shape), whole, [profile_steps], Runner(tile_size=2**20)
+        )
     return found
 
 
@@ -189,7 +192,7 @@ def warn_of_jrc(fits: Sequence[Fits], unit: str | None, spacing: float) -> None:
     """Without a unit nobody is after JRC."""
     if unit is None or "jrc" not in fits[0].columns:
         return
-    jrc = np.concatenate([own.columns["jrc"] for own in fits])
+    jrc = np.concatenate([method_fits.columns["jrc"] for method_fits in fits])
     if np.isnan(jrc).any():
         warn(
             f"jrc is blank: it holds only at a lag of {profile_descriptors.JRC_STEP_MM} mm, and no multiple of the "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.errors import InputError
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 
 RESAMPLED_FLOOR = 3
 """Taking the nearest sample moves points by up to a step; from this lag on, that averages out."""

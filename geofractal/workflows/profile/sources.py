@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofractal._heights import HUGE, Encoding
-from geofractal._types import Array
-from geofractal._units import METRES
+from geofractal.base.types import Array
+from geofractal.base.units import METRES
 from geofractal.errors import InputError, OptionError, listing, positive, warn
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.geo.ground import unit_name
 from geofractal.geo.polygons import crs_beside
 from geofractal.io.raster.catalogue import open_one_band
@@ -23,8 +22,9 @@ from geofractal.io.tables.coordinates import files_of
 from geofractal.io.tables.files import read_table
 from geofractal.io.tables.profiles import TableProfile, read_profiles
 from geofractal.io.vectors import read_layer
+from geofractal.kernels.heights import HUGE, Encoding
 from geofractal.results.backdrop import Backdrop
-from geofractal.workflows.lines.files import gather_lines, with_settled_crs
+from geofractal.workflows.lines.files import gather_lines, in_measuring_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.resampling import even_profile
 from geofractal.workflows.profile.transects import sample_transects
@@ -52,7 +52,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     raster = open_one_band(dem, request.bands, request.reading)
     vector = read_layer(along, request.layer, request.encoding)
     crs = crs_beside(vector, raster.grid, request.reading.crs)
-    names, features, _ = gather_lines(with_settled_crs(vector, crs, is_settled=True), request.group_by)
+    names, features, _ = gather_lines(in_measuring_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():
         profiles, flags, lengths = sample_transects(raster, features, vector.name)
     if (
@@ -60,7 +60,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         and raster.grid.crs
         and (height_unit := request.height_unit or raster.height_unit())
     ):
-        request = replace(request, unit="m", height_unit=height_unit)
+        request = request.changed(unit="m", height_unit=height_unit)
     return Profiles(
         profiles,
         [request] * len(profiles),
@@ -97,7 +97,7 @@ def from_tables(source: TableSource | Sequence[TableSource], request: ProfileFil
         found = [one._replace(unit=unit) for one in found]
     return Profiles(
         [_evened(one, unit, request) for one in found],
-        [replace(request, unit=unit, height_unit=request.height_unit or one.height_unit) for one in found],
+        [request.changed(unit=unit, height_unit=request.height_unit or one.height_unit) for one in found],
         pd.Series(names),
         gpd.GeoDataFrame(geometry=[None] * len(names)),
         tuple(file for one in sources for file in files_of(one)),

@@ -5,9 +5,9 @@ from itertools import pairwise
 import geopandas as gpd
 import numpy as np
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError
-from geofractal.estimators.profile.samples import Profile
+from geofractal.estimators.support.profile.samples import Profile
 from geofractal.geo.ground import degrees_per_unit
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import parts_of_each, walk_along

@@ -11,7 +11,7 @@ import shapely
 from affine import Affine
 
 from geofractal import simulate
-from geofractal._types import Array, PathLike, Window
+from geofractal.base.types import Array, PathLike, Window
 from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.geo.ground import Grid, check_latitudes, parse_crs
 from geofractal.io.raster.catalogue import Catalogue

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal import simulate
-from geofractal._types import Array, Progress
+from geofractal.base.types import Array, Progress
 from geofractal.errors import InputError, OptionError, one_of, whole
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
 from geofractal.scaling.estimate import Estimate
@@ -99,12 +99,12 @@ def validate(
             if progress:
                 progress(number * runs + run + 1, len(cases) * runs)
         case = {"simulator": simulator, "size": size, "mask": mask, "hurst": hurst, "calibrated": calibrate}
-        for (effect, name), own in found.items():
+        for (effect, name), outcomes in found.items():
             rows.append(
                 {"kind": kind, "method": name}
                 | case
                 | {"effect": effect}
-                | _score(own, truths[simulator], hurst)
+                | _score(outcomes, truths[simulator], hurst)
             )
     table = pd.DataFrame(rows)
     return table.sort_values(

@@ -7,20 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal._public import public
-from geofractal._types import Scales
+from geofractal.base.types import Scales
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import InputError
 from geofractal.io.raster.data_arrays import is_data_array, spacing_of
+from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import ArraySurface, cell_spacing
-from geofractal.workflows.doubts import place_of, warn_of_spikes
+from geofractal.workflows.data_warnings import place_of, warn_of_spikes
 from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.workflows.surface.zonal import fit_surface
 
 
-@public
+@public("surface")
 def surface_dimension(
     z: ArrayLike,
     *,

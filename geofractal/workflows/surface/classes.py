@@ -7,14 +7,14 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from geofractal._compiled import exact_kernel
-from geofractal._heights import Stored
-from geofractal._types import Array, Window, cut_into_tiles, label_type
+from geofractal.base.types import Array, Window, cut_into_tiles, label_type
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError
-from geofractal.estimators.surface.blocks import Blocks
 from geofractal.geo.buffers import buffer_labels
 from geofractal.io.raster.bands import Raster
+from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.heights import Stored
 
 MOST_CLASSES = 100_000
 _BYTES_PER_CELL = 32

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from affine import Affine
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.errors import OptionError, listing
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster, declared_nodata

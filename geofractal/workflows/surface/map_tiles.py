@@ -8,22 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofractal._types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
 from geofractal.engine.tile_sums import Everything, Labeller
 from geofractal.errors import InputError, warn
-from geofractal.estimators.surface.census import Census, take_census
-from geofractal.estimators.surface.moving_window import MovingWindow
-from geofractal.estimators.surface.slots import SlotLayout
-from geofractal.estimators.surface.tiles import Tile, ZoneLayer
-from geofractal.estimators.surface.windows import detrended_hursts
+from geofractal.estimators.support.surface.moving_window import MovingWindow
+from geofractal.estimators.support.surface.windows import detrended_hursts
 from geofractal.io.raster.bands import Raster
 from geofractal.io.write.geotiff import BLOCK
+from geofractal.kernels.slots import SlotLayout
+from geofractal.kernels.tiles import Tile, ZoneLayer
+from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 from geofractal.scaling.detrended import BROWNIAN
 from geofractal.scaling.flags import FLAGS
 from geofractal.scaling.tilt import telling_shift
-from geofractal.workflows.doubts import warn_of_bad_cells
+from geofractal.workflows.data_warnings import warn_of_bad_cells
 from geofractal.workflows.surface.zones import Zones
 
 _BYTES_PER_CELL, _BYTES_PER_VALUE = 100, 45
@@ -59,13 +59,16 @@ class TiltProbe:
         if not (tops and lefts):
             return np.empty(0, bool)
         rows, columns = (np.add.outer(starts, np.arange(side)).ravel() for starts in (tops, lefts))
-        mosaic, own = z[np.ix_(rows, columns)], tuple(part[np.array(tops) // step] for part in spacing)
+        mosaic, window_spacing = (
+            z[np.ix_(rows, columns)],
+            tuple(part[np.array(tops) // step] for part in spacing),
+        )
         if labels is not None:
             seen = labels[np.ix_(rows, columns)]
             centres = seen[side // 2 :: side, side // 2 :: side].repeat(side, 0).repeat(side, 1)
             mosaic[(seen != centres) | (seen == 0)] = np.nan
         plain, level = (
-            replace(one, step=side, debiased=False).apply(mosaic, own, axes)[0]
+            replace(one, step=side, debiased=False).apply(mosaic, window_spacing, axes)[0]
             for one in (self.plain, self.level)
         )
         limit = telling_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
@@ -98,7 +101,7 @@ class _Mapped(NamedTuple):
     values: Array
     sample: Array
     """(bands, cells)"""
-    censuses: list[tuple[Array, Array]]
+    statistics: list[tuple[Array, Array]]
     """The zones of each layer, and their tallies."""
     tilted: Array
 
@@ -121,7 +124,7 @@ def _map_tile(task: _Task) -> _Mapped:
     return _Mapped(
         values,
         values.reshape(len(values), -1)[:, sampled],
-        [(layer.zones, take_census(Tile.of(stored, layer), task.raster.encodings[0])) for layer in layers],
+        [(layer.zones, inspect_cells(Tile.of(stored, layer), task.raster.encodings[0])) for layer in layers],
         task.probe.tilted(z, labels, source, task.spacing, axes) if task.probe else np.empty(0, bool),
     )
 
@@ -174,13 +177,13 @@ def compute_map(
             thinning,
         )
 
-    samples, tilted, census = [], [], Census(len(bounds))
+    samples, tilted, statistics = [], [], ZoneStatistics(len(bounds))
     for tile, mapped in zip(tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True):
         write(mapped.values, tile)
         samples.append(mapped.sample)
         tilted.append(mapped.tilted)
-        for present, tallies in mapped.censuses:
-            census.add(present, tallies)
+        for present, tallies in mapped.statistics:
+            statistics.add(present, tallies)
     sample = np.hstack(samples)
     if not sample.size:
         raise InputError(
@@ -188,18 +191,18 @@ def compute_map(
             f"{moving.min_valid:.0%} of valid cells{' in their zone' if zones else ''}. Check `nodata` and `mask`, "
             "or lower `min_valid`."
         )
-    spikes = search_spikes(raster, zoning, bounds, [census.steps], runner)
-    warn_of_bad_cells(raster, spikes, bool(census.flags["suspect_nodata"].any()))
-    _warn_of_doubts(raster, census, np.concatenate(tilted), moving.window)
+    spikes = search_spikes(raster, zoning, bounds, [statistics.steps], runner)
+    warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
+    _warn_of_flags(raster, statistics, np.concatenate(tilted), moving.window)
     return {
         name: values[np.isfinite(values)].tolist() for name, values in zip(moving.bands, sample, strict=True)
     }
 
 
-def _warn_of_doubts(raster: Raster, census: Census, tilted: Array, window: int) -> None:
+def _warn_of_flags(raster: Raster, statistics: ZoneStatistics, tilted: Array, window: int) -> None:
     name = raster.bands[0].name
     for flag in ("quantized", "saturated"):
-        if (raised := census.flags[flag]).any():
+        if (raised := statistics.flags[flag]).any():
             where = f" in {raised.sum():,} of {len(raised):,} zones" if len(raised) > 1 else ""
             warn(f"Band {name} is {flag}{where}. {FLAGS[flag]}")
     separate_windows = math.prod(raster.shape) / window**2

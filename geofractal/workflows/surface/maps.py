@@ -14,15 +14,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geofractal._public import public
-from geofractal._types import Array, PathLike, Progress, Scales, Window
+from geofractal.base.types import Array, PathLike, Progress, Scales, Window
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
+from geofractal.estimators.support.surface.detrending import detrended
+from geofractal.estimators.support.surface.moving_window import MovingWindow
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import variogram
-from geofractal.estimators.surface.detrending import detrended
-from geofractal.estimators.surface.moving_window import MovingWindow
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
@@ -30,15 +29,16 @@ from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import write_text
+from geofractal.options.docstrings import public
 from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
 from geofractal.results.request import Run
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
 from geofractal.scaling.selection import SLACK
-from geofractal.workflows.surface.gauge import end_steps
 from geofractal.workflows.surface.map_arrays import MapArrays, raster_of_array
 from geofractal.workflows.surface.map_tiles import TiltProbe, compute_map, map_shape, probe_stride
 from geofractal.workflows.surface.request import MapRequest
+from geofractal.workflows.surface.roughness import end_steps
 from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ RUN_TAG = "GEOFRACTAL_RUN"
 _NEAR = 1.1
 
 
-@public
+@public("map")
 def dimension_map(
     source: RasterSource | Array,
     output: PathLike | None = None,
@@ -97,33 +97,6 @@ def dimension_map(
     ----------
     source : path, rasterio dataset, DataArray, 2-D array, or list of these
         Any raster that GDAL reads, or a satellite product. A list is the bands of one raster.
-    output : path, optional
-        A Cloud-Optimised GeoTIFF, which gets QGIS styles beside it. With several ``bands``, each gets a file
-        with its name added.
-    window : int
-        The side of the window in cells; odd.
-    step : int
-        Input cells along the side of an output cell.
-    method : str
-        ``"variogram"``, ``"madogram"`` or ``"prism"``.
-    zones : path, GeoDataFrame, geometry, DataArray or 2-D array, optional
-        Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.
-    roughness_at : list of float, optional
-        Scales in metres. Each adds a band such as ``roughness_120``: the RMS difference at the nearest lag.
-    scales : (float, float), optional
-        The least and greatest scale to fit, in metres on the ground. By default 1 to 8 cells.
-    detrend : bool
-        Take out each window's own plane, so that the map is not one of slope. Advised for a DEM.
-    lags : list of int, optional
-        The exact lags to fit instead, in cells.
-    z_factor : float, optional
-        Multiplies the heights, for the classic ``"prism"``.
-    min_valid : float
-        A cell is NaN where its centre is a gap, or under this share of its window is valid.
-    spacing : float or (float, float), optional
-        For a plain array: the size of a cell, or the distances between rows and between columns. By default 1.
-    compress : bool
-        Make the file about a third smaller, and slower to write.
 
     Returns
     -------

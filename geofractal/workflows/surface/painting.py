@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofractal._types import Array
+from geofractal.base.types import Array
 from geofractal.engine.tile_sums import Zoning, tiles_within
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
 from geofractal.io.write.geotiff import SPARSE_BLOCK, geotiff_writer
-from geofractal.results.leading import dimension_column
+from geofractal.results.main_band import dimension_column
 from geofractal.workflows.surface.classes import ClassZoning
 from geofractal.workflows.surface.zones import Zones
 

@@ -8,8 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from geofractal._public import public
-from geofractal._types import PathLike, Progress, Scales
+from geofractal.base.types import PathLike, Progress, Scales
 from geofractal.engine.batch import run_batch, split_sources
 from geofractal.engine.checkpoints import Checkpoints
 from geofractal.engine.cluster import DaskClient
@@ -21,12 +20,13 @@ from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.masks import read_mask
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
+from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.scaling.selection import SLACK
-from geofractal.workflows.doubts import warn_of_bad_cells
+from geofractal.workflows.data_warnings import warn_of_bad_cells
 from geofractal.workflows.surface.painting import ZonePainter
 from geofractal.workflows.surface.request import RasterRequest
 from geofractal.workflows.surface.several_grids import analyze_on_own_grids
@@ -34,7 +34,7 @@ from geofractal.workflows.surface.zonal import fit_surface
 from geofractal.workflows.surface.zones import Zones, ZoneSource, open_zones, read_zones, zones_fingerprint
 
 
-@public
+@public("surface")
 def analyze_raster(
     source: RasterSource,
     *,
@@ -80,16 +80,6 @@ def analyze_raster(
     source : path, rasterio dataset, DataArray, or list of these
         Any raster that GDAL reads, or a satellite product. A list is a batch, which goes on past a bad raster
         and names it in ``Results.failures``. A DataArray may have a dimension of time.
-    zones : path, GeoDataFrame, geometry, DataArray or 2-D array, optional
-        Polygons in any CRS, or a raster of classes. By default the whole raster is one zone.
-    zone_field : str, optional
-        The field that names the zones. Polygons with the same value are pooled. For a raster of classes, a column
-        of its attribute table.
-    stack : bool
-        Take a list of sources as the bands of one raster.
-    checkpoint : path, optional
-        A folder that keeps each finished raster, so that a second call can skip it. It serves only files on this
-        machine, and only while they, the zones, the mask and the options are unchanged.
 
     Returns
     -------
@@ -109,12 +99,12 @@ def analyze_raster(
     if reading.mask is not None:
         reading = replace(reading, mask=read_mask(reading.mask, reading.mask_layer))
 
-    def analyze_bands(raster: Raster, own: RasterRequest) -> Results:
-        compute = partial(_analyze, raster, zone_source, own, runner)
+    def analyze_bands(raster: Raster, band_request: RasterRequest) -> Results:
+        compute = partial(_analyze, raster, zone_source, band_request, runner)
         if checkpoint is None:
             return compute()
         fingerprints = [raster.fingerprint(), zones_fingerprint(zone_source, raster.grid)]
-        return Checkpoints(Path(checkpoint)).reuse_or(raster.name, own, fingerprints, compute)
+        return Checkpoints(Path(checkpoint)).reuse_or(raster.name, band_request, fingerprints, compute)
 
     def analyze(one: RasterSource) -> Results:
         return analyze_on_own_grids(Catalogue.of(one, reading), request, analyze_bands)
@@ -176,4 +166,4 @@ def _with_height_unit(request: RasterRequest, raster: Raster) -> RasterRequest:
         if request.height_unit:
             raise OptionError("`height_unit` needs distances in a known unit too. Give the raster's `crs`.")
         return request
-    return replace(request, height_unit=request.height_unit or raster.height_unit())
+    return request.changed(height_unit=request.height_unit or raster.height_unit())

@@ -1,18 +1,16 @@
 """What can be asked of a surface."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from geofractal._cached import cached
+from geofractal.base.cached import cached
 from geofractal.errors import OptionError, finite, one_of, positive, whole
 from geofractal.estimators.registry import methods_of
-from geofractal.estimators.surface.detrending import Detrended
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.detrending import Detrended
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.results.request import HeightsRequest, ZonedRequest
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 5, 1025
@@ -23,7 +21,6 @@ _MEANING = (
 _DETRENDED = "Each {}'s own plane was taken out, and D was corrected for the long waves that go with it."
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class SurfaceRequest(HeightsRequest):
     """What to measure, whatever the surface."""
 
@@ -40,10 +37,7 @@ class SurfaceRequest(HeightsRequest):
         return [*([_DETRENDED.format("zone")] if self.detrend else []), *super().treatment()]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class RasterRequest(SurfaceRequest, ZonedRequest):
-    stack: bool = False
-
     def treatment(self) -> list[str]:
         zones = "" if self.zones is None else f" in the same zone of {Path(str(self.zones)).name}"
         return [
@@ -60,12 +54,6 @@ class MapRequest(ZonedRequest):
     title = "Roughness map"
     meaning = _MEANING
 
-    window: int = 33
-    step: int = 1
-    min_valid: float = 0.5
-    spacing: float | tuple[float, float] | None = None
-    detrend: bool = False
-    roughness_at: Sequence[float] | None = None
     band: str | None = None
     """The name of the one that a file holds."""
 

@@ -22,8 +22,8 @@ def analyze_on_own_grids(
         return analyze(catalogue.open(chosen), request)
     coarsest, *finer = (catalogue.open(group) for group in groups)
     parts = [analyze(coarsest, request)]
-    for own in _over_the_range_of(parts[0], request):
-        parts += [analyze(raster, own) for raster in finer]
+    for finer_request in _over_the_range_of(parts[0], request):
+        parts += [analyze(raster, finer_request) for raster in finer]
     return _joined(parts, [catalogue.entries[index].name for index in chosen], request.methods)
 
 

@@ -6,27 +6,26 @@ from itertools import islice
 
 import numpy as np
 
-from geofractal._types import Array, Window
-from geofractal._units import METRES
+from geofractal.base.types import Array, Window
+from geofractal.base.units import METRES
 from geofractal.engine.calibration import SurfaceCalibration
 from geofractal.engine.replicates import Columns, replicate_columns
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import Heights, Spikes, search_spikes
 from geofractal.engine.tile_sums import Everything, Surface, Zoning, sum_surface
 from geofractal.errors import InputError
-from geofractal.estimators.surface import descriptors as surface_descriptors
+from geofractal.estimators.descriptors import surface as surface_descriptors
+from geofractal.estimators.support.surface.detrending import about_planes
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
-from geofractal.estimators.surface.detrending import about_planes
-from geofractal.estimators.surface.plans import Domain, SurfacePlan
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
 from geofractal.scaling.ranges import straight_stretch
 from geofractal.scaling.selection import Limits
-from geofractal.workflows.doubts import warn_of_sill
-from geofractal.workflows.surface.gauge import NAME as GAUGE
-from geofractal.workflows.surface.gauge import Gauge, fitted_range
+from geofractal.workflows.data_warnings import warn_of_sill
 from geofractal.workflows.surface.request import SurfaceRequest
+from geofractal.workflows.surface.roughness import END_DIFFERENCES, EndDifferences, fitted_range
 
 MOST_SUM_BYTES = 8 * 2**30
 _ROWS_SAMPLED, _FEW_VALUES = 9, 10
@@ -59,12 +58,17 @@ def fit_surface(
     plans = {name: make(domain).check(name, domain) for name, make in methods.items()}
     metres = METRES[request.height_unit or "m"]
     extra = surface_descriptors.plans(domain, request.detrend, metres) if request.descriptors else {}
-    gauge = Gauge.of(domain, list(plans.values()))
+    end_differences = EndDifferences.of(domain, list(plans.values()))
     order = 2 if request.options.get("order") == 2 else 1
     powers = {
         key: _moment_plan(domain, *key, request.detrend) for key in moments_to_measure(request.moments, order)
     }
-    everything = plans | extra | {f"_q{key}": plan for key, plan in powers.items()} | {GAUGE: gauge.plan}
+    everything = (
+        plans
+        | extra
+        | {f"_q{key}": plan for key, plan in powers.items()}
+        | {END_DIFFERENCES: end_differences.plan}
+    )
     check_size(len(bounds), len(surface.encodings), zoning.blocks.count, everything)
     calibrations = {
         name: SurfaceCalibration(make, domain, request.seed, runner)
@@ -73,25 +77,29 @@ def fit_surface(
     }
     replicated = [name for name, plan in plans.items() if with_replicates and plan.has_replicates]
     bands = sum_surface(
-        surface, zoning, bounds, everything, runner, replicated=replicated and [*replicated, GAUGE]
+        surface, zoning, bounds, everything, runner, replicated=replicated and [*replicated, END_DIFFERENCES]
     )
-    steps = [band.census.steps for band in bands]
-    found = [BandFits({}, {}, own) for own in search_spikes(surface, zoning, bounds, steps, runner)]
+    steps = [band.statistics.steps for band in bands]
+    found = [
+        BandFits({}, {}, band_spikes) for band_spikes in search_spikes(surface, zoning, bounds, steps, runner)
+    ]
 
     def fit_band(name: str, limits: Limits, index: int) -> Fits:
         band = bands[index]
         fits = fit_curves(band.curves(name, plans[name], zone_spacing), limits)
         ends = fitted_range(plans[name], spacing, limits)
-        gauge.read(fits, band, zone_spacing, ends, request.detrend)
+        end_differences.add_roughness(fits, band, zone_spacing, ends, request.detrend)
         if name in replicated and (columns := replicate_columns(band, name, plans[name], zone_spacing, fits)):
-            roughness = gauge.replicates(fits, band, zone_spacing, ends, request.detrend)
+            roughness = end_differences.replicates(fits, band, zone_spacing, ends, request.detrend)
             found[index].replicates[name] = columns | roughness
         fits.flag("spikes", found[index].spikes.zones & np.isfinite(fits.columns["dimension"]))
         if powers:
-            batches = {key: band.curves(f"_q{key}", own, zone_spacing) for key, own in powers.items()}
+            batches = {
+                key: band.curves(f"_q{key}", moment_plan, zone_spacing) for key, moment_plan in powers.items()
+            }
             fits.columns |= structure_exponents(batches, ends)
         if band.trend is not None and extra:
-            curves = {key: band.curves(key, own, zone_spacing) for key, own in extra.items()}
+            curves = {key: band.curves(key, extra_plan, zone_spacing) for key, extra_plan in extra.items()}
             fits.columns |= surface_descriptors.describe(curves, band.trend, zone_spacing, limits, metres)
         return fits
 
@@ -101,16 +109,16 @@ def fit_surface(
         else:
             limits = request.scales
         fitted = list(runner.local.map(partial(fit_band, name, limits), range(len(bands)), len(bands)))
-        for own, fits in zip(found, fitted, strict=True):
-            own.fits[name] = fits
+        for band_fits, fits in zip(found, fitted, strict=True):
+            band_fits.fits[name] = fits
             if request.scales == "auto":
                 fits.flag_sill()
         if name in calibrations:
             calibrations[name].apply(fitted, surface, zoning, bounds, limits)
     for index, band in enumerate(bands):
-        if band.census.flags["quantized"].any() and _has_few_values(surface, index, bounds):
+        if band.statistics.flags["quantized"].any() and _has_few_values(surface, index, bounds):
             for fits in found[index].fits.values():
-                fits.flag("few_values", band.census.flags["quantized"])
+                fits.flag("few_values", band.statistics.flags["quantized"])
     warn_of_sill(fits for band in found for fits in band.fits.values())
     return found
 

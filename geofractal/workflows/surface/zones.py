@@ -10,12 +10,11 @@ import pandas as pd
 import shapely
 from rasterio.features import shapes
 
-from geofractal._types import Array, Window
+from geofractal.base.types import Array, Window
 from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything, Zoning
 from geofractal.errors import InputError, OptionError, warn
-from geofractal.estimators.surface.blocks import Blocks
 from geofractal.geo.buffers import buffer_geometries
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid, parse_crs
@@ -27,6 +26,7 @@ from geofractal.io.raster.class_names import class_names
 from geofractal.io.raster.masks import raster_on_grid
 from geofractal.io.sources import AreaSource, CrsLike
 from geofractal.io.vectors import group_features, is_vector, read_layer
+from geofractal.kernels.blocks import Blocks
 from geofractal.results.request import ZonedRequest
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.surface.classes import ClassZoning, survey_classes
@@ -36,6 +36,8 @@ MOST_OUTLINED_CELLS = 4_000_000
 
 @dataclass
 class Zones:
+    """The zones of one run, on the raster's grid."""
+
     names: pd.Series
     features: gpd.GeoDataFrame
     """The zones' own fields and geometry."""
@@ -203,4 +205,4 @@ def outline_labels(labels: Array, count: int, grid: Grid) -> list[shapely.MultiP
         for outline, label in shapes(labels, mask=labels > 0, transform=grid.transform):
             shell, *holes = outline["coordinates"]
             pieces[int(label) - 1].append(shapely.Polygon(shell, holes))
-    return [shapely.MultiPolygon(own) for own in pieces]
+    return [shapely.MultiPolygon(polygons) for polygons in pieces]

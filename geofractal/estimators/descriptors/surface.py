@@ -1,0 +1,102 @@
+"""Measures of a surface other than D: area ratio, trend share, autocorrelation and multi-scaling."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from geofractal.base.types import Array
+from geofractal.estimators.support.surface.detrending import about_planes
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.estimators.support.surface.squares import sum_squares
+from geofractal.estimators.surface import structure
+from geofractal.kernels import trend
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.tiles import Tile, add_values
+from geofractal.scaling.curve import CurveBatch
+from geofractal.scaling.fitting import dimensions_only
+
+LAGS = (1, 2, 4, 8, 16, 32, 64)
+
+
+def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, SurfacePlan]:
+    """The sums behind the descriptors, under names that no method has. ``height_unit`` is in that of the spacing."""
+    fit_only = replace(domain, look_further=domain.scales == "auto")
+    second = structure.plan(fit_only, q=2)
+
+    def plain(steps: tuple[int, ...]) -> SurfacePlan:
+        return replace(
+            second,
+            steps=np.array(steps),
+            directions=np.full(len(steps), "all"),
+            default=np.ones(len(steps), dtype=bool),
+            reach=(steps[-1], steps[-1], 0),
+            needs_trend=True,
+        )
+
+    area = partial(
+        sum_squares,
+        partial(_triangle_area, *(length / height_unit for length in domain.spacing)),
+        np.array([1]),
+    )
+    moments = {"_second": second, "_first": structure.plan(fit_only, q=1)}
+    products = replace(plain(LAGS), measure=_sum_products)
+    if detrend:
+        # Both moments lose the same plane, or their difference would show how it was taken out.
+        moments, products = (
+            {name: about_planes(plan) for name, plan in moments.items()},
+            about_planes(products),
+        )
+    return moments | {
+        "_area": replace(plain((1,)), measure=area),
+        "_products": products,
+    }
+
+
+def describe(
+    batches: dict[str, CurveBatch],
+    planes: Array,
+    spacing: tuple[Array, Array],
+    limits: tuple[float, float] | None,
+    height_unit: float,
+) -> dict[str, Array]:
+    """Columns for one band, from the curves of ``plans`` and the zones' ``Trend.table``."""
+    area = batches["_area"].totals[0][:, 0]
+    tilt = height_unit * np.hypot(
+        planes[:, trend.PER_ROW] / spacing[0], planes[:, trend.PER_COLUMN] / spacing[1]
+    )
+    correlation = batches["_products"].totals[0]
+    correlation[~(planes[:, trend.DEVIATION] > 0)] = np.nan
+    return {
+        "area_ratio": area,
+        "area_ratio_to_plane": area / np.hypot(1, tilt),
+        "trend_share": 100 * planes[:, trend.EXPLAINED],
+        "multiscaling": dimensions_only(batches["_second"], limits)
+        - dimensions_only(batches["_first"], limits),
+        **{f"autocorrelation_{lag}": correlation[:, point] for point, lag in enumerate(LAGS)},
+    }
+
+
+@kernel
+def _triangle_area(dy: float, dx: float, z: Array, side: int) -> Array:
+    """Area over each cell-centre square per unit of ground, averaged over its two triangulations."""
+    out = np.empty((z.shape[0] - side, z.shape[1] - side))
+    for row in range(out.shape[0]):
+        for i in range(out.shape[1]):
+            a, b, c, d = z[row, i], z[row, i + side], z[row + side, i], z[row + side, i + side]
+            total = 0.0
+            for across in (b - a, d - c):
+                for down in (c - a, d - b):
+                    total += np.sqrt(1 + (across / dx) ** 2 + (down / dy) ** 2)
+            out[row, i] = total / 4
+    return out
+
+
+def _sum_products(tile: Tile) -> tuple[Array, Array]:
+    layer, z = tile.layer, trend.residuals(tile, tilted=False)
+    sums, counts = layer.new_sums(len(LAGS))
+    for point, lag in enumerate(LAGS):
+        for here, there in ((np.s_[:, :-lag], np.s_[:, lag:]), (np.s_[:-lag], np.s_[lag:])):
+            products = np.where(layer.labels[here] == layer.labels[there], z[here] * z[there], np.nan)
+            add_values(products, layer.runs, sums, counts, point)
+    return sums, counts

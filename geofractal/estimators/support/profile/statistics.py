@@ -1,0 +1,76 @@
+"""What a profile's points are like, apart from any method."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geofractal.base.types import Array
+from geofractal.estimators.support.profile.samples import Profile, end_to_end
+from geofractal.kernels.compiled import kernel
+from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.spikes import Steps
+from geofractal.kernels.zone_statistics import TIED_SHARE
+
+FEW_POINTS = 128
+
+
+class ProfileStatistics(NamedTuple):
+    flags: dict[str, Array]
+    """Those that hold for any method."""
+    straight: Array
+    """Whether each is a straight line, to within rounding."""
+    steps: Steps
+
+
+def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
+    (z, starts), encoding = end_to_end(profiles), Encoding(np.dtype(float))
+    tallies, powers = np.zeros((3, len(profiles)), np.int64), np.zeros((len(profiles), 2, 5))
+    _inspect(z, starts, tallies, powers)
+    pairs, ties, bends = tallies
+    samples, floors = np.array([(one.samples, one.floor) for one in profiles]).T
+    may_have_fill = encoding.holds_suspects(Stored(z, np.isnan(z))) if len(z) else False
+    flags = {
+        "no_data": samples == 0,
+        "few_samples": samples < FEW_POINTS,
+        "flat": (pairs > 0) & (pairs == ties),
+        "quantized": (floors == 1) & (ties > TIED_SHARE * pairs),
+        "suspect_nodata": np.array(
+            [may_have_fill and encoding.fill_edges(one.z[None])[0].size > 0 for one in profiles]
+        ),
+        "interpolated": floors > 1,
+    }
+    return ProfileStatistics(flags, bends == 0, Steps(powers))
+
+
+@kernel
+def _inspect(heights: Array, starts: Array, tallies: Array, powers: Array) -> None:
+    for profile in range(len(powers)):
+        z = heights[starts[profile] : starts[profile + 1]]
+        tallies[0, profile], tallies[1, profile], tallies[2, profile] = _tally(z)
+        for power, total in enumerate(_sum_powers(z)):
+            powers[profile, 0, power] = total
+
+
+@kernel
+def _sum_powers(z: Array) -> tuple[float, float, float, float, float]:
+    count = first = second = third = fourth = 0.0
+    following = z[1:]
+    for i in range(len(following)):
+        d = following[i] - z[i]
+        d = d if d == d else 0.0
+        count += 1.0 if d != 0 else 0.0
+        first, second, third, fourth = first + d, second + d * d, third + d * d * d, fourth + (d * d) ** 2
+    return count, first, second, third, fourth
+
+
+@kernel
+def _tally(z: Array) -> tuple[int, int, int]:
+    pairs = ties = bends = 0
+    second, third = z[1:], z[2:]
+    for i in range(len(second)):
+        pairs += not np.isnan(second[i] - z[i])
+        ties += second[i] == z[i]
+    for i in range(len(third)):
+        bends += abs((third[i] - second[i]) - (second[i] - z[i])) > 1e-13 * (abs(z[i]) + abs(second[i]))
+    return pairs, ties, bends

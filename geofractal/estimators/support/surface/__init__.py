@@ -1,0 +1,1 @@
+"""What surface methods are made of, and their moving windows."""

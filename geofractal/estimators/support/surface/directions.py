@@ -1,0 +1,95 @@
+"""The lags of a structure function in each direction, and the fits that compare the directions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geofractal.base.types import Array
+from geofractal.estimators.support.surface.plans import DIRECTIONS, LONGEST_STEP, Domain, unit_length
+from geofractal.scaling.curve import Member
+from geofractal.scaling.selection import SLACK, in_range
+
+AXES = ("x", "y")
+
+
+@dataclass(frozen=True)
+class Lags:
+    """The points of a structure function: each a step in cells and a direction."""
+
+    steps: Array
+    directions: Array
+    default: Array
+    pooled: Array | None = None
+    family: tuple[Member, ...] = ()
+
+    @classmethod
+    def of(cls, chosen: dict[str, tuple[Array, Array]]) -> "Lags":
+        """From each direction's steps, and which of them the default fit takes."""
+        steps, default = (np.concatenate(part) for part in zip(*chosen.values(), strict=True))
+        return cls(
+            steps,
+            np.repeat(list(chosen), [len(direction_steps) for direction_steps, _ in chosen.values()]),
+            default,
+        )
+
+    @property
+    def vectors(self) -> Array:
+        """(points, 2): rows and columns from one cell to the next."""
+        units = np.array([DIRECTIONS[name] for name in self.directions], dtype=np.int64)
+        return units.reshape(-1, 2) * self.steps[:, None]
+
+    def scales(self, spacing: tuple[float, float]) -> Array:
+        return np.hypot(*(self.vectors * spacing).T)
+
+
+def along_axes(
+    domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int, smallest: int = 1
+) -> Lags:
+    return Lags.of({name: domain.steps(name, default, given, span=order, smallest=smallest) for name in AXES})
+
+
+def in_four_directions(
+    domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int
+) -> Lags:
+    """D stays that of the axes. Each direction is fitted inside D's range, about the same middle scale.
+
+    Real curves bend, so fits that lean towards different scales would differ on isotropic ground.
+    """
+    axes = along_axes(domain, default, given, order)
+    scales = axes.scales(domain.spacing)
+    fitted = scales[in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else axes.default]
+    if len(fitted) < 2:
+        return axes
+    chosen, pooled, members = {}, [], {}
+    for name in DIRECTIONS:
+        usual, usual_default = domain.steps(name, default, given, span=order)
+        if domain.scales == "auto":
+            first, last = 0, LONGEST_STEP
+            steps = usual
+        else:
+            first, last = _ends(fitted.min(), fitted.max(), float(unit_length(name, *domain.spacing)))
+            steps = np.union1d(
+                usual, [end for end in (first, last) if end <= domain.longest_step(name, order)]
+            )
+        steps = steps.astype(np.int64)
+        chosen[name] = steps, np.isin(steps, usual[usual_default])
+        pooled.append(np.isin(steps, usual) & (name in AXES))
+        members[name] = first, last
+    lags = Lags.of(chosen)
+    family = tuple(
+        Member(
+            (f"dimension_{name}", f"ci_low_{name}", f"ci_high_{name}"),
+            (lags.directions == name) & (lags.steps >= first) & (lags.steps <= last),
+        )
+        for name, (first, last) in members.items()
+    )
+    return Lags(lags.steps, lags.directions, lags.default, np.concatenate(pooled), family)
+
+
+def _ends(low: float, high: float, unit: float) -> tuple[int, int]:
+    """The first step in a range, and the step that lies as far inside its other end."""
+    first = math.ceil(low / SLACK / unit)
+    mirrored = max(round(low * high / (first * unit) / unit), first + 1)
+    return first, min(mirrored, math.floor(high * SLACK / unit))

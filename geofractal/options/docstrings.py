@@ -1,0 +1,72 @@
+"""What every public function gets: the text of its options, and a check of its keywords."""
+
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+from geofractal.errors import did_you_mean
+from geofractal.options.declared import find_option
+
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
+
+_SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n?\n(?=\S+\n-{3,})", re.S | re.M)
+_TYPES = {
+    "switch": "bool",
+    "number": "float",
+    "whole": "int",
+    "numbers": "list of float",
+    "wholes": "list of int",
+    "texts": "str or list of str",
+    "area": "path, GeoDataFrame, geometry, DataArray or 2-D array",
+    "file": "path",
+}
+
+
+def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
+    """A parameter that the docstring leaves out is described as this command's option of that name."""
+
+    def publish(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+        parameters = inspect.signature(function).parameters
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+
+        @functools.wraps(function)
+        def checked(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
+            for name in () if takes_any else keywords.keys() - parameters.keys():
+                raise TypeError(
+                    f"{function.__name__}() has no parameter {name!r}.{did_you_mean(name, parameters)}"
+                )
+            return function(*arguments, **keywords)
+
+        text = inspect.getdoc(function) or ""
+        if section := _SECTION.search(text):
+            written = {
+                name: entry for entry, name in re.findall(r"^(\**(\w+).*(?:\n +.*)*)", section[1], re.M)
+            }
+            entries = (
+                written.get(name) or _entry(one, command)
+                for name, one in parameters.items()
+                if name != "self"
+            )
+            checked.__doc__ = text[: section.start(1)] + "\n".join(entries) + text[section.end(1) :]
+        return checked
+
+    return publish
+
+
+def _entry(parameter: inspect.Parameter, command: str) -> str:
+    option = find_option(parameter.name, command)
+    assert option is not None, (
+        f"{parameter.name} is described neither in its docstring nor in geofractal.options"
+    )
+    heading = f"{option.name} : {option.python_type or _TYPES.get(option.kind, 'str')}"
+    if parameter.kind is parameter.VAR_KEYWORD:
+        heading = f"**{option.name}"
+    listed = " 'geofractal methods' lists them." if isinstance(option.choices, str) else ""
+    if isinstance(option.choices, tuple) and option.choices:
+        listed = f" One of {', '.join(map(repr, option.choices))}."
+    text = textwrap.indent(textwrap.fill(option.help + listed, 108), "    ")
+    return f"{heading}{', optional' if parameter.default is None else ''}\n{text}"

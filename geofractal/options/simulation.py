@@ -1,0 +1,41 @@
+"""The options of the simulators."""
+
+from geofractal.options.option import Option, widget
+
+# fmt: off
+OPTIONS = [
+    Option("hurst", "number", "simulate", "Hurst exponent H",
+           "The Hurst exponent H, strictly between 0 and 1. D is 3 - H for a surface, and 2 - H for a profile.",
+           "first", default=0.5, metavar="H"),
+    Option("size", "size", "simulate", "Side, in cells", "In cells. By default 256, and 4096 for a profile.", "first",
+           metavar="N | ROWSxCOLUMNS", in_qgis=(widget("SIZE", "whole"),)),
+    Option("like", "area", "simulate", "Or the grid of", "Take this raster's grid and its gaps.", "plainly",
+           in_qgis=(widget("LIKE", "raster"),)),
+    Option("method", "text", "simulate", "Simulator",
+           'The simulator. "exact", and for a surface "cylindrical", are true at every lag.', "plainly",
+           default="exact", in_qgis=(widget("METHOD", "choice", choices="simulators"),)),
+    Option("sigma", "number", "simulate", "Standard deviation of neighbours' difference",
+           "Standard deviation of the difference between points one cell apart, in height units.", "plainly",
+           default=1.0),
+    Option("seed", "whole", "simulate", "Seed", "The same seed gives the same result. By default each run differs.",
+           "first", python_type="int, Generator or SeedSequence"),
+    Option("level", "whole", "simulate", "", "Refinements of koch, cantor or dust.", default=5, in_qgis=()),
+    Option("spacing", "number", "simulate", "Size of a cell", "Cell size, step, or length of a segment. By default 1."),
+    Option("crs", "text", "simulate", "", "The CRS to give the output.", in_qgis="the layer's assigned CRS"),
+    Option("irregular", "switch", "simulate", "Cut away half along a contour",
+           "Cut away half of a surface along a second surface's contour."),
+    Option("connected", "switch", "simulate", "Keep only the largest piece of that",
+           "Keep only the largest piece of a domain or an irregular surface."),
+    Option("blur", "number", "simulate", "Blur of the sensor, in cells",
+           "The standard deviation of a sensor's Gaussian footprint, in cells.", metavar="CELLS"),
+    Option("cell_means", "switch", "simulate", "Cells are means, not points",
+           "Give each cell the mean of the ground in it, not one point. For this and `blur` the ground is simulated "
+           "four times finer; `sigma` stays that of points one cell apart."),
+    Option("resampled", "switch", "simulate", "Resample by half a cell",
+           "Move the grid by half a cell, with bilinear interpolation."),
+    Option("tilt", "number", "simulate", "Tilt", "Rise from one column to the next, in height units."),
+    Option("noise", "number", "simulate", "Noise", "The standard deviation of each cell's own error, in height units."),
+    Option("rounding", "number", "simulate", "Rounding", "Round the heights to multiples of this."),
+    Option("options", "pairs", "simulate", "Options of the simulator",
+           "The simulator's own options, such as crossover=8. 'geofractal methods' lists them.", flags="--option"),
+]
