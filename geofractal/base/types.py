@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 PathLike = str | os.PathLike[str]
 Scales = tuple[float, float] | Literal["auto"] | None
+GivenScales = tuple[float | None, float | None] | Literal["auto"] | None
+"""As a user gives them: either end may be left open."""
 Progress = Callable[[int, int], None]
 """Called with the number of steps done and their total."""
 Item = TypeVar("Item")

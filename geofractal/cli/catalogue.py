@@ -18,7 +18,12 @@ def catalogue() -> dict[str, Any]:
 
     return {
         "methods": [
-            vars(method) | {"kind": _PUBLISHED_KINDS.get(method.kind, method.kind), "options": method.options}
+            vars(method)
+            | {
+                "kind": _PUBLISHED_KINDS.get(method.kind, method.kind),
+                "purpose": method.purpose,
+                "options": method.options,
+            }
             for method in METHODS
         ],
         "simulators": [

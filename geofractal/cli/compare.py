@@ -2,8 +2,9 @@ from typing import Any
 
 import click
 
-from geofractal.cli.console import Command, note, print_table, printable, setting
+from geofractal.cli.console import Command, note, setting
 from geofractal.cli.outputs import Outputs
+from geofractal.cli.tables import print_table, printable
 
 
 @click.command("compare", cls=Command, example="compare d.gpkg --by zone")

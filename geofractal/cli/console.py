@@ -1,9 +1,8 @@
-"""The terminal: tables to stdout; progress, warnings and errors to stderr."""
+"""The terminal: a command's help, and its progress, warnings and errors to stderr."""
 
 import atexit
 import gc
 import logging
-import math
 import os
 import signal
 import sys
@@ -12,21 +11,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from geofractal.base.secrets import without_secrets
+from geofractal.cli.dialogs import in_words_of_dialog
 from geofractal.cli.options import FIRST, Flag, flags_of
 from geofractal.cli.spelling import flag_for
 from geofractal.errors import GeofractalError, GeofractalWarning, OptionError
 from geofractal.options.declared import GROUPS
-from geofractal.options.spelling import spelled, spelling
+from geofractal.options.spelling import spelled, spelled_by, wording
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-_MOST_RULED_ROWS = 300
 _log = logging.getLogger("geofractal")
 
 
@@ -48,7 +44,7 @@ class Command(click.Command):
         ]
         for flag in self.params:
             if isinstance(flag, Flag):
-                flag.help = spelled(flag.help or "", partial(flag_for, self, self))
+                flag.help = spelled_by(partial(flag_for, self, self), flag.help or "")
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {FIRST: [], **{group: [] for group in GROUPS}}
@@ -77,6 +73,8 @@ class Command(click.Command):
         try:
             return super().parse_args(ctx, words)
         except click.UsageError as error:
+            if is_hosted() and isinstance(error, click.BadParameter) and error.param:
+                error.param_hint = in_words_of_dialog(f"`{error.param.name}`", self.name or "")
             if (message := without_secrets(error.format_message())) != error.format_message():
                 raise click.UsageError(message, ctx) from None
             raise
@@ -90,7 +88,8 @@ class Command(click.Command):
             if isinstance(one, click.Option) and ctx.params.get(one.name or "") is None
         ]
         ctx.params = {name: value for name, value in ctx.params.items() if name not in unset} | more
-        with spelling(partial(flag_for, ctx.find_root().command, self)):
+        as_flags = partial(spelled_by, partial(flag_for, ctx.find_root().command, self))
+        with wording(partial(in_words_of_dialog, command=self.name or "") if is_hosted() else as_flags):
             try:
                 with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible(), _rare_collections():
                     return super().invoke(ctx)
@@ -204,59 +203,3 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None
                 bar.update(waiting, visible=done == total)
 
             yield show
-
-
-def printable(text: str) -> str:
-    """Names from a file must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def _text(column: str, value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return printable(str(value))
-    if math.isnan(value):
-        return "-"
-    if column == "p" or column.startswith(("p_holm", "p_areas")):
-        return "<0.001" if value < 0.001 else f"{value:.3f}"
-    if column == "amplitude" or column.startswith(("slope", "roughness")):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
-    if column.startswith(("scale_", "df", "length", "patches", "blocks")) or column in (
-        "crossover",
-        "level",
-        "lower_limit",
-        "upper_limit",
-    ):
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return f"{value:.3f}"
-
-
-def print_table(table: "DataFrame", title: str = "", most: int | None = None) -> None:
-    """A DataFrame. Lines are never folded to the terminal's width, since that would split numbers."""
-    shown = table if most is None or setting("verbose") else table.head(most)
-    rows = [
-        [_text(name, value) for name, value in zip(shown.columns, row, strict=True)]
-        for row in shown.itertuples(index=False)
-    ]
-    if title:
-        click.echo(title)
-    if len(rows) > _MOST_RULED_ROWS:
-        click.echo(type(table)(rows, columns=shown.columns).to_string(index=False))
-    else:
-        from rich import box
-        from rich.console import Console
-        from rich.table import Table
-        from rich.text import Text
-
-        ruled = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for name, dtype in shown.dtypes.items():
-            ruled.add_column(Text(str(name)), justify="right" if dtype.kind in "iuf" else "left")
-        for row in rows:
-            ruled.add_row(*map(Text, row))
-        console = Console(width=10_000, color_system=None)
-        with console.capture() as captured:
-            console.print(ruled)
-        click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
-    if len(shown) < len(table):
-        click.echo(f"... and {len(table) - len(shown):,} more rows{where_the_rest_is()}")

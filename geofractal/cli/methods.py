@@ -31,6 +31,7 @@ def command(as_json: bool) -> None:
         )
         parts = [
             entry.get("summary"),
+            entry.get("purpose"),
             "also for maps" if entry.get("maps") else None,
             options and f"options: {options}",
         ]

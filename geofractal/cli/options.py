@@ -31,7 +31,7 @@ class Listed(click.ParamType):
 def _scales(ctx: click.Context, param: click.Parameter, value: tuple[str, str] | None) -> object:
     if value is None or value[0] == "auto":
         return value and "auto"
-    return tuple(click.FLOAT(end, param, ctx) for end in value)
+    return tuple(None if end == "-" else click.FLOAT(end, param, ctx) for end in value)
 
 
 def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | None) -> object:
@@ -91,6 +91,8 @@ class Flag(click.Option):
             settings["type"] = click.Choice(choices_of(option.choices, command))
         elif option.choices:
             text += f" They are {', '.join(choices_of(option.choices, command))}."
+        elif option.kind == "scales":
+            text = text.replace("left open", "left open with -")
         elif option.default == "auto":
             settings = {"callback": _number_or_auto}
         if option.default not in (None, "auto"):

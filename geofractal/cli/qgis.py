@@ -13,7 +13,7 @@ import click
 from geofractal._version import __version__
 from geofractal.base.secrets import SECRETS
 from geofractal.cli.console import Command, note
-from geofractal.cli.dialogs import algorithms
+from geofractal.cli.dialogs import algorithms, help_pages
 from geofractal.errors import OutputError
 
 PLUGIN = "geofractal_qgis"
@@ -39,6 +39,7 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
     return {
         **texts(root / "qgis_plugin", "*", ""),
         **texts(root, "**/*", "package/geofractal/"),
+        **help_pages(),
         "metadata.txt": fields,
         "catalogue.json": json.dumps({"algorithms": algorithms(), "secrets": SECRETS}, indent=1),
         "requirements.txt": "".join(f"{one}\n" for one in installed.requires or () if "extra ==" not in one),

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from geofractal.cli.console import print_table, printable, setting, where_the_rest_is
+from geofractal.cli.console import setting, where_the_rest_is
+from geofractal.cli.tables import print_table, printable
 from geofractal.options.spelling import spelled
 from geofractal.scaling.flags import FLAGS, split_flags
 
@@ -62,7 +63,13 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         if flag in raised:
             rows = results.estimates.dropna(subset="dimension")
             bends = bend_sentence(rows, results.run["unit"]) if flag == "curved" else []
-            click.echo(f"{flag}: {bends[0] if bends else spelled(FLAGS[flag])}")
+            meaning = f"{bends[0]} {_below_the_bend(rows)}" if bends else FLAGS[flag]
+            click.echo(f"{flag}: {spelled(meaning)}")
+
+
+def _below_the_bend(rows: "DataFrame") -> str:
+    bend = rows.loc[rows["flags"].str.contains("curved"), "crossover"].median()
+    return f"To fit below the bend alone, give `scales=(None, {float(f'{bend:.2g}'):g})`."
 
 
 def _print_verdict(results: "Results") -> None:

@@ -26,5 +26,5 @@ def _with_value(option: click.Option, value: object) -> str:
     if value is None or option.is_flag:
         return flag
     if isinstance(value, tuple | list):
-        return f"{flag} {(' ' if option.nargs > 1 else ',').join(map(str, value))}"
+        return f"{flag} {(' ' if option.nargs > 1 else ',').join('-' if one is None else str(one) for one in value)}"
     return f"{flag} {value}"

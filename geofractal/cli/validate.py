@@ -4,8 +4,9 @@ from typing import Any
 import click
 
 from geofractal.cli import options
-from geofractal.cli.console import Command, note, print_table, progress_bar
+from geofractal.cli.console import Command, note, progress_bar
 from geofractal.cli.outputs import Outputs
+from geofractal.cli.tables import print_table
 
 
 @click.command("validate", cls=Command, example="validate --method variogram,cube --size 64 --runs 20")

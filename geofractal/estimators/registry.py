@@ -26,6 +26,10 @@ class Method:
     """What D comes from, for a methods paragraph."""
 
     @property
+    def purpose(self) -> str:
+        return _PURPOSES.get(f"{self.kind} {self.name}") or _PURPOSES[self.name]
+
+    @property
     def function(self) -> Callable[..., Any]:
         module = import_module(f"geofractal.estimators.{self.kind}.{self.name}")
         return getattr(module, "plan" if self.kind in ("surface", "pattern") else "measure")
@@ -35,6 +39,29 @@ class Method:
         return keyword_options(self.function)
 
 
+_PURPOSES = {
+    "variogram": "for general use, and for comparing zones",
+    "madogram": "for data with spikes or cliffs",
+    "structure": "for another power q, set in the options",
+    "spectral": "to match studies of the power spectrum",
+    "prism": "to match remote-sensing studies by triangular prisms",
+    "cube": "to match studies by cube counting; calibrate it",
+    "intersection": "to match studies of level sets; noisy on smooth ground",
+    "isarithm": "to match studies by Lam's isarithms",
+    "higuchi": "to match studies by Higuchi's method",
+    "dfa": "for ground whose slope changes from place to place",
+    "intrinsic": "for comparing sensors or resolutions; it needs many cells",
+    "rms_cor": "for rock joints, as Stigsson measures them",
+    "korcak": "to match studies of zero crossings; noisy on smooth ground",
+    "divider": "to match studies of rock joints by dividers",
+    "wavelet": "for long profiles with trends",
+    "profile box": "to match studies by box counting; calibrate it",
+    "ruler": "for a coast or a contour",
+    "line box": "for a network, or many small pieces",
+    "pattern box": "for general use: how the pattern fills the plane",
+    "mass": "for how the pattern or its masses cluster",
+    "correlation": "for points",
+}
 _INTRINSIC = "mean squared second difference against lag, allowing for tilt, noise and blur"
 _INTRINSIC_FIT = "a fit of A·h^2H + c, seen through a Gaussian footprint of fitted width,"
 

@@ -25,6 +25,8 @@ class VectorLayer:
         matching = [name for name in fields if name == wanted] or [
             n for n in fields if str(n).lower() == wanted.lower()
         ]
+        # A field such as fid has been set aside under a prefix.
+        matching = matching or [name for name in fields if str(name).lower() == f"in_{wanted}".lower()]
         if len(matching) != 1:
             raise InputError(f"{self.name} has no field {wanted!r}. Its fields are: {listing(fields, 40)}.")
         return matching[0]

@@ -13,12 +13,13 @@ class Algorithm(NamedTuple):
     inputs: list[Widget]
 
 
-def _raster(label: str, help: str = "A raster file in any CRS.", optional: bool = True) -> Widget:
-    return widget("INPUT", "raster", label=label, help=help, optional=optional)
+def _raster(label: str, instead: str = "", help: str = "A raster file in any CRS.") -> Widget:
+    """``instead`` is the parameter that takes its place when set."""
+    return widget("INPUT", "raster", label=label, help=help, optional=False, unless=instead.split())
 
 
 # fmt: off
-_PRODUCT = widget("PRODUCT", "product", label="Or a Landsat or Sentinel-2 product",
+_PRODUCT = widget("PRODUCT", "product", label="Or in its place a Landsat or Sentinel-2 product",
                   help="Its metadata file or archive. The bands get their names, and the clouds are masked.")
 _RESULTS = (
     "\nWithout scales, each method uses its default range. Each D has its interval and flags beside it. A GeoPackage "
@@ -31,7 +32,7 @@ ALGORITHMS = {
         "The fractal dimension D of each band in each zone, with a 95% interval. D is 2 for a smooth surface and 3 "
         "for noise. It says how fine the variation is, not how large: that is the roughness.\nZones are polygons, "
         "pooled by a field, or a raster of classes. Without zones the whole raster is measured." + _RESULTS,
-        [_raster("DEM or image"), _PRODUCT]),
+        [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
     "lines": Algorithm(
         "Line dimension", "D",
         "The fractal dimension D of each line or polygon boundary, in true ground distance. D is 1 for a smooth line "
@@ -41,30 +42,31 @@ ALGORITHMS = {
     "profile": Algorithm(
         "Profile dimension", "D",
         "The fractal dimension D of height against distance. Give a DEM with transect lines, or a table." + _RESULTS,
-        [_raster("DEM"),
-         widget("TABLE", "table", label="Or a table", help="Heights against distance, or a trace of x, y and z.")]),
+        [_raster("DEM", "TABLE"),
+         widget("TABLE", "table", label="Or in its place a table",
+                help="Heights against distance, or a trace of x, y and z.")]),
     "coastline": Algorithm(
         "Extract and measure a coastline", "coastline",
         "Traces the shore of the largest water body and its islands, finer than a cell, and gives each line's length "
         "and D." + _RESULTS,
-        [_raster("Image or DEM"), _PRODUCT]),
+        [_raster("Image or DEM", "PRODUCT"), _PRODUCT]),
     "contours": Algorithm(
         "Extract and measure contours", "contours",
         "Unsmoothed contours, with D for each line and for all lines of a level together (level_dimension)." + _RESULTS,
-        [_raster("DEM", optional=False)]),
+        [_raster("DEM")]),
     "pattern": Algorithm(
         "Pattern dimension of a mask, classes or points", "pattern D",
         "The fractal dimension D by box counting: 0 for scattered points, 1 for a line, 2 for a filled area."
         + _RESULTS,
-        [_raster("Mask, classes or band",
+        [_raster("Mask, classes or band", "POINTS",
                  "A raster of 0 and one other value is a mask, and one of up to 40 values has a pattern for each."),
-         widget("POINTS", "vector", label="Or points", help="Such as towns or epicentres, in any CRS.",
+         widget("POINTS", "vector", label="Or in its place points", help="Such as towns or epicentres, in any CRS.",
                 geometry=["Point"], layer_flag="--points-layer")]),
     "map": Algorithm(
         "Roughness map", "map of D",
         "The fractal dimension D in a moving window. Band 1 is D; the others are its standard error, the amplitude, "
         "R², the strength and azimuth of anisotropy, and the roughness.",
-        [_raster("DEM or image"), _PRODUCT]),
+        [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
     "compare": Algorithm(
         "Compare dimensions", "compared",
         "Whether D differs between groups, with a verdict in the log; or a line through D against a field or another "

@@ -3,7 +3,7 @@
 from geofractal.options.option import READERS, ZONED, Option, widget
 
 # fmt: off
-_PRODUCT_BANDS = widget("PRODUCT_BANDS", "text", label="The product's bands, such as red,nir")
+_PRODUCT_BANDS = widget("PRODUCT_BANDS", "text", label="The product's bands, such as red,nir", advanced=True)
 _BANDS = {"metavar": "A,B", "flags": "--bands --band", "python_type": "int, str or list of these"}
 _BY_NAME = 'By number from 1, by name such as "B4", or by role such as "nir".'
 _USUAL_BANDS = f"{_BY_NAME} By default all that show the ground at the usual resolution."
@@ -71,9 +71,10 @@ OPTIONS = [
            default=True, flags="--cloud-mask/--no-cloud-mask"),
     Option("crs", "text", f"{READERS} lines", "", 'The CRS of inputs that have none, such as "EPSG:4326".',
            python_type="str, int or CRS", in_qgis=_IN_PROPERTIES.format("assigned CRS")),
-    Option("override", "switch", READERS, "Replace the file's own CRS and nodata",
+    Option("override", "switch", READERS, "Replace the file's own nodata or CRS",
            "`crs` and `nodata` replace what the file declares. A `nodata` of NaN then leaves it none."),
-    Option("override", "switch", "lines", "Replace the file's own CRS", "`crs` replaces what the file declares."),
+    Option("override", "switch", "lines", "Replace the file's own CRS", "`crs` replaces what the file declares.",
+           in_qgis=(widget("OVERRIDE", "switch", help="Not needed: a CRS that is assigned in QGIS is always used."),)),
 
     Option("layer", "text", f"{ZONED} lines profile", "",
            "The layer of a vector file, or the sheet of a workbook, that has several.", in_qgis=()),

@@ -59,12 +59,13 @@ OPTIONS = [
            default="variogram", choices="map methods"),
     Option("scales", "scales", MEASURERS, "Range of scales",
            "The least and greatest scale to fit, in metres on the ground; in the input's own unit if it has no CRS. "
-           '"auto" takes the longest straight stretch of the curve. By default each method has its own range.', "first",
-           metavar="MIN MAX | auto", python_type='(float, float) or "auto"',
+           'Either end may be left open. "auto" takes the longest straight stretch of the curve. By default each '
+           "method has its own range.", "first",
+           metavar="MIN MAX | auto", python_type='(float or None, float or None) or "auto"',
            in_qgis=(widget("SCALES", "scales", automatic=True),)),
     Option("scales", "scales", "map", "Range of scales",
-           "The least and greatest scale to fit, in metres on the ground. By default 1 to 8 cells.", "plainly",
-           metavar="MIN MAX", python_type="(float, float)"),
+           "The least and greatest scale to fit, in metres on the ground. Either end may be left open. By default 1 to "
+           "8 cells.", "plainly", metavar="MIN MAX", python_type="(float or None, float or None)"),
     Option("calibrate", "switch", _HEIGHTS, "Correct the bias by simulation",
            "Correct the method's bias by simulating fractional Brownian motion on the same domain."),
     Option("seed", "whole", _HEIGHTS, "Seed of the calibration", "Seed of the calibration's simulations.", default=0),
@@ -96,6 +97,6 @@ OPTIONS = [
            "Multiplies the heights, for the classic prism or cube. By default without limit.", in_qgis=()),
     Option("window", "whole", "surface", "", "Side of the spectral method's windows, in cells.", in_qgis=()),
     Option("options", "pairs", f"{_HEIGHTS} pattern map validate", "Options of the method",
-           "Any of the methods' own options, such as order=2. 'geofractal methods' lists them.", flags="--option"),
+           "Any of the methods' own options, such as order=2. See 'geofractal methods'.", flags="--option"),
     Option("options", "pairs", "lines", "", "Any of the methods' own options.", flags="--option", in_qgis=()),
 ]

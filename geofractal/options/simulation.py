@@ -37,5 +37,5 @@ OPTIONS = [
     Option("noise", "number", "simulate", "Noise", "The standard deviation of each cell's own error, in height units."),
     Option("rounding", "number", "simulate", "Rounding", "Round the heights to multiples of this."),
     Option("options", "pairs", "simulate", "Options of the simulator",
-           "The simulator's own options, such as crossover=8. 'geofractal methods' lists them.", flags="--option"),
+           "The simulator's own options, such as crossover=8. See 'geofractal methods'.", flags="--option"),
 ]

@@ -1,7 +1,8 @@
 """Options as the user spells them.
 
 A message names an option in Python's way, between backticks: `nodata`, `nodata=0`, `detrend=True`. The command
-line shows it through ``spelled``, which then gives ``--nodata``, ``--nodata 0`` and ``--detrend``.
+line shows it through ``spelled``, which then gives ``--nodata``, ``--nodata 0`` and ``--detrend``,
+or a dialog's labels.
 """
 
 import ast
@@ -14,27 +15,30 @@ OPTION = re.compile(r"`([a-z][a-z_0-9]*)(?:=([^`]+))?`")
 Speller = Callable[[str, object], str | None]
 """From an option's name and value (None if it has none) to its spelling; None leaves it as it is."""
 
-_spellers: list[Speller] = []
+_wordings: list[Callable[[str], str]] = []
 
 
 @contextmanager
-def spelling(speller: Speller) -> Iterator[None]:
-    _spellers.append(speller)
+def wording(reword: Callable[[str], str]) -> Iterator[None]:
+    """While it lasts, ``spelled`` gives messages through this."""
+    _wordings.append(reword)
     try:
         yield
     finally:
-        _spellers.remove(speller)
+        _wordings.remove(reword)
 
 
-def spelled(message: str, speller: Speller | None = None) -> str:
-    speller = speller or next(reversed(_spellers), None)
+def spelled(message: str) -> str:
+    return _wordings[-1](message) if _wordings else message
 
+
+def spelled_by(speller: Speller, message: str) -> str:
     def spell(option: re.Match[str]) -> str:
         name, text = option.groups()
         try:
             value = text and ast.literal_eval(text)
         except (ValueError, SyntaxError):
             value = text
-        return (speller and speller(name, value)) or option[0]
+        return speller(name, value) or option[0]
 
     return OPTION.sub(spell, message)

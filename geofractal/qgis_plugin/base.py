@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,16 @@ from typing import Any
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingException,
     QgsProcessingFeedback,
 )
 
 from . import environment
+from .call import Call
+from .catalogue import help_page
 from .command_line import run_command
 from .loading import prepare_loading
-from .parameters import KINDS, Call
+from .parameters import KINDS
+from .process import Failure
 from .setting_up import user_accepts_offer
 
 
@@ -38,7 +41,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return self._entry["title"]
 
     def shortHelpString(self) -> str:
-        return self._entry["about"]
+        methods = (f"<b>{name}</b>: {purpose}" for name, purpose in self._entry["methods"].items())
+        return "\n".join([self._entry["about"], "<br>".join(methods)])
+
+    def helpUrl(self) -> str:
+        return help_page(self.name())
 
     def initAlgorithm(self, config: object = None) -> None:
         for parameter in self._parameters:
@@ -55,19 +62,18 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, object], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, str]:
-        call = Call(self, parameters, context, feedback)
-        for parameter in self._parameters:
-            parameter.apply(call)
-        # The command line sees only a copy of some inputs, so it cannot protect them itself.
-        for path in call.outputs.values():
-            if Path(path).exists() and any(
-                Path(path).samefile(source) for source in call.inputs if Path(source).exists()
-            ):
-                raise QgsProcessingException(
-                    f"{path} is an input, and inputs are never replaced. Choose another name."
-                )
-        if self._may_build:
-            environment.build(feedback)
-        titles = {str(one.flag): one.label for one in reversed(self._parameters)}
-        run_command([self.name(), *call.options, "--overwrite", *call.positional], titles, feedback)
+        with environment.failures_shown():
+            call = Call(self, parameters, context, feedback)
+            for parameter in self._parameters:
+                parameter.apply(call)
+            # A vector layer brings its assigned CRS along, and leaves nothing to replace.
+            if not any(option.startswith(("--crs=", "--nodata=")) for option in call.options):
+                call.options = [option for option in call.options if option != "--override"]
+            # The command line sees only a copy of some inputs, so it cannot protect them itself.
+            for path in filter(Path.exists, map(Path, call.outputs.values())):
+                if any(path.samefile(source) for source in call.inputs if os.path.exists(source)):  # noqa: PTH110
+                    raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")
+            if self._may_build:
+                environment.build(feedback)
+            run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
         return prepare_loading(call, self._entry["product"])

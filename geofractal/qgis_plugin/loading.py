@@ -7,8 +7,9 @@ from pathlib import Path
 from qgis import core
 from qgis.PyQt.QtXml import QDomDocument
 
-from .parameters import Call, geopackage_layers
+from .call import Call
 from .qml import vector_style
+from .vector_layers import geopackage_layers
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
@@ -53,12 +54,14 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
     context, outputs = call.context, dict(call.outputs)
     method = next((option.partition("=")[2] for option in call.options if option.startswith("--method=")), "")
     name = " ".join(filter(None, [call.subject, product, f"({method})" if method else ""]))
+    name = _given_name(call, "OUTPUT") or name
     for key, path in call.outputs.items():
         if geopackage_layers(path, "features")[:1] not in ([], ["features"]):
             outputs[key] = _our_layer(path, context)
         if context.willLoadLayerOnCompletion(outputs[key]):
             details = context.layerToLoadOnCompletionDetails(outputs[key])
-            details.name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
+            usual = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
+            details.name = _given_name(call, key) or usual
             details.forceName = True
             _stylers.append(_Styler())
             details.setPostProcessor(_stylers[-1])
@@ -69,6 +72,11 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
     elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
         _load_table(path, name, context)
     return outputs
+
+
+def _given_name(call: Call, key: str) -> str:
+    """A model, or a script, may name an output."""
+    return getattr(call.values.get(key), "destinationName", "")
 
 
 def _in_a_model(context: core.QgsProcessingContext) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from qgis.core import QgsApplication, QgsProcessingProvider
 
 from .base import Algorithm
+from .catalogue import CATALOGUE
 from .environment import SETTING
-from .parameters import CATALOGUE
 from .setting_up import SetUp
 
 

@@ -113,6 +113,8 @@ class Request:
     def settings(self) -> dict[str, Any]:
         """Everything that is set, False included, as one flat mapping of plain values."""
         values = {one.name: getattr(self, one.name) for one in fields(self)}
+        if isinstance(self.scales, tuple):
+            values["scales"] = [None if np.isnan(end) else end for end in self.scales]
         nested = {**values.pop("arguments"), **values.pop("options")}
         given = {name: value for name, value in (values | nested).items() if value is not None}
         return json.loads(json.dumps(given, default=_plain))

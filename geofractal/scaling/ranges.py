@@ -1,7 +1,7 @@
 """The range of scales: checking a given one, choosing what to measure, finding a straight stretch."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,15 +26,32 @@ _SAME_RANGE = 1.1
 
 
 def check_scales(scales: object) -> Scales:
+    """An open end becomes NaN, until ``close_range`` fills it."""
     if scales is None or (isinstance(scales, str) and scales == "auto"):
         return None if scales is None else "auto"
     ends = np.asarray(scales, dtype=object)
     if ends.shape != (2,):
         raise OptionError(f"`scales` is {scales!r}, but must be a least and a greatest scale, or 'auto'.")
-    low, high = positive("The lower scale", ends[0]), positive("The upper scale", ends[1])
+    if all(end is None for end in ends):
+        return None
+    low, high = (
+        math.nan if end is None else positive(f"The {name} scale", end)
+        for name, end in zip(("lower", "upper"), ends, strict=True)
+    )
     if low >= high:
         raise OptionError(f"`scales` is {low:g} to {high:g}, but the first must be below the second.")
     return low, high
+
+
+def close_range(scales: Scales, usual: Callable[[], tuple[float, float]]) -> Scales:
+    """An open end is that of the usual range. If the other lies too near it, the range keeps its usual width."""
+    if not isinstance(scales, tuple) or not np.isnan(scales).any():
+        return scales
+    (low, high), (usual_low, usual_high) = scales, usual()
+    width = max(usual_high / usual_low, NARROWEST_STRETCH)
+    if math.isnan(high):
+        return low, usual_high if usual_high >= NARROWEST_STRETCH * low else low * width
+    return usual_low if high >= 2 * usual_low else high / width, high
 
 
 def refuse_scales_with_lags(scales: Scales) -> None:

@@ -3,40 +3,17 @@
 Arguments: the working folder, which holds the profile, and the folder of samples.
 """
 
-import json
-import os
 import shutil
 import sys
-import traceback
 from pathlib import Path
 from unittest.mock import Mock
 
 from qgis import core
-from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtCore import QSize, QUrl
+from qgis_harness import WORK, application, failure, out, project, run, with_the_plugin
 
-WORK, SAMPLES = map(Path, sys.argv[1:])
-application = core.QgsApplication([], True, str(WORK / "profile"))
-application.initQgis()
-sys.path += [
-    str(Path(application.pkgDataPath()) / "python" / "plugins"),
-    str(WORK / "profile" / "python" / "plugins"),
-]
-project = core.QgsProject.instance()
+SAMPLES = Path(sys.argv[2])
 OLINDA, DEM = str(SAMPLES / "olinda_landsat.tif"), str(SAMPLES / "jacksboro_dem.tif")
-
-
-def run(algorithm, parameters, feedback=None, context=None):
-    import processing
-
-    return processing.run(algorithm, parameters, feedback=feedback, context=context)
-
-
-def failure(algorithm, parameters, feedback=None):
-    try:
-        run(algorithm, parameters, feedback)
-    except core.QgsProcessingException as error:
-        return str(error)
-    return "no failure"
 
 
 def memory_layer(kind, rows):
@@ -95,14 +72,20 @@ def run_model():
         child.setChildId(name)
         for key, value in inputs.items():
             child.addParameterSources(key, [value])
-        if name == "compare":
-            output = core.QgsProcessingModelOutput("tables")
+        if label := {"compare": "tables", "surface": "My roughness"}.get(name):
+            output = core.QgsProcessingModelOutput(label)
             output.setChildId(name)
             output.setChildOutputName("OUTPUT")
-            child.setModelOutputs({"tables": output})
+            child.setModelOutputs({label: output})
         model.addChildAlgorithm(child)
     model.updateDestinationParameters()
-    run(model, {"compare:tables": str(WORK / "model.csv")})
+    import processing
+
+    before, names = set(project.mapLayers()), [one.name() for one in model.destinationParameterDefinitions()]
+    processing.runAndLoadResults(
+        model, {name: out("model.csv" if "tables" in name else "model.gpkg") for name in names}
+    )
+    return sorted(project.mapLayer(key).name() for key in set(project.mapLayers()) - before)
 
 
 def write_into_a_layer_being_edited():
@@ -148,7 +131,8 @@ def dialogs(provider):
     return built
 
 
-def picture_dialog():
+def picture_dialogs(provider):
+    """Gives the layer on which the first dialog starts."""
     import qgis.utils
     from qgis import gui
     from qgis.PyQt.QtWidgets import QMainWindow
@@ -156,24 +140,26 @@ def picture_dialog():
     qgis.utils.iface = Mock()
     qgis.utils.iface.mainWindow.return_value = QMainWindow()
     qgis.utils.iface.mapCanvas.return_value = gui.QgsMapCanvas()
-    qgis.utils.iface.activeLayer.return_value = qgis.utils.iface.browserModel.return_value = None
+    qgis.utils.iface.browserModel.return_value = None
+    qgis.utils.iface.activeLayer.return_value = project.addMapLayer(
+        core.QgsRasterLayer(DEM, "the active one")
+    )
     from processing.gui import AlgorithmDialog, ParametersPanel, wrappers
 
     AlgorithmDialog.iface = ParametersPanel.iface = wrappers.iface = qgis.utils.iface
-    dialog = AlgorithmDialog.AlgorithmDialog(
-        application.processingRegistry().createAlgorithmById("geofractal:surface")
-    )
-    dialog.resize(950, 900)
-    dialog.grab().save(str(WORK / "dialog.png"))
+    for name in ("compare", "map", "coastline", "surface"):
+        dialog = AlgorithmDialog.AlgorithmDialog(provider.algorithm(name).create())
+        dialog.resize(950, 900)
+        dialog.grab().save(out(f"dialog {name}.png"))
+    feedback = dialog.createFeedback()
+    zones = {"ZONES": str(SAMPLES / "olinda_land_types.gpkg"), "ZONE_FIELD": "land_type", "BANDS": [3, 4]}
+    run("geofractal:surface", {"INPUT": OLINDA, **zones, "OUTPUT": out("logged.gpkg")}, feedback)
+    dialog.showLog()
+    dialog.grab().save(out("dialog log.png"))
+    return project.mapLayer(dialog.mainWidget().wrappers["INPUT"].parameterValue()).name()
 
 
 def main():
-    import geofractal_qgis
-    from processing.core.Processing import Processing
-
-    Processing.initialize()
-    plugin = geofractal_qgis.classFactory(None)
-    plugin.initGui()
     provider = application.processingRegistry().providerById("geofractal")
     seen = {"help": {algorithm.name(): algorithm.shortHelpString() for algorithm in provider.algorithms()}}
 
@@ -183,15 +169,13 @@ def main():
         }
         for algorithm in provider.algorithms()
     }
+    seen["help pages"] = [QUrl(algorithm.helpUrl()).toLocalFile() for algorithm in provider.algorithms()]
     seen["without help"] = [
         one.name()
         for algorithm in provider.algorithms()
         for one in algorithm.parameterDefinitions()
         if not one.help()
     ]
-
-    def out(name):
-        return str(WORK / name)
 
     land = core.QgsVectorLayer(str(SAMPLES / "olinda_land_types.gpkg"), "land types")
     project.addMapLayers([land, core.QgsRasterLayer(OLINDA, "olinda")])
@@ -214,10 +198,11 @@ def main():
     seen["opened"] = opened.renderer().classAttribute()
     product = {"PRODUCT": out("scene/SCENE_MTL.txt"), "PRODUCT_BANDS": "nir", "OUTPUT": out("product.gpkg")}
     seen["product"] = load_and_render("surface", product, "product.png")
+    run("geofractal:surface", {**product, "INPUT": OLINDA, "BANDS": [2], "OUTPUT": out("in its place.gpkg")})
     log = core.QgsProcessingFeedback()
     run(
         "geofractal:surface",
-        {"INPUT": DEM, "METHODS": [5], "SCALE_MIN": 70, "SCALE_MAX": 3000, "OUTPUT": out("bent.gpkg")},
+        {"INPUT": DEM, "METHODS": [5], "SCALE_MAX": 3000, "OUTPUT": out("bent.gpkg")},
         log,
     )
     seen["advice"] = log.textLog()
@@ -275,7 +260,7 @@ def main():
     more = {"INPUT": out("surface.gpkg"), "MORE": [out("selected.gpkg")], "BY": 3, "OUTPUT": out("both.csv")}
     run("geofractal:compare", more)
     run("geofractal:simulate", {"HURST": 0.3, "SIZE": 64, "SEED": 0, "OUTPUT": out("simulate.tif")})
-    run_model()
+    seen["model"] = run_model()
     seen["project"] = write_into_a_layer_being_edited()
     log = core.QgsProcessingFeedback()
     failure(
@@ -292,23 +277,18 @@ def main():
         steps,
     )
     seen["bad input"] = failure("geofractal:map", {"INPUT": DEM, "WINDOW": 4, "OUTPUT": out("none.tif")})
+    seen["bad text"] = failure(
+        "geofractal:surface", {"INPUT": DEM, "MOMENTS": "a", "OUTPUT": out("none.gpkg")}
+    )
+    seen["no input"] = failure("geofractal:surface", {"OUTPUT": out("none.gpkg")})
     seen["own input"] = failure("geofractal:lines", {"INPUT": out("lines.gpkg"), "OUTPUT": out("lines.gpkg")})
     for python in (out("nowhere"), sys.executable):
         core.QgsSettings().setValue("Processing/Configuration/GEOFRACTAL_PYTHON", python)
         seen.setdefault("no python", []).append(failure("geofractal:simulate", {"OUTPUT": out("none.tif")}))
     core.QgsSettings().remove("Processing/Configuration/GEOFRACTAL_PYTHON")
     seen["widgets"] = dialogs(provider)
-    picture_dialog()
-    plugin.unload()
-    (WORK / "seen.json").write_text(json.dumps(seen))
+    seen["active layer"] = picture_dialogs(provider)
+    return seen
 
 
-try:
-    main()
-except Exception:
-    traceback.print_exc()
-    sys.stderr.flush()
-    os._exit(1)
-project.removeAllMapLayers()
-# QGIS may crash in its own teardown, which says nothing of the plugin.
-os._exit(0)
+with_the_plugin(main, "seen.json")

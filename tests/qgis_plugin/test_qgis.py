@@ -22,6 +22,7 @@ from helpers import (
     OLINDA,
     RELEASED,
     SAMPLES,
+    cells,
     dimensions,
     fbm,
     layer,
@@ -33,20 +34,42 @@ import geofractal as gf
 from geofractal.report.overview import Overview
 
 QGIS_PYTHON = os.environ.get("GEOFRACTAL_QGIS_PYTHON", "/usr/bin/python3")
+SQUARES = [cells(top, left, top + 40, left + 40) for top in (0, 50) for left in (0, 50)]
+CLASSES = np.repeat(np.uint8([1, 2, 9]), 32) + np.zeros((96, 1), np.uint8)
+FILLED = (3 * fbm() + 128).clip(2, 254).astype("uint8")
+FILLED[:10], FILLED[40:45], FILLED[-10:] = 0, 1, 255
 HEIGHTS = gf.simulate.profile(500, 0.5, seed=0).round(5)
 
 
+pytestmark = pytest.mark.qgis
+
+
 def environment(home):
-    # A virtual environment first on PATH crashes QGIS. The last two must not reach geofractal.
-    path = os.pathsep.join([str(Path(QGIS_PYTHON).parent), os.defpath])
+    # A virtual environment first on PATH crashes QGIS. The last four must not reach geofractal.
+    prefix = Path(QGIS_PYTHON).parent.parent
     return {
-        "PATH": path,
+        "PATH": os.pathsep.join([str(prefix / "bin"), os.defpath]),
         "HOME": str(home),
-        "QT_QPA_PLATFORM": "offscreen",
         "LANG": "C.UTF-8",
-        "PROJ_LIB": "/usr/share/proj",
-        "PYTHONPATH": "/usr/lib/python3/dist-packages",
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_PREFIX_PATH": str(prefix),
+        "PROJ_LIB": str(prefix / "share/proj"),
+        "PYTHONPATH": os.pathsep.join(
+            str(prefix / one) for one in ("lib/python3/dist-packages", "share/qgis/python")
+        ),
     }
+
+
+def in_qgis(script, folder, *arguments, more=None):
+    done = subprocess.run(
+        [QGIS_PYTHON, Path(__file__).with_name(script), folder, *arguments],
+        env=environment(folder) | (more or {}),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
 
 
 @pytest.fixture(scope="module")
@@ -72,22 +95,67 @@ def work(tmp_path_factory):
     (folder / "scene" / "SCENE_MTL.txt").write_text(
         'GROUP = PRODUCT_METADATA\nSENSOR_ID = "TM"\nFILE_NAME_BAND_4 = "B4.TIF"\nEND_GROUP = PRODUCT_METADATA\n'
     )
-    script = Path(__file__).with_name("inside_qgis.py")
-    done = subprocess.run(
-        [QGIS_PYTHON, script, folder, SAMPLES],
-        env=environment(folder),
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
     return folder
 
 
 @pytest.fixture(scope="module")
 def seen(work):
+    in_qgis("inside_qgis.py", work, SAMPLES)
     return json.loads((work / "seen.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def changed(work):
+    """The logs of runs on layers that differ from their files."""
+    write_raster(work / "plain.tif", fbm())
+    write_raster(work / "filled.tif", FILLED, nodata=255)
+    write_raster(work / "classes.tif", CLASSES, nodata=9)
+    layer(SQUARES, name=list("abcd")).to_file(work / "zones.gpkg")
+    (work / "rocks.csv").write_text("name,rock\na,granite\nb,chalk\nc,granite\nd,chalk\n")
+    in_qgis("inside_with_changed_layers.py", work)
+    return json.loads((work / "logs.json").read_text())
+
+
+def stored(work, name):
+    return gf.read_results(work / f"{name}.gpkg").estimates.set_index("zone")["dimension"].to_dict()
+
+
+def test_unsaved_edits_and_every_kind_of_field_are_measured(work, changed):
+    def expected(*squares):
+        return pytest.approx(
+            dimensions(work / "plain.tif", zones=layer([shapely.union_all([SQUARES[n] for n in squares])]))[0]
+        )
+
+    assert stored(work, "edited") == {"c": expected(2), "d": expected(3), "renamed": expected(1)}
+    assert stored(work, "virtual") == {"CHALK": expected(1, 3), "GRANITE": expected(0, 2)}
+    assert stored(work, "by id") == {n + 1: expected(n) for n in range(4)}
+    groups = pd.read_csv(work / "filtered.csv").query("table == 'summary'")
+    assert dict(zip(groups["place"], groups["count"], strict=True)) == {"middle": 2, "last": 1}
+
+
+@pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
+def test_the_nodata_and_crs_of_layer_properties_are_used(work, changed):
+    def expected(inside):
+        return pytest.approx(gf.surface_dimension(FILLED, mask=inside).dimension)
+
+    assert stored(work, "one gap") == {"all": expected((FILLED > 0) & (FILLED < 255))}
+    assert stored(work, "two gaps") == {1: expected((FILLED > 1) & (FILLED < 255) & (CLASSES == 1))}
+    assert stored(work, "in feet") == {"all": expected(FILLED >= 0)}
+    assert gf.read_results(work / "in feet.gpkg").estimates["scale_min"][0] == pytest.approx(
+        30 * 0.3048, rel=0.05
+    )
+
+
+def test_what_is_not_used_is_named(changed):
+    assert "legend of my zones hides" in changed["by id"] and "transparency" in changed["in feet"]
+    assert not any(
+        "--" in line for line in changed["in feet"].splitlines() if not line.startswith("geofractal ")
+    )
+
+
+def test_the_proxy_of_qgis_is_passed_on(changed):
+    assert changed["proxy"]["https_proxy"] == "http://a%20b:c%40d@127.0.0.1:9"
+    assert changed["proxy"]["NO_PROXY"] == "localhost"
 
 
 def test_all_algorithms_have_help_and_widgets(seen):
@@ -104,10 +172,12 @@ def test_all_algorithms_have_help_and_widgets(seen):
         "pattern",
     }
     assert all(seen["help"].values()) and all(seen["widgets"]) and "outputHtml" in seen["outputs"]
-    assert not seen["without help"]
+    assert not seen["without help"] and "<b>madogram</b>: for data with spikes" in seen["help"]["surface"]
+    assert all("--" not in Path(page).read_text(encoding="utf-8") for page in seen["help pages"])
+    assert seen["active layer"] == "the active one"
 
 
-def test_each_algorithm_gives_the_librarys_numbers(work):
+def test_each_algorithm_gives_the_librarys_numbers(work, seen):
     surface = gf.analyze_raster(OLINDA, zones=LAND_TYPES, zone_field="land_type", bands=[3, 4])
     expected = {
         "surface": surface.estimates,
@@ -140,7 +210,8 @@ def test_each_algorithm_gives_the_librarys_numbers(work):
     assert (work / "surface.html").exists() and (work / "water.tif").exists()
 
 
-def test_a_model_chains_three_algorithms(work):
+def test_a_model_chains_three_algorithms_and_names_its_outputs(work, seen):
+    assert "My roughness" in seen["model"]
     assert pd.read_csv(work / "model.csv")["mean"][0] == pytest.approx(
         gf.surface_dimension(fbm(256, 0.5, 1)).dimension, abs=1e-6
     )
@@ -169,13 +240,16 @@ def test_layers_are_named_and_styled_by_the_band_that_the_report_maps(seen, work
 
 def test_a_product_and_several_results_can_be_chosen(seen, work):
     assert seen["product"][2][0] == "SCENE D (variogram)"
-    assert gf.read_results(work / "product.gpkg").estimates["band"].tolist() == ["B4"]
+    for name in ("product", "in its place"):
+        assert gf.read_results(work / f"{name}.gpkg").estimates["band"].tolist() == ["B4"]
     assert set(pd.read_csv(work / "both.csv")["source"].dropna()) == {"surface", "selected"}
 
 
 def test_the_log_speaks_the_words_of_the_dialog(seen):
     advice = next(line for line in seen["advice"].splitlines() if line.startswith("uncalibrated:"))
     assert "Correct the bias by simulation" in advice and "--" not in advice
+    assert "‘Add the exponents of these powers’" in seen["bad text"] and "‘DEM or image’" in seen["no input"]
+    assert max(len(line) for line in seen["advice"].splitlines() if "\xa0" in line) <= 66
 
 
 def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
@@ -210,18 +284,16 @@ def test_from_the_archive_to_a_first_result(tmp_path):
     network = {
         name: value for name, value in os.environ.items() if re.match("PIP_|HOME$|.*_PROXY|SSL_", name, re.I)
     }
-    script = Path(__file__).with_name("inside_an_empty_profile.py")
-    done = subprocess.run(
-        [QGIS_PYTHON, script, tmp_path, JACKSBORO],
-        env=environment(tmp_path) | network,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
+    in_qgis("inside_an_empty_profile.py", tmp_path, JACKSBORO, more=network)
     seen = json.loads((tmp_path / "seen.json").read_text())
-    assert "Set up geofractal" in seen["declined"] and "Cancelled" in seen["cancelled"]
-    assert "network" in seen["offline"] and "or later" in seen["too old"]
-    assert seen["left behind"] == [False] * 3 and 0 < seen["progress"][0] < max(seen["progress"]) == 100
+    assert "Set up geofractal" in seen["declined"] and seen["first"] == "no failure"
+    assert (
+        "Cancelled" in seen["cancelled"][0]
+        and not seen["cancelled"][1]
+        and seen["removed"] == ["no failure", []]
+    )
+    assert "network" in seen["offline"][0] and seen["offline"][1] == "no failure"
+    assert 0 < seen["progress"][0] < max(seen["progress"]) == 100
     assert gf.read_results(tmp_path / "first.gpkg").estimates["dimension"].tolist() == pytest.approx(
         dimensions(JACKSBORO)
     )
@@ -254,7 +326,9 @@ def test_progress_cancel_and_failures(seen, work):
 
 
 def test_qgis_process(work):
-    program = shutil.which("qgis_process.bin") or pytest.skip("qgis_process.bin is not installed")
+    program = next(
+        filter(Path.exists, map(Path(QGIS_PYTHON).with_name, ("qgis_process.bin", "qgis_process")))
+    )
     settings = environment(work) | {"QGIS_CUSTOM_CONFIG_PATH": str(work / "config")}
     subprocess.run(
         [sys.executable, "-m", "geofractal", "qgis", "install"],

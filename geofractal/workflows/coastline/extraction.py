@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Array, PathLike, Progress, Scales, Window
+from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
@@ -55,7 +55,7 @@ def analyze_coastline(
     overwrite: bool = False,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,
@@ -111,7 +111,7 @@ def extract_coastline(
     overwrite: bool = False,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -82,6 +82,7 @@ def find_column(table: pd.DataFrame, wanted: str) -> str:
     matching = [name for name in table.columns if name == wanted] or [
         n for n in table.columns if str(n).lower() == wanted.strip().lower()
     ]
+    matching = matching or [name for name in table.columns if name == f"in_{wanted}"]
     if not matching:
         raise InputError(f"There is no column or field {wanted!r}. There are: {listing(table.columns, 60)}.")
     return matching[0]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Progress, Scales, Window, cut_into_tiles
+from geofractal.base.types import GivenScales, Progress, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, finite, listing, positive, warn
 from geofractal.estimators.registry import MethodChoice
@@ -37,7 +37,7 @@ def analyze_contours(
     levels: Sequence[float] | None = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     bands: BandChoice = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
@@ -84,7 +84,7 @@ def extract_contours(
     levels: Sequence[float] | None = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     bands: BandChoice = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Array, Progress, Scales
+from geofractal.base.types import Array, GivenScales, Progress
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, positive, warn
 from geofractal.estimators.registry import MethodChoice
@@ -38,7 +38,7 @@ def analyze_lines(
     *,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     group_by: str | None = None,
     whole: bool = False,
     segment: float | None = None,

@@ -6,12 +6,13 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from geofractal.base.types import Scales
+from geofractal.base.types import GivenScales
 from geofractal.errors import InputError
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.stretches import kept_stretches
 from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
+from geofractal.scaling.ranges import close_range
 from geofractal.workflows.arrays import numeric_array
 from geofractal.workflows.lines.fitting import fit_line_sets
 from geofractal.workflows.lines.measuring import Shapes
@@ -20,7 +21,11 @@ from geofractal.workflows.lines.request import LineRequest
 
 @public("lines")
 def curve_dimension(
-    line: shapely.Geometry | ArrayLike, *, method: str = "ruler", scales: Scales = None, **options: object
+    line: shapely.Geometry | ArrayLike,
+    *,
+    method: str = "ruler",
+    scales: GivenScales = None,
+    **options: object,
 ) -> Estimate:
     """The fractal dimension of a self-similar line on a map, such as a coast.
 
@@ -47,16 +52,17 @@ def curve_dimension(
     1.3
     """
     request = LineRequest.of(locals()).with_one_method()
-    methods, scales = request.estimators, request.scales
     if hasattr(line, "crs"):
         raise InputError(
             "curve_dimension takes one geometry; for a GeoDataFrame or GeoSeries use analyze_lines."
         )
     geometries = np.array([line if isinstance(line, shapely.Geometry) else _from_array(line)])
-    lines, paths = Shapes(geometries, LineGround(None, np.zeros(4))).on_ground()
+    shapes = Shapes(geometries, LineGround(None, np.zeros(4)))
+    lines, paths = shapes.on_ground()
     if not lines.lengths[0] > 0:
         raise InputError("The line has no length: it is empty, a point, or all its vertices are the same.")
-    return first_estimate(*fit_line_sets(lines, paths, methods, scales).popitem())
+    limits = close_range(request.scales, shapes.usual_range)
+    return first_estimate(*fit_line_sets(lines, paths, request.estimators, limits).popitem())
 
 
 def _from_array(line: ArrayLike) -> shapely.Geometry:

@@ -10,6 +10,7 @@ import shapely
 
 from geofractal.base.types import Array
 from geofractal.engine.running import Runner
+from geofractal.estimators.support.line.ladder import default_range
 from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
@@ -19,6 +20,7 @@ from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import Fits, join_fits
+from geofractal.scaling.ranges import close_range
 from geofractal.workflows.lines.fitting import fit_line_sets, shared_stretch
 from geofractal.workflows.lines.request import LineRequest
 
@@ -41,6 +43,12 @@ class Shapes:
     def rows(self, index: Array) -> "Shapes":
         bridges = None if self.bridges is None else self.bridges[index]
         return replace(self, geometries=self.geometries[index], bridges=bridges)
+
+    def usual_range(self) -> tuple[float, float]:
+        """That of the longest."""
+        lines = self.rows(np.nan_to_num(shapely.length(self.geometries)).argmax(keepdims=True)).on_ground()[0]
+        low, high = default_range(lines.vertex_spacing, lines.extents)
+        return float(low[0]), float(high[0])
 
     def on_ground(self) -> tuple[LineSets, Array]:
         """The sets, and which of them have a line that crosses itself."""
@@ -87,7 +95,7 @@ def line_results(
     """``sets_range`` marks the features by which ``"auto"`` chooses one range for all."""
     ground = LineGround(features.crs, features.total_bounds)
     shapes, methods = Shapes(features.geometry.to_numpy(), ground, bridges, resolution), request.estimators
-    stretches = None
+    request, stretches = replace(request, scales=close_range(request.scales, shapes.usual_range)), None
     if request.scales == "auto" and sets_range is not None:
         stretches = shared_stretch(shapes.rows(sets_range).on_ground()[0], methods)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal.base.types import Scales
+from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import InputError
@@ -27,7 +27,7 @@ def pattern_dimension(
     method: str = "box",
     mask: ArrayLike | None = None,
     spacing: float | tuple[float, float] | None = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     weighted: bool = False,
     moments: Sequence[float] | None = None,
     descriptors: bool = False,

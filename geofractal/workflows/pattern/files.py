@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from geofractal.base.types import Progress, Scales
+from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
@@ -40,7 +40,7 @@ def analyze_patterns(
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     moments: Sequence[float] | None = None,
     descriptors: bool = False,
     whole_patches: bool = False,

@@ -38,6 +38,7 @@ def fit_patterns(
 ) -> list[dict[str, tuple[Fits, Columns]]]:
     """For each band or class, the fits and the replicates of each method."""
     domain = Domain(pattern.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
+    domain = domain.with_closed_range(request.estimators.values())
     plans = {name: make(domain).check(name, domain) for name, make in request.estimators.items()}
     moments = check_moments(request.moments, above_zero=False)
     extra = {f"_q{q + side}": sandboxes.plan(domain, q + side) for q in moments for side in (-NUDGE, NUDGE)}
@@ -51,7 +52,7 @@ def fit_patterns(
     found: list[dict[str, tuple[Fits, Columns]]] = [{} for _ in bands]
     for name, plan in plans.items():
         batches = [_curves(band, name, plan, zone_spacing) for band in bands]
-        limits = straight_stretch(batches) if isinstance(request.scales, str) else request.scales
+        limits = straight_stretch(batches) if isinstance(domain.scales, str) else domain.scales
         for index, (band, batch) in enumerate(zip(bands, batches, strict=True)):
             fits = fit_curves(batch, limits)
             found[index][name] = fits, replicate_columns(band, name, plan, zone_spacing, fits)

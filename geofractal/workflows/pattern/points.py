@@ -21,6 +21,7 @@ from geofractal.io.raster.stores import ArrayStore
 from geofractal.io.tables.coordinates import read_xy_points
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import is_vector, read_layer
+from geofractal.scaling.ranges import close_range
 from geofractal.workflows.pattern.request import PatternRequest
 
 _CELLS_PER_LOWER_SCALE = 8
@@ -60,7 +61,8 @@ def as_raster(layer: VectorLayer, request: PatternRequest) -> tuple[Raster, Scal
     if len(xy) <= _NEIGHBOURS or not np.ptp(xy, axis=0).min() > 0:
         raise InputError(f"{layer.name} needs over {_NEIGHBOURS} points, and not all in one row or column.")
     metres, extents = metres_per_unit(crs), np.ptp(xy, axis=0)
-    scales = request.scales if isinstance(request.scales, tuple) else _usual_range(xy * metres)
+    given_range = close_range(request.scales, lambda: _usual_range(xy * metres))
+    scales = given_range if isinstance(given_range, tuple) else _usual_range(xy * metres)
     cell = max(scales[0] / metres / _CELLS_PER_LOWER_SCALE, extents.max() / _MOST_CELLS_ACROSS)
     west, north = xy[:, 0].min(), xy[:, 1].max()
     columns, rows = np.maximum((extents / cell).round().astype(int), 1).tolist()
@@ -69,9 +71,9 @@ def as_raster(layer: VectorLayer, request: PatternRequest) -> tuple[Raster, Scal
     grid = Grid((rows, columns), Affine(dx, 0, west, 0, -dy, north), crs)
     band = Band("points", ArrayStore(counts[None]), 1, grid, counts.dtype)
     if reading.mask is None:
-        return Raster(layer.name, grid, (band,), layer.files), request.scales or scales
+        return Raster(layer.name, grid, (band,), layer.files), given_range or scales
     mask, files = open_mask(reading.mask, grid, reading.mask_layer, reading.invert_mask, reading.crs)
-    return Raster(layer.name, grid, (band,), layer.files + files, (mask,)), request.scales or scales
+    return Raster(layer.name, grid, (band,), layer.files + files, (mask,)), given_range or scales
 
 
 def _on_a_plane(xy: Array, crs: pyproj.CRS | None, bounds: Array) -> tuple[Array, pyproj.CRS | None]:

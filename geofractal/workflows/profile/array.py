@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal.base.types import Array, Scales
+from geofractal.base.types import Array, GivenScales
 from geofractal.errors import InputError, OptionError, positive
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.io.raster.data_arrays import is_data_array
@@ -16,7 +16,7 @@ from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import numeric_array
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
-from geofractal.workflows.profile.measuring import fit_profiles, place_along, warn_of_jrc
+from geofractal.workflows.profile.measuring import closed_range, fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileRequest
 from geofractal.workflows.profile.resampling import even_profile
 
@@ -28,7 +28,7 @@ def profile_dimension(
     method: str = "variogram",
     x: ArrayLike | None = None,
     spacing: float = 1.0,
-    scales: Scales = None,
+    scales: GivenScales = None,
     calibrate: bool = False,
     detrend: bool = False,
     descriptors: bool = False,
@@ -85,7 +85,7 @@ def profile_dimension(
         profile = even_profile(distances, heights)
     if not profile.samples:
         raise InputError("z has no valid value: it is empty, or all NaN or masked.")
-    fitted, (spikes,) = fit_profiles([profile], [request])
+    fitted, (spikes,) = fit_profiles([profile], [request.changed(scales=closed_range([profile], request))])
     ((name, fits),) = fitted.items()
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", spikes, Encoding(heights.dtype), place_along(spikes, profile), from_file=False)

@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from geofractal.base.types import Progress, Scales
+from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
@@ -18,7 +18,7 @@ from geofractal.results import assembly
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import join_fits
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
-from geofractal.workflows.profile.measuring import fit_profiles, place_along, warn_of_jrc
+from geofractal.workflows.profile.measuring import closed_range, fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.sources import from_tables, from_transects
 
@@ -33,7 +33,7 @@ def analyze_profiles(
     along: VectorSource | None = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     calibrate: bool = False,
     detrend: bool = False,
     descriptors: bool = False,
@@ -89,6 +89,10 @@ def analyze_profiles(
     if not any(profile.samples for profile in profiles):
         raise InputError("There is no valid height to measure: all are empty, nodata or masked.")
 
+    limits = closed_range(profiles, request)
+    requests = (
+        found.requests if limits is request.scales else [one.changed(scales=limits) for one in found.requests]
+    )
     runner = Runner.of(workers, progress=progress)
     # Calibrations share what they have simulated. Short profiles are mostly Python's work, for which threads queue.
     if calibrate or sum(len(one.z) for one in profiles) < _LONG_PROFILE * len(profiles):
@@ -97,7 +101,7 @@ def analyze_profiles(
         [len(one.z) + _POINTS_PER_TASK // (1 if calibrate else _PROFILES_PER_TASK) for one in profiles]
     )
     ends = [0, *np.flatnonzero(np.diff(work // _POINTS_PER_TASK)) + 1, len(profiles)]
-    tasks = ((profiles[first:end], found.requests[first:end]) for first, end in pairwise(ends))
+    tasks = ((profiles[first:end], requests[first:end]) for first, end in pairwise(ends))
     fitted, parts = zip(*runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True)
     spikes = list(chain.from_iterable(parts))
     series = [

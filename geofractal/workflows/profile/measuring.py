@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Scales
 from geofractal.engine.calibration import calibrate_profile
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import Spikes, search_spikes
@@ -22,7 +22,7 @@ from geofractal.scaling.curve import CurveBatch, Law, alike, single_curve, stack
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
-from geofractal.scaling.ranges import straight_stretch
+from geofractal.scaling.ranges import close_range, straight_stretch
 from geofractal.scaling.response import keep_raw
 from geofractal.scaling.roughness import roughness_columns
 from geofractal.scaling.selection import SLACK, Limits
@@ -39,6 +39,18 @@ def _unchanged(profile: Profile) -> Profile:
 
 def _detrended(profile: Profile) -> Profile:
     return replace(profile, z=profile.without_line())
+
+
+def closed_range(profiles: Sequence[Profile], request: ProfileRequest) -> Scales:
+    """An open end is taken from the first method's own range on the longest profile."""
+
+    def usual() -> tuple[float, float]:
+        longest = max(profiles, key=lambda profile: profile.samples)
+        curve = _curve_of(longest, next(iter(request.estimators.values())))
+        fitted = curve.scales[curve.default & np.isfinite(curve.scales)]
+        return (fitted.min(), fitted.max()) if len(fitted) else (longest.spacing, longest.spacing)
+
+    return close_range(request.scales, usual)
 
 
 def fit_profiles(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geofractal.base.types import Scales
+from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything
 from geofractal.errors import InputError
@@ -27,7 +27,7 @@ def surface_dimension(
     method: str = "variogram",
     mask: ArrayLike | None = None,
     spacing: float | tuple[float, float] | None = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     detrend: bool = False,
     calibrate: bool = False,
     descriptors: bool = False,

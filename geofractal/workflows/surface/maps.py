@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geofractal.base.types import Array, PathLike, Progress, Scales, Window
+from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
@@ -61,7 +61,7 @@ def dimension_map(
     zone_field: str | None = None,
     buffer: float | None = None,
     roughness_at: Sequence[float] | None = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     detrend: bool = False,
     lags: Sequence[int] | None = None,
     z_factor: float | None = None,
@@ -223,6 +223,7 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
             f"A window of {window} is too large for {raster.shape[0]} × {raster.shape[1]} cells."
         )
     domain = Domain((window, window), raster.grid.spacing, request.scales, look_further=False)
+    domain = domain.with_closed_range([make_plan])
     plan = make_plan(domain).check(method, domain)
     if plan.anchored is None or plan.family:
         raise OptionError(

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from geofractal.base.types import PathLike, Progress, Scales
+from geofractal.base.types import GivenScales, PathLike, Progress
 from geofractal.engine.batch import run_batch, split_sources
 from geofractal.engine.checkpoints import Checkpoints
 from geofractal.engine.cluster import DaskClient
@@ -44,7 +44,7 @@ def analyze_raster(
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
-    scales: Scales = None,
+    scales: GivenScales = None,
     detrend: bool = False,
     calibrate: bool = False,
     descriptors: bool = False,

@@ -73,7 +73,7 @@ class MapRequest(ZonedRequest):
             raise OptionError(f"`min_valid` is {self.min_valid}, but must be a share from 0 to 1.")
         if self.scales == "auto":
             raise OptionError(
-                "A map needs one range for all its cells: give both ends of `scales`, or leave it out."
+                "A map needs one range for all its cells: give numbers for `scales`, or leave it out."
             )
 
     def treatment(self) -> list[str]:

@@ -55,6 +55,7 @@ def fit_surface(
     """``bounds`` are the zones' (top, left, bottom, right)."""
     domain = Domain(surface.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
     methods = request.planners
+    domain = domain.with_closed_range(methods.values())
     plans = {name: make(domain).check(name, domain) for name, make in methods.items()}
     metres = METRES[request.height_unit or "m"]
     extra = surface_descriptors.plans(domain, request.detrend, metres) if request.descriptors else {}
@@ -104,10 +105,10 @@ def fit_surface(
         return fits
 
     for name, plan in plans.items():
-        if isinstance(request.scales, str):
+        if isinstance(domain.scales, str):
             limits = straight_stretch([band.curves(name, plan, zone_spacing) for band in bands])
         else:
-            limits = request.scales
+            limits = domain.scales
         fitted = list(runner.local.map(partial(fit_band, name, limits), range(len(bands)), len(bands)))
         for band_fits, fits in zip(found, fitted, strict=True):
             band_fits.fits[name] = fits

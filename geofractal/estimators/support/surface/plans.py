@@ -1,8 +1,8 @@
 """What a surface method declares: where it measures, how it sums a tile, and how the sums give D."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel, Law, Member
-from geofractal.scaling.ranges import check_steps, choose_steps, refuse_scales_with_lags
+from geofractal.scaling.ranges import check_steps, choose_steps, close_range, refuse_scales_with_lags
 from geofractal.scaling.regression import POWER_LAW, Shape
 from geofractal.scaling.selection import in_range
 
@@ -43,6 +43,17 @@ class Domain:
     zoned: bool = False
     look_further: bool = True
     """Whether to measure beyond the fit, for the plot and the crossover."""
+
+    def with_closed_range(self, methods: Iterable[Callable[["Domain"], "SurfacePlan"]]) -> "Domain":
+        """An open end is taken from the first method's own range."""
+
+        def usual() -> tuple[float, float]:
+            domain = replace(self, scales=None)
+            plan = next(iter(methods))(domain).check("the method", domain)
+            fitted = plan.scales_at(self.spacing)[plan.default]
+            return float(fitted.min()), float(fitted.max())
+
+        return replace(self, scales=close_range(self.scales, usual))
 
     def _extent(self, direction: str) -> int:
         return {"x": self.shape[1], "y": self.shape[0]}.get(direction, min(self.shape))

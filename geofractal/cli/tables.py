@@ -1,0 +1,74 @@
+"""Tables in the terminal, and in a host's log."""
+
+import math
+from typing import TYPE_CHECKING
+
+import click
+from rich.cells import cell_len
+
+from geofractal.cli.console import is_hosted, setting, where_the_rest_is
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LOG_WIDTH = 66
+"""In characters: what QGIS's log shows in a dialog of the usual size."""
+_KEYS = ("source", "time", "zone", "line", "band", "method", "measure", "a", "b")
+
+
+def printable(text: str) -> str:
+    """Names from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _text(column: str, value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return printable(str(value))
+    if math.isnan(value):
+        return "-"
+    if column == "p" or column.startswith(("p_holm", "p_areas")):
+        return "<0.001" if value < 0.001 else f"{value:.3f}"
+    if column == "amplitude" or column.startswith(("slope", "roughness")):
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
+    if column.startswith(("scale_", "df", "length", "patches", "blocks")) or column in (
+        "crossover",
+        "level",
+        "lower_limit",
+        "upper_limit",
+    ):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:.3f}"
+
+
+def print_table(table: "DataFrame", title: str = "", most: int | None = None) -> None:
+    """Lines are never folded, since that would split numbers. For a narrow log the columns come in several parts."""
+    shown = table if most is None or setting("verbose") else table.head(most)
+    columns = []
+    for name, values in shown.items():
+        texts = [printable(str(name)), *(_text(str(name), value) for value in values.tolist())]
+        width, is_number = max(map(cell_len, texts)), values.dtype.kind in "iuf"
+        pads = (" " * (width - cell_len(text)) for text in texts)
+        columns.append(
+            [pad + text if is_number else text + pad for pad, text in zip(pads, texts, strict=True)]
+        )
+    if title:
+        click.echo(title)
+    for number, part in enumerate(_narrow_parts(columns) if is_hosted() else [columns]):
+        header, *rows = ("  ".join(row) for row in zip(*part, strict=True))
+        lines = [*[""] * (number > 0), header, "─" * cell_len(header), *rows]
+        click.echo("\n".join(line.rstrip() for line in lines))
+    if len(shown) < len(table):
+        click.echo(f"... and {len(table) - len(shown):,} more rows{where_the_rest_is()}")
+
+
+def _narrow_parts(columns: list[list[str]]) -> list[list[list[str]]]:
+    """Each repeats the columns that tell the rows apart."""
+    keys = [column for column in columns if column[0].strip() in _KEYS and len(set(column[1:])) > 1]
+    parts = [list(keys)]
+    for column in (column for column in columns if column not in keys):
+        if len(parts[-1]) > len(keys) and sum(len(one[0]) + 2 for one in [*parts[-1], column]) > _LOG_WIDTH:
+            parts.append(list(keys))
+        parts[-1].append(column)
+    return parts

@@ -1,0 +1,39 @@
+"""QGIS's enums, wherever its version keeps them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from qgis import core
+
+
+def _enum(scope: str, member: str, old_scope: Callable[[], Any], old_member: str = "") -> Any:
+    """QGIS 3.36 moved these enums into ``Qgis``."""
+    return (
+        getattr(getattr(core.Qgis, scope), member)
+        if hasattr(core.Qgis, scope)
+        else getattr(old_scope(), old_member or member)
+    )
+
+
+def source_type(geometry: str = "") -> Any:
+    name = f"Vector{geometry}"
+    return _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
+
+
+DOUBLE, INTEGER = (
+    _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)
+    for name in ("Double", "Integer")
+)
+ADVANCED = _enum(
+    "ProcessingParameterFlag", "Advanced", lambda: core.QgsProcessingParameterDefinition.Flag, "FlagAdvanced"
+)
+
+
+WITH_INVALID_GEOMETRIES = _enum(
+    "ProcessingFeatureSourceFlag",
+    "SkipGeometryValidityChecks",
+    lambda: core.QgsProcessingFeatureSource.Flag,
+    "FlagSkipGeometryValidityChecks",
+)

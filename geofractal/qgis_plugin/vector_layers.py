@@ -1,0 +1,165 @@
+"""A vector layer as QGIS shows it. Where that is not what its file holds, it becomes a temporary file."""
+
+from __future__ import annotations
+
+import re
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from qgis import core
+
+from .call import Call
+from .enums import WITH_INVALID_GEOMETRIES
+from .process import Failure
+
+_KEYS = ("source", "zone", "line")
+
+
+def temporary_file(layer_name: str, suffix: str) -> str:
+    """Named after its layer, which messages and reports then call it."""
+    return core.QgsProcessingUtils.generateTempFilename(re.sub(r"[^\w-]+", "_", layer_name)[:60] + suffix)
+
+
+def geopackage_layers(path: str, kind: str) -> list[str]:
+    """The names of a GeoPackage's layers of one kind, in order."""
+    if not path.lower().endswith(".gpkg") or not Path(path).is_file():
+        return []
+    with closing(sqlite3.connect(path)) as database:
+        query = "SELECT table_name FROM gpkg_contents WHERE data_type = ? ORDER BY rowid"
+        return [name for (name,) in database.execute(query, (kind,))]
+
+
+@dataclass(frozen=True)
+class Shown:
+    call: Call
+    layer: core.QgsVectorLayer | None
+    source: core.QgsFeatureSource
+    is_whole: bool
+    """Whether the dialog asks for all of the layer's features."""
+
+    @classmethod
+    def of(cls, call: Call, name: str) -> Shown:
+        source, layer, value = call.get("Source", name), call.get("VectorLayer", name), call.values.get(name)
+        if source is None:
+            raise Failure(call.algorithm.invalidSourceError(call.values, name))
+        is_part = isinstance(value, core.QgsProcessingFeatureSourceDefinition) and (
+            value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", "")
+        )
+        if layer is None and isinstance(value, core.QgsProcessingFeatureSourceDefinition):
+            layer = core.QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), call.context)
+        call.subject = call.subject or source.sourceName()
+        return cls(call, layer, source, not is_part)
+
+    def __post_init__(self) -> None:
+        if self._path:
+            self.call.inputs.append(self._path)
+        renderer = self.layer.renderer() if self.layer is not None else None
+        if renderer is not None and not all(
+            renderer.legendSymbolItemChecked(item.ruleKey()) for item in renderer.legendSymbolItems()
+        ):
+            self.call.feedback.pushWarning(
+                f"Features that the legend of {self.source.sourceName()} hides are used too. To leave them out, filter "
+                "the layer or select the others."
+            )
+
+    @property
+    def _address(self) -> dict[str, object]:
+        if self.layer is None or self.layer.providerType() != "ogr":
+            return {}
+        parts = core.QgsProviderRegistry.instance().decodeUri("ogr", self.layer.source())
+        return {name: part for name, part in parts.items() if part and part != core.NULL}
+
+    @property
+    def _path(self) -> str:
+        """That of a file behind the layer, whatever its provider."""
+        if self.layer is None:
+            return ""
+        return str(
+            core.QgsProviderRegistry.instance()
+            .decodeUri(self.layer.providerType(), self.layer.source())
+            .get("path")
+            or ""
+        )
+
+    def _is_its_file(self, *suffixes: str) -> bool:
+        layer = self.layer
+        if (
+            layer is None
+            or not self.is_whole
+            or not {"path"} <= self._address.keys() <= {"path", "layerName"}
+        ):
+            return False
+        provider = layer.dataProvider()
+        # GDAL keeps a row's id apart from its fields.
+        ids = {layer.fields()[index].name() for index in layer.primaryKeyAttributes()}
+        return (
+            self._path.lower().endswith(suffixes)
+            and not (layer.isModified() or layer.subsetString())
+            and layer.fields().names() == provider.fields().names()
+            and layer.crs() == provider.crs()
+            and provider.encoding() in ("UTF-8", "System", "")
+            and ids.isdisjoint(value for value in self.call.values.values() if isinstance(value, str))
+        )
+
+    def as_layer(self) -> tuple[str, str]:
+        """A file, and the layer's name in it if it needs one."""
+        if not self._is_its_file(".gpkg", ".shp"):
+            return self._export(temporary_file(self.source.sourceName(), ".gpkg")), ""
+        # Without a name, QGIS means the file's first layer.
+        return self._path, str(
+            self._address.get("layerName") or next(iter(geopackage_layers(self._path, "features")), "")
+        )
+
+    def as_table(self) -> str:
+        return (
+            self._path
+            if self._is_its_file(".csv")
+            else self._export(temporary_file(self.source.sourceName(), ".csv"))
+        )
+
+    def as_results(self) -> str:
+        """A layer of one of geofractal's GeoPackages stands for the whole file, with that layer as it is shown."""
+        if not {"estimates", "run"} <= set(geopackage_layers(self._path, "attributes")):
+            return self.as_table()
+        name = self._address.get("layerName") or geopackage_layers(self._path, "features")[0]
+        if self._is_its_file(".gpkg") or name not in ("features", "estimates"):
+            return self._path
+        copy = temporary_file(Path(self._path).stem, ".gpkg")
+        with closing(sqlite3.connect(self._path)) as stored, closing(sqlite3.connect(copy)) as database:
+            stored.backup(database)
+        self._export(copy, str(name))
+        if name == "features":
+            keys = ", ".join(key for key in _KEYS if key in self.source.fields().names())
+            with closing(sqlite3.connect(copy)) as database, database:
+                database.execute(f"DELETE FROM estimates WHERE ({keys}) NOT IN (SELECT {keys} FROM features)")
+        return copy
+
+    def _export(self, path: str, in_place_of: str = "") -> str:
+        """With its edits, its joined and virtual fields and its assigned CRS. geofractal repairs what is invalid."""
+        source, writing = self.source, core.QgsVectorFileWriter
+        options = writing.SaveVectorOptions()
+        options.driverName, options.fileEncoding = Path(path).suffix[1:].upper(), "UTF-8"
+        options.layerName = in_place_of or "features"
+        if options.driverName == "GPKG":
+            options.layerOptions = ["FID=geofractal_row", "SPATIAL_INDEX=NO"]
+        if in_place_of:
+            options.actionOnExistingFile = writing.ActionOnExistingFile.CreateOrOverwriteLayer
+        writer = writing.create(
+            path,
+            source.fields(),
+            source.wkbType(),
+            source.sourceCrs(),
+            self.call.context.transformContext(),
+            options,
+        )
+        flags = [WITH_INVALID_GEOMETRIES] if isinstance(source, core.QgsProcessingFeatureSource) else []
+        for feature in source.getFeatures(core.QgsFeatureRequest(), *flags):
+            if self.call.feedback.isCanceled():
+                break
+            if writer.errorMessage() or not writer.addFeature(feature):
+                raise Failure(f"{source.sourceName()} cannot be exported: {writer.errorMessage()}")
+        # Only this closes the file.
+        del writer
+        return path

@@ -1,0 +1,129 @@
+"""Each cause of a failed set-up on Windows and macOS, without QGIS, Wine or a network."""
+
+import ast
+import importlib
+import os
+import subprocess
+import sys
+from unittest.mock import Mock
+
+import pytest
+from helpers import ROOT
+
+from geofractal.qgis_plugin import process, pythons
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="its broken Pythons are shell scripts")
+
+
+@pytest.fixture
+def feedback():
+    return Mock(isCanceled=lambda: False)
+
+
+@pytest.fixture(scope="module")
+def building(tmp_path_factory):
+    """Of an installed plugin that needs no library."""
+    profile = tmp_path_factory.mktemp("profile")
+    subprocess.run(
+        [sys.executable, "-m", "geofractal", "qgis", "install", "--profile-dir", profile], check=True
+    )
+    plugin = profile / "python/plugins/geofractal_qgis"
+    (plugin / "requirements.txt").write_text("")
+    (plugin / "package/geofractal/workflows/warm_up.py").write_text("print('Compiling nothing')")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(plugin.parent)
+        yield importlib.import_module("geofractal_qgis.building")
+
+
+def program(path, text):
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+    return str(path)
+
+
+def test_nothing_of_qgis_reaches_the_child(monkeypatch, tmp_path, feedback):
+    of_qgis = "PYTHONEXECUTABLE PYTHONHOME PYTHONUSERBASE __PYVENV_LAUNCHER__ GDAL_DATA PROJ_DATA QT_PLUGIN_PATH PIP_TARGET"
+    for name in (*of_qgis.split(), "OSGEO4W_ROOT", "GDAL_HTTP_USERPWD"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:/usr/bin")
+    code = "import os, sys; print([sys.prefix, dict(os.environ)])"
+    prefix, variables = ast.literal_eval(process.run([sys.executable, "-c", code], feedback).lines[0])
+    assert prefix == sys.prefix and variables["PATH"] == "/usr/bin"
+    assert [name for name, value in variables.items() if value == str(tmp_path)] == ["GDAL_HTTP_USERPWD"]
+
+
+def test_pythons_are_found_off_the_path(monkeypatch, tmp_path, feedback):
+    (tmp_path / "3.13/bin").mkdir(parents=True)
+    monkeypatch.setattr(pythons, "_UNIX_FOLDERS", [str(tmp_path / "{}/bin")])
+    assert program(tmp_path / "3.13/bin/python3.13", "") in pythons.candidates(feedback)
+    listed = [
+        r" -V:3.13 *        C:\Program Files\Python313\python.exe",
+        "Installed Pythons",
+        r" -3.9-64  D:\p\python.exe *",
+    ]
+    assert pythons.listed_by_launcher(listed) == [
+        r"C:\Program Files\Python313\python.exe",
+        r"D:\p\python.exe",
+    ]
+
+
+def test_osgeo4w_lends_its_sqlite_and_not_its_gdal(monkeypatch, tmp_path):
+    (tmp_path / "bin").mkdir()
+    for name in ("sqlite3.dll", "python312.dll", "gdal311.dll", "proj_9.dll"):
+        (tmp_path / "bin" / name).touch()
+    monkeypatch.setenv("OSGEO4W_ROOT", str(tmp_path))
+    lent = pythons.libraries_lent_to(str(tmp_path / "apps/Python312/python.exe"))
+    assert {file.name for file in lent} == {"sqlite3.dll", "python312.dll"}
+    assert not pythons.libraries_lent_to(sys.executable)
+
+
+def test_each_unfit_python_is_passed_over_and_a_failed_repair_loses_nothing(
+    building, tmp_path, monkeypatch, feedback
+):
+    python, environment = sys.executable, building.Environment(tmp_path / "environment", {})
+    spoil = f'{python} "$@" && if [ "$2" = venv ]; then cd "$4"; %s; fi'
+    unfit = {
+        "No module named 'encodings'": f'PYTHONHOME=/nowhere {python} "$@"',
+        "It is Python": f'{python} -c "import sys; sys.version_info = (3, 9); $2"',
+        "import of sqlite3": spoil
+        % """cd lib/*/site-packages; echo 'import sys; sys.modules["sqlite3"] = None' >a.pth""",
+        "point at": spoil % "rm pyvenv.cfg",
+    }
+    bases = [program(tmp_path / f"python{number}", text) for number, text in enumerate(unfit.values())]
+    monkeypatch.setattr(building.pythons, "candidates", lambda _: bases)
+    with pytest.raises(building.Failure, match="3.11 or later.*download one"):
+        environment.build(feedback, may_fetch_python=False)
+    said = [call.args[0] for call in feedback.pushInfo.call_args_list]
+    assert [cause in line for cause, line in zip(unfit, said, strict=True)] == [True] * 4, said
+    assert not list(tmp_path.glob("environment*"))
+
+    bases[1:] = [python]
+    environment.build(feedback, may_fetch_python=False)
+    assert environment.is_ready
+    (kept := environment.folder / "kept").touch()
+    monkeypatch.setattr(building, "_REQUIREMENTS", tmp_path / "requirements.txt")
+    (tmp_path / "requirements.txt").write_text("--no-index\nnumpy==0.0.0")
+    with pytest.raises(building.Failure, match="network"):
+        environment.build(feedback, may_fetch_python=False)
+    assert kept.exists() and list(tmp_path.glob("environment*")) == [environment.folder]
+
+
+def test_the_plugin_keeps_the_rules_for_qt6():
+    """Those of QGIS's pyqt5_to_pyqt6.py: Qt through qgis.PyQt, enums by their scope, and none of the removed names."""
+    removed = {"exec_", "QRegExp", "qApp", "QVariant", "QDesktopWidget", "resources_rc"}
+    for path in (ROOT / "geofractal/qgis_plugin").glob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 9))))
+        scopes = {node.value for node in nodes if isinstance(node, ast.Attribute)}
+        scopes |= {node.body for node in nodes if isinstance(node, ast.Lambda)}
+        scopes |= {node.func for node in nodes if isinstance(node, ast.Call)}
+        for node in nodes:
+            words = (
+                ast.unparse(node).replace("core.", "").split(".")
+                if isinstance(node, ast.Attribute | ast.Name)
+                else [""]
+            )
+            assert removed.isdisjoint(words) and not str(getattr(node, "module", "")).startswith("PyQt"), path
+            is_member = (
+                len(words) == 2 and words[0].isidentifier() and words[0][0] == "Q" and words[1][0].isupper()
+            )
+            assert not is_member or node in scopes, (path.name, words)
