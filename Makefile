@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEERS := .venv-peers
 SAMPLES := sample_rasters
 
-.PHONY: demo test studies lint docs wheel bench
+.PHONY: demo test test-plugin studies lint docs wheel bench
 
 demo: $(VENV)/.product
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
@@ -17,7 +17,10 @@ demo: $(VENV)/.product
 
 # Each core has a worker already, so more threads for linear algebra would only spin.
 test: $(VENV)/.tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not qgis"
+
+test-plugin: $(VENV)/.tools
+	$(BIN)/python -m pytest -m qgis
 
 studies: $(VENV)/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile benchmarks/studies

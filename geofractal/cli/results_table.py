@@ -63,13 +63,15 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         if flag in raised:
             rows = results.estimates.dropna(subset="dimension")
             bends = bend_sentence(rows, results.run["unit"]) if flag == "curved" else []
-            meaning = f"{bends[0]} {_below_the_bend(rows)}" if bends else FLAGS[flag]
+            meaning = f"{bends[0]} {_one_side_of_the_bend(rows)}" if bends else FLAGS[flag]
             click.echo(f"{flag}: {spelled(meaning)}")
 
 
-def _below_the_bend(rows: "DataFrame") -> str:
-    bend = rows.loc[rows["flags"].str.contains("curved"), "crossover"].median()
-    return f"To fit below the bend alone, give `scales=(None, {float(f'{bend:.2g}'):g})`."
+def _one_side_of_the_bend(rows: "DataFrame") -> str:
+    bend, least = rows.loc[rows["flags"].str.contains("curved"), ["crossover", "scale_min"]].median()
+    end = f"{float(f'{bend:.2g}'):g}"
+    side, ends = ("below", f"None, {end}") if float(end) >= 2 * least else ("above", f"{end}, None")
+    return f"To fit only {side} the bend, give `scales=({ends})`."
 
 
 def _print_verdict(results: "Results") -> None:

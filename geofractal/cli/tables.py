@@ -55,9 +55,10 @@ def print_table(table: "DataFrame", title: str = "", most: int | None = None) ->
         )
     if title:
         click.echo(title)
-    for number, part in enumerate(_narrow_parts(columns) if is_hosted() else [columns]):
+    for part in _narrow_parts(columns) if is_hosted() else [columns]:
         header, *rows = ("  ".join(row) for row in zip(*part, strict=True))
-        lines = [*[""] * (number > 0), header, "─" * cell_len(header), *rows]
+        # A log drops empty lines, and in its font a full rule may be wider than the table.
+        lines = ["───", header, *rows] if is_hosted() else [header, "─" * cell_len(header), *rows]
         click.echo("\n".join(line.rstrip() for line in lines))
     if len(shown) < len(table):
         click.echo(f"... and {len(table) - len(shown):,} more rows{where_the_rest_is()}")

@@ -58,7 +58,7 @@ OPTIONS = [
 
     Option("mask", "area", READERS, "Mask polygons",
            "Use only the cells inside these polygons, or where this raster is not 0.",
-           in_qgis=(widget("MASK", "vector", geometry=["Polygon"], layer_flag="--mask-layer", advanced=False),
+           in_qgis=(widget("MASK", "vector", geometry=["Polygon"], layer_flag="--mask-layer"),
                     widget("MASK_RASTER", "raster", label="Mask raster (inside is not 0)"))),
     Option("invert_mask", "switch", READERS, "Use the cells outside the mask", "Use only the cells outside the mask."),
     Option("nodata", "number", READERS, "A value that marks gaps",

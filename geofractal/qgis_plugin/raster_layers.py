@@ -77,22 +77,22 @@ def _virtual_copy(
 
     from osgeo import gdal
 
+    copy = temporary_file(layer.name(), ".vrt")
+    gdal.Translate(copy, path, format="VRT", outputSRS=crs and crs.toWkt()).FlushCache()
+    document = ElementTree.parse(copy)
     for turn in range(max(1, *(len(band.added) for band in gaps))):
-        copy = temporary_file(layer.name(), ".vrt")
-        gdal.Translate(copy, path, format="VRT", outputSRS=crs and crs.toWkt()).FlushCache()
-        document = ElementTree.parse(copy)
         for element, (added, drops_declared) in zip(document.findall("VRTRasterBand"), gaps):
-            (source,) = (child for child in element if child.tag.endswith("Source"))
-            for parent, tag in (
-                (source, "NODATA"),
-                *[(element, "NoDataValue")] * (drops_declared and not turn),
-            ):
-                for child in parent.findall(tag):
-                    parent.remove(child)
+            for child in list(element):
+                if child.tag.endswith("Source") or (
+                    child.tag == "NoDataValue" and drops_declared and not turn
+                ):
+                    element.remove(child)
+            source = ElementTree.SubElement(element, "ComplexSource")
+            ElementTree.SubElement(source, "SourceFilename").text = path
+            ElementTree.SubElement(source, "SourceBand").text = element.get("band")
             for value in added[turn : turn + 1]:
                 if element.find("NoDataValue") is None:
                     ElementTree.SubElement(element, "NoDataValue").text = repr(value)
-                source.tag = "ComplexSource"
                 ElementTree.SubElement(source, "NODATA").text = repr(value)
-        document.write(path := copy, encoding="utf-8")
+        document.write(path := temporary_file(layer.name(), ".vrt"), encoding="utf-8")
     return path

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import geofractal as gf
 from geofractal.kernels.blocks import BLOCKS
 from geofractal.scaling.crossover import find_bend
 from geofractal.scaling.curve import Law, Member, single_curve
@@ -143,3 +144,18 @@ def test_the_bend_is_the_hinge_that_leaves_least(seed):
     bend = find_bend(Points(x[None], y[None], used[None], groups))
     found = np.concatenate([bend.log_scale, bend.slope_below, bend.slope_above])
     assert found == pytest.approx([knots[best], slope, slope + change])
+
+
+def test_one_end_of_the_range_can_be_left_open(cli):
+    z = gf.simulate.surface(256, 0.5, seed=0)
+    for scales, expected in (((None, 120), (30, 120)), ((60, None), (60, 240)), ((180, None), (180, 1440))):
+        assert gf.surface_dimension(z, spacing=30, scales=scales).scale_range == expected
+        assert gf.profile_dimension(z.ravel(), spacing=30, scales=scales).scale_range == expected
+    assert gf.curve_dimension(gf.simulate.koch(6), scales=(None, 81)).scale_range == pytest.approx((2, 81))
+    assert gf.pattern_dimension(z > np.median(z), scales=(None, 32)).scale_range == (8, 32)
+    cli("simulate surface --size 64 --spacing 30 --crs EPSG:32633 -o z.tif")
+    cli("surface z.tif --scales - 120 -o d.gpkg --report d.html")
+    stored = gf.read_results("d.gpkg")
+    assert stored.run["options"]["scales"] == [None, 120] and stored.estimates["scale_max"][
+        0
+    ] == pytest.approx(120, rel=0.01)
