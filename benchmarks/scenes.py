@@ -4,6 +4,7 @@ import subprocess
 import sys
 import warnings
 from functools import cache, partial
+from itertools import pairwise, product
 
 import geopandas as gpd
 import numpy as np
@@ -133,6 +134,40 @@ def speed():
                 )
 
 
+def cut_up(path, across):
+    """Into across² tiles."""
+    folder = WORK / f"{path.stem}_in_{across}"
+    if not folder.exists():
+        folder.mkdir()
+        with rasterio.open(path) as raster:
+            edges = list(pairwise(np.linspace(0, raster.width, across + 1).astype(int)))
+            for rows, columns in product(edges, edges):
+                window = Window.from_slices(rows, columns)
+                grid = {
+                    "height": window.height,
+                    "width": window.width,
+                    "transform": raster.window_transform(window),
+                }
+                with rasterio.open(
+                    folder / f"{rows[0]}_{columns[0]}.tif", "w", **{**raster.profile, **grid}
+                ) as tile:
+                    tile.write(raster.read(window=window))
+    return folder
+
+
+def tiles():
+    """the scene in tiles against the one file, and the command's peak memory; by squares against one zone"""
+    whole = partial(gf.analyze_raster, scene())
+    for across in (2, 6, 32):
+        folder = cut_up(scene(), across)
+        peak = command("surface", folder, "--mosaic", "-o", WORK / "scene.csv")[1]
+        print(
+            f"{across**2} tiles: {in_turns(partial(gf.analyze_raster, folder, mosaic=True), whole)}; {peak:.0f} MB"
+        )
+    for metres in (10_000, 5000, 3000, 1000):
+        print(f"squares of {metres} m: {in_turns(partial(whole, grid=metres), whole)}", flush=True)
+
+
 def remote():
     """the scene from a server on this machine: requests and bytes, against one read by rasterio"""
     log, size = WORK / "served.log", scene().stat().st_size
@@ -210,4 +245,4 @@ def coastline():
 if __name__ == "__main__":
     # Each timed run would repeat what it has to say of the scene.
     warnings.simplefilter("ignore", gf.GeofractalWarning)
-    run([speed, remote, threads, memory, all_methods, coastline])
+    run([speed, tiles, remote, threads, memory, all_methods, coastline])

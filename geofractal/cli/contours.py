@@ -7,13 +7,13 @@ from geofractal.cli.outputs import Outputs
 
 
 @click.command("contours", cls=Command, example="contours dem.tif --interval 100 -o contours.gpkg")
-@click.argument("dem")
-def command(dem: str, **settings: Any) -> None:
+@click.argument("dem", nargs=-1, required=True)
+def command(dem: tuple[str, ...], **settings: Any) -> None:
     """Contours of a DEM, with D for each line and each level."""
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.lines.contours import analyze_contours
 
-    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [dem, settings.get("mask")])
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [*dem, settings.get("mask")])
     with progress_bar("Tracing") as progress:
-        results = analyze_contours(dem, progress=progress, **settings)
+        results = analyze_contours(list(dem), progress=progress, **settings)
     outputs.deliver(results)

@@ -9,8 +9,8 @@ from geofractal.cli.outputs import Outputs
 @click.command(
     "pattern", cls=Command, example="pattern land_cover.tif --descriptors -o d.gpkg --report d.html"
 )
-@click.argument("source", metavar="RASTER | POINTS")
-def command(source: str, **settings: Any) -> None:
+@click.argument("sources", nargs=-1, required=True, metavar="RASTER... | POINTS")
+def command(sources: tuple[str, ...], **settings: Any) -> None:
     """D of a mask, each class of a land-cover map, or points.
 
     A raster of 0 and one other value is a mask. One of up to 40 values has a pattern for each. POINTS is a layer,
@@ -21,8 +21,9 @@ def command(source: str, **settings: Any) -> None:
     from geofractal.workflows.pattern.files import analyze_patterns
 
     outputs = Outputs.take(settings).check(
-        RESULT_SUFFIXES, [source, settings.get("zones"), settings.get("mask")]
+        RESULT_SUFFIXES, [*sources, settings.get("zones"), settings.get("mask")]
     )
+    source = list(sources) if len(sources) > 1 else sources[0]
     with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
         results = analyze_patterns(source, client=client, progress=progress, **settings)
     outputs.deliver(results)

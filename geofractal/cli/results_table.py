@@ -107,4 +107,4 @@ def _largest_first(results: "Results") -> "DataFrame":
     fields = [name for name in request_of(results.run).shown_fields if name in features]
     if "gap_share" in fields and not features["gap_share"].any():
         fields.remove("gap_share")
-    return table.merge(features[["line", *fields]], how="left") if fields else table
+    return table.merge(features[[key, *fields]], how="left") if fields else table

@@ -31,7 +31,7 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     if resume and not outputs.output:
         raise OptionError("`resume` needs the `output` of the run that it continues.")
     source = list(rasters) if len(rasters) > 1 else rasters[0]
-    is_batch = split_sources(source, "stack" in settings) is not None
+    is_batch = "mosaic" not in settings and split_sources(source, "stack" in settings) is not None
     checkpoints = Checkpoints(Path(f"{outputs.output}.parts")) if is_batch and outputs.output else None
     if checkpoints and resume:
         outputs = replace(outputs, unfinished=checkpoints.unfinished())

@@ -14,9 +14,11 @@ from geofractal.io.vectors import set_aside
 from geofractal.results.tables import Results
 
 
-def split_sources(source: RasterSource, stack: bool) -> dict[str, RasterSource] | None:
+def split_sources(
+    source: RasterSource, stack: bool, variable: str | None = None
+) -> dict[str, RasterSource] | None:
     """The members of a batch by name, or None for a single raster. Band files of one scene are one raster."""
-    if dates := by_date(source):
+    if dates := by_date(source, variable):
         return dict(dates)
     if stack or not isinstance(source, list | tuple):
         return None

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 from geofractal.errors import OptionError, did_you_mean, keyword_options, listing, one_of
@@ -30,9 +31,12 @@ class Method:
         return _PURPOSES.get(f"{self.kind} {self.name}") or _PURPOSES[self.name]
 
     @property
+    def module(self) -> ModuleType:
+        return import_module(f"geofractal.estimators.{self.kind}.{self.name}")
+
+    @property
     def function(self) -> Callable[..., Any]:
-        module = import_module(f"geofractal.estimators.{self.kind}.{self.name}")
-        return getattr(module, "plan" if self.kind in ("surface", "pattern") else "measure")
+        return getattr(self.module, "plan" if self.kind in ("surface", "pattern") else "measure")
 
     @property
     def options(self) -> dict[str, object]:

@@ -10,6 +10,9 @@ from geofractal.base.types import Array, Window
 from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
 from geofractal.kernels.compiled import exact_kernel
 
+_PIECES = 64
+_ARC_STEPS = 16
+"""In a quarter turn. A disc then lacks under 0.2% of its area."""
 _DEGREES_PER_MAP = 4
 """Shapes this near each other share a local map, which is true to 0.1% for 500 km around."""
 
@@ -19,7 +22,7 @@ def buffer_geometries(geometries: Array, crs: pyproj.CRS | None, metres: float) 
     parts, owners = shapely.get_parts(geometries, return_index=True)
     globe = Globe.of(crs)
     if globe is None or globe.is_true_to_scale(shapely.total_bounds(parts)):
-        parts = shapely.buffer(parts, metres / metres_per_unit(crs))
+        parts = shapely.buffer(parts, metres / metres_per_unit(crs), _ARC_STEPS)
     else:
         middles = shapely.bounds(parts).reshape(-1, 2, 2).mean(axis=1)
         places = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
@@ -48,8 +51,12 @@ def _buffer_around(parts: Array, crs: pyproj.CRS, lon: float, lat: float, metres
             x = x - turn * np.rint(x / turn - lon / 360)
         return np.column_stack([x, y])
 
+    # A long edge is straight in its own CRS, and bends on the local map.
+    parts = shapely.segmentize(parts, np.maximum(np.nan_to_num(shapely.length(parts)) / _PIECES, 1e-9))
     flat = shapely.transform(parts, lambda xy: np.column_stack(transformer.transform(*xy.T)))
-    return shapely.make_valid(shapely.transform(shapely.buffer(shapely.make_valid(flat), metres), back))
+    return shapely.make_valid(
+        shapely.transform(shapely.buffer(shapely.make_valid(flat), metres, _ARC_STEPS), back)
+    )
 
 
 def buffer_labels(labels: Array, dy: Array, dx: Array, metres: float) -> Iterator[Array]:

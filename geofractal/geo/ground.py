@@ -17,6 +17,7 @@ Place = TypeVar("Place", float, Array)
 
 TRUE_TO_SCALE = 0.01
 """A projection whose scale is within this of 1, as UTM's is, is taken at its word."""
+_SHEAR_SAMPLES = 17
 _LEAST_CELL = 0.5
 """A projected raster with smaller cells, within 360 units of the origin, is likely to be in degrees."""
 
@@ -125,6 +126,24 @@ class Globe:
         return pyproj.Transformer.from_pipeline(f"+proj=cart +a={self.geod.a!r} +b={self.geod.b!r}")
 
 
+def true_plane(crs: pyproj.CRS | None, bounds: Bounds, xy: Array) -> pyproj.CRS | None:
+    """The CRS itself if it is true to scale, and else an equal-area map centred on these points."""
+    globe = Globe.of(crs)
+    if crs is None or globe is None or globe.is_true_to_scale(bounds):
+        return crs
+    lon, lat = globe.lon_lat(*xy.T)
+    centre = pyproj.crs.coordinate_operation.LambertAzimuthalEqualAreaConversion(
+        float(lat.mean()), float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
+    )
+    return pyproj.crs.ProjectedCRS(centre, geodetic_crs=crs.geodetic_crs)
+
+
+def converted(xy: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Array:
+    if source is None or target is None or source is target:
+        return xy
+    return np.column_stack(pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*xy.T))
+
+
 def check_latitudes(
     name: str, crs: pyproj.CRS | None, south: float, north: float, margin: float = 1e-6
 ) -> None:
@@ -205,6 +224,36 @@ class Grid:
         )
         known = np.where(true > 0, true, np.nan if globe.crs.is_geographic else nominal)
         return known[0], known[1]
+
+    @cached
+    def shear(self) -> Array | None:
+        """(3, n, n) from corner to corner: the spacing between rows and between columns, and the cosine of the angle
+        between them on the ground. None if that is a right angle everywhere."""
+        places = np.meshgrid(*(np.linspace(0.5, n - 0.5, _SHEAR_SAMPLES) for n in self.shape), indexing="ij")
+        (x, y), t, globe = self.to_map(*(part.ravel() for part in places)), self.transform, Globe.of(self.crs)
+        steps = np.array([(t.b, t.e), (t.a, t.d), (t.a + t.b, t.d + t.e)]) / 8
+        with np.errstate(all="ignore"):
+            dy, dx, diagonal = (
+                8 * (globe.distances(x, y, *step) if globe else np.full(len(x), np.hypot(*step)))
+                for step in steps
+            )
+            cosine = np.nan_to_num((diagonal**2 - dy**2 - dx**2) / (2 * dy * dx), posinf=0, neginf=0)
+        if np.abs(cosine).max() < TRUE_TO_SCALE:
+            return None
+        return np.array([dy, dx, np.clip(cosine, -0.99, 0.99)]).reshape(3, _SHEAR_SAMPLES, _SHEAR_SAMPLES)
+
+    def shear_at(self, rows: Array, columns: Array) -> Array | None:
+        """The same at every crossing of these rows and columns."""
+        if self.shear is None:
+            return None
+        down, across = (
+            np.maximum(
+                1 - np.abs(cells[:, None] / max(n - 1, 1) * (_SHEAR_SAMPLES - 1) - np.arange(_SHEAR_SAMPLES)),
+                0,
+            )
+            for cells, n in zip((rows, columns), self.shape, strict=True)
+        )
+        return (down @ np.nan_to_num(self.shear) @ across.T).astype(np.float32)
 
     def offset_of(self, other: "Grid") -> tuple[int, int] | None:
         """Where the other grid's first cell lies in this one, if their cells coincide."""

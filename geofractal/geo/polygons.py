@@ -34,10 +34,10 @@ def polygons_of(layer: VectorLayer) -> Array:
         geometries[invalid] = shapely.make_valid(
             geometries[invalid], method="structure", keep_collapsed=False
         )
-    return _only_areas(geometries)
+    return only_areas(geometries)
 
 
-def _only_areas(geometries: Array) -> Array:
+def only_areas(geometries: Array) -> Array:
     for index in np.flatnonzero(shapely.get_type_id(geometries) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(geometries[index])
         geometries[index] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
@@ -104,7 +104,7 @@ def _cut_to(polygons: Array, box: tuple[float, float, float, float]) -> tuple[Ar
     crossing = (bounds[:, :2] < box[:2]).any(axis=1) | (bounds[:, 2:] > box[2:]).any(axis=1)
     polygons = polygons.copy()
     polygons[crossing] = shapely.intersection(shapely.make_valid(polygons[crossing]), shapely.box(*box))
-    return _only_areas(polygons), crossing
+    return only_areas(polygons), crossing
 
 
 def _near_raster(polygons: Array, crs: pyproj.CRS, grid: Grid) -> tuple[Array, Array]:

@@ -14,8 +14,10 @@ class Algorithm(NamedTuple):
 
 
 def _raster(label: str, instead: str = "", help: str = "A raster file in any CRS.") -> Widget:
-    """``instead`` is the parameter that takes its place when set."""
-    return widget("INPUT", "raster", label=label, help=help, optional=False, unless=instead.split())
+    """``instead`` is a parameter that takes its place when set, as tiles do."""
+    return widget(
+        "INPUT", "raster", label=label, help=help, optional=False, unless=[*instead.split(), "TILES"]
+    )
 
 
 # fmt: off

@@ -10,6 +10,10 @@ _USUAL_BANDS = f"{_BY_NAME} By default all that show the ground at the usual res
 _IN_PROPERTIES = "the layer's {} (Layer Properties > Source)"
 
 OPTIONS = [
+    Option("mosaic", "switch", READERS, "Or in its place tiles, as one surface",
+           "Join tiles into one raster, without resampling: several files, a folder, a zip, or a pattern such as "
+           '"tiles/*.tif".', "plainly",
+           in_qgis=(widget("TILES", "tiles", help="Rasters on one grid. They are joined without resampling."),)),
     Option("bands", "text", "surface", "Bands (all if none is chosen)", _USUAL_BANDS, "first", **_BANDS,
            in_qgis=(widget("BANDS", "band", several=True), _PRODUCT_BANDS)),
     Option("bands", "text", "map", "Band", _USUAL_BANDS, "first", **_BANDS,
@@ -78,6 +82,7 @@ OPTIONS = [
 
     Option("layer", "text", f"{ZONED} lines profile", "",
            "The layer of a vector file, or the sheet of a workbook, that has several.", in_qgis=()),
+    Option("zone_layer", "text", "lines", "", "The layer of a file of zones that has several.", in_qgis=()),
     Option("mask_layer", "text", READERS, "", "The layer of a mask file that has several.", in_qgis=()),
     Option("points_layer", "text", "pattern", "", "The layer or sheet of points, in a file that has several.",
            in_qgis=()),

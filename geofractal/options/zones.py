@@ -3,8 +3,9 @@
 from geofractal.options.option import ZONED, Option, widget
 
 # fmt: off
+_SHAPES = ["Polygon", "Line", "Point"]
 _ZONES = (
-    widget("ZONES", "vector", geometry=["Polygon"], layer_flag="--layer"),
+    widget("ZONES", "vector", geometry=_SHAPES, layer_flag="--layer"),
     widget("ZONE_RASTER", "raster", label="Or a raster of classes"),
 )
 
@@ -15,13 +16,20 @@ ZONES = [
     Option("zones", "area", "map", "Zones",
            "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.",
            "plainly", in_qgis=_ZONES),
-    Option("zone_field", "text", ZONED, "Pool zones by",
+    Option("zones", "area", "lines", "Zones", "Polygons in any CRS. All the lines in each are measured as one set.",
+           "plainly", python_type="path, GeoDataFrame or geometry",
+           in_qgis=(widget("ZONES", "vector", geometry=_SHAPES, layer_flag="--zone-layer"),)),
+    Option("zone_field", "text", f"{ZONED} lines", "Pool zones by",
            "The field that names the zones. Polygons with the same value are pooled. For a raster of classes, a "
            "column of its attribute table.", "first",
            metavar="FIELD", in_qgis=(widget("ZONE_FIELD", "field", parent="ZONES"),)),
-    Option("buffer", "number", ZONED, "Grow the zones by this many metres",
+    Option("buffer", "number", f"{ZONED} lines", "Grow the zones by this many metres",
            "Grow each zone by this many metres on the ground, or below 0 shrink it. Shrinking by a cell or two leaves "
-           "out the mixed cells at the borders of classes.", "plainly", metavar="METRES"),
+           "out the mixed cells at the borders of classes. Points and lines become plots and corridors.", "plainly",
+           metavar="METRES"),
+    Option("grid", "number", "surface pattern lines", "Squares of this many metres",
+           "Measure each square of this many metres on the ground; on a raster, to the nearest cell. With `zones`, "
+           "each zone in each square.", "first", metavar="METRES"),
 ]
 
 GROUPS = [

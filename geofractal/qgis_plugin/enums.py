@@ -22,6 +22,7 @@ def source_type(geometry: str = "") -> Any:
     return _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
 
 
+RASTERS = _enum("ProcessingSourceType", "Raster", lambda: core.QgsProcessing.SourceType, "TypeRaster")
 DOUBLE, INTEGER = (
     _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)
     for name in ("Double", "Integer")

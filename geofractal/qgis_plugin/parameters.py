@@ -11,7 +11,7 @@ from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from . import raster_layers, vector_layers
 from .call import Call, is_empty
-from .enums import ADVANCED, DOUBLE, INTEGER, source_type
+from .enums import ADVANCED, DOUBLE, INTEGER, RASTERS, source_type
 from .process import Failure
 
 
@@ -153,10 +153,9 @@ class Raster(Parameter):
         return [define(self.id, self.label, optional=self.optional)]
 
     def apply(self, call: Call) -> None:
-        instead = [call.algorithm.parameterDefinition(name) for name in self.unless]
-        if instead and not (call.has(self.id) or call.has(instead[0].name())):
-            raise Failure(f"Choose ‘{self.label}’, {instead[0].description().replace('Or', 'or', 1)}.")
-        if instead and call.has(self.id) and call.has(instead[0].name()):
+        if self.unless and not any(map(call.has, [self.id, *self.unless])):
+            raise Failure(f"Choose ‘{self.label}’, or an input in its place.")
+        if call.has(self.id) and any(map(call.has, self.unless)):
             call.feedback.pushInfo(f"‘{self.label}’ is not used, since another input takes its place.")
         super().apply(call)
 
@@ -168,6 +167,21 @@ class Raster(Parameter):
         call.add(self.flag, raster_layers.as_shown(call, layer, is_main=self.flag is None), self.label)
 
 
+class Tiles(Parameter):
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterMultipleLayers(self.id, self.label, RASTERS, optional=True)]
+
+    def _add_to(self, call: Call) -> None:
+        layers = call.get("LayerList", self.id)
+        if not layers or any(layer.providerType() != "gdal" for layer in layers):
+            raise Failure("Tiles must be raster files.")
+        first, *others = (raster_layers.as_shown(call, layer, is_main=False) for layer in layers)
+        call.add(None, first, self.label)
+        call.positional += others
+        call.options.append(str(self.flag))
+        call.subject = call.subject or "mosaic"
+
+
 class Product(Parameter):
     def _define(self) -> list[Definition]:
         kinds = "Products (*MTL.txt *MTL.json *MTL.xml MTD_MSI*.xml *.tar *.tar.gz *.zip);;All files (*.*)"
@@ -175,7 +189,7 @@ class Product(Parameter):
 
     def _add_to(self, call: Call) -> None:
         path = Path(call.get("File", self.id))
-        call.add(None, path)
+        call.add(None, path, self.label)
         call.subject = (
             path.parent.stem if path.name.startswith("MTD_") else path.name.split(".")[0].removesuffix("_MTL")
         )
@@ -211,7 +225,7 @@ class Table(Vector):
 
     def _add_to(self, call: Call) -> None:
         shown = vector_layers.Shown.of(call, self.id)
-        call.add(None, shown.as_results() if self.results else shown.as_table())
+        call.add(None, shown.as_results() if self.results else shown.as_table(), self.label)
 
 
 class Output(Parameter):

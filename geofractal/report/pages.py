@@ -11,6 +11,7 @@ import pandas as pd
 
 from geofractal._version import __version__
 from geofractal.base.types import Array, PathLike
+from geofractal.errors import listing
 from geofractal.io.write.destination import REPORT_SUFFIXES, Destination, check_output
 from geofractal.io.write.staging import write_text
 from geofractal.options.spelling import spelled
@@ -150,7 +151,8 @@ def _write(
     )
     page = environment.get_template("report.html").render(
         title=title,
-        inputs=[Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr"))],
+        inputs=[listing(Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr")))]
+        * bool(run["inputs"]),
         findings=list(map(spelled, findings)),
         panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
         tables=[

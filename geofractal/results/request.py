@@ -17,7 +17,7 @@ from geofractal._version import __version__
 from geofractal.base.cached import cached
 from geofractal.base.types import Scales
 from geofractal.base.units import METRES
-from geofractal.errors import OptionError, finite, one_of
+from geofractal.errors import OptionError, finite, one_of, positive
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
 from geofractal.io.addresses import public_name
 from geofractal.io.raster.options import ReadOptions
@@ -94,6 +94,10 @@ class Request:
         of_fields = {one.name: values.pop(one.name) for one in fields(self) if one.name in values}
         return replace(self, **of_fields, arguments={**self.arguments, **values})
 
+    @property
+    def reads_few_tiles(self) -> bool:
+        return self.mosaic and (self.zones is not None or self.along is not None)
+
     @cached
     def reading(self) -> ReadOptions:
         return ReadOptions(**{one.name: getattr(self, one.name) for one in fields(ReadOptions)})
@@ -158,21 +162,31 @@ class ZonedRequest(Request):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.buffer is not None:
-            finite("buffer", self.buffer)
-            if self.zones is None:
-                raise OptionError(
-                    "`buffer` grows or shrinks zones. Give them with `zones`; `trim` widens gaps."
-                )
+        check_zones(self)
 
     def preparation(self) -> list[str]:
         """Sentences on which cells were used."""
-        moved = (
-            f"Each zone was {'grown' if self.buffer > 0 else 'shrunk'} by {abs(self.buffer):g} m."
-            if self.buffer
-            else ""
+        return [*zone_sentences(self), *reading_sentences(self.reading)]
+
+
+def check_zones(request: Request) -> None:
+    if request.grid is not None:
+        positive("grid", request.grid)
+    if request.buffer is not None:
+        finite("buffer", request.buffer)
+        if request.zones is None:
+            raise OptionError("`buffer` grows or shrinks zones. Give them with `zones`.")
+
+
+def zone_sentences(request: Request) -> list[str]:
+    said = []
+    if request.buffer:
+        said.append(
+            f"Each zone was {'grown' if request.buffer > 0 else 'shrunk'} by {abs(request.buffer):g} m."
         )
-        return [*filter(None, [moved]), *reading_sentences(self.reading)]
+    if request.grid:
+        said.append(f"Each square of {request.grid:g} m was measured by itself.")
+    return said
 
 
 def interval_sentence(model: str) -> str:
@@ -180,7 +194,7 @@ def interval_sentence(model: str) -> str:
 
 
 def reading_sentences(reading: ReadOptions) -> list[str]:
-    said = []
+    said = ["The tiles were joined into one raster without resampling."] if reading.mosaic else []
     if reading.nodata is not None:
         said.append(f"The value {reading.nodata:g} was taken as a gap.")
     if reading.override:

@@ -54,6 +54,8 @@ def main():
     results.addExpressionField("if(name = 'd', 'last', 'middle')", core.QgsField("place", QVariant.String))
     measure("filtered", "compare", "csv", INPUT=results, FIELD="place")
 
+    measure("tiles", TILES=[out("west.tif"), out("east.tif")], GRID=1440)
+    measure("streets", "lines", INPUT=out("zones.gpkg"), ZONES=out("zones.gpkg"), SCALE_MIN=30, SCALE_MAX=240)
     measure("one gap", INPUT=raster("filled", 0))
     measure("two gaps", INPUT=raster("filled", 0, 1), ZONE_RASTER=raster("classes", 2))
     undeclared = raster("filled")

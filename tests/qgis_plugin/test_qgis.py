@@ -15,8 +15,10 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
+from affine import Affine
 from helpers import (
     BRITAIN,
+    GRID,
     JACKSBORO,
     LAND_TYPES,
     OLINDA,
@@ -108,6 +110,8 @@ def seen(work):
 def changed(work):
     """The logs of runs on layers that differ from their files."""
     write_raster(work / "plain.tif", fbm())
+    write_raster(work / "west.tif", fbm()[:, :30])
+    write_raster(work / "east.tif", fbm()[:, 30:], GRID * Affine.translation(30, 0))
     write_raster(work / "filled.tif", FILLED, nodata=255)
     write_raster(work / "classes.tif", CLASSES, nodata=9)
     layer(SQUARES, name=list("abcd")).to_file(work / "zones.gpkg")
@@ -144,6 +148,11 @@ def test_the_nodata_and_crs_of_layer_properties_are_used(work, changed):
     assert gf.read_results(work / "in feet.gpkg").estimates["scale_min"][0] == pytest.approx(
         30 * 0.3048, rel=0.05
     )
+
+
+def test_tiles_squares_and_lines_by_zone(work, changed):
+    assert list(stored(work, "tiles").values()) == pytest.approx(dimensions(work / "plain.tif", grid=1440))
+    assert list(stored(work, "streets").values()) == pytest.approx([1] * 4, abs=0.05)
 
 
 def test_what_is_not_used_is_named(changed):

@@ -32,6 +32,48 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     return count_curves(lines, ladder, LAW, boxes, per_length=4 / np.pi)
 
 
+def count_along(lines: LineSets, side: float, bins: int) -> Array:
+    """The boxes of one set, shared out over this many stretches of equal length by the line that each has in a box."""
+    edges, so_far = np.linspace(0, lines.along[-1], bins + 1), np.zeros(bins + 1)
+    centred = (lines.plane - lines.plane.mean(axis=0)) / side
+    for grid in range(GRIDS):
+        cos, sin = np.cos(grid / GRIDS * np.pi / 2), np.sin(grid / GRIDS * np.pi / 2)
+        turned = centred @ [[cos, sin], [-sin, cos]] + (0.5 + (grid + np.log(side)) * _IRRATIONALS) % 1
+        boxes, ends = _visits(turned, lines.along, lines.starts)
+        box, lengths = np.unique(boxes, return_inverse=True)[1], np.diff(ends, prepend=0)
+        shares = lengths / np.maximum(np.bincount(box, lengths), 1e-300)[box]
+        so_far += np.interp(edges, np.append(0, ends), np.append(0, shares.cumsum())) / GRIDS
+    # The box that is taken off an open line, or a network, is taken off all along it.
+    spare = np.where(lines.closed, 0.0, 1.0)
+    for network in lines.networks:
+        spare[network] = spare[network[0]] * lines.line_lengths[network] / lines.line_lengths[network].sum()
+    so_far -= np.interp(edges, np.append(0, lines.line_lengths.cumsum()), np.append(0, spare.cumsum()))
+    return np.diff(so_far)
+
+
+@exact_kernel
+def _visits(points: Array, along: Array, starts: Array) -> tuple[Array, Array]:
+    """Each unit box that the lines pass through in turn, and the distance along them at which they leave it."""
+    boxes, ends = [np.int64(0)], [0.0]
+    for line in range(len(starts) - 1):
+        column, row = int(np.floor(points[starts[line], 0])), int(np.floor(points[starts[line], 1]))
+        for i in range(starts[line] + 1, starts[line + 1]):
+            x, y, to_x, to_y = points[i - 1, 0], points[i - 1, 1], points[i, 0], points[i, 1]
+            to_column, to_row = int(np.floor(to_x)), int(np.floor(to_y))
+            while column != to_column or row != to_row:
+                across = (column + (to_x > x) - x) / (to_x - x) if column != to_column else np.inf
+                down = (row + (to_y > y) - y) / (to_y - y) if row != to_row else np.inf
+                boxes.append(np.int64(column) * 2**32 + row)
+                ends.append(along[i - 1] + min(across, down) * (along[i] - along[i - 1]))
+                if across < down:
+                    column += 1 if to_x > x else -1
+                else:
+                    row += 1 if to_y > y else -1
+        boxes.append(np.int64(column) * 2**32 + row)
+        ends.append(along[starts[line + 1] - 1])
+    return np.array(boxes), np.array(ends)
+
+
 @exact_kernel
 def _count_sets(
     plane: Array, along: Array, starts: Array, firsts: Array, counts_start: Array, sides: Array, beyond: int

@@ -27,6 +27,13 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1) / WALKS, per_length=1)
 
 
+def count_along(lines: LineSets, scale: float, bins: int) -> Array:
+    """The steps along one set, shared out over this many stretches of equal length."""
+    chords, steps = scale * np.sinc(scale / (2 * np.pi * lines.radii[:, None])), np.zeros((1, 1, bins))
+    _count_steps(lines.points, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
+    return steps[0, 0] / WALKS
+
+
 @exact_kernel
 def _count_steps(
     points: Array, along: Array, starts: Array, firsts: Array, closed: Array, rulers: Array, steps: Array
@@ -38,7 +45,7 @@ def _count_steps(
                 points[starts[line] : starts[line + 1]],
                 along[starts[line] : starts[line + 1]],
             )
-            block_length, ring = along[starts[firsts[line_set + 1]] - 1] / BLOCKS, closed[line]
+            block_length, ring = along[starts[firsts[line_set + 1]] - 1] / steps.shape[2], closed[line]
             # A ring is walked all the way round in each direction, an open line from the start out to each end.
             origins = WALKS // 2 if ring else WALKS
             for origin in range(origins):
@@ -144,7 +151,9 @@ def _credit(
     low, high = min(a, b), max(a, b)
     for lap in (first - last, 0.0, last - first):
         begin, end = max(low + lap, first), min(high + lap, last)
-        for block in range(len(steps)):
+        for block in range(
+            max(int(begin / block_length) - 1, 0), min(int(end / block_length) + 1, len(steps))
+        ):
             covered = min(end, (block + 1) * block_length) - max(begin, block * block_length)
             if covered > 0:
                 steps[block] += amount * covered / max(high - low, covered)

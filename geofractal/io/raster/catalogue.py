@@ -21,6 +21,7 @@ from geofractal.io.raster.bands import Band, Raster, declared_nodata
 from geofractal.io.raster.datasets import contents_of, own_path
 from geofractal.io.raster.grids import averaged_onto, common_grid
 from geofractal.io.raster.masks import open_mask, quality_mask, raster_on_grid
+from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import open_dataset
 from geofractal.io.raster.zero_border import check_border
@@ -71,11 +72,16 @@ class Catalogue:
             raise InputError("No raster was given.")
         sources = [own_path(one) or one for one in sources]
         paths = [path for one in sources if (path := path_of(one)) is not None]
-        if len(paths) == len(sources):
+        if len(paths) == len(sources) and not options.mosaic:
             if product := find_product(paths):
                 return cls._of_product(product, options)
             _check_folder(paths[0])
-        parts = [contents_of(one, options.variable) for one in sources]
+        if options.mosaic:
+            parts = [mosaic_of(sources, options)]
+        else:
+            parts = [contents_of(one, options.variable) for one in sources]
+            if len(parts) > 1 and are_tiles([part.bands[0].grid for part in parts]):
+                warn(MOSAIC_HINT)
         if any(scene_of(part.name) for part in parts):
             warn(
                 "A band of a satellite product is being read as a plain raster, without its fill, cloud mask or "
@@ -290,7 +296,7 @@ class Catalogue:
         if options.mask is not None:
             mask, files = open_mask(options.mask, grid, options.mask_layer, options.invert_mask, options.crs)
             raster = replace(raster, masks=(*raster.masks, mask), files=raster.files + files)
-        return replace(check_border(raster), trim=int(options.trim))
+        return replace(raster if options.reads_few_tiles else check_border(raster), trim=int(options.trim))
 
 
 def open_raster(source: RasterSource, bands: BandChoice, options: ReadOptions) -> Raster:
@@ -317,5 +323,6 @@ def _check_folder(path: str) -> None:
         except InputError:
             families = " or ".join(family.NAME for family in FAMILIES)
             raise InputError(
-                f"{path} is a folder without a {families} product. Name the raster files in it."
+                f"{path} is a folder without a {families} product. Name the raster files in it, or if they are "
+                "tiles, give `mosaic=True`."
             ) from None

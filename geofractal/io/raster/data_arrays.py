@@ -1,6 +1,7 @@
 """The bands of an xarray DataArray, and its dates."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
@@ -39,9 +40,22 @@ def _times(array: "DataArray", count: int) -> list[str | None]:
     return [iso_time(moment) for moment in np.broadcast_to(time.to_numpy(), count)]
 
 
-def by_date(source: object) -> "dict[str, DataArray] | None":
-    """An array of several bands and dates as one raster for each date. None for any other source."""
-    if not is_data_array(source) or len(source.dims) != 4 or hasattr(source, "data_vars"):
+def _band_variables(dataset: "DataArray") -> list[str]:
+    """Those of a Dataset that lie on its grid, as a CRS or the bounds of an axis do not."""
+    most = max((one.ndim for one in dataset.data_vars.values()), default=0)
+    grid = next((set(one.dims[-2:]) for one in dataset.data_vars.values() if one.ndim == most), set())
+    return [name for name, one in dataset.data_vars.items() if len(grid) == 2 and grid <= set(one.dims)]
+
+
+def by_date(source: object, variable: str | None = None) -> "dict[str, DataArray] | None":
+    """Several bands and dates as one raster for each date. None for any other source."""
+    if not is_data_array(source):
+        return None
+    if hasattr(source, "data_vars"):
+        dates = _time_of(source)
+        if variable or len(_band_variables(source)) < 2 or dates is None or dates.size < 2:
+            return None
+    elif len(source.dims) != 4:
         return None
     time = _time_of(source)
     if time is None or not time.ndim:
@@ -85,6 +99,18 @@ def _has_separate_mask(path: str) -> bool:
         return False
 
 
+def _stack_of(dataset: "DataArray", names: list[str]) -> Contents:
+    """Each variable is a band, and is computed only where it is read."""
+    parts = {str(name): from_data_array(dataset[name], None) for name in names}
+    if deep := [name for name, part in parts.items() if len(part.bands) > 1]:
+        raise InputError(
+            f"The Dataset's {deep[0]} has {len(parts[deep[0]].bands)} dates or layers. Select one, as with "
+            ".isel(time=0), or choose one variable with `variable`."
+        )
+    files = tuple(dict.fromkeys(file for part in parts.values() for file in part.files))
+    return Contents("the Dataset", [replace(part.bands[0], name=name) for name, part in parts.items()], files)
+
+
 def from_data_array(array: "DataArray", variable: str | None) -> Contents:
     try:
         import rioxarray
@@ -93,8 +119,10 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
             "A DataArray needs rioxarray: install geofractal with its 'xarray' extra."
         ) from None
     if hasattr(array, "data_vars"):
-        names = list(array.data_vars)
-        if variable not in names and (variable is not None or len(names) != 1):
+        names = _band_variables(array)
+        if variable is None and len(names) > 1:
+            return _stack_of(array, names)
+        if variable not in names and (variable is not None or not names):
             raise InputError(f"Choose one of the Dataset's variables with `variable`: {listing(names)}.")
         array = array[variable or names[0]]
     array = _with_spatial_axes(array)

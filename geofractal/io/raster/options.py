@@ -16,6 +16,9 @@ _WIDEST_TRIM = 256
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    mosaic: bool = False
+    reads_few_tiles: bool = False
+    """Whether only those tiles may be read that the zones or lines touch."""
     nodata: float | None = None
     trim: int = 0
     crs: CrsLike | None = None
@@ -44,4 +47,8 @@ class ReadOptions:
     @property
     def changed(self) -> list[str]:
         """The names of those that are not at their default."""
-        return [one.name for one in fields(self) if getattr(self, one.name) is not one.default]
+        return [
+            one.name
+            for one in fields(self)
+            if one.name != "reads_few_tiles" and getattr(self, one.name) is not one.default
+        ]

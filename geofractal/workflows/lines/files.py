@@ -27,6 +27,7 @@ from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import group_features, read_layer
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
+from geofractal.workflows.lines.by_zone import analyze_by_zone
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import LineFileRequest
 from geofractal.workflows.lines.segments import common_range, cut_into_segments
@@ -42,6 +43,11 @@ def analyze_lines(
     group_by: str | None = None,
     whole: bool = False,
     segment: float | None = None,
+    zones: VectorSource | None = None,
+    zone_field: str | None = None,
+    zone_layer: str | None = None,
+    buffer: float | None = None,
+    grid: float | None = None,
     outer_rings: bool = False,
     split_jumps: bool = False,
     layer: str | None = None,
@@ -65,7 +71,7 @@ def analyze_lines(
     Returns
     -------
     Results
-        A row of ``estimates`` per line and method.
+        A row of ``estimates`` per line, or zone, and method.
 
     Examples
     --------
@@ -84,8 +90,10 @@ def analyze_lines(
     ground = LineGround(vector.frame.crs, vector.frame.total_bounds)
     chords = _chords(vector.frame)
     vector.frame.geometry = _tidied(vector, ground, request)
-    names, features, members = gather_lines(vector, group_by, whole)
     runner = Runner.of(workers, progress=progress)
+    if request.is_by_zone:
+        return analyze_by_zone(vector, ground, request, runner)
+    names, features, members = gather_lines(vector, group_by, whole)
     if segment is None:
         results = line_results(
             names, features, request, vector.files, runner, bridges=_bridges(chords, members)

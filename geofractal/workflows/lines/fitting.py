@@ -18,7 +18,7 @@ from geofractal.scaling.selection import SLACK, Limits
 LineMethod = Callable[[LineSets, Ladder], CurveBatch]
 _TELLING_SHIFT = 0.03
 """In D, between a set and its large parts."""
-_COUNTS_OVERLAPS_ONCE = ("box",)
+COUNTS_OVERLAPS_ONCE = ("box",)
 
 
 def fit_line_sets(
@@ -43,7 +43,7 @@ def fit_line_sets(
         has_d = np.isfinite(fits.columns["dimension"])
         fits.columns |= fractal_limits(curves.scales, np.where(has_d[:, None], curves.totals[0], 0))
         fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < lines.vertex_spacing)
-        if name not in _COUNTS_OVERLAPS_ONCE:
+        if name not in COUNTS_OVERLAPS_ONCE:
             fits.flag("branching", has_d & (lines.share_of(in_network) > 0.5))
         if (paths & has_d).any():
             fits.flag("self_crossing", paths & has_d)

@@ -14,6 +14,7 @@ from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
+from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
@@ -24,7 +25,7 @@ from geofractal.workflows.pattern.points import as_raster, read_points
 from geofractal.workflows.pattern.presence import Presence, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.surface.painting import ZonePainter
-from geofractal.workflows.surface.zones import open_zones, read_zones
+from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
 
 @public("pattern")
@@ -37,6 +38,7 @@ def analyze_patterns(
     zones: AreaSource | None = None,
     zone_field: str | None = None,
     buffer: float | None = None,
+    grid: float | None = None,
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
@@ -55,6 +57,7 @@ def analyze_patterns(
     roles: str | Sequence[str] | None = None,
     variable: str | None = None,
     cloud_mask: bool = True,
+    mosaic: bool = False,
     layer: str | None = None,
     points_layer: str | None = None,
     x: str | None = None,
@@ -89,25 +92,31 @@ def analyze_patterns(
     [0.83]
     """
     request, runner = PatternRequest.of(locals()), Runner.of(workers, client, progress, memory, tile_size)
-    if (points := read_points(source, request)) is not None:
+    points = None if mosaic else read_points(source, request)
+    if points is not None:
         raster, scales = as_raster(points, request)
-        return _measure(
-            raster, Presence(raster, weighted=True), ["points"], replace(request, scales=scales), runner
-        )
-    if "correlation" in request.methods:
+        request = replace(request, scales=scales)
+    elif "correlation" in request.methods:
         raise OptionError("The correlation method serves points. For a raster, `method='mass'` is its like.")
-    with open_raster(source, bands, request.reading).reading() as raster:
-        return _measure(raster, *presence_in(raster, request, runner), request, runner)
+    else:
+        raster = open_raster(source, bands, request.reading)
+    with raster.reading(), closing(open_zones(read_zones(request), raster.grid, request, runner)) as opened:
+        raster = with_tiles_where(raster, opened.touch)
+        pattern, names = (
+            presence_in(raster, request, runner)
+            if points is None
+            else (Presence(raster, weighted=True), ["points"])
+        )
+        return _measure(raster, opened, pattern, names, request, runner)
 
 
 def _measure(
-    raster: Raster, pattern: Presence, names: list[str], request: PatternRequest, runner: Runner
+    raster: Raster, zones: Zones, pattern: Presence, names: list[str], request: PatternRequest, runner: Runner
 ) -> Results:
     grid = raster.grid
-    with closing(open_zones(read_zones(request), grid, request, runner)) as zones:
-        fitted = fit_patterns(
-            pattern, zones.zoning, zones.bounds, grid.spacing, zones.spacing_on(grid), request, runner
-        )
+    fitted = fit_patterns(
+        pattern, zones.zoning, zones.bounds, grid.spacing, zones.spacing_on(grid), request, runner
+    )
     series = [
         assembly.Series(name, method, fits, zones.placed(replicates, grid))
         for name, measured in zip(names, fitted, strict=True)

@@ -37,7 +37,11 @@ def fit_patterns(
     runner: Runner,
 ) -> list[dict[str, tuple[Fits, Columns]]]:
     """For each band or class, the fits and the replicates of each method."""
-    domain = Domain(pattern.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
+    # The usual range suits the size of a square, as it does that of a small raster.
+    shape = (
+        pattern.shape if request.grid is None else tuple((bounds[:, 2:] - bounds[:, :2]).max(axis=0).tolist())
+    )
+    domain = Domain(shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
     domain = domain.with_closed_range(request.estimators.values())
     plans = {name: make(domain).check(name, domain) for name, make in request.estimators.items()}
     moments = check_moments(request.moments, above_zero=False)

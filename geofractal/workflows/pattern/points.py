@@ -6,14 +6,13 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 from affine import Affine
 from scipy.spatial import KDTree
 
 from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, listing
-from geofractal.geo.ground import Globe, Grid, check_latitudes, choose_crs, metres_per_unit
+from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.masks import open_mask
@@ -57,7 +56,10 @@ def as_raster(layer: VectorLayer, request: PatternRequest) -> tuple[Raster, Scal
     bounds = layer.frame.total_bounds
     crs = choose_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
-    xy, crs = _on_a_plane(shapely.get_coordinates(layer.frame.geometry.to_numpy()), crs, bounds)
+    xy = shapely.get_coordinates(layer.frame.geometry.to_numpy())
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    plane = true_plane(crs, bounds, xy)
+    xy, crs = converted(xy, crs, plane), plane
     if len(xy) <= _NEIGHBOURS or not np.ptp(xy, axis=0).min() > 0:
         raise InputError(f"{layer.name} needs over {_NEIGHBOURS} points, and not all in one row or column.")
     metres, extents = metres_per_unit(crs), np.ptp(xy, axis=0)
@@ -74,19 +76,6 @@ def as_raster(layer: VectorLayer, request: PatternRequest) -> tuple[Raster, Scal
         return Raster(layer.name, grid, (band,), layer.files), given_range or scales
     mask, files = open_mask(reading.mask, grid, reading.mask_layer, reading.invert_mask, reading.crs)
     return Raster(layer.name, grid, (band,), layer.files + files, (mask,)), given_range or scales
-
-
-def _on_a_plane(xy: Array, crs: pyproj.CRS | None, bounds: Array) -> tuple[Array, pyproj.CRS | None]:
-    """An equal-area map centred on the points, unless their own CRS is true to scale."""
-    xy, globe = xy[np.isfinite(xy).all(axis=1)], Globe.of(crs)
-    if crs is None or globe is None or globe.is_true_to_scale(bounds):
-        return xy, crs
-    lon, lat = globe.lon_lat(*xy.T)
-    centre = pyproj.crs.coordinate_operation.LambertAzimuthalEqualAreaConversion(
-        float(lat.mean()), float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
-    )
-    plane = pyproj.crs.ProjectedCRS(centre, geodetic_crs=crs.geodetic_crs)
-    return np.column_stack(pyproj.Transformer.from_crs(crs, plane, always_xy=True).transform(*xy.T)), plane
 
 
 def _usual_range(xy: Array) -> tuple[float, float]:

@@ -58,6 +58,7 @@ def analyze_profiles(
     roles: str | Sequence[str] | None = None,
     variable: str | None = None,
     cloud_mask: bool = True,
+    mosaic: bool = False,
     layer: str | None = None,
     encoding: str | None = None,
     workers: int | None = None,

@@ -113,13 +113,15 @@ def _map_tile(task: _Task) -> _Mapped:
     stored = next(task.raster.read_stored(source))
     z = stored.heights()
     inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
+    step = task.moving.step
+    shear = task.raster.grid.shear_at(*(np.arange(side.start, side.stop, step) for side in inner.slices))
     if task.labeller is None:
         labels, layers = None, [ZoneLayer.whole(source, inner)]
-        values = task.moving.apply(z, task.spacing, axes)
+        values = task.moving.apply(z, task.spacing, axes, shear)
     else:
         layers = [ZoneLayer.of(one, source, inner, task.layout) for one in task.labeller.labels(source)]
         labels = reduce(np.maximum, (layer.labels for layer in layers), np.zeros(z.shape, np.int32))
-        values = task.moving.apply_by_zone(z, (layer.labels for layer in layers), task.spacing, axes)
+        values = task.moving.apply_by_zone(z, (layer.labels for layer in layers), task.spacing, axes, shear)
     sampled = np.flatnonzero(~np.isnan(values[0]))[:: task.thinning]
     return _Mapped(
         values,

@@ -25,6 +25,7 @@ from geofractal.estimators.surface import variogram
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
+from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
@@ -78,6 +79,7 @@ def dimension_map(
     roles: str | Sequence[str] | None = None,
     variable: str | None = None,
     cloud_mask: bool = True,
+    mosaic: bool = False,
     layer: str | None = None,
     encoding: str | None = None,
     compress: bool = False,
@@ -139,6 +141,7 @@ def dimension_map(
             zoned = stack.enter_context(
                 closing(open_zones(zone_source, raster.grid, request, runner, outlined=False))
             )
+            raster = with_tiles_where(raster, zoned.touch)
         job = _MapJob(raster, zoned, moving, probe, request, runner)
         return job.in_memory() if output is None else job.to_files(Path(output), compress, overwrite)
 

@@ -14,8 +14,7 @@ from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
 from geofractal.io.write.geotiff import SPARSE_BLOCK, geotiff_writer
 from geofractal.results.main_band import dimension_column
-from geofractal.workflows.surface.classes import ClassZoning
-from geofractal.workflows.surface.zones import Zones
+from geofractal.workflows.surface.zones import Zones, classes_behind
 
 _TILE = (SPARSE_BLOCK, SPARSE_BLOCK)
 _FEW_TILES = 0.1
@@ -34,7 +33,7 @@ class ZonePainter:
 
     @classmethod
     def of(cls, grid: Grid, zones: Zones) -> "ZonePainter":
-        files = zones.files if isinstance(zones.zoning, ClassZoning) else ()
+        files = zones.files if classes_behind(zones.zoning) else ()
         return cls(grid, zones.names, zones.zoning, zones.bounds, files, stamps_of(files))
 
     def paint(self, destination: Destination, estimates: pd.DataFrame) -> None:
@@ -59,5 +58,5 @@ class ZonePainter:
                         np.maximum(shown, labels, out=shown)
                     write(lookup[:, shown], tile)
         finally:
-            if isinstance(self.zoning, ClassZoning):
-                self.zoning.raster.close()
+            if classes := classes_behind(self.zoning):
+                classes.close()

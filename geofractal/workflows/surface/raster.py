@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from geofractal.base.types import GivenScales, PathLike, Progress
 from geofractal.engine.batch import run_batch, split_sources
 from geofractal.engine.checkpoints import Checkpoints
@@ -15,10 +17,11 @@ from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.geo.ground import unit_name
+from geofractal.geo.ground import Grid, unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.masks import read_mask
+from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
@@ -33,6 +36,9 @@ from geofractal.workflows.surface.several_grids import analyze_on_own_grids
 from geofractal.workflows.surface.zonal import fit_surface
 from geofractal.workflows.surface.zones import Zones, ZoneSource, open_zones, read_zones, zones_fingerprint
 
+_TELLING_SHEAR = 0.2
+"""As a cosine. It makes one diagonal a tenth longer."""
+
 
 @public("surface")
 def analyze_raster(
@@ -41,6 +47,7 @@ def analyze_raster(
     zones: AreaSource | None = None,
     zone_field: str | None = None,
     buffer: float | None = None,
+    grid: float | None = None,
     bands: BandChoice = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
@@ -62,6 +69,7 @@ def analyze_raster(
     roles: str | Sequence[str] | None = None,
     variable: str | None = None,
     cloud_mask: bool = True,
+    mosaic: bool = False,
     layer: str | None = None,
     encoding: str | None = None,
     stack: bool = False,
@@ -99,7 +107,10 @@ def analyze_raster(
     if reading.mask is not None:
         reading = replace(reading, mask=read_mask(reading.mask, reading.mask_layer))
 
+    grids: list[Grid] = []
+
     def analyze_bands(raster: Raster, band_request: RasterRequest) -> Results:
+        grids.append(raster.grid)
         compute = partial(_analyze, raster, zone_source, band_request, runner)
         if checkpoint is None:
             return compute()
@@ -109,8 +120,10 @@ def analyze_raster(
     def analyze(one: RasterSource) -> Results:
         return analyze_on_own_grids(Catalogue.of(one, reading), request, analyze_bands)
 
-    sources = split_sources(source, stack)
+    sources = None if mosaic else split_sources(source, stack, variable)
     results = analyze(source) if sources is None else run_batch(sources, analyze)
+    if sources is not None and are_tiles(grids):
+        warn(MOSAIC_HINT)
     if sources is None and "time" in results.estimates and results.estimates["time"].nunique() == 1:
         del results.estimates["time"]
     # Cells that differ in size, between rasters or latitudes, give lags that differ on the ground.
@@ -123,14 +136,17 @@ def analyze_raster(
 
 def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, runner: Runner) -> Results:
     with raster.reading(), closing(open_zones(zone_source, raster.grid, request, runner)) as zones:
-        return _measure_zones(raster, zones, request, runner)
+        return _measure_zones(with_tiles_where(raster, zones.touch), zones, request, runner)
 
 
 def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner: Runner) -> Results:
     grid, request = raster.grid, _with_height_unit(request, raster)
     spacing = zones.spacing_on(grid)
+    _warn_of_shear(raster, request)
+    # Bare squares stand for no type.
+    with_replicates = request.grid is None or request.zones is not None
     fitted = fit_surface(
-        raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner, with_replicates=True
+        raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner, with_replicates
     )
     series = []
     for band, measured in zip(raster.bands, fitted, strict=True):
@@ -157,6 +173,18 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
         backdrop=Backdrop.of(raster, zones.bounds),
         painter=ZonePainter.of(grid, zones),
     )
+
+
+def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
+    """Lags along rows and columns are true on any grid. Squares, diagonals and areas take the two as perpendicular."""
+    is_true = set(request.methods) <= {"variogram", "madogram", "structure", "isarithm"}
+    if is_true and not request.descriptors and not request.options.get("per_direction"):
+        return
+    if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _TELLING_SHEAR:
+        warn(
+            f"The rows and columns of {raster.name} meet at as little as {np.degrees(np.arccos(cosine)):.0f}° on the "
+            "ground, so areas and the scales of squares and diagonals are not true. The plain variogram is unaffected."
+        )
 
 
 def _with_height_unit(request: RasterRequest, raster: Raster) -> RasterRequest:

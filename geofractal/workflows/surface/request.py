@@ -38,6 +38,11 @@ class SurfaceRequest(HeightsRequest):
 
 
 class RasterRequest(SurfaceRequest, ZonedRequest):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stack and self.mosaic:
+            raise OptionError("`stack` takes the files as bands, and `mosaic` as tiles. Give one of them.")
+
     def treatment(self) -> list[str]:
         zones = "" if self.zones is None else f" in the same zone of {Path(str(self.zones)).name}"
         return [

@@ -1,6 +1,7 @@
 """Zones on a raster: the whole of it, polygons, or the classes of another raster."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -15,21 +16,27 @@ from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything, Zoning
 from geofractal.errors import InputError, OptionError, warn
-from geofractal.geo.buffers import buffer_geometries
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid, parse_crs
-from geofractal.geo.polygons import CellPolygons, overlap_layers, polygons_in_cells, polygons_of
+from geofractal.geo.polygons import CellPolygons, overlap_layers, polygons_in_cells
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.class_names import class_names
 from geofractal.io.raster.masks import raster_on_grid
 from geofractal.io.sources import AreaSource, CrsLike
-from geofractal.io.vectors import group_features, is_vector, read_layer
+from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.blocks import Blocks
 from geofractal.results.request import ZonedRequest
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.surface.classes import ClassZoning, survey_classes
+from geofractal.workflows.surface.squares import PieceZoning, Squares, SquareZoning, find_pieces, outlines_of
+from geofractal.workflows.zone_layers import (
+    check_something_is_left,
+    cut_by_squares,
+    pieces_table,
+    zone_shapes,
+)
 
 MOST_OUTLINED_CELLS = 4_000_000
 
@@ -52,6 +59,14 @@ class Zones:
     def spacing_on(self, grid: Grid) -> tuple[Array, Array]:
         return grid.spacing_at(*((self.bounds[:, :2] + self.bounds[:, 2:]) / 2).T)
 
+    def touch(self, window: Window) -> bool:
+        zoning = self.zoning.whole_zones if isinstance(self.zoning, PieceZoning) else self.zoning
+        if not isinstance(zoning, _PolygonZoning):
+            return bool(window.meets(self.bounds).any())
+        # Drawn in to the centres of its outermost cells.
+        box = shapely.box(window.left + 0.4, window.top + 0.4, window.right - 0.4, window.bottom - 0.4)
+        return any(shapely.intersects(layer.polygons, box).any() for layer in zoning.part(window).layers)
+
     def mark(self, fits: Fits) -> None:
         """With the flags that the zones' places give."""
         for name, raised in self.flags.items():
@@ -68,8 +83,13 @@ class Zones:
         return {"pooled": np.full(count, self.pooled), "lattice": np.full(count, lattice)} | replicates
 
     def close(self) -> None:
-        if isinstance(self.zoning, ClassZoning):
-            self.zoning.raster.close()
+        if classes := classes_behind(self.zoning):
+            classes.close()
+
+
+def classes_behind(zoning: Zoning) -> Raster | None:
+    zoning = zoning.whole_zones if isinstance(zoning, PieceZoning) else zoning
+    return zoning.raster if isinstance(zoning, ClassZoning) else None
 
 
 ZoneSource: TypeAlias = "VectorLayer | AreaSource | None"
@@ -96,12 +116,50 @@ def open_zones(
     source: ZoneSource, grid: Grid, request: ZonedRequest, runner: Runner, outlined: bool = True
 ) -> Zones:
     """Without ``outlined``, classes get no geometry."""
+    zones = None
     if isinstance(source, VectorLayer):
-        return _from_polygons(source, grid, request.zone_field, request.buffer, request.reading.crs)
-    if source is not None:
-        return _from_classes(raster_on_grid(source, grid), request, runner, outlined)
-    features = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
-    return Zones(pd.Series(["all"]), features, np.array([[0, 0, *grid.shape]]), Everything(grid.shape))
+        zones = _from_polygons(source, grid, request.zone_field, request.buffer, request.reading.crs)
+    elif source is not None:
+        zones = _from_classes(raster_on_grid(source, grid), request, runner, outlined and not request.grid)
+    if request.grid:
+        return _by_squares(zones, grid, Squares.over(grid, request.grid), runner)
+    whole = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
+    return zones or Zones(pd.Series(["all"]), whole, np.array([[0, 0, *grid.shape]]), Everything(grid.shape))
+
+
+def _by_squares(zones: Zones | None, grid: Grid, squares: Squares, runner: Runner) -> Zones:
+    """The squares themselves, or what each zone has of each."""
+    numbers = np.arange(squares.firsts[-1])
+    if zones is not None:
+        with closing(zones):
+            cells = find_pieces(squares, zones.zoning, zones.bounds, runner)
+        if cells.empty:
+            raise InputError("No zone holds the centre of a cell. Give larger zones, or a `buffer`.")
+        numbers, owners = np.divmod(cells.index.to_numpy() - len(zones.names), len(zones.names))
+    reach, (rows, columns) = squares.bounds(numbers), squares.places(numbers)
+    bounds = np.minimum(reach, grid.shape * 2)
+    table = pd.DataFrame({"square": numbers + 1, "row": rows + 1, "column": columns + 1})
+    outlines, flags = outlines_of(bounds, grid), {"partly_outside": (reach != bounds).any(axis=1)}
+    if zones is None:
+        blocks = Blocks.for_zones(bounds, (bounds[:, 2:] - bounds[:, :2]).prod(axis=1))
+        features = gpd.GeoDataFrame(table[["row", "column"]], geometry=outlines, crs=grid.crs)
+        return Zones(table["square"], features, bounds, SquareZoning(squares, blocks), flags)
+
+    bounds = np.hstack(
+        [np.maximum(bounds, zones.bounds[owners])[:, :2], np.minimum(bounds, zones.bounds[owners])[:, 2:]]
+    )
+    zoning = PieceZoning(
+        squares, zones.zoning, cells.index.to_numpy(), Blocks.for_zones(bounds, cells.to_numpy())
+    )
+    if isinstance(zones.zoning, _PolygonZoning):
+        outlines = cut_by_squares(zones.zoning.outlines(len(zones.names), grid)[owners], outlines)
+        flags["partly_outside"] &= zones.flags["partly_outside"][owners]
+    elif grid.shape[0] * grid.shape[1] <= MOST_OUTLINED_CELLS:
+        outlines = _class_outlines(zoning, len(bounds), grid)
+    names, table = pieces_table(zones.names, zones.features, owners, table)
+    return Zones(
+        names, gpd.GeoDataFrame(table, geometry=outlines, crs=grid.crs), bounds, zoning, flags, zones.files
+    )
 
 
 @dataclass(frozen=True)
@@ -116,31 +174,28 @@ class _PolygonZoning:
     def labels(self, window: Window) -> Iterator[Array]:
         return (layer.burn(window) for layer in self.layers)
 
+    def outlines(self, count: int, grid: Grid) -> Array:
+        """Each zone, as far as it lies on the raster, in the raster's coordinates."""
+        outlines = np.full(count, None)
+        for layer in self.layers:
+            for number, polygons in pd.Series(layer.polygons).groupby(layer.numbers):
+                outlines[number] = shapely.union_all(shapely.make_valid(polygons.to_numpy()))
+        return shapely.transform(
+            outlines, lambda cells: np.column_stack(grid.to_map(cells[:, 1], cells[:, 0]))
+        )
+
 
 def _from_polygons(
     layer: VectorLayer, grid: Grid, zone_field: str | None, buffer: float | None, crs: "CrsLike | None"
 ) -> Zones:
-    polygons = polygons_of(layer)
-    names, members, fields = group_features(layer, zone_field)
-    owners = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
-    polygons = polygons[np.concatenate(members)]
-    # A dissolved layer has one feature for each type. A few tracts with an island are still tracts.
-    pooled = len(members) < len(polygons) or np.mean(shapely.get_num_geometries(polygons) > 1) >= 0.5
-    firsts, own_crs = np.flatnonzero(np.diff(owners, prepend=-1)), layer.crs or parse_crs(crs) or grid.crs
-    outlines = (
-        polygons
-        if len(firsts) == len(polygons)
-        else np.array(list(map(_pool, np.split(polygons, firsts[1:]))))
+    names, features, polygons, owners, pooled = zone_shapes(
+        layer, zone_field, buffer, layer.crs or parse_crs(crs) or grid.crs
     )
-    if buffer:
-        # Of the pooled zone, since a border between two of its polygons is no edge.
-        polygons = outlines = buffer_geometries(outlines, own_crs, buffer)
-        owners = firsts = np.arange(len(members))
-        _check_something_is_left(~shapely.is_missing(polygons), layer.name, buffer)
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     cells, cut = polygons_in_cells(layer, polygons, grid, crs)
 
     def any_member(condition: Array) -> Array:
-        return np.bincount(owners, condition, len(members)) > 0
+        return np.bincount(owners, condition, len(names)) > 0
 
     drawn, inside = ~shapely.is_missing(polygons), ~shapely.is_missing(cells)
     flags = {
@@ -157,21 +212,7 @@ def _from_polygons(
     cells, numbers = cells[inside], owners[inside]
     layer_of = overlap_layers(cells, numbers)
     layers = [CellPolygons(cells[layer_of == n], numbers[layer_of == n]) for n in range(layer_of.max() + 1)]
-    features = gpd.GeoDataFrame(fields, geometry=outlines, crs=own_crs)
-    return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, bool(pooled))
-
-
-def _pool(polygons: Array) -> shapely.Geometry | None:
-    parts = shapely.get_parts(polygons)
-    if not len(parts):
-        return None
-    together = shapely.multipolygons(parts)
-    return together if shapely.is_valid(together) else shapely.union_all(parts)
-
-
-def _check_something_is_left(left: Array, name: str, buffer: float) -> None:
-    if not left.any():
-        raise InputError(f"`buffer={buffer:g}` leaves nothing of the zones of {name}. Shrink them by less.")
+    return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, pooled)
 
 
 def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outlined: bool) -> Zones:
@@ -179,16 +220,14 @@ def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outline
     with raster.reading():
         zoning, bounds = survey_classes(raster, request.buffer, runner)
         classes, is_left = zoning.classes, bounds[:, 2] > 0
-        _check_something_is_left(is_left, raster.name, request.buffer or 0)
+        check_something_is_left(is_left, raster.name, request.buffer or 0)
         outlines = np.full(len(classes), None)
         if outlined and raster.shape[0] * raster.shape[1] > MOST_OUTLINED_CELLS:
             warn(
                 f"Over {MOST_OUTLINED_CELLS:,} cells, classes get no outlines. To map their D, write a .tif."
             )
         elif outlined:
-            for labels in zoning.labels(Window(0, 0, *raster.shape)):
-                drawn = np.array(outline_labels(labels, len(classes), raster.grid), dtype=object)
-                outlines = np.where(shapely.is_empty(drawn), outlines, drawn)
+            outlines = _class_outlines(zoning, len(classes), raster.grid)
     features = gpd.GeoDataFrame(geometry=outlines, crs=raster.grid.crs)
     names = pd.Series(classes.astype(np.int64))
     if known.keys() & set(names):
@@ -196,6 +235,14 @@ def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outline
         texts = names.map(known).fillna(names.astype(str))
         names = texts.where(~texts.duplicated(keep=False), texts + " (" + names.astype(str) + ")")
     return Zones(names, features, bounds, zoning, {"empty": ~is_left}, raster.files, pooled=True)
+
+
+def _class_outlines(zoning: Zoning, count: int, grid: Grid) -> Array:
+    outlines, whole = np.full(count, None), Window(0, 0, *grid.shape)
+    for labels in zoning.part(whole).labels(whole):
+        drawn = np.array(outline_labels(labels, count, grid), dtype=object)
+        outlines = np.where(shapely.is_empty(drawn), outlines, drawn)
+    return outlines
 
 
 def outline_labels(labels: Array, count: int, grid: Grid) -> list[shapely.MultiPolygon]:

@@ -54,11 +54,11 @@ class MovingWindow:
             plan, window, step, min_valid, abs(plan.law.factor) * np.sqrt(covariance @ weights @ weights)
         )
 
-    def apply(self, z: Array, spacing: tuple[Array, Array], axes: Array) -> Array:
+    def apply(self, z: Array, spacing: tuple[Array, Array], axes: Array, shear: Array | None = None) -> Array:
         """The ``bands`` for every ``step``-th window that fits in ``z``.
 
         ``spacing`` is per row of the result. ``axes`` holds unit vectors (east, north) of a step to the next
-        column and to the next row.
+        column and to the next row. ``shear`` is ``Grid.shear_at`` each cell of the result.
         """
         half, gaps, shape = self.window // 2, np.isnan(z), self.shape_of(z)
         out = np.full((len(self.bands), *shape), np.nan, np.float32)
@@ -109,7 +109,7 @@ class MovingWindow:
                 shortest = plan.scales(*spacing).min(axis=1, keepdims=True)
                 out[2] *= shortest ** (plan.law.hurst(hurst) - out[0])
                 out[0], out[1] = plan.law.hurst(hurst), out[1] * gain
-            out[4], out[5] = _anisotropy(around, hurst, spacing, axes)
+            out[4], out[5] = _anisotropy(around, hurst, spacing, axes, shear)
         unusable = gaps[half :: self.step, half :: self.step][: shape[0], : shape[1]] | (
             share < self.min_valid - 1e-6
         )
@@ -119,7 +119,12 @@ class MovingWindow:
         return out
 
     def apply_by_zone(
-        self, z: Array, layers: Iterable[Array], spacing: tuple[Array, Array], axes: Array
+        self,
+        z: Array,
+        layers: Iterable[Array],
+        spacing: tuple[Array, Array],
+        axes: Array,
+        shear: Array | None,
     ) -> Array:
         """Each window sees only the zone of its centre. Where ``layers`` of labels overlap, the later shows."""
         from scipy.ndimage import find_objects
@@ -135,7 +140,12 @@ class MovingWindow:
                         for span in box
                     )
                     heights = np.where(labels[seen] == label, z[seen], np.nan)
-                    values = self.apply(heights, (spacing[0][box[0]], spacing[1][box[0]]), axes)
+                    values = self.apply(
+                        heights,
+                        (spacing[0][box[0]], spacing[1][box[0]]),
+                        axes,
+                        None if shear is None else shear[:, *box],
+                    )
                     np.copyto(out[:, *box], values, where=(centres[box] == label) & (shown[box] < label))
             np.maximum(shown, centres, out=shown)
         return out
@@ -198,7 +208,9 @@ def _look_up(hurst: Array, table: Array) -> Array:
     return out
 
 
-def _anisotropy(logs: Array, hurst: Array, spacing: tuple[Array, Array], axes: Array) -> tuple[Array, Array]:
+def _anisotropy(
+    logs: Array, hurst: Array, spacing: tuple[Array, Array], axes: Array, shear: Array | None
+) -> tuple[Array, Array]:
     """From the ellipse A in variogram = (h' A h)^H, given the log variogram at one lag in four directions.
 
     Strength is 1 minus the ratio of its axes; the azimuth is that of least change, along the ridges.
@@ -206,8 +218,12 @@ def _anisotropy(logs: Array, hurst: Array, spacing: tuple[Array, Array], axes: A
     logs -= np.maximum(logs[0], logs[1])
     logs /= np.clip(hurst, 0.1, 1)
     along_x, along_y, diagonal, antidiagonal = np.exp(logs, out=logs)
-    dy, dx = (length[:, None].astype(np.float32) for length in spacing)
+    dy, dx = (length[:, None].astype(np.float32) for length in spacing) if shear is None else shear[:2]
     xx, yy, xy = along_x / dx**2, along_y / dy**2, (diagonal - antidiagonal) / (4 * dx * dy)
+    if shear is not None:
+        # From the oblique column to the true perpendicular of the row.
+        cosine, sine = shear[2], np.sqrt(1 - shear[2] ** 2)
+        yy, xy = (yy - 2 * cosine * xy + cosine**2 * xx) / sine**2, (xy - cosine * xx) / sine
     mean, half_difference = (xx + yy) / 2, (xx - yy) / 2
     swing = np.sqrt(half_difference**2 + xy**2)
     strength = 1 - np.sqrt(np.maximum(mean - swing, 0) / (mean + swing))

@@ -1,0 +1,220 @@
+"""Tiles as one raster: finding them, and checking that they can be joined without resampling."""
+
+import glob
+import math
+import zipfile
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from affine import Affine
+
+from geofractal.base.types import Array, Window
+from geofractal.errors import InputError, listing
+from geofractal.geo.ground import Grid, degrees_per_unit
+from geofractal.io.addresses import is_gdal_address, path_of
+from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
+from geofractal.io.raster.datasets import contents_of
+from geofractal.io.raster.mosaic_store import MosaicLayout, MosaicStore, MosaicTile, TileBand
+from geofractal.io.raster.options import ReadOptions
+from geofractal.io.raster.stores import FileStore, Validity
+
+_TILE_SUFFIXES = (
+    ".tif",
+    ".tiff",
+    ".hgt",
+    ".asc",
+    ".img",
+    ".jp2",
+    ".nc",
+    ".bil",
+    ".dem",
+    ".dt1",
+    ".dt2",
+    ".flt",
+    ".zip",
+)
+MOSAIC_HINT = (
+    "These rasters adjoin, as tiles do, but are measured apart. `mosaic=True` joins them into one surface."
+)
+_APART = "Measure each kind apart, or warp them to one grid by nearest neighbour."
+_BLOCK = (512, 512)
+"""Most tiles have blocks that fit into this."""
+
+
+def find_tiles(sources: Sequence[object]) -> list[str]:
+    """Folders, patterns and zip files give the rasters in them."""
+    found: list[str] = []
+    for source in sources:
+        if (path := path_of(source)) is None:
+            raise InputError(
+                f"`mosaic` joins files, and a {type(source).__name__} is none. Give the tiles' paths."
+            )
+        if is_gdal_address(path) or Path(path).is_file():
+            files = [path]
+        elif Path(path).is_dir():
+            files = _rasters_among(Path(path).iterdir()) or _rasters_among(Path(path).rglob("*"))
+        else:
+            files = _rasters_among(map(Path, glob.glob(path, recursive=True)))  # noqa: PTH207
+        if not files:
+            raise InputError(
+                f"{path} holds no raster tile, or does not exist. Name the files, a folder or a pattern."
+            )
+        found += [address for file in files for address in _unzipped(file)]
+    return list(dict.fromkeys(found))
+
+
+def _rasters_among(paths: Iterable[Path]) -> list[str]:
+    return sorted(
+        str(path) for path in paths if path.suffix.lower() in _TILE_SUFFIXES and path.name[0] != "."
+    )
+
+
+def _unzipped(path: str) -> list[str]:
+    if not path.lower().endswith(".zip") or not zipfile.is_zipfile(path):
+        return [path]
+    with zipfile.ZipFile(path) as archive:
+        names = [Path(name).as_posix() for name in _rasters_among(map(Path, archive.namelist()))]
+    return [f"/vsizip/{Path(path).resolve().as_posix()}/{name}" for name in names]
+
+
+def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
+    """Only the tiles' headers are read."""
+    addresses = find_tiles(sources)
+    if not addresses:
+        raise InputError(f"{listing(sources)} holds no raster tile.")
+    first = contents_of(addresses[0], options.variable)
+    tiles, places, dtypes, misfits = [], [], set(), []
+    files: list[str] = []
+    for address in addresses:
+        name, bands, behind = contents_of(address, options.variable)
+        _check_bands(first, name, bands)
+        if place := _place(first.bands[0].grid, bands[0].grid):
+            tiles.append(_as_tile(name, bands, options))
+            places.append(place)
+            files += behind
+            dtypes |= {band.dtype for band in bands}
+        else:
+            misfits.append((name, _why_apart(first.bands[0].grid, bands[0].grid)))
+    if misfits:
+        raise InputError(
+            f"{listing((name for name, _ in misfits), 6)} cannot be joined to {first.name} without resampling, which "
+            f"would change D: {misfits[0][1]}. {_APART}"
+        )
+    _check_distinct(addresses, places)
+    whole = Window.around(np.array(places))
+    grid, layout = (
+        first.bands[0].grid.window(whole.top, whole.left, whole.shape),
+        _layout(tiles, whole, dtypes),
+    )
+    store = MosaicStore(tiles, np.subtract(places, whole[:2] * 2), layout)
+    bands = [
+        Band(
+            band.name,
+            store,
+            index + 1,
+            grid,
+            layout.dtype,
+            _BLOCK,
+            declared_nodata(layout.nodata[index] if layout.nodata else None),
+            *((1.0, 0.0) if layout.rescales else (band.scale, band.offset)),
+            unit=band.unit,
+        )
+        for index, band in enumerate(first.bands)
+    ]
+    name = f"the mosaic of {first.name} and {len(tiles) - 1:,} more" if len(tiles) > 1 else first.name
+    return Contents(name, bands, tuple(dict.fromkeys(files)))
+
+
+def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
+    """A tile's gaps must be known before it is laid over another."""
+    store = bands[0].store
+    if not isinstance(store, FileStore):
+        raise InputError(f"GDAL cannot open {name} as a tile. Convert it to GeoTIFF.")
+
+    def fill(band: Band) -> float | None:
+        if options.nodata is not None and (options.override or not band.nodata):
+            return float(options.nodata)
+        return band.nodata[0] if band.nodata else math.nan if band.dtype.kind == "f" else None
+
+    stored = tuple(TileBand(band.index, fill(band), band.scale, band.offset) for band in bands)
+    return MosaicTile(store.path, stored, store.validity != Validity())
+
+
+def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> MosaicLayout:
+    rescales = len({tuple(band[2:] for band in tile.bands) for tile in tiles}) > 1
+    dtype = np.dtype(float) if rescales else np.result_type(*dtypes)
+    fills = [tuple(band.nodata for band in tile.bands) for tile in tiles]
+    known = tuple(
+        fill for fill in fills[0] if fill is not None and (dtype.kind == "f" or _holds(dtype, fill))
+    )
+    is_shared = len(known) == len(fills[0]) and len(set(map(repr, fills))) == 1
+    has_masks = any(tile.has_mask for tile in tiles)
+    return MosaicLayout(
+        whole.shape, dtype, known if is_shared and not (rescales or has_masks) else None, rescales
+    )
+
+
+def _holds(dtype: np.dtype, value: float) -> bool:
+    return value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+
+
+def _place(first: Grid, tile: Grid) -> Window | None:
+    """Across the antimeridian, a tile lies on the nearer side."""
+    if first.crs is not None and first.crs.is_geographic:
+        turn = 360 / degrees_per_unit(first.crs)
+        shift = turn * round((first.transform.c - tile.transform.c) / turn)
+        tile = replace(tile, transform=Affine.translation(shift, 0) * tile.transform)
+    corner = first.offset_of(tile)
+    return corner and Window(*corner, corner[0] + tile.shape[0], corner[1] + tile.shape[1])
+
+
+def _why_apart(first: Grid, other: Grid) -> str:
+    if first.crs and other.crs and not first.crs.equals(other.crs, ignore_axis_order=True):
+        return f"the CRS is {other.crs.name}, not {first.crs.name}"
+    if not np.allclose(first.cell_sides, other.cell_sides, rtol=1e-6, atol=0):
+        return "the cells are {:.6g} high and {:.6g} wide, not {:.6g} and {:.6g}".format(
+            *other.cell_sides, *first.cell_sides
+        )
+    return "the cells are not aligned"
+
+
+def _check_bands(first: Contents, name: str, bands: list[Band]) -> None:
+    ours, theirs = ([band.name or "unnamed" for band in some] for some in (first.bands, bands))
+    if len(ours) != len(theirs) or (ours != theirs and sorted(ours) == sorted(theirs)):
+        raise InputError(
+            f"{name} has the bands {listing(theirs)}, but {first.name} has {listing(ours)}. The tiles of a mosaic "
+            "must have the same: name only those, as by a pattern."
+        )
+
+
+def _check_distinct(addresses: list[str], places: list[Window]) -> None:
+    """A tile's masks and error layers often come in its folder."""
+    taken: dict[Window, str] = {}
+    for address, place in zip(addresses, places, strict=True):
+        if taken.setdefault(place, address) != address:
+            raise InputError(
+                f"{taken[place]} and {address} cover the same ground, so they are no two tiles of one mosaic. Name "
+                "one kind, as by the pattern *_DEM.tif."
+            )
+
+
+def with_tiles_where(raster: Raster, is_needed: Callable[[Window], bool]) -> Raster:
+    """The other tiles of a mosaic become holes, so that no halo reads them."""
+    store = raster.bands[0].store
+    if not isinstance(store, MosaicStore):
+        return raster
+    needed = store.where(lambda place: is_needed(place.grow(raster.trim)))
+    return replace(raster, bands=tuple(replace(band, store=needed) for band in raster.bands))
+
+
+def are_tiles(grids: Sequence[Grid]) -> bool:
+    """Whether some of these adjoin the first's grid and each other, with little overlap."""
+    places = np.array([place for grid in grids if (place := _place(grids[0], grid))])
+
+    def adjoins_another(place: Window) -> bool:
+        shared: Array = np.minimum(places[:, 2:], place[2:]) - np.maximum(places[:, :2], place[:2])
+        return bool(np.any((shared.min(axis=1) >= 0) & (shared.prod(axis=1) < math.prod(place.shape) / 4)))
+
+    return any(adjoins_another(Window(*place)) for place in places.tolist())
