@@ -129,14 +129,15 @@ def test_streets_by_district_and_by_square(cli):
 @pytest.mark.parametrize("stretch", [1, 2])
 def test_a_sheared_grid_shows_the_anisotropy_of_the_ground(stretch):
     """The same ground, on a square grid and on one whose columns lean by 45°. Its ridges run north."""
-    ground = gf.simulate.surface(512, 0.6, seed=1)[:, ::stretch]
     rows, columns = np.indices((120, 120))
-    maps = [
-        gf.dimension_map(
-            write_raster("z.tif", ground[rows, columns + lean * rows], GRID * Affine.shear(45 * lean)), step=8
-        )
-        for lean in (0, 1)
-    ]
-    square, leaning = (float(one["anisotropy"].median()) for one in maps)
-    assert leaning == pytest.approx(square, abs=0.06)
-    assert stretch == 1 or abs(np.nanmedian((maps[1]["azimuth"] + 90) % 180 - 90)) < 6
+
+    def mapped(seed, lean):
+        ground = gf.simulate.surface(512, 0.6, seed=seed)[:, ::stretch][rows, columns + lean * rows]
+        found = gf.dimension_map(write_raster("z.tif", ground, GRID * Affine.shear(45 * lean)), step=8)
+        return np.nanmedian(found["anisotropy"]), np.nanmedian((found["azimuth"] + 90) % 180 - 90)
+
+    # One surface's own long waves turn its ridges by some degrees.
+    (square, _), (leaning, azimuth) = (
+        np.mean([mapped(seed, lean) for seed in range(6)], axis=0) for lean in (0, 1)
+    )
+    assert leaning == pytest.approx(square, abs=0.06) and (stretch == 1 or abs(azimuth) < 6)

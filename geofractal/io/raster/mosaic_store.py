@@ -16,6 +16,9 @@ from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.io.addresses import digest, public_name
 from geofractal.io.raster.stores import FileStore, Validity, root_cause
 
+_MOST_OPEN = 9
+"""A window over more tiles is read in halves."""
+
 
 class TileBand(NamedTuple):
     number: int
@@ -50,7 +53,20 @@ class MosaicStore(FileStore):
         self._tiles, self._places, self._layout = tiles, places, layout
 
     def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
-        near = self.part(window)
+        near, (rows, columns) = self.part(window), window.shape
+        if len(near._tiles) > _MOST_OPEN and max(rows, columns) > 1:
+            top, left = (
+                (window.top + rows // 2, window.left)
+                if rows > columns
+                else (window.top, window.left + columns // 2)
+            )
+            first = window._replace(bottom=top) if rows > columns else window._replace(right=left)
+            values, gaps = zip(
+                *(near.read(indexes, half) for half in (first, window._replace(top=top, left=left))),
+                strict=True,
+            )
+            axis = 1 if rows > columns else 2
+            return np.concatenate(values, axis), None if gaps[0] is None else np.concatenate(gaps, axis)
         try:
             with without_georeferencing_warnings():
                 mosaic = rasterio.open(near._as_vrt(indexes))

@@ -117,10 +117,9 @@ class PieceZoning:
 
     def part(self, window: Window, zones: Array | None = None) -> _Pieces:
         count, squares = len(self.whole_zones.blocks.layout), self.squares
-        rows = np.clip(
-            np.searchsorted(squares.edges, [window.top + 1, window.bottom]) - [1, 0], 0, len(squares.widths)
-        )
-        first, end = np.searchsorted(self.keys, (squares.firsts[rows] + 1) * count)
+        top, bottom = np.searchsorted(squares.edges, [window.top + 1, window.bottom]).tolist()
+        labels = squares.firsts[[max(top - 1, 0), min(bottom, len(squares.widths))]] + 1
+        first, end = np.asarray(np.searchsorted(self.keys, labels * count)).tolist()
         return _Pieces(squares, self.whole_zones.part(window), count, self.keys[first:end], first)
 
 

@@ -218,6 +218,10 @@ def _anisotropy(
     logs -= np.maximum(logs[0], logs[1])
     logs /= np.clip(hurst, 0.1, 1)
     along_x, along_y, diagonal, antidiagonal = np.exp(logs, out=logs)
+    if shear is not None:
+        # In an ellipse, the diagonals add up to twice the sides. The long one, whose error is largest, yields most.
+        signs = np.array([-2, -2, 1, 1], np.float32)[:, None, None]
+        logs -= signs * logs**2 * (signs * logs).sum(axis=0) / ((signs * logs) ** 2).sum(axis=0)
     dy, dx = (length[:, None].astype(np.float32) for length in spacing) if shear is None else shear[:2]
     xx, yy, xy = along_x / dx**2, along_y / dy**2, (diagonal - antidiagonal) / (4 * dx * dy)
     if shear is not None:
