@@ -1,9 +1,18 @@
 """Patterns and multifractals whose dimensions are known. Usage: patterns.py [SECTION...]"""
 
+import warnings
+from functools import partial, reduce
+from multiprocessing import Pool
+
+import geopandas as gpd
 import numpy as np
+import shapely
 from harness import run
+from scipy.ndimage import gaussian_filter1d
 
 import geofractal as gf
+
+warnings.simplefilter("ignore", gf.GeofractalWarning)
 
 
 def iterated(rule, level):
@@ -54,40 +63,143 @@ def level_set(hurst, random):
     return z > np.median(z)
 
 
-def random_sets(stream=1):
-    """100 runs: set | mask | bias | RMSE | coverage | held or flagged"""
-    # Not stream 0: the interval's constant was set on that.
-    cases = [(f"Percolation, 1024², D = {2 + np.log2(p):.2f}", 2 + np.log2(p), p, None) for p in (0.7, 0.85)]
-    cases += [(f"Level set of fBm, 512², D = {2 - h:.1f}", 2 - h, None, h) for h in (0.3, 0.5, 0.7)]
-    masks = {side: [gf.simulate.domain(side, seed=seed) for seed in range(10)] for side in (512, 1024)}
-    for name, truth, survival, hurst in cases:
-        found = {"none": [], "irregular": []}
-        for seed in range(100):
-            random = np.random.default_rng([stream, seed])
-            cells = percolation(10, survival, random) if survival else level_set(hurst, random)
-            for kind, mask in zip(found, (None, masks[len(cells)][seed % 10]), strict=True):
-                one = gf.pattern_dimension(cells, mask=mask, edge=not survival)
-                found[kind].append((one.dimension, one.ci[0] < truth < one.ci[1], bool(one.flags)))
-        for kind, own in found.items():
-            dimension, holds, flagged = np.array(own)[np.isfinite(np.array(own)[:, 0])].T
+def as_layer(geometries):
+    return gpd.GeoSeries(geometries, crs=32633).translate(5e5, 4e6)
+
+
+def gasket(count, random):
+    corners = np.exp(2j * np.pi * np.arange(3) / 3)[random.integers(3, size=(count, 20))]
+    points = 500 * np.exp(2j * np.pi * random.random()) * (corners @ 0.5 ** np.arange(20))
+    return as_layer(shapely.points(points.real, points.imag))
+
+
+def streets(random):
+    """The edges of Voronoi cells."""
+    seeds = shapely.multipoints(3000 * random.random((600, 2)))
+    return shapely.clip_by_rect(shapely.voronoi_polygons(seeds, only_edges=True), 0, 0, 3000, 3000)
+
+
+def random_cases():
+    """Each with its truth, or None where only its own mean can serve."""
+
+    def of_cells(make, masked, **options):
+        def measure(random):
+            cells = make(random)
+            mask = gf.simulate.domain(len(cells), seed=random) if masked else None
+            found = gf.pattern_dimension(cells, mask=mask, workers=1, **options)
+            return found.dimension, *found.ci
+
+        return measure
+
+    def of_layer(make, analyze=gf.analyze_patterns, **options):
+        return lambda random: analyze(make(random), workers=1, **options).estimates.loc[
+            0, ["dimension", "ci_low", "ci_high"]
+        ]
+
+    cases = {}
+    for masked in (False, True):
+        for p in (0.7, 0.85):
+            cases[f"Percolation, 512², D = {2 + np.log2(p):.2f}{', masked' * masked}"] = (
+                2 + np.log2(p),
+                of_cells(partial(percolation, 9, p), masked),
+            )
+        for h in (0.7, 0.5, 0.3):
+            cases[f"Level lines, 512², D = {2 - h:.1f}{', masked' * masked}"] = (
+                2 - h,
+                of_cells(partial(level_set, h), masked, edge=True),
+            )
+    for method in ("box", "mass", "correlation"):
+        cases[f"2000 points of a gasket, `{method}`"] = (
+            np.log2(3),
+            of_layer(partial(gasket, 2000), method=method),
+        )
+        cases[f"2000 even points, `{method}`"] = (
+            2,
+            of_layer(lambda random: as_layer(shapely.points(1000 * random.random((2000, 2)))), method=method),
+        )
+    cases["Streets, as a pattern"] = (
+        None,
+        of_layer(lambda random: as_layer([streets(random)]), scales=(25, 400)),
+    )
+    cases["Streets, by `lines`"] = (
+        None,
+        of_layer(
+            lambda random: as_layer([streets(random)]), gf.analyze_lines, scales=(25, 400), method="box"
+        ),
+    )
+    return cases
+
+
+def _measured(name, seed):
+    return list(random_cases()[name][1](np.random.default_rng(seed)))
+
+
+def random_sets(stream=1, runs=100):
+    """100 runs: set | bias | RMSE | coverage | width over that needed"""
+    # Not stream 0: the interval's constants were set on that.
+    with Pool() as pool:
+        for name, (truth, _) in random_cases().items():
+            found = np.array(
+                pool.map(partial(_measured, name), [(stream, seed) for seed in range(runs)]), float
+            )
+            dimension, low, high = found[np.isfinite(found[:, 0])].T
+            truth = truth or dimension.mean()
+            rmse, holds = np.sqrt(np.mean((dimension - truth) ** 2)), np.mean((low < truth) & (truth < high))
+            width = np.median(high - low) / (2 * 1.96 * rmse)
             print(
-                f"| {name} | {kind} | {np.mean(dimension - truth):+.3f} | "
-                f"{np.sqrt(np.mean((dimension - truth) ** 2)):.3f} "
-                f"| {holds.mean():.0%} | {np.maximum(holds, flagged).mean():.0%} |",
+                f"| {name} | {dimension.mean() - truth:+.3f} | {rmse:.3f} | {holds:.0%} | {width:.1f} |",
                 flush=True,
             )
 
 
+def gaps():
+    """the largest change of D with 10% of the cells lost at random, in 10 patterns of 450²"""
+    for options in ({}, {"edge": True}, {"method": "mass"}, {"moments": [0, 2]}):
+        changes = []
+        for seed in range(10):
+            z = gf.simulate.surface(450, 0.3, seed=seed)
+            kept = np.random.default_rng(seed).random(z.shape) > 0.1
+            found = [
+                gf.pattern_dimension(z > np.quantile(z, 0.8), mask=mask, **options) for mask in (None, kept)
+            ]
+            changes.append(np.ptp([one.extras.get("dimension_q2", one.dimension) for one in found]))
+        print(options, f"{max(changes):.3f}")
+
+
 def multifractals():
-    """The error of D(q), q = 0 to 4, on five cascades of 1024²; and how often fBm is called multifractal"""
-    shares, moments = np.array([0.4, 0.3, 0.2, 0.1]), range(5)
-    truth = [-shares @ np.log2(shares) if q == 1 else np.log2(np.sum(shares**q)) / (1 - q) for q in moments]
-    found = [
-        gf.pattern_dimension(gf.simulate.cascade(10, seed=seed), weighted=True, moments=moments)
-        for seed in range(5)
-    ]
-    errors = np.array([[one.extras[f"dimension_q{q}"] for q in moments] for one in found]) - truth
-    print("mean", errors.mean(axis=0).round(3), "largest", np.abs(errors).max(axis=0).round(3))
+    """The error of D(q) on cascades of 1024², shuffled or with a peak in a corner; and claims of multifractality"""
+    moments = range(-2, 5)
+    for shares in (np.array([0.4, 0.3, 0.2, 0.1]), np.array([0.5, 0.2, 0.2, 0.1])):
+        truth = [
+            -shares @ np.log2(shares) if q == 1 else np.log2(np.sum(shares**q)) / (1 - q) for q in moments
+        ]
+        cornered = reduce(np.kron, [4 * shares.reshape(2, 2)] * 10)
+        for name, masses in {
+            "corner": cornered,
+            **{seed: gf.simulate.cascade(10, shares, seed=seed) for seed in (0, 1)},
+        }.items():
+            found = gf.pattern_dimension(masses, weighted=True, moments=moments).extras
+            print(
+                shares,
+                name,
+                np.subtract([found[f"dimension_q{q}"] for q in moments], truth).round(3),
+                flush=True,
+            )
+    walks = {
+        "Laplace walks": lambda random: random.laplace(size=8192).cumsum(),
+        "Student walks": lambda random: random.standard_t(4, size=8192).cumsum(),
+        "noisy, blurred fBm": lambda random: (
+            gaussian_filter1d(gf.simulate.profile(8192, 0.5, seed=random), 1) + random.normal(0, 0.3, 8192)
+        ),
+        "walks in multifractal time": lambda random: (
+            np.sqrt(gf.simulate.cascade(13, (0.7, 0.3), seed=random)) * random.normal(size=8192)
+        ).cumsum(),
+    }
+    for name, make in walks.items():
+        found = (
+            gf.profile_dimension(make(np.random.default_rng(n)), moments=[1, 2, 3, 4]) for n in range(200)
+        )
+        print(name, f"{np.mean([one.extras['multifractal'] for one in found]):.0%}")
     for measure, simulate, size in (
         (gf.surface_dimension, gf.simulate.surface, 128),
         (gf.profile_dimension, gf.simulate.profile, 4096),
@@ -105,4 +217,4 @@ def multifractals():
 
 
 if __name__ == "__main__":
-    run([shapes, random_sets, multifractals])
+    run([shapes, random_sets, gaps, multifractals])

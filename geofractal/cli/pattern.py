@@ -9,12 +9,12 @@ from geofractal.cli.outputs import Outputs
 @click.command(
     "pattern", cls=Command, example="pattern land_cover.tif --descriptors -o d.gpkg --report d.html"
 )
-@click.argument("sources", nargs=-1, required=True, metavar="RASTER... | POINTS")
+@click.argument("sources", nargs=-1, required=True, metavar="RASTER... | LAYER")
 def command(sources: tuple[str, ...], **settings: Any) -> None:
-    """D of a mask, each class of a land-cover map, or points.
+    """D of a mask, each class of a land-cover map, or a layer.
 
-    A raster of 0 and one other value is a mask. One of up to 40 values has a pattern for each. POINTS is a layer,
-    or a table of x and y.
+    A raster of 0 and one other value is a mask. One of up to 40 values has a pattern for each. LAYER holds points,
+    lines or polygons, or is a table of x and y.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.results.tables import RESULT_SUFFIXES

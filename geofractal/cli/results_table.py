@@ -40,7 +40,7 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
         table = table.drop(columns=_ONLY_WHEN_VERBOSE, errors="ignore")
-        table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q[\d.]+_(low|high)")]
+        table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
         if "small_parts" not in raised:
             table = table.drop(columns="large_parts_dimension", errors="ignore")
     if (table["band"] == "").all():

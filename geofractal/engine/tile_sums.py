@@ -246,10 +246,10 @@ def sum_surface(
     Without ``inspect``, a zone's valid cells are only counted. The plans named in ``replicated`` are summed
     by the blocks of a lattice as well.
     """
-    below, right, left = reach_of(plans.values())
+    (below, right, left), above = reach_of(plans.values()), max(plan.reach_above for plan in plans.values())
     stack = min(8 * len(surface.encodings), STACK_BYTES_PER_CELL)
     per_cell = _WORKING_BYTES_PER_CELL + stack + surface.stored_bytes_per_cell
-    tile_shape = runner.tile_shape(surface.shape, per_cell, max(below, right + left), surface.block)
+    tile_shape = runner.tile_shape(surface.shape, per_cell, max(above + below, right + left), surface.block)
     tiles = tiles_within(bounds, surface.shape, tile_shape)
     blocks, bands = zoning.blocks, range(len(surface.encodings))
     zones = len(blocks.layout)
@@ -259,16 +259,18 @@ def sum_surface(
     layout = SlotLayout.of(blocks, lattice)
     trends: list[Array | None] = [None for _ in bands]
 
-    def tasks(halo: tuple[int, int, int]) -> Iterator[_Task]:
+    def tasks(halo: tuple[int, ...]) -> Iterator[_Task]:
         for core in tiles:
-            window = Window(core.top, core.left - halo[2], core.bottom + halo[0], core.right + halo[1])
+            window = Window(
+                core.top - halo[3], core.left - halo[2], core.bottom + halo[0], core.right + halo[1]
+            )
             part = surface if runner.client is None else surface.part(window)
             yield _Task(part, zoning.part(window), layout, core, window, plans, trends, inspect)
 
     if any(plan.needs_trend for plan in plans.values()):
         gathered = [Trend(zones) for _ in bands]
         for band, present, moments in chain.from_iterable(
-            runner.map(_find_trends, tasks((0, 0, 0)), len(tiles))
+            runner.map(_find_trends, tasks((0, 0, 0, 0)), len(tiles))
         ):
             gathered[band].add(present, moments)
         trends = [trend.table for trend in gathered]
@@ -285,7 +287,7 @@ def sum_surface(
         if name in replicated:
             total.replicates[name] = tuple(np.zeros((len(lattice), points), kind) for kind in kinds[:parts])
 
-    for found in chain.from_iterable(runner.map(_sum_tile, tasks((below, right, left)), len(tiles))):
+    for found in chain.from_iterable(runner.map(_sum_tile, tasks((below, right, left, above)), len(tiles))):
         total = totals[found.band]
         total.statistics.add(found.zones, found.statistics)
         for name, tally in found.tallies.items():

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from geofractal.base.types import Array
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.addresses import is_gdal_address, local_file, public_name
+from geofractal.io.addresses import is_gdal_address, local_file, path_of, public_name
 from geofractal.io.parquet import PARQUET_SUFFIXES, read_parquet
 from geofractal.io.raster.stores import open_dataset
 from geofractal.io.sources import VectorSource
@@ -37,6 +37,7 @@ _VECTOR_SUFFIXES = {
     ".tab",
 }
 _RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
+_QUICK_TO_SEEK, _CHUNK = (".gpkg", ".shp", ".fgb", ".gdb"), 100_000
 _FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
 
 
@@ -80,6 +81,32 @@ def read_layer(
     except _FAILURES as error:
         raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
     return _tidy(public_name(path), pd.concat(frames) if len(frames) > 1 else frames[0], (path,))
+
+
+def geometries_in_chunks(source: VectorSource, layer: str | None, chosen_by: str) -> Iterator[VectorLayer]:
+    """A large file comes piece by piece and without its fields, since a million geometries fill the memory."""
+    path = path_of(source)
+    if path is not None and local_file(path) and Path(path).suffix.lower() in _QUICK_TO_SEEK:
+        try:
+            ((address, name),) = _choose_layers(path, layer, chosen_by)
+            count = pyogrio.read_info(address, layer=name)["features"]
+            if count > _CHUNK:
+                if address.lower().endswith(".shp"):
+                    _check_complete(address)
+                for start in range(0, count, _CHUNK):
+                    frame = pyogrio.read_dataframe(
+                        address,
+                        layer=name,
+                        columns=[],
+                        skip_features=start,
+                        max_features=_CHUNK,
+                        on_invalid="fix",
+                    )
+                    yield _tidy(public_name(path), frame, (path,))
+                return
+        except _FAILURES as error:
+            raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
+    yield read_layer(source, layer, chosen_by=chosen_by)
 
 
 def _tidy(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> VectorLayer:

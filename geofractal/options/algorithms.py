@@ -57,13 +57,13 @@ ALGORITHMS = {
         "Unsmoothed contours, with D for each line and for all lines of a level together (level_dimension)." + _RESULTS,
         [_raster("DEM")]),
     "pattern": Algorithm(
-        "Pattern dimension of a mask, classes or points", "pattern D",
+        "Pattern dimension of a mask, classes or a layer", "pattern D",
         "The fractal dimension D by box counting: 0 for scattered points, 1 for a line, 2 for a filled area."
         + _RESULTS,
         [_raster("Mask, classes or band", "POINTS",
                  "A raster of 0 and one other value is a mask, and one of up to 40 values has a pattern for each."),
-         widget("POINTS", "vector", label="Or in its place points", help="Such as towns or epicentres, in any CRS.",
-                geometry=["Point"], layer_flag="--points-layer")]),
+         widget("POINTS", "vector", label="Or in its place a layer", help="Points, roads or buildings, in any CRS.",
+                geometry=["Point", "Line", "Polygon"], layer_flag="--points-layer")]),
     "map": Algorithm(
         "Roughness map", "map of D",
         "The fractal dimension D in a moving window. Band 1 is D; the others are its standard error, the amplitude, "

@@ -84,7 +84,7 @@ OPTIONS = [
            "The layer of a vector file, or the sheet of a workbook, that has several.", in_qgis=()),
     Option("zone_layer", "text", "lines", "", "The layer of a file of zones that has several.", in_qgis=()),
     Option("mask_layer", "text", READERS, "", "The layer of a mask file that has several.", in_qgis=()),
-    Option("points_layer", "text", "pattern", "", "The layer or sheet of points, in a file that has several.",
+    Option("points_layer", "text", "pattern", "", "The layer or sheet to measure, in a file that has several.",
            in_qgis=()),
     Option("encoding", "text", f"{ZONED} lines profile compare", "",
            "The encoding of text in a table or shapefile, if it is neither UTF-8 nor cp1252.",

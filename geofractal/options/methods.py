@@ -30,10 +30,15 @@ OPTIONS = [
 
     Option("threshold", "number", "pattern", "Present is above", "Take the cells above this value as present.",
            "first", metavar="V"),
+    Option("below", "switch", "pattern", "Take the dark side of that",
+           "Take the cells at or below `threshold` as present, as for a drawing in black.", "plainly"),
     Option("classes", "numbers", "pattern", "Or these classes, separated by commas",
            "The values that each form a pattern. By default all.", "first"),
     Option("weighted", "switch", "pattern", "Or take the values as masses",
-           "Take the values as masses, such as people or rainfall. They must not be negative."),
+           "Take the values as masses, such as people or rainfall. They must not be negative. Points take theirs from "
+           "their one numeric field, or from `weight_field`.", python_type="bool, or the name of that field"),
+    Option("weight_field", "text", "pattern", "The points' masses", "The field that holds each point's mass.",
+           metavar="FIELD", in_qgis=(widget("WEIGHT_FIELD", "field", parent="POINTS"),)),
     Option("edge", "switch", "pattern", "Measure the edge alone", "Count boxes on the pattern's edge alone.",
            "plainly"),
 
@@ -83,7 +88,7 @@ OPTIONS = [
            "of whether they depart from a straight line."),
     Option("moments", "numbers", "pattern", "Add D(q) for these q",
            "Powers q of the boxes' masses, such as 0,1,2,3,4. Adds the generalised dimensions D(q), and the spectrum "
-           "f(alpha)."),
+           "f(alpha). A negative q needs a mass in every valid cell."),
 
     # The methods' own options. The usual ones have a flag.
     Option("order", "whole", f"{_HEIGHTS} map", "",

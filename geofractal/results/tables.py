@@ -48,6 +48,8 @@ class Results:
     replicates : DataFrame
         A row per zone, band, method and block of one lattice, with the sums from which ``compare`` tests types.
         Empty for lines, a CSV, and files of formats 1 and 2.
+    patches : DataFrame
+        For a pattern of polygons with ``descriptors``: each one's feature from 1, area, perimeter and FRAC.
 
     Examples
     --------
@@ -62,6 +64,7 @@ class Results:
     curves: pd.DataFrame
     run: Run
     replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    patches: pd.DataFrame = field(default_factory=pd.DataFrame)
     _backdrop: Backdrop | None = field(default=None, kw_only=True)
     _painter: Painter | None = field(default=None, kw_only=True)
 
@@ -101,7 +104,11 @@ class Results:
                 "estimates": self.estimates,
                 "curves": self.curves,
                 "run": result_files.run_table(self.run),
-                **({"replicates": self.replicates} if len(self.replicates) else {}),
+                **{
+                    name: getattr(self, name)
+                    for name in result_files.FURTHER_TABLES
+                    if len(getattr(self, name))
+                },
             }
             result_files.write_geopackage(
                 destination, self.features, tables, feature_style(self.estimates, self.features)
@@ -212,9 +219,9 @@ def read_results(path: PathLike) -> Results:
     if not path.is_file():
         raise InputError(f"{path} does not exist.")
     if path.suffix.lower() == ".gpkg":
-        features, estimates, curves, run, replicates = result_files.read_geopackage(path)
+        features, estimates, curves, run, further = result_files.read_geopackage(path)
         migrate(estimates, curves, run)
-        return Results(estimates, features, curves, run, replicates)
+        return Results(estimates, features, curves, run, **further)
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path} cannot be read as results: only .gpkg and .csv hold the estimates.")
     estimates = result_files.read_csv(path)

@@ -39,6 +39,10 @@ FLAGS = {
     "few_values": "The raster has only a few different values, as a mask or a map of classes has. It is no surface: "
     "'geofractal pattern' measures it, or analyze_patterns in Python.",
     "absent": "The pattern has no present cell or point here, so there is no D.",
+    "few_boxes": "Under 30 boxes cover the set at the upper scale, so its outline and the empty ground around it "
+    "sway D. Lower the upper scale.",
+    "sparse": "At the lower scale most boxes hold only a cell or a point or two, which pulls D towards 0. "
+    "Raise the lower scale.",
     "saturated": "Over 1% of the cells hold the largest value that the band can store. D means little there.",
     "suspect_nodata": "Some values look like an undeclared nodata value, which ruins D. Give it with `nodata`.",
     "below_resolution": "The fit includes scales below the true resolution: "
@@ -56,6 +60,8 @@ UNFIT_TO_RANK = (
     "out_of_range",
     "quantized",
     "few_values",
+    "few_boxes",
+    "sparse",
     "saturated",
     "suspect_nodata",
 )

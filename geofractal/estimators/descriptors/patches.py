@@ -25,7 +25,16 @@ def perimeter_area(
     kept = np.ones(count + 1, bool)
     if whole_only:
         kept[labels[ndimage.binary_dilation(~known, _EIGHT_NEIGHBOURS)]] = False
-    areas, perimeters = areas[kept[1:]], perimeters[1:][kept[1:]]
+    return perimeter_area_fit(areas[kept[1:]], perimeters[1:][kept[1:]])
+
+
+def shape_dimensions(areas: Array, perimeters: Array) -> Array:
+    """FRAGSTATS' FRAC of each patch, from metres: 1 for a square. It means nothing at 1 m² or less."""
+    return 2 * np.log(perimeters / 4) / np.log(np.where(areas > 1, areas, np.nan))
+
+
+def perimeter_area_fit(areas: Array, perimeters: Array) -> list[float]:
+    """The ``COLUMNS``."""
     if len(areas) < FEWEST_PATCHES or np.ptp(perimeters) < 1e-9 * perimeters.max():
         return [len(areas), np.nan, np.nan, np.nan]
     fit = stats.linregress(np.log(perimeters), np.log(areas))

@@ -17,6 +17,8 @@ from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("boxes", offset=0, factor=-1, lowest=1, scale="side")
 GRIDS = 16
+_ACROSS = 4
+"""Blocks along each side of a network."""
 _IRRATIONALS = np.array([0.7548776662466927, 0.5698402909980532])
 """Their multiples cover the unit square evenly."""
 
@@ -25,8 +27,17 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     counts_start = lines.closed.copy()
     for network in lines.networks:
         counts_start[network[1:]] = True
+    # A network has no order along it, so its jackknife leaves out parts of the map.
+    by_place = lines.share_of(lines.in_network) > 0.5
     boxes = _count_sets(
-        lines.plane, lines.along, lines.starts, lines.firsts, counts_start, ladder.scales, ladder.beyond
+        lines.plane,
+        lines.along,
+        lines.starts,
+        lines.firsts,
+        counts_start,
+        by_place,
+        ladder.scales,
+        ladder.beyond,
     )
     # A straight line crosses the rows and the columns of a grid at any angle.
     return count_curves(lines, ladder, LAW, boxes, per_length=4 / np.pi)
@@ -76,7 +87,14 @@ def _visits(points: Array, along: Array, starts: Array) -> tuple[Array, Array]:
 
 @exact_kernel
 def _count_sets(
-    plane: Array, along: Array, starts: Array, firsts: Array, counts_start: Array, sides: Array, beyond: int
+    plane: Array,
+    along: Array,
+    starts: Array,
+    firsts: Array,
+    counts_start: Array,
+    by_place: Array,
+    sides: Array,
+    beyond: int,
 ) -> Array:
     # Plain loops, since array expressions would take seconds longer to compile.
     boxes, offset = np.zeros((len(sides), BLOCKS, sides.shape[1])), np.empty(2)
@@ -100,8 +118,22 @@ def _count_sets(
                     continue
                 for axis in range(2):
                     offset[axis] = (0.5 + (grid + GRIDS * (point - beyond)) * _IRRATIONALS[axis]) % 1
+                to_places = np.empty((2 * by_place[line_set], 3))
+                for axis in range(len(to_places)):
+                    per_box = _ACROSS * side / max(top - bottom if axis else right - left, 1e-300)
+                    across, down = (-sin, cos) if axis else (cos, sin)
+                    middle = (0.5 - offset[0]) * across + (0.5 - offset[1]) * down
+                    to_places[axis, 0], to_places[axis, 1] = across * per_box, down * per_box
+                    to_places[axis, 2] = _ACROSS / 2 + middle * per_box
                 counts = count_boxes(
-                    turned, starts[first : end + 1], counts_start[first:end], blocks, side, offset, BLOCKS
+                    turned,
+                    starts[first : end + 1],
+                    counts_start[first:end],
+                    blocks,
+                    side,
+                    offset,
+                    BLOCKS,
+                    to_places,
                 )
                 for block in range(BLOCKS):
                     boxes[line_set, block, point] += counts[block] / GRIDS
@@ -110,9 +142,16 @@ def _count_sets(
 
 @exact_kernel
 def count_boxes(
-    points: Array, starts: Array, counts_start: Array, blocks: Array, side: float, offset: Array, size: int
+    points: Array,
+    starts: Array,
+    counts_start: Array,
+    blocks: Array,
+    side: float,
+    offset: Array,
+    size: int,
+    to_places: Array,
 ) -> Array:
-    """Boxes per jackknife block; each belongs to the block that enters it first."""
+    """Boxes per jackknife block: that which enters it first, unless ``to_places`` maps it to one."""
     counts = np.zeros(size)
     seen = {np.int64(-1)}
     scale = 1 / side
@@ -120,7 +159,7 @@ def count_boxes(
         x, y = points[starts[line], 0] * scale + offset[0], points[starts[line], 1] * scale + offset[1]
         column, row = int(np.floor(x)), int(np.floor(y))
         if _is_new(seen, column, row) and counts_start[line]:
-            counts[int(blocks[starts[line]])] += 1
+            counts[_block(blocks[starts[line]], column, row, to_places, size)] += 1
         for i in range(starts[line] + 1, starts[line + 1]):
             to_x, to_y = points[i, 0] * scale + offset[0], points[i, 1] * scale + offset[1]
             to_column, to_row = int(np.floor(to_x)), int(np.floor(to_y))
@@ -132,11 +171,18 @@ def count_boxes(
                 else:
                     row += 1 if to_y > y else -1
                 if _is_new(seen, column, row):
-                    counts[
-                        min(int(blocks[i - 1] + min(across, down) * (blocks[i] - blocks[i - 1])), size - 1)
-                    ] += 1
+                    along = blocks[i - 1] + min(across, down) * (blocks[i] - blocks[i - 1])
+                    counts[_block(along, column, row, to_places, size)] += 1
             x, y = to_x, to_y
     return counts
+
+
+@exact_kernel
+def _block(along: float, column: int, row: int, to_places: Array, size: int) -> int:
+    block = 0 if len(to_places) else min(int(along), size - 1)
+    for per_column, per_row, offset in to_places:
+        block = block * _ACROSS + min(max(int(per_column * column + per_row * row + offset), 0), _ACROSS - 1)
+    return block
 
 
 @exact_kernel

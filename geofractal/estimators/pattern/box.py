@@ -6,25 +6,19 @@ from functools import partial
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.estimators.support.gliding import Boxes, box_sums, gliding_plan, pattern_law, sides_for
+from geofractal.estimators.support.gliding import gliding_plan, pattern_law, sides_for, sum_densities
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.kernels.compiled import kernel
 from geofractal.kernels.tiles import Tally, Tile, add_values
 
 
 def plan(domain: Domain, *, edge: bool = False, lags: Sequence[int] | None = None) -> SurfacePlan:
     sides, default = sides_for(domain, lags)
-    law = pattern_law("boxes", factor=-1)
-    return gliding_plan(
-        law, sides, default, partial(_measure, sides, edge), int(sides.max(initial=0)) + 1, -2
-    )
+    return gliding_plan(pattern_law("boxes", factor=-1), sides, default, partial(_measure, sides, edge), -2)
 
 
 def cells_plan(edge: bool) -> SurfacePlan:
     """Its sums are the present cells."""
-    return gliding_plan(
-        pattern_law("cells", 1), np.array([1]), np.array([True]), partial(_count_cells, edge), 1
-    )
+    return gliding_plan(pattern_law("cells", 1), np.array([1]), np.array([True]), partial(_count_cells, edge))
 
 
 def _count_cells(edge: bool, tile: Tile) -> Tally:
@@ -33,38 +27,22 @@ def _count_cells(edge: bool, tile: Tile) -> Tally:
     return present, valid
 
 
+def _measure(sides: Array, edge: bool, tile: Tile) -> Tally:
+    return sum_densities(_cells(edge, tile), tile, sides, q=0, weight=1)
+
+
 def _cells(edge: bool, tile: Tile) -> Array:
     z = tile.stored.heights(narrow=True)
-    return _edges(z, tile.layer.labels) if edge else z
+    return tile.zoned_stack.once(("edges", tile.index), partial(_edges, z, tile.layer.labels)) if edge else z
 
 
 def _edges(z: Array, labels: Array) -> Array:
     """1 at each corner where present and absent cells meet. A gap or a zone's border is no edge."""
     corners = [np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:]]
-    signs = np.sign(z)
-    around = sum(np.where(labels[one] == labels[corners[0]], signs[one], np.nan) for one in corners)
-    return np.pad(np.sign(around % 4), (0, 1), constant_values=np.nan)
-
-
-def _measure(sides: Array, edge: bool, tile: Tile) -> Tally:
-    layer = tile.layer
-    boxes = Boxes.of(_cells(edge, tile), layer.labels)
-    occupied, cells = layer.new_sums(len(sides))
-    _count(boxes.room, boxes.present, layer.runs, sides, occupied, cells)
-    return occupied, cells / sides**2
-
-
-@kernel
-def _count(room: Array, present: Array, runs: Array, sides: Array, occupied: Array, cells: Array) -> None:
-    scratch = np.empty(room.shape[1], np.int32)
-    for row, start, stop, slot in runs:
-        held, fits = scratch[: stop - start], room[row, start:stop]
-        for point, side in enumerate(sides):
-            box_sums(present, row, start, side, held)
-            boxes = total = 0
-            for i in range(len(held)):
-                number = held[i] if fits[i] >= side else 0
-                boxes += number > 0
-                total += number
-            occupied[slot, point] += boxes
-            cells[slot, point] += total
+    known, present = np.zeros((2, z.shape[0] - 1, z.shape[1] - 1), np.int8)
+    for corner in corners:
+        is_known = (labels[corner] == labels[corners[0]]) & ~np.isnan(z[corner])
+        known += is_known
+        present += is_known & (z[corner] > 0)
+    edges = np.where(known < 2, np.float32(np.nan), (present > 0) & (present < known))
+    return np.pad(edges, (0, 1), constant_values=np.nan)

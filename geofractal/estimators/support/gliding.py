@@ -1,35 +1,37 @@
-"""A box glides over every cell. It counts only where it lies wholly on valid cells of one zone.
-
-Each statistic is then divided by the mass in those same boxes, and not by their number. So it neither falls where an
-edge cuts boxes off, nor changes with the empty ground around a set.
-"""
+"""What the methods for patterns share: their sides, their plans, and the model of their intervals."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Window
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.kernels.compiled import exact_kernel, kernel
+from geofractal.kernels.gliding import add_cut_boxes, add_neighbourhoods, add_whole_boxes, zone_tables
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import Law
 
 _LARGEST_FITTED, _FITTED_RATIO, _LARGEST_MEASURED = 64, 8, 128
 """In cells. Boxes of a few cells see the cells rather than the pattern, which biases D low."""
-_CELL_ERROR = 0.025
+_CELL_ERROR = 0.015
 """The standard error in D that the cells' finite size leaves, on sets whose D is known."""
-_BOX_VARIANCE, _NEARLY_FILLED = 1.3, 0.3
-"""Of one box's log count per unit of log scale, which falls to 0 within this of D = 2. Set on level sets of fBm."""
+_BOX_VARIANCE, _NEARLY_FILLED = 0.5, 0.3
+"""Of one box's log count per unit of log scale, which falls to 0 within this of D = 2."""
+NO_FRAME = Window(-(2**40), -(2**40), 2**40, 2**40)
 
 
-def pattern_law(statistic: str, factor: float, scale: str = "side") -> Law:
-    return Law(statistic, offset=0, factor=factor, lowest=0, span=2, scale=scale, in_height_unit=False)
+def pattern_law(statistic: str, factor: float, scale: str = "side", offset: float = 0) -> Law:
+    return Law(statistic, offset=offset, factor=factor, lowest=0, span=2, scale=scale, in_height_unit=False)
 
 
 def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tuple[Array, Array]:
-    upper = min(_LARGEST_FITTED, max(min(domain.shape) // (4 * span), 2))
-    return domain.steps("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=_LARGEST_MEASURED)
+    """The usual range ends at a quarter of the usual zone."""
+    across = min(*domain.shape, domain.zone_side or max(domain.shape))
+    upper = min(_LARGEST_FITTED, max(across // (4 * span), 2 if domain.zone_side is None else 4))
+    longest = (
+        min(_LARGEST_MEASURED, span * max(2 * upper, across // 2)) if domain.zone_side else _LARGEST_MEASURED
+    )
+    return domain.steps("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=longest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,30 +42,27 @@ class _Model:
     steps: Array
     factor: float
 
-    def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
+    def __call__(self, hurst: Array, boxes: Array, samples: Array) -> Array:
         logs, dimension = np.log(self.steps), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
-        boxes = np.maximum(samples[:, None] * np.exp(-dimension * logs), 1)
         # A box that is filled has but one way to be refined.
         variance = _BOX_VARIANCE * np.minimum((2 - dimension) / _NEARLY_FILLED, 1)
-        drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / boxes, axis=1)
+        drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / np.maximum(boxes, 1), axis=1)
         tilt = _CELL_ERROR * logs
         return (np.outer(tilt, tilt) + np.minimum(drift[:, :, None], drift[:, None, :])) / self.factor**2
 
 
 def gliding_plan(
-    law: Law,
-    steps: Array,
-    default: Array,
-    measure: Callable[[Tile], Tally],
-    reach: int,
-    scale_power: float = 0,
+    law: Law, steps: Array, default: Array, measure: Callable[[Tile], Tally], scale_power: float = 0
 ) -> SurfacePlan:
+    # One cell more, for the corners that mark an edge.
+    reach = int(steps.max(initial=0)) + 1
     return SurfacePlan(
         law=law,
         steps=steps,
         directions=np.full(len(steps), "all"),
         default=default,
-        reach=(reach + 1, reach + 1, 0),
+        reach=(reach, reach, reach),
+        reach_above=reach,
         measure=measure,
         model=_Model(steps, law.factor),
         scale_power=scale_power,
@@ -72,64 +71,27 @@ def gliding_plan(
     )
 
 
-@dataclass(frozen=True)
-class Boxes:
-    room: Array
-    """The side of the largest whole box whose top left corner is at each cell."""
-    present: Array
-    """A summed-area table of the present cells."""
-    z: Array
+def sum_densities(
+    z: Array, tile: Tile, sides: Array, q: float, weight: float, frame: Window = NO_FRAME
+) -> Tally:
+    """For the mean q-th power of the boxes' density, each weighted by this power of its valid share.
 
-    @classmethod
-    def of(cls, z: Array, labels: Array) -> "Boxes":
-        is_whole = 0 < labels.min() == labels.max() and not np.isnan(z[:-1, :-1].min())
-        # Every box of the tile proper then fits, since the halo is wider.
-        room = np.full(z.shape, max(z.shape), np.int32) if is_whole else _room(z, labels)
-        return cls(room, _summed_presence(z), z)
-
-    @property
-    def masses(self) -> Array:
-        """A summed-area table of the values."""
-        table = np.zeros(self.present.shape)
-        np.cumsum(np.nan_to_num(self.z).cumsum(axis=1, dtype=float), axis=0, out=table[1:, 1:])
-        return table
+    With q = 0, that is the share of the boxes that are occupied.
+    """
+    sums, counts = np.zeros((2, len(sides), len(tile.layer.slots.keys)))
+    for tables in zone_tables(z, tile.layer, int(sides.max()), with_masses=q != 0):
+        for point, side in enumerate(sides.tolist()):
+            add_whole_boxes(tables, side, float(q), sums[point], counts[point])
+            if not tables.is_clean:
+                add_cut_boxes(tables, side, float(q), float(weight), tuple(frame), sums[point], counts[point])
+    return sums.T, counts.T
 
 
-@exact_kernel
-def _room(z: Array, labels: Array) -> Array:
-    height, width = z.shape
-    room = np.zeros(z.shape, np.int32)
-    # The last row and column lie in the halo, and no box starts or ends there.
-    for row in range(height - 2, -1, -1):
-        values, row_labels, under = z[row], labels[row], labels[row + 1]
-        here, below, run, previous = room[row], room[row + 1], 0, 0
-        for i in range(width - 2, -1, -1):
-            label = row_labels[i] if values[i] == values[i] else 0
-            run = (run + 1 if label == previous else 1) if label else 0
-            here[i], previous = run, label
-        # A square fits if its top row does, and squares one smaller fit at the two cells below its corner.
-        for i in range(width - 1):
-            is_alike = (under[i] == row_labels[i]) & (under[i + 1] == row_labels[i])
-            here[i] = min(here[i], (min(below[i], below[i + 1]) if is_alike else 0) + 1)
-    return room
-
-
-@exact_kernel
-def _summed_presence(z: Array) -> Array:
-    height, width = z.shape
-    present = np.zeros((height + 1, width + 1), np.int32)
-    for row in range(height):
-        values, above, here, so_far = z[row], present[row, 1:], present[row + 1, 1:], 0
-        for i in range(width):
-            so_far += values[i] > 0
-            here[i] = above[i] + so_far
-    return present
-
-
-@kernel
-def box_sums(table: Array, row: int, start: int, side: int, out: Array) -> None:
-    """Of the boxes whose corners lie along a row."""
-    top, bottom = table[row, start:], table[row + side, start:]
-    top_right, bottom_right = top[side:], bottom[side:]
-    for i in range(len(out)):
-        out[i] = (bottom_right[i] - top_right[i]) - (bottom[i] - top[i])
+def sum_neighbourhoods(shapes: Sequence[tuple[Array, float]], own_cell: bool, tile: Tile) -> Tally:
+    """For the mean mass round a unit of mass, made up for what is not valid. A shape is its strips and its area."""
+    sums, counts = np.zeros((2, len(shapes), len(tile.layer.slots.keys)))
+    margin = max(int(-strips[:, :2].min()) for strips, _ in shapes)
+    for tables in zone_tables(tile.stored.heights(narrow=True), tile.layer, margin, with_masses=True):
+        for point, (strips, area) in enumerate(shapes):
+            add_neighbourhoods(tables, strips, float(area), int(own_cell), sums[point], counts[point])
+    return sums.T, counts.T

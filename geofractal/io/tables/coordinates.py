@@ -67,7 +67,7 @@ def read_xy_lines(
             return read_layer(source, None, encoding)
     table = read_table(source, decimal, sheet, encoding=encoding)
     group = None if group_by is None else table.find(group_by)
-    xy, degrees = _coordinates(table, x, y, group, guess_degrees)
+    xy, degrees, _ = _coordinates(table, x, y, group, guess_degrees)
     groups, lines = rows_by_value(table, group), []
     for points in (xy[rows] for rows in groups.values()):
         stretches = kept_stretches(points, np.isfinite(points.sum(axis=1)))
@@ -90,19 +90,18 @@ def read_xy_points(
     guess_degrees: bool,
 ) -> VectorLayer:
     table = read_table(source, decimal, sheet, encoding=encoding)
-    xy, degrees = _coordinates(table, x, y, None, guess_degrees)
+    xy, degrees, used = _coordinates(table, x, y, None, guess_degrees)
     if lost := np.isnan(xy).any(axis=1).sum():
         warn(f"{lost} row(s) of {table.name} lack a coordinate, and are left out.")
-    points = shapely.multipoints(xy[~np.isnan(xy).any(axis=1)])
-    return VectorLayer(
-        table.name, gpd.GeoDataFrame(geometry=[points], crs=4326 if degrees else None), files_of(source)
-    )
+    fields = {table.columns[column]: table.numbers(column) for column in table.numeric if column not in used}
+    points = gpd.GeoDataFrame(fields, geometry=shapely.points(xy), crs=4326 if degrees else None)
+    return VectorLayer(table.name, points, files_of(source))
 
 
 def _coordinates(
     table: Table, x: str | None, y: str | None, group: int | None, guess_degrees: bool
-) -> tuple[Array, bool]:
-    """And whether they are taken as degrees."""
+) -> tuple[Array, bool, tuple[int, int]]:
+    """With whether they are taken as degrees, and their columns."""
     across = table.named("x", "easting", "east", *LONGITUDES) if x is None else table.find(x)
     up = table.named("y", "northing", "north", *LATITUDES) if y is None else table.find(y)
     free = [column for column in table.numeric if column not in (group, across, up)]
@@ -119,4 +118,4 @@ def _coordinates(
     if degrees:
         warn(f"{table.name} is taken as longitude and latitude on WGS 84. Supply another CRS with `crs`.")
     xy = np.column_stack([table.numbers(across), table.numbers(up)])
-    return xy, degrees
+    return xy, degrees, (across, up)

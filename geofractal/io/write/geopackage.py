@@ -15,7 +15,9 @@ from geofractal.errors import OutputError, listing
 from geofractal.io.write import layer_styles
 
 LAYERS_OF_EVERY_RESULT = ("features", "estimates", "curves", "run")
-RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, "replicates")
+FURTHER_TABLES = {"replicates": "least_count", "patches": "frac"}
+"""Each with a column that it is known by. Beside results that have none, a layer of the name is the user's."""
+RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, *FURTHER_TABLES)
 _SECONDS_BEFORE_WORK, _SECONDS_AFTER_WORK = 3, 60
 """How long to wait for another program's lock. Finished work is worth waiting longer for."""
 _FORMAT_1_COLUMNS = {

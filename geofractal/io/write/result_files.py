@@ -20,7 +20,7 @@ from geofractal.errors import InputError, listing, warn
 from geofractal.io.tables.cells import GAPS
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geopackage import LAYERS_OF_EVERY_RESULT, mark_as_ours, quoted
+from geofractal.io.write.geopackage import FURTHER_TABLES, LAYERS_OF_EVERY_RESULT, mark_as_ours, quoted
 from geofractal.io.write.layer_styles import set_style
 from geofractal.io.write.staging import incomplete, staged
 
@@ -208,8 +208,8 @@ def run_table(run: Mapping[str, object]) -> pd.DataFrame:
 
 def read_geopackage(
     path: Path,
-) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any], pd.DataFrame]:
-    """The features, estimates, curves, run and replicates."""
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any], dict[str, pd.DataFrame]]:
+    """The features, estimates, curves, run, and any further tables."""
     try:
         layers = set(pyogrio.list_layers(path)[:, 0])
         if missing := set(LAYERS_OF_EVERY_RESULT) - layers:
@@ -226,13 +226,13 @@ def read_geopackage(
         features, estimates, curves = (
             pyogrio.read_dataframe(path, layer=name) for name in LAYERS_OF_EVERY_RESULT[:3]
         )
-        # Beside results that have none, a layer of this name is the user's.
-        is_ours = (
-            "replicates" in layers and "least_count" in pyogrio.read_info(path, layer="replicates")["fields"]
-        )
-        replicates = pyogrio.read_dataframe(path, layer="replicates") if is_ours else pd.DataFrame()
+        further = {
+            name: pyogrio.read_dataframe(path, layer=name)
+            for name, column in FURTHER_TABLES.items()
+            if name in layers and column in pyogrio.read_info(path, layer=name)["fields"]
+        }
     except InputError:
         raise
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, KeyError, ValueError) as error:
         raise InputError(f"{path} cannot be read as geofractal's results: {error}") from None
-    return features, estimates, curves, run, replicates
+    return features, estimates, curves, run, further

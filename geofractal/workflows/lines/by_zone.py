@@ -83,7 +83,7 @@ def analyze_by_zone(
         raise InputError(
             f"The lines of {vector.name} have too few vertices for a usual range. Give `scales`."
         )
-    in_network = np.isin(line_of_bin, np.concatenate([[], *lines.networks]))
+    in_network = lines.in_network[line_of_bin]
     series = []
     for name in request.methods:
         fits = _fit(name, lines, ladder, members, bins, lengths, request, runner)

@@ -29,9 +29,7 @@ def fit_line_sets(
     stretches: Mapping[str, Limits] | None = None,
 ) -> dict[str, Fits]:
     """With ``"auto"`` each set gets its own straight stretch, unless ``stretches`` has one for each method."""
-    ladder, in_network = ladder_for(lines, scales), np.zeros(len(lines.owners), bool)
-    for network in lines.networks:
-        in_network[network] = True
+    ladder = ladder_for(lines, scales)
     fitted = {}
     for name, method in methods.items():
         curves = replace(method(lines, ladder), flags={"empty": ~(lines.lengths > 0)})
@@ -44,7 +42,7 @@ def fit_line_sets(
         fits.columns |= fractal_limits(curves.scales, np.where(has_d[:, None], curves.totals[0], 0))
         fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < lines.vertex_spacing)
         if name not in COUNTS_OVERLAPS_ONCE:
-            fits.flag("branching", has_d & (lines.share_of(in_network) > 0.5))
+            fits.flag("branching", has_d & (lines.share_of(lines.in_network) > 0.5))
         if (paths & has_d).any():
             fits.flag("self_crossing", paths & has_d)
             widen_for_paths(fits, paths & has_d)

@@ -67,8 +67,9 @@ class Shapes:
             lines = replace(lines, gap_lengths=apart.line_lengths, gap_sets=owners)
         if self.resolution:
             return lines, np.zeros(len(lines), bool)
-        crossing = lines.per_set(_crosses_itself(parts)) > 0
-        return replace(lines, networks=find_networks(parts, firsts)), crossing & ~has_gaps
+        lines = replace(lines, networks=find_networks(parts, firsts))
+        # Streets that were joined end to end may well cross themselves.
+        return lines, (lines.per_set(_crosses_itself(parts) & ~lines.in_network) > 0) & ~has_gaps
 
 
 def _crosses_itself(parts: Array) -> Array:

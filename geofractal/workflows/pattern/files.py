@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
+import pandas as pd
+
 from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
@@ -21,9 +23,14 @@ from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.pattern.measuring import fit_patterns
-from geofractal.workflows.pattern.points import as_raster, read_points
 from geofractal.workflows.pattern.presence import Presence, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
+from geofractal.workflows.pattern.vectors import (
+    VectorPattern,
+    as_raster,
+    polygon_patches,
+    read_vector_pattern,
+)
 from geofractal.workflows.surface.painting import ZonePainter
 from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
@@ -34,7 +41,9 @@ def analyze_patterns(
     *,
     threshold: float | None = None,
     classes: Sequence[float] | None = None,
-    weighted: bool = False,
+    below: bool = False,
+    weighted: bool | str = False,
+    weight_field: str | None = None,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
     buffer: float | None = None,
@@ -71,13 +80,13 @@ def analyze_patterns(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for each pattern and zone: of a mask, each class of a map, a band above a threshold, or points.
+    """D for each pattern and zone: of a mask, each class of a map, a band above a threshold, or a layer.
 
     Parameters
     ----------
     source : path, rasterio dataset, DataArray, GeoDataFrame or DataFrame
-        A raster, or a layer or table of points. A raster of 0 and one other value is a mask, and one of up to 40
-        values has a pattern for each.
+        A raster, a layer of points, lines or polygons, or a table of points. A raster of 0 and one other value
+        is a mask, and one of up to 40 values has a pattern for each.
 
     Returns
     -------
@@ -91,31 +100,41 @@ def analyze_patterns(
     >>> land.estimates["cover"].round(2).tolist()
     [0.83]
     """
-    request, runner = PatternRequest.of(locals()), Runner.of(workers, client, progress, memory, tile_size)
-    points = None if mosaic else read_points(source, request)
-    if points is not None:
-        raster, scales = as_raster(points, request)
-        request = replace(request, scales=scales)
+    by_name = {"weighted": True, "weight_field": weighted} if isinstance(weighted, str) else {}
+    request = PatternRequest.of(locals() | by_name)
+    runner = Runner.of(workers, client, progress, memory, tile_size)
+    vector = None if mosaic else read_vector_pattern(source, request)
+    if vector is not None:
+        raster, limits = as_raster(vector, request)
+        request = replace(request, scales=limits)
     elif "correlation" in request.methods:
         raise OptionError("The correlation method serves points. For a raster, `method='mass'` is its like.")
     else:
         raster = open_raster(source, bands, request.reading)
     with raster.reading(), closing(open_zones(read_zones(request), raster.grid, request, runner)) as opened:
-        raster = with_tiles_where(raster, opened.touch)
-        pattern, names = (
-            presence_in(raster, request, runner)
-            if points is None
-            else (Presence(raster, weighted=True), ["points"])
-        )
-        return _measure(raster, opened, pattern, names, request, runner)
+        return _measure(with_tiles_where(raster, opened.touch), vector, opened, request, runner)
 
 
 def _measure(
-    raster: Raster, zones: Zones, pattern: Presence, names: list[str], request: PatternRequest, runner: Runner
+    raster: Raster, vector: VectorPattern | None, zones: Zones, request: PatternRequest, runner: Runner
 ) -> Results:
-    grid = raster.grid
+    grid, patches, patch_columns = raster.grid, pd.DataFrame(), None
+    if vector is None:
+        pattern, names = presence_in(raster, request, runner)
+    else:
+        pattern, names = Presence(raster, weighted=vector.kind == "points"), [vector.kind]
+        if request.descriptors and vector.kind == "polygons":
+            patches, columns = polygon_patches(vector, grid, zones.zoning, len(zones.names))
+            patch_columns = [columns]
     fitted = fit_patterns(
-        pattern, zones.zoning, zones.bounds, grid.spacing, zones.spacing_on(grid), request, runner
+        pattern,
+        zones.zoning,
+        zones.bounds,
+        grid.spacing,
+        zones.spacing_on(grid),
+        request,
+        runner,
+        patch_columns,
     )
     series = [
         assembly.Series(name, method, fits, zones.placed(replicates, grid))
@@ -124,10 +143,10 @@ def _measure(
     ]
     if all(one.fits.flags["no_data"].all() for one in series):
         raise InputError(f"{raster.name} has no valid cell to measure. Check `nodata`, `mask` and the zones.")
-    if 0 in raster.bands[0].nodata and all(not (one.fits.columns["cover"] < 1).any() for one in series):
+    if not request.is_weighted and all(not (one.fits.columns["cover"] < 1).any() for one in series):
         warn(
-            f"Every valid cell of {raster.name} is present, since 0 is its nodata. If 0 means absent, give "
-            "`nodata=nan` with `override=True`."
+            f"Every valid cell of {raster.name} is present, so D is 2. If its nodata means absent, give `nodata=nan` "
+            "with `override=True`."
         )
     for one in series:
         zones.mark(one.fits)
@@ -140,6 +159,7 @@ def _measure(
     backdrop = Backdrop.of(raster, zones.bounds)
     backdrop = replace(backdrop, is_relief=False, is_present=is_present, classes=classes)
     painter = ZonePainter.of(grid, zones)
-    return assembly.assemble(
+    results = assembly.assemble(
         "zone", zones.names, zones.features, series, run, backdrop=backdrop, painter=painter
     )
+    return replace(results, patches=patches)

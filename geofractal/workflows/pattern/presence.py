@@ -1,6 +1,6 @@
 """What is present in a raster: its non-zero cells, each of its classes, those above a threshold, or masses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,13 +10,14 @@ import pandas as pd
 from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Surface
-from geofractal.errors import InputError
-from geofractal.io.raster.bands import Raster
+from geofractal.errors import InputError, warn
+from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.class_names import class_names
 from geofractal.kernels.heights import Encoding, Stored
 from geofractal.workflows.pattern.request import PatternRequest
 
 _MOST_CLASSES = 40
+_WHITE = (255, 65535)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Presence:
     threshold: float | None = None
     classes: tuple[float, ...] = ()
     weighted: bool = False
+    below: bool = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -68,7 +70,7 @@ class Presence:
         return [
             partial(np.not_equal, 0)
             if self.threshold is None
-            else partial(np.less, np.float64(self.threshold))
+            else partial(np.greater_equal if self.below else np.less, np.float64(self.threshold))
         ]
 
 
@@ -76,11 +78,11 @@ def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tupl
     """With the name of each pattern. Unasked, 0 and one other value form a mask, and more are classes."""
     names = [band.name for band in raster.bands]
     if request.threshold is not None or request.weighted:
-        return Presence(raster, request.threshold, weighted=request.weighted), names
+        return Presence(raster, request.threshold, weighted=request.weighted, below=request.below), names
     if request.classes is None:
         values = _distinct_values(raster, runner)
         if np.count_nonzero(values) < 2:
-            return Presence(raster), names
+            return Presence(_as_meant(raster, values)), names
     else:
         values = np.array(list(dict.fromkeys(np.atleast_1d(request.classes).tolist())), dtype=float)
     known = class_names(raster, None) if len(names) == 1 else {}
@@ -92,6 +94,52 @@ def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tupl
     if len(names) > 1:
         labels = [f"{name}: {label}" for name in names for label in labels]
     return Presence(raster, classes=tuple(values.tolist())), labels
+
+
+def _as_meant(raster: Raster, values: Array) -> Raster:
+    """A mask has one value beside 0, or beside nodata."""
+    if len(values) == 1 and values[0]:
+        warn(
+            f"{raster.name} has the one value {values[0]:g}, so its nodata is taken as absent. To leave ground out, "
+            "give a `mask`."
+        )
+        bands = [
+            Band(
+                band.name,
+                _Valid(Raster(raster.name, raster.grid, (band,))),
+                1,
+                raster.grid,
+                np.dtype(np.uint8),
+            )
+            for band in raster.bands
+        ]
+        return replace(raster, bands=tuple(bands))
+    if (
+        len(values) == 2
+        and values.max() in _WHITE
+        and np.nanmean(raster.only([0]).thinned(100_000)[0] > 0) > 0.5
+    ):
+        warn(
+            f"The white cells of {raster.name} are taken as present, and they are most of it. For a drawing in black, "
+            "give `classes=[0]`."
+        )
+    return raster
+
+
+@dataclass(frozen=True)
+class _Valid:
+    """A store of 1 where a band has a value."""
+
+    band: Raster
+
+    def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
+        return (~next(self.band.read_stored(window)).gaps).view(np.uint8)[None], None
+
+    def part(self, window: Window) -> "_Valid":
+        return _Valid(self.band.part(window))
+
+    def close(self) -> None:
+        self.band.close()
 
 
 def _distinct_values(raster: Raster, runner: Runner) -> Array:

@@ -16,7 +16,7 @@ class PatternRequest(ZonedRequest):
         ways = {
             "threshold": self.threshold is not None,
             "classes": self.classes is not None,
-            "weighted": self.weighted,
+            "weighted": self.is_weighted,
         }
         if sum(ways.values()) > 1:
             raise OptionError(
@@ -24,20 +24,28 @@ class PatternRequest(ZonedRequest):
             )
         if self.threshold is not None:
             finite("threshold", self.threshold)
+        if self.below and self.threshold is None:
+            raise OptionError("`below=True` takes the dark side of a `threshold`. Give one.")
         if self.whole_patches and not self.descriptors:
             raise OptionError(
                 "`whole_patches=True` serves the perimeter-area dimension. Add `descriptors=True`."
             )
         check_moments(self.moments, above_zero=False)
 
+    @property
+    def is_weighted(self) -> bool:
+        return self.weighted or self.weight_field is not None
+
     def extraction(self) -> list[str]:
         if self.threshold is not None:
-            return [f"Cells above {self.threshold:g} were taken as present."]
-        return ["The values were taken as masses."] if self.weighted else []
+            return [
+                f"Cells {'at or below' if self.below else 'above'} {self.threshold:g} were taken as present."
+            ]
+        return ["The values were taken as masses."] if self.is_weighted else []
 
     def treatment(self) -> list[str]:
         return [
-            "Only boxes that lay wholly on valid cells of one zone were used.",
+            "Each box counted by the share of it that lay on valid cells of the zone.",
             interval_sentence("the error that the cells' size leaves"),
             *self.preparation(),
         ]

@@ -37,6 +37,11 @@ class LineSets:
         """The set of each line."""
         return np.repeat(np.arange(len(self)), np.diff(self.firsts))
 
+    @cached
+    def in_network(self) -> Array:
+        """Of each line."""
+        return np.isin(np.arange(len(self.owners)), np.concatenate([[], *self.networks]))
+
     def per_set(self, of_lines: Array) -> Array:
         return np.bincount(self.owners, of_lines, len(self))
 

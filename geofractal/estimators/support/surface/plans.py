@@ -43,6 +43,8 @@ class Domain:
     zoned: bool = False
     look_further: bool = True
     """Whether to measure beyond the fit, for the plot and the crossover."""
+    zone_side: int | None = None
+    """Of the usual zone, in cells, for the methods whose range suits it."""
 
     def with_closed_range(self, methods: Iterable[Callable[["Domain"], "SurfacePlan"]]) -> "Domain":
         """An open end is taken from the first method's own range."""
@@ -106,6 +108,7 @@ class SurfacePlan:
     reach: tuple[int, int, int]
     """How far below, to the right and to the left of a cell the kernel looks."""
     measure: Callable[[Tile], Tally]
+    reach_above: int = 0
     model: CovarianceModel | None = None
     scale_power: float = 0.0
     """The curve is the mean times the scale to this power."""

@@ -1,0 +1,23 @@
+"""Generalised dimensions: the mean q-th power of a gliding box's density grows as side^((q - 1)(D(q) - 2))."""
+
+from dataclasses import replace
+from functools import partial
+
+from geofractal.base.types import Array
+from geofractal.estimators.pattern import box
+from geofractal.estimators.support.gliding import gliding_plan, pattern_law, sum_densities
+from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.tiles import Tally, Tile
+
+
+def plan(domain: Domain, q: float) -> SurfacePlan:
+    boxes = box.plan(replace(domain, look_further=domain.scales == "auto"))
+    law = pattern_law(f"mean density^{q:g}", 1 / (q - 1), offset=2)
+    return gliding_plan(law, boxes.steps, boxes.default, partial(_measure, boxes.steps, q))
+
+
+def _measure(sides: Array, q: float, tile: Tile) -> Tally:
+    # A sliver of a box has an extreme density, which a large or a negative q would seize on. Above 1/2, this weight
+    # leaves a cut box its own mass. At 0 it is that of box counting.
+    weight = max(q, 1 - q, 1 - 3 * q)
+    return sum_densities(tile.stored.heights(narrow=True), tile, sides, q, weight)

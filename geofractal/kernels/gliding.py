@@ -1,0 +1,153 @@
+"""Sums over a box that glides over every position, also where it lies partly on gaps, another zone or the frame.
+
+Each zone has summed-area tables of its own. A box counts by the share of it that is valid, so that all sizes of box
+see the same ground.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geofractal.base.types import Array, Window
+from geofractal.kernels.compiled import exact_kernel, kernel
+from geofractal.kernels.tiles import ZoneLayer
+
+
+class ZoneTables(NamedTuple):
+    """Of one zone's cells in a tile, with a margin as wide as the largest box."""
+
+    valid: Array
+    present: Array
+    masses: Array
+    runs: Array
+    """Those of the zone, in the tables' rows and columns."""
+    top: int
+    """Of the tables, in the raster."""
+    left: int
+    is_clean: bool
+    """Whether every box that touches the runs is wholly valid."""
+
+
+def zone_tables(z: Array, layer: ZoneLayer, margin: int, with_masses: bool) -> Iterator[ZoneTables]:
+    zone_of_run = layer.slots.zones[layer.runs[:, 3]]
+    order = np.argsort(zone_of_run, kind="stable")
+    for zone, runs in zip(
+        layer.zones, np.split(layer.runs[order], np.bincount(zone_of_run).cumsum()), strict=False
+    ):
+        around = Window(runs[0, 0], runs[:, 1].min(), runs[-1, 0] + 1, runs[:, 2].max()).grow(margin)
+        top, left, bottom, right = map(int, around)
+        valid, present, masses = _tables(z, layer.labels, zone + 1, (top, left, bottom, right), with_masses)
+        is_clean = bool(valid[-1, -1] == (bottom - top) * (right - left))
+        runs = runs - np.array([top, left, left, 0], np.int32)
+        yield ZoneTables(
+            valid, present, masses, runs, top + layer.window.top, left + layer.window.left, is_clean
+        )
+
+
+@exact_kernel
+def _tables(
+    z: Array, labels: Array, label: int, around: tuple[int, ...], with_masses: bool
+) -> tuple[Array, Array, Array]:
+    top, left, bottom, right = around
+    shape = bottom - top + 1, right - left + 1
+    valid, present = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    masses = np.zeros(shape if with_masses else (1, 1))
+    for row in range(bottom - top):
+        values, zones, cells, hits, mass = z[top + row, left:], labels[top + row, left:], 0, 0, 0.0
+        for i in range(right - left):
+            is_valid = (zones[i] == label) & (values[i] == values[i])
+            cells, hits = cells + is_valid, hits + (is_valid & (values[i] > 0))
+            valid[row + 1, i + 1], present[row + 1, i + 1] = (
+                valid[row, i + 1] + cells,
+                present[row, i + 1] + hits,
+            )
+            if with_masses:
+                mass += values[i] if is_valid else 0.0
+                masses[row + 1, i + 1] = masses[row, i + 1] + mass
+    return valid, present, masses
+
+
+@exact_kernel
+def box_sum(table: Array, top: int, left: int, rows: int, columns: int) -> float:
+    a, b, c, d = np.uint64(top), np.uint64(left), np.uint64(top + rows), np.uint64(left + columns)
+    return (table[c, d] - table[a, d]) - (table[c, b] - table[a, b])
+
+
+@kernel
+def _along_row(table: Array, row: int, start: int, side: int, out: Array) -> None:
+    """The sums of the boxes whose corners lie along a row."""
+    top, bottom = table[row, start:], table[row + side, start:]
+    top_right, bottom_right = top[side:], bottom[side:]
+    for i in range(len(out)):
+        out[i] = (bottom_right[i] - top_right[i]) - (bottom[i] - top[i])
+
+
+@kernel
+def add_whole_boxes(tables: ZoneTables, side: int, q: float, sums: Array, counts: Array) -> None:
+    """The q-th power of the density in each occupied box, and the number of all boxes. Each goes to its corner."""
+    cells, hits = np.empty((2, tables.valid.shape[1]), np.int32)
+    for row, start, stop, slot in tables.runs:
+        valid, present, total, boxes, occupied = cells[: stop - start], hits[: stop - start], 0.0, 0, 0
+        _along_row(tables.valid, row, start, side, valid)
+        _along_row(tables.present, row, start, side, present)
+        for i in range(len(valid)):
+            boxes += valid[i] == side * side
+            occupied += (valid[i] == side * side) & (present[i] > 0)
+        for i in range(len(valid) if q and occupied else 0):
+            if valid[i] == side * side and present[i]:
+                total += (max(box_sum(tables.masses, row, start + i, side, side), 1e-300) / side**2) ** q
+        sums[slot] += total if q else occupied
+        counts[slot] += boxes
+
+
+@exact_kernel
+def add_cut_boxes(
+    tables: ZoneTables, side: int, q: float, weight: float, frame: tuple[int, ...], sums: Array, counts: Array
+) -> None:
+    """The same for the other boxes within ``frame``, each times its valid share to the power ``weight``.
+
+    Such a box has no corner in the zone to go to, so it is spread over its valid cells.
+    """
+    height, width = tables.valid.shape[0] - side, tables.valid.shape[1] - side
+    powers, weights = np.zeros((height + 1, width + 1)), np.zeros((height + 1, width + 1))
+    valid, present = np.empty(width, np.int32), np.empty(width, np.int32)
+    first, end = frame[1] - tables.left, frame[3] - tables.left - side + 1
+    for row in range(height):
+        _along_row(tables.valid, row, 0, side, valid)
+        _along_row(tables.present, row, 0, side, present)
+        is_within, power_so_far, weight_so_far = frame[0] <= row + tables.top <= frame[2] - side, 0.0, 0.0
+        for i in range(width):
+            if is_within and first <= i < end and 0 < valid[i] < side * side:
+                per_cell = 1 / side**2 if weight == 1 else (valid[i] / side**2) ** weight / valid[i]
+                weight_so_far += per_cell
+                if present[i]:
+                    density = max(box_sum(tables.masses, row, i, side, side), 1e-300) / valid[i] if q else 1.0
+                    power_so_far += per_cell * density**q if q else per_cell
+            powers[row + 1, i + 1] = powers[row, i + 1] + power_so_far
+            weights[row + 1, i + 1] = weights[row, i + 1] + weight_so_far
+    for row, start, stop, slot in tables.runs:
+        for column in range(start, stop):
+            if box_sum(tables.valid, row, column, 1, 1):
+                sums[slot] += max(box_sum(powers, row - side + 1, column - side + 1, side, side), 0.0)
+                counts[slot] += max(box_sum(weights, row - side + 1, column - side + 1, side, side), 0.0)
+
+
+@exact_kernel
+def add_neighbourhoods(
+    tables: ZoneTables, strips: Array, area: float, own_cell: int, sums: Array, counts: Array
+) -> None:
+    """Round each unit of mass: the mass, and the valid share of ``area``. Both may leave out the centre's own cell.
+
+    The neighbourhood is made of rectangles, each (top, left, rows, columns) from the centre.
+    """
+    for row, start, stop, slot in tables.runs:
+        for column in range(start, stop):
+            if box_sum(tables.present, row, column, 1, 1):
+                centre = max(box_sum(tables.masses, row, column, 1, 1), 0.0)
+                mass, valid = -centre * (1 - own_cell), own_cell - 1.0
+                for top, left, rows, columns in strips:
+                    mass += box_sum(tables.masses, row + top, column + left, rows, columns)
+                    valid += box_sum(tables.valid, row + top, column + left, rows, columns)
+                sums[slot] += centre * max(mass, 0.0)
+                counts[slot] += centre * valid / area
