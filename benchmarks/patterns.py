@@ -7,7 +7,7 @@ from multiprocessing import Pool
 import geopandas as gpd
 import numpy as np
 import shapely
-from harness import run
+from harness import WORK, command, run
 from scipy.ndimage import gaussian_filter1d
 
 import geofractal as gf
@@ -73,6 +73,13 @@ def gasket(count, random):
     return as_layer(shapely.points(points.real, points.imag))
 
 
+def percolation_points(count, random):
+    cells = np.argwhere(percolation(10, 0.75, random))
+    return as_layer(
+        shapely.points(cells[random.integers(len(cells), size=count)] + random.random((count, 2)))
+    )
+
+
 def streets(random):
     """The edges of Voronoi cells."""
     seeds = shapely.multipoints(3000 * random.random((600, 2)))
@@ -113,6 +120,10 @@ def random_cases():
             np.log2(3),
             of_layer(partial(gasket, 2000), method=method),
         )
+        cases[f"2000 points of a percolation, `{method}`"] = (
+            np.log2(3),
+            of_layer(partial(percolation_points, 2000), method=method),
+        )
         cases[f"2000 even points, `{method}`"] = (
             2,
             of_layer(lambda random: as_layer(shapely.points(1000 * random.random((2000, 2)))), method=method),
@@ -134,9 +145,9 @@ def _measured(name, seed):
     return list(random_cases()[name][1](np.random.default_rng(seed)))
 
 
-def random_sets(stream=1, runs=100):
+def random_sets(stream=2, runs=100):
     """100 runs: set | bias | RMSE | coverage | width over that needed"""
-    # Not stream 0: the interval's constants were set on that.
+    # The interval's constants were set on streams 0 and 1.
     with Pool() as pool:
         for name, (truth, _) in random_cases().items():
             found = np.array(
@@ -150,6 +161,14 @@ def random_sets(stream=1, runs=100):
                 f"| {name} | {dimension.mean() - truth:+.3f} | {rmse:.3f} | {holds:.0%} | {width:.1f} |",
                 flush=True,
             )
+
+
+def footprints():
+    """a million squares of 8 m in a GeoPackage: the command's peak memory"""
+    path, (x, y) = WORK / "footprints.gpkg", 30_000 * np.random.default_rng(0).random((2, 1_000_000))
+    if not path.exists():
+        as_layer(shapely.box(x, y, x + 8, y + 8)).to_file(path)
+    print(command("pattern", path, "--descriptors"))
 
 
 def gaps():
@@ -217,4 +236,4 @@ def multifractals():
 
 
 if __name__ == "__main__":
-    run([shapes, random_sets, gaps, multifractals])
+    run([shapes, random_sets, footprints, gaps, multifractals])

@@ -7,10 +7,13 @@ import antropy
 import fracDimPy
 import gstools
 import numpy as np
+import objscale
 import porespy
 import pylandstats
 import xarray
 from harness import WORK, in_turns, real_data, run, write_raster
+from patterns import iterated, level_set, percolation
+from scipy.ndimage import affine_transform, binary_erosion
 from xrspatial.focal import focal_stats
 
 import geofractal as gf
@@ -141,6 +144,54 @@ def box_counting():
         compare(f"{name} (D = {peer():.3f})", ours, peer)
 
 
+def unaligned_sets():
+    """RMSE of D by box counting, on the middle 512² of sets turned and scaled at random: geofractal | objscale"""
+
+    def unaligned(cells, random):
+        turned = affine_transform(
+            cells.astype(np.uint8), *_random_view(len(cells), random), (512, 512), order=0
+        )
+        return turned > 0
+
+    carpet = iterated([[1, 1, 1], [1, 0, 1], [1, 1, 1]], 7)
+    kinds = {
+        "Sierpinski's triangle": (
+            np.log2(3),
+            lambda random: unaligned(iterated([[1, 0], [1, 1]], 10), random),
+        ),
+        "Sierpinski's carpet": (np.log(8) / np.log(3), lambda random: unaligned(carpet[:729, :729], random)),
+        "Percolation": (2 + np.log2(0.8), lambda random: unaligned(percolation(10, 0.8, random), random)),
+    }
+    for hurst in (0.4, 0.7):
+        kinds[f"Level lines, H = {hurst}"] = (
+            2 - hurst,
+            lambda random, h=hurst: _outline(level_set(h, random)),
+        )
+    errors = {}
+    for name, (truth, make) in kinds.items():
+        sets = [make(np.random.default_rng(seed)) for seed in range(10)]
+        found = [
+            (
+                gf.pattern_dimension(one).dimension,
+                objscale.ensemble_box_dimension([one.astype(float)], set="ones"),
+            )
+            for one in sets
+        ]
+        errors[name] = np.array([(ours, np.ravel(theirs)[0]) for ours, theirs in found]) - truth
+    for name, values in (errors | {"All": np.vstack(list(errors.values()))}).items():
+        print(f"| {name} | {{:.3f}} | {{:.3f}} |".format(*np.sqrt(np.nanmean(values**2, axis=0))))
+
+
+def _random_view(size, random):
+    turn, zoom = random.uniform(0, 2 * np.pi), random.uniform(0.9, 1.1)
+    matrix = zoom * np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    return matrix, size / 2 - matrix @ [256, 256]
+
+
+def _outline(cells):
+    return cells & ~binary_erosion(cells, border_value=1)
+
+
 def pafrac():
     """Each class of the North Carolina strata: geofractal | 2 over the slope through pylandstats' patches"""
     path = real_data() / "north_carolina" / "strata.tif"
@@ -153,4 +204,4 @@ def pafrac():
 
 
 if __name__ == "__main__":
-    run([box_counting, pafrac, variogram, profiles, cylindrical, moving_window])
+    run([box_counting, unaligned_sets, pafrac, variogram, profiles, cylindrical, moving_window])

@@ -78,7 +78,9 @@ def test_box_counts_every_box_that_a_segment_crosses(seed, side):
     x, y = np.mgrid[-20:20, -20:20].reshape(2, -1) * side
     expected = shapely.intersects(shapely.box(x, y, x + side, y + side), shapely.LineString(points)).sum()
     assert (
-        count_boxes(points, np.array([0, 6]), np.array([True]), np.zeros(6), side, np.zeros(2), 1).sum()
+        count_boxes(
+            points, np.array([0, 6]), np.array([True]), np.zeros(6), side, np.zeros(2), 1, np.empty((0, 3))
+        ).sum()
         == expected
     )
 

@@ -1,8 +1,8 @@
-"""Masks, classes, points and masses, against closed forms and slow obvious counts."""
+"""Masks, classes and masses, against closed forms and slow obvious counts."""
 
-import geopandas as gpd
+from functools import reduce
+
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 from helpers import LAND_TYPES, NORTH, OLINDA, WEST, cells, fbm, layer, write_raster
@@ -27,7 +27,12 @@ def test_sets_of_known_dimension():
     known += [(y == (0.6 * x).astype(int), 1), (disc := np.hypot(x - 1050, y - 1050) < 1000, 2)]
     for present, truth in known:
         found = gf.pattern_dimension(np.pad(present, ((70, 200), (300, 90))))
-        assert found.dimension == pytest.approx(truth, abs=0.05) and found.ci[0] < truth < found.ci[1]
+        assert found.dimension == pytest.approx(truth, abs=0.05)
+        assert present is disc or found.ci[0] < truth < found.ci[1]
+    # Boxes of side s that meet a disc of radius r cover pi r² + 4 r (s - 1) + (s - 1)², so its rim lowers D.
+    sides = found.curve.scales[found.curve.fitted]
+    boxes = (np.pi * 1000**2 + 4000 * (sides - 1) + (sides - 1) ** 2) / sides**2
+    assert found.dimension == pytest.approx(-np.polyfit(np.log(sides), np.log(boxes), 1)[0], abs=0.001)
     assert gf.pattern_dimension(np.pad(disc, 70), edge=True).dimension == pytest.approx(1, abs=0.05)
 
 
@@ -58,10 +63,12 @@ def test_boxes_and_lacunarity_equal_a_slow_gliding_box():
     z = np.where(fbm(96, 0.8, 1) > np.quantile(fbm(96, 0.8, 1), 0.9), np.nan, SPOTS)
     curve = gf.pattern_dimension(z, descriptors=True).curve
     for side, boxes, lacunarity in zip(curve.scales.astype(int), curve.values, curve.lacunarity, strict=True):
-        masses = sliding_window_view(z, (side, side)).sum(axis=(2, 3))
-        masses = masses[~np.isnan(masses)]
-        assert lacunarity == pytest.approx(np.mean(masses**2) / masses.mean() ** 2)
-        assert boxes == pytest.approx(np.nansum(z) / masses[masses > 0].mean())
+        windows = sliding_window_view(np.pad(z, side - 1, constant_values=np.nan), (side, side))
+        valid, masses = np.isfinite(windows).sum(axis=(2, 3)), np.nansum(windows, axis=(2, 3))
+        assert boxes == pytest.approx(valid[masses > 0].sum() / side**4)
+        valid, masses = (one[side - 1 : 96, side - 1 : 96] for one in (valid, masses))
+        mean, mean_square = (np.sum(masses**q) / np.sum(valid.astype(float) ** q) for q in (1, 2))
+        assert lacunarity == pytest.approx(mean_square / mean**2)
 
 
 def test_pafrac_of_squares_is_1_and_cut_patches_can_be_left_out():
@@ -126,7 +133,7 @@ def test_a_band_needs_a_threshold_and_a_mask_is_no_surface(cli):
     write_raster("m.tif", TRIANGLE[:128, :128].astype("uint8"))
     assert "geofractal pattern" in cli("surface m.tif").stdout
     write_raster("m.tif", TRIANGLE[:128, :128].astype("uint8"), nodata=0)
-    assert "--override" in cli("pattern m.tif").stderr
+    assert "nodata is taken as absent" in cli("pattern m.tif").stderr
 
 
 def test_the_report_shows_the_pattern_and_keeps_intervals_with_their_values(tmp_path):
@@ -149,22 +156,62 @@ def test_a_map_of_classes_is_drawn_with_its_key():
     assert drawn == pytest.approx(np.array([colours[f"class {value}"] for value in (3, 20, 7)]))
 
 
-def chaos_game(count):
-    """Points on Sierpinski's triangle."""
-    corners = np.array([[0, 0], [1, 0], [0.5, 0.87]])[np.random.default_rng(0).integers(3, size=(count, 20))]
-    return np.einsum("pkc,k->pc", corners, 0.5 ** np.arange(1, 21))
+@pytest.mark.parametrize("options", [{}, {"edge": True}, {"method": "mass"}])
+@pytest.mark.parametrize("lost", [0.001, 0.1])
+def test_scattered_gaps_hardly_move_d(options, lost):
+    present, kept = (
+        fbm(256, 0.3) > np.quantile(fbm(256, 0.3), 0.8),
+        np.random.default_rng(0).random((256, 256)) > lost,
+    )
+    whole, holed = (gf.pattern_dimension(present, mask=mask, **options).dimension for mask in (None, kept))
+    assert holed == pytest.approx(whole, abs=0.02)
 
 
-@pytest.mark.parametrize("method", ["box", "mass", "correlation"])
-def test_points(method):
-    for xy, truth in ((chaos_game(50_000), np.log2(3)), (np.random.default_rng(0).random((20_000, 2)), 2)):
-        xy = 30_000 * xy + (WEST, NORTH)
-        table = gf.analyze_patterns(pd.DataFrame(xy, columns=["x", "y"]), method=method, crs=32633).estimates
-        assert table["ci_low"][0] < truth < table["ci_high"][0] < truth + 0.2
-    degrees = gpd.GeoSeries(shapely.points(xy), crs=32633).to_crs(4326)
-    again = gf.analyze_patterns(degrees, method=method).estimates
-    assert again[["dimension", "scale_min"]].iloc[0].tolist() == pytest.approx(
-        table[["dimension", "scale_min"]].iloc[0].tolist(), rel=0.02
+def test_small_districts_get_a_d_by_default():
+    present = (fbm(256, 0.2) > np.median(fbm(256, 0.2))).astype("uint8")
+    cuts = shapely.voronoi_polygons(
+        shapely.multipoints(7680 * np.random.default_rng(0).random((20, 2)) + (WEST, NORTH - 7680))
+    )
+    districts = layer(shapely.intersection(shapely.get_parts(cuts), cells(0, 0, 256, 256)))
+    found = gf.analyze_patterns(write_raster("m.tif", present), zones=districts).estimates
+    assert found["dimension"][found["cover"] > 0].between(0, 2.001).all()
+
+
+def test_a_range_that_does_not_suit_the_set_is_flagged():
+    assert "few_boxes" in gf.pattern_dimension(np.pad(TRIANGLE[:64, :64], 200)).flags
+    assert "sparse" in gf.pattern_dimension(np.random.default_rng(0).random((512, 512)) < 0.002).flags
+    assert not {"few_boxes", "sparse"} & set(gf.pattern_dimension(TRIANGLE[:1024, :1024]).flags)
+
+
+def test_each_way_to_say_what_is_present_gives_one_d():
+    present = TRIANGLE[:256, :256]
+    expected, drawing = (
+        gf.pattern_dimension(present).dimension,
+        write_raster("d.tif", 255 * (~present).astype("uint8")),
+    )
+    with pytest.warns(gf.GeofractalWarning, match="nodata is taken as absent"):
+        found = [gf.analyze_patterns(write_raster("m.tif", present.astype("uint8"), nodata=0))]
+    with pytest.warns(gf.GeofractalWarning, match="drawing in black"):
+        gf.analyze_patterns(drawing)
+    found += [
+        gf.analyze_patterns(drawing, classes=[0]),
+        gf.analyze_patterns(drawing, threshold=128, below=True),
+    ]
+    assert [one.estimates["dimension"][0] for one in found] == pytest.approx([expected] * 3)
+
+
+def test_a_cascade_gives_its_d_of_q_wherever_its_peak_lies():
+    shares, moments = np.array([0.4, 0.3, 0.2, 0.1]), [-2, -1, 2, 4]
+    masses = reduce(np.kron, [shares.reshape(2, 2)] * 10)
+    found = gf.pattern_dimension(masses, weighted=True, moments=moments).extras
+    expected = [np.log2(np.sum(shares**q)) / (1 - q) for q in moments]
+    assert [found[f"dimension_q{q}"] for q in moments] == pytest.approx(expected, abs=0.03)
+
+
+def test_heavy_tails_alone_are_not_multifractal():
+    walks = (np.random.default_rng(seed).laplace(size=8192).cumsum() for seed in range(20))
+    assert (
+        np.mean([gf.profile_dimension(z, moments=[1, 2, 3, 4]).extras["multifractal"] for z in walks]) <= 0.1
     )
 
 

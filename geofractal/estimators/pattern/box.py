@@ -6,14 +6,22 @@ from functools import partial
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.estimators.support.gliding import gliding_plan, pattern_law, sides_for, sum_densities
+from geofractal.estimators.support.gliding import (
+    CELL_ERROR,
+    EDGE_ERROR,
+    gliding_plan,
+    pattern_law,
+    sides_for,
+    sum_densities,
+)
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.kernels.tiles import Tally, Tile, add_values
 
 
 def plan(domain: Domain, *, edge: bool = False, lags: Sequence[int] | None = None) -> SurfacePlan:
     sides, default = sides_for(domain, lags)
-    return gliding_plan(pattern_law("boxes", factor=-1), sides, default, partial(_measure, sides, edge), -2)
+    law, error = pattern_law("boxes", factor=-1), EDGE_ERROR if edge else CELL_ERROR
+    return gliding_plan(law, sides, default, partial(_measure, sides, edge), -2, error)
 
 
 def cells_plan(edge: bool) -> SurfacePlan:

@@ -13,9 +13,10 @@ from geofractal.scaling.curve import Law
 
 _LARGEST_FITTED, _FITTED_RATIO, _LARGEST_MEASURED = 64, 8, 128
 """In cells. Boxes of a few cells see the cells rather than the pattern, which biases D low."""
-_CELL_ERROR = 0.015
-"""The standard error in D that the cells' finite size leaves, on sets whose D is known."""
-_BOX_VARIANCE, _NEARLY_FILLED = 0.5, 0.3
+CELL_ERROR, EDGE_ERROR = 0.015, 0.045
+"""The standard error in D that no number of boxes removes, on sets whose D is known; and on the edges of regions,
+whose roughness changes from region to region as a whole."""
+_BOX_VARIANCE, _NEARLY_FILLED = 0.65, 0.1
 """Of one box's log count per unit of log scale, which falls to 0 within this of D = 2."""
 NO_FRAME = Window(-(2**40), -(2**40), 2**40, 2**40)
 
@@ -41,18 +42,24 @@ class _Model:
 
     steps: Array
     factor: float
+    error: float
 
     def __call__(self, hurst: Array, boxes: Array, samples: Array) -> Array:
         logs, dimension = np.log(self.steps), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
         # A box that is filled has but one way to be refined.
         variance = _BOX_VARIANCE * np.minimum((2 - dimension) / _NEARLY_FILLED, 1)
         drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / np.maximum(boxes, 1), axis=1)
-        tilt = _CELL_ERROR * logs
+        tilt = self.error * logs
         return (np.outer(tilt, tilt) + np.minimum(drift[:, :, None], drift[:, None, :])) / self.factor**2
 
 
 def gliding_plan(
-    law: Law, steps: Array, default: Array, measure: Callable[[Tile], Tally], scale_power: float = 0
+    law: Law,
+    steps: Array,
+    default: Array,
+    measure: Callable[[Tile], Tally],
+    scale_power: float = 0,
+    error: float = CELL_ERROR,
 ) -> SurfacePlan:
     # One cell more, for the corners that mark an edge.
     reach = int(steps.max(initial=0)) + 1
@@ -64,7 +71,7 @@ def gliding_plan(
         reach=(reach, reach, reach),
         reach_above=reach,
         measure=measure,
-        model=_Model(steps, law.factor),
+        model=_Model(steps, law.factor, error),
         scale_power=scale_power,
         min_count=0,
         counts_masses=True,

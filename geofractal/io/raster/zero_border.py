@@ -50,7 +50,8 @@ def _cliffs(line: Array) -> list[int]:
     """For each end that is zero: over how many cells the cliff behind it rises, or 0 if there is none."""
     line = line[~np.isnan(line)]
     data = np.flatnonzero(line)
-    if len(data) <= 2:
+    # A mask has no ground for a cliff to lead to.
+    if len(data) <= 2 or not np.ptp(line[data]):
         return []
     steps, ground = np.abs(np.diff(line)), line[data]
     inland = ground[_SOFT_EDGE:-_SOFT_EDGE] if len(ground) > 4 * _SOFT_EDGE else ground

@@ -19,10 +19,9 @@ from geofractal.engine.tile_sums import Zoning
 from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.estimators.descriptors import patches
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane
-from geofractal.geo.polygons import CellPolygons
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Band, Mask, Raster
-from geofractal.io.raster.masks import PolygonMask, open_mask
+from geofractal.io.raster.masks import open_mask
 from geofractal.io.raster.shape_store import Shapes, ShapeStore
 from geofractal.io.tables.coordinates import read_xy_points
 from geofractal.io.tables.files import TABLE_SUFFIXES
@@ -36,7 +35,7 @@ _NEIGHBOURS = 12
 """The default range starts where a circle holds this many. Below, boxes hold single points, and D falls to 0."""
 _FITTED_RATIO, _LEAST_RATIO = 8, 2
 _SLENDER = 5
-"""A hull this many times as long as wide is the set's own shape, and not that of the ground it was mapped on."""
+"""A set this many times as long as wide is the set's own shape, and not that of the ground it was mapped on."""
 _STRAY = 2
 """Times the distance from the middle within which 99% of the set lies."""
 _FOR_VECTORS = ("crs", "override", "mask", "mask_layer", "invert_mask")
@@ -148,7 +147,7 @@ def _without_strays(shapes: Shapes, name: str) -> Shapes:
 
 
 def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, Scales]:
-    """And the range to fit. Unless zones or a mask give the frame, it turns with the set."""
+    """And the range to fit. Unless zones or a mask give the frame, it is the least rectangle round the set."""
     reading, shapes, metres = request.reading, pattern.shapes, metres_per_unit(pattern.crs)
     hull = _hull(shapes.xy)
     bearing, length, width = _axes(hull)
@@ -159,7 +158,7 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
 
     def usual() -> tuple[float, float]:
         most = min(length / 8 if is_slender else width / 4, (request.grid or np.inf) / metres / 4)
-        low, high = _usual_range(shapes, length, most)
+        low, high = _usual_range(shapes, length, most, set(request.methods) == {"correlation"})
         return low * metres, high * metres
 
     given = close_range(request.scales, usual)
@@ -187,9 +186,6 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
     if reading.mask is not None:
         mask, mask_files = open_mask(reading.mask, grid, reading.mask_layer, reading.invert_mask, reading.crs)
         masks, files = (mask,), files + mask_files
-    elif not (is_slender or has_frame):
-        frame = shapely.buffer(shapely.transform(hull, in_cells), 0.75, join_style="mitre")
-        masks = (PolygonMask(CellPolygons(np.array([frame]), np.array([0])), invert=False),)
     return Raster(pattern.name, grid, (band,), files, masks), given or (low * metres, high * metres)
 
 
@@ -215,7 +211,8 @@ def _axes(hull: shapely.Geometry) -> tuple[float, float, float]:
     )
 
 
-def _usual_range(shapes: Shapes, length: float, most: float) -> tuple[float, float]:
+def _usual_range(shapes: Shapes, length: float, most: float, by_pairs: bool) -> tuple[float, float]:
+    """Counts of pairs have no bias where points are sparse, so they keep to scales that the frame hardly touches."""
     if shapes.dimensions.max() > 0:
         steps = shapes.steps()
         low = min(2 * np.median(steps[steps > 0]), most / _FITTED_RATIO)
@@ -223,6 +220,7 @@ def _usual_range(shapes: Shapes, length: float, most: float) -> tuple[float, flo
         distinct = np.unique(shapes.xy, axis=0)
         centres = shapes.xy[:: len(shapes.xy) // 2000 + 1]
         low = 2 * np.median(KDTree(distinct).query(centres, [min(_NEIGHBOURS + 1, len(distinct))])[0])
+        low, most = (low / 4, most / 2) if by_pairs else (low, most)
     low = max(low, _CELLS_PER_LOWER_SCALE * length / _USUAL_CELLS_ACROSS)
     high = min(_FITTED_RATIO * low, most)
     return float(min(low, high / _LEAST_RATIO)), float(high)
