@@ -4,6 +4,7 @@ import atexit
 import gc
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -15,7 +16,7 @@ from typing import Any
 
 import click
 
-from geofractal.base.secrets import without_secrets
+from geofractal.base.secrets import note_secrets, without_secrets
 from geofractal.cli.dialogs import in_words_of_dialog
 from geofractal.cli.options import FIRST, Flag, flags_of
 from geofractal.cli.spelling import flag_for
@@ -24,6 +25,9 @@ from geofractal.options.declared import GROUPS
 from geofractal.options.spelling import spelled, spelled_by, wording
 
 _log = logging.getLogger("geofractal")
+_NO_MEMORY = re.compile(
+    r"out of memory|bad_alloc|cannot allocate|can't start new thread|failed to map segment", re.IGNORECASE
+)
 
 
 class Command(click.Command):
@@ -64,6 +68,8 @@ class Command(click.Command):
         # --scales takes two values or the one word, which click cannot express.
         words: list[str] = []
         for arg in args:
+            if not os.path.lexists(arg):
+                note_secrets(arg)
             if arg == "--scales=auto":
                 words += ["--scales", "auto", "auto"]
             elif arg == "auto" and words[-1:] == ["--scales"]:
@@ -93,14 +99,28 @@ class Command(click.Command):
             try:
                 with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible(), _rare_collections():
                     return super().invoke(ctx)
-            except OptionError as error:
-                raise click.UsageError(spelled(str(error)), ctx) from None
-            except GeofractalError as error:
-                raise click.ClickException(spelled(str(error))) from None
-            except MemoryError:
-                raise click.ClickException(
-                    spelled("Out of memory. Lower `memory` or `workers`, or use a smaller input.")
-                ) from None
+            except Exception as error:
+                if is_out_of_memory(error):
+                    advice = "Out of memory. Use a smaller input" + "".join(
+                        f", or a lower `{name}`"
+                        for name in ("memory", "workers")
+                        if name in {one.name for one in self.params}
+                    )
+                    raise click.ClickException(spelled(f"{advice}.")) from None
+                if isinstance(error, OptionError):
+                    raise click.UsageError(spelled(str(error)), ctx) from None
+                if isinstance(error, GeofractalError):
+                    raise click.ClickException(spelled(str(error))) from None
+                raise
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Each library says so in its own way, and a reader may have taken it for a damaged file."""
+    return error is not None and (
+        isinstance(error, MemoryError)
+        or bool(_NO_MEMORY.search(str(error)))
+        or is_out_of_memory(error.__context__)
+    )
 
 
 def _say(message: str) -> None:

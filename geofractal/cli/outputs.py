@@ -1,14 +1,19 @@
 """A command's outputs: checked before the work starts, and delivered after it."""
 
+import glob
 import logging
 import os
+import secrets
+import tempfile
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geofractal.cli.console import note, progress_bar, setting
 from geofractal.cli.results_table import print_results
-from geofractal.errors import OptionError
+from geofractal.errors import OptionError, OutputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +48,7 @@ class Outputs:
         """Without ``suffixes``, the workflow checks the main output itself."""
         from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
 
-        files = [name for name in inputs if name]
+        files = [file for name in inputs if name for file in _behind(name)]
         for path, allowed in (
             (self.output, suffixes),
             (self.report, REPORT_SUFFIXES),
@@ -77,7 +82,10 @@ class Outputs:
         logging.getLogger("geofractal").debug("Run: %s", results.run)
         with progress_bar("Writing"):
             if self.output:
-                results.write(self.output, overwrite=self.may_replace(self.output))
+                try:
+                    results.write(self.output, overwrite=self.may_replace(self.output))
+                except OutputError as error:
+                    raise OutputError(f"{error}{_rescue(results)}") from None
             if self.report:
                 results.report(self.report, overwrite=self.may_replace(self.report))
         if self.wants_table:
@@ -88,3 +96,20 @@ class Outputs:
             from geofractal.report.figures import results_figure
 
             self.save_plot(results_figure(results))
+
+
+def _behind(name: str) -> tuple[str, ...]:
+    """A folder of rasters is not read as layers, and may well hold an earlier result."""
+    from geofractal.io.vectors import files_of_layers
+
+    return (name,) if glob.glob(f"{glob.escape(name)}/*.[tTjJ][iIpP][fF2]") else files_of_layers(name)  # noqa: PTH207
+
+
+def _rescue(results: "Results") -> str:
+    """Finished work outlives a write that fails. Gives a sentence on where it is."""
+    for suffix in (".gpkg", ".csv"):
+        with suppress(OutputError, OSError):
+            kept = results.write(Path(tempfile.gettempdir(), f"geofractal-{secrets.token_hex(4)}{suffix}"))
+            return f" The results are kept in {kept}."
+    print_results(results, None)
+    return ""

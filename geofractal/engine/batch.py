@@ -8,7 +8,7 @@ import pandas as pd
 from geofractal.errors import GeofractalError, InputError, OutsideError, warn
 from geofractal.io.addresses import public_name
 from geofractal.io.products.registry import scene_of, without_companions
-from geofractal.io.raster.data_arrays import by_date
+from geofractal.io.raster.datasets import split_by_date
 from geofractal.io.sources import OneRaster, RasterSource
 from geofractal.io.vectors import set_aside
 from geofractal.results.tables import Results
@@ -18,7 +18,7 @@ def split_sources(
     source: RasterSource, stack: bool, variable: str | None = None
 ) -> dict[str, RasterSource] | None:
     """The members of a batch by name, or None for a single raster. Band files of one scene are one raster."""
-    if dates := by_date(source, variable):
+    if dates := split_by_date(source, variable):
         return dict(dates)
     if stack or not isinstance(source, list | tuple):
         return None
@@ -33,6 +33,8 @@ def split_sources(
             name = str(scene[0] / scene[1])
             members[name] = scenes.setdefault(name, [])
             scenes[name].append(one)
+        elif dates := split_by_date(one, variable):
+            members |= {f"{public_name(os.fspath(one))}: {date}": part for date, part in dates.items()}
         else:
             name = public_name(os.fspath(one))
             # Addresses may differ in their queries alone, which a name leaves out.
@@ -76,6 +78,11 @@ def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSour
         # Without a CRS a footprint has no place among the others.
         return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
 
+    roles = {
+        name: of_bands
+        for part in done.values()
+        for name, of_bands in part.run["options"].get("band_roles", {}).items()
+    }
     units = {part.run["unit"] for part in done.values()}
     run = first.run | {
         "unit": first.run["unit"] if len(units) == 1 else "m, or input units where there is no CRS",
@@ -84,6 +91,7 @@ def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSour
                 [*(name for part in done.values() for name in part.run["inputs"]), *failures, *skipped]
             )
         ),
+        "options": first.run["options"] | ({"band_roles": roles} if roles else {}),
         "failures": {name: str(error) for name, error in failures.items()},
     }
     return Results(

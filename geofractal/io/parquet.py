@@ -1,10 +1,12 @@
 """GeoParquet, which the GDAL in pyogrio's wheels cannot read."""
 
+import os
 from importlib.util import find_spec
 
 import geopandas as gpd
 
 from geofractal.errors import InputError, OptionError
+from geofractal.io.addresses import existing_file
 
 PARQUET_SUFFIXES = (".parquet", ".geoparquet")
 
@@ -18,6 +20,9 @@ def require_pyarrow() -> None:
 
 def read_parquet(path: str) -> gpd.GeoDataFrame:
     require_pyarrow()
+    # pyarrow reads cloud stores by itself, but neither the web nor GDAL's paths.
+    if not path.startswith(("s3://", "gs://")) and not os.path.isdir(path):  # noqa: PTH112
+        existing_file(path)
     try:
         frame = gpd.read_parquet(path)
     except (ValueError, OSError) as error:

@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from geofractal.base.types import Array
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.addresses import is_gdal_address, local_file, path_of, public_name
+from geofractal.io.addresses import files_behind, is_gdal_address, local_file, path_of, public_name
 from geofractal.io.parquet import PARQUET_SUFFIXES, read_parquet
 from geofractal.io.raster.stores import open_dataset
 from geofractal.io.sources import VectorSource
@@ -37,22 +37,27 @@ _VECTOR_SUFFIXES = {
     ".tab",
 }
 _RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
+_IN_FOLDERS = (".shp", ".fgb", ".tab", ".mif", ".csv")
 _QUICK_TO_SEEK, _CHUNK = (".gpkg", ".shp", ".fgb", ".gdb"), 100_000
 _FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
 
 
+def _suffix(address: str) -> str:
+    return Path(public_name(address)).suffix.lower()
+
+
 def is_vector(source: object) -> bool:
-    if not isinstance(source, str | os.PathLike):
+    if (path := path_of(source)) is None:
         return isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry)
-    suffix = Path(source).suffix.lower()
+    suffix = _suffix(path)
     if suffix in _RASTER_SUFFIXES or suffix in PARQUET_SUFFIXES:
         return suffix in PARQUET_SUFFIXES
     with suppress(*_FAILURES):
-        if any(kind for _, kind in pyogrio.list_layers(source)):
+        if any(kind for _, kind in pyogrio.list_layers(path)):
             return True
     # A GeoPackage or a zip may hold a raster instead. If it holds neither, the vector reader says why.
     try:
-        open_dataset(os.fspath(source)).close()
+        open_dataset(path).close()
     except InputError:
         return suffix in _VECTOR_SUFFIXES
     return False
@@ -67,20 +72,37 @@ def read_layer(
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, gpd.GeoDataFrame):
         return _tidy("the GeoDataFrame", source, ())
-    if not isinstance(source, str | os.PathLike):
+    if (path := path_of(source)) is None:
         raise InputError(
             f"A {type(source).__name__} is not a vector layer. Give a path, a GeoDataFrame or a geometry."
         )
-    path = os.fspath(source)
     if not is_gdal_address(path) and not local_file(path):
         raise InputError(f"{path} does not exist.")
-    if Path(path).suffix.lower() in PARQUET_SUFFIXES:
+    if _suffix(path) in PARQUET_SUFFIXES:
         return _tidy(public_name(path), read_parquet(path), (path,))
     try:
-        frames = [_read(address, name, encoding) for address, name in _choose_layers(path, layer, chosen_by)]
+        frames = [
+            read_frame(address, name, encoding) for address, name in _choose_layers(path, layer, chosen_by)
+        ]
     except _FAILURES as error:
         raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
-    return _tidy(public_name(path), pd.concat(frames) if len(frames) > 1 else frames[0], (path,))
+    return _tidy(
+        public_name(path), pd.concat(frames) if len(frames) > 1 else frames[0], files_of_layers(path)
+    )
+
+
+def files_of_layers(address: str) -> tuple[str, ...]:
+    """GDAL takes a folder, or a VRT of one, for the layers in it."""
+    files = [address]
+    for folder in filter(Path.is_dir, files_behind(address)):
+        with suppress(*_FAILURES):
+            names = {name for name, kind in pyogrio.list_layers(folder) if kind}
+            files += [
+                str(file)
+                for file in folder.iterdir()
+                if file.stem in names and file.suffix.lower() in _IN_FOLDERS
+            ]
+    return tuple(files)
 
 
 def geometries_in_chunks(source: VectorSource, layer: str | None, chosen_by: str) -> Iterator[VectorLayer]:
@@ -148,7 +170,7 @@ def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[
     return layers
 
 
-def _read(address: str, layer: str, encoding: str | None) -> gpd.GeoDataFrame:
+def read_frame(address: str, layer: str | None, encoding: str | None) -> gpd.GeoDataFrame:
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         try:
@@ -161,9 +183,11 @@ def _read(address: str, layer: str, encoding: str | None) -> gpd.GeoDataFrame:
         warn(f"GDAL remarks on {address}: {remarks[0].message}")
     if address.lower().endswith(".shp"):
         _check_complete(address)
-        if encoding is None:
-            for name in frame.select_dtypes(["object", "string"]).columns:
-                frame[name] = _redecode(frame[name])
+    if encoding is None and (
+        address.lower().endswith((".shp", ".dbf")) or os.path.lexists(f"{address}/{layer}.shp")
+    ):
+        for name in frame.select_dtypes(["object", "string"]).columns:
+            frame[name] = _redecode(frame[name])
     return frame
 
 

@@ -10,10 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import models, overload, register_model
-
-from geofractal.kernels.compiled import Compiler
 
 LANES = 32
 _INDEX = ir.IntType(32)
@@ -25,7 +23,16 @@ Lanes = Any
 Typed = tuple[Any, Callable[..., ir.Value]]
 """What numba asks of an intrinsic: its signature, and the function that writes its code."""
 
-intrinsic: Compiler = extending.intrinsic(prefer_literal=True)
+
+def _needs_compiler(*_: object) -> Any:
+    raise GeofractalError("The fast sums exist only as compiled code. Unset NUMBA_DISABLE_JIT.")
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    is_disabled = getattr(config, "DISABLE_JIT", False)
+    return _needs_compiler if is_disabled else extending.intrinsic(prefer_literal=True)(function)
+
+
 """Callers leave out the first parameter, which its own annotations do not say."""
 
 

@@ -20,6 +20,7 @@ from geofractal.base.units import METRES
 from geofractal.errors import OptionError, finite, one_of, positive
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
 from geofractal.io.addresses import public_name
+from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.write.result_files import FORMAT_VERSION
 from geofractal.kernels.blocks import BLOCKS
@@ -123,11 +124,13 @@ class Request:
         given = {name: value for name, value in (values | nested).items() if value is not None}
         return json.loads(json.dumps(given, default=_plain))
 
-    def record(self, unit: str, inputs: Iterable[str]) -> Run:
+    def record(self, unit: str, inputs: Iterable[str], raster: Raster | None = None) -> Run:
         settings = {
             name: public_name(value) if isinstance(value, str) else value
             for name, value in self.settings().items()
         }
+        if raster and raster.roles:
+            settings["band_roles"] = {raster.name: dict(raster.roles)}
         return new_run(self.analysis, unit, inputs, settings)
 
     def extraction(self) -> list[str]:

@@ -10,8 +10,10 @@ import pandas as pd
 
 from geofractal.base.types import PathLike
 from geofractal.errors import InputError, OptionError
+from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import Destination, check_output
+from geofractal.io.write.fields import storable
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
@@ -110,8 +112,9 @@ class Results:
                     if len(getattr(self, name))
                 },
             }
+            features = storable(self.features, destination)
             result_files.write_geopackage(
-                destination, self.features, tables, feature_style(self.estimates, self.features)
+                destination, features, tables, feature_style(self.estimates, features)
             )
         elif destination.suffix not in TIFF_SUFFIXES:
             result_files.write_features(destination, self.features)
@@ -215,9 +218,7 @@ def read_results(path: PathLike) -> Results:
     >>> gf.read_results(path).estimates["method"].tolist()
     ['ruler']
     """
-    path = Path(path)
-    if not path.is_file():
-        raise InputError(f"{path} does not exist.")
+    path = existing_file(path)
     if path.suffix.lower() == ".gpkg":
         features, estimates, curves, run, further = result_files.read_geopackage(path)
         migrate(estimates, curves, run)

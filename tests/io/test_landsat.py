@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geofractal as gf
-from geofractal.io.products.landsat import CLOUD_BITS, product_from_metadata
+from geofractal.io.products.landsat import QUALITY_BY_COLLECTION, product_from_metadata
 from geofractal.io.products.mtl import parse_mtl
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.masks import has_any_pattern
@@ -127,7 +127,7 @@ def test_an_old_product_with_thermal_and_panchromatic_bands(tmp_path):
 
 
 def unusable_cells(collection, clouds, quality):
-    return has_any_pattern((1, *(CLOUD_BITS[collection] if clouds else ())), quality)
+    return has_any_pattern((1, *QUALITY_BY_COLLECTION[collection].cloud * clouds), quality)
 
 
 def test_quality_bits():

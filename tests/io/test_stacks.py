@@ -156,6 +156,16 @@ def test_a_safe_product_gives_its_finest_bands_without_clouds_and_without_the_of
     assert set(gf.analyze_raster([new, old], bands="nir").estimates["time"]) == {"2023-05-01"}
 
 
+def test_early_level_2a_reads_as_later_ones_do():
+    folder = level_2a(0)
+    expected, metadata = gf.analyze_raster(folder).estimates, folder / "MTD_MSIL2A.xml"
+    text = metadata.read_text().replace("IMAGE_FILE", "IMAGE_FILE_2A").replace("BOA_Q", "L2A_BOA_Q")
+    metadata.write_text(text.replace("/T33UUU", "/L2A_T33UUU"))
+    for file in list(folder.rglob("*.jp2")):
+        file.rename(file.with_name(f"L2A_{file.name}"))
+    pd.testing.assert_frame_equal(gf.analyze_raster(folder).estimates, expected)
+
+
 @pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 def test_a_real_safe_product_opens_its_bands_and_not_its_preview(real):
     from geofractal.io.raster.catalogue import Catalogue, open_raster

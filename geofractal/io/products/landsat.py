@@ -13,7 +13,8 @@ from pathlib import Path, PurePosixPath
 from geofractal.errors import InputError, listing
 from geofractal.io.addresses import local_file
 from geofractal.io.products.mtl import LARGEST_MTL, Groups, parse_mtl
-from geofractal.io.products.product import Product, ProductBand, QualityBits, Scene, Sensor, SensorBand
+from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, SensorBand
+from geofractal.io.products.quality import BQA, EARLY_BQA, QA_PIXEL
 
 NAME = "Landsat"
 _TM_TO_B5 = tuple(
@@ -45,7 +46,13 @@ _OLI = Sensor(
         SensorBand("B10", "thermal", 100, usual=False),
         SensorBand("B11", "thermal2", 100, usual=False),
     ),
-    ("B2 B3 B4 B5 B6 B7", "B1 B2 B3 B4 B5 B6 B7", "B1 B2 B3 B4 B5 B6 B7 B10"),
+    (
+        "B2 B3 B4 B5 B6 B7",
+        "B1 B2 B3 B4 B5 B6 B7",
+        "B1 B2 B3 B4 B5 B6 B7 B10",
+        "B1 B2 B3 B4 B5 B6 B7 B9 B10 B11",
+        "B1 B2 B3 B4 B5 B6 B7 B8 B9 B10 B11",
+    ),
 )
 SENSORS: tuple[Sensor, ...] = (_TM, _ETM, _OLI)
 
@@ -68,15 +75,7 @@ _FILL = 0.0
 """It covers scan-line gaps too, and most products do not declare it."""
 _SATURATED = 65535.0
 """In level 2, where it would be a reflectance of 1.6."""
-_FILL_BIT = 1
-CLOUD_BITS = {
-    # QA_PIXEL: dilated cloud, cirrus, cloud and shadow.
-    2: (1 << 1, 1 << 2, 1 << 3, 1 << 4),
-    # BQA gives two bits of confidence, both set for "high". Collection 1: cloud, shadow and cirrus.
-    1: (1 << 4, 3 << 7, 3 << 11),
-    # Before the collections: cirrus and cloud.
-    0: (3 << 12, 3 << 14),
-}
+QUALITY_BY_COLLECTION = (EARLY_BQA, BQA, QA_PIXEL)
 
 
 def scene_of(path: str) -> Scene | None:
@@ -104,11 +103,7 @@ def _band(
 def _with_quality(product: Product, collection: int, quality: str | None, expected: bool) -> Product:
     if quality is None:
         return replace(product, lacks_quality=expected)
-    return replace(
-        product,
-        fill=QualityBits(quality, (_FILL_BIT,)),
-        fill_and_cloud=QualityBits(quality, (_FILL_BIT, *CLOUD_BITS[min(collection, 2)])),
-    )
+    return replace(product, quality=(quality, QUALITY_BY_COLLECTION[min(collection, 2)]))
 
 
 def find_product(paths: Sequence[str]) -> Product | None:

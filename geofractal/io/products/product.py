@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from geofractal.io.products.quality import Quality
+
 Scene = tuple[Path, str]
 """What the band files of one product have in common: their folder, and the product's name."""
 
@@ -35,14 +37,6 @@ class Sensor:
         return {len(stack.split()): [self.named[name] for name in stack.split()] for stack in self.stacks}
 
 
-class QualityBits(NamedTuple):
-    """A cell is a gap where this raster has all the bits of any one pattern, or is one of the classes."""
-
-    path: str
-    patterns: tuple[int, ...]
-    classes: tuple[int, ...] = ()
-
-
 @dataclass(frozen=True)
 class ProductBand:
     kind: SensorBand
@@ -64,8 +58,8 @@ class Product:
     bands: list[ProductBand]
     files: tuple[str, ...]
     """Beside those of the bands and of their quality."""
-    fill: QualityBits | None = None
-    fill_and_cloud: QualityBits | None = None
+    quality: tuple[str, Quality] | None = None
+    """The path of that band, and what it means."""
     saturation: str | None = None
     lacks_quality: bool = False
     """Whether a product of its kind has a quality band, and this one's is missing."""
@@ -73,6 +67,8 @@ class Product:
     """Whether the user picked these bands by naming their files."""
     date: str | None = None
     """Of its acquisition, in ISO 8601."""
+    is_described: bool = False
+    """Whether its band files have names of their own for their bands."""
 
 
 class ProductFamily(Protocol):

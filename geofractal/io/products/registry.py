@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from geofractal.io.addresses import path_of
-from geofractal.io.products import landsat, sentinel2
+from geofractal.io.products import hls, landsat, sentinel2
 from geofractal.io.products.product import Product, ProductFamily, Scene
 
-FAMILIES: tuple[ProductFamily, ...] = (landsat, sentinel2)
+FAMILIES: tuple[ProductFamily, ...] = (landsat, sentinel2, hls)
 SENSORS = {sensor.name: sensor for family in FAMILIES for sensor in family.SENSORS}
 ROLES = tuple(dict.fromkeys(band.role for sensor in SENSORS.values() for band in sensor.bands))
 

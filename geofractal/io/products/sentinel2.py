@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 
 from geofractal.errors import InputError
 from geofractal.io.addresses import local_file
-from geofractal.io.products.product import Product, ProductBand, QualityBits, Scene, Sensor, SensorBand
+from geofractal.io.products import quality
+from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, SensorBand
 
 NAME = "Sentinel-2"
 _MSI = Sensor(
@@ -40,11 +41,12 @@ _MSI = Sensor(
 SENSORS: tuple[Sensor, ...] = (_MSI,)
 
 _METADATA = ("MTD_MSIL1C.xml", "MTD_MSIL2A.xml")
-_IMAGE = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_(?P<band>B\d[\dA]|[A-Z]{3})(?:_(?P<cell>\d\d)m)?(?:\.jp2)?")
+_IMAGE = re.compile(
+    r"(?:L2A_)?T\d\d[A-Z]{3}_\d{8}T\d{6}_(?P<band>B\d[\dA]|[A-Z]{3})(?:_(?P<cell>\d\d)m)?(?:\.jp2)?"
+)
+_LEVELS = ("", "BOA_", "L2A_BOA_")
+"""Level 2A had names of its own until March 2018."""
 _FILL_AND_SATURATED = (0.0, 65535.0)
-_NO_GROUND = (0, 1)
-_CLOUD = (3, 8, 9, 10)
-"""Classes of level 2A's scene classification: shadow, cloud of medium and high probability, and cirrus."""
 _LARGEST_METADATA = 2**22
 
 
@@ -115,19 +117,21 @@ def _product(
         if b"<!DOCTYPE" in content:
             raise ValueError("it has a DOCTYPE")
         root = ElementTree.fromstring(content)
-        unity = float(
-            root.findtext(".//QUANTIFICATION_VALUE") or root.findtext(".//BOA_QUANTIFICATION_VALUE", "")
+        unity = next(
+            filter(None, (root.findtext(f".//{level}QUANTIFICATION_VALUE") for level in _LEVELS)), None
         )
+        if unity is None:
+            raise ValueError("it has no QUANTIFICATION_VALUE")
         # Since baseline 04.00, stored values are 1000 too high.
         offsets = {
             int(one.get("band_id", "")): float(one.text or "")
             for one in root.iter()
             if one.tag.endswith("_ADD_OFFSET")
         }
-        scale = 1 / unity
+        scale = 1 / float(unity)
     except (ElementTree.ParseError, ValueError, ZeroDivisionError) as error:
         raise InputError(f"{origin} holds no readable Sentinel-2 metadata: {error}") from None
-    images = [(one.text or "").strip() for one in root.iter("IMAGE_FILE")]
+    images = [(one.text or "").strip() for one in root.iter() if one.tag in ("IMAGE_FILE", "IMAGE_FILE_2A")]
     matches = [(match, image) for image in images if (match := _IMAGE.fullmatch(PurePosixPath(image).name))]
     # Level 2A holds a band at several cell sizes. The finest is the sensor's own.
     finest = {
@@ -150,8 +154,7 @@ def _product(
         _MSI,
         bands,
         (origin,),
-        fill=QualityBits(classes, (), _NO_GROUND) if classes else None,
-        fill_and_cloud=QualityBits(classes, (), _NO_GROUND + _CLOUD) if classes else None,
+        quality=(classes, quality.SCL) if classes else None,
         lacks_quality=classes is None,
         chosen=bool(chosen),
         date=root.findtext(".//PRODUCT_START_TIME", "")[:10] or None,

@@ -91,6 +91,8 @@ class Raster:
     """A product's bits that mark each band's saturated cells."""
     trim: int = 0
     """Cells by which every gap is widened."""
+    roles: tuple[tuple[str, str], ...] = ()
+    """Band names with the roles that were inferred for them."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -176,7 +178,7 @@ class Raster:
         stamps, masks = stamps_of(self.files), [mask.fingerprint() for mask in self.masks]
         if not stamps or None in masks or not all(isinstance(band.store, FileStore) for band in self.bands):
             return None
-        return digest([stamps, masks, self.bands, self.grid])
+        return digest([stamps, masks, self.bands, self.grid, self.roles])
 
     def thinned(self, most_cells: int) -> tuple[Array, int]:
         """Every n-th cell of each band, and n."""

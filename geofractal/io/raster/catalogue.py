@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,12 +16,21 @@ from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs
 from geofractal.io.addresses import local_file, path_of
 from geofractal.io.products.product import Product, ProductBand, SensorBand
+from geofractal.io.products.quality import Quality
 from geofractal.io.products.registry import FAMILIES, ROLES, SENSORS, find_product, scene_of
-from geofractal.io.raster.band_names import band_key, kinds_by_name, role_in, sensor_by_names
-from geofractal.io.raster.bands import Band, Raster, declared_nodata
+from geofractal.io.raster.band_names import (
+    Meaning,
+    band_key,
+    best_mask,
+    kinds_of,
+    meanings_of,
+    role_in,
+    roles_by_names,
+)
+from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
 from geofractal.io.raster.datasets import contents_of, own_path
 from geofractal.io.raster.grids import averaged_onto, common_grid
-from geofractal.io.raster.masks import open_mask, quality_mask, raster_on_grid
+from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import open_dataset
@@ -40,6 +50,7 @@ class _Entry:
     """Whether the file itself gives the name, which then always stands."""
     alias: str = ""
     """The sensor's name for it."""
+    meaning: Meaning = field(default_factory=Meaning)
 
     def take_kind(self, kind: SensorBand) -> None:
         self.name = self.name if self.is_named else kind.name
@@ -88,27 +99,38 @@ class Catalogue:
                 "scaling. For those, give the paths of one scene's files alone."
             )
         catalogue = cls(parts[0].name, options, files=tuple(file for part in parts for file in part.files))
-        names = [
-            band.name or (Path(part.name).stem if len(parts) > 1 and len(part.bands) == 1 else "")
-            for part in parts
-            for band in part.bands
-        ]
-        for position, band in enumerate(band for part in parts for band in part.bands):
-            name = (
-                names[position]
-                if names[position] and [n.lower() for n in names].count(names[position].lower()) == 1
-                else str(position + 1)
-            )
-            is_named = name == band.name or (
-                name == names[position] and band_key(name) == name.replace("B0", "B")
-            )
-            catalogue.entries.append(_Entry(name, partial(replace, band), role_in(name), is_named=is_named))
-        catalogue.has_own_numbers = all(map(band_key, names))
-        if options.sensor:
-            catalogue._name_by_sensor(options.sensor)
-        if options.roles is not None:
-            catalogue._give_roles(options.roles)
+        catalogue._add_bands(parts)
         return catalogue
+
+    def _add_bands(self, parts: Sequence[Contents]) -> None:
+        bands = [band for part in parts for band in part.bands]
+        stems = [
+            Path(part.name).stem * (len(parts) > 1 and len(part.bands) == 1)
+            for part in parts
+            for _ in part.bands
+        ]
+        names = [band.name or stem for band, stem in zip(bands, stems, strict=True)]
+        meanings, counts = meanings_of([band.name for band in bands], stems), Counter(map(str.lower, names))
+        for position, (band, name, meaning, role) in enumerate(
+            zip(bands, names, meanings, roles_by_names(meanings), strict=True), 1
+        ):
+            name = name if name and counts[name.lower()] == 1 else str(position)
+            is_named = name == band.name or band_key(name) == name.replace("B0", "B") or bool(meaning.role)
+            self.entries.append(
+                _Entry(
+                    name,
+                    partial(replace, band),
+                    role,
+                    usual=not meaning.is_flags,
+                    is_named=is_named,
+                    meaning=meaning,
+                )
+            )
+        self.has_own_numbers = any(one.key for one in meanings)
+        if self.options.sensor:
+            self._name_by_sensor(self.options.sensor)
+        if self.options.roles is not None:
+            self._give_roles(self.options.roles)
 
     @classmethod
     def _of_product(cls, product: Product, options: ReadOptions) -> "Catalogue":
@@ -138,71 +160,99 @@ class Catalogue:
                 "%s names its own sensor, so `sensor` is not needed.", product.name
             )
         paths = [band.path for band in product.bands] + [
-            product.fill.path if product.fill else None,
+            product.quality[0] if product.quality else None,
             product.saturation,
         ]
         catalogue = cls(product.name, options, files=(*product.files, *filter(None, paths)), product=product)
         for band in product.bands:
             entry = _Entry("", partial(load, band), present=band.path is not None)
             entry.take_kind(band.kind)
+            entry.name = (product.is_described and entry.band.name) or entry.name
             entry.usual |= product.chosen
             catalogue.entries.append(entry)
         return catalogue
 
     def _name_by_sensor(self, sensor: str) -> None:
-        names, layouts = [entry.name for entry in self.entries], SENSORS[sensor].stack_layouts
-        kinds = kinds_by_name(names, SENSORS[sensor])
-        if kinds is None and self.has_own_numbers:
-            raise InputError(
-                f"{self.name} names its bands {listing(names)}, which are not all bands of {sensor}."
-            )
-        if (kinds := kinds or layouts.get(len(names))) is None:
-            raise InputError(
-                f"{self.name} has {len(names)} bands, but a stack from {sensor} has "
-                f"{' or '.join(map(str, layouts))}. Leave out `sensor`, and give `roles` or bands by number."
-            )
+        kinds = kinds_of([entry.meaning for entry in self.entries], SENSORS[sensor], self.name)
         for entry, kind in zip(self.entries, kinds, strict=True):
-            own_role = entry.role
-            entry.take_kind(kind)
-            entry.role = own_role or entry.role
+            if kind:
+                entry.take_kind(kind)
 
     def _give_roles(self, given: str | Sequence[str]) -> None:
         words = [str(word).strip() for word in (given.split(",") if isinstance(given, str) else given)]
         roles = [role_in(word) or word.strip("-") for word in words]
         for role in filter(None, roles):
             one_of("Each of `roles`", role, ROLES)
-        if len(roles) != len(self.entries):
+        spectral = [entry for entry in self.entries if not entry.meaning.is_extra]
+        entries = spectral if len(roles) == len(spectral) else self.entries
+        if len(roles) != len(entries):
             raise OptionError(
                 f"`roles` lists {len(roles)}, but {self.name} has {len(self.entries)} bands. Write - for one without."
             )
         if repeated := [role for role in roles if role and roles.count(role) > 1]:
             raise OptionError(f"`roles` gives {repeated[0]} to more than one band.")
-        for entry, role in zip(self.entries, roles, strict=True):
+        for entry, role in zip(entries, roles, strict=True):
             entry.role = role
 
     def has_roles(self, *roles: str) -> bool:
         return set(roles) <= {entry.role for entry in self.entries if entry.present}
 
     def assume_roles(self) -> None:
-        """By the bands' own names. A stack of six that says nothing is taken to be TM's reflective bands."""
-        names = [entry.name for entry in self.entries]
-        if any(entry.role for entry in self.entries) or self.options.roles is not None:
-            return
-        if self.has_own_numbers:
-            sensor = sensor_by_names(names)
-            for entry, kind in zip(
-                self.entries, (sensor and kinds_by_name(names, sensor)) or (), strict=False
-            ):
-                entry.role = kind.role
-        elif len(names) == 6:
+        """A stack of six that says nothing is taken to be TM's reflective bands."""
+        entries = [entry for entry in self.entries if not entry.meaning.is_extra]
+        says_nothing = not any(entry.role or entry.meaning.text for entry in entries)
+        if len(entries) == 6 and says_nothing and self.options.roles is None:
             warn(f"{self.name} is taken as TM bands 1-5 and 7. If it is not, give `sensor` or `roles`.")
             self._name_by_sensor("tm")
+
+    @cached
+    def _quality_band(self) -> _Entry | None:
+        """That of a plain stack."""
+        found = [self.entries[place] for place in best_mask([entry.meaning for entry in self.entries])]
+        if len(found) > 1 and self.options.cloud_mask:
+            warn(
+                f"{self.name} has several quality bands, so none masks its clouds. Give each date as a raster of its "
+                "own, or `cloud_mask=False`."
+            )
+        return found[0] if len(found) == 1 else None
+
+    @cached
+    def _inferred_roles(self) -> tuple[tuple[str, str], ...]:
+        """Each band's name and role, which are said once."""
+        if self.product:
+            return ()
+        roles = [
+            (entry.name, entry.role) for entry in self.entries if entry.role and self.options.roles is None
+        ]
+        roles += [(self._quality_band.name, "quality")] if self._quality_band else []
+        if any(name != role for name, role in roles):
+            said = listing((f"{name} is {role}" for name, role in roles), 30)
+            logging.getLogger("geofractal").info("In %s, %s.", self.name, said)
+        return tuple(roles)
+
+    def _quality_mask(self, indexes: Sequence[int], grid: Grid) -> RasterMask | None:
+        source: str | Contents
+        if self.product and self.product.quality:
+            source, quality = self.product.quality
+        elif (entry := self._quality_band) and not all(
+            self.entries[index].meaning.is_flags for index in indexes
+        ):
+            source = Contents(self.name, [replace(entry.band, scale=1.0, offset=0.0)], self.files)
+            quality = entry.meaning.mask or Quality((), ())
+        else:
+            return None
+        return quality_mask(raster_on_grid(source, grid), quality, self.options.cloud_mask)
 
     def find(self, wanted: str | int) -> int:
         """A band by name, role or number. In a product the number is the sensor's, in a file the position."""
         text = str(wanted).strip().lower()
         if text in ROLES:
             self.assume_roles()
+            if (
+                len(rivals := [entry.name for entry in self.entries if entry.role == text]) > 1
+                and not self.product
+            ):
+                raise InputError(f"Several bands of {self.name} are {text}. Name one: {listing(rivals)}.")
         number = re.fullmatch(r"b?([0-9]{1,6})", text)
         position = int(number[1]) - 1 if number and not self.product else -1
         has_position = 0 <= position < len(self.entries)
@@ -282,12 +332,11 @@ class Catalogue:
         )
         grid = replace(grid, crs=crs)
         check_latitudes(self.name, grid.crs, grid.bounds[1], grid.bounds[3], margin=max(grid.cell_sides))
-        raster = Raster(self.name, grid, tuple(bands), self.files)
+        raster = Raster(self.name, grid, tuple(bands), self.files, roles=self._inferred_roles)
         if self.product and self.product.saturation:
             raster = replace(raster, saturation=raster_on_grid(self.product.saturation, grid))
-        quality = self.product and (self.product.fill_and_cloud if options.cloud_mask else self.product.fill)
-        if quality:
-            raster = replace(raster, masks=(quality_mask(quality, grid),))
+        if quality := self._quality_mask(indexes, grid):
+            raster = replace(raster, masks=(quality,))
         elif self.product and self.product.lacks_quality and options.cloud_mask:
             warn(
                 f"{self.name} has no quality band beside it, so clouds are not masked. "
@@ -321,7 +370,7 @@ def _check_folder(path: str) -> None:
         try:
             open_dataset(path).close()
         except InputError:
-            families = " or ".join(family.NAME for family in FAMILIES)
+            families = ", ".join(family.NAME for family in FAMILIES[:-1]) + f" or {FAMILIES[-1].NAME}"
             raise InputError(
                 f"{path} is a folder without a {families} product. Name the raster files in it, or if they are "
                 "tiles, give `mosaic=True`."

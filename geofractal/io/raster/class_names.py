@@ -1,26 +1,29 @@
 """The names of a raster's classes, from its categories or its attribute table."""
 
+import os
+import struct
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
-import pyogrio
 import rasterio.shutil
+from pyogrio.errors import DataLayerError, DataSourceError
 from rasterio.io import MemoryFile
 
 from geofractal.errors import InputError, listing
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.stores import FileStore, open_dataset
+from geofractal.io.vectors import read_frame
 
 _NAME, _VALUE, _TEXT = "2", "5", "2"
 """GDAL's codes for two uses of a column, and for a type."""
 
 
-def class_names(raster: Raster, field: str | None) -> dict[int, str]:
+def class_names(raster: Raster, field: str | None, encoding: str | None = None) -> dict[int, str]:
     """``field`` is a column of the attribute table; by default its first of text."""
     store = raster.bands[0].store
-    table = _attributes(store.path) if isinstance(store, FileStore) else pd.DataFrame()
+    table = _attributes(store.path, encoding) if isinstance(store, FileStore) else pd.DataFrame()
     chosen = [name for name in table if field is None or name.lower() == field.lower()]
     if field is not None and not chosen:
         known = (
@@ -31,8 +34,13 @@ def class_names(raster: Raster, field: str | None) -> dict[int, str]:
     return {int(value): name for value, name in names.items() if name}
 
 
-def _attributes(path: str) -> pd.DataFrame:
+def _attributes(path: str, encoding: str | None) -> pd.DataFrame:
     """The columns of text, indexed by class."""
+    if (
+        os.path.lexists(f"{path}.vat.dbf")
+        and not (texts := _from_dbf(Path(f"{path}.vat.dbf"), encoding)).empty
+    ):
+        return texts
     # rasterio offers neither categories nor tables, but GDAL writes both into a VRT.
     with without_georeferencing_warnings(), open_dataset(path) as dataset, MemoryFile(ext=".vrt") as copy:
         rasterio.shutil.copy(dataset, copy.name, driver="VRT")
@@ -42,10 +50,25 @@ def _attributes(path: str) -> pd.DataFrame:
         return texts
     if categories := [category.text or "" for category in band.iterfind("CategoryNames/Category")]:
         return pd.DataFrame({"category": categories})
-    if Path(path).is_file() and Path(f"{path}.vat.dbf").is_file():
-        rows = pyogrio.read_dataframe(f"{path}.vat.dbf", read_geometry=False)
-        return rows.set_index(rows.columns[0]).select_dtypes(["object", "string"])
     return pd.DataFrame()
+
+
+def _from_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
+    remedy = "Mend it, or move it away to have the classes by number."
+    try:
+        with path.open("rb") as file:
+            count, header, row = struct.unpack("<4xIHH", file.read(12))
+        if path.stat().st_size < header + count * row:
+            raise InputError(f"The class table {path} is truncated. {remedy}")
+        rows = read_frame(str(path), None, encoding)
+    except (DataSourceError, DataLayerError, OSError, struct.error) as error:
+        raise InputError(f"The class table {path} is truncated or damaged: {error}. {remedy}") from None
+    column = next((name for name in rows if name.lower() == "value"), None)
+    if column is None:
+        raise InputError(f"The class table {path} has no column Value, but {listing(rows.columns)}. {remedy}")
+    texts = rows.drop(columns=column).select_dtypes(["object", "string"])
+    texts.index = pd.Index(pd.to_numeric(rows[column], errors="coerce"))
+    return texts[texts.index.notna()]
 
 
 def _from_xml(table: ElementTree.Element) -> pd.DataFrame:

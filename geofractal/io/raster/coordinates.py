@@ -1,7 +1,12 @@
 """Where and when a dataset's cells are: by its transform, its control points, or its coordinate variables."""
 
+import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
+from datetime import timedelta
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,17 +26,17 @@ _AXIS_MARKS = {
     "X",
     "Y",
 }
-_CF_TIME = re.compile(r"(day|hour|minute|second)s? since (.+)", re.I)
+_USUAL_AXES = ("x", "y", "lon", "lat", "longitude", "latitude")
 
 
 def grid_of(dataset: Dataset) -> Grid:
     if points := _control_points(dataset):
         return Grid(dataset.shape, _best_affine(points[0])[0], parse_crs(points[1]))
     crs = dataset.crs.to_wkt() if dataset.crs else None
-    # netCDF's conventions mark longitude and latitude by their units alone.
-    is_lon_lat = {"degrees_east", "degrees_north"} <= set(dataset.tags().values())
-    if crs is None and is_lon_lat and not dataset.transform.is_identity:
-        crs = "EPSG:4326"
+    # The CF conventions mark longitude and latitude by their units alone.
+    if crs is None and not dataset.transform.is_identity:
+        units = {*dataset.tags().values(), *(axis.tags["units"] for axis in _zarr_axes(dataset).values())}
+        crs = "EPSG:4326" if {"degrees_east", "degrees_north"} <= units else None
     return Grid(dataset.shape, dataset.transform, parse_crs(crs))
 
 
@@ -69,15 +74,57 @@ def check_coordinates(dataset: Dataset, name: str) -> None:
             f"{name} is placed by control points, which an even grid misses by up to {miss:.3g} cells. Scales are by "
             "its mean cell, and zones may be that far off. Warp it by nearest neighbour to do better."
         )
-    if dataset.driver != "netCDF":
-        return
-    path = re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
-    for axis in {key.partition("#")[0] for key, value in dataset.tags().items() if value in _AXIS_MARKS}:
-        values = np.empty((0, 0))
-        with suppress(InputError), open_dataset(f'NETCDF:"{path}":{axis}') as variable:
-            values = variable.read(1) if variable.height == 1 else values
+    names = {key.partition("#")[0] for key, value in dataset.tags().items() if value in _AXIS_MARKS}
+    axes = _axes(dataset, names) if dataset.driver == "netCDF" else _zarr_axes(dataset)
+    for axis, (values, _) in axes.items():
         if values.size in dataset.shape:
-            check_even(values.ravel(), f"{axis} of {name}")
+            check_even(values, f"{axis} of {name}")
+
+
+class _Axis(NamedTuple):
+    values: Array
+    tags: dict[str, str]
+
+
+def _zarr_array(dataset: Dataset) -> str:
+    """Its folder in the store."""
+    return re.split(r"[/\\][^/\\]*$", dataset.files[0])[0]
+
+
+def variable_of(dataset: Dataset) -> str:
+    return (
+        Path(_zarr_array(dataset)).name
+        if dataset.driver == "Zarr"
+        else dataset.tags(1).get("NETCDF_VARNAME", "")
+    )
+
+
+def _zarr_axes(dataset: Dataset) -> dict[str, _Axis]:
+    if dataset.driver != "Zarr":
+        return {}
+    try:
+        names = json.loads(Path(_zarr_array(dataset), ".zattrs").read_bytes())["_ARRAY_DIMENSIONS"][-2:]
+    except (OSError, ValueError, KeyError):
+        names = _USUAL_AXES
+    return _axes(dataset, names)
+
+
+def _axes(dataset: Dataset, names: Iterable[str]) -> dict[str, _Axis]:
+    """Those of these coordinate variables that the netCDF file or Zarr store has."""
+    if dataset.driver == "Zarr":
+        start = 'ZARR:"{}":/'.format(re.split(r"[/\\][^/\\]*$", _zarr_array(dataset))[0])
+    else:
+        start = 'NETCDF:"{}":'.format(
+            re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
+        )
+    found = {}
+    for name in names:
+        with suppress(InputError), open_dataset(start + name) as variable:
+            if variable.height == 1:
+                found[name] = _Axis(
+                    variable.read(1).ravel(), variable.tags() | {"units": variable.units[0] or ""}
+                )
+    return found
 
 
 def check_even(coordinates: Array, name: str) -> None:
@@ -102,19 +149,35 @@ def iso_time(moment: object) -> str:
     return text.removesuffix("T00:00:00")
 
 
-def band_times(dataset: Dataset) -> list[str | None]:
-    """From a netCDF time dimension in the standard calendar."""
-    tags = dataset.tags()
-    for key, value in tags.items():
-        axis, units = (
-            key.removesuffix("#units"),
-            _CF_TIME.fullmatch(value) if key.endswith("#units") else None,
-        )
-        if units and tags.get(f"{axis}#calendar", "standard").endswith(("standard", "gregorian")):
-            with suppress(KeyError, ValueError, OverflowError):
-                counts = [float(dataset.tags(index)[f"NETCDF_DIM_{axis}"]) for index in dataset.indexes]
-                times = pd.Timestamp(units[2]).tz_localize(None) + pd.to_timedelta(
-                    counts, f"{units[1].lower()}s"
+def band_times(dataset: Dataset, name: str) -> list[str | None]:
+    """From the time dimension of a netCDF file or a Zarr store."""
+    if dataset.driver not in ("netCDF", "Zarr"):
+        return [None] * dataset.count
+    tags, first = dataset.tags(), dataset.tags(1)
+    for key in first:
+        match = re.fullmatch(r"NETCDF_DIM_(.+)|DIM_(.+)_VALUE", key)
+        axis = (match[1] or match[2]) if match else ""
+        units = tags.get(f"{axis}#units") or first.get(f"DIM_{axis}_UNIT", "")
+        if " since " in units.lower():
+            calendar = tags.get(f"{axis}#calendar", "standard")
+            if dataset.driver == "Zarr" and (found := _axes(dataset, [axis])):
+                calendar = found[axis].tags.get("calendar", calendar)
+            try:
+                return _cf_dates(
+                    [float(dataset.tags(index)[key]) for index in dataset.indexes], units, calendar
                 )
-                return [iso_time(time) for time in times.round("s").to_numpy()]
+            except (ValueError, OverflowError) as error:
+                warn(
+                    f"The times of {name}, in {units}, give no dates: {error}. Its bands are in their order."
+                )
     return [None] * dataset.count
+
+
+def _cf_dates(counts: list[float], units: str, calendar: str) -> list[str | None]:
+    """To the nearest second."""
+    import cftime
+
+    if units.startswith("nanosecond"):  # which xarray writes, though CF has none
+        counts, units = [count / 1000 for count in counts], units.replace("nano", "micro", 1)
+    moments = cftime.num2date(counts, units, calendar.lower()) + timedelta(seconds=0.5)
+    return [iso_time(moment.isoformat(timespec="seconds")) for moment in moments]

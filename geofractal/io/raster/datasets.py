@@ -1,19 +1,20 @@
 """The bands of one source: a file, an open dataset or a DataArray."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import rasterio
 
 from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
-from geofractal.io.addresses import is_gdal_address, public_name
+from geofractal.io.addresses import files_behind, is_gdal_address, public_name
 from geofractal.io.raster.bands import Band, Contents, declared_nodata
-from geofractal.io.raster.coordinates import band_times, check_coordinates, grid_of
-from geofractal.io.raster.data_arrays import from_data_array, is_data_array
+from geofractal.io.raster.coordinates import band_times, check_coordinates, grid_of, variable_of
+from geofractal.io.raster.data_arrays import by_date, from_data_array, is_data_array
 from geofractal.io.raster.stores import (
     Dataset,
     DatasetStore,
@@ -24,12 +25,16 @@ from geofractal.io.raster.stores import (
 from geofractal.io.raster.validity import validity_of
 from geofractal.io.raster.xyz import from_xyz
 
+_CUBE = re.compile(r"\.(nc4?|cdf|zarr)\b|^(netcdf|zarr):", re.IGNORECASE)
+
 
 def is_dataset(source: object) -> TypeGuard[Dataset]:
     return hasattr(source, "read_masks")
 
 
 def contents_of(source: object, variable: str | None = None) -> Contents:
+    if isinstance(source, Contents):
+        return source
     if isinstance(source, str | os.PathLike):
         try:
             return _from_file(os.fspath(source), variable)
@@ -51,6 +56,28 @@ def contents_of(source: object, variable: str | None = None) -> Contents:
     )
 
 
+def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None:
+    """Several bands and dates as one raster for each date. None for any other source."""
+    if not isinstance(source, str | os.PathLike):
+        return by_date(source, variable)
+    if not _CUBE.search(os.fspath(source)):
+        return None
+    try:
+        contents = contents_of(source, variable)
+    except InputError:
+        return None  # It is met again, where a batch goes on past it.
+    dates: dict[str, list[Band]] = {}
+    for band in contents.bands:
+        dates.setdefault(band.time or "", []).append(band)
+    if not 1 < len(dates) < len(contents.bands):
+        return None
+    return {date: [contents._replace(bands=bands)] for date, bands in dates.items()}
+
+
+def _is_zarr_3(path: str) -> bool:
+    return os.path.lexists(f"{path}/zarr.json")
+
+
 def own_path(source: object) -> str | None:
     """The file behind an open dataset, if opening that gives the same raster."""
     if not is_dataset(source) or type(source) is not rasterio.DatasetReader or source.closed:
@@ -61,27 +88,28 @@ def own_path(source: object) -> str | None:
         return source.name if grid_of(reopened) == grid_of(source) else None
 
 
-def _files_behind(dataset: Dataset, depth: int = 8) -> tuple[str, ...]:
-    """GDAL lists a VRT's sources, but not theirs."""
-    files = list(dataset.files)
-    for name in dataset.files[1:]:
-        if depth and name.lower().endswith(".vrt"):
-            with open_dataset(name) as inner:
-                files += _files_behind(inner, depth - 1)
-    # Absolute, since the results outlive the working folder.
+def _files_of(dataset: Dataset) -> tuple[str, ...]:
+    """Absolute, since the results outlive the working folder."""
+    # On a server, GDAL would ask for each side-car that there might be.
+    files = dataset.files if files_behind(dataset.name) else [dataset.name]
     return tuple(name if is_gdal_address(name) else str(Path(name).absolute()) for name in files)
 
 
 def _from_file(path: str, variable: str | None) -> Contents:
     lasting = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
-        if dataset.count:
-            if variable is not None and dataset.tags(1).get("NETCDF_VARNAME", "").lower() != variable.lower():
-                raise InputError(
-                    f"{path} has no variable {variable!r}; it holds a single raster. Leave out `variable`."
-                )
-            return _from_dataset(dataset, path, lasting)
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+        if dataset.driver == "Zarr" and not dataset.count and _is_zarr_3(path):
+            raise InputError(
+                f"{path} is in version 3 of Zarr, which this GDAL cannot read. In Python, give "
+                "xarray.open_zarr(path) in its place; or write it again with zarr_format=2."
+            )
+        if dataset.count and (variable is None or variable.lower() == variable_of(dataset).lower()):
+            return _from_dataset(dataset, path, lasting)
+        if dataset.count and not addresses:
+            raise InputError(
+                f"{path} has no variable {variable!r}; it holds a single raster. Leave out `variable`."
+            )
     variables = {address.rpartition(":")[2].lstrip("/"): address for address in addresses}
     if not variables:
         raise InputError(f"{path} holds no raster band.")
@@ -102,7 +130,7 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
     validity = validity_of(dataset)
     store: Store = DatasetStore(dataset, validity) if address is None else FileStore(address, validity)
     grid = grid_of(dataset)
-    times = band_times(dataset)
+    times = band_times(dataset, name)
     bands = [
         Band(
             name=(dataset.descriptions[i] or "").strip(),
@@ -122,7 +150,7 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
     ]
     if dataset.driver == "SENTINEL2":
         bands = [_as_sentinel_2(band, dataset.tags(band.index)) for band in bands]
-    return Contents(public_name(name), bands, _files_behind(dataset))
+    return Contents(public_name(name), bands, _files_of(dataset))
 
 
 def _as_sentinel_2(band: Band, tags: dict[str, str]) -> Band:

@@ -14,8 +14,8 @@ from geofractal.geo.ground import Grid, degrees_per_unit
 from geofractal.geo.polygons import CellPolygons, polygons_in_cells, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
-from geofractal.io.products.product import QualityBits
-from geofractal.io.raster.bands import Band, Mask, Raster
+from geofractal.io.products.quality import Quality
+from geofractal.io.raster.bands import Band, Contents, Mask, Raster
 from geofractal.io.raster.datasets import contents_of
 from geofractal.io.raster.stores import ArrayStore, FileStore
 from geofractal.io.sources import AreaSource, CrsLike
@@ -58,22 +58,21 @@ class PolygonMask:
         """Polygons are held in memory."""
 
 
-def quality_mask(bits: QualityBits, grid: Grid) -> RasterMask:
-    return RasterMask(raster_on_grid(bits.path, grid), partial(_is_marked, bits))
+def quality_mask(band: Raster, quality: Quality, with_cloud: bool) -> RasterMask:
+    marks = quality.fill + quality.cloud * with_cloud
+    return RasterMask(band, partial(_is_any_class if quality.has_classes else has_any_pattern, marks))
 
 
-def _is_marked(bits: QualityBits, quality: Array) -> Array:
-    return (
-        np.isin(np.nan_to_num(quality), bits.classes)
-        if bits.classes
-        else has_any_pattern(bits.patterns, quality)
-    )
+def _is_any_class(classes: tuple[int, ...], quality: Array) -> Array:
+    return np.isin(np.nan_to_num(quality), classes)
 
 
 def has_any_pattern(patterns: tuple[int, ...], quality: Array) -> Array:
-    """Quality bands declare 1, their value for fill, as nodata."""
-    bits = np.nan_to_num(quality, nan=1).astype(np.uint16)
-    return np.any([bits & pattern == pattern for pattern in patterns], axis=0)
+    """Landsat's quality bands declare 1, their value for fill, as nodata."""
+    bits, marked = np.nan_to_num(quality, nan=1).astype(np.uint16), np.zeros(quality.shape, bool)
+    for pattern in patterns:
+        marked |= bits & pattern == pattern
+    return marked
 
 
 def _is_set(values: Array) -> Array:
@@ -103,7 +102,7 @@ def open_mask(
     return PolygonMask(CellPolygons(polygons, np.arange(len(polygons))), invert), vector.files
 
 
-def raster_on_grid(source: AreaSource, grid: Grid) -> Raster:
+def raster_on_grid(source: "AreaSource | Contents", grid: Grid) -> Raster:
     """One band of classes or flags. On another grid it is sampled at the nearest cell."""
     if isinstance(source, np.ndarray):
         if source.shape != grid.shape:

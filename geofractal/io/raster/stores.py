@@ -21,7 +21,7 @@ from geofractal.base.types import Array, Window
 from geofractal.errors import InputError, OptionError
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
-from geofractal.io.addresses import is_gdal_address, local_file
+from geofractal.io.addresses import is_gdal_address, local_file, url_among_options
 from geofractal.io.raster import block_cache
 
 if TYPE_CHECKING:
@@ -57,12 +57,16 @@ def root_cause(error: BaseException) -> str:
 def open_dataset(path: str) -> Dataset:
     if not is_gdal_address(path) and not local_file(path):
         raise InputError(f"{path} does not exist.")
+    # GDAL seeks side-cars by adding to the address. After a query, a server gives the same file for each, without end.
+    url = url_among_options(path)
+    has_query = url and ("?" in url or "url=" not in path.rpartition("&")[2])
+    address = path.replace("/vsicurl?", "/vsicurl?empty_dir=yes&", 1) if has_query else path
     try:
         with (
             without_georeferencing_warnings(),
             rasterio.Env(AAIGRID_DATATYPE="Float64"),
         ):
-            return rasterio.open(path)
+            return rasterio.open(address)
     except RasterioError as error:
         raise InputError(f"{path} cannot be read as a raster: {root_cause(error)}") from None
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geofractal.base.types import PathLike
 from geofractal.errors import InputError, listing, one_of
+from geofractal.io.addresses import existing_file
 from geofractal.io.tables.cells import Rows, Table, is_number
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.tables.layout import find_delimiter, find_layout, split_line
@@ -33,14 +34,12 @@ def read_table(
         ]
         numeric = [index for index, dtype in enumerate(source.dtypes) if dtype.kind in "iuf"]
         return Table("the DataFrame", [str(name) for name in source.columns], rows, numeric, decimal or ".")
-    path = Path(source)
+    path = existing_file(source)
     try:
         if path.suffix.lower() in (".xlsx", ".xlsm"):
             rows, typed = _read_workbook(path, sheet)
             return find_layout(str(path), rows, decimal or ("." if typed else None), key_column)
         return parse_table(path.read_bytes(), str(path), decimal, key_column, encoding)
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from geofractal.base.types import PathLike
 from geofractal.errors import OptionError, OutputError, listing
-from geofractal.io.addresses import local_file
+from geofractal.io.addresses import files_behind
 from geofractal.io.parquet import require_pyarrow
 from geofractal.io.write.geopackage import RESULT_LAYERS, check_geopackage
 
@@ -76,10 +76,10 @@ def check_output(
     try:
         if target.is_dir():
             raise OutputError(f"{path} is a folder. Name a file.")
-        sources = [file for name in inputs if (file := local_file(os.fspath(name)))]
-        for file in (path, *destination.parts):
-            if file.exists():
-                _check_replaceable(file, destination, sources)
+        existing = [file for file in (path, *destination.parts) if file.exists()]
+        sources = [file for name in inputs if existing for file in files_behind(os.fspath(name))]
+        for file in existing:
+            _check_replaceable(file, destination, sources)
         target.parent.mkdir(parents=True, exist_ok=True)
         destination.new_staging_folder().rmdir()
     except OSError as error:
@@ -90,7 +90,7 @@ def check_output(
 
 
 def _check_replaceable(file: Path, destination: Destination, sources: list[Path]) -> None:
-    if any(file.samefile(source) for source in sources):
+    if any(source.exists() and file.samefile(source) for source in sources):
         raise OutputError(
             f"{file} is an input of this run, and inputs are never replaced. Choose another name."
         )

@@ -8,10 +8,10 @@ pyogrio each layer is a transaction of its own.
 import hashlib
 import sqlite3
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from geofractal.errors import OutputError, listing
+from geofractal.errors import InputError, OutputError, listing
 from geofractal.io.write import layer_styles
 
 LAYERS_OF_EVERY_RESULT = ("features", "estimates", "curves", "run")
@@ -115,6 +115,28 @@ def _connected(path: Path, seconds: float) -> Iterator[sqlite3.Connection]:
         if cause.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
             raise _not_a_geopackage(path) from None
         raise
+
+
+def version_for(path: Path) -> str:
+    """1.2 opens without a warning in older QGIS releases. But a file of 1.4 needs that version's index triggers."""
+    with suppress(OSError), path.open("rb") as file:
+        if int.from_bytes(file.read(64)[60:], "big") >= 10400:
+            return "1.4"
+    return "1.2"
+
+
+def recover(path: Path) -> None:
+    """SQLite undoes a write that was killed half-way, but only for a program that opens the file to write."""
+    journal = path.resolve().with_name(path.resolve().name + "-journal")
+    if journal.exists():
+        try:
+            with closing(sqlite3.connect(path, timeout=_SECONDS_AFTER_WORK)) as database:
+                _definitions(database)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"A write to {path} was interrupted or is under way, and cannot be undone here: {error}. Copy it "
+                f"together with {journal.name} to a folder that you may write to, and read it there."
+            ) from None
 
 
 def check_geopackage(path: Path, layers: Collection[str]) -> None:

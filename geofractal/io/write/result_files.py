@@ -20,7 +20,15 @@ from geofractal.errors import InputError, listing, warn
 from geofractal.io.tables.cells import GAPS
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geopackage import FURTHER_TABLES, LAYERS_OF_EVERY_RESULT, mark_as_ours, quoted
+from geofractal.io.write.fields import storable
+from geofractal.io.write.geopackage import (
+    FURTHER_TABLES,
+    LAYERS_OF_EVERY_RESULT,
+    mark_as_ours,
+    quoted,
+    recover,
+    version_for,
+)
 from geofractal.io.write.layer_styles import set_style
 from geofractal.io.write.staging import incomplete, staged
 
@@ -95,7 +103,7 @@ def _number(text: str) -> float:
 
 
 def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None:
-    path = destination.path
+    path, features = destination.path, storable(features, destination)
     if destination.suffix == ".gpkg":
         write_geopackage(destination, features, {})
         return
@@ -163,9 +171,9 @@ def write_geopackage(
     tables: Mapping[str, pd.DataFrame],
     style: str | None = None,
 ) -> None:
-    # Version 1.2 opens without a warning in the GDAL of older QGIS releases. GDAL's own count of rows is left
-    # out, since it needs a table that the file which takes these layers may lack.
-    options = {"driver": "GPKG", "dataset_options": {"VERSION": "1.2", "ADD_GPKG_OGR_CONTENTS": "NO"}}
+    # GDAL's own count of rows is left out, since it needs a table that the file which takes these layers may lack.
+    settings = {"VERSION": version_for(destination.target), "ADD_GPKG_OGR_CONTENTS": "NO"}
+    options = {"driver": "GPKG", "dataset_options": settings}
     with staged(destination) as draft:
         _write_layer(draft, features, layer="features", promote_to_multi=_is_mixed(features), **options)
         for name, table in tables.items():
@@ -210,6 +218,7 @@ def read_geopackage(
     path: Path,
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any], dict[str, pd.DataFrame]]:
     """The features, estimates, curves, run, and any further tables."""
+    recover(path)
     try:
         layers = set(pyogrio.list_layers(path)[:, 0])
         if missing := set(LAYERS_OF_EVERY_RESULT) - layers:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import sqlite3
 from collections.abc import Iterator
@@ -59,7 +60,9 @@ def _explained(error: Exception, destination: Destination) -> OutputError:
         return _failed(destination, cause, "Close it in any other program, and check its permissions.")
     if code not in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return _failed(destination, cause, "Try another name or folder.")
-    return incomplete(destination, cause)
+    if code or re.search(r"disk|space|quota|too large|i/o|write|writing|seek|flush", cause, re.IGNORECASE):
+        return incomplete(destination, cause)
+    return _failed(destination, cause, "Try another format.")
 
 
 def _publish(draft: Path, destination: Destination) -> None:

@@ -200,7 +200,15 @@ def _coastline(
     )
     cell, backdrop = max(grid.spacing), Backdrop.of(raster)
     results = line_results(
-        names, features, request, raster.files, runner, resolution=cell, bridges=bridges, backdrop=backdrop
+        names,
+        features,
+        request,
+        raster.files,
+        runner,
+        resolution=cell,
+        bridges=bridges,
+        backdrop=backdrop,
+        raster=raster,
     )
     if (hidden := features["gap_share"][0]) > _MOSTLY_SEEN:
         warn(

@@ -16,6 +16,7 @@ from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of, parts_of_each
 from geofractal.geo.networks import find_networks
+from geofractal.io.raster.bands import Raster
 from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
@@ -92,6 +93,7 @@ def line_results(
     bridges: Array | None = None,
     sets_range: Array | None = None,
     backdrop: Backdrop | None = None,
+    raster: Raster | None = None,
 ) -> Results:
     """``sets_range`` marks the features by which ``"auto"`` chooses one range for all."""
     ground = LineGround(features.crs, features.total_bounds)
@@ -112,6 +114,6 @@ def line_results(
     series = [
         assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods
     ]
-    run = request.record(unit_name(features.crs), inputs)
+    run = request.record(unit_name(features.crs), inputs, raster)
     more = {"length_m" if features.crs else "length": np.concatenate(lengths)}
     return assembly.assemble("line", names, features, series, run, more, backdrop=backdrop)

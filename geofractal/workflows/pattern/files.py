@@ -150,7 +150,7 @@ def _measure(
         )
     for one in series:
         zones.mark(one.fits)
-    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files))
+    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files), raster)
     # A lone pattern is shown itself, so that its threshold can be judged.
     is_present = pattern.tests[0] if len(names) == 1 and not request.weighted else None
     classes = (

@@ -85,7 +85,7 @@ def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tupl
             return Presence(_as_meant(raster, values)), names
     else:
         values = np.array(list(dict.fromkeys(np.atleast_1d(request.classes).tolist())), dtype=float)
-    known = class_names(raster, None) if len(names) == 1 else {}
+    known = class_names(raster, None, request.encoding) if len(names) == 1 else {}
     labels = [known.get(value) or f"class {value:g}" for value in values.tolist()]
     labels = [
         label if labels.count(label) == 1 else f"{label} ({value:g})"

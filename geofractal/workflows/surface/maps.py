@@ -160,7 +160,9 @@ class _MapJob:
         return *self.raster.files, *(self.zones.files if self.zones else ())
 
     def _record(self, band: str | None) -> Run:
-        run = replace(self.request, band=band).record(unit_name(self.raster.grid.crs), self._inputs)
+        run = replace(self.request, band=band).record(
+            unit_name(self.raster.grid.crs), self._inputs, self.raster
+        )
         lags = {
             name: _lag_length(steps, self.raster.grid.spacing)
             for name, steps in self.moving.roughness.items()

@@ -162,7 +162,7 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
         )
     has_fill = any(one.fits.flags["suspect_nodata"].any() for one in series)
     warn_of_bad_cells(raster, [band.spikes for band in fitted], has_fill)
-    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files))
+    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files), raster)
     return assembly.assemble(
         "zone",
         zones.names,

@@ -216,7 +216,7 @@ def _from_polygons(
 
 
 def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outlined: bool) -> Zones:
-    known = class_names(raster, request.zone_field)
+    known = class_names(raster, request.zone_field, request.encoding)
     with raster.reading():
         zoning, bounds = survey_classes(raster, request.buffer, runner)
         classes, is_left = zoning.classes, bounds[:, 2] > 0

@@ -1,0 +1,70 @@
+"""NASA's Harmonized Landsat and Sentinel-2, version 2: a granule's folder, or some of its band files."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+from geofractal.errors import InputError
+from geofractal.io.addresses import local_file
+from geofractal.io.products import landsat, sentinel2
+from geofractal.io.products.product import Product, ProductBand, Scene, Sensor
+from geofractal.io.products.quality import FMASK
+
+NAME = "HLS"
+SENSORS: tuple[Sensor, ...] = ()
+"""It has those of its sources."""
+
+_SOURCES = {"L": landsat.SENSORS[-1], "S": sentinel2.SENSORS[0]}
+_BAND_FILE = re.compile(
+    r"(?P<scene>HLS\.(?P<source>[LS])30\.T\w{5}\.(?P<day>\d{7})T\d{6}\.v2\.\d)\.(?P<band>B\d[\dA])\.tif"
+)
+_FILL, _REFLECTANCE, _CELSIUS = -9999.0, 0.0001, 0.01
+
+
+def scene_of(path: str) -> Scene | None:
+    match = _BAND_FILE.fullmatch(Path(path).name)
+    return (Path(path).parent, match["scene"]) if match and local_file(path) else None
+
+
+def is_companion(path: Path, scene: Scene) -> bool:
+    return path.parent == scene[0] and path.name.startswith(scene[1])
+
+
+def find_product(paths: Sequence[str]) -> Product | None:
+    is_folder = len(paths) == 1 and (folder := local_file(paths[0])) is not None and folder.is_dir()
+    files = [str(file) for file in Path(paths[0]).iterdir() if scene_of(str(file))] if is_folder else paths
+    scenes = set(map(scene_of, files))
+    if is_folder and len(scenes) > 1:
+        raise InputError(f"{paths[0]} holds band files of several products. Name the files, as with *.tif.")
+    if len(scenes) != 1 or (scene := scenes.pop()) is None:
+        return None
+    matches = {file: match for file in files if (match := _BAND_FILE.fullmatch(Path(file).name))}
+    by_number = {match["band"].replace("B0", "B"): file for file, match in matches.items()}
+    first, date = matches[files[0]], None
+    bands = [
+        ProductBand(
+            kind._replace(name=matches[file]["band"]),
+            Path(file).name,
+            str(Path(file).resolve()),
+            _CELSIUS if kind.role.startswith("thermal") else _REFLECTANCE,
+            nodata=(_FILL,),
+        )
+        for kind in _SOURCES[first["source"]].bands
+        if (file := by_number.get(kind.name.replace("B0", "B")))
+    ]
+    with suppress(ValueError):
+        date = datetime.strptime(first["day"], "%Y%j").date().isoformat()
+    fmask = scene[0] / f"{scene[1]}.Fmask.tif"
+    return Product(
+        scene[1],
+        _SOURCES[first["source"]],
+        bands,
+        (),
+        quality=(str(fmask.resolve()), FMASK) if fmask.exists() else None,
+        lacks_quality=not fmask.exists(),
+        chosen=not is_folder,
+        date=date,
+        is_described=True,
+    )

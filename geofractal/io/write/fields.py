@@ -1,0 +1,82 @@
+"""Fitting a layer's fields to what a file format can hold, so that no field costs a finished run."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geofractal.errors import listing, warn
+from geofractal.io.write.destination import Destination
+
+_MOST_FIELDS = {".gpkg": 1998, ".shp": 255}
+"""SQLite's 2000 include the key and the geometry."""
+_FIRST_TO_GO = ("flags_", "ci_", "D_")
+"""Ours, which the estimates have too."""
+_PLAIN = {
+    "string",
+    "empty",
+    "boolean",
+    "integer",
+    "floating",
+    "mixed-integer-float",
+    "decimal",
+    "date",
+    "datetime",
+    "time",
+}
+
+
+def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDataFrame:
+    """It says what it changes."""
+    name, fields = destination.path.name, features.columns.drop("geometry")
+    if (extra := len(fields) - _MOST_FIELDS.get(destination.suffix, len(fields))) > 0:
+        order = [field for start in (*_FIRST_TO_GO, "") for field in fields[::-1] if field.startswith(start)]
+        dropped = list(dict.fromkeys(order))[:extra]
+        where = "its table estimates has" if destination.suffix == ".gpkg" else "a .gpkg or .csv has"
+        warn(
+            f"The features of {name} can have {len(fields) - extra:,} columns, so {extra:,} are left out: "
+            f"{listing(dropped[::-1], 3)}. But {where} every D, interval and flag."
+        )
+        features, fields = features.drop(columns=dropped), fields.drop(dropped)
+    if odd := [field for field in fields if not _fits(features[field], destination.suffix)]:
+        warn(f"{name} has no type for the field(s) {listing(odd)}, so they are written as text.")
+        features = features.assign(**{field: [_as_text(value) for value in features[field]] for field in odd})
+    if destination.suffix != ".parquet" and (renamed := _apart_in_any_case(list(fields))):
+        changes = listing(f"{old} is {new}" for old, new in renamed.items())
+        warn(f"Letter case does not part the names of fields, so in {name} {changes}.")
+        features = features.rename(columns=renamed)
+    return features
+
+
+def _fits(values: pd.Series, suffix: str) -> bool:
+    if suffix == ".parquet":
+        import pyarrow as pa
+
+        try:
+            return values.dtype.name == "geometry" or pa.array(values) is not None
+        except pa.ArrowException:
+            return False
+    if values.dtype.kind in "biufM":
+        return values.dtype != np.float16 and not (values.dtype.kind == "u" and values.max() >= 2**63)
+    return values.dtype.kind == "O" and pd.api.types.infer_dtype(values.dropna().astype(object)) in _PLAIN
+
+
+def _as_text(value: object) -> str | None:
+    if isinstance(value, shapely.Geometry):
+        return shapely.to_wkt(value, rounding_precision=-1)
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, np.ndarray):
+        return str(value.tolist())
+    return None if pd.isna(value) is True else str(value)
+
+
+def _apart_in_any_case(fields: list[str]) -> dict[str, str]:
+    all_names, taken, renamed = {field.lower() for field in fields}, set(), {}
+    for field in fields:
+        name, number = field, 1
+        while name.lower() in taken or (name != field and name.lower() in all_names):
+            number += 1
+            name = renamed[field] = f"{field}_{number}"
+        taken.add(name.lower())
+    return renamed
