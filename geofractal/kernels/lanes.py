@@ -13,6 +13,8 @@ from numba import extending, types
 from numba.core import cgutils, config
 from numba.extending import models, overload, register_model
 
+from geofractal.errors import GeofractalError
+
 LANES = 32
 _INDEX = ir.IntType(32)
 _WIDER: dict[types.Type, types.Type] = {types.uint8: types.int16, types.float32: types.float64}
@@ -29,11 +31,9 @@ def _needs_compiler(*_: object) -> Any:
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Callers of what this gives leave out the first parameter, which its own annotations do not say."""
     is_disabled = getattr(config, "DISABLE_JIT", False)
     return _needs_compiler if is_disabled else extending.intrinsic(prefer_literal=True)(function)
-
-
-"""Callers leave out the first parameter, which its own annotations do not say."""
 
 
 class _Lanes(types.Type):

@@ -31,7 +31,10 @@ _MASKS = {
 }
 """The best first. A BQA or an Australian "fmask" is not here, since the name does not say which code it has."""
 _FLAGS = r"(?i:B?QA\d*(_\w+)?|\w+_QA(_\w+)?|MSK_\w+|SCL|Fmask)"
-_DERIVED = r"(?i:M?ND[A-Z]{1,2}I|[EM]?S?A?VI2?|NBR2?|BSI|AOT|WVP|TCI(_[RGB])?|[SV](ZA|AA)|SR_ATMOS_OPACITY|ST_[A-Z]{4,5})"
+_DERIVED = (
+    r"(?i:M?ND[A-Z]{1,2}I|[EM]?S?A?VI2?|NBR2?|BSI"
+    r"|AOT|WVP|TCI(_[RGB])?|[SV](ZA|AA)|SR_ATMOS_OPACITY|ST_[A-Z]{4,5})"
+)
 _FOREIGN = re.compile(r"refl|M[OYC]D\d\d|AST(ER|_)|B0?3N", re.I)
 """MODIS and ASTER number their bands as Landsat does, for other colours."""
 

@@ -28,7 +28,7 @@ from geofractal.io.raster.band_names import (
     roles_by_names,
 )
 from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
-from geofractal.io.raster.datasets import contents_of, own_path
+from geofractal.io.raster.datasets import contents_of, own_path, refuse_zarr_3
 from geofractal.io.raster.grids import averaged_onto, common_grid
 from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
@@ -370,6 +370,7 @@ def _check_folder(path: str) -> None:
         try:
             open_dataset(path).close()
         except InputError:
+            refuse_zarr_3(path)
             families = ", ".join(family.NAME for family in FAMILIES[:-1]) + f" or {FAMILIES[-1].NAME}"
             raise InputError(
                 f"{path} is a folder without a {families} product. Name the raster files in it, or if they are "

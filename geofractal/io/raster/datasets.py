@@ -74,8 +74,13 @@ def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None
     return {date: [contents._replace(bands=bands)] for date, bands in dates.items()}
 
 
-def _is_zarr_3(path: str) -> bool:
-    return os.path.lexists(f"{path}/zarr.json")
+def refuse_zarr_3(path: str) -> None:
+    """For a source in which GDAL has found no raster."""
+    if os.path.lexists(f"{path}/zarr.json"):
+        raise InputError(
+            f"{path} is in version 3 of Zarr, which this GDAL cannot read. In Python, give "
+            "xarray.open_zarr(path) in its place; or write it again with zarr_format=2."
+        ) from None
 
 
 def own_path(source: object) -> str | None:
@@ -99,11 +104,8 @@ def _from_file(path: str, variable: str | None) -> Contents:
     lasting = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
-        if dataset.driver == "Zarr" and not dataset.count and _is_zarr_3(path):
-            raise InputError(
-                f"{path} is in version 3 of Zarr, which this GDAL cannot read. In Python, give "
-                "xarray.open_zarr(path) in its place; or write it again with zarr_format=2."
-            )
+        if not dataset.count:
+            refuse_zarr_3(path)
         if dataset.count and (variable is None or variable.lower() == variable_of(dataset).lower()):
             return _from_dataset(dataset, path, lasting)
         if dataset.count and not addresses:
