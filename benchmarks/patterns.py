@@ -167,6 +167,7 @@ def footprints():
     """a million squares of 8 m in a GeoPackage: the command's peak memory"""
     path, (x, y) = WORK / "footprints.gpkg", 30_000 * np.random.default_rng(0).random((2, 1_000_000))
     if not path.exists():
+        WORK.mkdir(parents=True, exist_ok=True)
         as_layer(shapely.box(x, y, x + 8, y + 8)).to_file(path)
     print(command("pattern", path, "--descriptors"))
 

@@ -10,7 +10,6 @@ from urllib.parse import parse_qs
 from xml.etree import ElementTree
 
 from geofractal.base.secrets import note_secrets, without_secrets
-from geofractal.base.types import PathLike
 from geofractal.errors import InputError
 
 _ARCHIVE = re.compile(r"(?:/vsi(?:zip|tar|gzip|7z|rar)/)+\{?|(?:zip|tar|gzip|file)(?:\+file)?://")
@@ -64,7 +63,7 @@ def url_among_options(address: str) -> str | None:
     return parse_qs(options).get("url", [None])[0] if start.endswith("/vsicurl") else None
 
 
-def existing_file(address: PathLike) -> Path:
+def existing_file(address: str | os.PathLike[str]) -> Path:
     """For what only a file on this machine can be."""
     text = os.fspath(address)
     if local_file(text) and Path(text).is_file():

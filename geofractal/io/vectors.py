@@ -257,12 +257,12 @@ def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, li
             )
         values = values.astype("Int64")
     elif values.dtype.kind not in "iuf":
-        values = values.astype(str).str.strip().where(values.notna())
+        values = values.map(str).str.strip().where(values.notna())
         fields[field] = values if fields[field].dtype.kind == "O" else fields[field]
     groups = values.groupby(values, sort=True).indices
     rows = list(groups.values())
     owners = np.repeat(np.arange(len(rows)), [len(members) for members in rows])
-    constant = fields.astype(str).iloc[np.concatenate(rows)].groupby(owners).nunique(dropna=False).max() <= 1
+    constant = fields.map(str).iloc[np.concatenate(rows)].groupby(owners).nunique(dropna=False).max() <= 1
     return (
         pd.Series(list(groups)),
         rows,

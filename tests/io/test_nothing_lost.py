@@ -85,7 +85,9 @@ def test_too_many_columns_leave_every_d_in_the_file():
 @pytest.mark.parametrize("suffix", [".gpkg", ".geojson", ".fgb", ".shp"])
 def test_fields_that_a_format_lacks_become_text(suffix):
     odd = {"centre": ZONES.centroid, "guid": [b"\x00\xff", None], "took": pd.to_timedelta([2, 3], "h")}
-    results = gf.analyze_raster("dem.tif", zones=ZONES.assign(**odd, tags=[["x", "y"], []]))
+    results = gf.analyze_raster(
+        "dem.tif", zones=ZONES.assign(**odd, tags=[["x", "y"], []]), zone_field="name"
+    )
     with pytest.warns(gf.GeofractalWarning, match="centre, guid, took, tags"):
         row = pyogrio.read_dataframe(results.write(f"z{suffix}"), layer=0).iloc[0]
     assert (row["guid"], row["centre"][:5], pd.Timedelta(row["took"]).seconds) == ("00ff", "POINT", 7200)

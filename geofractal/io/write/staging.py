@@ -14,6 +14,7 @@ from geofractal.io.write.destination import Destination, already_exists
 from geofractal.io.write.geopackage import replace_layers
 
 _LIBRARIES = ("rasterio", "pyogrio")
+_PROBE_BYTES = 2**24
 
 
 @contextmanager
@@ -31,7 +32,7 @@ def staged(destination: Destination) -> Iterator[Path]:
         from_library = type(error).__module__.startswith(_LIBRARIES)
         if not (from_library or isinstance(error, OSError | sqlite3.Error)):
             raise
-        raise _explained(error, destination) from None
+        raise _explained((from_library and _want_of_room(folder)) or error, destination) from None
     finally:
         if folder is not None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -51,6 +52,16 @@ def _failed(destination: Destination, cause: str, remedy: str) -> OutputError:
     return OutputError(
         f"{destination.path.name} could not be written: {cause[:300]}. {remedy} Any earlier file is unchanged."
     )
+
+
+def _want_of_room(folder: Path | None) -> OSError | None:
+    """GDAL's words for a full disk can be "no such table", so the disk itself is asked."""
+    try:
+        if folder is not None:
+            (folder / "probe").write_bytes(bytes(_PROBE_BYTES))
+    except OSError as error:
+        return error
+    return None
 
 
 def _explained(error: Exception, destination: Destination) -> OutputError:
