@@ -169,7 +169,7 @@ def footprints():
     if not path.exists():
         WORK.mkdir(parents=True, exist_ok=True)
         as_layer(shapely.box(x, y, x + 8, y + 8)).to_file(path)
-    print(command("pattern", path, "--descriptors"))
+    print("{:.1f} s, {:.0f} MB".format(*command("pattern", path, "--descriptors")))
 
 
 def gaps():

@@ -11,8 +11,8 @@ from geofractal.cli.outputs import Outputs
 def command(sources: tuple[str, ...], **settings: Any) -> None:
     """D for profiles of height against distance.
 
-    TABLE is CSV, TSV, text or .xlsx with x and z, z alone, or a trace of x, y and z.
-    With --along, the profiles are transects of a DEM.
+    TABLE is CSV, TSV, text or .xlsx with x and z, z alone, or a trace of x, y and z; or a layer of points with
+    heights, or of 3-D lines. With --along, the profiles are transects of a DEM.
     """
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.profile.files import analyze_profiles

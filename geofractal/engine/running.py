@@ -1,7 +1,9 @@
 """Running tile tasks in order, on threads or on a Dask cluster, within a memory budget."""
 
+import ctypes
 import math
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -131,6 +133,12 @@ class _SingleThreadedBlas:
 
 
 _SINGLE_THREADED_BLAS = _SingleThreadedBlas()
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what one thread has freed for that thread alone, so the workers' tiles would come on top of it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _map_on_threads(

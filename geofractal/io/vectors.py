@@ -38,7 +38,7 @@ _VECTOR_SUFFIXES = {
 }
 _RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
 _IN_FOLDERS = (".shp", ".fgb", ".tab", ".mif", ".csv")
-_QUICK_TO_SEEK, _CHUNK = (".gpkg", ".shp", ".fgb", ".gdb"), 100_000
+_QUICK_TO_SEEK, _CHUNK = (".gpkg", ".shp", ".fgb", ".gdb"), 25_000
 _FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
 
 

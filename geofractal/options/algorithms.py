@@ -43,10 +43,11 @@ ALGORITHMS = {
                 geometry=["Line", "Polygon"], layer_flag="--layer", optional=False)]),
     "profile": Algorithm(
         "Profile dimension", "D",
-        "The fractal dimension D of height against distance. Give a DEM with transect lines, or a table." + _RESULTS,
+        "The fractal dimension D of height against distance. Give a DEM with transect lines, a table, or a layer with "
+        "heights." + _RESULTS,
         [_raster("DEM", "TABLE"),
-         widget("TABLE", "table", label="Or in its place a table",
-                help="Heights against distance, or a trace of x, y and z.")]),
+         widget("TABLE", "table", label="Or in its place a table or layer", layer_flag="--layer",
+                help="Heights against distance, a trace of x, y and z, points with heights, or 3-D lines.")]),
     "coastline": Algorithm(
         "Extract and measure a coastline", "coastline",
         "Traces the shore of the largest water body and its islands, finer than a cell, and gives each line's length "

@@ -56,7 +56,12 @@ OPTIONS = [
     Option("detrend", "switch", "surface map", "Take out the slope (advised for a DEM)",
            "Take out each zone's or window's own plane, so that a hillside reads as level ground of the same texture "
            "does. The bias that this causes is corrected. Advised for a DEM.", "first"),
-    Option("detrend", "switch", "profile", "Take out the slope", "Remove the least-squares line first.", "first"),
+    Option("detrend", "switch", "profile", "Take out the slope",
+           "Remove the least-squares line first. With second differences, remove a smooth curve, as of a hillside.",
+           "first"),
+    Option("rectify", "switch", "profile", "Turn a dipping trace level",
+           "Rotate the trace until its Deming line is level, so that roughness is measured across it, as for a rock "
+           "joint. Heights are taken to be in the unit of the distances, unless both units are known.", "plainly"),
     Option("methods", "texts", MEASURERS, "Methods", "One or more methods. By default the first.", "first",
            choices="methods", flags="--method", in_qgis=(widget("METHODS", "choice", several=True),)),
     Option("method", "texts", MEASURERS, "", "Another name for `methods`.", flags="", in_qgis=()),

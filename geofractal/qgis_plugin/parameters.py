@@ -225,7 +225,10 @@ class Table(Vector):
 
     def _add_to(self, call: Call) -> None:
         shown = vector_layers.Shown.of(call, self.id)
-        call.add(None, shown.as_results() if self.results else shown.as_table(), self.label)
+        if self.results or core.QgsWkbTypes.displayString(shown.source.wkbType()) == "NoGeometry":
+            call.add(None, shown.as_results() if self.results else shown.as_table(), self.label)
+        else:
+            super()._add_to(call)
 
 
 class Output(Parameter):

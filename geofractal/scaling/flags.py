@@ -28,7 +28,8 @@ FLAGS = {
     "that range alone.",
     "sill": "The straightest stretch is where the curve has levelled off, so D says only that distant values are "
     "unrelated. Set `scales` below it.",
-    "tilted": "The overall slope lowers D by about 0.1 or more. `detrend=True` takes it out.",
+    "tilted": "The overall slope lowers D by about 0.1 or more. `detrend=True` takes it out. For a profile over "
+    "a curving hillside, add `order=2`.",
     "spikes": "A few extreme steps make up much of the variation, and drive D. If they are faults, remove them "
     "with `nodata`, `trim` or `mask`. If they are real, `method='madogram'` is less swayed.",
     "out_of_range": "D lies outside the range possible for this kind of object. It is reported as measured.",

@@ -204,6 +204,7 @@ def test_fill_and_a_range_below_the_step():
         gf.profile_dimension(Z, spacing=30, scales=(1, 8))
 
 
+@pytest.mark.filterwarnings("ignore:A trace dips")
 def test_detrending_reaches_the_descriptors():
     z, x = gf.simulate.profile(2001, 0.8, seed=3) * 0.02, np.arange(2001) * 0.05
     z -= np.polyval(np.polyfit(x, z, 1), x)

@@ -165,9 +165,7 @@ def _place(first: Grid, tile: Grid) -> Window | None:
     if first.crs is not None and first.crs.is_geographic:
         turn = 360 / degrees_per_unit(first.crs)
         shift = turn * round((first.transform.c - tile.transform.c) / turn)
-        tile = replace(
-            tile, transform=Affine(*tile.transform[:2], tile.transform.c + shift, *tile.transform[3:6])
-        )
+        tile = replace(tile, transform=Affine.translation(shift, 0) * tile.transform)
     corner = first.offset_of(tile)
     return corner and Window(*corner, corner[0] + tile.shape[0], corner[1] + tile.shape[1])
 

@@ -1,6 +1,6 @@
 """Which columns of a table are the distances and heights of profiles."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -24,15 +24,23 @@ class TableProfile(NamedTuple):
     heights: Array
     unit: str | None
     height_unit: str | None
+    rows: Array
 
 
 def read_profiles(
-    table: Table, x: str | None, z: str | Sequence[str] | None, group_by: str | None
+    table: Table,
+    x: str | None,
+    z: str | Sequence[str] | None,
+    group_by: str | None,
+    walk: Callable[[list[Array]], tuple[Array, str | None]] | None = None,
 ) -> list[TableProfile]:
+    """Where the rows are points, ``walk`` gives the distances along each group of them, and their unit."""
     group = None if group_by is None else table.find(group_by)
     groups, heights = rows_by_value(table, group), _height_columns(table, z)
     distance = table.named(*_DISTANCES) if x is None else table.find(x)
-    trace = _trace(table, heights, list(groups.values())) if distance is None and heights else None
+    trace = None
+    if distance is None and heights:
+        trace = walk(list(groups.values())) if walk else _trace(table, heights, list(groups.values()))
     if trace is None:
         distance, heights = _choose_columns(table, distance, heights, group, groups, named=z is not None)
     distances, unit = trace or (None if distance is None else table.numbers(distance), table.unit(distance))
@@ -51,9 +59,14 @@ def read_profiles(
                     values[rows],
                     unit,
                     table.unit(column),
+                    rows,
                 )
             )
     return profiles
+
+
+def names_heights(table: Table) -> bool:
+    return table.named(*_HEIGHTS) is not None
 
 
 def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:

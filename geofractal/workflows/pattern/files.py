@@ -10,7 +10,7 @@ import pandas as pd
 
 from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.cluster import DaskClient
-from geofractal.engine.running import Runner
+from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.ground import unit_name
@@ -126,6 +126,7 @@ def _measure(
         if request.descriptors and vector.kind == "polygons":
             patches, columns = polygon_patches(vector, grid, zones.zoning, len(zones.names))
             patch_columns = [columns]
+        release_freed_memory()
     fitted = fit_patterns(
         pattern,
         zones.zoning,

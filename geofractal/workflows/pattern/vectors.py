@@ -31,6 +31,7 @@ from geofractal.workflows.pattern.request import PatternRequest
 
 _CELLS_PER_LOWER_SCALE, _CELLS_PER_UPPER_SCALE = 8, 512
 _MOST_CELLS_ACROSS, _USUAL_CELLS_ACROSS = 32_768, 4096
+_POLYGONS_AT_ONCE = 50_000
 _NEIGHBOURS = 12
 """The default range starts where a circle holds this many. Below, boxes hold single points, and D falls to 0."""
 _FITTED_RATIO, _LEAST_RATIO = 8, 2
@@ -230,11 +231,12 @@ def polygon_patches(
     pattern: VectorPattern, grid: Grid, zoning: Zoning, zones: int
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
     """A row for each polygon, and the columns of each zone, to which a polygon belongs by the middle of its box."""
-    shapes = pattern.shapes.only(np.flatnonzero(pattern.shapes.dimensions == 2))
-    areas, perimeters = shapes.areas_and_perimeters()
-    metres, bounds = metres_per_unit(pattern.crs), shapes.bounds()
+    polygons, metres = np.flatnonzero(pattern.shapes.dimensions == 2), metres_per_unit(pattern.crs)
+    in_parts = map(pattern.shapes.only, np.array_split(polygons, len(polygons) // _POLYGONS_AT_ONCE + 1))
+    areas, perimeters = np.hstack([part.areas_and_perimeters() for part in in_parts])
+    bounds, features = pattern.shapes.bounds()[polygons], pattern.shapes.features[polygons]
     table = pd.DataFrame(
-        {"feature": shapes.features + 1, "area": areas * metres**2, "perimeter": perimeters * metres}
+        {"feature": features + 1, "area": areas * metres**2, "perimeter": perimeters * metres}
     )
     table["frac"] = patches.shape_dimensions(table["area"].to_numpy(), table["perimeter"].to_numpy())
     cells = np.floor(np.column_stack(grid.to_cells(*((bounds[:, :2] + bounds[:, 2:]) / 2).T))).astype(int)

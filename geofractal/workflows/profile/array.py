@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from geofractal.base.types import Array, GivenScales
 from geofractal.errors import InputError, OptionError, positive
-from geofractal.estimators.support.profile.samples import Profile
 from geofractal.io.raster.data_arrays import is_data_array
 from geofractal.kernels.heights import HUGE, Encoding
 from geofractal.options.docstrings import public
@@ -18,7 +17,7 @@ from geofractal.workflows.arrays import numeric_array
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
 from geofractal.workflows.profile.measuring import closed_range, fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileRequest
-from geofractal.workflows.profile.resampling import even_profile
+from geofractal.workflows.profile.resampling import profile_of
 
 
 @public("profile")
@@ -36,6 +35,7 @@ def profile_dimension(
     height_unit: str | None = None,
     moments: Sequence[float] | None = None,
     seed: int = 0,
+    rectify: bool = False,
     **options: object,
 ) -> Estimate:
     """The fractal dimension of a self-affine profile: height against distance.
@@ -73,7 +73,7 @@ def profile_dimension(
     if x is None and spacing == 1.0 and is_data_array(z) and z.dims[-1] in z.coords:
         x = z[z.dims[-1]] if z[z.dims[-1]].dtype.kind in "iuf" else None
     if x is None:
-        profile = Profile(heights, positive("spacing", spacing))
+        profile = profile_of(positive("spacing", spacing), heights, request)
     else:
         if spacing != 1.0:
             raise OptionError("Both `x` and `spacing` were given; the distances must come from one of them.")
@@ -82,7 +82,7 @@ def profile_dimension(
             raise InputError(
                 f"x has {len(distances)} values and z has {len(heights)}; they must have as many."
             )
-        profile = even_profile(distances, heights)
+        profile = profile_of(distances, heights, request)
     if not profile.samples:
         raise InputError("z has no valid value: it is empty, or all NaN or masked.")
     fitted, (spikes,) = fit_profiles([profile], [request.changed(scales=closed_range([profile], request))])

@@ -28,7 +28,7 @@ _LONG_PROFILE = 5000
 
 @public("profile")
 def analyze_profiles(
-    source: TableSource | Sequence[TableSource] | RasterSource,
+    source: TableSource | Sequence[TableSource] | VectorSource | RasterSource,
     *,
     along: VectorSource | None = None,
     methods: MethodChoice = None,
@@ -41,6 +41,7 @@ def analyze_profiles(
     height_unit: str | None = None,
     moments: Sequence[float] | None = None,
     seed: int = 0,
+    rectify: bool = False,
     x: str | None = None,
     z: str | Sequence[str] | None = None,
     spacing: float | None = None,
@@ -65,12 +66,12 @@ def analyze_profiles(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for the profiles in a table of heights, or for transects across a DEM.
+    """D for the profiles in a table or a layer of heights, or for transects across a DEM.
 
     Parameters
     ----------
     source : path, DataFrame, list of these, rasterio dataset or DataArray
-        Tables (CSV, text or ``.xlsx``), or with ``along`` a DEM.
+        Tables (CSV, text or ``.xlsx``), layers of points with heights or of 3-D lines, or with ``along`` a DEM.
 
     Returns
     -------

@@ -15,7 +15,7 @@ from geofractal.errors import OptionError, warn
 from geofractal.estimators.descriptors import profile as profile_descriptors
 from geofractal.estimators.profile import structure
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.estimators.support.profile.statistics import inspect_profiles
+from geofractal.estimators.support.profile.statistics import inspect_profiles, sum_differences
 from geofractal.kernels.blocks import BLOCKS
 from geofractal.kernels.spikes import Steps
 from geofractal.scaling.curve import CurveBatch, Law, alike, single_curve, stack_curves
@@ -26,19 +26,19 @@ from geofractal.scaling.ranges import close_range, straight_stretch
 from geofractal.scaling.response import keep_raw
 from geofractal.scaling.roughness import roughness_columns
 from geofractal.scaling.selection import SLACK, Limits
+from geofractal.scaling.tilt import is_profile_curving, is_profile_tilted
 from geofractal.workflows.arrays import ArraySurface
 from geofractal.workflows.profile.request import ProfileRequest
+from geofractal.workflows.profile.trend import without_curve, without_line
 
 FEWEST_POINTS = 8
+_TELLING_DIP = 15
+"""In degrees. Here sigma_dh is 5% too large."""
 _NOTHING = Law("none", offset=0, factor=1, lowest=1)
 
 
 def _unchanged(profile: Profile) -> Profile:
     return profile
-
-
-def _detrended(profile: Profile) -> Profile:
-    return replace(profile, z=profile.without_line())
 
 
 def closed_range(profiles: Sequence[Profile], request: ProfileRequest) -> Scales:
@@ -60,13 +60,15 @@ def fit_profiles(
     request = requests[0]
     for profile in profiles:
         _check_range(profile, request)
-    prepare = _detrended if request.detrend else _unchanged
+    prepare = without_curve if request.removes_curve else without_line if request.detrend else _unchanged
     raw = [one if one.scales == request.scales else replace(one, scales=request.scales) for one in profiles]
     profiles = [prepare(profile) for profile in raw]
     statistics = inspect_profiles(raw)
     spikes = _find_spikes(raw, statistics.steps)
     described = zip(raw, profiles, requests, strict=True) if request.descriptors else ()
     extras = pd.DataFrame([_describe(*arguments) for arguments in described])
+    if request.rectify:
+        extras["dip"] = np.array([profile.dip for profile in raw], float)
     results = {}
     for name, method in request.estimators.items():
         order, parts = [], []
@@ -79,6 +81,8 @@ def fit_profiles(
                 "spikes", [spikes[row].zones[0] for row in rows] & np.isfinite(fits.columns["dimension"])
             )
             fits.columns |= _roughness(batch_profiles, fits) | _exponents(batch_profiles, fits, request)
+            if not batch.law.detrends:
+                fits.flag("tilted", _is_tilted(batch_profiles, fits, request.detrend or request.rectify))
             if request.scales == "auto":
                 fits.flag_sill()
             if request.calibrate:
@@ -154,7 +158,18 @@ def _describe(raw: Profile, profile: Profile, request: ProfileRequest) -> dict[s
             f"Heights are in {request.height_unit}, and the descriptors take distances to be too. "
             "`unit` says otherwise."
         )
+    if request.unit and request.along is None and _dip(raw, request.height_factor) > _TELLING_DIP:
+        warn(
+            f"A trace dips by over {_TELLING_DIP}°, which raises sigma_dh and JRC even without its line. "
+            "`rectify=True` turns it level."
+        )
     return profile_descriptors.describe(raw, profile, request.unit, request.height_factor)
+
+
+def _dip(profile: Profile, height_factor: float) -> float:
+    known = np.flatnonzero(~np.isnan(profile.z))
+    slope = np.polyfit(known * profile.spacing, profile.z[known] * height_factor, 1)[0]
+    return float(np.degrees(np.arctan(abs(slope))))
 
 
 def _exponents(profiles: list[Profile], fits: Fits, request: ProfileRequest) -> dict[str, Array]:
@@ -181,6 +196,19 @@ def _roughness(profiles: list[Profile], fits: Fits) -> dict[str, Array]:
         for name, values in roughness_columns(squares, at, fits.columns["hurst"][rows]).items():
             columns.setdefault(name, np.empty(len(lags)))[rows] = values
     return columns
+
+
+def _is_tilted(profiles: list[Profile], fits: Fits, is_levelled: bool) -> Array:
+    """Over the fitted range. Of a profile that was levelled, whether a changing slope still drives D."""
+    spacings, lengths = np.array([(one.spacing, one.samples) for one in profiles]).T
+    ends = np.column_stack([fits.columns["scale_min"], fits.columns["scale_max"]]) / spacings[:, None]
+    lower, upper = np.maximum(np.rint(np.nan_to_num(ends)), 1).astype(np.int64).T
+    lags = np.column_stack([lower, np.maximum(upper // 2, lower + 1), upper])
+    means, squares, bends = sum_differences(profiles, lags)
+    is_tilted = is_profile_curving(squares, bends, lags, lengths)
+    if not is_levelled:
+        is_tilted |= is_profile_tilted(means[:, ::2], squares[:, ::2], lags[:, ::2], lengths)
+    return is_tilted & np.isfinite(fits.columns["dimension"])
 
 
 def _find_spikes(profiles: list[Profile], steps: Steps) -> list[Spikes]:

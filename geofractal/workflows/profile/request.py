@@ -22,14 +22,22 @@ class ProfileRequest(HeightsRequest):
         """From the unit of the heights to that of the distances."""
         return METRES[self.height_unit] / METRES[self.unit] if self.height_unit and self.unit else 1.0
 
+    @property
+    def removes_curve(self) -> bool:
+        return self.detrend and self.options.get("order") == 2
+
     def treatment(self) -> list[str]:
-        detrended = ["The least-squares line was first removed."] if self.detrend else []
-        return [*detrended, *super().treatment()]
+        steps = {
+            "Each trace was turned level by Deming regression.": self.rectify,
+            f"The least-squares {'cubic spline' if self.removes_curve else 'line'} was first removed.": self.detrend,
+        }
+        return [*(sentence for sentence, is_taken in steps.items() if is_taken), *super().treatment()]
 
 
 class ProfileFileRequest(ProfileRequest):
     def extraction(self) -> list[str]:
-        return [] if self.along is None else ["Heights were taken from the nearest cell, one cell apart."]
+        sampled = "Heights were taken one cell apart, from the nearest cell, and moved along the local slope."
+        return [] if self.along is None else [sampled]
 
     def treatment(self) -> list[str]:
         return [*super().treatment(), *reading_sentences(self.reading)]

@@ -1,20 +1,36 @@
 """From heights at any distances to an evenly sampled profile."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from geofractal.base.types import Array
 from geofractal.errors import InputError
 from geofractal.estimators.support.profile.samples import Profile
+from geofractal.workflows.profile.request import ProfileRequest
+from geofractal.workflows.profile.trend import rectified
 
 RESAMPLED_FLOOR = 3
 """Taking the nearest sample moves points by up to a step; from this lag on, that averages out."""
 MOST_POINTS = 2**26
 _EVEN = 0.1
 """How far, in steps, rounding may have moved a distance from an even grid."""
+_SLOPE_POINTS = 15
+_SMOOTHER = 0.99
+
+
+def profile_of(x: Array | float, z: Array, request: ProfileRequest) -> Profile:
+    """``x`` is the distances, or the step between them."""
+    if not request.rectify:
+        return even_profile(x, z) if isinstance(x, np.ndarray) else Profile(z, x)
+    distances = x if isinstance(x, np.ndarray) else x * np.arange(len(z))
+    along, heights, dip = rectified(distances, z, request.height_factor)
+    return replace(even_profile(along, heights), dip=dip)
 
 
 def even_profile(x: Array, z: Array) -> Profile:
-    """Missing rows become gaps. Uneven points are resampled by the nearest one, which does not smooth."""
+    """Missing rows become gaps. Uneven points are resampled by the nearest one, moved along the local slope."""
     placed = np.isfinite(x)
     order = np.argsort(x[placed], kind="stable")
     x, z = x[placed][order], z[placed][order]
@@ -26,6 +42,8 @@ def even_profile(x: Array, z: Array) -> Profile:
             f"The distance {x[1:][steps == 0][0]:g} occurs more than once, but a profile has one height at each. "
             "Check the columns (`x`, `z`), separate profiles with `group_by`, or measure a map curve with 'lines'."
         )
+    if np.ptp(steps) <= 1e-9 * steps[0]:
+        return Profile(z, float((x[-1] - x[0]) / len(steps)))
     step = float(np.median(steps))
     if not (x[-1] - x[0]) / step <= MOST_POINTS:
         raise InputError(
@@ -36,13 +54,33 @@ def even_profile(x: Array, z: Array) -> Profile:
     # Distances rounded to about their own step look like a grid with missing rows, but lose them too regularly.
     straightened = np.linspace(x[0], x[-1], len(x))
     if abs(nodes[-1] + 1 - len(x)) >= 8 and np.abs(x - straightened).max() <= step:
-        return Profile(z, float(straightened[1] - straightened[0]), floor=RESAMPLED_FLOOR)
+        heights = _moved_unless_rounded(x, z, straightened)
+        return Profile(heights, float(straightened[1] - straightened[0]), floor=RESAMPLED_FLOOR)
     if np.diff(nodes).all() and np.abs(x - x[0] - nodes * refined).max() <= _EVEN * refined:
         heights = np.full(nodes[-1] + 1, np.nan)
-        heights[nodes] = z
+        heights[nodes] = _moved_unless_rounded(x, z, x[0] + nodes * refined)
         return Profile(heights, float(refined))
     grid = x[0] + step * np.arange(int((x[-1] - x[0]) / step) + 1)
     nearest = np.searchsorted((x[1:] + x[:-1]) / 2, grid)
-    return Profile(
-        np.where(np.abs(x[nearest] - grid) <= step, z[nearest], np.nan), step, floor=RESAMPLED_FLOOR
-    )
+    offsets = grid - x[nearest]
+    heights = z[nearest] + _local_slopes(x, z)[nearest] * offsets
+    return Profile(np.where(np.abs(offsets) <= step, heights, np.nan), step, floor=RESAMPLED_FLOOR)
+
+
+def _local_slopes(x: Array, z: Array) -> Array:
+    """Without them a slope would turn the points' offsets into roughness. A median, so that no cliff spreads."""
+    known, slopes = ~np.isnan(z), np.zeros(len(z))
+    if known.sum() > 2:
+        x, z = x[known], z[known]
+        chords = pd.Series((z[2:] - z[:-2]) / (x[2:] - x[:-2]))
+        slopes[known] = np.pad(chords.rolling(_SLOPE_POINTS, 1, center=True).median(), 1, mode="edge")
+    return slopes
+
+
+def _moved_unless_rounded(x: Array, z: Array, grid: Array) -> Array:
+    """Either the points lie beside the grid, or they lie on it and their distances were rounded. The heights tell."""
+    if np.abs(grid - x).max() <= 1e-6 * (grid[1] - grid[0]):
+        return z
+    moved = z + _local_slopes(x, z) * (grid - x)
+    before, after = (np.nansum(np.diff(np.diff(heights) / np.diff(grid)) ** 2) for heights in (z, moved))
+    return moved if after < _SMOOTHER * before else z

@@ -1,10 +1,12 @@
-"""Evenly sampled profiles from tables, or from transects across a DEM."""
+"""Evenly sampled profiles from tables and layers, or from transects across a DEM."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,14 +21,15 @@ from geofractal.geo.polygons import crs_beside
 from geofractal.io.raster.catalogue import open_one_band
 from geofractal.io.sources import RasterSource, TableSource, VectorSource
 from geofractal.io.tables.coordinates import files_of
-from geofractal.io.tables.files import read_table
+from geofractal.io.tables.files import TABLE_SUFFIXES, read_table
 from geofractal.io.tables.profiles import TableProfile, read_profiles
-from geofractal.io.vectors import read_layer
+from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.heights import HUGE, Encoding
 from geofractal.results.backdrop import Backdrop
 from geofractal.workflows.lines.files import gather_lines, in_measuring_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
-from geofractal.workflows.profile.resampling import even_profile
+from geofractal.workflows.profile.resampling import RESAMPLED_FLOOR, profile_of
+from geofractal.workflows.profile.tracks import read_tracks
 from geofractal.workflows.profile.transects import sample_transects
 
 
@@ -56,11 +59,14 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     with raster.reading():
         profiles, flags, lengths = sample_transects(raster, features, vector.name)
     if (
-        request.descriptors
+        (request.descriptors or request.rectify)
         and raster.grid.crs
         and (height_unit := request.height_unit or raster.height_unit())
     ):
         request = request.changed(unit="m", height_unit=height_unit)
+    if request.rectify:
+        turned = (profile_of(one.spacing, one.z, request) for one in profiles)
+        profiles = [replace(one, floor=RESAMPLED_FLOOR) for one in turned]
     return Profiles(
         profiles,
         [request] * len(profiles),
@@ -76,33 +82,59 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     )
 
 
-def from_tables(source: TableSource | Sequence[TableSource], request: ProfileFileRequest) -> Profiles:
-    if unused := [f"`{name}`" for name in request.reading.changed if name != "nodata"]:
-        raise OptionError(f"These options serve a DEM with `along`, not a table: {listing(unused)}.")
-    sources = list(source) if isinstance(source, list | tuple) else [source]
+def from_tables(source: object, request: ProfileFileRequest) -> Profiles:
+    """Or from layers with heights."""
+    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
     if not sources:
         raise InputError("No table was given.")
-    found, names = [], []
-    for one, label in zip(sources, _labels(sources), strict=True):
-        table = read_table(one, request.decimal, request.layer, encoding=request.encoding)
-        for profile in read_profiles(table, request.x, request.z, request.group_by):
+    are_layers = [_is_layer(one) for one in sources]
+    serving = ("nodata", "crs", "override") if any(are_layers) else ("nodata",)
+    if unused := [f"`{name}`" for name in request.reading.changed if name not in serving]:
+        raise OptionError(f"These options serve a DEM with `along`, not a table: {listing(unused)}.")
+    found, names, frames = [], [], []
+    files: list[str] = []
+    for one, label, is_layer in zip(sources, _labels(sources), are_layers, strict=True):
+        if is_layer:
+            layer = read_layer(one, request.layer, request.encoding)
+            profiles, frame = read_tracks(layer, request)
+        else:
+            table = read_table(one, request.decimal, request.layer, encoding=request.encoding)
+            profiles = read_profiles(table, request.x, request.z, request.group_by)
+            frame = gpd.GeoDataFrame(geometry=[None] * len(profiles))
+        for profile in profiles:
             parts = [part for part in (label, profile.group, profile.column) if part is not None]
             names.append(": ".join(map(str, parts)) if len(parts) > 1 else parts[0] if parts else 1)
-            found.append(profile)
+        found += profiles
+        frames.append(frame)
+        files += layer.files if is_layer else files_of(one)
     unit = request.unit or next((one.unit for one in found if one.unit), None)
     if request.unit and (other := next((one.unit for one in found if one.unit not in (None, unit)), None)):
         warn(
             f"A header gives its distances in {other}, but `unit` says {unit}, which is used. Leave it out if not."
         )
         found = [one._replace(unit=unit) for one in found]
+    by_unit = {
+        name: request.changed(unit=unit, height_unit=request.height_unit or name)
+        for name in {one.height_unit for one in found}
+    }
+    requests = [by_unit[one.height_unit] for one in found]
+    evened = list(map(_evened, found, requests))
     return Profiles(
-        [_evened(one, unit, request) for one in found],
-        [request.changed(unit=unit, height_unit=request.height_unit or one.height_unit) for one in found],
-        pd.Series(names),
-        gpd.GeoDataFrame(geometry=[None] * len(names)),
-        tuple(file for one in sources for file in files_of(one)),
-        unit or unit_name(None),
+        evened, requests, pd.Series(names), _joined(frames), tuple(files), unit or unit_name(None)
     )
+
+
+def _is_layer(source: object) -> bool:
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
+        return False
+    return is_vector(source) and not (isinstance(source, gpd.GeoDataFrame) and source.geometry.isna().all())
+
+
+def _joined(frames: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
+    """In the first CRS that there is."""
+    crs = next((frame.crs for frame in frames if frame.crs), None)
+    placed = [frame.to_crs(crs) if frame.crs else frame.set_crs(crs) for frame in frames] if crs else frames
+    return pd.concat(placed, ignore_index=True)
 
 
 def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
@@ -112,14 +144,13 @@ def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
     return stems if len(set(stems)) == len(stems) else [f"{stem} {n}" for n, stem in enumerate(stems, 1)]
 
 
-def _evened(found: TableProfile, unit: str | None, request: ProfileFileRequest) -> Profile:
+def _evened(found: TableProfile, request: ProfileFileRequest) -> Profile:
     """With its distances in the unit of the run."""
-    heights, spacing = found.heights, request.spacing
+    heights, spacing, unit = found.heights, request.spacing, request.unit
     heights = np.where((heights == request.reading.nodata) | (np.abs(heights) >= HUGE), np.nan, heights)
     if found.distances is None:
-        return Profile(heights, 1.0 if spacing is None else positive("spacing", spacing))
+        return profile_of(1.0 if spacing is None else positive("spacing", spacing), heights, request)
     if spacing is not None:
         raise OptionError("`spacing` serves heights that come alone, but this table has distances too.")
-    return even_profile(
-        found.distances * (METRES[found.unit] / METRES[unit] if found.unit and unit else 1), heights
-    )
+    factor = METRES[found.unit] / METRES[unit] if found.unit and unit else 1
+    return profile_of(found.distances * factor, heights, request)

@@ -31,6 +31,8 @@ class Profile:
     """Whether to measure beyond the fit, for the plot and the crossover."""
     others: tuple["Profile", ...] = ()
     """Profiles that differ from it in their heights alone. A method may give their curves too, after its own."""
+    dip: float | None = None
+    """The degrees by which it was turned level."""
 
     @cached
     def samples(self) -> int:

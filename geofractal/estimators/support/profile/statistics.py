@@ -43,6 +43,32 @@ def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
     return ProfileStatistics(flags, bends == 0, Steps(powers))
 
 
+def sum_differences(profiles: Sequence[Profile], lags: Array) -> Array:
+    """The mean difference, its mean square, and that of the second difference, at each profile's own lags."""
+    means = np.full((3, *lags.shape), np.nan)
+    _sum_differences(*end_to_end(profiles), lags, means)
+    return means
+
+
+@kernel
+def _sum_differences(heights: Array, starts: Array, lags: Array, means: Array) -> None:
+    for profile, point in np.ndindex(lags.shape):
+        z, lag = heights[starts[profile] : starts[profile + 1]], lags[profile, point]
+        second, third = z[lag:], z[2 * lag :]
+        pairs, triples, total, squares, bends = 0, 0, 0.0, 0.0, 0.0
+        for i in range(len(second)):
+            d = second[i] - z[i]
+            pairs, d = pairs + (d == d), d if d == d else 0.0
+            total, squares = total + d, squares + d * d
+        for i in range(len(third)):
+            d = third[i] - 2 * second[i] + z[i]
+            triples, bends = triples + (d == d), bends + (d * d if d == d else 0.0)
+        if pairs:
+            means[0, profile, point], means[1, profile, point] = total / pairs, squares / pairs
+        if triples:
+            means[2, profile, point] = bends / triples
+
+
 @kernel
 def _inspect(heights: Array, starts: Array, tallies: Array, powers: Array) -> None:
     for profile in range(len(powers)):

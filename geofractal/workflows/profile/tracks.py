@@ -1,0 +1,114 @@
+"""Profiles from a layer that has its own heights: points along a track, or 3-D lines."""
+
+from dataclasses import replace
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from geofractal.base.types import Array
+from geofractal.errors import InputError
+from geofractal.geo.ground import check_latitudes, choose_crs
+from geofractal.geo.line_ground import LineGround
+from geofractal.geo.vector_layer import VectorLayer
+from geofractal.io.tables.files import read_table
+from geofractal.io.tables.profiles import TableProfile, names_heights, read_profiles
+from geofractal.io.vectors import group_features
+from geofractal.workflows.profile.request import ProfileFileRequest
+from geofractal.workflows.profile.transects import GAP_BETWEEN_PARTS
+
+_DETOUR = 1.5
+"""Rows whose path is this many times as long as that along their main axis are not in order."""
+_ZIGZAG = 3
+"""A track's usual step is at most this many times the usual distance to a point's second neighbour."""
+
+
+def read_tracks(
+    layer: VectorLayer, request: ProfileFileRequest
+) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
+    """The profiles, and a line for each."""
+    bounds, reading = layer.frame.total_bounds, request.reading
+    crs = choose_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
+    check_latitudes(layer.name, crs, bounds[1], bounds[3])
+    layer = replace(layer, frame=layer.frame.set_crs(crs, allow_override=True))
+    are_points = shapely.get_dimensions(layer.frame.geometry.to_numpy()).max() == 0
+    names_fields = any(one is not None for one in (request.x, request.z, request.spacing))
+    read = _from_points if are_points or names_fields else _from_lines
+    return read(layer, LineGround(crs, bounds), "m" if crs else None, request)
+
+
+def _from_points(
+    layer: VectorLayer, ground: LineGround, unit: str | None, request: ProfileFileRequest
+) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
+    frame = layer.frame
+    if (frame.geom_type == "MultiPoint").any():
+        frame = frame.explode(ignore_index=True)
+    points, fields = frame.geometry.to_numpy(), pd.DataFrame(frame.drop(columns="geometry"))
+    if request.z is None and not names_heights(read_table(fields.head(1))):
+        if not frame.has_z.any():
+            raise InputError(
+                f"The points of {layer.name} have no Z. Name the field of their heights with `z`."
+            )
+        fields["z"] = shapely.get_z(points)
+    xy = np.column_stack([shapely.get_x(shapely.centroid(points)), shapely.get_y(shapely.centroid(points))])
+    walk = None if request.spacing else partial(_walk, xy, ground, unit, layer.name)
+    table = replace(read_table(fields), name=layer.name)
+    profiles = read_profiles(table, request.x, request.z, request.group_by, walk)
+    lines = []
+    for one in profiles:
+        path = xy[one.rows if one.distances is None else one.rows[np.argsort(one.distances)]]
+        path = path[np.isfinite(path).all(axis=1)]
+        lines.append(shapely.LineString(path) if len(path) > 1 else None)
+    return profiles, gpd.GeoDataFrame(geometry=lines, crs=frame.crs)
+
+
+def _walk(
+    xy: Array, ground: LineGround, unit: str | None, name: str, groups: list[Array]
+) -> tuple[Array, str | None]:
+    distances = np.full(len(xy), np.nan)
+    for members in groups:
+        if not len(rows := members[np.isfinite(xy[members]).all(axis=1)]):
+            continue
+        places = ground.positions(xy[rows])
+        places -= places.mean(axis=0)
+        along_axis = np.argsort(places @ np.linalg.eigh(places.T @ places)[1][:, -1], kind="stable")
+        if _steps(places).sum() > _DETOUR * _steps(places[along_axis]).sum():
+            rows, places = rows[along_axis], places[along_axis]
+        steps = _steps(places)
+        if len(rows) > 2 and np.median(steps) > _ZIGZAG * np.median(KDTree(places).query(places, [3])[0]):
+            raise InputError(
+                f"The points of {name} do not follow one track. Part several tracks with `group_by`, or give their "
+                "distances with `x`."
+            )
+        distances[rows] = np.append(0, steps.cumsum())
+    return distances, unit
+
+
+def _steps(places: Array) -> Array:
+    return np.linalg.norm(np.diff(places, axis=0), axis=1)
+
+
+def _from_lines(
+    layer: VectorLayer, ground: LineGround, unit: str | None, request: ProfileFileRequest
+) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
+    """The vertices are the samples."""
+    if not layer.frame.has_z.any():
+        raise InputError(f"{layer.name} has no heights of its own. Give a DEM, and these lines as `along`.")
+    names, members, fields = group_features(layer, request.group_by)
+    geometries, profiles, lines = layer.frame.geometry.to_numpy(), [], []
+    for name, rows in zip(names, members, strict=True):
+        parts = shapely.get_parts(geometries[rows])
+        parts = np.append(parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts))
+        lines.append(shapely.line_merge(shapely.MultiLineString(list(parts[~shapely.is_empty(parts)]))))
+        xyz, part = shapely.get_coordinates(shapely.get_parts(lines[-1]), include_z=True, return_index=True)
+        is_new = np.append(True, np.diff(xyz, axis=0).any(axis=1))[: len(xyz)]
+        xyz, part = xyz[is_new], part[is_new]
+        steps = _steps(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
+        if (ends := np.diff(part) > 0).any():
+            steps[ends] = GAP_BETWEEN_PARTS * np.median(steps[~ends])
+        distances = np.append(0, steps.cumsum())[: len(xyz)]
+        profiles.append(TableProfile(name, None, distances, xyz[:, 2], unit, None, rows))
+    return profiles, gpd.GeoDataFrame(fields, geometry=lines, crs=layer.frame.crs)
