@@ -4,7 +4,8 @@ The real DEMs beyond the samples are read from the folder that GEOFRACTAL_TEST_D
 """
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import product
 
 import numpy as np
 import rasterio
@@ -52,8 +53,18 @@ def in_cells(values):
     return values.reshape(*values.shape[:-2], -1, FINE, values.shape[-1] // FINE, FINE).mean(axis=(-3, -1))
 
 
-def scene(z, water_share, random, sensor="bytes", water="clear", land=("forest", "soil"), haze=0.0, snow=0.0):
-    """Six bands, and each cell's share of water."""
+def scene(
+    z,
+    water_share,
+    random,
+    sensor="bytes",
+    water="clear",
+    land=("forest", "soil"),
+    haze=0.0,
+    snow=0.0,
+    marsh=0.0,
+):
+    """Six bands, and each cell's share of water. A ``marsh`` grades from water to land over that share of the scene."""
 
     def patches(width):
         field = ndimage.gaussian_filter(random.normal(size=z.shape), width)
@@ -65,12 +76,18 @@ def scene(z, water_share, random, sensor="bytes", water="clear", land=("forest",
     mix, wet = np.clip(0.5 + patches(8), 0, 1), z < np.quantile(z, water_share)
     ground = (mix * cover(land[0]) + (1 - mix) * cover(land[1])) * (1 + 0.12 * patches(2))
     ground = np.where(z > np.quantile(z, 1 - snow), cover("snow") * (1 + 0.05 * patches(2)), ground)
-    seen = np.where(wet, cover(water), ground) + haze * cover("haze") * np.clip(
-        1 + 0.5 * patches(30), 0, None
+    shares = wet
+    if marsh and water_share:
+        ranks = z.argsort(axis=None).argsort().reshape(z.shape) / z.size
+        shares = np.interp(ranks, [water_share, water_share + marsh], [1, 0])
+    seen = (
+        shares * cover(water)
+        + (1 - shares) * ground
+        + haze * cover("haze") * np.clip(1 + 0.5 * patches(30), 0, None)
     )
     gain, offset, noise, ceiling = SENSORS[sensor]
     bands = in_cells(seen) * gain[:, None, None] + offset[:, None, None]
-    return np.clip(bands + random.normal(0, noise, bands.shape), 1, ceiling).round(), in_cells(wet)
+    return np.clip(bands + random.normal(0, noise, bands.shape), 1, ceiling).round(), in_cells(shares)
 
 
 def gaps_of(kind, shape, random):
@@ -147,51 +164,109 @@ def is_right(found, share, lost):
         return False
     sea = labels == np.bincount(labels.ravel())[1:].argmax() + 1
     near_shore = ndimage.binary_dilation(share > 0) & ~ndimage.binary_erosion(sea, border_value=1)
-    return np.sum((found != sea) & ~near_shore & ~lost) <= 0.01 * sea.sum()
+    return np.sum((found != sea) & ~near_shore & np.logical_not(lost)) <= 0.01 * sea.sum()
 
 
-def scenes(first_seed=2000):
-    """400 scenes of 200²: bands | right | right, with a warning | warned | refused | of those, with water | silent"""
+def outcome_of(path, share, lost, **options):
+    mask = WORK / "water.tif"
+    with warnings.catch_warnings(record=True, action="always", category=gf.GeofractalWarning) as said:
+        try:
+            gf.extract_coastline(path, water_mask=mask, overwrite=True, **options)
+        except gf.InputError:
+            return "refused water" if share.any() else "refused dry"
+    with rasterio.open(mask) as raster:
+        right = is_right(raster.read(1) == 1, share, lost)
+    said = [one for one in said if one.category is gf.GeofractalWarning]
+    return ("right, warned" if said else "right") if right else ("wrong, warned" if said else "silent")
+
+
+def random_image(random):
+    def pick(*choices):
+        return choices[random.integers(len(choices))]
+
+    water_share, band_set = pick(0, 0, 0.02, 0.05, 0.2, 0.4, 0.7), pick(*BAND_SETS, "six", "six")
+    setting = {
+        "sensor": pick(*SENSORS),
+        "water": pick("clear", "turbid"),
+        "land": pick(("forest", "soil"), ("forest", "rock"), ("rock", "soil"), ("rock", "rock")),
+        "haze": pick(0, 0, 0.5, 1),
+        "snow": pick(0, 0, 0.1, 0.25),
+        "marsh": pick(0, 0, 0, 0.4) * (water_share < 0.5),
+    }
+    bands, share = scene(relief(200, random.uniform(0.5, 0.8), random), water_share, random, **setting)
+    lost, (roles, expressions) = (
+        gaps_of(pick("none", "stray", "stripes"), share.shape, random),
+        BAND_SETS[band_set],
+    )
+    bands = np.where(lost, np.nan, bands[[ROLES.index(role) for role in roles]])
+    if pick(False, False, False, True):
+        y, x = np.indices(share.shape) - 100
+        setting["collar"], collar = True, np.maximum(abs(0.98 * x + 0.2 * y), abs(0.98 * y - 0.2 * x)) > 95
+        bands, lost = np.where(collar, 0, bands), lost | collar
+        share = share * ~collar * (share[~collar] == 1).any()
+    path = write_raster(WORK / "coast.tif", bands, None if band_set == "unnamed" else roles)
+    return band_set, path, share, lost, pick(*expressions), setting | {"share": water_share}
+
+
+def blotchy_dem(random):
+    """Heights within a metre of the sea may go either way."""
+    z = 20 * in_cells(relief(200, random.uniform(0.5, 0.8), random))
+    z -= np.quantile(z, random.uniform(0.3, 0.6))
+    noise = ndimage.gaussian_filter(random.normal(size=z.shape), random.uniform(1, 3))
+    blotches = (random.uniform(0.1, 0.3) * noise / noise.std()).round(1).clip(random.choice([0, -1]), 1)
+    path = write_raster(WORK / "coast.tif", np.where(z > 0, z, blotches))
+    return "DEM with a blotchy sea", path, np.interp(z, [0, 1], [1, 0]), np.zeros(z.shape, bool), None, {}
+
+
+def scenes(first_seed=5000):
+    """400 images of 200², and 20 DEMs: bands | right | with a warning | wrong, warned | refused: dry | wet | silent"""
     # The checks on water were set on seeds below this one.
-    outcomes = {name: Counter() for name in BAND_SETS}
-    for seed in range(first_seed, first_seed + 400):
-        random = np.random.default_rng(seed)
-
-        def pick(*choices, random=random):
-            return choices[random.integers(len(choices))]
-
-        water_share, band_set = pick(0, 0, 0.02, 0.05, 0.2, 0.4, 0.7), pick(*BAND_SETS, "six", "six")
-        setting = {
-            "sensor": pick(*SENSORS),
-            "water": pick("clear", "turbid"),
-            "land": pick(("forest", "soil"), ("forest", "rock"), ("rock", "soil"), ("rock", "rock")),
-            "haze": pick(0, 0, 0.5, 1),
-            "snow": pick(0, 0, 0.1, 0.25),
-        }
-        bands, share = scene(relief(200, random.uniform(0.5, 0.8), random), water_share, random, **setting)
-        lost, (roles, expressions) = (
-            gaps_of(pick("none", "stray", "stripes"), share.shape, random),
-            BAND_SETS[band_set],
-        )
-        bands = np.where(lost, np.nan, bands[[ROLES.index(role) for role in roles]])
-        path = write_raster(WORK / "coast.tif", bands, None if band_set == "unnamed" else roles)
-        expression, mask = pick(*expressions), WORK / "water.tif"
-        with warnings.catch_warnings(record=True, action="always") as said:
-            try:
-                gf.extract_coastline(path, expression=expression, water_mask=mask, overwrite=True)
-            except gf.InputError:
-                outcomes[band_set].update(["refused", *["with water"] * (water_share > 0)])
-                continue
-        with rasterio.open(mask) as raster:
-            right = is_right(raster.read(1) == 1, share, lost)
-        outcome = ("right, warned" if said else "right") if right else ("warned" if said else "silent")
-        outcomes[band_set][outcome] += 1
-        if outcome == "silent":
-            print("silently wrong:", seed, band_set, expression, water_share, setting)
-    for name, counts in outcomes.items():
-        columns = ("right", "right, warned", "warned", "refused", "with water", "silent")
+    outcomes = defaultdict(Counter)
+    for seed in range(first_seed, first_seed + 420):
+        make = random_image if seed < first_seed + 400 else blotchy_dem
+        name, path, share, lost, expression, setting = make(np.random.default_rng(seed))
+        outcome = outcome_of(path, share, lost, expression=expression)
+        outcomes[name][outcome] += 1
+        if outcome in ("silent", "refused water"):
+            print(outcome, seed, name, expression, *setting.values())
+    for name, counts in sorted(outcomes.items()):
+        columns = ("right", "right, warned", "wrong, warned", "refused dry", "refused water", "silent")
         print(f"| {name} | {' | '.join(str(counts[column]) for column in columns)} |")
 
 
+def real_crops():
+    """Squares of 100 cells of three real images: bands | dry, and those given a shore | wet, and those refused"""
+    real, counts = real_data(), defaultdict(Counter)
+    images = [
+        [SAMPLES / "olinda_landsat.tif"],
+        sorted((real / "north_carolina").glob("lsat*.tif")),
+        sorted((real / "tm5_1988").glob("*_B[1-57].TIF")),
+    ]
+    for paths in images:
+        bands = np.concatenate([_read(path) for path in paths])
+        with warnings.catch_warnings(action="ignore"):
+            whole = write_raster(WORK / "coast.tif", bands, ROLES)
+            gf.extract_coastline(
+                whole, expression="mndwi", lakes=True, water_mask=WORK / "water.tif", overwrite=True
+            )
+        water = _read(WORK / "water.tif")[0]
+        for top, left in product(*(range(0, side - 100, 30) for side in water.shape)):
+            window = np.s_[..., top : top + 100, left : left + 100]
+            if np.isnan(water[window]).any() or 0 < (share := water[window].mean()) < 0.02 or share > 0.98:
+                continue
+            for name, (roles, _) in list(BAND_SETS.items())[:4]:
+                crop = write_raster(WORK / "coast.tif", bands[window][list(map(ROLES.index, roles))], roles)
+                is_refused = "refused" in outcome_of(crop, water[window], False)
+                kind = "wet" if share else "dry"
+                counts[name].update([kind, *[f"{kind}, missed"] * (is_refused == bool(share))])
+    for name, found in counts.items():
+        print(f"| {name} | {found['dry']}, {found['dry, missed']} | {found['wet']}, {found['wet, missed']} |")
+
+
+def _read(path):
+    with rasterio.open(path) as raster:
+        return raster.read(masked=True).astype(float).filled(np.nan)
+
+
 if __name__ == "__main__":
-    run([gaps, floods, scenes])
+    run([gaps, floods, scenes, real_crops])

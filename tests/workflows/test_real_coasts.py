@@ -1,6 +1,7 @@
 """Coastlines of gappy scenes, of DEMs, and of images whose bands cannot vouch for the water."""
 
 import re
+import warnings
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import rasterio
 import shapely
 from helpers import CELL, JACKSBORO, OLINDA, SAMPLES, fbm, read_raster, write_raster
+from scipy.ndimage import gaussian_filter
 
 import geofractal as gf
 from geofractal.cli import main
@@ -126,6 +128,88 @@ def test_a_snowline_is_never_a_shore_without_a_word(expression):
         gf.extract_coastline(image_of(ROCK, SNOW), expression=expression)
     found = gf.extract_coastline(image_of(WATER, FOREST), expression=expression, lakes=True)
     assert found.attrs["water_share"] == pytest.approx(np.mean(hillside() < 0), abs=0.01)
+
+
+def test_water_is_found_though_wet_ground_fills_the_histogram():
+    z = hillside()
+    wet = np.interp(z.argsort(axis=None).argsort().reshape(z.shape) / z.size, [0, 0.15, 0.6], [1, 0.95, 0])
+    bands = (wet * WATER + (1 - wet) * FOREST) * np.random.default_rng(0).normal(1, 0.1, z.shape)
+    with pytest.warns(gf.GeofractalWarning, match="wet ground"):
+        found = shore_of(bands, roles="green,nir,swir1", expression="nir+swir1", lakes=True)
+    assert found.attrs["water_share"] == pytest.approx(np.mean(bands[0] > bands[2]), abs=0.02)
+
+
+@pytest.mark.parametrize("expression", ["mndwi", "ndwi", "nir+swir1"])
+def test_a_lake_is_found_below_more_snow(expression):
+    z = hillside()
+    bands = np.select([z < -2.5, z < 1], [WATER, ROCK], SNOW) + np.random.default_rng(0).normal(
+        0, 0.2, (3, 256, 256)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        shore_of(
+            bands, roles="green,nir,swir1", expression=expression, lakes=True, min_area=0, water_mask="w.tif"
+        )
+    assert np.array_equal(read_raster("w.tif")[0] == 1, z < -2.5)
+
+
+def test_a_lone_band_of_snowy_mountains_has_no_shore_but_that_of_a_lake():
+    z = read_raster(JACKSBORO)[0].astype(float)
+    light = 1 + np.tanh(np.gradient(z, 90, axis=1))
+    noise, level = np.random.default_rng(0).normal(0, 0.5, z.shape), np.quantile(z, 0.15)
+    image = np.where(z > np.quantile(z, 0.6), 200, 50) * light
+    with pytest.raises(gf.InputError, match="No water"):
+        shore_of(image + noise)
+    with pytest.warns(gf.GeofractalWarning, match="may not be"):
+        found = shore_of(np.where(z < level, 8, image) + noise, lakes=True, min_area=0)
+    assert found.attrs["water_share"] == pytest.approx(np.mean(z < level), abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:What was taken as water")
+@pytest.mark.parametrize("roles", [None, "green,nir,swir1"])
+def test_a_collar_of_zeros_beside_dark_sea_is_no_shore(roles):
+    random, land = np.random.default_rng(0), np.hypot(X - 128, Y - 128) + 5 * hillside() < 70
+    image = np.where(
+        land, 3 * FOREST * random.normal(1, 0.2, land.shape), 2 * WATER + random.random(land.shape)
+    )
+    image = image[slice(None) if roles else 1] * (abs(X - 128) + abs(Y - 128) < 170)
+    options = {"roles": roles, "expression": roles and "nir+swir1"}
+    with pytest.warns(gf.GeofractalWarning, match="zeros"):
+        found = shore_of(image, **options)
+    assert (
+        found.geometry.equals(shore_of(image, nodata=0, **options).geometry) and found["kind"][0] == "island"
+    )
+
+
+@pytest.mark.parametrize("least", [0, -1])
+def test_blotches_in_the_sea_of_a_dem_are_no_islands(least):
+    z, noise = 15 * hillside(hurst=0.7), gaussian_filter(np.random.default_rng(0).normal(size=X.shape), 2)
+    with pytest.warns(gf.GeofractalWarning, match="blotches"):
+        found = shore_of(np.where(z > 0, z, (0.25 * noise / noise.std() - 0.1).round(1).clip(least)))
+    clean = shore_of(z, threshold=found.attrs["threshold"])
+    assert 0.3 < found.attrs["threshold"] <= 1 and len(found) == len(clean)
+    assert found["dimension"][0] == pytest.approx(clean["dimension"][0], abs=0.02)
+
+
+def test_land_among_gaps_is_no_speck_in_water():
+    z = np.where((X > 200) & ((X % 3 == 0) | (Y % 3 == 0)), np.nan, X - 50.5)
+    shore_of(z, threshold=0, water="low", water_mask="w.tif")
+    assert np.array_equal(read_raster("w.tif")[0] == 1, X <= 50)
+
+
+@pytest.mark.parametrize("options", [{"lakes": True}, {"jump": 0.1}, {"nodata_is_water": True}])
+@pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
+def test_a_shore_does_not_depend_on_the_tiles(monkeypatch, options):
+    gaps = ((Y + 0.17 * X) % 35 < 7) | (np.hypot(X - 128, Y - 100) < 25)
+    path, found = write_raster("z.tif", np.where(gaps, np.nan, hillside(hurst=0.3))), []
+    for side, held in ((1024, 10**6), (48, 0)):
+        monkeypatch.setattr("geofractal.engine.tiled_masks.SIDE", side)
+        monkeypatch.setattr("geofractal.engine.running.Runner.tile_shape", lambda *_, side=side: (side, side))
+        monkeypatch.setattr("geofractal.workflows.coastline.index._MOST_CELLS_HELD", held)
+        outputs = {"water_mask": f"{side}.tif", "water_polygons": f"{side}.gpkg"}
+        lines = gf.extract_coastline(path, threshold=0, water="low", **outputs, **options)
+        found.append((lines["length_m"], read_raster(f"{side}.tif"), gpd.read_file(f"{side}.gpkg").area))
+    for whole, tiled in zip(*found, strict=True):
+        np.testing.assert_allclose(np.sort(whole), np.sort(tiled))
 
 
 def test_the_share_is_printed_and_advice_names_this_commands_options(cli):

@@ -9,9 +9,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from affine import Affine
 
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.running import Runner
+from geofractal.engine.tiled_masks import TiledMask, tiles_of
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.ground import Grid
@@ -27,8 +29,8 @@ from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
-from geofractal.workflows.coastline.shore import ShoreLine, to_wetness, trace_shore
-from geofractal.workflows.coastline.threshold import choose_threshold
+from geofractal.workflows.coastline.shore import Read, ShoreLine, to_wetness, trace_shore
+from geofractal.workflows.coastline.threshold import choose_threshold, survey_ground
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.surface.zones import outline_labels
 
@@ -175,15 +177,16 @@ def _coastline(
             water_polygons, FEATURE_DRIVERS, overwrite, raster.files, layers=["features"]
         )
 
-    values, evidence = index.read(runner)
-    request = choose_threshold(request, index, evidence, gap_share=float(np.isnan(values[::3, ::3]).mean()))
-    wetness = _wetness(values, request, index, evidence)
     cell_area = math.prod(grid.spacing)
     least_cells = LEAST_CELLS if request.min_area is None else request.min_area / cell_area
-    shore = trace_shore(wetness, request.lakes, least_cells, request.jump, runner)
+    with raster.reading():
+        index, evidence = survey_ground(request, index, runner)
+        request = choose_threshold(request, index, evidence)
+        wetness = _wetness(request, index, evidence)
+        shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner)
     if not shore.lines:
         rule = f" with a jump over {request.jump:g}" if request.jump else ""
-        is_open = shore.gaps.any() and not request.nodata_is_water
+        is_open = shore.gaps.count and not request.nodata_is_water
         if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if is_open else ""
         raise InputError(
             f"No water meets land in {raster.name} at the threshold {request.threshold:g}{rule}: "
@@ -217,26 +220,33 @@ def _coastline(
         )
     if mask_file:
         with geotiff_writer(mask_file, grid, ["water"], dtype="uint8", nodata=_NO_DATA) as write:
-            write(np.where(shore.gaps, np.uint8(_NO_DATA), shore.water)[None], Window(0, 0, *grid.shape))
+            for tile in tiles_of(grid.shape):
+                write(np.where(shore.gaps.read(tile), np.uint8(_NO_DATA), shore.water.read(tile))[None], tile)
     if polygons_file:
         write_features(polygons_file, _water_polygons(shore.water, grid))
     return results
 
 
-def _wetness(values: Array, request: CoastRequest, index: Index, evidence: Evidence) -> Array:
-    """In place."""
+def _wetness(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
     threshold, spread = float(request.threshold), float(np.std(evidence.index))
-    sea = index.nodata(values) if request.nodata_is_water else None
-    if request.basis == "flat sea":
-        # Land below the sea, behind a dyke, is still land.
-        np.subtract(2 * threshold, values, out=values, where=values < threshold)
-    wetness = to_wetness(values, threshold, request.water, spread)
-    if request.basis == "nodata":
-        np.minimum(wetness, -1e-6 * spread - 1e-30, out=wetness)
-    if sea is not None:
-        # As deep as the land rises in half a cell.
-        wetness[sea] = max(np.mean(np.abs(evidence.beside - evidence.index)) / 2, 1e-30)
-    return wetness
+    # A sea of nodata is as deep as the land rises in half a cell.
+    depth = max(np.mean(np.abs(evidence.beside - evidence.index)) / 2, 1e-30)
+
+    def read(window: Window) -> Array:
+        values = index.values(window)
+        sea = index.nodata(values, window) if request.nodata_is_water else None
+        if request.basis == "flat sea":
+            # Land below the sea, behind a dyke, is still land.
+            level = threshold - (request.blotches or 0)
+            np.subtract(2 * level, values, out=values, where=values < level)
+        wetness = to_wetness(values, threshold, request.water, spread)
+        if request.basis == "nodata":
+            np.minimum(wetness, -1e-6 * spread - 1e-30, out=wetness)
+        if sea is not None:
+            wetness[sea] = depth
+        return wetness
+
+    return read
 
 
 def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Array]:
@@ -274,7 +284,17 @@ def _histogram(values: Array, threshold: float) -> dict[str, object]:
     return {"low": low, "high": high, "shares": (counts / len(values)).round(7).tolist()}
 
 
-def _water_polygons(water: Array, grid: Grid) -> gpd.GeoDataFrame:
-    bodies = shapely.get_parts(outline_labels(water.view(np.uint8), 1, grid))
+def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
+    """The tiles' outlines are joined in cells, where their corners meet exactly."""
+    outlines = [
+        outline_labels(
+            water.read(tile).view(np.uint8),
+            1,
+            Grid(tile.shape, Affine.translation(tile.left, tile.top), None),
+        )[0]
+        for tile in tiles_of(grid.shape)
+    ]
+    in_cells = shapely.get_parts(outlines[0] if len(outlines) == 1 else shapely.union_all(outlines))
+    bodies = shapely.transform(in_cells, lambda xy: np.column_stack(grid.to_map(xy[:, 1], xy[:, 0])))
     bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
     return gpd.GeoDataFrame({"body": np.arange(1, len(bodies) + 1)}, geometry=bodies, crs=grid.crs)

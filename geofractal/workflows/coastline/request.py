@@ -19,7 +19,9 @@ class CoastRequest(LineRequest):
     otsu: bool = False
     """Whether the threshold was found by Otsu's method."""
     basis: str | None = None
-    """What an automatic threshold rests on: "Otsu", "flat sea", "depths" or "nodata"."""
+    """What an automatic threshold rests on: "Otsu", "colour", "flat sea", "depths" or "nodata"."""
+    blotches: float | None = None
+    """How far the threshold lies above a DEM's sea, to clear them."""
     water_share: float | None = None
     histogram: dict[str, object] | None = None
     """Of the expression, for the report."""
@@ -38,11 +40,12 @@ class CoastRequest(LineRequest):
         """What was taken as water, and how much of it there is."""
         side = "below" if self.water == "low" else "above"
         how = "Otsu's threshold" if self.otsu else "a threshold"
+        why = ", which best parts the cells that are green and dark from the rest" * (self.basis == "colour")
         rule = {
             "flat sea": f"the flat sea of a DEM, at {self.threshold:.6g}",
-            "depths": "the depths of a DEM, below 0",
+            "depths": f"the depths of a DEM, below {self.threshold:.6g}",
             "nodata": "the nodata cells",
-        }.get(self.basis or "", f"{self.expression} {side} {how} of {self.threshold:.6g}")
+        }.get(self.basis or "", f"{self.expression} {side} {how} of {self.threshold:.6g}{why}")
         also = ", and the nodata cells" if self.nodata_is_water and self.basis != "nodata" else ""
         share = (
             ""

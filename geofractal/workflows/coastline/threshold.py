@@ -1,9 +1,13 @@
 """Choosing the threshold and water's side where the user gave none: on evidence, or with a warning."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.workflows.coastline import heights
+from geofractal.workflows.coastline.covers import Covers, find_covers
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.coastline.water import (
@@ -12,14 +16,63 @@ from geofractal.workflows.coastline.water import (
     find_threshold,
     otsu,
     sharpness,
+    takes_white,
     water_side,
     why_not_water,
 )
 
 
-def choose_threshold(
-    request: CoastRequest, index: Index, evidence: Evidence, gap_share: float
-) -> CoastRequest:
+def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[Index, Evidence]:
+    """Unless a threshold was given, without what would pass for water and is none: a collar of zeros, and snow."""
+    index, evidence = index.survey(runner)
+    if request.threshold != "auto" or request.nodata_is_water:
+        return index, evidence
+    name = index.raster.name
+    if _has_collar(index, evidence):
+        if not index.raster.bands[0].zero_border:
+            warn(f"The zeros of {name} are taken as fill, and left out. `nodata=0` says so.")
+        index = replace(index, blanks_are_gaps=True, held=None)
+        index, evidence = index.survey(runner)
+    covers = find_covers(evidence) if request.water == "auto" else None
+    if covers and covers.white.any() and covers.water.any():
+        side = _side_of(evidence, covers) if index.side == "auto" else index.side
+        if (found := find_threshold(evidence, side, covers)) and takes_white(
+            evidence, covers, found[0], side
+        ):
+            warn(
+                f"Snow or cloud in {name} would pass for water, so cells over {covers.least_white:.4g} in green are "
+                "left out. With a `threshold`, none is."
+            )
+            index = replace(index, most_green=covers.least_white, held=None)
+            index, evidence = index.survey(runner)
+    return index, evidence
+
+
+def _has_collar(index: Index, evidence: Evidence) -> bool:
+    """A DEM's sea is 0 too. But its land rises from that, and the rest of a DEM has no sharp shore."""
+    if not 0 < evidence.is_blank.mean() < 1:
+        return False
+    if len(index.raster.bands) > 1:
+        return evidence.is_blank.mean() > heights.LEAST_SHARE
+    level = heights.flat_level(evidence)
+    if level != evidence.index[evidence.is_blank][0] or not evidence.is_brightness:
+        return False
+    rest = evidence.only(~evidence.is_blank & (evidence.beside != level))
+    found = find_threshold(rest, "low", None) if len(rest.index) else None
+    rim = evidence.beside[evidence.is_blank & (evidence.beside != level)]
+    if found is None or not len(rim) or sharpness(rest, found[0]) < SHARP:
+        return False
+    return bool(np.median(rim) - level > (np.median(rest.index[rest.index <= found[0]]) - level) / 2 > 0)
+
+
+def _side_of(evidence: Evidence, covers: Covers | None) -> str:
+    if covers is not None and covers.water.any() and covers.land.any():
+        water, land = (np.median(evidence.index[cells]) for cells in (covers.water, covers.land))
+        return "high" if water > land else "low"
+    return "low" if evidence.is_brightness else water_side(evidence, otsu(evidence.index))
+
+
+def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) -> CoastRequest:
     """The request with its expression, its threshold and water's side all stated."""
     request = request.changed(expression=index.expression.text)
     side = index.side if request.water == "auto" else request.water
@@ -40,38 +93,50 @@ def choose_threshold(
                 f"{index.raster.name} is taken as heights with depths, so the shore is at 0. But it is flat at "
                 f"{sea.rival:g}: if that is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
             )
-        elif gap_share > np.mean(evidence.index <= sea.level) * (1 - gap_share):
+        elif sea.blotches:
+            warn(
+                f"The sea of {index.raster.name} has blotches, so the shore is drawn {sea.blotches:.2g} above it. If "
+                f"they are islands, give `threshold={sea.level:g}`."
+            )
+        elif evidence.gap_share > np.mean(evidence.index <= sea.level) * (1 - evidence.gap_share):
             warn(
                 f"{index.raster.name} has more nodata than cells at or below {sea.level:g}, which are taken as the "
                 f"sea. If the sea is the nodata, give `nodata_is_water=True`; if not, `threshold={sea.level:g}`."
             )
-        return request.changed(threshold=sea.level, water="low", basis=sea.basis)
-    return _by_otsu(request, index, evidence, side, gap_share > 0)
+        return request.changed(
+            threshold=sea.level + sea.blotches, water="low", basis=sea.basis, blotches=sea.blotches or None
+        )
+    return _of_image(request, index, evidence, side)
 
 
-def _by_otsu(
-    request: CoastRequest, index: Index, evidence: Evidence, side: str, has_nodata: bool
-) -> CoastRequest:
-    name = index.raster.name
-    side = water_side(evidence, otsu(evidence.index)) if side == "auto" else side
-    # A user who names the side may mean something that is not dark in the infrared.
-    threshold = find_threshold(evidence if request.water == "auto" else evidence.without_roles(), side)
+def _of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str) -> CoastRequest:
+    name, covers = index.raster.name, find_covers(evidence)
+    side = _side_of(evidence, covers) if side == "auto" else side
+    if request.water == "auto":
+        found = find_threshold(evidence, side, covers)
+    else:
+        # A user who names the side may mean something that is neither dark nor smooth.
+        found = find_threshold(replace(evidence, operands=[]), side, None)
     edge = sharpness(evidence, otsu(evidence.index)) if index.may_be_heights else 1.0
-    if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if has_nodata else ""
+    if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if evidence.gap_share else ""
     if edge < GRADUAL:
         raise InputError(
             f"No water was found in {name}: it varies as gradually as heights do, and has neither a flat sea nor "
             f"depths.{if_nodata} For a shore at some level, give that as `threshold`."
         )
-    if threshold is None:
+    if found is None:
+        cause = "its values do not fall into a water class and a land class"
+        if request.water == "auto" and (covers or evidence.is_brightness):
+            cause = f"no part of it is {'green' if covers else 'smooth'} and dark enough beside the rest"
         raise InputError(
-            f"No water was found beside land in {name}: its values do not fall into a water class and a land class."
-            f"{if_nodata} If there is a shore, give `threshold` or another `expression`."
+            f"No water was found beside land in {name}: {cause}.{if_nodata} If there is a shore, give `threshold`, "
+            "`water` or another `expression`."
         )
-    if not evidence.is_mask and (doubt := why_not_water(evidence, threshold, side)):
+    threshold, basis = found
+    if not evidence.is_mask and (doubt := why_not_water(evidence, covers, threshold, side, basis == "Otsu")):
         if_heights = " If these are heights, the shore is at the sea's level." if edge < SHARP else ""
         warn(
             f"What was taken as water in {name} may not be: {doubt}.{if_heights}{if_nodata * index.may_be_heights} "
             f"Check the shore against the image. `threshold={threshold:.6g}` accepts it, and `water` names the side."
         )
-    return request.changed(threshold=threshold, water=side, otsu=True, basis="Otsu")
+    return request.changed(threshold=threshold, water=side, otsu=basis == "Otsu", basis=basis)

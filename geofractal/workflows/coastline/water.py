@@ -1,16 +1,21 @@
 """Telling water from land in an index image: the threshold, the side, and whether the bands bear them out."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from geofractal.base.types import Array
+from geofractal.workflows.coastline.covers import Covers
 from geofractal.workflows.coastline.index import Evidence
 
 _VALLEY = 0.6
 """Two classes need a histogram that is this much lower between them than at either."""
-_DARKER = 0.6
-"""Water reflects at most this share of the infrared that land does."""
-_BRIGHTER = 2
-"""Snow and cloud are at least this much brighter in green than land or water."""
+_MOST_STRAYS, _MOST_LAND = 0.5, 0.1
+"""A threshold suits the covers if the land on its wet side is under these shares of the water and of the land."""
+_MOST_MISSED = 0.5
+_SMOOTHER, _FAR_SMOOTHER, _FAR_DARKER, _STRUCTURED = 0.5, (0.12, 0.33), 0.2, 1.5
+"""In a lone band: water's steps over land's, its brightness over land's, and the ground's long steps over its short."""
 _PATCHY = 0.4
 """Of the wet cells of pure noise, half or more have a dry neighbour to their right."""
 _ATTEMPTS = 7
@@ -61,28 +66,90 @@ def water_side(evidence: Evidence, threshold: float) -> str:
     return "high" if rough[1] < rough[0] / 2 else "low"
 
 
-def find_threshold(evidence: Evidence, side: str) -> float | None:
-    """Otsu's threshold, if it parts water from land. Where water is scarce it parts two kinds of land, so
-    the wetter of those is split again. So is "water" that still holds land, as beside a bright cloud."""
+def find_threshold(evidence: Evidence, side: str, covers: Covers | None) -> tuple[float, str] | None:
+    """And what it rests on: Otsu's method where that parts water from land, and else the covers alone."""
     sign = 1 if side == "high" else -1
-    wetness, among = sign * evidence.index, np.ones(len(evidence.index), dtype=bool)
-    found = None
+    wetness, beside = sign * evidence.index, sign * evidence.beside
+
+    def is_coherent(threshold: float) -> bool:
+        wet = wetness > threshold
+        return bool(wet.sum() >= 9 and not wet.all() and np.mean(beside[wet] <= threshold) <= _PATCHY)
+
+    if covers is None:
+        found, basis = _by_histogram(evidence, wetness, is_coherent), "Otsu"
+    elif covers.water.sum() < 9 or not covers.land.any():
+        return None
+    elif (found := _otsu_between_covers(wetness, covers)) is not None:
+        basis = "Otsu"
+    else:
+        found, basis = _fewest_misplaced(wetness, covers), "colour"
+    return (sign * found, basis) if found is not None and is_coherent(found) else None
+
+
+def _otsu_between_covers(wetness: Array, covers: Covers) -> float | None:
+    """Where water is scarce or a cloud is bright, Otsu's threshold parts other things. Then one side is split."""
+    among, water, land = np.ones(len(wetness), bool), covers.water, covers.land
     for _ in range(_ATTEMPTS):
         threshold = otsu(wetness[among])
         wet = wetness > threshold
-        if wet.sum() < 9:
+        if not 0 < np.count_nonzero(wet & among) < np.count_nonzero(among):
             break
-        dry = among & ~wet
-        patchy = np.mean(sign * evidence.beside[wet] <= threshold) > _PATCHY
-        is_shore = (
-            not patchy and _has_valley(wetness[among], threshold) and _looks_like_water(evidence, wet, dry)
-        )
-        if found is not None and not (is_shore and _is_land_beside_cloud(evidence, dry, ~among)):
+        has_land = np.count_nonzero(land & wet) > min(_MOST_STRAYS * water.sum(), _MOST_LAND * land.sum())
+        missed = np.count_nonzero(water & ~wet)
+        if not has_land and missed > _MOST_MISSED * min(water.sum(), np.count_nonzero(among & ~wet)):
+            among &= ~wet
+        elif has_land or not _has_valley(wetness[among], threshold):
+            among &= wet
+        else:
+            return threshold
+    return None
+
+
+def _fewest_misplaced(wetness: Array, covers: Covers) -> float | None:
+    """Where wet ground fills the histogram, the cells' own colours still say where water ends."""
+    order = np.argsort(wetness, kind="stable")
+    misplaced = np.cumsum(covers.water[order].astype(int) - covers.land[order])
+    best = min(int(misplaced.argmin()), len(order) - 2)
+    return float(wetness[order[best : best + 2]].mean())
+
+
+def _by_histogram(evidence: Evidence, wetness: Array, is_coherent: Callable[[float], bool]) -> float | None:
+    """The first of Otsu's thresholds, each in the wetter class of the last, that lies in a valley beside water."""
+    among, found = np.ones(len(wetness), bool), None
+    for _ in range(_ATTEMPTS):
+        threshold = otsu(wetness[among])
+        wet = wetness > threshold
+        if wet.sum() < 9 or not (dry := among & ~wet).any():
             break
+        is_shore = is_coherent(threshold) and _has_valley(wetness[among], threshold)
+        if is_shore and evidence.is_brightness:
+            # Beside snow, land and water may lie in one class, and be far smoother than the snow.
+            is_shore = _has_texture_of_water(evidence, wet, ~wet if found is None else dry, found is not None)
         if is_shore:
-            found = sign * threshold
+            found = threshold
+        if found is not None and not (is_shore and evidence.is_brightness):
+            break
         among = wet
     return found
+
+
+def _has_texture_of_water(evidence: Evidence, wet: Array, dry: Array, surely: bool) -> bool:
+    """Rock beside snow is dark too. But water is smooth, and what varies in it is noise."""
+    index = evidence.index
+
+    def step(cells: Array, other: Array) -> float:
+        alike = cells & (other >= index[cells].min()) & (other <= index[cells].max())
+        steps = np.abs(other - index)[alike]
+        # Mixed cells along the shore make the largest.
+        return float(steps[steps <= np.quantile(steps, 0.8)].mean()) if len(steps) else 0.0
+
+    short, long, on_land = step(wet, evidence.beside), step(wet, evidence.further), step(dry, evidence.beside)
+    darkness = np.median(index[wet]) / np.median(index[dry])
+    # Sun and shade vary rock and snow alike, by a share of their brightness.
+    if short < np.clip(_SMOOTHER * darkness, *_FAR_SMOOTHER) * on_land:
+        return True
+    is_dark = not surely and darkness < _FAR_DARKER
+    return long <= _STRUCTURED * short and bool(short < _SMOOTHER * on_land or is_dark)
 
 
 def _has_valley(values: Array, threshold: float) -> bool:
@@ -96,32 +163,6 @@ def _has_valley(values: Array, threshold: float) -> bool:
     return valley < _VALLEY * min(map(mass, peaks))
 
 
-def _looks_like_water(evidence: Evidence, wet: Array, dry: Array) -> bool:
-    if evidence.infrared is None:
-        return True
-    # Snow is as dark as water in the short-wave infrared, but bright in the near infrared.
-    if evidence.nir is not None and np.median(evidence.nir[wet]) > np.median(evidence.nir[dry]):
-        return False
-    infrared = np.median(evidence.infrared[wet])
-    # Forest is dark beside a city or a cloud too, but it is still brighter in the infrared than in green.
-    greener = (
-        evidence.green is None
-        or np.median(evidence.green[wet]) >= 0.8 * infrared
-        or infrared < 0.2 * np.median(evidence.infrared[dry])
-    )
-    return bool(greener and infrared < _DARKER * np.median(evidence.infrared[dry]))
-
-
-def _is_land_beside_cloud(evidence: Evidence, land: Array, cloud: Array) -> bool:
-    """Land, unlike turbid water, is brighter in the infrared than in green. Cloud is far brighter in green."""
-    if evidence.infrared is None or evidence.green is None:
-        return False
-    green = np.median(evidence.green[land])
-    return bool(
-        np.median(evidence.infrared[land]) > green and np.median(evidence.green[cloud]) > _BRIGHTER * green
-    )
-
-
 def sharpness(evidence: Evidence, threshold: float) -> float:
     """The usual step between neighbours across the threshold, over the difference between its two sides."""
     index, high = evidence.index, evidence.index > threshold
@@ -133,21 +174,25 @@ def sharpness(evidence: Evidence, threshold: float) -> float:
     )
 
 
-def why_not_water(evidence: Evidence, threshold: float, side: str) -> str | None:
+def takes_white(evidence: Evidence, covers: Covers, threshold: float, side: str) -> bool:
+    """A ratio of green to the infrared is as high over snow as over water."""
+    return bool(covers.white[(evidence.index > threshold) == (side == "high")].mean() > _MOST_MISPLACED)
+
+
+def why_not_water(
+    evidence: Evidence, covers: Covers | None, threshold: float, side: str, in_valley: bool
+) -> str | None:
     """Why the bands do not bear out that this side is the water, if they do not."""
+    if covers is None:
+        return "without a green and an infrared band, water cannot be told from shadow or dark ground"
     wet = (evidence.index > threshold) == (side == "high")
-    green, infrared = evidence.green, evidence.infrared
-    if green is None or infrared is None:
-        return "without a green and an infrared band, water cannot be told from shadow, dark ground or a snowline"
-    wet_green, dry_green = np.median(green[wet]), np.median(green[~wet])
-    if dry_green > _BRIGHTER * wet_green and dry_green > 0.8 * np.median(infrared[~wet]):
-        return "what lies beside it is as white as snow or cloud, so this may be a snowline"
-    if evidence.nir is None and wet_green > _BRIGHTER * dry_green:
-        return "it is as bright in green as snow is, and there is no near-infrared band to tell"
-    if np.mean(green[wet] > _BRIGHTER * max(np.quantile(green[wet], 0.1), dry_green)) > _MOST_MISPLACED:
+    if takes_white(evidence, covers, threshold, side):
         return "part of it is as bright in green as snow or cloud"
+    if not in_valley and np.mean(~covers.water[wet]) > _MOST_STRAYS:
+        return "most of it lacks the colour of water"
     # Mixed cells look like land too, but they lie on a sharp edge.
+    infrared = cast(Array, evidence.infrared)
     like_land = infrared[wet] > np.median(infrared[wet]) / 4 + np.quantile(infrared[~wet], 0.25) * 3 / 4
-    if like_land.mean() > _MOST_MISPLACED and sharpness(evidence, threshold) < SHARP:
-        return "part of it is as bright as land in the infrared, so the threshold may cut through hazy land"
+    if (like_land.mean() > _MOST_MISPLACED or not in_valley) and sharpness(evidence, threshold) < SHARP:
+        return "it grades into the land, as through haze or wet ground, so its edge depends on the threshold"
     return None
