@@ -218,7 +218,7 @@ def blotchy_dem(random):
     return "DEM with a blotchy sea", path, np.interp(z, [0, 1], [1, 0]), np.zeros(z.shape, bool), None, {}
 
 
-def scenes(first_seed=5000):
+def scenes(first_seed=7000):
     """400 images of 200², and 20 DEMs: bands | right | with a warning | wrong, warned | refused: dry | wet | silent"""
     # The checks on water were set on seeds below this one.
     outcomes = defaultdict(Counter)

@@ -26,16 +26,28 @@ from geofractal.kernels.tiles import Tile, ZonedStack
 FEW_CELLS = 400
 TIED_SHARE = 0.35
 """With this share of equal neighbours, rounding moves the variogram's D by about 0.05."""
+RUN = 8
+"""So many equal neighbours in a row are part of a flat patch."""
+_LEAST_FLAT, _MOST_FLAT, _FLAT_OF_TIES = 0.03, 0.95, 0.35
 SATURATED_SHARE = 0.01
 INSPECTION_REACH = (2, 2, 0)
 
-_CELLS, _PAIRS, _TIES, _SATURATED, _SENTINELS, _BENT = range(6)
-_PLACES_FROM, _STEPS_FROM = 6, 11
+_CELLS, _PAIRS, _TIES, _SATURATED, _SENTINELS, _BENT, _RUNS = range(7)
+_PLACES_FROM, _STEPS_FROM = 7, 12
 _PLACES = slice(_PLACES_FROM, _STEPS_FROM)
 """Sums of row, column, row², row × column and column² over the valid cells."""
 _STEPS = slice(_STEPS_FROM, _STEPS_FROM + 10)
 """Along rows and along columns: sums of the powers 0 to 4 of the differences between unequal neighbours."""
 _LANE_NUMBERS = np.arange(LANES, dtype=np.int16)
+
+
+def tie_flags(pairs: Array, ties: Array, in_runs: Array) -> dict[str, Array]:
+    """Rounding makes neighbours equal all over. A flattened lake does so in one patch, and leaves the rest alone."""
+    has_patches = (in_runs > np.maximum(_LEAST_FLAT * pairs, _FLAT_OF_TIES * ties)) & (
+        ties < _MOST_FLAT * pairs
+    )
+    has_patches &= ties - in_runs <= TIED_SHARE * (pairs - in_runs)
+    return {"flat_patches": has_patches, "quantized": (ties > TIED_SHARE * pairs) & ~has_patches}
 
 
 class ZoneStatistics:
@@ -70,10 +82,15 @@ class ZoneStatistics:
         return {
             "no_data": self.cells == 0,
             "few_samples": self.cells < FEW_CELLS,
-            "quantized": tallies[:, _TIES] > TIED_SHARE * tallies[:, _PAIRS],
+            # A run is seen only if it lies within one pack.
+            **tie_flags(tallies[:, _PAIRS], tallies[:, _TIES], tallies[:, _RUNS] * LANES / (LANES - RUN + 1)),
             "saturated": tallies[:, _SATURATED] > SATURATED_SHARE * self.cells,
             "suspect_nodata": tallies[:, _SENTINELS] > 0,
         }
+
+    @property
+    def mostly_tied(self) -> Array:
+        return self._tallies[:, _TIES] > TIED_SHARE * self._tallies[:, _PAIRS]
 
     @property
     def planar(self) -> Array:
@@ -143,6 +160,14 @@ def _ceiling(dtype: np.dtype) -> float:
 
 
 @kernel
+def _runs(bits: int) -> int:
+    """The set bits that start ``RUN`` in a row."""
+    bits &= bits >> 1
+    bits &= bits >> 2
+    return count(bits & bits >> 4)
+
+
+@kernel
 def _add_steps(
     values: tuple[Array, ...],
     labels: Array,
@@ -161,20 +186,23 @@ def _add_steps(
             offset, first = width if down else 1, _STEPS_FROM + 5 * down
             pairs = pair(labels, label, places, held, valid, offset, paired)
             for band in range(len(out)):
-                z, ceiling, unequal, saturated = values[band], ceilings[band], 0, 0
+                z, ceiling, unequal, saturated, runs = values[band], ceilings[band], 0, 0, 0
                 steps = squares = cubes = fourths = zeros_like(real(load(z, 0)))
                 for index in range(held):
                     here = load(z, places[index])
                     step = load(z, places[index] + offset) - here
                     moves = paired[index] & ~bits_of(step == 0)
                     unequal += count(moves)
-                    saturated += count(valid[index] & bits_of(here == ceiling))
+                    if not down:
+                        saturated += count(valid[index] & bits_of(here == ceiling))
+                        runs += _runs(paired[index] & ~moves)
                     d = where(mask_of(paired[index]), real(step), 0)
                     square = d * d
                     steps, squares = steps + d, squares + square
                     cubes, fourths = cubes + square * d, fourths + square * square
                 if not down:
                     out[band, zone, _SATURATED] += saturated
+                    out[band, zone, _RUNS] += runs
                     out[band, zone, _PAIRS] += pairs
                     out[band, zone, _TIES] += pairs - unequal
                 out[band, zone, first] += unequal

@@ -70,6 +70,9 @@ OPTIONS = [
     Option("trim", "whole", READERS, "Widen gaps by this many cells",
            "Widen every gap by this many cells, as for the smeared edge that resampling leaves round nodata.",
            default=0),
+    Option("mask_flat", "switch", "surface map profile", "Leave out flattened lakes and sea",
+           "Take each patch of one value, at least 5 cells wide, as a gap: the lakes and the sea that a DEM has "
+           "flattened."),
     Option("cloud_mask", "switch", READERS, "Mask the clouds of a satellite product",
            "Take the cloud and shadow of a satellite product as gaps.",
            default=True, flags="--cloud-mask/--no-cloud-mask"),

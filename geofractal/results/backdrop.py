@@ -48,7 +48,11 @@ class Backdrop:
             if math.prod(raster.shape) > max(_ALWAYS_AFFORDABLE, _TIMES_THE_ZONES * measured):
                 return cls()
         band = replace(
-            raster.only([min(_NEAR_INFRARED, len(raster.bands) - 1)]), masks=(), saturation=None, trim=0
+            raster.only([min(_NEAR_INFRARED, len(raster.bands) - 1)]),
+            masks=(),
+            saturation=None,
+            trim=0,
+            mask_flat=False,
         )
         first = raster.bands[0]
         is_relief = len(raster.bands) == first.index == 1 and not (

@@ -101,7 +101,8 @@ class Request:
 
     @cached
     def reading(self) -> ReadOptions:
-        return ReadOptions(**{one.name: getattr(self, one.name) for one in fields(ReadOptions)})
+        names = (one.name for one in fields(ReadOptions))
+        return ReadOptions(**{name: getattr(self, name) for name in names if hasattr(self, name)})
 
     def with_one_method(self) -> Self:
         if len(self.methods) > 1:
@@ -202,6 +203,8 @@ def reading_sentences(reading: ReadOptions) -> list[str]:
         said.append(f"The value {reading.nodata:g} was taken as a gap.")
     if reading.override:
         said.append("The given CRS or nodata value replaced the file's own.")
+    if reading.mask_flat:
+        said.append("Patches of one value, such as flattened water, were left out.")
     if reading.trim:
         said.append(f"Cells within {reading.trim} of a gap were left out.")
     if not reading.cloud_mask:

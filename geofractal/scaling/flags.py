@@ -37,6 +37,8 @@ FLAGS = {
     "calibration_failed": "The method did not respond to H on this domain, so D is left uncalibrated.",
     "quantized": "Over 35% of neighbouring values are equal, as in a whole-metre DEM of flat ground "
     "or a dark band. D reflects the rounding.",
+    "flat_patches": "Patches of one value, such as lakes or a sea that were flattened, lower the roughness and sway D. "
+    "`mask_flat=True` leaves them out of a raster.",
     "few_values": "The raster has only a few different values, as a mask or a map of classes has. It is no surface: "
     "'geofractal pattern' measures it, or analyze_patterns in Python.",
     "absent": "The pattern has no present cell or point here, so there is no D.",

@@ -160,3 +160,33 @@ def test_a_frames_own_distances_stand():
     table = pd.DataFrame({"distance": np.arange(1000) / 2, "z": HEIGHTS})
     frame = gpd.GeoDataFrame(table, geometry=shapely.points(*track()), crs=4326)
     assert gf.analyze_profiles(frame).estimates["scale_min"][0] == 0.5
+
+
+@pytest.mark.parametrize("share", [0.2, 0.45])
+@pytest.mark.parametrize("decimals", [0, 6])
+def test_flattened_lakes_are_named_and_can_be_left_out(tmp_path, share, decimals):
+    ground = (5 * fbm(SIDE, 0.7)).round(decimals)
+    lakes = ground < (level := np.quantile(ground, share, method="lower"))
+    dem = write_raster(tmp_path / "dem.tif", np.where(lakes, level, ground))
+    flooded, masked, tiled = (
+        gf.analyze_raster(dem, **options).estimates.iloc[0]
+        for options in ({}, {"mask_flat": True}, {"mask_flat": True, "tile_size": 100})
+    )
+    land = gf.surface_dimension(ground, mask=~lakes)
+    assert "flat_patches" in flooded["flags"] and "quantized" not in flooded["flags"]
+    assert flooded["roughness"] < 0.92 * masked["roughness"] and "flat_patches" not in masked["flags"]
+    assert masked["roughness"] == pytest.approx(land.extras["roughness"], rel=0.02)
+    assert (
+        masked["dimension"] == pytest.approx(land.dimension, abs=0.01)
+        and masked["samples"] == tiled["samples"]
+    )
+    transects = (
+        gf.analyze_profiles(dem, along=spokes(np.arange(0, 180, 20)), mask_flat=on) for on in (False, True)
+    )
+    assert [one.estimates["flags"].str.contains("flat_patches").any() for one in transects] == [True, False]
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.3, 0.6, 1, 2])
+def test_rounding_is_not_taken_for_lakes(sigma):
+    flags = gf.surface_dimension((sigma * fbm(256, 0.7)).round()).flags
+    assert "flat_patches" not in flags and ("quantized" in flags) == (sigma <= 1)

@@ -13,6 +13,7 @@ from geofractal.base.units import length_unit
 from geofractal.errors import warn
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import digest, stamps_of
+from geofractal.io.raster import flat_patches
 from geofractal.io.raster.stores import FileStore, Store, gdal_settings
 from geofractal.kernels.heights import Encoding, Stored
 
@@ -91,6 +92,7 @@ class Raster:
     """A product's bits that mark each band's saturated cells."""
     trim: int = 0
     """Cells by which every gap is widened."""
+    mask_flat: bool = False
     roles: tuple[tuple[str, str], ...] = ()
     """Band names with the roles that were inferred for them."""
 
@@ -105,6 +107,11 @@ class Raster:
     @property
     def stored_bytes_per_cell(self) -> int:
         return sum(band.dtype.itemsize for band in self.bands) + 12 * len(self.masks)
+
+    @property
+    def reach(self) -> int:
+        """The cells around a window that decide its gaps."""
+        return self.trim + self.mask_flat * flat_patches.REACH
 
     @property
     def encodings(self) -> list[Encoding]:
@@ -131,16 +138,16 @@ class Raster:
 
     def read_stored(self, window: Window) -> Iterator[Stored]:
         """Bands of one file are decoded together."""
-        if not self.trim:
+        if not self.reach:
             yield from self._read_untrimmed(window)
             return
         from scipy.ndimage import maximum_filter
 
-        wider = window.grow(self.trim)
+        wider = window.grow(self.reach)
         # The frame is no gap.
         inside, kept = wider.clip(self.shape).within(wider), window.within(wider)
         for band in self._read_untrimmed(wider):
-            gaps = band.gaps.copy()
+            gaps = band.gaps | flat_patches.flat_patches(band) if self.mask_flat else band.gaps.copy()
             gaps[inside] = maximum_filter(gaps[inside], 2 * self.trim + 1)
             yield band._replace(values=band.values[kept], gaps=gaps[kept])
 
@@ -168,7 +175,7 @@ class Raster:
                 yield cells
 
     def part(self, window: Window) -> "Raster":
-        window = window.grow(self.trim)
+        window = window.grow(self.reach)
         stores = {id(band.store): band.store.part(band.covered(window)) for band in self.bands}
         bands = tuple(replace(band, store=stores[id(band.store)]) for band in self.bands)
         return replace(self, bands=bands, files=(), masks=tuple(mask.part(window) for mask in self.masks))

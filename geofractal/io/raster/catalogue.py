@@ -345,7 +345,8 @@ class Catalogue:
         if options.mask is not None:
             mask, files = open_mask(options.mask, grid, options.mask_layer, options.invert_mask, options.crs)
             raster = replace(raster, masks=(*raster.masks, mask), files=raster.files + files)
-        return replace(raster if options.reads_few_tiles else check_border(raster), trim=int(options.trim))
+        raster = raster if options.reads_few_tiles else check_border(raster)
+        return replace(raster, trim=int(options.trim), mask_flat=options.mask_flat)
 
 
 def open_raster(source: RasterSource, bands: BandChoice, options: ReadOptions) -> Raster:

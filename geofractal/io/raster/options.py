@@ -21,6 +21,7 @@ class ReadOptions:
     """Whether only those tiles may be read that the zones or lines touch."""
     nodata: float | None = None
     trim: int = 0
+    mask_flat: bool = False
     crs: CrsLike | None = None
     override: bool = False
     sensor: str | None = None

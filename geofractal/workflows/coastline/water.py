@@ -14,8 +14,9 @@ _VALLEY = 0.6
 _MOST_STRAYS, _MOST_LAND = 0.5, 0.1
 """A threshold suits the covers if the land on its wet side is under these shares of the water and of the land."""
 _MOST_MISSED = 0.5
-_SMOOTHER, _FAR_SMOOTHER, _FAR_DARKER, _STRUCTURED = 0.5, (0.12, 0.33), 0.2, 1.5
+_SMOOTHER, _FAR_SMOOTHER, _FAR_DARKER, _STRUCTURED = 0.5, (0.12, 0.45), 0.2, 1.5
 """In a lone band: water's steps over land's, its brightness over land's, and the ground's long steps over its short."""
+_LESS_THAN_SHADE = 0.8
 _PATCHY = 0.4
 """Of the wet cells of pure noise, half or more have a dry neighbour to their right."""
 _ATTEMPTS = 7
@@ -146,7 +147,7 @@ def _has_texture_of_water(evidence: Evidence, wet: Array, dry: Array, surely: bo
     short, long, on_land = step(wet, evidence.beside), step(wet, evidence.further), step(dry, evidence.beside)
     darkness = np.median(index[wet]) / np.median(index[dry])
     # Sun and shade vary rock and snow alike, by a share of their brightness.
-    if short < np.clip(_SMOOTHER * darkness, *_FAR_SMOOTHER) * on_land:
+    if short < np.clip(_LESS_THAN_SHADE * darkness, *_FAR_SMOOTHER) * on_land:
         return True
     is_dark = not surely and darkness < _FAR_DARKER
     return long <= _STRUCTURED * short and bool(short < _SMOOTHER * on_land or is_dark)

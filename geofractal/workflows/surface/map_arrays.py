@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, reading: ReadOptions) -> Raster:
     """Its first row is its northern one."""
     if unused := [
-        f"`{name}`" for name in reading.changed if name not in ("nodata", "trim", "mask", "invert_mask")
+        f"`{name}`"
+        for name in reading.changed
+        if name not in ("nodata", "trim", "mask_flat", "mask", "invert_mask")
     ]:
         raise OptionError(f"These options serve a raster, not a plain array: {listing(unused)}.")
     values, masked = numeric_array(z, "source", 2)
@@ -35,7 +37,7 @@ def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, readi
     dy, dx = cell_spacing(1.0 if spacing is None else spacing)
     grid = Grid((len(values), values.shape[1]), Affine(dx, 0, 0, 0, -dy, dy * len(values)), None)
     band = Band("1", ArrayStore(values[None]), 1, grid, values.dtype, nodata=declared_nodata(reading.nodata))
-    raster = Raster("the array", grid, (band,), trim=reading.trim)
+    raster = Raster("the array", grid, (band,), trim=reading.trim, mask_flat=reading.mask_flat)
     if reading.mask is None:
         return raster
     return replace(raster, masks=(open_mask(reading.mask, grid, None, reading.invert_mask, None)[0],))

@@ -203,10 +203,10 @@ def compute_map(
 
 def _warn_of_flags(raster: Raster, statistics: ZoneStatistics, tilted: Array, window: int) -> None:
     name = raster.bands[0].name
-    for flag in ("quantized", "saturated"):
+    for flag, state in (("quantized",) * 2, ("flat_patches", "flat in patches"), ("saturated",) * 2):
         if (raised := statistics.flags[flag]).any():
             where = f" in {raised.sum():,} of {len(raised):,} zones" if len(raised) > 1 else ""
-            warn(f"Band {name} is {flag}{where}. {FLAGS[flag]}")
+            warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
     separate_windows = math.prod(raster.shape) / window**2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
     if len(tilted) and (share := np.mean(tilted)) > chance:

@@ -63,6 +63,7 @@ def analyze_raster(
     invert_mask: bool = False,
     nodata: float | None = None,
     trim: int = 0,
+    mask_flat: bool = False,
     crs: CrsLike | None = None,
     override: bool = False,
     sensor: str | None = None,

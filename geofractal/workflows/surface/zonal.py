@@ -117,9 +117,9 @@ def fit_surface(
         if name in calibrations:
             calibrations[name].apply(fitted, surface, zoning, bounds, limits)
     for index, band in enumerate(bands):
-        if band.statistics.flags["quantized"].any() and _has_few_values(surface, index, bounds):
+        if (tied := band.statistics.mostly_tied).any() and _has_few_values(surface, index, bounds):
             for fits in found[index].fits.values():
-                fits.flag("few_values", band.statistics.flags["quantized"])
+                fits.flags |= {"few_values": tied, "quantized": tied, "flat_patches": np.zeros_like(tied)}
     warn_of_sill(fits for band in found for fits in band.fits.values())
     return found
 

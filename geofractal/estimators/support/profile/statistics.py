@@ -10,7 +10,7 @@ from geofractal.estimators.support.profile.samples import Profile, end_to_end
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.heights import Encoding, Stored
 from geofractal.kernels.spikes import Steps
-from geofractal.kernels.zone_statistics import TIED_SHARE
+from geofractal.kernels.zone_statistics import RUN, tie_flags
 
 FEW_POINTS = 128
 
@@ -25,16 +25,18 @@ class ProfileStatistics(NamedTuple):
 
 def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
     (z, starts), encoding = end_to_end(profiles), Encoding(np.dtype(float))
-    tallies, powers = np.zeros((3, len(profiles)), np.int64), np.zeros((len(profiles), 2, 5))
+    tallies, powers = np.zeros((4, len(profiles)), np.int64), np.zeros((len(profiles), 2, 5))
     _inspect(z, starts, tallies, powers)
-    pairs, ties, bends = tallies
+    pairs, ties, in_runs, bends = tallies
     samples, floors = np.array([(one.samples, one.floor) for one in profiles]).T
     may_have_fill = encoding.holds_suspects(Stored(z, np.isnan(z))) if len(z) else False
+    of_ties = tie_flags(pairs, ties, in_runs)
     flags = {
         "no_data": samples == 0,
         "few_samples": samples < FEW_POINTS,
         "flat": (pairs > 0) & (pairs == ties),
-        "quantized": (floors == 1) & (ties > TIED_SHARE * pairs),
+        "flat_patches": of_ties["flat_patches"],
+        "quantized": (floors == 1) & of_ties["quantized"],
         "suspect_nodata": np.array(
             [may_have_fill and encoding.fill_edges(one.z[None])[0].size > 0 for one in profiles]
         ),
@@ -73,7 +75,7 @@ def _sum_differences(heights: Array, starts: Array, lags: Array, means: Array) -
 def _inspect(heights: Array, starts: Array, tallies: Array, powers: Array) -> None:
     for profile in range(len(powers)):
         z = heights[starts[profile] : starts[profile + 1]]
-        tallies[0, profile], tallies[1, profile], tallies[2, profile] = _tally(z)
+        tallies[0, profile], tallies[1, profile], tallies[2, profile], tallies[3, profile] = _tally(z)
         for power, total in enumerate(_sum_powers(z)):
             powers[profile, 0, power] = total
 
@@ -91,12 +93,14 @@ def _sum_powers(z: Array) -> tuple[float, float, float, float, float]:
 
 
 @kernel
-def _tally(z: Array) -> tuple[int, int, int]:
-    pairs = ties = bends = 0
+def _tally(z: Array) -> tuple[int, int, int, int]:
+    pairs = ties = run = in_runs = bends = 0
     second, third = z[1:], z[2:]
     for i in range(len(second)):
         pairs += not np.isnan(second[i] - z[i])
         ties += second[i] == z[i]
+        run = run + 1 if second[i] == z[i] else 0
+        in_runs += run >= RUN
     for i in range(len(third)):
         bends += abs((third[i] - second[i]) - (second[i] - z[i])) > 1e-13 * (abs(z[i]) + abs(second[i]))
-    return pairs, ties, bends
+    return pairs, ties, in_runs, bends
