@@ -29,7 +29,7 @@ def mirrored(image, rows, columns):
     return image[:, fold(rows, image.shape[1])][:, :, fold(columns, image.shape[2])]
 
 
-def make(name, image, side, tiled=True):
+def make(name, image, side, tiled=True, collar=True):
     """With a collar of nodata round a square turned by 12°, as a Landsat scene has."""
     path = WORK / name
     if path.exists():
@@ -40,7 +40,7 @@ def make(name, image, side, tiled=True):
         "width": side,
         "count": len(image),
         "dtype": image.dtype,
-        "nodata": 0,
+        "nodata": 0 if collar else None,
         "crs": 32625,
         "transform": TRANSFORM,
     }
@@ -60,7 +60,10 @@ def make(name, image, side, tiled=True):
             rows, columns = np.arange(top, min(top + 512, side)), np.arange(side)
             y, x = rows[:, None] / side - 0.5, columns / side - 0.5
             inside = np.maximum(abs(x * cos + y * sin), abs(y * cos - x * sin)) < 0.5 / (cos + sin)
-            raster.write(mirrored(image, rows, columns) * inside, window=Window(0, top, side, len(rows)))
+            raster.write(
+                mirrored(image, rows, columns) * (inside | (not collar)),
+                window=Window(0, top, side, len(rows)),
+            )
     return unfinished.rename(path)
 
 
@@ -78,13 +81,13 @@ def scene(side=SIDE, tiled=True, dtype="uint8"):
     return make(f"scene_{side}_{dtype}_{'tiled' if tiled else 'striped'}.tif", image, side, tiled)
 
 
-def classes():
+def classes(collar=True):
     """Octiles of NDVI, cell by cell and unsmoothed: about as fragmented as a classification gets."""
     red, nir = olinda()[2:4].astype(float)
     ndvi = (nir - red) / (nir + red)
     labels = 1 + np.digitize(ndvi, np.quantile(ndvi, np.arange(1, 8) / 8))
     print(f"(a run of one class is {labels.size / np.count_nonzero(np.diff(labels)):.1f} cells long)")
-    return make("classes.tif", labels[None].astype("uint8"), SIDE)
+    return make(f"classes_{collar}.tif", labels[None].astype("uint8"), SIDE, collar=collar)
 
 
 def polygons():
