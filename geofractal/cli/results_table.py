@@ -90,7 +90,7 @@ def _largest_first(results: "Results") -> "DataFrame":
     """With the fields that the analysis shows. The rasters of a batch, and the levels of contours, keep their order."""
     from geofractal.workflows.requests import request_of
 
-    table, features = results.estimates.reset_index(drop=True), results.features
+    table, features = results.estimates.reset_index(drop=True), results._fields
     key = "zone" if "zone" in table else "line"
     source = table["source"].factorize()[0] if "source" in table else 0
     size = table.assign(source=source).groupby(["source", key])["samples"].transform("max")

@@ -1,6 +1,6 @@
 """From fits to the tables of ``Results``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -42,10 +42,11 @@ def assemble(
     times: Mapping[str, str] = {},
     backdrop: Backdrop | None = None,
     painter: Painter | None = None,
+    outlines: Callable[[], Array] | None = None,
 ) -> Results:
     """``key`` is "zone" or "line", ``features`` their fields and geometry, and ``more`` further columns for those.
 
-    ``times`` are the bands' dates.
+    ``times`` are the bands' dates, and ``outlines`` draws the geometry that ``features`` lacks.
     """
     # What each method's curve shows is kept with the results, so that a plot can label its axes.
     run["options"]["curves"] = {one.method: [one.fits.law.scale, one.fits.law.statistic] for one in series}
@@ -60,6 +61,7 @@ def assemble(
         _replicates_table(names, series),
         _backdrop=backdrop,
         _painter=painter,
+        _outlines=outlines,
     )
 
 
@@ -94,8 +96,12 @@ def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.Da
             [one.fits.points[name][place] for one, place in zip(series, places, strict=True)]
         )
 
+    numbers = [
+        rows if one.fits.rows_with_points is None else one.fits.rows_with_points[rows]
+        for one, (rows, _) in zip(series, places, strict=True)
+    ]
     table = {
-        key: names.array.take(np.concatenate([rows for rows, _ in places])),
+        key: names.array.take(np.concatenate(numbers)),
         "band": _texts([one.band for one in series], owner),
         "method": _texts([one.method for one in series], owner),
         "direction": _texts(directions, np.concatenate([points for _, points in places]) + firsts[owner]),

@@ -1,6 +1,7 @@
 """The results of a run over a file or layer, and how they are written and read back."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 import geopandas as gpd
 import pandas as pd
 
-from geofractal.base.types import PathLike
+from geofractal.base.types import Array, PathLike
 from geofractal.errors import InputError, OptionError
 from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
@@ -69,6 +70,26 @@ class Results:
     patches: pd.DataFrame = field(default_factory=pd.DataFrame)
     _backdrop: Backdrop | None = field(default=None, kw_only=True)
     _painter: Painter | None = field(default=None, kw_only=True)
+    _outlines: Callable[[], Array] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self._outlines is not None:
+            self._undrawn = vars(self).pop("features")
+
+    @property
+    def _fields(self) -> gpd.GeoDataFrame:
+        """The features, whose geometry may be still to come."""
+        return self.features if "features" in vars(self) else self._undrawn
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> gpd.GeoDataFrame:
+            """The outlines of speckled classes take far longer than their D, so they are drawn when first asked for."""
+            if name != "features":
+                raise AttributeError(f"'Results' object has no attribute {name!r}")
+            self.features = self._undrawn.set_geometry(self._outlines(), crs=self._undrawn.crs)
+            self._outlines = None
+            return self.features
 
     @property
     def failures(self) -> dict[str, str]:
@@ -171,7 +192,7 @@ class Results:
 
     def _heading(self) -> str:
         return (
-            f"{len(self.estimates)} estimates for {len(self.features)} features; scales in {self.run['unit']}"
+            f"{len(self.estimates)} estimates for {len(self._fields)} features; scales in {self.run['unit']}"
         )
 
     def _overview(self) -> pd.DataFrame:

@@ -27,6 +27,14 @@ class Fits:
     """Per curve: half the interval of D by the jackknife alone."""
     weights: Array
     """Per curve and point: how D changes with the log value. NaN for a curve without a D."""
+    rows_with_points: Array | None = None
+    """If ``points`` and ``weights`` have only some of the rows: which."""
+
+    def without_empty_curves(self) -> "Fits":
+        """Most contours of rough ground are too short to measure, and their blank points would fill the memory."""
+        kept = np.flatnonzero((self.points["count"] > 0).any(axis=1))
+        points = {name: values[kept] for name, values in self.points.items()}
+        return replace(self, points=points, weights=self.weights[kept], rows_with_points=kept)
 
     def __len__(self) -> int:
         return len(self.jackknife)
@@ -93,8 +101,15 @@ def join_fits(parts: list[Fits]) -> Fits:
             ]
         )
 
+    firsts = np.cumsum([0, *map(len, parts)])
+    numbers = [
+        first + part.rows_with_points
+        for first, part in zip(firsts, parts, strict=False)
+        if part.rows_with_points is not None
+    ]
     return replace(
         widest,
+        rows_with_points=np.concatenate(numbers) if numbers else None,
         columns=by_name([part.columns for part in parts], np.nan),
         flags=by_name([part.flags for part in parts], False),
         jackknife=np.concatenate([part.jackknife for part in parts]),

@@ -102,7 +102,7 @@ def test_ambiguous_or_broken_tables(tmp_path, text, message):
 def test_fuzzed_tables_give_numbers_or_our_error(content, decimal):
     with contextlib.suppress(gf.GeofractalError, gf.GeofractalWarning):
         table = parse_table(content, "t", decimal)
-        assert all(len(table.numbers(column)) == len(table.rows) for column in table.numeric)
+        assert all(len(table.numbers(column)) == len(table.lines) for column in table.numeric)
 
 
 def test_expressions_do_not_overflow_and_keep_gaps():
@@ -151,3 +151,28 @@ def test_fuzzed_expressions_give_values_or_our_error(text):
     with contextlib.suppress(gf.GeofractalError):
         expression = parse_expression(text)
         assert expression.compute(dict.fromkeys(expression.names, np.arange(3.0))).shape == (3,)
+
+
+@pytest.mark.parametrize(("delimiter", "decimal"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
+@pytest.mark.parametrize("late", ["", "NaN", "-", "# a remark", "\n", "1e3", "oops", "1 2", "inf"])
+def test_a_long_table_reads_as_a_short_one_does(monkeypatch, delimiter, decimal, late):
+    rows = [
+        [f"{row // 50:02}", str(row), repr(height).replace(".", decimal)]
+        for row, height in enumerate(np.random.default_rng(0).normal(size=1000).tolist())
+    ]
+    rows[900] = [late] if late.startswith(("#", "\n")) else [*rows[900][:2], late]
+    content = "\r\n".join(["Survey", *map(delimiter.join, [["id", "x", "z"], *rows]), ""]).encode()
+
+    def read(long):
+        monkeypatch.setattr("geofractal.io.tables.files._LONG", long)
+        try:
+            table = parse_table(content, "t", group_by="id")
+            assert (
+                isinstance(table.cells[2], list) == (long > 0 or late not in ("", "NaN", "1e3", "inf"))
+                or not late
+            )
+            return table.lines, table.columns, table.labels(0), table.numbers(1), table.numbers(2)
+        except gf.InputError as error:
+            return str(error)
+
+    np.testing.assert_equal(read(0), read(10**9))

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geofractal as gf
-from geofractal.estimators.line.box import count_boxes
+from geofractal.estimators.line.box import bound_runs, count_boxes
 from geofractal.estimators.registry import methods_of
 
 KOCH = gf.simulate.koch(5)
@@ -74,15 +74,14 @@ def test_ruler_equals_a_slow_walk(closed):
 
 @given(st.integers(0, 1000), st.floats(0.3, 3))
 def test_box_counts_every_box_that_a_segment_crosses(seed, side):
-    points = np.random.default_rng(seed).uniform(-5, 5, (6, 2))
+    random = np.random.default_rng(seed)
+    points = np.repeat(random.uniform(-5, 5, (6, 2)), 25, axis=0) + random.uniform(-0.1, 0.1, (150, 2))
+    line, runs = shapely.LineString(points), np.empty((10, 4))
+    bound_runs(points, 0, 150, runs)
     x, y = np.mgrid[-20:20, -20:20].reshape(2, -1) * side
-    expected = shapely.intersects(shapely.box(x, y, x + side, y + side), shapely.LineString(points)).sum()
-    assert (
-        count_boxes(
-            points, np.array([0, 6]), np.array([True]), np.zeros(6), side, np.zeros(2), 1, np.empty((0, 3))
-        ).sum()
-        == expected
-    )
+    whole = np.array([0, 150]), np.array([True]), np.zeros(150)
+    counts = count_boxes(points, runs, line.length, *whole, side, np.zeros(2), 1, np.empty((0, 3)))
+    assert counts.sum() == shapely.intersects(shapely.box(x, y, x + side, y + side), line).sum()
 
 
 @given(st.floats(-3, 3), st.floats(0, 6.3), st.floats(-1e5, 1e5), st.booleans())

@@ -1,3 +1,6 @@
+import pickle
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,6 +11,7 @@ import rioxarray
 import shapely
 from affine import Affine
 from helpers import (
+    CELL,
     GRID,
     JACKSBORO,
     LAND_TYPES,
@@ -321,3 +325,14 @@ def test_a_batch_reads_its_zones_and_its_mask_once(tmp_path, monkeypatch):
         [slow_structure(fbm(seed=n)[:70, :60]) for n in range(3)]
     )
     assert len(opened) == 2
+
+
+def test_the_outlines_of_classes_are_drawn_only_when_asked_for(cli, monkeypatch):
+    classes = np.random.default_rng(0).integers(1, 4, (96, 96), dtype="uint8")
+    write_raster("dem.tif", fbm()), write_raster("classes.tif", classes)
+    with monkeypatch.context() as patched:
+        patched.delattr("geofractal.geo.outlines.shapes")
+        cli("surface dem.tif --zones classes.tif -o d.csv")
+        results = pickle.loads(pickle.dumps(gf.analyze_raster("dem.tif", zones="classes.tif")))
+    Path("classes.tif").unlink()
+    assert results.features.area.tolist() == (np.bincount(classes.ravel())[1:] * CELL**2).tolist()

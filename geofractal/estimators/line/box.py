@@ -17,6 +17,10 @@ from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("boxes", offset=0, factor=-1, lowest=1, scale="side")
 GRIDS = 16
+RUN = 16
+"""Vertices that are passed over together where they all lie in one box."""
+_PAGE = 8
+"""The boxes that were seen are kept as bits, in squares of this many, so that neighbours share a place in memory."""
 _ACROSS = 4
 """Blocks along each side of a network."""
 _IRRATIONALS = np.array([0.7548776662466927, 0.5698402909980532])
@@ -99,6 +103,7 @@ def _count_sets(
     # Plain loops, since array expressions would take seconds longer to compile.
     boxes, offset = np.zeros((len(sides), BLOCKS, sides.shape[1])), np.empty(2)
     turned, blocks = np.empty((len(plane), 2)), np.empty(len(plane))
+    runs = np.empty((len(plane) // RUN + 1, 4))
     for line_set in range(len(sides)):
         first, end = firsts[line_set], firsts[line_set + 1]
         low, high = starts[first], starts[end]
@@ -107,11 +112,16 @@ def _count_sets(
             left, right = min(left, plane[i, 0]), max(right, plane[i, 0])
             bottom, top = min(bottom, plane[i, 1]), max(top, plane[i, 1])
             blocks[i] = min(along[i] * (BLOCKS / along[high - 1]), BLOCKS - 1e-9)
+        length = 0.0
+        for line in range(first, end):
+            for i in range(starts[line] + 1, starts[line + 1]):
+                length += np.sqrt((plane[i, 0] - plane[i - 1, 0]) ** 2 + (plane[i, 1] - plane[i - 1, 1]) ** 2)
         for grid in range(GRIDS):
             cos, sin = np.cos(grid / GRIDS * np.pi / 2), np.sin(grid / GRIDS * np.pi / 2)
             for i in range(low, high):
                 x, y = plane[i, 0] - (left + right) / 2, plane[i, 1] - (bottom + top) / 2
                 turned[i, 0], turned[i, 1] = x * cos - y * sin, x * sin + y * cos
+            bound_runs(turned, low, high, runs)
             for point in range(sides.shape[1]):
                 side = sides[line_set, point]
                 if not np.isfinite(side):
@@ -127,6 +137,8 @@ def _count_sets(
                     to_places[axis, 2] = _ACROSS / 2 + middle * per_box
                 counts = count_boxes(
                     turned,
+                    runs,
+                    length,
                     starts[first : end + 1],
                     counts_start[first:end],
                     blocks,
@@ -141,8 +153,21 @@ def _count_sets(
 
 
 @exact_kernel
+def bound_runs(points: Array, low: int, high: int, runs: Array) -> None:
+    """The least and greatest x and y of each ``RUN`` vertices."""
+    for run in range(-(-low // RUN), high // RUN):
+        for axis in range(2):
+            least = greatest = points[run * RUN, axis]
+            for i in range(run * RUN + 1, (run + 1) * RUN):
+                least, greatest = min(least, points[i, axis]), max(greatest, points[i, axis])
+            runs[run, axis], runs[run, 2 + axis] = least, greatest
+
+
+@exact_kernel
 def count_boxes(
     points: Array,
+    runs: Array,
+    length: float,
     starts: Array,
     counts_start: Array,
     blocks: Array,
@@ -153,14 +178,24 @@ def count_boxes(
 ) -> Array:
     """Boxes per jackknife block: that which enters it first, unless ``to_places`` maps it to one."""
     counts = np.zeros(size)
-    seen = {np.int64(-1)}
-    scale = 1 / side
+    scale, slots = 1 / side, 8
+    # A stretch no longer than a page is wide touches four pages at most.
+    while slots < 4 * (length * scale / _PAGE + len(starts)):
+        slots *= 2
+    seen = np.zeros((slots, 2), np.int64)
     for line in range(len(starts) - 1):
         x, y = points[starts[line], 0] * scale + offset[0], points[starts[line], 1] * scale + offset[1]
         column, row = int(np.floor(x)), int(np.floor(y))
         if _is_new(seen, column, row) and counts_start[line]:
             counts[_block(blocks[starts[line]], column, row, to_places, size)] += 1
-        for i in range(starts[line] + 1, starts[line + 1]):
+        i = starts[line]
+        while (i := i + 1) < starts[line + 1]:
+            if i % RUN == 0 and i + RUN <= starts[line + 1]:
+                run = i // RUN
+                left, bottom, right, top = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+                is_within = column <= left * scale + offset[0] and right * scale + offset[0] < column + 1
+                if is_within and row <= bottom * scale + offset[1] and top * scale + offset[1] < row + 1:
+                    i += RUN - 1
             to_x, to_y = points[i, 0] * scale + offset[0], points[i, 1] * scale + offset[1]
             to_column, to_row = int(np.floor(to_x)), int(np.floor(to_y))
             while column != to_column or row != to_row:
@@ -186,8 +221,12 @@ def _block(along: float, column: int, row: int, to_places: Array, size: int) -> 
 
 
 @exact_kernel
-def _is_new(seen: set[np.int64], column: int, row: int) -> bool:
-    before = len(seen)
-    # An odd multiplier scrambles the key without two boxes ever sharing one.
-    seen.add((np.int64(column + 2**30) * 2**31 + np.int64(row + 2**30)) * -7046029254386353131)
-    return len(seen) > before
+def _is_new(seen: Array, column: int, row: int) -> bool:
+    """``seen`` is a hash table of pages and their bits."""
+    page, last = (column // _PAGE + 2**30) * 2**31 + row // _PAGE + 2**30, len(seen) - 1
+    slot = (page * -7046029254386353131 >> 32) & last
+    while seen[slot, 0] != page and seen[slot, 0] != 0:
+        slot = (slot + 1) & last
+    bits, bit = seen[slot, 1], 1 << (column % _PAGE * _PAGE + row % _PAGE)
+    seen[slot, 0], seen[slot, 1] = page, bits | bit
+    return not bits & bit

@@ -1,4 +1,4 @@
-"""A table of text cells: finding its columns, and reading numbers with either decimal mark."""
+"""A table of cells: finding its columns, and reading numbers with either decimal mark."""
 
 import re
 import unicodedata
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from geofractal.base.types import Array
 from geofractal.base.units import length_unit
@@ -26,7 +27,10 @@ Rows = list[tuple[int, list[str]]]
 class Table:
     name: str
     columns: list[str]
-    rows: Rows
+    lines: Array
+    """The number of each row in the file."""
+    cells: Sequence["pd.Series | list[str]"]
+    """Each column: as text, or as pandas has typed it."""
     numeric: list[int]
     """The columns that hold numbers."""
     decimal: str | None = None
@@ -67,9 +71,20 @@ class Table:
         return not self.columns[0].isdigit()
 
     def texts(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+        cells = self.cells[column]
+        return cells if isinstance(cells, list) else list(map(cell_text, cells))
+
+    def labels(self, column: int) -> tuple[Array, list[str]]:
+        """Each row's position among the column's different texts, and those in the order of the file."""
+        codes, values = pd.factorize(pd.Series(self.cells[column]), use_na_sentinel=False)
+        of_value, texts = pd.factorize(np.array([cell_text(value) for value in values], object))
+        return of_value[codes], texts.tolist()
 
     def numbers(self, column: int) -> Array:
+        cells = self.cells[column]
+        if not isinstance(cells, list) and cells.dtype.kind in "iuf":
+            typed = cells.to_numpy(float, na_value=np.nan)
+            return np.where(np.isinf(typed), np.nan, typed)
         texts = [_squeeze(text) for text in self.texts(column)]
         decimal = self.decimal or self._decimal_mark(column, texts)
         grouping = "," if decimal == "." else "."
@@ -85,7 +100,7 @@ class Table:
                 values[row] = float(text.replace(grouping, "").replace("'", "").replace(",", "."))
             except ValueError:
                 raise InputError(
-                    f"Line {self.rows[row][0]} of {self.name} has {text[:40]!r} in column "
+                    f"Line {self.lines[row]} of {self.name} has {text[:40]!r} in column "
                     f"{self.columns[column]!r}, which is "
                     f"not a number with {decimal!r} as its decimal mark. Correct it, empty it for a gap, or "
                     "give `decimal`."
@@ -104,6 +119,10 @@ class Table:
                 "thousands. Say which is the decimal mark with `decimal=','` or `decimal='.'`."
             )
         return mark or "."
+
+
+def cell_text(cell: object) -> str:
+    return "" if cell is None or cell is pd.NA or cell != cell else str(cell).strip()
 
 
 def _plain(name: str) -> str:

@@ -23,13 +23,14 @@ LONGITUDES, LATITUDES = ("lon", "long", "longitude", "lng"), ("lat", "latitude")
 def rows_by_value(table: Table, column: int | None) -> dict[int | str, Array]:
     """Rows by the value of a column, in the order of the file."""
     if column is None:
-        return {1: np.arange(len(table.rows))}
-    texts = pd.Series(table.texts(column))
-    if (texts == "").any():
+        return {1: np.arange(len(table.lines))}
+    codes, texts = table.labels(column)
+    ends = np.bincount(codes, minlength=len(texts)).cumsum()
+    rows = dict(zip(texts, np.split(np.argsort(codes, kind="stable"), ends)[:-1], strict=True))
+    if len(unnamed := rows.pop("", ())):
         warn(
-            f"{(texts == '').sum()} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out."
+            f"{len(unnamed)} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out."
         )
-    rows = {name: members for name, members in texts.groupby(texts, sort=False).indices.items() if name}
     if not rows:
         raise InputError(f"The column {table.columns[column]!r} of {table.name} has no values.")
     whole_numbers = all(
@@ -65,7 +66,7 @@ def read_xy_lines(
             head = file.read(4096).replace(b"\0", b"").upper()
         if b"LINESTRING" in head or b"POLYGON" in head:
             return read_layer(source, None, encoding)
-    table = read_table(source, decimal, sheet, encoding=encoding)
+    table = read_table(source, decimal, sheet, encoding=encoding, group_by=group_by)
     group = None if group_by is None else table.find(group_by)
     xy, degrees, _ = _coordinates(table, x, y, group, guess_degrees)
     groups, lines = rows_by_value(table, group), []

@@ -1,21 +1,25 @@
 """Reading tables as people save them: text in any usual encoding, workbooks and DataFrames."""
 
 import csv
-import re
+import io
 import warnings
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from geofractal.base.types import PathLike
-from geofractal.errors import InputError, listing, one_of
+from geofractal.errors import GeofractalWarning, InputError, listing, one_of
 from geofractal.io.addresses import existing_file
-from geofractal.io.tables.cells import Rows, Table, is_number
+from geofractal.io.tables.cells import Rows, Table, cell_text, is_number
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.tables.layout import find_delimiter, find_layout, split_line
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz", ".xlsx", ".xlsm", ".xls"}
+_LONG, _TOP = 100_000, 10_000
+"""In characters."""
 
 
 def read_table(
@@ -24,28 +28,23 @@ def read_table(
     sheet: str | None = None,
     key_column: str | None = None,
     encoding: str | None = None,
+    group_by: str | None = None,
 ) -> Table:
-    """``key_column``, if given, is a name that marks the header row."""
+    """``key_column``, if given, is a name that marks the header row. The column ``group_by`` keeps its text."""
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     if isinstance(source, pd.DataFrame):
-        rows = [
-            (n, [_cell_text(cell) for cell in row]) for n, row in enumerate(source.itertuples(index=False), 1)
-        ]
         numeric = [index for index, dtype in enumerate(source.dtypes) if dtype.kind in "iuf"]
-        return Table("the DataFrame", [str(name) for name in source.columns], rows, numeric, decimal or ".")
+        names, cells = list(map(str, source.columns)), [column for _, column in source.items()]
+        return Table("the DataFrame", names, np.arange(1, len(source) + 1), cells, numeric, decimal or ".")
     path = existing_file(source)
     try:
         if path.suffix.lower() in (".xlsx", ".xlsm"):
             rows, typed = _read_workbook(path, sheet)
             return find_layout(str(path), rows, decimal or ("." if typed else None), key_column)
-        return parse_table(path.read_bytes(), str(path), decimal, key_column, encoding)
+        return parse_table(path.read_bytes(), str(path), decimal, key_column, encoding, group_by)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
-
-
-def _cell_text(cell: object) -> str:
-    return "" if cell is None or cell is pd.NA or cell != cell else str(cell).strip()
 
 
 def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
@@ -62,7 +61,7 @@ def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
     filled = [
         name
         for name, rows in sheets.items()
-        if any(is_number(_cell_text(cell)) for row in rows for cell in row)
+        if any(is_number(cell_text(cell)) for row in rows for cell in row)
     ]
     chosen = filled if sheet is None else [name for name in sheets if name.lower() == sheet.lower()]
     if len(chosen) != 1:
@@ -72,7 +71,7 @@ def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
     cells = sheets[chosen[0]]
     typed = any(isinstance(cell, float) for row in cells for cell in row)
     return [
-        (n, [_cell_text(cell) for cell in row] if any(c is not None for c in row) else [])
+        (n, [cell_text(cell) for cell in row] if any(c is not None for c in row) else [])
         for n, row in enumerate(cells, 1)
     ], typed
 
@@ -83,9 +82,53 @@ def parse_table(
     decimal: str | None = None,
     key_column: str | None = None,
     encoding: str | None = None,
+    group_by: str | None = None,
 ) -> Table:
-    lines = re.split(r"\r\r\n|\r\n|\r|\n", decode_text(content, name, encoding))
-    delimiter = find_delimiter(lines, name, decimal)
+    text = decode_text(content, name, encoding)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if key_column is None and len(text) > _LONG and (table := _plain_table(text, name, decimal, group_by)):
+        return table
+    lines = text.split("\n")
+    return _from_lines(lines, find_delimiter(lines, name, decimal), name, decimal, key_column)
+
+
+def _plain_table(text: str, name: str, decimal: str | None, group_by: str | None) -> Table | None:
+    """A long table's layout is found at its top, and pandas reads the rest. None if anything there is irregular."""
+    top, text = text[:_TOP].split("\n")[:-1], text.rstrip("\n")
+    try:
+        with warnings.catch_warnings(action="error", category=GeofractalWarning):
+            delimiter = find_delimiter(top, name, decimal)
+            head = _from_lines(top, delimiter, name, decimal, None)
+            skipped, group = int(head.lines[0]) - 1, None if group_by is None else head.find(group_by)
+            body = text.split("\n", skipped)[-1]
+            mark = head.decimal or "."
+            has_other_mark = ("," if mark == "." else ".") in body and (delimiter != "," or mark == ",")
+            if has_other_mark or "#" in body or delimiter == mark:
+                return None
+            frame = pd.read_csv(
+                io.BytesIO(body.encode()),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=None,
+                decimal=mark,
+                dtype={} if group is None else {group: "category"},
+                keep_default_na=False,
+                na_values={column: ["", "NaN", "nan", "NA"] for column in head.numeric if column != group},
+                skipinitialspace=True,
+                low_memory=False,
+            )
+    except (ValueError, GeofractalWarning, InputError):
+        return None
+    is_whole = frame.shape == (body.count("\n") + 1, len(head.columns)) and frame.notna().any(axis=1).all()
+    numeric = [column for column, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
+    if not is_whole or {*numeric} - {*head.numeric} or {*head.numeric} - {*numeric, group}:
+        return None
+    return replace(head, lines=skipped + 1 + np.arange(len(frame)), cells=[one for _, one in frame.items()])
+
+
+def _from_lines(
+    lines: list[str], delimiter: str, name: str, decimal: str | None, key_column: str | None
+) -> Table:
     try:
         rows = [(number, split_line(line, delimiter)) for number, line in enumerate(lines, 1)]
     except csv.Error as error:

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from itertools import pairwise
 
+import numpy as np
+
 from geofractal.errors import InputError, listing, warn
 from geofractal.io.tables.cells import GAPS, Rows, Table, is_number
 
@@ -127,9 +129,11 @@ def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | N
     # A column without a name under a header is the row index that pandas and R write.
     numeric = [index for index in numeric if index < len(columns)]
     units = next((cells for cells in above[::-1] if all(_UNIT.fullmatch(cell) for cell in cells if cell)), [])
-    return Table(
-        name, columns, data, [index for index in numeric if columns[index]] or numeric, decimal, units
-    )
+    texts = [
+        [cells[index] if index < len(cells) else "" for _, cells in data] for index in range(len(columns))
+    ]
+    numeric = [index for index in numeric if columns[index]] or numeric
+    return Table(name, columns, np.array([number for number, _ in data]), texts, numeric, decimal, units)
 
 
 def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:

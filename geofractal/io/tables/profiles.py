@@ -49,6 +49,7 @@ def read_profiles(
         values, label = table.numbers(column), table.columns[column] if len(heights) > 1 else None
         if distances is not None and (lost := np.sum(np.isnan(distances) & ~np.isnan(values))):
             warn(f"{lost} row(s) of {table.name} have a height but no distance, and are left out.")
+        height_unit = table.unit(column)
         for name, rows in groups.items():
             group_distances = None if distances is None else distances[rows]
             profiles.append(
@@ -58,7 +59,7 @@ def read_profiles(
                     group_distances,
                     values[rows],
                     unit,
-                    table.unit(column),
+                    height_unit,
                     rows,
                 )
             )
@@ -88,7 +89,7 @@ def _trace(table: Table, heights: list[int], groups: list[Array]) -> tuple[Array
     if east is None or north is None or {east, north} & set(heights):
         return None
     in_degrees = (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
-    x, y, distances = table.numbers(east), table.numbers(north), np.full(len(table.rows), np.nan)
+    x, y, distances = table.numbers(east), table.numbers(north), np.full(len(table.lines), np.nan)
     for rows in (members[np.isfinite(x[members] + y[members])] for members in groups):
         if in_degrees:
             steps = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))

@@ -18,6 +18,7 @@ from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.ground import Grid
 from geofractal.geo.line_parts import chords_between_parts
+from geofractal.geo.outlines import outline_patches
 from geofractal.geo.tracing import to_map_lines
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.sources import AreaSource, CrsLike, RasterSource
@@ -32,7 +33,6 @@ from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.coastline.shore import Read, ShoreLine, to_wetness, trace_shore
 from geofractal.workflows.coastline.threshold import choose_threshold, survey_ground
 from geofractal.workflows.lines.measuring import line_results
-from geofractal.workflows.surface.zones import outline_labels
 
 LEAST_CELLS = 9
 _NO_DATA = 255
@@ -287,14 +287,10 @@ def _histogram(values: Array, threshold: float) -> dict[str, object]:
 def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
     """The tiles' outlines are joined in cells, where their corners meet exactly."""
     outlines = [
-        outline_labels(
-            water.read(tile).view(np.uint8),
-            1,
-            Grid(tile.shape, Affine.translation(tile.left, tile.top), None),
-        )[0]
+        outline_patches(water.read(tile).view(np.uint8), Affine.translation(tile.left, tile.top))[0]
         for tile in tiles_of(grid.shape)
     ]
-    in_cells = shapely.get_parts(outlines[0] if len(outlines) == 1 else shapely.union_all(outlines))
+    in_cells = shapely.get_parts(shapely.union_all(np.concatenate(outlines))) if outlines[1:] else outlines[0]
     bodies = shapely.transform(in_cells, lambda xy: np.column_stack(grid.to_map(xy[:, 1], xy[:, 0])))
     bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
     return gpd.GeoDataFrame({"body": np.arange(1, len(bodies) + 1)}, geometry=bodies, crs=grid.crs)

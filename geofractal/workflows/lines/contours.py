@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from geofractal.base.types import GivenScales, Progress, Window, cut_into_tiles
-from geofractal.engine.running import Runner
+from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, finite, listing, positive, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.tracing import to_map_lines, trace_levels
@@ -137,6 +137,8 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
     drawn = {
         level: to_map_lines(lines, raster.grid) for level, lines in zip(heights, traced, strict=True) if lines
     }
+    del traced
+    release_freed_memory()
     if not drawn:
         raise InputError(
             f"{raster.name} has no contour at these levels: its heights run from {low:g} to {high:g}."

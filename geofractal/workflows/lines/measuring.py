@@ -104,7 +104,8 @@ def line_results(
 
     def measure(rows: Array) -> tuple[Array, dict[str, Fits]]:
         lines, paths = shapes.rows(rows).on_ground()
-        return lines.lengths, fit_line_sets(lines, paths, methods, request.scales, stretches)
+        fitted = fit_line_sets(lines, paths, methods, request.scales, stretches)
+        return lines.lengths, {name: fits.without_empty_curves() for name, fits in fitted.items()}
 
     work = np.maximum(
         shapely.get_num_coordinates(shapes.geometries), _VERTICES_PER_TASK // _FEATURES_PER_TASK
@@ -114,6 +115,7 @@ def line_results(
     series = [
         assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods
     ]
+    del fits
     run = request.record(unit_name(features.crs), inputs, raster)
     more = {"length_m" if features.crs else "length": np.concatenate(lengths)}
     return assembly.assemble("line", names, features, series, run, more, backdrop=backdrop)

@@ -161,6 +161,13 @@ def _measure(
     backdrop = replace(backdrop, is_relief=False, is_present=is_present, classes=classes)
     painter = ZonePainter.of(grid, zones)
     results = assembly.assemble(
-        "zone", zones.names, zones.features, series, run, backdrop=backdrop, painter=painter
+        "zone",
+        zones.names,
+        zones.features,
+        series,
+        run,
+        backdrop=backdrop,
+        painter=painter,
+        outlines=zones.outlines,
     )
     return replace(results, patches=patches)

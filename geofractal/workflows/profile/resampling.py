@@ -31,6 +31,12 @@ def profile_of(x: Array | float, z: Array, request: ProfileRequest) -> Profile:
 
 def even_profile(x: Array, z: Array) -> Profile:
     """Missing rows become gaps. Uneven points are resampled by the nearest one, moved along the local slope."""
+    if (
+        len(x) > 1
+        and (step := (x[-1] - x[0]) / (len(x) - 1)) > 0
+        and abs(x[1:] - x[:-1] - step).max() < 1e-9 * step
+    ):
+        return Profile(z, float(step))
     placed = np.isfinite(x)
     order = np.argsort(x[placed], kind="stable")
     x, z = x[placed][order], z[placed][order]
@@ -42,8 +48,6 @@ def even_profile(x: Array, z: Array) -> Profile:
             f"The distance {x[1:][steps == 0][0]:g} occurs more than once, but a profile has one height at each. "
             "Check the columns (`x`, `z`), separate profiles with `group_by`, or measure a map curve with 'lines'."
         )
-    if np.ptp(steps) <= 1e-9 * steps[0]:
-        return Profile(z, float((x[-1] - x[0]) / len(steps)))
     step = float(np.median(steps))
     if not (x[-1] - x[0]) / step <= MOST_POINTS:
         raise InputError(

@@ -98,7 +98,9 @@ def from_tables(source: object, request: ProfileFileRequest) -> Profiles:
             layer = read_layer(one, request.layer, request.encoding)
             profiles, frame = read_tracks(layer, request)
         else:
-            table = read_table(one, request.decimal, request.layer, encoding=request.encoding)
+            table = read_table(
+                one, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
+            )
             profiles = read_profiles(table, request.x, request.z, request.group_by)
             frame = gpd.GeoDataFrame(geometry=[None] * len(profiles))
         for profile in profiles:
@@ -147,7 +149,10 @@ def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
 def _evened(found: TableProfile, request: ProfileFileRequest) -> Profile:
     """With its distances in the unit of the run."""
     heights, spacing, unit = found.heights, request.spacing, request.unit
-    heights = np.where((heights == request.reading.nodata) | (np.abs(heights) >= HUGE), np.nan, heights)
+    gaps = np.abs(heights) >= HUGE
+    if request.reading.nodata is not None:
+        gaps |= heights == request.reading.nodata
+    heights = np.where(gaps, np.nan, heights)
     if found.distances is None:
         return profile_of(1.0 if spacing is None else positive("spacing", spacing), heights, request)
     if spacing is not None:

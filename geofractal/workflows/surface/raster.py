@@ -173,6 +173,7 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
         times={band.name: band.time for band in raster.bands if band.time},
         backdrop=Backdrop.of(raster, zones.bounds),
         painter=ZonePainter.of(grid, zones),
+        outlines=zones.outlines,
     )
 
 

@@ -1,23 +1,23 @@
 """Zones on a raster: the whole of it, polygons, or the classes of another raster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from rasterio.features import shapes
 
 from geofractal.base.types import Array, Window
 from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
 from geofractal.engine.tile_sums import Everything, Zoning
 from geofractal.errors import InputError, OptionError, warn
-from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.outlines import outline_layers
 from geofractal.geo.polygons import CellPolygons, overlap_layers, polygons_in_cells
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
@@ -55,6 +55,8 @@ class Zones:
     files: tuple[str, ...] = ()
     pooled: bool = False
     """Whether a zone stands for a type that lies in many places, and is not a single polygon."""
+    outlines: Callable[[], Array] | None = None
+    """Draws the geometry of classes, which ``features`` lacks."""
 
     def spacing_on(self, grid: Grid) -> tuple[Array, Array]:
         return grid.spacing_at(*((self.bounds[:, :2] + self.bounds[:, 2:]) / 2).T)
@@ -151,14 +153,21 @@ def _by_squares(zones: Zones | None, grid: Grid, squares: Squares, runner: Runne
     zoning = PieceZoning(
         squares, zones.zoning, cells.index.to_numpy(), Blocks.for_zones(bounds, cells.to_numpy())
     )
+    of_classes = None
     if isinstance(zones.zoning, _PolygonZoning):
         outlines = cut_by_squares(zones.zoning.outlines(len(zones.names), grid)[owners], outlines)
         flags["partly_outside"] &= zones.flags["partly_outside"][owners]
     elif grid.shape[0] * grid.shape[1] <= MOST_OUTLINED_CELLS:
-        outlines = _class_outlines(zoning, len(bounds), grid)
+        of_classes = _class_outlines(zoning, len(bounds), grid)
     names, table = pieces_table(zones.names, zones.features, owners, table)
     return Zones(
-        names, gpd.GeoDataFrame(table, geometry=outlines, crs=grid.crs), bounds, zoning, flags, zones.files
+        names,
+        gpd.GeoDataFrame(table, geometry=outlines, crs=grid.crs),
+        bounds,
+        zoning,
+        flags,
+        zones.files,
+        outlines=of_classes,
     )
 
 
@@ -221,35 +230,23 @@ def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outline
         zoning, bounds = survey_classes(raster, request.buffer, runner)
         classes, is_left = zoning.classes, bounds[:, 2] > 0
         check_something_is_left(is_left, raster.name, request.buffer or 0)
-        outlines = np.full(len(classes), None)
+        outlines = None
         if outlined and raster.shape[0] * raster.shape[1] > MOST_OUTLINED_CELLS:
             warn(
                 f"Over {MOST_OUTLINED_CELLS:,} cells, classes get no outlines. To map their D, write a .tif."
             )
         elif outlined:
             outlines = _class_outlines(zoning, len(classes), raster.grid)
-    features = gpd.GeoDataFrame(geometry=outlines, crs=raster.grid.crs)
+    features = gpd.GeoDataFrame(geometry=[None] * len(classes), crs=raster.grid.crs)
     names = pd.Series(classes.astype(np.int64))
     if known.keys() & set(names):
         features.insert(0, "class", names)
         texts = names.map(known).fillna(names.astype(str))
         names = texts.where(~texts.duplicated(keep=False), texts + " (" + names.astype(str) + ")")
-    return Zones(names, features, bounds, zoning, {"empty": ~is_left}, raster.files, pooled=True)
+    return Zones(names, features, bounds, zoning, {"empty": ~is_left}, raster.files, True, outlines)
 
 
-def _class_outlines(zoning: Zoning, count: int, grid: Grid) -> Array:
-    outlines, whole = np.full(count, None), Window(0, 0, *grid.shape)
-    for labels in zoning.part(whole).labels(whole):
-        drawn = np.array(outline_labels(labels, count, grid), dtype=object)
-        outlines = np.where(shapely.is_empty(drawn), outlines, drawn)
-    return outlines
-
-
-def outline_labels(labels: Array, count: int, grid: Grid) -> list[shapely.MultiPolygon]:
-    """A multipolygon, along the cells' edges, for each label from 1 to ``count``."""
-    pieces: list[list[shapely.Polygon]] = [[] for _ in range(count)]
-    with without_georeferencing_warnings():
-        for outline, label in shapes(labels, mask=labels > 0, transform=grid.transform):
-            shell, *holes = outline["coordinates"]
-            pieces[int(label) - 1].append(shapely.Polygon(shell, holes))
-    return [shapely.MultiPolygon(polygons) for polygons in pieces]
+def _class_outlines(zoning: Zoning, count: int, grid: Grid) -> Callable[[], Array]:
+    """It keeps the labels, so that it outlives their file."""
+    whole = Window(0, 0, *grid.shape)
+    return partial(outline_layers, list(zoning.part(whole).labels(whole)), count, grid)
