@@ -1,15 +1,19 @@
 """Tasks on a Dask cluster whose workers may come late, or go."""
 
 import logging
+import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
-from geofractal.base.types import Item, Outcome
+import numpy as np
+
+from geofractal.base.types import Array, Item, Outcome
 from geofractal.errors import GeofractalError, OptionError, warn
 
 if TYPE_CHECKING:
@@ -23,6 +27,7 @@ _SECONDS_OF_PATIENCE = 3
 _SECONDS_BETWEEN_REMINDERS = 15
 _LEAST_QUEUED = 8
 """Tasks that wait even on an empty cluster, so that an adaptive one sees the need to grow."""
+_BATCHES_PER_THREAD, _LARGEST_BATCH = 4, 32
 _LIBRARY_LOGS = ("distributed", "tornado", "asyncio")
 
 
@@ -61,19 +66,27 @@ class _Workers:
 
 
 def map_on_cluster(
-    client: DaskClient, task: Callable[[Item], Outcome], items: Iterable[Item]
+    client: DaskClient, task: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0
 ) -> Generator[Outcome, None, None]:
-    """Results in order. Two tasks are queued for each thread that the cluster has at the moment."""
+    """Results in order. Two tasks are queued for each thread that the cluster has at the moment.
+
+    A task costs the scheduler a fifth of what a tile costs a worker. Given their ``total``, items go in batches.
+    """
     from distributed import KilledWorker, wait
+    from distributed.protocol.pickle import dumps
 
     remaining, workers = iter(items), _Workers(client)
     waiting: deque[Future] = deque()
     try:
         while True:
             room = max(2 * workers.threads() + 1, _LEAST_QUEUED) - len(waiting)
-            for item in islice(remaining, max(room, 0)):
+            size = min(
+                max(total // (_BATCHES_PER_THREAD * max(workers.threads(), _LEAST_QUEUED)), 1), _LARGEST_BATCH
+            )
+            while room > 0 and (batch := list(islice(remaining, size))):
                 with _scheduler_errors(client):
-                    waiting.append(client.submit(task, item, pure=False))
+                    waiting.append(client.submit(_run_batch, dumps((task, batch)), pure=False))
+                room -= 1
             if not waiting:
                 return
             with _scheduler_errors(client), suppress(TimeoutError), client.as_current():
@@ -81,17 +94,23 @@ def map_on_cluster(
             if not waiting[0].done():
                 continue
             try:
-                outcome = waiting.popleft().result()
+                outcomes = waiting.popleft().result()
             except KilledWorker:
                 raise GeofractalError(
                     "Dask workers died again and again on one tile, most likely out of memory. Lower `memory`."
                 ) from None
             except (CancelledError, ConnectionError):
                 raise _lost() from None
-            yield outcome
+            yield from outcomes
     finally:
         # Dask cancels a task once no future refers to it. Asking it to would hang if the scheduler is gone.
         waiting.clear()
+
+
+def _run_batch(parcel: bytes) -> list[object]:
+    """It comes pickled, or the scheduler would unpack it and pack it again."""
+    task, items = pickle.loads(parcel)
+    return list(map(task, items))
 
 
 def _lost() -> GeofractalError:
@@ -147,3 +166,24 @@ def _without_library_logs() -> Iterator[None]:
     finally:
         for log, level in levels.items():
             log.setLevel(level)
+
+
+def only_rows(table: Array, rows: Array) -> Array:
+    """To send in a table's place: it travels as these rows alone, and arrives whole, with zeros in the others."""
+    return cast(Array, _SomeRows(len(table), rows, table[rows]))
+
+
+@dataclass(frozen=True)
+class _SomeRows:
+    count: int
+    rows: Array
+    values: Array
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _whole_table, (self.count, self.rows, self.values)
+
+
+def _whole_table(count: int, rows: Array, values: Array) -> Array:
+    table = np.zeros((count, *values.shape[1:]), values.dtype)
+    table[rows] = values
+    return table

@@ -90,10 +90,15 @@ class Runner:
             return rows, (side + halo) ** 2 // (rows + halo) - halo
         return _in_whole_blocks(side, block[0]), _in_whole_blocks(side, block[1])
 
-    def map(self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int) -> Iterator[Outcome]:
-        """Results in the order of the items, so that sums never depend on which worker was first."""
+    def map(
+        self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int, in_batches: bool = False
+    ) -> Iterator[Outcome]:
+        """Results in the order of the items, so that sums never depend on which worker was first.
+
+        Items whose results are small may go to a cluster ``in_batches``.
+        """
         if self.client is not None:
-            outcomes = map_on_cluster(self.client, task, items)
+            outcomes = map_on_cluster(self.client, task, items, total if in_batches else 0)
         elif self.workers == 1 or total == 1:
             outcomes = (task(item) for item in items)
         else:

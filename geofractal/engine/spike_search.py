@@ -1,15 +1,16 @@
 """A second look at the zones whose steps have heavy tails: whether a few dominate, and which those are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
 from geofractal.base.types import Array, Window
+from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import Labeller, Surface, Zoning, tiles_within
+from geofractal.engine.tile_sums import Labeller, Surface, Zoning, tiles_within, zones_near
 from geofractal.kernels.heights import Stored
 from geofractal.kernels.slots import SlotLayout
 from geofractal.kernels.spikes import BINS, Steps, bin_steps, find_extremes
@@ -94,12 +95,15 @@ def search_spikes(
         zones = np.unique(np.concatenate([suspected.zones for suspected in near.values()]))
         core = tile.overlap(Window.around(bounds[zones]))
         window = core.grow(_NEAR + 1)
-        part = chosen if runner.client is None else chosen.part(window)
-        return _Task(part, bands, zoning.part(window, zones), core, window, near, layout)
+        task = _Task(chosen, bands, zoning.part(window, zones), core, window, near, layout)
+        if runner.client is None:
+            return task
+        of_tile = layout._replace(zones=only_rows(layout.zones, zones_near(window, bounds)))
+        return replace(task, surface=chosen.part(window), layout=of_tile)
 
     histograms = [np.zeros((2, len(suspected.zones), BINS)) for suspected in suspects]
     largest: list[list[dict[str, Array]]] = [[] for _ in steps]
-    for found in runner.map(_look, map(task, tiles), len(tiles)):
+    for found in runner.map(_look, map(task, tiles), len(tiles), in_batches=True):
         for band, seen in found.items():
             histograms[band][:, np.searchsorted(suspects[band].zones, seen.zones)] += seen.histograms
             largest[band].append(seen.largest)
@@ -155,19 +159,24 @@ def _describe(band: Stored, zones: Array, large: Array, task: _Task) -> dict[str
     sample = np.append(np.arange(0, band.gaps.size, band.gaps.size // _CELLS_SAMPLED | 1), places[:1])
     odd = np.abs(values - (np.nanmedian(band.at(sample)) if len(places) else 0)).argmax(axis=0)
     rows, columns = np.divmod(ends[odd, each := np.arange(len(places))], width)
-    # The frame is no gap.
-    inside, near = window.clip(task.surface.shape).within(window), np.arange(-_NEAR, _NEAR + 1)
-    near_rows, near_columns = (
-        np.clip(centres[:, None] + near, span.start, span.stop - 1)
-        for centres, span in zip((rows, columns), inside, strict=True)
-    )
     return {
         "row": rows + window.top,
         "column": columns + window.left,
         "odd": values[odd, each],
         "other": values[1 - odd, each],
-        "beside_gap": band.gaps[near_rows[:, :, None], near_columns[:, None]].any(axis=(1, 2)),
+        "beside_gap": _beside_gap(band.gaps, window.clip(task.surface.shape).within(window), rows, columns),
         "zone": zones[suspect],
         "bin": bins,
         "square": large[:, 2],
     }
+
+
+def _beside_gap(gaps: Array, inside: tuple[slice, slice], rows: Array, columns: Array) -> Array:
+    """The frame is no gap."""
+    if not gaps[inside].any():
+        return np.zeros(len(rows), bool)
+    near_rows, near_columns = (
+        np.clip(centres[:, None] + np.arange(-_NEAR, _NEAR + 1), span.start, span.stop - 1)
+        for centres, span in zip((rows, columns), inside, strict=True)
+    )
+    return np.asarray(gaps[near_rows[:, :, None], near_columns[:, None]].any(axis=(1, 2)))

@@ -1,13 +1,14 @@
 """One pass over a surface, tile by tile, that gathers the sums of every zone, band and method."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from geofractal.base.types import Array, Window
+from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.blocks import Blocks
@@ -160,6 +161,15 @@ class _Task:
     trends: Sequence[Array | None]
     inspect: bool
 
+    def for_travel(self, zones: Array) -> "_Task":
+        """With no more than this tile needs, or the bytes sent would grow as the tiles times the zones."""
+        return replace(
+            self,
+            surface=self.surface.part(self.window),
+            layout=self.layout._replace(zones=only_rows(self.layout.zones, zones)),
+            trends=[None if trend is None else only_rows(trend, zones) for trend in self.trends],
+        )
+
     def tiles(self) -> Iterator[tuple[int, Tile]]:
         found = (
             ZoneLayer.of(labels, self.window, self.core, self.layout)
@@ -219,6 +229,11 @@ def reach_of(plans: Iterable[SurfacePlan]) -> list[int]:
     return np.max([INSPECTION_REACH, *(plan.reach for plan in plans)], axis=0).tolist()
 
 
+def zones_near(window: Window, bounds: Array) -> Array:
+    """With a margin, since a cell whose centre lies on a polygon's edge may be just past its bounds."""
+    return np.flatnonzero(window.grow(2).meets(bounds))
+
+
 def tiles_within(bounds: Array, shape: tuple[int, int], tile: tuple[int, int]) -> list[Window]:
     """In the order of rows, and on the same lattice whatever the zones."""
     inside = np.clip(bounds, 0, np.tile(shape, 2)).astype(np.int64)
@@ -264,13 +279,13 @@ def sum_surface(
             window = Window(
                 core.top - halo[3], core.left - halo[2], core.bottom + halo[0], core.right + halo[1]
             )
-            part = surface if runner.client is None else surface.part(window)
-            yield _Task(part, zoning.part(window), layout, core, window, plans, trends, inspect)
+            task = _Task(surface, zoning.part(window), layout, core, window, plans, trends, inspect)
+            yield task if runner.client is None else task.for_travel(zones_near(window, bounds))
 
     if any(plan.needs_trend for plan in plans.values()):
         gathered = [Trend(zones) for _ in bands]
         for band, present, moments in chain.from_iterable(
-            runner.map(_find_trends, tasks((0, 0, 0, 0)), len(tiles))
+            runner.map(_find_trends, tasks((0, 0, 0, 0)), len(tiles), in_batches=True)
         ):
             gathered[band].add(present, moments)
         trends = [trend.table for trend in gathered]
@@ -287,7 +302,8 @@ def sum_surface(
         if name in replicated:
             total.replicates[name] = tuple(np.zeros((len(lattice), points), kind) for kind in kinds[:parts])
 
-    for found in chain.from_iterable(runner.map(_sum_tile, tasks((below, right, left, above)), len(tiles))):
+    summed = runner.map(_sum_tile, tasks((below, right, left, above)), len(tiles), in_batches=True)
+    for found in chain.from_iterable(summed):
         total = totals[found.band]
         total.statistics.add(found.zones, found.statistics)
         for name, tally in found.tallies.items():

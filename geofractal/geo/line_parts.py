@@ -57,11 +57,13 @@ def chords_between_parts(geometry: shapely.Geometry) -> Array:
 
 def _snap_ends(lines: Array) -> Array:
     """Make ends coincide that only rounding keeps apart: within a hundredth of the usual segment."""
+    from scipy.spatial import KDTree
+
     xy, starts = coordinates_of(lines)
     ends = np.concatenate([starts[:-1], starts[1:] - 1])
-    points = shapely.points(xy[ends])
+    ends = ends[np.isfinite(xy[ends]).all(axis=1)]
     tolerance = 0.01 * np.median(shapely.length(lines) / (np.diff(starts) - 1))
-    end, near = shapely.STRtree(points).query(points, predicate="dwithin", distance=np.nan_to_num(tolerance))
+    near, end = KDTree(xy[ends]).query_pairs(np.nan_to_num(tolerance), output_type="ndarray").T
     first = np.arange(len(ends))
     np.minimum.at(first, end, near)
     xy[ends] = xy[ends[first]]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 
 from geofractal.base.types import Array
 
@@ -14,7 +15,9 @@ Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _compile(function: Callable[..., Any], fastmath: set[str] | bool) -> Callable[..., Any]:
-    compiler = partial(numba.njit, function, nogil=True, error_model="numpy", fastmath=fastmath)
+    compiler = partial(
+        numba.njit, function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True
+    )
     try:
         return compiler(cache=True)
     except RuntimeError:
@@ -29,6 +32,26 @@ def _say_uncached() -> None:
         "No folder can hold the compiled kernels, so each run compiles them again. NUMBA_CACHE_DIR names one."
     )
 
+
+class _Notice(event.Listener):
+    """numba calls it only for a kernel that is not in its cache."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith("geofractal."):
+            _say_compiling()
+
+    def on_end(self, compiling: event.Event) -> None:
+        """There is nothing more to say."""
+
+
+@cache
+def _say_compiling() -> None:
+    logging.getLogger("geofractal").info(
+        "Compiling for this processor. That takes some seconds, and only once."
+    )
+
+
+event.register("numba:compile", _Notice())
 
 # Sums may be reordered, so that they vectorise. NaN must keep its meaning: it marks a gap.
 kernel: Compiler = partial(_compile, fastmath={"reassoc", "contract", "nsz"})

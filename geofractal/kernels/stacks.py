@@ -54,7 +54,11 @@ def stacked(bands: Iterable[Stored]) -> Iterator[Stack]:
 def _belongs(band: Stored, held: list[Stored]) -> bool:
     kind = _kernel_type(band)
     has_room = len(held) < min(_MOST_BANDS, STACK_BYTES_PER_CELL // kind.itemsize)
-    return has_room and kind == _kernel_type(held[0]) and np.array_equal(band.gaps, held[0].gaps)
+    return (
+        has_room
+        and kind == _kernel_type(held[0])
+        and (band.gaps is held[0].gaps or np.array_equal(band.gaps, held[0].gaps))
+    )
 
 
 def _kernel_type(band: Stored) -> np.dtype:

@@ -175,3 +175,12 @@ def test_it_runs_where_nothing_can_be_cached(tmp_path):
     assert done.returncode == 0 and "variogram" in done.stdout and "NUMBA_CACHE_DIR" in done.stderr, (
         done.stderr
     )
+
+
+def test_the_first_compilation_is_announced(tmp_path):
+    line = [sys.executable, "-m", "geofractal", "lines", SAMPLES / "great_britain.gpkg"]
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    said = [
+        subprocess.run(line, env=fresh, capture_output=True, text=True, check=True).stderr for _ in range(2)
+    ]
+    assert [text.count("Compiling") for text in said] == [1, 0]

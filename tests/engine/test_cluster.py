@@ -132,3 +132,19 @@ def test_a_wait_for_workers_is_visible_and_ends_in_one_line(ending, said):
     lines = run.communicate(timeout=120)[1].strip().splitlines()
     (line,) = [line for line in lines if not line.startswith("Still waiting")]
     assert "no worker" in waiting and "--scheduler" in waiting and said in line and run.returncode == 1
+
+
+@pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
+def test_a_task_carries_only_the_zones_of_its_tiles(client, monkeypatch):
+    submit, sizes = client.submit, []
+
+    def weighed(function, parcel, **options):
+        sizes.append(len(parcel))
+        return submit(function, parcel, **options)
+
+    monkeypatch.setattr(client, "submit", weighed)
+    options = {"grid": 400, "method": "madogram", "detrend": True, "tile_size": 40, "scales": (70, 200)}
+    remote, local = (gf.analyze_raster(JACKSBORO, client=one, **options).estimates for one in (client, None))
+    pd.testing.assert_frame_equal(remote, local)
+    tiles = 9 * 11
+    assert len(sizes) < 2 * tiles and sum(sizes) < 2 * tiles * len(local) * 72 / 10

@@ -151,9 +151,9 @@ def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> Mo
     )
     is_shared = len(known) == len(fills[0]) and len(set(map(repr, fills))) == 1
     has_masks = any(tile.has_mask for tile in tiles)
-    return MosaicLayout(
-        whole.shape, dtype, known if is_shared and not (rescales or has_masks) else None, rescales
-    )
+    is_solid = not has_masks and all(fill is None for of_tile in fills for fill in of_tile)
+    nodata = known if is_shared and not (rescales or has_masks) else None
+    return MosaicLayout(whole.shape, dtype, nodata, rescales, is_solid)
 
 
 def _holds(dtype: np.dtype, value: float) -> bool:

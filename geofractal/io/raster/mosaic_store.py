@@ -41,6 +41,8 @@ class MosaicLayout:
     """Of each band, if all tiles share it. Otherwise the gaps are read from a mask."""
     rescales: bool
     """Whether the tiles differ in scale or offset, which are then applied to each."""
+    is_solid: bool
+    """Whether no tile can have a gap, so that only the holes between them are gaps."""
 
 
 class MosaicStore(FileStore):
@@ -48,7 +50,7 @@ class MosaicStore(FileStore):
 
     def __init__(self, tiles: Sequence[MosaicTile], places: Array, layout: MosaicLayout) -> None:
         """``places`` has each tile's (top, left, bottom, right)."""
-        validity = Validity(band_masks=layout.nodata is None)
+        validity = Validity(band_masks=layout.nodata is None and not layout.is_solid)
         super().__init__(tiles[0].address if tiles else "", validity)
         self._tiles, self._places, self._layout = tiles, places, layout
 
@@ -61,21 +63,27 @@ class MosaicStore(FileStore):
                 else (window.top, window.left + columns // 2)
             )
             first = window._replace(bottom=top) if rows > columns else window._replace(right=left)
-            values, gaps = zip(
+            halves, their_gaps = zip(
                 *(near.read(indexes, half) for half in (first, window._replace(top=top, left=left))),
                 strict=True,
             )
-            axis = 1 if rows > columns else 2
-            return np.concatenate(values, axis), None if gaps[0] is None else np.concatenate(gaps, axis)
+            axis = -2 if rows > columns else -1
+            gaps = None if their_gaps[0] is None else np.concatenate(their_gaps, axis)
+            return np.concatenate(halves, axis), gaps
         try:
             with without_georeferencing_warnings():
                 mosaic = rasterio.open(near._as_vrt(indexes))
             with mosaic:
-                return self.validity.read(mosaic, range(1, len(indexes) + 1), window)
+                values, gaps = self.validity.read(mosaic, range(1, len(indexes) + 1), window)
         except (InputError, RasterioError) as error:
             names = listing((public_name(tile.address) for tile in near._tiles), 4)
             cause = root_cause(error).rpartition("is missing: ")[2]
             raise InputError(f"One of the tiles {names} is truncated, damaged or gone: {cause}") from None
+        if self._layout.is_solid:
+            gaps = np.ones(window.shape, bool)
+            for place in near._places.tolist():
+                gaps[Window(*place).overlap(window).within(window)] = False
+        return values, gaps
 
     def _as_vrt(self, indexes: Sequence[int]) -> str:
         layout = self._layout
@@ -84,12 +92,12 @@ class MosaicStore(FileStore):
             band = SubElement(root, "VRTRasterBand", dataType=typename_fwd[dtype_rev[layout.dtype.name]])
             if layout.nodata is not None:
                 SubElement(band, "NoDataValue").text = repr(layout.nodata[index - 1])
-            else:
+            elif self.validity.band_masks:
                 mask = SubElement(SubElement(band, "MaskBand"), "VRTRasterBand", dataType="Byte")
             for tile, place in zip(self._tiles, self._places.tolist(), strict=True):
                 stored = tile.bands[index - 1]
                 band.append(_source(tile, stored, Window(*place), stored[2:] if layout.rescales else None))
-                if layout.nodata is None:
+                if self.validity.band_masks:
                     mask.append(_source(tile, stored, Window(*place), (0, 255)))
         return tostring(root, encoding="unicode")
 

@@ -111,7 +111,7 @@ def _plain_table(text: str, name: str, decimal: str | None, group_by: str | None
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=None,
                 decimal=mark,
-                dtype={} if group is None else {group: "category"},
+                dtype={} if group is None else {group: object},
                 keep_default_na=False,
                 na_values={column: ["", "NaN", "nan", "NA"] for column in head.numeric if column != group},
                 skipinitialspace=True,

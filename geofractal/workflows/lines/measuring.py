@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from geofractal.base.types import Array
-from geofractal.engine.running import Runner
+from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.estimators.support.line.ladder import default_range
 from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.geo.ground import unit_name
@@ -26,6 +26,7 @@ from geofractal.workflows.lines.fitting import fit_line_sets, shared_stretch
 from geofractal.workflows.lines.request import LineRequest
 
 _VERTICES_PER_TASK, _FEATURES_PER_TASK = 100_000, 512
+_MANY_PARTS = 10_000
 _MOST_VERTICES_SEARCHED = 20_000
 """For a crossing. A path that has one has many."""
 
@@ -104,6 +105,8 @@ def line_results(
 
     def measure(rows: Array) -> tuple[Array, dict[str, Fits]]:
         lines, paths = shapes.rows(rows).on_ground()
+        if len(lines.owners) > _MANY_PARTS:
+            release_freed_memory()
         fitted = fit_line_sets(lines, paths, methods, request.scales, stretches)
         return lines.lengths, {name: fits.without_empty_curves() for name, fits in fitted.items()}
 
@@ -116,6 +119,7 @@ def line_results(
         assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods
     ]
     del fits
+    release_freed_memory()
     run = request.record(unit_name(features.crs), inputs, raster)
     more = {"length_m" if features.crs else "length": np.concatenate(lengths)}
     return assembly.assemble("line", names, features, series, run, more, backdrop=backdrop)

@@ -28,7 +28,7 @@ from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.workflows.surface.roughness import END_DIFFERENCES, EndDifferences, fitted_range
 
 MOST_SUM_BYTES = 8 * 2**30
-_ROWS_SAMPLED, _FEW_VALUES = 9, 10
+_ROWS_SAMPLED, _FIRST_LOOK, _FEW_VALUES = 9, 256, 10
 _BYTES_PER_SUM = 12
 """A float64 and its count."""
 
@@ -129,10 +129,13 @@ def _has_few_values(surface: Surface, band: int, bounds: Array) -> bool:
     top, left, bottom, right = Window.around(bounds)
     values = np.empty(0)
     for row in np.unique(np.linspace(top, bottom - 1, _ROWS_SAMPLED + 2)[1:-1].astype(int)).tolist():
-        line = next(islice(surface.read_stored(Window(row, left, row + 1, right)), band, None)).heights()
-        values = np.union1d(values, line[~np.isnan(line)])
-        if len(values) > _FEW_VALUES:
-            return False
+        # The middle of a row mostly settles it, and decodes few blocks.
+        middle = Window(row, (left + right) // 2, row + 1, min((left + right) // 2 + _FIRST_LOOK, right))
+        for window in (middle, Window(row, left, row + 1, right)):
+            line = next(islice(surface.read_stored(window), band, None)).heights()
+            values = np.union1d(values, line[~np.isnan(line)])
+            if len(values) > _FEW_VALUES:
+                return False
     return len(values) > 1
 
 
