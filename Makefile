@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEERS := .venv-peers
 SAMPLES := sample_rasters
 
-.PHONY: demo test test-plugin studies lint docs wheel bench
+.PHONY: demo test test-plugin studies lint docs wheel bench bench-quick
 
 demo: $(VENV)/.product
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
@@ -38,9 +38,13 @@ docs: $(VENV)/.tools
 wheel: $(VENV)/.tools
 	$(BIN)/python -m build --wheel
 
-bench: studies $(VENV)/.tools $(PEERS)/.ready
+bench-quick: $(VENV)/.tools
+	$(BIN)/python benchmarks/quick.py
+
+bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/arrays.py
 	$(BIN)/python benchmarks/scenes.py
+	$(BIN)/python benchmarks/cluster.py
 	$(PEERS)/bin/python benchmarks/peers.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/ground.py

@@ -28,18 +28,6 @@ def numpy_variogram(z, lags, mean):
     return [(mean((z[:, k:] - z[:, :-k]) ** 2), mean((z[k:] - z[:-k]) ** 2)) for k in lags]
 
 
-def variogram():
-    """4096² with gaps: slicing with nanmean over the same lags and directions, against the whole call"""
-    z = gf.simulate.surface(4096, 0.5, method="cylindrical", seed=0)
-    z[np.kron(gf.simulate.domain(512, share=0.8, seed=1), np.ones((8, 8))) == 0] = np.nan
-    lags = np.unique(gf.surface_dimension(z).curve.scales).astype(int)
-    print(
-        len(lags),
-        "lags in NumPy:",
-        in_turns(partial(numpy_variogram, z, lags, np.nanmean), partial(gf.surface_dimension, z)),
-    )
-
-
 def startup():
     """the main job on the samples against importing rasterio, geopandas and numba"""
     zones = ["--zones", SAMPLES / "olinda_land_types.gpkg", "--zone-field", "land_type"]
@@ -129,12 +117,10 @@ def window():
         return np.sqrt(np.maximum(uniform_filter(z * z, 33) - uniform_filter(z, 33) ** 2, 0))
 
     in_memory = partial(gf.dimension_map, z)
-    print("in memory:", in_turns(in_memory, deviation, 7))
     print(
         "file to file:",
         in_turns(partial(gf.dimension_map, source, WORK / "map.tif", overwrite=True), deviation, 7),
     )
-    print("detrended:", in_turns(partial(in_memory, detrend=True), deviation))
     print(
         "one thread against two:", in_turns(partial(in_memory, workers=1), partial(in_memory, workers=2), 21)
     )
@@ -185,4 +171,4 @@ def own_code():
 
 
 if __name__ == "__main__":
-    run([variogram, startup, methods, ruler, many_lines, wavelet, window, own_code])
+    run([startup, methods, ruler, many_lines, wavelet, window, own_code])

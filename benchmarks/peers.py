@@ -11,6 +11,7 @@ import objscale
 import porespy
 import pylandstats
 import xarray
+import xdem
 from harness import WORK, in_turns, real_data, run, write_raster
 from patterns import iterated, level_set, percolation
 from scipy.ndimage import affine_transform, binary_erosion
@@ -129,6 +130,19 @@ def moving_window():
     )
 
 
+def fractal_roughness():
+    """xDEM's map, window 13, against ours on 1024². Then the median D of each at H = 0.2, 0.5, 0.8, in m and in cm"""
+    ours, theirs = (
+        partial(gf.dimension_map, window=13),
+        partial(xdem.terrain.fractal_roughness, engine="numba"),
+    )
+    z = gf.simulate.surface(1024, 0.5, seed=0)
+    compare(f"xDEM {version('xdem')}", partial(ours, z), partial(theirs, z))
+    surfaces = [gf.simulate.surface(256, hurst, seed=0) for hurst in (0.2, 0.5, 0.8)]
+    for name, measure in {"geofractal": lambda z: ours(z)["dimension"], "xDEM": theirs}.items():
+        print(name, [[f"{np.nanmedian(measure(unit * z)):.2f}" for z in surfaces] for unit in (1, 100)])
+
+
 def box_counting():
     """Sierpinski's triangle of 8192², whose D is 1.585"""
     cells = np.bitwise_and(*np.ogrid[:8192, :8192]) == 0
@@ -204,4 +218,15 @@ def pafrac():
 
 
 if __name__ == "__main__":
-    run([box_counting, unaligned_sets, pafrac, variogram, profiles, cylindrical, moving_window])
+    run(
+        [
+            box_counting,
+            unaligned_sets,
+            pafrac,
+            variogram,
+            profiles,
+            cylindrical,
+            moving_window,
+            fractal_roughness,
+        ]
+    )
