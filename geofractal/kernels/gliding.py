@@ -109,28 +109,57 @@ def add_cut_boxes(
 
     Such a box has no corner in the zone to go to, so it is spread over its valid cells.
     """
-    height, width = tables.valid.shape[0] - side, tables.valid.shape[1] - side
+    top, left, bottom, right = _corners_of_cut_boxes(tables.valid, side)
+    top, bottom = max(top, frame[0] - tables.top), min(bottom, frame[2] - tables.top - side + 1)
+    left, right = max(left, frame[1] - tables.left), min(right, frame[3] - tables.left - side + 1)
+    height, width = bottom - top, right - left
+    if min(height, width) <= 0:
+        return
     powers, weights = np.zeros((height + 1, width + 1)), np.zeros((height + 1, width + 1))
     valid, present = np.empty(width, np.int32), np.empty(width, np.int32)
-    first, end = frame[1] - tables.left, frame[3] - tables.left - side + 1
     for row in range(height):
-        _along_row(tables.valid, row, 0, side, valid)
-        _along_row(tables.present, row, 0, side, present)
-        is_within, power_so_far, weight_so_far = frame[0] <= row + tables.top <= frame[2] - side, 0.0, 0.0
+        _along_row(tables.valid, top + row, left, side, valid)
+        _along_row(tables.present, top + row, left, side, present)
+        power_so_far = weight_so_far = 0.0
         for i in range(width):
-            if is_within and first <= i < end and 0 < valid[i] < side * side:
+            if 0 < valid[i] < side * side:
                 per_cell = 1 / side**2 if weight == 1 else (valid[i] / side**2) ** weight / valid[i]
                 weight_so_far += per_cell
-                if present[i]:
-                    density = max(box_sum(tables.masses, row, i, side, side), 1e-300) / valid[i] if q else 1.0
-                    power_so_far += per_cell * density**q if q else per_cell
+                if present[i] and q:
+                    mass = max(box_sum(tables.masses, top + row, left + i, side, side), 1e-300)
+                    power_so_far += per_cell * (mass / valid[i]) ** q
+                elif present[i]:
+                    power_so_far += per_cell
             powers[row + 1, i + 1] = powers[row, i + 1] + power_so_far
             weights[row + 1, i + 1] = weights[row, i + 1] + weight_so_far
     for row, start, stop, slot in tables.runs:
-        for column in range(start, stop):
+        above = max(row - side + 1 - top, 0)
+        rows = min(row + 1 - top, height) - above
+        for column in range(max(start, left), min(stop, right + side - 1) if rows > 0 else 0):
             if box_sum(tables.valid, row, column, 1, 1):
-                sums[slot] += max(box_sum(powers, row - side + 1, column - side + 1, side, side), 0.0)
-                counts[slot] += max(box_sum(weights, row - side + 1, column - side + 1, side, side), 0.0)
+                before = max(column - side + 1 - left, 0)
+                columns = min(column + 1 - left, width) - before
+                sums[slot] += max(box_sum(powers, above, before, rows, columns), 0.0)
+                counts[slot] += max(box_sum(weights, above, before, rows, columns), 0.0)
+
+
+@kernel
+def _corners_of_cut_boxes(valid: Array, side: int) -> tuple[int, int, int, int]:
+    """Their bounds. Along the frame they are a thin strip of the tile."""
+    cells, in_column = np.empty(valid.shape[1] - side, np.int32), np.zeros(valid.shape[1] - side, np.int32)
+    top, left, bottom, right = len(valid), len(cells), 0, 0
+    for row in range(len(valid) - side):
+        _along_row(valid, row, 0, side, cells)
+        in_row = 0
+        for i in range(len(cells)):
+            is_cut = (cells[i] > 0) & (cells[i] < side * side)
+            in_row, in_column[i] = in_row | is_cut, in_column[i] | is_cut
+        if in_row:
+            top, bottom = min(top, row), row + 1
+    for i in range(len(cells)):
+        if in_column[i]:
+            left, right = min(left, i), i + 1
+    return top, left, bottom, right
 
 
 @exact_kernel
