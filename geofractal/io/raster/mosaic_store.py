@@ -88,6 +88,9 @@ class MosaicStore(FileStore):
     def _as_vrt(self, indexes: Sequence[int]) -> str:
         layout = self._layout
         root = Element("VRTDataset", rasterYSize=str(layout.shape[0]), rasterXSize=str(layout.shape[1]))
+        # Where nothing lies under a tile, its nodata can be copied too, which GDAL does for all bands at once.
+        overlaps = any(Window(*place).meets(self._places).sum() > 1 for place in self._places.tolist())
+        is_copied = layout.nodata is not None and not overlaps
         for index in indexes:
             band = SubElement(root, "VRTRasterBand", dataType=typename_fwd[dtype_rev[layout.dtype.name]])
             if layout.nodata is not None:
@@ -95,7 +98,7 @@ class MosaicStore(FileStore):
             elif self.validity.band_masks:
                 mask = SubElement(SubElement(band, "MaskBand"), "VRTRasterBand", dataType="Byte")
             for tile, place in zip(self._tiles, self._places.tolist(), strict=True):
-                stored = tile.bands[index - 1]
+                stored = tile.bands[index - 1]._replace(nodata=None) if is_copied else tile.bands[index - 1]
                 band.append(_source(tile, stored, Window(*place), stored[2:] if layout.rescales else None))
                 if self.validity.band_masks:
                     mask.append(_source(tile, stored, Window(*place), (0, 255)))
