@@ -12,7 +12,7 @@ _IN_PROPERTIES = "the layer's {} (Layer Properties > Source)"
 OPTIONS = [
     Option("mosaic", "switch", READERS, "Or in its place tiles, as one surface",
            "Join tiles into one raster, without resampling: several files, a folder, a zip, or a pattern such as "
-           '"tiles/*.tif".', "plainly",
+           '"tiles/N46*.tif".', "plainly",
            in_qgis=(widget("TILES", "tiles", help="Rasters on one grid. They are joined without resampling."),)),
     Option("bands", "text", "surface", "Bands (all if none is chosen)", _USUAL_BANDS, "first", **_BANDS,
            in_qgis=(widget("BANDS", "band", several=True), _PRODUCT_BANDS)),
