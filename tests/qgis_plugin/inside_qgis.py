@@ -251,6 +251,10 @@ def main():
         "geofractal:profile",
         {"TABLE": out("heights.csv"), "X_FIELD": "x", "Z_FIELD": "z", "OUTPUT": out("table.gpkg")},
     )
+    with open(out("heights.csv")) as table:  # noqa: PTH123
+        vertices = ", ".join(f"{500000 + int(row['x'])} 4000000 {row['z']}" for row in csv.DictReader(table))
+    track = memory_layer("LineStringZ?crs=EPSG:32633", [(f"LineStringZ({vertices})", [])])
+    run("geofractal:profile", {"TABLE": track, "OUTPUT": out("track.gpkg")})
     import processing
 
     processing.runAndLoadResults(

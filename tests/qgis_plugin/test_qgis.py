@@ -197,7 +197,7 @@ def test_each_algorithm_gives_the_librarys_numbers(work, seen):
             JACKSBORO, along=layer([shapely.LineString([(-84.4, 36.5), (-84.1, 36.7)])], 4326)
         ).estimates,
         "pattern": gf.analyze_patterns(work / "water.tif", edge=True).estimates,
-        "table": {"dimension": [gf.profile_dimension(HEIGHTS).dimension]},
+        **{name: {"dimension": [gf.profile_dimension(HEIGHTS).dimension]} for name in ("table", "track")},
     }
     for name, table in expected.items():
         assert gf.read_results(work / f"{name}.gpkg").estimates["dimension"].tolist() == pytest.approx(
