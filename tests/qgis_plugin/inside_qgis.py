@@ -3,6 +3,7 @@
 Arguments: the working folder, which holds the profile, and the folder of samples.
 """
 
+import csv
 import shutil
 import sys
 from pathlib import Path

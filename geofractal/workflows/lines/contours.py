@@ -159,6 +159,7 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
         runner,
         resolution=max(raster.grid.spacing),
         backdrop=Backdrop.of(raster),
+        raster=raster,
     )
     methods = len(request.methods)
     estimates = results.estimates.assign(whole_set=np.repeat(np.arange(len(features)) >= count, methods))

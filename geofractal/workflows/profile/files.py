@@ -131,7 +131,7 @@ def analyze_profiles(
         warn(
             "Some heights are values such as -9999, which ruin D. If they mark gaps, give the value with `nodata`."
         )
-    run = request.record(found.unit, found.files)
+    run = request.record(found.unit, found.files, found.raster)
     return assembly.assemble(
         "line", names, found.features, series, run, found.lengths, backdrop=found.backdrop
     )

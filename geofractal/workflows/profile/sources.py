@@ -18,6 +18,7 @@ from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.geo.ground import unit_name
 from geofractal.geo.polygons import crs_beside
+from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_one_band
 from geofractal.io.sources import RasterSource, TableSource, VectorSource
 from geofractal.io.tables.coordinates import files_of
@@ -47,6 +48,7 @@ class Profiles:
     lengths: dict[str, Array] = field(default_factory=dict)
     backdrop: Backdrop | None = None
     encoding: Encoding = field(default_factory=lambda: Encoding(np.dtype(float)))
+    raster: Raster | None = None
 
 
 def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileRequest) -> Profiles:
@@ -79,6 +81,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         {"length_m" if raster.grid.crs else "length": lengths},
         Backdrop.of(raster),
         raster.encodings[0],
+        raster,
     )
 
 
