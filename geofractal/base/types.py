@@ -80,6 +80,14 @@ def cut_into_tiles(shape: tuple[int, ...], tile: tuple[int, int]) -> list[Window
     ]
 
 
+def cells_by_tile(cells: Array, side: int) -> Iterator[tuple[Array, Window]]:
+    """Of scattered (row, column): the positions of those in each square tile, and the least window round them."""
+    tiles = cells // side @ (2**32, 1)
+    order = np.argsort(tiles, kind="stable")
+    for here in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
+        yield here, Window(*cells[here].min(axis=0).tolist(), *(cells[here].max(axis=0) + 1).tolist())
+
+
 class TileRunner(Protocol):
     """Whatever cuts a grid to fit the memory, and runs a task on each tile."""
 

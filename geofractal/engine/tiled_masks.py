@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, sparse
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window, cells_by_tile, cut_into_tiles
 from geofractal.engine.running import Runner
 
 SIDE = 1024
@@ -17,14 +17,11 @@ def tiles_of(shape: tuple[int, int]) -> list[Window]:
     return cut_into_tiles(shape, (SIDE, SIDE))
 
 
-def values_at(read: Callable[[Window], Array], rows: Array, columns: Array) -> Array:
-    """Of a mask that is read by windows."""
-    found, tiles = np.zeros(len(rows), bool), rows // SIDE * 2**32 + columns // SIDE
-    order = np.argsort(tiles, kind="stable")
-    for here in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
-        down, across = rows[here], columns[here]
-        window = Window(int(down.min()), int(across.min()), int(down.max()) + 1, int(across.max()) + 1)
-        found[here] = read(window)[down - window.top, across - window.left]
+def values_at(read: Callable[[Window], Array], cells: Array) -> Array:
+    """Of a mask that is read by windows, at each (row, column)."""
+    found = np.zeros(len(cells), bool)
+    for here, window in cells_by_tile(cells, SIDE):
+        found[here] = read(window)[tuple((cells[here] - window[:2]).T)]
     return found
 
 

@@ -96,8 +96,8 @@ def _along(read: Read, cells: list[Array]) -> list[Array]:
     """A mask's values at each line's (column, row)."""
     if not cells:
         return []
-    columns, rows = np.concatenate(cells).T
-    return np.split(values_at(read, rows, columns), np.cumsum([len(one) for one in cells[:-1]], dtype=int))
+    found = values_at(read, np.concatenate(cells)[:, ::-1])
+    return np.split(found, np.cumsum([len(one) for one in cells[:-1]], dtype=int))
 
 
 def _beside(read: Read, lines: list[Array]) -> list[Array]:

@@ -118,6 +118,13 @@ def in_measuring_crs(
         raise InputError(
             f"{vector.name} holds no line or polygon. Points can be given as a table of x and y."
         )
+    return with_settled_crs(vector, crs, is_known=is_known, override=override)
+
+
+def with_settled_crs(
+    vector: VectorLayer, crs: CrsLike | None, *, is_known: bool = False, override: bool = False
+) -> VectorLayer:
+    """A copy in its own CRS or the given one, which its coordinates must suit."""
     bounds = vector.frame.total_bounds
     crs = parse_crs(crs) if is_known else choose_crs(vector.name, vector.crs, crs, bounds, override=override)
     check_latitudes(vector.name, crs, bounds[1], bounds[3])

@@ -11,12 +11,12 @@ from scipy.spatial import KDTree
 
 from geofractal.base.types import Array
 from geofractal.errors import InputError
-from geofractal.geo.ground import check_latitudes, choose_crs
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.tables.files import read_table
 from geofractal.io.tables.profiles import TableProfile, names_heights, read_profiles
 from geofractal.io.vectors import group_features
+from geofractal.workflows.lines.files import with_settled_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.transects import GAP_BETWEEN_PARTS
 
@@ -30,10 +30,8 @@ def read_tracks(
     layer: VectorLayer, request: ProfileFileRequest
 ) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
     """The profiles, and a line for each."""
-    bounds, reading = layer.frame.total_bounds, request.reading
-    crs = choose_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
-    check_latitudes(layer.name, crs, bounds[1], bounds[3])
-    layer = replace(layer, frame=layer.frame.set_crs(crs, allow_override=True))
+    layer = with_settled_crs(layer, request.reading.crs, override=request.reading.override)
+    crs, bounds = layer.frame.crs, layer.frame.total_bounds
     are_points = shapely.get_dimensions(layer.frame.geometry.to_numpy()).max() == 0
     names_fields = any(one is not None for one in (request.x, request.z, request.spacing))
     read = _from_points if are_points or names_fields else _from_lines
@@ -53,7 +51,8 @@ def _from_points(
                 f"The points of {layer.name} have no Z. Name the field of their heights with `z`."
             )
         fields["z"] = shapely.get_z(points)
-    xy = np.column_stack([shapely.get_x(shapely.centroid(points)), shapely.get_y(shapely.centroid(points))])
+    centres = shapely.centroid(points)
+    xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
     walk = None if request.spacing else partial(_walk, xy, ground, unit, layer.name)
     table = replace(read_table(fields), name=layer.name)
     profiles = read_profiles(table, request.x, request.z, request.group_by, walk)

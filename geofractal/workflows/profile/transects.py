@@ -5,7 +5,7 @@ from itertools import pairwise
 import geopandas as gpd
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, cells_by_tile
 from geofractal.errors import InputError
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.geo.ground import degrees_per_unit
@@ -87,13 +87,8 @@ def _heights_at(raster: Raster, xy: Array, part: Array) -> tuple[Array, Array]:
     inside = ((cells >= 0) & (cells < grid.shape)).all(axis=1)
     heights, index = np.full(len(xy), np.nan), np.flatnonzero(inside)
     cells = cells[inside].astype(int)
-    tiles = cells // _SAMPLING_TILE @ (grid.shape[1], 1)
-    order = np.argsort(tiles, kind="stable")
-    for here in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
-        first, last = cells[here].min(axis=0), cells[here].max(axis=0)
-        window = Window(*(first - _SLOPE_REACH).tolist(), *(last + 1 + _SLOPE_REACH).tolist()).clip(
-            grid.shape
-        )
+    for here, around in cells_by_tile(cells, _SAMPLING_TILE):
+        window = around.grow(_SLOPE_REACH).clip(grid.shape)
         z = plain(next(raster.read(window)), np.float64)
         heights[index[here]] = _carried(z, plain(cells[here] - window[:2], np.int64), offsets[index[here]])
     return heights, inside
