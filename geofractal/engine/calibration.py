@@ -11,7 +11,9 @@ import numpy as np
 
 from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import BandSums, Surface, Zoning, reach_of
+from geofractal.engine.sources import Surface, Zoning
+from geofractal.engine.tile_sums import halo_of
+from geofractal.engine.zone_sums import ZoneSums
 from geofractal.errors import OptionError, whole
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
@@ -162,9 +164,8 @@ class SurfaceCalibration:
         self, plan: SurfacePlan, core: Window, gaps: Array, relief: float, limits: Limits
     ) -> Simulated:
         dy, dx = self._domain.spacing
-        below, right, left = reach_of([plan])
         # The raster's own coordinates keep boxes and windows where they were.
-        window = Window(core.top, core.left - left, core.bottom + below, core.right + right)
+        window = halo_of([plan]).around(core)
         layer = ZoneLayer.whole(window, core)
         side = 1 << (max(core.shape) - 1).bit_length()
         bank = _surface_bank(side, round(dy / dx, 2), self._seed, self._runner.workers)
@@ -188,7 +189,7 @@ class SurfaceCalibration:
         statistics = ZoneStatistics(len(tallies))
         statistics.add(np.arange(len(tallies)), inspect_cells(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
         stacked = tuple(np.stack(part) for part in zip(*tallies, strict=True))
-        totals = BandSums(
+        totals = ZoneSums(
             statistics, Blocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)

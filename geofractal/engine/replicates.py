@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.engine.tile_sums import BandSums
+from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.scaling.detrended import HURSTS, log_share_kept
 from geofractal.scaling.fits import Fits
@@ -20,7 +20,7 @@ _SMOOTHEST = 0.9
 
 
 def replicate_columns(
-    band: BandSums, name: str, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits
+    band: ZoneSums, name: str, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits
 ) -> Columns:
     """For a method's fitted points. Empty if it has none, or too many for a table."""
     points = {
@@ -45,7 +45,7 @@ def replicate_columns(
 
 
 def replicate_sums(
-    band: BandSums,
+    band: ZoneSums,
     name: str,
     plan: SurfacePlan,
     spacing: tuple[Array, Array],
@@ -69,7 +69,7 @@ def replicate_sums(
     }
 
 
-def _share_kept(band: BandSums, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits) -> Array:
+def _share_kept(band: ZoneSums, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits) -> Array:
     """(zones, points). A small zone's plane takes more from it, which must not pass for a smoother type.
 
     One H serves all zones, so that a zone's own noise does not enter its correction.

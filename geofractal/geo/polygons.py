@@ -17,6 +17,8 @@ from geofractal.geo.ground import Bounds, Grid, degrees_per_unit, parse_crs
 from geofractal.geo.vector_layer import VectorLayer
 
 _CLIP_ABOVE_VERTICES = 2000
+_NO_AREA = 1e-3
+"""In cells."""
 _EDGE_PIECES = 64
 """Edges are cut this finely, relative to the raster's width, since they bend when reprojected."""
 
@@ -147,6 +149,8 @@ def overlap_layers(polygons: Array, zones: Array) -> Array:
     a, b = shapely.bounds(polygons[first]), shapely.bounds(polygons[second])
     boxes_overlap = (np.minimum(a[:, 2:], b[:, 2:]) > np.maximum(a[:, :2], b[:, :2])).all(axis=1)
     first, second = first[boxes_overlap], second[boxes_overlap]
+    if _are_a_partition(polygons[np.union1d(first, second)]):
+        return np.zeros(len(polygons), int)
     overlapping = shapely.relate_pattern(polygons[first], polygons[second], "T********")
     earlier: dict[int, list[int]] = {}
     for later, other in zip(
@@ -158,6 +162,20 @@ def overlap_layers(polygons: Array, zones: Array) -> Array:
         taken = set(layers[earlier[index]].tolist())
         layers[index] = min(set(range(len(taken) + 1)) - taken)
     return layers[zones]
+
+
+def _are_a_partition(polygons: Array) -> bool:
+    """As parcels or catchments mostly are. This is ten times as quick as asking each pair, but may fail to see it.
+
+    Shared edges cancel. If the others bound a valid area as large as all the polygons, no ground is covered twice.
+    """
+    try:
+        whole = shapely.coverage_union_all(polygons)
+    except (shapely.errors.GEOSException, ValueError):
+        return False
+    return bool(
+        abs(shapely.area(whole) - shapely.area(polygons).sum()) < _NO_AREA and shapely.is_valid(whole)
+    )
 
 
 @dataclass(frozen=True)
@@ -199,11 +217,10 @@ def _as_geojson(polygons: Array, values: Array) -> Iterator[tuple[dict[str, obje
     """The same as each polygon's ``__geo_interface__``, which is several times slower for many small ones."""
     parts, owners = shapely.get_parts(polygons, return_index=True)
     rings, ring_parts = shapely.get_rings(parts, return_index=True)
-    points, ends = (
-        shapely.get_coordinates(rings).tolist(),
-        np.cumsum(shapely.get_num_coordinates(rings)).tolist(),
-    )
-    outlines: dict[int, list[list[list[float]]]] = {}
+    # Tuples, since so many lists would set off Python's garbage collector again and again.
+    points = list(zip(*shapely.get_coordinates(rings).T.tolist(), strict=True))
+    ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
+    outlines: dict[int, list[list[tuple[float, ...]]]] = {}
     for part, start, end in zip(ring_parts.tolist(), [0, *ends], ends, strict=False):
         outlines.setdefault(part, []).append(points[start:end])
     return (

@@ -137,7 +137,7 @@ class Stored(NamedTuple):
 
     def at(self, places: Array) -> Array:
         """The heights at these places of the flat window."""
-        return self._replace(values=self.values.flat[places], gaps=self.gaps.flat[places]).heights()
+        return self._replace(values=self.values.take(places), gaps=self.gaps.take(places)).heights()
 
     def heights(self, narrow: bool = False) -> Array:
         """A new array of float64, NaN in gaps. With ``narrow``, bytes come as float32, which takes half the time."""

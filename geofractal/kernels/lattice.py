@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geofractal.base.cached import cached
 from geofractal.base.types import Array
 
 _FINEST = 6
@@ -25,6 +26,8 @@ class Lattice:
     @classmethod
     def over(cls, bounds: Array, series: int) -> "Lattice":
         """The finest that keeps the table of replicates small, for so many bands and methods."""
+        if not series:
+            return cls.of_one_block(len(bounds))
         first = np.maximum(bounds[:, :2], 0)
         last = np.maximum(bounds[:, 2:] - 1, first)
         drawn = (bounds[:, 2:] > bounds[:, :2]).all(axis=1)
@@ -44,7 +47,15 @@ class Lattice:
         """For sums that need no replicates."""
         return cls(40, np.tile([0, 0, 1, 1], (zones, 1)))
 
-    @property
+    def only(self, zones: Array) -> "Lattice":
+        return Lattice(self.power, self.spans[zones])
+
+    def replicates_of(self, zones: Array) -> Array:
+        """The number here of each replicate of ``only(zones)``."""
+        some = self.only(zones)
+        return np.arange(len(some)) + np.repeat(self.firsts[zones] - some.firsts, some.sizes)
+
+    @cached
     def sizes(self) -> Array:
         """The number of each zone's replicates. They are numbered zone by zone, and row by row."""
         return self.spans[:, 2] * self.spans[:, 3]
@@ -52,7 +63,7 @@ class Lattice:
     def __len__(self) -> int:
         return int(self.sizes.sum())
 
-    @property
+    @cached
     def firsts(self) -> Array:
         return self.sizes.cumsum() - self.sizes
 

@@ -60,20 +60,20 @@ class Steps:
         return (fourth > _LEAST_KURTOSIS * second**2) & (second > 1e-6 * (self.means**2).sum(axis=1))
 
 
-def bin_steps(tile: Tile, suspects: Array, steps: Steps) -> tuple[Array, Array]:
-    """Histograms of the suspects' squared steps over their variance, (2, suspects, ``BINS``) as counts and as sums,
-    and the large steps.
+def bin_steps(tile: Tile, suspects: Array, steps: Steps, histograms: Array) -> Array:
+    """Adds squared steps over their variance to ``histograms``: (2, suspects, ``BINS``), counts and sums.
 
-    A large step is a row of its suspect, bin, square, place in the flat tile, and whether it goes down.
+    It gives the large steps, each a row of its suspect, bin, square, place in the flat tile, and whether it goes down.
     """
     layer, scale, width = tile.layer, tile.stored.scale, tile.layer.window.shape[1]
     zones = layer.packs.groups[:, 3] - 1
-    suspect_of = np.where(np.isin(zones, suspects), np.searchsorted(suspects, zones), -1)
-    histograms, (values, labels) = np.zeros((2, len(suspects), BINS)), tile.zoned_stack.reaching(width)
-    means, weights = steps.means / scale, scale**2 / steps.variance
-    return histograms, _bin(
-        values[tile.index], labels, layer.packs, suspect_of, width, means, weights, histograms
+    nearest = np.minimum(np.searchsorted(suspects, zones), len(suspects) - 1)
+    suspect_of, (values, labels) = (
+        np.where(suspects[nearest] == zones, nearest, -1),
+        tile.zoned_stack.reaching(width),
     )
+    means, weights = steps.means / scale, scale**2 / steps.variance
+    return _bin(values[tile.index], labels, layer.packs, suspect_of, width, means, weights, histograms)
 
 
 @kernel

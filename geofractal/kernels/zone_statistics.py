@@ -51,25 +51,33 @@ def tie_flags(pairs: Array, ties: Array, in_runs: Array) -> dict[str, Array]:
 
 
 class ZoneStatistics:
-    """For one band: each zone's cells, ties, steps and places, added up over the tiles."""
+    """Each zone's cells, ties, steps and places, added up over the tiles."""
 
     def __init__(self, zones: int) -> None:
-        self._tallies = np.zeros((zones, _STEPS.stop))
+        self.tallies = np.zeros((zones, _STEPS.stop))
+
+    def __len__(self) -> int:
+        return len(self.tallies)
 
     def add(self, zones: Array, tallies: Array) -> None:
-        self._tallies[zones] += tallies
+        self.tallies[zones] += tallies
+
+    def rows(self, index: slice) -> "ZoneStatistics":
+        part = ZoneStatistics(0)
+        part.tallies = self.tallies[index]
+        return part
 
     @property
     def cells(self) -> Array:
-        return self._tallies[:, _CELLS].astype(np.int64)
+        return self.tallies[:, _CELLS].astype(np.int64)
 
     @property
     def steps(self) -> Steps:
-        return Steps(self._tallies[:, _STEPS].reshape(-1, 2, 5))
+        return Steps(self.tallies[:, _STEPS].reshape(-1, 2, 5))
 
     def sides(self, dy: Array, dx: Array) -> tuple[Array, Array]:
         """On the ground, of the rectangle with each zone's second moments: the one nearer a column, and the other."""
-        row, column, rows, cross, columns = self._tallies[:, _PLACES].T / np.maximum(self.cells, 1)
+        row, column, rows, cross, columns = self.tallies[:, _PLACES].T / np.maximum(self.cells, 1)
         # A cell's own variance is a twelfth of its side squared.
         down, across = (rows - row**2 + 1 / 12) * dy**2, (columns - column**2 + 1 / 12) * dx**2
         mean, swing = (down + across) / 2, np.hypot((down - across) / 2, (cross - row * column) * dy * dx)
@@ -78,7 +86,7 @@ class ZoneStatistics:
 
     @property
     def flags(self) -> dict[str, Array]:
-        tallies = self._tallies
+        tallies = self.tallies
         return {
             "no_data": self.cells == 0,
             "few_samples": self.cells < FEW_CELLS,
@@ -90,12 +98,12 @@ class ZoneStatistics:
 
     @property
     def mostly_tied(self) -> Array:
-        return self._tallies[:, _TIES] > TIED_SHARE * self._tallies[:, _PAIRS]
+        return self.tallies[:, _TIES] > TIED_SHARE * self.tallies[:, _PAIRS]
 
     @property
     def planar(self) -> Array:
         """Zones that are a plane to within rounding: what a detrending method finds there is noise."""
-        return self._tallies[:, _BENT] == 0
+        return self.tallies[:, _BENT] == 0
 
 
 def count_cells(tile: Tile) -> Array:

@@ -1,6 +1,6 @@
 """From fits to the tables of ``Results``."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -86,26 +86,27 @@ def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd
 
 def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
     """Ordered by series, then by zone or line."""
-    places = [np.nonzero(one.fits.points["count"] > 0) for one in series]
-    owner = np.repeat(np.arange(len(series)), [len(rows) for rows, _ in places])
+    measured = [one.fits.points["count"] > 0 for one in series]
+    sizes = [np.count_nonzero(where) for where in measured]
+    owner = np.repeat(np.arange(len(series)), sizes)
     directions = [direction for one in series for direction in one.fits.directions.tolist()]
     firsts = np.cumsum([0, *(len(one.fits.directions) for one in series)])
 
-    def gather(name: str) -> Array:
+    def gather(parts: Iterable[Array]) -> Array:
         return np.concatenate(
-            [one.fits.points[name][place] for one, place in zip(series, places, strict=True)]
+            [np.broadcast_to(part, where.shape)[where] for part, where in zip(parts, measured, strict=True)]
         )
 
-    numbers = [
-        rows if one.fits.rows_with_points is None else one.fits.rows_with_points[rows]
-        for one, (rows, _) in zip(series, places, strict=True)
-    ]
+    rows = (
+        np.arange(len(one.fits)) if one.fits.rows_with_points is None else one.fits.rows_with_points
+        for one in series
+    )
     table = {
-        key: names.array.take(np.concatenate(numbers)),
+        key: names.array.take(gather(numbers[:, None] for numbers in rows)),
         "band": _texts([one.band for one in series], owner),
         "method": _texts([one.method for one in series], owner),
-        "direction": _texts(directions, np.concatenate([points for _, points in places]) + firsts[owner]),
-        **{name: gather(name) for name in series[0].fits.points},
+        "direction": _texts(directions, gather(map(np.arange, firsts, firsts[1:]))),
+        **{name: gather(one.fits.points[name] for one in series) for name in series[0].fits.points},
     }
     table["count"] = np.rint(table["count"]).astype(np.int64)
     return pd.DataFrame(table, copy=False)

@@ -39,7 +39,7 @@ class Fits:
     def __len__(self) -> int:
         return len(self.jackknife)
 
-    def rows(self, index: Array) -> "Fits":
+    def rows(self, index: Array | slice) -> "Fits":
         columns, flags, points = (
             {name: values[index] for name, values in table.items()}
             for table in (self.columns, self.flags, self.points)
@@ -47,6 +47,30 @@ class Fits:
         return Fits(
             self.law, columns, flags, points, self.directions, self.jackknife[index], self.weights[index]
         )
+
+    def blank(self, rows: int) -> "Fits":
+        """Of the same kind, for ``put`` to fill."""
+
+        def like(values: Array) -> Array:
+            return np.zeros((rows, *values.shape[1:]), values.dtype)
+
+        columns, flags, points = (
+            {name: like(values) for name, values in table.items()}
+            for table in (self.columns, self.flags, self.points)
+        )
+        return Fits(
+            self.law, columns, flags, points, self.directions, like(self.jackknife), like(self.weights)
+        )
+
+    def put(self, rows: Array, part: "Fits") -> None:
+        for table, theirs in (
+            (self.columns, part.columns),
+            (self.flags, part.flags),
+            (self.points, part.points),
+        ):
+            for name, values in theirs.items():
+                table[name][rows] = values
+        self.jackknife[rows], self.weights[rows] = part.jackknife, part.weights
 
     def flag(self, name: str, where: Array | bool) -> None:
         self.flags[name] = self.flags.get(name, np.zeros(len(self), dtype=bool)) | where

@@ -34,8 +34,7 @@ def warn_of_spikes(
     name: str, spikes: Spikes, encoding: Encoding, place: str, *, from_file: bool, has_mask: bool = True
 ) -> None:
     """``place`` is that of the largest step. An array has no options for reading, and a table only ``nodata``."""
-    steps, is_raster = spikes.largest, from_file and has_mask
-    assert steps is not None
+    steps, is_raster = pd.DataFrame(spikes.largest), from_file and has_mask
     values = pd.concat([steps["odd"], steps["other"]]).value_counts()
     value, cells = values.index[0], steps[["row", "column"]].drop_duplicates()
     if values.iloc[0] >= len(steps) / 2:
@@ -57,8 +56,7 @@ def warn_of_spikes(
 
 
 def place_of(spikes: Spikes, grid: Grid | None = None) -> str:
-    assert spikes.largest is not None
-    row, column = (int(spikes.largest[name].iloc[0]) for name in ("row", "column"))
+    row, column = (int(spikes.largest[name][0]) for name in ("row", "column"))
     if grid is None:
         return f"row {row}, column {column}"
     x, y = grid.to_map(row + 0.5, column + 0.5)

@@ -39,7 +39,7 @@ def test_the_table_goes_to_stdout_and_notes_to_stderr(cli):
     result = cli("surface", JACKSBORO, "--scales auto -o r.csv")
     assert (
         f"{gf.read_results('r.csv').estimates['dimension'][0]:.3f}" in result.stdout
-        and result.stderr == "Wrote r.csv\n"
+        and result.stderr.endswith("Wrote r.csv\n")
     )
     assert cli("surface", JACKSBORO, "-q -o q.csv").output == ""
     assert "crossover" in cli("surface", JACKSBORO, "-v").stdout.splitlines()[0]

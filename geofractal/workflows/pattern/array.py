@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import Everything
+from geofractal.engine.sources import Everything
 from geofractal.errors import InputError
 from geofractal.io.raster.data_arrays import is_data_array, spacing_of
 from geofractal.options.docstrings import public

@@ -10,11 +10,15 @@ from geofractal.base.cached import cached
 from geofractal.base.types import Array, Window
 from geofractal.engine.replicates import Columns, replicate_columns
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import BandSums, Everything, Zoning, sum_surface
+from geofractal.engine.sources import Everything, Zoning
+from geofractal.engine.tile_sums import sum_surface
+from geofractal.engine.tiling import TileByTile
+from geofractal.engine.zone_sums import ZoneSums, check_size
 from geofractal.errors import InputError, warn
 from geofractal.estimators.descriptors import generalised, lacunarity, patches
 from geofractal.estimators.pattern import box
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.zone_statistics import FEW_CELLS
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
@@ -23,7 +27,6 @@ from geofractal.scaling.multifractal import NUDGE, check_moments, generalised_di
 from geofractal.scaling.ranges import straight_stretch
 from geofractal.workflows.pattern.presence import Presence
 from geofractal.workflows.pattern.request import PatternRequest
-from geofractal.workflows.surface.zonal import check_size
 
 MOST_PATCH_CELLS = 100_000_000
 """Patches are found in a whole zone at once, at about 30 bytes a cell."""
@@ -72,8 +75,11 @@ def fit_patterns(
             pattern, zoning, bounds, spacing, request.whole_patches
         )
     everything = plans | extra
-    check_size(len(bounds), len(pattern.encodings), zoning.blocks.count, everything)
-    bands = sum_surface(pattern, zoning, bounds, everything, runner, inspect=False, replicated=plans)
+    check_size(len(bounds), len(pattern.encodings), zoning.blocks.count, everything, len(bounds))
+    lattice = Lattice.over(bounds, len(pattern.encodings) * len(plans))
+    bands = sum_surface(
+        TileByTile(pattern, zoning, bounds, runner), everything, lattice, plans, inspect=False
+    ).bands()
     counts = [_BoxCounts(band, counted, everything[counted], zone_spacing) for band in bands]
 
     found: list[dict[str, tuple[Fits, Columns]]] = [{} for _ in bands]
@@ -108,7 +114,7 @@ def fit_patterns(
 class _BoxCounts:
     """The occupied boxes of each zone of one band. Whatever the method, they say how much the set can tell."""
 
-    band: BandSums
+    band: ZoneSums
     name: str
     plan: SurfacePlan
     spacing: tuple[Array, Array]
@@ -167,7 +173,7 @@ class _BoxCounts:
         fits.flag("sparse", has_d & (self._present < least * boxes[zones, first]))
 
 
-def _add_lacunarity(fits: Fits, band: BandSums, name: str) -> None:
+def _add_lacunarity(fits: Fits, band: ZoneSums, name: str) -> None:
     """The column is that at the lower end of the fit."""
     curve = fits.points["lacunarity"] = lacunarity.from_tallies(
         band.tallies[f"_mean_{name}"], band.tallies[f"_square_{name}"]

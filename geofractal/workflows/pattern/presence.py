@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import Surface
+from geofractal.engine.sources import Surface
 from geofractal.errors import InputError, warn
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.class_names import class_names

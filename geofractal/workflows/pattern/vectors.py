@@ -15,7 +15,7 @@ from affine import Affine
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from geofractal.base.types import Array, Scales, cut_into_tiles
-from geofractal.engine.tile_sums import Zoning
+from geofractal.engine.sources import Zoning
 from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.estimators.descriptors import patches
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane

@@ -9,8 +9,9 @@ import pandas as pd
 from geofractal.base.types import Array, Scales
 from geofractal.engine.calibration import calibrate_profile
 from geofractal.engine.running import Runner
+from geofractal.engine.sources import Everything
 from geofractal.engine.spike_search import Spikes, search_spikes
-from geofractal.engine.tile_sums import Everything
+from geofractal.engine.tiling import TileByTile
 from geofractal.errors import OptionError, warn
 from geofractal.estimators.descriptors import profile as profile_descriptors
 from geofractal.estimators.profile import structure
@@ -217,15 +218,13 @@ def _find_spikes(profiles: list[Profile], steps: Steps) -> list[Spikes]:
     for index in np.flatnonzero(steps.heavy_tailed):
         row, profile_steps = ArraySurface(profiles[index].z[None]), Steps(steps.powers[[index]])
         whole = np.array([[0, 0, *row.shape]])
-        (found[index],) = search_spikes(
-            row, Everything(row.shape), whole, [profile_steps], Runner(tile_size=2**20)
-        )
+        tiling = TileByTile(row, Everything(row.shape), whole, Runner(tile_size=2**20))
+        (found[index],) = search_spikes(tiling, [profile_steps])
     return found
 
 
 def place_along(spikes: Spikes, profile: Profile) -> str:
-    assert spikes.largest is not None
-    return f"a distance of {spikes.largest['column'].iloc[0] * profile.spacing:.6g} from the start"
+    return f"a distance of {spikes.largest['column'][0] * profile.spacing:.6g} from the start"
 
 
 def warn_of_jrc(fits: Sequence[Fits], unit: str | None, spacing: float) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from geofractal.base.types import Array, Window, cut_into_tiles
 from geofractal.engine.running import Runner
+from geofractal.engine.sources import Everything, Labeller
 from geofractal.engine.spike_search import search_spikes
-from geofractal.engine.tile_sums import Everything, Labeller
+from geofractal.engine.tiling import TileByTile
 from geofractal.errors import InputError, warn
 from geofractal.estimators.support.surface.moving_window import MovingWindow
 from geofractal.estimators.support.surface.windows import detrended_hursts
@@ -193,7 +194,7 @@ def compute_map(
             f"{moving.min_valid:.0%} of valid cells{' in their zone' if zones else ''}. Check `nodata` and `mask`, "
             "or lower `min_valid`."
         )
-    spikes = search_spikes(raster, zoning, bounds, [statistics.steps], runner)
+    spikes = search_spikes(TileByTile(raster, zoning, bounds, runner), [statistics.steps])
     warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
     _warn_of_flags(raster, statistics, np.concatenate(tilted), moving.window)
     return {

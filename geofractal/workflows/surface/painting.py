@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import Array
-from geofractal.engine.tile_sums import Zoning, tiles_within
+from geofractal.engine.sources import Zoning
+from geofractal.engine.tiling import tiles_within
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import Stamp, stamps_of

@@ -6,15 +6,13 @@ import numpy as np
 
 from geofractal.base.types import Array
 from geofractal.engine.replicates import Columns, replicate_sums
-from geofractal.engine.tile_sums import BandSums
+from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.support.moments import moment_law
 from geofractal.estimators.support.surface.detrending import detrended
 from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan, unit_length
 from geofractal.estimators.surface.structure import plan_at
-from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.fitting import ROWS_AT_ONCE
 from geofractal.scaling.ranges import choose_steps
 from geofractal.scaling.roughness import roughness_columns
 from geofractal.scaling.selection import SLACK, Limits, in_range
@@ -58,7 +56,7 @@ class EndDifferences:
     def add_roughness(
         self,
         fits: Fits,
-        band: BandSums,
+        band: ZoneSums,
         spacing: tuple[Array, Array],
         limits: tuple[float, float],
         detrend: bool,
@@ -71,18 +69,14 @@ class EndDifferences:
             for one in (plan, detrended(replace(plan, signed=plan)))
         )
         hurst = fits.columns["hurst"]
-        parts = [
-            roughness_columns((level if detrend else plain).rows(rows), lower, hurst[rows])
-            for rows in _chunks(plain)
-        ]
-        fits.columns |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        fits.columns |= roughness_columns(level if detrend else plain, lower, hurst)
         if not fits.law.detrends:
             fits.flag("tilted", is_tilted(plain, level) & np.isfinite(hurst))
 
     def replicates(
         self,
         fits: Fits,
-        band: BandSums,
+        band: ZoneSums,
         spacing: tuple[Array, Array],
         limits: tuple[float, float],
         detrend: bool,
@@ -113,7 +107,3 @@ def end_steps(domain: Domain, direction: str, limits: tuple[float, float]) -> li
     first = max(round(shortest / unit), np.ceil(limits[0] / SLACK / unit))
     longest = max(domain.longest_step(direction, 1), 1)
     return [int(min(max(step, 1), longest)) for step in (first, limits[1] * SLACK / unit)]
-
-
-def _chunks(batch: CurveBatch) -> list[slice]:
-    return [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(batch), ROWS_AT_ONCE)]

@@ -9,7 +9,8 @@ import shapely
 
 from geofractal.base.types import Array, Window, label_type
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import Labeller, Zoning, tiles_within
+from geofractal.engine.sources import Labeller, Zoning
+from geofractal.engine.tiling import tiles_within
 from geofractal.errors import OptionError
 from geofractal.geo.ground import Grid
 from geofractal.kernels.blocks import Blocks

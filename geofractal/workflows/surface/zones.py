@@ -14,7 +14,7 @@ import shapely
 from geofractal.base.types import Array, Window
 from geofractal.engine.replicates import Columns
 from geofractal.engine.running import Runner
-from geofractal.engine.tile_sums import Everything, Zoning
+from geofractal.engine.sources import Everything, Zoning
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.geo.ground import Grid, parse_crs
 from geofractal.geo.outlines import outline_layers
