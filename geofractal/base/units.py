@@ -29,6 +29,8 @@ _SPELLINGS = {
 def length_unit(text: object) -> str | None:
     """Its key in ``METRES``, or None for any other unit."""
     plain = str(text or "").strip(" ()[]").lower()
+    if not plain:
+        return None
     return next(
         (unit for unit, others in _SPELLINGS.items() if re.fullmatch(f"{unit}|{others}", plain)), None
     )

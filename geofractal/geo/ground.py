@@ -1,6 +1,7 @@
 """Distances on the ground, whatever the CRS, without resampling any data."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -26,12 +27,15 @@ def parse_crs(crs: object) -> pyproj.CRS | None:
     if crs is None:
         return None
     try:
-        parsed = pyproj.CRS.from_user_input(crs)
+        return _from_text(crs) if isinstance(crs, str) else pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise OptionError(
             f"The CRS {str(crs)[:80]!r} is not known. Give a code such as EPSG:32625, or WKT."
         ) from None
-    return parsed
+
+
+_from_text = lru_cache(maxsize=16)(pyproj.CRS.from_user_input)
+"""The tiles of a mosaic all have the same."""
 
 
 def choose_crs(

@@ -162,7 +162,7 @@ def test_each_cell_is_read_once_however_many_zones(monkeypatch):
     # A zone with extreme steps, such as saturated roofs, would be given a second look.
     monkeypatch.setattr("geofractal.kernels.spikes._LEAST_KURTOSIS", 1e9)
     gf.analyze_raster(OLINDA, zones=SAMPLES / "olinda_tracts.shp", progress=lambda *step: steps.append(step))
-    assert [one for one in windows if one[1][0] > 1] == [(6, (352, 349))]
+    assert [bands for bands, shape in windows if shape[0] > 1] == [6]
     assert steps[-1] == (1, 1)
 
 

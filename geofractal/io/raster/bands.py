@@ -48,11 +48,7 @@ class Band:
     def over(self, window: Window, stored: Array, gaps: Array | None) -> Stored:
         """From what its store holds of that window."""
         for value in self.nodata:
-            if stored.dtype.kind == "f":
-                with np.errstate(over="ignore"):
-                    fill = stored == stored.dtype.type(value)
-            else:
-                fill = stored == (int(value) if value.is_integer() else value)
+            fill = is_nodata(stored, value)
             gaps = fill if gaps is None else gaps | fill
         inside = self.covered(window).shift(*self.origin)
         return Stored.padded(stored, gaps, inside, window)._replace(scale=self.scale, offset=self.offset)
@@ -65,6 +61,14 @@ class Contents(NamedTuple):
     bands: list[Band]
     """An unnamed band has an empty name."""
     files: tuple[str, ...]
+
+
+def is_nodata(stored: Array, value: float) -> Array:
+    """Compared in the stored type, which may hold the value only roughly."""
+    if stored.dtype.kind != "f":
+        return np.asarray(stored == (int(value) if value.is_integer() else value))
+    with np.errstate(over="ignore"):
+        return np.asarray(stored == stored.dtype.type(value))
 
 
 def declared_nodata(nodata: float | None) -> tuple[float, ...]:

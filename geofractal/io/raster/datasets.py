@@ -11,7 +11,7 @@ import rasterio
 
 from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
-from geofractal.io.addresses import files_behind, is_gdal_address, public_name
+from geofractal.io.addresses import files_behind, is_gdal_address, local_file, public_name
 from geofractal.io.raster.bands import Band, Contents, declared_nodata
 from geofractal.io.raster.coordinates import band_times, check_coordinates, grid_of, variable_of
 from geofractal.io.raster.data_arrays import by_date, from_data_array, is_data_array
@@ -96,7 +96,7 @@ def own_path(source: object) -> str | None:
 def _files_of(dataset: Dataset) -> tuple[str, ...]:
     """Absolute, since the results outlive the working folder."""
     # On a server, GDAL would ask for each side-car that there might be.
-    files = dataset.files if files_behind(dataset.name) else [dataset.name]
+    files = dataset.files if local_file(dataset.name) or files_behind(dataset.name) else [dataset.name]
     return tuple(name if is_gdal_address(name) else str(Path(name).absolute()) for name in files)
 
 

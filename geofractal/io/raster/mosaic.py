@@ -88,7 +88,7 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
     tiles, places, dtypes, misfits = [], [], set(), []
     files: list[str] = []
     for address in addresses:
-        name, bands, behind = contents_of(address, options.variable)
+        name, bands, behind = first if address == addresses[0] else contents_of(address, options.variable)
         _check_bands(first, name, bands)
         if place := _place(first.bands[0].grid, bands[0].grid):
             tiles.append(_as_tile(name, bands, options))
@@ -139,7 +139,7 @@ def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
         return band.nodata[0] if band.nodata else math.nan if band.dtype.kind == "f" else None
 
     stored = tuple(TileBand(band.index, fill(band), band.scale, band.offset) for band in bands)
-    return MosaicTile(store.path, stored, store.validity != Validity())
+    return MosaicTile(store.path, stored, store.validity, bands[0].block)
 
 
 def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> MosaicLayout:
@@ -150,7 +150,7 @@ def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> Mo
         fill for fill in fills[0] if fill is not None and (dtype.kind == "f" or _holds(dtype, fill))
     )
     is_shared = len(known) == len(fills[0]) and len(set(map(repr, fills))) == 1
-    has_masks = any(tile.has_mask for tile in tiles)
+    has_masks = any(tile.validity != Validity() for tile in tiles)
     is_solid = not has_masks and all(fill is None for of_tile in fills for fill in of_tile)
     nodata = known if is_shared and not (rescales or has_masks) else None
     return MosaicLayout(whole.shape, dtype, nodata, rescales, is_solid)

@@ -5,7 +5,7 @@ import os
 import queue
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -54,7 +54,7 @@ def root_cause(error: BaseException) -> str:
     return str(error).strip()
 
 
-def open_dataset(path: str) -> Dataset:
+def open_dataset(path: str, settings: Mapping[str, str] = {}) -> Dataset:
     if not is_gdal_address(path) and not local_file(path):
         raise InputError(f"{path} does not exist.")
     # GDAL seeks side-cars by adding to the address. After a query, a server gives the same file for each, without end.
@@ -64,7 +64,7 @@ def open_dataset(path: str) -> Dataset:
     try:
         with (
             without_georeferencing_warnings(),
-            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64", **settings),
         ):
             return rasterio.open(address)
     except RasterioError as error:
