@@ -21,9 +21,11 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     RASTER is any file that GDAL reads, or the folder, metadata, archive or band files of a Landsat or Sentinel-2
     product. Several rasters give one table with a source column.
     """
+    from geofractal.cli.head_start import head_start
     from geofractal.engine.batch import split_sources
     from geofractal.engine.checkpoints import Checkpoints
     from geofractal.engine.cluster import dask_client
+    from geofractal.engine.running import Runner
     from geofractal.results.tables import RESULT_SUFFIXES, TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.surface.raster import analyze_raster
 
@@ -42,7 +44,11 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     if checkpoints and not resume:
         checkpoints.clear()
     folder = checkpoints.folder if checkpoints else None
-    with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
+    with (
+        dask_client(settings.pop("client", None)) as client,
+        progress_bar("Measuring") as progress,
+        head_start(Runner.of(settings.get("workers")).workers),
+    ):
         results = analyze_raster(source, checkpoint=folder, client=client, progress=progress, **settings)
     outputs.deliver(results)
     if not results.failures:

@@ -12,7 +12,7 @@ from geofractal.base.types import Array
 from geofractal.engine.tiling import Cutout, Halo, Job, Pass, Tiling
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.support.surface.plans import SurfacePlan
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import lean_kernel
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.stacks import STACK_BYTES_PER_CELL
 from geofractal.kernels.tiles import Tally
@@ -134,9 +134,10 @@ def sum_surface(
     return total
 
 
-@kernel
+@lean_kernel
 def _add_to(totals: Array, rows: Array, part: Array) -> None:
     """As ``np.add.at``, but far faster, and while the workers hold Python's lock."""
-    for index, row in enumerate(rows):
+    for index in range(len(rows)):
+        row = rows[index]
         for point in range(totals.shape[1]):
             totals[row, point] += part[index, point]

@@ -8,7 +8,6 @@ from geofractal.base.types import Array
 from geofractal.errors import InputError
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.blocks import Blocks
-from geofractal.kernels.compiled import kernel
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.tiles import Tally
 from geofractal.kernels.zone_statistics import ZoneStatistics
@@ -117,18 +116,8 @@ def _rows(tallies: dict[str, Tally], index: slice) -> dict[str, Tally]:
     return {name: tuple(part[index] for part in tally) for name, tally in tallies.items()}
 
 
-@kernel
 def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
     """Each block's sum of squares about its whole zone's mean."""
-    level = np.empty_like(squares)
-    zones, blocks, points = squares.shape
-    for zone in range(zones):
-        for point in range(points):
-            steps = pairs = 0.0
-            for block in range(blocks):
-                steps, pairs = steps + signed[zone, block, point], pairs + counts[zone, block, point]
-            mean = steps / max(pairs, 1.0)
-            for block in range(blocks):
-                cell = zone, block, point
-                level[cell] = max(squares[cell] - mean * (2 * signed[cell] - mean * counts[cell]), 0.0)
-    return level
+    steps, pairs = (np.einsum("zbp->zp", part, dtype=float)[:, None] for part in (signed, counts))
+    mean = steps / np.maximum(pairs, 1)
+    return np.maximum(squares - mean * (2 * signed - mean * counts), 0)

@@ -8,15 +8,24 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 from geofractal.base.types import Array
 
 Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-def _compile(function: Callable[..., Any], fastmath: set[str] | bool) -> Callable[..., Any]:
+def _compile(
+    function: Callable[..., Any], fastmath: set[str] | bool, allocates: bool = True
+) -> Callable[..., Any]:
     compiler = partial(
-        numba.njit, function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True
+        numba.njit,
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath=fastmath,
+        no_cfunc_wrapper=True,
+        _nrt=allocates,
     )
     try:
         return compiler(cache=True)
@@ -54,8 +63,14 @@ def _say_compiling() -> None:
 event.register("numba:compile", _Notice())
 
 # Sums may be reordered, so that they vectorise. NaN must keep its meaning: it marks a gap.
-kernel: Compiler = partial(_compile, fastmath={"reassoc", "contract", "nsz"})
-
+_REORDERED = {"reassoc", "contract", "nsz"}
+kernel: Compiler = partial(_compile, fastmath=_REORDERED)
+# For those that every first run waits for. Without arrays of their own to count, they compile in half the time.
+lean_kernel: Compiler = partial(_compile, fastmath=_REORDERED, allocates=False)
+# For what only kernels call.
+inner: Compiler = register_jitable(
+    error_model="numpy", fastmath=_REORDERED, no_cfunc_wrapper=True, _nrt=False
+)
 # For geometry, where the order of operations decides which side of an edge a point is on.
 exact_kernel: Compiler = partial(_compile, fastmath=False)
 

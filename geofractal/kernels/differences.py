@@ -8,9 +8,9 @@ from functools import cache, partial
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import kernel, lean_kernel
 from geofractal.kernels.lanes import LANES, Lanes, load, mask_of, power, store, total, where, zeros_like
-from geofractal.kernels.packs import GROUP, Packs, hold, pair
+from geofractal.kernels.packs import GROUP, Packs, group_lists, hold, pair
 from geofractal.kernels.tiles import Tally, Tile, ZonedStack
 
 _HIGHEST_PRODUCT = 8
@@ -66,8 +66,19 @@ def _sum_stack(vectors: Array, q: float, order: int, signed: bool, zoned_stack: 
     counts = np.zeros((len(layer.slots.keys), len(vectors)))
     sums, plain = np.zeros((bands, *counts.shape)), np.zeros((bands * signed, *counts.shape))
     group_cells = np.zeros(GROUP * LANES, np.int16 if values[0].dtype == np.uint8 else float)
-    _pack_kernel(round(2 * q), order, signed)(
-        values, labels, layer.packs, offsets, group_cells, sums, counts, plain
+    # Every run needs the signed kernel. On bytes it is as quick as the other, which then need not be compiled.
+    is_usual = (q, order, values[0].dtype) == (2, 1, np.uint8)
+    _pack_kernel(round(2 * q), order, signed or is_usual)(
+        values,
+        labels,
+        layer.packs,
+        offsets,
+        group_cells,
+        *group_lists(len(offsets) + 1),
+        np.empty_like(offsets),
+        sums,
+        counts,
+        plain,
     )
     for index, band in enumerate(zoned_stack.stack.bands):
         if band.scale != 1:
@@ -80,19 +91,21 @@ def _sum_stack(vectors: Array, q: float, order: int, signed: bool, zoned_stack: 
 def _pack_kernel(halves: int, order: int, signed: bool) -> Callable[..., None]:
     """For the power ``halves`` / 2. The choices are constants to the compiler, so the inner loop has no branch."""
 
-    @kernel
+    @lean_kernel
     def sum_packs(
         values: tuple[Array, ...],
         labels: Array,
         packs: Packs,
         offsets: Array,
         group_cells: Array,
+        places: Array,
+        paired: Array,
+        pairs: Array,
         sums: Array,
         counts: Array,
         plain: Array,
     ) -> None:
-        places, valid = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32)
-        paired, pairs = np.empty((len(offsets), GROUP), np.uint32), np.empty(len(offsets), np.int64)
+        valid = paired[len(offsets)]
         # Zeros that the compiler cannot foresee. Around a constant, it would widen bytes before squaring them.
         nothing = load(group_cells, 0)
 
@@ -103,7 +116,7 @@ def _pack_kernel(halves: int, order: int, signed: bool) -> Callable[..., None]:
 
         def add(band: int, slot: int, point: int, powers: Lanes, steps: Lanes) -> None:
             sums[band, slot, point] += total(powers)
-            if signed:
+            if signed and len(plain):
                 plain[band, slot, point] += total(steps)
 
         for group in range(len(packs.groups)):

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, config
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from geofractal.errors import GeofractalError
 
@@ -217,19 +217,17 @@ def _define(
 ) -> None:
     """The left operand is lanes, and the right one the same or a plain number."""
 
-    @intrinsic
-    def apply(_: Any, left: _Lanes, right: types.Type) -> Typed:
-        def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-            second = _as_lanes(context, builder, given[1], right, left)
-            return emit(builder, isinstance(left.element, types.Float), given[0], second)
+    def result(left: types.Type, right: types.Type) -> _Lanes | None:
+        return (_MASK if compares else left) if isinstance(left, _Lanes) else None
 
-        return (_MASK if compares else left)(left, right), write
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # numba wants the very signature of the lambda
-        return (lambda left, right: apply(left, right)) if isinstance(left, _Lanes) else None
+    def write(context: Any, builder: ir.IRBuilder, signature: Any, given: list[ir.Value]) -> ir.Value:
+        left, right = signature.args
+        second = _as_lanes(context, builder, given[1], right, left)
+        return emit(builder, isinstance(left.element, types.Float), given[0], second)
 
     for operation in operations:
-        overload(operation)(choose)
+        type_callable(operation)(lambda _: result)
+        lower_builtin(operation, _Lanes, types.Any)(write)
 
 
 def _arithmetic(name: str) -> Callable[..., ir.Value]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array, Window, label_type
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import inner, lean_kernel
 from geofractal.kernels.lanes import LANES, bits_of, count, first_unset, load
 from geofractal.kernels.slots import SlotLayout, slot_key
 
@@ -41,22 +41,49 @@ class Slots(NamedTuple):
 
 def pack(labels: Array, window: Window, core: Window, layout: SlotLayout) -> tuple[Array, Slots, Packs]:
     """From ``flat_labels``: the numbers of the zones that have a cell in the core, their slots and their packs."""
-    zones, slots, starts, members, pack_slots = _find(labels, tuple(window), tuple(core), layout)
-    starts, members, groups = _sort(starts, members, pack_slots, zones[slots.zones] + 1)
-    # In the order of the rows, they find their cells in the processor's cache.
-    return zones, slots, Packs(starts, members, groups[np.argsort(starts[groups[:, 0]])])
-
-
-@kernel
-def _find(
-    labels: Array, window: tuple[int, ...], core: tuple[int, ...], layout: SlotLayout
-) -> tuple[Array, Slots, Array, Array, Array]:
-    """A pack starts at the first cell that none has taken."""
+    most_slots, most_packs = min(layout.keys, len(labels)), len(labels)
     positions, zones = np.zeros(len(layout.zones), np.int32), np.empty(len(layout.zones), np.int64)
-    of_key, most_slots = np.zeros(layout.keys, np.int32), min(layout.keys, len(labels))
-    keys, slot_zones = np.empty(most_slots, np.int64), np.empty(most_slots, np.int64)
-    starts, pack_slots = np.empty(len(labels), np.int32), np.empty(len(labels), np.int32)
-    members = np.empty(len(labels), np.uint32)
+    room = Slots(
+        np.empty(most_slots, np.int64), np.empty(most_slots, np.int64), np.zeros(layout.keys, np.int32)
+    )
+    unsorted = np.empty((3, most_packs), np.uint32)
+    found, in_use, count = _find(
+        labels, tuple(window), tuple(core), layout, positions, zones, *room, unsorted
+    )
+    slots = Slots(room.keys[:in_use], room.zones[:in_use], room.of_key)
+
+    sizes = np.bincount(unsorted[2, :count], minlength=in_use)
+    ends, groups_of_slot = sizes.cumsum(), -(-sizes // GROUP)
+    starts, members = np.empty(count, np.int32), np.empty(count, np.uint32)
+    _sort(unsorted, ends - sizes, starts, members)
+    slot = np.repeat(np.arange(in_use), groups_of_slot)
+    first = (ends - sizes - GROUP * (groups_of_slot.cumsum() - groups_of_slot))[slot] + GROUP * np.arange(
+        len(slot)
+    )
+    groups = np.column_stack(
+        [first, np.minimum(first + GROUP, ends[slot]), slot, zones[slots.zones[slot]] + 1]
+    )
+    # In the order of the rows, they find their cells in the processor's cache.
+    return zones[:found], slots, Packs(starts, members, groups[np.argsort(starts[first])])
+
+
+@lean_kernel
+def _find(
+    labels: Array,
+    window: tuple[int, ...],
+    core: tuple[int, ...],
+    layout: SlotLayout,
+    positions: Array,
+    zones: Array,
+    keys: Array,
+    slot_zones: Array,
+    of_key: Array,
+    out: Array,
+) -> tuple[int, int, int]:
+    """A pack starts at the first cell that none has taken. ``out`` gets its start, its members and its slot.
+
+    It gives the numbers of zones, slots and packs.
+    """
     found = slots = packs = 0
     for row in range(core[0], core[2]):
         origin, column, taken = (row - window[0]) * (window[3] - window[1]) - window[1], core[1], 0
@@ -72,36 +99,28 @@ def _find(
                     keys[slots], slot_zones[slots], of_key[key] = key, positions[zone] - 1, slots + 1
                     slots += 1
                 alike &= (1 << min(min(end, core[3]) - column, LANES)) - 1
-                starts[packs], members[packs], pack_slots[packs] = origin + column, alike, of_key[key] - 1
+                out[0, packs], out[1, packs], out[2, packs] = origin + column, alike, of_key[key] - 1
                 packs += 1
             step = first_unset(taken | alike)
             column, taken = column + step, (taken | alike) >> step
-    in_use = Slots(keys[:slots], slot_zones[:slots], of_key)
-    return zones[:found], in_use, starts[:packs], members[:packs], pack_slots[:packs]
+    return found, slots, packs
 
 
-@kernel
-def _sort(starts: Array, members: Array, slots: Array, slot_labels: Array) -> tuple[Array, Array, Array]:
-    """A counting sort of the packs by their slots."""
-    places = np.zeros(len(slot_labels), np.int64)
-    for slot in slots:
-        places[slot] += 1
-    groups, found, end = np.empty((len(places) + len(slots) // GROUP, 4), np.int64), 0, 0
-    for slot in range(len(places)):
-        places[slot], end = end, end + places[slot]
-        for first in range(places[slot], end, GROUP):
-            groups[found, 0], groups[found, 1] = first, min(first + GROUP, end)
-            groups[found, 2], groups[found, 3] = slot, slot_labels[slot]
-            found += 1
-    sorted_starts, sorted_members = np.empty_like(starts), np.empty_like(members)
-    for index in range(len(slots)):
-        place = places[slots[index]]
-        sorted_starts[place], sorted_members[place] = starts[index], members[index]
-        places[slots[index]] += 1
-    return sorted_starts, sorted_members, groups[:found]
+@lean_kernel
+def _sort(unsorted: Array, places: Array, starts: Array, members: Array) -> None:
+    """A counting sort of the packs by their slots, which begin at these ``places``."""
+    for index in range(len(starts)):
+        place = places[unsorted[2, index]]
+        starts[place], members[place] = unsorted[0, index], unsorted[1, index]
+        places[unsorted[2, index]] += 1
 
 
-@kernel
+def group_lists(masks: int) -> tuple[Array, Array]:
+    """Room for ``hold`` and ``pair``: the places of a group's packs, and so many sets of their members."""
+    return np.empty(GROUP, np.int64), np.empty((masks, GROUP), np.uint32)
+
+
+@inner
 def hold(labels: Array, packs: Packs, group: int, places: Array, valid: Array) -> int:
     """Lists the places and the valid members of a group's packs that have any, and gives their number."""
     held, label = 0, packs.groups[group, 3]
@@ -112,7 +131,7 @@ def hold(labels: Array, packs: Packs, group: int, places: Array, valid: Array) -
     return held
 
 
-@kernel
+@inner
 def pair(
     labels: Array, label: int, places: Array, held: int, members: Array, offset: int, paired: Array
 ) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from geofractal.base.types import Array
 from geofractal.kernels.blocks import Blocks
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import inner
 from geofractal.kernels.lattice import Lattice
 
 
@@ -26,7 +26,7 @@ class SlotLayout(NamedTuple):
         return cls(zones, blocks.count, lattice.power, len(lattice) * blocks.count)
 
 
-@kernel
+@inner
 def slot_key(layout: SlotLayout, zone: int, row: int, column: int) -> tuple[int, int]:
     """That of a cell, and the column at which the next slot begins."""
     zones, power = layout.zones, layout.power

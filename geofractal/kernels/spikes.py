@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel
-from geofractal.kernels.lanes import LANES, bits_of, first_unset, load
-from geofractal.kernels.packs import GROUP, Packs, hold, pair
+from geofractal.kernels.compiled import lean_kernel
+from geofractal.kernels.lanes import bits_of, first_unset, load
+from geofractal.kernels.packs import Packs, group_lists, hold, pair
 from geofractal.kernels.tiles import Tile
 
 _LEAST_KURTOSIS = 40
@@ -73,10 +73,24 @@ def bin_steps(tile: Tile, suspects: Array, steps: Steps, histograms: Array) -> A
         tile.zoned_stack.reaching(width),
     )
     means, weights = steps.means / scale, scale**2 / steps.variance
-    return _bin(values[tile.index], labels, layer.packs, suspect_of, width, means, weights, histograms)
+    # No more can be large, by Markov's inequality.
+    large = np.empty((min(2 * layer.labels.size, int(steps.powers[..., 0].sum() / _LARGE) + 1), 5))
+    found = _bin(
+        values[tile.index],
+        labels,
+        layer.packs,
+        suspect_of,
+        width,
+        means,
+        weights,
+        *group_lists(2),
+        histograms,
+        large,
+    )
+    return large[:found].copy()
 
 
-@kernel
+@lean_kernel
 def _bin(
     z: Array,
     labels: Array,
@@ -85,15 +99,15 @@ def _bin(
     width: int,
     means: Array,
     weights: Array,
+    places: Array,
+    masks: Array,
     out: Array,
-) -> Array:
-    places, valid, paired = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32), np.empty(GROUP, np.uint32)
-    large, found = np.empty((0, 5)), 0
+    large: Array,
+) -> int:
+    valid, paired, found = masks[0], masks[1], 0
     for group in range(len(suspect_of)):
         suspect = suspect_of[group]
         held = hold(labels, packs, group, places, valid) if suspect >= 0 else 0
-        if found + 2 * held * LANES > len(large):
-            large = np.concatenate((large, np.empty((len(large) + 2 * GROUP * LANES, 5))))
         for down in range(2 if held else 0):
             offset, mean, weight = width if down else 1, means[suspect, down], weights[suspect]
             pair(labels, packs.groups[group, 3], places, held, valid, offset, paired)
@@ -108,11 +122,11 @@ def _bin(
                     own_bin = min(max(quarters - _BINS_PER_OCTAVE * _LOWEST_OCTAVE, 0), BINS - 1)
                     out[0, suspect, own_bin] += 1
                     out[1, suspect, own_bin] += square
-                    if square >= _LARGE:
+                    if square >= _LARGE and found < len(large):
                         large[found, 0], large[found, 1], large[found, 2] = suspect, own_bin, square
                         large[found, 3], large[found, 4] = place, down
                         found += 1
-    return large[:found]
+    return found
 
 
 @dataclass(frozen=True)

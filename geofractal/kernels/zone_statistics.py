@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import inner, lean_kernel
 from geofractal.kernels.heights import Encoding
 from geofractal.kernels.lanes import (
     LANES,
@@ -19,7 +19,7 @@ from geofractal.kernels.lanes import (
     where,
     zeros_like,
 )
-from geofractal.kernels.packs import GROUP, Packs, hold, pair
+from geofractal.kernels.packs import Packs, group_lists, hold, pair
 from geofractal.kernels.spikes import Steps
 from geofractal.kernels.tiles import Tile, ZonedStack
 
@@ -114,13 +114,23 @@ def count_cells(tile: Tile) -> Array:
 def _survey(zoned_stack: ZonedStack) -> Array:
     layer = zoned_stack.layer
     tallies = np.zeros((len(layer.zones), _STEPS.stop))
-    _add_places(zoned_stack.labels, layer.packs, layer.slots.zones, tuple(layer.window), tallies)
+    _add_places(
+        zoned_stack.labels, layer.packs, layer.slots.zones, tuple(layer.window), *group_lists(1), tallies
+    )
     return tallies
 
 
-@kernel
-def _add_places(labels: Array, packs: Packs, slot_zones: Array, window: tuple[int, ...], out: Array) -> None:
-    places, valid, lanes = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32), load(_LANE_NUMBERS, 0)
+@lean_kernel
+def _add_places(
+    labels: Array,
+    packs: Packs,
+    slot_zones: Array,
+    window: tuple[int, ...],
+    places: Array,
+    masks: Array,
+    out: Array,
+) -> None:
+    valid, lanes = masks[0], load(_LANE_NUMBERS, 0)
     for group in range(len(packs.groups)):
         cells = rows = columns = row_squares = crosses = column_squares = 0.0
         for index in range(hold(labels, packs, group, places, valid)):
@@ -136,8 +146,9 @@ def _add_places(labels: Array, packs: Packs, slot_zones: Array, window: tuple[in
             column_squares += x * (n * x + 2 * within) + total(lane_offsets * lane_offsets)
         zone = slot_zones[packs.groups[group, 2]]
         out[zone, _CELLS] += cells
-        for index, value in enumerate((rows, columns, row_squares, crosses, column_squares)):
-            out[zone, _PLACES_FROM + index] += value
+        sums = rows, columns, row_squares, crosses, column_squares
+        for index in range(len(sums)):
+            out[zone, _PLACES_FROM + index] += sums[index]
 
 
 def inspect_cells(tile: Tile, encoding: Encoding) -> Array:
@@ -156,7 +167,15 @@ def _inspect(zoned_stack: ZonedStack) -> Array:
     layer, bands, width = zoned_stack.layer, zoned_stack.stack.bands, zoned_stack.layer.window.shape[1]
     tallies = np.tile(_survey(zoned_stack), (len(bands), 1, 1))
     ceilings = np.array([_ceiling(band.values.dtype) for band in bands], float)
-    _add_steps(*zoned_stack.reaching(2 * width), layer.packs, layer.slots.zones, width, ceilings, tallies)
+    _add_steps(
+        *zoned_stack.reaching(2 * width),
+        layer.packs,
+        layer.slots.zones,
+        width,
+        ceilings,
+        *group_lists(3),
+        tallies,
+    )
     for band_tallies, band in zip(tallies, bands, strict=True):
         band_tallies[:, _STEPS] *= np.tile(band.scale ** np.arange(5), 2)
     return tallies
@@ -167,7 +186,7 @@ def _ceiling(dtype: np.dtype) -> float:
     return np.iinfo(dtype).max if dtype.kind in "iu" else -1 if dtype.kind == "b" else np.nan
 
 
-@kernel
+@inner
 def _runs(bits: int) -> int:
     """The set bits that start ``RUN`` in a row."""
     bits &= bits >> 1
@@ -175,7 +194,7 @@ def _runs(bits: int) -> int:
     return count(bits & bits >> 4)
 
 
-@kernel
+@lean_kernel
 def _add_steps(
     values: tuple[Array, ...],
     labels: Array,
@@ -183,10 +202,11 @@ def _add_steps(
     slot_zones: Array,
     width: int,
     ceilings: Array,
+    places: Array,
+    masks: Array,
     out: Array,
 ) -> None:
-    places, valid = np.empty(GROUP, np.int64), np.empty(GROUP, np.uint32)
-    paired, tripled = np.empty(GROUP, np.uint32), np.empty(GROUP, np.uint32)
+    valid, paired, tripled = masks[0], masks[1], masks[2]
     for group in range(len(packs.groups)):
         zone, label = slot_zones[packs.groups[group, 2]], packs.groups[group, 3]
         held = hold(labels, packs, group, places, valid)
@@ -214,8 +234,9 @@ def _add_steps(
                     out[band, zone, _PAIRS] += pairs
                     out[band, zone, _TIES] += pairs - unequal
                 out[band, zone, first] += unequal
-                for power, sums in enumerate((total(steps), total(squares), total(cubes), total(fourths))):
-                    out[band, zone, first + power + 1] += sums
+                sums = total(steps), total(squares), total(cubes), total(fourths)
+                for power in range(len(sums)):
+                    out[band, zone, first + power + 1] += sums[power]
                 # Steps that differ by more than rounding, along a row or a column, show that this is no plane.
                 if not out[band, zone, _BENT] and pair(
                     labels, label, places, held, paired, 2 * offset, tripled

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel, plain
+from geofractal.kernels.compiled import lean_kernel, plain
 from geofractal.scaling.curve import Law
 from geofractal.scaling.intervals import SamplingError
 from geofractal.scaling.regression import Points, centre, dot, slope_weights, span
@@ -68,15 +68,34 @@ def find_bend(points: Points) -> Bend:
         )
         knots = low + _OCTAVE + np.linspace(0, 1, _CANDIDATES)[:, None] * room
     dx, dy = (centre(part, points.used, points.groups) for part in (points.x, points.y))
-    best = _best_knots(plain(knots.T), plain(points.x), dx, dy, plain(points.used, bool), points.directions)
+    best, per_direction = np.empty(len(dx)), np.empty((2, dx.shape[1]))
+    _best_knots(
+        plain(knots.T),
+        plain(points.x),
+        dx,
+        dy,
+        plain(points.used, bool),
+        points.directions,
+        *per_direction,
+        best,
+    )
     return bend_at(points, best)
 
 
-@kernel
-def _best_knots(knots: Array, x: Array, dx: Array, dy: Array, used: Array, directions: Array) -> Array:
+@lean_kernel
+def _best_knots(
+    knots: Array,
+    x: Array,
+    dx: Array,
+    dy: Array,
+    used: Array,
+    directions: Array,
+    counts: Array,
+    sums: Array,
+    best: Array,
+) -> None:
     """Of each curve's knots, the one whose hinge explains most of what a straight line leaves."""
     points = len(directions)
-    best, counts, sums = np.empty(len(knots)), np.empty(points), np.empty(points)
     for curve in range(len(knots)):
         best[curve], most, xx, xy = knots[curve, 0], -1.0, 0.0, 0.0
         if np.isnan(best[curve]):
@@ -99,7 +118,6 @@ def _best_knots(knots: Array, x: Array, dx: Array, dy: Array, used: Array, direc
             explained = (hy - hx * xy / xx) ** 2 / (hh - hx * hx / xx)
             if explained > most:
                 best[curve], most = knot, explained
-    return best
 
 
 def bend_at(points: Points, knots: Array) -> Bend:

@@ -20,7 +20,7 @@ from functools import lru_cache
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import lean_kernel
 
 _HURST_STEP = 0.05
 _HURST_BINS = 19
@@ -48,7 +48,16 @@ class IncrementModel:
         for index in np.unique(lower).tolist():
             tables = _tables_around(self.steps, self.order, self.q, self.axes, index)
             rows = np.flatnonzero(lower == index)
-            _interpolate(tables, rows, position - index, overlap, cells, inverse, covariance)
+            _interpolate(
+                tables,
+                rows,
+                position - index,
+                overlap,
+                cells,
+                inverse,
+                *np.empty((2, tables.shape[2])),
+                covariance,
+            )
         scattered = (inverse.min(axis=1) - 1 / cells) * _moment_covariance(np.ones(1), self.q)
         covariance[:, np.arange(points), np.arange(points)] += scattered[:, None]
         return covariance
@@ -67,13 +76,20 @@ class IncrementModel:
         return np.hstack([inner, outer])
 
 
-@kernel
+@lean_kernel
 def _interpolate(
-    tables: Array, rows: Array, above: Array, overlap: Array, cells: Array, inverse: Array, covariance: Array
+    tables: Array,
+    rows: Array,
+    above: Array,
+    overlap: Array,
+    cells: Array,
+    inverse: Array,
+    whole: Array,
+    damped: Array,
+    covariance: Array,
 ) -> None:
     """The ``rows`` whose H lies between the two bins of the tables, ``above`` the first by this share."""
     points, knots, pairs = inverse.shape[1], overlap.shape[1], tables.shape[2]
-    whole, damped = np.empty(pairs), np.empty(pairs)
     for row in rows:
         for pair in range(pairs):
             whole[pair] = damped[pair] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel, plain
+from geofractal.kernels.compiled import lean_kernel, plain
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Fit, dot
 
@@ -20,7 +20,7 @@ class SamplingError:
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
         curves, count, points = batch.sums.shape
         self._shifts, shares = np.empty((curves, count, points)), np.empty((curves, count))
-        _leave_out(plain(batch.sums), plain(batch.counts), self._shifts, shares)
+        _leave_out(plain(batch.sums), plain(batch.counts), *np.empty((2, points)), self._shifts, shares)
         # NumPy takes many logs at a time, and a kernel one.
         np.log(self._shifts, out=self._shifts)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -59,11 +59,10 @@ def _apply(matrices: Array, weights: Array) -> Array:
     return (matrices @ weights.transpose(1, 2, 0)).transpose(2, 0, 1)
 
 
-@kernel
-def _leave_out(sums: Array, counts: Array, ratios: Array, sizes: Array) -> None:
+@lean_kernel
+def _leave_out(sums: Array, counts: Array, total: Array, count: Array, ratios: Array, sizes: Array) -> None:
     """The factor by which each value changes without each block, and the block's counts at all points together."""
     curves, blocks, points = sums.shape
-    total, count = np.empty(points), np.empty(points)
     for curve in range(curves):
         for point in range(points):
             total[point] = count[point] = 0.0

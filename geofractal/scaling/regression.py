@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import kernel, plain
+from geofractal.kernels.compiled import lean_kernel, plain
 
 _NO_SPREAD = 1e-12
 """A sum of squared log scales that is only rounding: the points lie at one scale."""
@@ -118,7 +118,7 @@ class PowerLaw:
         x, y = (plain(np.atleast_2d(np.broadcast_to(part, shape[-2:]))) for part in (points.x, points.y))
         used = plain(points.used, bool).reshape(math.prod(shape[:-2]), *x.shape)
         numbers, per_point = np.empty((4, *used.shape[:2])), np.empty((2, *used.shape))
-        _fit_lines(x, y, used, points.directions, numbers, per_point)
+        _fit_lines(x, y, used, points.directions, np.empty((3, shape[-1])), numbers, per_point)
         slope, intercept, variation, freedom = numbers.reshape(4, *shape[:-1])
         weights, residuals = per_point.reshape(2, *shape)
         return summarise(slope, weights, intercept, residuals, variation=variation, freedom=freedom)
@@ -130,11 +130,12 @@ class PowerLaw:
 POWER_LAW = PowerLaw()
 
 
-@kernel
-def _fit_lines(x: Array, y: Array, used: Array, directions: Array, numbers: Array, per_point: Array) -> None:
+@lean_kernel
+def _fit_lines(
+    x: Array, y: Array, used: Array, directions: Array, totals: Array, numbers: Array, per_point: Array
+) -> None:
     """``used`` is (sets, curves, points). As array operations, threads would spend their time passing Python's lock."""
     points = len(directions)
-    totals = np.empty((3, points))
     for row in range(used.shape[0]):
         for curve in range(used.shape[1]):
             for i in range(points):

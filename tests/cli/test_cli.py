@@ -184,3 +184,20 @@ def test_the_first_compilation_is_announced(tmp_path):
         subprocess.run(line, env=fresh, capture_output=True, text=True, check=True).stderr for _ in range(2)
     ]
     assert [text.count("Compiling") for text in said] == [1, 0]
+
+
+def test_the_helper_of_a_first_run_compiles_the_very_kernels_that_the_run_fits_with():
+    code = """
+from geofractal.cli.head_start import fit_a_curve
+from geofractal.scaling import crossover, increments, intervals, regression
+import geofractal as gf
+def compiled():
+    kernels = crossover._best_knots, increments._interpolate, intervals._leave_out, regression._fit_lines
+    return [len(kernel.signatures) for kernel in kernels]
+fit_a_curve()
+print(compiled())
+gf.surface_dimension(gf.simulate.surface(64, 0.5, seed=0))
+print(compiled())
+"""
+    said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert said.splitlines() == ["[1, 1, 1, 1]"] * 2

@@ -1,0 +1,60 @@
+"""On a first run, a second process compiles the kernels of the fit while this one compiles those of the sums.
+
+numba compiles on one core. The helper only fills its cache, so the run needs neither its success nor its end.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import numpy as np
+from numba.core import event
+
+from geofractal.kernels import packs
+
+_FIT = "from geofractal.cli.head_start import fit_a_curve; fit_a_curve()"
+
+
+class _Starter(event.Listener):
+    def __init__(self, helpers: ExitStack) -> None:
+        self._helpers, self._has_started = helpers, False
+
+    def on_start(self, compiling: event.Event) -> None:
+        # Every run begins with the packs. If they are not in the cache, the fit is not either.
+        if self._has_started or compiling.data["dispatcher"].py_func.__module__ != packs.__name__:
+            return
+        self._has_started = True
+        with suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", _FIT],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+            self._helpers.enter_context(helper)
+            self._helpers.callback(helper.kill)
+
+    def on_end(self, compiling: event.Event) -> None:
+        """There is nothing more to do."""
+
+
+@contextmanager
+def head_start(workers: int) -> Iterator[None]:
+    with ExitStack() as helpers:
+        if workers > 1:
+            helpers.enter_context(event.install_listener("numba:compile", _Starter(helpers)))
+        yield
+
+
+def fit_a_curve() -> None:
+    from geofractal.scaling.curve import Law, single_curve
+    from geofractal.scaling.fitting import fit_curves
+    from geofractal.scaling.increments import IncrementModel
+
+    lags = np.array([1, 2, 4])
+    sums, model = np.ones((2, 1)) * lags, IncrementModel(tuple((0, lag) for lag in lags.tolist()))
+    fit_curves(
+        single_curve(Law("variogram", 3, -0.5, 2), lags, sums, np.ones(sums.shape), lags > 0, 9, model=model)
+    )
