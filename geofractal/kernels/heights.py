@@ -108,16 +108,16 @@ class Stored(NamedTuple):
     @classmethod
     def padded(cls, values: Array, gaps: Array | None, inside: Window, window: Window) -> "Stored":
         """From cells that cover ``inside``. What is not finite, and the rest of ``window``, are gaps too."""
-        if values.dtype.kind == "f":
-            values = values.astype(np.promote_types(values.dtype, np.float32), copy=False)
+        is_real = values.dtype.kind == "f"
+        dtype = np.promote_types(values.dtype, np.float32) if is_real else values.dtype
+        # In one piece first: the kernels need that, and all that follows is quicker for it.
+        values = _framed(values, inside, window, dtype, 0)
+        if gaps is not None or inside != window:
+            gaps = _framed(False if gaps is None else gaps, inside, window, np.dtype(bool), 1)
+        if is_real and not -HUGE < values.min(initial=0) <= values.max(initial=0) < HUGE:
             unknown = ~((values > -HUGE) & (values < HUGE))
             gaps = unknown if gaps is None else unknown | gaps
-        if inside == window:
-            return cls(values, np.zeros(window.shape, bool) if gaps is None else gaps)
-        whole = cls.blank(window, values.dtype)
-        whole.values[inside.within(window)] = values
-        whole.gaps[inside.within(window)] = False if gaps is None else gaps
-        return whole
+        return cls(values, np.zeros(window.shape, bool) if gaps is None else gaps)
 
     @classmethod
     def blank(cls, window: Window, dtype: np.dtype) -> "Stored":
@@ -149,3 +149,12 @@ class Stored(NamedTuple):
             heights *= self.scale
             heights += self.offset
         return heights
+
+
+def _framed(cells: Array | bool, inside: Window, window: Window, dtype: np.dtype, fill: int) -> Array:
+    if inside == window:
+        return np.ascontiguousarray(cells, dtype)
+    whole, (rows, columns) = np.empty(window.shape, dtype), inside.within(window)
+    whole[: rows.start] = whole[rows.stop :] = whole[:, : columns.start] = whole[:, columns.stop :] = fill
+    whole[rows, columns] = cells
+    return whole

@@ -87,11 +87,13 @@ def _find(
     found = slots = packs = 0
     for row in range(core[0], core[2]):
         origin, column, taken = (row - window[0]) * (window[3] - window[1]) - window[1], core[1], 0
+        last_zone, key, end = -1, 0, 0
         while column < core[3]:
             zone = labels[origin + column] - 1
             alike = bits_of(load(labels, origin + column) == zone + 1)
             if zone >= 0:
-                key, end = slot_key(layout, zone, row, column)
+                if zone != last_zone or column >= end:
+                    last_zone, (key, end) = zone, slot_key(layout, zone, row, column)
                 if not of_key[key]:
                     if not positions[zone]:
                         zones[found], positions[zone] = zone, found + 1
