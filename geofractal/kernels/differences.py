@@ -9,7 +9,7 @@ import numpy as np
 
 from geofractal.base.types import Array
 from geofractal.kernels.compiled import kernel, lean_kernel
-from geofractal.kernels.lanes import LANES, Lanes, load, mask_of, power, store, total, where, zeros_like
+from geofractal.kernels.lanes import LANES, Lanes, folded, kept, load, power, store, total, zeros_like
 from geofractal.kernels.packs import GROUP, Packs, group_lists, hold, pair
 from geofractal.kernels.tiles import Tally, Tile, ZonedStack
 
@@ -109,10 +109,11 @@ def _pack_kernel(halves: int, order: int, signed: bool) -> Callable[..., None]:
         # Zeros that the compiler cannot foresee. Around a constant, it would widen bytes before squaring them.
         nothing = load(group_cells, 0)
 
-        def difference(z: Array, place: int, here: Lanes, offset: int, members: int) -> Lanes:
+        def difference(z: Array, index: int, offset: int, members: int) -> Lanes:
+            place, here = places[index], load(group_cells, index * LANES)
             there = load(z, place + offset)
             d = there - here if order == 1 else (load(z, place + 2 * offset) - there) - (there - here)
-            return where(mask_of(members), d, nothing)
+            return kept(d, members, nothing)
 
         def add(band: int, slot: int, point: int, powers: Lanes, steps: Lanes) -> None:
             sums[band, slot, point] += total(powers)
@@ -140,14 +141,15 @@ def _pack_kernel(halves: int, order: int, signed: bool) -> Callable[..., None]:
                     if not pairs[point] + pairs[other]:
                         continue
                     offset, other_offset = offsets[point], offsets[other]
-                    steps = other_steps = nothing
-                    powers = other_powers = zeros_like(power(nothing, halves))
+                    steps = other_steps = folded(nothing)
+                    powers = other_powers = zeros_like(folded(power(nothing, halves)))
                     for index in range(held):
-                        place, here = places[index], load(group_cells, index * LANES)
-                        d = difference(z, place, here, offset, paired[point, index])
-                        e = difference(z, place, here, other_offset, paired[other, index])
-                        powers, other_powers = powers + power(d, halves), other_powers + power(e, halves)
-                        steps, other_steps = steps + d, other_steps + e
+                        d = difference(z, index, offset, paired[point, index])
+                        powers += folded(power(d, halves))
+                        steps += folded(d)
+                        d = difference(z, index, other_offset, paired[other, index])
+                        other_powers += folded(power(d, halves))
+                        other_steps += folded(d)
                     add(band, slot, point, powers, steps)
                     if other > point:
                         add(band, slot, other, other_powers, other_steps)

@@ -6,16 +6,21 @@ these, a sum stays in its register across short runs and scattered cells. LLVM f
 
 import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from geofractal.errors import GeofractalError
 
 LANES = 32
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+HAS_WIDE_REGISTERS = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+"""With AVX-512 a mask is free, and 32 floats take few of the registers. Other processors need to be spared both."""
 _INDEX = ir.IntType(32)
 _WIDER: dict[types.Type, types.Type] = {types.uint8: types.int16, types.float32: types.float64}
 
@@ -121,13 +126,6 @@ def zeros_like(_: Any, lanes: _Lanes) -> Typed:
 
 
 @intrinsic
-def mask_of(_: Any, bits: types.Integer) -> Typed:
-    """The lowest bit is the first lane."""
-    kind = ir.VectorType(ir.IntType(1), LANES)
-    return _MASK(types.uint32), lambda _, builder, __, given: builder.bitcast(given[0], kind)
-
-
-@intrinsic
 def bits_of(_: Any, mask: _Lanes) -> Typed:
     def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
         return builder.zext(builder.bitcast(given[0], ir.IntType(LANES)), ir.IntType(64))
@@ -149,11 +147,36 @@ def first_unset(_: Any, bits: types.Integer) -> Typed:
 
 
 @intrinsic
-def where(_: Any, mask: _Lanes, lanes: _Lanes, otherwise: types.Type) -> Typed:
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        return builder.select(*given[:2], _as_lanes(context, builder, given[2], otherwise, lanes))
+def kept(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typed:
+    """The lanes whose bit is set, and 0 in the others. The lowest bit is the first lane."""
 
-    return lanes(_MASK, lanes, otherwise), write
+    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
+        values, members, before = given[0], given[1], builder.block
+        mask = builder.bitcast(members, context.get_value_type(_MASK))
+        if HAS_WIDE_REGISTERS:
+            return builder.select(mask, values, _as_lanes(context, builder, given[2], zeros, lanes))
+        with builder.if_then(builder.icmp_signed("!=", members, _INDEX(-1))):
+            # An empty instruction, or the compiler would do away with the branch and mask whole packs too.
+            builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+            some, within = builder.select(mask, values, ir.Constant(values.type, None)), builder.block
+        chosen = builder.phi(values.type)
+        chosen.add_incoming(values, before)
+        chosen.add_incoming(some, within)
+        return chosen
+
+    return lanes(lanes, types.uint32, zeros), write
+
+
+@intrinsic
+def folded(_: Any, lanes: _Lanes) -> Typed:
+    """With the same total, in so few lanes that running sums of them stay in registers."""
+    width = 8 if lanes.element == types.float64 and not HAS_WIDE_REGISTERS else lanes.width
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
+        parts = [_pick(builder, given[0], range(at, at + width)) for at in range(0, lanes.width, width)]
+        return reduce(partial(builder.fadd, flags=["contract"]), parts)
+
+    return _Lanes(lanes.element, width)(lanes), write
 
 
 @intrinsic

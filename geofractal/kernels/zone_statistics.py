@@ -11,12 +11,11 @@ from geofractal.kernels.lanes import (
     LANES,
     bits_of,
     count,
+    kept,
     load,
     magnitude,
-    mask_of,
     real,
     total,
-    where,
     zeros_like,
 )
 from geofractal.kernels.packs import Packs, group_lists, hold, pair
@@ -138,7 +137,7 @@ def _add_places(
             y, x, lane_offsets = (
                 float(row + window[0]),
                 float(column + window[1]),
-                where(mask_of(valid[index]), lanes, 0),
+                kept(lanes, valid[index], 0),
             )
             n, within = count(valid[index]), total(lane_offsets)
             cells, rows, columns = cells + n, rows + n * y, columns + n * x + within
@@ -224,7 +223,7 @@ def _add_steps(
                     if not down:
                         saturated += count(valid[index] & bits_of(here == ceiling))
                         runs += _runs(paired[index] & ~moves)
-                    d = where(mask_of(paired[index]), real(step), 0)
+                    d = real(kept(step, paired[index], 0))
                     square = d * d
                     steps, squares = steps + d, squares + square
                     cubes, fourths = cubes + square * d, fourths + square * square
