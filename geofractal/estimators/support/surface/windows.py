@@ -45,14 +45,14 @@ class Windows:
         np.log(np.divide(box_sums(values, *self._box(values)), self._enough(values), out=into), out=into)
 
     def log_variance(self, vector: Array) -> Array:
-        """Of the differences at this lag. It is in float64, since a steep plane leaves few digits."""
+        """Of the differences at this lag. They are summed in float64, since a steep plane leaves few digits."""
         (rows, columns), (height, width) = vector.tolist(), self.z.shape
         left, right = max(-columns, 0), max(columns, 0)
         steps = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
-        counts = self._enough(steps)
-        mean, square = (box_sums(power, *self._box(steps)) / counts for power in (steps, steps * steps))
-        variance = square - mean * mean
-        return np.log(np.where(variance > _ROUNDING * square, variance, np.nan))
+        counts, sums = self._enough(steps), box_sums(steps, *self._box(steps))
+        squares = box_sums(np.square(steps, out=steps), *self._box(steps))
+        variances = _variances(sums, squares, np.broadcast_to(counts, sums.shape).copy())
+        return np.log(variances, out=variances)
 
     def sides(self) -> Array:
         """In cells, of the square whose second moments have the same determinant as each window's valid cells."""
@@ -66,6 +66,17 @@ class Windows:
             for moment in (row, column, row * row, row * column, column * column)
         )
         return np.sqrt(12) * ((yy - y * y + 1 / 12) * (xx - x * x + 1 / 12) - (xy - x * y) ** 2) ** 0.25
+
+
+@exact_kernel
+def _variances(sums: Array, squares: Array, counts: Array) -> Array:
+    out = np.empty(sums.shape, np.float32)
+    for row in range(sums.shape[0]):
+        for i in range(sums.shape[1]):
+            mean, square = sums[row, i] / counts[row, i], squares[row, i] / counts[row, i]
+            variance = square - mean * mean
+            out[row, i] = variance if variance > _ROUNDING * square else np.nan
+    return out
 
 
 def detrended_hursts(plan: SurfacePlan, lengths: Array, breadths: Array) -> Array:
