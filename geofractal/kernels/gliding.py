@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array, Window
-from geofractal.kernels.compiled import exact_kernel, kernel
+from geofractal.kernels.compiled import exact_kernel, inner, kernel, lean_kernel
+from geofractal.kernels.lanes import LANES, Lanes, bits_of, count, first_unset, load
 from geofractal.kernels.tiles import ZoneLayer
 
 
@@ -51,7 +52,12 @@ def _tables(
 ) -> tuple[Array, Array, Array]:
     top, left, bottom, right = around
     shape = bottom - top + 1, right - left + 1
-    valid, present = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    # With room for a pack at the last cell.
+    size = shape[0] * shape[1]
+    valid, present = (
+        np.zeros(size + LANES, np.int32)[:size].reshape(shape),
+        np.zeros(size + LANES, np.int32)[:size].reshape(shape),
+    )
     masses = np.zeros(shape if with_masses else (1, 1))
     for row in range(bottom - top):
         values, zones, cells, hits, mass = z[top + row, left:], labels[top + row, left:], 0, 0, 0.0
@@ -83,22 +89,31 @@ def _along_row(table: Array, row: int, start: int, side: int, out: Array) -> Non
         out[i] = (bottom_right[i] - top_right[i]) - (bottom[i] - top[i])
 
 
-@kernel
+@lean_kernel
 def add_whole_boxes(tables: ZoneTables, side: int, q: float, sums: Array, counts: Array) -> None:
     """The q-th power of the density in each occupied box, and the number of all boxes. Each goes to its corner."""
-    cells, hits = np.empty((2, tables.valid.shape[1]), np.int32)
-    for row, start, stop, slot in tables.runs:
-        valid, present, total, boxes, occupied = cells[: stop - start], hits[: stop - start], 0.0, 0, 0
-        _along_row(tables.valid, row, start, side, valid)
-        _along_row(tables.present, row, start, side, present)
-        for i in range(len(valid)):
-            boxes += valid[i] == side * side
-            occupied += (valid[i] == side * side) & (present[i] > 0)
-        for i in range(len(valid) if q and occupied else 0):
-            if valid[i] == side * side and present[i]:
-                total += (max(box_sum(tables.masses, row, start + i, side, side), 1e-300) / side**2) ** q
+    runs, valid, present, area = tables.runs, tables.valid, tables.present, side * side
+    for run in range(len(runs)):
+        row, start, stop, slot = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        total, boxes, occupied = 0.0, 0, 0
+        for first in range(start, stop, LANES):
+            whole = (1 << min(stop - first, LANES)) - 1
+            if not tables.is_clean:
+                whole &= bits_of(_boxes(valid, row, first, side) == area)
+            hit = whole & bits_of(_boxes(present, row, first, side) > 0)
+            boxes, occupied = boxes + count(whole), occupied + count(hit)
+            while q and hit:
+                column, hit = first + first_unset(~hit), hit & (hit - 1)
+                total += (max(box_sum(tables.masses, row, column, side, side), 1e-300) / area) ** q
         sums[slot] += total if q else occupied
         counts[slot] += boxes
+
+
+@inner
+def _boxes(table: Array, row: int, first: int, side: int) -> Lanes:
+    """The sums of the boxes whose corners lie in a pack."""
+    top, bottom = table[row], table[row + side]
+    return (load(bottom, first + side) - load(top, first + side)) - (load(bottom, first) - load(top, first))
 
 
 @exact_kernel
