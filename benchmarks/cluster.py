@@ -33,7 +33,7 @@ def mosaic(across):
 
 
 def squares():
-    """by squares of 10 km, for each tile: tasks | kB sent | kB back | ms of the scheduler | client | workers"""
+    """by squares of 10 km, for each tile: tasks | kB sent | ms of the scheduler | client | workers"""
     moved, write = [0], TCP.write
 
     async def counted(self, *arguments, **options):
@@ -42,9 +42,6 @@ def squares():
 
     def clock():
         return time.process_time()
-
-    def received(dask_worker):
-        return dask_worker.transfer_outgoing_bytes_total
 
     TCP.write = counted
     with (
@@ -57,8 +54,8 @@ def squares():
             of_scheduler = client.run_on_scheduler(
                 lambda dask_scheduler: (dask_scheduler.n_tasks, time.thread_time())
             )
-            back, workers = (sum(client.run(ask).values()) for ask in (received, clock))
-            return np.array([of_scheduler[0], moved[0], back, of_scheduler[1], time.thread_time(), workers])
+            workers = sum(client.run(clock).values())
+            return np.array([of_scheduler[0], moved[0], of_scheduler[1], time.thread_time(), workers])
 
         gf.analyze_raster(mosaic(2), mosaic=True, grid=10_000, client=client)
         for across in (4, 10, ACROSS):
@@ -66,7 +63,7 @@ def squares():
             before, start = state(), time.perf_counter()
             found = gf.analyze_raster(paths, mosaic=True, grid=10_000, client=client)
             seconds, spent = time.perf_counter() - start, (state() - before) / across**2
-            figures = " | ".join(f"{value:.3g}" for value in spent * [1, 1e-3, 1e-3, 1e3, 1e3, 1e3])
+            figures = " | ".join(f"{value:.3g}" for value in spent * [1, 1e-3, 1e3, 1e3, 1e3])
             print(
                 f"| {across**2} tiles, {len(found.estimates):,} squares, {seconds:.0f} s | {figures} |",
                 flush=True,
