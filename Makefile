@@ -17,13 +17,14 @@ demo: $(VENV)/.product
 
 # Each core has a worker already, so more threads for linear algebra would only spin.
 test: $(VENV)/.tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not qgis"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not qgis and not slow"
 
 test-plugin: $(VENV)/.tools
 	$(BIN)/python -m pytest -m qgis
 
 studies: $(VENV)/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile benchmarks/studies
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m slow
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -116,7 +116,12 @@ def blocks(page, language):
 
 @pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=() if page.name == "README.md" else pytest.mark.slow)
+        for page in PAGES
+        if blocks(page, "(?:sh|python)")
+    ],
 )
 def test_the_examples_in_the_docs_run(cli, tmp_path, page, monkeypatch):
     shutil.copytree(SAMPLES, tmp_path / "sample_rasters")
@@ -155,6 +160,7 @@ def test_help_survives_a_narrow_pipe(encoding):
     assert done.returncode == 0 and b"--hurst" in done.stdout, done.stderr
 
 
+@pytest.mark.slow
 def test_it_runs_where_nothing_can_be_cached(tmp_path):
     """Files where the folders would be stop even root, as read-only folders stop others."""
     shutil.copytree(
@@ -177,6 +183,7 @@ def test_it_runs_where_nothing_can_be_cached(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_first_compilation_is_announced(tmp_path):
     line = [sys.executable, "-m", "geofractal", "lines", SAMPLES / "great_britain.gpkg"]
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

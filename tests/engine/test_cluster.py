@@ -57,6 +57,7 @@ def test_patterns_on_a_cluster_in_little_memory_equal_local_ones(client):
     pd.testing.assert_frame_equal(remote.estimates, gf.analyze_patterns(OLINDA, **options).estimates)
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_mid_run(client):
     victims = list(client.run(os.getpid).values())[:1]
 
@@ -107,6 +108,7 @@ def test_workers_that_join_late_are_all_used():
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize(("ending", "said"), [("scheduler", "scheduler was lost"), ("Ctrl-C", "Aborted")])
+@pytest.mark.slow
 def test_a_wait_for_workers_is_visible_and_ends_in_one_line(ending, said):
     with empty_cluster() as cluster:
         run = subprocess.Popen(

@@ -60,6 +60,7 @@ def test_chromium_shows_a_name_as_typed(results, tmp_path):
     assert "<td>&lt;b&gt;a&amp;b&lt;/b&gt;</td>" in document and "<b>" not in document
 
 
+@pytest.mark.slow
 def test_thousands_of_zones_stay_small(tmp_path):
     zones = layer(
         [cells(top, left, top + 12, left + 12) for top in range(0, 600, 12) for left in range(0, 600, 12)]

@@ -166,6 +166,7 @@ for name, write in writers.items():
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk_leaves_earlier_outputs_whole(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", FULL_DISK, OLINDA, LAND_TYPES],
