@@ -30,6 +30,7 @@ from geofractal.engine.running import Runner
 from geofractal.workflows.surface import raster as zonal
 
 
+@pytest.mark.slow
 def test_a_batch_goes_past_a_bad_file_and_resumes(cli, tmp_path, monkeypatch):
     write_raster("a.tif", fbm(96, 0.2))
     (tmp_path / "b.tif").write_text("broken")

@@ -13,6 +13,7 @@ def test_a_biased_profile_method_is_corrected():
     assert abs(scores(found, 1.8)[0]) <= 0.04 < np.mean([one.raw_dimension for one in found]) - 1.8
 
 
+@pytest.mark.slow
 def test_calibration_is_reproducible_and_keeps_the_raw_value():
     z, options = fbm(64), {"method": "cube", "calibrate": True}
     first = gf.surface_dimension(z, **options)

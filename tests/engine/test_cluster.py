@@ -137,6 +137,7 @@ def test_a_wait_for_workers_is_visible_and_ends_in_one_line(ending, said):
 
 
 @pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
+@pytest.mark.slow
 def test_a_task_carries_only_the_zones_of_its_tiles(client, monkeypatch):
     submit, sizes = client.submit, []
 

@@ -214,6 +214,7 @@ def contents(path):
 
 
 @pytest.mark.filterwarnings("ignore:Field format")  # GDAL on a view
+@pytest.mark.slow
 def test_foreign_layers_survive_any_command(cli, tmp_path):
     pd.DataFrame({"z": fbm()[0]}).to_csv("p.csv", index=False)
     path = tmp_path / "p.gpkg"

@@ -31,6 +31,7 @@ def findings(results):
     return list(map(html.unescape, re.findall("<li>(.*?)</li>", page)))
 
 
+@pytest.mark.slow
 def test_the_report_compare_and_the_terminal_agree(cli):
     cli("surface", OLINDA, "--sensor etm --zones", LAND_TYPES, "--zone-field land_type -o r.gpkg")
     by_zone, by_field, by_band = (gf.compare("r.gpkg", by=by) for by in ("zone", "land_type", "band"))
@@ -51,6 +52,7 @@ def test_the_report_compare_and_the_terminal_agree(cli):
     )
 
 
+@pytest.mark.slow
 def test_findings_rank_only_what_the_intervals_separate_and_count_the_flags():
     tracts = gf.analyze_raster(OLINDA, bands=4, zones=SAMPLES / "olinda_tracts.shp", scales=(28, 115))
     said, few = (

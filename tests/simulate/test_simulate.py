@@ -34,6 +34,7 @@ def test_exact_matches_theory_within_sampling_error(hurst):
 
 
 @pytest.mark.parametrize(("hurst", "variance"), [(0.2, 0.745), (0.5, 0.521), (0.8, 0.391)])
+@pytest.mark.slow
 def test_cylindrical_matches_theory_and_bruinings_sample_variance(hurst, variance):
     lags = np.array([1, 2, 4, 8, 16, 32])
     fields = np.array(
@@ -214,6 +215,7 @@ def test_a_sensors_effects_have_their_closed_forms():
     assert gf.simulate.surface(16, 0.5, resampled=True, seed=0) == pytest.approx(between)
 
 
+@pytest.mark.slow
 def test_the_dense_cartesian_sum_has_the_variogram_of_its_own_frequencies():
     k = 2 * np.pi * np.fft.fftfreq(201)
     power = np.where((radius := np.hypot(k[:, None], k)) > 0, radius, np.inf) ** -3.6

@@ -171,6 +171,7 @@ def test_a_whole_level_set_has_a_higher_d_than_one_contour(tmp_path):
     assert longest["dimension"] < longest["level_dimension"]
 
 
+@pytest.mark.slow
 def test_contours_command(cli):
     cli("contours", JACKSBORO, "--interval 200 -o c.gpkg --report c.html")
     results = gf.read_results("c.gpkg")

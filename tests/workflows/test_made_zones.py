@@ -66,6 +66,7 @@ def test_each_zone_in_each_square(as_polygons):
     )
 
 
+@pytest.mark.slow
 def test_squares_are_written_styled_and_reported(cli):
     write_raster("z.tif", fbm())
     cli("surface z.tif --grid 960 -o d.gpkg --report d.html")

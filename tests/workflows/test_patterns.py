@@ -200,6 +200,7 @@ def test_each_way_to_say_what_is_present_gives_one_d():
     assert [one.estimates["dimension"][0] for one in found] == pytest.approx([expected] * 3)
 
 
+@pytest.mark.slow
 def test_a_cascade_gives_its_d_of_q_wherever_its_peak_lies():
     shares, moments = np.array([0.4, 0.3, 0.2, 0.1]), [-2, -1, 2, 4]
     masses = reduce(np.kron, [shares.reshape(2, 2)] * 10)

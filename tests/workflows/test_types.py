@@ -84,6 +84,7 @@ def test_the_test_equals_plain_loops():
 
 
 @pytest.mark.parametrize("as_polygons", [False, True])
+@pytest.mark.slow
 def test_classes_that_mean_nothing_seldom_differ_on_a_real_image(as_polygons):
     with rasterio.open(OLINDA) as image:
         maps = [patches(70, image.shape, np.random.default_rng(seed)) for seed in range(12)]

@@ -55,6 +55,7 @@ def test_a_weight_is_so_many_points_at_one_place():
         gf.analyze_patterns(towns, weighted=True)
 
 
+@pytest.mark.slow
 def test_footprints_on_a_carpet_have_its_d_in_any_crs():
     corners = np.zeros(1, complex)
     for level in range(5):
