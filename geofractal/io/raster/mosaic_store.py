@@ -130,5 +130,5 @@ def _valid_cells(stored: Array, band: TileBand, gaps: Array | None) -> Array | b
     """True if all are, which is far quicker to copy."""
     missing = [] if gaps is None else [gaps]
     missing += [np.isnan(stored)] if stored.dtype.kind == "f" else []
-    missing += [] if band.nodata is None else [is_nodata(stored, band.nodata)]
+    missing += [] if band.nodata is None or np.isnan(band.nodata) else [is_nodata(stored, band.nodata)]
     return ~reduce(np.logical_or, missing) if any(cells.any() for cells in missing) else True
