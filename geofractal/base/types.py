@@ -8,6 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+"""An array of measured or computed numbers. The other common kinds of array have the names below."""
+BoolArray = NDArray[Any]
+"""An array of True and False, such as the gaps of a band, or a flag for each zone."""
+Indices = NDArray[Any]
+"""Whole numbers from 0 that pick items of another array, such as the numbers of some zones."""
+Labels = NDArray[Any]
+"""An array of cells that holds each cell's zone number plus 1, and 0 outside every zone."""
+Bounds = NDArray[Any]
+"""An array of shape (n, 4), with the top, left, bottom and right of each zone or shape, in cells."""
+Geometries = NDArray[Any]
+"""An array of shapely geometries, in which None stands for a missing one."""
+Spacings = tuple[Array, Array]
+"""The distance on the ground between rows, and that between columns, for each of several zones or rows."""
 PathLike = str | os.PathLike[str]
 Scales = tuple[float, float] | Literal["auto"] | None
 GivenScales = tuple[float | None, float | None] | Literal["auto"] | None

@@ -17,13 +17,13 @@ from geofractal.engine.zone_sums import ZoneSums
 from geofractal.errors import OptionError, whole
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.kernels.blocks import Blocks
 from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
-from geofractal.kernels.tiles import Tally, Tile, ZoneLayer
+from geofractal.kernels.tiles import Labelling, Tally, Tile
 from geofractal.kernels.trend import Trend, tile_moments
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
-from geofractal.scaling.curve import CurveBatch, stack_curves
+from geofractal.scaling.curve import CurveBatch, concatenate_curves
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.response import Simulated, correct, keep_raw
 from geofractal.scaling.selection import Limits
@@ -86,7 +86,7 @@ def calibrate_profile(
                 curves.append(
                     method(prepare(replace(profile, z=z, look_further=further or profile.scales == "auto")))
                 )
-        return Simulated(2 - HURSTS, stack_curves(curves), limits)
+        return Simulated(2 - HURSTS, concatenate_curves(curves), limits)
 
     def simulate(further: bool) -> Simulated:
         context = (profile.spacing, profile.scales, profile.floor, prepare, limits, seed, further)
@@ -166,12 +166,12 @@ class SurfaceCalibration:
         dy, dx = self._domain.spacing
         # The raster's own coordinates keep boxes and windows where they were.
         window = halo_of([plan]).around(core)
-        layer = ZoneLayer.whole(window, core)
+        labelling = Labelling.whole(window, core)
         side = 1 << (max(core.shape) - 1).bit_length()
         bank = _surface_bank(side, round(dy / dx, 2), self._seed, self._runner.workers)
 
         def tile_of(heights: Array) -> Tile:
-            return Tile.of(Stored.padded(heights[core.within(core)] * relief, gaps, core, window), layer)
+            return Tile.of(Stored.padded(heights[core.within(core)] * relief, gaps, core, window), labelling)
 
         def measure(fields: Array) -> list[Tally]:
             found = []
@@ -179,7 +179,7 @@ class SurfaceCalibration:
                 tile = tile_of(heights)
                 if plan.needs_trend:
                     trend = Trend(1)
-                    trend.add(layer.zones, tile_moments(tile))
+                    trend.add(labelling.zones, tile_moments(tile))
                     tile = replace(tile, trend=trend.table)
                 found.append(plan.measure(tile))
             return found
@@ -190,7 +190,7 @@ class SurfaceCalibration:
         statistics.add(np.arange(len(tallies)), inspect_cells(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
         stacked = tuple(np.stack(part) for part in zip(*tallies, strict=True))
         totals = ZoneSums(
-            statistics, Blocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
+            statistics, JackknifeBlocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)
         return Simulated(3 - HURSTS, totals.curves("", plan, spacing), limits)

@@ -67,7 +67,11 @@ class Runner:
         return replace(self, client=None)
 
     def tile_shape(
-        self, shape: tuple[int, int], bytes_per_cell: float, halo: int, block: tuple[int, int] = (1, 1)
+        self,
+        shape: tuple[int, int],
+        bytes_per_cell: float,
+        halo: int,
+        storage_block: tuple[int, int] = (1, 1),
     ) -> tuple[int, int]:
         """Tiles that fit the budget with their halo, cut along the file's own blocks where that is possible."""
         if self.tile_size:
@@ -76,7 +80,7 @@ class Runner:
         width = shape[1]
         affordable_rows = int(affordable_cells / (width + halo)) - halo
         # A striped file decodes whole rows, however few columns are wanted.
-        is_striped = block[1] >= width
+        is_striped = storage_block[1] >= width
         if is_striped and affordable_rows >= max(halo, _LEAST_STRIP):
             # A strip of four halos reads a quarter of its rows twice.
             best_rows = max(_BEST_TILE_CELLS // width, 4 * halo, _LEAST_STRIP)
@@ -88,7 +92,7 @@ class Runner:
             # Low tiles, so that the rows which one decodes are still held when its neighbours want them.
             rows = min(side, max(2 * halo, _LEAST_STRIP))
             return rows, (side + halo) ** 2 // (rows + halo) - halo
-        return _in_whole_blocks(side, block[0]), _in_whole_blocks(side, block[1])
+        return _in_whole_blocks(side, storage_block[0]), _in_whole_blocks(side, storage_block[1])
 
     def map(
         self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int, in_batches: bool = False
@@ -112,8 +116,8 @@ class Runner:
                     self.progress(done, total)
 
 
-def _in_whole_blocks(side: int, block: int) -> int:
-    return side if side < block else side - side % block
+def _in_whole_blocks(side: int, storage_block: int) -> int:
+    return side if side < storage_block else side - side % storage_block
 
 
 class _SingleThreadedBlas:

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from geofractal.base.types import Array, Window
-from geofractal.kernels.blocks import Blocks
 from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 
 
 class Surface(Protocol):
@@ -18,7 +18,7 @@ class Surface(Protocol):
     def shape(self) -> tuple[int, int]: ...
 
     @property
-    def block(self) -> tuple[int, int]: ...
+    def storage_block(self) -> tuple[int, int]: ...
 
     @property
     def stored_bytes_per_cell(self) -> int: ...
@@ -48,7 +48,7 @@ class Zoning(Protocol):
     """Says which zone each cell is in, window by window."""
 
     @property
-    def blocks(self) -> Blocks: ...
+    def blocks(self) -> JackknifeBlocks: ...
 
     def part(self, window: Window, zones: Array | None = None) -> Labeller:
         """As much as a worker needs to label this window. Any but the given ``zones`` may be left out."""
@@ -61,8 +61,8 @@ class Everything:
     shape: tuple[int, int]
 
     @property
-    def blocks(self) -> Blocks:
-        return Blocks.for_whole(self.shape)
+    def blocks(self) -> JackknifeBlocks:
+        return JackknifeBlocks.for_whole(self.shape)
 
     def part(self, window: Window, zones: Array | None = None) -> "Everything":
         return self

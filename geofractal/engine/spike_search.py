@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.engine.tiling import Cutout, Halo, Job, Pass, Tiling
+from geofractal.engine.tiling import Cutout, Halo, Job, PassNeeds, Tiling
 from geofractal.kernels.heights import Stored
-from geofractal.kernels.spikes import BINS, Steps, bin_steps, find_extremes
+from geofractal.kernels.spikes import BINS, NeighbourDifferences, bin_differences, find_extremes
 
 _STEPS_KEPT = 2000
 _NEAR = 3
@@ -43,7 +43,7 @@ class Spikes:
 
 class _Suspects(NamedTuple):
     zones: Array
-    steps: Steps
+    differences: NeighbourDifferences
 
 
 class _Seen(NamedTuple):
@@ -55,9 +55,9 @@ class _Seen(NamedTuple):
     largest: dict[str, Array]
 
 
-def search_spikes(tiling: Tiling, steps: Sequence[Steps]) -> list[Spikes]:
-    """For each band's ``steps``. One pass serves all bands, and reads only the tiles and bands that hold a suspect."""
-    suspected = [band_steps.heavy_tailed for band_steps in steps]
+def search_spikes(tiling: Tiling, differences: Sequence[NeighbourDifferences]) -> list[Spikes]:
+    """Search each band for spikes, in one pass that reads only the tiles and bands that hold a suspect."""
+    suspected = [band_steps.heavy_tailed for band_steps in differences]
     bands = [band for band, zones in enumerate(suspected) if zones.any()]
     if not bands:
         return [Spikes(zones) for zones in suspected]
@@ -66,13 +66,17 @@ def search_spikes(tiling: Tiling, steps: Sequence[Steps]) -> list[Spikes]:
         zones = {band: near[suspected[band][near]] for band in bands}
         return partial(
             _look,
-            {n: _Suspects(some, Steps(steps[n].powers[some])) for n, some in zones.items() if len(some)},
+            {
+                n: _Suspects(some, NeighbourDifferences(differences[n].powers[some]))
+                for n, some in zones.items()
+                if len(some)
+            },
         )
 
     anywhere, suspects = np.flatnonzero(np.any(suspected, axis=0)), list(map(np.flatnonzero, suspected))
-    needs = Pass(SEARCH_HALO, _BYTES_PER_CELL + 2 * len(steps), zones=anywhere, bands=bands)
+    needs = PassNeeds(SEARCH_HALO, _BYTES_PER_CELL + 2 * len(differences), zones=anywhere, bands=bands)
     histograms = [np.zeros((2, len(zones), BINS)) for zones in suspects]
-    largest: list[list[dict[str, Array]]] = [[] for _ in steps]
+    largest: list[list[dict[str, Array]]] = [[] for _ in differences]
     for band, seen in chain.from_iterable(tiling.map(needs, job_for)):
         histograms[band][:, np.searchsorted(suspects[band], seen.zones)] += seen.histograms
         largest[band].append(seen.largest)
@@ -84,10 +88,10 @@ def _judge(zones: int, suspects: Array, histograms: Array, parts: list[dict[str,
     if not extremes.dominate.any():
         return Spikes(dominated)
     dominated[suspects] = extremes.dominate
-    steps = _joined(parts)
-    suspect = np.searchsorted(suspects, steps.pop("zone"))
-    is_extreme = extremes.dominate[suspect] & (steps.pop("bin") >= extremes.first_bin[suspect])
-    largest = _largest({name: values[is_extreme] for name, values in steps.items()})
+    differences = _joined(parts)
+    suspect = np.searchsorted(suspects, differences.pop("zone"))
+    is_extreme = extremes.dominate[suspect] & (differences.pop("bin") >= extremes.first_bin[suspect])
+    largest = _largest({name: values[is_extreme] for name, values in differences.items()})
     return Spikes(
         dominated, int(extremes.count[extremes.dominate].sum()), float(extremes.share.max()), largest
     )
@@ -97,9 +101,9 @@ def _joined(parts: list[dict[str, Array]]) -> dict[str, Array]:
     return {name: np.concatenate([part[name] for part in parts if part]) for name in parts[-1]}
 
 
-def _largest(steps: dict[str, Array]) -> dict[str, Array]:
-    kept = np.lexsort((steps["column"], steps["row"], -steps["square"]))[:_STEPS_KEPT]
-    return {name: values[kept] for name, values in steps.items()}
+def _largest(differences: dict[str, Array]) -> dict[str, Array]:
+    kept = np.lexsort((differences["column"], differences["row"], -differences["square"]))[:_STEPS_KEPT]
+    return {name: values[kept] for name, values in differences.items()}
 
 
 def _look(suspects: dict[int, _Suspects], cutout: Cutout) -> list[tuple[int, _Seen]]:
@@ -110,7 +114,7 @@ def _look(suspects: dict[int, _Suspects], cutout: Cutout) -> list[tuple[int, _Se
     for band, tile in cutout.tiles():
         if band in suspects:
             cells[band] = tile.stored
-            large[band].append(bin_steps(tile, *suspects[band], histograms[band]))
+            large[band].append(bin_differences(tile, *suspects[band], histograms[band]))
     return [
         (band, _Seen(zones, histograms[band], _describe(cells[band], zones, np.vstack(large[band]), cutout)))
         for band, (zones, _) in suspects.items()

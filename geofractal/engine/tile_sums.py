@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.engine.tiling import Cutout, Halo, Job, Pass, Tiling
+from geofractal.engine.tiling import Cutout, Halo, Job, PassNeeds, Tiling
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.support.surface.plans import SurfacePlan
+from geofractal.kernels.bundles import BUNDLE_BYTES_PER_CELL
 from geofractal.kernels.compiled import lean_kernel
 from geofractal.kernels.lattice import Lattice
-from geofractal.kernels.stacks import STACK_BYTES_PER_CELL
 from geofractal.kernels.tiles import Tally
 from geofractal.kernels.trend import Trend, tile_moments
 from geofractal.kernels.zone_statistics import INSPECTION_REACH, ZoneStatistics, count_cells, inspect_cells
@@ -30,12 +30,12 @@ def halo_of(plans: Iterable[SurfacePlan]) -> Halo:
     return Halo(above, left, below, right)
 
 
-def summing_pass(plans: Iterable[SurfacePlan], bands: int, lattice: Lattice | None = None) -> Pass:
-    return Pass(halo_of(plans), _WORKING_BYTES_PER_CELL + min(8 * bands, STACK_BYTES_PER_CELL), lattice)
+def summing_pass(plans: Iterable[SurfacePlan], bands: int, lattice: Lattice | None = None) -> PassNeeds:
+    return PassNeeds(halo_of(plans), _WORKING_BYTES_PER_CELL + min(8 * bands, BUNDLE_BYTES_PER_CELL), lattice)
 
 
 def _find_trends(cutout: Cutout) -> list[tuple[int, Array, tuple[Array, Array, Array]]]:
-    return [(band, tile.layer.zones, tile_moments(tile)) for band, tile in cutout.tiles()]
+    return [(band, tile.labelling.zones, tile_moments(tile)) for band, tile in cutout.tiles()]
 
 
 class _TileSums(NamedTuple):
@@ -64,7 +64,7 @@ def _sum_tile(
             table = np.full((len(cutout.layout.zones), trends.shape[2]), np.nan)
             table[near] = trends[band]
             tile = replace(tile, trend=table)
-        zones, slots = tile.layer.zones, tile.layer.slots
+        zones, slots = tile.labelling.zones, tile.labelling.slots
         replicates, blocks = np.divmod(slots.keys, count)
         tallies = {name: plan.measure(tile) for name, plan in plans.items()}
         parts.append(
@@ -107,7 +107,7 @@ def sum_surface(
 
     def start(name: str, parts: int) -> None:
         points, kinds = (
-            len(plans[name].steps),
+            len(plans[name].lag_cells),
             (float, float if plans[name].counts_masses else count_type, float),
         )
         total.tallies[name] = tuple(

@@ -74,7 +74,7 @@ class TiledMask:
                 yield Window(top, left, top + SIDE, left + SIDE).clip(self.shape)
 
 
-class Pieces:
+class Components:
     """The pieces of a mask whose cells share sides. Each tile is labelled alone, and labels that meet are joined."""
 
     def __init__(

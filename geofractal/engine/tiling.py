@@ -12,11 +12,11 @@ from geofractal.base.types import Array, Outcome, Window
 from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
 from geofractal.engine.sources import Heights, Labeller, Surface, Zoning
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.bundles import bundled
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.slots import SlotLayout
-from geofractal.kernels.stacks import stacked
-from geofractal.kernels.tiles import Tile, ZonedStack, ZoneLayer
+from geofractal.kernels.tiles import LabelledBundle, Labelling, Tile
 
 _PAST_BOUNDS = 2
 """A cell whose centre lies on a polygon's edge may be just past its bounds."""
@@ -40,7 +40,7 @@ class Halo(NamedTuple):
         )
 
 
-class Pass(NamedTuple):
+class PassNeeds(NamedTuple):
     """What one needs."""
 
     halo: Halo
@@ -57,7 +57,7 @@ class Pass(NamedTuple):
             self.bytes_per_cell + surface.stored_bytes_per_cell,
             self.halo.around(Window(0, 0, 0, 0)),
         )
-        return runner.tile_shape(surface.shape, per_cell, max(halo.shape) + margin, surface.block)
+        return runner.tile_shape(surface.shape, per_cell, max(halo.shape) + margin, surface.storage_block)
 
 
 @dataclass(frozen=True)
@@ -74,36 +74,38 @@ class Cutout:
 
     def tiles(self) -> Iterator[tuple[int, Tile]]:
         """Each band, by its number, under each layer of zones."""
-        for zoned_stack in self._zoned_stacks():
-            for index in range(len(zoned_stack.stack.bands)):
-                yield self.bands[zoned_stack.stack.first + index], Tile(zoned_stack, index)
+        for labelled_bundle in self._labelled_bundles():
+            for index in range(len(labelled_bundle.bundle.bands)):
+                yield self.bands[labelled_bundle.bundle.first + index], Tile(labelled_bundle, index)
 
-    def _zoned_stacks(self) -> Iterator[ZonedStack]:
+    def _labelled_bundles(self) -> Iterator[LabelledBundle]:
         found = (
-            ZoneLayer.of(labels, self.window, self.core, self.layout)
+            Labelling.of(labels, self.window, self.core, self.layout)
             for labels in self.labeller.labels(self.window)
         )
-        layers = (layer for layer in found if len(layer.zones))
+        labellings = (labelling for labelling in found if len(labelling.zones))
         # Each layer meets each band. Whichever take less memory are held, and the others stream past.
         most = _LAYERS_PER_BAND * len(self.bands)
-        held = list(islice(layers, most + 1))
+        held = list(islice(labellings, most + 1))
         if not held:
             return iter(())
-        stacks = stacked(self.surface.read_stored(self.window))
+        bundles = bundled(self.surface.read_stored(self.window))
         if len(held) > most:
-            kept = list(stacks)
-            return (ZonedStack(stack, layer) for layer in chain(held, layers) for stack in kept)
-        return (ZonedStack(stack, layer) for stack in stacks for layer in held)
+            kept = list(bundles)
+            return (
+                LabelledBundle(bundle, labelling) for labelling in chain(held, labellings) for bundle in kept
+            )
+        return (LabelledBundle(bundle, labelling) for bundle in bundles for labelling in held)
 
 
 class _HeldCutout(Cutout):
     @cached
-    def _held(self) -> list[ZonedStack] | None:
-        held = list(islice(super()._zoned_stacks(), _MOST_HELD + 1))
+    def _held(self) -> list[LabelledBundle] | None:
+        held = list(islice(super()._labelled_bundles(), _MOST_HELD + 1))
         return held if len(held) <= _MOST_HELD else None
 
-    def _zoned_stacks(self) -> Iterator[ZonedStack]:
-        return super()._zoned_stacks() if self._held is None else iter(self._held)
+    def _labelled_bundles(self) -> Iterator[LabelledBundle]:
+        return super()._labelled_bundles() if self._held is None else iter(self._held)
 
 
 Job = Callable[[Cutout], Outcome]
@@ -114,9 +116,9 @@ class Tiling(Protocol):
     def surface(self) -> Surface: ...
 
     @property
-    def blocks(self) -> Blocks: ...
+    def blocks(self) -> JackknifeBlocks: ...
 
-    def map(self, needs: Pass, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
+    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
         """In the order of the tiles. Each one's job is made from the numbers of the zones that are near it."""
 
 
@@ -130,10 +132,10 @@ class TileByTile:
     runner: Runner
 
     @property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> JackknifeBlocks:
         return self.zoning.blocks
 
-    def map(self, needs: Pass, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
+    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
         surface, bands = self.surface, needs.bands or range(len(self.surface.encodings))
         if needs.bands:
             # The same bands for every tile, so that neighbours share their decoded blocks.
@@ -167,7 +169,7 @@ class OneWindow:
     """Zones that lie together. All passes share one reading of their cells, in whichever thread runs them."""
 
     cutout: Cutout
-    blocks: Blocks
+    blocks: JackknifeBlocks
 
     @classmethod
     def of(cls, whole: TileByTile, lattice: Lattice, halo: Halo) -> "OneWindow":
@@ -182,7 +184,7 @@ class OneWindow:
     def surface(self) -> Surface:
         return self.cutout.surface
 
-    def map(self, needs: Pass, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
+    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
         yield job_for(np.arange(len(self.blocks.layout)))(self.cutout)
 
 

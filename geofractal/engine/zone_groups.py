@@ -8,7 +8,7 @@ import numpy as np
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, Window, label_type
 from geofractal.engine.sources import Labeller, Zoning
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 
 
 def group_zones(bounds: Array, zones: Array, tile: tuple[int, int], most: int) -> list[Array]:
@@ -41,7 +41,7 @@ class SomeZones:
     """In rising order."""
 
     @cached
-    def blocks(self) -> Blocks:
+    def blocks(self) -> JackknifeBlocks:
         return replace(self.whole.blocks, layout=self.whole.blocks.layout[self.zones])
 
     def part(self, window: Window, zones: Array | None = None) -> Labeller:

@@ -7,7 +7,7 @@ import numpy as np
 from geofractal.base.types import Array
 from geofractal.errors import InputError
 from geofractal.estimators.support.surface.plans import SurfacePlan
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.tiles import Tally
 from geofractal.kernels.zone_statistics import ZoneStatistics
@@ -26,7 +26,7 @@ class ZoneSums:
     """It has a row for each zone of the first band, then of the next. Its ``curves`` go to the fit."""
 
     statistics: ZoneStatistics
-    blocks: Blocks
+    blocks: JackknifeBlocks
     lattice: Lattice
     trend: Array | None
     tallies: dict[str, Tally] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class ZoneSums:
 
     def curves(self, name: str, plan: SurfacePlan, spacing: tuple[Array, Array]) -> CurveBatch:
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
-        scales, flags, shape = plan.scales(*spacing), self.statistics.flags, plan.shape
+        scales, flags, shape = plan.scales(*spacing), self.statistics.flags, plan.fit_model
         if plan.law.detrends:
             flags["flat"] = self.statistics.planar & ~flags["no_data"]
         if plan.detrended:
@@ -86,9 +86,9 @@ class ZoneSums:
             min_count=plan.min_count,
             whole_range=True,
             shortage_flag=plan.shortage_flag,
-            pooled=plan.pooled,
+            enters_dimension=plan.enters_dimension,
             family=plan.family,
-            shape=shape,
+            fit_model=shape,
             flags=flags,
         )
 
@@ -104,7 +104,7 @@ def check_size(
 ) -> None:
     """Of all the ``zones``, the sums of so many are held at one time."""
     per_point = max(_BYTES_PER_SUM * summed_together * blocks, _BYTES_PER_FITTED_POINT * zones)
-    size = per_point * bands * sum(len(plan.steps) for plan in plans.values())
+    size = per_point * bands * sum(len(plan.lag_cells) for plan in plans.values())
     if size > MOST_BYTES:
         raise InputError(
             f"The curves of {zones:,} zones in {bands} bands would take {size / 2**30:.0f} GB; the limit is "
@@ -118,6 +118,6 @@ def _rows(tallies: dict[str, Tally], index: slice) -> dict[str, Tally]:
 
 def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
     """Each block's sum of squares about its whole zone's mean."""
-    steps, pairs = (np.einsum("zbp->zp", part, dtype=float)[:, None] for part in (signed, counts))
-    mean = steps / np.maximum(pairs, 1)
+    lag_cells, pairs = (np.einsum("zbp->zp", part, dtype=float)[:, None] for part in (signed, counts))
+    mean = lag_cells / np.maximum(pairs, 1)
     return np.maximum(squares - mean * (2 * signed - mean * counts), 0)

@@ -30,10 +30,10 @@ def outline_patches(labels: Array, transform: Affine) -> tuple[Array, Array]:
     return np.concatenate(polygons), np.array(owners, int)
 
 
-def outline_layers(layers: Sequence[Array], count: int, grid: Grid) -> Array:
+def outline_labellings(labellings: Sequence[Array], count: int, grid: Grid) -> Array:
     """A multipolygon, or None, for each label from 1 to ``count``. Each lies in one of the arrays."""
     outlines = np.full(count, None)
-    for labels in layers:
+    for labels in labellings:
         polygons, owners = outline_patches(labels, grid.transform)
         if len(order := np.argsort(owners, kind="stable")):
             shapely.multipolygons(polygons[order], indices=owners[order] - 1, out=outlines)

@@ -141,7 +141,7 @@ def _wrap_onto(polygons: Array, west: float, east: float, turn: float) -> Array:
     return polygons
 
 
-def overlap_layers(polygons: Array, zones: Array) -> Array:
+def assign_labellings(polygons: Array, zones: Array) -> Array:
     """A layer number for each polygon, such that a zone lies in one layer and overlaps no other in it."""
     first, second = shapely.STRtree(polygons).query(polygons)
     first, second = first[zones[first] > zones[second]], second[zones[first] > zones[second]]

@@ -11,7 +11,7 @@ from geofractal.base.types import Array
 from geofractal.kernels.compiled import kernel, lean_kernel
 from geofractal.kernels.lanes import LANES, Lanes, folded, kept, load, power, store, total, zeros_like
 from geofractal.kernels.packs import GROUP, Packs, group_lists, hold, pair
-from geofractal.kernels.tiles import Tally, Tile, ZonedStack
+from geofractal.kernels.tiles import LabelledBundle, Tally, Tile
 
 _HIGHEST_PRODUCT = 8
 """Whole and half powers up to this are products and a root. The others call ``pow`` for every pair."""
@@ -30,8 +30,8 @@ def sum_signed(vectors: Array, tile: Tile) -> Tally:
 
 def sum_pair_by_pair(vectors: Array, q: float, order: int, tile: Tile) -> Tally:
     """For any power. It is also the reference that tests hold the packs to."""
-    layer, (sums, counts) = tile.layer, tile.layer.new_sums(len(vectors))
-    _sum_pairs(tile.z, layer.labels, layer.runs, vectors, q, order, sums, counts)
+    labelling, (sums, counts) = tile.labelling, tile.labelling.new_sums(len(vectors))
+    _sum_pairs(tile.z, labelling.labels, labelling.runs, vectors, q, order, sums, counts)
     return sums, counts
 
 
@@ -53,17 +53,17 @@ def _sum_pairs(
 
 def _sum_in_packs(vectors: Array, q: float, order: int, tile: Tile, signed: bool) -> Tally:
     key = (vectors.tobytes(), q, order, signed)
-    sums, counts, plain = tile.zoned_stack.once(
-        key, partial(_sum_stack, vectors, q, order, signed, tile.zoned_stack)
+    sums, counts, plain = tile.labelled_bundle.once(
+        key, partial(_sum_bundle, vectors, q, order, signed, tile.labelled_bundle)
     )
     return (sums[tile.index], counts, plain[tile.index]) if signed else (sums[tile.index], counts)
 
 
-def _sum_stack(vectors: Array, q: float, order: int, signed: bool, zoned_stack: ZonedStack) -> Tally:
-    layer, bands = zoned_stack.layer, len(zoned_stack.stack.bands)
-    offsets = vectors @ (layer.window.shape[1], 1)
-    values, labels = zoned_stack.reaching(order * int(offsets.max(initial=0)))
-    counts = np.zeros((len(layer.slots.keys), len(vectors)))
+def _sum_bundle(vectors: Array, q: float, order: int, signed: bool, labelled_bundle: LabelledBundle) -> Tally:
+    labelling, bands = labelled_bundle.labelling, len(labelled_bundle.bundle.bands)
+    offsets = vectors @ (labelling.window.shape[1], 1)
+    values, labels = labelled_bundle.reaching(order * int(offsets.max(initial=0)))
+    counts = np.zeros((len(labelling.slots.keys), len(vectors)))
     sums, plain = np.zeros((bands, *counts.shape)), np.zeros((bands * signed, *counts.shape))
     group_cells = np.zeros(GROUP * LANES, np.int16 if values[0].dtype == np.uint8 else float)
     # Every run needs the signed kernel. On bytes it is as quick as the other, which then need not be compiled.
@@ -71,7 +71,7 @@ def _sum_stack(vectors: Array, q: float, order: int, signed: bool, zoned_stack: 
     _pack_kernel(round(2 * q), order, signed or is_usual)(
         values,
         labels,
-        layer.packs,
+        labelling.packs,
         offsets,
         group_cells,
         *group_lists(len(offsets) + 1),
@@ -80,7 +80,7 @@ def _sum_stack(vectors: Array, q: float, order: int, signed: bool, zoned_stack: 
         counts,
         plain,
     )
-    for index, band in enumerate(zoned_stack.stack.bands):
+    for index, band in enumerate(labelled_bundle.bundle.bands):
         if band.scale != 1:
             sums[index] *= abs(band.scale) ** q
             plain[index : index + 1] *= band.scale

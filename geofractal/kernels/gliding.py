@@ -12,7 +12,7 @@ import numpy as np
 from geofractal.base.types import Array, Window
 from geofractal.kernels.compiled import exact_kernel, inner, kernel, lean_kernel
 from geofractal.kernels.lanes import LANES, Lanes, bits_of, count, first_unset, load
-from geofractal.kernels.tiles import ZoneLayer
+from geofractal.kernels.tiles import Labelling
 
 
 class ZoneTables(NamedTuple):
@@ -30,19 +30,21 @@ class ZoneTables(NamedTuple):
     """Whether every box that touches the runs is wholly valid."""
 
 
-def zone_tables(z: Array, layer: ZoneLayer, margin: int, with_masses: bool) -> Iterator[ZoneTables]:
-    zone_of_run = layer.slots.zones[layer.runs[:, 3]]
+def zone_tables(z: Array, labelling: Labelling, margin: int, with_masses: bool) -> Iterator[ZoneTables]:
+    zone_of_run = labelling.slots.zones[labelling.runs[:, 3]]
     order = np.argsort(zone_of_run, kind="stable")
     for zone, runs in zip(
-        layer.zones, np.split(layer.runs[order], np.bincount(zone_of_run).cumsum()), strict=False
+        labelling.zones, np.split(labelling.runs[order], np.bincount(zone_of_run).cumsum()), strict=False
     ):
         around = Window(runs[0, 0], runs[:, 1].min(), runs[-1, 0] + 1, runs[:, 2].max()).grow(margin)
         top, left, bottom, right = map(int, around)
-        valid, present, masses = _tables(z, layer.labels, zone + 1, (top, left, bottom, right), with_masses)
+        valid, present, masses = _tables(
+            z, labelling.labels, zone + 1, (top, left, bottom, right), with_masses
+        )
         is_clean = bool(valid[-1, -1] == (bottom - top) * (right - left))
         runs = runs - np.array([top, left, left, 0], np.int32)
         yield ZoneTables(
-            valid, present, masses, runs, top + layer.window.top, left + layer.window.left, is_clean
+            valid, present, masses, runs, top + labelling.window.top, left + labelling.window.left, is_clean
         )
 
 

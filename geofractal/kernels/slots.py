@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.blocks import Blocks
 from geofractal.kernels.compiled import inner
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 
 
@@ -14,13 +14,13 @@ class SlotLayout(NamedTuple):
     """Both kinds of block, as a kernel takes them. Each slot has a key: its replicate × ``blocks`` + its block."""
 
     zones: Array
-    """(zones, 9): ``Blocks.layout``, ``Lattice.spans``, and the zone's first replicate."""
+    """(zones, 9): ``JackknifeBlocks.layout``, ``Lattice.spans``, and the zone's first replicate."""
     blocks: int
     power: int
     keys: int
 
     @classmethod
-    def of(cls, blocks: Blocks, lattice: Lattice | None = None) -> "SlotLayout":
+    def of(cls, blocks: JackknifeBlocks, lattice: Lattice | None = None) -> "SlotLayout":
         lattice = lattice or Lattice.of_one_block(len(blocks.layout))
         zones = np.column_stack([blocks.layout, lattice.spans, lattice.firsts]).astype(np.int64)
         return cls(zones, blocks.count, lattice.power, len(lattice) * blocks.count)

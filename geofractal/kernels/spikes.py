@@ -29,7 +29,7 @@ BINS = _BINS_PER_OCTAVE * (40 - _LOWEST_OCTAVE)
 
 
 @dataclass(frozen=True)
-class Steps:
+class NeighbourDifferences:
     """The moments of the differences between neighbours, in each zone."""
 
     powers: Array
@@ -60,25 +60,27 @@ class Steps:
         return (fourth > _LEAST_KURTOSIS * second**2) & (second > 1e-6 * (self.means**2).sum(axis=1))
 
 
-def bin_steps(tile: Tile, suspects: Array, steps: Steps, histograms: Array) -> Array:
+def bin_differences(
+    tile: Tile, suspects: Array, differences: NeighbourDifferences, histograms: Array
+) -> Array:
     """Adds squared steps over their variance to ``histograms``: (2, suspects, ``BINS``), counts and sums.
 
     It gives the large steps, each a row of its suspect, bin, square, place in the flat tile, and whether it goes down.
     """
-    layer, scale, width = tile.layer, tile.stored.scale, tile.layer.window.shape[1]
-    zones = layer.packs.groups[:, 3] - 1
+    labelling, scale, width = tile.labelling, tile.stored.scale, tile.labelling.window.shape[1]
+    zones = labelling.packs.groups[:, 3] - 1
     nearest = np.minimum(np.searchsorted(suspects, zones), len(suspects) - 1)
     suspect_of, (values, labels) = (
         np.where(suspects[nearest] == zones, nearest, -1),
-        tile.zoned_stack.reaching(width),
+        tile.labelled_bundle.reaching(width),
     )
-    means, weights = steps.means / scale, scale**2 / steps.variance
+    means, weights = differences.means / scale, scale**2 / differences.variance
     # No more can be large, by Markov's inequality.
-    large = np.empty((min(2 * layer.labels.size, int(steps.powers[..., 0].sum() / _LARGE) + 1), 5))
+    large = np.empty((min(2 * labelling.labels.size, int(differences.powers[..., 0].sum() / _LARGE) + 1), 5))
     found = _bin(
         values[tile.index],
         labels,
-        layer.packs,
+        labelling.packs,
         suspect_of,
         width,
         means,

@@ -8,20 +8,20 @@ import numpy as np
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, Outcome, Window
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.bundles import BandBundle, lengthened
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.heights import Stored
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lanes import LANES
 from geofractal.kernels.packs import Packs, Slots, flat_labels, pack
 from geofractal.kernels.slots import SlotLayout, slot_key
-from geofractal.kernels.stacks import Stack, lengthened
 
 Tally = tuple[Array, ...]
 """Sums and counts, each (slots, points), and for a signed plan the sums of the differences themselves."""
 
 
 @dataclass(frozen=True)
-class ZoneLayer:
+class Labelling:
     """Zones that do not overlap, on one tile with its halo."""
 
     window: Window
@@ -36,16 +36,18 @@ class ZoneLayer:
     packs: Packs
 
     @classmethod
-    def of(cls, labels: Array, window: Window, core: Window, layout: SlotLayout) -> "ZoneLayer":
+    def of(cls, labels: Array, window: Window, core: Window, layout: SlotLayout) -> "Labelling":
         flat = flat_labels(labels, len(layout.zones))
         zones, slots, packs = pack(flat, window, core, layout)
         labels = flat[: labels.size].reshape(labels.shape)
         return cls(window, core, labels, flat, zones, layout, slots, packs)
 
     @classmethod
-    def whole(cls, window: Window, core: Window) -> "ZoneLayer":
+    def whole(cls, window: Window, core: Window) -> "Labelling":
         """One zone with one slot."""
-        return cls.of(np.ones(window.shape, np.int16), window, core, SlotLayout.of(Blocks.single(core)))
+        return cls.of(
+            np.ones(window.shape, np.int16), window, core, SlotLayout.of(JackknifeBlocks.single(core))
+        )
 
     @cached
     def runs(self) -> Array:
@@ -59,17 +61,17 @@ class ZoneLayer:
 
 
 @dataclass(frozen=True)
-class ZonedStack:
+class LabelledBundle:
     """A stack of bands under one layer of zones, and what has been summed for all its bands at once."""
 
-    stack: Stack
-    layer: ZoneLayer
+    bundle: BandBundle
+    labelling: Labelling
     _found: dict[Hashable, Any] = field(default_factory=dict)
 
     @cached
     def labels(self) -> Array:
         """Flat, and 0 in the gaps too: a pair counts where both its cells have the same."""
-        labels, gaps = self.layer.flat_labels, self.stack.gaps
+        labels, gaps = self.labelling.flat_labels, self.bundle.gaps
         if gaps.any():
             labels = labels.copy()
             labels[: gaps.size] *= ~gaps.ravel()
@@ -77,8 +79,8 @@ class ZonedStack:
 
     def reaching(self, offset: int) -> tuple[tuple[Array, ...], Array]:
         """The values and labels, long enough for every pack to look this far ahead."""
-        length = int(self.layer.packs.starts.max(initial=0)) + offset + LANES
-        return self.stack.values(length), lengthened(self.labels, length)
+        length = int(self.labelling.packs.starts.max(initial=0)) + offset + LANES
+        return self.bundle.values(length), lengthened(self.labels, length)
 
     def once(self, key: Hashable, find: Callable[[], Outcome]) -> Outcome:
         """What is found for all the bands together, when the first of them asks."""
@@ -91,27 +93,27 @@ class ZonedStack:
 class Tile:
     """What a method's ``measure`` gets: one band of one window, with its zones."""
 
-    zoned_stack: ZonedStack
+    labelled_bundle: LabelledBundle
     index: int
     """Of this band in the stack."""
     trend: Array | None = None
     """For plans that need it: this band's ``Trend.table`` of every zone."""
 
     @classmethod
-    def of(cls, band: Stored, layer: ZoneLayer, trend: Array | None = None) -> "Tile":
-        return cls(ZonedStack(Stack([band]), layer), 0, trend)
+    def of(cls, band: Stored, labelling: Labelling, trend: Array | None = None) -> "Tile":
+        return cls(LabelledBundle(BandBundle([band]), labelling), 0, trend)
 
     @classmethod
-    def of_heights(cls, z: Array, layer: ZoneLayer, trend: Array | None = None) -> "Tile":
-        return cls.of(Stored(z, np.isnan(z)), layer, trend)
+    def of_heights(cls, z: Array, labelling: Labelling, trend: Array | None = None) -> "Tile":
+        return cls.of(Stored(z, np.isnan(z)), labelling, trend)
 
     @property
-    def layer(self) -> ZoneLayer:
-        return self.zoned_stack.layer
+    def labelling(self) -> Labelling:
+        return self.labelled_bundle.labelling
 
     @property
     def stored(self) -> Stored:
-        return self.zoned_stack.stack.bands[self.index]
+        return self.labelled_bundle.bundle.bands[self.index]
 
     @cached
     def z(self) -> Array:

@@ -41,9 +41,9 @@ class Trend:
 
 
 def tile_moments(tile: Tile) -> tuple[Array, Array, Array]:
-    layer = tile.layer
-    count, mean, moments = _moments(tile.z, layer.runs, layer.slots.zones, len(layer.zones))
-    mean[:, :2] += layer.window[:2]
+    labelling = tile.labelling
+    count, mean, moments = _moments(tile.z, labelling.runs, labelling.slots.zones, len(labelling.zones))
+    mean[:, :2] += labelling.window[:2]
     return count, mean, moments
 
 
@@ -81,14 +81,14 @@ def _moments(z: Array, runs: Array, slot_zones: Array, zones: int) -> tuple[Arra
 
 def heights_above(tile: Tile, *, tilted: bool) -> Array:
     """Each cell's height above its zone's plane or mean."""
-    window = tile.layer.window
-    return _residuals(tile.z, tile.layer.labels, tile.trend, window.top, window.left, tilted, False)
+    window = tile.labelling.window
+    return _residuals(tile.z, tile.labelling.labels, tile.trend, window.top, window.left, tilted, False)
 
 
 def residuals(tile: Tile, *, tilted: bool) -> Array:
     """The same in standard deviations of the zone."""
-    window = tile.layer.window
-    return _residuals(tile.z, tile.layer.labels, tile.trend, window.top, window.left, tilted, True)
+    window = tile.labelling.window
+    return _residuals(tile.z, tile.labelling.labels, tile.trend, window.top, window.left, tilted, True)
 
 
 def without_planes(tile: Tile) -> Tile:
@@ -96,7 +96,7 @@ def without_planes(tile: Tile) -> Tile:
     level = tile.trend.copy()
     level[:, DEVIATION] *= np.sqrt(np.maximum(1 - level[:, EXPLAINED], 0))
     level[:, [MEAN, PER_ROW, PER_COLUMN, EXPLAINED]] = 0
-    return Tile.of_heights(heights_above(tile, tilted=True), tile.layer, level)
+    return Tile.of_heights(heights_above(tile, tilted=True), tile.labelling, level)
 
 
 @kernel

@@ -19,8 +19,8 @@ from geofractal.kernels.lanes import (
     zeros_like,
 )
 from geofractal.kernels.packs import Packs, group_lists, hold, pair
-from geofractal.kernels.spikes import Steps
-from geofractal.kernels.tiles import Tile, ZonedStack
+from geofractal.kernels.spikes import NeighbourDifferences
+from geofractal.kernels.tiles import LabelledBundle, Tile
 
 FEW_CELLS = 400
 TIED_SHARE = 0.35
@@ -71,8 +71,8 @@ class ZoneStatistics:
         return self.tallies[:, _CELLS].astype(np.int64)
 
     @property
-    def steps(self) -> Steps:
-        return Steps(self.tallies[:, _STEPS].reshape(-1, 2, 5))
+    def neighbour_differences(self) -> NeighbourDifferences:
+        return NeighbourDifferences(self.tallies[:, _STEPS].reshape(-1, 2, 5))
 
     def sides(self, dy: Array, dx: Array) -> tuple[Array, Array]:
         """On the ground, of the rectangle with each zone's second moments: the one nearer a column, and the other."""
@@ -107,14 +107,19 @@ class ZoneStatistics:
 
 def count_cells(tile: Tile) -> Array:
     """The tallies that all bands of a stack share: how many cells, and where."""
-    return tile.zoned_stack.once("cells", partial(_survey, tile.zoned_stack))
+    return tile.labelled_bundle.once("cells", partial(_survey, tile.labelled_bundle))
 
 
-def _survey(zoned_stack: ZonedStack) -> Array:
-    layer = zoned_stack.layer
-    tallies = np.zeros((len(layer.zones), _STEPS.stop))
+def _survey(labelled_bundle: LabelledBundle) -> Array:
+    labelling = labelled_bundle.labelling
+    tallies = np.zeros((len(labelling.zones), _STEPS.stop))
     _add_places(
-        zoned_stack.labels, layer.packs, layer.slots.zones, tuple(layer.window), *group_lists(1), tallies
+        labelled_bundle.labels,
+        labelling.packs,
+        labelling.slots.zones,
+        tuple(labelling.window),
+        *group_lists(1),
+        tallies,
     )
     return tallies
 
@@ -152,24 +157,28 @@ def _add_places(
 
 def inspect_cells(tile: Tile, encoding: Encoding) -> Array:
     """What a tile adds to ``ZoneStatistics``, for each of its zones."""
-    layer, tallies = (
-        tile.layer,
-        tile.zoned_stack.once("steps", partial(_inspect, tile.zoned_stack))[tile.index],
+    labelling, tallies = (
+        tile.labelling,
+        tile.labelled_bundle.once("steps", partial(_inspect, tile.labelled_bundle))[tile.index],
     )
     if encoding.holds_suspects(tile.stored):
-        filled = layer.labels[encoding.fill_edges(tile.z, layer.labels)]
-        tallies[:, _SENTINELS] = np.isin(layer.zones + 1, filled)
+        filled = labelling.labels[encoding.fill_edges(tile.z, labelling.labels)]
+        tallies[:, _SENTINELS] = np.isin(labelling.zones + 1, filled)
     return tallies
 
 
-def _inspect(zoned_stack: ZonedStack) -> Array:
-    layer, bands, width = zoned_stack.layer, zoned_stack.stack.bands, zoned_stack.layer.window.shape[1]
-    tallies = np.tile(_survey(zoned_stack), (len(bands), 1, 1))
+def _inspect(labelled_bundle: LabelledBundle) -> Array:
+    labelling, bands, width = (
+        labelled_bundle.labelling,
+        labelled_bundle.bundle.bands,
+        labelled_bundle.labelling.window.shape[1],
+    )
+    tallies = np.tile(_survey(labelled_bundle), (len(bands), 1, 1))
     ceilings = np.array([_ceiling(band.values.dtype) for band in bands], float)
     _add_steps(
-        *zoned_stack.reaching(2 * width),
-        layer.packs,
-        layer.slots.zones,
+        *labelled_bundle.reaching(2 * width),
+        labelling.packs,
+        labelling.slots.zones,
         width,
         ceilings,
         *group_lists(3),

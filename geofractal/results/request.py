@@ -23,7 +23,7 @@ from geofractal.io.addresses import public_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.write.result_files import FORMAT_VERSION
-from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.options.declared import OF_RESULT, find_option
 from geofractal.scaling.multifractal import check_moments
 from geofractal.scaling.ranges import check_scales
@@ -194,7 +194,10 @@ def zone_sentences(request: Request) -> list[str]:
 
 
 def interval_sentence(model: str) -> str:
-    return f"Each 95% interval is the wider of one from {model} and one from a jackknife over up to {BLOCKS} blocks."
+    return (
+        f"Each 95% interval is the wider of one from {model} and one from a jackknife over up to "
+        f"{JACKKNIFE_BLOCKS} blocks."
+    )
 
 
 def reading_sentences(reading: ReadOptions) -> list[str]:

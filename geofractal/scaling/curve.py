@@ -7,7 +7,7 @@ import numpy as np
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array
-from geofractal.scaling.regression import POWER_LAW, Shape
+from geofractal.scaling.regression import POWER_LAW, FitModel
 
 CovarianceModel = Callable[[Array, Array, Array], Array]
 """From H (n), counts (n, points) and samples (n) to the covariance of the log statistic."""
@@ -130,10 +130,10 @@ class CurveBatch:
     whole_range: bool = False
     """Whether a curve that lacks an end of the range gets no D, rather than a shorter fit."""
     shortage_flag: str = "too_few_samples"
-    pooled: Array | None = None
+    enters_dimension: Array | None = None
     """(points,): those that enter D; the rest serve only the ``family``."""
     family: tuple[Member, ...] = ()
-    shape: Shape = POWER_LAW
+    fit_model: FitModel = POWER_LAW
     flags: dict[str, Array] = field(default_factory=dict)
     """What the measurement already knows of each curve."""
 
@@ -144,7 +144,7 @@ class CurveBatch:
         arrays = ("scales", "sums", "counts", "default", "samples", "multiplier")
         return replace(
             self,
-            shape=self.shape.rows(index),
+            fit_model=self.fit_model.rows(index),
             flags={name: raised[index] for name, raised in self.flags.items()},
             **{name: getattr(self, name)[index] for name in arrays},
         )
@@ -193,7 +193,7 @@ def alike(curves: Sequence[CurveBatch], besides: Sequence[Hashable]) -> list[lis
     return list(groups.values())
 
 
-def stack_curves(curves: list[CurveBatch]) -> CurveBatch:
+def concatenate_curves(curves: list[CurveBatch]) -> CurveBatch:
     """Join batches of one method, padding the shorter curves."""
     ends = np.cumsum([len(curve) for curve in curves]).tolist()
     points = max(1, *(curve.scales.shape[1] for curve in curves))

@@ -27,12 +27,12 @@ def fit_curves(batch: CurveBatch, scales: Scales = None) -> Fits:
 
 def dimensions_only(batch: CurveBatch, limits: Limits) -> Array:
     """D without interval or flags, for the many runs of a calibration."""
-    return batch.law.dimension(batch.shape.fit(select(batch, limits).points).slope)
+    return batch.law.dimension(batch.fit_model.fit(select(batch, limits).points).slope)
 
 
 def _fit(batch: CurveBatch, limits: Limits) -> Fits:
     law, chosen = batch.law, select(batch, limits)
-    fit = batch.shape.fit(chosen.points)
+    fit = batch.fit_model.fit(chosen.points)
     error = SamplingError(batch, law.hurst(law.dimension(fit.slope)))
     crossover = find_crossover(law, chosen, error)
     columns = _columns(batch, chosen, fit, error) | crossover.columns
@@ -88,18 +88,20 @@ def _flags(
 def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
     """The curves as one member sees them."""
     default = np.broadcast_to(member.points, batch.scales.shape)
-    return replace(batch, law=member.law or batch.law, pooled=member.points, default=default, family=())
+    return replace(
+        batch, law=member.law or batch.law, enters_dimension=member.points, default=default, family=()
+    )
 
 
 def _add_member(fits: Fits, batch: CurveBatch, member: Member, limits: Limits) -> None:
     curves_of_member = member_batch(batch, member)
     points, law = select(curves_of_member, limits).points, curves_of_member.law
-    fit = curves_of_member.shape.fit(points)
+    fit = curves_of_member.fit_model.fit(points)
     exponent = law.dimension(fit.slope)
     hurst = fits.columns["hurst"] if member.law else law.hurst(exponent)
     half_width = abs(law.factor) * SamplingError(curves_of_member, hurst).of_slope(fit)
     fits.columns |= zip(member.columns, (exponent, exponent - half_width, exponent + half_width), strict=True)
     # The directions that D leaves out have their own fit to show.
-    new = points.used & ~np.isin(batch.directions, batch.directions[batch.pooled])
+    new = points.used & ~np.isin(batch.directions, batch.directions[batch.enters_dimension])
     fits.points["fitted"] = fits.points["fitted"] | new
     fits.points["fit"] = np.where(new, fits.points["value"] / np.exp(fit.residuals), fits.points["fit"])

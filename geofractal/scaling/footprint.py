@@ -33,7 +33,7 @@ leaning on them fully would trust the footprint to be Gaussian."""
 class SeenThroughFootprint:
     """Its slope is 2H, as that of the curve would be without footprint and noise."""
 
-    steps: Array
+    lag_cells: Array
     """(points,) in cells."""
     axes: int
     fewest_points = 3
@@ -54,7 +54,7 @@ class SeenThroughFootprint:
             if pattern.sum() >= self.fewest_points:
                 rows = np.flatnonzero(pattern_of.ravel() == number)
                 cells = np.ix_(rows, pattern)
-                found = _fit(tuple(self.steps[pattern].tolist()), self.axes, logs[cells])
+                found = _fit(tuple(self.lag_cells[pattern].tolist()), self.axes, logs[cells])
                 hurst[rows], margin[rows], weights[cells], held_weights[cells], residuals[cells] = found
         failed = np.isnan(hurst)[:, None]
         weights, held_weights, residuals = (
@@ -68,19 +68,19 @@ class SeenThroughFootprint:
         return replace(fit, bounded=(held_weights, 2 * margin.reshape(shape[:-1])))
 
 
-def _footprints(steps: tuple[float, ...]) -> Array:
+def _footprints(lag_cells: tuple[float, ...]) -> Array:
     """Those tried. They scale with the range, so a raster and a coarser copy of it are fitted alike."""
-    shortest, longest = steps[0], steps[-1]
-    if longest < _RATIO_TO_SHOW_FOOTPRINT * shortest or len(steps) < 5:
+    shortest, longest = lag_cells[0], lag_cells[-1]
+    if longest < _RATIO_TO_SHOW_FOOTPRINT * shortest or len(lag_cells) < 5:
         return np.array([_USUAL_FOOTPRINT])
     widest = np.clip(longest / _LAGS_PER_FOOTPRINT, _WIDEST_USUAL_FOOTPRINT, shortest)
     return np.linspace(shortest / 10, widest, _FOOTPRINTS)
 
 
 @lru_cache(maxsize=256)
-def _table(steps: tuple[float, ...], axes: int) -> Array:
+def _table(lag_cells: tuple[float, ...], axes: int) -> Array:
     """(3, footprints, H, points): g from 0 at the first lag to 1 at the last, and its change per step of each grid."""
-    footprints, lags = _footprints(steps)[:, None, None], np.array(steps)
+    footprints, lags = _footprints(lag_cells)[:, None, None], np.array(lag_cells)
 
     def blurred(lag: Array) -> Array:
         return hyp1f1(-_HURSTS[:, None], axes / 2, -((lag / (2 * footprints)) ** 2))
@@ -91,9 +91,9 @@ def _table(steps: tuple[float, ...], axes: int) -> Array:
     return np.stack([g, np.gradient(g, axis=1), per_footprint])
 
 
-def _fit(steps: tuple[float, ...], axes: int, logs: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _fit(lag_cells: tuple[float, ...], axes: int, logs: Array) -> tuple[Array, Array, Array, Array, Array]:
     """H, how far the footprint's bounds can move it, its weights with the footprint free and held, and residuals."""
-    table, leaning = _table(steps, axes), np.array(steps) ** -_LEANING
+    table, leaning = _table(lag_cells, axes), np.array(lag_cells) ** -_LEANING
     # Residuals are relative, so each equation is divided by its own value.
     constant = leaning * np.exp(logs[:, :1] - logs)
     footprint, exponent = _search(table[0], constant, leaning)

@@ -28,7 +28,7 @@ _HURST_BINS = 19
 
 @dataclass(frozen=True)
 class IncrementModel:
-    steps: tuple[tuple[int, int], ...]
+    lag_cells: tuple[tuple[int, int], ...]
     """Rows and columns from one cell of an increment to the next, for each point of the curve."""
     order: int = 1
     q: float = 2.0
@@ -42,11 +42,11 @@ class IncrementModel:
         overlap = self._overlap(pairs / cells[:, None], cells)
         position = np.clip(np.nan_to_num(hurst, nan=0.5) / _HURST_STEP, 1, _HURST_BINS - 1e-9)
         lower = position.astype(int)
-        points = len(self.steps)
+        points = len(self.lag_cells)
         inverse = 1 / np.maximum(pairs, 1)
         covariance = np.empty((len(hurst), points, points))
         for index in np.unique(lower).tolist():
-            tables = _tables_around(self.steps, self.order, self.q, self.axes, index)
+            tables = _tables_around(self.lag_cells, self.order, self.q, self.axes, index)
             rows = np.flatnonzero(lower == index)
             _interpolate(
                 tables,
@@ -65,7 +65,7 @@ class IncrementModel:
     def _overlap(self, shares: Array, cells: Array) -> Array:
         """g at each knot."""
         knots = _quadrature(self.axes)[0]
-        near, to_knots, areas = _near_knots(self.steps, self.order, self.axes)
+        near, to_knots, areas = _near_knots(self.lag_cells, self.order, self.axes)
         inner = to_knots[0] + shares @ to_knots[1:]
         edge, last = knots[near][-1], np.maximum(inner[:, -1], 1e-9)
         inside = inner[:, :-1] @ areas[:-1]
@@ -132,10 +132,10 @@ def _quadrature(axes: int) -> tuple[Array, Array, Array]:
 
 
 @lru_cache(maxsize=64)
-def _near_knots(steps: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array, Array]:
+def _near_knots(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array, Array]:
     """Which knots the lags reach, how g there follows from 1 and the lags' shares of pairs, and their areas."""
     knots, _, weights = _quadrature(axes)
-    spans = order * np.abs(steps).max(axis=1)
+    spans = order * np.abs(lag_cells).max(axis=1)
     measured, place, alike = np.unique([0, *spans], return_inverse=True, return_counts=True)
     near = knots <= measured[-1]
     hats = np.array([np.interp(knots[near], measured, unit) for unit in np.eye(len(measured))])
@@ -143,9 +143,9 @@ def _near_knots(steps: tuple[tuple[int, int], ...], order: int, axes: int) -> tu
 
 
 @lru_cache(maxsize=4)
-def _geometry(steps: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array]:
+def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array]:
     """Distances between the cells of two increments at each offset, and an index into them per pair."""
-    vectors = np.array([complex(columns, rows) for rows, columns in steps])
+    vectors = np.array([complex(columns, rows) for rows, columns in lag_cells])
     start = -np.floor(vectors.real * order / 2) - 1j * np.floor(vectors.imag * order / 2)
     taps = start[:, None] + vectors[:, None] * np.arange(order + 1)
     between = taps[None, :, None, :] - taps[:, None, :, None]
@@ -155,27 +155,27 @@ def _geometry(steps: tuple[tuple[int, int], ...], order: int, axes: int) -> tupl
 
 @lru_cache(maxsize=64)
 def _tables_around(
-    steps: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
+    lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
 ) -> Array:
     """(2, 2 × knots, pairs of points): whole and damped, at this bin of H and the next."""
-    return np.hstack([_table(steps, order, q, axes, hurst_bin + k) for k in (0, 1)])
+    return np.hstack([_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
 
 
 @lru_cache(maxsize=256)
-def _table(steps: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int) -> Array:
+def _table(lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int) -> Array:
     """(2, knots, pairs of points): the sum of f(rho) over the offsets around each knot, whole and damped."""
     exponent = 2 * hurst_bin * _HURST_STEP
-    distances, index = _geometry(steps, order, axes)
+    distances, index = _geometry(lag_cells, order, axes)
     variogram = distances**exponent
     signs = (-1, 1) if order == 1 else (1, -2, 1)
-    first, second = np.triu_indices(len(steps))
+    first, second = np.triu_indices(len(lag_cells))
     covariance = np.zeros((len(first), variogram.shape[1]))
     for i, j in np.ndindex(order + 1, order + 1):
         covariance += signs[i] * signs[j] / 2 * variogram[index[first, second, i, j]]
-    variance = np.hypot(*np.transpose(steps)) ** exponent * (1 if order == 1 else 4 - 2**exponent)
+    variance = np.hypot(*np.transpose(lag_cells)) ** exponent * (1 if order == 1 else 4 - 2**exponent)
     rho2 = covariance**2 / (variance[first] * variance[second])[:, None]
     sums = _moment_covariance(rho2, q) @ _quadrature(axes)[2]
-    spans = order * np.abs(steps).max(axis=1)
+    spans = order * np.abs(lag_cells).max(axis=1)
     strip = np.minimum(spans[first], spans[second])[:, None]
     damped = sums * strip / (strip + _quadrature(axes)[0])
     return np.ascontiguousarray(np.stack([sums.T, damped.T]))

@@ -17,7 +17,7 @@ def local_dimensions(batch: CurveBatch, chosen: Selection, error: SamplingError)
     # On square cells all directions have the same scales, and one window serves them.
     _, centres, window_of = np.unique(np.nansum(x, axis=0), return_index=True, return_inverse=True)
     windows = chosen.usable & (np.abs(x - x.T[centres, :, None]) <= _REACH)
-    fit = batch.shape.fit(replace(chosen.points, used=windows))
+    fit = batch.fit_model.fit(replace(chosen.points, used=windows))
     dimension, half_width = (
         batch.law.dimension(fit.slope),
         abs(batch.law.factor) * error.of_slope(fit),

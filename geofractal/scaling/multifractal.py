@@ -36,7 +36,7 @@ def check_moments(moments: Sequence[float] | None, *, above_zero: bool) -> list[
 
 def _exponent(batch: CurveBatch, limits: Limits) -> tuple[Array, Array, Array]:
     """D, half its interval, and its weights on the log values."""
-    law, fit = batch.law, batch.shape.fit(select(batch, limits).points)
+    law, fit = batch.law, batch.fit_model.fit(select(batch, limits).points)
     dimension = law.dimension(fit.slope)
     return (
         dimension,

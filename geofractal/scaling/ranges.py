@@ -59,13 +59,17 @@ def refuse_scales_with_lags(scales: Scales) -> None:
         raise OptionError("`lags` and `scales` both say what to fit. Give one of them.")
 
 
-def check_steps(name: str, steps: Sequence[int], smallest: int, largest: int) -> Array:
-    if np.ndim(steps) != 1 or len(set(steps)) < 2:
-        raise OptionError(f"`{name}` is {steps!r}, but must list at least two different numbers of cells.")
-    return np.unique([whole(f"Each of `{name}`", step, smallest, max(largest, smallest)) for step in steps])
+def check_lags(name: str, lag_cells: Sequence[int], smallest: int, largest: int) -> Array:
+    if np.ndim(lag_cells) != 1 or len(set(lag_cells)) < 2:
+        raise OptionError(
+            f"`{name}` is {lag_cells!r}, but must list at least two different numbers of cells."
+        )
+    return np.unique(
+        [whole(f"Each of `{name}`", step, smallest, max(largest, smallest)) for step in lag_cells]
+    )
 
 
-def choose_steps(
+def choose_lags(
     scales: Scales, unit: float, *, smallest: int, usual: int, largest: int, from_lower_end: bool = False
 ) -> Array:
     """Whole numbers of cells to measure at, about two per octave: 1, 2, 3, 4, 6, 8, 12 and so on.
@@ -132,10 +136,10 @@ def _crookedness(parts: list[tuple[CurveBatch, Points]], limits: tuple[float, fl
     worst = []
     for batch, points in parts:
         used = points.used & in_range(batch.scales, limits)
-        residuals = batch.shape.fit(replace(points, used=used)).residuals
+        residuals = batch.fit_model.fit(replace(points, used=used)).residuals
         rms = np.sqrt((residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1))
         reaches_end = (used & (batch.scales >= limits[1] / FILLS_RANGE)).any(axis=1)
-        could_bend = (used @ points.groups).max(axis=1) > batch.shape.fewest_points
+        could_bend = (used @ points.groups).max(axis=1) > batch.fit_model.fewest_points
         worst.append(
             np.where(reaches_end & could_bend, rms * abs(batch.law.factor), np.inf)[points.used.any(axis=1)]
         )

@@ -1,4 +1,4 @@
-"""The one way to fit: a ``Shape`` turns the points of many curves at once into a ``Fit``.
+"""The one way to fit: a ``FitModel`` turns the points of many curves at once into a ``Fit``.
 
 Arrays end in an axis of points. Each direction has constants of its own, and all share the exponent.
 """
@@ -73,7 +73,7 @@ class Fit:
     """If another parameter was fitted within bounds: the weights with it held, and how far it can move the slope."""
 
 
-class Shape(Protocol):
+class FitModel(Protocol):
     """What a curve is taken to look like. It need not be linear in its exponent."""
 
     @property
@@ -82,7 +82,7 @@ class Shape(Protocol):
 
     def fit(self, points: Points) -> Fit: ...
 
-    def rows(self, index: slice | Array) -> "Shape":
+    def rows(self, index: slice | Array) -> "FitModel":
         """For some of the curves, if it knows something of each."""
 
 

@@ -38,12 +38,12 @@ def select(batch: CurveBatch, limits: Limits) -> Selection:
     values, counts = batch.totals
     wanted = batch.default if limits is None else in_range(batch.scales, limits)
     present = (counts > 0) & (counts >= batch.min_count)
-    if batch.pooled is not None:
-        wanted, present = wanted & batch.pooled, present & batch.pooled
+    if batch.enters_dimension is not None:
+        wanted, present = wanted & batch.enters_dimension, present & batch.enters_dimension
     groups, positive = direction_matrix(batch.directions), present & (values > 0)
 
     measured = (wanted & present) @ groups
-    enough = measured >= batch.shape.fewest_points
+    enough = measured >= batch.fit_model.fewest_points
     complete = enough & (measured == wanted @ groups)
     short = ~(complete if batch.whole_range else enough).any(axis=1)
     # Straight ridges vary in one direction only, which then gives D.

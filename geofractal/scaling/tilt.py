@@ -19,11 +19,11 @@ _ALL, _FAR_MORE = 1 - 1e-9, 1.5
 
 def is_tilted(plain: CurveBatch, level: CurveBatch) -> Array:
     """From the mean squared differences as they are, and about their mean."""
-    assert isinstance(level.shape, DetrendedPowerLaw)
+    assert isinstance(level.fit_model, DetrendedPowerLaw)
     points = select(level, None).points
     straight, tilted = POWER_LAW.fit(points), POWER_LAW.fit(select(plain, None).points)
     is_plane = level.flags["flat"] & (tilted.slope > 0)
-    expected = level.shape.expected_hursts(points, straight.weights, BROWNIAN)
+    expected = level.fit_model.expected_hursts(points, straight.weights, BROWNIAN)
     return is_plane | ((tilted.slope - straight.slope) / 2 > telling_shift(expected))
 
 

@@ -47,7 +47,7 @@ def cell_spacing(spacing: float | tuple[float, float]) -> tuple[float, float]:
 class ArraySurface:
     z: Array
     gaps: Array | None = None
-    block: tuple[int, int] = (1, 1)
+    storage_block: tuple[int, int] = (1, 1)
     stored_bytes_per_cell: int = 0
 
     @classmethod

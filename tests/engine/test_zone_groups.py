@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import geofractal as gf
 from geofractal.engine.zone_groups import group_zones
-from geofractal.geo.polygons import overlap_layers
+from geofractal.geo.polygons import assign_labellings
 from geofractal.workflows.surface import measuring
 
 SIDE = 192
@@ -90,6 +90,6 @@ def test_polygons_share_a_layer_only_if_they_share_no_ground(corners):
     """On so few points, triangles often have edges in common, or are the same."""
     triangles = shapely.polygons([*corners, [(0, 0), (0, 1), (1, 0)]])
     triangles = triangles[shapely.area(triangles) > 0]
-    layers = overlap_layers(triangles, np.arange(len(triangles)))
+    layers = assign_labellings(triangles, np.arange(len(triangles)))
     overlap = np.triu(shapely.area(shapely.intersection(triangles[:, None], triangles)) > 1e-9, 1)
     assert not np.any(overlap & (layers[:, None] == layers)) and overlap.any() == layers.any()

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 import geofractal as gf
 from geofractal.base.types import Window
 from geofractal.kernels import differences
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.bundles import BandBundle
 from geofractal.kernels.heights import Encoding, Stored
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.slots import SlotLayout
-from geofractal.kernels.stacks import Stack
-from geofractal.kernels.tiles import Tile, ZonedStack, ZoneLayer
+from geofractal.kernels.tiles import LabelledBundle, Labelling, Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 
 VECTORS = np.array([(0, 1), (0, 3), (1, 0), (3, 0), (2, 2), (2, -2), (0, 2)])
@@ -32,11 +32,14 @@ def tiles(draw):
     gaps = random.random(window.shape) < draw(st.sampled_from([0, 0.1, 0.9]))
     patch = draw(st.sampled_from([1, 3, 20]))
     labels = np.kron(random.integers(0, 4, gaps.shape), np.ones((patch, patch)))[window.within(window)]
-    blocks = Blocks.for_zones(np.array([core] * 3), np.full(3, draw(st.sampled_from([50, 10**5]))))
-    layer = ZoneLayer.of(
+    blocks = JackknifeBlocks.for_zones(np.array([core] * 3), np.full(3, draw(st.sampled_from([50, 10**5]))))
+    labelling = Labelling.of(
         labels.astype(np.int32), window, core, SlotLayout.of(blocks, Lattice.over(np.array([core] * 3), 1))
     )
-    return Tile(ZonedStack(Stack([Stored(band, gaps, scale, 7) for band in bands]), layer), len(bands) - 1)
+    return Tile(
+        LabelledBundle(BandBundle([Stored(band, gaps, scale, 7) for band in bands]), labelling),
+        len(bands) - 1,
+    )
 
 
 @pytest.mark.parametrize(("q", "order"), [(2, 1), (2, 2), (3, 1), (0.5, 1)])
@@ -51,8 +54,8 @@ def test_packs_equal_pairs(q, order, tile):
 @given(tile=tiles())
 def test_the_census_equals_plain_numpy(tile):
     statistics = ZoneStatistics(3)
-    statistics.add(tile.layer.zones, inspect_cells(tile, Encoding(np.dtype(np.uint8))))
-    z, labels, core = tile.z, tile.layer.labels, np.s_[:-HALO, HALO:-HALO]
+    statistics.add(tile.labelling.zones, inspect_cells(tile, Encoding(np.dtype(np.uint8))))
+    z, labels, core = tile.z, tile.labelling.labels, np.s_[:-HALO, HALO:-HALO]
     for zone in range(3):
         own = np.where(labels == zone + 1, z, np.nan)
         places = np.argwhere(np.isfinite(own[core]))
@@ -61,10 +64,10 @@ def test_the_census_equals_plain_numpy(tile):
             sides = np.sqrt(12 * np.linalg.eigvalsh(np.cov(places.T, bias=True)) + 1)
             assert np.sort(np.array(statistics.sides(1, 1))[:, zone]) == pytest.approx(sides)
         for down in (0, 1):
-            steps = (np.roll(own, -1, axis=1 - down) - own)[core]
-            steps = steps[np.abs(steps) > 0]
-            expected = [np.sum(steps**power) for power in range(5)]
-            assert statistics.steps.powers[zone, down] == pytest.approx(
+            lag_cells = (np.roll(own, -1, axis=1 - down) - own)[core]
+            lag_cells = lag_cells[np.abs(lag_cells) > 0]
+            expected = [np.sum(lag_cells**power) for power in range(5)]
+            assert statistics.neighbour_differences.powers[zone, down] == pytest.approx(
                 expected, rel=1e-6, abs=1e-6 * expected[4] ** 0.75 * 20
             )
 

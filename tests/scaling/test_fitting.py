@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import geofractal as gf
-from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.crossover import find_bend
 from geofractal.scaling.curve import Law, Member, single_curve
 from geofractal.scaling.fitting import fit_curves
@@ -23,7 +23,7 @@ SCALES = 2 ** np.arange(0, 8.5, 0.5)
 
 def curve(values, scales=SCALES, **changes):
     """``values`` are per point, or per block and point."""
-    sums = np.broadcast_to(values, (BLOCKS, len(scales))) * 100.0
+    sums = np.broadcast_to(values, (JACKKNIFE_BLOCKS, len(scales))) * 100.0
     return replace(single_curve(LAW, scales, sums, np.array(100.0), scales <= 8, 1600), **changes)
 
 
@@ -57,11 +57,11 @@ def test_an_exact_curve_gives_its_dimension_amplitude_range_and_line():
 
 
 def test_the_jackknife_is_that_of_leaving_each_block_out():
-    values = SCALES * np.exp(np.random.default_rng(0).normal(0, 0.2, (BLOCKS, len(SCALES))))
+    values = SCALES * np.exp(np.random.default_rng(0).normal(0, 0.2, (JACKKNIFE_BLOCKS, len(SCALES))))
     used = SCALES <= 8
-    left_out = [np.delete(values, block, axis=0).mean(axis=0) for block in range(BLOCKS)]
+    left_out = [np.delete(values, block, axis=0).mean(axis=0) for block in range(JACKKNIFE_BLOCKS)]
     slopes = [np.polyfit(np.log(SCALES[used]), np.log(mean[used]), 1)[0] for mean in left_out]
-    expected = stats.t.ppf(0.975, BLOCKS - 1) * np.sqrt((BLOCKS - 1) * np.var(slopes)) / 2
+    expected = stats.t.ppf(0.975, JACKKNIFE_BLOCKS - 1) * np.sqrt((JACKKNIFE_BLOCKS - 1) * np.var(slopes)) / 2
     low, high = first(fit_curves(curve(values)), "ci_low", "ci_high")
     assert (high - low) / 2 == pytest.approx(expected, rel=0.01)
 
@@ -108,7 +108,11 @@ def test_a_family_has_an_exponent_per_member():
     exponent = Law("moment", offset=0, factor=1, lowest=0)
     family = tuple(Member((f"zeta_{q}", f"low_{q}", f"high_{q}"), power == q, exponent) for q in (1, 2))
     batch = curve(
-        scales ** (0.6 * power), scales, directions=power.astype(str), pooled=power == 2, family=family
+        scales ** (0.6 * power),
+        scales,
+        directions=power.astype(str),
+        enters_dimension=power == 2,
+        family=family,
     )
     assert first(fit_curves(batch), "dimension", "zeta_1", "zeta_2") == pytest.approx([2.4, 0.6, 1.2])
 

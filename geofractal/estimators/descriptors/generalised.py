@@ -13,7 +13,7 @@ from geofractal.kernels.tiles import Tally, Tile
 def plan(domain: Domain, q: float) -> SurfacePlan:
     boxes = box.plan(replace(domain, look_further=domain.scales == "auto"))
     law = pattern_law(f"mean density^{q:g}", 1 / (q - 1), offset=2)
-    return gliding_plan(law, boxes.steps, boxes.default, partial(_measure, boxes.steps, q))
+    return gliding_plan(law, boxes.lag_cells, boxes.default, partial(_measure, boxes.lag_cells, q))
 
 
 def _measure(sides: Array, q: float, tile: Tile) -> Tally:

@@ -13,7 +13,7 @@ from geofractal.kernels.tiles import Tally, Tile
 
 def plans_like(plan: SurfacePlan, shape: tuple[int, int]) -> list[SurfacePlan]:
     """For the first and the second moment. As is usual, the box stays inside the frame."""
-    return [replace(plan, measure=partial(_measure, plan.steps, q, Window(0, 0, *shape))) for q in (1, 2)]
+    return [replace(plan, measure=partial(_measure, plan.lag_cells, q, Window(0, 0, *shape))) for q in (1, 2)]
 
 
 def from_tallies(first: Tally, second: Tally) -> Array:

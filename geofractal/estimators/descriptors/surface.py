@@ -24,13 +24,13 @@ def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, Surfac
     fit_only = replace(domain, look_further=domain.scales == "auto")
     second = structure.plan(fit_only, q=2)
 
-    def plain(steps: tuple[int, ...]) -> SurfacePlan:
+    def plain(lag_cells: tuple[int, ...]) -> SurfacePlan:
         return replace(
             second,
-            steps=np.array(steps),
-            directions=np.full(len(steps), "all"),
-            default=np.ones(len(steps), dtype=bool),
-            reach=(steps[-1], steps[-1], 0),
+            lag_cells=np.array(lag_cells),
+            directions=np.full(len(lag_cells), "all"),
+            default=np.ones(len(lag_cells), dtype=bool),
+            reach=(lag_cells[-1], lag_cells[-1], 0),
             needs_trend=True,
         )
 
@@ -93,10 +93,10 @@ def _triangle_area(dy: float, dx: float, z: Array, side: int) -> Array:
 
 
 def _sum_products(tile: Tile) -> tuple[Array, Array]:
-    layer, z = tile.layer, trend.residuals(tile, tilted=False)
-    sums, counts = layer.new_sums(len(LAGS))
+    labelling, z = tile.labelling, trend.residuals(tile, tilted=False)
+    sums, counts = labelling.new_sums(len(LAGS))
     for point, lag in enumerate(LAGS):
         for here, there in ((np.s_[:, :-lag], np.s_[:, lag:]), (np.s_[:-lag], np.s_[lag:])):
-            products = np.where(layer.labels[here] == layer.labels[there], z[here] * z[there], np.nan)
-            add_values(products, layer.runs, sums, counts, point)
+            products = np.where(labelling.labels[here] == labelling.labels[there], z[here] * z[there], np.nan)
+            add_values(products, labelling.runs, sums, counts, point)
     return sums, counts

@@ -11,8 +11,8 @@ from geofractal.base.types import Array
 from geofractal.estimators.support.line.counts import count_curves
 from geofractal.estimators.support.line.ladder import Ladder
 from geofractal.estimators.support.line.line_sets import LineSets
-from geofractal.kernels.blocks import BLOCKS
 from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("boxes", offset=0, factor=-1, lowest=1, scale="side")
@@ -101,7 +101,7 @@ def _count_sets(
     beyond: int,
 ) -> Array:
     # Plain loops, since array expressions would take seconds longer to compile.
-    boxes, offset = np.zeros((len(sides), BLOCKS, sides.shape[1])), np.empty(2)
+    boxes, offset = np.zeros((len(sides), JACKKNIFE_BLOCKS, sides.shape[1])), np.empty(2)
     turned, blocks = np.empty((len(plane), 2)), np.empty(len(plane))
     runs = np.empty((len(plane) // RUN + 1, 4))
     for line_set in range(len(sides)):
@@ -111,7 +111,7 @@ def _count_sets(
         for i in range(low, high):
             left, right = min(left, plane[i, 0]), max(right, plane[i, 0])
             bottom, top = min(bottom, plane[i, 1]), max(top, plane[i, 1])
-            blocks[i] = min(along[i] * (BLOCKS / along[high - 1]), BLOCKS - 1e-9)
+            blocks[i] = min(along[i] * (JACKKNIFE_BLOCKS / along[high - 1]), JACKKNIFE_BLOCKS - 1e-9)
         length = 0.0
         for line in range(first, end):
             for i in range(starts[line] + 1, starts[line + 1]):
@@ -144,10 +144,10 @@ def _count_sets(
                     blocks,
                     side,
                     offset,
-                    BLOCKS,
+                    JACKKNIFE_BLOCKS,
                     to_places,
                 )
-                for block in range(BLOCKS):
+                for block in range(JACKKNIFE_BLOCKS):
                     boxes[line_set, block, point] += counts[block] / GRIDS
     return boxes
 

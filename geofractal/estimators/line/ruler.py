@@ -10,8 +10,8 @@ from geofractal.base.types import Array
 from geofractal.estimators.support.line.counts import count_curves
 from geofractal.estimators.support.line.ladder import Ladder
 from geofractal.estimators.support.line.line_sets import LineSets
-from geofractal.kernels.blocks import BLOCKS
 from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("steps", offset=0, factor=-1, lowest=1, scale="ruler length")
@@ -22,7 +22,7 @@ _SHORTEST_LEAP = 8
 
 def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     chords = ladder.scales * np.sinc(ladder.scales / (2 * np.pi * lines.radii[:, None]))
-    steps = np.zeros((*chords.shape, BLOCKS))
+    steps = np.zeros((*chords.shape, JACKKNIFE_BLOCKS))
     _count_steps(lines.points, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
     return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1) / WALKS, per_length=1)
 

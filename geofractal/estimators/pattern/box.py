@@ -30,8 +30,8 @@ def cells_plan(edge: bool) -> SurfacePlan:
 
 
 def _count_cells(edge: bool, tile: Tile) -> Tally:
-    present, valid = tile.layer.new_sums(1)
-    add_values(_cells(edge, tile) > 0, tile.layer.runs, present, valid, 0)
+    present, valid = tile.labelling.new_sums(1)
+    add_values(_cells(edge, tile) > 0, tile.labelling.runs, present, valid, 0)
     return present, valid
 
 
@@ -41,7 +41,11 @@ def _measure(sides: Array, edge: bool, tile: Tile) -> Tally:
 
 def _cells(edge: bool, tile: Tile) -> Array:
     z = tile.stored.heights(narrow=True)
-    return tile.zoned_stack.once(("edges", tile.index), partial(_edges, z, tile.layer.labels)) if edge else z
+    return (
+        tile.labelled_bundle.once(("edges", tile.index), partial(_edges, z, tile.labelling.labels))
+        if edge
+        else z
+    )
 
 
 def _edges(z: Array, labels: Array) -> Array:

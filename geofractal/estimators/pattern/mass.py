@@ -10,9 +10,9 @@ from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
-    steps, default = sides_for(domain, lags)
+    lag_cells, default = sides_for(domain, lags)
     # Only an odd square has a middle cell.
-    sides = np.unique(steps | 1)
-    fitted, law = np.isin(sides, steps[default] | 1), pattern_law("mean mass", factor=1)
+    sides = np.unique(lag_cells | 1)
+    fitted, law = np.isin(sides, lag_cells[default] | 1), pattern_law("mean mass", factor=1)
     squares = [(np.array([[-(side // 2), -(side // 2), side, side]]), side**2) for side in sides.tolist()]
     return gliding_plan(law, sides, fitted, partial(sum_neighbourhoods, squares, True))

@@ -10,8 +10,8 @@ import numpy as np
 from geofractal.base.types import Array
 from geofractal.errors import one_of
 from geofractal.estimators.support.profile.samples import Profile, increment_model
-from geofractal.kernels.blocks import BLOCKS
 from geofractal.kernels.compiled import kernel
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 _LAW = Law(
@@ -29,10 +29,10 @@ _LAW = Law(
 
 def measure(profile: Profile, *, order: int = 1, lags: Sequence[int] | None = None) -> CurveBatch:
     one_of("order", order, (1, 2))
-    steps, default = profile.steps((6, 64), lags, smallest=4)
-    tally = _sum_variances(profile.z, steps, order == 2, BLOCKS)
+    lag_cells, default = profile.choose_lags((6, 64), lags, smallest=4)
+    tally = _sum_variances(profile.z, lag_cells, order == 2, JACKKNIFE_BLOCKS)
     return profile.curve(
-        _LAW, steps, default, tally, model=increment_model(steps, q=2.0, order=2, boxes=True)
+        _LAW, lag_cells, default, tally, model=increment_model(lag_cells, q=2.0, order=2, boxes=True)
     )
 
 

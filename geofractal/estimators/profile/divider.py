@@ -17,7 +17,7 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
-    steps, default = profile.steps((1, 8), lags)
+    lag_cells, default = profile.choose_lags((1, 8), lags)
     z = profile.z * ((len(profile.z) - 1) / (np.nanmax(profile.z) - np.nanmin(profile.z) or 1.0))
-    tally = profile.block_sums([np.sqrt(1 + ((z[lag:] - z[:-lag]) / lag) ** 2) for lag in steps])
-    return profile.curve(_LAW, steps, default, tally, model=increment_model(steps, q=1.0))
+    tally = profile.block_sums([np.sqrt(1 + ((z[lag:] - z[:-lag]) / lag) ** 2) for lag in lag_cells])
+    return profile.curve(_LAW, lag_cells, default, tally, model=increment_model(lag_cells, q=1.0))

@@ -14,6 +14,6 @@ _LAW = Law("normalised curve length", offset=0, factor=-1, lowest=1)
 
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
-    steps, default = profile.steps((1, 8), lags)
-    multiplier = (len(profile.z) - 1) / steps**2
-    return increment_curves((profile, *profile.others), _LAW, steps, default, q=1, multiplier=multiplier)
+    lag_cells, default = profile.choose_lags((1, 8), lags)
+    multiplier = (len(profile.z) - 1) / lag_cells**2
+    return increment_curves((profile, *profile.others), _LAW, lag_cells, default, q=1, multiplier=multiplier)

@@ -20,11 +20,13 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
-    steps, default = profile.steps((2, 64), lags)
+    lag_cells, default = profile.choose_lags((2, 64), lags)
     height = profile.without_line()
     crossings = np.concatenate([[0], np.cumsum(np.diff(height > 0))])
     gaps = np.concatenate([[0], np.cumsum(np.isnan(np.diff(height)))])
     # A box at every position is the average over all offsets of their grid.
-    filled = [np.where(gaps[k:] > gaps[:-k], np.nan, crossings[k:] > crossings[:-k]) for k in steps]
-    multiplier, model = 1 / (steps * profile.spacing), increment_model(steps, q=1.0)
-    return profile.curve(_LAW, steps, default, profile.block_sums(filled), multiplier=multiplier, model=model)
+    filled = [np.where(gaps[k:] > gaps[:-k], np.nan, crossings[k:] > crossings[:-k]) for k in lag_cells]
+    multiplier, model = 1 / (lag_cells * profile.spacing), increment_model(lag_cells, q=1.0)
+    return profile.curve(
+        _LAW, lag_cells, default, profile.block_sums(filled), multiplier=multiplier, model=model
+    )

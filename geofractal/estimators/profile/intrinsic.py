@@ -15,8 +15,8 @@ from geofractal.scaling.footprint import SeenThroughFootprint
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
     # Further than on a surface, since a profile has far fewer samples to part H from the constant.
-    steps, default = profile.steps((1, 32), lags, span=2)
+    lag_cells, default = profile.choose_lags((1, 32), lags, span=2)
     curves = increment_curves(
-        (profile, *profile.others), intrinsic_law(lowest=1), steps, default, q=2, order=2
+        (profile, *profile.others), intrinsic_law(lowest=1), lag_cells, default, q=2, order=2
     )
-    return replace(curves, shape=SeenThroughFootprint(steps, axes=1))
+    return replace(curves, fit_model=SeenThroughFootprint(lag_cells, axes=1))

@@ -21,9 +21,9 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
-    steps, default = profile.steps((1, 8), lags)
-    tally = profile.block_sums([squared_deviations(profile.z, lag) for lag in steps])
-    return profile.curve(_LAW, steps, default, tally, model=increment_model(steps, q=2.0))
+    lag_cells, default = profile.choose_lags((1, 8), lags)
+    tally = profile.block_sums([squared_deviations(profile.z, lag) for lag in lag_cells])
+    return profile.curve(_LAW, lag_cells, default, tally, model=increment_model(lag_cells, q=2.0))
 
 
 def squared_deviations(z: Array, lag: int) -> Array:

@@ -11,7 +11,7 @@ from scipy import fft
 
 from geofractal.base.types import Array
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 from geofractal.scaling.selection import in_range
 
@@ -36,7 +36,7 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
     ladder = np.concatenate([np.arange(1, 8), np.rint(8 * 2 ** np.arange(0, 40, 1 / 3))])
     edges = np.append(ladder[ladder <= last], last + 1).astype(int)
     modes = np.diff(edges)
-    sums, counts = np.zeros((BLOCKS, len(modes))), np.zeros((BLOCKS, len(modes)))
+    sums, counts = np.zeros((JACKKNIFE_BLOCKS, len(modes))), np.zeros((JACKKNIFE_BLOCKS, len(modes)))
     wavelengths, tied = np.ones(len(modes)), 1.0
     if len(modes):
         taper = np.hanning(length + 1)[:-1] if hann else np.ones(length)
@@ -45,7 +45,7 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
             x = np.arange(length) - (length - 1) / 2
             segments = (segments - np.outer(segments @ x / (x @ x), x)) * taper
         density = np.abs(fft.rfft(segments)[:, : last + 1]) ** 2 * profile.spacing / (taper @ taper)
-        blocks = np.arange(len(segments)) * BLOCKS // len(segments)
+        blocks = np.arange(len(segments)) * JACKKNIFE_BLOCKS // len(segments)
         np.add.at(sums, blocks, np.add.reduceat(density, edges[:-1], axis=1) / modes)
         np.add.at(counts, blocks, 1)
         wavelengths = length / np.exp(np.add.reduceat(np.log(np.arange(1, last + 1)), edges[:-1] - 1) / modes)

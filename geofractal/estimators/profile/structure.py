@@ -8,8 +8,8 @@ import numpy as np
 from geofractal.base.types import Array
 from geofractal.estimators.support.moments import moment_law
 from geofractal.estimators.support.profile.samples import Profile, end_to_end, increment_model
-from geofractal.kernels.blocks import BLOCKS
 from geofractal.kernels.compiled import kernel, plain
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 
@@ -17,18 +17,20 @@ def measure(
     profile: Profile, *, q: float = 2.0, order: int = 1, lags: Sequence[int] | None = None, hann: bool = False
 ) -> CurveBatch:
     law = moment_law(q, order, lowest=1)
-    steps, default = profile.steps((1, 8), lags, span=int(order))
+    lag_cells, default = profile.choose_lags((1, 8), lags, span=int(order))
     if hann:
         # The mean goes first, or the taper would turn it into a hill.
         tapered = (profile.z - np.nanmean(profile.z)) * np.hanning(len(profile.z))
         profile, law = replace(profile, z=tapered, others=()), replace(law, biased=True)
-    return increment_curves((profile, *profile.others), law, steps, default, q=law.power, order=int(order))
+    return increment_curves(
+        (profile, *profile.others), law, lag_cells, default, q=law.power, order=int(order)
+    )
 
 
 def increment_curves(
     profiles: Sequence[Profile],
     law: Law,
-    steps: Array,
+    lag_cells: Array,
     default: Array,
     *,
     q: float,
@@ -36,18 +38,18 @@ def increment_curves(
     multiplier: Array | float = 1.0,
 ) -> CurveBatch:
     """The moments of each profile at the same steps."""
-    sums, counts = np.zeros((2, len(profiles), BLOCKS, len(steps)))
-    _sum_increments(*end_to_end(profiles), plain(steps, np.int64), float(q), order, sums, counts)
+    sums, counts = np.zeros((2, len(profiles), JACKKNIFE_BLOCKS, len(lag_cells)))
+    _sum_increments(*end_to_end(profiles), plain(lag_cells, np.int64), float(q), order, sums, counts)
     return CurveBatch(
         law=law,
-        scales=np.outer([float(one.spacing) for one in profiles], steps),
+        scales=np.outer([float(one.spacing) for one in profiles], lag_cells),
         sums=sums,
         counts=counts,
         default=np.tile(default, (len(profiles), 1)),
         samples=np.array([one.samples for one in profiles]),
-        directions=np.full(len(steps), "all"),
-        multiplier=np.full((len(profiles), len(steps)), multiplier, float),
-        model=increment_model(steps, q=q, order=order),
+        directions=np.full(len(lag_cells), "all"),
+        multiplier=np.full((len(profiles), len(lag_cells)), multiplier, float),
+        model=increment_model(lag_cells, q=q, order=order),
     )
 
 
@@ -55,10 +57,10 @@ def increment_curves(
 def _sum_increments(
     heights: Array, starts: Array, lags: Array, q: float, order: int, sums: Array, counts: Array
 ) -> None:
-    for index in range(len(sums) * BLOCKS):
-        profile, block = divmod(index, BLOCKS)
+    for index in range(len(sums) * JACKKNIFE_BLOCKS):
+        profile, block = divmod(index, JACKKNIFE_BLOCKS)
         z = heights[starts[profile] : starts[profile + 1]]
-        start, end = block * len(z) // BLOCKS, (block + 1) * len(z) // BLOCKS
+        start, end = block * len(z) // JACKKNIFE_BLOCKS, (block + 1) * len(z) // JACKKNIFE_BLOCKS
         for point, lag in enumerate(lags):
             length = min(end, len(z) - order * lag) - start
             here, next_, last = z[start:], z[start + lag :], z[start + 2 * lag :]

@@ -25,16 +25,16 @@ def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
     one_of("wavelet", wavelet, [f"db{moments}" for moments in range(2, 11)])
     bank = pywt.Wavelet(wavelet)
     smooth, step = profile.z - np.nanmean(profile.z), 1
-    steps, details, positions = [], [], []
+    lag_cells, details, positions = [], [], []
     while len(smooth) >= bank.dec_len + 6:
         # Only coefficients whose whole support is known: NaN spreads to all that touch a gap.
         smooth, detail = (np.convolve(smooth, taps, "valid")[::2] for taps in (bank.dec_lo, bank.dec_hi))
         step *= 2
         if step >= profile.floor:
-            steps.append(step)
+            lag_cells.append(step)
             details.append(np.abs(detail))
             positions.append(np.arange(len(detail)) * step)
-    scales = np.array(steps, dtype=float)
+    scales = np.array(lag_cells, dtype=float)
     default = in_range(scales, profile.default_range(4, 64, span=2))
     return profile.curve(_LAW, scales, default, profile.block_sums(details, positions), model=_independent)
 

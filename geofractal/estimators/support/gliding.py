@@ -32,7 +32,7 @@ def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tupl
     longest = (
         min(_LARGEST_MEASURED, span * max(2 * upper, across // 2)) if domain.zone_side else _LARGEST_MEASURED
     )
-    return domain.steps("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=longest)
+    return domain.choose_lags("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=longest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +40,12 @@ class _Model:
     """The covariance of the log statistic: a tilt of the whole curve for the cells' size, and a cascade in which
     each box is refined independently. A few large boxes say little of the next pattern, which the jackknife misses."""
 
-    steps: Array
+    lag_cells: Array
     factor: float
     error: float
 
     def __call__(self, hurst: Array, boxes: Array, samples: Array) -> Array:
-        logs, dimension = np.log(self.steps), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
+        logs, dimension = np.log(self.lag_cells), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
         # A box that is filled has but one way to be refined.
         variance = _BOX_VARIANCE * np.minimum((2 - dimension) / _NEARLY_FILLED, 1)
         drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / np.maximum(boxes, 1), axis=1)
@@ -55,23 +55,23 @@ class _Model:
 
 def gliding_plan(
     law: Law,
-    steps: Array,
+    lag_cells: Array,
     default: Array,
     measure: Callable[[Tile], Tally],
     scale_power: float = 0,
     error: float = CELL_ERROR,
 ) -> SurfacePlan:
     # One cell more, for the corners that mark an edge.
-    reach = int(steps.max(initial=0)) + 1
+    reach = int(lag_cells.max(initial=0)) + 1
     return SurfacePlan(
         law=law,
-        steps=steps,
-        directions=np.full(len(steps), "all"),
+        lag_cells=lag_cells,
+        directions=np.full(len(lag_cells), "all"),
         default=default,
         reach=(reach, reach, reach),
         reach_above=reach,
         measure=measure,
-        model=_Model(steps, law.factor, error),
+        model=_Model(lag_cells, law.factor, error),
         scale_power=scale_power,
         min_count=0,
         counts_masses=True,
@@ -85,8 +85,8 @@ def sum_densities(
 
     With q = 0, that is the share of the boxes that are occupied.
     """
-    sums, counts = np.zeros((2, len(sides), len(tile.layer.slots.keys)))
-    for tables in zone_tables(z, tile.layer, int(sides.max()), with_masses=q != 0):
+    sums, counts = np.zeros((2, len(sides), len(tile.labelling.slots.keys)))
+    for tables in zone_tables(z, tile.labelling, int(sides.max()), with_masses=q != 0):
         for point, side in enumerate(sides.tolist()):
             add_whole_boxes(tables, side, float(q), sums[point], counts[point])
             if not tables.is_clean:
@@ -96,9 +96,9 @@ def sum_densities(
 
 def sum_neighbourhoods(shapes: Sequence[tuple[Array, float]], own_cell: bool, tile: Tile) -> Tally:
     """For the mean mass round a unit of mass, made up for what is not valid. A shape is its strips and its area."""
-    sums, counts = np.zeros((2, len(shapes), len(tile.layer.slots.keys)))
+    sums, counts = np.zeros((2, len(shapes), len(tile.labelling.slots.keys)))
     margin = max(int(-strips[:, :2].min()) for strips, _ in shapes)
-    for tables in zone_tables(tile.stored.heights(narrow=True), tile.layer, margin, with_masses=True):
+    for tables in zone_tables(tile.stored.heights(narrow=True), tile.labelling, margin, with_masses=True):
         for point, (strips, area) in enumerate(shapes):
             add_neighbourhoods(tables, strips, float(area), int(own_cell), sums[point], counts[point])
     return sums.T, counts.T

@@ -21,13 +21,13 @@ _LAW = Law(
 
 
 def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] | None = None) -> SurfacePlan:
-    steps, default = domain.steps("all", (2, 16), lags, smallest=2 if lags is None else 1)
+    lag_cells, default = domain.choose_lags("all", (2, 16), lags, smallest=2 if lags is None else 1)
     if z_factor is None:
-        return box_plan(_LAW, steps, default, box_ranges, shared_edges=True, scale_power=-3)
+        return box_plan(_LAW, lag_cells, default, box_ranges, shared_edges=True, scale_power=-3)
     cell = float(unit_length("all", *domain.spacing))
     heights = partial(_column_heights, positive("z_factor", z_factor), cell)
     return box_plan(
-        replace(_LAW, in_height_unit=False), steps, default, heights, shared_edges=True, scale_power=-3
+        replace(_LAW, in_height_unit=False), lag_cells, default, heights, shared_edges=True, scale_power=-3
     )
 
 

@@ -27,9 +27,9 @@ _LAW = Law(
 
 def plan(domain: Domain, *, order: int = 1, lags: Sequence[int] | None = None) -> SurfacePlan:
     one_of("order", order, (1, 2))
-    steps, default = domain.steps("all", (4, 24), lags, smallest=4)
+    lag_cells, default = domain.choose_lags("all", (4, 24), lags, smallest=4)
     statistic = partial(_residual_variance, order == 2)
-    return box_plan(_LAW, steps, default, statistic, shared_edges=False, model_order=2)
+    return box_plan(_LAW, lag_cells, default, statistic, shared_edges=False, model_order=2)
 
 
 @kernel

@@ -29,9 +29,11 @@ _LAW = Law(
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
-    steps, default = domain.steps("all", (2, 12), lags, smallest=2 if lags is None else 1, longest=32)
+    lag_cells, default = domain.choose_lags(
+        "all", (2, 12), lags, smallest=2 if lags is None else 1, longest=32
+    )
     boxes = box_plan(
-        _LAW, steps, default, box_ranges, shared_edges=True, prepare=_side_of_plane, scale_power=-2
+        _LAW, lag_cells, default, box_ranges, shared_edges=True, prepare=_side_of_plane, scale_power=-2
     )
     return replace(boxes, has_replicates=False)
 

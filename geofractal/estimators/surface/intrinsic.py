@@ -21,17 +21,17 @@ from geofractal.scaling.footprint import SeenThroughFootprint
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
-    steps, default = domain.steps("all", (1, 12), lags, span=2, from_lower_end=True)
-    apart = plan_at(Lags.of(dict.fromkeys(AXES, (steps, default))), intrinsic_law(lowest=2), order=2)
+    lag_cells, default = domain.choose_lags("all", (1, 12), lags, span=2, from_lower_end=True)
+    apart = plan_at(Lags.of(dict.fromkeys(AXES, (lag_cells, default))), intrinsic_law(lowest=2), order=2)
     assert apart.model is not None
     return replace(
         apart,
-        steps=steps,
-        directions=np.full(len(steps), "all"),
+        lag_cells=lag_cells,
+        directions=np.full(len(lag_cells), "all"),
         default=default,
         measure=partial(_pool_axes, apart.measure),
         model=_MeanOfAxes(apart.model),
-        shape=SeenThroughFootprint(steps, axes=2),
+        fit_model=SeenThroughFootprint(lag_cells, axes=2),
         anchored=None,
     )
 

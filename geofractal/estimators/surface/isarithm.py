@@ -61,33 +61,35 @@ def _levels_below(levels: int, tile: Tile) -> Array:
 
 def _count_crossings(sum_differences: Callable[[Tile], Tally], levels: int, tile: Tile) -> Tally:
     # Once each cell holds the number of levels below it, a pair's difference is the levels between them.
-    sums, counts = sum_differences(Tile.of_heights(_levels_below(levels, tile), tile.layer))
+    sums, counts = sum_differences(Tile.of_heights(_levels_below(levels, tile), tile.labelling))
     return sums / levels, counts
 
 
 def _plan_per_level(domain: Domain, levels: int, lags: Sequence[int] | None) -> SurfacePlan:
-    steps, default = domain.steps("all", (1, 8), lags, longest=8)
-    longest = int(steps.max(initial=0))
+    lag_cells, default = domain.choose_lags("all", (1, 8), lags, longest=8)
+    longest = int(lag_cells.max(initial=0))
     return SurfacePlan(
         law=_LAW_PER_LEVEL,
-        steps=np.tile(steps, levels),
-        directions=np.repeat([f"level {number}" for number in range(1, levels + 1)], len(steps)),
+        lag_cells=np.tile(lag_cells, levels),
+        directions=np.repeat([f"level {number}" for number in range(1, levels + 1)], len(lag_cells)),
         default=np.tile(default, levels),
         reach=(longest, longest, 0),
-        measure=partial(_count_boundary_cells, levels, steps),
+        measure=partial(_count_boundary_cells, levels, lag_cells),
         scale_power=-2,
         needs_trend=True,
-        shape=_MeanOfStraightLevels(),
+        fit_model=_MeanOfStraightLevels(),
         has_replicates=False,
     )
 
 
-def _count_boundary_cells(levels: int, steps: Array, tile: Tile) -> Tally:
+def _count_boundary_cells(levels: int, lag_cells: Array, tile: Tile) -> Tally:
     """A cell of the thinned grid is on a level's boundary if the next to its right or below is across it."""
     below = _levels_below(levels, tile)
-    sums, counts = (part.reshape(-1, levels, len(steps)) for part in tile.layer.new_sums(levels * len(steps)))
-    for point, step in enumerate(steps):
-        rows, columns, slots = find_boxes(tile.layer, (step + 1, step + 1), (step, step)).T
+    sums, counts = (
+        part.reshape(-1, levels, len(lag_cells)) for part in tile.labelling.new_sums(levels * len(lag_cells))
+    )
+    for point, step in enumerate(lag_cells):
+        rows, columns, slots = find_boxes(tile.labelling, (step + 1, step + 1), (step, step)).T
         corners = np.array([below[rows, columns], below[rows, columns + step], below[rows + step, columns]])
         known = ~np.isnan(corners).any(axis=0)
         low, high, slots = corners.min(axis=0)[known], corners.max(axis=0)[known], slots[known]

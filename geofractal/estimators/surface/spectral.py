@@ -70,7 +70,7 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
     density = averaging * dx * dy / np.sum(taper**2)
     return SurfacePlan(
         law=_LAW,
-        steps=wavelengths / math.sqrt(dx * dy),
+        lag_cells=wavelengths / math.sqrt(dx * dy),
         directions=np.full(len(modes), "all"),
         default=wavelengths <= max(16.5, window / 4) * coarse,
         reach=(*shape, 0),
@@ -91,8 +91,8 @@ class _RingModel:
 
 
 def _sum_power(taper: Array, density: Array, tile: Tile) -> tuple[Array, Array]:
-    sums, counts = tile.layer.new_sums(density.shape[1])
-    boxes = find_boxes(tile.layer, taper.shape, (taper.shape[0] // 2, taper.shape[1] // 2))
+    sums, counts = tile.labelling.new_sums(density.shape[1])
+    boxes = find_boxes(tile.labelling, taper.shape, (taper.shape[0] // 2, taper.shape[1] // 2))
     at_once = max(_CELLS_AT_ONCE // taper.size, 1)
     for start in range(0, len(boxes), at_once):
         windows, slots = _tapered_windows(tile.z, boxes[start : start + at_once], taper)

@@ -49,14 +49,14 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
     below, right, left = (order * int(part.max(initial=0)) for part in (*vectors.T, -vectors[:, 1]))
     made = SurfacePlan(
         law=law,
-        steps=lags.steps,
+        lag_cells=lags.lag_cells,
         directions=lags.directions,
         default=lags.default,
         reach=(below, right, left),
         measure=partial(sum_powers, vectors, law.power, order),
         model=IncrementModel(tuple(map(tuple, vectors.tolist())), order, law.power),
         min_count=FEWEST_PAIRS,
-        pooled=lags.pooled,
+        enters_dimension=lags.enters_dimension,
         family=lags.family,
         is_shift_invariant=True,
         order=order,
@@ -70,7 +70,9 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
 def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Tile) -> Tally:
     """The mean goes first, or the taper would turn it into a hill."""
     return measure(
-        Tile.of_heights(heights_above(tile, tilted=False) * radial_hann(shape, tile.layer.window), tile.layer)
+        Tile.of_heights(
+            heights_above(tile, tilted=False) * radial_hann(shape, tile.labelling.window), tile.labelling
+        )
     )
 
 

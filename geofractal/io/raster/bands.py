@@ -26,7 +26,7 @@ class Band:
     """Within the store, from 1."""
     grid: Grid
     dtype: np.dtype
-    block: tuple[int, int] = (1, 1)
+    storage_block: tuple[int, int] = (1, 1)
     nodata: tuple[float, ...] = ()
     scale: float = 1.0
     offset: float = 0.0
@@ -105,8 +105,8 @@ class Raster:
         return self.grid.shape
 
     @property
-    def block(self) -> tuple[int, int]:
-        return self.bands[0].block
+    def storage_block(self) -> tuple[int, int]:
+        return self.bands[0].storage_block
 
     @property
     def stored_bytes_per_cell(self) -> int:

@@ -36,15 +36,15 @@ def read_through(
     bands: Hashable,
     window: Window,
     shape: tuple[int, int],
-    block: tuple[int, int],
+    storage_block: tuple[int, int],
     read: Callable[[Window], Cells],
 ) -> Cells:
     """Of a ``window`` that reaches past the file, the part within it."""
-    across = min(-(-_LEAST_PIECE_SIDE // block[1]) * block[1], shape[1])
-    piece = block[0] * max(_LEAST_PIECE_SIDE**2 // (block[0] * across), 1), across
+    across = min(-(-_LEAST_PIECE_SIDE // storage_block[1]) * storage_block[1], shape[1])
+    piece = storage_block[0] * max(_LEAST_PIECE_SIDE**2 // (storage_block[0] * across), 1), across
     is_low, is_narrow = np.divide(window.shape, np.minimum(piece, shape)) < _SLIGHT
     # A strip is decoded whole, however few columns are wanted.
-    keeps_strips = block[1] >= shape[1] and window.shape[0] * shape[1] <= _MOST_STRIP_CELLS
+    keeps_strips = storage_block[1] >= shape[1] and window.shape[0] * shape[1] <= _MOST_STRIP_CELLS
     is_slight = is_low or (is_narrow and not keeps_strips)
     window = window.clip(shape)
     if is_slight or piece[0] * piece[1] > _LARGEST_PIECE_CELLS:

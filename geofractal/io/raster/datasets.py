@@ -140,7 +140,7 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
             index=i + 1,
             grid=grid,
             dtype=np.dtype(dataset.dtypes[i]),
-            block=dataset.block_shapes[i],
+            storage_block=dataset.block_shapes[i],
             nodata=declared_nodata(dataset.nodatavals[i]),
             scale=dataset.scales[i],
             offset=dataset.offsets[i],

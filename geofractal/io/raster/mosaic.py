@@ -139,7 +139,7 @@ def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
         return band.nodata[0] if band.nodata else math.nan if band.dtype.kind == "f" else None
 
     stored = tuple(TileBand(band.index, fill(band), band.scale, band.offset) for band in bands)
-    return MosaicTile(store.path, stored, store.validity, bands[0].block)
+    return MosaicTile(store.path, stored, store.validity, bands[0].storage_block)
 
 
 def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> MosaicLayout:

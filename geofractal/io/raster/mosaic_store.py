@@ -30,7 +30,7 @@ class MosaicTile(NamedTuple):
     address: str
     bands: tuple[TileBand, ...]
     validity: Validity
-    block: tuple[int, int]
+    storage_block: tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,9 @@ class MosaicStore(FileStore):
                 if not self._keep_open:
                     return read(wanted.clip(place.shape))
                 key = tile.address, tuple(numbers)
-                return block_cache.read_through(self._token, key, wanted, place.shape, tile.block, read)
+                return block_cache.read_through(
+                    self._token, key, wanted, place.shape, tile.storage_block, read
+                )
         except InputError as error:
             cause = str(error).rpartition("is missing: ")[2]
             raise InputError(

@@ -16,7 +16,7 @@ _BURNT_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
-class Shapes:
+class FlatGeometries:
     """Each is a point, a line or a polygon, in paths: a polygon's rings, and one for any other."""
 
     xy: Array
@@ -29,7 +29,7 @@ class Shapes:
     """The position of each one's feature in its layer."""
 
     @classmethod
-    def of(cls, geometries: Array, first_feature: int = 0) -> "Shapes":
+    def of(cls, geometries: Array, first_feature: int = 0) -> "FlatGeometries":
         parts, features = geometries, np.arange(len(geometries)) + first_feature
         while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
             parts, owners = shapely.get_parts(parts, return_index=True)
@@ -46,7 +46,7 @@ class Shapes:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence["Shapes"]) -> "Shapes":
+    def joined(cls, parts: Sequence["FlatGeometries"]) -> "FlatGeometries":
         return cls(
             np.concatenate([part.xy for part in parts]),
             _starts(np.concatenate([np.diff(part.path_starts) for part in parts])),
@@ -58,9 +58,9 @@ class Shapes:
     def __len__(self) -> int:
         return len(self.dimensions)
 
-    def only(self, chosen: Array) -> "Shapes":
+    def only(self, chosen: Array) -> "FlatGeometries":
         paths = _ranges(self.shape_starts, chosen)
-        return Shapes(
+        return FlatGeometries(
             self.xy[_ranges(self.path_starts, paths)],
             _starts(self.path_starts[paths + 1] - self.path_starts[paths]),
             _starts(self.shape_starts[chosen + 1] - self.shape_starts[chosen]),
@@ -111,7 +111,7 @@ def _ranges(starts: Array, chosen: Array) -> Array:
 
 @dataclass(frozen=True)
 class ShapeStore:
-    shapes: Shapes
+    shapes: FlatGeometries
     """In columns and rows."""
     bounds: Array
     """(top, left, bottom, right) of each."""
@@ -119,7 +119,7 @@ class ShapeStore:
     """Of points, which add up in a cell."""
 
     @classmethod
-    def of(cls, shapes: Shapes, weights: Array | None) -> "ShapeStore":
+    def of(cls, shapes: FlatGeometries, weights: Array | None) -> "ShapeStore":
         bounds = np.floor(shapes.bounds()[:, [1, 0, 3, 2]]).astype(np.int32)
         bounds[:, 2:] += 1
         return cls(shapes, bounds, weights)

@@ -118,8 +118,10 @@ class FileStore:
             read = partial(self.validity.read, dataset, indexes)
             if not self._keep_open:
                 return read(window)
-            block = dataset.block_shapes[indexes[0] - 1]
-            return block_cache.read_through(self._token, tuple(indexes), window, dataset.shape, block, read)
+            storage_block = dataset.block_shapes[indexes[0] - 1]
+            return block_cache.read_through(
+                self._token, tuple(indexes), window, dataset.shape, storage_block, read
+            )
         finally:
             self._idle.put(handles)
             if not self._keep_open:

@@ -6,7 +6,7 @@ import numpy as np
 
 from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
-from geofractal.engine.tiled_masks import SIDE, Pieces, TiledMask
+from geofractal.engine.tiled_masks import SIDE, Components, TiledMask
 from geofractal.errors import warn
 from geofractal.kernels.compiled import exact_kernel, plain
 
@@ -28,7 +28,7 @@ def keep_bodies(
         )
 
     joined = TiledMask.of(wet.shape, bridged, runner) if gaps.count else wet
-    bodies = Pieces(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner)
+    bodies = Components(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner)
     (sizes,) = bodies.counts
     is_largest = np.arange(len(sizes)) == sizes.argmax()
     if not lakes and np.any(sizes[~is_largest] >= sizes.max() / 5):
@@ -47,7 +47,7 @@ def keep_bodies(
         inside = tile.within(around)
         return cells[inside], cells[inside], by_water[inside]
 
-    lands = Pieces(wet.shape, dry, runner)
+    lands = Components(wet.shape, dry, runner)
     areas, shores = lands.counts
     specks = (areas < least_cells) & (shores > 0)
 

@@ -27,7 +27,7 @@ from geofractal.geo.line_parts import coordinates_of, line_parts, walk_along
 from geofractal.geo.networks import find_networks
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.vectors import is_vector, read_layer
-from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.results import assembly
 from geofractal.results.tables import Results
 from geofractal.scaling.curve import CurveBatch
@@ -110,16 +110,21 @@ def _fit(
     sizes = np.bincount(members.zones, minlength=len(lengths))
     blocks = (
         (np.arange(len(members.zones)) - (sizes.cumsum() - sizes)[members.zones])
-        * BLOCKS
+        * JACKKNIFE_BLOCKS
         // sizes[members.zones]
     )
-    sums, measured = np.zeros((len(lengths), BLOCKS, len(scales))), np.flatnonzero(np.isfinite(scales))
+    sums, measured = (
+        np.zeros((len(lengths), JACKKNIFE_BLOCKS, len(scales))),
+        np.flatnonzero(np.isfinite(scales)),
+    )
     counted = runner.map(
         partial(module.count_along, lines, bins=bins), scales[measured].tolist(), len(measured)
     )
     for point, counts in zip(measured, counted, strict=True):
-        in_blocks = np.bincount(members.zones * BLOCKS + blocks, counts[members.bins], len(lengths) * BLOCKS)
-        sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, BLOCKS)
+        in_blocks = np.bincount(
+            members.zones * JACKKNIFE_BLOCKS + blocks, counts[members.bins], len(lengths) * JACKKNIFE_BLOCKS
+        )
+        sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
     if request.scales == "auto":
         default = in_range(
             scales, tuple(straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0])
@@ -131,7 +136,7 @@ def _fit(
         law=module.LAW,
         scales=everywhere(scales),
         sums=sums,
-        counts=np.broadcast_to(totals[:, None] / BLOCKS, sums.shape),
+        counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
         default=everywhere(default),
         samples=np.ceil(sizes * len(lines.points) / bins).astype(np.int64),
         directions=np.full(len(scales), "all"),

@@ -175,7 +175,7 @@ def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
         z = next(raster.read(tile))
         return np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None), raster.holds_fill([z])
 
-    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 24, 0, raster.block))
+    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 24, 0, raster.storage_block))
     lows, highs, suspect = zip(*runner.map(survey, tiles, len(tiles)), strict=True)
     if np.isnan(lows).all():
         raise InputError(f"{raster.name} has no valid cell: all are nodata or masked.")

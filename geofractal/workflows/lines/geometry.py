@@ -15,7 +15,7 @@ from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.scaling.ranges import close_range
 from geofractal.workflows.arrays import numeric_array
 from geofractal.workflows.lines.fitting import fit_line_sets
-from geofractal.workflows.lines.measuring import Shapes
+from geofractal.workflows.lines.measuring import LineGeometries
 from geofractal.workflows.lines.request import LineRequest
 
 
@@ -57,7 +57,7 @@ def curve_dimension(
             "curve_dimension takes one geometry; for a GeoDataFrame or GeoSeries use analyze_lines."
         )
     geometries = np.array([line if isinstance(line, shapely.Geometry) else _from_array(line)])
-    shapes = Shapes(geometries, LineGround(None, np.zeros(4)))
+    shapes = LineGeometries(geometries, LineGround(None, np.zeros(4)))
     lines, paths = shapes.on_ground()
     if not lines.lengths[0] > 0:
         raise InputError("The line has no length: it is empty, a point, or all its vertices are the same.")

@@ -32,7 +32,7 @@ _MOST_VERTICES_SEARCHED = 20_000
 
 
 @dataclass(frozen=True)
-class Shapes:
+class LineGeometries:
     """Geometries to measure, each as one set."""
 
     geometries: Array
@@ -42,7 +42,7 @@ class Shapes:
     resolution: float = 0.0
     """The size of the cells, for traced lines. Those neither branch nor cross."""
 
-    def rows(self, index: Array) -> "Shapes":
+    def rows(self, index: Array) -> "LineGeometries":
         bridges = None if self.bridges is None else self.bridges[index]
         return replace(self, geometries=self.geometries[index], bridges=bridges)
 
@@ -98,7 +98,10 @@ def line_results(
 ) -> Results:
     """``sets_range`` marks the features by which ``"auto"`` chooses one range for all."""
     ground = LineGround(features.crs, features.total_bounds)
-    shapes, methods = Shapes(features.geometry.to_numpy(), ground, bridges, resolution), request.estimators
+    shapes, methods = (
+        LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution),
+        request.estimators,
+    )
     request, stretches = replace(request, scales=close_range(request.scales, shapes.usual_range)), None
     if request.scales == "auto" and sets_range is not None:
         stretches = shared_stretch(shapes.rows(sets_range).on_ground()[0], methods)

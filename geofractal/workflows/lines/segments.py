@@ -11,7 +11,7 @@ from geofractal.estimators.support.line.ladder import default_range
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import line_parts, walk_along
 from geofractal.io.vectors import set_aside
-from geofractal.workflows.lines.measuring import Shapes
+from geofractal.workflows.lines.measuring import LineGeometries
 
 MOST_PIECES = 100_000
 
@@ -51,7 +51,7 @@ def cut_into_segments(
 
 def common_range(pieces: Array, ground: LineGround) -> tuple[float, float] | None:
     """The default range of the typical piece, so that D can be compared along the line."""
-    lines = Shapes(pieces, ground).on_ground()[0]
+    lines = LineGeometries(pieces, ground).on_ground()[0]
     if not (measured := lines.lengths > 0).any():
         return None
     low, high = default_range(np.median(lines.vertex_spacing[measured]), np.median(lines.extents[measured]))

@@ -88,7 +88,7 @@ def fit_patterns(
         limits = straight_stretch(batches) if isinstance(domain.scales, str) else domain.scales
         for index, (band, boxes, batch) in enumerate(zip(bands, counts, batches, strict=True)):
             fits = fit_curves(batch, limits)
-            boxes.flag_range(fits, plan.steps)
+            boxes.flag_range(fits, plan.lag_cells)
             found[index][name] = fits, replicate_columns(band, name, plan, zone_spacing, fits)
             fits.columns["cover"] = batch.samples / np.where(
                 band.statistics.cells > 0, band.statistics.cells, np.nan
@@ -127,8 +127,10 @@ class _BoxCounts:
         """(zones, sides), interpolated in log."""
         occupied, boxes = (part.sum(axis=1) for part in self.band.tallies[self.name][:2])
         logs = np.log(np.maximum(occupied, 1e-9) / np.maximum(boxes, 1e-9))
-        steps = np.log(self.plan.steps)
-        return np.exp(logs @ np.array([np.interp(np.log(sides), steps, unit) for unit in np.eye(len(steps))]))
+        lag_cells = np.log(self.plan.lag_cells)
+        return np.exp(
+            logs @ np.array([np.interp(np.log(sides), lag_cells, unit) for unit in np.eye(len(lag_cells))])
+        )
 
     def _boxes(self, sides: Array) -> Array:
         return self._occupied_share(sides) * self.band.statistics.cells[:, None] / sides**2
@@ -147,7 +149,7 @@ class _BoxCounts:
         }
         # The share of the boxes that are occupied gives their number by the area.
         area = (cells * self.spacing[0] * self.spacing[1])[:, None] if plan.scale_power else 1.0
-        factor = (self._boxes(plan.steps) / np.maximum(batch.totals[1], 1e-300))[:, None]
+        factor = (self._boxes(plan.lag_cells) / np.maximum(batch.totals[1], 1e-300))[:, None]
         factor = np.where(batch.totals[1][:, None] > 0, factor, 0)
         return replace(
             batch,

@@ -35,8 +35,8 @@ class Presence:
         return self.source.shape
 
     @property
-    def block(self) -> tuple[int, int]:
-        return self.source.block
+    def storage_block(self) -> tuple[int, int]:
+        return self.source.storage_block
 
     @property
     def stored_bytes_per_cell(self) -> int:
@@ -148,7 +148,7 @@ def _distinct_values(raster: Raster, runner: Runner) -> Array:
 
     values, tiles = (
         np.empty(0),
-        cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 32, 0, raster.block)),
+        cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 32, 0, raster.storage_block)),
     )
     for found in runner.on_threads.map(survey, tiles, len(tiles)):
         values = np.union1d(values, found[~np.isnan(found)])

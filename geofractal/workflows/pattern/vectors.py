@@ -22,7 +22,7 @@ from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, 
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Band, Mask, Raster
 from geofractal.io.raster.masks import open_mask
-from geofractal.io.raster.shape_store import Shapes, ShapeStore
+from geofractal.io.raster.shape_store import FlatGeometries, ShapeStore
 from geofractal.io.tables.coordinates import read_xy_points
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import geometries_in_chunks, is_vector, read_layer
@@ -48,7 +48,7 @@ class VectorPattern:
     """In a CRS that is true to scale."""
 
     name: str
-    shapes: Shapes
+    shapes: FlatGeometries
     weights: Array | None
     crs: pyproj.CRS | None
     files: tuple[str, ...]
@@ -72,9 +72,9 @@ def read_vector_pattern(source: object, request: PatternRequest) -> VectorPatter
         raise OptionError(f"These options serve a raster, not a layer: {listing(unused)}.")
     count = 0
     for layer in layers:
-        parts.append(Shapes.of(layer.frame.geometry.to_numpy(), count))
+        parts.append(FlatGeometries.of(layer.frame.geometry.to_numpy(), count))
         count += len(layer.frame)
-    shapes = Shapes.joined(parts)
+    shapes = FlatGeometries.joined(parts)
     del parts
     if not len(shapes):
         raise InputError(f"{layer.name} has no geometry.")
@@ -125,7 +125,7 @@ def _weights(layer: VectorLayer, request: PatternRequest) -> Array:
     return weights
 
 
-def _without_strays(shapes: Shapes, name: str) -> Shapes:
+def _without_strays(shapes: FlatGeometries, name: str) -> FlatGeometries:
     bounds = shapes.bounds()
     middle = np.median((bounds[:, :2] + bounds[:, 2:]) / 2, axis=0)
     nearest, farthest = (
@@ -212,7 +212,7 @@ def _axes(hull: shapely.Geometry) -> tuple[float, float, float]:
     )
 
 
-def _usual_range(shapes: Shapes, length: float, most: float, by_pairs: bool) -> tuple[float, float]:
+def _usual_range(shapes: FlatGeometries, length: float, most: float, by_pairs: bool) -> tuple[float, float]:
     """Counts of pairs have no bias where points are sparse, so they keep to scales that the frame hardly touches."""
     if shapes.dimensions.max() > 0:
         steps = shapes.steps()

@@ -17,9 +17,9 @@ from geofractal.estimators.descriptors import profile as profile_descriptors
 from geofractal.estimators.profile import structure
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.estimators.support.profile.statistics import inspect_profiles, sum_differences
-from geofractal.kernels.blocks import BLOCKS
-from geofractal.kernels.spikes import Steps
-from geofractal.scaling.curve import CurveBatch, Law, alike, single_curve, stack_curves
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
+from geofractal.kernels.spikes import NeighbourDifferences
+from geofractal.scaling.curve import CurveBatch, Law, alike, concatenate_curves, single_curve
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
@@ -65,7 +65,7 @@ def fit_profiles(
     raw = [one if one.scales == request.scales else replace(one, scales=request.scales) for one in profiles]
     profiles = [prepare(profile) for profile in raw]
     statistics = inspect_profiles(raw)
-    spikes = _find_spikes(raw, statistics.steps)
+    spikes = _find_spikes(raw, statistics.neighbour_differences)
     described = zip(raw, profiles, requests, strict=True) if request.descriptors else ()
     extras = pd.DataFrame([_describe(*arguments) for arguments in described])
     if request.rectify:
@@ -123,7 +123,7 @@ def _batches(
     limits = [straight_stretch([curve]) if isinstance(scales, str) else scales for curve in curves]
     for group in alike(curves, limits):
         rows = [row for index in group for row in members[index]]
-        yield rows, stack_curves([curves[index] for index in group]), limits[group[0]]
+        yield rows, concatenate_curves([curves[index] for index in group]), limits[group[0]]
 
 
 def _measure(
@@ -145,7 +145,7 @@ def _measure(
 def _curve_of(profile: Profile, method: Callable[[Profile], CurveBatch]) -> CurveBatch:
     if profile.samples >= FEWEST_POINTS and (curve := method(profile)).scales.size:
         return curve
-    nothing = np.zeros((BLOCKS, 1))
+    nothing = np.zeros((JACKKNIFE_BLOCKS, 1))
     return single_curve(
         _NOTHING, np.array([np.nan]), nothing, nothing, np.ones(1, dtype=bool), profile.samples
     )
@@ -212,11 +212,14 @@ def _is_tilted(profiles: list[Profile], fits: Fits, is_levelled: bool) -> Array:
     return is_tilted & np.isfinite(fits.columns["dimension"])
 
 
-def _find_spikes(profiles: list[Profile], steps: Steps) -> list[Spikes]:
+def _find_spikes(profiles: list[Profile], steps: NeighbourDifferences) -> list[Spikes]:
     """Each as a surface of one row."""
     found = [Spikes(np.zeros(1, bool))] * len(profiles)
     for index in np.flatnonzero(steps.heavy_tailed):
-        row, profile_steps = ArraySurface(profiles[index].z[None]), Steps(steps.powers[[index]])
+        row, profile_steps = (
+            ArraySurface(profiles[index].z[None]),
+            NeighbourDifferences(steps.powers[[index]]),
+        )
         whole = np.array([[0, 0, *row.shape]])
         tiling = TileByTile(row, Everything(row.shape), whole, Runner(tile_size=2**20))
         (found[index],) = search_spikes(tiling, [profile_steps])

@@ -12,9 +12,9 @@ from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError
 from geofractal.geo.buffers import buffer_labels
 from geofractal.io.raster.bands import Raster
-from geofractal.kernels.blocks import Blocks
 from geofractal.kernels.compiled import exact_kernel
 from geofractal.kernels.heights import Stored
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 
 MOST_CLASSES = 100_000
 _BYTES_PER_CELL = 32
@@ -26,7 +26,7 @@ _WIDEST_BUFFER = 500
 class ClassZoning:
     raster: Raster
     classes: Array
-    blocks: Blocks
+    blocks: JackknifeBlocks
     buffer: float = 0.0
     """In metres."""
 
@@ -65,7 +65,9 @@ def survey_classes(raster: Raster, buffer: float | None, runner: Runner) -> tupl
             f"`buffer` is {buffer:g}, but a raster of classes takes at most {widest:.0f} ({_WIDEST_BUFFER} cells). "
             "Give the zones as polygons."
         )
-    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, _BYTES_PER_CELL, 0, raster.block))
+    tiles = cut_into_tiles(
+        raster.shape, runner.tile_shape(raster.shape, _BYTES_PER_CELL, 0, raster.storage_block)
+    )
 
     def extents(labels: Array, classes: Array, tile: Window) -> pd.DataFrame:
         found = _extents(labels, len(classes), tile.top, tile.left)
@@ -86,7 +88,7 @@ def survey_classes(raster: Raster, buffer: float | None, runner: Runner) -> tupl
         return pd.concat(parts).groupby(level=0).agg({0: "min", 1: "min", 2: "max", 3: "max", 4: "sum"})
 
     def zoning_of(found: pd.DataFrame) -> ClassZoning:
-        blocks = Blocks.for_zones(found.to_numpy()[:, :4], found[4].to_numpy())
+        blocks = JackknifeBlocks.for_zones(found.to_numpy()[:, :4], found[4].to_numpy())
         return ClassZoning(raster, found.index.to_numpy(), blocks, buffer or 0.0)
 
     found = survey(as_stored)

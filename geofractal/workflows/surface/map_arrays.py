@@ -44,13 +44,13 @@ def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, readi
 
 
 class MapArrays:
-    def __init__(self, raster: Raster, step: int, variables: tuple[str, ...]) -> None:
+    def __init__(self, raster: Raster, stride: int, variables: tuple[str, ...]) -> None:
         if find_spec("rioxarray") is None:
             raise OptionError(
                 "A map in memory needs geofractal's 'xarray' extra. Install that, or give `output`."
             )
         self._names, self._variables = [band.name for band in raster.bands], variables
-        self._grid = raster.grid.window(0, 0, map_shape(raster, step), step)
+        self._grid = raster.grid.window(0, 0, map_shape(raster, stride), stride)
         self._values = np.empty((len(variables), len(self._names), *self._grid.shape), np.float32)
 
     def writer(self, index: int) -> Callable[[Array, Window], None]:

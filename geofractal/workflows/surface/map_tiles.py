@@ -19,7 +19,7 @@ from geofractal.estimators.support.surface.windows import detrended_hursts
 from geofractal.io.raster.bands import Raster
 from geofractal.io.write.geotiff import BLOCK
 from geofractal.kernels.slots import SlotLayout
-from geofractal.kernels.tiles import Tile, ZoneLayer
+from geofractal.kernels.tiles import Labelling, Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 from geofractal.scaling.detrended import BROWNIAN
 from geofractal.scaling.flags import FLAGS
@@ -48,12 +48,12 @@ class TiltProbe:
     def tilted(
         self, z: Array, labels: Array | None, source: Window, spacing: tuple[Array, Array], axes: Array
     ) -> Array:
-        side, step = self.plain.window, self.plain.step
+        side, stride = self.plain.window, self.plain.stride
         tops, lefts = (
             [
                 n
-                for n in range(0, length - side + 1, step)
-                if (start + side // 2 + n) // step % self.stride == self.stride // 2
+                for n in range(0, length - side + 1, stride)
+                if (start + side // 2 + n) // stride % self.stride == self.stride // 2
             ]
             for start, length in zip(source[:2], z.shape, strict=True)
         )
@@ -62,14 +62,14 @@ class TiltProbe:
         rows, columns = (np.add.outer(starts, np.arange(side)).ravel() for starts in (tops, lefts))
         mosaic, window_spacing = (
             z[np.ix_(rows, columns)],
-            tuple(part[np.array(tops) // step] for part in spacing),
+            tuple(part[np.array(tops) // stride] for part in spacing),
         )
         if labels is not None:
             seen = labels[np.ix_(rows, columns)]
             centres = seen[side // 2 :: side, side // 2 :: side].repeat(side, 0).repeat(side, 1)
             mosaic[(seen != centres) | (seen == 0)] = np.nan
         plain, level = (
-            replace(one, step=side, debiased=False).apply(mosaic, window_spacing, axes)[0]
+            replace(one, stride=side, debiased=False).apply(mosaic, window_spacing, axes)[0]
             for one in (self.plain, self.level)
         )
         limit = telling_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
@@ -89,12 +89,12 @@ class _Task:
     """Of the sample that sets the styles."""
 
 
-def map_shape(raster: Raster, step: int) -> tuple[int, int]:
-    return math.ceil(raster.shape[0] / step), math.ceil(raster.shape[1] / step)
+def map_shape(raster: Raster, stride: int) -> tuple[int, int]:
+    return math.ceil(raster.shape[0] / stride), math.ceil(raster.shape[1] / stride)
 
 
-def probe_stride(raster: Raster, step: int) -> int:
-    shape = map_shape(raster, step)
+def probe_stride(raster: Raster, stride: int) -> int:
+    shape = map_shape(raster, stride)
     return max(min(math.isqrt(math.prod(shape) // _WINDOWS_TRIED_FOR_TILT), min(shape)), 1)
 
 
@@ -114,35 +114,42 @@ def _map_tile(task: _Task) -> _Mapped:
     stored = next(task.raster.read_stored(source))
     z = stored.heights()
     inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
-    step = task.moving.step
-    shear = task.raster.grid.shear_at(*(np.arange(side.start, side.stop, step) for side in inner.slices))
+    stride = task.moving.stride
+    shear = task.raster.grid.shear_at(*(np.arange(side.start, side.stop, stride) for side in inner.slices))
     if task.labeller is None:
-        labels, layers = None, [ZoneLayer.whole(source, inner)]
+        labels, labellings = None, [Labelling.whole(source, inner)]
         values = task.moving.apply(z, task.spacing, axes, shear)
     else:
-        layers = [ZoneLayer.of(one, source, inner, task.layout) for one in task.labeller.labels(source)]
-        labels = reduce(np.maximum, (layer.labels for layer in layers), np.zeros(z.shape, np.int32))
-        values = task.moving.apply_by_zone(z, (layer.labels for layer in layers), task.spacing, axes, shear)
+        labellings = [Labelling.of(one, source, inner, task.layout) for one in task.labeller.labels(source)]
+        labels = reduce(
+            np.maximum, (labelling.labels for labelling in labellings), np.zeros(z.shape, np.int32)
+        )
+        values = task.moving.apply_by_zone(
+            z, (labelling.labels for labelling in labellings), task.spacing, axes, shear
+        )
     sampled = np.flatnonzero(~np.isnan(values[0]))[:: task.thinning]
     return _Mapped(
         values,
         values.reshape(len(values), -1)[:, sampled],
-        [(layer.zones, inspect_cells(Tile.of(stored, layer), task.raster.encodings[0])) for layer in layers],
+        [
+            (labelling.zones, inspect_cells(Tile.of(stored, labelling), task.raster.encodings[0]))
+            for labelling in labellings
+        ],
         task.probe.tilted(z, labels, source, task.spacing, axes) if task.probe else np.empty(0, bool),
     )
 
 
 def _tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
     """In cells of the map."""
-    step, half = moving.step, moving.window // 2
-    per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.bands) / step**2
+    stride, half = moving.stride, moving.window // 2
+    per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.bands) / stride**2
     affordable = min(runner.tile_shape(raster.shape, per_cell, 2 * half, (BLOCK, 1)))
-    side = height = min(affordable, max(_BEST_TILE * step, 8 * half))
+    side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
     # A striped file decodes whole rows. Low, wide tiles let GDAL's cache keep them for the next tile.
-    if raster.block[1] >= raster.shape[1] > 4 * side:
+    if raster.storage_block[1] >= raster.shape[1] > 4 * side:
         height = min(side, max(side // 4, 4 * half))
     return cut_into_tiles(
-        map_shape(raster, step), (max(height // step, 1), max(side * side // height // step, 1))
+        map_shape(raster, stride), (max(height // stride, 1), max(side * side // height // stride, 1))
     )
 
 
@@ -155,8 +162,8 @@ def compute_map(
     runner: Runner,
 ) -> dict[str, list[float]]:
     """Gives a sample of each band's values, for its style."""
-    step, half, shape = moving.step, moving.window // 2, map_shape(raster, moving.step)
-    tiles, centres = _tiles(raster, moving, runner), np.arange(shape[0]) * step + step // 2
+    stride, half, shape = moving.stride, moving.window // 2, map_shape(raster, moving.stride)
+    tiles, centres = _tiles(raster, moving, runner), np.arange(shape[0]) * stride + stride // 2
     dy, dx = raster.grid.spacing_at(centres + 0.5, np.full(shape[0], raster.shape[1] / 2))
     thinning = math.prod(shape) // _SAMPLED_CELLS + 1
     zoning = zones.zoning if zones else Everything(raster.shape)
@@ -166,8 +173,8 @@ def compute_map(
     )
 
     def task(tile: Window) -> _Task:
-        top, left, bottom, right = (edge * step + step // 2 for edge in tile)
-        source = Window(top, left, bottom - step + 1, right - step + 1).grow(half)
+        top, left, bottom, right = (edge * stride + stride // 2 for edge in tile)
+        source = Window(top, left, bottom - stride + 1, right - stride + 1).grow(half)
         rows = slice(tile.top, tile.bottom)
         return _Task(
             raster.part(source),
@@ -194,7 +201,7 @@ def compute_map(
             f"{moving.min_valid:.0%} of valid cells{' in their zone' if zones else ''}. Check `nodata` and `mask`, "
             "or lower `min_valid`."
         )
-    spikes = search_spikes(TileByTile(raster, zoning, bounds, runner), [statistics.steps])
+    spikes = search_spikes(TileByTile(raster, zoning, bounds, runner), [statistics.neighbour_differences])
     warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
     _warn_of_flags(raster, statistics, np.concatenate(tilted), moving.window)
     return {

@@ -39,7 +39,7 @@ from geofractal.scaling.selection import SLACK
 from geofractal.workflows.surface.map_arrays import MapArrays, raster_of_array
 from geofractal.workflows.surface.map_tiles import TiltProbe, compute_map, map_shape, probe_stride
 from geofractal.workflows.surface.request import MapRequest
-from geofractal.workflows.surface.roughness import end_steps
+from geofractal.workflows.surface.roughness import end_lags
 from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
 if TYPE_CHECKING:
@@ -165,8 +165,8 @@ class _MapJob:
             unit_name(self.raster.grid.crs), self._inputs, self.raster
         )
         lags = {
-            name: _lag_length(steps, self.raster.grid.spacing)
-            for name, steps in self.moving.roughness.items()
+            name: _lag_length(lag_cells, self.raster.grid.spacing)
+            for name, lag_cells in self.moving.roughness.items()
         }
         run["options"]["roughness_lags"] = lags
         return run
@@ -175,7 +175,7 @@ class _MapJob:
         return compute_map(self.raster.only([index]), self.zones, self.moving, self.probe, write, self.runner)
 
     def in_memory(self) -> Dataset:
-        arrays = MapArrays(self.raster, self.moving.step, self.moving.bands)
+        arrays = MapArrays(self.raster, self.moving.stride, self.moving.bands)
         for index in range(len(self.raster.bands)):
             self._compute(index, arrays.writer(index))
         return arrays.as_dataset(self._record(None))
@@ -192,7 +192,7 @@ class _MapJob:
             }
             for one in maps
         ]
-        grid = raster.grid.window(0, 0, map_shape(raster, moving.step), moving.step)
+        grid = raster.grid.window(0, 0, map_shape(raster, moving.stride), moving.stride)
         writer = partial(
             cog_writer, compress=compress, workers=runner.workers, spare_bytes=runner.memory * 2**20 / 2
         )
@@ -248,29 +248,29 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
     main = replace(moving(plan), roughness=_roughness_lags(domain, plan, request), levelled=request.detrend)
     if plan.law.detrends:
         return main, None
-    plain = variogram.plan(replace(domain, scales=None), lags=sorted(set(plan.steps.tolist())))
+    plain = variogram.plan(replace(domain, scales=None), lags=sorted(set(plan.lag_cells.tolist())))
     return main, TiltProbe(moving(plain), moving(detrended(plain)), probe_stride(raster, step))
 
 
 def _roughness_lags(domain: Domain, plan: SurfacePlan, request: MapRequest) -> dict[str, tuple[int, int]]:
     """For each band of roughness, along rows and along columns. The first is where the fit starts, as for a zone."""
     fitted, (dy, dx) = plan.scales_at(domain.spacing), domain.spacing
-    x, y = (end_steps(domain, direction, (fitted.min(), fitted.max()))[0] for direction in "xy")
+    x, y = (end_lags(domain, direction, (fitted.min(), fitted.max()))[0] for direction in "xy")
     lags = {"roughness": (x, y)}
     for scale in np.ravel(() if request.roughness_at is None else request.roughness_at).tolist():
-        steps = lags[f"roughness_{scale:.10g}"] = round(scale / dx), round(scale / dy)
-        if min(steps) < 1 or max(steps) >= request.window:
+        lag_cells = lags[f"roughness_{scale:.10g}"] = round(scale / dx), round(scale / dy)
+        if min(lag_cells) < 1 or max(lag_cells) >= request.window:
             raise OptionError(
                 f"`roughness_at` has {scale:g}, but a window of {request.window} of these cells holds scales from "
                 f"{max(dy, dx):.4g} to {(request.window - 1) * min(dy, dx):.4g}. Scales are ground distances; a larger "
                 "`window` holds longer ones."
             )
-        if not 1 / _NEAR < (length := _lag_length(steps, domain.spacing)) / scale < _NEAR:
+        if not 1 / _NEAR < (length := _lag_length(lag_cells, domain.spacing)) / scale < _NEAR:
             logging.getLogger("geofractal").info(
                 "The nearest lag to %g is %.4g, and is used for it.", scale, length
             )
     return lags
 
 
-def _lag_length(steps: tuple[int, int], spacing: tuple[float, float]) -> float:
-    return (steps[0] * spacing[1] + steps[1] * spacing[0]) / 2
+def _lag_length(lag_cells: tuple[int, int], spacing: tuple[float, float]) -> float:
+    return (lag_cells[0] * spacing[1] + lag_cells[1] * spacing[0]) / 2

@@ -21,7 +21,7 @@ from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.fitting import ROWS_AT_ONCE
 from geofractal.scaling.ranges import straight_stretch
 from geofractal.scaling.selection import Limits
-from geofractal.workflows.surface.recipe import Recipe
+from geofractal.workflows.surface.measurement import Measurement
 
 _LARGEST_SMALL_ZONE = 512
 """In cells each way: half the side of a usual tile."""
@@ -31,14 +31,14 @@ _MOST_ROWS_IN_GROUP = 4096
 """Zones times bands. Their sums take as much memory as a tile."""
 
 
-class Places(NamedTuple):
+class ZoneGeometry(NamedTuple):
     """Of each zone."""
 
     spacing: tuple[Array, Array]
     lattice: Lattice
 
-    def only(self, zones: Array) -> "Places":
-        return Places((self.spacing[0][zones], self.spacing[1][zones]), self.lattice.only(zones))
+    def only(self, zones: Array) -> "ZoneGeometry":
+        return ZoneGeometry((self.spacing[0][zones], self.spacing[1][zones]), self.lattice.only(zones))
 
 
 @dataclass
@@ -76,25 +76,30 @@ class Measured:
 
 
 def measure_zones(
-    surface: Heights, zoning: Zoning, bounds: Array, places: Places, recipe: Recipe, runner: Runner
+    surface: Heights,
+    zoning: Zoning,
+    bounds: Array,
+    places: ZoneGeometry,
+    measurement: Measurement,
+    runner: Runner,
 ) -> Measured:
     bands = len(surface.encodings)
     sides = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
     is_small = sides <= _LARGEST_SMALL_ZONE
     # A range that is chosen for its straightness has to see all the curves first.
-    is_small &= is_small.sum() >= _FEWEST_GROUPED and recipe.domain.scales != "auto"
+    is_small &= is_small.sum() >= _FEWEST_GROUPED and measurement.domain.scales != "auto"
     small, large = np.flatnonzero(is_small), np.flatnonzero(~is_small)
-    check_size(len(bounds), bands, zoning.blocks.count, recipe.plans, len(large))
+    check_size(len(bounds), bands, zoning.blocks.count, measurement.plans, len(large))
     if not len(small):
-        return _measure(recipe, runner.local, (TileByTile(surface, zoning, bounds, runner), places))
-    summing = summing_pass(recipe.plans.values(), bands)
+        return _measure(measurement, runner.local, (TileByTile(surface, zoning, bounds, runner), places))
+    summing = summing_pass(measurement.plans.values(), bands)
     tile = summing.tile_shape(surface, runner, margin=int(np.median(sides[small])))
     groups = group_zones(bounds, small, tile, max(_MOST_ROWS_IN_GROUP // bands, 1))
 
-    def only(zones: Array) -> tuple[TileByTile, Places]:
+    def only(zones: Array) -> tuple[TileByTile, ZoneGeometry]:
         return TileByTile(surface, SomeZones(zoning, zones), bounds[zones], runner), places.only(zones)
 
-    def held(zones: Array) -> tuple[Tiling, Places]:
+    def held(zones: Array) -> tuple[Tiling, ZoneGeometry]:
         tiling, its_places = only(zones)
         return OneWindow.of(
             tiling, its_places.lattice, Halo(*map(max, summing.halo, SEARCH_HALO))
@@ -102,11 +107,11 @@ def measure_zones(
 
     def parts() -> Iterator[tuple[Array, Measured]]:
         found = runner.map(
-            partial(_measure, recipe, Runner()), map(held, groups), len(groups), in_batches=True
+            partial(_measure, measurement, Runner()), map(held, groups), len(groups), in_batches=True
         )
         yield from zip(groups, found, strict=True)
         if len(large):
-            yield large, _measure(recipe, runner.local, only(large))
+            yield large, _measure(measurement, runner.local, only(large))
 
     whole = None
     for zones, part in parts():
@@ -116,20 +121,20 @@ def measure_zones(
     return whole
 
 
-def _measure(recipe: Recipe, fitting: Runner, zones: tuple[Tiling, Places]) -> Measured:
+def _measure(measurement: Measurement, fitting: Runner, zones: tuple[Tiling, ZoneGeometry]) -> Measured:
     tiling, places = zones
-    sums = sum_surface(tiling, recipe.plans, places.lattice, recipe.replicated)
+    sums = sum_surface(tiling, measurement.plans, places.lattice, measurement.replicated)
     bands = sums.bands()
-    spikes = search_spikes(tiling, [band.statistics.steps for band in bands])
+    spikes = search_spikes(tiling, [band.statistics.neighbour_differences for band in bands])
     dy, dx = np.tile(places.spacing, len(bands))
     chunks = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(sums), ROWS_AT_ONCE)]
     measured = Measured({}, {}, replace(sums, trend=None, tallies={}), spikes)
 
     def fit(method: str, rows: slice) -> Fits:
-        return recipe.fit(method, measured.limits[method], sums.rows(rows), (dy[rows], dx[rows]))
+        return measurement.fit(method, measured.limits[method], sums.rows(rows), (dy[rows], dx[rows]))
 
-    for method, plan in recipe.methods.items():
-        if isinstance(scales := recipe.domain.scales, str):
+    for method, plan in measurement.methods.items():
+        if isinstance(scales := measurement.domain.scales, str):
             scales = straight_stretch([band.curves(method, plan, places.spacing) for band in bands])
         measured.limits[method] = scales
         measured.fits[method] = join_fits(list(fitting.map(partial(fit, method), chunks, len(chunks))))

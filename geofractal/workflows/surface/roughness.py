@@ -13,7 +13,7 @@ from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan, unit_length
 from geofractal.estimators.surface.structure import plan_at
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.ranges import choose_steps
+from geofractal.scaling.ranges import choose_lags
 from geofractal.scaling.roughness import roughness_columns
 from geofractal.scaling.selection import SLACK, Limits, in_range
 from geofractal.scaling.tilt import is_tilted
@@ -24,7 +24,7 @@ END_DIFFERENCES = "_ends"
 def fitted_range(plan: SurfacePlan, spacing: tuple[float, float], limits: Limits) -> tuple[float, float]:
     scales = plan.scales_at(spacing)
     wanted = plan.default if limits is None else in_range(scales, limits)
-    fitted = scales[wanted if plan.pooled is None else wanted & plan.pooled]
+    fitted = scales[wanted if plan.enters_dimension is None else wanted & plan.enters_dimension]
     return float(fitted.min()), float(fitted.max())
 
 
@@ -40,15 +40,15 @@ class EndDifferences:
         chosen = {}
         for name in AXES:
             if domain.scales == "auto":
-                unit, largest = float(unit_length(name, *domain.spacing)), domain.longest_step(name, 1)
+                unit, largest = float(unit_length(name, *domain.spacing)), domain.longest_lag(name, 1)
                 longest = max(plan.scales_at(domain.spacing).max() for plan in plans)
-                steps = choose_steps(
+                lag_cells = choose_lags(
                     None, unit, smallest=1, usual=int(longest * SLACK / unit), largest=largest
                 )
             else:
                 ranges = [fitted_range(plan, domain.spacing, domain.scales) for plan in plans]
-                steps = np.unique([end_steps(domain, name, limits) for limits in ranges])
-            chosen[name] = steps, np.ones(len(steps), dtype=bool)
+                lag_cells = np.unique([end_lags(domain, name, limits) for limits in ranges])
+            chosen[name] = lag_cells, np.ones(len(lag_cells), dtype=bool)
         signed = plan_at(Lags.of(chosen), moment_law(2, 1, lowest=2), order=1).signed
         assert signed is not None
         return cls(domain, signed)
@@ -90,20 +90,20 @@ class EndDifferences:
 
     def _nearest_points(self, limits: tuple[float, float]) -> Array:
         """(2, points): in each direction, the step nearest to each end."""
-        marks = np.zeros((2, len(self.plan.steps)), dtype=bool)
+        marks = np.zeros((2, len(self.plan.lag_cells)), dtype=bool)
         for name in AXES:
             in_direction = np.flatnonzero(self.plan.directions == name)
-            for mark, step in zip(marks, end_steps(self.domain, name, limits), strict=True):
+            for mark, step in zip(marks, end_lags(self.domain, name, limits), strict=True):
                 mark[
-                    in_direction[np.abs(self.plan.steps[in_direction] - step).argsort(kind="stable")[:1]]
+                    in_direction[np.abs(self.plan.lag_cells[in_direction] - step).argsort(kind="stable")[:1]]
                 ] = True
         return marks
 
 
-def end_steps(domain: Domain, direction: str, limits: tuple[float, float]) -> list[int]:
+def end_lags(domain: Domain, direction: str, limits: tuple[float, float]) -> list[int]:
     """The first and last step in a range. The first is about as long on the ground in both directions."""
     coarser, unit = max(domain.spacing), float(unit_length(direction, *domain.spacing))
     shortest = np.ceil(limits[0] / SLACK / coarser) * coarser
     first = max(round(shortest / unit), np.ceil(limits[0] / SLACK / unit))
-    longest = max(domain.longest_step(direction, 1), 1)
+    longest = max(domain.longest_lag(direction, 1), 1)
     return [int(min(max(step, 1), longest)) for step in (first, limits[1] * SLACK / unit)]

@@ -13,8 +13,8 @@ from geofractal.engine.sources import Labeller, Zoning
 from geofractal.engine.tiling import tiles_within
 from geofractal.errors import OptionError
 from geofractal.geo.ground import Grid
-from geofractal.kernels.blocks import Blocks
 from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 
 MOST_SQUARES = 2_000_000
 _LEAST_SIDE = 4
@@ -83,7 +83,7 @@ def outlines_of(bounds: Array, grid: Grid) -> Array:
 @dataclass(frozen=True)
 class SquareZoning:
     squares: Squares
-    blocks: Blocks
+    blocks: JackknifeBlocks
 
     def part(self, window: Window, zones: Array | None = None) -> Squares:
         return self.squares
@@ -114,7 +114,7 @@ class PieceZoning:
     squares: Squares
     whole_zones: Zoning
     keys: Array
-    blocks: Blocks
+    blocks: JackknifeBlocks
 
     def part(self, window: Window, zones: Array | None = None) -> _Pieces:
         count, squares = len(self.whole_zones.blocks.layout), self.squares

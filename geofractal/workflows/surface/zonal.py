@@ -15,8 +15,8 @@ from geofractal.estimators.support.surface.plans import Domain
 from geofractal.kernels.lattice import Lattice
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.data_warnings import warn_of_sill
-from geofractal.workflows.surface.measuring import Places, measure_zones
-from geofractal.workflows.surface.recipe import Recipe
+from geofractal.workflows.surface.measurement import Measurement
+from geofractal.workflows.surface.measuring import ZoneGeometry, measure_zones
 from geofractal.workflows.surface.request import SurfaceRequest
 
 _ROWS_SAMPLED, _FIRST_LOOK, _FEW_VALUES = 9, 256, 10
@@ -44,20 +44,24 @@ def fit_surface(
     """``bounds`` are the zones' (top, left, bottom, right)."""
     domain = Domain(surface.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
     domain = domain.with_closed_range(request.planners.values())
-    recipe = Recipe.of(domain, request, with_replicates)
+    measurement = Measurement.of(domain, request, with_replicates)
     calibrations = {
         name: SurfaceCalibration(make, domain, request.seed, runner)
         for name, make in request.planners.items()
         if request.calibrate
     }
-    lattice = Lattice.over(bounds, len(surface.encodings) * len(recipe.replicated))
-    measured = measure_zones(surface, zoning, bounds, Places(zone_spacing, lattice), recipe, runner)
+    lattice = Lattice.over(bounds, len(surface.encodings) * len(measurement.replicated))
+    measured = measure_zones(
+        surface, zoning, bounds, ZoneGeometry(zone_spacing, lattice), measurement, runner
+    )
     bands, found = measured.sums.bands(), [BandFits({}, {}, spikes) for spikes in measured.spikes]
 
     def finish(method: str, index: int) -> Fits:
         fits = measured.fits[method].rows(slice(index * len(bounds), (index + 1) * len(bounds)))
         found[index].fits[method] = fits
-        if columns := recipe.replicates(method, measured.limits[method], bands[index], zone_spacing, fits):
+        if columns := measurement.replicates(
+            method, measured.limits[method], bands[index], zone_spacing, fits
+        ):
             found[index].replicates[method] = columns
         fits.flag("spikes", found[index].spikes.zones & np.isfinite(fits.columns["dimension"]))
         if request.scales == "auto":

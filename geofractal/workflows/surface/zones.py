@@ -17,8 +17,8 @@ from geofractal.engine.running import Runner
 from geofractal.engine.sources import Everything, Zoning
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.geo.ground import Grid, parse_crs
-from geofractal.geo.outlines import outline_layers
-from geofractal.geo.polygons import CellPolygons, overlap_layers, polygons_in_cells
+from geofractal.geo.outlines import outline_labellings
+from geofractal.geo.polygons import CellPolygons, assign_labellings, polygons_in_cells
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
 from geofractal.io.raster.bands import Raster
@@ -26,7 +26,7 @@ from geofractal.io.raster.class_names import class_names
 from geofractal.io.raster.masks import raster_on_grid
 from geofractal.io.sources import AreaSource, CrsLike
 from geofractal.io.vectors import is_vector, read_layer
-from geofractal.kernels.blocks import Blocks
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.results.request import ZonedRequest
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.surface.classes import ClassZoning, survey_classes
@@ -143,7 +143,7 @@ def _by_squares(zones: Zones | None, grid: Grid, squares: Squares, runner: Runne
     table = pd.DataFrame({"square": numbers + 1, "row": rows + 1, "column": columns + 1})
     outlines, flags = outlines_of(bounds, grid), {"partly_outside": (reach != bounds).any(axis=1)}
     if zones is None:
-        blocks = Blocks.for_zones(bounds, (bounds[:, 2:] - bounds[:, :2]).prod(axis=1))
+        blocks = JackknifeBlocks.for_zones(bounds, (bounds[:, 2:] - bounds[:, :2]).prod(axis=1))
         features = gpd.GeoDataFrame(table[["row", "column"]], geometry=outlines, crs=grid.crs)
         return Zones(table["square"], features, bounds, SquareZoning(squares, blocks), flags)
 
@@ -151,7 +151,7 @@ def _by_squares(zones: Zones | None, grid: Grid, squares: Squares, runner: Runne
         [np.maximum(bounds, zones.bounds[owners])[:, :2], np.minimum(bounds, zones.bounds[owners])[:, 2:]]
     )
     zoning = PieceZoning(
-        squares, zones.zoning, cells.index.to_numpy(), Blocks.for_zones(bounds, cells.to_numpy())
+        squares, zones.zoning, cells.index.to_numpy(), JackknifeBlocks.for_zones(bounds, cells.to_numpy())
     )
     of_classes = None
     if isinstance(zones.zoning, _PolygonZoning):
@@ -174,7 +174,7 @@ def _by_squares(zones: Zones | None, grid: Grid, squares: Squares, runner: Runne
 @dataclass(frozen=True)
 class _PolygonZoning:
     layers: list[CellPolygons]
-    blocks: Blocks
+    blocks: JackknifeBlocks
 
     def part(self, window: Window, zones: Array | None = None) -> "_PolygonZoning":
         near = (layer.near(window, zones) for layer in self.layers)
@@ -217,9 +217,9 @@ def _from_polygons(
     bounds = np.nan_to_num(np.hstack([np.floor(corners[0] + 0.499), np.ceil(corners[1] - 0.499)])).astype(
         np.int64
     )
-    blocks = Blocks.for_zones(bounds, np.bincount(owners, np.nan_to_num(shapely.area(cells))))
+    blocks = JackknifeBlocks.for_zones(bounds, np.bincount(owners, np.nan_to_num(shapely.area(cells))))
     cells, numbers = cells[inside], owners[inside]
-    layer_of = overlap_layers(cells, numbers)
+    layer_of = assign_labellings(cells, numbers)
     layers = [CellPolygons(cells[layer_of == n], numbers[layer_of == n]) for n in range(layer_of.max() + 1)]
     return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, pooled)
 
@@ -249,4 +249,4 @@ def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outline
 def _class_outlines(zoning: Zoning, count: int, grid: Grid) -> Callable[[], Array]:
     """It keeps the labels, so that it outlives their file."""
     whole = Window(0, 0, *grid.shape)
-    return partial(outline_layers, list(zoning.part(whole).labels(whole)), count, grid)
+    return partial(outline_labellings, list(zoning.part(whole).labels(whole)), count, grid)

@@ -6,7 +6,7 @@ from geofractal.base.types import Array
 from geofractal.estimators.support.line.cascade import cascade
 from geofractal.estimators.support.line.ladder import Ladder
 from geofractal.estimators.support.line.line_sets import LineSets
-from geofractal.kernels.blocks import BLOCKS
+from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 _MOST_HIDDEN = 0.9
@@ -29,7 +29,7 @@ def count_curves(lines: LineSets, ladder: Ladder, law: Law, sums: Array, per_len
         law=law,
         scales=ladder.scales,
         sums=sums,
-        counts=np.broadcast_to(totals[:, None] / BLOCKS, sums.shape),
+        counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
         default=ladder.default,
         samples=np.where(lines.lengths > 0, np.diff(lines.starts[lines.firsts]), 0),
         directions=np.full(totals.shape[1], "all"),

@@ -9,7 +9,7 @@ from geofractal.errors import OptionError
 from geofractal.estimators.support.line.line_sets import LineSets
 
 FITTED_SCALES = 20
-MOST_STEPS = 100_000_000
+MOST_LAGS = 100_000_000
 """Of the shortest scale along the lines."""
 _STEP_BEYOND = np.sqrt(2)
 _ROUNDING = 1 + 1e-9
@@ -55,16 +55,16 @@ def ladder_for(lines: LineSets, requested: Scales) -> Ladder:
     fitted[:, -1:] = high
     factors = _STEP_BEYOND ** np.arange(1, beyond + 1)
     below, above = low / factors[::-1], high * factors
-    below[below * _ROUNDING < np.maximum(lines.vertex_spacing, lines.lengths / MOST_STEPS)[:, None]] = np.nan
+    below[below * _ROUNDING < np.maximum(lines.vertex_spacing, lines.lengths / MOST_LAGS)[:, None]] = np.nan
     above[above > _ROUNDING * reach[:, None]] = np.nan
     return Ladder(np.hstack([below, fitted, above]), beyond)
 
 
 def _check_steps(lengths: Array, lows: Array) -> None:
     steps = np.nan_to_num(lengths / lows)
-    if steps.max() > MOST_STEPS:
+    if steps.max() > MOST_LAGS:
         worst = steps.argmax()
         raise OptionError(
             f"A lower scale of {lows[worst]:g} takes {steps[worst]:.2g} steps along a line of length "
-            f"{lengths[worst]:.4g}; the limit is {MOST_STEPS:.0e}. Scales are in ground units: raise it."
+            f"{lengths[worst]:.4g}; the limit is {MOST_LAGS:.0e}. Scales are in ground units: raise it."
         )

@@ -9,7 +9,7 @@ from geofractal.base.types import Array
 from geofractal.estimators.support.profile.samples import Profile, end_to_end
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.heights import Encoding, Stored
-from geofractal.kernels.spikes import Steps
+from geofractal.kernels.spikes import NeighbourDifferences
 from geofractal.kernels.zone_statistics import RUN, tie_flags
 
 FEW_POINTS = 128
@@ -20,7 +20,7 @@ class ProfileStatistics(NamedTuple):
     """Those that hold for any method."""
     straight: Array
     """Whether each is a straight line, to within rounding."""
-    steps: Steps
+    neighbour_differences: NeighbourDifferences
 
 
 def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
@@ -42,7 +42,7 @@ def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
         ),
         "interpolated": floors > 1,
     }
-    return ProfileStatistics(flags, bends == 0, Steps(powers))
+    return ProfileStatistics(flags, bends == 0, NeighbourDifferences(powers))
 
 
 def sum_differences(profiles: Sequence[Profile], lags: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from geofractal.base.types import Array
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.compiled import kernel
-from geofractal.kernels.tiles import Tile, ZoneLayer
+from geofractal.kernels.tiles import Labelling, Tile
 from geofractal.scaling.curve import Law
 from geofractal.scaling.increments import IncrementModel
 
@@ -18,7 +18,7 @@ BoxStatistic = Callable[[Array, Array, int], Array]
 
 def box_plan(
     law: Law,
-    steps: Array,
+    lag_cells: Array,
     default: Array,
     statistic: BoxStatistic,
     *,
@@ -28,19 +28,19 @@ def box_plan(
     model_order: int = 1,
 ) -> SurfacePlan:
     """``prepare`` turns a tile, with its zones' trends, into the heights to be measured."""
-    longest = int(steps.max(initial=0))
+    longest = int(lag_cells.max(initial=0))
     return SurfacePlan(
         law=law,
-        steps=steps,
-        directions=np.full(len(steps), "all"),
+        lag_cells=lag_cells,
+        directions=np.full(len(lag_cells), "all"),
         default=default,
         reach=(longest, longest, 0),
-        measure=partial(_sum_boxes, statistic, steps, int(shared_edges), prepare),
+        measure=partial(_sum_boxes, statistic, lag_cells, int(shared_edges), prepare),
         model=IncrementModel(
-            tuple((0, max(int(step) // model_order, 1)) for step in steps),
+            tuple((0, max(int(step) // model_order, 1)) for step in lag_cells),
             order=model_order,
             q=law.power,
-            cells_per_count=tuple(steps**2.0),
+            cells_per_count=tuple(lag_cells**2.0),
         ),
         scale_power=scale_power,
         needs_trend=prepare is not None,
@@ -48,12 +48,16 @@ def box_plan(
 
 
 def _sum_boxes(
-    statistic: BoxStatistic, steps: Array, overlap: int, prepare: Callable[[Tile], Array] | None, tile: Tile
+    statistic: BoxStatistic,
+    lag_cells: Array,
+    overlap: int,
+    prepare: Callable[[Tile], Array] | None,
+    tile: Tile,
 ) -> tuple[Array, Array]:
     z = prepare(tile) if prepare else tile.z
-    sums, counts = tile.layer.new_sums(len(steps))
-    for point, step in enumerate(steps):
-        boxes = find_boxes(tile.layer, (step + overlap, step + overlap), (step, step))
+    sums, counts = tile.labelling.new_sums(len(lag_cells))
+    for point, step in enumerate(lag_cells):
+        boxes = find_boxes(tile.labelling, (step + overlap, step + overlap), (step, step))
         values = statistic(z, boxes, step)
         known = ~np.isnan(values)
         sums[:, point] = np.bincount(boxes[known, 2], values[known], len(sums))
@@ -61,10 +65,10 @@ def _sum_boxes(
     return sums, counts
 
 
-def find_boxes(layer: ZoneLayer, shape: tuple[int, int], stride: tuple[int, int]) -> Array:
+def find_boxes(labelling: Labelling, shape: tuple[int, int], stride: tuple[int, int]) -> Array:
     """(row, column, slot) of each box that starts in the tile and lies in one zone."""
-    origin = np.array(layer.window[:2])
-    return _find_boxes(layer.labels, layer.runs, origin, np.array(shape), np.array(stride))
+    origin = np.array(labelling.window[:2])
+    return _find_boxes(labelling.labels, labelling.runs, origin, np.array(shape), np.array(stride))
 
 
 @kernel

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.estimators.support.surface.plans import DIRECTIONS, LONGEST_STEP, Domain, unit_length
+from geofractal.estimators.support.surface.plans import DIRECTIONS, LONGEST_LAG, Domain, unit_length
 from geofractal.scaling.curve import Member
 from geofractal.scaling.selection import SLACK, in_range
 
@@ -18,18 +18,18 @@ AXES = ("x", "y")
 class Lags:
     """The points of a structure function: each a step in cells and a direction."""
 
-    steps: Array
+    lag_cells: Array
     directions: Array
     default: Array
-    pooled: Array | None = None
+    enters_dimension: Array | None = None
     family: tuple[Member, ...] = ()
 
     @classmethod
     def of(cls, chosen: dict[str, tuple[Array, Array]]) -> "Lags":
         """From each direction's steps, and which of them the default fit takes."""
-        steps, default = (np.concatenate(part) for part in zip(*chosen.values(), strict=True))
+        lag_cells, default = (np.concatenate(part) for part in zip(*chosen.values(), strict=True))
         return cls(
-            steps,
+            lag_cells,
             np.repeat(list(chosen), [len(direction_steps) for direction_steps, _ in chosen.values()]),
             default,
         )
@@ -38,7 +38,7 @@ class Lags:
     def vectors(self) -> Array:
         """(points, 2): rows and columns from one cell to the next."""
         units = np.array([DIRECTIONS[name] for name in self.directions], dtype=np.int64)
-        return units.reshape(-1, 2) * self.steps[:, None]
+        return units.reshape(-1, 2) * self.lag_cells[:, None]
 
     def scales(self, spacing: tuple[float, float]) -> Array:
         return np.hypot(*(self.vectors * spacing).T)
@@ -47,7 +47,9 @@ class Lags:
 def along_axes(
     domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int, smallest: int = 1
 ) -> Lags:
-    return Lags.of({name: domain.steps(name, default, given, span=order, smallest=smallest) for name in AXES})
+    return Lags.of(
+        {name: domain.choose_lags(name, default, given, span=order, smallest=smallest) for name in AXES}
+    )
 
 
 def in_four_directions(
@@ -62,30 +64,30 @@ def in_four_directions(
     fitted = scales[in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else axes.default]
     if len(fitted) < 2:
         return axes
-    chosen, pooled, members = {}, [], {}
+    chosen, enters_dimension, members = {}, [], {}
     for name in DIRECTIONS:
-        usual, usual_default = domain.steps(name, default, given, span=order)
+        usual, usual_default = domain.choose_lags(name, default, given, span=order)
         if domain.scales == "auto":
-            first, last = 0, LONGEST_STEP
-            steps = usual
+            first, last = 0, LONGEST_LAG
+            lag_cells = usual
         else:
             first, last = _ends(fitted.min(), fitted.max(), float(unit_length(name, *domain.spacing)))
-            steps = np.union1d(
-                usual, [end for end in (first, last) if end <= domain.longest_step(name, order)]
+            lag_cells = np.union1d(
+                usual, [end for end in (first, last) if end <= domain.longest_lag(name, order)]
             )
-        steps = steps.astype(np.int64)
-        chosen[name] = steps, np.isin(steps, usual[usual_default])
-        pooled.append(np.isin(steps, usual) & (name in AXES))
+        lag_cells = lag_cells.astype(np.int64)
+        chosen[name] = lag_cells, np.isin(lag_cells, usual[usual_default])
+        enters_dimension.append(np.isin(lag_cells, usual) & (name in AXES))
         members[name] = first, last
     lags = Lags.of(chosen)
     family = tuple(
         Member(
             (f"dimension_{name}", f"ci_low_{name}", f"ci_high_{name}"),
-            (lags.directions == name) & (lags.steps >= first) & (lags.steps <= last),
+            (lags.directions == name) & (lags.lag_cells >= first) & (lags.lag_cells <= last),
         )
         for name, (first, last) in members.items()
     )
-    return Lags(lags.steps, lags.directions, lags.default, np.concatenate(pooled), family)
+    return Lags(lags.lag_cells, lags.directions, lags.default, np.concatenate(enters_dimension), family)
 
 
 def _ends(low: float, high: float, unit: float) -> tuple[int, int]:

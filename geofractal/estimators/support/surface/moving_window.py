@@ -22,7 +22,7 @@ class MovingWindow:
     plan: SurfacePlan
     """Made for a grid of the window's size, with only the points that are fitted."""
     window: int
-    step: int
+    stride: int
     min_valid: float
     errors: Array
     """The model's standard error in a full window, at each of ``_HURSTS``."""
@@ -39,23 +39,23 @@ class MovingWindow:
 
     def shape_of(self, z: Array) -> tuple[int, int]:
         """That of the map of these heights."""
-        rows, columns = ((side - self.window) // self.step + 1 for side in z.shape)
+        rows, columns = ((side - self.window) // self.stride + 1 for side in z.shape)
         return rows, columns
 
     @classmethod
-    def of(cls, plan: SurfacePlan, window: int, step: int, min_valid: float) -> "MovingWindow":
+    def of(cls, plan: SurfacePlan, window: int, stride: int, min_valid: float) -> "MovingWindow":
         assert plan.model is not None
-        everything = np.ones(len(plan.steps), dtype=bool)
-        weights = slope_weights(np.log(plan.steps), everything, direction_matrix(plan.directions))
-        spans = plan.order * plan.steps
+        everything = np.ones(len(plan.lag_cells), dtype=bool)
+        weights = slope_weights(np.log(plan.lag_cells), everything, direction_matrix(plan.directions))
+        spans = plan.order * plan.lag_cells
         pairs = (window - spans) * np.where(plan.directions == "all", window - spans, window)
         covariance = plan.model(_HURSTS, np.tile(pairs, (len(_HURSTS), 1)), np.full(len(_HURSTS), window**2))
         return cls(
-            plan, window, step, min_valid, abs(plan.law.factor) * np.sqrt(covariance @ weights @ weights)
+            plan, window, stride, min_valid, abs(plan.law.factor) * np.sqrt(covariance @ weights @ weights)
         )
 
     def apply(self, z: Array, spacing: tuple[Array, Array], axes: Array, shear: Array | None = None) -> Array:
-        """The ``bands`` for every ``step``-th window that fits in ``z``.
+        """The ``bands`` for every ``stride``-th window that fits in ``z``.
 
         ``spacing`` is per row of the result. ``axes`` holds unit vectors (east, north) of a step to the next
         column and to the next row. ``shear`` is ``Grid.shear_at`` each cell of the result.
@@ -64,15 +64,15 @@ class MovingWindow:
         out = np.full((len(self.bands), *shape), np.nan, np.float32)
         if gaps.all():
             return out
-        windows = Windows(z, self.window, self.step, self.plan.min_count)
+        windows = Windows(z, self.window, self.stride, self.plan.min_count)
         share = windows.counts(~gaps) / self.window**2
-        plan, lag = self.plan, int(np.unique(self.plan.steps)[1])
-        logs, around = np.empty((len(plan.steps), *shape), np.float32), np.empty((4, *shape), np.float32)
+        plan, lag = self.plan, int(np.unique(self.plan.lag_cells)[1])
+        logs, around = np.empty((len(plan.lag_cells), *shape), np.float32), np.empty((4, *shape), np.float32)
         with np.errstate(all="ignore"):
             for point, into in enumerate(logs):
                 if plan.detrended:
                     into[:] = windows.log_variance(
-                        np.multiply(DIRECTIONS[plan.directions[point]], plan.steps[point])
+                        np.multiply(DIRECTIONS[plan.directions[point]], plan.lag_cells[point])
                     )
                 else:
                     assert plan.anchored is not None
@@ -80,7 +80,7 @@ class MovingWindow:
 
             def log_square(direction: str, lag: int, order: int, levelled: bool) -> Array:
                 """Of the mean squared difference, which the method itself may have measured."""
-                measured = (plan.directions == direction) & (plan.steps == lag)
+                measured = (plan.directions == direction) & (plan.lag_cells == lag)
                 if measured.any() and (plan.law.power, plan.order, plan.detrended) == (2, order, levelled):
                     return logs[measured.argmax()]
                 rows, columns = np.multiply(DIRECTIONS[direction], lag)
@@ -110,7 +110,7 @@ class MovingWindow:
                 out[2] *= shortest ** (plan.law.hurst(hurst) - out[0])
                 out[0], out[1] = plan.law.hurst(hurst), out[1] * gain
             out[4], out[5] = _anisotropy(around, hurst, spacing, axes, shear)
-        unusable = gaps[half :: self.step, half :: self.step][: shape[0], : shape[1]] | (
+        unusable = gaps[half :: self.stride, half :: self.stride][: shape[0], : shape[1]] | (
             share < self.min_valid - 1e-6
         )
         unusable |= np.isnan(out[0])
@@ -121,22 +121,22 @@ class MovingWindow:
     def apply_by_zone(
         self,
         z: Array,
-        layers: Iterable[Array],
+        labellings: Iterable[Array],
         spacing: tuple[Array, Array],
         axes: Array,
         shear: Array | None,
     ) -> Array:
-        """Each window sees only the zone of its centre. Where ``layers`` of labels overlap, the later shows."""
+        """Each window sees only the zone of its centre. Where ``labellings`` of labels overlap, the later shows."""
         from scipy.ndimage import find_objects
 
         shape, half = self.shape_of(z), self.window // 2
         out, shown = np.full((len(self.bands), *shape), np.nan, np.float32), np.zeros(shape, np.int32)
-        for labels in layers:
-            centres = labels[half :: self.step, half :: self.step][: shape[0], : shape[1]]
+        for labels in labellings:
+            centres = labels[half :: self.stride, half :: self.stride][: shape[0], : shape[1]]
             for label, box in enumerate(find_objects(centres), 1):
                 if box is not None:
                     seen = tuple(
-                        slice(span.start * self.step, (span.stop - 1) * self.step + self.window)
+                        slice(span.start * self.stride, (span.stop - 1) * self.stride + self.window)
                         for span in box
                     )
                     heights = np.where(labels[seen] == label, z[seen], np.nan)

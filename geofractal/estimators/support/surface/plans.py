@@ -10,11 +10,11 @@ from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel, Law, Member
-from geofractal.scaling.ranges import check_steps, choose_steps, close_range, refuse_scales_with_lags
-from geofractal.scaling.regression import POWER_LAW, Shape
+from geofractal.scaling.ranges import check_lags, choose_lags, close_range, refuse_scales_with_lags
+from geofractal.scaling.regression import POWER_LAW, FitModel
 from geofractal.scaling.selection import in_range
 
-LONGEST_STEP = 2048
+LONGEST_LAG = 2048
 """In cells. Every tile carries a halo this wide, which is what bounds it."""
 
 FEWEST_PAIRS = 8
@@ -60,11 +60,11 @@ class Domain:
     def _extent(self, direction: str) -> int:
         return {"x": self.shape[1], "y": self.shape[0]}.get(direction, min(self.shape))
 
-    def longest_step(self, direction: str, span: int) -> int:
+    def longest_lag(self, direction: str, span: int) -> int:
         """``span`` is the number of steps that one difference covers."""
-        return min((self._extent(direction) - 1) // span, LONGEST_STEP)
+        return min((self._extent(direction) - 1) // span, LONGEST_LAG)
 
-    def steps(
+    def choose_lags(
         self,
         direction: str,
         default: tuple[int, int],
@@ -76,24 +76,24 @@ class Domain:
         from_lower_end: bool = False,
     ) -> tuple[Array, Array]:
         """The steps to measure at, in cells, and which of them the default fit takes."""
-        extent, largest = self._extent(direction), self.longest_step(direction, span)
+        extent, largest = self._extent(direction), self.longest_lag(direction, span)
         if given is not None:
             refuse_scales_with_lags(self.scales)
-            steps = check_steps("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_STEP))
-            steps = steps[steps <= largest]
-            return steps, np.ones(len(steps), dtype=bool)
+            lag_cells = check_lags("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_LAG))
+            lag_cells = lag_cells[lag_cells <= largest]
+            return lag_cells, np.ones(len(lag_cells), dtype=bool)
         unit = float(unit_length(direction, *self.spacing))
         # A lag over half the grid has too few independent pairs to fit, and one over a quarter to plot.
         fit_to = min(default[1], extent // (2 * span))
         usual = max(fit_to, min(2 * longest if self.scales == "auto" else longest, extent // 4) // span)
-        steps = choose_steps(
+        lag_cells = choose_lags(
             self.scales, unit, smallest=smallest, usual=usual, largest=largest, from_lower_end=from_lower_end
         )
-        fitted = (steps >= default[0]) & (steps <= fit_to)
+        fitted = (lag_cells >= default[0]) & (lag_cells <= fit_to)
         if not self.look_further:
-            keep = in_range(steps * unit, self.scales) if isinstance(self.scales, tuple) else fitted
-            return steps[keep], fitted[keep]
-        return steps, fitted
+            keep = in_range(lag_cells * unit, self.scales) if isinstance(self.scales, tuple) else fitted
+            return lag_cells[keep], fitted[keep]
+        return lag_cells, fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class SurfacePlan:
     """A method's lags on one grid, its kernel and its law. It travels to the workers, so it must be picklable."""
 
     law: Law
-    steps: Array
+    lag_cells: Array
     """(points,) in cells."""
     directions: Array
     default: Array
@@ -115,9 +115,9 @@ class SurfacePlan:
     min_count: int = 1
     shortage_flag: str = "too_few_samples"
     needs_trend: bool = False
-    pooled: Array | None = None
+    enters_dimension: Array | None = None
     family: tuple[Member, ...] = ()
-    shape: Shape = POWER_LAW
+    fit_model: FitModel = POWER_LAW
     anchored: Callable[[Array, int], Array] | None = None
     """For maps: from heights and a point, the statistic of the pair or square that starts at each cell."""
     counts_masses: bool = False
@@ -136,7 +136,7 @@ class SurfacePlan:
     def scales(self, dy: Array, dx: Array) -> Array:
         """(zones, points) on the ground, from each zone's spacing."""
         lengths = {name: unit_length(name, dy, dx) for name in set(self.directions)}
-        return np.column_stack([lengths[name] for name in self.directions]) * self.steps
+        return np.column_stack([lengths[name] for name in self.directions]) * self.lag_cells
 
     def scales_at(self, spacing: tuple[float, float]) -> Array:
         """(points,) on the ground, for one spacing."""
@@ -145,12 +145,12 @@ class SurfacePlan:
     def check(self, method: str, domain: Domain) -> "SurfacePlan":
         """Refuse, before any work, a range that holds no line to fit."""
         size = f"{domain.shape[0]} × {domain.shape[1]} cells"
-        fewest = {2: "two", 3: "three"}[self.shape.fewest_points]
-        if len(self.steps) >= 2:
+        fewest = {2: "two", 3: "three"}[self.fit_model.fewest_points]
+        if len(self.lag_cells) >= 2:
             scales = self.scales_at(domain.spacing)
             wanted = in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else self.default
             if any(
-                np.sum(wanted & (self.directions == name)) >= self.shape.fewest_points
+                np.sum(wanted & (self.directions == name)) >= self.fit_model.fewest_points
                 for name in set(self.directions)
             ):
                 return self

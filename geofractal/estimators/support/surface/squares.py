@@ -19,33 +19,33 @@ CornerStatistic = Callable[[Array, int], Array]
 def square_plan(
     domain: Domain, law: Law, statistic: CornerStatistic, lags: Sequence[int] | None
 ) -> SurfacePlan:
-    steps, default = domain.steps("all", (1, 8), lags, longest=32)
-    longest = int(steps.max(initial=0))
+    lag_cells, default = domain.choose_lags("all", (1, 8), lags, longest=32)
+    longest = int(lag_cells.max(initial=0))
     return SurfacePlan(
         law=law,
-        steps=steps,
-        directions=np.full(len(steps), "all"),
+        lag_cells=lag_cells,
+        directions=np.full(len(lag_cells), "all"),
         default=default,
         reach=(longest, longest, 0),
-        measure=partial(sum_squares, statistic, steps),
-        model=IncrementModel(tuple((0, int(step)) for step in steps), q=law.power),
+        measure=partial(sum_squares, statistic, lag_cells),
+        model=IncrementModel(tuple((0, int(step)) for step in lag_cells), q=law.power),
         min_count=FEWEST_PAIRS,
-        anchored=partial(_anchored, statistic, steps),
+        anchored=partial(_anchored, statistic, lag_cells),
     )
 
 
-def sum_squares(statistic: CornerStatistic, steps: Array, tile: Tile) -> tuple[Array, Array]:
-    layer = tile.layer
-    sums, counts = layer.new_sums(len(steps))
-    for point, side in enumerate(steps):
+def sum_squares(statistic: CornerStatistic, lag_cells: Array, tile: Tile) -> tuple[Array, Array]:
+    labelling = tile.labelling
+    sums, counts = labelling.new_sums(len(lag_cells))
+    for point, side in enumerate(lag_cells):
         values = statistic(tile.z, side)
-        _blank_mixed(values, layer.labels, side)
-        add_values(values, layer.runs, sums, counts, point)
+        _blank_mixed(values, labelling.labels, side)
+        add_values(values, labelling.runs, sums, counts, point)
     return sums, counts
 
 
-def _anchored(statistic: CornerStatistic, steps: Array, z: Array, point: int) -> Array:
-    return statistic(z, steps[point]).astype(np.float32)
+def _anchored(statistic: CornerStatistic, lag_cells: Array, z: Array, point: int) -> Array:
+    return statistic(z, lag_cells[point]).astype(np.float32)
 
 
 @kernel

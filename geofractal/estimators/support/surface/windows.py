@@ -22,7 +22,7 @@ _ROUNDING = 1e-12
 class Windows:
     z: Array
     side: int
-    step: int
+    stride: int
     min_count: int
 
     @cached
@@ -31,7 +31,11 @@ class Windows:
 
     def _box(self, values: Array) -> tuple[int, int, int]:
         """Values of pairs or squares are fewer than the cells, and so are those wholly in a window."""
-        return self.side - len(self.z) + len(values), self.side - self.z.shape[1] + values.shape[1], self.step
+        return (
+            self.side - len(self.z) + len(values),
+            self.side - self.z.shape[1] + values.shape[1],
+            self.stride,
+        )
 
     def counts(self, known: Array) -> Array:
         return box_counts(known, *self._box(known), self._rectangular)
@@ -48,9 +52,9 @@ class Windows:
         """Of the differences at this lag. They are summed in float64, since a steep plane leaves few digits."""
         (rows, columns), (height, width) = vector.tolist(), self.z.shape
         left, right = max(-columns, 0), max(columns, 0)
-        steps = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
-        counts, sums = self._enough(steps), box_sums(steps, *self._box(steps))
-        squares = box_sums(np.square(steps, out=steps), *self._box(steps))
+        differences = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
+        counts, sums = self._enough(differences), box_sums(differences, *self._box(differences))
+        squares = box_sums(np.square(differences, out=differences), *self._box(differences))
         variances = _variances(sums, squares, np.broadcast_to(counts, sums.shape).copy())
         return np.log(variances, out=variances)
 
@@ -58,7 +62,7 @@ class Windows:
         """In cells, of the square whose second moments have the same determinant as each window's valid cells."""
         known = ~np.isnan(self.z)
         if known.all():
-            return np.full([(side - self.side) // self.step + 1 for side in known.shape], float(self.side))
+            return np.full([(side - self.side) // self.stride + 1 for side in known.shape], float(self.side))
         row, column = np.indices(known.shape, dtype=float)
         cells = self.counts(known)
         y, x, yy, xy, xx = (
@@ -82,9 +86,9 @@ def _variances(sums: Array, squares: Array, counts: Array) -> Array:
 def detrended_hursts(plan: SurfacePlan, lengths: Array, breadths: Array) -> Array:
     """What each of ``HURSTS`` measures in a detrended window of these sides, in cells."""
     weights = slope_weights(
-        np.log(plan.steps), np.ones(len(plan.steps), bool), direction_matrix(plan.directions)
+        np.log(plan.lag_cells), np.ones(len(plan.lag_cells), bool), direction_matrix(plan.directions)
     )
-    return HURSTS + weights @ log_share_kept(plan.steps, lengths, breadths) / 2
+    return HURSTS + weights @ log_share_kept(plan.lag_cells, lengths, breadths) / 2
 
 
 def true_hursts_of_windows(

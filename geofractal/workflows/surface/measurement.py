@@ -20,7 +20,7 @@ from geofractal.workflows.surface.roughness import END_DIFFERENCES, EndDifferenc
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Measurement:
     """It travels to the workers, so it holds nothing of the inputs."""
 
     domain: Domain
@@ -36,7 +36,7 @@ class Recipe:
     """In metres."""
 
     @classmethod
-    def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "Recipe":
+    def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "Measurement":
         methods = {name: make(domain).check(name, domain) for name, make in request.planners.items()}
         metres, order = METRES[request.height_unit or "m"], 2 if request.options.get("order") == 2 else 1
         replicated = [name for name, plan in methods.items() if with_replicates and plan.has_replicates]

@@ -10,12 +10,12 @@ from geofractal.base.types import Array
 from geofractal.kernels.heights import Stored
 
 _MOST_BANDS = 8
-STACK_BYTES_PER_CELL = 28
+BUNDLE_BYTES_PER_CELL = 28
 """Seven bands of float32. More would save little."""
 
 
 @dataclass(frozen=True)
-class Stack:
+class BandBundle:
     bands: list[Stored]
     first: int = 0
     """The number of its first band."""
@@ -40,20 +40,20 @@ def lengthened(flat: Array, length: int) -> Array:
     return flat if len(flat) >= length else np.concatenate([flat, np.zeros(length - len(flat), flat.dtype)])
 
 
-def stacked(bands: Iterable[Stored]) -> Iterator[Stack]:
+def bundled(bands: Iterable[Stored]) -> Iterator[BandBundle]:
     """In their order."""
-    stack = Stack([])
+    bundle = BandBundle([])
     for number, band in enumerate(bands):
-        if stack.bands and not _belongs(band, stack.bands):
-            yield stack
-            stack = Stack([], number)
-        stack.bands.append(band)
-    yield stack
+        if bundle.bands and not _belongs(band, bundle.bands):
+            yield bundle
+            bundle = BandBundle([], number)
+        bundle.bands.append(band)
+    yield bundle
 
 
 def _belongs(band: Stored, held: list[Stored]) -> bool:
     kind = _kernel_type(band)
-    has_room = len(held) < min(_MOST_BANDS, STACK_BYTES_PER_CELL // kind.itemsize)
+    has_room = len(held) < min(_MOST_BANDS, BUNDLE_BYTES_PER_CELL // kind.itemsize)
     return (
         has_room
         and kind == _kernel_type(held[0])
