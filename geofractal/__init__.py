@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from geofractal.workflows.lines.contours import analyze_contours, extract_contours
     from geofractal.workflows.lines.files import analyze_lines
     from geofractal.workflows.lines.geometry import curve_dimension
+    from geofractal.workflows.maps.files import dimension_map
     from geofractal.workflows.pattern.array import pattern_dimension
     from geofractal.workflows.pattern.files import analyze_patterns
     from geofractal.workflows.profile.array import profile_dimension
     from geofractal.workflows.profile.files import analyze_profiles
     from geofractal.workflows.surface.array import surface_dimension
-    from geofractal.workflows.surface.maps import dimension_map
     from geofractal.workflows.surface.raster import analyze_raster
 
 _HOMES = {
@@ -44,7 +44,7 @@ _HOMES = {
     "workflows.profile.array": "profile_dimension",
     "workflows.profile.files": "analyze_profiles",
     "workflows.surface.array": "surface_dimension",
-    "workflows.surface.maps": "dimension_map",
+    "workflows.maps.files": "dimension_map",
     "workflows.surface.raster": "analyze_raster",
 }
 

@@ -23,7 +23,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     outputs.check_apart_from(settings.get("water_polygons"))
     with progress_bar("Reading") as progress:
         results = analyze_coastline(list(rasters), overwrite=outputs.overwrite, progress=progress, **settings)
-    note(CoastRequest.recorded(results.run["options"]).finding())
+    note(CoastRequest.from_settings(results.run["options"]).finding())
     outputs.deliver(results)
     for path in filter(None, (settings.get("water_mask"), settings.get("water_polygons"))):
         note(f"Wrote {path}")

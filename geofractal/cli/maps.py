@@ -16,7 +16,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     bands of one raster.
     """
     from geofractal.engine.cluster import dask_client
-    from geofractal.workflows.surface.maps import dimension_map
+    from geofractal.workflows.maps.files import dimension_map
 
     outputs = Outputs.take(settings).check(None, [*rasters, settings.get("zones"), settings.get("mask")])
     if outputs.output is None:

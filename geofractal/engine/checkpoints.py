@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +15,6 @@ from geofractal.errors import InputError
 from geofractal.io.addresses import digest
 from geofractal.io.write.destination import STAGING_PATTERN, Destination
 from geofractal.io.write.staging import write_text
-from geofractal.results.request import Request
 from geofractal.results.tables import Results, read_results
 
 _FINISHED_PATTERN = "[0-9a-f]" * 32 + ".gpkg"
@@ -26,12 +25,16 @@ class Checkpoints:
     folder: Path
 
     def reuse_or(
-        self, name: str, request: Request, fingerprints: list[str | None], compute: Callable[[], Results]
+        self,
+        name: str,
+        settings: Mapping[str, object],
+        fingerprints: list[str | None],
+        compute: Callable[[], Results],
     ) -> Results:
         """``fingerprints`` are those of all the inputs. If one has none, the result is neither reused nor kept."""
         if None in fingerprints:
             return compute()
-        path = self.folder / f"{digest([__version__, sorted(request.settings().items()), fingerprints])}.gpkg"
+        path = self.folder / f"{digest([__version__, sorted(settings.items()), fingerprints])}.gpkg"
         with suppress(InputError):
             finished = read_results(path)
             logging.getLogger("geofractal").info("Already finished: %s", name)

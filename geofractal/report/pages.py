@@ -21,7 +21,7 @@ from geofractal.report.overview import Overview
 from geofractal.report.style import Panel, as_data_uri
 from geofractal.report.tables import cell_text, estimate_tables
 from geofractal.report.window_maps import map_panel, read_map
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 from geofractal.results.tables import Results
 from geofractal.results.words import significant
 from geofractal.scaling.flags import FLAGS, split_flags
@@ -29,8 +29,8 @@ from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.verdict import Verdict
+from geofractal.workflows.maps.files import RUN_TAG
 from geofractal.workflows.requests import request_of
-from geofractal.workflows.surface.maps import RUN_TAG
 
 _MOST_ROWS = 300
 _MOST_MAPS = 6

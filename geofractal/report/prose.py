@@ -5,7 +5,7 @@ import pandas as pd
 from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
@@ -148,21 +148,23 @@ def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:
     """Without ``rows``, the range is the request's own."""
     request, unit = request_of(run), run["unit"]
     known, text = methods_of(request.kind), request.extraction()
-    for name in request.methods:
+    for name in request.fit.methods:
         # An option that is off is worth a word only where it is usually on.
-        chosen = {key: (request.options.get(key, usual), usual) for key, usual in known[name].options.items()}
+        chosen = {
+            key: (request.fit.method_options.get(key, usual), usual)
+            for key, usual in known[name].options.items()
+        }
         settings = [f"{key} = {value}" for key, (value, usual) in chosen.items() if value or usual]
         described = "; ".join([known[name].summary, listing(settings)] if settings else [known[name].summary])
         span = ""
         if rows is not None and len(measured := rows[(rows["method"] == name) & rows["dimension"].notna()]):
             span = f" over {_range(measured, unit)}"
-        elif rows is None and isinstance(request.scales, tuple):
-            span = (
-                f" over scales of {significant(request.scales[0])} to {significant(request.scales[1])} {unit}"
-            )
+        elif rows is None and isinstance(request.fit.scales, tuple):
+            low, high = map(significant, request.fit.scales)
+            span = f" over scales of {low} to {high} {unit}"
         text.append(
             f"The fractal dimension D was estimated by the {name} method ({described}), from {known[name].fit}{span}."
         )
-    if request.scales == "auto":
+    if request.fit.scales == "auto":
         text.append("The range was the longest straight stretch of the log-log curves.")
     return " ".join([*text, *request.treatment(), f"The analysis used geofractal {run['package_version']}."])

@@ -17,7 +17,7 @@ from geofractal.report.style import Panel, grid_of_axes
 from geofractal.results.backdrop import IMAGE_CELLS
 from geofractal.results.words import significant
 from geofractal.scaling.intervals import Z95
-from geofractal.workflows.surface.maps import RUN_TAG
+from geofractal.workflows.maps.files import RUN_TAG
 
 _MOST_FURTHER_SCALES = 6
 

@@ -12,7 +12,7 @@ from geofractal.base.types import Array
 from geofractal.io.vectors import set_aside
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import dimension_column
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 from geofractal.results.tables import Painter, Results
 from geofractal.scaling.fits import Fits
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.io.write.result_files import FORMAT_VERSION
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 
 
 def migrate(estimates: pd.DataFrame, curves: pd.DataFrame, run: Run) -> None:

@@ -20,7 +20,7 @@ from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import feature_style
 from geofractal.results.migration import migrate, migrate_estimates
-from geofractal.results.request import Run, new_run
+from geofractal.results.record import Run, new_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,11 +1,13 @@
-"""The kinds of request, so that a stored run can say what it was."""
+"""The request of each analysis, by which a stored run can describe itself."""
 
-from geofractal.results.request import Request, Run
+from geofractal.results.record import Run
+from geofractal.workflows.base_request import Request
 from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.lines.request import ContourRequest, LineFileRequest
+from geofractal.workflows.maps.request import MapRequest
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.profile.request import ProfileFileRequest
-from geofractal.workflows.surface.request import MapRequest, RasterRequest
+from geofractal.workflows.surface.request import RasterRequest
 
 REQUESTS: tuple[type[Request], ...] = (
     RasterRequest,
@@ -19,4 +21,5 @@ REQUESTS: tuple[type[Request], ...] = (
 
 
 def request_of(run: Run) -> Request:
-    return next(kind for kind in REQUESTS if kind.analysis == run["analysis"]).recorded(run["options"])
+    """Rebuild the request from the record of a run."""
+    return next(kind for kind in REQUESTS if kind.analysis == run["analysis"]).from_settings(run["options"])

@@ -13,9 +13,9 @@ from affine import Affine
 from geofractal import simulate
 from geofractal.errors import GeofractalWarning
 from geofractal.workflows.coastline.extraction import analyze_coastline
+from geofractal.workflows.maps.files import dimension_map
 from geofractal.workflows.pattern.files import analyze_patterns
 from geofractal.workflows.profile.array import profile_dimension
-from geofractal.workflows.surface.maps import dimension_map
 from geofractal.workflows.surface.raster import analyze_raster
 
 

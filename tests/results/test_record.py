@@ -5,6 +5,7 @@ import gc
 import inspect
 import pickle
 import weakref
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from rasterio.vrt import WarpedVRT
 
 import geofractal as gf
 from geofractal.base.secrets import without_secrets
+from geofractal.workflows.base_request import OPTION_GROUPS
 from geofractal.workflows.requests import REQUESTS, request_of
 
 FUNCTIONS = {
@@ -29,13 +31,41 @@ FUNCTIONS = {
 }
 CHANGE_NO_RESULT = {"source", "output", "water_mask", "water_polygons", "overwrite", "compress", "checkpoint"}
 CHANGE_NO_RESULT |= {"workers", "memory", "tile_size", "client", "progress"}
+IN_FIT_OPTIONS = {"method", "methods", "scales", "options", "lags", "z_factor"}
+# What a run finds and records, and the fields of shared groups that an analysis does not offer.
+NOT_PARAMETERS = {
+    "map": {"band", "grid"},
+    "pattern": {"mask_flat"},
+    "contours": {"mask_flat"},
+    "coastline": {"mask_flat", "otsu", "basis", "blotches", "water_share", "histogram"},
+}
+
+
+def option_defaults(kind):
+    """Each option that a kind of request holds, in its own fields or in its groups, with its default."""
+    owners = [kind, *(OPTION_GROUPS[field.name] for field in fields(kind) if field.name in OPTION_GROUPS)]
+    held = [field for owner in owners for field in fields(owner) if field.name not in {"fit", *OPTION_GROUPS}]
+    assert len({field.name for field in held}) == len(held)
+    return {field.name: field.default for field in held}
 
 
 @pytest.mark.parametrize("kind", REQUESTS, ids=lambda kind: kind.analysis)
-def test_a_request_has_every_parameter_that_can_change_a_result(kind):
+def test_the_fields_of_a_request_are_the_parameters_that_can_change_a_result(kind):
     parameters = inspect.signature(FUNCTIONS[kind.analysis]).parameters
-    request = kind.of({name: one.default for name, one in parameters.items()} | {"options": {}})
-    assert {*request.arguments, "methods", "scales", "options"} == {*parameters, "methods"} - CHANGE_NO_RESULT
+    held = option_defaults(kind)
+    wanted = parameters.keys() - CHANGE_NO_RESULT - IN_FIT_OPTIONS
+    assert held.keys() - NOT_PARAMETERS.get(kind.analysis, set()) - {"reads_few_tiles"} == wanted
+    assert {name: held[name] for name in wanted} == {name: parameters[name].default for name in wanted}
+
+
+@pytest.mark.parametrize("kind", REQUESTS, ids=lambda kind: kind.analysis)
+def test_a_record_has_the_options_of_its_own_analysis_alone(kind):
+    parameters = inspect.signature(FUNCTIONS[kind.analysis]).parameters
+    defaults = {name: parameter.default for name, parameter in parameters.items()}
+    request = kind.from_arguments(defaults | {"options": {}})
+    is_set = {name for name, default in defaults.items() if default is not None}
+    assert request.settings().keys() - {"methods", "otsu"} == is_set - CHANGE_NO_RESULT - IN_FIT_OPTIONS
+    assert not hasattr(request, "hurst")
 
 
 @pytest.mark.parametrize("hann", [True, False])
@@ -50,7 +80,7 @@ def test_a_record_gives_back_its_request(cli):
     cli("surface", JACKSBORO, "--no-cloud-mask --no-hann --order 2 --scales 100 900 --nodata 0 -o r.gpkg")
     run = gf.read_results("r.gpkg").run
     request = request_of(run)
-    assert (request.reading.cloud_mask, request.options, request.scales) == (
+    assert (request.reading.cloud_mask, request.fit.method_options, request.fit.scales) == (
         False,
         {"hann": False, "order": 2},
         (100, 900),

@@ -1,10 +1,11 @@
-"""How to read a raster: the options that every analysis of one shares."""
+"""The options for reading a raster, which every analysis of a raster shares."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
+from pathlib import Path
 
 from geofractal.errors import OptionError, one_of, whole
 from geofractal.geo.vector_layer import VectorLayer
@@ -12,13 +13,16 @@ from geofractal.io.products.registry import SENSORS
 from geofractal.io.sources import AreaSource, CrsLike
 
 _WIDEST_TRIM = 256
+"""The largest ``trim``, in cells. Every window is read with a margin of this width."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """How a raster is opened, and which cells are gaps. The fields are the public options of the same names."""
+
     mosaic: bool = False
     reads_few_tiles: bool = False
-    """Whether only those tiles may be read that the zones or lines touch."""
+    """This is not an option. It says that only the mosaic tiles which zones or transects touch may be read."""
     nodata: float | None = None
     trim: int = 0
     mask_flat: bool = False
@@ -47,9 +51,27 @@ class ReadOptions:
 
     @property
     def changed(self) -> list[str]:
-        """The names of those that are not at their default."""
-        return [
-            one.name
-            for one in fields(self)
-            if one.name != "reads_few_tiles" and getattr(self, one.name) is not one.default
-        ]
+        """The names of the options that are not at their default."""
+        return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
+
+    def confined_to(self, features: object) -> ReadOptions:
+        """Return the options for a run that measures only these zones or transects, or everything if they are None."""
+        return replace(self, reads_few_tiles=self.mosaic and features is not None)
+
+    def sentences(self) -> list[str]:
+        """Describe which cells were used, for the methods paragraph of a report."""
+        sentences = ["The tiles were joined into one raster without resampling."] if self.mosaic else []
+        if self.nodata is not None:
+            sentences.append(f"The value {self.nodata:g} was taken as a gap.")
+        if self.override:
+            sentences.append("The given CRS or nodata value replaced the file's own.")
+        if self.mask_flat:
+            sentences.append("Patches of one value, such as flattened water, were left out.")
+        if self.trim:
+            sentences.append(f"Cells within {self.trim} of a gap were left out.")
+        if not self.cloud_mask:
+            sentences.append("Cloud and its shadow were not masked.")
+        if self.mask is not None:
+            side = "inside" if self.invert_mask else "outside"
+            sentences.append(f"Cells {side} {Path(str(self.mask)).name} were excluded.")
+        return sentences

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -94,7 +95,7 @@ def analyze_coastline(
     >>> results.features["kind"][0], round(results.run["options"]["threshold"])
     ('shore', 147)
     """
-    request, runner = CoastRequest.of(locals()), Runner.of(workers, progress=progress)
+    request, runner = CoastRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
     return _coastline(source, request, runner, water_mask, water_polygons, overwrite)
 
 
@@ -151,7 +152,7 @@ def extract_coastline(
     >>> round(coast["length_m"][0] / 1000), coast.attrs["water"]
     (16, 'low')
     """
-    request, runner = CoastRequest.of(locals()), Runner.of(workers, progress=progress)
+    request, runner = CoastRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
     results = _coastline(source, request, runner, water_mask, water_polygons, overwrite)
     results.features.attrs = {
         name: results.run["options"][name] for name in ("expression", "threshold", "water", "water_share")
@@ -196,7 +197,8 @@ def _coastline(
 
     features, bridges = _features(shore.lines, grid)
     names = pd.Series(range(1, len(features) + 1))
-    request = request.changed(
+    request = replace(
+        request,
         min_area=least_cells * cell_area,
         water_share=shore.water_share,
         histogram=_histogram(evidence.index, float(request.threshold)),

@@ -74,7 +74,7 @@ def _side_of(evidence: Evidence, covers: Covers | None) -> str:
 
 def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) -> CoastRequest:
     """The request with its expression, its threshold and water's side all stated."""
-    request = request.changed(expression=index.expression.text)
+    request = replace(request, expression=index.expression.text)
     side = index.side if request.water == "auto" else request.water
     may_be_heights = index.may_be_heights and side != "high"
     if request.threshold != "auto":
@@ -83,10 +83,10 @@ def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) ->
             is_dem = may_be_heights and sharpness(evidence, otsu(evidence.index)) < GRADUAL
             is_dem = is_dem and np.abs(evidence.index).max() > heights.LARGEST_INDEX
             side = "low" if is_dem else water_side(evidence, float(request.threshold))
-        return request.changed(threshold=float(request.threshold), water=side)
+        return replace(request, threshold=float(request.threshold), water=side)
     if request.nodata_is_water:
         below_all = float(np.floor(evidence.index.min() - 1e-6 * np.ptp(evidence.index)))
-        return request.changed(threshold=below_all, water="low", basis="nodata")
+        return replace(request, threshold=below_all, water="low", basis="nodata")
     if may_be_heights and (sea := heights.find_sea_level(evidence)):
         if sea.rival is not None:
             warn(
@@ -103,8 +103,12 @@ def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) ->
                 f"{index.raster.name} has more nodata than cells at or below {sea.level:g}, which are taken as the "
                 f"sea. If the sea is the nodata, give `nodata_is_water=True`; if not, `threshold={sea.level:g}`."
             )
-        return request.changed(
-            threshold=sea.level + sea.blotches, water="low", basis=sea.basis, blotches=sea.blotches or None
+        return replace(
+            request,
+            threshold=sea.level + sea.blotches,
+            water="low",
+            basis=sea.basis,
+            blotches=sea.blotches or None,
         )
     return _of_image(request, index, evidence, side)
 
@@ -139,4 +143,4 @@ def _of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str
             f"What was taken as water in {name} may not be: {doubt}.{if_heights}{if_nodata * index.may_be_heights} "
             f"Check the shore against the image. `threshold={threshold:.6g}` accepts it, and `water` names the side."
         )
-    return request.changed(threshold=threshold, water=side, otsu=basis == "Otsu", basis=basis)
+    return replace(request, threshold=threshold, water=side, otsu=basis == "Otsu", basis=basis)

@@ -76,16 +76,16 @@ def analyze_by_zone(
         across = (spans.max() - spans.min()).max(axis=1).median()
         return low, min(high, max(across / 2, NARROWEST_STRETCH * low))
 
-    limits = close_range(request.scales, usual) if isinstance(request.scales, tuple) else usual()
+    limits = close_range(request.fit.scales, usual) if isinstance(request.fit.scales, tuple) else usual()
     assert isinstance(limits, tuple)
     ladder = ladder_for(lines, limits)
-    if limits[1] < 1.5 * limits[0] and not isinstance(request.scales, tuple):
+    if limits[1] < 1.5 * limits[0] and not isinstance(request.fit.scales, tuple):
         raise InputError(
             f"The lines of {vector.name} have too few vertices for a usual range. Give `scales`."
         )
     in_network = lines.in_network[line_of_bin]
     series = []
-    for name in request.methods:
+    for name in request.fit.methods:
         fits = _fit(name, lines, ladder, members, bins, lengths, request, runner)
         if name not in COUNTS_OVERLAPS_ONCE:
             in_networks = np.bincount(members.zones, in_network[members.bins], len(lengths)) * bin_length
@@ -125,7 +125,7 @@ def _fit(
             members.zones * JACKKNIFE_BLOCKS + blocks, counts[members.bins], len(lengths) * JACKKNIFE_BLOCKS
         )
         sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
-    if request.scales == "auto":
+    if request.fit.scales == "auto":
         default = in_range(
             scales, tuple(straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0])
         )
@@ -156,14 +156,14 @@ def _fit(
 def _members(xy: Array, vector: VectorLayer, request: LineFileRequest) -> _Members:
     """``xy`` is the middle of each stretch."""
     crs = vector.frame.crs
-    members = None if request.zones is None else _in_zones(xy, crs, request)
+    members = None if request.zone_options.zones is None else _in_zones(xy, crs, request)
     if members is not None and not len(members.bins):
         raise InputError(f"No line of {vector.name} lies in a zone. Check the CRS of both.")
-    if request.grid is None:
+    if request.zone_options.grid is None:
         assert members is not None
         return members
     plane = true_plane(crs, vector.frame.total_bounds, xy)
-    side = request.grid / metres_per_unit(plane)
+    side = request.zone_options.grid / metres_per_unit(plane)
     bins = np.arange(len(xy)) if members is None else members.bins
     # Rows run southwards, as a raster's do.
     places = np.floor(converted(xy[bins], crs, plane)[:, ::-1] * [-1, 1] / side).astype(np.int64)
@@ -193,14 +193,18 @@ def _members(xy: Array, vector: VectorLayer, request: LineFileRequest) -> _Membe
 
 
 def _in_zones(xy: Array, crs: pyproj.CRS | None, request: LineFileRequest) -> _Members:
-    if not is_vector(request.zones):
+    if not is_vector(request.zone_options.zones):
         raise OptionError(
             "The `zones` of lines must be a vector layer. Turn a raster of classes into polygons first."
         )
-    layer = read_layer(request.zones, request.zone_layer, request.encoding, chosen_by="zone_layer")
+    layer = read_layer(
+        request.zone_options.zones, request.zone_layer, request.encoding, chosen_by="zone_layer"
+    )
     if layer.crs is None and crs is not None:
         warn(f"{layer.name} has no CRS, and is taken to be in that of the lines.")
-    shapes = zone_shapes(layer, request.zone_field, request.buffer, layer.crs or crs)
+    shapes = zone_shapes(
+        layer, request.zone_options.zone_field, request.zone_options.buffer, layer.crs or crs
+    )
     points = shapely.points(converted(xy, crs, layer.crs))
     zones, bins = shapely.STRtree(points).query(shapes.features.geometry.to_numpy(), "intersects")
     order = np.lexsort([bins, zones])

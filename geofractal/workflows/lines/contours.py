@@ -74,7 +74,7 @@ def analyze_contours(
     >>> results.estimates.query("whole_set")["level"].tolist()
     [400.0, 600.0]
     """
-    return _contours(source, ContourRequest.of(locals()), Runner.of(workers, progress=progress))
+    return _contours(source, ContourRequest.from_arguments(locals()), Runner.of(workers, progress=progress))
 
 
 @public("contours")
@@ -121,7 +121,9 @@ def extract_contours(
     >>> gf.extract_contours("sample_rasters/jacksboro_dem.tif", interval=500)["level"].unique().tolist()
     [500.0, 1000.0]
     """
-    return _contours(source, ContourRequest.of(locals()), Runner.of(workers, progress=progress)).features
+    return _contours(
+        source, ContourRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
+    ).features
 
 
 def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> Results:
@@ -154,14 +156,14 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
     results = line_results(
         names,
         features,
-        request.changed(levels=list(drawn)),
+        replace(request, levels=list(drawn)),
         raster.files,
         runner,
         resolution=max(raster.grid.spacing),
         backdrop=Backdrop.of(raster),
         raster=raster,
     )
-    methods = len(request.methods)
+    methods = len(request.fit.methods)
     estimates = results.estimates.assign(whole_set=np.repeat(np.arange(len(features)) >= count, methods))
     estimates.insert(1, "level", np.repeat(features["level"].to_numpy(), methods))
     sets, lines = results.features.iloc[count:].set_index("level"), results.features.iloc[:count].copy()

@@ -80,7 +80,7 @@ def analyze_lines(
     >>> results.estimates["dimension"].round(2).tolist()
     [1.25]
     """
-    request = LineFileRequest.of(locals())
+    request = LineFileRequest.from_arguments(locals())
     is_table = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES
     if is_table or (isinstance(source, pd.DataFrame) and not isinstance(source, gpd.GeoDataFrame)):
         vector = read_xy_lines(source, x, y, group_by, decimal, layer, encoding, guess_degrees=crs is None)
@@ -104,8 +104,8 @@ def analyze_lines(
             )
         return results
     names, features, sets_range = cut_into_segments(names, features, ground, positive("segment", segment))
-    request = replace(
-        request, scales=request.scales or common_range(features.geometry.to_numpy()[sets_range], ground)
+    request = request.with_scales(
+        request.fit.scales or common_range(features.geometry.to_numpy()[sets_range], ground)
     )
     return line_results(names, features, request, vector.files, runner, sets_range=sets_range)
 

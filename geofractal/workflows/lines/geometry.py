@@ -51,7 +51,7 @@ def curve_dimension(
     >>> round(gf.curve_dimension(gf.simulate.koch(7), scales=(3, 243)).dimension, 1)
     1.3
     """
-    request = LineRequest.of(locals()).with_one_method()
+    request = LineRequest.from_arguments(locals()).with_one_method()
     if hasattr(line, "crs"):
         raise InputError(
             "curve_dimension takes one geometry; for a GeoDataFrame or GeoSeries use analyze_lines."
@@ -61,7 +61,7 @@ def curve_dimension(
     lines, paths = shapes.on_ground()
     if not lines.lengths[0] > 0:
         raise InputError("The line has no length: it is empty, a point, or all its vertices are the same.")
-    limits = close_range(request.scales, shapes.usual_range)
+    limits = close_range(request.fit.scales, shapes.usual_range)
     return first_estimate(*fit_line_sets(lines, paths, request.estimators, limits).popitem())
 
 

@@ -102,15 +102,15 @@ def line_results(
         LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution),
         request.estimators,
     )
-    request, stretches = replace(request, scales=close_range(request.scales, shapes.usual_range)), None
-    if request.scales == "auto" and sets_range is not None:
+    request, stretches = request.with_scales(close_range(request.fit.scales, shapes.usual_range)), None
+    if request.fit.scales == "auto" and sets_range is not None:
         stretches = shared_stretch(shapes.rows(sets_range).on_ground()[0], methods)
 
     def measure(rows: Array) -> tuple[Array, dict[str, Fits]]:
         lines, paths = shapes.rows(rows).on_ground()
         if len(lines.owners) > _MANY_PARTS:
             release_freed_memory()
-        fitted = fit_line_sets(lines, paths, methods, request.scales, stretches)
+        fitted = fit_line_sets(lines, paths, methods, request.fit.scales, stretches)
         return lines.lengths, {name: fits.without_empty_curves() for name, fits in fitted.items()}
 
     work = np.maximum(

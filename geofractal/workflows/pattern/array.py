@@ -62,7 +62,7 @@ def pattern_dimension(
     >>> round(gf.pattern_dimension(numpy.pad(gf.simulate.cantor_dust(6), 200)).dimension, 1)
     1.2
     """
-    request = PatternRequest.of(locals()).with_one_method()
+    request = PatternRequest.from_arguments(locals()).with_one_method()
     if spacing is None:
         spacing = (spacing_of(cells) if is_data_array(cells) else None) or 1.0
     (dy, dx), pattern = cell_spacing(spacing), Presence(ArraySurface.of(cells, mask), weighted=weighted)

@@ -101,16 +101,19 @@ def analyze_patterns(
     [0.83]
     """
     by_name = {"weighted": True, "weight_field": weighted} if isinstance(weighted, str) else {}
-    request = PatternRequest.of(locals() | by_name)
+    request = PatternRequest.from_arguments(locals() | by_name)
     runner = Runner.of(workers, client, progress, memory, tile_size)
     vector = None if mosaic else read_vector_pattern(source, request)
     if vector is not None:
         raster, limits = as_raster(vector, request)
-        request = replace(request, scales=limits)
-    elif "correlation" in request.methods:
-        raise OptionError("The correlation method serves points. For a raster, `method='mass'` is its like.")
+        request = request.with_scales(limits)
+    elif "correlation" in request.fit.methods:
+        raise OptionError(
+            "The correlation method applies only to points. For a raster, use `method='mass'`, which measures the "
+            "same thing."
+        )
     else:
-        raster = open_raster(source, bands, request.reading)
+        raster = open_raster(source, bands, request.reading.confined_to(zones))
     with raster.reading(), closing(open_zones(read_zones(request), raster.grid, request, runner)) as opened:
         return _measure(with_tiles_where(raster, opened.touch), vector, opened, request, runner)
 

@@ -48,12 +48,12 @@ def fit_patterns(
     patch_columns: list[dict[str, Array]] | None = None,
 ) -> list[dict[str, tuple[Fits, Columns]]]:
     """For each band or class, the fits and the replicates of each method. Polygons bring their ``patch_columns``."""
-    zoned, edge = not isinstance(zoning, Everything), bool(request.options.get("edge"))
+    zoned, edge = not isinstance(zoning, Everything), bool(request.fit.method_options.get("edge"))
     sides = np.sqrt((bounds[:, 2:] - bounds[:, :2]).prod(axis=1))
     domain = Domain(
         pattern.shape,
         spacing,
-        request.scales,
+        request.fit.scales,
         zoned,
         zone_side=int(np.median(sides[sides > 0])) if zoned and sides.any() else None,
     )
@@ -64,7 +64,7 @@ def fit_patterns(
     extra[_CELLS] = box.cells_plan(edge)
     counted = "box" if "box" in plans else _BOXES
     if counted == _BOXES:
-        lags = cast("Sequence[int] | None", request.options.get("lags"))
+        lags = cast("Sequence[int] | None", request.fit.method_options.get("lags"))
         extra[_BOXES] = box.plan(replace(domain, look_further=domain.scales == "auto"), lags=lags)
     if request.descriptors:
         for name, plan in plans.items():

@@ -1,34 +1,59 @@
-"""What can be asked of a pattern."""
+"""The options of the analysis of a pattern."""
 
-from geofractal.errors import OptionError, finite, listing
-from geofractal.results.request import ZonedRequest, interval_sentence
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from geofractal.errors import OptionError, finite
+from geofractal.io.raster.options import ReadOptions
+from geofractal.io.sources import BandChoice
 from geofractal.scaling.multifractal import check_moments
+from geofractal.workflows.base_request import Request, interval_sentence
+from geofractal.zones.options import ZoneOptions
 
 
-class PatternRequest(ZonedRequest):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PatternRequest(Request):
+    """The options of ``analyze_patterns`` and ``pattern_dimension``."""
+
     analysis = kind = "pattern"
     title = "Pattern dimension"
     noun = "zone"
     meaning = "D is 0 for scattered points, 1 for a smooth line, and 2 for a filled area."
 
+    reading: ReadOptions
+    zone_options: ZoneOptions
+    threshold: float | None = None
+    classes: Sequence[float] | None = None
+    below: bool = False
+    weighted: bool = False
+    weight_field: str | None = None
+    bands: BandChoice = None
+    moments: Sequence[float] | None = None
+    descriptors: bool = False
+    whole_patches: bool = False
+    layer: str | None = None
+    points_layer: str | None = None
+    x: str | None = None
+    y: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
     def __post_init__(self) -> None:
-        super().__post_init__()
-        ways = {
-            "threshold": self.threshold is not None,
-            "classes": self.classes is not None,
-            "weighted": self.is_weighted,
-        }
-        if sum(ways.values()) > 1:
+        if sum([self.threshold is not None, self.classes is not None, self.is_weighted]) > 1:
             raise OptionError(
-                f"Give only one of {listing(f'`{name}`' for name in ways)}: each says what is present."
+                "Give only one of `threshold`, `classes`, `weighted`: each says what is present."
             )
         if self.threshold is not None:
             finite("threshold", self.threshold)
         if self.below and self.threshold is None:
-            raise OptionError("`below=True` takes the dark side of a `threshold`. Give one.")
+            raise OptionError(
+                "`below=True` takes the cells at or below a threshold. Give one with `threshold`."
+            )
         if self.whole_patches and not self.descriptors:
             raise OptionError(
-                "`whole_patches=True` serves the perimeter-area dimension. Add `descriptors=True`."
+                "`whole_patches=True` applies only to the perimeter-area dimension. Add `descriptors=True`."
             )
         check_moments(self.moments, above_zero=False)
 
@@ -38,14 +63,14 @@ class PatternRequest(ZonedRequest):
 
     def extraction(self) -> list[str]:
         if self.threshold is not None:
-            return [
-                f"Cells {'at or below' if self.below else 'above'} {self.threshold:g} were taken as present."
-            ]
+            side = "at or below" if self.below else "above"
+            return [f"Cells {side} {self.threshold:g} were taken as present."]
         return ["The values were taken as masses."] if self.is_weighted else []
 
     def treatment(self) -> list[str]:
         return [
             "Each box counted by the share of it that lay on valid cells of the zone.",
             interval_sentence("the error that the cells' size leaves"),
-            *self.preparation(),
+            *self.zone_options.sentences(),
+            *self.reading.sentences(),
         ]

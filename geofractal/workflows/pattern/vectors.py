@@ -83,10 +83,10 @@ def read_vector_pattern(source: object, request: PatternRequest) -> VectorPatter
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
     plane = true_plane(crs, bounds, shapes.xy[:: len(shapes.xy) // 10_000 + 1])
     shapes = replace(shapes, xy=converted(shapes.xy, crs, plane))
-    if request.zones is None and request.grid is None and reading.mask is None:
+    if request.zone_options.zones is None and request.zone_options.grid is None and reading.mask is None:
         shapes = _without_strays(shapes, layer.name)
     if shapes.dimensions.max() > 0:
-        if request.is_weighted or "correlation" in request.methods:
+        if request.is_weighted or "correlation" in request.fit.methods:
             raise OptionError(
                 f"`weighted` and the correlation method serve points, but {layer.name} has other shapes."
             )
@@ -155,14 +155,16 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
     if not length > 0:
         raise InputError(f"All of {pattern.name} lies at one place.")
     is_slender = length > _SLENDER * width
-    has_frame = request.zones is not None or reading.mask is not None
+    has_frame = request.zone_options.zones is not None or reading.mask is not None
 
     def usual() -> tuple[float, float]:
-        most = min(length / 8 if is_slender else width / 4, (request.grid or np.inf) / metres / 4)
-        low, high = _usual_range(shapes, length, most, set(request.methods) == {"correlation"})
+        most = min(
+            length / 8 if is_slender else width / 4, (request.zone_options.grid or np.inf) / metres / 4
+        )
+        low, high = _usual_range(shapes, length, most, set(request.fit.methods) == {"correlation"})
         return low * metres, high * metres
 
-    given = close_range(request.scales, usual)
+    given = close_range(request.fit.scales, usual)
     low, high = (end / metres for end in (given if isinstance(given, tuple) else usual()))
     cell = max(
         min(max(low / _CELLS_PER_LOWER_SCALE, high / _CELLS_PER_UPPER_SCALE), low),
@@ -170,7 +172,9 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
     )
     # With a margin, no box that holds part of the set is cut.
     margin = min(2 * high, length) + cell if is_slender or has_frame else cell / 1000
-    turn = Affine.rotation(0 if has_frame or request.grid else bearing) * Affine.scale(cell, -cell)
+    turn = Affine.rotation(0 if has_frame or request.zone_options.grid else bearing) * Affine.scale(
+        cell, -cell
+    )
     corners = np.column_stack(~turn * tuple(shapely.get_coordinates(hull).T))
     columns, rows = np.ceil(np.ptp(corners, axis=0) + 2 * margin / cell).astype(int).tolist()
     grid = Grid(

@@ -68,7 +68,7 @@ def profile_dimension(
     >>> round(gf.profile_dimension(gf.simulate.profile(10_000, 0.3, seed=1)).dimension, 1)
     1.7
     """
-    request = ProfileRequest.of(locals()).with_one_method()
+    request = ProfileRequest.from_arguments(locals()).with_one_method()
     heights = _floats(z, "z")
     if x is None and spacing == 1.0 and is_data_array(z) and z.dims[-1] in z.coords:
         x = z[z.dims[-1]] if z[z.dims[-1]].dtype.kind in "iuf" else None
@@ -85,7 +85,7 @@ def profile_dimension(
         profile = profile_of(distances, heights, request)
     if not profile.samples:
         raise InputError("z has no valid value: it is empty, or all NaN or masked.")
-    fitted, (spikes,) = fit_profiles([profile], [request.changed(scales=closed_range([profile], request))])
+    fitted, (spikes,) = fit_profiles([profile], [request.with_scales(closed_range([profile], request))])
     ((name, fits),) = fitted.items()
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", spikes, Encoding(heights.dtype), place_along(spikes, profile), from_file=False)

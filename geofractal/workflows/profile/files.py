@@ -86,7 +86,7 @@ def analyze_profiles(
     >>> gf.analyze_profiles(table, method="madogram").estimates["dimension"].round(1).tolist()
     [1.7]
     """
-    request = ProfileFileRequest.of(locals())
+    request = ProfileFileRequest.from_arguments(locals())
     found = from_tables(source, request) if along is None else from_transects(source, along, request)
     profiles, names = found.profiles, found.names
     if not any(profile.samples for profile in profiles):
@@ -94,7 +94,9 @@ def analyze_profiles(
 
     limits = closed_range(profiles, request)
     requests = (
-        found.requests if limits is request.scales else [one.changed(scales=limits) for one in found.requests]
+        found.requests
+        if limits is request.fit.scales
+        else [one.with_scales(limits) for one in found.requests]
     )
     runner = Runner.of(workers, progress=progress)
     # Calibrations share what they have simulated. Short profiles are mostly Python's work, for which threads queue.
@@ -109,7 +111,7 @@ def analyze_profiles(
     spikes = list(chain.from_iterable(parts))
     series = [
         assembly.Series(found.band, name, join_fits([task_fits[name] for task_fits in fitted]))
-        for name in request.methods
+        for name in request.fit.methods
     ]
     for one in series:
         for flag, raised in found.flags.items():

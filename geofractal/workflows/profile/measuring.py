@@ -51,7 +51,7 @@ def closed_range(profiles: Sequence[Profile], request: ProfileRequest) -> Scales
         fitted = curve.scales[curve.default & np.isfinite(curve.scales)]
         return (fitted.min(), fitted.max()) if len(fitted) else (longest.spacing, longest.spacing)
 
-    return close_range(request.scales, usual)
+    return close_range(request.fit.scales, usual)
 
 
 def fit_profiles(
@@ -62,7 +62,10 @@ def fit_profiles(
     for profile in profiles:
         _check_range(profile, request)
     prepare = without_curve if request.removes_curve else without_line if request.detrend else _unchanged
-    raw = [one if one.scales == request.scales else replace(one, scales=request.scales) for one in profiles]
+    raw = [
+        one if one.scales == request.fit.scales else replace(one, scales=request.fit.scales)
+        for one in profiles
+    ]
     profiles = [prepare(profile) for profile in raw]
     statistics = inspect_profiles(raw)
     spikes = _find_spikes(raw, statistics.neighbour_differences)
@@ -84,7 +87,7 @@ def fit_profiles(
             fits.columns |= _roughness(batch_profiles, fits) | _exponents(batch_profiles, fits, request)
             if not batch.law.detrends:
                 fits.flag("tilted", _is_tilted(batch_profiles, fits, request.detrend or request.rectify))
-            if request.scales == "auto":
+            if request.fit.scales == "auto":
                 fits.flag_sill()
             if request.calibrate:
                 keep_raw(fits)
@@ -104,12 +107,12 @@ def _columns_of(table: pd.DataFrame) -> dict[str, Array]:
 def _check_range(profile: Profile, request: ProfileRequest) -> None:
     shortest = profile.floor * profile.spacing
     if (
-        isinstance(request.scales, tuple)
+        isinstance(request.fit.scales, tuple)
         and profile.samples >= FEWEST_POINTS
-        and request.scales[1] < 1.25 * shortest
+        and request.fit.scales[1] < 1.25 * shortest
     ):
         raise OptionError(
-            f"The range ends at {request.scales[1]:g}, but the profile's shortest usable lag is {shortest:.4g}. "
+            f"The range ends at {request.fit.scales[1]:g}, but the profile's shortest usable lag is {shortest:.4g}. "
             f"Scales are distances, not numbers of points: try {shortest:.4g} to {8 * shortest:.4g}."
         )
 
@@ -176,7 +179,7 @@ def _dip(profile: Profile, height_factor: float) -> float:
 def _exponents(profiles: list[Profile], fits: Fits, request: ProfileRequest) -> dict[str, Array]:
     if request.moments is None:
         return {}
-    powers = moments_to_measure(request.moments, 2 if request.options.get("order") == 2 else 1)
+    powers = moments_to_measure(request.moments, request.order)
     rows: list[dict[str, float]] = [{} for _ in profiles]
     for row in np.flatnonzero(np.isfinite(fits.columns["dimension"])):
         batches = {(q, order): structure.measure(profiles[row], q=q, order=order) for q, order in powers}

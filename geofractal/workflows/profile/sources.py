@@ -54,7 +54,7 @@ class Profiles:
 def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileRequest) -> Profiles:
     if request.spacing is not None or request.x is not None or request.z is not None:
         raise OptionError("`spacing`, `x` and `z` serve tables. A transect is sampled once per cell.")
-    raster = open_one_band(dem, request.bands, request.reading)
+    raster = open_one_band(dem, request.bands, request.reading.confined_to(along))
     vector = read_layer(along, request.layer, request.encoding)
     crs = crs_beside(vector, raster.grid, request.reading.crs)
     names, features, _ = gather_lines(in_measuring_crs(vector, crs, is_known=True), request.group_by)
@@ -65,7 +65,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         and raster.grid.crs
         and (height_unit := request.height_unit or raster.height_unit())
     ):
-        request = request.changed(unit="m", height_unit=height_unit)
+        request = replace(request, unit="m", height_unit=height_unit)
     if request.rectify:
         turned = (profile_of(one.spacing, one.z, request) for one in profiles)
         profiles = [replace(one, floor=RESAMPLED_FLOOR) for one in turned]
@@ -119,7 +119,7 @@ def from_tables(source: object, request: ProfileFileRequest) -> Profiles:
         )
         found = [one._replace(unit=unit) for one in found]
     by_unit = {
-        name: request.changed(unit=unit, height_unit=request.height_unit or name)
+        name: replace(request, unit=unit, height_unit=request.height_unit or name)
         for name in {one.height_unit for one in found}
     }
     requests = [by_unit[one.height_unit] for one in found]

@@ -66,7 +66,7 @@ def surface_dimension(
     >>> round(estimate.dimension, 1), estimate.scale_range
     (2.7, (30.0, 240.0))
     """
-    request = SurfaceRequest.of(locals()).with_one_method()
+    request = SurfaceRequest.from_arguments(locals()).with_one_method()
     if spacing is None:
         spacing = (spacing_of(z) if is_data_array(z) else None) or 1.0
     dy, dx = cell_spacing(spacing)

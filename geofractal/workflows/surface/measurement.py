@@ -38,7 +38,7 @@ class Measurement:
     @classmethod
     def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "Measurement":
         methods = {name: make(domain).check(name, domain) for name, make in request.planners.items()}
-        metres, order = METRES[request.height_unit or "m"], 2 if request.options.get("order") == 2 else 1
+        metres, order = METRES[request.height_unit or "m"], request.order
         replicated = [name for name, plan in methods.items() if with_replicates and plan.has_replicates]
         return cls(
             domain,

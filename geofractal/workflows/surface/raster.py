@@ -102,9 +102,9 @@ def analyze_raster(
     >>> results.estimates["dimension"].round(1).tolist()
     [2.2]
     """
-    request = RasterRequest.of(locals())
+    request = RasterRequest.from_arguments(locals())
     runner = Runner.of(workers, client, progress, memory, tile_size)
-    zone_source, reading = read_zones(request), request.reading
+    zone_source, reading = read_zones(request), request.reading.confined_to(zones)
     if reading.mask is not None:
         reading = replace(reading, mask=read_mask(reading.mask, reading.mask_layer))
 
@@ -116,7 +116,9 @@ def analyze_raster(
         if checkpoint is None:
             return compute()
         fingerprints = [raster.fingerprint(), zones_fingerprint(zone_source, raster.grid)]
-        return Checkpoints(Path(checkpoint)).reuse_or(raster.name, band_request, fingerprints, compute)
+        return Checkpoints(Path(checkpoint)).reuse_or(
+            raster.name, band_request.settings(), fingerprints, compute
+        )
 
     def analyze(one: RasterSource) -> Results:
         return analyze_on_own_grids(Catalogue.of(one, reading), request, analyze_bands)
@@ -145,7 +147,7 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
     spacing = zones.spacing_on(grid)
     _warn_of_shear(raster, request)
     # Bare squares stand for no type.
-    with_replicates = request.grid is None or request.zones is not None
+    with_replicates = request.zone_options.grid is None or request.zone_options.zones is not None
     fitted = fit_surface(
         raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner, with_replicates
     )
@@ -179,8 +181,8 @@ def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner:
 
 def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
     """Lags along rows and columns are true on any grid. Squares, diagonals and areas take the two as perpendicular."""
-    is_true = set(request.methods) <= {"variogram", "madogram", "structure", "isarithm"}
-    if is_true and not request.descriptors and not request.options.get("per_direction"):
+    is_true = set(request.fit.methods) <= {"variogram", "madogram", "structure", "isarithm"}
+    if is_true and not request.descriptors and not request.fit.method_options.get("per_direction"):
         return
     if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _TELLING_SHEAR:
         warn(
@@ -196,4 +198,4 @@ def _with_height_unit(request: RasterRequest, raster: Raster) -> RasterRequest:
         if request.height_unit:
             raise OptionError("`height_unit` needs distances in a known unit too. Give the raster's `crs`.")
         return request
-    return request.changed(height_unit=request.height_unit or raster.height_unit())
+    return replace(request, height_unit=request.height_unit or raster.height_unit())

@@ -9,6 +9,7 @@ from geofractal.estimators.registry import methods_of
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.results.tables import Results
+from geofractal.workflows.base_request import FitOptions
 from geofractal.workflows.surface.request import RasterRequest
 
 
@@ -24,25 +25,29 @@ def analyze_on_own_grids(
     parts = [analyze(coarsest, request)]
     for finer_request in _over_the_range_of(parts[0], request):
         parts += [analyze(raster, finer_request) for raster in finer]
-    return _joined(parts, [catalogue.entries[index].name for index in chosen], request.methods)
+    return _joined(parts, [catalogue.entries[index].name for index in chosen], request.fit.methods)
 
 
 def _over_the_range_of(coarsest: Results, request: RasterRequest) -> list[RasterRequest]:
     """A request for each method, since their ranges differ. Lags given in cells stay as they are."""
     ranges = coarsest.estimates.groupby("method")[["scale_min", "scale_max"]].median()
-    if "lags" in request.options or ranges.isna().any(axis=None):
+    if "lags" in request.fit.method_options or ranges.isna().any(axis=None):
         return [request]
     offered = methods_of("surface")
     return [
         replace(
             request,
-            methods=(name,),
-            scales=tuple(ranges.loc[name]),
-            options={
-                option: value for option, value in request.options.items() if option in offered[name].options
-            },
+            fit=FitOptions(
+                (name,),
+                tuple(ranges.loc[name]),
+                {
+                    key: value
+                    for key, value in request.fit.method_options.items()
+                    if key in offered[name].options
+                },
+            ),
         )
-        for name in request.methods
+        for name in request.fit.methods
     ]
 
 

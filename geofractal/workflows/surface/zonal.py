@@ -42,7 +42,7 @@ def fit_surface(
     with_replicates: bool = False,
 ) -> list[BandFits]:
     """``bounds`` are the zones' (top, left, bottom, right)."""
-    domain = Domain(surface.shape, spacing, request.scales, zoned=not isinstance(zoning, Everything))
+    domain = Domain(surface.shape, spacing, request.fit.scales, zoned=not isinstance(zoning, Everything))
     domain = domain.with_closed_range(request.planners.values())
     measurement = Measurement.of(domain, request, with_replicates)
     calibrations = {
@@ -64,7 +64,7 @@ def fit_surface(
         ):
             found[index].replicates[method] = columns
         fits.flag("spikes", found[index].spikes.zones & np.isfinite(fits.columns["dimension"]))
-        if request.scales == "auto":
+        if request.fit.scales == "auto":
             fits.flag_sill()
         return fits
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -27,7 +27,6 @@ from geofractal.io.raster.masks import raster_on_grid
 from geofractal.io.sources import AreaSource, CrsLike
 from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.jackknife_blocks import JackknifeBlocks
-from geofractal.results.request import ZonedRequest
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.surface.classes import ClassZoning, survey_classes
 from geofractal.workflows.surface.squares import PieceZoning, Squares, SquareZoning, find_pieces, outlines_of
@@ -97,13 +96,13 @@ def classes_behind(zoning: Zoning) -> Raster | None:
 ZoneSource: TypeAlias = "VectorLayer | AreaSource | None"
 
 
-def read_zones(request: ZonedRequest) -> ZoneSource:
+def read_zones(request: Any) -> ZoneSource:
     """Polygons are read once for all the rasters of a batch. A raster of classes is opened on each one's grid."""
-    if request.zones is not None and is_vector(request.zones):
-        return read_layer(request.zones, request.layer, request.encoding)
-    if request.zone_field is not None and request.zones is None:
+    if request.zone_options.zones is not None and is_vector(request.zone_options.zones):
+        return read_layer(request.zone_options.zones, request.layer, request.encoding)
+    if request.zone_options.zone_field is not None and request.zone_options.zones is None:
         raise OptionError("`zone_field` names a field of a polygon layer. Give one with `zones`.")
-    return request.zones
+    return request.zone_options.zones
 
 
 def zones_fingerprint(source: ZoneSource, grid: Grid) -> str | None:
@@ -114,17 +113,19 @@ def zones_fingerprint(source: ZoneSource, grid: Grid) -> str | None:
     return digest([source.frame.to_wkb().to_dict("list"), source.crs and source.crs.to_wkt()])
 
 
-def open_zones(
-    source: ZoneSource, grid: Grid, request: ZonedRequest, runner: Runner, outlined: bool = True
-) -> Zones:
+def open_zones(source: ZoneSource, grid: Grid, request: Any, runner: Runner, outlined: bool = True) -> Zones:
     """Without ``outlined``, classes get no geometry."""
     zones = None
     if isinstance(source, VectorLayer):
-        zones = _from_polygons(source, grid, request.zone_field, request.buffer, request.reading.crs)
+        zones = _from_polygons(
+            source, grid, request.zone_options.zone_field, request.zone_options.buffer, request.reading.crs
+        )
     elif source is not None:
-        zones = _from_classes(raster_on_grid(source, grid), request, runner, outlined and not request.grid)
-    if request.grid:
-        return _by_squares(zones, grid, Squares.over(grid, request.grid), runner)
+        zones = _from_classes(
+            raster_on_grid(source, grid), request, runner, outlined and not request.zone_options.grid
+        )
+    if request.zone_options.grid:
+        return _by_squares(zones, grid, Squares.over(grid, request.zone_options.grid), runner)
     whole = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
     return zones or Zones(pd.Series(["all"]), whole, np.array([[0, 0, *grid.shape]]), Everything(grid.shape))
 
@@ -224,12 +225,12 @@ def _from_polygons(
     return Zones(names, features, bounds, _PolygonZoning(layers, blocks), flags, layer.files, pooled)
 
 
-def _from_classes(raster: Raster, request: ZonedRequest, runner: Runner, outlined: bool) -> Zones:
-    known = class_names(raster, request.zone_field, request.encoding)
+def _from_classes(raster: Raster, request: Any, runner: Runner, outlined: bool) -> Zones:
+    known = class_names(raster, request.zone_options.zone_field, request.encoding)
     with raster.reading():
-        zoning, bounds = survey_classes(raster, request.buffer, runner)
+        zoning, bounds = survey_classes(raster, request.zone_options.buffer, runner)
         classes, is_left = zoning.classes, bounds[:, 2] > 0
-        check_something_is_left(is_left, raster.name, request.buffer or 0)
+        check_something_is_left(is_left, raster.name, request.zone_options.buffer or 0)
         outlines = None
         if outlined and raster.shape[0] * raster.shape[1] > MOST_OUTLINED_CELLS:
             warn(

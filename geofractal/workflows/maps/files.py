@@ -32,13 +32,13 @@ from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import write_text
 from geofractal.options.docstrings import public
 from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
 from geofractal.scaling.selection import SLACK
-from geofractal.workflows.surface.map_arrays import MapArrays, raster_of_array
-from geofractal.workflows.surface.map_tiles import TiltProbe, compute_map, map_shape, probe_stride
-from geofractal.workflows.surface.request import MapRequest
+from geofractal.workflows.maps.arrays import MapArrays, raster_of_array
+from geofractal.workflows.maps.request import MapRequest
+from geofractal.workflows.maps.tiles import TiltProbe, compute_map, map_shape, probe_stride
 from geofractal.workflows.surface.roughness import end_lags
 from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
 
@@ -117,17 +117,17 @@ def dimension_map(
     (64, 64)
     """
     options |= {name: value for name, value in (("lags", lags), ("z_factor", z_factor)) if value is not None}
-    request = MapRequest.of(locals())
+    request = MapRequest.from_arguments(locals())
     runner = Runner.of(workers, client, progress, memory, tile_size)
     if isinstance(source, np.ndarray):
         raster = raster_of_array(source, spacing, request.reading)
     elif spacing is None:
-        raster = open_raster(source, bands, request.reading)
+        raster = open_raster(source, bands, request.reading.confined_to(zones))
     else:
         raise OptionError("`spacing` serves a plain array. A raster has its own.")
     moving, probe = _moving_windows(raster, request)
     fitted = moving.plan.scales_at(raster.grid.spacing)
-    if isinstance(request.scales, tuple) and fitted.max() < request.scales[1] / FILLS_RANGE:
+    if isinstance(request.fit.scales, tuple) and fitted.max() < request.fit.scales[1] / FILLS_RANGE:
         warn(f"A window of {window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there.")
     for band in raster.bands:
         if fitted.min() * SLACK < band.resolution:
@@ -135,7 +135,7 @@ def dimension_map(
                 f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
                 "below it. Raise `scales`."
             )
-    request = replace(request, scales=(float(fitted.min()), float(fitted.max())))
+    request = request.with_scales((float(fitted.min()), float(fitted.max())))
     with raster.reading(), ExitStack() as stack:
         zoned = None
         if (zone_source := read_zones(request)) is not None:
@@ -228,7 +228,7 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
         raise InputError(
             f"A window of {window} is too large for {raster.shape[0]} × {raster.shape[1]} cells."
         )
-    domain = Domain((window, window), raster.grid.spacing, request.scales, look_further=False)
+    domain = Domain((window, window), raster.grid.spacing, request.fit.scales, look_further=False)
     domain = domain.with_closed_range([make_plan])
     plan = make_plan(domain).check(method, domain)
     if plan.anchored is None or plan.family:

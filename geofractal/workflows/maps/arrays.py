@@ -16,9 +16,9 @@ from geofractal.io.raster.bands import Band, Raster, declared_nodata
 from geofractal.io.raster.masks import open_mask
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import ArrayStore
-from geofractal.results.request import Run
+from geofractal.results.record import Run
 from geofractal.workflows.arrays import cell_spacing, numeric_array
-from geofractal.workflows.surface.map_tiles import map_shape
+from geofractal.workflows.maps.tiles import map_shape
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -1,0 +1,1 @@
+"""Maps of D and roughness in a moving window."""
