@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PEERS := .venv-peers
 SAMPLES := sample_rasters
 
-.PHONY: demo test test-plugin studies lint docs wheel bench bench-quick
+.PHONY: demo test test-plugin studies lint docs snapshot wheel bench bench-quick
 
 demo: $(VENV)/.product
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
@@ -35,6 +35,10 @@ lint: $(VENV)/.tools
 docs: $(VENV)/.tools
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs out/site
 	@echo "Open the manual: out/site/index.html"
+
+# Run this for each release. It pins the public interface, which the tests then hold later versions to.
+snapshot: $(VENV)/.tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/snapshot_interface.py
 
 wheel: $(VENV)/.tools
 	$(BIN)/python -m build --wheel

@@ -19,7 +19,8 @@ OLINDA = SAMPLES / "olinda_landsat.tif"
 LAND_TYPES = SAMPLES / "olinda_land_types.gpkg"
 JACKSBORO = SAMPLES / "jacksboro_dem.tif"
 BRITAIN = SAMPLES / "great_britain.gpkg"
-RELEASED = json.loads((ROOT / "tests" / "data" / "released_interface.json").read_text(encoding="utf-8"))
+SNAPSHOT = ROOT / "tests" / "data" / "released_interface.json"
+RELEASED = json.loads(SNAPSHOT.read_text(encoding="utf-8"))
 UTM = 32633
 WEST, NORTH, CELL = 500_000, 5_000_000, 30
 GRID = Affine(CELL, 0, WEST, 0, -CELL, NORTH)

@@ -1,22 +1,19 @@
 """The public interface: what was released stays, and all of it is documented and spelt for its caller."""
 
 import ast
-import dataclasses
 import inspect
-import operator
+import json
 import re
 import warnings
 
 import pandas as pd
 import pytest
-from every_table import every_table
 from helpers import BRITAIN, JACKSBORO, RELEASED, ROOT, fbm, write_raster
 from numpydoc.docscrape import NumpyDocString
+from snapshot_interface import broken_promises, current_interface, parameters_of, public_callables, update
 
 import geofractal as gf
-import geofractal.errors
 from geofractal.cli import main
-from geofractal.cli.catalogue import catalogue
 from geofractal.cli.spelling import flag_for
 from geofractal.estimators.registry import METHODS
 from geofractal.options.declared import options_of
@@ -36,47 +33,70 @@ FUNCTIONS = {
 OF_METHODS = {option for method in METHODS for option in method.options}
 
 
-def everything_public():
-    for owner in (gf, gf.simulate):
-        for one in (getattr(owner, name) for name in owner.__all__):
-            if inspect.isfunction(one) or dataclasses.is_dataclass(one):
-                yield one
-            if dataclasses.is_dataclass(one):
-                yield from (f for name, f in vars(one).items() if inspect.isfunction(f) and name[0] != "_")
+@pytest.fixture(scope="module")
+def interface(tmp_path_factory):
+    return current_interface(RELEASED, tmp_path_factory.mktemp("interface"))
 
 
-def test_released_names_and_parameters_remain():
-    for name in RELEASED["names"]:
-        assert operator.attrgetter(name)(gf) is not None
-    for name, released in RELEASED["parameters"].items():
-        parameters = inspect.signature(operator.attrgetter(name)(gf)).parameters
-        for position, entry in enumerate(released):
-            parameter, _, default = entry.lstrip("*").partition("=")
-            # None still means 1, except for a DataArray, whose coordinates were wrongly ignored.
-            default = "None" if (name, parameter) == ("surface_dimension", "spacing") else default
-            assert not default or repr(parameters[parameter].default) == default, (name, entry)
-            assert parameter in parameters and (entry[0] == "*" or list(parameters)[position] == parameter)
-        added = set(parameters) - {entry.lstrip("*").partition("=")[0] for entry in released} - {"options"}
-        assert all(parameters[new].default is not inspect.Parameter.empty for new in added), name
+@pytest.mark.parametrize("section", RELEASED)
+def test_what_was_released_remains(interface, section):
+    broken = broken_promises({section: RELEASED[section]}, interface)
+    assert not broken, "\n".join(broken)
 
 
-def test_released_flags_methods_and_options_remain():
-    for name, flags in RELEASED["commands"].items():
-        assert set(flags) <= {
-            flag for one in COMMANDS[name].params for flag in (*one.opts, *one.secondary_opts)
-        }
-    known = catalogue()
-    for part in ("methods", "simulators"):
-        options = {f"{one['kind']} {one['name']}": one["options"] for one in known[part]}
-        assert all(released.items() <= options[name].items() for name, released in RELEASED[part].items())
-    assert set(RELEASED["flags"]) <= set(known["flags"])
+def test_the_attributes_of_every_public_class_are_recorded(interface):
+    classes = {name for name, one in public_callables().items() if inspect.isclass(one)}
+    assert set(interface["attributes"]) == classes
 
 
-def test_released_columns_remain(tmp_path):
-    tables = every_table(tmp_path)
-    for name, columns in RELEASED["columns"].items():
-        assert set(columns) <= set(tables[name]), name
-    assert list(tables["map"][:6]) == RELEASED["columns"]["map"]
+def test_a_signature_is_recorded_with_its_kinds_and_without_private_parameters():
+    def function(a, /, b=1, *rest, c, d="x", e=print, _private=None, **options): ...
+
+    assert parameters_of(function) == ["/a", "b=1", "*...rest", "*c", "*d='x'", "*e=...", "**options"]
+
+
+@pytest.mark.parametrize(
+    ("section", "pinned", "current", "fault"),
+    [
+        ("names", ["a", "b"], ["a"], "names: b is gone."),
+        ("commands", {"map": ["-o"]}, {}, "commands > map is gone."),
+        ("methods", {"box": {"edge": False}}, {"box": {"edge": True}}, "was False, and is now True."),
+        ("qgis", {"map": {"METHOD": ["a", "b"]}}, {"map": {"METHOD": ["a", "c", "b"]}}, "must begin with"),
+        ("columns", {"map": ["a", "b"]}, {"map": ["b", "a"]}, "must begin with"),
+        ("parameters", {"f": ["a", "*b=1"]}, {"f": ["a"]}, "*b=1 is gone."),
+        ("parameters", {"f": ["**options"]}, {"f": []}, "**options is gone."),
+        ("parameters", {"f": ["a=1"]}, {"f": ["a=2"]}, "a=1 is now a=2."),
+        ("parameters", {"f": ["a=..."]}, {"f": ["a"]}, "a=... is now a."),
+        ("parameters", {"f": ["a"]}, {"f": ["*a"]}, "a is now *a."),
+        ("parameters", {"f": ["a"]}, {"f": ["/a"]}, "a is now /a."),
+        ("parameters", {"f": ["a=1"]}, {"f": ["b=1", "a=1"]}, "a has moved from position 0 to 1."),
+        ("parameters", {"f": ["a"]}, {"f": ["a", "*b"]}, "b is new, and has no default."),
+    ],
+)
+def test_a_new_snapshot_may_not_break_a_promise(tmp_path, section, pinned, current, fault):
+    path, text = tmp_path / "snapshot.json", json.dumps({section: pinned})
+    path.write_text(text, encoding="utf-8")
+    with pytest.raises(SystemExit, match=re.escape(fault)):
+        update(path, {section: current})
+    assert path.read_text(encoding="utf-8") == text
+
+
+def test_a_new_snapshot_takes_in_what_breaks_no_caller(tmp_path):
+    pinned = {
+        "parameters": {"f": ["a", "b=...", "*c=1", "*d=2", "**options"]},
+        "qgis": {"map": {"METHOD": ["a"]}},
+        "columns": {"zones estimates": ["a", "b"]},
+    }
+    current = {
+        "names": ["f"],
+        "parameters": {"f": ["a=None", "b=None", "d=2", "*new=0", "*c=1", "**keywords"]},
+        "qgis": {"map": {"NEW": [], "METHOD": ["a", "b"]}},
+        "columns": {"zones estimates": ["new", "b", "a"]},
+    }
+    path = tmp_path / "snapshot.json"
+    path.write_text(json.dumps(pinned), encoding="utf-8")
+    update(path, current)
+    assert json.loads(path.read_text(encoding="utf-8")) == current
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -114,7 +134,7 @@ def test_the_help_opens_with_the_few_options_that_most_need(cli):
     assert not any("`" in text for _, text in sections)
 
 
-@pytest.mark.parametrize("public", list(everything_public()), ids=lambda one: one.__qualname__)
+@pytest.mark.parametrize("public", list(public_callables().values()), ids=lambda one: one.__qualname__)
 def test_docstrings_give_every_parameter_and_an_example(public):
     sections = NumpyDocString(inspect.getdoc(public))
     names = [name for name in inspect.signature(public).parameters if name != "self" and name[0] != "_"]
@@ -170,7 +190,9 @@ def test_a_warning_points_at_the_caller_in_the_callers_spelling(cli):
 
 
 def test_every_option_that_a_message_names_exists():
-    python = {name for one in everything_public() for name in inspect.signature(one).parameters} | OF_METHODS
+    python = {
+        name for one in public_callables().values() for name in inspect.signature(one).parameters
+    } | OF_METHODS
     sources = [
         path
         for path in (ROOT / "geofractal").rglob("*.py")
