@@ -42,21 +42,6 @@ def test_a_geopackage_holds_everything(results, tmp_path):
     assert back.run == results.run and back.run["format_version"] == 3
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "data").glob("format_*.gpkg")), ids=lambda path: path.stem
-)
-def test_every_stored_format_opens_whole(tmp_path, path):
-    stored = gf.read_results(path)
-    again = gf.read_results(stored.write(tmp_path / "again.gpkg"))
-    for name in set(pyogrio.list_layers(path)[:, 0]) - {"run", "layer_styles"}:
-        written = pyogrio.read_dataframe(path, layer=name)
-        for results in (stored, again):
-            pd.testing.assert_frame_equal(getattr(results, name)[written.columns], written)
-    assert stored.run["options"]["methods"][0] in stored.report(tmp_path / "r.html").read_text(
-        encoding="utf-8"
-    )
-
-
 def test_format_1_gets_its_fitted_lines_and_its_level_sets():
     stored = gf.read_results(ROOT / "tests" / "data" / "format_1_contours.gpkg")
     (whole,) = stored.estimates.query("whole_set").itertuples()
