@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+pytest_plugins = ["pytester", "suite_rules"]
+
 os.environ["MPLBACKEND"] = "Agg"
 # The libraries and the compiler make millions of lasting objects, which the collector would search again and again.
 gc.set_threshold(200_000, 50, 1000)

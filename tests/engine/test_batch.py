@@ -30,7 +30,7 @@ from geofractal.engine.running import Runner
 from geofractal.workflows.surface import raster as zonal
 
 
-@pytest.mark.slow
+@pytest.mark.data_loss
 def test_a_batch_goes_past_a_bad_file_and_resumes(cli, tmp_path, monkeypatch):
     write_raster("a.tif", fbm(96, 0.2))
     (tmp_path / "b.tif").write_text("broken")
@@ -53,6 +53,7 @@ def test_a_batch_goes_past_a_bad_file_and_resumes(cli, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.data_loss
 def test_a_checkpoint_is_not_reused_for_other_options(tmp_path):
     paths = [write_raster(tmp_path / "a.tif", fbm())]
     dimensions(paths, checkpoint=tmp_path / "parts")
@@ -103,6 +104,7 @@ def test_a_tile_without_zones_is_no_failure_and_ranges_that_differ_are_warned_of
         gf.analyze_raster([near, far])
 
 
+@pytest.mark.data_loss
 def test_sources_of_nested_vrts_are_inputs(tmp_path):
     tile = write_raster(tmp_path / "tile.tif", fbm())
     rasterio.shutil.copy(tile, tmp_path / "inner.vrt", driver="VRT")
@@ -111,6 +113,7 @@ def test_sources_of_nested_vrts_are_inputs(tmp_path):
         gf.dimension_map(tmp_path / "outer.vrt", tile, overwrite=True)
 
 
+@pytest.mark.data_loss
 def test_rasters_in_one_file_or_in_memory_never_share_a_checkpoint(cli, tmp_path):
     write_raster("two.tif", [fbm(96, 0.2), fbm(96, 0.8)])
     rasterio.shutil.copy("two.tif", "two.nc", driver="netCDF")
@@ -134,6 +137,7 @@ for statement in ("PRAGMA journal_mode=WAL; SELECT * FROM z", "DELETE FROM z WHE
 
 @pytest.mark.parametrize("role", ["zones", "mask"])
 @pytest.mark.parametrize("form", ["log", "folder", "vrt", "same time"])
+@pytest.mark.data_loss
 def test_a_checkpoint_is_not_reused_after_any_change(tmp_path, role, form):
     raster, halves = (
         write_raster(tmp_path / "a.tif", fbm()),
@@ -178,6 +182,7 @@ def test_a_checkpoint_is_not_reused_after_any_change(tmp_path, role, form):
     assert last_sample(area) == 96 * 48
 
 
+@pytest.mark.data_loss
 def test_resume_never_replaces_a_finished_output(cli, tmp_path):
     for name in "abc":
         write_raster(f"{name}.tif", fbm())

@@ -57,7 +57,7 @@ def test_patterns_on_a_cluster_in_little_memory_equal_local_ones(client):
     pd.testing.assert_frame_equal(remote.estimates, gf.analyze_patterns(OLINDA, **options).estimates)
 
 
-@pytest.mark.slow
+@pytest.mark.data_loss
 def test_a_worker_is_killed_mid_run(client):
     victims = list(client.run(os.getpid).values())[:1]
 

@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 import geofractal as gf
 from geofractal.io.write import geopackage
 
+pytestmark = pytest.mark.data_loss
+
 ROADS = layer([cells(0, n, 9, n + 1) for n in range(7)], mine=list("abcdefg"))
 OURS = ["features", "estimates", "curves", "run"]
 
@@ -214,7 +216,6 @@ def contents(path):
 
 
 @pytest.mark.filterwarnings("ignore:Field format")  # GDAL on a view
-@pytest.mark.slow
 def test_foreign_layers_survive_any_command(cli, tmp_path):
     pd.DataFrame({"z": fbm()[0]}).to_csv("p.csv", index=False)
     path = tmp_path / "p.gpkg"

@@ -21,6 +21,8 @@ from helpers import cells, fbm, layer, write_raster
 import geofractal as gf
 from geofractal.io.addresses import stamps_of
 
+pytestmark = pytest.mark.data_loss
+
 ZONES = layer([cells(0, 0, 96, 48), cells(0, 48, 96, 96)]).assign(name=["a", "b"])
 
 

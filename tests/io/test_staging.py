@@ -10,6 +10,8 @@ import geofractal as gf
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.staging import staged, write_text
 
+pytestmark = pytest.mark.data_loss
+
 
 def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}

@@ -61,6 +61,7 @@ def test_several_layers_need_a_choice(tmp_path, check):
     check(path, layer="zones")
 
 
+@pytest.mark.data_loss
 def test_fields_that_clash_with_ours_are_kept(tmp_path):
     zones = ZONES.assign(ZONE=["x", "y"], fid=[7, 7], d_b1_variogram=[0.5, 0.5], source=["p", "q"])
     path = write_raster(tmp_path / "z.tif", fbm())

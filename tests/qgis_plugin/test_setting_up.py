@@ -77,7 +77,7 @@ def test_osgeo4w_lends_its_sqlite_and_not_its_gdal(monkeypatch, tmp_path):
     assert not pythons.libraries_lent_to(sys.executable)
 
 
-@pytest.mark.slow
+@pytest.mark.data_loss
 def test_each_unfit_python_is_passed_over_and_a_failed_repair_loses_nothing(
     building, tmp_path, monkeypatch, feedback
 ):

@@ -26,6 +26,7 @@ def results(tmp_path):
     return gf.analyze_raster(raster, zones=ZONES, zone_field="name", methods="variogram,madogram")
 
 
+@pytest.mark.data_loss
 def test_a_geopackage_holds_everything(results, tmp_path):
     path = results.write(tmp_path / "new folder" / "r.gpkg")
     assert pyogrio.list_layers(path)[:, 0].tolist() == [
@@ -90,6 +91,7 @@ def test_a_tif_paints_each_zone(results, tmp_path):
     assert np.isnan(painted[:, :, 90:]).all()
 
 
+@pytest.mark.data_loss
 def test_nothing_is_replaced_unasked_and_never_an_input(cli, tmp_path):
     before = write_raster(tmp_path / "z.tif", fbm()).read_bytes()
     save(ZONES, "zones.gpkg")
@@ -107,6 +109,7 @@ def test_nothing_is_replaced_unasked_and_never_an_input(cli, tmp_path):
     assert "must end in" in cli("surface z.tif -o r.xyz", code=2).stderr
 
 
+@pytest.mark.data_loss
 def test_overwriting_keeps_the_users_other_layers(results, tmp_path):
     path = save(ZONES, tmp_path / "mine.gpkg", layer="roads")
     results.write(path, overwrite=True)
@@ -119,6 +122,7 @@ def test_overwriting_keeps_the_users_other_layers(results, tmp_path):
         results.write(save(ZONES, tmp_path / "clash.gpkg", layer="curves"), overwrite=True)
 
 
+@pytest.mark.data_loss
 def test_an_unwritable_folder_is_found_before_the_input_is_read(cli, tmp_path):
     (tmp_path / "file").write_text("")
     assert "cannot be written to" in cli("surface missing.tif -o file/r.gpkg", code=1).stderr
@@ -151,7 +155,7 @@ for name, write in writers.items():
 
 
 @posix
-@pytest.mark.slow
+@pytest.mark.data_loss
 def test_a_full_disk_leaves_earlier_outputs_whole(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", FULL_DISK, OLINDA, LAND_TYPES],
@@ -164,6 +168,7 @@ def test_a_full_disk_leaves_earlier_outputs_whole(tmp_path):
 
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.data_loss
 def test_a_killed_run_leaves_the_earlier_output_whole(tmp_path, name):
     write_raster(tmp_path / "z.tif", np.tile(fbm(256), (8, 8)).astype("float32"))
     (tmp_path / "m.tif").write_text("earlier")

@@ -134,7 +134,7 @@ def test_a_variable_behind_a_url(tmp_path, server):
     assert remote == pytest.approx(gf.surface_dimension(z).dimension)
 
 
-@pytest.mark.slow
+@pytest.mark.data_loss
 def test_results_outlive_their_input(tmp_path):
     path = write_raster(tmp_path / "z.tif", fbm())
     classes = write_raster(tmp_path / "c.tif", (fbm(96, 0.8) > 0).astype("uint8"))

@@ -14,6 +14,8 @@ import geofractal as gf
 from geofractal.io.write.geopackage import RESULT_LAYERS
 from geofractal.io.write.result_files import FORMAT_VERSION
 
+pytestmark = pytest.mark.data_loss
+
 STORED = sorted((ROOT / "tests" / "data").glob("format_*.gpkg"))
 ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 
