@@ -22,15 +22,6 @@ settings.load_profile("seeded")
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 
-@pytest.fixture(scope="session")
-def real():
-    """The folder of real data that may not be redistributed."""
-    folder = os.environ.get("GEOFRACTAL_TEST_DATA")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("GEOFRACTAL_TEST_DATA does not name the folder of real test data")
-    return Path(folder).resolve()
-
-
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Run the command line in an empty folder. Strings are split into words; paths and lists are not."""

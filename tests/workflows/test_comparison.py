@@ -9,10 +9,9 @@ from geofractal.workflows.comparison.statistics import holm
 
 
 @pytest.fixture
-def qatar(real):
+def qatar(reference):
     """Jiang's table 6.5."""
-    path = real.parent.parent / "reference" / "qatar_tm_dimensions.csv"
-    return path if path.exists() else pytest.skip(f"{path.name} is not beside the real test data")
+    return reference / "qatar_tm_dimensions.csv"
 
 
 def t_values(comparison, method=None):
