@@ -153,6 +153,12 @@ def test_each_help_has_an_example_with_real_flags(cli, name):
     )
 
 
+def test_the_citation_gives_the_version_of_the_package():
+    """The citation is the only place that repeats the version by hand."""
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert re.findall(r"^version: (.+)$", citation, re.M) == [gf.__version__]
+
+
 def test_method_is_methods():
     assert gf.analyze_lines(BRITAIN, method="box").run == gf.analyze_lines(BRITAIN, methods=["box"]).run
     with pytest.raises(gf.OptionError, match="one of them"):
