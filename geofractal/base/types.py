@@ -1,7 +1,7 @@
-"""Type names shared by all layers."""
+"""The type names that all packages share, and windows of a grid."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -23,16 +23,17 @@ Spacings = tuple[Array, Array]
 """The distance on the ground between rows, and that between columns, for each of several zones or rows."""
 PathLike = str | os.PathLike[str]
 Scales = tuple[float, float] | Literal["auto"] | None
+"""The least and greatest scale to fit, "auto" for the straightest stretch, or None for the method's default."""
 GivenScales = tuple[float | None, float | None] | Literal["auto"] | None
-"""As a user gives them: either end may be left open."""
+"""A range of scales as a user gives it, in which either end may be left open."""
 Progress = Callable[[int, int], None]
-"""Called with the number of steps done and their total."""
+"""A function that is called with the number of steps done, and their total."""
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 
 class Window(NamedTuple):
-    """Rows ``top:bottom`` and columns ``left:right`` of a grid. It may reach past the edges."""
+    """Rows ``top:bottom`` and columns ``left:right`` of a grid. A window may extend past the edges of the grid."""
 
     top: int
     left: int
@@ -57,8 +58,8 @@ class Window(NamedTuple):
         )
 
     @classmethod
-    def around(cls, bounds: Array) -> "Window":
-        """The least that holds all of these, each (top, left, bottom, right)."""
+    def around(cls, bounds: Bounds) -> "Window":
+        """Return the smallest window that holds all the bounds."""
         return cls(*bounds[:, :2].min(axis=0).tolist(), *bounds[:, 2:].max(axis=0).tolist())
 
     def overlap(self, other: "Window") -> "Window":
@@ -67,8 +68,8 @@ class Window(NamedTuple):
     def grow(self, cells: int) -> "Window":
         return Window(self.top - cells, self.left - cells, self.bottom + cells, self.right + cells)
 
-    def meets(self, bounds: Array) -> Array:
-        """Which of these, each (top, left, bottom, right), share a cell with it."""
+    def meets(self, bounds: Bounds) -> BoolArray:
+        """Tell which of the bounds share a cell with this window."""
         top, left, bottom, right = bounds.T
         return (top < self.bottom) & (bottom > self.top) & (left < self.right) & (right > self.left)
 
@@ -76,36 +77,54 @@ class Window(NamedTuple):
         return Window(self.top + rows, self.left + columns, self.bottom + rows, self.right + columns)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
-        """Where this window lies in an array that holds ``outer``."""
+        """Return the slices that cut this window out of an array that holds ``outer``."""
         return self.shift(-outer.top, -outer.left).slices
 
 
 def label_type(highest: int) -> type[np.integer]:
-    """The narrowest for labels of zones: kernels load them for every lag, and GDAL is slow to burn int32."""
+    """Return the narrowest type for zone labels. Kernels load them for every lag, and GDAL is slow to burn int32."""
     return np.int16 if highest < 2**15 else np.int32
 
 
-def cut_into_tiles(shape: tuple[int, ...], tile: tuple[int, int]) -> list[Window]:
+def cut_into_tiles(
+    shape: tuple[int, ...], tile: tuple[int, int], within: Bounds | None = None
+) -> list[Window]:
+    """Cut a grid into tiles, row by row. If bounds are given, keep only the tiles that they touch."""
+    wanted = np.full(-(-np.array(shape[:2]) // tile), within is None)
+    if within is not None:
+        inside = np.clip(within, 0, np.tile(shape, 2)).astype(np.int64)
+        spans = np.unique(np.hstack([inside[:, :2] // tile, -(-inside[:, 2:] // tile)]), axis=0)
+        for top, left, bottom, right in spans.tolist():
+            wanted[top:bottom, left:right] = True
     return [
         Window(top, left, min(top + tile[0], shape[0]), min(left + tile[1], shape[1]))
-        for top in range(0, shape[0], tile[0])
-        for left in range(0, shape[1], tile[1])
+        for top, left in (np.argwhere(wanted) * tile).tolist()
     ]
 
 
-def cells_by_tile(cells: Array, side: int) -> Iterator[tuple[Array, Window]]:
-    """Of scattered (row, column): the positions of those in each square tile, and the least window round them."""
+def cells_by_tile(cells: Array, side: int) -> Iterator[tuple[Indices, Window]]:
+    """Group scattered cells, each a (row, column), by the square tile in which they lie.
+
+    For each tile, yield the positions of its cells in ``cells``, and the smallest window around them.
+    """
+    if not len(cells):
+        return
     tiles = cells // side @ (2**32, 1)
     order = np.argsort(tiles, kind="stable")
-    for here in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1) if len(order) else ():
+    for here in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
         yield here, Window(*cells[here].min(axis=0).tolist(), *(cells[here].max(axis=0) + 1).tolist())
 
 
-class TileRunner(Protocol):
-    """Whatever cuts a grid to fit the memory, and runs a task on each tile."""
+class Surveyor(Protocol):
+    """Something that runs a task on each tile of a grid. Packages below ``engine`` know its ``Runner`` as this."""
 
-    def tile_shape(self, shape: tuple[int, int], bytes_per_cell: float, halo: int) -> tuple[int, int]: ...
-
-    def map(
-        self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int
+    def survey(
+        self,
+        task: Callable[[Window], Outcome],
+        shape: tuple[int, int],
+        bytes_per_cell: float,
+        *,
+        halo: int = 0,
+        storage_block: tuple[int, int] = (1, 1),
+        within: Bounds | None = None,
     ) -> Iterator[Outcome]: ...

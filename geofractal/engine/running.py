@@ -1,4 +1,4 @@
-"""Running tile tasks in order, on threads or on a Dask cluster, within a memory budget."""
+"""Running tasks in order, on threads or on a Dask cluster, with tiles that fit a memory budget."""
 
 import ctypes
 import math
@@ -14,28 +14,30 @@ from itertools import islice
 
 from threadpoolctl import ThreadpoolController
 
-from geofractal.base.types import Item, Outcome, Progress
+from geofractal.base.types import Bounds, Item, Outcome, Progress, Window, cut_into_tiles
 from geofractal.engine.cluster import DaskClient, map_on_cluster
 from geofractal.errors import positive, whole
 
 DEFAULT_MEMORY_MB = 400
 _BEST_TILE_CELLS = 2**20
 """Larger tiles fall out of the processor's cache, and gain nothing."""
-_LEAST_SIDE, _LEAST_STRIP = 64, 16
-"""In cells. Below these, the cost of a task outweighs its work."""
+_LEAST_SIDE = 64
+"""The smallest side of a tile, in cells. Below it, the cost of a task outweighs its work."""
+_LEAST_STRIP = 16
+"""The fewest rows in a tile of a striped file, for the same reason."""
 _MOST_USUAL_WORKERS = 8
-"""More threads than this wait on memory and on the file."""
+"""More threads than this only wait for memory and for the file."""
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Cuts a grid into tiles that fit the memory, and runs a task on each."""
+    """The means of running tasks: threads or a Dask cluster, a memory budget, and a function that shows progress."""
 
     workers: int = 1
     client: "DaskClient | None" = None
     progress: Progress | None = None
     memory: float = DEFAULT_MEMORY_MB
-    """Megabytes for all the tiles in hand at one time."""
+    """The budget for all the tiles that are in hand at one time, in megabytes."""
     tile_size: int | None = None
 
     @classmethod
@@ -47,6 +49,7 @@ class Runner:
         memory: float | None = None,
         tile_size: int | None = None,
     ) -> "Runner":
+        """Check the public options of these names, and fill in their defaults."""
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return cls(
             min(cores, _MOST_USUAL_WORKERS) if workers is None else whole("workers", workers, 1, 1024),
@@ -58,13 +61,8 @@ class Runner:
 
     @property
     def local(self) -> "Runner":
-        """For small jobs beside the main one: this machine's threads, and no progress."""
+        """A runner for small jobs beside the main one, which uses this machine's threads and shows no progress."""
         return replace(self, client=None, progress=None)
-
-    @property
-    def on_threads(self) -> "Runner":
-        """For long jobs that cannot go to a cluster."""
-        return replace(self, client=None)
 
     def tile_shape(
         self,
@@ -73,7 +71,10 @@ class Runner:
         halo: int,
         storage_block: tuple[int, int] = (1, 1),
     ) -> tuple[int, int]:
-        """Tiles that fit the budget with their halo, cut along the file's own blocks where that is possible."""
+        """Choose the shape of the tiles of a grid, so that each worker's tile fits the budget with its halo.
+
+        Tiles follow the file's storage blocks where that is possible, so that no block is decoded twice.
+        """
         if self.tile_size:
             return self.tile_size, self.tile_size
         affordable_cells = self.memory * 2**20 / self.workers / bytes_per_cell
@@ -89,17 +90,38 @@ class Runner:
         affordable_side = math.isqrt(int(affordable_cells)) - halo
         side = max(min(affordable_side, best_side), _LEAST_SIDE, halo // 2)
         if is_striped:
-            # Low tiles, so that the rows which one decodes are still held when its neighbours want them.
+            # Tiles are kept low, so that the rows which a tile decodes are still cached when its neighbours want them.
             rows = min(side, max(2 * halo, _LEAST_STRIP))
             return rows, (side + halo) ** 2 // (rows + halo) - halo
         return _in_whole_blocks(side, storage_block[0]), _in_whole_blocks(side, storage_block[1])
 
+    def survey(
+        self,
+        task: Callable[[Window], Outcome],
+        shape: tuple[int, int],
+        bytes_per_cell: float = 0,
+        *,
+        halo: int = 0,
+        storage_block: tuple[int, int] = (1, 1),
+        within: Bounds | None = None,
+        tile: tuple[int, int] | None = None,
+    ) -> Iterator[Outcome]:
+        """Run a task on each tile of a grid, on this machine's threads, and yield the results row by row.
+
+        The tiles fit the memory budget, unless ``tile`` fixes their shape. If bounds are given as ``within``, only
+        the tiles that they touch are visited.
+        """
+        tile = tile or self.tile_shape(shape, bytes_per_cell, halo, storage_block)
+        tiles = cut_into_tiles(shape, tile, within)
+        return replace(self, client=None).map(task, tiles, len(tiles))
+
     def map(
         self, task: Callable[[Item], Outcome], items: Iterable[Item], total: int, in_batches: bool = False
     ) -> Iterator[Outcome]:
-        """Results in the order of the items, so that sums never depend on which worker was first.
+        """Run a task on each of ``total`` items, and yield the results in the order of the items.
 
-        Items whose results are small may go to a cluster ``in_batches``.
+        The fixed order keeps sums from depending on which worker was first. Items whose results are small may go to
+        a cluster ``in_batches``.
         """
         if self.client is not None:
             outcomes = map_on_cluster(self.client, task, items, total if in_batches else 0)
@@ -121,10 +143,15 @@ def _in_whole_blocks(side: int, storage_block: int) -> int:
 
 
 class _SingleThreadedBlas:
-    """While our threads run, those of NumPy's linear algebra would only take their cores. Runs may overlap."""
+    """A context that keeps NumPy's linear algebra to one thread, so that it leaves the cores to our own threads.
+
+    Several runs may be inside it at once. The limit is lifted when the last of them leaves.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.RLock(), 0, ExitStack()
+        self._lock = threading.RLock()
+        self._users = 0
+        self._limit = ExitStack()
         self._libraries: ThreadpoolController | None = None
 
     def __enter__(self) -> None:
@@ -145,7 +172,10 @@ _SINGLE_THREADED_BLAS = _SingleThreadedBlas()
 
 
 def release_freed_memory() -> None:
-    """glibc keeps what one thread has freed for that thread alone, so the workers' tiles would come on top of it."""
+    """Give freed memory back to the system.
+
+    glibc keeps what one thread has freed for that thread alone, so the workers' tiles would come on top of it.
+    """
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
@@ -153,7 +183,7 @@ def release_freed_memory() -> None:
 def _map_on_threads(
     workers: int, task: Callable[[Item], Outcome], items: Iterable[Item]
 ) -> Generator[Outcome, None, None]:
-    """Unlike the pool's own map, this holds only a few items and results at a time."""
+    """Yield the results in order. Unlike the pool's own ``map``, hold only a few items and results at a time."""
     remaining = iter(items)
     with _SINGLE_THREADED_BLAS, ThreadPoolExecutor(workers) as pool:
         waiting = deque(pool.submit(task, item) for item in islice(remaining, 2 * workers))

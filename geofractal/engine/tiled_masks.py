@@ -1,4 +1,4 @@
-"""Masks of any size, held as compressed tiles, and their connected pieces."""
+"""Masks of any size, held as compressed tiles, and their connected components."""
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -7,59 +7,58 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, sparse
 
-from geofractal.base.types import Array, Window, cells_by_tile, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Window, cells_by_tile
 from geofractal.engine.running import Runner
 
 SIDE = 1024
+"""The side of a tile, in cells. All masks share it, so that their tiles line up."""
 
 
-def tiles_of(shape: tuple[int, int]) -> list[Window]:
-    return cut_into_tiles(shape, (SIDE, SIDE))
-
-
-def values_at(read: Callable[[Window], Array], cells: Array) -> Array:
-    """Of a mask that is read by windows, at each (row, column)."""
-    found = np.zeros(len(cells), bool)
+def values_at(read: Callable[[Window], BoolArray], cells: Array) -> BoolArray:
+    """Look up scattered cells, each a (row, column), in a mask that is read by windows."""
+    values = np.zeros(len(cells), bool)
     for here, window in cells_by_tile(cells, SIDE):
-        found[here] = read(window)[tuple((cells[here] - window[:2]).T)]
-    return found
+        values[here] = read(window)[tuple((cells[here] - window[:2]).T)]
+    return values
 
 
 @dataclass(frozen=True)
 class TiledMask:
-    """Its memory grows with the length of its outline, not with its area."""
+    """A mask whose tiles are compressed, so that its memory grows with the length of its outline and not its area."""
 
     shape: tuple[int, int]
     packed: dict[Window, bytes]
+    """The compressed bits of each tile, row by row."""
     count: int
-    """Of the cells that are set."""
+    """The number of cells that are True."""
 
     @classmethod
     def several(
-        cls, shape: tuple[int, int], make: Callable[[Window], Sequence[Array]], runner: Runner
+        cls, shape: tuple[int, int], make: Callable[[Window], Sequence[BoolArray]], runner: Runner
     ) -> list["TiledMask"]:
-        def pack(tile: Window) -> list[tuple[bytes, int]]:
+        """Build several masks in one pass. ``make`` returns the cells of each mask in a tile."""
+
+        def pack(tile: Window) -> list[tuple[Window, bytes, int]]:
             return [
-                (zlib.compress(np.packbits(cells).data, 1), int(np.count_nonzero(cells)))
+                (tile, zlib.compress(np.packbits(cells).data, 1), int(np.count_nonzero(cells)))
                 for cells in make(tile)
             ]
 
-        tiles = tiles_of(shape)
         return [
-            cls(
-                shape,
-                {tile: bits for tile, (bits, _) in zip(tiles, made, strict=True)},
-                sum(n for _, n in made),
-            )
-            for made in zip(*runner.map(pack, tiles, len(tiles)), strict=True)
+            cls(shape, {tile: bits for tile, bits, _ in tiles}, sum(count for _, _, count in tiles))
+            for tiles in zip(*runner.survey(pack, shape, tile=(SIDE, SIDE)), strict=True)
         ]
 
     @classmethod
-    def of(cls, shape: tuple[int, int], make: Callable[[Window], Array], runner: Runner) -> "TiledMask":
+    def of(cls, shape: tuple[int, int], make: Callable[[Window], BoolArray], runner: Runner) -> "TiledMask":
         return cls.several(shape, lambda tile: [make(tile)], runner)[0]
 
-    def read(self, window: Window) -> Array:
-        """The window lies within the mask."""
+    @property
+    def tiles(self) -> list[Window]:
+        return list(self.packed)
+
+    def read(self, window: Window) -> BoolArray:
+        """Return the cells of a window, which must lie within the mask."""
         cells = np.empty(window.shape, bool)
         for tile in self._tiles_under(window):
             bits = np.frombuffer(zlib.decompress(self.packed[tile]), np.uint8)
@@ -75,57 +74,63 @@ class TiledMask:
 
 
 class Components:
-    """The pieces of a mask whose cells share sides. Each tile is labelled alone, and labels that meet are joined."""
+    """The connected components of a mask, in which cells are connected if they share a side.
+
+    Each tile is labelled alone, and labels that meet across the edge of a tile are joined. ``read`` returns the
+    mask of a tile, followed by any number of further masks. For each further mask, ``counts`` holds the number of
+    its cells in each component.
+    """
 
     def __init__(
-        self, shape: tuple[int, int], read: Callable[[Window], Sequence[Array]], runner: Runner
+        self, shape: tuple[int, int], read: Callable[[Window], Sequence[BoolArray]], runner: Runner
     ) -> None:
-        """``read`` gives the cells of a tile, and then any kinds of them that each piece is to have ``counts`` of."""
-
-        def survey(tile: Window) -> tuple[Array, list[Array]]:
-            cells, *kinds = read(tile)
+        def label_tile(tile: Window) -> tuple[Window, Array, list[Array]]:
+            cells, *counted = read(tile)
             labels, count = _label(cells)
             sizes = [
-                np.bincount(labels[kind], minlength=count + 1) if count > 1 else [0, np.count_nonzero(kind)]
-                for kind in kinds
+                np.bincount(labels[mask], minlength=count + 1) if count > 1 else [0, np.count_nonzero(mask)]
+                for mask in counted
             ]
-            return np.array(sizes, np.int64).T[: count + 1], [edge.copy() for edge in _edges(labels)]
+            edges = labels[0], labels[:, 0], labels[-1], labels[:, -1]
+            return tile, np.array(sizes, np.int64).T[: count + 1], [edge.copy() for edge in edges]
 
-        self._read, self._firsts, tiles = read, {}, tiles_of(shape)
-        sizes, meetings, first = [], [np.empty((2, 0), np.int64)], 0
+        self._read = read
+        self._firsts: dict[Window, int] = {}
+        sizes = []
+        meetings = [np.empty((2, 0), np.int64)]
         open_edges: dict[tuple[str, int, int], Array] = {}
-        for tile, (tile_sizes, edges) in zip(tiles, runner.map(survey, tiles, len(tiles)), strict=True):
+        total = 0
+        for tile, tile_sizes, edges in runner.survey(label_tile, shape, tile=(SIDE, SIDE)):
+            # The labels of all tiles are numbered in one series.
             top, left, bottom, right = (
-                np.where(edge > 0, edge.astype(np.int64) + first, 0) for edge in edges
+                np.where(edge > 0, edge.astype(np.int64) + total, 0) for edge in edges
             )
             for side, edge in (("below", top), ("beside", left)):
                 if (other := open_edges.pop((side, tile.top, tile.left), None)) is not None:
                     meetings.append(np.unique(np.array([edge, other])[:, (edge > 0) & (other > 0)], axis=1))
             open_edges |= {("below", tile.bottom, tile.left): bottom, ("beside", tile.top, tile.right): right}
             sizes.append(tile_sizes)
-            self._firsts[tile], first = first, first + len(tile_sizes)
-        one, other = np.hstack(meetings)
-        links = sparse.coo_array((np.ones(len(one), bool), (one, other)), (first, first))
-        self._piece_of = sparse.csgraph.connected_components(links, directed=False)[1]
-        self.counts = [np.bincount(self._piece_of, kind) for kind in np.concatenate(sizes).T]
+            self._firsts[tile] = total
+            total += len(tile_sizes)
+        pairs = np.hstack(meetings)
+        links = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (total, total))
+        self._component_of = sparse.csgraph.connected_components(links, directed=False)[1]
+        self.counts = [np.bincount(self._component_of, size) for size in np.concatenate(sizes).T]
 
-    def cells_of(self, tile: Window, *choices: Array) -> list[Array]:
-        """For each choice among the pieces, its cells in the tile."""
+    def cells_of(self, tile: Window, *choices: BoolArray) -> list[BoolArray]:
+        """Return a mask of the tile for each choice. A choice is True for each component that it takes."""
         cells = self._read(tile)[0]
         labels, count = _label(cells)
-        pieces = self._piece_of[self._firsts[tile] :][: count + 1]
+        components = self._component_of[self._firsts[tile] :][: count + 1]
         return [
-            chosen[pieces][labels] & cells if chosen[pieces[1:]].any() else cells & False
+            chosen[components][labels] & cells if chosen[components[1:]].any() else np.zeros_like(cells)
             for chosen in choices
         ]
 
 
-def _label(cells: Array) -> tuple[Array, int]:
+def _label(cells: BoolArray) -> tuple[Array, int]:
+    """Label the components of one tile from 1, and count them. A tile that is full or empty needs no search."""
     if cells.all() or not cells.any():
         return cells.view(np.uint8), int(cells[0, 0])
     labels, count = ndimage.label(cells)
     return labels, count
-
-
-def _edges(labels: Array) -> tuple[Array, ...]:
-    return labels[0], labels[:, 0], labels[-1], labels[:, -1]

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Outcome, Window
+from geofractal.base.types import Array, Outcome, Window, cut_into_tiles
 from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
 from geofractal.engine.sources import Heights, Labeller, Surface, Zoning
@@ -142,7 +142,7 @@ class TileByTile:
             surface = cast(Heights, surface).only(bands)
         wanted = np.arange(len(self.bounds)) if needs.zones is None else needs.zones
         bounds, layout = self.bounds[wanted], SlotLayout.of(self.blocks, needs.lattice)
-        tiles = tiles_within(bounds, surface.shape, needs.tile_shape(self.surface, self.runner))
+        tiles = cut_into_tiles(surface.shape, needs.tile_shape(self.surface, self.runner), within=bounds)
 
         def task(tile: Window) -> tuple[Job[Outcome], Cutout]:
             zones = wanted[tile.grow(_PAST_BOUNDS).meets(bounds)]
@@ -190,16 +190,3 @@ class OneWindow:
 
 def _around(bounds: Array) -> Window:
     return Window.around(bounds).grow(_PAST_BOUNDS)
-
-
-def tiles_within(bounds: Array, shape: tuple[int, int], tile: tuple[int, int]) -> list[Window]:
-    """In the order of rows, and on the same lattice whatever the zones."""
-    inside = np.clip(bounds, 0, np.tile(shape, 2)).astype(np.int64)
-    spans = np.unique(np.hstack([inside[:, :2] // tile, -(-inside[:, 2:] // tile)]), axis=0)
-    wanted = np.zeros(-(-np.array(shape) // tile), bool)
-    for top, left, bottom, right in spans.tolist():
-        wanted[top:bottom, left:right] = True
-    return [
-        Window(*corner, *np.add(corner, tile).tolist()).clip(shape)
-        for corner in (np.argwhere(wanted) * tile).tolist()
-    ]

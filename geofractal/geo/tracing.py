@@ -6,7 +6,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array, TileRunner, Window, cut_into_tiles
+from geofractal.base.types import Array, Surveyor, Window
 from geofractal.geo.ground import Grid
 
 _ON_EDGE = 1e-9
@@ -15,7 +15,7 @@ _SHORTEST = 1e-3
 
 
 def trace_levels(
-    read: Callable[[Window], Array], shape: tuple[int, int], levels: Sequence[float], runner: TileRunner
+    read: Callable[[Window], Array], shape: tuple[int, int], levels: Sequence[float], runner: Surveyor
 ) -> list[list[Array]]:
     """For each level its lines, as (column, row) between cell centres, running anticlockwise round highs.
 
@@ -35,9 +35,8 @@ def trace_levels(
             for level in levels
         ]
 
-    tiles = cut_into_tiles(shape, runner.tile_shape(shape, 64, 1))
     pieces: list[list[Array]] = [[] for _ in levels]
-    for traced in runner.map(trace, tiles, len(tiles)):
+    for traced in runner.survey(trace, shape, bytes_per_cell=64, halo=1):
         for level_pieces, new in zip(pieces, traced, strict=True):
             level_pieces += new
     return [

@@ -14,7 +14,7 @@ from affine import Affine
 
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.running import Runner
-from geofractal.engine.tiled_masks import TiledMask, tiles_of
+from geofractal.engine.tiled_masks import TiledMask
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.ground import Grid
@@ -222,7 +222,7 @@ def _coastline(
         )
     if mask_file:
         with geotiff_writer(mask_file, grid, ["water"], dtype="uint8", nodata=_NO_DATA) as write:
-            for tile in tiles_of(grid.shape):
+            for tile in shore.water.tiles:
                 write(np.where(shore.gaps.read(tile), np.uint8(_NO_DATA), shore.water.read(tile))[None], tile)
     if polygons_file:
         write_features(polygons_file, _water_polygons(shore.water, grid))
@@ -290,7 +290,7 @@ def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
     """The tiles' outlines are joined in cells, where their corners meet exactly."""
     outlines = [
         outline_patches(water.read(tile).view(np.uint8), Affine.translation(tile.left, tile.top))[0]
-        for tile in tiles_of(grid.shape)
+        for tile in water.tiles
     ]
     in_cells = shapely.get_parts(shapely.union_all(np.concatenate(outlines))) if outlines[1:] else outlines[0]
     bodies = shapely.transform(in_cells, lambda xy: np.column_stack(grid.to_map(xy[:, 1], xy[:, 0])))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.io.raster.band_names import band_key
@@ -148,8 +148,7 @@ class Index:
             squares = _squares(values) if self.may_be_heights else np.empty((2, 0))
             return sample[:, known], squares, int(np.isnan(values).sum()), raster.holds_fill(bands)
 
-        tiles = cut_into_tiles(raster.shape, _TILE)
-        samples, squares, gaps, suspect = zip(*runner.map(read, tiles, len(tiles)), strict=True)
+        samples, squares, gaps, suspect = zip(*runner.survey(read, raster.shape, tile=_TILE), strict=True)
         if any(suspect):
             raster.warn_of_fill()
         values, beside, further, blanks, *bands = np.concatenate(samples, axis=1)

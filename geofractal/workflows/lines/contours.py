@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import GivenScales, Progress, Window, cut_into_tiles
+from geofractal.base.types import GivenScales, Progress, Window
 from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, finite, listing, positive, warn
 from geofractal.estimators.registry import MethodChoice
@@ -177,8 +177,8 @@ def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
         z = next(raster.read(tile))
         return np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None), raster.holds_fill([z])
 
-    tiles = cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 24, 0, raster.storage_block))
-    lows, highs, suspect = zip(*runner.map(survey, tiles, len(tiles)), strict=True)
+    ranges = runner.survey(survey, raster.shape, bytes_per_cell=24, storage_block=raster.storage_block)
+    lows, highs, suspect = zip(*ranges, strict=True)
     if np.isnan(lows).all():
         raise InputError(f"{raster.name} has no valid cell: all are nodata or masked.")
     if any(suspect):

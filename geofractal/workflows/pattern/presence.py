@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.sources import Surface
 from geofractal.errors import InputError, warn
@@ -146,11 +146,8 @@ def _distinct_values(raster: Raster, runner: Runner) -> Array:
     def survey(tile: Window) -> Array:
         return np.concatenate([pd.unique(z.ravel())[: _MOST_CLASSES + 2] for z in raster.read(tile)])
 
-    values, tiles = (
-        np.empty(0),
-        cut_into_tiles(raster.shape, runner.tile_shape(raster.shape, 32, 0, raster.storage_block)),
-    )
-    for found in runner.on_threads.map(survey, tiles, len(tiles)):
+    values = np.empty(0)
+    for found in runner.survey(survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block):
         values = np.union1d(values, found[~np.isnan(found)])
         if len(values) > _MOST_CLASSES:
             raise InputError(

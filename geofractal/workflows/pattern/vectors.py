@@ -14,7 +14,7 @@ import shapely
 from affine import Affine
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from geofractal.base.types import Array, Scales, cut_into_tiles
+from geofractal.base.types import Array, Scales, cells_by_tile
 from geofractal.engine.sources import Zoning
 from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.estimators.descriptors import patches
@@ -244,11 +244,11 @@ def polygon_patches(
     )
     table["frac"] = patches.shape_dimensions(table["area"].to_numpy(), table["perimeter"].to_numpy())
     cells = np.floor(np.column_stack(grid.to_cells(*((bounds[:, :2] + bounds[:, 2:]) / 2).T))).astype(int)
-    boxes, members = np.hstack([cells, cells + 1]), []
-    for tile in cut_into_tiles(grid.shape, (2048, 2048)):
-        if len(inside := np.flatnonzero(tile.meets(boxes) & (areas > 0))):
-            places = tuple((cells[inside] - tile[:2]).T)
-            members += [pd.Series(labels[places], inside) for labels in zoning.part(tile).labels(tile)]
+    on_grid = np.flatnonzero(((cells >= 0) & (cells < grid.shape)).all(axis=1) & (areas > 0))
+    members = []
+    for here, window in cells_by_tile(cells[on_grid], 2048):
+        places = tuple((cells[on_grid[here]] - window[:2]).T)
+        members += [pd.Series(labels[places], on_grid[here]) for labels in zoning.part(window).labels(window)]
     values = np.full((zones, len(patches.COLUMNS) + 1), np.nan)
     labels = pd.concat([pd.Series(dtype=int), *members])
     for label, rows in labels[labels > 0].groupby(labels[labels > 0].to_numpy()).groups.items():

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array, Window, cut_into_tiles, label_type
+from geofractal.base.types import Array, Window, label_type
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError
 from geofractal.geo.buffers import buffer_labels
@@ -65,9 +65,6 @@ def survey_classes(raster: Raster, buffer: float | None, runner: Runner) -> tupl
             f"`buffer` is {buffer:g}, but a raster of classes takes at most {widest:.0f} ({_WIDEST_BUFFER} cells). "
             "Give the zones as polygons."
         )
-    tiles = cut_into_tiles(
-        raster.shape, runner.tile_shape(raster.shape, _BYTES_PER_CELL, 0, raster.storage_block)
-    )
 
     def extents(labels: Array, classes: Array, tile: Window) -> pd.DataFrame:
         found = _extents(labels, len(classes), tile.top, tile.left)
@@ -80,7 +77,11 @@ def survey_classes(raster: Raster, buffer: float | None, runner: Runner) -> tupl
         return [extents(_labels(band, classes), classes, tile)] if len(classes) else []
 
     def survey(look: Callable[[Window], list[pd.DataFrame]]) -> pd.DataFrame:
-        parts = list(chain.from_iterable(runner.on_threads.map(look, tiles, len(tiles))))
+        parts = list(
+            chain.from_iterable(
+                runner.survey(look, raster.shape, _BYTES_PER_CELL, storage_block=raster.storage_block)
+            )
+        )
         if not parts:
             raise InputError(
                 f"{raster.name} has no valid cell over the raster. Check the CRS and extent of both."

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, cut_into_tiles
 from geofractal.engine.sources import Zoning
-from geofractal.engine.tiling import tiles_within
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import Stamp, stamps_of
@@ -49,7 +48,7 @@ class ZonePainter:
             [[np.nan, *rows.set_index("zone")["dimension"].reindex(self.names)] for _, rows in groups],
             np.float32,
         )
-        tiles = tiles_within(self.bounds, self.grid.shape, _TILE)
+        tiles = cut_into_tiles(self.grid.shape, _TILE, within=self.bounds)
         sparse = sum(math.prod(tile.shape) for tile in tiles) < _FEW_TILES * math.prod(self.grid.shape)
         try:
             with geotiff_writer(destination, self.grid, bands, sparse=sparse) as write:

@@ -10,7 +10,6 @@ import shapely
 from geofractal.base.types import Array, Window, label_type
 from geofractal.engine.running import Runner
 from geofractal.engine.sources import Labeller, Zoning
-from geofractal.engine.tiling import tiles_within
 from geofractal.errors import OptionError
 from geofractal.geo.ground import Grid
 from geofractal.kernels.compiled import exact_kernel
@@ -145,5 +144,6 @@ def find_pieces(squares: Squares, zoning: Zoning, bounds: Array, runner: Runner)
         keys = [(labels + zones)[zones > 0] for zones in zoning.part(tile).labels(tile)]
         return pd.Series(np.concatenate([np.empty(0, np.int64), *keys])).value_counts(sort=False)
 
-    tiles = tiles_within(bounds, squares.shape, runner.tile_shape(squares.shape, _BYTES_PER_CELL, 0))
-    return pd.concat(runner.on_threads.map(survey, tiles, len(tiles))).groupby(level=0).sum()
+    return (
+        pd.concat(runner.survey(survey, squares.shape, _BYTES_PER_CELL, within=bounds)).groupby(level=0).sum()
+    )
