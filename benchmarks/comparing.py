@@ -19,7 +19,7 @@ from scipy import ndimage
 import geofractal as gf
 from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.loading import load_estimates
-from geofractal.workflows.surface import zones as zoning
+from geofractal.zones import zones as zoning
 
 sys.path.append(str(ROOT / "tests"))
 from meaningless_classes import blobs, patches, polygons_by_class, shifted

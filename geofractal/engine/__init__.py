@@ -1,1 +1,1 @@
-"""Running the estimators: over tiles, on threads or a cluster, in batches and on simulations."""
+"""Carrying out a measurement: tiles, threads and Dask, the zonal run, batches and checkpoints, and calibration."""

@@ -1,17 +1,21 @@
-"""Bias correction: run the same method and range on exact fBm over the user's own shape and mask."""
+"""Calibration: correcting a method's bias by running it on simulations whose true D is known.
+
+The same method and range are run on exact fractional Brownian motion (fBm) that has the user's own shape and gaps,
+for a series of H. The measured D is then looked up in that response.
+"""
 
 import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Window, cut_into_tiles
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Surface, Zoning
+from geofractal.engine.surface import Surface
 from geofractal.engine.tile_sums import halo_of
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.errors import OptionError, whole
@@ -28,79 +32,109 @@ from geofractal.scaling.fits import Fits
 from geofractal.scaling.response import Simulated, correct, keep_raw
 from geofractal.scaling.selection import Limits
 from geofractal.simulate import exact
+from geofractal.zones.zoning import Zoning
 
 HURSTS = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95])
-"""Closer together at high H, where results scatter most and the response bends."""
+"""The simulated values of H. They lie closer together at high H, where results scatter most and the response bends."""
 REALISATIONS = 48
+"""The number of simulations for each H."""
 LARGEST_SIDE = 256
-"""A larger zone is calibrated on its fullest square of this side; twice that if the range needs it."""
+"""A larger zone is calibrated on its fullest square of this side, or of twice this side if the range needs it."""
 LONGEST_PROFILE = 2**20
 _NEARLY_WHOLE = 0.9
-"""A square with this share of a zone's cells scatters as the zone does."""
+"""Simulations of a square that has this share of a zone's cells scatter as the whole zone would."""
 _MOST_SQUARES_TRIED = 64
-_RESPONSES_KEPT = 64
+"""The search for a zone's fullest square ends after so many."""
+_SIMULATIONS_KEPT = 64
+"""So many of the latest sets of simulations are kept, for further zones, bands or runs with the same gaps."""
 
-_responses: OrderedDict[Hashable, Simulated] = OrderedDict()
+_kept: OrderedDict[Hashable, Simulated] = OrderedDict()
+
+_Simulator = Callable[[bool], Simulated]
+"""A function that gives the simulated curves of one row. Its argument asks for lags beyond the fitted range too."""
+
+
+def _calibrate(
+    bands: Sequence[Fits], prepare: Callable[[int, int], tuple[_Simulator, bool]], runner: Runner
+) -> None:
+    """Keep each raw D, and correct every row that has one. Surfaces and profiles share this step.
+
+    For a row and a band, ``prepare`` returns the simulator, and whether that covers the whole zone or profile. The
+    bands of a row come one after another, since they mostly have the same gaps, and so share their simulations.
+    """
+    for fits in bands:
+        keep_raw(fits)
+    measured = np.argwhere(np.column_stack([fits.has_dimension for fits in bands])).tolist()
+    for row, band in Runner(progress=runner.progress).map(list, measured, len(measured)):
+        simulate, is_whole = prepare(row, band)
+        correct(bands[band], row, simulate, whole_domain=is_whole)
 
 
 def _generator(seed: int, index: int) -> np.random.Generator:
-    """A stream that no plain seed gives, so a user's simulations are never the ones calibrated on."""
+    """Return a random stream that no plain seed gives, so that a user's own simulations are never those used here."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0xCA11B, index)))
 
 
-def _remembered(
+def _cached(
     method: Callable[..., object],
-    gaps: Array,
+    gaps: BoolArray,
     context: tuple[Hashable, ...],
-    find: Callable[[], Simulated],
+    simulate: _Simulator,
+    further: bool,
 ) -> Simulated:
-    key = (repr(method), gaps.shape, hashlib.sha256(gaps.tobytes()).digest(), context)
-    response = _responses.pop(key) if key in _responses else find()
-    _responses[key] = response
-    if len(_responses) > _RESPONSES_KEPT:
-        _responses.popitem(last=False)
-    return response
+    """Return the simulations that were kept for this method, these gaps and this context, or make and keep them."""
+    key = (repr(method), gaps.shape, hashlib.sha256(gaps.tobytes()).digest(), context, further)
+    simulated = _kept.pop(key) if key in _kept else simulate(further)
+    _kept[key] = simulated
+    if len(_kept) > _SIMULATIONS_KEPT:
+        _kept.popitem(last=False)
+    return simulated
 
 
-def calibrate_profile(
+def calibrate_profiles(
     fits: Fits,
-    row: int,
-    profile: Profile,
+    profiles: Sequence[Profile],
     method: Callable[[Profile], CurveBatch],
-    prepare: Callable[[Profile], Profile],
+    detrend: Callable[[Profile], Profile],
     limits: Limits,
     seed: int,
 ) -> None:
-    if len(profile.z) > LONGEST_PROFILE:
+    """Correct the D of each profile in place. ``detrend`` is applied to each simulation, as it was to the data."""
+    if (longest := max(len(profile.z) for profile in profiles)) > LONGEST_PROFILE:
         raise OptionError(
-            f"The profile has {len(profile.z):,} points; calibration takes at most {LONGEST_PROFILE:,}."
+            f"The profile has {longest:,} points; calibration takes at most {LONGEST_PROFILE:,}."
         )
-    seed, gaps = whole("seed", seed, 0), np.isnan(profile.z)
+    seed = whole("seed", seed, 0)
 
-    def find(further: bool) -> Simulated:
+    def simulate(profile: Profile, further: bool) -> Simulated:
         curves = []
         for index, hurst in enumerate(HURSTS):
             random = _generator(seed, index)
             for _ in range(REALISATIONS):
-                z = np.where(gaps, np.nan, exact.profile((len(gaps),), hurst, random))
+                z = np.where(np.isnan(profile.z), np.nan, exact.profile((len(profile.z),), hurst, random))
                 curves.append(
-                    method(prepare(replace(profile, z=z, look_further=further or profile.scales == "auto")))
+                    method(detrend(replace(profile, z=z, look_further=further or profile.scales == "auto")))
                 )
         return Simulated(2 - HURSTS, concatenate_curves(curves), limits)
 
-    def simulate(further: bool) -> Simulated:
-        context = (profile.spacing, profile.scales, profile.floor, prepare, limits, seed, further)
-        return _remembered(method, gaps, context, partial(find, further))
+    def prepare(row: int, _: int) -> tuple[_Simulator, bool]:
+        profile = profiles[row]
+        context = (profile.spacing, profile.scales, profile.floor, detrend, limits, seed)
+        return partial(_cached, method, np.isnan(profile.z), context, partial(simulate, profile)), True
 
-    if np.isfinite(fits.columns["dimension"][row]):
-        correct(fits, row, simulate)
+    _calibrate([fits], prepare, Runner())
 
 
 class SurfaceCalibration:
+    """The calibration of one surface method on one grid. It refuses a range that is too long to simulate."""
+
     def __init__(
         self, method: Callable[[Domain], SurfacePlan], domain: Domain, seed: int, runner: Runner
     ) -> None:
-        self._method, self._domain, self._seed, self._runner = method, domain, whole("seed", seed, 0), runner
+        self._method = method
+        self._domain = domain
+        self._seed = whole("seed", seed, 0)
+        self._runner = runner
         self._plan = method(replace(domain, look_further=domain.scales == "auto"))
         longest = max(self._plan.reach)
         if longest > LARGEST_SIDE:
@@ -109,62 +143,51 @@ class SurfaceCalibration:
             )
         self._side = LARGEST_SIDE if 2 * longest <= LARGEST_SIDE else 2 * LARGEST_SIDE
 
-    def apply(
-        self, bands: Sequence[Fits], surface: Surface, zoning: Zoning, bounds: Array, limits: Limits
-    ) -> None:
-        """A zone's bands come together, since they mostly have the same gaps, and so share their simulations."""
-        for fits in bands:
-            keep_raw(fits)
-        rows = np.argwhere(
-            np.column_stack([np.isfinite(fits.columns["dimension"]) for fits in bands])
-        ).tolist()
-        for zone, band in Runner(progress=self._runner.progress).map(list, rows, len(rows)):
-            extent = Window(*bounds[zone].tolist()).clip(surface.shape)
-            window, z = self._fullest_square(surface, band, zoning, zone, extent)
-            gaps, fits = np.isnan(z), bands[band]
-            window = Window(0, 0, *window.shape) if self._plan.is_shift_invariant else window
-            simulate = partial(self._remembered, window, gaps, self._relief(z), limits)
-            is_whole = np.sum(~gaps) >= _NEARLY_WHOLE * fits.columns["samples"][zone]
-            correct(fits, zone, simulate, whole_domain=is_whole)
+    def apply(self, bands: Sequence[Fits], surface: Surface, zoning: Zoning, limits: Limits) -> None:
+        """Correct the D of each zone and band in place, from simulations with the gaps of the zone's fullest square."""
+
+        def prepare(zone: int, band: int) -> tuple[_Simulator, bool]:
+            window, z = self._fullest_square(surface, band, zoning, zone)
+            if self._plan.is_shift_invariant:
+                window = Window(0, 0, *window.shape)
+            gaps = np.isnan(z)
+            relief = self._relief(z)
+            context = (self._domain, window, relief, limits, self._seed)
+            simulate = partial(self._simulate, window, gaps, relief, limits)
+            is_whole = np.sum(~gaps) >= _NEARLY_WHOLE * bands[band].columns["samples"][zone]
+            return partial(_cached, self._method, gaps, context, simulate), is_whole
+
+        _calibrate(bands, prepare, self._runner)
 
     def _relief(self, z: Array) -> float:
-        """Only a finite exaggeration makes a method's response depend on the size of the relief."""
-        steps = np.diff(z)
-        if getattr(self._method, "keywords", {}).get("z_factor") is None or np.isnan(steps).all():
+        """Return the RMS difference to give the simulations. It matters only to a method that has a ``z_factor``."""
+        differences = np.diff(z)
+        if getattr(self._method, "keywords", {}).get("z_factor") is None or np.isnan(differences).all():
             return 1.0
-        return float(np.sqrt(np.nanmean(steps**2)))
+        return float(np.sqrt(np.nanmean(differences**2)))
 
-    def _remembered(
-        self, window: Window, gaps: Array, relief: float, limits: Limits, further: bool
-    ) -> Simulated:
-        plan = self._method(self._domain) if further else self._plan
-        context = (self._domain, window, relief, limits, self._seed, further)
-        return _remembered(
-            self._method, gaps, context, partial(self._simulate, plan, window, gaps, relief, limits)
-        )
-
-    def _fullest_square(
-        self, surface: Surface, band: int, zoning: Zoning, zone: int, extent: Window
-    ) -> tuple[Window, Array]:
+    def _fullest_square(self, surface: Surface, band: int, zoning: Zoning, zone: int) -> tuple[Window, Array]:
+        """Find the square with the most valid cells of a zone. Return it with its heights, NaN outside the zone."""
+        extent = Window(*zoning.bounds[zone].tolist()).clip(surface.shape)
         squares = cut_into_tiles(extent.shape, (self._side, self._side))
-        best: tuple[int, Window, Array] = (-1, extent, np.empty((0, 0)))
+        most_valid = -1
         for tried, index in enumerate(np.random.default_rng(0).permutation(len(squares))):
             window = squares[index].shift(extent.top, extent.left)
             z = next(islice(surface.read_stored(window), band, None)).heights()
-            inside = np.zeros(window.shape, dtype=bool)
-            for labels in zoning.part(window).labels(window):
-                inside |= labels == zone + 1
-            z[~inside] = np.nan
-            best = max(best, (int(np.sum(~np.isnan(z))), window, z), key=lambda candidate: candidate[0])
-            if best[0] == self._side**2 or (best[0] > 0 and tried >= _MOST_SQUARES_TRIED):
+            z[~zoning.cells_of(zone, window)] = np.nan
+            if (valid := int(np.sum(~np.isnan(z)))) > most_valid:
+                most_valid, fullest = valid, (window, z)
+            if most_valid == self._side**2 or (most_valid > 0 and tried >= _MOST_SQUARES_TRIED):
                 break
-        return best[1:]
+        return fullest
 
     def _simulate(
-        self, plan: SurfacePlan, core: Window, gaps: Array, relief: float, limits: Limits
+        self, core: Window, gaps: BoolArray, relief: float, limits: Limits, further: bool
     ) -> Simulated:
+        """Run the method on simulated surfaces that fill the window ``core`` and have these gaps."""
+        plan = self._method(self._domain) if further else self._plan
         dy, dx = self._domain.spacing
-        # The raster's own coordinates keep boxes and windows where they were.
+        # Using the raster's own rows and columns keeps a method's boxes where they were on the real data.
         window = halo_of([plan]).around(core)
         labelling = Labelling.whole(window, core)
         side = 1 << (max(core.shape) - 1).bit_length()
@@ -174,23 +197,23 @@ class SurfaceCalibration:
             return Tile.of(Stored.padded(heights[core.within(core)] * relief, gaps, core, window), labelling)
 
         def measure(fields: Array) -> list[Tally]:
-            found = []
+            tallies = []
             for heights in fields:
                 tile = tile_of(heights)
                 if plan.needs_trend:
                     trend = Trend(1)
                     trend.add(labelling.zones, tile_moments(tile))
                     tile = replace(tile, trend=trend.table)
-                found.append(plan.measure(tile))
-            return found
+                tallies.append(plan.measure(tile))
+            return tallies
 
-        tallies = [tally for found in self._runner.local.map(measure, bank, len(bank)) for tally in found]
-        # All have the same cells, which is all that a fit asks of the zone statistics.
+        tallies = list(chain.from_iterable(self._runner.local.map(measure, bank, len(bank))))
+        # All simulations have the same valid cells, which is all that a fit asks of the zone statistics.
         statistics = ZoneStatistics(len(tallies))
         statistics.add(np.arange(len(tallies)), inspect_cells(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
-        stacked = tuple(np.stack(part) for part in zip(*tallies, strict=True))
+        tally = tuple(np.stack(part) for part in zip(*tallies, strict=True))
         totals = ZoneSums(
-            statistics, JackknifeBlocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": stacked}
+            statistics, JackknifeBlocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": tally}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)
         return Simulated(3 - HURSTS, totals.curves("", plan, spacing), limits)
@@ -198,7 +221,7 @@ class SurfaceCalibration:
 
 @lru_cache(maxsize=4)
 def _surface_bank(side: int, aspect: float, seed: int, workers: int) -> list[Array]:
-    """Any part of an exact surface is exact, so one set serves every zone and band up to this size."""
+    """Simulate the surfaces for each H. Any part of an exact surface is exact, so they suit every smaller zone too."""
 
     def realise(index: int) -> Array:
         random = _generator(seed, index)

@@ -1,35 +1,39 @@
-"""A band's sums in each block of the lattice, as columns of ``Results.replicates``."""
+"""The columns of ``Results.replicates``, from which ``compare`` tests whether land types differ.
+
+One lattice of squares is laid over all the zones. A replicate is one zone's share of one lattice square. The stored
+columns call a lattice square a "block".
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Spacings
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.scaling.detrended import HURSTS, log_share_kept
 from geofractal.scaling.fits import Fits
 
 Columns = dict[str, Array]
-"""Each has a value for every replicate of the lattice."""
+"""Columns of a table by name. Here each has a value for every replicate."""
 
-_MOST_POINTS = 380
-"""Each takes up to five columns, of which SQLite allows 2000."""
+_MOST_LAGS = 380
+"""Each lag takes up to five columns, and SQLite allows 2000 columns in a table."""
 _SMOOTHEST = 0.9
-"""Towards H = 1 a plane takes all of a fractal's variance, and the correction for it has no bound."""
+"""The highest H that the correction for detrending assumes. Towards H = 1 that correction has no bound."""
 
 
-def replicate_columns(
-    band: ZoneSums, name: str, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits
-) -> Columns:
-    """For a method's fitted points. Empty if it has none, or too many for a table."""
-    points = {
-        str(point + 1): point for point in np.flatnonzero((np.abs(fits.weights) > 0).any(axis=0)).tolist()
-    }
-    if not points or max(points.values()) >= _MOST_POINTS:
+def replicate_columns(band: ZoneSums, name: str, plan: SurfacePlan, spacing: Spacings, fits: Fits) -> Columns:
+    """Return the place of each replicate, and its scale, weight and sums at each lag that one method fitted.
+
+    There are no columns if no lag was fitted, or if the lags are too many for a table.
+    """
+    fitted = np.flatnonzero((np.abs(fits.weights) > 0).any(axis=0)).tolist()
+    if not fitted or max(fitted) >= _MOST_LAGS:
         return {}
+    lag_indices = {str(lag_index + 1): lag_index for lag_index in fitted}
     zones, rows, columns = band.lattice.places()
-    found = {
+    table = {
         "zone": zones,
         "row": rows,
         "column": columns,
@@ -38,48 +42,49 @@ def replicate_columns(
         "least_count": np.full(len(zones), plan.min_count),
         "power": np.full(len(zones), plan.law.power if plan.law.in_height_unit else np.nan),
     }
-    for label, point in points.items():
-        found[f"scale_{label}"] = fits.points["scale"][zones, point]
-        found[f"weight_{label}"] = fits.weights[zones, point]
-    return found | replicate_sums(band, name, plan, spacing, fits, points)
+    for label, lag_index in lag_indices.items():
+        table[f"scale_{label}"] = fits.points["scale"][zones, lag_index]
+        table[f"weight_{label}"] = fits.weights[zones, lag_index]
+    return table | replicate_sums(band, name, plan, spacing, fits, lag_indices)
 
 
 def replicate_sums(
     band: ZoneSums,
     name: str,
     plan: SurfacePlan,
-    spacing: tuple[Array, Array],
+    spacing: Spacings,
     fits: Fits,
-    points: Mapping[str, int],
+    lag_indices: Mapping[str, int],
 ) -> Columns:
-    """The columns ``sum_``, ``count_`` and, if detrended, ``kept_`` of these points, by their labels."""
-    zones, chosen, parts = band.lattice.places()[0], list(points.values()), {}
+    """Return the columns ``sum_``, ``count_`` and, if detrended, ``kept_`` of some lags, each ending in its label."""
+    zones = band.lattice.places()[0]
+    chosen = list(lag_indices.values())
     sums, counts, *signed = (part[:, chosen] for part in band.replicates[name])
+    parts = {"sum": sums, "count": counts}
     if plan.detrended:
         if signed:
-            steps, pairs = (np.add.reduceat(part, band.lattice.firsts) for part in (signed[0], counts))
-            mean = (steps / np.maximum(pairs, 1))[zones]
+            differences, pairs = (np.add.reduceat(part, band.lattice.firsts) for part in (signed[0], counts))
+            mean = (differences / np.maximum(pairs, 1))[zones]
             sums = np.maximum(sums - mean * (2 * signed[0] - mean * counts), 0)
         parts["kept"] = _share_kept(band, plan, spacing, fits)[:, chosen][zones]
-        sums = sums / parts["kept"]
+        parts["sum"] = sums / parts["kept"]
     return {
         f"{part}_{label}": values[:, index]
-        for index, label in enumerate(points)
-        for part, values in {"sum": sums, "count": counts, **parts}.items()
+        for index, label in enumerate(lag_indices)
+        for part, values in parts.items()
     }
 
 
-def _share_kept(band: ZoneSums, plan: SurfacePlan, spacing: tuple[Array, Array], fits: Fits) -> Array:
-    """(zones, points). A small zone's plane takes more from it, which must not pass for a smoother type.
+def _share_kept(band: ZoneSums, plan: SurfacePlan, spacing: Spacings, fits: Fits) -> Array:
+    """Return the share of the statistic that detrending leaves, as (zones, lags).
 
-    One H serves all zones, so that a zone's own noise does not enter its correction.
+    A small zone loses more with its plane than a large one, and must not pass for a smoother land type. All zones
+    are corrected with the same H, so that a zone's own noise does not enter its correction.
     """
     hurst = fits.columns["hurst"]
     known = np.isfinite(hurst)
-    typical = (
-        min(np.average(hurst[known], weights=band.statistics.cells[known]), _SMOOTHEST) if known.any() else 0
-    )
-    nearest = int(np.abs(HURSTS - typical).argmin())
-    shape = band.detrended_shape(plan, spacing)
-    logs = log_share_kept(plan.scales(*spacing), shape.lengths, shape.breadths, slice(nearest, nearest + 1))
+    typical = np.average(hurst[known], weights=band.statistics.cells[known]) if known.any() else 0
+    nearest = int(np.abs(HURSTS - min(typical, _SMOOTHEST)).argmin())
+    model = band.detrended_model(plan, spacing)
+    logs = log_share_kept(plan.scales(*spacing), model.lengths, model.breadths, slice(nearest, nearest + 1))
     return np.exp(logs[..., 0] / (2 * abs(plan.law.factor)))

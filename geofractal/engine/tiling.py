@@ -1,4 +1,8 @@
-"""Passes over the cells of zones: tile by tile, or again and again over one window that is held."""
+"""Passes over the cells of zones. A pass runs a job on each cutout: a window's cells together with its zones.
+
+A tile has a core and a halo. The cores of the tiles do not overlap, and each pair of cells is counted by the tile
+whose core holds the pair's first cell. The halo is the margin around the core in which the second cell may lie.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,26 +12,26 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Outcome, Window, cut_into_tiles
+from geofractal.base.types import Bounds, Indices, Outcome, Window, cut_into_tiles
 from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Heights, Labeller, Surface, Zoning
+from geofractal.engine.surface import SelectableSurface, Surface
 from geofractal.kernels.bundles import bundled
-from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.slots import SlotLayout
 from geofractal.kernels.tiles import LabelledBundle, Labelling, Tile
+from geofractal.zones.zoning import Labeller, Zoning
 
 _PAST_BOUNDS = 2
-"""A cell whose centre lies on a polygon's edge may be just past its bounds."""
-_LAYERS_PER_BAND = 2
-"""Labels take half the memory of heights."""
+"""A margin around the bounds of zones, in cells. A cell whose centre is on a polygon's edge may lie just outside."""
+_LABELLINGS_PER_BAND = 2
+"""So many labellings take as much memory as the heights of one band."""
 _MOST_HELD = 8
-"""Stacks times layers. A window with more, as under zones that overlap many times, is read for each pass."""
+"""The most bundles times labellings that a held window keeps. With more, it is read again for each pass."""
 
 
 class Halo(NamedTuple):
-    """How far from a cell a pass looks."""
+    """The width in cells of the margin on each side of a tile's core."""
 
     above: int = 0
     left: int = 0
@@ -41,64 +45,68 @@ class Halo(NamedTuple):
 
 
 class PassNeeds(NamedTuple):
-    """What one needs."""
+    """The halo, memory, zones and bands that one pass over the raster requires."""
 
     halo: Halo
     bytes_per_cell: int
-    """Beside the stored values."""
+    """The job's working memory, in addition to the stored values."""
     lattice: Lattice | None = None
-    zones: Array | None = None
+    """The comparison lattice, if sums are to be kept apart by its squares."""
+    zones: Indices | None = None
     bands: Sequence[int] | None = None
-    """It may be shown other zones and bands too."""
+    """For ``zones`` and ``bands``, None means all. A job may be shown others too, which it has to ignore."""
 
     def tile_shape(self, surface: Surface, runner: Runner, margin: int = 0) -> tuple[int, int]:
-        """``margin`` is what a tile takes in beside its halo."""
-        per_cell, halo = (
-            self.bytes_per_cell + surface.stored_bytes_per_cell,
-            self.halo.around(Window(0, 0, 0, 0)),
-        )
-        return runner.tile_shape(surface.shape, per_cell, max(halo.shape) + margin, surface.storage_block)
+        """Choose tiles that fit the memory budget with their halo, and with ``margin`` more cells each way."""
+        bytes_per_cell = self.bytes_per_cell + surface.stored_bytes_per_cell
+        halo = max(self.halo.above + self.halo.below, self.halo.left + self.halo.right)
+        return runner.tile_shape(surface.shape, bytes_per_cell, halo + margin, surface.storage_block)
 
 
 @dataclass(frozen=True)
 class Cutout:
-    """One tile's cells and zones, as they travel to a thread or a Dask worker. They are read there."""
+    """One tile's cells and zones, as they are sent to a thread or a Dask worker. Nothing is read until it arrives."""
 
     surface: Surface
     bands: Sequence[int]
-    """The numbers that its bands have in the whole."""
+    """The numbers that the bands of ``surface`` have in the whole run."""
     labeller: Labeller
     layout: SlotLayout
     core: Window
     window: Window
+    """The core together with its halo."""
+
+    def labellings(self) -> Iterator[Labelling]:
+        """Label the cells of the window, and sort those of the core into packs for the kernels."""
+        for labels in self.labeller.labels(self.window):
+            yield Labelling.of(labels, self.window, self.core, self.layout)
 
     def tiles(self) -> Iterator[tuple[int, Tile]]:
-        """Each band, by its number, under each layer of zones."""
-        for labelled_bundle in self._labelled_bundles():
-            for index in range(len(labelled_bundle.bundle.bands)):
-                yield self.bands[labelled_bundle.bundle.first + index], Tile(labelled_bundle, index)
+        """Yield what a kernel takes, with the number of its band, for each band under each labelling."""
+        for labelled in self._labelled_bundles():
+            for index in range(len(labelled.bundle.bands)):
+                yield self.bands[labelled.bundle.first + index], Tile(labelled, index)
 
     def _labelled_bundles(self) -> Iterator[LabelledBundle]:
-        found = (
-            Labelling.of(labels, self.window, self.core, self.layout)
-            for labels in self.labeller.labels(self.window)
-        )
-        labellings = (labelling for labelling in found if len(labelling.zones))
-        # Each layer meets each band. Whichever take less memory are held, and the others stream past.
-        most = _LAYERS_PER_BAND * len(self.bands)
+        """Pair each bundle of bands with each labelling that has a zone in the core.
+
+        Whichever of the two take less memory are held, while the others are made one at a time.
+        """
+        labellings = (labelling for labelling in self.labellings() if len(labelling.zones))
+        most = _LABELLINGS_PER_BAND * len(self.bands)
         held = list(islice(labellings, most + 1))
         if not held:
             return iter(())
         bundles = bundled(self.surface.read_stored(self.window))
-        if len(held) > most:
-            kept = list(bundles)
-            return (
-                LabelledBundle(bundle, labelling) for labelling in chain(held, labellings) for bundle in kept
-            )
-        return (LabelledBundle(bundle, labelling) for bundle in bundles for labelling in held)
+        if len(held) <= most:
+            return (LabelledBundle(bundle, labelling) for bundle in bundles for labelling in held)
+        kept = list(bundles)
+        return (LabelledBundle(bundle, labelling) for labelling in chain(held, labellings) for bundle in kept)
 
 
 class _HeldCutout(Cutout):
+    """A cutout that keeps its cells and labels after the first pass, unless they would take too much memory."""
+
     @cached
     def _held(self) -> list[LabelledBundle] | None:
         held = list(islice(super()._labelled_bundles(), _MOST_HELD + 1))
@@ -109,54 +117,69 @@ class _HeldCutout(Cutout):
 
 
 Job = Callable[[Cutout], Outcome]
+"""The work of one pass on one cutout. It may be sent to a Dask worker, so it must be picklable."""
 
 
 class Tiling(Protocol):
+    """A way to make passes over the cells of a set of zones."""
+
     @property
     def surface(self) -> Surface: ...
 
-    @property
-    def blocks(self) -> JackknifeBlocks: ...
+    def map(self, needs: PassNeeds, job_for: Callable[[Indices], Job[Outcome]]) -> Iterator[Outcome]:
+        """Make one pass, and yield the result of each cutout in a fixed order.
 
-    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
-        """In the order of the tiles. Each one's job is made from the numbers of the zones that are near it."""
+        ``job_for`` makes the job of a cutout from the numbers of the zones that lie near it, so that a job needs to
+        carry the data of those zones only.
+        """
 
 
 @dataclass(frozen=True)
 class TileByTile:
-    """Only the cells within the zones' ``bounds`` are read."""
+    """A tiling that reads the raster anew in each pass, with one task for each tile that a zone's bounds touch."""
 
     surface: Surface
     zoning: Zoning
-    bounds: Array
     runner: Runner
 
-    @property
-    def blocks(self) -> JackknifeBlocks:
-        return self.zoning.blocks
-
-    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
-        surface, bands = self.surface, needs.bands or range(len(self.surface.encodings))
-        if needs.bands:
-            # The same bands for every tile, so that neighbours share their decoded blocks.
-            surface = cast(Heights, surface).only(bands)
-        wanted = np.arange(len(self.bounds)) if needs.zones is None else needs.zones
-        bounds, layout = self.bounds[wanted], SlotLayout.of(self.blocks, needs.lattice)
-        tiles = cut_into_tiles(surface.shape, needs.tile_shape(self.surface, self.runner), within=bounds)
+    def map(self, needs: PassNeeds, job_for: Callable[[Indices], Job[Outcome]]) -> Iterator[Outcome]:
+        """Make one pass, in which the core of each tile is shrunk to the zones that it holds."""
+        wanted = np.arange(len(self.zoning)) if needs.zones is None else needs.zones
+        bounds = self.zoning.bounds[wanted]
+        tiles = cut_into_tiles(self.surface.shape, needs.tile_shape(self.surface, self.runner), within=bounds)
+        cut = self._cutter(needs)
 
         def task(tile: Window) -> tuple[Job[Outcome], Cutout]:
             zones = wanted[tile.grow(_PAST_BOUNDS).meets(bounds)]
-            core = tile.overlap(_around(self.bounds[zones]))
-            window = needs.halo.around(core)
-            labeller = self.zoning.part(window, None if needs.zones is None else zones)
-            cutout = Cutout(surface, bands, labeller, layout, core, window)
-            if self.runner.client is not None:
-                # With no more than this tile needs, or the bytes sent would grow as the tiles times the zones.
-                near = only_rows(layout.zones, np.flatnonzero(window.grow(_PAST_BOUNDS).meets(self.bounds)))
-                cutout = replace(cutout, surface=surface.part(window), layout=layout._replace(zones=near))
-            return job_for(zones), cutout
+            core = tile.overlap(_window_around(self.zoning.bounds[zones]))
+            return job_for(zones), cut(core, None if needs.zones is None else zones)
 
         return self.runner.map(_do, map(task, tiles), len(tiles), in_batches=True)
+
+    def map_cores(self, needs: PassNeeds, cores: Sequence[Window], job: Job[Outcome]) -> Iterator[Outcome]:
+        """Make one pass over tiles that the caller has chosen, whether they hold a zone or not."""
+        cut = self._cutter(needs)
+        return self.runner.map(_do, ((job, cut(core, None)) for core in cores), len(cores))
+
+    def _cutter(self, needs: PassNeeds) -> Callable[[Window, Indices | None], Cutout]:
+        """Return the function that makes the cutouts of one pass, from a core and the zones to label, or None."""
+        # Every tile reads the same bands, so that neighbouring tiles share their decoded storage blocks.
+        surface = cast(SelectableSurface, self.surface).only(needs.bands) if needs.bands else self.surface
+        bands = needs.bands or range(len(surface.encodings))
+        layout = SlotLayout.of(self.zoning.blocks, needs.lattice)
+
+        def cut(core: Window, zones: Indices | None) -> Cutout:
+            window = needs.halo.around(core)
+            cutout = Cutout(surface, bands, self.zoning.labeller.part(window, zones), layout, core, window)
+            if self.runner.client is None:
+                return cutout
+            # A worker gets only what this tile needs, or the bytes sent would grow as the tiles times the zones.
+            near = only_rows(
+                layout.zones, np.flatnonzero(window.grow(_PAST_BOUNDS).meets(self.zoning.bounds))
+            )
+            return replace(cutout, surface=surface.part(window), layout=layout._replace(zones=near))
+
+        return cut
 
 
 def _do(task: tuple[Job[Outcome], Cutout]) -> Outcome:
@@ -165,28 +188,31 @@ def _do(task: tuple[Job[Outcome], Cutout]) -> Outcome:
 
 
 @dataclass(frozen=True)
-class OneWindow:
-    """Zones that lie together. All passes share one reading of their cells, in whichever thread runs them."""
+class HeldWindow:
+    """A tiling with a single tile around a group of zones. All passes share one reading of its cells.
+
+    The passes run in the thread or Dask worker that calls ``map``.
+    """
 
     cutout: Cutout
-    blocks: JackknifeBlocks
 
     @classmethod
-    def of(cls, whole: TileByTile, lattice: Lattice, halo: Halo) -> "OneWindow":
-        """The ``halo`` and the ``lattice`` must serve every pass."""
-        core = _around(whole.bounds).clip(whole.surface.shape)
-        window, layout = halo.around(core), SlotLayout.of(whole.blocks, lattice)
-        surface = whole.surface if whole.runner.client is None else whole.surface.part(window)
+    def around(cls, surface: Surface, zoning: Zoning, needs: PassNeeds, is_remote: bool) -> "HeldWindow":
+        """Cut out the window around the zones. The halo and the lattice of ``needs`` must suit every pass."""
+        core = _window_around(zoning.bounds).clip(surface.shape)
+        window = needs.halo.around(core)
+        surface = surface.part(window) if is_remote else surface
         bands = range(len(surface.encodings))
-        return cls(_HeldCutout(surface, bands, whole.zoning.part(window), layout, core, window), whole.blocks)
+        layout = SlotLayout.of(zoning.blocks, needs.lattice)
+        return cls(_HeldCutout(surface, bands, zoning.labeller.part(window), layout, core, window))
 
     @property
     def surface(self) -> Surface:
         return self.cutout.surface
 
-    def map(self, needs: PassNeeds, job_for: Callable[[Array], Job[Outcome]]) -> Iterator[Outcome]:
-        yield job_for(np.arange(len(self.blocks.layout)))(self.cutout)
+    def map(self, needs: PassNeeds, job_for: Callable[[Indices], Job[Outcome]]) -> Iterator[Outcome]:
+        yield job_for(np.arange(len(self.cutout.layout.zones)))(self.cutout)
 
 
-def _around(bounds: Array) -> Window:
+def _window_around(bounds: Bounds) -> Window:
     return Window.around(bounds).grow(_PAST_BOUNDS)

@@ -1,10 +1,11 @@
-"""What a pass over a surface has summed, and the curves that come of it."""
+"""The sums that a pass over a surface has gathered for each zone, and the scaling curves that they give."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices, Spacings
 from geofractal.errors import InputError
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.jackknife_blocks import JackknifeBlocks
@@ -16,29 +17,38 @@ from geofractal.scaling.detrended import DetrendedPowerLaw
 
 MOST_BYTES = 8 * 2**30
 _BYTES_PER_SUM = 12
-"""A float64 and its count."""
+"""The size of one sum as float64, and of its count."""
 _BYTES_PER_FITTED_POINT = 96
-"""In the table of curves."""
+"""The size of one row in the table of curves."""
+
+
+class ZoneGeometry(NamedTuple):
+    """Each zone's cell size in metres, its jackknife blocks, and its squares in the comparison lattice."""
+
+    spacing: Spacings
+    blocks: JackknifeBlocks
+    lattice: Lattice
 
 
 @dataclass
 class ZoneSums:
-    """It has a row for each zone of the first band, then of the next. Its ``curves`` go to the fit."""
+    """The sums of a run, with a row for each zone of the first band, then for each zone of the next band."""
 
     statistics: ZoneStatistics
     blocks: JackknifeBlocks
     lattice: Lattice
     trend: Array | None
+    """Each row's mean and least-squares plane, if a plan needed them."""
     tallies: dict[str, Tally] = field(default_factory=dict)
-    """Per plan, each part as (rows, blocks, points)."""
+    """The sums and counts of each plan, as (rows, jackknife blocks, lags)."""
     replicates: dict[str, Tally] = field(default_factory=dict)
-    """The same sums, for some plans, as (replicates, points), band after band."""
+    """For some plans, the same sums divided by lattice square instead: (replicates, lags), band after band."""
 
     def __len__(self) -> int:
         return len(self.statistics)
 
     def rows(self, index: slice) -> "ZoneSums":
-        """Without replicates."""
+        """Return the sums of some rows, without their replicates."""
         return replace(
             self,
             statistics=self.statistics.rows(index),
@@ -48,6 +58,7 @@ class ZoneSums:
         )
 
     def bands(self) -> list["ZoneSums"]:
+        """Split the sums, with their replicates, by band."""
         zones, replicates = len(self.lattice.spans), len(self.lattice)
         return [
             replace(
@@ -57,22 +68,26 @@ class ZoneSums:
             for band in range(len(self) // zones)
         ]
 
-    def put_replicates(self, rows: Array, part: "ZoneSums") -> None:
-        for name, tally in part.replicates.items():
+    def put_replicates(self, rows: Indices, source: "ZoneSums") -> None:
+        """Copy the replicates of a group of zones into these rows of the replicates of all zones."""
+        for name, tally in source.replicates.items():
             if name not in self.replicates:
                 count = len(self) // len(self.lattice.spans) * len(self.lattice)
-                self.replicates[name] = tuple(np.zeros((count, *one.shape[1:]), one.dtype) for one in tally)
+                self.replicates[name] = tuple(
+                    np.zeros((count, *part.shape[1:]), part.dtype) for part in tally
+                )
             for totals, values in zip(self.replicates[name], tally, strict=False):
                 totals[rows] = values
 
-    def curves(self, name: str, plan: SurfacePlan, spacing: tuple[Array, Array]) -> CurveBatch:
+    def curves(self, name: str, plan: SurfacePlan, spacing: Spacings) -> CurveBatch:
+        """Turn the sums of one plan into a scaling curve for each row, such as its variogram against distance."""
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
-        scales, flags, shape = plan.scales(*spacing), self.statistics.flags, plan.fit_model
+        scales = plan.scales(*spacing)
+        flags = self.statistics.flags
         if plan.law.detrends:
             flags["flat"] = self.statistics.planar & ~flags["no_data"]
-        if plan.detrended:
-            sums = _about_mean(sums, counts, signed[0]) if signed else sums
-            shape = self.detrended_shape(plan, spacing)
+        if plan.detrended and signed:
+            sums = _about_mean(sums, counts, signed[0])
         return CurveBatch(
             law=plan.law,
             scales=scales,
@@ -88,11 +103,12 @@ class ZoneSums:
             shortage_flag=plan.shortage_flag,
             enters_dimension=plan.enters_dimension,
             family=plan.family,
-            fit_model=shape,
+            fit_model=self.detrended_model(plan, spacing) if plan.detrended else plan.fit_model,
             flags=flags,
         )
 
-    def detrended_shape(self, plan: SurfacePlan, spacing: tuple[Array, Array]) -> DetrendedPowerLaw:
+    def detrended_model(self, plan: SurfacePlan, spacing: Spacings) -> DetrendedPowerLaw:
+        """Return the model that allows for the variance which is lost with a plane of each zone's size."""
         down, across = self.statistics.sides(*spacing)
         lengths = {"x": across, "y": down}
         along = np.column_stack([lengths.get(name, np.sqrt(down * across)) for name in plan.directions])
@@ -102,9 +118,9 @@ class ZoneSums:
 def check_size(
     zones: int, bands: int, blocks: int, plans: dict[str, SurfacePlan], summed_together: int
 ) -> None:
-    """Of all the ``zones``, the sums of so many are held at one time."""
-    per_point = max(_BYTES_PER_SUM * summed_together * blocks, _BYTES_PER_FITTED_POINT * zones)
-    size = per_point * bands * sum(len(plan.lag_cells) for plan in plans.values())
+    """Refuse a run whose curves would not fit in memory. The sums of ``summed_together`` zones are held at once."""
+    per_lag = max(_BYTES_PER_SUM * summed_together * blocks, _BYTES_PER_FITTED_POINT * zones)
+    size = per_lag * bands * sum(len(plan.lag_cells) for plan in plans.values())
     if size > MOST_BYTES:
         raise InputError(
             f"The curves of {zones:,} zones in {bands} bands would take {size / 2**30:.0f} GB; the limit is "
@@ -117,7 +133,10 @@ def _rows(tallies: dict[str, Tally], index: slice) -> dict[str, Tally]:
 
 
 def _about_mean(squares: Array, counts: Array, signed: Array) -> Array:
-    """Each block's sum of squares about its whole zone's mean."""
-    lag_cells, pairs = (np.einsum("zbp->zp", part, dtype=float)[:, None] for part in (signed, counts))
-    mean = lag_cells / np.maximum(pairs, 1)
+    """Return each block's sum of squared differences about the mean difference of its whole zone.
+
+    A plane adds the same amount to every difference at a lag, so this removes the zone's plane.
+    """
+    differences, pairs = (np.einsum("zbp->zp", part, dtype=float)[:, None] for part in (signed, counts))
+    mean = differences / np.maximum(pairs, 1)
     return np.maximum(squares - mean * (2 * signed - mean * counts), 0)

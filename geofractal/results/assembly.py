@@ -1,6 +1,7 @@
-"""From fits to the tables of ``Results``."""
+"""Laying fits out as the tables of ``Results``. Every analysis of a file ends here."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -8,27 +9,27 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Geometries, Indices
 from geofractal.io.vectors import set_aside
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import dimension_column
+from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run
-from geofractal.results.tables import Painter, Results
+from geofractal.results.tables import MAIN_COLUMNS, Results, UndrawnFeatures
 from geofractal.scaling.fits import Fits
 
-_BESIDE_LINES = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
-_ESTIMATE_COLUMNS = (*_BESIDE_LINES, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
-"""A field of one of these names would be hidden by ours when the tables are joined."""
+_ESTIMATE_COLUMNS = (*MAIN_COLUMNS, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
+"""A user's field with one of these names is renamed, or it would be hidden when the tables are joined."""
 
 
 class Series(NamedTuple):
-    """One band and method, for every zone or line."""
+    """The fits of one band and one method, for every zone or line."""
 
     band: str
     method: str
     fits: Fits
     replicates: Mapping[str, Array] = {}
-    """Columns of that table, with the zones by number."""
+    """The columns of ``Results.replicates``, in which the zones are still given by their numbers."""
 
 
 def assemble(
@@ -37,98 +38,106 @@ def assemble(
     features: gpd.GeoDataFrame,
     series: Sequence[Series],
     run: Run,
-    more: Mapping[str, object] | None = None,
+    feature_columns: Mapping[str, object] | None = None,
     *,
-    times: Mapping[str, str] = {},
+    times: Mapping[str, str] | None = None,
+    patches: pd.DataFrame | None = None,
     backdrop: Backdrop | None = None,
-    painter: Painter | None = None,
-    outlines: Callable[[], Array] | None = None,
+    painter: ZonePainter | None = None,
+    draw_outlines: Callable[[], Geometries] | None = None,
 ) -> Results:
-    """``key`` is "zone" or "line", ``features`` their fields and geometry, and ``more`` further columns for those.
+    """Build the results of a run, with a row of estimates for each feature and each series.
 
-    ``times`` are the bands' dates, and ``outlines`` draws the geometry that ``features`` lacks.
+    ``key`` is "zone" or "line", and is the heading of the column of ``names``. ``features`` has their fields and
+    geometry, and ``feature_columns`` are added to those. ``times`` gives the date of each band that has one. If
+    ``draw_outlines`` is given, it replaces the geometry when ``Results.features`` is first read.
     """
-    # What each method's curve shows is kept with the results, so that a plot can label its axes.
-    run["options"]["curves"] = {one.method: [one.fits.law.scale, one.fits.law.statistic] for one in series}
+    # The names of each method's scale and statistic are kept with the results, so that a plot can label its axes.
+    run["options"]["curves"] = {method: [fits.law.scale, fits.law.statistic] for _, method, fits, _ in series}
     estimates = _estimates_table(key, names, series)
     if times:
         estimates.insert(1, "time", estimates["band"].map(times))
+    table = _features_table(key, names, features, series, feature_columns)
     return Results(
         estimates,
-        _features_table(key, names, features, series, more),
+        UndrawnFeatures(table, partial(_with_outlines, table, draw_outlines)) if draw_outlines else table,
         _curves_table(key, names, series),
         run,
         _replicates_table(names, series),
+        pd.DataFrame() if patches is None else patches,
         _backdrop=backdrop,
         _painter=painter,
-        _outlines=outlines,
     )
 
 
+def _with_outlines(table: gpd.GeoDataFrame, draw_outlines: Callable[[], Geometries]) -> gpd.GeoDataFrame:
+    return table.set_geometry(draw_outlines(), crs=table.crs)
+
+
 def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
-    """Ordered by zone or line, then as the series are."""
+    """Return a row for each feature and series, ordered by feature and then by series."""
+    bands, methods, all_fits, _ = zip(*series, strict=True)
     count = len(names)
+    series_of_row = np.tile(np.arange(len(series)), count)
 
     def interleave(columns: Sequence[Array]) -> Array:
         return np.column_stack(columns).ravel()
 
     table: dict[str, object] = {
         key: names.array.repeat(len(series)),
-        "band": _texts([one.band for one in series], np.tile(np.arange(len(series)), count)),
-        "method": _texts([one.method for one in series], np.tile(np.arange(len(series)), count)),
+        "band": _texts(bands, series_of_row),
+        "method": _texts(methods, series_of_row),
     }
-    for name in dict.fromkeys(name for one in series for name in one.fits.columns):
-        table[name] = interleave([one.fits.columns.get(name, np.full(count, np.nan)) for one in series])
+    for name in dict.fromkeys(name for fits in all_fits for name in fits.columns):
+        table[name] = interleave([fits.columns.get(name, np.full(count, np.nan)) for fits in all_fits])
         if name == "samples":
-            table["flags"] = interleave([one.fits.flag_texts() for one in series]).tolist()
+            table["flags"] = interleave([fits.flag_texts() for fits in all_fits]).tolist()
     return pd.DataFrame(table, copy=False)
 
 
 def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
-    """Ordered by series, then by zone or line."""
-    measured = [one.fits.points["count"] > 0 for one in series]
-    sizes = [np.count_nonzero(where) for where in measured]
-    owner = np.repeat(np.arange(len(series)), sizes)
-    directions = [direction for one in series for direction in one.fits.directions.tolist()]
-    firsts = np.cumsum([0, *(len(one.fits.directions) for one in series)])
+    """Return a row for each point of each curve that has data there, ordered by series and then by feature."""
+    bands, methods, all_fits, _ = zip(*series, strict=True)
+    has_data = [fits.points["count"] > 0 for fits in all_fits]
+    series_of_row = np.repeat(np.arange(len(series)), [np.count_nonzero(where) for where in has_data])
+    directions = [direction for fits in all_fits for direction in fits.directions.tolist()]
+    firsts = np.cumsum([0, *(len(fits.directions) for fits in all_fits)])
 
     def gather(parts: Iterable[Array]) -> Array:
         return np.concatenate(
-            [np.broadcast_to(part, where.shape)[where] for part, where in zip(parts, measured, strict=True)]
+            [np.broadcast_to(part, where.shape)[where] for part, where in zip(parts, has_data, strict=True)]
         )
 
     rows = (
-        np.arange(len(one.fits)) if one.fits.rows_with_points is None else one.fits.rows_with_points
-        for one in series
+        np.arange(len(fits)) if fits.rows_with_points is None else fits.rows_with_points for fits in all_fits
     )
     table = {
         key: names.array.take(gather(numbers[:, None] for numbers in rows)),
-        "band": _texts([one.band for one in series], owner),
-        "method": _texts([one.method for one in series], owner),
+        "band": _texts(bands, series_of_row),
+        "method": _texts(methods, series_of_row),
         "direction": _texts(directions, gather(map(np.arange, firsts, firsts[1:]))),
-        **{name: gather(one.fits.points[name] for one in series) for name in series[0].fits.points},
+        **{name: gather(fits.points[name] for fits in all_fits) for name in all_fits[0].points},
     }
     table["count"] = np.rint(table["count"]).astype(np.int64)
     return pd.DataFrame(table, copy=False)
 
 
 def _replicates_table(names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
-    """Ordered by series, zone and block. It leaves out the zones without a D, and the blocks without a sum."""
+    """Return a row for each series, zone and lattice square, except for zones without a D and squares without data."""
     parts = []
     for band, method, fits, columns in series:
-        if columns:
-            counted = np.any(
-                [values > 0 for name, values in columns.items() if name.startswith("count_")], axis=0
-            )
-            kept = counted & np.isfinite(fits.columns["dimension"])[columns["zone"]]
-            keys = {"zone": names.array.take(columns["zone"][kept]), "band": band, "method": method}
-            rest = {name: values[kept] for name, values in columns.items() if name != "zone"}
-            rest |= {name: values.astype(float) for name, values in rest.items() if name.startswith("count_")}
-            parts.append(pd.DataFrame(keys | rest))
+        if not columns:
+            continue
+        counts = [name for name in columns if name.startswith("count_")]
+        kept = np.any([columns[name] > 0 for name in counts], axis=0) & fits.has_dimension[columns["zone"]]
+        table = {"zone": names.array.take(columns["zone"][kept]), "band": band, "method": method}
+        table |= {name: values[kept] for name, values in columns.items() if name != "zone"}
+        table |= {name: table[name].astype(float) for name in counts}
+        parts.append(pd.DataFrame(table))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-def _texts(distinct: list[str], index: Array) -> ExtensionArray:
+def _texts(distinct: Sequence[str], index: Indices) -> ExtensionArray:
     return pd.Series(distinct).array.take(index)
 
 
@@ -137,27 +146,25 @@ def _features_table(
     names: pd.Series,
     features: gpd.GeoDataFrame,
     series: Sequence[Series],
-    more: Mapping[str, object] | None,
+    feature_columns: Mapping[str, object] | None,
 ) -> gpd.GeoDataFrame:
-    """Lines also get the first method's interval, range and flags, since each has a range of its own."""
-    ours: dict[str, object] = dict(more or {})
-    ours |= {dimension_column(one.band, one.method): one.fits.columns["dimension"] for one in series}
-    for one in series if key != "line" or len(series) > 1 else ():
-        suffix = dimension_column(one.band, one.method).removeprefix("D")
-        ours |= {name + suffix: one.fits.columns[name] for name in ("ci_low", "ci_high")}
-        ours["flags" + suffix] = one.fits.flag_texts().tolist()
+    """Return a row for each feature, with its own fields, and the D, interval and flags of each series.
+
+    Each line has a range of its own, so lines also get the main columns of the first method under their plain names.
+    """
+    added: dict[str, object] = dict(feature_columns or {})
+    added |= {dimension_column(band, method): fits.columns["dimension"] for band, method, fits, _ in series}
+    if key != "line" or len(series) > 1:
+        for band, method, fits, _ in series:
+            suffix = dimension_column(band, method).removeprefix("D")
+            added |= {name + suffix: fits.columns[name] for name in ("ci_low", "ci_high")}
+            added["flags" + suffix] = fits.flag_texts().tolist()
     if key == "line":
         first = series[0].fits.columns | {"flags": series[0].fits.flag_texts().tolist()}
-        ours |= {name: first[name] for name in _BESIDE_LINES}
+        added |= {name: first[name] for name in MAIN_COLUMNS}
     fields = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
     if key in fields and fields[key].tolist() == names.tolist():
         fields = fields.drop(columns=key)
-    table = pd.concat(
-        [
-            names.rename(key).reset_index(drop=True),
-            set_aside(fields, [key, *ours, *_ESTIMATE_COLUMNS]),
-            pd.DataFrame(ours),
-        ],
-        axis=1,
-    )
+    fields = set_aside(fields, [key, *added, *_ESTIMATE_COLUMNS])
+    table = pd.concat([names.rename(key).reset_index(drop=True), fields, pd.DataFrame(added)], axis=1)
     return gpd.GeoDataFrame(table, geometry=features.geometry.to_numpy(), crs=features.crs)

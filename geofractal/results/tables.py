@@ -4,22 +4,23 @@ import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 
-from geofractal.base.types import Array, PathLike
+from geofractal.base.types import PathLike
 from geofractal.errors import InputError, OptionError
 from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
-from geofractal.io.write.destination import Destination, check_output
+from geofractal.io.write.destination import check_output
 from geofractal.io.write.fields import storable
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import feature_style
 from geofractal.results.migration import migrate, migrate_estimates
+from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run, new_run
 
 if TYPE_CHECKING:
@@ -27,16 +28,36 @@ if TYPE_CHECKING:
 
 TABLE_AND_LAYER_SUFFIXES = (".csv", *result_files.FEATURE_DRIVERS)
 RESULT_SUFFIXES = (*TABLE_AND_LAYER_SUFFIXES, *TIFF_SUFFIXES)
+MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
+"""The columns of the estimates that a reader needs to quote a D."""
+_SHOWN_COLUMNS = ("source", "zone", "line", "band", "method", *MAIN_COLUMNS)
 
 
-class Painter(Protocol):
-    def paint(self, destination: Destination, estimates: pd.DataFrame) -> None:
-        """Write each zone's D on the grid of the raster."""
+class UndrawnFeatures(NamedTuple):
+    """Features whose outlines are still to be drawn. For speckled classes, that takes far longer than their D."""
+
+    fields: gpd.GeoDataFrame
+    """The table of features, with a placeholder for each geometry."""
+    draw: Callable[[], gpd.GeoDataFrame]
+    """A function that returns the complete table."""
 
 
 @dataclass(eq=False, repr=False)
-class Results:
-    """All that a run found, as plain data: it can be pickled, and outlives its inputs.
+class _ResultFields:
+    """The fields of ``Results``. They are declared apart, so that ``Results`` can make ``features`` a property."""
+
+    estimates: pd.DataFrame
+    features: gpd.GeoDataFrame
+    curves: pd.DataFrame
+    run: Run
+    replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    patches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _backdrop: Backdrop | None = field(default=None, kw_only=True)
+    _painter: ZonePainter | None = field(default=None, kw_only=True)
+
+
+class Results(_ResultFields):
+    """All that a run found, as plain data that can be pickled, and that outlives the inputs.
 
     Parameters
     ----------
@@ -49,10 +70,11 @@ class Results:
     run : dict
         Versions, the analysis, the unit of all scales, the inputs, the options, and the inputs that failed.
     replicates : DataFrame
-        A row per zone, band, method and block of one lattice, with the sums from which ``compare`` tests types.
-        Empty for lines, a CSV, and files of formats 1 and 2.
+        A row per zone, band, method and square of the comparison lattice, with the sums from which ``compare`` tests
+        land types. It is empty for lines, for a CSV, and for files of formats 1 and 2.
     patches : DataFrame
-        For a pattern of polygons with ``descriptors``: each one's feature from 1, area, perimeter and FRAC.
+        For a pattern of polygons with ``descriptors``, a row per polygon: the number of its feature (from 1), its
+        area, its perimeter and its FRAC.
 
     Examples
     --------
@@ -62,34 +84,23 @@ class Results:
     (2, 1, 'm')
     """
 
-    estimates: pd.DataFrame
-    features: gpd.GeoDataFrame
-    curves: pd.DataFrame
-    run: Run
-    replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
-    patches: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _backdrop: Backdrop | None = field(default=None, kw_only=True)
-    _painter: Painter | None = field(default=None, kw_only=True)
-    _outlines: Callable[[], Array] | None = field(default=None, kw_only=True)
+    _features: gpd.GeoDataFrame | UndrawnFeatures
 
-    def __post_init__(self) -> None:
-        if self._outlines is not None:
-            self._undrawn = vars(self).pop("features")
+    @property
+    def features(self) -> gpd.GeoDataFrame:
+        """A row for each zone or line. The outlines of classes are drawn when this is first read."""
+        if isinstance(self._features, UndrawnFeatures):
+            self._features = self._features.draw()
+        return self._features
+
+    @features.setter
+    def features(self, table: gpd.GeoDataFrame | UndrawnFeatures) -> None:
+        self._features = table
 
     @property
     def _fields(self) -> gpd.GeoDataFrame:
-        """The features, whose geometry may be still to come."""
-        return self.features if "features" in vars(self) else self._undrawn
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> gpd.GeoDataFrame:
-            """The outlines of speckled classes take far longer than their D, so they are drawn when first asked for."""
-            if name != "features":
-                raise AttributeError(f"'Results' object has no attribute {name!r}")
-            self.features = self._undrawn.set_geometry(self._outlines(), crs=self._undrawn.crs)
-            self._outlines = None
-            return self.features
+        """The features, for code that needs no geometry. Reading them this way draws no outline."""
+        return self._features.fields if isinstance(self._features, UndrawnFeatures) else self._features
 
     @property
     def failures(self) -> dict[str, str]:
@@ -127,11 +138,9 @@ class Results:
                 "estimates": self.estimates,
                 "curves": self.curves,
                 "run": result_files.run_table(self.run),
-                **{
-                    name: getattr(self, name)
-                    for name in result_files.FURTHER_TABLES
-                    if len(getattr(self, name))
-                },
+            }
+            tables |= {
+                name: getattr(self, name) for name in result_files.FURTHER_TABLES if len(getattr(self, name))
             }
             features = storable(self.features, destination)
             result_files.write_geopackage(
@@ -141,7 +150,8 @@ class Results:
             result_files.write_features(destination, self.features)
         elif self._painter is None:
             raise OptionError(
-                f"{path} cannot be written: only a fresh analysis of one raster can be painted. Use .gpkg."
+                f"{path} cannot be written: a .tif can be painted only directly after the analysis of one raster. "
+                "Use .gpkg."
             )
         else:
             self._painter.paint(destination, self.estimates)
@@ -178,7 +188,7 @@ class Results:
         Returns
         -------
         matplotlib.figure.Figure
-            It belongs to pyplot, so a notebook shows it.
+            The figure belongs to pyplot, so a notebook shows it.
 
         Examples
         --------
@@ -196,20 +206,7 @@ class Results:
         )
 
     def _overview(self) -> pd.DataFrame:
-        shown = (
-            "source",
-            "zone",
-            "line",
-            "band",
-            "method",
-            "dimension",
-            "ci_low",
-            "ci_high",
-            "scale_min",
-            "scale_max",
-            "flags",
-        )
-        return self.estimates[[name for name in shown if name in self.estimates]].round(3)
+        return self.estimates[[name for name in _SHOWN_COLUMNS if name in self.estimates]].round(3)
 
     def __repr__(self) -> str:
         return f"Results: {self._heading()}\n{self._overview().to_string(max_rows=20, index=False)}"
@@ -230,7 +227,7 @@ def read_results(path: PathLike) -> Results:
     Returns
     -------
     Results
-        In today's format, whichever the file has.
+        The results in the current format, whichever format the file has.
 
     Examples
     --------

@@ -1,37 +1,45 @@
 """The results of fitting a batch of curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.scaling.curve import Law
 from geofractal.scaling.flags import FLAGS, SEPARATOR
+from geofractal.scaling.selection import SLACK
 
 _ROUNDING = 1e-6
+"""D may lie this far outside its possible range without being flagged."""
 _LEVEL = 0.15
-"""Below this H, differences grow by under a tenth in an octave."""
+"""A curve is level below this H, at which differences grow by only about a tenth when the lag doubles."""
 
 
 @dataclass(eq=False)
 class Fits:
-    """Results for a batch: ``columns`` and ``flags`` per curve, ``points`` per curve and point."""
+    """The results of one method for a batch of curves. Each curve is a row, and stands for a zone or a line."""
 
     law: Law
     columns: dict[str, Array]
-    flags: dict[str, Array]
+    """A value for each curve, under the names of the columns of ``Results.estimates``."""
+    flags: dict[str, BoolArray]
+    """For each result flag, the curves for which it is raised."""
     points: dict[str, Array]
-    """Under the names of the columns of ``Results.curves``."""
+    """Arrays of shape (curves, points), under the names of the columns of ``Results.curves``."""
     directions: Array
     jackknife: Array
-    """Per curve: half the interval of D by the jackknife alone."""
+    """Half the width of each curve's interval of D, by the jackknife alone."""
     weights: Array
-    """Per curve and point: how D changes with the log value. NaN for a curve without a D."""
-    rows_with_points: Array | None = None
-    """If ``points`` and ``weights`` have only some of the rows: which."""
+    """How much D changes with the log value of each point, as (curves, points). It is NaN for a curve without a D."""
+    rows_with_points: Indices | None = None
+    """The curves that ``points`` and ``weights`` hold, or None if they hold all."""
 
     def without_empty_curves(self) -> "Fits":
-        """Most contours of rough ground are too short to measure, and their blank points would fill the memory."""
+        """Drop the points of the curves that have no data.
+
+        Most contours of rough ground are too short to measure, and their blank points would fill the memory.
+        """
         kept = np.flatnonzero((self.points["count"] > 0).any(axis=1))
         points = {name: values[kept] for name, values in self.points.items()}
         return replace(self, points=points, weights=self.weights[kept], rows_with_points=kept)
@@ -39,43 +47,50 @@ class Fits:
     def __len__(self) -> int:
         return len(self.jackknife)
 
-    def rows(self, index: Array | slice) -> "Fits":
+    @property
+    def has_dimension(self) -> BoolArray:
+        return np.isfinite(self.columns["dimension"])
+
+    def _transformed(self, transform: Callable[[Array], Array]) -> "Fits":
+        """Apply a function to every array that has a row for each curve."""
         columns, flags, points = (
-            {name: values[index] for name, values in table.items()}
+            {name: transform(values) for name, values in table.items()}
             for table in (self.columns, self.flags, self.points)
         )
-        return Fits(
-            self.law, columns, flags, points, self.directions, self.jackknife[index], self.weights[index]
-        )
+        jackknife, weights = transform(self.jackknife), transform(self.weights)
+        return Fits(self.law, columns, flags, points, self.directions, jackknife, weights)
+
+    def rows(self, index: Indices | slice) -> "Fits":
+        return self._transformed(lambda values: values[index])
 
     def blank(self, rows: int) -> "Fits":
-        """Of the same kind, for ``put`` to fill."""
+        """Return fits with the same columns and this many rows of zeros, for ``put`` to fill."""
+        return self._transformed(lambda values: np.zeros((rows, *values.shape[1:]), values.dtype))
 
-        def like(values: Array) -> Array:
-            return np.zeros((rows, *values.shape[1:]), values.dtype)
-
-        columns, flags, points = (
-            {name: like(values) for name, values in table.items()}
-            for table in (self.columns, self.flags, self.points)
-        )
-        return Fits(
-            self.law, columns, flags, points, self.directions, like(self.jackknife), like(self.weights)
-        )
-
-    def put(self, rows: Array, part: "Fits") -> None:
-        for table, theirs in (
+    def put(self, rows: Indices, part: "Fits") -> None:
+        """Copy all the rows of ``part`` into these rows."""
+        for table, source in (
             (self.columns, part.columns),
             (self.flags, part.flags),
             (self.points, part.points),
         ):
-            for name, values in theirs.items():
+            for name, values in source.items():
                 table[name][rows] = values
-        self.jackknife[rows], self.weights[rows] = part.jackknife, part.weights
+        self.jackknife[rows] = part.jackknife
+        self.weights[rows] = part.weights
 
-    def flag(self, name: str, where: Array | bool) -> None:
+    def flag(self, name: str, where: BoolArray | bool) -> None:
         self.flags[name] = self.flags.get(name, np.zeros(len(self), dtype=bool)) | where
 
+    def flag_measured(self, name: str, where: BoolArray) -> None:
+        """Raise a flag that casts doubt on D, but only for the curves that have a D."""
+        self.flag(name, where & self.has_dimension)
+
+    def flag_below_resolution(self, resolution: Array | float) -> None:
+        self.flag("below_resolution", self.columns["scale_min"] * SLACK < resolution)
+
     def flag_texts(self) -> Array:
+        """Return the names of each curve's raised flags as one text, in the order of ``FLAGS``."""
         names = [name for name in FLAGS if name in self.flags]
         codes = sum(self.flags[name].astype(np.int64) << bit for bit, name in enumerate(names))
         distinct, index = np.unique(codes, return_inverse=True)
@@ -83,7 +98,10 @@ class Fits:
         return np.array(texts, dtype=object)[index]
 
     def flag_sill(self) -> None:
-        """For a range that was chosen for its straightness: nothing is as straight as a curve that has levelled off."""
+        """Flag the curves that rise at short lags, but are level in the fitted range.
+
+        A range that is chosen for its straightness may fall on the sill, since nothing is as straight as that.
+        """
         hurst = self.columns["hurst"]
         local = self.law.hurst(self.points["local_dimension"])
         below = self.points["scale"] < self.columns["scale_min"][:, None]
@@ -91,6 +109,7 @@ class Fits:
         self.flag("sill", (hurst < _LEVEL) & rose_before)
 
     def flag_range(self) -> None:
+        """Flag each D that lies outside the range which is possible for its kind of object."""
         dimension = self.columns["dimension"]
         lowest = self.law.lowest
         self.flags["out_of_range"] = (dimension < lowest - _ROUNDING) | (
@@ -99,7 +118,7 @@ class Fits:
 
 
 def join_fits(parts: list[Fits]) -> Fits:
-    """Rows of one method. What a part lacks is padded: points, columns or flags."""
+    """Put the rows of several fits of one method below each other, padding the points, columns or flags of each."""
     if len(parts) == 1:
         return parts[0]
     widest = max(parts, key=lambda part: (len(part.directions), part.points["count"].any()))

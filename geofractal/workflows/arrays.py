@@ -1,18 +1,18 @@
-"""Plain arrays as input: what counts as a gap, and an array as a one-band surface."""
+"""Plain arrays as input: checking them, finding their gaps, and presenting one to the engine as a surface."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Window
 from geofractal.errors import InputError, OptionError, positive
-from geofractal.io.raster.data_arrays import is_data_array
+from geofractal.io.raster.data_arrays import is_data_array, spacing_of
 from geofractal.kernels.heights import Encoding, Stored
 
 
-def numeric_array(values: object, name: str, axes: int) -> tuple[Array, Array | None]:
-    """The numbers, in their own type, and where they are masked."""
+def numeric_array(values: object, name: str, axes: int) -> tuple[Array, BoolArray | None]:
+    """Check that an input holds real numbers on so many axes. Return them in their own type, with their mask if any."""
     try:
         array = np.asanyarray(values)
         if array.dtype == object:
@@ -34,7 +34,10 @@ def numeric_array(values: object, name: str, axes: int) -> tuple[Array, Array | 
     return np.asarray(np.ma.getdata(array)), np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
 
 
-def cell_spacing(spacing: float | tuple[float, float]) -> tuple[float, float]:
+def array_spacing(values: object, spacing: float | tuple[float, float] | None) -> tuple[float, float]:
+    """Return the distances between rows and between columns: as given, or from a DataArray's coordinates, or 1."""
+    if spacing is None:
+        spacing = (spacing_of(values) if is_data_array(values) else None) or 1.0
     if np.shape(spacing) not in ((), (2,)):
         raise OptionError(
             f"`spacing` is {spacing!r}, but must be a number or (between rows, between columns)."
@@ -45,13 +48,17 @@ def cell_spacing(spacing: float | tuple[float, float]) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class ArraySurface:
+    """A 2-D array as a ``Surface`` of one band."""
+
     z: Array
-    gaps: Array | None = None
+    gaps: BoolArray | None = None
+    """The cells that are masked or outside the domain. NaN in ``z`` is a gap too, without being marked here."""
     storage_block: tuple[int, int] = (1, 1)
     stored_bytes_per_cell: int = 0
 
     @classmethod
     def of(cls, z: object, mask: object) -> "ArraySurface":
+        """Check the user's heights and mask. A cell is inside the domain where the mask is True or not 0."""
         values, gaps = numeric_array(z, "z", 2)
         if mask is not None:
             inside, unknown = numeric_array(mask, "mask", 2)

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import geofractal as gf
-from geofractal.engine.zone_groups import group_zones
+from geofractal.engine import zonal
 from geofractal.geo.polygons import assign_labellings
-from geofractal.workflows.surface import measuring
+from geofractal.zones.groups import group_zones
 
 SIDE = 192
 
@@ -37,12 +37,12 @@ def patchwork():
     return layer([*small[:9], cells(5, 5, 185, 185), None, cells(900, 0, 950, 50), *small[9:], *stacked])
 
 
-def analyzed(monkeypatch, fewest, source, **options):
-    monkeypatch.setattr(measuring, "_FEWEST_GROUPED", fewest)
-    monkeypatch.setattr(measuring, "_LARGEST_SMALL_ZONE", 100)
+def analyzed(monkeypatch, fewest, source, analyze=gf.analyze_raster, **options):
+    monkeypatch.setattr(zonal, "_FEWEST_GROUPED", fewest)
+    monkeypatch.setattr(zonal, "_LARGEST_SMALL_ZONE", 100)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        return gf.analyze_raster(source, tile_size=96, **options), [str(one.message) for one in said]
+        return analyze(source, tile_size=96, **options), [str(one.message) for one in said]
 
 
 @pytest.mark.parametrize(
@@ -64,12 +64,31 @@ def test_groups_give_the_tables_and_warnings_of_one_pass(monkeypatch, scene, opt
         pd.testing.assert_frame_equal(getattr(grouped, table), getattr(streamed, table), rtol=1e-7, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"zones": patchwork(), "methods": "box,mass", "descriptors": True, "moments": [0, 2]},
+        {"grid": 1500, "zones": patchwork()[:12], "edge": True},
+    ],
+    ids=["polygons", "pieces"],
+)
+def test_patterns_go_in_groups_too_and_give_the_tables_of_one_pass(monkeypatch, scene, options):
+    groups = []
+    monkeypatch.setattr(zonal, "group_zones", lambda *given: groups.extend(group_zones(*given)) or groups)
+    (grouped, said), (streamed, expected) = (
+        analyzed(monkeypatch, n, scene, gf.analyze_patterns, threshold=2, **options) for n in (1, 10**9)
+    )
+    assert len(groups) > 1 and said == expected and streamed.estimates["dimension"].notna().sum() > 20
+    for table in ("estimates", "curves", "replicates"):
+        pd.testing.assert_frame_equal(getattr(grouped, table), getattr(streamed, table), rtol=1e-7, atol=1e-9)
+
+
 @pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
 def test_each_of_many_squares_has_the_dimension_of_its_own_cells(tmp_path):
     z = fbm(24 * 20)
     found = gf.analyze_raster(write_raster(tmp_path / "z.tif", z), grid=600, tile_size=200).estimates
     squares = z.reshape(24, 20, 24, 20).swapaxes(1, 2).reshape(-1, 20, 20)
-    assert len(found) >= measuring._FEWEST_GROUPED
+    assert len(found) >= zonal._FEWEST_GROUPED
     assert found["dimension"].to_numpy()[::7] == pytest.approx([slow_structure(one) for one in squares[::7]])
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage, stats
 
 import geofractal as gf
 from geofractal.estimators.registry import methods_of
-from geofractal.estimators.support.surface.moving_window import FIT_BANDS as BANDS
+from geofractal.estimators.support.surface.moving_window import FIT_MEASURES as BANDS
 from geofractal.io.raster.stores import FileStore
 from geofractal.scaling import detrended
 

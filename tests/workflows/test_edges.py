@@ -66,7 +66,7 @@ def test_a_border_inside_a_pooled_zone_is_no_edge_and_a_zone_may_vanish():
     for source in (zones, classes()):
         with pytest.raises(gf.InputError, match="leaves nothing"):
             gf.analyze_raster(path, zones=source, buffer=-3000)
-    with pytest.raises(gf.OptionError, match="Give them with `zones`"):
+    with pytest.raises(gf.OptionError, match="Give the zones with `zones`"):
         gf.analyze_raster(path, buffer=30)
 
 

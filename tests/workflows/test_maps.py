@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import rasterio
@@ -5,6 +7,10 @@ from affine import Affine
 from helpers import CELL, GRID, NORTH, OLINDA, WEST, fbm, read_raster, write_raster
 
 import geofractal as gf
+from geofractal.estimators.support.surface import moving_window
+from geofractal.estimators.support.surface.detrending import detrended
+from geofractal.estimators.support.surface.plans import Domain
+from geofractal.estimators.surface import variogram
 
 
 @pytest.fixture
@@ -144,3 +150,20 @@ def test_a_map_warns_as_the_table_would_flag(mapped):
         mapped((fbm() / 5).round())
     with pytest.warns(gf.GeofractalWarning, match="up to 960"):
         mapped(fbm(), scales=(30, 5000))
+
+
+@pytest.mark.parametrize("detrend", [False, True])
+def test_a_measure_is_the_same_alone_and_computes_only_what_it_needs(monkeypatch, detrend):
+    plan = variogram.plan(Domain((17, 17), (1.0, 1.0), look_further=False))
+    measures, lags = (*moving_window.FIT_MEASURES, "roughness"), {"roughness": (1, 1)}
+    moving = moving_window.MovingWindow(
+        detrended(plan) if detrend else plan, 17, 8, 0.5, measures, lags, detrend
+    )
+    geometry = moving_window.MapGeometry((np.ones(10), np.ones(10)), np.array([[1.0, 0], [0, -1]]))
+    together = dict(zip(measures, moving.apply(fbm(), geometry), strict=True))
+    for name in measures:
+        with monkeypatch.context() as patched:
+            if name not in ("anisotropy", "azimuth"):
+                patched.delattr(moving_window, "_anisotropy")
+            (alone,) = replace(moving, measures=(name,)).apply(fbm(), geometry)
+        assert np.isfinite(alone).all() and np.array_equal(alone, together[name])

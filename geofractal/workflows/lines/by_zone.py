@@ -1,32 +1,27 @@
-"""D of the lines in each zone or square.
+"""D of the lines in each zone or grid square.
 
-The lines are measured uncut. Each step or box is then shared among the zones by the line that it holds of each, so
-an edge makes no loose ends, which would bias D.
+The lines are measured uncut, since the loose ends at a zone's edge would bias D. They are divided into short bins of
+equal length. Each ruler step or box is counted in the bins that it covers, and a zone adds up the counts of its bins.
 """
 
 from functools import partial
-from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyproj
-import shapely
 
 from geofractal.base.types import Array
 from geofractal.engine.running import Runner
-from geofractal.errors import InputError, OptionError, warn
+from geofractal.errors import InputError
 from geofractal.estimators.registry import methods_of
 from geofractal.estimators.support.line.cascade import cascade
 from geofractal.estimators.support.line.ladder import Ladder, default_range, ladder_for
 from geofractal.estimators.support.line.limits import fractal_limits, straightest
 from geofractal.estimators.support.line.line_sets import LineSets
-from geofractal.geo.ground import converted, metres_per_unit, true_plane, unit_name
+from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of, line_parts, walk_along
 from geofractal.geo.networks import find_networks
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.results import assembly
 from geofractal.results.tables import Results
@@ -34,111 +29,101 @@ from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.ranges import NARROWEST_STRETCH, close_range
-from geofractal.scaling.selection import SLACK, in_range
+from geofractal.scaling.selection import in_range
 from geofractal.workflows.lines.fitting import COUNTS_OVERLAPS_ONCE
 from geofractal.workflows.lines.request import LineFileRequest
-from geofractal.workflows.zone_layers import cut_by_squares, pieces_table, zone_shapes
+from geofractal.zones.along_lines import LineZones, line_zones
 
-_FEWEST_BINS, _MOST_BINS, _BINS_PER_VERTEX = 20_000, 1_000_000, 8
-
-
-class _Members(NamedTuple):
-    """Which stretches of the lines lie in which zones, ordered by zone."""
-
-    names: pd.Series
-    features: gpd.GeoDataFrame
-    zones: Array
-    bins: Array
-    files: tuple[str, ...] = ()
+_BINS_PER_VERTEX = 8
+"""Bins are far shorter than the shortest ruler, which spans two vertices or more."""
+_FEWEST_BINS, _MOST_BINS = 20_000, 1_000_000
 
 
 def analyze_by_zone(
     vector: VectorLayer, ground: LineGround, request: LineFileRequest, runner: Runner
 ) -> Results:
+    """Measure all the lines of a layer as one set, and give each zone a D from its share of the counts."""
     parts = ground.without_seams(line_parts(vector.frame.geometry.dropna().to_numpy()))
     firsts = np.array([0, len(parts)])
     lines = LineSets(*ground.place(*coordinates_of(parts), firsts), networks=find_networks(parts, firsts))
     if not lines.lengths[0] > 0:
         raise InputError(f"The lines of {vector.name} have no length on the ground. Check their CRS.")
-    bins = int(np.clip(_BINS_PER_VERTEX * len(lines.points), _FEWEST_BINS, _MOST_BINS))
-    bin_length = lines.along[-1] / bins
-    middles = (np.arange(bins) + 0.5) * bin_length
+    bin_count = int(np.clip(_BINS_PER_VERTEX * len(lines.points), _FEWEST_BINS, _MOST_BINS))
+    bin_length = lines.along[-1] / bin_count
+    middles = (np.arange(bin_count) + 0.5) * bin_length
     line_of_bin = np.searchsorted(lines.along[lines.starts[:-1]], middles, "right") - 1
     xy = walk_along(parts, ground).locate(line_of_bin, middles - lines.along[lines.starts[line_of_bin]])
-    members = _members(xy, vector, request)
-    lengths = np.bincount(members.zones, minlength=len(members.names)) * bin_length
+    zones = line_zones(xy, vector, request.zone_options, request.zone_layer, request.encoding)
+    lengths = np.bincount(zones.zones, minlength=len(zones.names)) * bin_length
 
-    def usual() -> tuple[float, float]:
-        low, high = (float(end[0]) for end in default_range(lines.vertex_spacing, lines.extents))
-        spans = pd.DataFrame(lines.plane[np.searchsorted(lines.along, middles[members.bins])]).groupby(
-            members.zones
-        )
-        across = (spans.max() - spans.min()).max(axis=1).median()
-        return low, min(high, max(across / 2, NARROWEST_STRETCH * low))
-
-    limits = close_range(request.fit.scales, usual) if isinstance(request.fit.scales, tuple) else usual()
+    scales = request.fit.scales
+    usual = partial(_default_range, lines, zones, middles)
+    limits = close_range(scales, usual) if isinstance(scales, tuple) else usual()
     assert isinstance(limits, tuple)
     ladder = ladder_for(lines, limits)
-    if limits[1] < 1.5 * limits[0] and not isinstance(request.fit.scales, tuple):
+    if limits[1] < 1.5 * limits[0] and not isinstance(scales, tuple):
         raise InputError(
             f"The lines of {vector.name} have too few vertices for a usual range. Give `scales`."
         )
-    in_network = lines.in_network[line_of_bin]
+    is_in_network = lines.in_network[line_of_bin][zones.bins]
+    network_lengths = np.bincount(zones.zones, is_in_network, len(lengths)) * bin_length
     series = []
     for name in request.fit.methods:
-        fits = _fit(name, lines, ladder, members, bins, lengths, request, runner)
+        fits = _fit(name, lines, ladder, zones, bin_count, lengths, scales == "auto", runner)
         if name not in COUNTS_OVERLAPS_ONCE:
-            in_networks = np.bincount(members.zones, in_network[members.bins], len(lengths)) * bin_length
-            fits.flag("branching", np.isfinite(fits.columns["dimension"]) & (in_networks > lengths / 2))
+            fits.flag_measured("branching", network_lengths > lengths / 2)
         series.append(assembly.Series("", name, fits))
-    run = request.record(unit_name(vector.frame.crs), (*vector.files, *members.files))
-    more = {"length_m" if vector.frame.crs else "length": lengths}
-    return assembly.assemble("zone", members.names, members.features, series, run, more)
+    run = request.record(unit_name(vector.frame.crs), (*vector.files, *zones.files))
+    columns = {"length_m" if vector.frame.crs else "length": lengths}
+    return assembly.assemble("zone", zones.names, zones.features, series, run, columns)
+
+
+def _default_range(lines: LineSets, zones: LineZones, middles: Array) -> tuple[float, float]:
+    """Return the default range of the whole set, cut off at half the width of the lines in the median zone."""
+    low, high = (float(end[0]) for end in default_range(lines.vertex_spacing, lines.extents))
+    xy = pd.DataFrame(lines.plane[np.searchsorted(lines.along, middles[zones.bins])]).groupby(zones.zones)
+    width = (xy.max() - xy.min()).max(axis=1).median()
+    return low, min(high, max(width / 2, NARROWEST_STRETCH * low))
 
 
 def _fit(
     method: str,
     lines: LineSets,
     ladder: Ladder,
-    members: _Members,
-    bins: int,
+    zones: LineZones,
+    bin_count: int,
     lengths: Array,
-    request: LineFileRequest,
+    is_auto: bool,
     runner: Runner,
 ) -> Fits:
-    module, scales, default = methods_of("line")[method].module, ladder.scales[0], ladder.default[0]
-    sizes = np.bincount(members.zones, minlength=len(lengths))
-    blocks = (
-        (np.arange(len(members.zones)) - (sizes.cumsum() - sizes)[members.zones])
-        * JACKKNIFE_BLOCKS
-        // sizes[members.zones]
-    )
-    sums, measured = (
-        np.zeros((len(lengths), JACKKNIFE_BLOCKS, len(scales))),
-        np.flatnonzero(np.isfinite(scales)),
-    )
-    counted = runner.map(
-        partial(module.count_along, lines, bins=bins), scales[measured].tolist(), len(measured)
-    )
-    for point, counts in zip(measured, counted, strict=True):
-        in_blocks = np.bincount(
-            members.zones * JACKKNIFE_BLOCKS + blocks, counts[members.bins], len(lengths) * JACKKNIFE_BLOCKS
-        )
+    """Count one method's steps or boxes in the bins at each scale, add them up by zone, and fit each zone's curve."""
+    module = methods_of("line")[method].module
+    scales, default = ladder.scales[0], ladder.default[0]
+    sizes = np.bincount(zones.zones, minlength=len(lengths))
+    # A zone's jackknife blocks are equal runs of its bins.
+    rank_in_zone = np.arange(len(zones.zones)) - (sizes.cumsum() - sizes)[zones.zones]
+    blocks = zones.zones * JACKKNIFE_BLOCKS + rank_in_zone * JACKKNIFE_BLOCKS // sizes[zones.zones]
+    sums = np.zeros((len(lengths), JACKKNIFE_BLOCKS, len(scales)))
+    measured = np.flatnonzero(np.isfinite(scales))
+    count_at = partial(module.count_along, lines, bins=bin_count)
+    for point, counts in zip(
+        measured, runner.map(count_at, scales[measured].tolist(), len(measured)), strict=True
+    ):
+        in_blocks = np.bincount(blocks, counts[zones.bins], len(lengths) * JACKKNIFE_BLOCKS)
         sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
-    if request.fit.scales == "auto":
-        default = in_range(
-            scales, tuple(straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0])
-        )
+    if is_auto:
+        limits = straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0]
+        default = in_range(scales, tuple(limits))
     # A zone with less line than one of the longest steps would only borrow its neighbours' D.
     sums[~(lengths >= scales[default].max(initial=0))] = 0
-    totals, everywhere = sums.sum(axis=1), partial(np.tile, reps=(len(lengths), 1))
+    totals = sums.sum(axis=1)
     curves = CurveBatch(
         law=module.LAW,
-        scales=everywhere(scales),
+        scales=np.tile(scales, (len(lengths), 1)),
         sums=sums,
         counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
-        default=everywhere(default),
-        samples=np.ceil(sizes * len(lines.points) / bins).astype(np.int64),
+        default=np.tile(default, (len(lengths), 1)),
+        samples=np.ceil(sizes * len(lines.points) / bin_count).astype(np.int64),
         directions=np.full(len(scales), "all"),
         multiplier=totals,
         model=cascade,
@@ -146,66 +131,6 @@ def _fit(
         flags={"no_data": sizes == 0},
     )
     fits = fit_curves(curves, None)
-    fits.columns |= fractal_limits(
-        curves.scales, np.where(np.isfinite(fits.columns["dimension"])[:, None], totals, 0)
-    )
-    fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < lines.vertex_spacing)
+    fits.columns |= fractal_limits(curves.scales, np.where(fits.has_dimension[:, None], totals, 0))
+    fits.flag_below_resolution(lines.vertex_spacing)
     return fits
-
-
-def _members(xy: Array, vector: VectorLayer, request: LineFileRequest) -> _Members:
-    """``xy`` is the middle of each stretch."""
-    crs = vector.frame.crs
-    members = None if request.zone_options.zones is None else _in_zones(xy, crs, request)
-    if members is not None and not len(members.bins):
-        raise InputError(f"No line of {vector.name} lies in a zone. Check the CRS of both.")
-    if request.zone_options.grid is None:
-        assert members is not None
-        return members
-    plane = true_plane(crs, vector.frame.total_bounds, xy)
-    side = request.zone_options.grid / metres_per_unit(plane)
-    bins = np.arange(len(xy)) if members is None else members.bins
-    # Rows run southwards, as a raster's do.
-    places = np.floor(converted(xy[bins], crs, plane)[:, ::-1] * [-1, 1] / side).astype(np.int64)
-    corners, square_of_bin = np.unique(places, axis=0, return_inverse=True)
-    count = 1 if members is None else len(members.names)
-    keys, pieces = np.unique(
-        square_of_bin.ravel() * count + (members.zones if members else 0), return_inverse=True
-    )
-    numbers, owners = np.divmod(keys, count)
-    (rows, columns), order = corners[numbers].T, np.argsort(pieces, kind="stable")
-    outlines = shapely.box(columns * side, -(rows + 1) * side, (columns + 1) * side, -rows * side)
-    table = pd.DataFrame(
-        {"square": numbers + 1, "row": rows - rows.min() + 1, "column": columns - columns.min() + 1}
-    )
-    if members is None:
-        features = gpd.GeoDataFrame(table[["row", "column"]], geometry=outlines, crs=plane)
-        return _Members(
-            table["square"], features.to_crs(crs) if crs else features, pieces[order], bins[order]
-        )
-    on_plane = partial(converted, source=members.features.crs, target=plane)
-    zones = shapely.make_valid(shapely.transform(members.features.geometry.to_numpy(), on_plane))
-    names, table = pieces_table(members.names, members.features, owners, table)
-    features = gpd.GeoDataFrame(table, geometry=cut_by_squares(zones[owners], outlines), crs=plane)
-    return _Members(
-        names, features.to_crs(crs) if crs else features, pieces[order], bins[order], members.files
-    )
-
-
-def _in_zones(xy: Array, crs: pyproj.CRS | None, request: LineFileRequest) -> _Members:
-    if not is_vector(request.zone_options.zones):
-        raise OptionError(
-            "The `zones` of lines must be a vector layer. Turn a raster of classes into polygons first."
-        )
-    layer = read_layer(
-        request.zone_options.zones, request.zone_layer, request.encoding, chosen_by="zone_layer"
-    )
-    if layer.crs is None and crs is not None:
-        warn(f"{layer.name} has no CRS, and is taken to be in that of the lines.")
-    shapes = zone_shapes(
-        layer, request.zone_options.zone_field, request.zone_options.buffer, layer.crs or crs
-    )
-    points = shapely.points(converted(xy, crs, layer.crs))
-    zones, bins = shapely.STRtree(points).query(shapes.features.geometry.to_numpy(), "intersects")
-    order = np.lexsort([bins, zones])
-    return _Members(shapes.names, shapes.features, zones[order], bins[order], layer.files)

@@ -6,7 +6,7 @@ import json
 import logging
 import re
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,9 +19,8 @@ from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.support.surface.detrending import detrended
-from geofractal.estimators.support.surface.moving_window import MovingWindow
+from geofractal.estimators.support.surface.moving_window import FIT_MEASURES, MovingWindow
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface import variogram
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
@@ -37,16 +36,20 @@ from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
 from geofractal.scaling.selection import SLACK
 from geofractal.workflows.maps.arrays import MapArrays, raster_of_array
+from geofractal.workflows.maps.doubts import TiltProbe
 from geofractal.workflows.maps.request import MapRequest
-from geofractal.workflows.maps.tiles import TiltProbe, compute_map, map_shape, probe_stride
+from geofractal.workflows.maps.tiles import MapJob, compute_map, map_grid
 from geofractal.workflows.surface.roughness import end_lags
-from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
+from geofractal.zones.source import ZoneSource
+from geofractal.zones.zones import Zones
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 RUN_TAG = "GEOFRACTAL_RUN"
+"""The GeoTIFF tag in which a map keeps the record of its run."""
 _NEAR = 1.1
+"""The user is told if a lag of roughness differs from the scale asked for by more than this factor."""
 
 
 @public("map")
@@ -92,9 +95,9 @@ def dimension_map(
     progress: Progress | None = None,
     **options: object,
 ) -> list[Path] | Dataset:
-    """A map of D in a moving window.
+    """Map D in a moving window.
 
-    Its bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness.
+    The bands of the map are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness.
 
     Parameters
     ----------
@@ -124,93 +127,80 @@ def dimension_map(
     elif spacing is None:
         raster = open_raster(source, bands, request.reading.confined_to(zones))
     else:
-        raise OptionError("`spacing` serves a plain array. A raster has its own.")
-    moving, probe = _moving_windows(raster, request)
-    fitted = moving.plan.scales_at(raster.grid.spacing)
-    if isinstance(request.fit.scales, tuple) and fitted.max() < request.fit.scales[1] / FILLS_RANGE:
-        warn(f"A window of {window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there.")
-    for band in raster.bands:
-        if fitted.min() * SLACK < band.resolution:
-            warn(
-                f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
-                "below it. Raise `scales`."
-            )
+        raise OptionError("`spacing` applies only to a plain array. A raster has its own cell size.")
+    job = _plan_map(raster, request)
+    fitted = job.moving.plan.scales_at(raster.grid.spacing)
+    _warn_of_range(fitted, raster, request)
     request = request.with_scales((float(fitted.min()), float(fitted.max())))
-    with raster.reading(), ExitStack() as stack:
-        zoned = None
-        if (zone_source := read_zones(request)) is not None:
-            zoned = stack.enter_context(
-                closing(open_zones(zone_source, raster.grid, request, runner, outlined=False))
-            )
-            raster = with_tiles_where(raster, zoned.touch)
-        job = _MapJob(raster, zoned, moving, probe, request, runner)
-        return job.in_memory() if output is None else job.to_files(Path(output), compress, overwrite)
+    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+    with raster.reading(), closing(zone_source.place_on(raster.grid, runner, outlined=False)) as placed:
+        if job.is_zoned:
+            raster = with_tiles_where(raster, placed.zoning.touches)
+        run = _MapRun(raster, placed, job, request, runner)
+        return run.in_memory() if output is None else run.to_files(Path(output), compress, overwrite)
 
 
 @dataclass(frozen=True)
-class _MapJob:
+class _MapRun:
+    """The maps of all the chosen bands of a raster, which are computed one band after another."""
+
     raster: Raster
-    zones: Zones | None
-    moving: MovingWindow
-    probe: TiltProbe | None
+    zones: Zones
+    job: MapJob
     request: MapRequest
     runner: Runner
 
     @property
     def _inputs(self) -> tuple[str, ...]:
-        return *self.raster.files, *(self.zones.files if self.zones else ())
+        return *self.raster.files, *self.zones.files
 
     def _record(self, band: str | None) -> Run:
-        run = replace(self.request, band=band).record(
-            unit_name(self.raster.grid.crs), self._inputs, self.raster
-        )
-        lags = {
-            name: _lag_length(lag_cells, self.raster.grid.spacing)
-            for name, lag_cells in self.moving.roughness.items()
-        }
-        run["options"]["roughness_lags"] = lags
+        grid = self.raster.grid
+        run = replace(self.request, band=band).record(unit_name(grid.crs), self._inputs, self.raster)
+        lags = self.job.moving.roughness
+        run["options"]["roughness_lags"] = {name: _lag_length(lags[name], grid.spacing) for name in lags}
         return run
 
     def _compute(self, index: int, write: Callable[[Array, Window], None]) -> dict[str, list[float]]:
-        return compute_map(self.raster.only([index]), self.zones, self.moving, self.probe, write, self.runner)
+        return compute_map(self.raster.only([index]), self.zones.zoning, self.job, write, self.runner)
 
     def in_memory(self) -> Dataset:
-        arrays = MapArrays(self.raster, self.moving.stride, self.moving.bands)
+        arrays = MapArrays(self.raster, self.job.moving)
         for index in range(len(self.raster.bands)):
-            self._compute(index, arrays.writer(index))
+            self._compute(index, partial(arrays.write, index))
         return arrays.as_dataset(self._record(None))
 
     def to_files(self, output: Path, compress: bool, overwrite: bool) -> list[Path]:
-        """QGIS opens a map with the style of its own name. Those of the roughness are loaded by hand."""
-        raster, moving, runner = self.raster, self.moving, self.runner
+        """Write a GeoTIFF for each band, with QGIS styles beside it. Every path is checked before any work is done.
+
+        QGIS loads the style of D by itself, since that has the name of the map. A style of roughness is loaded by hand.
+        """
+        raster, moving, runner = self.raster, self.job.moving, self.runner
         maps = [check_output(path, TIFF_SUFFIXES, overwrite, self._inputs) for path in _paths(output, raster)]
         suffixes = {"dimension": ".qml"} | {name: f".{name}.qml" for name in moving.roughness}
-        styles = [
-            {
-                name: check_output(one.path.with_suffix(suffix), [".qml"], overwrite)
-                for name, suffix in suffixes.items()
-            }
-            for one in maps
-        ]
-        grid = raster.grid.window(0, 0, map_shape(raster, moving.stride), moving.stride)
+        styles = {
+            (index, name): check_output(destination.path.with_suffix(suffix), [".qml"], overwrite)
+            for index, destination in enumerate(maps)
+            for name, suffix in suffixes.items()
+        }
+        grid = map_grid(raster.grid, moving.stride)
         writer = partial(
             cog_writer, compress=compress, workers=runner.workers, spare_bytes=runner.memory * 2**20 / 2
         )
         for index, band in enumerate(raster.bands):
-            with writer(
-                maps[index], grid, moving.bands, {RUN_TAG: json.dumps(self._record(band.name))}
-            ) as write:
+            tags = {RUN_TAG: json.dumps(self._record(band.name))}
+            with writer(maps[index], grid, moving.measures, tags) as write:
                 sample = self._compute(index, write)
             limits = colour_range(sample["dimension"], 2 * Z95 * float(np.median(moving.errors)))
-            write_text(styles[index]["dimension"], dimension_style(*limits))
+            write_text(styles[index, "dimension"], dimension_style(*limits))
             for name in moving.roughness:
-                write_text(
-                    styles[index][name], roughness_style(moving.bands.index(name) + 1, sample[name] or [1.0])
-                )
-        return [one.path for one in maps]
+                style = roughness_style(moving.measures.index(name) + 1, sample[name] or [1.0])
+                write_text(styles[index, name], style)
+        return [destination.path for destination in maps]
 
 
 def _paths(output: Path, raster: Raster) -> list[Path]:
+    """Return the path of each band's map. With several bands, the name of each is added to the name of the file."""
     if len(raster.bands) == 1:
         return [output]
     names = [
@@ -222,8 +212,10 @@ def _paths(output: Path, raster: Raster) -> list[Path]:
     return [output.with_name(f"{output.stem}_{name}{output.suffix}") for name in names]
 
 
-def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, TiltProbe | None]:
-    ((method, make_plan),), window, step = request.estimators.items(), int(request.window), int(request.step)
+def _plan_map(raster: Raster, request: MapRequest) -> MapJob:
+    """Make the method's plan for one window, and refuse the options that a map cannot take."""
+    ((method, make_plan),) = request.estimators.items()
+    window, stride = int(request.window), int(request.step)
     if window**2 * request.min_valid > min(raster.shape[0], window) * min(raster.shape[1], window):
         raise InputError(
             f"A window of {window} is too large for {raster.shape[0]} × {raster.shape[1]} cells."
@@ -233,7 +225,7 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
     plan = make_plan(domain).check(method, domain)
     if plan.anchored is None or plan.family:
         raise OptionError(
-            "A map takes neither `hann` nor `per_direction`. Its own bands show the anisotropy."
+            "A map takes neither `hann` nor `per_direction`. The map's bands anisotropy and azimuth show the direction."
         )
     if request.detrend:
         plan = detrended(plan)
@@ -241,23 +233,40 @@ def _moving_windows(raster: Raster, request: MapRequest) -> tuple[MovingWindow, 
             raise OptionError(
                 f"A map can detrend only the variogram, not {method}. `order=2` frees the madogram of slope."
             )
+    roughness = _roughness_lags(domain, plan, request)
+    measures = (*FIT_MEASURES, *roughness)
+    moving = MovingWindow(plan, window, stride, request.min_valid, measures, roughness, request.detrend)
+    probe = None if plan.law.detrends else TiltProbe.of(moving, domain, map_grid(raster.grid, stride).shape)
+    return MapJob(raster.grid, moving, probe, is_zoned=request.zone_options.zones is not None)
 
-    def moving(plan: SurfacePlan) -> MovingWindow:
-        return MovingWindow.of(plan, window, step, request.min_valid)
 
-    main = replace(moving(plan), roughness=_roughness_lags(domain, plan, request), levelled=request.detrend)
-    if plan.law.detrends:
-        return main, None
-    plain = variogram.plan(replace(domain, scales=None), lags=sorted(set(plan.lag_cells.tolist())))
-    return main, TiltProbe(moving(plain), moving(detrended(plain)), probe_stride(raster, step))
+def _warn_of_range(fitted: Array, raster: Raster, request: MapRequest) -> None:
+    """Warn if the fitted scales end well short of the user's range, or start below a band's true resolution."""
+    scales = request.fit.scales
+    if isinstance(scales, tuple) and fitted.max() < scales[1] / FILLS_RANGE:
+        warn(
+            f"A window of {request.window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there."
+        )
+    for band in raster.bands:
+        if fitted.min() * SLACK < band.resolution:
+            warn(
+                f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
+                "below that resolution. Raise `scales`."
+            )
 
 
 def _roughness_lags(domain: Domain, plan: SurfacePlan, request: MapRequest) -> dict[str, tuple[int, int]]:
-    """For each band of roughness, along rows and along columns. The first is where the fit starts, as for a zone."""
-    fitted, (dy, dx) = plan.scales_at(domain.spacing), domain.spacing
+    """Name the measures of roughness, and give each its lag in cells along rows and along columns.
+
+    The first is at the start of the fitted range, as the roughness of a zone is. The others are at ``roughness_at``.
+    """
+    fitted = plan.scales_at(domain.spacing)
+    dy, dx = domain.spacing
     x, y = (end_lags(domain, direction, (fitted.min(), fitted.max()))[0] for direction in "xy")
     lags = {"roughness": (x, y)}
-    for scale in np.ravel(() if request.roughness_at is None else request.roughness_at).tolist():
+    if request.roughness_at is None:
+        return lags
+    for scale in np.ravel(request.roughness_at).tolist():
         lag_cells = lags[f"roughness_{scale:.10g}"] = round(scale / dx), round(scale / dy)
         if min(lag_cells) < 1 or max(lag_cells) >= request.window:
             raise OptionError(
@@ -265,12 +274,14 @@ def _roughness_lags(domain: Domain, plan: SurfacePlan, request: MapRequest) -> d
                 f"{max(dy, dx):.4g} to {(request.window - 1) * min(dy, dx):.4g}. Scales are ground distances; a larger "
                 "`window` holds longer ones."
             )
-        if not 1 / _NEAR < (length := _lag_length(lag_cells, domain.spacing)) / scale < _NEAR:
+        length = _lag_length(lag_cells, domain.spacing)
+        if not 1 / _NEAR < length / scale < _NEAR:
             logging.getLogger("geofractal").info(
-                "The nearest lag to %g is %.4g, and is used for it.", scale, length
+                "The nearest lag to %g is %.4g, and is used instead.", scale, length
             )
     return lags
 
 
 def _lag_length(lag_cells: tuple[int, int], spacing: tuple[float, float]) -> float:
+    """Return the mean length on the ground of a lag along rows and a lag along columns."""
     return (lag_cells[0] * spacing[1] + lag_cells[1] * spacing[0]) / 2

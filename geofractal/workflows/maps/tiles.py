@@ -1,224 +1,151 @@
-"""Computing a map tile by tile, and noticing on the way what makes it doubtful."""
+"""Computing the map of one band, tile by tile. Each cell of a map stands for ``stride`` input cells each way."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Indices, Window, cut_into_tiles
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Everything, Labeller
 from geofractal.engine.spike_search import search_spikes
-from geofractal.engine.tiling import TileByTile
-from geofractal.errors import InputError, warn
-from geofractal.estimators.support.surface.moving_window import MovingWindow
-from geofractal.estimators.support.surface.windows import detrended_hursts
+from geofractal.engine.tiling import Cutout, Halo, PassNeeds, TileByTile
+from geofractal.errors import InputError
+from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
+from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
 from geofractal.io.write.geotiff import BLOCK
-from geofractal.kernels.slots import SlotLayout
-from geofractal.kernels.tiles import Labelling, Tile
+from geofractal.kernels.jackknife_blocks import JackknifeBlocks
+from geofractal.kernels.tiles import Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
-from geofractal.scaling.detrended import BROWNIAN
-from geofractal.scaling.flags import FLAGS
-from geofractal.scaling.tilt import telling_shift
 from geofractal.workflows.data_warnings import warn_of_bad_cells
-from geofractal.workflows.surface.zones import Zones
+from geofractal.workflows.maps.doubts import TiltProbe, warn_of_doubts
+from geofractal.zones.zoning import Zoning
 
-_BYTES_PER_CELL, _BYTES_PER_VALUE = 100, 45
-"""The working arrays, and the finished tiles that wait to be written."""
+_BYTES_PER_CELL = 100
+"""The working memory for each input cell."""
+_BYTES_PER_VALUE = 45
+"""The memory for each value of the map, including the finished tiles that wait to be written."""
 _BEST_TILE = 512
-"""In cells of the map."""
+"""The best side of a tile, in cells of the map."""
 _SAMPLED_CELLS = 100_000
-_WINDOWS_TRIED_FOR_TILT = 400
-_TILTED_BY_CHANCE = 0.075
-"""The share of windows that level ground has at H = 0.5."""
+"""The colours of a map's style are chosen from about so many of its cells."""
+
+
+def map_grid(grid: Grid, stride: int) -> Grid:
+    return grid.window(0, 0, (math.ceil(grid.shape[0] / stride), math.ceil(grid.shape[1] / stride)), stride)
+
+
+class _MappedTile(NamedTuple):
+    """One tile of a map, with what was noticed about its input cells."""
+
+    values: Array
+    """The measures, as (measures, rows, columns)."""
+    sample: Array
+    """The measures of some cells that have a D, as (measures, cells)."""
+    statistics: list[tuple[Indices, Array]]
+    """For each labelling, its zones and their rows of ``ZoneStatistics``."""
+    tilted: BoolArray
 
 
 @dataclass(frozen=True)
-class TiltProbe:
-    """The variogram with and without the plane, in a lattice of windows that does not depend on the tiles."""
+class MapJob:
+    """The work on one cutout, whose core runs from the centre of its first window to the centre of its last."""
 
-    plain: MovingWindow
-    level: MovingWindow
-    stride: int
-
-    def tilted(
-        self, z: Array, labels: Array | None, source: Window, spacing: tuple[Array, Array], axes: Array
-    ) -> Array:
-        side, stride = self.plain.window, self.plain.stride
-        tops, lefts = (
-            [
-                n
-                for n in range(0, length - side + 1, stride)
-                if (start + side // 2 + n) // stride % self.stride == self.stride // 2
-            ]
-            for start, length in zip(source[:2], z.shape, strict=True)
-        )
-        if not (tops and lefts):
-            return np.empty(0, bool)
-        rows, columns = (np.add.outer(starts, np.arange(side)).ravel() for starts in (tops, lefts))
-        mosaic, window_spacing = (
-            z[np.ix_(rows, columns)],
-            tuple(part[np.array(tops) // stride] for part in spacing),
-        )
-        if labels is not None:
-            seen = labels[np.ix_(rows, columns)]
-            centres = seen[side // 2 :: side, side // 2 :: side].repeat(side, 0).repeat(side, 1)
-            mosaic[(seen != centres) | (seen == 0)] = np.nan
-        plain, level = (
-            replace(one, stride=side, debiased=False).apply(mosaic, window_spacing, axes)[0]
-            for one in (self.plain, self.level)
-        )
-        limit = telling_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
-        return (level - plain > limit)[np.isfinite(level - plain)]
-
-
-@dataclass(frozen=True)
-class _Task:
-    raster: Raster
-    labeller: Labeller | None
-    layout: SlotLayout
+    grid: Grid
     moving: MovingWindow
     probe: TiltProbe | None
-    source: Window
-    spacing: tuple[Array, Array]
-    thinning: int
-    """Of the sample that sets the styles."""
+    is_zoned: bool
 
-
-def map_shape(raster: Raster, stride: int) -> tuple[int, int]:
-    return math.ceil(raster.shape[0] / stride), math.ceil(raster.shape[1] / stride)
-
-
-def probe_stride(raster: Raster, stride: int) -> int:
-    shape = map_shape(raster, stride)
-    return max(min(math.isqrt(math.prod(shape) // _WINDOWS_TRIED_FOR_TILT), min(shape)), 1)
-
-
-class _Mapped(NamedTuple):
-    values: Array
-    sample: Array
-    """(bands, cells)"""
-    statistics: list[tuple[Array, Array]]
-    """The zones of each layer, and their tallies."""
-    tilted: Array
-
-
-def _map_tile(task: _Task) -> _Mapped:
-    t, source, half = task.raster.grid.transform, task.source, task.moving.window // 2
-    axes = np.array([[t.a, t.d], [t.b, t.e]])
-    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    stored = next(task.raster.read_stored(source))
-    z = stored.heights()
-    inner = Window(source.top + half, source.left + half, source.bottom - half, source.right - half)
-    stride = task.moving.stride
-    shear = task.raster.grid.shear_at(*(np.arange(side.start, side.stop, stride) for side in inner.slices))
-    if task.labeller is None:
-        labels, labellings = None, [Labelling.whole(source, inner)]
-        values = task.moving.apply(z, task.spacing, axes, shear)
-    else:
-        labellings = [Labelling.of(one, source, inner, task.layout) for one in task.labeller.labels(source)]
-        labels = reduce(
-            np.maximum, (labelling.labels for labelling in labellings), np.zeros(z.shape, np.int32)
+    def __call__(self, cutout: Cutout) -> _MappedTile:
+        stored = next(cutout.surface.read_stored(cutout.window))
+        z = stored.heights()
+        geometry = self._geometry(cutout.core)
+        labellings = list(cutout.labellings())
+        labels = [labelling.labels for labelling in labellings] if self.is_zoned else None
+        values = (
+            self.moving.apply(z, geometry)
+            if labels is None
+            else self.moving.apply_by_zone(z, labels, geometry)
         )
-        values = task.moving.apply_by_zone(
-            z, (labelling.labels for labelling in labellings), task.spacing, axes, shear
+        thinning = math.prod(map_grid(self.grid, self.moving.stride).shape) // _SAMPLED_CELLS + 1
+        sampled = np.flatnonzero(~np.isnan(values[self.moving.measures.index("dimension")]))[::thinning]
+        (encoding,) = cutout.surface.encodings
+        return _MappedTile(
+            values,
+            values.reshape(len(values), -1)[:, sampled],
+            [
+                (labelling.zones, inspect_cells(Tile.of(stored, labelling), encoding))
+                for labelling in labellings
+            ],
+            self.probe.tilted(z, labels, cutout.window, geometry) if self.probe else np.empty(0, bool),
         )
-    sampled = np.flatnonzero(~np.isnan(values[0]))[:: task.thinning]
-    return _Mapped(
-        values,
-        values.reshape(len(values), -1)[:, sampled],
-        [
-            (labelling.zones, inspect_cells(Tile.of(stored, labelling), task.raster.encodings[0]))
-            for labelling in labellings
-        ],
-        task.probe.tilted(z, labels, source, task.spacing, axes) if task.probe else np.empty(0, bool),
-    )
 
-
-def _tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
-    """In cells of the map."""
-    stride, half = moving.stride, moving.window // 2
-    per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.bands) / stride**2
-    affordable = min(runner.tile_shape(raster.shape, per_cell, 2 * half, (BLOCK, 1)))
-    side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
-    # A striped file decodes whole rows. Low, wide tiles let GDAL's cache keep them for the next tile.
-    if raster.storage_block[1] >= raster.shape[1] > 4 * side:
-        height = min(side, max(side // 4, 4 * half))
-    return cut_into_tiles(
-        map_shape(raster, stride), (max(height // stride, 1), max(side * side // height // stride, 1))
-    )
+    def _geometry(self, core: Window) -> MapGeometry:
+        grid, transform = self.grid, self.grid.transform
+        rows, columns = (np.arange(span.start, span.stop, self.moving.stride) for span in core.slices)
+        axes = np.array([[transform.a, transform.d], [transform.b, transform.e]])
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        spacing = grid.spacing_at(rows + 0.5, np.full(len(rows), grid.shape[1] / 2))
+        return MapGeometry(spacing, axes, grid.shear_at(rows, columns))
 
 
 def compute_map(
-    raster: Raster,
-    zones: Zones | None,
-    moving: MovingWindow,
-    probe: TiltProbe | None,
-    write: Callable[[Array, Window], None],
-    runner: Runner,
+    raster: Raster, zoning: Zoning, job: MapJob, write: Callable[[Array, Window], None], runner: Runner
 ) -> dict[str, list[float]]:
-    """Gives a sample of each band's values, for its style."""
-    stride, half, shape = moving.stride, moving.window // 2, map_shape(raster, moving.stride)
-    tiles, centres = _tiles(raster, moving, runner), np.arange(shape[0]) * stride + stride // 2
-    dy, dx = raster.grid.spacing_at(centres + 0.5, np.full(shape[0], raster.shape[1] / 2))
-    thinning = math.prod(shape) // _SAMPLED_CELLS + 1
-    zoning = zones.zoning if zones else Everything(raster.shape)
-    bounds, layout = (
-        zones.bounds if zones else np.array([[0, 0, *raster.shape]]),
-        SlotLayout.of(zoning.blocks),
-    )
+    """Map a raster of one band, pass each tile to ``write``, and warn of what makes the map doubtful.
 
-    def task(tile: Window) -> _Task:
-        top, left, bottom, right = (edge * stride + stride // 2 for edge in tile)
-        source = Window(top, left, bottom - stride + 1, right - stride + 1).grow(half)
-        rows = slice(tile.top, tile.bottom)
-        return _Task(
-            raster.part(source),
-            zoning.part(source) if zones else None,
-            layout,
-            moving,
-            probe,
-            source,
-            (dy[rows], dx[rows]),
-            thinning,
-        )
-
-    samples, tilted, statistics = [], [], ZoneStatistics(len(bounds))
-    for tile, mapped in zip(tiles, runner.map(_map_tile, map(task, tiles), len(tiles)), strict=True):
+    Return a sample of the values of each measure, from which its style can be made.
+    """
+    moving = job.moving
+    if zoning.is_whole_grid:
+        # A map has no jackknife, and one block lets the kernels see the longest runs of equal cells.
+        zoning = replace(zoning, blocks=JackknifeBlocks.single(Window(0, 0, *raster.shape)))
+    tiling = TileByTile(raster, zoning, runner)
+    halo = Halo(*[moving.window // 2] * 4)
+    tiles = _map_tiles(raster, moving, runner)
+    cores = [_centres_of(tile, moving.stride) for tile in tiles]
+    samples, tilted = [], []
+    statistics = ZoneStatistics(len(zoning))
+    for tile, mapped in zip(
+        tiles, tiling.map_cores(PassNeeds(halo, _BYTES_PER_CELL), cores, job), strict=True
+    ):
         write(mapped.values, tile)
         samples.append(mapped.sample)
         tilted.append(mapped.tilted)
-        for present, tallies in mapped.statistics:
-            statistics.add(present, tallies)
+        for zones, rows in mapped.statistics:
+            statistics.add(zones, rows)
     sample = np.hstack(samples)
     if not sample.size:
         raise InputError(
             f"No window of band {raster.bands[0].name} of {raster.name} gives a D: all are flat, or have under "
-            f"{moving.min_valid:.0%} of valid cells{' in their zone' if zones else ''}. Check `nodata` and `mask`, "
-            "or lower `min_valid`."
+            f"{moving.min_valid:.0%} of valid cells{' in their zone' if job.is_zoned else ''}. Check `nodata` and "
+            "`mask`, or lower `min_valid`."
         )
-    spikes = search_spikes(TileByTile(raster, zoning, bounds, runner), [statistics.neighbour_differences])
+    spikes = search_spikes(tiling, [statistics.neighbour_differences])
     warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
-    _warn_of_flags(raster, statistics, np.concatenate(tilted), moving.window)
+    warn_of_doubts(raster, statistics, np.concatenate(tilted), moving.window)
     return {
-        name: values[np.isfinite(values)].tolist() for name, values in zip(moving.bands, sample, strict=True)
+        name: values[np.isfinite(values)].tolist()
+        for name, values in zip(moving.measures, sample, strict=True)
     }
 
 
-def _warn_of_flags(raster: Raster, statistics: ZoneStatistics, tilted: Array, window: int) -> None:
-    name = raster.bands[0].name
-    for flag, state in (("quantized",) * 2, ("flat_patches", "flat in patches"), ("saturated",) * 2):
-        if (raised := statistics.flags[flag]).any():
-            where = f" in {raised.sum():,} of {len(raised):,} zones" if len(raised) > 1 else ""
-            warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
-    separate_windows = math.prod(raster.shape) / window**2
-    chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
-    if len(tilted) and (share := np.mean(tilted)) > chance:
-        warn(
-            f"In {share:.0%} of the windows of band {name}, the slope drives D, so this is partly a "
-            "map of slope. `detrend=True` takes it out."
-        )
+def _map_tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
+    """Cut the map into tiles whose input fits the memory budget. The tiles are given in cells of the map."""
+    stride, half = moving.stride, moving.window // 2
+    bytes_per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.measures) / stride**2
+    affordable = min(runner.tile_shape(raster.shape, bytes_per_cell, 2 * half, (BLOCK, 1)))
+    side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
+    # A striped file decodes whole rows. Low, wide tiles let the cache keep those rows for the next tile.
+    if raster.storage_block[1] >= raster.shape[1] > 4 * side:
+        height = min(side, max(side // 4, 4 * half))
+    tile = max(height // stride, 1), max(side * side // height // stride, 1)
+    return cut_into_tiles(map_grid(raster.grid, stride).shape, tile)
+
+
+def _centres_of(tile: Window, stride: int) -> Window:
+    """Return the input cells from the centre of the first window of a map's tile to the centre of its last."""
+    top, left, bottom, right = (edge * stride + stride // 2 for edge in tile)
+    return Window(top, left, bottom - stride + 1, right - stride + 1)

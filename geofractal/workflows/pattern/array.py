@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Everything
 from geofractal.errors import InputError
-from geofractal.io.raster.data_arrays import is_data_array, spacing_of
 from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
-from geofractal.workflows.arrays import ArraySurface, cell_spacing
-from geofractal.workflows.pattern.measuring import fit_patterns
+from geofractal.workflows.arrays import ArraySurface, array_spacing
+from geofractal.workflows.pattern.fitting import fit_patterns
 from geofractal.workflows.pattern.presence import Presence
 from geofractal.workflows.pattern.request import PatternRequest
+from geofractal.zones.zoning import Zoning
 
 
 @public("pattern")
@@ -36,7 +34,7 @@ def pattern_dimension(
     tile_size: int | None = None,
     **options: object,
 ) -> Estimate:
-    """The fractal dimension of a set of cells.
+    """Estimate the fractal dimension of a set of cells.
 
     Parameters
     ----------
@@ -63,13 +61,11 @@ def pattern_dimension(
     1.2
     """
     request = PatternRequest.from_arguments(locals()).with_one_method()
-    if spacing is None:
-        spacing = (spacing_of(cells) if is_data_array(cells) else None) or 1.0
-    (dy, dx), pattern = cell_spacing(spacing), Presence(ArraySurface.of(cells, mask), weighted=weighted)
-    whole, runner = np.array([[0, 0, *pattern.shape]]), Runner.of(workers, tile_size=tile_size)
-    spacings = np.array([dy]), np.array([dx])
-    (fitted,) = fit_patterns(pattern, Everything(pattern.shape), whole, (dy, dx), spacings, request, runner)
-    name, (fits, _) = fitted.popitem()
+    cell = array_spacing(cells, spacing)
+    pattern = Presence(ArraySurface.of(cells, mask), weighted=weighted)
+    runner = Runner.of(workers, tile_size=tile_size)
+    (band,) = fit_patterns(pattern, Zoning.whole(pattern.shape, cell), cell, request, runner)
+    ((name, fits),) = band.fits.items()
     if fits.flags["no_data"][0]:
         raise InputError(
             "cells has no valid cell: all are NaN or masked. In mask, True means inside the domain."

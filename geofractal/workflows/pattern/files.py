@@ -6,23 +6,19 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-import pandas as pd
-
 from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
-from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
-from geofractal.workflows.pattern.measuring import fit_patterns
+from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells
 from geofractal.workflows.pattern.presence import Presence, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import (
@@ -31,8 +27,9 @@ from geofractal.workflows.pattern.vectors import (
     polygon_patches,
     read_vector_pattern,
 )
-from geofractal.workflows.surface.painting import ZonePainter
-from geofractal.workflows.surface.zones import Zones, open_zones, read_zones
+from geofractal.workflows.zone_results import zone_results
+from geofractal.zones.source import ZoneSource
+from geofractal.zones.zones import Zones
 
 
 @public("pattern")
@@ -80,7 +77,7 @@ def analyze_patterns(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for each pattern and zone: of a mask, each class of a map, a band above a threshold, or a layer.
+    """Estimate D for each pattern and zone. A pattern is a mask, a class, a band above a threshold, or a layer.
 
     Parameters
     ----------
@@ -114,63 +111,38 @@ def analyze_patterns(
         )
     else:
         raster = open_raster(source, bands, request.reading.confined_to(zones))
-    with raster.reading(), closing(open_zones(read_zones(request), raster.grid, request, runner)) as opened:
-        return _measure(with_tiles_where(raster, opened.touch), vector, opened, request, runner)
+    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+    with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
+        return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
 
 
-def _measure(
+def _analyze(
     raster: Raster, vector: VectorPattern | None, zones: Zones, request: PatternRequest, runner: Runner
 ) -> Results:
-    grid, patches, patch_columns = raster.grid, pd.DataFrame(), None
+    """Measure the patterns of a raster in each zone. If the raster was made from a layer, ``vector`` is that layer."""
+    patches = patch_columns = None
     if vector is None:
         pattern, names = presence_in(raster, request, runner)
     else:
         pattern, names = Presence(raster, weighted=vector.kind == "points"), [vector.kind]
         if request.descriptors and vector.kind == "polygons":
-            patches, columns = polygon_patches(vector, grid, zones.zoning, len(zones.names))
+            patches, columns = polygon_patches(vector, raster.grid, zones.zoning)
             patch_columns = [columns]
         release_freed_memory()
-    fitted = fit_patterns(
-        pattern,
-        zones.zoning,
-        zones.bounds,
-        grid.spacing,
-        zones.spacing_on(grid),
-        request,
-        runner,
-        patch_columns,
-    )
-    series = [
-        assembly.Series(name, method, fits, zones.placed(replicates, grid))
-        for name, measured in zip(names, fitted, strict=True)
-        for method, (fits, replicates) in measured.items()
-    ]
-    if all(one.fits.flags["no_data"].all() for one in series):
+    bands = fit_patterns(pattern, zones.zoning, raster.grid.spacing, request, runner, patch_columns)
+    if not any(band.statistics.cells.any() for band in bands):
         raise InputError(f"{raster.name} has no valid cell to measure. Check `nodata`, `mask` and the zones.")
-    if not request.is_weighted and all(not (one.fits.columns["cover"] < 1).any() for one in series):
+    if not request.is_weighted and not has_empty_cells(bands):
         warn(
-            f"Every valid cell of {raster.name} is present, so D is 2. If its nodata means absent, give `nodata=nan` "
-            "with `override=True`."
+            f"Every valid cell of {raster.name} is present, so D is 2. If nodata means absent in this raster, give "
+            "`nodata=nan` with `override=True`."
         )
-    for one in series:
-        zones.mark(one.fits)
-    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files), raster)
-    # A lone pattern is shown itself, so that its threshold can be judged.
-    is_present = pattern.tests[0] if len(names) == 1 and not request.weighted else None
-    classes = (
-        tuple(zip(pattern.classes, names, strict=True)) if len(pattern.classes) == len(names) > 1 else ()
+    backdrop = replace(Backdrop.of(raster, zones.zoning.bounds), is_relief=False)
+    if len(names) == 1 and not request.weighted:
+        # A single pattern is shown in place of the image, so that the user can judge its threshold.
+        backdrop = replace(backdrop, is_present=pattern.tests[0])
+    elif len(pattern.classes) == len(names) > 1:
+        backdrop = replace(backdrop, classes=tuple(zip(pattern.classes, names, strict=True)))
+    return zone_results(
+        raster, zones, list(zip(names, bands, strict=True)), request, backdrop, patches=patches
     )
-    backdrop = Backdrop.of(raster, zones.bounds)
-    backdrop = replace(backdrop, is_relief=False, is_present=is_present, classes=classes)
-    painter = ZonePainter.of(grid, zones)
-    results = assembly.assemble(
-        "zone",
-        zones.names,
-        zones.features,
-        series,
-        run,
-        backdrop=backdrop,
-        painter=painter,
-        outlines=zones.outlines,
-    )
-    return replace(results, patches=patches)

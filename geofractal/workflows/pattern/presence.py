@@ -9,7 +9,7 @@ import pandas as pd
 
 from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Surface
+from geofractal.engine.surface import Surface
 from geofractal.errors import InputError, warn
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.class_names import class_names

@@ -15,7 +15,6 @@ from affine import Affine
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from geofractal.base.types import Array, Scales, cells_by_tile
-from geofractal.engine.sources import Zoning
 from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.estimators.descriptors import patches
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane
@@ -28,6 +27,7 @@ from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import geometries_in_chunks, is_vector, read_layer
 from geofractal.scaling.ranges import close_range
 from geofractal.workflows.pattern.request import PatternRequest
+from geofractal.zones.zoning import Zoning
 
 _CELLS_PER_LOWER_SCALE, _CELLS_PER_UPPER_SCALE = 8, 512
 _MOST_CELLS_ACROSS, _USUAL_CELLS_ACROSS = 32_768, 4096
@@ -232,7 +232,7 @@ def _usual_range(shapes: FlatGeometries, length: float, most: float, by_pairs: b
 
 
 def polygon_patches(
-    pattern: VectorPattern, grid: Grid, zoning: Zoning, zones: int
+    pattern: VectorPattern, grid: Grid, zoning: Zoning
 ) -> tuple[pd.DataFrame, dict[str, Array]]:
     """A row for each polygon, and the columns of each zone, to which a polygon belongs by the middle of its box."""
     polygons, metres = np.flatnonzero(pattern.shapes.dimensions == 2), metres_per_unit(pattern.crs)
@@ -248,8 +248,8 @@ def polygon_patches(
     members = []
     for here, window in cells_by_tile(cells[on_grid], 2048):
         places = tuple((cells[on_grid[here]] - window[:2]).T)
-        members += [pd.Series(labels[places], on_grid[here]) for labels in zoning.part(window).labels(window)]
-    values = np.full((zones, len(patches.COLUMNS) + 1), np.nan)
+        members += [pd.Series(labels[places], on_grid[here]) for labels in zoning.labels(window)]
+    values = np.full((len(zoning), len(patches.COLUMNS) + 1), np.nan)
     labels = pd.concat([pd.Series(dtype=int), *members])
     for label, rows in labels[labels > 0].groupby(labels[labels > 0].to_numpy()).groups.items():
         some = table.loc[rows]

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
-from geofractal.engine.sources import Everything
 from geofractal.errors import InputError
-from geofractal.io.raster.data_arrays import is_data_array, spacing_of
 from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
-from geofractal.workflows.arrays import ArraySurface, cell_spacing
+from geofractal.workflows.arrays import ArraySurface, array_spacing
 from geofractal.workflows.data_warnings import place_of, warn_of_spikes
+from geofractal.workflows.surface.fitting import fit_surface
 from geofractal.workflows.surface.request import SurfaceRequest
-from geofractal.workflows.surface.zonal import fit_surface
+from geofractal.zones.zoning import Zoning
 
 
 @public("surface")
@@ -37,7 +35,7 @@ def surface_dimension(
     tile_size: int | None = None,
     **options: object,
 ) -> Estimate:
-    """The fractal dimension of a 2-D array of heights.
+    """Estimate the fractal dimension of a 2-D array of heights.
 
     Parameters
     ----------
@@ -67,14 +65,10 @@ def surface_dimension(
     (2.7, (30.0, 240.0))
     """
     request = SurfaceRequest.from_arguments(locals()).with_one_method()
-    if spacing is None:
-        spacing = (spacing_of(z) if is_data_array(z) else None) or 1.0
-    dy, dx = cell_spacing(spacing)
+    cell = array_spacing(z, spacing)
     surface = ArraySurface.of(z, mask)
     runner = Runner.of(workers, tile_size=tile_size)
-    whole = np.array([[0, 0, *surface.shape]])
-    spacings = np.array([dy]), np.array([dx])
-    (band,) = fit_surface(surface, Everything(surface.shape), whole, (dy, dx), spacings, request, runner)
+    (band,) = fit_surface(surface, Zoning.whole(surface.shape, cell), cell, request, runner)
     ((name, fits),) = band.fits.items()
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", band.spikes, surface.encodings[0], place_of(band.spikes), from_file=False)

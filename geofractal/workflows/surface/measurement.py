@@ -1,93 +1,140 @@
-"""What a run sums of each zone, and how a zone's row of results comes of that."""
+"""What is summed in each zone of a surface, and how those sums give D, the roughness and the descriptors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Spacings
 from geofractal.base.units import METRES
-from geofractal.engine.replicates import Columns, replicate_columns
+from geofractal.engine.measurement import Measurement
+from geofractal.engine.replicates import Columns, replicate_sums
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.descriptors import surface as surface_descriptors
-from geofractal.estimators.support.surface.detrending import about_planes
+from geofractal.estimators.support.surface.detrending import about_planes, detrended
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
+from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.fitting import fit_curves
+from geofractal.scaling.height_fits import fit_heights
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
+from geofractal.scaling.roughness import roughness_columns
 from geofractal.scaling.selection import Limits
+from geofractal.scaling.tilt import is_tilted
 from geofractal.workflows.surface.request import SurfaceRequest
-from geofractal.workflows.surface.roughness import END_DIFFERENCES, EndDifferences, fitted_range
+from geofractal.workflows.surface.roughness import end_differences_plan, fitted_range, lags_at_ends
+
+_ENDS = "_ends"
+"""The name of the plan that sums plain differences at the ends of the range, for the roughness and the tilt."""
 
 
 @dataclass(frozen=True)
-class Measurement:
-    """It travels to the workers, so it holds nothing of the inputs."""
+class SurfaceMeasurement(Measurement):
+    """The measurement of a surface. Its auxiliary plans are for the roughness, the moments and the descriptors."""
 
-    domain: Domain
-    methods: dict[str, SurfacePlan]
-    descriptors: dict[str, SurfacePlan]
-    moments: dict[tuple[float, int], SurfacePlan]
-    """By power and order."""
-    end_differences: EndDifferences
-    replicated: list[str]
-    """The plans that are summed by the blocks of a lattice too."""
+    inspects_cells = True
+
+    moments: dict[tuple[float, int], str]
+    """The name of the plan of each moment, by its power and its order of differences."""
+    descriptors: list[str]
+    """The names of the plans of the descriptors."""
     detrend: bool
     height_unit: float
-    """In metres."""
+    """The unit of the heights, in metres."""
 
     @classmethod
-    def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "Measurement":
+    def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "SurfaceMeasurement":
+        """Make the plans for a request on one grid, and refuse a range that a method cannot fit."""
         methods = {name: make(domain).check(name, domain) for name, make in request.planners.items()}
-        metres, order = METRES[request.height_unit or "m"], request.order
+        metres = METRES[request.height_unit or "m"]
+        descriptors = (
+            surface_descriptors.plans(domain, request.detrend, metres) if request.descriptors else {}
+        )
+        moments = {moment: f"_q{moment}" for moment in moments_to_measure(request.moments, request.order)}
+        auxiliary = {name: _moment_plan(domain, *moment, request.detrend) for moment, name in moments.items()}
+        auxiliary[_ENDS] = end_differences_plan(domain, list(methods.values()))
         replicated = [name for name, plan in methods.items() if with_replicates and plan.has_replicates]
+        if replicated:
+            replicated.append(_ENDS)
+        auxiliary = descriptors | auxiliary
         return cls(
-            domain,
-            methods,
-            surface_descriptors.plans(domain, request.detrend, metres) if request.descriptors else {},
-            {
-                key: _moment_plan(domain, *key, request.detrend)
-                for key in moments_to_measure(request.moments, order)
-            },
-            EndDifferences.of(domain, list(methods.values())),
-            replicated and [*replicated, END_DIFFERENCES],
-            request.detrend,
-            metres,
+            domain, methods, auxiliary, replicated, moments, list(descriptors), request.detrend, metres
         )
 
-    @cached
-    def plans(self) -> dict[str, SurfacePlan]:
-        moments = {f"_q{key}": plan for key, plan in self.moments.items()}
-        return self.methods | self.descriptors | moments | {END_DIFFERENCES: self.end_differences.plan}
-
-    def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: tuple[Array, Array]) -> Fits:
-        """No row depends on another."""
-        fits = fit_curves(sums.curves(method, self.methods[method], spacing), limits)
+    def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: Spacings) -> Fits:
+        """Fit D, roughness and descriptors for each zone. Zones are independent, so any subset may be passed."""
         ends = fitted_range(self.methods[method], self.domain.spacing, limits)
-        self.end_differences.add_roughness(fits, sums, spacing, ends, self.detrend)
-        if self.moments:
-            batches = {key: sums.curves(f"_q{key}", plan, spacing) for key, plan in self.moments.items()}
-            fits.columns |= structure_exponents(batches, ends)
+        differences = _ZoneDifferences(self, sums, spacing, ends)
+        fits = fit_heights(
+            self.curves(method, sums, spacing), limits, differences, self.domain.scales == "auto"
+        )
         if sums.trend is not None and self.descriptors:
-            curves = {key: sums.curves(key, plan, spacing) for key, plan in self.descriptors.items()}
+            curves = {name: self.curves(name, sums, spacing) for name in self.descriptors}
             fits.columns |= surface_descriptors.describe(
                 curves, sums.trend, spacing, limits, self.height_unit
             )
         return fits
 
     def replicates(
-        self, method: str, limits: Limits, band: ZoneSums, spacing: tuple[Array, Array], fits: Fits
+        self, method: str, limits: Limits, band: ZoneSums, spacing: Spacings, fits: Fits
     ) -> Columns:
-        """Of all the zones of one band."""
-        plan = self.methods[method]
-        if method not in self.replicated or not (
-            columns := replicate_columns(band, method, plan, spacing, fits)
-        ):
+        """Return the replicates of D, followed by those of the roughness, which are labelled by their direction."""
+        columns = super().replicates(method, limits, band, spacing, fits)
+        if not columns:
             return {}
-        ends = fitted_range(plan, self.domain.spacing, limits)
-        return columns | self.end_differences.replicates(fits, band, spacing, ends, self.detrend)
+        plan = self.auxiliary[_ENDS]
+        is_lower, _ = lags_at_ends(
+            plan, self.domain, fitted_range(self.methods[method], self.domain.spacing, limits)
+        )
+        lag_indices = {plan.directions[index]: index for index in np.flatnonzero(is_lower).tolist()}
+        return columns | replicate_sums(
+            band, _ENDS, _levelled(plan) if self.detrend else plan, spacing, fits, lag_indices
+        )
+
+
+@dataclass(frozen=True)
+class _ZoneDifferences:
+    """The ``HeightDifferences`` of some zones, taken from the sums of the auxiliary plans."""
+
+    measurement: SurfaceMeasurement
+    sums: ZoneSums
+    spacing: Spacings
+    ends: tuple[float, float]
+    """The least and the greatest scale that the method fits."""
+
+    @cached
+    def _at_ends(self) -> tuple[BoolArray, CurveBatch, CurveBatch]:
+        """The lags at the lower end, and the mean squared differences with and without each zone's plane."""
+        plan = self.measurement.auxiliary[_ENDS]
+        is_lower, is_upper = lags_at_ends(plan, self.measurement.domain, self.ends)
+        plan = replace(plan, default=is_lower | is_upper)
+        plain = self.sums.curves(_ENDS, plan, self.spacing)
+        return is_lower, plain, self.sums.curves(_ENDS, _levelled(plan), self.spacing)
+
+    def roughness(self, fits: Fits) -> dict[str, Array]:
+        is_lower, plain, level = self._at_ends
+        return roughness_columns(
+            level if self.measurement.detrend else plain, is_lower, fits.columns["hurst"]
+        )
+
+    def exponents(self, fits: Fits) -> dict[str, Array]:
+        moments = self.measurement.moments
+        curves = {
+            moment: self.measurement.curves(name, self.sums, self.spacing) for moment, name in moments.items()
+        }
+        return structure_exponents(curves, self.ends) if curves else {}
+
+    def is_tilted(self, fits: Fits) -> BoolArray:
+        _, plain, level = self._at_ends
+        return is_tilted(plain, level)
+
+
+def _levelled(signed_plan: SurfacePlan) -> SurfacePlan:
+    """Return the plan that reads the same sums, but takes each zone's plane out of them."""
+    return detrended(replace(signed_plan, signed=signed_plan))
 
 
 def _moment_plan(domain: Domain, q: float, order: int, detrend: bool) -> SurfacePlan:
-    # All powers lose the same plane, or their differences would show how it was taken out.
+    # All powers must lose the same plane, or the differences between them would show how it was taken out.
     plan = structure.plan(domain, q=q, order=order)
     return about_planes(plan) if detrend and order == 1 else plan

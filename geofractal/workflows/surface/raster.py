@@ -17,27 +17,25 @@ from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.geo.ground import Grid, unit_name
+from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.masks import read_mask
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.options.docstrings import public
-from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.scaling.ranges import differing_ranges
-from geofractal.scaling.selection import SLACK
 from geofractal.workflows.data_warnings import warn_of_bad_cells
-from geofractal.workflows.surface.painting import ZonePainter
+from geofractal.workflows.surface.fitting import fit_surface
 from geofractal.workflows.surface.request import RasterRequest
 from geofractal.workflows.surface.several_grids import analyze_on_own_grids
-from geofractal.workflows.surface.zonal import fit_surface
-from geofractal.workflows.surface.zones import Zones, ZoneSource, open_zones, read_zones, zones_fingerprint
+from geofractal.workflows.zone_results import zone_results
+from geofractal.zones.source import ZoneSource
 
 _TELLING_SHEAR = 0.2
-"""As a cosine. It makes one diagonal a tenth longer."""
+"""The cosine of the angle between rows and columns above which we warn. One diagonal is then a tenth too long."""
 
 
 @public("surface")
@@ -82,7 +80,7 @@ def analyze_raster(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for each band, zone and method of a raster, all over one range of scales.
+    """Estimate D for each band, zone and method of a raster, all over one range of scales.
 
     Parameters
     ----------
@@ -104,85 +102,82 @@ def analyze_raster(
     """
     request = RasterRequest.from_arguments(locals())
     runner = Runner.of(workers, client, progress, memory, tile_size)
-    zone_source, reading = read_zones(request), request.reading.confined_to(zones)
-    if reading.mask is not None:
-        reading = replace(reading, mask=read_mask(reading.mask, reading.mask_layer))
-
+    # Vector zones and masks are read here, once for all the rasters of a batch.
+    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+    reading = request.reading.confined_to(zones)
+    if mask is not None:
+        reading = replace(reading, mask=read_mask(mask, mask_layer))
     grids: list[Grid] = []
 
-    def analyze_bands(raster: Raster, band_request: RasterRequest) -> Results:
+    def analyze_grid(raster: Raster, grid_request: RasterRequest) -> Results:
         grids.append(raster.grid)
-        compute = partial(_analyze, raster, zone_source, band_request, runner)
+        compute = partial(_analyze, raster, zone_source, grid_request, runner)
         if checkpoint is None:
             return compute()
-        fingerprints = [raster.fingerprint(), zones_fingerprint(zone_source, raster.grid)]
+        fingerprints = [raster.fingerprint(), zone_source.fingerprint(raster.grid)]
         return Checkpoints(Path(checkpoint)).reuse_or(
-            raster.name, band_request.settings(), fingerprints, compute
+            raster.name, grid_request.settings(), fingerprints, compute
         )
 
-    def analyze(one: RasterSource) -> Results:
-        return analyze_on_own_grids(Catalogue.of(one, reading), request, analyze_bands)
+    def analyze_source(member: RasterSource) -> Results:
+        return analyze_on_own_grids(Catalogue.of(member, reading), request, analyze_grid)
 
-    sources = None if mosaic else split_sources(source, stack, variable)
-    results = analyze(source) if sources is None else run_batch(sources, analyze)
-    if sources is not None and are_tiles(grids):
-        warn(MOSAIC_HINT)
-    if sources is None and "time" in results.estimates and results.estimates["time"].nunique() == 1:
-        del results.estimates["time"]
-    # Cells that differ in size, between rasters or latitudes, give lags that differ on the ground.
-    for _, rows in results.estimates.dropna(subset="dimension").groupby("method"):
-        if doubt := differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
-            warn(doubt)
-            break
+    batch = None if mosaic else split_sources(source, stack, variable)
+    if batch is not None:
+        results = run_batch(batch, analyze_source)
+        if are_tiles(grids):
+            warn(MOSAIC_HINT)
+    else:
+        results = analyze_source(source)
+        # A date is worth a column only where it tells rows apart, or may do so in a batch.
+        if "time" in results.estimates and results.estimates["time"].nunique() == 1:
+            del results.estimates["time"]
+    _warn_of_differing_ranges(results)
     return results
 
 
 def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, runner: Runner) -> Results:
-    with raster.reading(), closing(open_zones(zone_source, raster.grid, request, runner)) as zones:
-        return _measure_zones(with_tiles_where(raster, zones.touch), zones, request, runner)
-
-
-def _measure_zones(raster: Raster, zones: Zones, request: RasterRequest, runner: Runner) -> Results:
-    grid, request = raster.grid, _with_height_unit(request, raster)
-    spacing = zones.spacing_on(grid)
-    _warn_of_shear(raster, request)
-    # Bare squares stand for no type.
-    with_replicates = request.zone_options.grid is None or request.zone_options.zones is not None
-    fitted = fit_surface(
-        raster, zones.zoning, zones.bounds, grid.spacing, spacing, request, runner, with_replicates
-    )
-    series = []
-    for band, measured in zip(raster.bands, fitted, strict=True):
-        for method, fits in measured.fits.items():
-            zones.mark(fits)
-            fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < band.resolution)
-            replicates = zones.placed(measured.replicates.get(method, {}), grid)
-            series.append(assembly.Series(band.name, method, fits, replicates))
-    if not any(one.fits.columns["samples"].any() for one in series):
-        raise InputError(
-            f"{raster.name} has no valid cell to measure: all are nodata, cloud, masked out, or outside the zones. "
-            "Check `nodata`, `mask` and `invert_mask=True`, and that the zones are larger than a cell."
+    """Analyse bands that share one grid: place the zones on it, measure them, and lay the fits out as tables."""
+    with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as zones:
+        raster = with_tiles_where(raster, zones.zoning.touches)
+        request = _with_height_unit(request, raster)
+        _warn_of_shear(raster, request)
+        # Replicates are for comparing land types, and grid squares without zones are not land types.
+        with_replicates = request.zone_options.grid is None or request.zone_options.zones is not None
+        bands = fit_surface(raster, zones.zoning, raster.grid.spacing, request, runner, with_replicates)
+        if not any(band.statistics.cells.any() for band in bands):
+            raise InputError(
+                f"{raster.name} has no valid cell to measure: all are nodata, cloud, masked out, or outside the zones. "
+                "Check `nodata`, `mask` and `invert_mask=True`, and that the zones are larger than a cell."
+            )
+        named = []
+        for band, measured in zip(raster.bands, bands, strict=True):
+            named.append((band.name, measured))
+            for fits in measured.fits.values():
+                fits.flag_below_resolution(band.resolution)
+        has_fill = any(band.statistics.flags["suspect_nodata"].any() for band in bands)
+        warn_of_bad_cells(raster, [band.spikes for band in bands], has_fill)
+        times = {band.name: band.time for band in raster.bands if band.time}
+        return zone_results(
+            raster, zones, named, request, Backdrop.of(raster, zones.zoning.bounds), times=times
         )
-    has_fill = any(one.fits.flags["suspect_nodata"].any() for one in series)
-    warn_of_bad_cells(raster, [band.spikes for band in fitted], has_fill)
-    run = request.record(unit_name(grid.crs), (*raster.files, *zones.files), raster)
-    return assembly.assemble(
-        "zone",
-        zones.names,
-        zones.features,
-        series,
-        run,
-        times={band.name: band.time for band in raster.bands if band.time},
-        backdrop=Backdrop.of(raster, zones.bounds),
-        painter=ZonePainter.of(grid, zones),
-        outlines=zones.outlines,
-    )
+
+
+def _warn_of_differing_ranges(results: Results) -> None:
+    """Warn if the fitted ranges differ on the ground, as they do when cells differ between rasters or latitudes."""
+    for _, rows in results.estimates.dropna(subset="dimension").groupby("method"):
+        if message := differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
+            warn(message)
+            return
 
 
 def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
-    """Lags along rows and columns are true on any grid. Squares, diagonals and areas take the two as perpendicular."""
-    is_true = set(request.fit.methods) <= {"variogram", "madogram", "structure", "isarithm"}
-    if is_true and not request.descriptors and not request.fit.method_options.get("per_direction"):
+    """Warn if rows and columns are far from perpendicular on the ground, and the request assumes that they are.
+
+    Lags along rows and columns are true on any grid, but boxes, diagonals and areas are not.
+    """
+    is_along_axes = set(request.fit.methods) <= {"variogram", "madogram", "structure", "isarithm"}
+    if is_along_axes and not request.descriptors and not request.fit.method_options.get("per_direction"):
         return
     if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _TELLING_SHEAR:
         warn(
@@ -192,6 +187,7 @@ def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
 
 
 def _with_height_unit(request: RasterRequest, raster: Raster) -> RasterRequest:
+    """Fill in the unit of the heights from the raster, if the descriptors need it and the user gave none."""
     if not request.descriptors:
         return request
     if raster.grid.crs is None:

@@ -1,0 +1,93 @@
+"""Joining the results of several runs into one, by the keys of their rows: source, zone, band and method."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
+
+import geopandas as gpd
+import pandas as pd
+
+from geofractal.io.vectors import set_aside
+from geofractal.results.record import Run
+from geofractal.results.tables import Results, UndrawnFeatures
+
+
+def join_results(
+    parts: Sequence[Results],
+    *,
+    sources: Sequence[str] | None = None,
+    order: Mapping[str, Sequence[object]] | None = None,
+) -> Results:
+    """Join results whose estimates differ in their source, band or method.
+
+    ``sources`` names the raster of each part, and gives every table a column ``source``. Without it the parts are of
+    one raster, and the last part provides the backdrop and the grid for painting. ``order`` sorts the estimates by
+    some columns, and lists the values of each in the wanted order. Outlines that are not drawn yet stay undrawn.
+    """
+    estimates = _concatenate([part.estimates for part in parts], sources)
+    if order:
+        ranks = {name: {value: rank for rank, value in enumerate(values)} for name, values in order.items()}
+        estimates = estimates.sort_values(list(ranks), key=lambda column: column.map(ranks[column.name]))
+    features = _join_features([part._fields for part in parts], sources)
+    if any(isinstance(part._features, UndrawnFeatures) for part in parts):
+        features = UndrawnFeatures(
+            features, partial(_join_features, [part._features for part in parts], sources)
+        )
+    return Results(
+        estimates.reset_index(drop=True),
+        features,
+        _concatenate([part.curves for part in parts], sources),
+        _join_runs([part.run for part in parts]),
+        _concatenate([part.replicates for part in parts], sources),
+        _concatenate([part.patches for part in parts], sources),
+        _backdrop=None if sources else parts[-1]._backdrop,
+        _painter=None if sources else parts[-1]._painter,
+    )
+
+
+def _concatenate(tables: list[pd.DataFrame], sources: Sequence[str] | None) -> pd.DataFrame:
+    """Put tables below each other, with their source as the first column. A table without columns is left out."""
+    kept = [index for index, table in enumerate(tables) if len(table.columns)]
+    if not kept:
+        return pd.DataFrame()
+    if sources is None:
+        return pd.concat([tables[index] for index in kept], ignore_index=True)
+    joined = pd.concat([tables[index].assign(source=sources[index]) for index in kept], ignore_index=True)
+    return joined[["source", *joined.columns.drop("source")]]
+
+
+def _join_features(
+    parts: list[gpd.GeoDataFrame | UndrawnFeatures], sources: Sequence[str] | None
+) -> gpd.GeoDataFrame:
+    """Return a row for each source and zone, in the first CRS that any part has."""
+    tables = [part.draw() if isinstance(part, UndrawnFeatures) else part for part in parts]
+    if sources is None:
+        # The last part has the finest grid, which may show a class that the others miss.
+        joined = reduce(_add_columns_by_zone, tables[:-1], tables[-1])
+        return joined[[*joined.columns.drop("geometry"), "geometry"]]
+    crs = next((table.crs for table in tables if table.crs), None)
+
+    def in_common_crs(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        if crs is None or table.crs == crs:
+            return table
+        # Without a CRS, a geometry has no place among the others.
+        return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
+
+    return _concatenate([in_common_crs(set_aside(table, ["source"])) for table in tables], sources)
+
+
+def _add_columns_by_zone(table: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    return table.merge(other[["zone", *other.columns.difference(table.columns)]], how="left", on="zone")
+
+
+def _join_runs(runs: list[Run]) -> Run:
+    """Return the record of the first run, with the inputs and the band roles of all."""
+    joined: Run = runs[0] | {"inputs": list(dict.fromkeys(name for run in runs for name in run["inputs"]))}
+    if len({run["unit"] for run in runs}) > 1:
+        joined["unit"] = "m, or input units where there is no CRS"
+    roles: dict[str, dict[str, str]] = {}
+    for run in runs:
+        for raster, by_band in run["options"].get("band_roles", {}).items():
+            roles[raster] = roles.get(raster, {}) | by_band
+    if roles:
+        joined["options"] = joined["options"] | {"band_roles": roles}
+    return joined

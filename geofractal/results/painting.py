@@ -1,0 +1,58 @@
+"""Writing each zone's D into its cells, as a GeoTIFF on the grid of the raster that was measured."""
+
+import math
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geofractal.base.types import cut_into_tiles
+from geofractal.errors import InputError
+from geofractal.geo.ground import Grid
+from geofractal.io.addresses import Stamp, stamps_of
+from geofractal.io.write.destination import Destination
+from geofractal.io.write.geotiff import SPARSE_BLOCK, geotiff_writer
+from geofractal.results.main_band import dimension_column
+from geofractal.zones.zones import Zones
+from geofractal.zones.zoning import Zoning
+
+_FEW_TILES = 0.1
+"""Where zones touch under this share of the tiles, the file leaves the others out. Only GDAL reads such a file."""
+
+
+@dataclass(frozen=True)
+class ZonePainter:
+    """What results keep of their zones, so that they can be written as a raster later."""
+
+    grid: Grid
+    names: pd.Series
+    zoning: Zoning
+    stamps: list[Stamp] | None
+    """The state, at the time of the run, of any files from which the labels have to be read again."""
+
+    @classmethod
+    def of(cls, grid: Grid, zones: Zones) -> "ZonePainter":
+        return cls(grid, zones.names, zones.zoning, stamps_of(zones.zoning.labeller.files))
+
+    def paint(self, destination: Destination, estimates: pd.DataFrame) -> None:
+        """Write an output band for each band and method of the estimates. Where zones overlap, the later one shows."""
+        labeller, shape = self.zoning.labeller, self.grid.shape
+        if stamps_of(labeller.files) != self.stamps:
+            raise InputError(
+                f"{labeller.files[0]} has moved or changed since its zones were measured. Run again."
+            )
+        groups = estimates.groupby(["band", "method"], sort=False)
+        bands = [dimension_column(*key) for key, _ in groups]
+        by_label = np.array(
+            [[np.nan, *rows.set_index("zone")["dimension"].reindex(self.names)] for _, rows in groups],
+            np.float32,
+        )
+        tiles = cut_into_tiles(shape, (SPARSE_BLOCK, SPARSE_BLOCK), within=self.zoning.bounds)
+        sparse = sum(math.prod(tile.shape) for tile in tiles) < _FEW_TILES * math.prod(shape)
+        with closing(labeller), geotiff_writer(destination, self.grid, bands, sparse=sparse) as write:
+            for tile in tiles:
+                shown = np.zeros(tile.shape, np.int32)
+                for labels in self.zoning.labels(tile):
+                    np.maximum(shown, labels, out=shown)
+                write(by_label[:, shown], tile)

@@ -1,0 +1,91 @@
+"""Checks of whether something other than the texture of the ground drives a map: slope, rounding or saturation."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from geofractal.base.types import Array, BoolArray, Labels, Window
+from geofractal.errors import warn
+from geofractal.estimators.support.surface.detrending import detrended
+from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
+from geofractal.estimators.support.surface.plans import Domain
+from geofractal.estimators.support.surface.windows import detrended_hursts
+from geofractal.estimators.surface import variogram
+from geofractal.io.raster.bands import Raster
+from geofractal.kernels.zone_statistics import ZoneStatistics
+from geofractal.scaling.detrended import BROWNIAN
+from geofractal.scaling.flags import FLAGS
+from geofractal.scaling.tilt import telling_shift
+
+_WINDOWS_TRIED_FOR_TILT = 400
+_TILTED_BY_CHANCE = 0.075
+"""The share of the windows that look tilted on level ground with H = 0.5."""
+_FLAG_WORDS = {"quantized": "quantized", "flat_patches": "flat in patches", "saturated": "saturated"}
+
+
+@dataclass(frozen=True)
+class TiltProbe:
+    """A test for slope, which compares the variogram's D with and without the plane in a sample of the windows.
+
+    The sample is a regular pattern over the whole map, so it does not depend on the tiles.
+    """
+
+    plain: MovingWindow
+    level: MovingWindow
+    every: int
+    """One in so many rows and columns of the map is tried."""
+
+    @classmethod
+    def of(cls, moving: MovingWindow, domain: Domain, map_shape: tuple[int, int]) -> "TiltProbe":
+        plan = variogram.plan(replace(domain, scales=None), lags=sorted(set(moving.plan.lag_cells.tolist())))
+        plain = MovingWindow(plan, moving.window, moving.stride, moving.min_valid, debiased=False)
+        every = min(math.isqrt(math.prod(map_shape) // _WINDOWS_TRIED_FOR_TILT), *map_shape)
+        return cls(plain, replace(plain, plan=detrended(plan)), max(every, 1))
+
+    def tilted(
+        self, z: Array, labellings: list[Labels] | None, place: Window, geometry: MapGeometry
+    ) -> BoolArray:
+        """Tell for each sampled window of a tile that gives a D whether it is tilted. ``z`` covers ``place``."""
+        side, stride = self.plain.window, self.plain.stride
+        tops, lefts = self._starts(place.top, z.shape[0]), self._starts(place.left, z.shape[1])
+        if not (len(tops) and len(lefts)):
+            return np.empty(0, bool)
+        # The sampled windows are put side by side in one array, which is then measured without overlap.
+        cells = np.ix_(*(np.add.outer(starts, np.arange(side)).ravel() for starts in (tops, lefts)))
+        heights = z[cells]
+        if labellings is not None:
+            labels = reduce(
+                np.maximum, (labels[cells] for labels in labellings), np.zeros(heights.shape, np.int32)
+            )
+            centres = labels[side // 2 :: side, side // 2 :: side].repeat(side, 0).repeat(side, 1)
+            heights[(labels != centres) | (labels == 0)] = np.nan
+        dy, dx = geometry.spacing
+        geometry = MapGeometry((dy[tops // stride], dx[tops // stride]), geometry.axes)
+        (plain,) = replace(self.plain, stride=side).apply(heights, geometry)
+        (level,) = replace(self.level, stride=side).apply(heights, geometry)
+        limit = telling_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
+        return (level - plain > limit)[np.isfinite(level - plain)]
+
+    def _starts(self, origin: int, length: int) -> Array:
+        """Return where the sampled windows start along one axis of a tile, whose first cell is ``origin``."""
+        side, stride = self.plain.window, self.plain.stride
+        starts = np.arange(0, length - side + 1, stride)
+        return starts[(origin + starts + side // 2) // stride % self.every == self.every // 2]
+
+
+def warn_of_doubts(raster: Raster, statistics: ZoneStatistics, tilted: BoolArray, window: int) -> None:
+    """Warn if the band's values are of poor quality, or if more sampled windows are tilted than chance explains."""
+    name = raster.bands[0].name
+    for flag, state in _FLAG_WORDS.items():
+        if (is_raised := statistics.flags[flag]).any():
+            where = f" in {is_raised.sum():,} of {len(is_raised):,} zones" if len(is_raised) > 1 else ""
+            warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
+    separate_windows = math.prod(raster.shape) / window**2
+    chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
+    if len(tilted) and (share := np.mean(tilted)) > chance:
+        warn(
+            f"In {share:.0%} of the windows of band {name}, the slope drives D, so this is partly a "
+            "map of slope. `detrend=True` takes the slope out."
+        )

@@ -1,0 +1,76 @@
+"""The zonal run of a surface, for rasters and arrays alike, with the steps that need all the zones of a band."""
+
+from itertools import islice
+
+import numpy as np
+
+from geofractal.base.types import Bounds, Window
+from geofractal.engine.calibration import SurfaceCalibration
+from geofractal.engine.running import Runner
+from geofractal.engine.surface import SelectableSurface, Surface
+from geofractal.engine.zonal import BandFits, measure_zones
+from geofractal.estimators.support.surface.plans import Domain
+from geofractal.workflows.data_warnings import warn_of_sill
+from geofractal.workflows.surface.measurement import SurfaceMeasurement
+from geofractal.workflows.surface.request import SurfaceRequest
+from geofractal.zones.zoning import Zoning
+
+_FEW_VALUES = 10
+"""A band with no more distinct values than this is taken for a map of classes."""
+_ROWS_SAMPLED = 9
+_FIRST_LOOK = 256
+"""So many cells in the middle of a row are read before the whole row is."""
+
+
+def fit_surface(
+    surface: SelectableSurface,
+    zoning: Zoning,
+    spacing: tuple[float, float],
+    request: SurfaceRequest,
+    runner: Runner,
+    with_replicates: bool = False,
+) -> list[BandFits]:
+    """Measure every zone, band and method of a surface, calibrate D if asked to, and flag doubtful bands.
+
+    ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share.
+    """
+    domain = Domain(surface.shape, spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
+    domain = domain.with_closed_range(request.planners.values())
+    measurement = SurfaceMeasurement.of(domain, request, with_replicates)
+    # These are made before the long pass, since they refuse a range that is too long to simulate.
+    calibrations = {
+        name: SurfaceCalibration(make, domain, request.seed, runner)
+        for name, make in request.planners.items()
+        if request.calibrate
+    }
+    bands = measure_zones(surface, zoning, measurement, runner)
+    for method, calibration in calibrations.items():
+        calibration.apply([band.fits[method] for band in bands], surface, zoning, bands[0].limits[method])
+    for index, band in enumerate(bands):
+        is_tied = band.statistics.mostly_tied
+        is_class_map = is_tied.any() and _has_few_values(surface, index, zoning.bounds)
+        for fits in band.fits.values():
+            fits.flag_measured("spikes", band.spikes.zones)
+            if is_class_map:
+                fits.flags |= {
+                    "few_values": is_tied,
+                    "quantized": is_tied,
+                    "flat_patches": np.zeros_like(is_tied),
+                }
+    warn_of_sill(fits for band in bands for fits in band.fits.values())
+    return bands
+
+
+def _has_few_values(surface: Surface, band: int, bounds: Bounds) -> bool:
+    """Tell whether nine rows across the zones hold only 2 to 10 distinct values, as a map of classes would."""
+    top, left, bottom, right = Window.around(bounds)
+    values = np.empty(0)
+    for row in np.unique(np.linspace(top, bottom - 1, _ROWS_SAMPLED + 2)[1:-1].astype(int)).tolist():
+        # The middle of a row mostly settles the question, and decodes few storage blocks.
+        middle = Window(row, (left + right) // 2, row + 1, min((left + right) // 2 + _FIRST_LOOK, right))
+        for window in (middle, Window(row, left, row + 1, right)):
+            heights = next(islice(surface.read_stored(window), band, None)).heights()
+            values = np.union1d(values, heights[~np.isnan(heights)])
+            if len(values) > _FEW_VALUES:
+                return False
+    return len(values) > 1

@@ -1,0 +1,63 @@
+"""From the fits of a zonal run on a raster to ``Results``. Surfaces and patterns share this last step."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geofractal.engine.replicates import Columns
+from geofractal.engine.zonal import BandFits
+from geofractal.geo.ground import Grid, unit_name
+from geofractal.io.addresses import digest
+from geofractal.io.raster.bands import Raster
+from geofractal.results.assembly import Series, assemble
+from geofractal.results.backdrop import Backdrop
+from geofractal.results.painting import ZonePainter
+from geofractal.results.tables import Results
+from geofractal.workflows.base_request import Request
+from geofractal.zones.zones import Zones
+
+
+def zone_results(
+    raster: Raster,
+    zones: Zones,
+    bands: list[tuple[str, BandFits]],
+    request: Request,
+    backdrop: Backdrop,
+    *,
+    times: Mapping[str, str] | None = None,
+    patches: pd.DataFrame | None = None,
+) -> Results:
+    """Add the flags that follow from where the zones lie, and lay the fits of the named bands out as tables."""
+    series = []
+    for name, band in bands:
+        for method, fits in band.fits.items():
+            for flag, is_raised in zones.flags.items():
+                fits.flag(flag, is_raised)
+                if flag != "partly_outside":
+                    # "empty" and "outside" already say why the zone has no data.
+                    fits.flags["no_data"] &= ~is_raised
+            series.append(
+                Series(name, method, fits, _with_lattice(band.replicates[method], zones, raster.grid))
+            )
+    return assemble(
+        "zone",
+        zones.names,
+        zones.features,
+        series,
+        request.record(unit_name(raster.grid.crs), (*raster.files, *zones.files), raster),
+        times=times,
+        patches=patches,
+        backdrop=backdrop,
+        painter=ZonePainter.of(raster.grid, zones),
+        draw_outlines=zones.draw_outlines,
+    )
+
+
+def _with_lattice(replicates: Columns, zones: Zones, grid: Grid) -> Columns:
+    """Add the columns that tell ``compare`` whether the zones are pooled, and which results share one lattice."""
+    if not replicates:
+        return {}
+    count = len(replicates["zone"])
+    lattice = digest([tuple(grid.transform), grid.shape, int(replicates["block_cells"][0])])[:8]
+    return {"pooled": np.full(count, zones.pooled), "lattice": np.full(count, lattice)} | replicates

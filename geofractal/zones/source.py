@@ -1,0 +1,75 @@
+"""From the user's options to zones on a raster: the whole raster, polygons, classes or grid squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from geofractal.base.types import Surveyor
+from geofractal.errors import OptionError
+from geofractal.geo.ground import Grid
+from geofractal.geo.vector_layer import VectorLayer
+from geofractal.io.addresses import digest
+from geofractal.io.raster.masks import raster_on_grid
+from geofractal.io.sources import CrsLike
+from geofractal.io.vectors import is_vector, read_layer
+from geofractal.zones.classes import class_zones
+from geofractal.zones.options import ZoneOptions
+from geofractal.zones.pieces import piece_zones
+from geofractal.zones.polygons import polygon_zones
+from geofractal.zones.squares import Squares, square_zones
+from geofractal.zones.zones import Zones
+from geofractal.zones.zoning import Zoning
+
+
+@dataclass(frozen=True)
+class ZoneSource:
+    """The user's zones, before they are placed on a raster.
+
+    A vector layer is read once for all the rasters of a batch. A raster of classes is opened on the grid of each.
+    """
+
+    options: ZoneOptions
+    layer: VectorLayer | None
+    encoding: str | None
+    crs: CrsLike | None
+    """The CRS that the user gave for inputs that have none."""
+
+    @classmethod
+    def read(
+        cls, options: ZoneOptions, layer_name: str | None, encoding: str | None, crs: CrsLike | None
+    ) -> ZoneSource:
+        if options.zone_field is not None and options.zones is None:
+            raise OptionError("`zone_field` names a field of a polygon layer. Give the layer with `zones`.")
+        is_layer = options.zones is not None and is_vector(options.zones)
+        return cls(
+            options, read_layer(options.zones, layer_name, encoding) if is_layer else None, encoding, crs
+        )
+
+    def fingerprint(self, grid: Grid) -> str | None:
+        """Return a text that changes whenever the zones do, or None if they could change unseen."""
+        if self.layer is not None:
+            return digest(
+                [self.layer.frame.to_wkb().to_dict("list"), self.layer.crs and self.layer.crs.to_wkt()]
+            )
+        if self.options.zones is not None:
+            return raster_on_grid(self.options.zones, grid).fingerprint()
+        return "whole raster"
+
+    def place_on(self, grid: Grid, runner: Surveyor, outlined: bool = True) -> Zones:
+        """Place the zones on a grid. Classes get no outlines unless ``outlined`` is True. Close them after use."""
+        options = self.options
+        if self.layer is not None:
+            zones = polygon_zones(self.layer, grid, options, self.crs)
+        elif options.zones is not None:
+            classes = raster_on_grid(options.zones, grid)
+            zones = class_zones(classes, options, self.encoding, runner, outlined and not options.grid)
+        elif options.grid:
+            return square_zones(Squares.over(grid, options.grid), grid)
+        else:
+            frame = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
+            return Zones(pd.Series(["all"]), frame, Zoning.whole(grid.shape, grid.spacing))
+        return piece_zones(zones, Squares.over(grid, options.grid), grid, runner) if options.grid else zones

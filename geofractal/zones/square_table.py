@@ -1,0 +1,59 @@
+"""The names, fields and outlines of grid squares in the results, for rasters and lines alike."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+import pyproj
+import shapely
+
+from geofractal.base.types import Geometries, Indices
+from geofractal.geo.polygons import only_areas
+from geofractal.io.vectors import set_aside
+
+
+class SquareTable(NamedTuple):
+    """A list of grid squares. A square is listed once for each zone that has a piece of it.
+
+    Numbers, rows and columns count from 0 here, and from 1 in the results.
+    """
+
+    numbers: Indices
+    rows: Indices
+    columns: Indices
+    outlines: Geometries
+    crs: pyproj.CRS | None
+
+    def _columns(self) -> pd.DataFrame:
+        return pd.DataFrame({"square": self.numbers + 1, "row": self.rows + 1, "column": self.columns + 1})
+
+    def as_zones(self) -> tuple[pd.Series, gpd.GeoDataFrame]:
+        """Return the names and the features of the squares as zones of their own."""
+        fields = self._columns()
+        return fields.pop("square"), gpd.GeoDataFrame(fields, geometry=self.outlines, crs=self.crs)
+
+    def as_pieces(
+        self, names: pd.Series, features: gpd.GeoDataFrame, polygons: Geometries | None, owners: Indices
+    ) -> tuple[pd.Series, gpd.GeoDataFrame]:
+        """Return the names and the features of the pieces that the zones ``owners`` have of the squares.
+
+        ``names``, ``features`` and ``polygons`` describe the whole zones. A piece inherits the fields of its zone.
+        Without ``polygons``, a piece is drawn as its whole square.
+        """
+        squares = self._columns()
+        parents = names.iloc[owners].reset_index(drop=True)
+        inherited = set_aside(pd.DataFrame(features.drop(columns="geometry")), ["parent", *squares]).iloc[
+            owners
+        ]
+        fields = pd.concat([parents.rename("parent"), squares, inherited.reset_index(drop=True)], axis=1)
+        outlines = self.outlines if polygons is None else self._cut(polygons[owners])
+        piece_names = parents.astype(str) + ": " + squares["square"].astype(str)
+        return piece_names, gpd.GeoDataFrame(fields, geometry=outlines, crs=self.crs)
+
+    def _cut(self, polygons: Geometries) -> Geometries:
+        """Intersect each square with the polygon at the same position."""
+        shapely.prepare(polygons)
+        pieces = self.outlines.copy()
+        is_cut = ~shapely.contains_properly(polygons, pieces)
+        pieces[is_cut] = shapely.intersection(polygons[is_cut], pieces[is_cut])
+        return only_areas(pieces)
