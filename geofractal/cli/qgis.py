@@ -25,7 +25,7 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
     root, installed = Path(__file__).parent.parent, distribution("geofractal")
 
     def texts(folder: Path, pattern: str, prefix: str) -> dict[str, str]:
-        files = (file for file in sorted(folder.glob(pattern)) if file.suffix in (".py", ".html"))
+        files = (file for file in sorted(folder.glob(pattern)) if file.suffix in (".py", ".pyi", ".html"))
         return {
             prefix + file.relative_to(folder).as_posix(): file.read_text(encoding="utf-8") for file in files
         }

@@ -99,6 +99,8 @@ def test_the_plugin_installs_and_packs(cli, tmp_path, monkeypatch):
     with zipfile.ZipFile("geofractal_qgis.zip") as archive:
         assert f"version={gf.__version__}" in archive.read("geofractal_qgis/metadata.txt").decode()
         assert "geofractal_qgis/interpreter.txt" not in archive.namelist()
+        # The package reads its public names from this file when it is imported.
+        assert "geofractal_qgis/package/geofractal/__init__.pyi" in archive.namelist()
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
     for name in ("QGIS_CUSTOM_CONFIG_PATH", "APPDATA", "XDG_DATA_HOME"):
         monkeypatch.delenv(name, raising=False)

@@ -22,13 +22,14 @@ def feedback():
 
 @pytest.fixture(scope="module")
 def building(tmp_path_factory):
-    """Of an installed plugin that needs no library."""
+    """The module `building` of an installed plugin, whose package is emptied so that it needs no library."""
     profile = tmp_path_factory.mktemp("profile")
     subprocess.run(
         [sys.executable, "-m", "geofractal", "qgis", "install", "--profile-dir", profile], check=True
     )
     plugin = profile / "python/plugins/geofractal_qgis"
     (plugin / "requirements.txt").write_text("")
+    (plugin / "package/geofractal/__init__.py").write_text("")
     (plugin / "package/geofractal/workflows/warm_up.py").write_text("print('Compiling nothing')")
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(plugin.parent)
