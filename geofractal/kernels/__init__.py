@@ -1,1 +1,4 @@
-"""The machinery of the fast sums: compiling, lanes, packs of cells, tiles, and what each zone's cells are like."""
+"""The compiled code that sums a statistic over the cells of a tile, for all zones in one pass.
+
+Read ``tiles.py`` first, which defines the terms, and then ``differences.py``, which sums the variogram.
+"""

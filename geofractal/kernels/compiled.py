@@ -1,4 +1,7 @@
-"""How kernels are compiled."""
+"""The decorators that compile kernels with numba.
+
+A kernel releases Python's global lock, so threads run it in parallel. It does not check its indices.
+"""
 
 import logging
 from collections.abc import Callable
@@ -18,6 +21,7 @@ Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 def _compile(
     function: Callable[..., Any], fastmath: set[str] | bool, allocates: bool = True
 ) -> Callable[..., Any]:
+    """Wrap ``function`` so that numba compiles it at its first call, and caches the code on disk if it can."""
     compiler = partial(
         numba.njit,
         function,
@@ -31,32 +35,33 @@ def _compile(
         return compiler(cache=True)
     except RuntimeError:
         # numba found no folder to write to, as under "docker --user".
-        _say_uncached()
+        _log_uncached()
         return compiler(cache=False)
 
 
 @cache
-def _say_uncached() -> None:
+def _log_uncached() -> None:
     logging.getLogger("geofractal").info(
-        "No folder can hold the compiled kernels, so each run compiles them again. NUMBA_CACHE_DIR names one."
+        "No folder can hold the compiled kernels, so each run compiles them again. "
+        "Set NUMBA_CACHE_DIR to a writable folder."
     )
 
 
 class _Notice(event.Listener):
-    """numba calls it only for a kernel that is not in its cache."""
+    """A listener that tells the user of the wait. numba calls it only for a kernel that is not in the cache."""
 
     def on_start(self, compiling: event.Event) -> None:
         if compiling.data["dispatcher"].py_func.__module__.startswith("geofractal."):
-            _say_compiling()
+            _log_compiling()
 
     def on_end(self, compiling: event.Event) -> None:
-        """There is nothing more to say."""
+        """Do nothing. numba requires this method."""
 
 
 @cache
-def _say_compiling() -> None:
+def _log_compiling() -> None:
     logging.getLogger("geofractal").info(
-        "Compiling for this processor. That takes some seconds, and only once."
+        "Compiling for this processor. This takes some seconds, and happens only once."
     )
 
 
@@ -65,16 +70,27 @@ event.register("numba:compile", _Notice())
 # Sums may be reordered, so that they vectorise. NaN must keep its meaning: it marks a gap.
 _REORDERED = {"reassoc", "contract", "nsz"}
 kernel: Compiler = partial(_compile, fastmath=_REORDERED)
-# For those that every first run waits for. Without arrays of their own to count, they compile in half the time.
+"""The usual decorator for a kernel."""
 lean_kernel: Compiler = partial(_compile, fastmath=_REORDERED, allocates=False)
-# For what only kernels call.
+"""The decorator for the kernels that every first run waits for.
+
+Such a kernel cannot allocate, so its caller passes in its scratch arrays and outputs. Without reference counts for
+arrays, it compiles in half the time.
+"""
 inner: Compiler = register_jitable(
     error_model="numpy", fastmath=_REORDERED, no_cfunc_wrapper=True, _nrt=False
 )
-# For geometry, where the order of operations decides which side of an edge a point is on.
+"""The decorator for a function that only kernels call. Such a function cannot allocate either."""
 exact_kernel: Compiler = partial(_compile, fastmath=False)
+"""The decorator for a kernel whose arithmetic must not be reordered.
+
+In geometry, for example, the order of operations decides which side of an edge a point is on.
+"""
 
 
 def plain(values: Array, kind: type = float) -> Array:
-    """Of one type and layout, since a kernel is compiled again for each that it meets."""
+    """Return ``values`` as a writable, C-ordered array of type ``kind``.
+
+    numba compiles a kernel again for each type and layout that it meets, so callers pass only this layout.
+    """
     return np.require(values, kind, ("C", "W"))

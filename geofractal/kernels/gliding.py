@@ -1,7 +1,10 @@
-"""Sums over a box that glides over every position, also where it lies partly on gaps, another zone or the frame.
+"""Sums over a box that glides over every position, for the methods that measure patterns.
 
-Each zone has summed-area tables of its own. A box counts by the share of it that is valid, so that all sizes of box
-see the same ground.
+A *whole* box has only valid cells of one zone. A *cut* box lies partly on gaps, on another zone or past the raster's
+edge. A cut box is weighted by its valid share, so that all sizes of box see the same ground.
+
+Each zone has summed-area tables of its own, from which the sum of any box takes four look-ups. A box is addressed by
+its top left corner.
 """
 
 from collections.abc import Iterator
@@ -9,28 +12,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, Labels, Window
 from geofractal.kernels.compiled import exact_kernel, inner, kernel, lean_kernel
-from geofractal.kernels.lanes import LANES, Lanes, bits_of, count, first_unset, load
+from geofractal.kernels.lanes import LANES, Lanes, bits_of, count_bits, first_unset, load
 from geofractal.kernels.tiles import Labelling
 
 
 class ZoneTables(NamedTuple):
-    """Of one zone's cells in a tile, with a margin as wide as the largest box."""
+    """The summed-area tables of one zone's cells in a tile, with a margin as wide as the largest box."""
 
     valid: Array
+    """The table that counts the zone's valid cells."""
     present: Array
+    """The table that counts the valid cells above 0."""
     masses: Array
+    """The table that sums the valid cells' values. It is 1 × 1 if no masses were asked for."""
     runs: Array
-    """Those of the zone, in the tables' rows and columns."""
+    """The zone's runs, in the rows and columns of the tables."""
     top: int
-    """Of the tables, in the raster."""
+    """The raster's row at which the tables start. ``left`` is the column."""
     left: int
     is_clean: bool
-    """Whether every box that touches the runs is wholly valid."""
+    """Whether every cell of the tables is valid, so that no box that touches the runs is cut."""
 
 
 def zone_tables(z: Array, labelling: Labelling, margin: int, with_masses: bool) -> Iterator[ZoneTables]:
+    """Yield the tables of each zone that has a cell in the tile's core. ``z`` is NaN in gaps."""
     zone_of_run = labelling.slots.zones[labelling.runs[:, 3]]
     order = np.argsort(zone_of_run, kind="stable")
     for zone, runs in zip(
@@ -50,11 +57,12 @@ def zone_tables(z: Array, labelling: Labelling, margin: int, with_masses: bool) 
 
 @exact_kernel
 def _tables(
-    z: Array, labels: Array, label: int, around: tuple[int, ...], with_masses: bool
+    z: Array, labels: Labels, label: int, around: tuple[int, ...], with_masses: bool
 ) -> tuple[Array, Array, Array]:
+    """Build the tables ``valid``, ``present`` and ``masses`` for one label, over the bounds ``around``."""
     top, left, bottom, right = around
     shape = bottom - top + 1, right - left + 1
-    # With room for a pack at the last cell.
+    # The tables of counts have ``LANES`` spare cells, so that a vector can be loaded at the last cell.
     size = shape[0] * shape[1]
     valid, present = (
         np.zeros(size + LANES, np.int32)[:size].reshape(shape),
@@ -78,13 +86,14 @@ def _tables(
 
 @exact_kernel
 def box_sum(table: Array, top: int, left: int, rows: int, columns: int) -> float:
+    """Return the sum of one box from a summed-area table."""
     a, b, c, d = np.uint64(top), np.uint64(left), np.uint64(top + rows), np.uint64(left + columns)
     return (table[c, d] - table[a, d]) - (table[c, b] - table[a, b])
 
 
 @kernel
 def _along_row(table: Array, row: int, start: int, side: int, out: Array) -> None:
-    """The sums of the boxes whose corners lie along a row."""
+    """Fill ``out`` with the sums of the boxes whose corners lie along a row, from column ``start``."""
     top, bottom = table[row, start:], table[row + side, start:]
     top_right, bottom_right = top[side:], bottom[side:]
     for i in range(len(out)):
@@ -93,7 +102,11 @@ def _along_row(table: Array, row: int, start: int, side: int, out: Array) -> Non
 
 @lean_kernel
 def add_whole_boxes(tables: ZoneTables, side: int, q: float, sums: Array, counts: Array) -> None:
-    """The q-th power of the density in each occupied box, and the number of all boxes. Each goes to its corner."""
+    """Add the whole boxes of one side to ``sums`` and ``counts``, each box to the slot of its corner.
+
+    ``sums`` gets the q-th power of the density of each occupied box, and ``counts`` gets 1 for every box. ``whole`` and
+    ``hit`` are bit masks over ``LANES`` consecutive corners, for the whole and the occupied boxes.
+    """
     runs, valid, present, area = tables.runs, tables.valid, tables.present, side * side
     for run in range(len(runs)):
         row, start, stop, slot = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
@@ -103,7 +116,7 @@ def add_whole_boxes(tables: ZoneTables, side: int, q: float, sums: Array, counts
             if not tables.is_clean:
                 whole &= bits_of(_boxes(valid, row, first, side) == area)
             hit = whole & bits_of(_boxes(present, row, first, side) > 0)
-            boxes, occupied = boxes + count(whole), occupied + count(hit)
+            boxes, occupied = boxes + count_bits(whole), occupied + count_bits(hit)
             while q and hit:
                 column, hit = first + first_unset(~hit), hit & (hit - 1)
                 total += (max(box_sum(tables.masses, row, column, side, side), 1e-300) / area) ** q
@@ -113,7 +126,7 @@ def add_whole_boxes(tables: ZoneTables, side: int, q: float, sums: Array, counts
 
 @inner
 def _boxes(table: Array, row: int, first: int, side: int) -> Lanes:
-    """The sums of the boxes whose corners lie in a pack."""
+    """Return the sums of the ``LANES`` boxes whose corners lie along a row, from column ``first``."""
     top, bottom = table[row], table[row + side]
     return (load(bottom, first + side) - load(top, first + side)) - (load(bottom, first) - load(top, first))
 
@@ -122,9 +135,11 @@ def _boxes(table: Array, row: int, first: int, side: int) -> Lanes:
 def add_cut_boxes(
     tables: ZoneTables, side: int, q: float, weight: float, frame: tuple[int, ...], sums: Array, counts: Array
 ) -> None:
-    """The same for the other boxes within ``frame``, each times its valid share to the power ``weight``.
+    """Add the cut boxes within ``frame`` to ``sums`` and ``counts``, as ``add_whole_boxes`` adds the whole ones.
 
-    Such a box has no corner in the zone to go to, so it is spread over its valid cells.
+    Each box is weighted by its valid share to the power ``weight``. Its corner may lie outside the zone, and so have no
+    slot. The box is therefore spread evenly over its valid cells: the first loop builds summed-area tables of what each
+    box gives to one cell, and the second gives each cell the sum over the boxes that cover it.
     """
     top, left, bottom, right = _corners_of_cut_boxes(tables.valid, side)
     top, bottom = max(top, frame[0] - tables.top), min(bottom, frame[2] - tables.top - side + 1)
@@ -162,7 +177,10 @@ def add_cut_boxes(
 
 @kernel
 def _corners_of_cut_boxes(valid: Array, side: int) -> tuple[int, int, int, int]:
-    """Their bounds. Along the frame they are a thin strip of the tile."""
+    """Return the top, left, bottom and right of the area that holds the corners of all cut boxes.
+
+    Where only the raster's edge cuts boxes, this area is a thin strip of the tile.
+    """
     cells, in_column = np.empty(valid.shape[1] - side, np.int32), np.zeros(valid.shape[1] - side, np.int32)
     top, left, bottom, right = len(valid), len(cells), 0, 0
     for row in range(len(valid) - side):
@@ -181,17 +199,19 @@ def _corners_of_cut_boxes(valid: Array, side: int) -> tuple[int, int, int, int]:
 
 @exact_kernel
 def add_neighbourhoods(
-    tables: ZoneTables, strips: Array, area: float, own_cell: int, sums: Array, counts: Array
+    tables: ZoneTables, strips: Array, area: float, with_centre: int, sums: Array, counts: Array
 ) -> None:
-    """Round each unit of mass: the mass, and the valid share of ``area``. Both may leave out the centre's own cell.
+    """Add the mass around each present cell to ``sums``, and the valid share of ``area`` to ``counts``.
 
-    The neighbourhood is made of rectangles, each (top, left, rows, columns) from the centre.
+    Both are weighted by the mass of that centre cell. The neighbourhood includes the centre if ``with_centre`` is 1,
+    and leaves it out if 0. ``strips`` are the rectangles that make up the neighbourhood, each (top, left, rows,
+    columns) relative to the centre.
     """
     for row, start, stop, slot in tables.runs:
         for column in range(start, stop):
             if box_sum(tables.present, row, column, 1, 1):
                 centre = max(box_sum(tables.masses, row, column, 1, 1), 0.0)
-                mass, valid = -centre * (1 - own_cell), own_cell - 1.0
+                mass, valid = -centre * (1 - with_centre), with_centre - 1.0
                 for top, left, rows, columns in strips:
                     mass += box_sum(tables.masses, row + top, column + left, rows, columns)
                     valid += box_sum(tables.valid, row + top, column + left, rows, columns)

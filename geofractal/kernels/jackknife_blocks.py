@@ -7,30 +7,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, Bounds, Indices, Window
 
 JACKKNIFE_BLOCKS = 16
-"""Parts of a domain that the jackknife leaves out in turn."""
+"""The most blocks that the jackknife divides a zone, line or profile into."""
 
 
 @dataclass(frozen=True)
 class JackknifeBlocks:
-    """Each zone's jackknife blocks: squares on the raster's grid, so they do not depend on the tiling."""
+    """Each zone's jackknife blocks. They are squares on the raster's grid, so they do not depend on the tiling."""
 
     layout: Array
-    """(zones, 4): top row, left column, side, and blocks in a row. Their numbers wrap at ``count``."""
+    """An array of shape (zones, 4): the top row, the left column, a block's side, and the blocks in a row."""
     count: int
+    """The number of blocks in each zone. The squares are numbered row by row, modulo this number."""
 
     @classmethod
-    def for_zones(cls, bounds: Array, cells: Array) -> "JackknifeBlocks":
-        """From (top, left, bottom, right) and the size of each zone. A scattered zone's blocks interleave."""
+    def for_zones(cls, bounds: Bounds, cells: Array) -> "JackknifeBlocks":
+        """Size each zone's blocks to hold a sixteenth of its ``cells``, with a side of at least 4.
+
+        A scattered zone spans more than 16 such squares. Their numbers wrap around, so its blocks interleave.
+        """
         side = np.maximum(np.ceil(np.sqrt(cells / JACKKNIFE_BLOCKS)), 4)
         across = np.maximum(np.ceil((bounds[:, 3] - bounds[:, 1]) / side), 1)
         return cls(np.column_stack([bounds[:, :2], side, across]).astype(np.int64), JACKKNIFE_BLOCKS)
 
     @classmethod
     def for_whole(cls, shape: tuple[int, ...]) -> "JackknifeBlocks":
-        """Finer blocks, to be merged once it is known where the data are: a small island still gets several."""
+        """Cut a whole raster into fine blocks, for ``merge`` to join once it is known where the data are.
+
+        A small island in a large raster then still gets several blocks.
+        """
         side = max(math.ceil(math.sqrt(shape[0] * shape[1] / JACKKNIFE_BLOCKS)), 4)
         for _ in range(3):
             if side >= 64:
@@ -40,18 +47,22 @@ class JackknifeBlocks:
 
     @classmethod
     def single(cls, window: Window) -> "JackknifeBlocks":
-        """One block, for sums that need no jackknife."""
+        """Return one block that covers ``window``, for sums that need no jackknife."""
         return cls(np.array([[window.top, window.left, max(window.shape), 1]]), 1)
 
     @cached
-    def _z_order(self) -> Array:
+    def _z_order(self) -> Indices:
+        """The block numbers in Z-order (Morton order), in which consecutive blocks tend to lie close together."""
         rows, columns = np.divmod(np.arange(self.count), self.layout[0, 3])
         return np.argsort(
             sum((rows >> bit & 1) << 2 * bit + 1 | (columns >> bit & 1) << 2 * bit for bit in range(20))
         )
 
     def merge(self, tally: Sequence[Array]) -> list[Array]:
-        """Join fine blocks into compact groups with equal shares of the data, by the tally's counts."""
+        """Join fine blocks into at most 16 compact blocks that have about equal shares of the tally's counts.
+
+        Each array of ``tally`` is (curves, blocks, lags), and the second holds the counts.
+        """
         if self.count <= JACKKNIFE_BLOCKS:
             return list(tally)
         z_order = self._z_order

@@ -1,7 +1,17 @@
-"""Thirty-two neighbouring cells as one value inside a kernel, with arithmetic and comparisons lane by lane.
+"""Lanes: a SIMD vector of 32 neighbouring cells, which a kernel handles as one value.
 
-The compiler vectorises a plain loop only along one long run, and adds up its lanes at the end of every run. With
-these, a sum stays in its register across short runs and scattered cells. LLVM fits them to any processor.
+``load(z, i)`` gives ``z[i : i + 32]`` as one value, in which each cell is a *lane*. The operators +, -, *, == and >
+work lane by lane, as in NumPy. A comparison gives a mask, which ``bits_of`` turns into an integer with one bit per
+lane. Kernels combine such bit masks with & and ~, and apply them with ``masked``. For example,
+``total(masked(load(z, i), bits_of(load(labels, i) == 3), 0))`` sums those of the 32 cells that have label 3.
+
+The compiler vectorises a plain loop only along one long run of cells, and adds up its lanes at the end of every run.
+With explicit lanes, a sum stays in its register across short runs and scattered cells. LLVM fits the vectors to any
+processor.
+
+The operations are numba intrinsics. Each function below runs at compile time, and receives the *types* of its arguments
+after a first parameter that callers leave out. It returns a signature, and a function that writes the LLVM code. Its
+docstring says what the operation does in a kernel.
 """
 
 import operator
@@ -18,17 +28,22 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from geofractal.errors import GeofractalError
 
 LANES = 32
+"""The number of cells in a vector, and so in a pack."""
 _FEATURES = getattr(config, "CPU_FEATURES", None)
 HAS_WIDE_REGISTERS = "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
-"""With AVX-512 a mask is free, and 32 floats take few of the registers. Other processors need to be spared both."""
+"""Whether the processor has AVX-512, on which masking is free and 32 floats take few of the registers.
+
+On other processors, ``masked`` skips the mask where it can, and ``folded`` shortens the running sums.
+"""
 _INDEX = ir.IntType(32)
 _WIDER: dict[types.Type, types.Type] = {types.uint8: types.int16, types.float32: types.float64}
+"""The type to which ``load`` widens a stored type."""
 
 Lanes = Any
-"""A value that exists only inside a kernel."""
+"""A vector of cells. Such a value exists only inside a kernel."""
 
 Typed = tuple[Any, Callable[..., ir.Value]]
-"""What numba asks of an intrinsic: its signature, and the function that writes its code."""
+"""The result that numba requires of an intrinsic: its signature, and the function that writes its code."""
 
 
 def _needs_compiler(*_: object) -> Any:
@@ -36,12 +51,17 @@ def _needs_compiler(*_: object) -> Any:
 
 
 def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Callers of what this gives leave out the first parameter, which its own annotations do not say."""
+    """Turn ``function`` into a numba intrinsic, or into a clear error if numba is switched off.
+
+    The result is annotated to take any arguments, because callers leave out the first parameter of ``function``.
+    """
     is_disabled = getattr(config, "DISABLE_JIT", False)
     return _needs_compiler if is_disabled else extending.intrinsic(prefer_literal=True)(function)
 
 
 class _Lanes(types.Type):
+    """The numba type of a vector of ``width`` elements."""
+
     def __init__(self, element: types.Type, width: int = LANES) -> None:
         self.element, self.width = element, width
         super().__init__(f"Lanes({element}, {width})")
@@ -52,6 +72,8 @@ _MASK = _Lanes(types.boolean)
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
+    """The data model that tells numba to hold ``_Lanes`` as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         super().__init__(
             manager, lanes, ir.VectorType(manager.lookup(lanes.element).get_value_type(), lanes.width)
@@ -59,52 +81,57 @@ class _Model(models.PrimitiveModel):
 
 
 def _as_lanes(
-    context: Any, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: _Lanes
+    context: Any, builder: ir.IRBuilder, value: ir.Value, value_type: types.Type, lanes: _Lanes
 ) -> ir.Value:
-    """A plain number goes into every lane."""
-    if isinstance(given, _Lanes):
+    """Return ``value`` as a vector. A scalar is copied into every lane."""
+    if isinstance(value_type, _Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(empty, context.cast(builder, value, given, lanes.element), _INDEX(0))
+    first = builder.insert_element(empty, context.cast(builder, value, value_type, lanes.element), _INDEX(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, LANES), None))
 
 
 def _address(
     context: Any, builder: ir.IRBuilder, array: types.Array, values: ir.Value, index: ir.Value
 ) -> ir.Value:
+    """Return a pointer to the vector that starts at ``values[index]``."""
     first = builder.gep(context.make_array(array)(context, builder, values).data, [index])
     return builder.bitcast(first, context.get_value_type(_Lanes(array.dtype)).as_pointer())
 
 
 def _call(builder: ir.IRBuilder, name: str, value: ir.Value) -> ir.Value:
+    """Call the LLVM function ``name``, such as fabs or sqrt, on a vector of floats."""
     kind = ir.FunctionType(value.type, [value.type])
     full_name = f"llvm.{name}.v{value.type.count}{value.type.element.intrinsic_name}"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [value])
 
 
 def _as_real(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """Convert a vector of integers to float32, and leave a vector of floats as it is."""
     is_whole = isinstance(value.type.element, ir.IntType)
     return builder.sitofp(value, ir.VectorType(ir.FloatType(), LANES)) if is_whole else value
 
 
-def _real(lanes: _Lanes) -> _Lanes:
+def _real_type(lanes: _Lanes) -> _Lanes:
+    """Return the type of the vector that ``_as_real`` gives."""
     return lanes if isinstance(lanes.element, types.Float) else _Lanes(types.float32)
 
 
 def _pick(builder: ir.IRBuilder, value: ir.Value, lanes: range) -> ir.Value:
+    """Return a shorter vector that holds the given ``lanes`` of ``value``."""
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
 
 
 @intrinsic
 def load(_: Any, array: types.Array, index: types.Integer) -> Typed:
-    """From a flat array, which must reach ``LANES`` past the index. Nothing checks that.
+    """Return the ``LANES`` cells of a flat array that start at ``index``. Nothing checks that the array is long enough.
 
     Bytes widen to int16 and float32 to float64, so that their differences are exact.
     """
     lanes = _Lanes(_WIDER.get(array.dtype, array.dtype))
 
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        value = builder.load(_address(context, builder, array, *given), align=1)
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        value = builder.load(_address(context, builder, array, *args), align=1)
         widen = builder.zext if isinstance(array.dtype, types.Integer) else builder.fpext
         return value if lanes.element == array.dtype else widen(value, context.get_value_type(lanes))
 
@@ -113,8 +140,10 @@ def load(_: Any, array: types.Array, index: types.Integer) -> Typed:
 
 @intrinsic
 def store(_: Any, array: types.Array, index: types.Integer, lanes: _Lanes) -> Typed:
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        builder.store(given[2], _address(context, builder, array, *given[:2]), align=1)
+    """Write the lanes to a flat array of the same type, starting at ``index``."""
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
         return context.get_dummy_value()
 
     return types.none(array, types.intp, _Lanes(array.dtype)), write
@@ -127,41 +156,49 @@ def zeros_like(_: Any, lanes: _Lanes) -> Typed:
 
 @intrinsic
 def bits_of(_: Any, mask: _Lanes) -> Typed:
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        return builder.zext(builder.bitcast(given[0], ir.IntType(LANES)), ir.IntType(64))
+    """Return a comparison's result as an integer with one bit per lane. The lowest bit is the first lane."""
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(_MASK), write
 
 
 @intrinsic
-def count(_: Any, bits: types.Integer) -> Typed:
-    return types.int64(types.int64), lambda _, builder, __, given: builder.ctpop(given[0])
+def count_bits(_: Any, bits: types.Integer) -> Typed:
+    """Return the number of set bits."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
 @intrinsic
 def first_unset(_: Any, bits: types.Integer) -> Typed:
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        return builder.cttz(builder.not_(given[0]), ir.IntType(1)(0))
+    """Return the position of the lowest bit that is 0."""
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        return builder.cttz(builder.not_(args[0]), ir.IntType(1)(0))
 
     return types.int64(types.int64), write
 
 
 @intrinsic
-def kept(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typed:
-    """The lanes whose bit is set, and 0 in the others. The lowest bit is the first lane."""
+def masked(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typed:
+    """Return the lanes whose bit is set, with 0 in the others. The lowest bit is the first lane.
 
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        values, members, before = given[0], given[1], builder.block
+    ``zeros`` is the number 0, or a vector of zeros.
+    """
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        values, members, entry = args[0], args[1], builder.block
         mask = builder.bitcast(members, context.get_value_type(_MASK))
         if HAS_WIDE_REGISTERS:
-            return builder.select(mask, values, _as_lanes(context, builder, given[2], zeros, lanes))
+            return builder.select(mask, values, _as_lanes(context, builder, args[2], zeros, lanes))
         with builder.if_then(builder.icmp_signed("!=", members, _INDEX(-1))):
-            # An empty instruction, or the compiler would do away with the branch and mask whole packs too.
+            # Without this empty instruction, the compiler would remove the branch, and mask full packs too.
             builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-            some, within = builder.select(mask, values, ir.Constant(values.type, None)), builder.block
+            selected, branch = builder.select(mask, values, ir.Constant(values.type, None)), builder.block
         chosen = builder.phi(values.type)
-        chosen.add_incoming(values, before)
-        chosen.add_incoming(some, within)
+        chosen.add_incoming(values, entry)
+        chosen.add_incoming(selected, branch)
         return chosen
 
     return lanes(lanes, types.uint32, zeros), write
@@ -169,11 +206,14 @@ def kept(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typed
 
 @intrinsic
 def folded(_: Any, lanes: _Lanes) -> Typed:
-    """With the same total, in so few lanes that running sums of them stay in registers."""
+    """Return a vector with the same total, short enough for running sums to stay in registers.
+
+    Only float64 on a processor without AVX-512 is shortened, to 8 lanes.
+    """
     width = 8 if lanes.element == types.float64 and not HAS_WIDE_REGISTERS else lanes.width
 
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        parts = [_pick(builder, given[0], range(at, at + width)) for at in range(0, lanes.width, width)]
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        parts = [_pick(builder, args[0], range(at, at + width)) for at in range(0, lanes.width, width)]
         return reduce(partial(builder.fadd, flags=["contract"]), parts)
 
     return _Lanes(lanes.element, width)(lanes), write
@@ -181,49 +221,51 @@ def folded(_: Any, lanes: _Lanes) -> Typed:
 
 @intrinsic
 def total(_: Any, lanes: _Lanes) -> Typed:
-    """As float64. Whole numbers are added up as int32, and must fit it."""
+    """Return the sum of the lanes as float64. Integers are added up as int32, so their sum must fit that type."""
     is_real = isinstance(lanes.element, types.Float)
 
-    def write(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
         wide, width = ir.VectorType(ir.DoubleType() if is_real else _INDEX, lanes.width), lanes.width
         widen, add = (builder.fpext, builder.fadd) if is_real else (builder.sext, builder.add)
-        left = given[0] if given[0].type == wide else widen(given[0], wide)
+        sums = args[0] if args[0].type == wide else widen(args[0], wide)
         while width := width // 2:
-            left = add(_pick(builder, left, range(width)), _pick(builder, left, range(width, 2 * width)))
-        whole = builder.extract_element(left, _INDEX(0))
-        return whole if is_real else builder.sitofp(whole, ir.DoubleType())
+            sums = add(_pick(builder, sums, range(width)), _pick(builder, sums, range(width, 2 * width)))
+        scalar = builder.extract_element(sums, _INDEX(0))
+        return scalar if is_real else builder.sitofp(scalar, ir.DoubleType())
 
     return types.float64(lanes), write
 
 
 @intrinsic
 def real(_: Any, lanes: _Lanes) -> Typed:
-    """Whole numbers as float32."""
-    return _real(lanes)(lanes), lambda _, builder, __, given: _as_real(builder, given[0])
+    """Return integer lanes as float32, and float lanes as they are."""
+    return _real_type(lanes)(lanes), lambda _, builder, __, args: _as_real(builder, args[0])
 
 
 @intrinsic
 def magnitude(_: Any, lanes: _Lanes) -> Typed:
-    return _real(lanes)(lanes), lambda _, builder, __, given: _call(
-        builder, "fabs", _as_real(builder, given[0])
+    """Return the absolute value of each lane, as a float."""
+    return _real_type(lanes)(lanes), lambda _, builder, __, args: _call(
+        builder, "fabs", _as_real(builder, args[0])
     )
 
 
 @intrinsic
 def power(_: Any, lanes: _Lanes, halves: types.IntegerLiteral) -> Typed:
-    """The magnitudes to the power ``halves`` / 2, which must be a constant. It serves only to be summed.
+    """Return the absolute values to the power ``halves`` / 2, where ``halves`` is a compile-time constant.
 
-    The squares of whole numbers come added in pairs, for which processors have a single instruction.
+    Use the result only for summing. The squares of int16 come added in pairs, in half as many lanes, because processors
+    have a single instruction for that.
     """
     times = halves.literal_value
 
-    def in_pairs(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        wide = builder.sext(given[0], ir.VectorType(_INDEX, LANES))
+    def in_pairs(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        wide = builder.sext(args[0], ir.VectorType(_INDEX, LANES))
         squares = builder.mul(wide, wide)
         return builder.add(*(_pick(builder, squares, range(first, LANES, 2)) for first in (0, 1)))
 
-    def by_products(context: Any, builder: ir.IRBuilder, _: Any, given: list[ir.Value]) -> ir.Value:
-        size = _as_real(builder, given[0])
+    def by_products(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        size = _as_real(builder, args[0])
         size = _call(builder, "fabs", size) if times % 4 else size
         product = _call(builder, "sqrt", size) if times % 2 else size
         for _ in range((times - 1) // 2):
@@ -232,21 +274,24 @@ def power(_: Any, lanes: _Lanes, halves: types.IntegerLiteral) -> Typed:
 
     if (lanes.element, times) == (types.int16, 4):
         return _Lanes(types.int32, LANES // 2)(lanes, halves), in_pairs
-    return _real(lanes)(lanes, halves), by_products
+    return _real_type(lanes)(lanes, halves), by_products
 
 
 def _define(
     operations: list[Callable[..., Any]], emit: Callable[..., ir.Value], compares: bool = False
 ) -> None:
-    """The left operand is lanes, and the right one the same or a plain number."""
+    """Define binary operators whose left operand is lanes, and whose right operand is lanes or a scalar.
+
+    ``emit`` writes the instruction. With ``compares``, the result is a mask.
+    """
 
     def result(left: types.Type, right: types.Type) -> _Lanes | None:
         return (_MASK if compares else left) if isinstance(left, _Lanes) else None
 
-    def write(context: Any, builder: ir.IRBuilder, signature: Any, given: list[ir.Value]) -> ir.Value:
+    def write(context: Any, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> ir.Value:
         left, right = signature.args
-        second = _as_lanes(context, builder, given[1], right, left)
-        return emit(builder, isinstance(left.element, types.Float), given[0], second)
+        second = _as_lanes(context, builder, args[1], right, left)
+        return emit(builder, isinstance(left.element, types.Float), args[0], second)
 
     for operation in operations:
         type_callable(operation)(lambda _: result)

@@ -1,4 +1,12 @@
-"""Where a tile's sums go. A slot is what one jackknife block of a zone has of one block of the lattice."""
+"""Slots: the sets of cells for which a kernel keeps separate sums.
+
+Each zone is divided in two independent ways: into jackknife blocks, for the interval of D, and by lattice squares into
+replicates, for comparing zones. A slot is the cells that share a zone, a jackknife block and a lattice square. So one
+pass gives the sums of both divisions: add up the slots of each block, or those of each replicate.
+
+A slot's *key* identifies it in every tile: replicate × number of blocks + block. A tile meets few of the keys, and
+numbers its own slots from 0 (``Slots`` in ``packs.py``).
+"""
 
 from typing import NamedTuple
 
@@ -11,16 +19,25 @@ from geofractal.kernels.lattice import Lattice
 
 
 class SlotLayout(NamedTuple):
-    """Both kinds of block, as a kernel takes them. Each slot has a key: its replicate × ``blocks`` + its block."""
+    """The jackknife blocks and lattice squares of all zones, in a form that a kernel can take."""
 
     zones: Array
-    """(zones, 9): ``JackknifeBlocks.layout``, ``Lattice.spans``, and the zone's first replicate."""
+    """An array of shape (zones, 9), with a row for each zone.
+
+    * Columns 0 to 3 are ``JackknifeBlocks.layout``: top, left, side, and the number of blocks in a row.
+    * Columns 4 to 7 are ``Lattice.spans``: the first row and column of squares, and the numbers of rows and columns.
+    * Column 8 is the number of the zone's first replicate.
+    """
     blocks: int
+    """The number of jackknife blocks in each zone."""
     power: int
+    """A lattice square is 2 ** ``power`` cells wide."""
     keys: int
+    """The number of possible keys."""
 
     @classmethod
     def of(cls, blocks: JackknifeBlocks, lattice: Lattice | None = None) -> "SlotLayout":
+        """Combine the blocks with the lattice. Without a lattice, each zone is one replicate."""
         lattice = lattice or Lattice.of_one_block(len(blocks.layout))
         zones = np.column_stack([blocks.layout, lattice.spans, lattice.firsts]).astype(np.int64)
         return cls(zones, blocks.count, lattice.power, len(lattice) * blocks.count)
@@ -28,14 +45,17 @@ class SlotLayout(NamedTuple):
 
 @inner
 def slot_key(layout: SlotLayout, zone: int, row: int, column: int) -> tuple[int, int]:
-    """That of a cell, and the column at which the next slot begins."""
+    """Return the key of a cell's slot, and the column at which the next block or lattice square begins.
+
+    ``row`` and ``column`` count from the raster's corner.
+    """
     zones, power = layout.zones, layout.power
     side = zones[zone, 2]
-    across = (column - zones[zone, 1]) // side
-    block = ((row - zones[zone, 0]) // side * zones[zone, 3] + across) % layout.blocks
-    # Held to the zone's span, since nothing checks the index that comes of it.
-    down = min(max((row >> power) - zones[zone, 4], 0), zones[zone, 6] - 1)
-    along = min(max((column >> power) - zones[zone, 5], 0), zones[zone, 7] - 1)
-    replicate = zones[zone, 8] + down * zones[zone, 7] + along
-    end = min((across + 1) * side + zones[zone, 1], ((column >> power) + 1) << power)
+    block_column = (column - zones[zone, 1]) // side
+    block = ((row - zones[zone, 0]) // side * zones[zone, 3] + block_column) % layout.blocks
+    # The square is clamped to the zone's span, since the key is used as an index and nothing checks it.
+    square_row = min(max((row >> power) - zones[zone, 4], 0), zones[zone, 6] - 1)
+    square_column = min(max((column >> power) - zones[zone, 5], 0), zones[zone, 7] - 1)
+    replicate = zones[zone, 8] + square_row * zones[zone, 7] + square_column
+    end = min((block_column + 1) * side + zones[zone, 1], ((column >> power) + 1) << power)
     return replicate * layout.blocks + block, end

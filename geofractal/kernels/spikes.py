@@ -1,6 +1,10 @@
-"""Whether a few extreme steps between neighbours make up much of the variation, whatever their cause.
+"""The test for spikes: whether a few extreme differences between neighbours make up much of a zone's variation.
 
-Equal neighbours are left out, so that a flat sea does not make the land look extreme. Steps are taken about their
+The first pass over a raster gives the kurtosis of each zone's differences. A zone with heavy tails is a *suspect*. A
+second pass builds a histogram of each suspect's squared differences, in which ``find_extremes`` looks for spikes. The
+test does not ask what caused them.
+
+Equal neighbours are left out, so that a flat sea does not make the land look extreme. Differences are taken about their
 mean, so that a slope does not hide a spike.
 """
 
@@ -8,39 +12,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices, Labels
 from geofractal.kernels.compiled import lean_kernel
 from geofractal.kernels.lanes import bits_of, first_unset, load
-from geofractal.kernels.packs import Packs, group_lists, hold, pair
+from geofractal.kernels.packs import Packs, group_buffers, list_pairs, list_valid
 from geofractal.kernels.tiles import Tile
 
 _LEAST_KURTOSIS = 40
-"""Clean images reach 38, and DEMs 10. It comes from the first pass, and spares those a second one."""
+"""The kurtosis above which a zone is a suspect. Clean images reach 38 and DEMs 10, so they need no second pass."""
 _EXTREME = 12
-"""Times the RMS of the other steps."""
+"""An extreme difference is at least this many times the RMS of the other differences."""
 _LEAST_SHARE = 0.2
-"""Of the sum of squares. Spikes with this share move D by about 0.05; clean images reach 0.11."""
+"""The share of the sum of squares at which extreme differences dominate a zone.
+
+Spikes with this share move D by about 0.05. Clean images reach 0.11.
+"""
 _FEW = 0.05
-"""Of the steps."""
+"""The largest share of a zone's differences that can count as extreme."""
 _LARGE = 0.99 * _LEAST_SHARE / _FEW
-"""Times the variance. Steps that dominate have at least this mean square, so some are as large."""
-_BINS_PER_OCTAVE, _LOWEST_OCTAVE = 4, -60
+"""The squared difference, as a multiple of the variance, from which a difference is listed with its place.
+
+Differences that dominate have at least this mean square, so some of them are always listed.
+"""
+_BINS_PER_OCTAVE = 4
+"""The resolution of the histogram. ``_bin`` relies on this number being 4."""
+_LOWEST_OCTAVE = -60
 BINS = _BINS_PER_OCTAVE * (40 - _LOWEST_OCTAVE)
+"""The number of bins. They cover squared differences from 2 ** -60 to 2 ** 40 times the variance."""
 
 
 @dataclass(frozen=True)
 class NeighbourDifferences:
-    """The moments of the differences between neighbours, in each zone."""
+    """The moments of the differences between unequal neighbours, in each zone."""
 
     powers: Array
-    """(zones, directions, 5): sums of the powers 0 to 4."""
+    """The sums of the powers 0 to 4 of the differences, as (zones, directions, 5)."""
 
     @property
     def means(self) -> Array:
         return self.powers[..., 1] / np.maximum(self.powers[..., 0], 1)
 
     def _central(self) -> tuple[Array, Array]:
-        """The second and fourth moment of each zone."""
+        """Return each zone's second and fourth central moments, with each direction taken about its own mean."""
         (count, first, second, third, fourth), mean = self.powers.transpose(2, 0, 1), self.means
         total = np.maximum(count.sum(axis=1), 1)
         about_mean = (
@@ -54,30 +67,35 @@ class NeighbourDifferences:
         return self._central()[0]
 
     @property
-    def heavy_tailed(self) -> Array:
+    def heavy_tailed(self) -> BoolArray:
+        """Whether each zone is a suspect."""
         second, fourth = self._central()
         # On a bare plane both moments are rounding errors.
         return (fourth > _LEAST_KURTOSIS * second**2) & (second > 1e-6 * (self.means**2).sum(axis=1))
 
 
 def bin_differences(
-    tile: Tile, suspects: Array, differences: NeighbourDifferences, histograms: Array
+    tile: Tile, suspects: Indices, differences: NeighbourDifferences, histograms: Array
 ) -> Array:
-    """Adds squared steps over their variance to ``histograms``: (2, suspects, ``BINS``), counts and sums.
+    """Add a tile's squared differences, divided by their variance, to the histograms of the suspects.
 
-    It gives the large steps, each a row of its suspect, bin, square, place in the flat tile, and whether it goes down.
+    ``suspects`` holds sorted zone numbers, and ``differences`` has a row for each. ``histograms`` is (2, suspects,
+    ``BINS``), for counts and sums.
+
+    The result has a row for each large difference: the index of its suspect, its bin, its square over the variance, its
+    place in the flat tile, and 1 if it runs down a column or 0 if along a row.
     """
     labelling, scale, width = tile.labelling, tile.stored.scale, tile.labelling.window.shape[1]
     zones = labelling.packs.groups[:, 3] - 1
     nearest = np.minimum(np.searchsorted(suspects, zones), len(suspects) - 1)
     suspect_of, (values, labels) = (
         np.where(suspects[nearest] == zones, nearest, -1),
-        tile.labelled_bundle.reaching(width),
+        tile.labelled_bundle.padded_arrays(width),
     )
     means, weights = differences.means / scale, scale**2 / differences.variance
-    # No more can be large, by Markov's inequality.
+    # By Markov's inequality, at most one in ``_LARGE`` differences can be large.
     large = np.empty((min(2 * labelling.labels.size, int(differences.powers[..., 0].sum() / _LARGE) + 1), 5))
-    found = _bin(
+    listed = _bin(
         values[tile.index],
         labels,
         labelling.packs,
@@ -85,17 +103,17 @@ def bin_differences(
         width,
         means,
         weights,
-        *group_lists(2),
+        *group_buffers(2),
         histograms,
         large,
     )
-    return large[:found].copy()
+    return large[:listed].copy()
 
 
 @lean_kernel
 def _bin(
     z: Array,
-    labels: Array,
+    labels: Labels,
     packs: Packs,
     suspect_of: Array,
     width: int,
@@ -106,45 +124,57 @@ def _bin(
     out: Array,
     large: Array,
 ) -> int:
-    valid, paired, found = masks[0], masks[1], 0
+    """Fill the histograms ``out`` and the list ``large`` for ``bin_differences``, and return the length of the list.
+
+    ``suspect_of`` gives each group's suspect, or -1. ``means`` and ``weights`` (1 / variance) apply to stored values.
+    ``places`` and ``masks`` are scratch arrays.
+    """
+    valid, paired, filled = masks[0], masks[1], 0
     for group in range(len(suspect_of)):
         suspect = suspect_of[group]
-        held = hold(labels, packs, group, places, valid) if suspect >= 0 else 0
-        for down in range(2 if held else 0):
+        listed = list_valid(labels, packs, group, places, valid) if suspect >= 0 else 0
+        for down in range(2 if listed else 0):
             offset, mean, weight = width if down else 1, means[suspect, down], weights[suspect]
-            pair(labels, packs.groups[group, 3], places, held, valid, offset, paired)
-            for index in range(held):
-                left = paired[index] & ~bits_of(load(z, places[index] + offset) == load(z, places[index]))
-                while left:
-                    place, left = places[index] + first_unset(~left), left & (left - 1)
-                    step = np.float64(z[np.uint64(place + offset)]) - np.float64(z[np.uint64(place)])
-                    square = (step - mean) ** 2 * weight
+            list_pairs(labels, packs.groups[group, 3], places, listed, valid, offset, paired)
+            for index in range(listed):
+                pending = paired[index] & ~bits_of(load(z, places[index] + offset) == load(z, places[index]))
+                while pending:
+                    # Take the lowest set bit, and clear it.
+                    place, pending = places[index] + first_unset(~pending), pending & (pending - 1)
+                    difference = np.float64(z[np.uint64(place + offset)]) - np.float64(z[np.uint64(place)])
+                    square = (difference - mean) ** 2 * weight
                     # The exponent of a float's fourth power counts quarter octaves.
                     quarters = (int(np.float64((square * square) ** 2).view(np.int64)) >> 52) - 1023
-                    own_bin = min(max(quarters - _BINS_PER_OCTAVE * _LOWEST_OCTAVE, 0), BINS - 1)
-                    out[0, suspect, own_bin] += 1
-                    out[1, suspect, own_bin] += square
-                    if square >= _LARGE and found < len(large):
-                        large[found, 0], large[found, 1], large[found, 2] = suspect, own_bin, square
-                        large[found, 3], large[found, 4] = place, down
-                        found += 1
-    return found
+                    bin_index = min(max(quarters - _BINS_PER_OCTAVE * _LOWEST_OCTAVE, 0), BINS - 1)
+                    out[0, suspect, bin_index] += 1
+                    out[1, suspect, bin_index] += square
+                    if square >= _LARGE and filled < len(large):
+                        large[filled, 0], large[filled, 1], large[filled, 2] = suspect, bin_index, square
+                        large[filled, 3], large[filled, 4] = place, down
+                        filled += 1
+    return filled
 
 
 @dataclass(frozen=True)
 class Extremes:
+    """The extreme differences of each suspect zone."""
+
     first_bin: Array
+    """The lowest bin of the histogram that holds extreme differences."""
     count: Array
     share: Array
-    """Of the sum of squares."""
+    """The extreme differences' share of the zone's sum of squares."""
 
     @property
-    def dominate(self) -> Array:
+    def dominate(self) -> BoolArray:
         return self.share >= _LEAST_SHARE
 
 
 def find_extremes(counts: Array, sums: Array) -> Extremes:
-    """From each zone's histogram, (zones, ``BINS``): the most steps that are few, and all extreme beside the rest."""
+    """Find the largest set of each zone's differences that are few, and all extreme compared with the rest.
+
+    ``counts`` and ``sums`` are the histograms, each (zones, ``BINS``).
+    """
     count_above, sum_above = (part[:, ::-1].cumsum(axis=1)[:, ::-1] for part in (counts, sums))
     rest = (sums.cumsum(axis=1) - sums) / np.maximum(counts.cumsum(axis=1) - counts, 1)
     edges = 2.0 ** (np.arange(BINS) / _BINS_PER_OCTAVE + _LOWEST_OCTAVE)

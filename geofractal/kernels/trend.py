@@ -2,16 +2,24 @@
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices, Labels
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.tiles import Tile
 
 ROW, COLUMN, MEAN, PER_ROW, PER_COLUMN, DEVIATION, EXPLAINED = range(7)
-"""Columns of ``Trend.table``: the centroid, the plane, the standard deviation, the plane's share of variance."""
+"""The columns of ``Trend.table``.
+
+They are the centroid's row and column, the mean height, the plane's rise per row and per column, the standard deviation
+of the heights, and the share of their variance that the plane explains.
+"""
 
 
 class Trend:
-    """Moments about the mean, merged pairwise, so that a large height costs small relief no precision."""
+    """The running count, mean and second moments of (row, column, height) in each zone.
+
+    The moments are taken about the mean and merged pairwise, so that small relief at a great height keeps its
+    precision.
+    """
 
     def __init__(self, zones: int) -> None:
         self._count, self._mean, self._moments = (
@@ -20,7 +28,8 @@ class Trend:
             np.zeros((zones, 3, 3)),
         )
 
-    def add(self, zones: Array, part: tuple[Array, Array, Array]) -> None:
+    def add(self, zones: Indices, part: tuple[Array, Array, Array]) -> None:
+        """Merge the ``tile_moments`` of one tile into the totals of its ``zones``."""
         count, mean, moments = part
         before = self._count[zones]
         share = count / np.maximum(before + count, 1)
@@ -33,6 +42,7 @@ class Trend:
 
     @property
     def table(self) -> Array:
+        """Each zone's centroid, plane and spread, as an array of shape (zones, 7)."""
         cross, total = self._moments[:, :2, 2], self._moments[:, 2, 2]
         slopes = np.einsum("zij,zj->zi", np.linalg.pinv(self._moments[:, :2, :2]), cross)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -41,6 +51,10 @@ class Trend:
 
 
 def tile_moments(tile: Tile) -> tuple[Array, Array, Array]:
+    """Return the count, mean and summed central products of (row, column, height) for each zone in the core.
+
+    Their shapes are (zones,), (zones, 3) and (zones, 3, 3). Rows and columns are those of the raster.
+    """
     labelling = tile.labelling
     count, mean, moments = _moments(tile.z, labelling.runs, labelling.slots.zones, len(labelling.zones))
     mean[:, :2] += labelling.window[:2]
@@ -49,6 +63,11 @@ def tile_moments(tile: Tile) -> tuple[Array, Array, Array]:
 
 @kernel
 def _moments(z: Array, runs: Array, slot_zones: Array, zones: int) -> tuple[Array, Array, Array]:
+    """Return the arrays of ``tile_moments``, with rows and columns that count from the window's corner.
+
+    For precision, the sums are taken about each zone's first valid cell, and moved to the mean at the end. In the names
+    of the sums, x is the column, y the row and h the height.
+    """
     count, origin = np.zeros(zones), np.full((zones, 3), np.nan)
     sums, moments = np.zeros((zones, 3)), np.zeros((zones, 3, 3))
     for run in range(len(runs)):
@@ -80,18 +99,19 @@ def _moments(z: Array, runs: Array, slot_zones: Array, zones: int) -> tuple[Arra
 
 
 def heights_above(tile: Tile, *, tilted: bool) -> Array:
-    """Each cell's height above its zone's plane or mean."""
+    """Return each cell's height above its zone's plane if ``tilted``, or else above its zone's mean."""
     window = tile.labelling.window
     return _residuals(tile.z, tile.labelling.labels, tile.trend, window.top, window.left, tilted, False)
 
 
 def residuals(tile: Tile, *, tilted: bool) -> Array:
-    """The same in standard deviations of the zone."""
+    """Return ``heights_above`` in units of the standard deviation of each zone's heights."""
     window = tile.labelling.window
     return _residuals(tile.z, tile.labelling.labels, tile.trend, window.top, window.left, tilted, True)
 
 
 def without_planes(tile: Tile) -> Tile:
+    """Return the tile with each zone's plane subtracted, and with a trend table that describes what is left."""
     assert tile.trend is not None
     level = tile.trend.copy()
     level[:, DEVIATION] *= np.sqrt(np.maximum(1 - level[:, EXPLAINED], 0))
@@ -101,8 +121,12 @@ def without_planes(tile: Tile) -> Tile:
 
 @kernel
 def _residuals(
-    z: Array, labels: Array, trend: Array, top: int, left: int, tilted: bool, scaled: bool
+    z: Array, labels: Labels, trend: Array, top: int, left: int, tilted: bool, scaled: bool
 ) -> Array:
+    """Subtract each zone's mean or plane from ``z``, and divide by its standard deviation if ``scaled``.
+
+    Cells outside every zone become NaN. ``top`` and ``left`` locate ``z`` in the raster.
+    """
     out = np.empty(z.shape)
     for row in range(z.shape[0]):
         for column in range(z.shape[1]):
