@@ -15,7 +15,7 @@ _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class GeofractalError(Exception):
-    """Base of every error that geofractal raises on purpose."""
+    """The base class of every error that geofractal raises on purpose. Secrets are removed from its message."""
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(without_secrets(arg) if isinstance(arg, str) else arg for arg in args))
@@ -38,11 +38,11 @@ class OutputError(GeofractalError):
 
 
 class GeofractalWarning(UserWarning):
-    """An assumption that was made, or a doubt about the input."""
+    """A warning about an assumption that was made, or about a doubtful input."""
 
 
 def warn(message: str) -> None:
-    """The warning points at the line that called into the package, however deep it arises."""
+    """Issue a ``GeofractalWarning`` that points at the user's call into the package, however deep the cause lies."""
     level, outermost, frame = 1, 1, inspect.currentframe()
     while frame is not None:
         if frame.f_code.co_filename.startswith(_PACKAGE):
@@ -52,30 +52,33 @@ def warn(message: str) -> None:
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
+    """Join names with commas for a message. Names beyond ``most`` are only counted, and no names give "none"."""
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more if texts else "none"
 
 
 def did_you_mean(word: object, choices: Iterable[object]) -> str:
-    """A sentence to add to a message, or nothing."""
+    """Return a sentence that suggests the choice closest to ``word``, or an empty string if no choice is close."""
     close = difflib.get_close_matches(str(word), [str(choice) for choice in choices], n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
 def _wrong(name: str, value: object, rule: str) -> OptionError:
-    """``name`` is an option's, or words for the value."""
+    """Return the error for a value that breaks ``rule``. ``name`` is an option's name, or a phrase for the value."""
     subject = f"`{name}`" if name.isidentifier() else name
     return OptionError(f"{subject} is {value!r}, but must be {rule}")
 
 
 def one_of(name: str, value: object, choices: Iterable[object]) -> None:
+    """Raise an ``OptionError`` unless ``value`` is among ``choices``."""
     choices = list(choices)
     if value not in choices:
         raise _wrong(name, value, f"one of: {listing(choices)}.{did_you_mean(value, choices)}")
 
 
 def finite(name: str, value: object) -> float:
+    """Return ``value`` as a float, or raise an ``OptionError`` if it is not a finite number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise _wrong(name, value, "a finite number.")
     return float(value)
@@ -96,6 +99,7 @@ def not_negative(name: str, value: object) -> float:
 
 
 def whole(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """Return ``value`` as an int. Raise an ``OptionError`` unless it is a whole number in the given range."""
     number = finite(name, value)
     if number != int(number) or number < least or (most is not None and number > most):
         rule = f"of at least {least}" if most is None else f"from {least} to {most:,}"
@@ -105,7 +109,7 @@ def whole(name: str, value: object, least: int = 1, most: int | None = None) -> 
 
 
 def keyword_options(function: Callable[..., object]) -> dict[str, object]:
-    """Each keyword-only parameter with its default."""
+    """Return the default of each keyword-only parameter of ``function``, by name."""
     return {
         p.name: p.default for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY
     }

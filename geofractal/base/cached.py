@@ -7,7 +7,10 @@ from geofractal.base.types import Outcome
 
 
 class cached(Generic[Outcome]):
-    """In Python 3.11, ``functools.cached_property`` has one lock for all instances, at which threads queue."""
+    """A decorator like ``functools.cached_property``, but without a lock.
+
+    In Python 3.11, ``cached_property`` has one lock for all instances, at which threads queue.
+    """
 
     def __init__(self, compute: Callable[[Any], Outcome]) -> None:
         self._compute, self.__doc__ = compute, compute.__doc__

@@ -1,4 +1,4 @@
-"""Keeping the secrets in an address out of messages and records."""
+"""The removal of passwords, tokens and query strings from the addresses in messages and records."""
 
 import re
 from pathlib import PurePath
@@ -21,30 +21,35 @@ SECRETS = "(?i)" + "|".join(
         r"""(?:'(?:\\.|[^'\\])*'|"[^"]*"|\{[^}]*\}|[^\s;]*)""",
     ]
 )
-"""Each match gives way to its group ``kept``. The QGIS plugin gets this pattern too."""
+"""The pattern of a secret. Each match is replaced by its group ``kept``. The QGIS plugin uses this pattern too."""
 
 
 _ADDRESS = re.compile(r"/vsi\w+|[\w+]{2,}:[/\\]")
 _USER = re.compile(r"(?<=\w\w:)[/\\]+([^/\\@?]*(?::(?!\d+[/\\?]).*)?@)")
 _known: set[str] = set()
-"""In a message, no pattern can tell where a secret with a space or a quote in it ends. In its own address, one can."""
+"""The secrets that ``note_secrets`` has seen.
+
+Inside a message, no pattern can tell where a secret that contains a space or a quote ends. In the address alone, a
+pattern can.
+"""
 
 
 def note_secrets(address: str) -> None:
-    """From now on, no message holds this address's password or query."""
+    """Remember an address's password and query string, so that ``without_secrets`` removes them from any text."""
     if not _ADDRESS.search(address):
         return
     user = _USER.search(address)
     _, mark, query = address[user.end() if user and "?" in user[1] else 0 :].partition("?")
-    # A short one may be a word of a message too.
-    for secret in (one for one in (mark + query, user[1] if user else "") if len(one) > 4):
+    # A short secret is not remembered, since it may also be an ordinary word of a message.
+    for secret in (part for part in (mark + query, user[1] if user else "") if len(part) > 4):
         _known.update((secret, str(PurePath(secret)), repr(secret)[1:-1]))
 
 
 def without_secrets(text: str) -> str:
+    """Return ``text`` without the noted secrets, and without anything that matches ``SECRETS``."""
     for secret in sorted(filter(text.__contains__, tuple(_known)), key=len, reverse=True):
         text = text.replace(secret, "")
-    # Taking out a password can lay bare a query string behind it.
+    # Taking out a password can expose a query string behind it, so the pattern is applied twice.
     for _ in range(2):
         text = re.sub(SECRETS, r"\g<kept>", text)
     return text

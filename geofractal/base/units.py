@@ -13,6 +13,7 @@ METRES = {
     "ft": 0.3048,
     "us-ft": 1200 / 3937,
 }
+"""The length of each unit in metres."""
 _SPELLINGS = {
     "m": r"met(re|er)s?|m ?a\.?s\.?l\.?",
     "mm": r"millimet(re|er)s?",
@@ -24,13 +25,14 @@ _SPELLINGS = {
     "ft": r"(international )?f(oo|ee)t",
     "us-ft": r"us[ _]survey[ _]f(oo|ee)t|ft_?us|foot_us",
 }
+"""A regular expression for the other lower-case spellings of each unit."""
 
 
 def length_unit(text: object) -> str | None:
-    """Its key in ``METRES``, or None for any other unit."""
+    """Return the key in ``METRES`` of the unit that ``text`` spells, or None if it is no known unit of length."""
     plain = str(text or "").strip(" ()[]").lower()
     if not plain:
         return None
     return next(
-        (unit for unit, others in _SPELLINGS.items() if re.fullmatch(f"{unit}|{others}", plain)), None
+        (unit for unit, spellings in _SPELLINGS.items() if re.fullmatch(f"{unit}|{spellings}", plain)), None
     )

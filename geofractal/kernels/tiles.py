@@ -78,7 +78,7 @@ class Labelling:
 
     @cached
     def runs(self) -> Array:
-        """The runs of the core, as rows of (row, start, stop, slot). Rows and columns count from the window's corner."""
+        """The runs of the core, each (row, start, stop, slot). Rows and columns count from the window's corner."""
         core = self.core.shift(-self.window.top, -self.window.left)
         return _find_runs(self.labels, tuple(core), *self.window[:2], self.layout, self.slots.of_key)
 

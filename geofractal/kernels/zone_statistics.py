@@ -226,7 +226,7 @@ def _inspect_bundle(labelled_bundle: LabelledBundle) -> Array:
 
 
 def _ceiling(dtype: np.dtype) -> float:
-    """Return the value of a saturated cell. Floats and booleans cannot saturate, and get a value that no cell equals."""
+    """Return the value of a saturated cell. For floats and booleans, return a value that no cell equals."""
     return np.iinfo(dtype).max if dtype.kind in "iu" else -1 if dtype.kind == "b" else np.nan
 
 

@@ -1,1 +1,4 @@
-"""From a statistic against scale to D: ranges, fits, intervals and flags, once for all methods."""
+"""The path from a statistic against scale to D, which all methods share: ranges, fits, intervals and flags.
+
+Read ``curve.py`` first, which defines the input, and then ``fitting.py``, which lists the stages of a fit.
+"""

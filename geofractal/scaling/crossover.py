@@ -1,10 +1,13 @@
-"""The bend in a curve: two straight pieces that meet at the crossover scale."""
+"""The bend in a curve: two straight segments that meet at the crossover scale.
+
+The model is a line plus a *hinge*, max(x − knot, 0), where x is the log scale and the *knot* is the log crossover.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.kernels.compiled import lean_kernel, plain
 from geofractal.scaling.curve import Law
 from geofractal.scaling.intervals import SamplingError
@@ -12,24 +15,29 @@ from geofractal.scaling.regression import Points, centre, dot, slope_weights, sp
 from geofractal.scaling.selection import Selection
 
 _CANDIDATES = 13
+"""The number of evenly spaced knots that are tried."""
 _FEWEST_POINTS = 5
+"""A curve with fewer points gets no bend."""
 _OCTAVE = np.log(2.0)
 _ROUNDING = 1e-6
-_LAST_STEP = np.log(1.3)
-"""A bend this near an end of the range touches only the last point, and hardly moves D."""
+_NEAR_END = np.log(1.3)
+"""A bend this near an end of the range, in log scale, touches only the last point and hardly moves D."""
 _MARGIN = 1.5
-"""The bend is the best of many tried, so it must clear its 95% interval by this factor."""
+"""The factor by which a change of slope must exceed its 95% interval, since the bend is the best of many tried."""
 
 
 @dataclass(frozen=True)
 class Bend:
+    """The knot of each curve, and the slopes on its two sides."""
+
     log_scale: Array
     slope_below: Array
     slope_above: Array
     weights: Array
-    """The change of slope is the dot product of these with the log values."""
+    """The weights whose dot product with the log values is the change of slope."""
 
-    def is_real(self, law: Law, error: SamplingError) -> Array:
+    def is_real(self, law: Law, error: SamplingError) -> BoolArray:
+        """Tell whether each bend changes D by enough to matter, and by more than sampling error can explain."""
         change = np.abs(self.slope_above - self.slope_below)
         return (change * abs(law.factor) > law.least_bend) & (
             change > _MARGIN * error.half_width(self.weights)
@@ -38,12 +46,17 @@ class Bend:
 
 @dataclass(frozen=True)
 class Crossover:
+    """The result columns for each curve's bend, and the flag ``curved``."""
+
     columns: dict[str, Array]
-    curved: Array
+    curved: BoolArray
 
 
 def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> Crossover:
-    """The bend of the whole curve is reported wherever it lies, but only one among the fitted points is flagged."""
+    """Find the bend among all usable points of each curve.
+
+    A real bend is reported wherever it lies, but is flagged only if it lies inside the fitted range.
+    """
     bend = find_bend(replace(chosen.points, used=chosen.usable))
     real = bend.is_real(law, error)
     low, high = span(chosen.points.x, chosen.points.used)
@@ -52,14 +65,17 @@ def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> Crossov
         "dimension_below": law.dimension(bend.slope_below),
         "dimension_above": law.dimension(bend.slope_above),
     }
-    inside = (bend.log_scale > low + _LAST_STEP) & (bend.log_scale < high - _LAST_STEP)
+    inside = (bend.log_scale > low + _NEAR_END) & (bend.log_scale < high - _NEAR_END)
     return Crossover(
         {name: np.where(real, column, np.nan) for name, column in columns.items()}, real & inside
     )
 
 
 def find_bend(points: Points) -> Bend:
-    """The least-squares hinge of each curve, an octave or more from its ends; NaN under three octaves."""
+    """Return each curve's least-squares bend, at least an octave from both ends.
+
+    The result is NaN for a curve that spans under three octaves, or has too few points.
+    """
     low, high = span(points.x, points.used)
     with np.errstate(invalid="ignore"):
         room = high - low - 2 * _OCTAVE
@@ -88,13 +104,17 @@ def _best_knots(
     x: Array,
     dx: Array,
     dy: Array,
-    used: Array,
-    directions: Array,
+    used: BoolArray,
+    directions: Indices,
     counts: Array,
     sums: Array,
     best: Array,
 ) -> None:
-    """Of each curve's knots, the one whose hinge explains most of what a straight line leaves."""
+    """Fill ``best`` with each curve's knot whose hinge explains the most of a straight line's residuals.
+
+    ``knots`` is (curves, candidates). ``dx`` and ``dy`` are the centred log scales and log values. ``counts`` and
+    ``sums`` are scratch arrays, indexed by direction. In the names of the sums of products, h is the hinge.
+    """
     points = len(directions)
     for curve in range(len(knots)):
         best[curve], most, xx, xy = knots[curve, 0], -1.0, 0.0, 0.0
@@ -112,15 +132,16 @@ def _best_knots(
                 if used[curve, i] and hinge > 0:
                     sums[directions[i]] += hinge
                     hh, hx, hy = hh + hinge * hinge, hx + hinge * dx[curve, i], hy + hinge * dy[curve, i]
-            for group in range(points):
-                if sums[group]:
-                    hh, sums[group] = hh - sums[group] ** 2 / counts[group], 0.0
+            for direction in range(points):
+                if sums[direction]:
+                    hh, sums[direction] = hh - sums[direction] ** 2 / counts[direction], 0.0
             explained = (hy - hx * xy / xx) ** 2 / (hh - hx * hx / xx)
             if explained > most:
                 best[curve], most = knot, explained
 
 
 def bend_at(points: Points, knots: Array) -> Bend:
+    """Fit two segments that meet at each curve's given knot, which is a log scale."""
     x, used, groups = points.x, points.used, points.groups
     dx, dy, to_slope = centre(x, used, groups), centre(points.y, used, groups), slope_weights(x, used, groups)
     hinge = centre(np.maximum(x - knots[..., None], 0), used, groups)

@@ -1,4 +1,16 @@
-"""What an estimator hands over: a statistic against scale, and how its slope gives D."""
+"""Scaling curves: a statistic against scale, and the law by which its log-log slope gives D.
+
+A method measures sums and counts, and ``fitting.py`` does the rest. Take the variogram of a surface:
+
+* ``kernels/differences.py`` sums squared differences and counts pairs in each tile.
+* The engine adds up the tiles into a ``CurveBatch``. It has a curve for each zone and band, and keeps the sums of each
+  jackknife block apart.
+* A *point* of a curve is one lag in one direction. Its scale is the lag's length on the ground, and its value is sum /
+  count over all blocks.
+* The values grow as scale^2H, and D = 3 − H. So the ``Law`` is D = 3 − 0.5 × slope.
+
+``ScalingCurve`` is the public form of one curve, after the fit.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,32 +18,38 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.scaling.regression import POWER_LAW, FitModel
 
 CovarianceModel = Callable[[Array, Array, Array], Array]
-"""From H (n), counts (n, points) and samples (n) to the covariance of the log statistic."""
+"""A function that gives the covariance of the log values, as (curves, points, points), for the interval of D.
+
+Its arguments are H (curves,), the counts (curves, points) and the samples (curves,).
+"""
 
 
 @dataclass(frozen=True)
 class Law:
-    """D = ``offset + factor * slope`` for the log-log slope of ``statistic`` against ``scale``."""
+    """The rule by which a method's curve gives D: ``offset + factor * slope``, for the slope in log-log."""
 
     statistic: str
+    """The name of the curve's values, such as ``"mean squared difference"``."""
     offset: float
     factor: float
     lowest: float
-    """D of a smooth object: 2 for surfaces, 1 for profiles and lines, 0 for patterns."""
+    """The D of a smooth object: 2 for surfaces, 1 for profiles and lines, 0 for patterns."""
     power: float = 1.0
     """The amplitude is this root of the fitted statistic at a scale of one unit."""
     scale: str = "lag"
+    """The name of the curve's scales."""
     biased: bool = False
+    """Whether the method has a known bias, so that its D is flagged until it is calibrated."""
     least_bend: float = 0.1
-    """The least change of D that is flagged as a bend; more for a method that bends on exact fBm."""
+    """The least change of D that is flagged as a bend. It is larger for a method that bends on exact fBm."""
     detrends: bool = False
-    """Whether the statistic is blind to a plane or a line, so that one leaves it only rounding noise."""
+    """Whether the statistic ignores a plane or a line, and so measures only rounding noise on an exact plane."""
     span: float = 1.0
-    """From the lowest possible D to the highest."""
+    """The highest possible D minus the lowest."""
     in_height_unit: bool = True
     """Whether the amplitude is proportional to the heights, so that it is a kind of roughness."""
 
@@ -44,13 +62,14 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One of a family of exponents beside D, such as that of a direction. It is fitted to points of its own."""
+    """A further exponent that is fitted beside D to some of a curve's points, such as the D of one direction."""
 
     columns: tuple[str, str, str]
-    """For the exponent and the two ends of its interval."""
-    points: Array
+    """The names of the result columns for the exponent and the two ends of its interval."""
+    points: BoolArray
+    """Which points belong to this member, as (points,)."""
     law: Law | None = None
-    """If it is not the curve's."""
+    """The member's law, or None if the curve's law applies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +97,9 @@ class ScalingCurve:
     local_dimension : array
         D from half to twice each scale.
     local_ci : (points, 2) array
-        The 95% interval of that.
+        The 95% interval of ``local_dimension``.
     lacunarity : array
-        Of a pattern with ``descriptors``: at each side of the box.
+        The lacunarity at each box side, for a pattern that was measured with ``descriptors``.
 
     Examples
     --------
@@ -94,7 +113,7 @@ class ScalingCurve:
     values: Array
     counts: Array
     directions: Array
-    fitted: Array
+    fitted: BoolArray
     statistic: str = "statistic"
     scale_name: str = "scale"
     fit: Array = field(default_factory=lambda: np.empty(0))
@@ -105,42 +124,48 @@ class ScalingCurve:
 
 @dataclass(frozen=True, eq=False)
 class CurveBatch:
-    """The curves of many zones, bands or lines, as sums per jackknife block.
+    """The curves of many zones, bands or lines, as sums and counts per jackknife block.
 
-    A curve's value is ``multiplier * sum(sums) / sum(counts)``.
+    The value at a point is ``multiplier * sum(sums) / sum(counts)``, where the sums run over the blocks.
     """
 
     law: Law
     scales: Array
-    """(curves, points), NaN where a curve has fewer points."""
+    """The scale of each point, as (curves, points). It is NaN where a curve has fewer points than the others."""
     sums: Array
-    """(curves, blocks, points)"""
+    """The sums of the statistic, as (curves, blocks, points)."""
     counts: Array
-    """(curves, blocks, points)"""
-    default: Array
-    """(curves, points): the method's default fit."""
+    """The numbers of pairs, boxes or windows behind the sums, as (curves, blocks, points)."""
+    default: BoolArray
+    """Which points are fitted if the user gives no range of scales, as (curves, points)."""
     samples: Array
-    """(curves,)"""
+    """The number of valid cells, samples or vertices behind each curve, as (curves,)."""
     directions: Array
-    """(points,): each direction gets an intercept of its own."""
+    """The name of each point's direction, as (points,). Each direction gets an intercept of its own."""
     multiplier: Array
-    """(curves, points)"""
+    """The factor that turns a point's mean into its value, as (curves, points)."""
     model: CovarianceModel | None = None
+    """The model of sampling error. Without a model, intervals come from the jackknife alone."""
     min_count: float = 0
+    """A point with a smaller count is not fitted."""
     whole_range: bool = False
     """Whether a curve that lacks an end of the range gets no D, rather than a shorter fit."""
     shortage_flag: str = "too_few_samples"
-    enters_dimension: Array | None = None
-    """(points,): those that enter D; the rest serve only the ``family``."""
+    """The flag for a curve that has too few points to fit."""
+    enters_dimension: BoolArray | None = None
+    """Which points may enter D, as (points,), or None for all. The others are measured only for the ``family``."""
     family: tuple[Member, ...] = ()
+    """The further exponents that are fitted beside D."""
     fit_model: FitModel = POWER_LAW
-    flags: dict[str, Array] = field(default_factory=dict)
-    """What the measurement already knows of each curve."""
+    """The function that is fitted to the points. The default is a straight line in log-log."""
+    flags: dict[str, BoolArray] = field(default_factory=dict)
+    """The flags that the measurement has already raised, each as (curves,)."""
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def rows(self, index: slice | Array) -> "CurveBatch":
+        """Return a batch of the chosen curves."""
         arrays = ("scales", "sums", "counts", "default", "samples", "multiplier")
         return replace(
             self,
@@ -151,7 +176,7 @@ class CurveBatch:
 
     @cached
     def totals(self) -> tuple[Array, Array]:
-        """The value and the count of every point."""
+        """The value and the count of every point over all blocks, each as (curves, points)."""
         # Over a short middle axis, einsum is three times as quick as sum.
         sums, counts = (np.einsum("cbp->cp", part, dtype=float) for part in (self.sums, self.counts))
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -163,14 +188,14 @@ def single_curve(
     scales: Array,
     sums: Array,
     counts: Array,
-    default: Array,
+    default: BoolArray,
     samples: int,
     *,
     multiplier: Array | float = 1.0,
     model: CovarianceModel | None = None,
     shortage_flag: str = "too_few_samples",
 ) -> CurveBatch:
-    """A batch of one curve without directions, from sums and counts of shape (blocks, points)."""
+    """Return a batch of one curve without directions, from sums and counts of shape (blocks, points)."""
     return CurveBatch(
         law=law,
         scales=np.asarray(scales, dtype=float)[None],
@@ -186,7 +211,10 @@ def single_curve(
 
 
 def alike(curves: Sequence[CurveBatch], besides: Sequence[Hashable]) -> list[list[int]]:
-    """Groups of batches that can be fitted as one: equal in scales, law, model, and what else is given."""
+    """Group the batches that can be fitted together, and return the indices of each group.
+
+    The batches of a group have equal scales, law and model, and equal entries in ``besides``.
+    """
     groups: dict[Hashable, list[int]] = {}
     for index, (curve, other) in enumerate(zip(curves, besides, strict=True)):
         groups.setdefault((curve.scales[0].tobytes(), curve.law, curve.model, other), []).append(index)

@@ -1,8 +1,11 @@
-"""The power law of differences from which their domain's mean was taken.
+"""The power law of differences from which their mean over the domain has been subtracted.
 
-That removes any plane, and with it the fractal's own longest waves. The mean difference at lag h holds a share
-rho(h) of the variance, so the curve is h^2H (1 - rho), and its slope is too low: for H = 0.8 in 33 × 33 cells, by
-0.15 in D. rho has a closed form on a rectangle, which any domain is taken to be, and the slope is inverted by it.
+Subtracting the mean removes any plane, but also the fractal's own longest waves. The mean difference at lag h holds a
+share rho(h) of the variance, so the curve is h^2H (1 - rho), and its slope is too low. For H = 0.8 in 33 × 33 cells,
+the error is 0.15 in D.
+
+rho has a closed form on a rectangle, and every domain is treated as a rectangle. That gives the H that each true H
+would measure, and the fit inverts this relation.
 """
 
 from dataclasses import dataclass, replace
@@ -17,17 +20,21 @@ from geofractal.scaling.curve import Law
 from geofractal.scaling.regression import POWER_LAW, Fit, Points, span
 
 HURSTS = np.linspace(0.02, 0.98, 13)
-EVERY_HURST, BROWNIAN = slice(None), slice(len(HURSTS) // 2, len(HURSTS) // 2 + 1)
+"""The true values of H at which rho is tabulated."""
+EVERY_HURST = slice(None)
+BROWNIAN = slice(len(HURSTS) // 2, len(HURSTS) // 2 + 1)
+"""The slice of ``HURSTS`` that holds only H = 0.5."""
 _LOG_LAGS = np.log(np.concatenate([2.0 ** np.arange(-16, -3), [0.125, 0.18, 0.25, 0.35, 0.5, 0.65, 0.8]]))
-"""As shares of the side that the lag runs along."""
+"""The tabulated lags, as logs of their share of the rectangle's length. The lag runs along the length."""
 _LOG_ASPECTS = np.log(2.0) * np.arange(-7, 8)
+"""The tabulated aspects, as logs of the rectangle's breadth over its length."""
 
 
 @cache
 def _table() -> Array:
-    """(H, lags, aspects): the logit of rho on a rectangle of length 1.
+    """Return the logit of rho on a rectangle of length 1, as (H, lags, aspects).
 
-    The sum of the differences is that of a strip at one end less that of a strip at the other.
+    The sum of all differences equals the sum over a strip at one end minus the sum over a strip at the other end.
     """
     lag, breadth = np.exp(_LOG_LAGS)[:, None, None, None], np.exp(_LOG_ASPECTS)[:, None, None]
     width, apart = np.minimum(lag, 1 - lag), np.maximum(lag, 1 - lag)
@@ -44,6 +51,10 @@ def _table() -> Array:
 
 
 def _triangle(count: int, power: int) -> tuple[Array, Array]:
+    """Return ``count`` quadrature nodes and weights for the density 2 (1 - t) on 0 to 1.
+
+    A higher ``power`` crowds the nodes nearer to 0.
+    """
     roots, weights = np.polynomial.legendre.leggauss(count)
     nodes = ((roots + 1) / 2) ** power
     weights = weights * nodes ** (1 - 1 / power) * (1 - nodes)
@@ -51,7 +62,7 @@ def _triangle(count: int, power: int) -> tuple[Array, Array]:
 
 
 def log_share_kept(lags: Array, lengths: Array, breadths: Array, which: slice = EVERY_HURST) -> Array:
-    """log(1 - rho) for these of ``HURSTS``, on a new last axis. The lag runs along the length."""
+    """Return log(1 - rho) for each H in ``HURSTS[which]``, on a new last axis. The lag runs along the length."""
     places = [
         np.interp(np.log(ratio), grid, np.arange(len(grid)))
         for ratio, grid in zip(
@@ -64,9 +75,10 @@ def log_share_kept(lags: Array, lengths: Array, breadths: Array, which: slice = 
 
 
 def true_hurst(measured: Array, expected: Array) -> tuple[Array, Array]:
-    """H from the measured one, and the slope of that. ``expected`` has what each of ``HURSTS`` would measure.
+    """Return the true H for each measured H, and its derivative with respect to the measured H.
 
-    Beyond the possible range the bias stays as it is at the end, so that nothing is clipped.
+    The last axis of ``expected`` holds the H that each of ``HURSTS`` would measure. Beyond the ends of ``HURSTS`` the
+    bias is held constant, so that no result is clipped.
     """
     upper = np.clip((expected < measured[..., None]).sum(axis=-1, keepdims=True), 1, len(HURSTS) - 1)
     low, high = (np.take_along_axis(expected, upper + k, -1)[..., 0] for k in (-1, 0))
@@ -77,20 +89,25 @@ def true_hurst(measured: Array, expected: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class DetrendedPowerLaw:
+    """The ``FitModel`` that fits a straight line, and corrects its slope for the variance that detrending removed."""
+
     law: Law
     lengths: Array
-    """(curves, points): the side of each domain along each point's lag, in the unit of the scales."""
+    """The side of each domain along each point's lag, as (curves, points), in the unit of the scales."""
     breadths: Array
+    """The side of each domain across each point's lag, in the same shape and unit."""
     fewest_points = 2
 
     def rows(self, index: slice | Array) -> "DetrendedPowerLaw":
         return replace(self, lengths=self.lengths[index], breadths=self.breadths[index])
 
     def expected_hursts(self, points: Points, weights: Array, which: slice = EVERY_HURST) -> Array:
+        """Return the H that a line with these ``weights`` would measure, for each true H in ``HURSTS[which]``."""
         kept = log_share_kept(np.exp(points.x), self.lengths, self.breadths, which)
         return HURSTS[which] + (weights[..., None, :] @ kept)[..., 0, :] / 2
 
     def fit(self, points: Points) -> Fit:
+        """Fit a straight line, and turn it to the slope of the true H."""
         straight, law = POWER_LAW.fit(points), self.law
         measured = law.hurst(law.dimension(straight.slope))
         hurst, gain = true_hurst(measured, self.expected_hursts(points, straight.weights))
@@ -98,7 +115,7 @@ class DetrendedPowerLaw:
         return replace(
             straight,
             slope=straight.slope + change,
-            # The line turns about its shortest lag, which loses least.
+            # The line turns about its shortest lag, where detrending removes the least.
             intercept=straight.intercept - change * span(points.x, points.used)[0],
             weights=straight.weights * gain[..., None],
             slope_error=straight.slope_error * gain,

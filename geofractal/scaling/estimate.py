@@ -1,4 +1,4 @@
-"""The result for one array or geometry."""
+"""The public result for one array or geometry."""
 
 import html
 import math
@@ -39,11 +39,11 @@ class Estimate:
     samples : int
         Valid cells, points or vertices.
     flags : tuple of str
-        What is in doubt. ``geofractal methods`` explains each.
+        The reasons to doubt D. ``geofractal methods`` explains each flag.
     curve : ScalingCurve
         The statistic against scale.
     fit_error : float
-        The regression's standard error, as the literature quotes it. Far too small to be an error bar.
+        The regression's standard error, as the literature quotes it. It is far too small to be an error bar.
     crossover : float
         The scale at which the curve bends, inside the fitted range or beyond it. NaN if it is straight.
     dimension_below : float
@@ -94,7 +94,7 @@ class Estimate:
         Returns
         -------
         matplotlib Axes
-            Those of the curve.
+            The Axes on which the curve is drawn.
 
         Examples
         --------
@@ -114,6 +114,7 @@ class Estimate:
         )
 
     def _repr_html_(self) -> str:
+        """Return the estimate as an HTML table, for a notebook."""
         rows = {
             "D": f"{self.dimension:.3f} (95% interval {self.ci[0]:.3f} to {self.ci[1]:.3f})",
             "Method": self.method,
@@ -136,10 +137,11 @@ class Estimate:
 
 
 def first_estimate(method: str, fits: Fits) -> Estimate:
+    """Return the first row of ``fits`` as an ``Estimate``. Columns that have no field of their own go to ``extras``."""
     numbers = {name: float(column[0]) for name, column in fits.columns.items()}
     measured = fits.points["count"][0] > 0
     points = {name: column[0, measured] for name, column in fits.points.items()}
-    plain = (
+    fields = (
         "dimension",
         "hurst",
         "amplitude",
@@ -169,6 +171,6 @@ def first_estimate(method: str, fits: Fits) -> Estimate:
             local_ci=np.column_stack([points["local_ci_low"], points["local_ci_high"]]),
             lacunarity=points.get("lacunarity", np.empty(0)),
         ),
-        extras={name: value for name, value in numbers.items() if name not in plain},
-        **{name: numbers[name] for name in plain},
+        extras={name: value for name, value in numbers.items() if name not in fields},
+        **{name: numbers[name] for name in fields},
     )

@@ -1,10 +1,22 @@
-"""From curves to D: choose the points, fit them, and flag what is in doubt."""
+"""The fit of D to a batch of curves: choosing the points, fitting them, and flagging what is in doubt.
+
+All curves of a ``CurveBatch`` (``curve.py``) go through these stages together:
+
+* ``select`` picks the points that lie in the range of scales and have enough data (``selection.py``).
+* The batch's ``fit_model`` fits log value against log scale (``regression.py``). Usually it is a least-squares line,
+  with one slope for all directions and an intercept for each. The ``Law`` turns the slope into D.
+* The slope is a weighted sum of the log values. ``SamplingError`` gives the 95% interval of any such sum, as the wider
+  of a model's and the jackknife's (``intervals.py``).
+* The same points give the crossover (``crossover.py``) and D against scale (``local.py``).
+
+The result is a ``Fits``, with a row for each curve. A curve that cannot be fitted gets NaN, and a flag that says why.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import Array, Scales
+from geofractal.base.types import Array, BoolArray, Scales
 from geofractal.scaling.crossover import Crossover, find_crossover
 from geofractal.scaling.curve import CurveBatch, Member
 from geofractal.scaling.fits import Fits, join_fits
@@ -15,22 +27,29 @@ from geofractal.scaling.regression import Fit, span
 from geofractal.scaling.selection import Limits, Selection, select
 
 ROWS_AT_ONCE = 1024
-"""Their covariance matrices then stay in the processor's cache."""
-_ONLY_BESIDE_A_DIMENSION = ("few_samples", "quantized")
+"""The number of curves that are fitted at a time. Their covariance matrices then stay in the processor's cache."""
+_FLAGS_THAT_NEED_A_FIT = ("few_samples", "quantized")
+"""Flags that qualify a D, and so are dropped from a curve that cannot be fitted."""
 
 
 def fit_curves(batch: CurveBatch, scales: Scales = None) -> Fits:
+    """Fit D to every curve of a batch.
+
+    ``scales`` is a range, or None for the method's default points, or ``"auto"`` for the widest range over which the
+    curves are straight.
+    """
     limits = straight_stretch([batch]) if isinstance(scales, str) else scales
     starts = range(0, len(batch), ROWS_AT_ONCE)
     return join_fits([_fit(batch.rows(slice(start, start + ROWS_AT_ONCE)), limits) for start in starts])
 
 
 def dimensions_only(batch: CurveBatch, limits: Limits) -> Array:
-    """D without interval or flags, for the many runs of a calibration."""
+    """Return each curve's D without interval or flags, which is quicker for the many runs of a calibration."""
     return batch.law.dimension(batch.fit_model.fit(select(batch, limits).points).slope)
 
 
 def _fit(batch: CurveBatch, limits: Limits) -> Fits:
+    """Fit one chunk of curves over ``limits``, through the stages that the module's docstring lists."""
     law, chosen = batch.law, select(batch, limits)
     fit = batch.fit_model.fit(chosen.points)
     error = SamplingError(batch, law.hurst(law.dimension(fit.slope)))
@@ -50,6 +69,7 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
 
 
 def _columns(batch: CurveBatch, chosen: Selection, fit: Fit, error: SamplingError) -> dict[str, Array]:
+    """Return the result columns that follow from the fit: D and its interval, H, amplitude, range and quality."""
     law = batch.law
     dimension, half_width = law.dimension(fit.slope), abs(law.factor) * error.of_slope(fit)
     low, high = span(batch.scales, chosen.wanted if batch.whole_range else chosen.points.used)
@@ -71,9 +91,10 @@ def _columns(batch: CurveBatch, chosen: Selection, fit: Fit, error: SamplingErro
 
 def _flags(
     batch: CurveBatch, chosen: Selection, limits: Limits, columns: dict[str, Array], crossover: Crossover
-) -> dict[str, Array]:
+) -> dict[str, BoolArray]:
+    """Return the flags of the measurement together with those of the selection and the fit, each as (curves,)."""
     flags, sound = dict(batch.flags), chosen.sound
-    for name in _ONLY_BESIDE_A_DIMENSION:
+    for name in _FLAGS_THAT_NEED_A_FIT:
         flags[name] = flags.get(name, False) & sound
     return flags | {
         batch.shortage_flag: chosen.short,
@@ -86,7 +107,7 @@ def _flags(
 
 
 def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
-    """The curves as one member sees them."""
+    """Return the batch with the points and the law of ``member``, so that its D is the member's exponent."""
     default = np.broadcast_to(member.points, batch.scales.shape)
     return replace(
         batch, law=member.law or batch.law, enters_dimension=member.points, default=default, family=()
@@ -94,12 +115,13 @@ def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
 
 
 def _add_member(fits: Fits, batch: CurveBatch, member: Member, limits: Limits) -> None:
-    curves_of_member = member_batch(batch, member)
-    points, law = select(curves_of_member, limits).points, curves_of_member.law
-    fit = curves_of_member.fit_model.fit(points)
+    """Fit one member of the batch's family, and add its exponent, interval and fitted points to ``fits``."""
+    curves = member_batch(batch, member)
+    points, law = select(curves, limits).points, curves.law
+    fit = curves.fit_model.fit(points)
     exponent = law.dimension(fit.slope)
     hurst = fits.columns["hurst"] if member.law else law.hurst(exponent)
-    half_width = abs(law.factor) * SamplingError(curves_of_member, hurst).of_slope(fit)
+    half_width = abs(law.factor) * SamplingError(curves, hurst).of_slope(fit)
     fits.columns |= zip(member.columns, (exponent, exponent - half_width, exponent + half_width), strict=True)
     # The directions that D leaves out have their own fit to show.
     new = points.used & ~np.isin(batch.directions, batch.directions[batch.enters_dimension])

@@ -1,17 +1,17 @@
-"""How the moments of increments co-vary on fractional Brownian motion: the model term of an interval.
+"""The covariance of the moments of increments on fractional Brownian motion: the model term of an interval.
 
-On a domain of N cells, for two lags a and b,
+S_a is the mean q-th power of the increments (differences) at lag a. On a domain of N cells, for two lags a and b,
 
     cov(log S_a, log S_b) = sum over offsets h of g(h) f(rho_ab(h)) / N.
 
-rho_ab is the correlation of two increments h apart, f turns it into the relative covariance of their
-q-th powers, and g is the chance that a cell at offset h from one in the domain is in it too. The pair
-counts give g at the measured lags; beyond them it tapers so that it adds up to N. g is piecewise linear
-between octaves, so the sum over h is tabulated once per H and serves every zone.
+rho_ab is the correlation of two increments h apart, and f turns rho into the relative covariance of their q-th
+powers. g, the *overlap*, is the chance that a cell at offset h from a cell of the domain is in the domain too. The
+pair counts give g at the measured lags. Beyond those lags g tapers, so that it adds up to N. g is piecewise linear
+between *knots* an octave apart, so the sum over h is tabulated once per H and knot, and reused for every zone.
 
 A lag has fewer pairs than N, which adds two terms. Pairs lost already at the shortest lag are scattered,
-and add independent noise. Those lost at a longer lag k lie in strips along the edge, and add the sum above
-again, damped by k / (k + |h|).
+and add independent noise. Pairs lost at a longer lag k lie in strips along the edge, and add the sum above
+again, damped by k / (k + |h|). The code calls the two sums *whole* and *damped*.
 """
 
 from dataclasses import dataclass
@@ -19,28 +19,34 @@ from functools import lru_cache
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.kernels.compiled import lean_kernel
 
-_HURST_STEP = 0.05
+_BIN_WIDTH = 0.05
+"""The tables are computed at multiples of this H, and interpolated between them."""
 _HURST_BINS = 19
+"""The highest multiple, which is H = 0.95."""
 
 
 @dataclass(frozen=True)
 class IncrementModel:
+    """The ``CovarianceModel`` for the mean q-th power of first or second differences."""
+
     lag_cells: tuple[tuple[int, int], ...]
-    """Rows and columns from one cell of an increment to the next, for each point of the curve."""
+    """The rows and columns from one cell of an increment to the next, for each point of the curve."""
     order: int = 1
     q: float = 2.0
     axes: int = 2
+    """The number of dimensions of the domain: 1 for a profile, 2 for a surface."""
     cells_per_count: tuple[float, ...] | float = 1.0
-    """For methods that count boxes instead of pairs, and borrow this model at the same scales."""
+    """The cells that one count stands for, in a method that counts boxes and borrows this model at its scales."""
 
     def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
+        """Return the covariance of the log values, as (curves, points, points)."""
         cells = np.maximum(samples, 1).astype(float)
         pairs = np.clip(counts * np.asarray(self.cells_per_count), 0, cells[:, None])
         overlap = self._overlap(pairs / cells[:, None], cells)
-        position = np.clip(np.nan_to_num(hurst, nan=0.5) / _HURST_STEP, 1, _HURST_BINS - 1e-9)
+        position = np.clip(np.nan_to_num(hurst, nan=0.5) / _BIN_WIDTH, 1, _HURST_BINS - 1e-9)
         lower = position.astype(int)
         points = len(self.lag_cells)
         inverse = 1 / np.maximum(pairs, 1)
@@ -63,15 +69,15 @@ class IncrementModel:
         return covariance
 
     def _overlap(self, shares: Array, cells: Array) -> Array:
-        """g at each knot."""
+        """Return g as (curves, knots), from each lag's pairs as ``shares`` of the domain's ``cells``."""
         knots = _quadrature(self.axes)[0]
         near, to_knots, areas = _near_knots(self.lag_cells, self.order, self.axes)
         inner = to_knots[0] + shares @ to_knots[1:]
         edge, last = knots[near][-1], np.maximum(inner[:, -1], 1e-9)
         inside = inner[:, :-1] @ areas[:-1]
         inside += last * (edge / 2 if self.axes == 1 else 5 * np.pi * edge**2 / 12)
-        left = np.maximum(cells - inside, 0) / last
-        taper = left if self.axes == 1 else np.sqrt(2.25 * edge**2 + 3 * left / np.pi) - 1.5 * edge
+        remaining = np.maximum(cells - inside, 0) / last
+        taper = remaining if self.axes == 1 else np.sqrt(2.25 * edge**2 + 3 * remaining / np.pi) - 1.5 * edge
         outer = last[:, None] * np.maximum(1 - (knots[~near] - edge) / np.maximum(taper, 1e-9)[:, None], 0)
         return np.hstack([inner, outer])
 
@@ -79,7 +85,7 @@ class IncrementModel:
 @lean_kernel
 def _interpolate(
     tables: Array,
-    rows: Array,
+    rows: Indices,
     above: Array,
     overlap: Array,
     cells: Array,
@@ -88,7 +94,11 @@ def _interpolate(
     damped: Array,
     covariance: Array,
 ) -> None:
-    """The ``rows`` whose H lies between the two bins of the tables, ``above`` the first by this share."""
+    """Fill in ``covariance`` for the ``rows`` whose H lies between the two bins of ``tables``.
+
+    ``above`` is how far each H lies from the lower bin to the upper, from 0 to 1. ``inverse`` is 1 / the number of
+    pairs at each point. ``whole`` and ``damped`` are scratch arrays, with an entry for each pair of points.
+    """
     points, knots, pairs = inverse.shape[1], overlap.shape[1], tables.shape[2]
     for row in rows:
         for pair in range(pairs):
@@ -111,7 +121,11 @@ def _interpolate(
 
 @lru_cache(maxsize=2)
 def _quadrature(axes: int) -> tuple[Array, Array, Array]:
-    """Knots of g, offsets, and each offset's weight on each knot: every near offset, a sample of far ones."""
+    """Return the knots of g, the offsets h to sum over, and each offset's weight on each knot.
+
+    An offset is a complex number, column + i × row. Every near offset is included. The far offsets are a sample, in
+    which each stands for an area.
+    """
     exact, octaves, per_octave = (256, 28, 16) if axes == 1 else (10, 16, 3)
     lattice = np.arange(-exact, exact + 1.0)
     bounds = (exact + 0.5) * 2 ** np.arange(0, octaves - np.log2(exact), 1 / per_octave)
@@ -133,18 +147,25 @@ def _quadrature(axes: int) -> tuple[Array, Array, Array]:
 
 @lru_cache(maxsize=64)
 def _near_knots(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array, Array]:
-    """Which knots the lags reach, how g there follows from 1 and the lags' shares of pairs, and their areas."""
+    """Return which knots lie within the longest lag, the matrix that gives g at those knots, and their areas.
+
+    The matrix's first row applies to g(0) = 1, and its other rows to each point's share of pairs.
+    """
     knots, _, weights = _quadrature(axes)
     spans = order * np.abs(lag_cells).max(axis=1)
-    measured, place, alike = np.unique([0, *spans], return_inverse=True, return_counts=True)
+    measured, place, repeats = np.unique([0, *spans], return_inverse=True, return_counts=True)
     near = knots <= measured[-1]
     hats = np.array([np.interp(knots[near], measured, unit) for unit in np.eye(len(measured))])
-    return near, hats[place] / alike[place, None], weights.sum(axis=0)[near]
+    return near, hats[place] / repeats[place, None], weights.sum(axis=0)[near]
 
 
 @lru_cache(maxsize=4)
 def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array]:
-    """Distances between the cells of two increments at each offset, and an index into them per pair."""
+    """Return the distances between the cells of two increments, as (separations, offsets), and an index into them.
+
+    The index is (points, points, order + 1, order + 1). For two lags and a cell of each increment, it gives the row of
+    distances.
+    """
     vectors = np.array([complex(columns, rows) for rows, columns in lag_cells])
     start = -np.floor(vectors.real * order / 2) - 1j * np.floor(vectors.imag * order / 2)
     taps = start[:, None] + vectors[:, None] * np.arange(order + 1)
@@ -157,14 +178,14 @@ def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> 
 def _tables_around(
     lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
 ) -> Array:
-    """(2, 2 × knots, pairs of points): whole and damped, at this bin of H and the next."""
+    """Return ``_table`` at this bin of H and at the next, joined as (2, 2 × knots, pairs of points)."""
     return np.hstack([_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
 
 
 @lru_cache(maxsize=256)
 def _table(lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int) -> Array:
-    """(2, knots, pairs of points): the sum of f(rho) over the offsets around each knot, whole and damped."""
-    exponent = 2 * hurst_bin * _HURST_STEP
+    """Return the whole and the damped sum of f(rho) around each knot, as (2, knots, pairs of points)."""
+    exponent = 2 * hurst_bin * _BIN_WIDTH
     distances, index = _geometry(lag_cells, order, axes)
     variogram = distances**exponent
     signs = (-1, 1) if order == 1 else (1, -2, 1)
@@ -182,7 +203,7 @@ def _table(lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: i
 
 
 def _moment_covariance(rho2: Array, q: float) -> Array:
-    """cov(|X|^q, |Y|^q) over the product of their means, for normal X and Y."""
+    """Return f: cov(|X|^q, |Y|^q) over the product of the means, for normal X and Y of squared correlation ``rho2``."""
     if q == 2:
         return 2 * rho2
     from scipy.special import hyp2f1

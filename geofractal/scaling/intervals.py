@@ -1,7 +1,6 @@
-"""Sampling error of any weighted sum of log values: the wider of a model and a block jackknife.
+"""The sampling error of any weighted sum of log values: the wider of a model's interval and a block jackknife's.
 
-The model alone misses the patchiness of real images. The jackknife alone misses the long memory of
-smooth surfaces.
+The model alone misses the patchiness of real images. The jackknife alone misses the long memory of smooth surfaces.
 """
 
 import numpy as np
@@ -17,15 +16,21 @@ Z95 = 1.959964
 
 
 class SamplingError:
+    """The sampling error of the log values of a batch, from which the interval of a slope or a bend follows.
+
+    ``hurst`` is each curve's H, at which the batch's covariance model is evaluated. The methods take ``weights`` of
+    shape (curves, points) or (sets, curves, points), and return an array without the last axis.
+    """
+
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
         curves, count, points = batch.sums.shape
         self._shifts, shares = np.empty((curves, count, points)), np.empty((curves, count))
         _leave_out(plain(batch.sums), plain(batch.counts), *np.empty((2, points)), self._shifts, shares)
-        # NumPy takes many logs at a time, and a kernel one.
+        # The logs are taken here, because NumPy vectorises them and a kernel does not.
         np.log(self._shifts, out=self._shifts)
         with np.errstate(invalid="ignore", divide="ignore"):
             shares /= shares.sum(axis=1, keepdims=True)
-            # Blocks of unequal size count as fewer.
+            # This is the effective number of blocks, which is smaller if their sizes are unequal.
             blocks = 1 / dot(shares, shares)
         self._kept = 1 - shares
         # With under three blocks Student's t is so large that it would swamp a sound model.
@@ -34,10 +39,11 @@ class SamplingError:
         self._covariance = batch.model(hurst, batch.totals[1], batch.samples) if batch.model else None
 
     def jackknife(self, weights: Array) -> Array:
+        """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""
         return self._quantile * np.sqrt(dot(_apply(self._shifts, weights) ** 2, self._kept))
 
     def half_width(self, weights: Array) -> Array:
-        """Half the 95% interval of ``sum(weights * log values)``, for each curve, and for any sets of weights."""
+        """Return half the 95% interval of ``sum(weights * log values)``, by model or jackknife, whichever is wider."""
         jackknife = self.jackknife(weights)
         if self._covariance is None:
             return jackknife
@@ -45,7 +51,10 @@ class SamplingError:
         return np.fmax(jackknife, Z95 * np.sqrt(np.maximum(variance, 0)))
 
     def of_slope(self, fit: Fit) -> Array:
-        """Half its 95% interval. A parameter that the data hardly fix can do no more harm than its bounds allow."""
+        """Return half the 95% interval of a fit's slope.
+
+        If the data hardly fix another parameter of the model, its bounds limit how much it can widen the interval.
+        """
         if fit.bounded is None:
             return self.half_width(fit.weights)
         held_weights, margin = fit.bounded
@@ -53,7 +62,7 @@ class SamplingError:
 
 
 def _apply(matrices: Array, weights: Array) -> Array:
-    """Each curve's matrix on its weights, which are (curves, points) or (sets, curves, points)."""
+    """Multiply each curve's matrix by the curve's weights, which are (curves, points) or (sets, curves, points)."""
     if weights.ndim == 2:
         return (matrices @ weights[:, :, None])[:, :, 0]
     return (matrices @ weights.transpose(1, 2, 0)).transpose(2, 0, 1)
@@ -61,7 +70,11 @@ def _apply(matrices: Array, weights: Array) -> Array:
 
 @lean_kernel
 def _leave_out(sums: Array, counts: Array, total: Array, count: Array, ratios: Array, sizes: Array) -> None:
-    """The factor by which each value changes without each block, and the block's counts at all points together."""
+    """Fill ``ratios`` with the factor by which each value changes when each block is left out.
+
+    ``ratios`` is (curves, blocks, points), and is 1 where the factor is not positive and finite. ``sizes`` gets each
+    block's counts, summed over all points. ``total`` and ``count`` are scratch arrays.
+    """
     curves, blocks, points = sums.shape
     for curve in range(curves):
         for point in range(points):

@@ -1,4 +1,4 @@
-"""D against scale: the method's own fit, from half to twice each scale."""
+"""The local D: the method's own fit, repeated from half to twice each scale."""
 
 from dataclasses import replace
 
@@ -9,14 +9,16 @@ from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.intervals import SamplingError
 from geofractal.scaling.selection import SLACK, Selection
 
-_REACH = np.log(2 * SLACK)
+_HALF_WINDOW = np.log(2 * SLACK)
+"""Half the width of a local fit, in log scale: one octave."""
 
 
 def local_dimensions(batch: CurveBatch, chosen: Selection, error: SamplingError) -> dict[str, Array]:
+    """Return the local D and the ends of its interval, each as (curves, points), with NaN at unusable points."""
     x = chosen.points.x
-    # On square cells all directions have the same scales, and one window serves them.
+    # On square cells all directions have the same scales, so they share one window of points at each scale.
     _, centres, window_of = np.unique(np.nansum(x, axis=0), return_index=True, return_inverse=True)
-    windows = chosen.usable & (np.abs(x - x.T[centres, :, None]) <= _REACH)
+    windows = chosen.usable & (np.abs(x - x.T[centres, :, None]) <= _HALF_WINDOW)
     fit = batch.fit_model.fit(replace(chosen.points, used=windows))
     dimension, half_width = (
         batch.law.dimension(fit.slope),

@@ -1,4 +1,4 @@
-"""Exponents of several moments, and whether they are all one."""
+"""Multifractal analysis: the scaling exponents of several moments q, and a test of whether they share one H."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.errors import OptionError, finite
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.intervals import Z95, SamplingError
@@ -14,28 +14,34 @@ from geofractal.scaling.regression import span
 from geofractal.scaling.selection import Limits, select
 
 NUDGE = 0.01
-"""A pattern's moments are taken this far to each side of q. That gives the slope in q, and steps over q = 1."""
+"""A pattern's moments are measured this far to each side of q. That gives the derivative in q, and avoids q = 1."""
 _ENDS = (("", 0), ("_low", -1), ("_high", 1))
+"""The suffixes of the columns for a value and the ends of its interval, each with its multiple of the half-width."""
 _TAILS_FADE = 0.5
-"""Sums of n independent steps are non-normal as 1/n, and at first more slowly: but faster than this power of n."""
-_MOST_MOMENTS, _LARGEST = 25, 10
+"""The power of 1/n by which heavy tails fade, at the slowest, in sums of n independent differences.
+
+In the limit such sums depart from normal as 1/n. At first the departure fades more slowly, but still faster than this.
+"""
+_MOST_MOMENTS = 25
+_LARGEST_Q = 10
 
 
 def check_moments(moments: Sequence[float] | None, *, above_zero: bool) -> list[float]:
+    """Check the option ``moments``, and return its powers sorted and without repeats."""
     if moments is None:
         return []
     chosen = sorted({finite("Each of `moments`", q) for q in np.atleast_1d(moments).tolist()})
-    is_low = bool(chosen) and (chosen[0] <= 0 if above_zero else chosen[0] < -_LARGEST)
-    if not 2 <= len(chosen) <= _MOST_MOMENTS or chosen[-1] > _LARGEST or is_low:
-        least = "above 0" if above_zero else f"from {-_LARGEST}"
+    is_low = bool(chosen) and (chosen[0] <= 0 if above_zero else chosen[0] < -_LARGEST_Q)
+    if not 2 <= len(chosen) <= _MOST_MOMENTS or chosen[-1] > _LARGEST_Q or is_low:
+        least = "above 0" if above_zero else f"from {-_LARGEST_Q}"
         raise OptionError(
-            f"`moments` must list 2 to {_MOST_MOMENTS} powers {least} and up to {_LARGEST}, such as 1, 2, 3 and 4."
+            f"`moments` must list 2 to {_MOST_MOMENTS} powers {least} and up to {_LARGEST_Q}, such as 1, 2, 3 and 4."
         )
     return chosen
 
 
 def _exponent(batch: CurveBatch, limits: Limits) -> tuple[Array, Array, Array]:
-    """D, half its interval, and its weights on the log values."""
+    """Return each curve's D, half its interval, and the weights of D on the log values."""
     law, fit = batch.law, batch.fit_model.fit(select(batch, limits).points)
     dimension = law.dimension(fit.slope)
     return (
@@ -46,16 +52,22 @@ def _exponent(batch: CurveBatch, limits: Limits) -> tuple[Array, Array, Array]:
 
 
 def moments_to_measure(moments: Sequence[float] | None, order: int) -> list[tuple[float, int]]:
-    """Each as a power and an order of differences."""
+    """Return the (power, order of differences) of each curve that ``structure_exponents`` needs.
+
+    The least and the greatest power are also measured with second differences, for the test of multifractality.
+    """
     powers = check_moments(moments, above_zero=True)
     return list(dict.fromkeys([*((q, order) for q in powers), *((q, 2) for q in powers[:1] + powers[-1:])]))
 
 
 def structure_exponents(batches: Mapping[tuple[float, int], CurveBatch], limits: Limits) -> dict[str, Array]:
-    """zeta(q) = q H(q), from the curves of ``moments_to_measure``, and a test of whether it is straight."""
+    """Return the columns of zeta(q) = q H(q), and of the test of whether zeta is linear in q.
+
+    ``batches`` has the curves for ``moments_to_measure``, in the same order.
+    """
     columns: dict[str, Array] = {}
     order = next(iter(batches))[1]
-    powers = [q for q, its_order in batches if its_order == order]
+    powers = [q for q, batch_order in batches if batch_order == order]
     for q in powers:
         dimension, half, _ = _exponent(batches[q, order], limits)
         hurst = batches[q, order].law.hurst(dimension)
@@ -64,19 +76,25 @@ def structure_exponents(batches: Mapping[tuple[float, int], CurveBatch], limits:
 
 
 def _bend(first: CurveBatch, last: CurveBatch, limits: Limits) -> dict[str, Array]:
-    """H at the least q less H at the greatest. It takes second differences, since a slope bends first ones, and
-    smooth ground always has some."""
+    """Return the columns ``multifractality``, which is H at the least q minus H at the greatest, and ``multifractal``.
+
+    The curves are those of second differences. A slope would bend zeta of first differences, and smooth ground always
+    has some slope.
+    """
     (low, _, first_weights), (high, _, last_weights) = _exponent(first, limits), _exponent(last, limits)
     joint = _joint_error(first, last, low)
     half = joint.jackknife(np.hstack([-first_weights, last_weights]))
-    # Moments can only bend downwards. A bend the other way is the estimate's own bias.
+    # A true zeta can bend only downwards, so the test is one-sided. An upward bend is the estimate's own bias.
     return {f"multifractality{end}": high - low + n * half for end, n in _ENDS} | {
         "multifractal": (high - low > half) & _tails_persist(first, last, limits, joint)
     }
 
 
 def _joint_error(first: CurveBatch, last: CurveBatch, hurst: Array) -> SamplingError:
-    """Two moments share their cells, so their errors mostly cancel. The jackknife of both at once allows for that."""
+    """Return the jackknife error of two batches, with their points side by side.
+
+    Two moments share their cells, so their errors mostly cancel. A jackknife of both at once allows for the cancelling.
+    """
     sums, counts, multiplier = (
         np.concatenate([getattr(first, name), getattr(last, name)], -1)
         for name in ("sums", "counts", "multiplier")
@@ -84,8 +102,13 @@ def _joint_error(first: CurveBatch, last: CurveBatch, hurst: Array) -> SamplingE
     return SamplingError(replace(first, model=None, sums=sums, counts=counts, multiplier=multiplier), hurst)
 
 
-def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: SamplingError) -> Array:
-    """Heavy-tailed steps bend the exponents by themselves, as their sums turn normal. In a cascade they stay heavy."""
+def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: SamplingError) -> BoolArray:
+    """Tell whether the differences keep their heavy tails up to the longest lag, as they do in a cascade.
+
+    Independent differences with heavy tails bend the exponents too, but their sums turn normal at longer lags.
+    ``excess`` measures the tails: it is the log ratio of the q-th roots of the two moments, minus that ratio for a
+    normal variable.
+    """
     points = select(first, limits).points
     excess = np.zeros_like(points.y)
     for sign, batch in ((-1, first), (1, last)):
@@ -97,8 +120,8 @@ def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: S
         at_start, at_end = (
             points.used & (np.abs(points.x - end[:, None]) < 0.2) for end in (shortest, longest)
         )
-        left = np.exp(_TAILS_FADE * (shortest - longest))[:, None]
-        weights = at_end / at_end.sum(axis=1, keepdims=True) - left * at_start / at_start.sum(
+        faded = np.exp(_TAILS_FADE * (shortest - longest))[:, None]
+        weights = at_end / at_end.sum(axis=1, keepdims=True) - faded * at_start / at_start.sum(
             axis=1, keepdims=True
         )
     half = error.jackknife(np.hstack([-weights / first.law.power, weights / last.law.power]))
@@ -106,9 +129,13 @@ def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: S
 
 
 def generalised_dimension(
-    q: float, below: CurveBatch, above: CurveBatch, limits: Limits, is_supported: Array
+    q: float, below: CurveBatch, above: CurveBatch, limits: Limits, is_supported: BoolArray
 ) -> dict[str, Array]:
-    """From the curves at q less and plus ``NUDGE``: D(q), and by Legendre's transform alpha and f(alpha)."""
+    """Return the columns of D(q) and its interval, and of alpha and f(alpha) by Legendre's transform.
+
+    ``below`` and ``above`` are the curves at q - ``NUDGE`` and q + ``NUDGE``. A curve for which ``is_supported`` is
+    false gets NaN.
+    """
     (lower, _, lower_weights), (upper, _, upper_weights) = _exponent(below, limits), _exponent(above, limits)
     dimension = np.where(is_supported, (lower + upper) / 2, np.nan)
     half = _joint_error(below, above, dimension).jackknife(np.hstack([lower_weights, upper_weights]) / 2)

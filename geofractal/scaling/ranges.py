@@ -13,20 +13,26 @@ from geofractal.scaling.regression import Points
 from geofractal.scaling.selection import SLACK, in_range, select
 
 FILLS_RANGE = 1.5
-"""Lags lie up to this factor apart, so a curve that comes within it of a range's end reaches that end."""
+"""Lags lie up to this factor apart, so a curve that comes within this factor of a range's end counts as reaching it."""
 
 STRAIGHT = 0.02
-"""Largest RMS residual of a straight stretch, in log units scaled as D is."""
+"""The largest RMS residual of a straight stretch, in log units times the law's factor."""
 
 _MOST_CURVES_SEARCHED = 200
+"""About this many curves, those with the most samples, take part in the search for a straight stretch."""
 _EDGES_PER_OCTAVE = 4
+"""The most candidates per octave for an end of the straight stretch."""
 NARROWEST_STRETCH = 4
-"""As a ratio of its ends. Over less, any curve looks straight."""
+"""The least ratio of a stretch's upper end to its lower end. Over a narrower range, any curve looks straight."""
 _SAME_RANGE = 1.1
+"""Fitted ranges count as the same if their ends differ by no more than this factor."""
 
 
 def check_scales(scales: object) -> Scales:
-    """An open end becomes NaN, until ``close_range`` fills it."""
+    """Check the option ``scales``, and return a pair of floats, ``"auto"`` or None.
+
+    An open end becomes NaN, until ``close_range`` fills it.
+    """
     if scales is None or (isinstance(scales, str) and scales == "auto"):
         return None if scales is None else "auto"
     ends = np.asarray(scales, dtype=object)
@@ -44,7 +50,10 @@ def check_scales(scales: object) -> Scales:
 
 
 def close_range(scales: Scales, usual: Callable[[], tuple[float, float]]) -> Scales:
-    """An open end is that of the usual range. If the other lies too near it, the range keeps its usual width."""
+    """Fill an open end of ``scales`` from the method's usual range.
+
+    If the given end lies too near the usual other end, or beyond it, the range gets the usual width instead.
+    """
     if not isinstance(scales, tuple) or not np.isnan(scales).any():
         return scales
     (low, high), (usual_low, usual_high) = scales, usual()
@@ -60,22 +69,22 @@ def refuse_scales_with_lags(scales: Scales) -> None:
 
 
 def check_lags(name: str, lag_cells: Sequence[int], smallest: int, largest: int) -> Array:
+    """Check the lags that a user listed, in cells, and return them sorted and without repeats."""
     if np.ndim(lag_cells) != 1 or len(set(lag_cells)) < 2:
         raise OptionError(
             f"`{name}` is {lag_cells!r}, but must list at least two different numbers of cells."
         )
-    return np.unique(
-        [whole(f"Each of `{name}`", step, smallest, max(largest, smallest)) for step in lag_cells]
-    )
+    return np.unique([whole(f"Each of `{name}`", lag, smallest, max(largest, smallest)) for lag in lag_cells])
 
 
 def choose_lags(
     scales: Scales, unit: float, *, smallest: int, usual: int, largest: int, from_lower_end: bool = False
 ) -> Array:
-    """Whole numbers of cells to measure at, about two per octave: 1, 2, 3, 4, 6, 8, 12 and so on.
+    """Return the lags to measure at, in cells, about two per octave: 1, 2, 3, 4, 6, 8, 12 and so on.
 
-    They run to ``usual``. A given range adds its own ends, as far as ``largest``. With ``from_lower_end`` they
-    climb from its first end, so that finer and coarser grids get the same scales on the ground.
+    ``unit`` is the ground length of a lag of one cell. The lags run from ``smallest`` to ``usual``. A given range adds
+    its own ends, as far as ``largest``. With ``from_lower_end``, the lags inside the range are multiples of its lower
+    end, so that finer and coarser grids get the same scales on the ground.
     """
     top, ladder = min(usual, largest), _ladder(largest)
     if isinstance(scales, tuple):
@@ -87,23 +96,25 @@ def choose_lags(
         if low <= high:
             top = max(top, high)
             if from_lower_end:
-                inside = {low * step // 2 for step in _ladder(2 * high // low) if step >= 2}
-                ladder = {step for step in ladder if not low <= step <= high} | {
-                    s for s in inside if s < high / 1.1
+                inside = {low * lag // 2 for lag in _ladder(2 * high // low) if lag >= 2}
+                ladder = {lag for lag in ladder if not low <= lag <= high} | {
+                    lag for lag in inside if lag < high / 1.1
                 }
-            # A range of under two octaves gets steps of its own, so that it has enough to fit.
+            # A range of under two octaves gets extra lags, so that it has enough points to fit.
             ladder |= set(np.geomspace(low, high, 2 if high >= 4 * low else 5).round().astype(int))
-    return np.array(sorted(step for step in ladder if smallest <= step <= top), dtype=np.int64)
+    return np.array(sorted(lag for lag in ladder if smallest <= lag <= top), dtype=np.int64)
 
 
 def _ladder(top: int) -> set[int]:
+    """Return the lags 1, 2, 3, 4, 6, 8, 12 and so on. Some may exceed ``top``."""
     return {base << shift for base in (1, 3) for shift in range(max(top, 1).bit_length())}
 
 
 def straight_stretch(batches: Sequence[CurveBatch]) -> tuple[float, float] | None:
-    """The widest range over which the typical curve is straight, or else the straightest one.
+    """Return the widest range over which the median curve is straight, or else the straightest range.
 
-    All curves share the answer, since D over different ranges cannot be compared.
+    All curves share the answer, since D over different ranges cannot be compared. The result is None if no range can be
+    fitted.
     """
     parts = []
     for batch in batches:
@@ -132,28 +143,31 @@ def straight_stretch(batches: Sequence[CurveBatch]) -> tuple[float, float] | Non
 
 
 def _crookedness(parts: list[tuple[CurveBatch, Points]], limits: tuple[float, float]) -> float:
-    """The median curve's RMS residual. A curve that does not fill the range counts as crooked."""
-    worst = []
+    """Return the median over the curves of the RMS residual within ``limits``, times the law's factor.
+
+    A curve counts as infinitely crooked if it stops short of the upper limit, or has too few points to show a bend.
+    """
+    per_curve = []
     for batch, points in parts:
         used = points.used & in_range(batch.scales, limits)
         residuals = batch.fit_model.fit(replace(points, used=used)).residuals
         rms = np.sqrt((residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1))
         reaches_end = (used & (batch.scales >= limits[1] / FILLS_RANGE)).any(axis=1)
         could_bend = (used @ points.groups).max(axis=1) > batch.fit_model.fewest_points
-        worst.append(
+        per_curve.append(
             np.where(reaches_end & could_bend, rms * abs(batch.law.factor), np.inf)[points.used.any(axis=1)]
         )
-    ordered = np.sort(np.concatenate(worst))
+    ordered = np.sort(np.concatenate(per_curve))
     return float(ordered[(len(ordered) - 1) // 2])
 
 
 def differing_ranges(lows: Array, highs: Array) -> str | None:
-    """A warning if these fitted ranges differ by over a tenth."""
+    """Return a warning if the lower or the upper ends of fitted ranges differ by over a tenth, or else None."""
     if not len(lows) or (max(lows) <= _SAME_RANGE * min(lows) and max(highs) <= _SAME_RANGE * min(highs)):
         return None
     return (
         f"These rows were fitted over different ranges of scale (starting at {min(lows):.4g} to "
         f"{max(lows):.4g}, ending at "
-        f"{min(highs):.4g} to {max(highs):.4g}). D changes with scale, so that alone can make them differ. "
-        "Give `scales` that all can span."
+        f"{min(highs):.4g} to {max(highs):.4g}). D changes with scale, so the ranges alone can make the rows differ. "
+        "Give `scales` that every row can span."
     )

@@ -1,6 +1,8 @@
-"""The one way to fit: a ``FitModel`` turns the points of many curves at once into a ``Fit``.
+"""Regression in log-log: a ``FitModel`` turns the points of many curves at once into a ``Fit``.
 
-Arrays end in an axis of points. Each direction has constants of its own, and all share the exponent.
+The last axis of an array runs over points, and the axis before it over curves. A further leading axis may hold several
+*sets* of used points, which are fitted separately. Each direction has constants of its own, such as an intercept, and
+all directions share the exponent.
 """
 
 import math
@@ -9,31 +11,35 @@ from typing import Protocol
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.kernels.compiled import lean_kernel, plain
 
 _NO_SPREAD = 1e-12
-"""A sum of squared log scales that is only rounding: the points lie at one scale."""
+"""A sum of squares of centred log scales below this is only rounding error: the points lie at one scale."""
 
 
 def direction_matrix(directions: Array) -> Array:
-    """(points, directions): 1 where a point belongs to a direction."""
+    """Return a matrix of shape (points, directions), with 1 where a point belongs to a direction."""
     return (directions[:, None] == np.unique(directions)).astype(float)
 
 
-def centre(values: Array, used: Array, groups: Array) -> Array:
-    """Subtract each direction's mean over the used points; the others become 0."""
+def centre(values: Array, used: BoolArray, groups: Array) -> Array:
+    """Subtract from the used values the mean of those in the same direction, and set the unused values to 0.
+
+    ``groups`` comes from ``direction_matrix``.
+    """
     kept = np.where(used, values, 0.0)
     means = (kept @ groups) / np.maximum(used @ groups, 1)
     return (kept - means @ groups.T) * used
 
 
 def dot(a: Array, b: Array) -> Array:
+    """Return the dot product over the last axis."""
     return np.einsum("...p,...p->...", a, b)
 
 
-def span(values: Array, used: Array) -> tuple[Array, Array]:
-    """The least and greatest used value of each row; infinite where none is used."""
+def span(values: Array, used: BoolArray) -> tuple[Array, Array]:
+    """Return the least and the greatest used value of each row. They are infinite if no value is used."""
     return (
         np.where(used, values, np.inf).min(axis=-1, initial=np.inf),
         np.where(used, values, -np.inf).max(axis=-1, initial=-np.inf),
@@ -42,52 +48,60 @@ def span(values: Array, used: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Points:
+    """The points of many curves in log-log, and the choice of those to fit."""
+
     x: Array
-    """Log scales."""
+    """The log scales, as (curves, points)."""
     y: Array
-    """Log values."""
-    used: Array
+    """The log values, as (curves, points)."""
+    used: BoolArray
+    """Which points to fit, as (curves, points) or (sets, curves, points)."""
     groups: Array
-    """From ``direction_matrix``."""
+    """The direction of each point, from ``direction_matrix``."""
 
     @property
-    def directions(self) -> Array:
+    def directions(self) -> Indices:
         """The number of each point's direction."""
         return self.groups.nonzero()[1].copy()
 
 
 @dataclass(frozen=True)
 class Fit:
+    """The result of fitting each curve. ``weights`` and ``residuals`` have an axis of points, and the others do not."""
+
     slope: Array
-    """The exponent of the scale: on a straight line, its slope."""
+    """The exponent of the scale, which for a straight line is its slope."""
     weights: Array
-    """How the slope changes with each log value. Every interval follows from these."""
+    """The derivative of the slope with respect to each log value. Every interval follows from these weights."""
     intercept: Array
     """The log of the power law at a scale of 1."""
     residuals: Array
-    """Log value less log fit, and 0 at unused points."""
+    """The log value minus the log of the fit, and 0 at unused points."""
     r2: Array
     slope_error: Array
-    """From the residuals, as if they were independent."""
+    """The standard error of the slope, from the residuals as if they were independent."""
     bounded: tuple[Array, Array] | None = None
-    """If another parameter was fitted within bounds: the weights with it held, and how far it can move the slope."""
+    """Two arrays for a model that fits another parameter within bounds, or else None.
+
+    They are the weights with that parameter held fixed, and the most that the parameter can move the slope.
+    """
 
 
 class FitModel(Protocol):
-    """What a curve is taken to look like. It need not be linear in its exponent."""
+    """A function that is fitted to curves, such as a power law. It need not be linear in its exponent."""
 
     @property
     def fewest_points(self) -> int:
-        """That a direction needs."""
+        """The fewest points that a direction needs for a fit."""
 
     def fit(self, points: Points) -> Fit: ...
 
     def rows(self, index: slice | Array) -> "FitModel":
-        """For some of the curves, if it knows something of each."""
+        """Return the model for the chosen curves. A model that holds nothing per curve returns itself."""
 
 
-def slope_weights(x: Array, used: Array, groups: Array) -> Array:
-    """The least-squares slope is the dot product of these with the log values."""
+def slope_weights(x: Array, used: BoolArray, groups: Array) -> Array:
+    """Return the weights whose dot product with the log values is the least-squares slope."""
     dx = centre(x, used, groups)
     spread = dot(dx, dx)
     return dx / np.where(spread > _NO_SPREAD, spread, np.nan)[..., None]
@@ -96,7 +110,11 @@ def slope_weights(x: Array, used: Array, groups: Array) -> Array:
 def summarise(
     slope: Array, weights: Array, intercept: Array, residuals: Array, *, variation: Array, freedom: Array
 ) -> Fit:
-    """``variation`` is the sum of squares of the centred log values, and ``freedom`` the points less the parameters."""
+    """Return a ``Fit``, with R² and the slope's standard error computed from the residuals.
+
+    ``variation`` is the sum of squares of the centred log values. ``freedom`` is the degrees of freedom: the number of
+    points minus the number of parameters.
+    """
     unexplained = dot(residuals, residuals)
     return Fit(
         slope=slope,
@@ -109,7 +127,7 @@ def summarise(
 
 
 class PowerLaw:
-    """A straight line in log-log."""
+    """The ``FitModel`` of a straight line in log-log, fitted by ordinary least squares."""
 
     fewest_points = 2
 
@@ -134,7 +152,14 @@ POWER_LAW = PowerLaw()
 def _fit_lines(
     x: Array, y: Array, used: Array, directions: Array, totals: Array, numbers: Array, per_point: Array
 ) -> None:
-    """``used`` is (sets, curves, points). As array operations, threads would spend their time passing Python's lock."""
+    """Fit a line to each set of used points of each curve, with one slope and an intercept per direction.
+
+    ``used`` is (sets, curves, points). ``numbers`` gets the slope, the mean intercept, the variation and the degrees of
+    freedom. ``per_point`` gets the weights and the residuals. ``totals`` is scratch space for each direction's count,
+    sum of x and sum of y.
+
+    This is a kernel because, with array operations, threads would spend their time waiting for Python's global lock.
+    """
     points = len(directions)
     for row in range(used.shape[0]):
         for curve in range(used.shape[1]):
@@ -143,18 +168,18 @@ def _fit_lines(
             count = groups = sum_x = sum_y = xx = xy = yy = 0.0
             for i in range(points):
                 if used[row, curve, i]:
-                    group = directions[i]
-                    count, groups = count + 1, groups + (totals[0, group] == 0)
+                    direction = directions[i]
+                    count, groups = count + 1, groups + (totals[0, direction] == 0)
                     sum_x, sum_y = sum_x + x[curve, i], sum_y + y[curve, i]
-                    totals[0, group] += 1
-                    totals[1, group] += x[curve, i]
-                    totals[2, group] += y[curve, i]
+                    totals[0, direction] += 1
+                    totals[1, direction] += x[curve, i]
+                    totals[2, direction] += y[curve, i]
             for i in range(points):
                 dx = dy = 0.0
                 if used[row, curve, i]:
-                    group = directions[i]
-                    dx = x[curve, i] - totals[1, group] / totals[0, group]
-                    dy = y[curve, i] - totals[2, group] / totals[0, group]
+                    direction = directions[i]
+                    dx = x[curve, i] - totals[1, direction] / totals[0, direction]
+                    dy = y[curve, i] - totals[2, direction] / totals[0, direction]
                     xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
                 per_point[0, row, curve, i], per_point[1, row, curve, i] = dx, dy
             inverse = 1 / xx if xx > _NO_SPREAD else np.nan

@@ -1,4 +1,4 @@
-"""How a method's D responds to the true H in simulations, and the inverse of that."""
+"""Calibration: how a method's measured D responds to the true D in simulations, and the inverse of that response."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,22 +15,30 @@ from geofractal.scaling.fitting import dimensions_only, member_batch
 from geofractal.scaling.selection import Limits, select
 
 _WEAKEST_RESPONSE = 0.1
+"""A method cannot be calibrated if its measured D changes by less than this per unit of true D."""
 _MARGIN = 1.08
-"""Quantiles that come from a few hundred simulations are themselves uncertain."""
+"""The factor that widens the simulated spread, since quantiles from a few hundred simulations are uncertain."""
 
 
 @dataclass(frozen=True)
 class Response:
+    """The mean and the spread of a method's measured D, as functions of the true D."""
+
     true: Array
-    """A fine grid of D, which runs on beyond the possible range so that no result is clipped."""
+    """A fine grid of true D, which runs on beyond the possible range so that no result is clipped."""
     mean: Array
+    """The mean measured D at each true D. It always rises, so it can be inverted."""
     below: Array
-    """From the mean down to the 2.5% quantile. At high H the results are skewed, so ``above`` differs."""
+    """The distance from the mean down to the 2.5% quantile."""
     above: Array
+    """The distance from the mean up to the 97.5% quantile. It differs from ``below``, since high H skews results."""
 
     @classmethod
     def fit(cls, true: Array, measured: Array) -> "Response | None":
-        """From the true D of each row of ``measured``. None if the method does not respond."""
+        """Fit a smooth response to simulations, or return None if the method does not respond to the true D.
+
+        ``measured`` has a row of simulated results for each D in ``true``.
+        """
         usable = np.isfinite(measured).mean(axis=1) >= 0.5
         if usable.sum() < 6:
             return None
@@ -42,8 +50,8 @@ class Response:
         if overall < _WEAKEST_RESPONSE:
             return None
         grid = np.linspace(true.min() - 20, true.max() + 20, 8001)
-        held = np.clip(grid, true.min(), true.max())
-        slopes = np.maximum(mean.deriv()(held), overall / 4)
+        clipped = np.clip(grid, true.min(), true.max())
+        slopes = np.maximum(mean.deriv()(clipped), overall / 4)
         rising = np.concatenate([[0], np.cumsum((slopes[1:] + slopes[:-1]) / 2 * np.diff(grid))])
         rising += np.average(means - np.interp(true, grid, rising), weights=deviations**-2)
 
@@ -54,13 +62,16 @@ class Response:
             [np.nanquantile(scores[np.abs(true - d) < 0.25], [0.025, 0.975]) for d in true[order]]
         )
         below, above = (
-            _MARGIN * np.exp(spread(held)) * np.interp(held, true[order], np.maximum(tail, 1.96))
+            _MARGIN * np.exp(spread(clipped)) * np.interp(clipped, true[order], np.maximum(tail, 1.96))
             for tail in (-tails[:, 0], tails[:, 1])
         )
         return cls(grid, rising, below, above)
 
     def invert(self, raw: float, least_half_width: float, simulated: bool) -> tuple[float, float, float]:
-        """D and its interval: the true values whose spread of results would hold ``raw``."""
+        """Return the calibrated D and the ends of its interval: the true values whose results could include ``raw``.
+
+        The spread of results is at least ``least_half_width``. The simulated spread counts only if ``simulated``.
+        """
         highest = self.mean + np.fmax(self.above * simulated, least_half_width)
         lowest = self.mean - np.fmax(self.below * simulated, least_half_width)
         low = np.interp(raw, np.maximum.accumulate(highest), self.true)
@@ -72,13 +83,14 @@ _SIDES = ("dimension_below", "dimension_above")
 
 
 def keep_raw(fits: Fits) -> None:
+    """Copy the columns of D to columns that start with ``raw_``, before calibration replaces them."""
     for name in ("dimension", *_SIDES):
         fits.columns[f"raw_{name}"] = fits.columns[name].copy()
 
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A method's curves on exact fBm, the same number for each true D."""
+    """A method's curves on exact fBm. They are ordered by true D, with the same number of curves for each."""
 
     true: Array
     curves: CurveBatch
@@ -93,7 +105,7 @@ class Simulated:
 
     @cached
     def family(self) -> dict[tuple[str, str, str], Response | None]:
-        """Of the members that are a D."""
+        """The response of each member of the family that is a D, under the names of the member's columns."""
         return {
             member.columns: self._response(dimensions_only(member_batch(self.curves, member), self.limits))
             for member in self.curves.family
@@ -101,7 +113,7 @@ class Simulated:
         }
 
     def beside(self, crossover: float) -> list[Response | None]:
-        """Of the two slopes that meet at this scale."""
+        """Return the responses of D below and of D above a bend at the scale ``crossover``."""
         chosen = select(self.curves, self.limits)
         bend = bend_at(
             replace(chosen.points, used=chosen.usable), np.full(len(self.curves), np.log(crossover))
@@ -114,9 +126,10 @@ class Simulated:
 def correct(
     fits: Fits, row: int, simulate: Callable[[bool], Simulated], *, whole_domain: bool = True
 ) -> None:
-    """Replace every D of a row. Simulations of only part of the domain give the bias, but not the spread.
+    """Replace every D in one row of ``fits`` by its calibrated value.
 
-    ``simulate`` is told whether the curves have to go on beyond the fit, as those of a crossover do.
+    ``simulate`` is told whether the curves must go on beyond the fitted range, as they must for a crossover. Without
+    ``whole_domain``, the simulations cover only part of the domain, and give the bias but not the spread.
     """
     columns, has_crossover = fits.columns, np.isfinite(fits.columns["crossover"][row])
     simulated = simulate(bool(has_crossover))
@@ -125,8 +138,8 @@ def correct(
         return
 
     def invert(names: tuple[str, ...], response: Response | None, least: float, spread: bool) -> None:
-        found = response.invert(columns[names[0]][row], least, spread) if response else (np.nan,) * 3
-        for name, value in zip(names, found, strict=False):
+        values = response.invert(columns[names[0]][row], least, spread) if response else (np.nan,) * 3
+        for name, value in zip(names, values, strict=False):
             columns[name][row] = value
 
     least = fits.jackknife[row] if whole_domain else columns["ci_high"][row] - columns["dimension"][row]

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.intervals import SamplingError
 
 
-def roughness_columns(squares: CurveBatch, at: Array, hurst: Array) -> dict[str, Array]:
-    """From mean squared differences. ``at`` marks the lag's point in each direction; NaN in ``hurst`` gives NaN."""
+def roughness_columns(squares: CurveBatch, at: BoolArray, hurst: Array) -> dict[str, Array]:
+    """Return the roughness, its interval and its lag, from curves of mean squared differences.
+
+    ``at`` marks the lag's point in each direction, and the directions are averaged. A curve whose ``hurst`` is NaN gets
+    NaN.
+    """
     values, counts = squares.totals
     known = at & (counts > 0) & np.isfinite(hurst)[:, None]
     shares = np.where(known, values, 0.0)
@@ -19,6 +23,7 @@ def roughness_columns(squares: CurveBatch, at: Array, hurst: Array) -> dict[str,
             np.where(known, squares.scales, 0).sum(axis=1) / directions,
         )
         shares /= shares.sum(axis=1, keepdims=True)
+    # The log of the RMS changes with each log value by half of that point's share.
     factor = np.exp(SamplingError(squares, hurst).half_width(shares / 2))
     return {
         "roughness": rms,
