@@ -43,11 +43,13 @@ class GeofractalWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a ``GeofractalWarning`` that points at the user's call into the package, however deep the cause lies."""
-    level, outermost, frame = 1, 1, inspect.currentframe()
+    level = outermost = 1
+    frame = inspect.currentframe()
     while frame is not None:
         if frame.f_code.co_filename.startswith(_PACKAGE):
             outermost = level
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(without_secrets(message), GeofractalWarning, stacklevel=outermost + 1)
 
 
@@ -110,6 +112,5 @@ def whole(name: str, value: object, least: int = 1, most: int | None = None) -> 
 
 def keyword_options(function: Callable[..., object]) -> dict[str, object]:
     """Return the default of each keyword-only parameter of ``function``, by name."""
-    return {
-        p.name: p.default for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY
-    }
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}

@@ -13,7 +13,8 @@ class cached(Generic[Outcome]):
     """
 
     def __init__(self, compute: Callable[[Any], Outcome]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> Outcome:
         if instance is None:

@@ -39,10 +39,14 @@ def note_secrets(address: str) -> None:
     if not _ADDRESS.search(address):
         return
     user = _USER.search(address)
-    _, mark, query = address[user.end() if user and "?" in user[1] else 0 :].partition("?")
+    login = user[1] if user else ""
+    # A question mark inside the password does not start the query.
+    start = user.end() if user and "?" in login else 0
+    _, mark, query = address[start:].partition("?")
     # A short secret is not remembered, since it may also be an ordinary word of a message.
-    for secret in (part for part in (mark + query, user[1] if user else "") if len(part) > 4):
-        _known.update((secret, str(PurePath(secret)), repr(secret)[1:-1]))
+    for secret in (mark + query, login):
+        if len(secret) > 4:
+            _known.update((secret, str(PurePath(secret)), repr(secret)[1:-1]))
 
 
 def without_secrets(text: str) -> str:

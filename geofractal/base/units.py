@@ -33,6 +33,7 @@ def length_unit(text: object) -> str | None:
     plain = str(text or "").strip(" ()[]").lower()
     if not plain:
         return None
-    return next(
-        (unit for unit, spellings in _SPELLINGS.items() if re.fullmatch(f"{unit}|{spellings}", plain)), None
-    )
+    for unit, spellings in _SPELLINGS.items():
+        if re.fullmatch(f"{unit}|{spellings}", plain):
+            return unit
+    return None

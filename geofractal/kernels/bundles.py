@@ -43,7 +43,7 @@ class BandBundle:
         number of bands.
         """
         self._flat[:] = (lengthened(values, length) for values in self._flat)
-        return (*self._flat, *self._flat[-1:] * (_MOST_BANDS - len(self._flat)))
+        return tuple(self._flat + [self._flat[-1]] * (_MOST_BANDS - len(self._flat)))
 
 
 def lengthened(flat: Array, length: int) -> Array:
@@ -66,11 +66,9 @@ def _can_join(band: Stored, bands: list[Stored]) -> bool:
     """Tell whether ``band`` may join the bundle that holds ``bands``."""
     kind = _kernel_type(band)
     has_room = len(bands) < min(_MOST_BANDS, BUNDLE_BYTES_PER_CELL // kind.itemsize)
-    return (
-        has_room
-        and kind == _kernel_type(bands[0])
-        and (band.gaps is bands[0].gaps or np.array_equal(band.gaps, bands[0].gaps))
-    )
+    if not has_room or kind != _kernel_type(bands[0]):
+        return False
+    return band.gaps is bands[0].gaps or np.array_equal(band.gaps, bands[0].gaps)
 
 
 def _kernel_type(band: Stored) -> np.dtype:

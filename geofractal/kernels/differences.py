@@ -30,7 +30,7 @@ _HIGHEST_PRODUCT = 8
 
 def sum_powers(vectors: Array, q: float, order: int, tile: Tile) -> Tally:
     """Return the sums of |difference|^q and their counts. ``order`` is 1 for first differences, or 2 for second."""
-    if 2 * q % 1 or q > _HIGHEST_PRODUCT:
+    if 2 * q % 1 != 0 or q > _HIGHEST_PRODUCT:
         return sum_pair_by_pair(vectors, q, order, tile)
     return _sum_in_packs(vectors, q, order, tile, signed=False)
 
@@ -45,7 +45,8 @@ def sum_signed(vectors: Array, tile: Tile) -> Tally:
 
 def sum_pair_by_pair(vectors: Array, q: float, order: int, tile: Tile) -> Tally:
     """Return the tally of ``sum_powers`` by a plain loop, for any power. Tests compare the fast kernel with it."""
-    labelling, (sums, counts) = tile.labelling, tile.labelling.new_sums(len(vectors))
+    labelling = tile.labelling
+    sums, counts = labelling.new_sums(len(vectors))
     _sum_pairs(tile.z, labelling.labels, labelling.runs, vectors, q, order, sums, counts)
     return sums, counts
 
@@ -83,29 +84,22 @@ def _sum_bundle(vectors: Array, q: float, order: int, signed: bool, labelled_bun
     The sums are (bands, slots, lags). The counts are (slots, lags), since the bands have the same gaps. The signed sums
     have no bands unless ``signed`` is true.
     """
-    labelling, bands = labelled_bundle.labelling, len(labelled_bundle.bundle.bands)
+    labelling = labelled_bundle.labelling
+    bands = labelled_bundle.bundle.bands
     offsets = vectors @ (labelling.window.shape[1], 1)
     values, labels = labelled_bundle.padded_arrays(order * int(offsets.max(initial=0)))
     counts = np.zeros((len(labelling.slots.keys), len(vectors)))
-    sums, signed_sums = np.zeros((bands, *counts.shape)), np.zeros((bands * signed, *counts.shape))
+    sums = np.zeros((len(bands), *counts.shape))
+    signed_sums = np.zeros((len(bands) if signed else 0, *counts.shape))
     group_cells = np.zeros(GROUP * LANES, np.int16 if values[0].dtype == np.uint8 else float)
     # Every analysis needs the signed kernel. On bytes it is as quick as the unsigned kernel, so using it for both
     # saves compiling the unsigned one.
     is_usual = (q, order, values[0].dtype) == (2, 1, np.uint8)
-    _pack_kernel(round(2 * q), order, signed or is_usual)(
-        values,
-        labels,
-        labelling.packs,
-        offsets,
-        group_cells,
-        *group_buffers(len(offsets) + 1),
-        np.empty_like(offsets),
-        sums,
-        counts,
-        signed_sums,
-    )
+    sum_packs = _pack_kernel(round(2 * q), order, signed or is_usual)
+    scratch = group_cells, *group_buffers(len(offsets) + 1), np.empty_like(offsets)
+    sum_packs(values, labels, labelling.packs, offsets, *scratch, sums, counts, signed_sums)
     # The kernel summed stored values. A band's offset cancels in a difference, but its scale does not.
-    for index, band in enumerate(labelled_bundle.bundle.bands):
+    for index, band in enumerate(bands):
         if band.scale != 1:
             sums[index] *= abs(band.scale) ** q
             signed_sums[index : index + 1] *= band.scale

@@ -40,19 +40,16 @@ def zone_tables(z: Array, labelling: Labelling, margin: int, with_masses: bool) 
     """Yield the tables of each zone that has a cell in the tile's core. ``z`` is NaN in gaps."""
     zone_of_run = labelling.slots.zones[labelling.runs[:, 3]]
     order = np.argsort(zone_of_run, kind="stable")
-    for zone, runs in zip(
-        labelling.zones, np.split(labelling.runs[order], np.bincount(zone_of_run).cumsum()), strict=False
-    ):
-        around = Window(runs[0, 0], runs[:, 1].min(), runs[-1, 0] + 1, runs[:, 2].max()).grow(margin)
-        top, left, bottom, right = map(int, around)
-        valid, present, masses = _tables(
-            z, labelling.labels, zone + 1, (top, left, bottom, right), with_masses
-        )
+    runs_by_zone = np.split(labelling.runs[order], np.bincount(zone_of_run).cumsum())
+    window = labelling.window
+    for zone, runs in zip(labelling.zones, runs_by_zone, strict=False):
+        bounds = Window(runs[0, 0], runs[:, 1].min(), runs[-1, 0] + 1, runs[:, 2].max())
+        around = tuple(map(int, bounds.grow(margin)))
+        top, left, bottom, right = around
+        valid, present, masses = _tables(z, labelling.labels, zone + 1, around, with_masses)
         is_clean = bool(valid[-1, -1] == (bottom - top) * (right - left))
         runs = runs - np.array([top, left, left, 0], np.int32)
-        yield ZoneTables(
-            valid, present, masses, runs, top + labelling.window.top, left + labelling.window.left, is_clean
-        )
+        yield ZoneTables(valid, present, masses, runs, top + window.top, left + window.left, is_clean)
 
 
 @exact_kernel

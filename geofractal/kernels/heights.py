@@ -48,21 +48,22 @@ class Encoding(NamedTuple):
     def as_stored(self, value: float) -> str:
         """Return the stored value of a height, as the user would type it for ``nodata``."""
         stored = (value - self.offset) / self.scale
-        return (
-            str(self.dtype.type(stored)).removesuffix(".0") if self.dtype.kind == "f" else str(round(stored))
-        )
+        if self.dtype.kind == "f":
+            return str(self.dtype.type(stored)).removesuffix(".0")
+        return str(round(stored))
 
     @property
     def suspects(self) -> list[float]:
         """The stored values that may be fill. A byte is too narrow to hold a sentinel."""
-        return [*([0.0] if self.zero_border else []), *(SENTINELS if self.dtype.itemsize > 1 else [])]
+        sentinels = list(SENTINELS) if self.dtype.itemsize > 1 else []
+        return [0.0, *sentinels] if self.zero_border else sentinels
 
     def holds_suspects(self, band: "Stored") -> bool:
         """Tell whether any valid cell holds a suspect value. This quick test spares most tiles ``fill_edges``."""
-        if not (suspects := self.suspects):
+        if not self.suspects:
             return False
         low, high = np.fmin.reduce(band.values, axis=None), np.fmax.reduce(band.values, axis=None)
-        values = np.array(suspects, np.float32 if self.dtype == np.float32 else float)
+        values = np.array(self.suspects, np.float32 if self.dtype == np.float32 else float)
         within = values[(values >= low) & (values <= high)].tolist()
         return any(np.any((band.values == value) & ~band.gaps) for value in within)
 
@@ -72,12 +73,12 @@ class Encoding(NamedTuple):
         A sea floor passes through -999 m without a cliff. A lone 9999 in an image is likely real, so a positive value
         must also have an equal neighbour. With ``labels``, only a cliff within one zone counts.
         """
+        if not (z.size and self.suspects):
+            return np.empty(0, int), np.empty(0, int)
         edges = [np.empty((2, 0), int)]
-        if not (z.size and (suspects := self.suspects)):
-            return edges[0][0], edges[0][1]
         low, high = float(np.fmin.reduce(z, axis=None)), float(np.fmax.reduce(z, axis=None))
         is_float32 = self.dtype == np.float32
-        for stored in suspects:
+        for stored in self.suspects:
             value = (float(np.float32(stored)) if is_float32 else stored) * self.scale + self.offset
             if not low <= value <= high:
                 continue
@@ -85,7 +86,8 @@ class Encoding(NamedTuple):
             least_cliff = abs(stored * self.scale) / 2
             if stored:
                 least_cliff = max(least_cliff, _CLIFF * _mean_difference(z[np.unique(cells[0])], value))
-            cliff, patch = np.zeros(cells.shape[1], bool), np.full(cells.shape[1], stored <= 0)
+            cliff = np.zeros(cells.shape[1], bool)
+            patch = np.full(cells.shape[1], stored <= 0)
             for shift in ((0, 1), (1, 0), (0, -1), (-1, 0)):
                 beside = np.clip(cells.T + shift, 0, np.subtract(z.shape, 1)).T
                 jump = np.abs(z[*beside] - value)
@@ -171,7 +173,8 @@ def _framed(cells: Array | bool, inside: Window, window: Window, dtype: np.dtype
     """Return a contiguous array over ``window`` that holds ``cells`` at ``inside``, and ``fill`` around them."""
     if inside == window:
         return np.ascontiguousarray(cells, dtype)
-    whole, (rows, columns) = np.empty(window.shape, dtype), inside.within(window)
+    whole = np.empty(window.shape, dtype)
+    rows, columns = inside.within(window)
     whole[: rows.start] = whole[rows.stop :] = whole[:, : columns.start] = whole[:, columns.stop :] = fill
     whole[rows, columns] = cells
     return whole

@@ -54,9 +54,9 @@ class JackknifeBlocks:
     def _z_order(self) -> Indices:
         """The block numbers in Z-order (Morton order), in which consecutive blocks tend to lie close together."""
         rows, columns = np.divmod(np.arange(self.count), self.layout[0, 3])
-        return np.argsort(
-            sum((rows >> bit & 1) << 2 * bit + 1 | (columns >> bit & 1) << 2 * bit for bit in range(20))
-        )
+        # The bits of the row and of the column alternate in a block's code.
+        bit_pairs = [2 * (rows >> bit & 1) + (columns >> bit & 1) for bit in range(20)]
+        return np.argsort(sum(pair << (2 * bit) for bit, pair in enumerate(bit_pairs)))
 
     def merge(self, tally: Sequence[Array]) -> list[Array]:
         """Join fine blocks into at most 16 compact blocks that have about equal shares of the tally's counts.

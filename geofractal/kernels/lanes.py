@@ -63,7 +63,8 @@ class _Lanes(types.Type):
     """The numba type of a vector of ``width`` elements."""
 
     def __init__(self, element: types.Type, width: int = LANES) -> None:
-        self.element, self.width = element, width
+        self.element = element
+        self.width = width
         super().__init__(f"Lanes({element}, {width})")
 
 
@@ -75,9 +76,8 @@ class _Model(models.PrimitiveModel):
     """The data model that tells numba to hold ``_Lanes`` as an LLVM vector."""
 
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        super().__init__(
-            manager, lanes, ir.VectorType(manager.lookup(lanes.element).get_value_type(), lanes.width)
-        )
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _as_lanes(
@@ -188,14 +188,16 @@ def masked(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typ
     """
 
     def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
-        values, members, entry = args[0], args[1], builder.block
+        values, members = args[:2]
+        entry = builder.block
         mask = builder.bitcast(members, context.get_value_type(_MASK))
         if HAS_WIDE_REGISTERS:
             return builder.select(mask, values, _as_lanes(context, builder, args[2], zeros, lanes))
         with builder.if_then(builder.icmp_signed("!=", members, _INDEX(-1))):
             # Without this empty instruction, the compiler would remove the branch, and mask full packs too.
             builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
-            selected, branch = builder.select(mask, values, ir.Constant(values.type, None)), builder.block
+            selected = builder.select(mask, values, ir.Constant(values.type, None))
+            branch = builder.block
         chosen = builder.phi(values.type)
         chosen.add_incoming(values, entry)
         chosen.add_incoming(selected, branch)
@@ -225,10 +227,12 @@ def total(_: Any, lanes: _Lanes) -> Typed:
     is_real = isinstance(lanes.element, types.Float)
 
     def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
-        wide, width = ir.VectorType(ir.DoubleType() if is_real else _INDEX, lanes.width), lanes.width
+        width = lanes.width
+        wide = ir.VectorType(ir.DoubleType() if is_real else _INDEX, width)
         widen, add = (builder.fpext, builder.fadd) if is_real else (builder.sext, builder.add)
         sums = args[0] if args[0].type == wide else widen(args[0], wide)
-        while width := width // 2:
+        while width > 1:
+            width //= 2
             sums = add(_pick(builder, sums, range(width)), _pick(builder, sums, range(width, 2 * width)))
         scalar = builder.extract_element(sums, _INDEX(0))
         return scalar if is_real else builder.sitofp(scalar, ir.DoubleType())
@@ -245,9 +249,11 @@ def real(_: Any, lanes: _Lanes) -> Typed:
 @intrinsic
 def magnitude(_: Any, lanes: _Lanes) -> Typed:
     """Return the absolute value of each lane, as a float."""
-    return _real_type(lanes)(lanes), lambda _, builder, __, args: _call(
-        builder, "fabs", _as_real(builder, args[0])
-    )
+
+    def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        return _call(builder, "fabs", _as_real(builder, args[0]))
+
+    return _real_type(lanes)(lanes), write
 
 
 @intrinsic
@@ -286,7 +292,9 @@ def _define(
     """
 
     def result(left: types.Type, right: types.Type) -> _Lanes | None:
-        return (_MASK if compares else left) if isinstance(left, _Lanes) else None
+        if not isinstance(left, _Lanes):
+            return None
+        return _MASK if compares else left
 
     def write(context: Any, builder: ir.IRBuilder, signature: Any, args: list[ir.Value]) -> ir.Value:
         left, right = signature.args
@@ -300,19 +308,18 @@ def _define(
 
 def _arithmetic(name: str) -> Callable[..., ir.Value]:
     def emit(builder: ir.IRBuilder, is_real: bool, a: ir.Value, b: ir.Value) -> ir.Value:
-        return (
-            getattr(builder, f"f{name}")(a, b, flags=["contract"])
-            if is_real
-            else getattr(builder, name)(a, b)
-        )
+        if is_real:
+            return getattr(builder, f"f{name}")(a, b, flags=["contract"])
+        return getattr(builder, name)(a, b)
 
     return emit
 
 
 def _comparison(sign: str) -> Callable[..., ir.Value]:
-    return lambda builder, is_real, a, b: (builder.fcmp_ordered if is_real else builder.icmp_signed)(
-        sign, a, b
-    )
+    def emit(builder: ir.IRBuilder, is_real: bool, a: ir.Value, b: ir.Value) -> ir.Value:
+        return builder.fcmp_ordered(sign, a, b) if is_real else builder.icmp_signed(sign, a, b)
+
+    return emit
 
 
 _define([operator.add, operator.iadd], _arithmetic("add"))

@@ -43,7 +43,8 @@ class Packs(NamedTuple):
 def flat_labels(labels: Labels, zones: int) -> Labels:
     """Return the labels as a flat array, followed by ``LANES`` zeros so that a pack can start at the last cell."""
     flat = np.empty(labels.size + LANES, label_type(zones))
-    flat[: labels.size], flat[labels.size :] = labels.ravel(), 0
+    flat[: labels.size] = labels.ravel()
+    flat[labels.size :] = 0
     return flat
 
 
@@ -65,28 +66,29 @@ def find_packs(
 
     ``labels`` comes from ``flat_labels``, and covers ``window``.
     """
-    most_slots, most_packs = min(layout.keys, len(labels)), len(labels)
-    positions, zones = np.zeros(len(layout.zones), np.int32), np.empty(len(layout.zones), np.int64)
-    buffers = Slots(
-        np.empty(most_slots, np.int64), np.empty(most_slots, np.int64), np.zeros(layout.keys, np.int32)
-    )
-    unsorted = np.empty((3, most_packs), np.uint32)
+    # The kernel cannot allocate, so it gets room for the worst case, in which each cell is a slot and a pack.
+    positions = np.zeros(len(layout.zones), np.int32)
+    zones = np.empty(len(layout.zones), np.int64)
+    keys, slot_zones = np.empty((2, min(layout.keys, len(labels))), np.int64)
+    of_key = np.zeros(layout.keys, np.int32)
+    unsorted = np.empty((3, len(labels)), np.uint32)
     zone_count, slot_count, pack_count = _scan(
-        labels, tuple(window), tuple(core), layout, positions, zones, *buffers, unsorted
+        labels, tuple(window), tuple(core), layout, positions, zones, keys, slot_zones, of_key, unsorted
     )
-    slots = Slots(buffers.keys[:slot_count], buffers.zones[:slot_count], buffers.of_key)
+    slots = Slots(keys[:slot_count], slot_zones[:slot_count], of_key)
 
     sizes = np.bincount(unsorted[2, :pack_count], minlength=slot_count)
-    ends, groups_of_slot = sizes.cumsum(), -(-sizes // GROUP)
+    ends = sizes.cumsum()
     starts, members = np.empty(pack_count, np.int32), np.empty(pack_count, np.uint32)
     _sort(unsorted, ends - sizes, starts, members)
-    slot = np.repeat(np.arange(slot_count), groups_of_slot)
-    first = (ends - sizes - GROUP * (groups_of_slot.cumsum() - groups_of_slot))[slot] + GROUP * np.arange(
-        len(slot)
-    )
-    groups = np.column_stack(
-        [first, np.minimum(first + GROUP, ends[slot]), slot, zones[slots.zones[slot]] + 1]
-    )
+
+    # Each slot's packs are cut into groups. From ``slot`` on, the arrays have an entry for each group.
+    groups_per_slot = (sizes + GROUP - 1) // GROUP
+    slot = np.repeat(np.arange(slot_count), groups_per_slot)
+    rank_in_slot = np.arange(len(slot)) - (groups_per_slot.cumsum() - groups_per_slot)[slot]
+    first = (ends - sizes)[slot] + GROUP * rank_in_slot
+    stop = np.minimum(first + GROUP, ends[slot])
+    groups = np.column_stack([first, stop, slot, zones[slots.zones[slot]] + 1])
     # The groups are put in the order of the rows, so that their cells are likely to be in the processor's cache.
     return zones[:zone_count], slots, Packs(starts, members, groups[np.argsort(starts[first])])
 

@@ -54,13 +54,12 @@ class NeighbourDifferences:
 
     def _central(self) -> tuple[Array, Array]:
         """Return each zone's second and fourth central moments, with each direction taken about its own mean."""
-        (count, first, second, third, fourth), mean = self.powers.transpose(2, 0, 1), self.means
+        count, first, second, third, fourth = self.powers.transpose(2, 0, 1)
+        mean = self.means
         total = np.maximum(count.sum(axis=1), 1)
-        about_mean = (
-            second - mean * first,
-            fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**3 * first,
-        )
-        return about_mean[0].sum(axis=1) / total, about_mean[1].sum(axis=1) / total
+        squares = second - mean * first
+        fourths = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**3 * first
+        return squares.sum(axis=1) / total, fourths.sum(axis=1) / total
 
     @property
     def variance(self) -> Array:
@@ -85,28 +84,19 @@ def bin_differences(
     The result has a row for each large difference: the index of its suspect, its bin, its square over the variance, its
     place in the flat tile, and 1 if it runs down a column or 0 if along a row.
     """
-    labelling, scale, width = tile.labelling, tile.stored.scale, tile.labelling.window.shape[1]
-    zones = labelling.packs.groups[:, 3] - 1
+    packs = tile.labelling.packs
+    width = tile.labelling.window.shape[1]
+    zones = packs.groups[:, 3] - 1
     nearest = np.minimum(np.searchsorted(suspects, zones), len(suspects) - 1)
-    suspect_of, (values, labels) = (
-        np.where(suspects[nearest] == zones, nearest, -1),
-        tile.labelled_bundle.padded_arrays(width),
-    )
-    means, weights = differences.means / scale, scale**2 / differences.variance
+    suspect_of = np.where(suspects[nearest] == zones, nearest, -1)
+    values, labels = tile.labelled_bundle.padded_arrays(width)
+    z = values[tile.index]
+    means = differences.means / tile.stored.scale
+    weights = tile.stored.scale**2 / differences.variance
     # By Markov's inequality, at most one in ``_LARGE`` differences can be large.
-    large = np.empty((min(2 * labelling.labels.size, int(differences.powers[..., 0].sum() / _LARGE) + 1), 5))
-    listed = _bin(
-        values[tile.index],
-        labels,
-        labelling.packs,
-        suspect_of,
-        width,
-        means,
-        weights,
-        *group_buffers(2),
-        histograms,
-        large,
-    )
+    most_large = int(differences.powers[..., 0].sum() / _LARGE) + 1
+    large = np.empty((min(2 * tile.labelling.labels.size, most_large), 5))
+    listed = _bin(z, labels, packs, suspect_of, width, means, weights, *group_buffers(2), histograms, large)
     return large[:listed].copy()
 
 
@@ -180,7 +170,7 @@ def find_extremes(counts: Array, sums: Array) -> Extremes:
     edges = 2.0 ** (np.arange(BINS) / _BINS_PER_OCTAVE + _LOWEST_OCTAVE)
     extreme = (edges >= _EXTREME**2 * rest) & (count_above <= _FEW * count_above[:, :1])
     extreme[:, -1] = True
-    first, zones = extreme.argmax(axis=1), np.arange(len(counts))
-    return Extremes(
-        first, count_above[zones, first], sum_above[zones, first] / np.maximum(sum_above[:, 0], 1e-300)
-    )
+    first = extreme.argmax(axis=1)
+    zones = np.arange(len(counts))
+    share = sum_above[zones, first] / np.maximum(sum_above[:, 0], 1e-300)
+    return Extremes(first, count_above[zones, first], share)

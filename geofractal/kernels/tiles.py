@@ -72,9 +72,8 @@ class Labelling:
     @classmethod
     def whole(cls, window: Window, core: Window) -> "Labelling":
         """Return the labelling in which every cell belongs to one zone, with one slot."""
-        return cls.of(
-            np.ones(window.shape, np.int16), window, core, SlotLayout.of(JackknifeBlocks.single(core))
-        )
+        layout = SlotLayout.of(JackknifeBlocks.single(core))
+        return cls.of(np.ones(window.shape, np.int16), window, core, layout)
 
     @cached
     def runs(self) -> Array:

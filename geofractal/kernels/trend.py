@@ -22,11 +22,9 @@ class Trend:
     """
 
     def __init__(self, zones: int) -> None:
-        self._count, self._mean, self._moments = (
-            np.zeros(zones),
-            np.zeros((zones, 3)),
-            np.zeros((zones, 3, 3)),
-        )
+        self._count = np.zeros(zones)
+        self._mean = np.zeros((zones, 3))
+        self._moments = np.zeros((zones, 3, 3))
 
     def add(self, zones: Indices, part: tuple[Array, Array, Array]) -> None:
         """Merge the ``tile_moments`` of one tile into the totals of its ``zones``."""

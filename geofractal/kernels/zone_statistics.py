@@ -67,9 +67,8 @@ def tie_flags(pairs: Array, ties: Array, in_runs: Array) -> dict[str, BoolArray]
 
     Rounding makes neighbours equal all over a zone. A flattened lake does so in one patch, and leaves the rest alone.
     """
-    has_patches = (in_runs > np.maximum(_LEAST_FLAT * pairs, _FLAT_OF_TIES * ties)) & (
-        ties < _MOST_FLAT * pairs
-    )
+    has_patches = in_runs > np.maximum(_LEAST_FLAT * pairs, _FLAT_OF_TIES * ties)
+    has_patches &= ties < _MOST_FLAT * pairs
     has_patches &= ties - in_runs <= TIED_SHARE * (pairs - in_runs)
     return {"flat_patches": has_patches, "quantized": (ties > TIED_SHARE * pairs) & ~has_patches}
 
@@ -108,7 +107,8 @@ class ZoneStatistics:
         row, column, rows, cross, columns = self.tallies[:, _POSITIONS].T / np.maximum(self.cells, 1)
         # A cell's own variance is a twelfth of its side squared.
         down, across = (rows - row**2 + 1 / 12) * dy**2, (columns - column**2 + 1 / 12) * dx**2
-        mean, swing = (down + across) / 2, np.hypot((down - across) / 2, (cross - row * column) * dy * dx)
+        mean = (down + across) / 2
+        swing = np.hypot((down - across) / 2, (cross - row * column) * dy * dx)
         long, short = (np.sqrt(12 * np.maximum(mean + sign * swing, dy * dx / 12)) for sign in (1, -1))
         return np.where(down > across, long, short), np.where(down > across, short, long)
 
@@ -143,14 +143,9 @@ def _count_bundle(labelled_bundle: LabelledBundle) -> Array:
     """Compute the tallies of ``count_cells``, with a row for each zone of the tile."""
     labelling = labelled_bundle.labelling
     tallies = np.zeros((len(labelling.zones), _POWERS.stop))
-    _add_positions(
-        labelled_bundle.labels,
-        labelling.packs,
-        labelling.slots.zones,
-        tuple(labelling.window),
-        *group_buffers(1),
-        tallies,
-    )
+    labels = labelled_bundle.labels
+    window = tuple(labelling.window)
+    _add_positions(labels, labelling.packs, labelling.slots.zones, window, *group_buffers(1), tallies)
     return tallies
 
 
@@ -192,10 +187,9 @@ def _add_positions(
 
 def inspect_cells(tile: Tile, encoding: Encoding) -> Array:
     """Return the tallies that a tile adds to ``ZoneStatistics``, with a row for each zone of the tile."""
-    labelling, tallies = (
-        tile.labelling,
-        tile.labelled_bundle.once("differences", partial(_inspect_bundle, tile.labelled_bundle))[tile.index],
-    )
+    labelling = tile.labelling
+    bundle_tallies = tile.labelled_bundle.once("differences", partial(_inspect_bundle, tile.labelled_bundle))
+    tallies = bundle_tallies[tile.index]
     if encoding.holds_suspects(tile.stored):
         filled = labelling.labels[encoding.fill_edges(tile.z, labelling.labels)]
         tallies[:, _SENTINELS] = np.isin(labelling.zones + 1, filled)
@@ -204,22 +198,14 @@ def inspect_cells(tile: Tile, encoding: Encoding) -> Array:
 
 def _inspect_bundle(labelled_bundle: LabelledBundle) -> Array:
     """Compute the tallies of all bands of a bundle, as (bands, zones, columns), apart from ``_SENTINELS``."""
-    labelling, bands, width = (
-        labelled_bundle.labelling,
-        labelled_bundle.bundle.bands,
-        labelled_bundle.labelling.window.shape[1],
-    )
+    labelling = labelled_bundle.labelling
+    bands = labelled_bundle.bundle.bands
+    width = labelling.window.shape[1]
     tallies = np.tile(_count_bundle(labelled_bundle), (len(bands), 1, 1))
     ceilings = np.array([_ceiling(band.values.dtype) for band in bands], float)
-    _add_differences(
-        *labelled_bundle.padded_arrays(2 * width),
-        labelling.packs,
-        labelling.slots.zones,
-        width,
-        ceilings,
-        *group_buffers(3),
-        tallies,
-    )
+    values, labels = labelled_bundle.padded_arrays(2 * width)
+    slot_zones = labelling.slots.zones
+    _add_differences(values, labels, labelling.packs, slot_zones, width, ceilings, *group_buffers(3), tallies)
     for band_tallies, band in zip(tallies, bands, strict=True):
         band_tallies[:, _POWERS] *= np.tile(band.scale ** np.arange(5), 2)
     return tallies
@@ -227,7 +213,9 @@ def _inspect_bundle(labelled_bundle: LabelledBundle) -> Array:
 
 def _ceiling(dtype: np.dtype) -> float:
     """Return the value of a saturated cell. For floats and booleans, return a value that no cell equals."""
-    return np.iinfo(dtype).max if dtype.kind in "iu" else -1 if dtype.kind == "b" else np.nan
+    if dtype.kind in "iu":
+        return np.iinfo(dtype).max
+    return -1 if dtype.kind == "b" else np.nan
 
 
 @inner

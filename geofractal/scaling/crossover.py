@@ -39,9 +39,8 @@ class Bend:
     def is_real(self, law: Law, error: SamplingError) -> BoolArray:
         """Tell whether each bend changes D by enough to matter, and by more than sampling error can explain."""
         change = np.abs(self.slope_above - self.slope_below)
-        return (change * abs(law.factor) > law.least_bend) & (
-            change > _MARGIN * error.half_width(self.weights)
-        )
+        matters = change * abs(law.factor) > law.least_bend
+        return matters & (change > _MARGIN * error.half_width(self.weights))
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,8 @@ def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> Crossov
         "dimension_above": law.dimension(bend.slope_above),
     }
     inside = (bend.log_scale > low + _NEAR_END) & (bend.log_scale < high - _NEAR_END)
-    return Crossover(
-        {name: np.where(real, column, np.nan) for name, column in columns.items()}, real & inside
-    )
+    columns = {name: np.where(real, column, np.nan) for name, column in columns.items()}
+    return Crossover(columns, real & inside)
 
 
 def find_bend(points: Points) -> Bend:
@@ -79,22 +77,14 @@ def find_bend(points: Points) -> Bend:
     low, high = span(points.x, points.used)
     with np.errstate(invalid="ignore"):
         room = high - low - 2 * _OCTAVE
-        room = np.where(
-            (room >= _OCTAVE - _ROUNDING) & (points.used.sum(axis=1) >= _FEWEST_POINTS), room, np.nan
-        )
+        can_bend = (room >= _OCTAVE - _ROUNDING) & (points.used.sum(axis=1) >= _FEWEST_POINTS)
+        room = np.where(can_bend, room, np.nan)
         knots = low + _OCTAVE + np.linspace(0, 1, _CANDIDATES)[:, None] * room
     dx, dy = (centre(part, points.used, points.groups) for part in (points.x, points.y))
-    best, per_direction = np.empty(len(dx)), np.empty((2, dx.shape[1]))
-    _best_knots(
-        plain(knots.T),
-        plain(points.x),
-        dx,
-        dy,
-        plain(points.used, bool),
-        points.directions,
-        *per_direction,
-        best,
-    )
+    used = plain(points.used, bool)
+    scratch = np.empty((2, dx.shape[1]))
+    best = np.empty(len(dx))
+    _best_knots(plain(knots.T), plain(points.x), dx, dy, used, points.directions, *scratch, best)
     return bend_at(points, best)
 
 
@@ -143,7 +133,8 @@ def _best_knots(
 def bend_at(points: Points, knots: Array) -> Bend:
     """Fit two segments that meet at each curve's given knot, which is a log scale."""
     x, used, groups = points.x, points.used, points.groups
-    dx, dy, to_slope = centre(x, used, groups), centre(points.y, used, groups), slope_weights(x, used, groups)
+    dx, dy = centre(x, used, groups), centre(points.y, used, groups)
+    to_slope = slope_weights(x, used, groups)
     hinge = centre(np.maximum(x - knots[..., None], 0), used, groups)
     # Only the part of the hinge that a straight line cannot mimic tells of a change of slope.
     along = dot(hinge, to_slope)

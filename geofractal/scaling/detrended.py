@@ -36,12 +36,15 @@ def _table() -> Array:
 
     The sum of all differences equals the sum over a strip at one end minus the sum over a strip at the other end.
     """
-    lag, breadth = np.exp(_LOG_LAGS)[:, None, None, None], np.exp(_LOG_ASPECTS)[:, None, None]
+    lag = np.exp(_LOG_LAGS)[:, None, None, None]
+    breadth = np.exp(_LOG_ASPECTS)[:, None, None]
     width, apart = np.minimum(lag, 1 - lag), np.maximum(lag, 1 - lag)
     # The distance between two points of a strip has a triangular density. Its nodes crowd near 0.
-    (along, along_weights), (across, across_weights) = _triangle(4, 2), _triangle(20, 4)
+    along, along_weights = _triangle(4, 2)
+    across, across_weights = _triangle(20, 4)
     u, v = width * along[:, None], breadth * across
-    between, within = [(apart + u) ** 2 + v**2, (apart - u) ** 2 + v**2], u**2 + v**2
+    between = [(apart + u) ** 2 + v**2, (apart - u) ** 2 + v**2]
+    within = u**2 + v**2
     table = []
     for hurst in HURSTS:
         excess = (between[0] ** hurst + between[1] ** hurst) / 2 - within**hurst
@@ -63,15 +66,11 @@ def _triangle(count: int, power: int) -> tuple[Array, Array]:
 
 def log_share_kept(lags: Array, lengths: Array, breadths: Array, which: slice = EVERY_HURST) -> Array:
     """Return log(1 - rho) for each H in ``HURSTS[which]``, on a new last axis. The lag runs along the length."""
-    places = [
-        np.interp(np.log(ratio), grid, np.arange(len(grid)))
-        for ratio, grid in zip(
-            np.broadcast_arrays(lags / lengths, breadths / lengths), (_LOG_LAGS, _LOG_ASPECTS), strict=True
-        )
-    ]
-    return log_expit(
-        -np.stack([map_coordinates(plane, places, order=1, mode="nearest") for plane in _table()[which]], -1)
-    )
+    shares, aspects = np.broadcast_arrays(lags / lengths, breadths / lengths)
+    rows = np.interp(np.log(shares), _LOG_LAGS, np.arange(len(_LOG_LAGS)))
+    columns = np.interp(np.log(aspects), _LOG_ASPECTS, np.arange(len(_LOG_ASPECTS)))
+    logits = [map_coordinates(plane, [rows, columns], order=1, mode="nearest") for plane in _table()[which]]
+    return log_expit(-np.stack(logits, -1))
 
 
 def true_hurst(measured: Array, expected: Array) -> tuple[Array, Array]:
@@ -108,10 +107,10 @@ class DetrendedPowerLaw:
 
     def fit(self, points: Points) -> Fit:
         """Fit a straight line, and turn it to the slope of the true H."""
-        straight, law = POWER_LAW.fit(points), self.law
-        measured = law.hurst(law.dimension(straight.slope))
+        straight = POWER_LAW.fit(points)
+        measured = self.law.hurst(self.law.dimension(straight.slope))
         hurst, gain = true_hurst(measured, self.expected_hursts(points, straight.weights))
-        change = (measured - hurst) / law.factor
+        change = (measured - hurst) / self.law.factor
         return replace(
             straight,
             slope=straight.slope + change,

@@ -141,19 +141,17 @@ def first_estimate(method: str, fits: Fits) -> Estimate:
     numbers = {name: float(column[0]) for name, column in fits.columns.items()}
     measured = fits.points["count"][0] > 0
     points = {name: column[0, measured] for name, column in fits.points.items()}
-    fields = (
-        "dimension",
-        "hurst",
-        "amplitude",
-        "r2",
-        "fit_error",
-        "crossover",
-        "dimension_below",
-        "dimension_above",
-    )
     return Estimate(
         method=method,
         raw_dimension=numbers.pop("raw_dimension", numbers["dimension"]),
+        dimension=numbers.pop("dimension"),
+        hurst=numbers.pop("hurst"),
+        amplitude=numbers.pop("amplitude"),
+        r2=numbers.pop("r2"),
+        fit_error=numbers.pop("fit_error"),
+        crossover=numbers.pop("crossover"),
+        dimension_below=numbers.pop("dimension_below"),
+        dimension_above=numbers.pop("dimension_above"),
         ci=(numbers.pop("ci_low"), numbers.pop("ci_high")),
         scale_range=(numbers.pop("scale_min"), numbers.pop("scale_max")),
         samples=int(numbers.pop("samples")),
@@ -171,6 +169,5 @@ def first_estimate(method: str, fits: Fits) -> Estimate:
             local_ci=np.column_stack([points["local_ci_low"], points["local_ci_high"]]),
             lacunarity=points.get("lacunarity", np.empty(0)),
         ),
-        extras={name: value for name, value in numbers.items() if name not in fields},
-        **{name: numbers[name] for name in fields},
+        extras=numbers,
     )

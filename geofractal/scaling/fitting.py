@@ -50,7 +50,8 @@ def dimensions_only(batch: CurveBatch, limits: Limits) -> Array:
 
 def _fit(batch: CurveBatch, limits: Limits) -> Fits:
     """Fit one chunk of curves over ``limits``, through the stages that the module's docstring lists."""
-    law, chosen = batch.law, select(batch, limits)
+    law = batch.law
+    chosen = select(batch, limits)
     fit = batch.fit_model.fit(chosen.points)
     error = SamplingError(batch, law.hurst(law.dimension(fit.slope)))
     crossover = find_crossover(law, chosen, error)
@@ -71,7 +72,8 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
 def _columns(batch: CurveBatch, chosen: Selection, fit: Fit, error: SamplingError) -> dict[str, Array]:
     """Return the result columns that follow from the fit: D and its interval, H, amplitude, range and quality."""
     law = batch.law
-    dimension, half_width = law.dimension(fit.slope), abs(law.factor) * error.of_slope(fit)
+    dimension = law.dimension(fit.slope)
+    half_width = abs(law.factor) * error.of_slope(fit)
     low, high = span(batch.scales, chosen.wanted if batch.whole_range else chosen.points.used)
     with np.errstate(over="ignore"):
         amplitude = np.exp(fit.intercept / law.power)
@@ -93,7 +95,8 @@ def _flags(
     batch: CurveBatch, chosen: Selection, limits: Limits, columns: dict[str, Array], crossover: Crossover
 ) -> dict[str, BoolArray]:
     """Return the flags of the measurement together with those of the selection and the fit, each as (curves,)."""
-    flags, sound = dict(batch.flags), chosen.sound
+    flags = dict(batch.flags)
+    sound = chosen.sound
     for name in _FLAGS_THAT_NEED_A_FIT:
         flags[name] = flags.get(name, False) & sound
     return flags | {
@@ -117,13 +120,14 @@ def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
 def _add_member(fits: Fits, batch: CurveBatch, member: Member, limits: Limits) -> None:
     """Fit one member of the batch's family, and add its exponent, interval and fitted points to ``fits``."""
     curves = member_batch(batch, member)
-    points, law = select(curves, limits).points, curves.law
+    law = curves.law
+    points = select(curves, limits).points
     fit = curves.fit_model.fit(points)
     exponent = law.dimension(fit.slope)
     hurst = fits.columns["hurst"] if member.law else law.hurst(exponent)
     half_width = abs(law.factor) * SamplingError(curves, hurst).of_slope(fit)
     fits.columns |= zip(member.columns, (exponent, exponent - half_width, exponent + half_width), strict=True)
-    # The directions that D leaves out have their own fit to show.
+    # In the directions that D leaves out, the stored curve shows the member's fit.
     new = points.used & ~np.isin(batch.directions, batch.directions[batch.enters_dimension])
     fits.points["fitted"] = fits.points["fitted"] | new
     fits.points["fit"] = np.where(new, fits.points["value"] / np.exp(fit.residuals), fits.points["fit"])

@@ -53,10 +53,8 @@ class SeenThroughFootprint:
     def fit(self, points: Points) -> Fit:
         """Fit the model to each curve. Curves that use the same points are fitted together. There is no intercept."""
         shape = points.used.shape
-        used, logs = (
-            points.used.reshape(-1, shape[-1]),
-            np.broadcast_to(points.y, shape).reshape(-1, shape[-1]),
-        )
+        used = points.used.reshape(-1, shape[-1])
+        logs = np.broadcast_to(points.y, shape).reshape(-1, shape[-1])
         hurst, margin = np.full((2, len(used)), np.nan)
         weights, held_weights, residuals = np.zeros((3, *used.shape))
         patterns, pattern_of = np.unique(used, axis=0, return_inverse=True)
@@ -71,7 +69,8 @@ class SeenThroughFootprint:
             np.where(failed, np.nan, part).reshape(shape)
             for part in (2 * weights, 2 * held_weights, residuals)
         )
-        slope, no_intercept = 2 * hurst.reshape(shape[:-1]), np.full(shape[:-1], np.nan)
+        slope = 2 * hurst.reshape(shape[:-1])
+        no_intercept = np.full(shape[:-1], np.nan)
         dy = centre(points.y, points.used, points.groups)
         freedom = points.used.sum(axis=-1) - 1 - 2 * np.count_nonzero(points.used @ points.groups, axis=-1)
         fit = summarise(slope, weights, no_intercept, residuals, variation=dot(dy, dy), freedom=freedom)
@@ -97,7 +96,8 @@ def _table(lag_cells: tuple[float, ...], axes: int) -> Array:
     The first entry is g, scaled to run from 0 at the first lag to 1 at the last. The other two are its change from one
     H to the next, and from one footprint to the next.
     """
-    footprints, lags = _footprints(lag_cells)[:, None, None], np.array(lag_cells)
+    footprints = _footprints(lag_cells)[:, None, None]
+    lags = np.array(lag_cells)
 
     def blurred(lag: Array) -> Array:
         return hyp1f1(-_HURSTS[:, None], axes / 2, -((lag / (2 * footprints)) ** 2))
@@ -115,7 +115,8 @@ def _fit(lag_cells: tuple[float, ...], axes: int, logs: Array) -> tuple[Array, A
     weights with it held fixed, and the residuals. H is NaN if the curve does not grow, or if H lies at an end of the
     grid.
     """
-    table, lag_weights = _table(lag_cells, axes), np.array(lag_cells) ** -_WEIGHT_POWER
+    table = _table(lag_cells, axes)
+    lag_weights = np.array(lag_cells) ** -_WEIGHT_POWER
     # Residuals are relative, so each equation is divided by its own value.
     constant = lag_weights * np.exp(logs[:, :1] - logs)
     footprint, exponent = _search(table[0], constant, lag_weights)
@@ -148,15 +149,16 @@ def _search(g: Array, constant: Array, target: Array) -> tuple[Array, Array]:
     exponents, best = _peak(explained.reshape(len(constant), *g.shape[:2]))
     footprint, _ = _peak(best)
     below = footprint.astype(int)
-    rows, above = np.arange(len(constant)), np.minimum(below + 1, len(g) - 1)
-    return footprint, exponents[rows, below] + (footprint - below) * (
-        exponents[rows, above] - exponents[rows, below]
-    )
+    above = np.minimum(below + 1, len(g) - 1)
+    rows = np.arange(len(constant))
+    low, high = exponents[rows, below], exponents[rows, above]
+    return footprint, low + (footprint - below) * (high - low)
 
 
 def _peak(values: Array) -> tuple[Array, Array]:
     """Return the position and height of the maximum along the last axis, refined by a parabola unless at an end."""
-    top, last = values.argmax(axis=-1)[..., None], values.shape[-1] - 1
+    top = values.argmax(axis=-1)[..., None]
+    last = values.shape[-1] - 1
     left, middle, right = (np.take_along_axis(values, np.clip(top + k, 0, last), -1) for k in (-1, 0, 1))
     bend = 2 * middle - left - right
     shift = np.where((top > 0) & (top < last) & (bend > 0), (right - left) / np.maximum(2 * bend, 1e-300), 0)
@@ -165,9 +167,6 @@ def _peak(values: Array) -> tuple[Array, Array]:
 
 def _interpolate(table: Array, first: Array, second: Array) -> Array:
     """Interpolate ``table`` bilinearly, at fractional indices into its first two axes."""
-    return np.column_stack(
-        [
-            map_coordinates(plane, [first, second], order=1, mode="nearest")
-            for plane in table.transpose(2, 0, 1)
-        ]
-    )
+    planes = table.transpose(2, 0, 1)
+    columns = [map_coordinates(plane, [first, second], order=1, mode="nearest") for plane in planes]
+    return np.column_stack(columns)

@@ -54,16 +54,8 @@ class IncrementModel:
         for index in np.unique(lower).tolist():
             tables = _tables_around(self.lag_cells, self.order, self.q, self.axes, index)
             rows = np.flatnonzero(lower == index)
-            _interpolate(
-                tables,
-                rows,
-                position - index,
-                overlap,
-                cells,
-                inverse,
-                *np.empty((2, tables.shape[2])),
-                covariance,
-            )
+            scratch = np.empty((2, tables.shape[2]))
+            _interpolate(tables, rows, position - index, overlap, cells, inverse, *scratch, covariance)
         scattered = (inverse.min(axis=1) - 1 / cells) * _moment_covariance(np.ones(1), self.q)
         covariance[:, np.arange(points), np.arange(points)] += scattered[:, None]
         return covariance
@@ -73,7 +65,8 @@ class IncrementModel:
         knots = _quadrature(self.axes)[0]
         near, to_knots, areas = _near_knots(self.lag_cells, self.order, self.axes)
         inner = to_knots[0] + shares @ to_knots[1:]
-        edge, last = knots[near][-1], np.maximum(inner[:, -1], 1e-9)
+        edge = knots[near][-1]
+        last = np.maximum(inner[:, -1], 1e-9)
         inside = inner[:, :-1] @ areas[:-1]
         inside += last * (edge / 2 if self.axes == 1 else 5 * np.pi * edge**2 / 12)
         remaining = np.maximum(cells - inside, 0) / last

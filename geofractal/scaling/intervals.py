@@ -24,7 +24,9 @@ class SamplingError:
 
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
         curves, count, points = batch.sums.shape
-        self._shifts, shares = np.empty((curves, count, points)), np.empty((curves, count))
+        # The shifts are the change in each log value when a block is left out.
+        self._shifts = np.empty((curves, count, points))
+        shares = np.empty((curves, count))
         _leave_out(plain(batch.sums), plain(batch.counts), *np.empty((2, points)), self._shifts, shares)
         # The logs are taken here, because NumPy vectorises them and a kernel does not.
         np.log(self._shifts, out=self._shifts)

@@ -20,10 +20,8 @@ def local_dimensions(batch: CurveBatch, chosen: Selection, error: SamplingError)
     _, centres, window_of = np.unique(np.nansum(x, axis=0), return_index=True, return_inverse=True)
     windows = chosen.usable & (np.abs(x - x.T[centres, :, None]) <= _HALF_WINDOW)
     fit = batch.fit_model.fit(replace(chosen.points, used=windows))
-    dimension, half_width = (
-        batch.law.dimension(fit.slope),
-        abs(batch.law.factor) * error.of_slope(fit),
-    )
+    dimension = batch.law.dimension(fit.slope)
+    half_width = abs(batch.law.factor) * error.of_slope(fit)
     columns = {
         "local_dimension": dimension,
         "local_ci_low": dimension - half_width,

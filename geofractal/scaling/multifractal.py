@@ -42,13 +42,11 @@ def check_moments(moments: Sequence[float] | None, *, above_zero: bool) -> list[
 
 def _exponent(batch: CurveBatch, limits: Limits) -> tuple[Array, Array, Array]:
     """Return each curve's D, half its interval, and the weights of D on the log values."""
-    law, fit = batch.law, batch.fit_model.fit(select(batch, limits).points)
+    law = batch.law
+    fit = batch.fit_model.fit(select(batch, limits).points)
     dimension = law.dimension(fit.slope)
-    return (
-        dimension,
-        abs(law.factor) * SamplingError(batch, law.hurst(dimension)).of_slope(fit),
-        law.factor * fit.weights,
-    )
+    half_width = abs(law.factor) * SamplingError(batch, law.hurst(dimension)).of_slope(fit)
+    return dimension, half_width, law.factor * fit.weights
 
 
 def moments_to_measure(moments: Sequence[float] | None, order: int) -> list[tuple[float, int]]:
@@ -57,7 +55,8 @@ def moments_to_measure(moments: Sequence[float] | None, order: int) -> list[tupl
     The least and the greatest power are also measured with second differences, for the test of multifractality.
     """
     powers = check_moments(moments, above_zero=True)
-    return list(dict.fromkeys([*((q, order) for q in powers), *((q, 2) for q in powers[:1] + powers[-1:])]))
+    extremes = powers[:1] + powers[-1:]
+    return list(dict.fromkeys([(q, order) for q in powers] + [(q, 2) for q in extremes]))
 
 
 def structure_exponents(batches: Mapping[tuple[float, int], CurveBatch], limits: Limits) -> dict[str, Array]:
@@ -81,13 +80,14 @@ def _bend(first: CurveBatch, last: CurveBatch, limits: Limits) -> dict[str, Arra
     The curves are those of second differences. A slope would bend zeta of first differences, and smooth ground always
     has some slope.
     """
-    (low, _, first_weights), (high, _, last_weights) = _exponent(first, limits), _exponent(last, limits)
+    low, _, first_weights = _exponent(first, limits)
+    high, _, last_weights = _exponent(last, limits)
     joint = _joint_error(first, last, low)
     half = joint.jackknife(np.hstack([-first_weights, last_weights]))
+    columns = {f"multifractality{end}": high - low + n * half for end, n in _ENDS}
     # A true zeta can bend only downwards, so the test is one-sided. An upward bend is the estimate's own bias.
-    return {f"multifractality{end}": high - low + n * half for end, n in _ENDS} | {
-        "multifractal": (high - low > half) & _tails_persist(first, last, limits, joint)
-    }
+    is_multifractal = (high - low > half) & _tails_persist(first, last, limits, joint)
+    return columns | {"multifractal": is_multifractal}
 
 
 def _joint_error(first: CurveBatch, last: CurveBatch, hurst: Array) -> SamplingError:
@@ -117,13 +117,11 @@ def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: S
         excess = excess + sign * (select(batch, limits).points.y - of_normal) / q
     shortest, longest = span(points.x, points.used)
     with np.errstate(invalid="ignore"):
-        at_start, at_end = (
-            points.used & (np.abs(points.x - end[:, None]) < 0.2) for end in (shortest, longest)
-        )
+        at_start = points.used & (np.abs(points.x - shortest[:, None]) < 0.2)
+        at_end = points.used & (np.abs(points.x - longest[:, None]) < 0.2)
         faded = np.exp(_TAILS_FADE * (shortest - longest))[:, None]
-        weights = at_end / at_end.sum(axis=1, keepdims=True) - faded * at_start / at_start.sum(
-            axis=1, keepdims=True
-        )
+        weights = at_end / at_end.sum(axis=1, keepdims=True)
+        weights -= faded * at_start / at_start.sum(axis=1, keepdims=True)
     half = error.jackknife(np.hstack([-weights / first.law.power, weights / last.law.power]))
     return np.sum(weights * excess, axis=1) > half
 
@@ -136,7 +134,8 @@ def generalised_dimension(
     ``below`` and ``above`` are the curves at q - ``NUDGE`` and q + ``NUDGE``. A curve for which ``is_supported`` is
     false gets NaN.
     """
-    (lower, _, lower_weights), (upper, _, upper_weights) = _exponent(below, limits), _exponent(above, limits)
+    lower, _, lower_weights = _exponent(below, limits)
+    upper, _, upper_weights = _exponent(above, limits)
     dimension = np.where(is_supported, (lower + upper) / 2, np.nan)
     half = _joint_error(below, above, dimension).jackknife(np.hstack([lower_weights, upper_weights]) / 2)
     assert above.model is not None

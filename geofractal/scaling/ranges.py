@@ -33,8 +33,10 @@ def check_scales(scales: object) -> Scales:
 
     An open end becomes NaN, until ``close_range`` fills it.
     """
-    if scales is None or (isinstance(scales, str) and scales == "auto"):
-        return None if scales is None else "auto"
+    if scales is None:
+        return None
+    if isinstance(scales, str) and scales == "auto":
+        return "auto"
     ends = np.asarray(scales, dtype=object)
     if ends.shape != (2,):
         raise OptionError(f"`scales` is {scales!r}, but must be a least and a greatest scale, or 'auto'.")
@@ -56,11 +58,12 @@ def close_range(scales: Scales, usual: Callable[[], tuple[float, float]]) -> Sca
     """
     if not isinstance(scales, tuple) or not np.isnan(scales).any():
         return scales
-    (low, high), (usual_low, usual_high) = scales, usual()
+    low, high = scales
+    usual_low, usual_high = usual()
     width = max(usual_high / usual_low, NARROWEST_STRETCH)
     if math.isnan(high):
-        return low, usual_high if usual_high >= NARROWEST_STRETCH * low else low * width
-    return usual_low if high >= 2 * usual_low else high / width, high
+        return low, (usual_high if usual_high >= NARROWEST_STRETCH * low else low * width)
+    return (usual_low if high >= 2 * usual_low else high / width), high
 
 
 def refuse_scales_with_lags(scales: Scales) -> None:
@@ -86,7 +89,8 @@ def choose_lags(
     its own ends, as far as ``largest``. With ``from_lower_end``, the lags inside the range are multiples of its lower
     end, so that finer and coarser grids get the same scales on the ground.
     """
-    top, ladder = min(usual, largest), _ladder(largest)
+    top = min(usual, largest)
+    ladder = _ladder(largest)
     if isinstance(scales, tuple):
         low = max(smallest, math.ceil(min(scales[0] / SLACK / unit, largest + 1)))
         high = math.floor(min(scales[1] * SLACK / unit, largest))
@@ -97,9 +101,8 @@ def choose_lags(
             top = max(top, high)
             if from_lower_end:
                 inside = {low * lag // 2 for lag in _ladder(2 * high // low) if lag >= 2}
-                ladder = {lag for lag in ladder if not low <= lag <= high} | {
-                    lag for lag in inside if lag < high / 1.1
-                }
+                ladder = {lag for lag in ladder if not low <= lag <= high}
+                ladder |= {lag for lag in inside if lag < high / 1.1}
             # A range of under two octaves gets extra lags, so that it has enough points to fit.
             ladder |= set(np.geomspace(low, high, 2 if high >= 4 * low else 5).round().astype(int))
     return np.array(sorted(lag for lag in ladder if smallest <= lag <= top), dtype=np.int64)
@@ -128,18 +131,19 @@ def straight_stretch(batches: Sequence[CurveBatch]) -> tuple[float, float] | Non
     edges = np.unique(np.concatenate([batch.scales[points.used] for batch, points in parts]))
     edges = edges[np.unique(np.round(np.log2(edges) * _EDGES_PER_OCTAVE), return_index=True)[1]]
     widest = edges[-1] / edges[0]
-    candidates = [
-        (float(low), float(high), _crookedness(parts, (low, high)))
+    crookedness = {
+        (float(low), float(high)): _crookedness(parts, (low, high))
         for low in edges
         for high in edges
         if high > low and high / low >= min(NARROWEST_STRETCH, widest) / SLACK
-    ]
-    candidates = [candidate for candidate in candidates if np.isfinite(candidate[2])]
-    if not candidates:
+    }
+    finite = [rms for rms in crookedness.values() if np.isfinite(rms)]
+    if not finite:
         return None
-    limit = max(STRAIGHT, min(candidate[2] for candidate in candidates))
-    straight = [candidate for candidate in candidates if candidate[2] <= limit]
-    return max(straight, key=lambda candidate: (round(candidate[1] / candidate[0], 6), -candidate[0]))[:2]
+    limit = max(STRAIGHT, min(finite))
+    straight = [ends for ends, rms in crookedness.items() if rms <= limit]
+    # Among equally wide ranges, the lowest wins.
+    return max(straight, key=lambda ends: (round(ends[1] / ends[0], 6), -ends[0]))
 
 
 def _crookedness(parts: list[tuple[CurveBatch, Points]], limits: tuple[float, float]) -> float:
@@ -154,9 +158,8 @@ def _crookedness(parts: list[tuple[CurveBatch, Points]], limits: tuple[float, fl
         rms = np.sqrt((residuals**2).sum(axis=1) / np.maximum(used.sum(axis=1), 1))
         reaches_end = (used & (batch.scales >= limits[1] / FILLS_RANGE)).any(axis=1)
         could_bend = (used @ points.groups).max(axis=1) > batch.fit_model.fewest_points
-        per_curve.append(
-            np.where(reaches_end & could_bend, rms * abs(batch.law.factor), np.inf)[points.used.any(axis=1)]
-        )
+        scaled = np.where(reaches_end & could_bend, rms * abs(batch.law.factor), np.inf)
+        per_curve.append(scaled[points.used.any(axis=1)])
     ordered = np.sort(np.concatenate(per_curve))
     return float(ordered[(len(ordered) - 1) // 2])
 
@@ -167,7 +170,6 @@ def differing_ranges(lows: Array, highs: Array) -> str | None:
         return None
     return (
         f"These rows were fitted over different ranges of scale (starting at {min(lows):.4g} to "
-        f"{max(lows):.4g}, ending at "
-        f"{min(highs):.4g} to {max(highs):.4g}). D changes with scale, so the ranges alone can make the rows differ. "
-        "Give `scales` that every row can span."
+        f"{max(lows):.4g}, ending at {min(highs):.4g} to {max(highs):.4g}). D changes with scale, "
+        "so the ranges alone can make the rows differ. Give `scales` that every row can span."
     )

@@ -115,12 +115,10 @@ class Simulated:
     def beside(self, crossover: float) -> list[Response | None]:
         """Return the responses of D below and of D above a bend at the scale ``crossover``."""
         chosen = select(self.curves, self.limits)
-        bend = bend_at(
-            replace(chosen.points, used=chosen.usable), np.full(len(self.curves), np.log(crossover))
-        )
-        return [
-            self._response(self.curves.law.dimension(slope)) for slope in (bend.slope_below, bend.slope_above)
-        ]
+        knots = np.full(len(self.curves), np.log(crossover))
+        bend = bend_at(replace(chosen.points, used=chosen.usable), knots)
+        slopes = bend.slope_below, bend.slope_above
+        return [self._response(self.curves.law.dimension(slope)) for slope in slopes]
 
 
 def correct(
@@ -131,7 +129,8 @@ def correct(
     ``simulate`` is told whether the curves must go on beyond the fitted range, as they must for a crossover. Without
     ``whole_domain``, the simulations cover only part of the domain, and give the bias but not the spread.
     """
-    columns, has_crossover = fits.columns, np.isfinite(fits.columns["crossover"][row])
+    columns = fits.columns
+    has_crossover = np.isfinite(columns["crossover"][row])
     simulated = simulate(bool(has_crossover))
     if simulated.response is None:
         fits.flag("calibration_failed", np.arange(len(fits)) == row)

@@ -18,10 +18,8 @@ def roughness_columns(squares: CurveBatch, at: BoolArray, hurst: Array) -> dict[
     shares = np.where(known, values, 0.0)
     with np.errstate(invalid="ignore", divide="ignore"):
         directions = known.sum(axis=1)
-        rms, lag = (
-            np.sqrt(shares.sum(axis=1) / directions),
-            np.where(known, squares.scales, 0).sum(axis=1) / directions,
-        )
+        rms = np.sqrt(shares.sum(axis=1) / directions)
+        lag = np.where(known, squares.scales, 0).sum(axis=1) / directions
         shares /= shares.sum(axis=1, keepdims=True)
     # The log of the RMS changes with each log value by half of that point's share.
     factor = np.exp(SamplingError(squares, hurst).half_width(shares / 2))

@@ -49,8 +49,10 @@ def select(batch: CurveBatch, limits: Limits) -> Selection:
     wanted = batch.default if limits is None else in_range(batch.scales, limits)
     present = (counts > 0) & (counts >= batch.min_count)
     if batch.enters_dimension is not None:
-        wanted, present = wanted & batch.enters_dimension, present & batch.enters_dimension
-    groups, positive = direction_matrix(batch.directions), present & (values > 0)
+        wanted = wanted & batch.enters_dimension
+        present = present & batch.enters_dimension
+    positive = present & (values > 0)
+    groups = direction_matrix(batch.directions)
 
     # A product with ``groups`` counts points per direction, which gives (curves, directions).
     measured = (wanted & present) @ groups

@@ -36,7 +36,8 @@ def is_tilted(plain: CurveBatch, level: CurveBatch) -> BoolArray:
     """
     assert isinstance(level.fit_model, DetrendedPowerLaw)
     points = select(level, None).points
-    straight, tilted = POWER_LAW.fit(points), POWER_LAW.fit(select(plain, None).points)
+    straight = POWER_LAW.fit(points)
+    tilted = POWER_LAW.fit(select(plain, None).points)
     is_plane = level.flags["flat"] & (tilted.slope > 0)
     expected = level.fit_model.expected_hursts(points, straight.weights, BROWNIAN)
     return is_plane | ((tilted.slope - straight.slope) / 2 > telling_shift(expected))
