@@ -1,1 +1,1 @@
-"""The methods, a file each: arrays in, curves out."""
+"""The methods that estimate D, one in each file. A method turns arrays into a statistic against scale."""

@@ -1,4 +1,4 @@
-"""The list of methods. Everything else learns of a method from here.
+"""The list of methods, which the workflows, the command line, the reports and the plugin all read.
 
 A method lives in ``estimators/<kind>/<name>.py``. Its entry point is ``plan`` for surfaces and patterns, and
 ``measure`` for profiles and lines; that function's keyword-only parameters are the method's options.
@@ -14,20 +14,26 @@ from typing import Any
 from geofractal.errors import OptionError, did_you_mean, keyword_options, listing, one_of
 
 MethodChoice = str | Iterable[str] | None
+"""One method's name, several names (in a list, or joined by commas), or None for the default method."""
 
 
 @dataclass(frozen=True)
 class Method:
+    """A method's entry in the registry. The method's module is imported only when it is needed."""
+
     kind: str
+    """What the method measures: "surface", "profile", "line" or "pattern"."""
     name: str
     summary: str
+    """The statistic and its scale, as users read them in the help and in a report's methods paragraph."""
     maps: bool = False
-    """Whether ``dimension_map`` can use it."""
+    """Whether ``dimension_map`` can use the method."""
     fit: str = "the least-squares log-log slope"
-    """What D comes from, for a methods paragraph."""
+    """The words that complete "D was estimated from ..." in a report's methods paragraph."""
 
     @property
     def purpose(self) -> str:
+        """The advice on when to choose the method, for the help and the QGIS dialogs."""
         return _PURPOSES.get(f"{self.kind} {self.name}") or _PURPOSES[self.name]
 
     @property
@@ -36,10 +42,12 @@ class Method:
 
     @property
     def function(self) -> Callable[..., Any]:
+        """The method's entry point."""
         return getattr(self.module, "plan" if self.kind in ("surface", "pattern") else "measure")
 
     @property
     def options(self) -> dict[str, object]:
+        """The method's options, with their defaults."""
         return keyword_options(self.function)
 
 
@@ -49,27 +57,28 @@ _PURPOSES = {
     "structure": "for another power q, set in the options",
     "spectral": "to match studies of the power spectrum",
     "prism": "to match remote-sensing studies by triangular prisms",
-    "cube": "to match studies by cube counting; calibrate it",
+    "cube": "to match studies by cube counting; needs calibration",
     "intersection": "to match studies of level sets; noisy on smooth ground",
     "isarithm": "to match studies by Lam's isarithms",
     "higuchi": "to match studies by Higuchi's method",
     "dfa": "for ground whose slope changes from place to place",
-    "intrinsic": "for comparing sensors or resolutions; it needs many cells",
+    "intrinsic": "for comparing sensors or resolutions; needs many cells",
     "rms_cor": "for rock joints, as Stigsson measures them",
     "korcak": "to match studies of zero crossings; noisy on smooth ground",
     "divider": "to match studies of rock joints by dividers",
     "wavelet": "for long profiles with trends",
-    "profile box": "to match studies by box counting; calibrate it",
+    "profile box": "to match studies by box counting; needs calibration",
     "ruler": "for a coast or a contour",
-    "line box": "for a network, or many small pieces",
+    "line box": "for a network, or many small parts",
     "pattern box": "for general use: how the pattern fills the plane",
     "mass": "for how the pattern or its masses cluster",
     "correlation": "for points",
 }
+"""Each method's purpose, by its name, or by its kind and name where the kinds need different advice."""
 _INTRINSIC = "mean squared second difference against lag, allowing for tilt, noise and blur"
 _INTRINSIC_FIT = "a fit of A·h^2H + c, seen through a Gaussian footprint of fitted width,"
 
-# A new method goes last of its kind: QGIS stores a choice by its position.
+# Add a new method after the others of its kind, because QGIS stores a choice by its position.
 METHODS = (
     Method("surface", "variogram", "mean squared difference against lag", maps=True),
     Method("surface", "madogram", "mean absolute difference against lag", maps=True),
@@ -106,11 +115,12 @@ METHODS = (
 
 
 def methods_of(kind: str) -> dict[str, Method]:
-    """The methods of one kind, the default first."""
+    """Return the methods of one kind by name. The first is the default."""
     return {method.name: method for method in METHODS if method.kind == kind}
 
 
 def method_names(kind: str, names: MethodChoice) -> tuple[str, ...]:
+    """Return the chosen names, checked, in lower case and without repeats."""
     known = methods_of(kind)
     if names is None:
         return (next(iter(known)),)
@@ -123,16 +133,19 @@ def method_names(kind: str, names: MethodChoice) -> tuple[str, ...]:
 def choose_methods(
     kind: str, names: MethodChoice, options: Mapping[str, object], beside: Iterable[str] = ()
 ) -> dict[str, Callable[..., Any]]:
-    """Each chosen method's entry point, bound to those of the options that it takes.
+    """Return each chosen method's entry point by name, bound to the options that the method accepts.
 
-    ``beside`` are the caller's own keywords, one of which an unknown option may be meant for.
+    An option that no chosen method accepts is an error. ``beside`` lists the caller's own keywords, which the error
+    may suggest in place of a misspelt option.
     """
     known = methods_of(kind)
     accepted = {name: known[name].options for name in method_names(kind, names)}
     offered = sorted({option for taken in accepted.values() for option in taken})
     for option in options.keys() - offered:
-        takers = [name for name, method in known.items() if option in method.options]
-        hint = f" It serves {listing(takers)}." if takers else did_you_mean(option, [*offered, *beside])
+        owners = [name for name, method in known.items() if option in method.options]
+        hint = (
+            f" It applies only to {listing(owners)}." if owners else did_you_mean(option, [*offered, *beside])
+        )
         raise OptionError(
             f"`{option}` is not an option of {listing(accepted)}.{hint} "
             f"The options of {listing(accepted)} are: {listing(f'`{name}`' for name in offered)}."

@@ -16,9 +16,9 @@ def cascade(
     *,
     seed: int | np.random.Generator | None = None,
 ) -> Array:
-    """A multifractal mass: each cell shares its own among its halves or quarters, in a random order.
+    """Simulate a multifractal mass: each cell divides its mass among its halves or quarters, in a random order.
 
-    With shares p, its generalised dimensions are D(q) = log2(sum(p**q)) / (1 - q).
+    With shares p, the generalised dimensions are D(q) = log2(sum(p**q)) / (1 - q).
 
     Parameters
     ----------

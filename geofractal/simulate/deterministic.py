@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.errors import whole
 from geofractal.options.docstrings import public
 
 
 @public()
 def koch(level: int) -> Array:
-    """The Koch curve, with D = log 4 / log 3.
+    """Make the Koch curve, with D = log 4 / log 3.
 
     Parameters
     ----------
@@ -19,7 +19,7 @@ def koch(level: int) -> Array:
     Returns
     -------
     numpy.ndarray
-        Its vertices as (n, 2), one unit apart.
+        The vertices, of shape (n, 2), one unit apart.
 
     Examples
     --------
@@ -29,13 +29,13 @@ def koch(level: int) -> Array:
     headings = np.zeros(1)
     for _ in range(whole("level", level, 0, 12)):
         headings = (headings[:, None] + np.array([0, 1, -1, 0])).ravel()
-    steps = np.column_stack([np.cos(headings * np.pi / 3), np.sin(headings * np.pi / 3)])
-    return np.vstack([[0, 0], steps.cumsum(axis=0)])
+    segments = np.column_stack([np.cos(headings * np.pi / 3), np.sin(headings * np.pi / 3)])
+    return np.vstack([[0, 0], segments.cumsum(axis=0)])
 
 
 @public()
-def cantor_set(level: int) -> Array:
-    """The middle-thirds Cantor set, with D = log 2 / log 3.
+def cantor_set(level: int) -> BoolArray:
+    """Make the middle-thirds Cantor set, with D = log 2 / log 3.
 
     Parameters
     ----------
@@ -59,8 +59,8 @@ def cantor_set(level: int) -> Array:
 
 
 @public()
-def cantor_dust(level: int) -> Array:
-    """The product of two Cantor sets, with D = log 4 / log 3.
+def cantor_dust(level: int) -> BoolArray:
+    """Make Cantor dust, the product of two Cantor sets, with D = log 4 / log 3.
 
     Parameters
     ----------

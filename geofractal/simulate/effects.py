@@ -1,4 +1,4 @@
-"""What happens to the ground on its way into a raster."""
+"""What a sensor and its processing do to the ground on the way into a raster: blur, noise, rounding and the like."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,17 @@ from geofractal.base.types import Array
 from geofractal.errors import finite, not_negative
 
 FINER = 4
-"""Points along the side of a cell, where a cell takes in more than one."""
+"""The number of simulated samples along the side of a cell, for the effects that average over the ground."""
 _BLUR_REACH = 4
-"""In standard deviations."""
+"""The reach of the Gaussian blur, in standard deviations."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effects:
-    """In the order in which they act. Their meanings are in ``simulate.surface``."""
+    """The effects to apply to simulated ground, in the order in which they act.
+
+    ``simulate.surface`` describes each of them.
+    """
 
     blur: float = 0.0
     cell_means: bool = False
@@ -32,15 +35,20 @@ class Effects:
 
     @property
     def refinement(self) -> int:
+        """How many times finer than the raster the ground must be simulated."""
         return FINER if self.blur or self.cell_means else 1
 
     @property
     def margin(self) -> int:
-        """Cells to simulate on each side, so that no filter meets an edge."""
+        """The number of extra cells to simulate on each side, so that no filter meets an edge."""
         return int(np.ceil(_BLUR_REACH * self.blur)) + (1 if self.resampled else 0)
 
     def apply(self, ground: Array, refinement: int, margin: int, random: np.random.Generator) -> Array:
-        """``ground`` may be finer, and have a wider margin, than these effects need."""
+        """Return the raster that results from ``ground``, without the margin.
+
+        ``ground`` has ``refinement`` samples along each cell, and ``margin`` extra cells on each side. Both may be
+        larger than these effects need.
+        """
         if self.blur:
             ground = ndimage.gaussian_filter(ground, self.blur * refinement, truncate=_BLUR_REACH)
         cells = ground.reshape(
@@ -68,4 +76,4 @@ USUAL_EFFECTS = {
     "tilt": Effects(tilt=0.5),
     "all": Effects(blur=0.5, cell_means=True, resampled=True, tilt=0.5, noise=0.5, rounding=1),
 }
-"""For ground whose neighbouring points differ by 1."""
+"""The effects that ``validate`` offers by name. Their sizes suit ground whose neighbouring cells differ by 1."""

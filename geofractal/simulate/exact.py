@@ -10,11 +10,13 @@ from geofractal.base.types import Array
 from geofractal.errors import OptionError, positive
 
 MOST_EMBEDDED_CELLS = 2**28
+"""The most cells of the periodic grid in which a surface is embedded."""
 _MOST_CACHED_CELLS = 2**25
-"""The roots of such a grid take 64 MB."""
+"""The most cells of a periodic grid whose ``_roots`` are cached. The roots of such a grid take 64 MB."""
 
 
 def profile(shape: tuple[int], hurst: float, random: np.random.Generator) -> Array:
+    """Simulate an exact fBm profile, as the cumulative sum of fractional Gaussian noise."""
     half = fft.next_fast_len(shape[0], real=True)
     lags = np.arange(1.0, half + 1)
     with np.errstate(divide="ignore"):
@@ -28,15 +30,18 @@ def profile(shape: tuple[int], hurst: float, random: np.random.Generator) -> Arr
 def surface(
     shape: tuple[int, int], hurst: float, random: np.random.Generator, *, aspect: float = 1.0
 ) -> Array:
-    """``aspect`` is the spacing of rows over that of columns; neighbours in a row differ by 1."""
+    """Simulate an exact fBm surface whose neighbours in a row differ by 1, RMS.
+
+    ``aspect`` is the distance between rows divided by the distance between columns.
+    """
     aspect = positive("aspect", aspect)
-    # Only points within unit distance of each other are exact, so the diagonal is that unit.
+    # Only points within unit distance of each other are exact, so the grid's diagonal is made the unit.
     diagonal = math.hypot((shape[0] - 1) * aspect, shape[1] - 1)
-    steps = (aspect / diagonal, 1 / diagonal)
+    spacings = (aspect / diagonal, 1 / diagonal)
     support = 1 if hurst <= 0.75 else 2
     rows, columns = (
-        2 * fft.next_fast_len(math.ceil((n + support / step) / 2), real=True)
-        for n, step in zip(shape, steps, strict=True)
+        2 * fft.next_fast_len(math.ceil((n + support / spacing) / 2), real=True)
+        for n, spacing in zip(shape, spacings, strict=True)
     )
     if rows * columns > MOST_EMBEDDED_CELLS:
         raise OptionError(
@@ -45,34 +50,37 @@ def surface(
             "Use the cylindrical simulator."
         )
     find_roots = _cached_roots if rows * columns <= _MOST_CACHED_CELLS else _roots
-    roots = find_roots((rows, columns), steps, hurst, support)
+    roots = find_roots((rows, columns), spacings, hurst, support)
     spectrum = fft.rfft2(random.standard_normal((rows, columns)), overwrite_x=True)
     spectrum[: rows // 2 + 1] *= roots
     spectrum[rows // 2 + 1 :] *= roots[-2:0:-1]
     stationary = fft.irfft(fft.ifft(spectrum, axis=0, overwrite_x=True)[: shape[0]], axis=1)[:, : shape[1]]
     tilt = random.standard_normal(2) * math.sqrt(2 * _coefficients(hurst, support)[1])
     y, x = np.ogrid[: shape[0], : shape[1]]
-    heights = stationary - stationary[0, 0] + tilt[0] * steps[0] * y + tilt[1] * steps[1] * x
+    heights = stationary - stationary[0, 0] + tilt[0] * spacings[0] * y + tilt[1] * spacings[1] * x
     return heights * (diagonal**hurst / math.sqrt(2))
 
 
 def _coefficients(hurst: float, support: int) -> tuple[float, float, float]:
-    """Stein's c0, c2 and beta, which make the covariance and its first derivatives continuous at r = 1."""
+    """Return Stein's c0, c2 and beta, which make the covariance and its first derivatives continuous at r = 1."""
     alpha = 2 * hurst
     beta = 0.0 if support == 1 else alpha * (2 - alpha) / (3 * support * (support**2 - 1))
     c2 = (alpha - beta * (support - 1) ** 2 * (support + 2)) / 2
     return beta * (support - 1) ** 3 + 1 - c2, c2, beta
 
 
-def _roots(period: tuple[int, int], steps: tuple[float, float], hurst: float, support: int) -> Array:
-    """Square roots of the eigenvalues, for a quarter of the frequencies; the rest mirror them."""
+def _roots(period: tuple[int, int], spacings: tuple[float, float], hurst: float, support: int) -> Array:
+    """Return the square roots of the covariance's eigenvalues on a periodic grid of shape ``period``.
+
+    Only a quarter of the frequencies are returned, since the others are their mirror images.
+    """
     c0, c2, beta = _coefficients(hurst, support)
     y, x = np.ogrid[: period[0] // 2 + 1, : period[1] // 2 + 1]
     covariance = np.zeros((y.size, x.size))
     # Wrapping the covariance round the torus keeps it valid, and allows a smaller torus than mirroring.
     for rows in (y, period[0] - y):
         for columns in (x, period[1] - x):
-            r = np.hypot(rows * steps[0], columns * steps[1])
+            r = np.hypot(rows * spacings[0], columns * spacings[1])
             near, far = r <= 1, (r > 1) & (r < support)
             covariance[near] += c0 + c2 * r[near] ** 2 - r[near] ** (2 * hurst)
             covariance[far] += beta * (support - r[far]) ** 3 / r[far]

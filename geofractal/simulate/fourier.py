@@ -10,6 +10,7 @@ from geofractal.base.types import Array
 from geofractal.errors import OptionError, one_of
 
 MOST_GRID_CELLS = 2**28
+"""The most cells of the grid that goes through the FFT."""
 
 
 def spectral(
@@ -20,7 +21,11 @@ def spectral(
     periodic: bool = False,
     amplitudes: str = "gaussian",
 ) -> Array:
-    """Unless ``periodic``, a grid twice as long is made and cropped. ``amplitudes="fixed"`` draws only phases."""
+    """Simulate a profile or a surface by spectral synthesis.
+
+    Unless ``periodic``, a grid twice as long is made and cropped. With ``amplitudes="fixed"``, only the phases are
+    random.
+    """
     one_of("amplitudes", amplitudes, ("gaussian", "fixed"))
     grid = shape if periodic else doubled(shape)
     gains = unit_gains(
@@ -30,6 +35,7 @@ def spectral(
 
 
 def doubled(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return a fast shape for the FFT that is at least twice as long on each axis. Refuse a shape that is too large."""
     grid = tuple(fft.next_fast_len(2 * side, real=True) for side in shape)
     if math.prod(grid) > MOST_GRID_CELLS:
         raise OptionError(
@@ -39,7 +45,11 @@ def doubled(shape: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def unit_gains(grid: tuple[int, ...], density: Callable[[Array], Array], nyquist: bool = True) -> Array:
-    """RMS size of each real-FFT coefficient, such that neighbours along the last axis differ by 1."""
+    """Return the RMS size of each real-FFT coefficient, such that neighbours along the last axis differ by 1, RMS.
+
+    ``density`` gives the power against angular frequency. Without ``nyquist``, the Nyquist frequency of the last axis
+    gets no power.
+    """
     axes = np.ix_(*[fft.fftfreq(side) for side in grid[:-1]], fft.rfftfreq(grid[-1]))
     frequency = 2 * np.pi * np.sqrt(sum(axis**2 for axis in axes))
     frequency.flat[0] = 1
@@ -56,6 +66,7 @@ def unit_gains(grid: tuple[int, ...], density: Callable[[Array], Array], nyquist
 def filter_noise(
     grid: tuple[int, ...], gains: Array, random: np.random.Generator, *, fixed: bool = False
 ) -> Array:
+    """Return white noise filtered by ``gains``. With ``fixed``, the noise has random phases but unit amplitudes."""
     coefficients = fft.rfftn(random.standard_normal(grid), norm="ortho")
     if fixed:
         coefficients /= np.abs(coefficients)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.errors import (
     OptionError,
     did_you_mean,
@@ -23,37 +23,42 @@ from geofractal.simulate import exact, fourier, modes, subdivision, wavelet
 from geofractal.simulate.effects import Effects
 
 MOST_CELLS = 2**26
+"""The most values that one simulation may have, which is 8192²."""
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 Simulator = Callable[..., Array]
-"""From a shape, H and a generator to heights whose neighbours differ by 1, RMS."""
+"""A function that takes a shape, H and a random generator, and returns heights whose neighbours differ by 1, RMS.
 
-_EITHER: dict[str, Simulator] = {
+Its keyword-only parameters are the simulator's public options.
+"""
+
+_FOR_BOTH: dict[str, Simulator] = {
     "spectral": fourier.spectral,
     "midpoint": subdivision.midpoint,
     "additions": subdivision.additions,
     "interpolation": subdivision.interpolation,
 }
+"""The simulators that make both profiles and surfaces."""
 FIELDS: dict[str, Simulator] = {"cylindrical": modes.cylindrical, "cartesian": modes.cartesian}
-PROFILES: dict[str, Simulator] = {"exact": exact.profile, **_EITHER, "wavelet": wavelet.profile}
-SURFACES: dict[str, Simulator] = {"exact": exact.surface, **_EITHER, **FIELDS, "two_slope": modes.two_slope}
+PROFILES: dict[str, Simulator] = {"exact": exact.profile, **_FOR_BOTH, "wavelet": wavelet.profile}
+SURFACES: dict[str, Simulator] = {"exact": exact.surface, **_FOR_BOTH, **FIELDS, "two_slope": modes.two_slope}
 
 
 @public("simulate")
 def profile(
     n: int, hurst: float, *, method: str = "exact", sigma: float = 1.0, seed: Seed = None, **options: object
 ) -> Array:
-    """A profile of fractional Brownian motion, with D = 2 − H.
+    """Simulate a profile of fractional Brownian motion, with D = 2 − H.
 
     Parameters
     ----------
     n : int
-        The number of points.
+        The number of samples.
 
     Returns
     -------
     numpy.ndarray
-        The heights, one step apart.
+        The heights, at a spacing of 1.
 
     Examples
     --------
@@ -79,7 +84,7 @@ def surface(
     rounding: float = 0.0,
     **options: object,
 ) -> Array:
-    """A fractional Brownian surface, with D = 3 - H.
+    """Simulate a fractional Brownian surface, with D = 3 - H.
 
     Parameters
     ----------
@@ -105,7 +110,7 @@ def surface(
         return _run(SURFACES, method, grid, hurst, sigma, seed, options)
     refinement, random = effects.refinement, _generator(seed)
     if refinement > 1 and (method == "two_slope" or options.get("model", "fbm") != "fbm"):
-        raise OptionError("`blur` and `cell_means` serve only fractional Brownian motion.")
+        raise OptionError("`blur` and `cell_means` apply only to fractional Brownian motion.")
     finer = tuple((side + 2 * effects.margin) * refinement for side in grid)
     if math.prod(finer) > MOST_CELLS:
         raise OptionError(
@@ -125,7 +130,7 @@ def field(
     seed: Seed = None,
     **options: object,
 ) -> Array:
-    """A random field in two or three dimensions, on a grid or at any points.
+    """Simulate a random field in two or three dimensions, on a grid or at any points.
 
     Parameters
     ----------
@@ -162,20 +167,20 @@ def domain(
     share: float = 0.5,
     connected: bool = False,
     seed: Seed = None,
-) -> Array:
-    """An irregular mask: the highest part of a fractional Brownian surface.
+) -> BoolArray:
+    """Simulate an irregular mask: the highest part of a fractional Brownian surface.
 
     Parameters
     ----------
     shape : int or (int, int)
         The side in cells, or rows and columns.
     share : float
-        Of the cells that are inside.
+        The share of the cells that are inside the mask.
 
     Returns
     -------
     numpy.ndarray
-        True inside.
+        True inside the mask.
 
     Examples
     --------
@@ -188,11 +193,12 @@ def domain(
     inside = heights >= np.quantile(heights, 1 - share)
     if not connected:
         return inside
-    pieces, _ = ndimage.label(inside)
-    return pieces == 1 + np.bincount(pieces.ravel())[1:].argmax()
+    components, _ = ndimage.label(inside)
+    return components == 1 + np.bincount(components.ravel())[1:].argmax()
 
 
 def _check_shape(shape: ArrayLike, ranks: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape as whole numbers, after checking its size and that its number of axes is one of ``ranks``."""
     given = np.asarray(shape, dtype=object).ravel()
     if len(given) not in ranks:
         raise OptionError(f"The shape is {shape!r}, but must have {' or '.join(map(str, ranks))} numbers.")
@@ -203,7 +209,7 @@ def _check_shape(shape: ArrayLike, ranks: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _run(
-    known: Mapping[str, Simulator],
+    simulators: Mapping[str, Simulator],
     method: str,
     where: modes.Where,
     hurst: float,
@@ -211,18 +217,19 @@ def _run(
     seed: Seed,
     options: dict[str, object],
 ) -> Array:
-    one_of("The simulator", method, known)
+    """Check the arguments, run the simulator named ``method``, and multiply its heights by ``sigma``."""
+    one_of("The simulator", method, simulators)
     if not 0 < finite("hurst", hurst) < 1:
         raise OptionError(f"`hurst` is {hurst}, but must lie strictly between 0 and 1.")
     sigma = positive("sigma", sigma)
-    offered = keyword_options(known[method])
-    beside = keyword_options(surface)
+    offered = keyword_options(simulators[method])
+    general = keyword_options(surface)
     for name in options.keys() - offered:
         raise OptionError(
-            f"`{name}` is not an option of the {method} simulator.{did_you_mean(name, [*offered, *beside])} "
+            f"`{name}` is not an option of the {method} simulator.{did_you_mean(name, [*offered, *general])} "
             f"Its options are: {listing(offered)}."
         )
-    heights = known[method](where, float(hurst), _generator(seed), **options)
+    heights = simulators[method](where, float(hurst), _generator(seed), **options)
     heights *= sigma
     return heights
 

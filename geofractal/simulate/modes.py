@@ -12,22 +12,31 @@ from geofractal.simulate import fourier
 from geofractal.simulate.spectra import Model, choose_model, two_slope_model
 
 Where = tuple[int, ...] | Array
+"""The shape of a grid, or the coordinates of points as an array of shape (points, axes)."""
 MOST_TERMS_AT_POINTS = 2 * 10**10
+"""The limit on the number of points times the number of modes."""
 _TERMS_AT_ONCE = 2**21
+"""About how many terms are held in memory at once."""
 _NODES_PER_RING = 64
+"""The number of quadrature nodes at which the spectral density is integrated over each ring."""
 
 
 @dataclass(frozen=True)
 class Modes:
+    """A random field as a sum of cosine waves and a plane."""
+
     frequencies: Array
-    """(modes, axes)"""
+    """The angular frequency of each mode along each axis, of shape (modes, axes), in radians per cell."""
     coefficients: Array
-    """Complex: amplitude and phase."""
+    """The amplitude and phase of each mode, as a complex number."""
     gradient: Array
-    """Waves far longer than the field are, within it, a plane."""
+    """The plane's slope along each axis. The plane stands for the waves that are far longer than the field."""
 
     def on_grid(self, shape: tuple[int, ...]) -> Array:
-        """A wave is a product of one factor per axis, so the sum over waves is a matrix product."""
+        """Evaluate the field on a grid of two or three axes.
+
+        A wave is a product of one factor for each axis, so the sum over the waves is a matrix product.
+        """
         heights = np.zeros(shape)
         at_once = max(_TERMS_AT_ONCE // max(shape), 1)
         for start in range(0, len(self.coefficients), at_once):
@@ -45,6 +54,7 @@ class Modes:
         return heights
 
     def at(self, points: Array) -> Array:
+        """Evaluate the field at points, given as an array of shape (points, axes)."""
         if len(points) * len(self.coefficients) > MOST_TERMS_AT_POINTS:
             raise OptionError(
                 f"{len(points):,} points times {len(self.coefficients):,} modes is over the limit of "
@@ -52,8 +62,8 @@ class Modes:
             )
         amplitudes, phases = np.abs(self.coefficients), np.angle(self.coefficients)
         points = points - points.min(axis=0)
-        parts = np.array_split(points, len(points) * len(phases) // _TERMS_AT_ONCE + 1)
-        waves = np.concatenate([np.cos(part @ self.frequencies.T + phases) @ amplitudes for part in parts])
+        chunks = np.array_split(points, len(points) * len(phases) // _TERMS_AT_ONCE + 1)
+        waves = np.concatenate([np.cos(chunk @ self.frequencies.T + phases) @ amplitudes for chunk in chunks])
         return waves + points @ self.gradient
 
 
@@ -67,7 +77,7 @@ def cylindrical(
     rings: int = 64,
     spokes: int = 64,
 ) -> Array:
-    """``rings`` × ``spokes`` modes, on circles or spheres of frequency that are evenly spaced in log."""
+    """Simulate a field from ``rings`` × ``spokes`` modes, on circles or spheres of frequency evenly spaced in log."""
     chosen = choose_model(model, len(_extents(where)), hurst, length)
     modes = _ring_modes(
         chosen, _extents(where), whole("rings", rings, 8, 1024), whole("spokes", spokes, 2, 1024), random
@@ -85,10 +95,11 @@ def cartesian(
     length: float | None = None,
     frequencies: int | None = None,
 ) -> Array:
-    """Modes on an even grid up to the Nyquist frequency. It lacks the variance outside that band.
+    """Simulate a field from modes on an even grid of frequencies, up to the Nyquist frequency.
 
-    By default there are twice as many ``frequencies`` along an axis as cells, which is a doubled inverse FFT.
-    Bruining's dense sum has 402 for 64 cells, and so keeps more of the long waves.
+    The field lacks the variance outside that band. By default there are twice as many ``frequencies`` along an axis
+    as cells, which equals an inverse FFT on a doubled grid. Bruining's dense sum has 402 frequencies for 64 cells,
+    and so keeps more of the long waves.
     """
     extents = _extents(where)
     density = choose_model(model, len(extents), hurst, length).density
@@ -113,13 +124,13 @@ def two_slope(
     coarse_hurst: float = 0.3,
     crossover: float = 16.0,
 ) -> Array:
-    """``hurst`` holds below a lag of ``crossover`` cells, and ``coarse_hurst`` above it."""
+    """Simulate a surface whose H is ``hurst`` below a lag of ``crossover`` cells, and ``coarse_hurst`` above."""
     if not 0 < finite("coarse_hurst", coarse_hurst) < 1:
-        raise OptionError(f"coarse_hurst is {coarse_hurst}, but must lie strictly between 0 and 1.")
+        raise OptionError(f"`coarse_hurst` is {coarse_hurst}, but must lie strictly between 0 and 1.")
     model = two_slope_model(hurst, coarse_hurst, positive("crossover", crossover))
     modes = _ring_modes(model, _extents(shape), 128, 64, random)
-    steps = np.abs(modes.coefficients) ** 2 @ (1 - j0(np.linalg.norm(modes.frequencies, axis=1)))
-    return modes.on_grid(shape) / math.sqrt(steps + modes.gradient @ modes.gradient / 2)
+    variance = np.abs(modes.coefficients) ** 2 @ (1 - j0(np.linalg.norm(modes.frequencies, axis=1)))
+    return modes.on_grid(shape) / math.sqrt(variance + modes.gradient @ modes.gradient / 2)
 
 
 def _extents(where: Where) -> Array:
@@ -131,7 +142,10 @@ def _phases(count: int, random: np.random.Generator) -> Array:
 
 
 def _waves(count: int, frequencies: Array) -> Array:
-    """exp(i x omega) for x = 0 .. count - 1, as products of two short tables, which spares most sines."""
+    """Return exp(i x omega) for x from 0 to ``count`` - 1, as an array of shape (count, frequencies).
+
+    The values are products of two short tables, which saves most of the sines and cosines.
+    """
     width = math.isqrt(count) + 1
     fine = np.exp(1j * np.arange(width)[:, None] * frequencies)
     coarse = np.exp(1j * np.arange(0, count, width)[:, None] * frequencies)
@@ -139,16 +153,17 @@ def _waves(count: int, frequencies: Array) -> Array:
 
 
 def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: np.random.Generator) -> Modes:
-    """Each ring carries exactly the variance of its band, and each mode lies at random within it.
+    """Draw the modes of a field with this model, on rings of frequency evenly spaced in log.
 
-    So the ensemble has the model's variogram, with no error from a fixed quadrature.
+    Each ring carries exactly the variance of its band, and each mode lies at random within the band. So the ensemble
+    has the model's variogram, with no error from a fixed quadrature.
     """
     axes, size = len(extents), float(np.linalg.norm(extents)) or 1.0
     lowest, highest = 0.05 / max(size, model.length), 50 * max(1, 100 / size)
     logs = np.linspace(math.log(lowest), math.log(highest), rings * _NODES_PER_RING + 1)
-    nodes, step = np.exp(logs), logs[1] - logs[0]
+    nodes, log_spacing = np.exp(logs), logs[1] - logs[0]
     per_log = model.density(nodes) * nodes**axes * 2 * (axes - 1) * np.pi
-    cumulative = np.concatenate([[0], np.cumsum(per_log[1:] + per_log[:-1]) * step / 2])
+    cumulative = np.concatenate([[0], np.cumsum(per_log[1:] + per_log[:-1]) * log_spacing / 2])
     # Where a density dips below zero, the dip is taken from the frequencies around it.
     cumulative = (np.maximum.accumulate(cumulative) + np.minimum.accumulate(cumulative[::-1])[::-1]) / 2
     variances = np.diff(cumulative[::_NODES_PER_RING])
@@ -159,10 +174,12 @@ def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: n
         np.interp(cumulative[:-1:_NODES_PER_RING, None] + strata * variances[:, None], cumulative, logs)
     )
 
-    # Outside the band the density is a power law. Above, it joins the last ring, which is noise at any lag
-    # that matters; below, it tilts the field.
-    variances[-1] += abs(per_log[-1]) * step / max(math.log(abs(per_log[-2] / per_log[-1])), 1e-3 * step)
-    tilt = per_log[0] * lowest**2 / (2 + math.log(per_log[1] / per_log[0]) / step) / axes
+    # Outside the rings the density is a power law. The variance above them is added to the last ring, which is noise
+    # at any lag that matters. The variance below them tilts the field.
+    variances[-1] += (
+        abs(per_log[-1]) * log_spacing / max(math.log(abs(per_log[-2] / per_log[-1])), 1e-3 * log_spacing)
+    )
+    tilt = per_log[0] * lowest**2 / (2 + math.log(per_log[1] / per_log[0]) / log_spacing) / axes
 
     turns = (np.arange(spokes) + random.random((rings, 1))) / spokes
     if axes == 2:

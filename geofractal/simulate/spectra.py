@@ -13,23 +13,29 @@ from geofractal.errors import OptionError, one_of, positive
 
 @dataclass(frozen=True)
 class Model:
+    """An isotropic model of a random field."""
+
     density: Callable[[Array], Array]
-    """Against angular frequency. The semivariogram is its integral times ``1 - cos(omega . h)``."""
+    """The spectral density against angular frequency.
+
+    The semivariogram at lag h is the integral of the density times ``1 - cos(omega . h)``.
+    """
     semivariogram: Callable[[float], float]
+    """The semivariogram against the lag in cells."""
     length: float = 1.0
+    """The model's characteristic length in cells, if it has one. The simulated waves must reach well beyond it."""
 
 
 def choose_model(name: str, axes: int, hurst: float, length: float | None) -> Model:
+    """Check the options, and return the model of this name for a field with two or three ``axes``."""
     one_of("model", name, ("fbm", "fgn", "exponential"))
     if name == "fbm":
         if length is not None:
-            raise OptionError(
-                "The fbm model has no length; length belongs to the fgn and exponential models."
-            )
+            raise OptionError("`length` applies only to the fgn and exponential models, not to fbm.")
         return Model(partial(fbm_density, axes, hurst), lambda lag: lag ** (2 * hurst))
     if name == "exponential":
-        reach = positive("length", 16.0 if length is None else length)
-        return Model(partial(_exponential_density, axes, reach), lambda lag: -math.expm1(-lag / reach), reach)
+        scale = positive("length", 16.0 if length is None else length)
+        return Model(partial(_exponential_density, axes, scale), lambda lag: -math.expm1(-lag / scale), scale)
     if hurst <= 0.5:
         raise OptionError(f"`hurst` is {hurst}, but the fgn model is a valid field only above 0.5.")
     delta = positive("length", 3.0 if length is None else length)
@@ -42,7 +48,10 @@ def choose_model(name: str, axes: int, hurst: float, length: float | None) -> Mo
 
 
 def two_slope_model(fine: float, coarse: float, crossover: float) -> Model:
-    """The semivariogram has the asymptotes lag^(2 fine) and lag^(2 coarse), which meet at ``crossover``."""
+    """Return a model whose semivariogram has two asymptotes that meet at ``crossover``.
+
+    They are lag^(2 fine) at short lags, and lag^(2 coarse) at long lags.
+    """
     ratio = crossover ** (2 * fine - 2 * coarse)
     pick = np.minimum if fine > coarse else np.maximum
 
@@ -53,6 +62,7 @@ def two_slope_model(fine: float, coarse: float, crossover: float) -> Model:
 
 
 def fbm_density(axes: int, hurst: float, frequency: Array) -> Array:
+    """Return the spectral density of fBm with the semivariogram lag^(2H), in two or three dimensions."""
     if axes == 2:
         prefactor = hurst**2 * 4**hurst * math.gamma(hurst) ** 2
     else:
@@ -66,7 +76,11 @@ def _exponential_density(axes: int, length: float, frequency: Array) -> Array:
 
 
 def _fgn_density(axes: int, hurst: float, delta: float, frequency: Array) -> Array:
-    """It is negative in places: the one-dimensional covariance of fGn is not a valid isotropic one."""
+    """Return the spectral density of fractional Gaussian noise (fGn) with the smoothing length ``delta``.
+
+    The density is negative in places, because the one-dimensional covariance of fGn is not a valid isotropic
+    covariance.
+    """
     if axes == 2:
         # A plane through a 3-D field has its spectrum summed over the third frequency.
         table = np.geomspace(frequency.min(), frequency.max() * 1.001, 2048)

@@ -6,25 +6,28 @@ import numpy as np
 
 from geofractal.base.types import Array
 from geofractal.errors import OptionError, finite
-from geofractal.simulate.normalise import to_unit_steps
+from geofractal.simulate.normalise import to_unit_differences
 
 
 def midpoint(shape: tuple[int, ...], hurst: float, random: np.random.Generator) -> Array:
-    """Only new points are displaced, so the increments are not stationary."""
+    """Simulate by midpoint displacement. Only new samples are displaced, so the increments are not stationary."""
     return _halve(shape, hurst, random, displace_all=False)
 
 
 def additions(shape: tuple[int, ...], hurst: float, random: np.random.Generator) -> Array:
-    """Successive random additions: every point is displaced at every level."""
+    """Simulate by successive random additions, in which every sample is displaced at every level."""
     return _halve(shape, hurst, random, displace_all=True)
 
 
 def interpolation(
     shape: tuple[int, ...], hurst: float, random: np.random.Generator, *, ratio: float = 0.6
 ) -> Array:
-    """Each level's spacing is ``ratio`` times the last one's. It changes the texture, not D."""
+    """Simulate by repeated linear interpolation to a finer grid, with noise added to every sample.
+
+    Each level's spacing is ``ratio`` times the spacing of the level before. The ratio changes the texture, not D.
+    """
     if not 0.05 <= finite("ratio", ratio) <= 0.95:
-        raise OptionError(f"ratio is {ratio}, but must be from 0.05 to 0.95.")
+        raise OptionError(f"`ratio` is {ratio}, but must be from 0.05 to 0.95.")
     levels = max(math.ceil(math.log(max(shape) - 1) / -math.log(ratio)), 0)
     heights = random.standard_normal((2,) * len(shape)) * ratio ** (-levels * hurst) / math.sqrt(2)
     for level in range(levels - 1, -1, -1):
@@ -39,23 +42,25 @@ def interpolation(
             * spacing**hurst
             * math.sqrt((1 - ratio ** (2 - 2 * hurst)) / 2)
         )
-    return to_unit_steps(heights)
+    return to_unit_differences(heights)
 
 
 def _halve(shape: tuple[int, ...], hurst: float, random: np.random.Generator, *, displace_all: bool) -> Array:
+    """Simulate by halving the spacing until the grid covers ``shape``. ``displace_all`` moves the old samples too."""
     levels = (max(shape) - 2).bit_length()
     heights = random.standard_normal((2,) * len(shape)) / math.sqrt(2)
     refine = _refine_line if len(shape) == 1 else _refine_square
     for level in range(1, levels + 1):
         heights = refine(heights, hurst, level, random, displace_all)
-        # Keep only what covers the shape, so that a long thin one costs no more than its cells.
+        # Keep only what covers the shape, so that a long thin grid costs no more than its cells.
         heights = heights[tuple(slice(math.ceil((side - 1) / 2 ** (levels - level)) + 3) for side in shape)]
-    return to_unit_steps(heights[tuple(map(slice, shape))].copy())
+    return to_unit_differences(heights[tuple(map(slice, shape))].copy())
 
 
 def _refine_line(
     old: Array, hurst: float, level: int, random: np.random.Generator, displace_all: bool
 ) -> Array:
+    """Halve the spacing of a profile: insert the midpoints, and displace them."""
     new = np.empty(2 * len(old) - 1)
     new[::2], new[1::2] = old, (old[:-1] + old[1:]) / 2
     variance = 2.0 ** (-2 * hurst * level) * (1 - 2 ** (2 * hurst - 2))
@@ -67,13 +72,17 @@ def _refine_line(
 def _refine_square(
     old: Array, hurst: float, level: int, random: np.random.Generator, displace_all: bool
 ) -> Array:
-    """Centres from their diagonal neighbours, then edges from theirs; each half step shrinks by √2."""
+    """Halve the spacing of a surface by the diamond-square algorithm.
+
+    The first stage interpolates the centre of each square from its corners. The second interpolates the middle of
+    each edge from the nearest corners and centres. Each stage shrinks the spacing by √2.
+    """
     new = np.zeros((2 * old.shape[0] - 1, 2 * old.shape[1] - 1))
     corners, centres, in_rows, in_columns = new[::2, ::2], new[1::2, 1::2], new[::2, 1::2], new[1::2, ::2]
 
-    def displace(half_steps: int, *parts: Array) -> None:
+    def displace(stage: int, *parts: Array) -> None:
         for part in parts:
-            part += random.standard_normal(part.shape) * 2.0 ** (-half_steps * hurst / 2)
+            part += random.standard_normal(part.shape) * 2.0 ** (-stage * hurst / 2)
 
     corners[:] = old
     centres[:] = (old[:-1, :-1] + old[1:, :-1] + old[:-1, 1:] + old[1:, 1:]) / 4

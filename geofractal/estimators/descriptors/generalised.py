@@ -11,13 +11,14 @@ from geofractal.kernels.tiles import Tally, Tile
 
 
 def plan(domain: Domain, q: float) -> SurfacePlan:
+    """Return the plan whose dimension is D(q), at the same sides as box counting. ``q`` must not be 1."""
     boxes = box.plan(replace(domain, look_further=domain.scales == "auto"))
     law = pattern_law(f"mean density^{q:g}", 1 / (q - 1), offset=2)
     return gliding_plan(law, boxes.lag_cells, boxes.default, partial(_measure, boxes.lag_cells, q))
 
 
 def _measure(sides: Array, q: float, tile: Tile) -> Tally:
-    # A sliver of a box has an extreme density, which a large or a negative q would seize on. Above 1/2, this weight
-    # leaves a cut box its own mass. At 0 it is that of box counting.
+    # A box with only a sliver of valid cells can have an extreme density, which would dominate at a large or negative
+    # q. For q above 1/2, this weight lets a cut box count with its own mass. At q = 0 it is the weight of box counting.
     weight = max(q, 1 - q, 1 - 3 * q)
     return sum_densities(tile.stored.heights(narrow=True), tile, sides, q, weight)

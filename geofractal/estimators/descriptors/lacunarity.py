@@ -12,12 +12,15 @@ from geofractal.kernels.tiles import Tally, Tile
 
 
 def plans_like(plan: SurfacePlan, shape: tuple[int, int]) -> list[SurfacePlan]:
-    """For the first and the second moment. As is usual, the box stays inside the frame."""
+    """Return plans for the first and the second moment of the box mass, at the sides of ``plan``.
+
+    As is usual for lacunarity, the box stays inside the raster, whose ``shape`` is given.
+    """
     return [replace(plan, measure=partial(_measure, plan.lag_cells, q, Window(0, 0, *shape))) for q in (1, 2)]
 
 
 def from_tallies(first: Tally, second: Tally) -> Array:
-    """(zones, points)"""
+    """Return the lacunarity, of shape (zones, sides), from the tallies of the two plans of ``plans_like``."""
     with np.errstate(invalid="ignore", divide="ignore"):
         mean, mean_square = (tally[0].sum(axis=1) / tally[1].sum(axis=1) for tally in (first, second))
         return mean_square / mean**2

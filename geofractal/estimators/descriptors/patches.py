@@ -3,24 +3,29 @@
 import numpy as np
 from scipy import ndimage, stats
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 
 FEWEST_PATCHES = 10
+"""The fewest patches for which PAFRAC is fitted."""
 COLUMNS = ("patches", "pafrac", "pafrac_low", "pafrac_high")
 _EIGHT_NEIGHBOURS = np.ones((3, 3), bool)
 
 
 def perimeter_area(
-    present: Array, known: Array, spacing: tuple[float, float], whole_only: bool
+    present: BoolArray, known: BoolArray, spacing: tuple[float, float], whole_only: bool
 ) -> list[float]:
-    """The ``COLUMNS``. A patch that touches the frame or a cell that is not known is cut, and has its edge there."""
+    """Find the 8-connected patches of ``present`` cells, and return the values of ``COLUMNS``.
+
+    A patch that touches the raster's border or a cell that is not ``known`` is cut, and the cut counts as perimeter.
+    With ``whole_only``, the cut patches are left out.
+    """
     present, known = np.pad(present, 1), np.pad(known, 1)
     labels, count = ndimage.label(present, _EIGHT_NEIGHBOURS)
     areas, perimeters = np.bincount(labels.ravel(), minlength=count + 1)[1:], np.zeros(count + 1)
     for axis, length in enumerate(spacing[::-1]):
-        for step in (1, -1):
+        for shift in (1, -1):
             perimeters += length * np.bincount(
-                labels[present & ~np.roll(present, step, axis)], minlength=count + 1
+                labels[present & ~np.roll(present, shift, axis)], minlength=count + 1
             )
     kept = np.ones(count + 1, bool)
     if whole_only:
@@ -29,12 +34,15 @@ def perimeter_area(
 
 
 def shape_dimensions(areas: Array, perimeters: Array) -> Array:
-    """FRAGSTATS' FRAC of each patch, from metres: 1 for a square. It means nothing at 1 m² or less."""
+    """Return FRAGSTATS' index FRAC of each patch, from areas in m² and perimeters in metres.
+
+    The index is 1 for a square. It has no meaning for an area of 1 m² or less, and is then NaN.
+    """
     return 2 * np.log(perimeters / 4) / np.log(np.where(areas > 1, areas, np.nan))
 
 
 def perimeter_area_fit(areas: Array, perimeters: Array) -> list[float]:
-    """The ``COLUMNS``."""
+    """Regress log area on log perimeter, and return the ``COLUMNS``: the count, PAFRAC and its 95% interval."""
     if len(areas) < FEWEST_PATCHES or np.ptp(perimeters) < 1e-9 * perimeters.max():
         return [len(areas), np.nan, np.nan, np.nan]
     fit = stats.linregress(np.log(perimeters), np.log(areas))

@@ -12,20 +12,28 @@ from geofractal.estimators.support.profile.samples import Profile
 from geofractal.scaling.fitting import dimensions_only, fit_curves
 
 MILLIMETRES = {unit: 1000 * metres for unit, metres in METRES.items()}
-JRC_STEP_MM = 1.27
-_JRC_STEP_TOLERANCE = 0.03
+"""The length of each unit in millimetres."""
+JRC_LAG_MM = 1.27
+"""The only lag at which the relation between Z2 and the joint roughness coefficient (JRC) holds."""
+_JRC_LAG_TOLERANCE = 0.03
+"""The share by which a profile's nearest lag may differ from ``JRC_LAG_MM``."""
 
 
 def describe(raw: Profile, profile: Profile, unit: str | None, height_factor: float) -> dict[str, float]:
-    """``profile`` is ``raw`` as it is measured, which may be without its line. Heights stay in their own unit."""
-    raw, profile = (replace(one, z=one.z * height_factor) for one in (raw, profile))
-    found = _in_one_unit(raw, profile, unit)
-    return found | {
-        name: found[name] / height_factor for name in ("rq", "ra", "sigma_dh", "sigma_dh_spectral")
+    """Return a profile's descriptors by column name. Those that are heights are in the profile's height unit.
+
+    ``profile`` is ``raw`` as the methods measure it, which may be detrended. ``unit`` is the unit of the distances,
+    and ``height_factor`` converts heights to that unit.
+    """
+    raw, profile = (replace(version, z=version.z * height_factor) for version in (raw, profile))
+    columns = _describe_in_one_unit(raw, profile, unit)
+    return columns | {
+        name: columns[name] / height_factor for name in ("rq", "ra", "sigma_dh", "sigma_dh_spectral")
     }
 
 
-def _in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> dict[str, float]:
+def _describe_in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> dict[str, float]:
+    """Return the descriptors of a profile whose heights and distances have the same unit."""
     z, spacing = profile.z, profile.spacing
     residuals = raw.without_line()
     rq = math.sqrt(np.nanmean(residuals**2))
@@ -46,11 +54,11 @@ def _in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> dict[str, 
     }
 
 
-def sigma_from_spectrum(first_power: float, hurst: float, points: int) -> float:
-    """The deviation of neighbours' differences, from the fitted |DFT|² of the longest wave."""
-    waves = np.arange(1, points // 2, dtype=float)
-    shares = waves ** -(hurst + 0.5) * np.sin(np.pi * waves / points)
-    return 2 * math.sqrt(2 * first_power * (shares @ shares)) / points
+def sigma_from_spectrum(first_power: float, hurst: float, samples: int) -> float:
+    """Return the standard deviation of differences between neighbours, from the fitted |DFT|² of the longest wave."""
+    waves = np.arange(1, samples // 2, dtype=float)
+    shares = waves ** -(hurst + 0.5) * np.sin(np.pi * waves / samples)
+    return 2 * math.sqrt(2 * first_power * (shares @ shares)) / samples
 
 
 def jrc_from_z2(z2: float) -> float:
@@ -58,12 +66,12 @@ def jrc_from_z2(z2: float) -> float:
 
 
 def jrc_from_asperity(sigma_at_1_mm: float, hurst: float) -> float:
-    """Stigsson and Mas Ivars's relation, with the deviation of height differences in mm."""
+    """Return JRC by Stigsson and Mas Ivars's relation, from the standard deviation in mm of differences at 1 mm."""
     return -4.3 + 54.6 * sigma_at_1_mm + 4.3 * hurst
 
 
 def _stigssons_jrc(rectified: Profile, limits: tuple[float, float] | None, unit: str | None) -> float:
-    """The deviation at 1 mm is read off the fitted line, so any step will do."""
+    """Return Stigsson's JRC. The deviation at 1 mm is read from the fitted power law, so any spacing will do."""
     if unit is None:
         return math.nan
     fit, per_unit = fit_curves(rms_cor.measure(rectified), limits).columns, MILLIMETRES[unit]
@@ -77,25 +85,27 @@ def _mean(values: Array) -> float:
 
 
 def _z2(z: Array, lag: int, spacing: float) -> float:
+    """Return Z2, the RMS slope at this lag."""
     return math.sqrt(_mean((z[lag:] - z[:-lag]) ** 2)) / (lag * spacing)
 
 
 def _jrc(profile: Profile, unit: str | None) -> float:
-    """NaN unless some lag is 1.27 mm: the relation holds at that step alone."""
+    """Return JRC from Z2, or NaN unless some lag is close to 1.27 mm, since the relation holds only at that lag."""
     if unit is None:
         return math.nan
-    step = profile.spacing * MILLIMETRES[unit]
-    lag = round(JRC_STEP_MM / step)
-    if abs(lag * step / JRC_STEP_MM - 1) > _JRC_STEP_TOLERANCE:
+    spacing_mm = profile.spacing * MILLIMETRES[unit]
+    lag = round(JRC_LAG_MM / spacing_mm)
+    if abs(lag * spacing_mm / JRC_LAG_MM - 1) > _JRC_LAG_TOLERANCE:
         return math.nan
     return jrc_from_z2(_z2(profile.z, lag, profile.spacing))
 
 
 def _sigma_of_fitted_spectrum(profile: Profile, limits: tuple[float, float] | None) -> float:
+    """Fit a power law to the profile's spectrum, and return the ``sigma_from_spectrum`` of that law."""
     curve = spectral.measure(profile)
     if curve.scales.shape[1] < 2:
         return math.nan
     fit = fit_curves(curve, limits).columns
-    hurst, points = float(fit["hurst"][0]), len(profile.z)
-    density = fit["amplitude"][0] ** 2 * (points * profile.spacing) ** (2 * hurst + 1)
-    return sigma_from_spectrum(density * points / profile.spacing, hurst, points)
+    hurst, samples = float(fit["hurst"][0]), len(profile.z)
+    density = fit["amplitude"][0] ** 2 * (samples * profile.spacing) ** (2 * hurst + 1)
+    return sigma_from_spectrum(density * samples / profile.spacing, hurst, samples)

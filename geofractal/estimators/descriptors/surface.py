@@ -5,26 +5,30 @@ from functools import partial
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Spacings
 from geofractal.estimators.support.surface.detrending import about_planes
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.support.surface.squares import sum_squares
+from geofractal.estimators.support.surface.squares import sum_over_squares
 from geofractal.estimators.surface import structure
 from geofractal.kernels import trend
 from geofractal.kernels.compiled import kernel
-from geofractal.kernels.tiles import Tile, add_values
+from geofractal.kernels.tiles import Tally, Tile, add_values
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fitting import dimensions_only
 
 LAGS = (1, 2, 4, 8, 16, 32, 64)
+"""The lags of the autocorrelation, in cells."""
 
 
 def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, SurfacePlan]:
-    """The sums behind the descriptors, under names that no method has. ``height_unit`` is in that of the spacing."""
+    """Return the plans that the descriptors need, under names that no method has.
+
+    ``height_unit`` is the length of one unit of height, in the unit of the spacing.
+    """
     fit_only = replace(domain, look_further=domain.scales == "auto")
     second = structure.plan(fit_only, q=2)
 
-    def plain(lag_cells: tuple[int, ...]) -> SurfacePlan:
+    def at_lags(lag_cells: tuple[int, ...]) -> SurfacePlan:
         return replace(
             second,
             lag_cells=np.array(lag_cells),
@@ -35,20 +39,20 @@ def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, Surfac
         )
 
     area = partial(
-        sum_squares,
+        sum_over_squares,
         partial(_triangle_area, *(length / height_unit for length in domain.spacing)),
         np.array([1]),
     )
     moments = {"_second": second, "_first": structure.plan(fit_only, q=1)}
-    products = replace(plain(LAGS), measure=_sum_products)
+    products = replace(at_lags(LAGS), measure=_sum_products)
     if detrend:
-        # Both moments lose the same plane, or their difference would show how it was taken out.
+        # Both moments are detrended in the same way, or their difference would reflect the two ways of detrending.
         moments, products = (
             {name: about_planes(plan) for name, plan in moments.items()},
             about_planes(products),
         )
     return moments | {
-        "_area": replace(plain((1,)), measure=area),
+        "_area": replace(at_lags((1,)), measure=area),
         "_products": products,
     }
 
@@ -56,11 +60,14 @@ def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, Surfac
 def describe(
     batches: dict[str, CurveBatch],
     planes: Array,
-    spacing: tuple[Array, Array],
+    spacing: Spacings,
     limits: tuple[float, float] | None,
     height_unit: float,
 ) -> dict[str, Array]:
-    """Columns for one band, from the curves of ``plans`` and the zones' ``Trend.table``."""
+    """Return the descriptors' columns for one band.
+
+    ``batches`` holds the curves of ``plans`` by name, and ``planes`` is the zones' ``Trend.table``.
+    """
     area = batches["_area"].totals[0][:, 0]
     tilt = height_unit * np.hypot(
         planes[:, trend.PER_ROW] / spacing[0], planes[:, trend.PER_COLUMN] / spacing[1]
@@ -73,13 +80,16 @@ def describe(
         "trend_share": 100 * planes[:, trend.EXPLAINED],
         "multiscaling": dimensions_only(batches["_second"], limits)
         - dimensions_only(batches["_first"], limits),
-        **{f"autocorrelation_{lag}": correlation[:, point] for point, lag in enumerate(LAGS)},
+        **{f"autocorrelation_{lag}": correlation[:, index] for index, lag in enumerate(LAGS)},
     }
 
 
 @kernel
 def _triangle_area(dy: float, dx: float, z: Array, side: int) -> Array:
-    """Area over each cell-centre square per unit of ground, averaged over its two triangulations."""
+    """Return the surface area per unit of ground over each square of cell centres.
+
+    The area is the mean over the two ways to cut the square into triangles.
+    """
     out = np.empty((z.shape[0] - side, z.shape[1] - side))
     for row in range(out.shape[0]):
         for i in range(out.shape[1]):
@@ -92,11 +102,12 @@ def _triangle_area(dy: float, dx: float, z: Array, side: int) -> Array:
     return out
 
 
-def _sum_products(tile: Tile) -> tuple[Array, Array]:
+def _sum_products(tile: Tile) -> Tally:
+    """Sum the products of standardised heights at ``LAGS`` along both axes. Their mean is the autocorrelation."""
     labelling, z = tile.labelling, trend.residuals(tile, tilted=False)
     sums, counts = labelling.new_sums(len(LAGS))
-    for point, lag in enumerate(LAGS):
+    for lag_index, lag in enumerate(LAGS):
         for here, there in ((np.s_[:, :-lag], np.s_[:, lag:]), (np.s_[:-lag], np.s_[lag:])):
             products = np.where(labelling.labels[here] == labelling.labels[there], z[here] * z[there], np.nan)
-            add_values(products, labelling.runs, sums, counts, point)
+            add_values(products, labelling.runs, sums, counts, lag_index)
     return sums, counts

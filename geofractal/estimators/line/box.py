@@ -1,13 +1,13 @@
-"""Box counting: the squares of a grid that a line crosses fall as side^-D.
+"""Box counting: the number of boxes of a grid that a line crosses falls as side^-D.
 
-Every square that a segment passes through counts, not only those that hold a vertex. Counts are averaged
+Every box that a segment passes through counts, not only the boxes that hold a vertex. Counts are averaged
 over offsets and rotations of the grid. An open line fills one box however large the boxes are, which would
-pull D below 1 for a straight line, so one box is taken off each open line, or each network of them.
+pull D below 1 for a straight line, so one box is taken off each open line, or each network of lines.
 """
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.estimators.support.line.counts import count_curves
 from geofractal.estimators.support.line.ladder import Ladder
 from geofractal.estimators.support.line.line_sets import LineSets
@@ -17,21 +17,24 @@ from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("boxes", offset=0, factor=-1, lowest=1, scale="side")
 GRIDS = 16
+"""The number of grids, each with its own rotation and offset, over which the counts are averaged."""
 RUN = 16
-"""Vertices that are passed over together where they all lie in one box."""
+"""The number of consecutive vertices that are skipped together if they all lie in the current box."""
 _PAGE = 8
-"""The boxes that were seen are kept as bits, in squares of this many, so that neighbours share a place in memory."""
+"""The side of a page, in boxes. A page stores a bit for each visited box, so that neighbours share a word of memory."""
 _ACROSS = 4
-"""Blocks along each side of a network."""
+"""The number of jackknife blocks along each side of a network's bounding box."""
 _IRRATIONALS = np.array([0.7548776662466927, 0.5698402909980532])
-"""Their multiples cover the unit square evenly."""
+"""Two numbers whose multiples, modulo 1, cover the unit square evenly. They give the offsets of the grids."""
 
 
 def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
+    """Count the boxes that each set of lines crosses, at each side of the ladder."""
+    # The first box of an open line is not counted. A network loses only the first box of its first line.
     counts_start = lines.closed.copy()
     for network in lines.networks:
         counts_start[network[1:]] = True
-    # A network has no order along it, so its jackknife leaves out parts of the map.
+    # A network has no order from start to end, so its jackknife leaves out parts of the map.
     by_place = lines.share_of(lines.in_network) > 0.5
     boxes = _count_sets(
         lines.plane,
@@ -48,8 +51,11 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
 
 
 def count_along(lines: LineSets, side: float, bins: int) -> Array:
-    """The boxes of one set, shared out over this many stretches of equal length by the line that each has in a box."""
-    edges, so_far = np.linspace(0, lines.along[-1], bins + 1), np.zeros(bins + 1)
+    """Count the boxes of a single set in each of ``bins`` stretches of equal length.
+
+    A box is shared among the stretches in proportion to the length of line that each has inside the box.
+    """
+    edges, cumulative = np.linspace(0, lines.along[-1], bins + 1), np.zeros(bins + 1)
     centred = (lines.plane - lines.plane.mean(axis=0)) / side
     for grid in range(GRIDS):
         cos, sin = np.cos(grid / GRIDS * np.pi / 2), np.sin(grid / GRIDS * np.pi / 2)
@@ -57,23 +63,28 @@ def count_along(lines: LineSets, side: float, bins: int) -> Array:
         boxes, ends = _visits(turned, lines.along, lines.starts)
         box, lengths = np.unique(boxes, return_inverse=True)[1], np.diff(ends, prepend=0)
         shares = lengths / np.maximum(np.bincount(box, lengths), 1e-300)[box]
-        so_far += np.interp(edges, np.append(0, ends), np.append(0, shares.cumsum())) / GRIDS
-    # The box that is taken off an open line, or a network, is taken off all along it.
-    spare = np.where(lines.closed, 0.0, 1.0)
+        cumulative += np.interp(edges, np.append(0, ends), np.append(0, shares.cumsum())) / GRIDS
+    # The one box that is taken off an open line or a network is spread evenly over its length.
+    deducted = np.where(lines.closed, 0.0, 1.0)
     for network in lines.networks:
-        spare[network] = spare[network[0]] * lines.line_lengths[network] / lines.line_lengths[network].sum()
-    so_far -= np.interp(edges, np.append(0, lines.line_lengths.cumsum()), np.append(0, spare.cumsum()))
-    return np.diff(so_far)
+        deducted[network] = (
+            deducted[network[0]] * lines.line_lengths[network] / lines.line_lengths[network].sum()
+        )
+    cumulative -= np.interp(edges, np.append(0, lines.line_lengths.cumsum()), np.append(0, deducted.cumsum()))
+    return np.diff(cumulative)
 
 
 @exact_kernel
-def _visits(points: Array, along: Array, starts: Array) -> tuple[Array, Array]:
-    """Each unit box that the lines pass through in turn, and the distance along them at which they leave it."""
+def _visits(vertices: Array, along: Array, starts: Indices) -> tuple[Array, Array]:
+    """Return a key for each unit box that the lines visit in turn, and the distance along them at which they leave.
+
+    Both arrays begin with a dummy visit of no length.
+    """
     boxes, ends = [np.int64(0)], [0.0]
     for line in range(len(starts) - 1):
-        column, row = int(np.floor(points[starts[line], 0])), int(np.floor(points[starts[line], 1]))
+        column, row = int(np.floor(vertices[starts[line], 0])), int(np.floor(vertices[starts[line], 1]))
         for i in range(starts[line] + 1, starts[line + 1]):
-            x, y, to_x, to_y = points[i - 1, 0], points[i - 1, 1], points[i, 0], points[i, 1]
+            x, y, to_x, to_y = vertices[i - 1, 0], vertices[i - 1, 1], vertices[i, 0], vertices[i, 1]
             to_column, to_row = int(np.floor(to_x)), int(np.floor(to_y))
             while column != to_column or row != to_row:
                 across = (column + (to_x > x) - x) / (to_x - x) if column != to_column else np.inf
@@ -93,14 +104,19 @@ def _visits(points: Array, along: Array, starts: Array) -> tuple[Array, Array]:
 def _count_sets(
     plane: Array,
     along: Array,
-    starts: Array,
-    firsts: Array,
-    counts_start: Array,
-    by_place: Array,
+    starts: Indices,
+    firsts: Indices,
+    counts_start: BoolArray,
+    by_place: BoolArray,
     sides: Array,
     beyond: int,
 ) -> Array:
-    # Plain loops, since array expressions would take seconds longer to compile.
+    """Return the box counts averaged over the grids, of shape (sets, jackknife blocks, sides).
+
+    ``counts_start`` says whether each line's first box counts. ``by_place`` says whether each set's jackknife blocks
+    are parts of the map rather than stretches of line. The other arguments are from ``LineSets`` and ``Ladder``.
+    """
+    # The loops are written out, since array expressions would take seconds longer to compile.
     boxes, offset = np.zeros((len(sides), JACKKNIFE_BLOCKS, sides.shape[1])), np.empty(2)
     turned, blocks = np.empty((len(plane), 2)), np.empty(len(plane))
     runs = np.empty((len(plane) // RUN + 1, 4))
@@ -122,12 +138,12 @@ def _count_sets(
                 x, y = plane[i, 0] - (left + right) / 2, plane[i, 1] - (bottom + top) / 2
                 turned[i, 0], turned[i, 1] = x * cos - y * sin, x * sin + y * cos
             bound_runs(turned, low, high, runs)
-            for point in range(sides.shape[1]):
-                side = sides[line_set, point]
+            for lag_index in range(sides.shape[1]):
+                side = sides[line_set, lag_index]
                 if not np.isfinite(side):
                     continue
                 for axis in range(2):
-                    offset[axis] = (0.5 + (grid + GRIDS * (point - beyond)) * _IRRATIONALS[axis]) % 1
+                    offset[axis] = (0.5 + (grid + GRIDS * (lag_index - beyond)) * _IRRATIONALS[axis]) % 1
                 to_places = np.empty((2 * by_place[line_set], 3))
                 for axis in range(len(to_places)):
                     per_box = _ACROSS * side / max(top - bottom if axis else right - left, 1e-300)
@@ -148,46 +164,53 @@ def _count_sets(
                     to_places,
                 )
                 for block in range(JACKKNIFE_BLOCKS):
-                    boxes[line_set, block, point] += counts[block] / GRIDS
+                    boxes[line_set, block, lag_index] += counts[block] / GRIDS
     return boxes
 
 
 @exact_kernel
-def bound_runs(points: Array, low: int, high: int, runs: Array) -> None:
-    """The least and greatest x and y of each ``RUN`` vertices."""
+def bound_runs(vertices: Array, low: int, high: int, runs: Array) -> None:
+    """Fill ``runs`` with the (left, bottom, right, top) of each run of ``RUN`` vertices from ``low`` to ``high``."""
     for run in range(-(-low // RUN), high // RUN):
         for axis in range(2):
-            least = greatest = points[run * RUN, axis]
+            least = greatest = vertices[run * RUN, axis]
             for i in range(run * RUN + 1, (run + 1) * RUN):
-                least, greatest = min(least, points[i, axis]), max(greatest, points[i, axis])
+                least, greatest = min(least, vertices[i, axis]), max(greatest, vertices[i, axis])
             runs[run, axis], runs[run, 2 + axis] = least, greatest
 
 
 @exact_kernel
 def count_boxes(
-    points: Array,
+    vertices: Array,
     runs: Array,
     length: float,
-    starts: Array,
-    counts_start: Array,
+    starts: Indices,
+    counts_start: BoolArray,
     blocks: Array,
     side: float,
     offset: Array,
-    size: int,
+    block_count: int,
     to_places: Array,
 ) -> Array:
-    """Boxes per jackknife block: that which enters it first, unless ``to_places`` maps it to one."""
-    counts = np.zeros(size)
-    scale, slots = 1 / side, 8
-    # A stretch no longer than a page is wide touches four pages at most.
-    while slots < 4 * (length * scale / _PAGE + len(starts)):
-        slots *= 2
-    seen = np.zeros((slots, 2), np.int64)
+    """Count the distinct boxes that one set of lines crosses on one grid, in each of ``block_count`` jackknife blocks.
+
+    ``runs`` is from ``bound_runs``. ``length`` is the set's total length, which sizes the table of visited boxes.
+    ``offset`` shifts the grid, in boxes. ``blocks`` holds each vertex's position along the set, counted in blocks.
+
+    A box belongs to the block of the stretch that enters it first, unless ``to_places`` has rows. Its two rows then
+    map a box's (column, row, 1) to a position among the ``_ACROSS`` × ``_ACROSS`` blocks of the map.
+    """
+    counts = np.zeros(block_count)
+    scale, capacity = 1 / side, 8
+    # A stretch of line as long as the side of a page touches at most four pages.
+    while capacity < 4 * (length * scale / _PAGE + len(starts)):
+        capacity *= 2
+    seen = np.zeros((capacity, 2), np.int64)
     for line in range(len(starts) - 1):
-        x, y = points[starts[line], 0] * scale + offset[0], points[starts[line], 1] * scale + offset[1]
+        x, y = vertices[starts[line], 0] * scale + offset[0], vertices[starts[line], 1] * scale + offset[1]
         column, row = int(np.floor(x)), int(np.floor(y))
         if _is_new(seen, column, row) and counts_start[line]:
-            counts[_block(blocks[starts[line]], column, row, to_places, size)] += 1
+            counts[_block(blocks[starts[line]], column, row, to_places, block_count)] += 1
         i = starts[line]
         while (i := i + 1) < starts[line + 1]:
             if i % RUN == 0 and i + RUN <= starts[line + 1]:
@@ -196,7 +219,7 @@ def count_boxes(
                 is_within = column <= left * scale + offset[0] and right * scale + offset[0] < column + 1
                 if is_within and row <= bottom * scale + offset[1] and top * scale + offset[1] < row + 1:
                     i += RUN - 1
-            to_x, to_y = points[i, 0] * scale + offset[0], points[i, 1] * scale + offset[1]
+            to_x, to_y = vertices[i, 0] * scale + offset[0], vertices[i, 1] * scale + offset[1]
             to_column, to_row = int(np.floor(to_x)), int(np.floor(to_y))
             while column != to_column or row != to_row:
                 across = (column + (to_x > x) - x) / (to_x - x) if column != to_column else np.inf
@@ -207,14 +230,15 @@ def count_boxes(
                     row += 1 if to_y > y else -1
                 if _is_new(seen, column, row):
                     along = blocks[i - 1] + min(across, down) * (blocks[i] - blocks[i - 1])
-                    counts[_block(along, column, row, to_places, size)] += 1
+                    counts[_block(along, column, row, to_places, block_count)] += 1
             x, y = to_x, to_y
     return counts
 
 
 @exact_kernel
-def _block(along: float, column: int, row: int, to_places: Array, size: int) -> int:
-    block = 0 if len(to_places) else min(int(along), size - 1)
+def _block(along: float, column: int, row: int, to_places: Array, block_count: int) -> int:
+    """Return the jackknife block of a box: by its place on the map if ``to_places`` has rows, or else by ``along``."""
+    block = 0 if len(to_places) else min(int(along), block_count - 1)
     for per_column, per_row, offset in to_places:
         block = block * _ACROSS + min(max(int(per_column * column + per_row * row + offset), 0), _ACROSS - 1)
     return block
@@ -222,11 +246,11 @@ def _block(along: float, column: int, row: int, to_places: Array, size: int) -> 
 
 @exact_kernel
 def _is_new(seen: Array, column: int, row: int) -> bool:
-    """``seen`` is a hash table of pages and their bits."""
+    """Mark a box as visited, and tell whether this is the first visit. ``seen`` is a hash table of (page, bits)."""
     page, last = (column // _PAGE + 2**30) * 2**31 + row // _PAGE + 2**30, len(seen) - 1
-    slot = (page * -7046029254386353131 >> 32) & last
-    while seen[slot, 0] != page and seen[slot, 0] != 0:
-        slot = (slot + 1) & last
-    bits, bit = seen[slot, 1], 1 << (column % _PAGE * _PAGE + row % _PAGE)
-    seen[slot, 0], seen[slot, 1] = page, bits | bit
+    entry = (page * -7046029254386353131 >> 32) & last
+    while seen[entry, 0] != page and seen[entry, 0] != 0:
+        entry = (entry + 1) & last
+    bits, bit = seen[entry, 1], 1 << (column % _PAGE * _PAGE + row % _PAGE)
+    seen[entry, 0], seen[entry, 1] = page, bits | bit
     return not bits & bit

@@ -1,12 +1,12 @@
-"""The ruler method: the steps of a pair of dividers along a line fall as length^-D.
+"""The ruler method: the number of steps of a pair of dividers along a line falls as length^-D.
 
-Each step ends where the line first leaves a circle, and the remainder counts as a fraction of a step.
-Counts are averaged over starting points and both directions.
+Each step ends where the line first leaves the circle round the step's start. The remainder counts as a fraction of
+a step. Counts are averaged over starting points and both directions.
 """
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.estimators.support.line.counts import count_curves
 from geofractal.estimators.support.line.ladder import Ladder
 from geofractal.estimators.support.line.line_sets import LineSets
@@ -16,33 +16,44 @@ from geofractal.scaling.curve import CurveBatch, Law
 
 LAW = Law("steps", offset=0, factor=-1, lowest=1, scale="ruler length")
 WALKS = 8
+"""The number of walks along the whole line over which the counts are averaged."""
 _SHORTEST_LEAP = 8
-"""In vertices. Fewer are quicker to test one by one."""
+"""The fewest vertices that a walk tries to skip at once. It is quicker to test fewer vertices one by one."""
 
 
 def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
+    """Count the steps along each set of lines, at each ruler length of the ladder."""
     chords = ladder.scales * np.sinc(ladder.scales / (2 * np.pi * lines.radii[:, None]))
     steps = np.zeros((*chords.shape, JACKKNIFE_BLOCKS))
-    _count_steps(lines.points, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
+    _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
     return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1) / WALKS, per_length=1)
 
 
 def count_along(lines: LineSets, scale: float, bins: int) -> Array:
-    """The steps along one set, shared out over this many stretches of equal length."""
+    """Count the steps along a single set in each of ``bins`` stretches of equal length."""
     chords, steps = scale * np.sinc(scale / (2 * np.pi * lines.radii[:, None])), np.zeros((1, 1, bins))
-    _count_steps(lines.points, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
+    _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
     return steps[0, 0] / WALKS
 
 
 @exact_kernel
 def _count_steps(
-    points: Array, along: Array, starts: Array, firsts: Array, closed: Array, rulers: Array, steps: Array
+    all_vertices: Array,
+    along: Array,
+    starts: Indices,
+    firsts: Indices,
+    closed: BoolArray,
+    rulers: Array,
+    steps: Array,
 ) -> None:
-    """Adds every walk to ``steps``, which is (sets, rulers, blocks)."""
+    """Add the steps of every walk along every line to ``steps``, which has shape (sets, rulers, blocks).
+
+    ``rulers`` holds each set's ruler lengths as straight chords, or NaN. The other arguments are from ``LineSets``.
+    """
     for line_set in range(len(rulers)):
         for line in range(firsts[line_set], firsts[line_set + 1]):
             vertices, distances = (
-                points[starts[line] : starts[line + 1]],
+                all_vertices[starts[line] : starts[line + 1]],
                 along[starts[line] : starts[line + 1]],
             )
             block_length, ring = along[starts[firsts[line_set + 1]] - 1] / steps.shape[2], closed[line]
@@ -69,6 +80,14 @@ def _walk(
     block_length: float,
     steps: Array,
 ) -> None:
+    """Walk one line with one ruler, and add the steps to ``steps``, which has an entry for each jackknife block.
+
+    The walk begins at the distance ``start`` along the set, and goes forwards if ``direction`` is 1 or backwards if
+    it is -1. It ends at the end of an open line, or back at the start of a ring.
+
+    Each round skips the vertices inside the ruler's circle, and then takes all the steps that end on the next
+    segment, from a to b. The variables ``at``, ``a_at`` and ``b_at`` are distances along the set.
+    """
     last = len(vertices) - 1
     segment = min(max(int(np.searchsorted(along, start, side="right")) - 1, 0), last - 1)
     share = (start - along[segment]) / max(along[segment + 1] - along[segment], 1e-300)
@@ -123,7 +142,7 @@ def _walk(
             if block == int(a_at / block_length) and first <= min(at, a_at) and max(at, a_at) < end:
                 steps[min(block, len(steps) - 1)] += 1
             else:
-                _credit(steps, at, a_at, 1.0, first, end, block_length)
+                _share_step(steps, at, a_at, 1.0, first, end, block_length)
             x, y, z, at = ax, ay, az, a_at
         ax, ay, az, a_at = bx, by, bz, b_at
         ahead += direction
@@ -131,7 +150,7 @@ def _walk(
             ahead = 1 if direction == 1 else last - 1
             lap += direction * (along[last] - along[0])
     remainder = np.sqrt((ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2) / ruler
-    _credit(steps, at, a_at, remainder, first, end, block_length)
+    _share_step(steps, at, a_at, remainder, first, end, block_length)
 
 
 @exact_kernel
@@ -144,10 +163,13 @@ def _between(vertices: Array, i: int, j: int, share: float) -> tuple[float, floa
 
 
 @exact_kernel
-def _credit(
+def _share_step(
     steps: Array, a: float, b: float, amount: float, first: float, last: float, block_length: float
 ) -> None:
-    """Share a step among the jackknife blocks by how much of the line it covers in each. Rings wrap."""
+    """Share a step from the distance ``a`` to ``b`` among the jackknife blocks, by the length that it covers in each.
+
+    The line runs from ``first`` to ``last``. On a ring, a step may wrap round those ends.
+    """
     low, high = min(a, b), max(a, b)
     for lap in (first - last, 0.0, last - first):
         begin, end = max(low + lap, first), min(high + lap, last)

@@ -1,11 +1,11 @@
-"""Box counting over all offsets of the grid: the boxes that hold a present cell fall as side^-D."""
+"""Box counting over all offsets of the grid: the number of boxes that hold a present cell falls as side^-D."""
 
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Labels
 from geofractal.estimators.support.gliding import (
     CELL_ERROR,
     EDGE_ERROR,
@@ -25,7 +25,7 @@ def plan(domain: Domain, *, edge: bool = False, lags: Sequence[int] | None = Non
 
 
 def cells_plan(edge: bool) -> SurfacePlan:
-    """Its sums are the present cells."""
+    """Return a plan that only counts cells: its sums are the present cells, and its counts the valid cells."""
     return gliding_plan(pattern_law("cells", 1), np.array([1]), np.array([True]), partial(_count_cells, edge))
 
 
@@ -40,6 +40,7 @@ def _measure(sides: Array, edge: bool, tile: Tile) -> Tally:
 
 
 def _cells(edge: bool, tile: Tile) -> Array:
+    """Return the values to be counted: the tile's own values, or with ``edge`` the edges of its present regions."""
     z = tile.stored.heights(narrow=True)
     return (
         tile.labelled_bundle.once(("edges", tile.index), partial(_edges, z, tile.labelling.labels))
@@ -48,8 +49,11 @@ def _cells(edge: bool, tile: Tile) -> Array:
     )
 
 
-def _edges(z: Array, labels: Array) -> Array:
-    """1 at each corner where present and absent cells meet. A gap or a zone's border is no edge."""
+def _edges(z: Array, labels: Labels) -> Array:
+    """Return 1 at each cell corner where present and absent cells meet, and 0 at the other corners.
+
+    A gap or a zone's border makes no edge. A corner with fewer than two valid cells of the zone is NaN.
+    """
     corners = [np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:]]
     known, present = np.zeros((2, z.shape[0] - 1, z.shape[1] - 1), np.int8)
     for corner in corners:

@@ -1,4 +1,4 @@
-"""The correlation integral: the other points within a radius of a point grow as radius^D."""
+"""The correlation integral: the number of other points within a radius of a point grows as radius^D."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -19,7 +19,7 @@ def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
 
 
 def _disc(radius: int) -> tuple[Array, float]:
-    """Its rows, and the area of the circle that they stand for."""
+    """Return a disc as a neighbourhood for ``sum_neighbourhoods``: a rectangle for each row, and the circle's area."""
     down = np.arange(-radius, radius + 1)
     halves = np.sqrt(radius**2 - down**2).astype(np.int64)
     return np.column_stack([down, -halves, np.ones_like(down), 2 * halves + 1]), np.pi * radius**2

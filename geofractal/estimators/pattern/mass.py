@@ -11,7 +11,7 @@ from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
     lag_cells, default = sides_for(domain, lags)
-    # Only an odd square has a middle cell.
+    # Make each side odd, so that the square has a middle cell.
     sides = np.unique(lag_cells | 1)
     fitted, law = np.isin(sides, lag_cells[default] | 1), pattern_law("mean mass", factor=1)
     squares = [(np.array([[-(side // 2), -(side // 2), side, side]]), side**2) for side in sides.tolist()]

@@ -1,5 +1,6 @@
 """Box counting in the profile's own bounding box, halved again and again: the boxes visited grow as n^D.
 
+n is the number of divisions of each side.
 Square boxes would give D = 1 whatever H is, since height and distance do not scale alike.
 """
 
@@ -27,7 +28,10 @@ def measure(profile: Profile) -> CurveBatch:
 
 
 def _boxes_per_column(z: Array, divisions: int) -> Array:
-    """NaN for a column that holds a gap."""
+    """Count the boxes that the profile visits in each column, or give NaN for a column that holds a gap.
+
+    ``z`` is scaled to run from 0 to 1.
+    """
     edges = np.linspace(0, len(z) - 1, divisions + 1)
     at_edges = np.interp(edges, np.arange(len(z)), z)
     first_inside = np.ceil(edges[:-1]).astype(int)

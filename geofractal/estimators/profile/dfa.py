@@ -1,6 +1,6 @@
 """Detrended fluctuation analysis: the variance about a local line or parabola grows as length^(2H).
 
-The profile is taken as it is, not summed first as a noise would be.
+The heights are used directly. They are not summed cumulatively first, as the values of a noise would be.
 """
 
 from collections.abc import Sequence
@@ -38,8 +38,12 @@ def measure(profile: Profile, *, order: int = 1, lags: Sequence[int] | None = No
 
 @kernel
 def _sum_variances(z: Array, sizes: Array, quadratic: bool, blocks: int) -> tuple[Array, Array]:
+    """Sum the variance about a line or parabola over disjoint boxes of each size, and count the boxes.
+
+    Both results have shape (blocks, sizes). A box that holds a gap is skipped.
+    """
     sums, counts = np.zeros((blocks, len(sizes))), np.zeros((blocks, len(sizes)))
-    for point, size in enumerate(sizes):
+    for lag_index, size in enumerate(sizes):
         middle, boxes = (size - 1) / 2, len(z) // size
         line_norm = size * (size**2 - 1.0) / 12
         bowl_norm = line_norm * (size**2 - 4.0) / 15
@@ -51,10 +55,10 @@ def _sum_variances(z: Array, sizes: Array, quadratic: bool, blocks: int) -> tupl
                     value, x = heights[i] - heights[0], i - middle
                     squares, total = squares + value * value, total + value
                     sloped, bent = sloped + value * x, bent + value * x * x
-                rest = squares - total**2 / size - sloped**2 / line_norm
+                residual = squares - total**2 / size - sloped**2 / line_norm
                 if quadratic:
-                    rest -= (bent - total * line_norm / size) ** 2 / bowl_norm
-                if rest == rest:
-                    sums[block, point] += max(rest, 0.0) / size
-                    counts[block, point] += 1
+                    residual -= (bent - total * line_norm / size) ** 2 / bowl_norm
+                if residual == residual:
+                    sums[block, lag_index] += max(residual, 0.0) / size
+                    counts[block, lag_index] += 1
     return sums, counts

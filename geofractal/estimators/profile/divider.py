@@ -1,7 +1,7 @@
 """The divider method: the profile's length, in horizontal steps, falls as step^(1 - D).
 
-Unscaled, the length is nearly the same at every step and D comes out as 1. So the heights are first
-scaled to span as much as the profile is long.
+Without scaling, the length is nearly the same at every step and D comes out as 1. So the heights are first
+scaled until their range equals the profile's horizontal length.
 """
 
 from collections.abc import Sequence

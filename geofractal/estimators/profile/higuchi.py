@@ -1,6 +1,6 @@
-"""Higuchi's method: the normalised length of the curve through every k-th point falls as k^-D.
+"""Higuchi's method: the normalised length of the curve through every k-th sample falls as k^-D.
 
-The k sub-series are pooled, each difference counting once, so gaps need no special care. D then equals
+The k sub-series are combined, each difference counting once, so gaps need no special care. D then equals
 the madogram's.
 """
 

@@ -24,7 +24,7 @@ def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatc
     height = profile.without_line()
     crossings = np.concatenate([[0], np.cumsum(np.diff(height > 0))])
     gaps = np.concatenate([[0], np.cumsum(np.isnan(np.diff(height)))])
-    # A box at every position is the average over all offsets of their grid.
+    # Placing a box at every position averages the count over all offsets of the grid of boxes.
     filled = [np.where(gaps[k:] > gaps[:-k], np.nan, crossings[k:] > crossings[:-k]) for k in lag_cells]
     multiplier, model = 1 / (lag_cells * profile.spacing), increment_model(lag_cells, q=1.0)
     return profile.curve(

@@ -1,6 +1,6 @@
 """The intrinsic method: mean squared second differences, fitted as A·h^2H + c through the instrument's footprint.
 
-It is blind to tilt, to noise, and nearly to blur.
+Tilt and noise do not affect the method, and blur hardly does.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from geofractal.scaling.footprint import SeenThroughFootprint
 
 
 def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatch:
-    # Further than on a surface, since a profile has far fewer samples to part H from the constant.
+    # The fit runs to longer lags than on a surface, since a profile has far fewer samples to separate H from c.
     lag_cells, default = profile.choose_lags((1, 32), lags, span=2)
     curves = increment_curves(
         (profile, *profile.others), intrinsic_law(lowest=1), lag_cells, default, q=2, order=2

@@ -1,4 +1,4 @@
-"""Korcak's law of zero sets: of the intervals between crossings of a level, l^(1 - D) are l or longer."""
+"""Korcak's law: the number of intervals between crossings of a level that are l or longer falls as l^(1 - D)."""
 
 from collections.abc import Sequence
 
@@ -21,6 +21,10 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, levels: int = 64, lags: Sequence[int] | None = None) -> CurveBatch:
+    """Count the intervals at least as long as each lag, summed over evenly spaced levels.
+
+    An interval that holds a gap is skipped.
+    """
     levels = whole("levels", levels, 1, 10_000)
     lag_cells, default = profile.choose_lags((1, 8), lags)
     z = profile.z

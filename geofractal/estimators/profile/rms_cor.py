@@ -27,6 +27,7 @@ def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatc
 
 
 def squared_deviations(z: Array, lag: int) -> Array:
+    """Return the squared deviation of each difference at this lag from the mean difference, with NaN at gaps."""
     differences = z[lag:] - z[:-lag]
     known = differences[~np.isnan(differences)]
     return (differences - known.mean()) ** 2 if len(known) else differences

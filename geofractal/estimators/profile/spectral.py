@@ -1,4 +1,4 @@
-"""The power spectrum: it grows as wavelength^beta, and D = (5 - beta) / 2.
+"""The spectral method: the power grows as wavelength^beta, and D = (5 - beta) / 2.
 
 A profile without gaps is one segment. Otherwise spectra are averaged over gap-free segments of one
 length. ``hann=False`` gives the raw periodogram, which is right only for a periodic profile.
@@ -29,15 +29,16 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
+    """Return the mean spectral density in bands of frequency, against the bands' wavelengths."""
     segments = _segments(profile.z)
     length = segments.shape[1]
     last = min((length - 1) // 2, length // (2 * profile.floor))
-    # Single frequencies up to the eighth, then bands a third of an octave wide.
-    ladder = np.concatenate([np.arange(1, 8), np.rint(8 * 2 ** np.arange(0, 40, 1 / 3))])
-    edges = np.append(ladder[ladder <= last], last + 1).astype(int)
+    # Each frequency below the eighth is a band of its own. The higher bands are a third of an octave wide.
+    band_starts = np.concatenate([np.arange(1, 8), np.rint(8 * 2 ** np.arange(0, 40, 1 / 3))])
+    edges = np.append(band_starts[band_starts <= last], last + 1).astype(int)
     modes = np.diff(edges)
     sums, counts = np.zeros((JACKKNIFE_BLOCKS, len(modes))), np.zeros((JACKKNIFE_BLOCKS, len(modes)))
-    wavelengths, tied = np.ones(len(modes)), 1.0
+    wavelengths, inflation = np.ones(len(modes)), 1.0
     if len(modes):
         taper = np.hanning(length + 1)[:-1] if hann else np.ones(length)
         segments = segments - segments.mean(axis=1, keepdims=True)
@@ -49,11 +50,15 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
         np.add.at(sums, blocks, np.add.reduceat(density, edges[:-1], axis=1) / modes)
         np.add.at(counts, blocks, 1)
         wavelengths = length / np.exp(np.add.reduceat(np.log(np.arange(1, last + 1)), edges[:-1] - 1) / modes)
-        tied = length * np.sum(taper**4) / (taper @ taper) ** 2
+        inflation = length * np.sum(taper**4) / (taper @ taper) ** 2
 
     def model(hurst: Array, windows: Array, samples: Array) -> Array:
-        """Each mode's power is exponential. The taper ties neighbouring modes, which leaves fewer free ones."""
-        return np.eye(len(modes)) * (tied / modes[::-1] / np.maximum(windows, 1))[:, None, :]
+        """Return the covariance of the bands' log power, in which the bands are independent.
+
+        Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
+        independent modes in a band.
+        """
+        return np.eye(len(modes)) * (inflation / modes[::-1] / np.maximum(windows, 1))[:, None, :]
 
     low, high = profile.default_range(4, 64)
     default = in_range(wavelengths, (min(low, length / 16), min(high, length / 3)))
@@ -63,7 +68,10 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
 
 
 def _segments(z: Array) -> Array:
-    """Equal gap-free segments, as long as they can be while half of the samples lie in stretches that long."""
+    """Return overlapping gap-free segments of equal length, as an array of shape (segments, length).
+
+    The length is the greatest for which half of the valid samples lie in gap-free stretches at least that long.
+    """
     starts, stops = np.flatnonzero(np.diff(np.isnan(z), prepend=True, append=True)).reshape(-1, 2).T
     lengths = np.sort(stops - starts)
     length = lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2, side="right")]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.estimators.support.moments import moment_law
 from geofractal.estimators.support.profile.samples import Profile, end_to_end, increment_model
 from geofractal.kernels.compiled import kernel, plain
@@ -16,10 +16,11 @@ from geofractal.scaling.curve import CurveBatch, Law
 def measure(
     profile: Profile, *, q: float = 2.0, order: int = 1, lags: Sequence[int] | None = None, hann: bool = False
 ) -> CurveBatch:
+    """Return the structure function of the profile, followed by those of its ``others`` unless it is tapered."""
     law = moment_law(q, order, lowest=1)
     lag_cells, default = profile.choose_lags((1, 8), lags, span=int(order))
     if hann:
-        # The mean goes first, or the taper would turn it into a hill.
+        # Remove the mean first, or the taper would make a hill of it.
         tapered = (profile.z - np.nanmean(profile.z)) * np.hanning(len(profile.z))
         profile, law = replace(profile, z=tapered, others=()), replace(law, biased=True)
     return increment_curves(
@@ -31,22 +32,22 @@ def increment_curves(
     profiles: Sequence[Profile],
     law: Law,
     lag_cells: Array,
-    default: Array,
+    default: BoolArray,
     *,
     q: float,
     order: int = 1,
     multiplier: Array | float = 1.0,
 ) -> CurveBatch:
-    """The moments of each profile at the same steps."""
+    """Return each profile's curve of the mean q-th power of absolute differences, all at the same lags."""
     sums, counts = np.zeros((2, len(profiles), JACKKNIFE_BLOCKS, len(lag_cells)))
     _sum_increments(*end_to_end(profiles), plain(lag_cells, np.int64), float(q), order, sums, counts)
     return CurveBatch(
         law=law,
-        scales=np.outer([float(one.spacing) for one in profiles], lag_cells),
+        scales=np.outer([float(profile.spacing) for profile in profiles], lag_cells),
         sums=sums,
         counts=counts,
         default=np.tile(default, (len(profiles), 1)),
-        samples=np.array([one.samples for one in profiles]),
+        samples=np.array([profile.samples for profile in profiles]),
         directions=np.full(len(lag_cells), "all"),
         multiplier=np.full((len(profiles), len(lag_cells)), multiplier, float),
         model=increment_model(lag_cells, q=q, order=order),
@@ -55,13 +56,14 @@ def increment_curves(
 
 @kernel
 def _sum_increments(
-    heights: Array, starts: Array, lags: Array, q: float, order: int, sums: Array, counts: Array
+    heights: Array, starts: Indices, lags: Array, q: float, order: int, sums: Array, counts: Array
 ) -> None:
+    """Fill ``sums`` and ``counts``, of shape (profiles, blocks, lags), from profiles joined by ``end_to_end``."""
     for index in range(len(sums) * JACKKNIFE_BLOCKS):
         profile, block = divmod(index, JACKKNIFE_BLOCKS)
         z = heights[starts[profile] : starts[profile + 1]]
         start, end = block * len(z) // JACKKNIFE_BLOCKS, (block + 1) * len(z) // JACKKNIFE_BLOCKS
-        for point, lag in enumerate(lags):
+        for lag_index, lag in enumerate(lags):
             length = min(end, len(z) - order * lag) - start
             here, next_, last = z[start:], z[start + lag :], z[start + 2 * lag :]
             total, count = 0.0, 0
@@ -76,4 +78,4 @@ def _sum_increments(
                     if d == d:
                         total += abs(d) ** q
                         count += 1
-            sums[profile, block, point], counts[profile, block, point] = total, count
+            sums[profile, block, lag_index], counts[profile, block, lag_index] = total, count

@@ -22,23 +22,24 @@ _LAW = Law(
 
 
 def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
+    """Return the mean absolute detail coefficient at each level of a discrete Daubechies transform."""
     one_of("wavelet", wavelet, [f"db{moments}" for moments in range(2, 11)])
     bank = pywt.Wavelet(wavelet)
-    smooth, step = profile.z - np.nanmean(profile.z), 1
+    smooth, stride = profile.z - np.nanmean(profile.z), 1
     lag_cells, details, positions = [], [], []
     while len(smooth) >= bank.dec_len + 6:
-        # Only coefficients whose whole support is known: NaN spreads to all that touch a gap.
+        # A coefficient counts only if its whole support is valid. NaN spreads to every coefficient that touches a gap.
         smooth, detail = (np.convolve(smooth, taps, "valid")[::2] for taps in (bank.dec_lo, bank.dec_hi))
-        step *= 2
-        if step >= profile.floor:
-            lag_cells.append(step)
+        stride *= 2
+        if stride >= profile.floor:
+            lag_cells.append(stride)
             details.append(np.abs(detail))
-            positions.append(np.arange(len(detail)) * step)
+            positions.append(np.arange(len(detail)) * stride)
     scales = np.array(lag_cells, dtype=float)
     default = in_range(scales, profile.default_range(4, 64, span=2))
-    return profile.curve(_LAW, scales, default, profile.block_sums(details, positions), model=_independent)
+    return profile.curve(_LAW, scales, default, profile.block_sums(details, positions), model=_covariance)
 
 
-def _independent(hurst: Array, counts: Array, samples: Array) -> Array:
-    """Wavelet coefficients of fBm are normal and all but uncorrelated."""
+def _covariance(hurst: Array, counts: Array, samples: Array) -> Array:
+    """Return the covariance of the log statistic. Wavelet coefficients of fBm are normal and almost uncorrelated."""
     return np.eye(counts.shape[1]) * ((np.pi / 2 - 1) / np.maximum(counts, 1))[:, None, :]

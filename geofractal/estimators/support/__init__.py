@@ -1,1 +1,1 @@
-"""What several methods of one kind share."""
+"""Code that several methods share."""

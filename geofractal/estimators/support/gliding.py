@@ -1,11 +1,14 @@
-"""What the methods for patterns share: their sides, their plans, and the model of their intervals."""
+"""What the methods for patterns share: the choice of box sides, the plan, and the covariance model of intervals.
+
+A gliding box is placed at every position, which averages the statistic over all offsets of a grid of boxes.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Window
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.kernels.gliding import add_cut_boxes, add_neighbourhoods, add_whole_boxes, zone_tables
 from geofractal.kernels.tiles import Tally, Tile
@@ -19,34 +22,44 @@ whose roughness changes from region to region as a whole."""
 _BOX_VARIANCE, _NEARLY_FILLED = 0.65, 0.1
 """Of one box's log count per unit of log scale, which falls to 0 within this of D = 2."""
 NO_FRAME = Window(-(2**40), -(2**40), 2**40, 2**40)
+"""A frame so large that it excludes no box."""
 
 
 def pattern_law(statistic: str, factor: float, scale: str = "side", offset: float = 0) -> Law:
     return Law(statistic, offset=offset, factor=factor, lowest=0, span=2, scale=scale, in_height_unit=False)
 
 
-def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tuple[Array, Array]:
-    """The usual range ends at a quarter of the usual zone."""
-    across = min(*domain.shape, domain.zone_side or max(domain.shape))
-    upper = min(_LARGEST_FITTED, max(across // (4 * span), 2 if domain.zone_side is None else 4))
+def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tuple[Array, BoolArray]:
+    """Return the box sides or radii to measure at, in cells, and a mask of those in the default fit.
+
+    The default fit ends at a quarter of the typical zone's side. ``span`` is 2 for radii.
+    """
+    extent = min(*domain.shape, domain.zone_side or max(domain.shape))
+    upper = min(_LARGEST_FITTED, max(extent // (4 * span), 2 if domain.zone_side is None else 4))
     longest = (
-        min(_LARGEST_MEASURED, span * max(2 * upper, across // 2)) if domain.zone_side else _LARGEST_MEASURED
+        min(_LARGEST_MEASURED, span * max(2 * upper, extent // 2)) if domain.zone_side else _LARGEST_MEASURED
     )
     return domain.choose_lags("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=longest)
 
 
 @dataclass(frozen=True, eq=False)
-class _Model:
-    """The covariance of the log statistic: a tilt of the whole curve for the cells' size, and a cascade in which
-    each box is refined independently. A few large boxes say little of the next pattern, which the jackknife misses."""
+class _CascadeModel:
+    """The covariance model of a pattern's log statistic, which has two terms.
+
+    The first tilts the whole curve, and stands for the effect of the cell size. The second is a cascade in which each
+    box is refined independently. The jackknife misses that term: a few large boxes say little about another pattern
+    from the same process.
+    """
 
     lag_cells: Array
     factor: float
+    """The law's factor, which turns a slope into D."""
     error: float
+    """The standard error in D that the tilt stands for."""
 
     def __call__(self, hurst: Array, boxes: Array, samples: Array) -> Array:
         logs, dimension = np.log(self.lag_cells), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
-        # A box that is filled has but one way to be refined.
+        # A filled box can be refined in only one way, so it adds no variance.
         variance = _BOX_VARIANCE * np.minimum((2 - dimension) / _NEARLY_FILLED, 1)
         drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / np.maximum(boxes, 1), axis=1)
         tilt = self.error * logs
@@ -56,12 +69,16 @@ class _Model:
 def gliding_plan(
     law: Law,
     lag_cells: Array,
-    default: Array,
+    default: BoolArray,
     measure: Callable[[Tile], Tally],
     scale_power: float = 0,
     error: float = CELL_ERROR,
 ) -> SurfacePlan:
-    # One cell more, for the corners that mark an edge.
+    """Return the plan of a pattern method whose kernel is ``measure``.
+
+    ``error`` is the standard error in D that remains however many boxes are counted.
+    """
+    # The option `edge` compares the cells round each corner, which takes one cell more.
     reach = int(lag_cells.max(initial=0)) + 1
     return SurfacePlan(
         law=law,
@@ -71,7 +88,7 @@ def gliding_plan(
         reach=(reach, reach, reach),
         reach_above=reach,
         measure=measure,
-        model=_Model(lag_cells, law.factor, error),
+        model=_CascadeModel(lag_cells, law.factor, error),
         scale_power=scale_power,
         min_count=0,
         counts_masses=True,
@@ -81,24 +98,29 @@ def gliding_plan(
 def sum_densities(
     z: Array, tile: Tile, sides: Array, q: float, weight: float, frame: Window = NO_FRAME
 ) -> Tally:
-    """For the mean q-th power of the boxes' density, each weighted by this power of its valid share.
+    """Sum the q-th power of the density in gliding boxes of each side, and count the boxes.
 
-    With q = 0, that is the share of the boxes that are occupied.
+    Each box is weighted by its valid share to the power ``weight``. Only boxes inside ``frame`` count. With q = 0,
+    the sum over the count is the share of the boxes that are occupied.
     """
     sums, counts = np.zeros((2, len(sides), len(tile.labelling.slots.keys)))
     for tables in zone_tables(z, tile.labelling, int(sides.max()), with_masses=q != 0):
-        for point, side in enumerate(sides.tolist()):
-            add_whole_boxes(tables, side, float(q), sums[point], counts[point])
+        for index, side in enumerate(sides.tolist()):
+            add_whole_boxes(tables, side, float(q), sums[index], counts[index])
             if not tables.is_clean:
-                add_cut_boxes(tables, side, float(q), float(weight), tuple(frame), sums[point], counts[point])
+                add_cut_boxes(tables, side, float(q), float(weight), tuple(frame), sums[index], counts[index])
     return sums.T, counts.T
 
 
-def sum_neighbourhoods(shapes: Sequence[tuple[Array, float]], own_cell: bool, tile: Tile) -> Tally:
-    """For the mean mass round a unit of mass, made up for what is not valid. A shape is its strips and its area."""
-    sums, counts = np.zeros((2, len(shapes), len(tile.labelling.slots.keys)))
-    margin = max(int(-strips[:, :2].min()) for strips, _ in shapes)
+def sum_neighbourhoods(neighbourhoods: Sequence[tuple[Array, float]], own_cell: bool, tile: Tile) -> Tally:
+    """Return the tally of the mean mass round a unit of mass, corrected for the cells that are not valid.
+
+    A neighbourhood is a pair: its rectangles, each (top, left, rows, columns) from the centre, and its area in cells.
+    ``own_cell`` says whether the centre cell's own mass counts.
+    """
+    sums, counts = np.zeros((2, len(neighbourhoods), len(tile.labelling.slots.keys)))
+    margin = max(int(-strips[:, :2].min()) for strips, _ in neighbourhoods)
     for tables in zone_tables(tile.stored.heights(narrow=True), tile.labelling, margin, with_masses=True):
-        for point, (strips, area) in enumerate(shapes):
-            add_neighbourhoods(tables, strips, float(area), int(own_cell), sums[point], counts[point])
+        for index, (strips, area) in enumerate(neighbourhoods):
+            add_neighbourhoods(tables, strips, float(area), int(own_cell), sums[index], counts[index])
     return sums.T, counts.T

@@ -1,4 +1,4 @@
-"""The law shared by the structure functions of surfaces and profiles."""
+"""The laws that the structure functions of surfaces and profiles share."""
 
 import math
 from dataclasses import replace
@@ -10,6 +10,10 @@ LARGEST_Q = 10
 
 
 def moment_law(q: float, order: int, lowest: int) -> Law:
+    """Check ``q`` and ``order``, and return the law of the mean q-th power of differences of that order.
+
+    ``lowest`` is the D of a smooth object: 1 for a profile, and 2 for a surface.
+    """
     q = positive("q", q)
     if q > LARGEST_Q:
         raise OptionError(
@@ -22,5 +26,8 @@ def moment_law(q: float, order: int, lowest: int) -> Law:
 
 
 def intrinsic_law(lowest: int) -> Law:
-    """Its constant bends the log-log curve, so a bend there says nothing of the ground."""
+    """Return the law of the intrinsic method, which never flags a bend.
+
+    The constant c in the fitted A·h^2H + c bends the log-log curve, so a bend says nothing about the ground.
+    """
     return replace(moment_law(2, 2, lowest), least_bend=math.inf)

@@ -1,1 +1,1 @@
-"""Surface methods. Each gives a plan whose sums over tiles add up."""
+"""The methods for surfaces. Each makes a plan whose sums over separate tiles can be added up."""

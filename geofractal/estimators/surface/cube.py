@@ -1,8 +1,8 @@
-"""Cube counting: the cubes that cover the surface, per unit of ground, fall as side^-D.
+"""Cube counting: the number of cubes that cover the surface, per unit of ground, falls as side^-D.
 
-A column needs ``range / side + 1`` cubes, on average over the vertical position of their grid. That
-depends on the height unit. By default heights are exaggerated without limit, which drops the 1;
-``z_factor`` multiplies heights by a finite number.
+A column needs ``range / side + 1`` cubes, on average over the vertical position of the grid of cubes. This number
+depends on the height unit. By default heights are exaggerated without limit, which drops the 1; ``z_factor``
+multiplies heights by a finite number.
 """
 
 from collections.abc import Sequence
@@ -31,5 +31,6 @@ def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] |
     )
 
 
-def _column_heights(z_factor: float, cell: float, z: Array, boxes: Array, step: int) -> Array:
-    return z_factor * box_ranges(z, boxes, step) + step * cell
+def _column_heights(z_factor: float, cell: float, z: Array, boxes: Array, side: int) -> Array:
+    """Return the height of the column of cubes over each box: the exaggerated range, plus the side of one cube."""
+    return z_factor * box_ranges(z, boxes, side) + side * cell

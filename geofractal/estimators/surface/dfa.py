@@ -34,7 +34,8 @@ def plan(domain: Domain, *, order: int = 1, lags: Sequence[int] | None = None) -
 
 @kernel
 def _residual_variance(quadratic: bool, z: Array, boxes: Array, side: int) -> Array:
-    # On a full square these polynomials are orthogonal, so each one's share is a single dot product.
+    """Return each box's variance about its least-squares plane or quadratic, or NaN if the box holds a gap."""
+    # On a full square these polynomials are orthogonal, so the share of each is a single dot product.
     line = np.arange(side) - (side - 1) / 2
     bowl = line**2 - np.mean(line**2)
     line_norm, bowl_norm = np.sum(line**2), np.sum(bowl**2)
@@ -53,8 +54,8 @@ def _residual_variance(quadratic: bool, z: Array, boxes: Array, side: int) -> Ar
                 bent += value * bowl[j]
             mean, x, xx = mean + along, x + sloped, xx + bent
             y, xy, yy = y + along * line[i], xy + sloped * line[i], yy + along * bowl[i]
-        rest = squares - mean**2 / side**2 - (x**2 + y**2) / (side * line_norm)
+        residual = squares - mean**2 / side**2 - (x**2 + y**2) / (side * line_norm)
         if quadratic:
-            rest -= (xx**2 + yy**2) / (side * bowl_norm) + xy**2 / line_norm**2
-        variances[box] = 0.0 if rest < 1e-13 * squares else rest / side**2
+            residual -= (xx**2 + yy**2) / (side * bowl_norm) + xy**2 / line_norm**2
+        variances[box] = 0.0 if residual < 1e-13 * squares else residual / side**2
     return variances

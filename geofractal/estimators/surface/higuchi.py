@@ -19,7 +19,10 @@ def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
 
 @kernel
 def _mean_product(z: Array, side: int) -> Array:
-    """The mean over all four corners, not the usual two opposite ones, so that a flip changes nothing."""
+    """Return, for each square, the product of the absolute differences along the two sides that meet at a corner.
+
+    The product is averaged over all four corners, not the usual two opposite ones, so that a flip changes nothing.
+    """
     out = np.empty((z.shape[0] - side, z.shape[1] - side))
     for row in range(out.shape[0]):
         a, b, c, d, line = z[row], z[row, side:], z[row + side], z[row + side, side:], out[row]

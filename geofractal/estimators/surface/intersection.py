@@ -1,7 +1,7 @@
 """The intersection method: D is 1 plus the box dimension of a whole level set.
 
-The level set is where the surface meets its zone's least-squares plane. All of it counts, since a single
-contour has a lower dimension.
+The level set is where the surface meets its zone's least-squares plane. The whole set is counted, since a
+single contour has a lower dimension.
 """
 
 from collections.abc import Sequence
@@ -39,6 +39,6 @@ def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
 
 
 def _side_of_plane(tile: Tile) -> Array:
-    """0 or 1, so that a box's range is 1 exactly when the level set crosses it."""
+    """Return 1 above the zone's plane and 0 elsewhere, so that a box's range is 1 if the level set crosses it."""
     distance = residuals(tile, tilted=True)
     return np.where(np.isnan(distance), np.nan, distance > 0)

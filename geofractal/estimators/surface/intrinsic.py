@@ -1,7 +1,7 @@
 """The intrinsic method: mean squared second differences, fitted as A·h^2H + c through the sensor's footprint.
 
-It is blind to tilt, to noise, and nearly to blur. Rows and columns are pooled at equal numbers of cells, since
-that is the unit in which both have the same footprint.
+Tilt and noise do not affect the method, and blur hardly does. Rows and columns are combined at equal lags in cells,
+because the footprint has the same width along both when it is measured in cells.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,33 +21,34 @@ from geofractal.scaling.footprint import SeenThroughFootprint
 
 
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
+    """Plan second differences along both axes, and combine the axes into one curve."""
     lag_cells, default = domain.choose_lags("all", (1, 12), lags, span=2, from_lower_end=True)
-    apart = plan_at(Lags.of(dict.fromkeys(AXES, (lag_cells, default))), intrinsic_law(lowest=2), order=2)
-    assert apart.model is not None
+    per_axis = plan_at(Lags.of(dict.fromkeys(AXES, (lag_cells, default))), intrinsic_law(lowest=2), order=2)
+    assert per_axis.model is not None
     return replace(
-        apart,
+        per_axis,
         lag_cells=lag_cells,
         directions=np.full(len(lag_cells), "all"),
         default=default,
-        measure=partial(_pool_axes, apart.measure),
-        model=_MeanOfAxes(apart.model),
+        measure=partial(_add_axes, per_axis.measure),
+        model=_MeanOfAxes(per_axis.model),
         fit_model=SeenThroughFootprint(lag_cells, axes=2),
         anchored=None,
     )
 
 
-def _pool_axes(measure: Callable[[Tile], Tally], tile: Tile) -> Tally:
+def _add_axes(measure: Callable[[Tile], Tally], tile: Tile) -> Tally:
     return tuple(np.add(*np.hsplit(part, 2)) for part in measure(tile))
 
 
 @dataclass(frozen=True)
 class _MeanOfAxes:
+    """The covariance model of the mean of both axes, made from a ``model`` that has separate lags for each axis."""
+
     model: CovarianceModel
 
     def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
-        points = counts.shape[1]
+        lags = counts.shape[1]
         return (
-            self.model(hurst, np.tile(counts / 2, 2), samples)
-            .reshape(-1, 2, points, 2, points)
-            .mean(axis=(1, 3))
+            self.model(hurst, np.tile(counts / 2, 2), samples).reshape(-1, 2, lags, 2, lags).mean(axis=(1, 3))
         )

@@ -26,6 +26,7 @@ def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] |
 
 
 def _area(spacing: tuple[float, float], factor: float, ground: float, z: Array, side: int) -> Array:
+    """Return each square's prism area per unit of ground. ``ground`` is 1 for the classic area, 0 for the gradient."""
     return _mean_area(
         z, side, (factor / (side * spacing[0])) ** 2, (factor / (side * spacing[1])) ** 2, ground
     )
@@ -33,6 +34,10 @@ def _area(spacing: tuple[float, float], factor: float, ground: float, z: Array, 
 
 @kernel
 def _mean_area(z: Array, side: int, per_y2: float, per_x2: float, ground: float) -> Array:
+    """Return the mean of sqrt(``ground`` + gradient²) over the four faces of each square's prism.
+
+    ``per_y2`` and ``per_x2`` turn a squared difference between rows or between columns into a squared gradient.
+    """
     out = np.empty((z.shape[0] - side, z.shape[1] - side))
     for row in range(out.shape[0]):
         a, b, c, d, line = z[row], z[row, side:], z[row + side], z[row + side, side:], out[row]

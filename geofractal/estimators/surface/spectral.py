@@ -1,4 +1,4 @@
-"""The power spectrum: its ring mean grows as wavelength^beta, and D = (8 - beta) / 2.
+"""The spectral method: the mean power in a ring of frequencies grows as wavelength^beta, and D = (8 - beta) / 2.
 
 An FFT cannot be summed over tiles or skip a gap. So spectra are averaged over half-overlapping windows
 that lie wholly inside a zone, each with its plane removed and a radial Hann taper applied.
@@ -17,13 +17,15 @@ from geofractal.estimators.support.surface.boxes import find_boxes
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.support.surface.taper import radial_hann
 from geofractal.kernels.compiled import kernel
-from geofractal.kernels.tiles import Tile
+from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import Law
 
 LARGEST_WINDOW = 1024
+"""The largest side of a window, in cells."""
 _FIRST_RING = 3
-"""Lower rings are spoilt by the taper and by the removal of the plane."""
+"""The lowest ring that is measured, in cycles per window. The taper and the removal of the plane spoil lower rings."""
 _CELLS_AT_ONCE = 2**17
+"""About how many cells go through one call of the FFT."""
 _LAW = Law(
     "mean power",
     offset=4,
@@ -38,19 +40,23 @@ _LAW = Law(
 
 
 def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
+    """Choose the window and the rings of frequency, and plan the sum of each ring's power over the windows.
+
+    ``window`` is the side of a window, counted in the longer side of a cell.
+    """
     dy, dx = domain.spacing
     coarse = max(dy, dx)
-    fits = int(min(domain.shape[0] * dy, domain.shape[1] * dx) / coarse + 1e-9)
+    room = int(min(domain.shape[0] * dy, domain.shape[1] * dx) / coarse + 1e-9)
     # Larger windows leak less, but fewer zones can hold one.
-    usual = 64 if fits >= 256 and not domain.zoned else 32
+    usual = 64 if room >= 256 and not domain.zoned else 32
     if window is not None:
         window = whole("window", window, 12, LARGEST_WINDOW)
     elif isinstance(domain.scales, tuple):
         wanted = min(_FIRST_RING * domain.scales[1] / coarse, LARGEST_WINDOW)
-        window = min(fft.next_fast_len(max(math.ceil(wanted), usual), real=True), fits)
+        window = min(fft.next_fast_len(max(math.ceil(wanted), usual), real=True), room)
     else:
-        window = min(usual, fits)
-    # Square on the ground, whatever the shape of a cell.
+        window = min(usual, room)
+    # The window is square on the ground, even if the cells are not.
     shape = (max(round(window * coarse / dy), 1), max(round(window * coarse / dx), 1))
     frequency = np.hypot(fft.fftfreq(shape[0], dy)[:, None], fft.rfftfreq(shape[1], dx)).ravel()
     ring = np.rint(frequency * window * coarse)
@@ -59,10 +65,10 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
     edges = np.unique(np.rint(np.geomspace(_FIRST_RING, max(last, _FIRST_RING) + 1, 17)))
     if last <= _FIRST_RING:
         edges = edges[:1]
-    member = (ring[:, None] >= edges[:-1]) & (ring[:, None] < edges[1:])
-    member = member[:, ::-1]
+    in_ring = (ring[:, None] >= edges[:-1]) & (ring[:, None] < edges[1:])
+    in_ring = in_ring[:, ::-1]
     # The real FFT holds both members of a conjugate pair in its first column, and one elsewhere.
-    weight = member * np.where(np.arange(len(ring)) % (shape[1] // 2 + 1) == 0, 0.5, 1.0)[:, None]
+    weight = in_ring * np.where(np.arange(len(ring)) % (shape[1] // 2 + 1) == 0, 0.5, 1.0)[:, None]
     modes = weight.sum(axis=0)
     averaging = weight / modes
     wavelengths = np.exp(-np.log(np.maximum(frequency, 1e-300)) @ averaging)
@@ -82,7 +88,11 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
 
 @dataclass(frozen=True, eq=False)
 class _RingModel:
-    """Each mode's power is exponential. The taper ties neighbouring modes, which leaves fewer free ones."""
+    """The covariance model of the rings' log power, in which the rings are independent.
+
+    Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
+    independent modes in a ring.
+    """
 
     variance_in_one_window: Array
 
@@ -90,7 +100,11 @@ class _RingModel:
         return np.eye(counts.shape[1]) * (self.variance_in_one_window / np.maximum(counts, 1))[:, None, :]
 
 
-def _sum_power(taper: Array, density: Array, tile: Tile) -> tuple[Array, Array]:
+def _sum_power(taper: Array, density: Array, tile: Tile) -> Tally:
+    """Sum each ring's spectral density over the tile's windows, and count the windows.
+
+    ``density`` has shape (modes, rings), and turns the squared FFT of a window into each ring's mean density.
+    """
     sums, counts = tile.labelling.new_sums(density.shape[1])
     boxes = find_boxes(tile.labelling, taper.shape, (taper.shape[0] // 2, taper.shape[1] // 2))
     at_once = max(_CELLS_AT_ONCE // taper.size, 1)
@@ -104,7 +118,7 @@ def _sum_power(taper: Array, density: Array, tile: Tile) -> tuple[Array, Array]:
 
 @kernel
 def _tapered_windows(z: Array, boxes: Array, taper: Array) -> tuple[Array, Array]:
-    """The windows that hold no gap, less their planes and tapered, with their slots."""
+    """Return the windows that hold no gap, each detrended and tapered, and the slot of each."""
     rows, columns = taper.shape
     y, x = np.arange(rows) - (rows - 1) / 2, np.arange(columns) - (columns - 1) / 2
     y_norm, x_norm = columns * np.sum(y * y), rows * np.sum(x * x)

@@ -28,15 +28,16 @@ def plan(
     per_direction: bool = False,
     hann: bool = False,
 ) -> SurfacePlan:
+    """Plan the structure function along both axes, or with ``per_direction`` along the diagonals too."""
     law = moment_law(q, order, lowest=2)
     chosen = (in_four_directions if per_direction else along_axes)(domain, (1, 8), lags, int(order))
-    made = plan_at(chosen, law, int(order))
+    untapered = plan_at(chosen, law, int(order))
     if not hann:
-        return made
+        return untapered
     return replace(
-        made,
+        untapered,
         law=replace(law, biased=True),
-        measure=partial(_tapered, made.measure, domain.shape),
+        measure=partial(_tapered, untapered.measure, domain.shape),
         needs_trend=True,
         is_shift_invariant=False,
         anchored=None,
@@ -45,9 +46,10 @@ def plan(
 
 
 def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
+    """Return the plan that sums differences of this order, to the power ``law.power``, at exactly these lags."""
     vectors = lags.vectors
     below, right, left = (order * int(part.max(initial=0)) for part in (*vectors.T, -vectors[:, 1]))
-    made = SurfacePlan(
+    unsigned = SurfacePlan(
         law=law,
         lag_cells=lags.lag_cells,
         directions=lags.directions,
@@ -63,12 +65,12 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
         anchored=partial(_anchored, vectors, law.power, order),
     )
     if (law.power, order) != (2, 1):
-        return made
-    return replace(made, signed=replace(made, measure=partial(sum_signed, vectors)))
+        return unsigned
+    return replace(unsigned, signed=replace(unsigned, measure=partial(sum_signed, vectors)))
 
 
 def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Tile) -> Tally:
-    """The mean goes first, or the taper would turn it into a hill."""
+    """Measure the tile after tapering its heights. The mean is removed first, or the taper would make a hill of it."""
     return measure(
         Tile.of_heights(
             heights_above(tile, tilted=False) * radial_hann(shape, tile.labelling.window), tile.labelling
@@ -76,13 +78,16 @@ def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Til
     )
 
 
-def _anchored(vectors: Array, q: float, order: int, z: Array, point: int) -> Array:
-    return increment_powers(z, vectors[point, 0], vectors[point, 1], order, q == 2)
+def _anchored(vectors: Array, q: float, order: int, z: Array, lag_index: int) -> Array:
+    return increment_powers(z, vectors[lag_index, 0], vectors[lag_index, 1], order, q == 2)
 
 
 @kernel
 def increment_powers(z: Array, rows: int, columns: int, order: int, squared: bool) -> Array:
-    """|difference| or its square at every place, indexed by the top left corner of the rectangle that it spans."""
+    """Return the absolute or squared difference at the lag (``rows``, ``columns``), at every position.
+
+    Each difference is stored at the top left corner of the rectangle that its cells span.
+    """
     out = np.empty((z.shape[0] - order * rows, z.shape[1] - order * abs(columns)), np.float32)
     start = order * max(-columns, 0)
     for row in range(out.shape[0]):

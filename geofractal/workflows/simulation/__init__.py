@@ -1,1 +1,1 @@
-"""Known truth: simulated files, and the methods scored on it."""
+"""Workflows on fractals of known dimension: writing them to files, and scoring the methods on them."""

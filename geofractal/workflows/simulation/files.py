@@ -1,4 +1,4 @@
-"""Simulated fractals as files."""
+"""Writing a simulated fractal to a raster, a table or a vector layer."""
 
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import shapely
 from affine import Affine
 
 from geofractal import simulate
-from geofractal.base.types import Array, PathLike, Window
+from geofractal.base.types import Array, BoolArray, PathLike, Window
 from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.geo.ground import Grid, check_latitudes, parse_crs
 from geofractal.io.raster.catalogue import Catalogue
@@ -23,7 +23,9 @@ from geofractal.io.write.result_files import FEATURE_DRIVERS, write_csv, write_f
 from geofractal.simulate.effects import Effects
 
 _GRIDS = ("surface", "domain", "dust")
+"""The kinds of simulation that are rasters."""
 _RANDOM = {"hurst", "size", "seed"}
+"""The options of every random simulation."""
 _OPTIONS = {
     "surface": {*_RANDOM, "method", "sigma", "like", "irregular", "connected", *vars(Effects())},
     "profile": {*_RANDOM, "method", "sigma"},
@@ -32,6 +34,7 @@ _OPTIONS = {
     "cantor": {"level"},
     "dust": {"level"},
 }
+"""The options that each kind accepts. A random kind also passes options not listed here to its simulator."""
 
 
 def write_simulation(
@@ -44,7 +47,10 @@ def write_simulation(
     overwrite: bool = False,
     **options: Any,
 ) -> str:
-    """Returns what was made, in words. ``spare_seed`` serves if ``options`` hold no seed."""
+    """Simulate a fractal, write it to ``output``, and return a short description for the user.
+
+    Without a ``kind``, the file's suffix decides. ``spare_seed`` is used if ``options`` holds no seed.
+    """
     suffix = Path(output).suffix.lower()
     kind = kind or ("profile" if suffix == ".csv" else "koch" if suffix in FEATURE_DRIVERS else "surface")
     foreign = (
@@ -62,17 +68,17 @@ def write_simulation(
     template = Catalogue.of(like, ReadOptions(crs=crs)) if like else None
     suffixes = (".csv", *(TIFF_SUFFIXES if kind in _GRIDS else FEATURE_DRIVERS))
     path = check_output(output, suffixes, overwrite, template.files if template else (), layers=["features"])
-    step, crs = 1.0 if spacing is None else positive("spacing", spacing), parse_crs(crs)
+    cell_size, crs = 1.0 if spacing is None else positive("spacing", spacing), parse_crs(crs)
 
     if "level" in _OPTIONS[kind]:
         level = options.get("level", 5)
         if kind == "dust":
             dust = simulate.cantor_dust(level)
-            _write_grid(path, dust, _plain_grid(dust.shape, step, crs))
+            _write_grid(path, dust, _plain_grid(dust.shape, cell_size, crs))
         elif kind == "koch":
-            _write_line(path, simulate.koch(level) * step, "y", crs)
+            _write_line(path, simulate.koch(level) * cell_size, "y", crs)
         else:
-            _write_cantor(path, simulate.cantor_set(level), step, crs)
+            _write_cantor(path, simulate.cantor_set(level), cell_size, crs)
         return f"{kind}, level {level}, D = {np.log(2 if kind == 'cantor' else 4) / np.log(3):.4f}"
 
     hurst, seed = options.pop("hurst", 0.8 if kind == "domain" else 0.5), options.pop("seed", spare_seed)
@@ -83,7 +89,7 @@ def write_simulation(
                 "A profile's `size` is one number. For a surface, say 'geofractal simulate surface'."
             )
         z = simulate.profile(size[0], hurst, seed=seed, **options)
-        _write_line(path, np.column_stack([np.arange(len(z)) * step, z]), "z", crs)
+        _write_line(path, np.column_stack([np.arange(len(z)) * cell_size, z]), "z", crs)
         return f"profile, H = {hurst:g}, D = {2 - hurst:g}, seed {seed}"
 
     raster = template.open(template.choose(None)[:1]) if template else None
@@ -98,7 +104,7 @@ def write_simulation(
             options["aspect"] = aspect
         elif abs(aspect - 1) > 0.01:
             warn(f"The cells of {like} are not square. Only the exact simulator is isotropic on such ground.")
-        # The domain comes first, since its limit may be the lower.
+        # The domain is made before the surface, because its size limit may be the lower of the two.
         random = np.random.default_rng([seed, 1]) if irregular else None
         inside = simulate.domain(shape, connected=connected, seed=random) if irregular else True
         heights = np.where(inside, simulate.surface(shape, hurst, seed=seed, **options), np.nan)
@@ -107,14 +113,15 @@ def write_simulation(
             heights[np.isnan(next(raster.read(Window(0, 0, *shape))))] = np.nan
         if np.isnan(heights).all():
             raise InputError(f"{like} has no valid cell, so the simulation would have none.")
-    _write_grid(path, heights, raster.grid if raster else _plain_grid(shape, step, crs))
+    _write_grid(path, heights, raster.grid if raster else _plain_grid(shape, cell_size, crs))
     exponent = "" if options.get("model") == "exponential" else f"H = {hurst:g}, "
     return f"{kind}, {exponent}seed {seed}"
 
 
-def _plain_grid(shape: tuple[int, ...], step: float, crs: pyproj.CRS | None) -> Grid:
-    check_latitudes("The simulated grid", crs, 0, shape[0] * step)
-    return Grid((shape[0], shape[1]), Affine(step, 0, 0, 0, -step, shape[0] * step), crs)
+def _plain_grid(shape: tuple[int, ...], spacing: float, crs: pyproj.CRS | None) -> Grid:
+    """Return a north-up grid of square cells, with its lower left corner at the origin."""
+    check_latitudes("The simulated grid", crs, 0, shape[0] * spacing)
+    return Grid((shape[0], shape[1]), Affine(spacing, 0, 0, 0, -spacing, shape[0] * spacing), crs)
 
 
 def _write_grid(path: Destination, values: Array, grid: Grid) -> None:
@@ -126,16 +133,17 @@ def _write_grid(path: Destination, values: Array, grid: Grid) -> None:
         write(values[None], Window(0, 0, *grid.shape))
 
 
-def _write_line(path: Destination, points: Array, second: str, crs: pyproj.CRS | None) -> None:
+def _write_line(path: Destination, vertices: Array, y_column: str, crs: pyproj.CRS | None) -> None:
     if path.suffix == ".csv":
-        write_csv(path, pd.DataFrame(points, columns=["x", second]))
+        write_csv(path, pd.DataFrame(vertices, columns=["x", y_column]))
     else:
-        write_features(path, gpd.GeoDataFrame(geometry=[shapely.LineString(points)], crs=crs))
+        write_features(path, gpd.GeoDataFrame(geometry=[shapely.LineString(vertices)], crs=crs))
 
 
-def _write_cantor(path: Destination, cells: Array, step: float, crs: pyproj.CRS | None) -> None:
+def _write_cantor(path: Destination, cells: BoolArray, spacing: float, crs: pyproj.CRS | None) -> None:
+    """Write a Cantor set as a profile of 0 and 1 in a CSV file, or else as a line with a part for each cell."""
     if path.suffix == ".csv":
-        _write_line(path, np.column_stack([np.arange(len(cells)) * step, cells]), "z", crs)
+        _write_line(path, np.column_stack([np.arange(len(cells)) * spacing, cells]), "z", crs)
         return
-    pieces = [[(start * step, 0), ((start + 1) * step, 0)] for start in np.flatnonzero(cells)]
-    write_features(path, gpd.GeoDataFrame(geometry=[shapely.MultiLineString(pieces)], crs=crs))
+    parts = [[(start * spacing, 0), ((start + 1) * spacing, 0)] for start in np.flatnonzero(cells)]
+    write_features(path, gpd.GeoDataFrame(geometry=[shapely.MultiLineString(parts)], crs=crs))

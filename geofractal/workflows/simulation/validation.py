@@ -1,4 +1,4 @@
-"""Each method against known truth: bias, RMSE and interval coverage."""
+"""Scoring the methods on simulations of known dimension, by bias, RMSE and the coverage of their intervals."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -21,10 +21,11 @@ from geofractal.workflows.surface.array import surface_dimension
 
 MASKS = ("none", "irregular")
 _DIFFERENT_MASKS = 8
-"""Realisations share these, since each mask needs a calibration of its own."""
+"""The number of different irregular masks. The runs share them, since each mask needs a calibration of its own."""
 
 
-def _heights(generate: Callable[..., Array], simulator: str, roughest: int, usual_size: int) -> Truth:
+def _truth_of(generate: Callable[..., Array], simulator: str, roughest: int, usual_size: int) -> Truth:
+    """Return the ``Truth`` of a simulator of surfaces or profiles. ``roughest`` is their D at H = 0."""
     return Truth(
         lambda size, hurst, random: generate(size, hurst, method=simulator, seed=random),
         lambda hurst: roughest - hurst,
@@ -33,8 +34,8 @@ def _heights(generate: Callable[..., Array], simulator: str, roughest: int, usua
 
 
 _TRUTHS: dict[str, dict[str, Truth]] = {
-    "surface": {name: _heights(simulate.surface, name, 3, 128) for name in SURFACES},
-    "profile": {name: _heights(simulate.profile, name, 2, 4096) for name in PROFILES},
+    "surface": {name: _truth_of(simulate.surface, name, 3, 128) for name in SURFACES},
+    "profile": {name: _truth_of(simulate.profile, name, 2, 4096) for name in PROFILES},
     "line": LINES,
 }
 _ESTIMATORS: dict[str, Callable[..., Estimate]] = {
@@ -60,11 +61,15 @@ def validate(
     progress: Progress | None = None,
     **options: object,
 ) -> pd.DataFrame:
-    """A row per method, simulator, H, size, mask and effect. ``bias`` is of D. An irregular mask cuts away half."""
+    """Run the methods on ``runs`` simulations of each case, and return a table of their scores.
+
+    The table has a row for each method, simulator, H, size, mask and effect. ``_score`` describes the scores. An
+    irregular mask removes half of the cells.
+    """
     one_of("kind", kind, _TRUTHS)
     runs, seed = whole("runs", runs, 2, 100_000), whole("seed", seed, 0)
     names = method_names(kind, methods or list(methods_of(kind)))
-    chosen = {
+    options_by_method = {
         name: getattr(bound, "keywords", {}) for name, bound in choose_methods(kind, names, options).items()
     }
     truths, simulators = _TRUTHS[kind], simulators or list(_TRUTHS[kind])[:1]
@@ -74,7 +79,9 @@ def validate(
     for name in effects:
         one_of("effects", name, USUAL_EFFECTS)
     if kind == "line" and (calibrate or detrend or "irregular" in masks or set(effects) != {"none"}):
-        raise OptionError("Lines take none of `calibrate`, `detrend`, `masks` and `effects`.")
+        raise OptionError(
+            "`calibrate`, `detrend`, `masks` and `effects` apply only to surfaces and profiles."
+        )
     switches = {} if kind == "line" else {"calibrate": calibrate, "detrend": detrend}
     cases = [
         (simulator, size, mask, hurst)
@@ -83,23 +90,23 @@ def validate(
     ]
     rows = []
     for number, (simulator, size, mask, hurst) in enumerate(cases):
-        found = {key: np.full((runs, 3), np.nan) for key in product(effects, names)}
+        estimates = {key: np.full((runs, 3), np.nan) for key in product(effects, names)}
         for run in range(runs):
             random = np.random.default_rng([seed, run, round(hurst * 1000)])
-            for effect, made in _as_seen(truths[simulator], size, hurst, effects, random).items():
+            for effect, data in _with_effects(truths[simulator], size, hurst, effects, random).items():
                 if mask != "none":
-                    cutter = truths["exact"].make(
+                    relief = truths["exact"].make(
                         size, 0.8, np.random.default_rng([seed, run % _DIFFERENT_MASKS])
                     )
-                    made[cutter < np.median(cutter)] = np.nan
-                for name, own_options in chosen.items():
+                    data[relief < np.median(relief)] = np.nan
+                for name, method_options in options_by_method.items():
                     with suppress(InputError):
-                        result = _ESTIMATORS[kind](made, method=name, **switches, **own_options)
-                        found[effect, name][run] = result.dimension, *result.ci
+                        result = _ESTIMATORS[kind](data, method=name, **switches, **method_options)
+                        estimates[effect, name][run] = result.dimension, *result.ci
             if progress:
                 progress(number * runs + run + 1, len(cases) * runs)
         case = {"simulator": simulator, "size": size, "mask": mask, "hurst": hurst, "calibrated": calibrate}
-        for (effect, name), outcomes in found.items():
+        for (effect, name), outcomes in estimates.items():
             rows.append(
                 {"kind": kind, "method": name}
                 | case
@@ -112,20 +119,27 @@ def validate(
     )
 
 
-def _as_seen(
+def _with_effects(
     truth: Truth, size: int, hurst: float, names: Sequence[str], random: np.random.Generator
 ) -> dict[str, Array]:
-    """The same ground under each effect."""
+    """Simulate the ground once, and return it as it looks under each of the named effects."""
     if set(names) == {"none"}:
         return {"none": truth.make(size, hurst, random)}
     effects = {name: USUAL_EFFECTS[name] for name in names}
-    refinement, margin = np.max([(one.refinement, one.margin) for one in effects.values()], axis=0).tolist()
+    refinement, margin = np.max(
+        [(effect.refinement, effect.margin) for effect in effects.values()], axis=0
+    ).tolist()
     ground = truth.make((size + 2 * margin) * refinement, hurst, random) * refinement**-hurst
-    return {name: one.apply(ground, refinement, margin, random) for name, one in effects.items()}
+    return {name: effect.apply(ground, refinement, margin, random) for name, effect in effects.items()}
 
 
-def _score(found: Array, truth: Truth, hurst: float) -> dict[str, float]:
-    dimension, low, high = pd.DataFrame(found).dropna(subset=0).T.to_numpy()
+def _score(estimates: Array, truth: Truth, hurst: float) -> dict[str, float]:
+    """Score one method on one case. ``estimates`` has a row (D, low, high) for each run, with NaN if the run gave no D.
+
+    ``detected`` is the H that the mean estimate implies. ``spread``, ``bias`` and ``rmse`` describe the errors in D.
+    ``coverage`` is the share of the intervals that hold the true D.
+    """
+    dimension, low, high = pd.DataFrame(estimates).dropna(subset=0).T.to_numpy()
     true = truth.dimension(hurst)
     errors = pd.Series(dimension - true)
     per_unit_of_hurst = (truth.dimension(hurst + 1e-6) - true) / 1e-6

@@ -1,4 +1,4 @@
-"""From counts of steps or boxes to curves, with what the gaps hide made up for."""
+"""Scaling curves from counts of ruler steps or boxes, corrected for the length that gaps in a line hide."""
 
 import numpy as np
 
@@ -10,21 +10,27 @@ from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CurveBatch, Law
 
 _MOST_HIDDEN = 0.9
+"""The largest share of a count that the correction attributes to gaps."""
 _ROUNDS = 4
+"""The number of iterations of the correction, which depends on the corrected counts themselves."""
 
 
 def count_curves(lines: LineSets, ladder: Ladder, law: Law, sums: Array, per_length: float) -> CurveBatch:
-    """``sums`` is (sets, stretches of equal length, points). A straight line counts ``per_length`` per scale."""
+    """Return the scaling curve of each set of lines.
+
+    ``sums`` holds the counts, of shape (sets, jackknife blocks, scales). ``per_length`` is the count of a straight
+    line that is one scale long.
+    """
     totals = sums.sum(axis=1)
-    made_up = totals.copy()
+    corrected = totals.copy()
     for line_set in np.unique(lines.gap_sets):
         known = totals[line_set] > 0
         if known.any():
             gaps = lines.gap_lengths[lines.gap_sets == line_set]
-            steps = _without_smooth_gaps(
+            steps = _correct_for_gaps(
                 ladder.scales[line_set, known], totals[line_set, known] / per_length, gaps
             )
-            made_up[line_set, known] = per_length * steps
+            corrected[line_set, known] = per_length * steps
     return CurveBatch(
         law=law,
         scales=ladder.scales,
@@ -33,17 +39,19 @@ def count_curves(lines: LineSets, ladder: Ladder, law: Law, sums: Array, per_len
         default=ladder.default,
         samples=np.where(lines.lengths > 0, np.diff(lines.starts[lines.firsts]), 0),
         directions=np.full(totals.shape[1], "all"),
-        multiplier=made_up,
+        multiplier=corrected,
         model=cascade,
         shortage_flag="too_short",
     )
 
 
-def _without_smooth_gaps(scales: Array, bridged: Array, gaps: Array) -> Array:
-    """Steps along a line whose gaps are as rough as the rest, from those along one with a chord across each gap.
+def _correct_for_gaps(scales: Array, bridged: Array, gaps: Array) -> Array:
+    """Return the number of steps at each scale that a line would have if its gaps were as rough as the rest.
 
-    A ruler longer than a gap strides over it. For a shorter one the chord's own steps are taken off, and what is left
-    is scaled up: a chord of length g stands for one of the N(g) steps of that length along the whole line.
+    ``bridged`` is the number of steps along the line with a straight chord across each gap, and ``gaps`` holds the
+    chords' lengths. A ruler longer than a gap passes over it. For a shorter ruler the steps along the chord are
+    subtracted, and the remainder is scaled up: a chord of length g stands for one of the N(g) steps of that length
+    along the whole line.
     """
     longer = gaps > scales[:, None]
     seen = np.maximum(bridged - longer @ gaps / scales, (1 - _MOST_HIDDEN) * bridged)

@@ -1,37 +1,45 @@
-"""The scales at which each set of lines is measured: those of the fit, and some beyond it on each side."""
+"""The scales at which each set of lines is measured: the scales of the fit, and a few more on each side."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array, Scales
+from geofractal.base.types import Array, BoolArray, Scales
 from geofractal.errors import OptionError
 from geofractal.estimators.support.line.line_sets import LineSets
 
 FITTED_SCALES = 20
-MOST_LAGS = 100_000_000
-"""Of the shortest scale along the lines."""
-_STEP_BEYOND = np.sqrt(2)
+"""The number of scales in the fitted range."""
+MOST_STEPS = 100_000_000
+"""The most steps that the shortest scale may take along a set of lines."""
+_RATIO_BEYOND = np.sqrt(2)
+"""The ratio of neighbouring scales outside the fitted range."""
 _ROUNDING = 1 + 1e-9
+"""The factor by which a scale may pass a limit through rounding error."""
 
 
 @dataclass(frozen=True)
 class Ladder:
+    """The ruler lengths or box sides at which each set of lines is measured, in ground units."""
+
     scales: Array
-    """(sets, points): NaN where a set is not measured."""
+    """The scales in rising order, of shape (sets, scales), with NaN where a set is not measured."""
     beyond: int
-    """Points on each side of the fitted ones."""
+    """The number of scales on each side of the fitted range."""
 
     @property
-    def default(self) -> Array:
+    def default(self) -> BoolArray:
+        """A mask of the scales in the fitted range."""
         place = np.arange(self.scales.shape[1]) - self.beyond
         return np.isfinite(self.scales) & (place >= 0) & (place < FITTED_SCALES)
 
     @property
     def tops(self) -> Array:
+        """The largest scale in each set's fitted range."""
         return self.scales[:, -1 - self.beyond]
 
-    def only(self, sets: Array) -> "Ladder":
+    def only(self, sets: BoolArray) -> "Ladder":
+        """Return a ladder that measures only the sets that the mask ``sets`` marks."""
         return Ladder(np.where(sets[:, None], self.scales, np.nan), self.beyond)
 
 
@@ -40,31 +48,36 @@ def default_range(vertex_spacing: Array, extent: Array) -> tuple[Array, Array]:
 
 
 def ladder_for(lines: LineSets, requested: Scales) -> Ladder:
-    """Even in log, and out to the vertex spacing and half the extent. A set that cannot span an octave gets none."""
+    """Choose each set's scales, evenly spaced in log over the requested or the default range.
+
+    The scales beyond that range stop at the vertex spacing and at half the set's extent. A set gets no scales if it
+    is too small to span an octave, or the whole of a narrower requested range.
+    """
     if isinstance(requested, tuple):
-        reach, beyond = lines.whole_extents / 2, 10
-        low, high = np.full(len(lines), requested[0]), np.minimum(requested[1], reach)
-        spans = high >= min(2 * requested[0], requested[1])
+        largest, beyond = lines.whole_extents / 2, 10
+        low, high = np.full(len(lines), requested[0]), np.minimum(requested[1], largest)
+        has_room = high >= min(2 * requested[0], requested[1])
     else:
-        reach, beyond = lines.extents / 2, 2
+        largest, beyond = lines.extents / 2, 2
         low, high = default_range(lines.vertex_spacing, lines.extents)
-        spans = high >= 2 * low
-    low, high = (np.where(spans, end, np.nan)[:, None] for end in (low, high))
+        has_room = high >= 2 * low
+    low, high = (np.where(has_room, end, np.nan)[:, None] for end in (low, high))
     _check_steps(lines.lengths, low[:, 0])
     fitted = low * (high / low) ** np.linspace(0, 1, FITTED_SCALES)
     fitted[:, -1:] = high
-    factors = _STEP_BEYOND ** np.arange(1, beyond + 1)
+    factors = _RATIO_BEYOND ** np.arange(1, beyond + 1)
     below, above = low / factors[::-1], high * factors
-    below[below * _ROUNDING < np.maximum(lines.vertex_spacing, lines.lengths / MOST_LAGS)[:, None]] = np.nan
-    above[above > _ROUNDING * reach[:, None]] = np.nan
+    below[below * _ROUNDING < np.maximum(lines.vertex_spacing, lines.lengths / MOST_STEPS)[:, None]] = np.nan
+    above[above > _ROUNDING * largest[:, None]] = np.nan
     return Ladder(np.hstack([below, fitted, above]), beyond)
 
 
 def _check_steps(lengths: Array, lows: Array) -> None:
     steps = np.nan_to_num(lengths / lows)
-    if steps.max() > MOST_LAGS:
+    if steps.max() > MOST_STEPS:
         worst = steps.argmax()
         raise OptionError(
             f"A lower scale of {lows[worst]:g} takes {steps[worst]:.2g} steps along a line of length "
-            f"{lengths[worst]:.4g}; the limit is {MOST_LAGS:.0e}. Scales are in ground units: raise it."
+            f"{lengths[worst]:.4g}; the limit is {MOST_STEPS:.0e}. Scales are in ground units. "
+            "Raise the lower scale."
         )

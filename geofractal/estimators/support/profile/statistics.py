@@ -1,44 +1,48 @@
-"""What a profile's points are like, apart from any method."""
+"""Statistics and quality flags of a profile's samples, which do not depend on the method."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.estimators.support.profile.samples import Profile, end_to_end
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.heights import Encoding, Stored
 from geofractal.kernels.spikes import NeighbourDifferences
 from geofractal.kernels.zone_statistics import RUN, tie_flags
 
-FEW_POINTS = 128
+FEW_SAMPLES = 128
+"""A profile with fewer valid samples gets the flag ``few_samples``."""
 
 
 class ProfileStatistics(NamedTuple):
-    flags: dict[str, Array]
-    """Those that hold for any method."""
-    straight: Array
-    """Whether each is a straight line, to within rounding."""
+    """What an inspection of several profiles found. Each array has an entry for each profile."""
+
+    flags: dict[str, BoolArray]
+    """The flags that apply whatever the method."""
+    straight: BoolArray
+    """Whether each profile is a straight line, to within rounding."""
     neighbour_differences: NeighbourDifferences
 
 
 def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
+    """Check the profiles for too few samples, flat stretches, rounding and undeclared nodata, in one pass."""
     (z, starts), encoding = end_to_end(profiles), Encoding(np.dtype(float))
     tallies, powers = np.zeros((4, len(profiles)), np.int64), np.zeros((len(profiles), 2, 5))
     _inspect(z, starts, tallies, powers)
     pairs, ties, in_runs, bends = tallies
-    samples, floors = np.array([(one.samples, one.floor) for one in profiles]).T
+    samples, floors = np.array([(profile.samples, profile.floor) for profile in profiles]).T
     may_have_fill = encoding.holds_suspects(Stored(z, np.isnan(z))) if len(z) else False
-    of_ties = tie_flags(pairs, ties, in_runs)
+    from_ties = tie_flags(pairs, ties, in_runs)
     flags = {
         "no_data": samples == 0,
-        "few_samples": samples < FEW_POINTS,
+        "few_samples": samples < FEW_SAMPLES,
         "flat": (pairs > 0) & (pairs == ties),
-        "flat_patches": of_ties["flat_patches"],
-        "quantized": (floors == 1) & of_ties["quantized"],
+        "flat_patches": from_ties["flat_patches"],
+        "quantized": (floors == 1) & from_ties["quantized"],
         "suspect_nodata": np.array(
-            [may_have_fill and encoding.fill_edges(one.z[None])[0].size > 0 for one in profiles]
+            [may_have_fill and encoding.fill_edges(profile.z[None])[0].size > 0 for profile in profiles]
         ),
         "interpolated": floors > 1,
     }
@@ -46,16 +50,21 @@ def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
 
 
 def sum_differences(profiles: Sequence[Profile], lags: Array) -> Array:
-    """The mean difference, its mean square, and that of the second difference, at each profile's own lags."""
+    """Return the mean difference, the mean squared difference and the mean squared second difference.
+
+    ``lags`` has shape (profiles, lags), in samples. The result has shape (3, profiles, lags), with NaN where a lag
+    has no valid difference.
+    """
     means = np.full((3, *lags.shape), np.nan)
     _sum_differences(*end_to_end(profiles), lags, means)
     return means
 
 
 @kernel
-def _sum_differences(heights: Array, starts: Array, lags: Array, means: Array) -> None:
-    for profile, point in np.ndindex(lags.shape):
-        z, lag = heights[starts[profile] : starts[profile + 1]], lags[profile, point]
+def _sum_differences(heights: Array, starts: Indices, lags: Array, means: Array) -> None:
+    """Fill ``means`` for ``sum_differences``, from profiles that are joined by ``end_to_end``."""
+    for profile, lag_index in np.ndindex(lags.shape):
+        z, lag = heights[starts[profile] : starts[profile + 1]], lags[profile, lag_index]
         second, third = z[lag:], z[2 * lag :]
         pairs, triples, total, squares, bends = 0, 0, 0.0, 0.0, 0.0
         for i in range(len(second)):
@@ -66,13 +75,14 @@ def _sum_differences(heights: Array, starts: Array, lags: Array, means: Array) -
             d = third[i] - 2 * second[i] + z[i]
             triples, bends = triples + (d == d), bends + (d * d if d == d else 0.0)
         if pairs:
-            means[0, profile, point], means[1, profile, point] = total / pairs, squares / pairs
+            means[0, profile, lag_index], means[1, profile, lag_index] = total / pairs, squares / pairs
         if triples:
-            means[2, profile, point] = bends / triples
+            means[2, profile, lag_index] = bends / triples
 
 
 @kernel
-def _inspect(heights: Array, starts: Array, tallies: Array, powers: Array) -> None:
+def _inspect(heights: Array, starts: Indices, tallies: Array, powers: Array) -> None:
+    """Fill in each profile's results of ``_tally`` and of ``_sum_powers``."""
     for profile in range(len(powers)):
         z = heights[starts[profile] : starts[profile + 1]]
         tallies[0, profile], tallies[1, profile], tallies[2, profile], tallies[3, profile] = _tally(z)
@@ -82,6 +92,7 @@ def _inspect(heights: Array, starts: Array, tallies: Array, powers: Array) -> No
 
 @kernel
 def _sum_powers(z: Array) -> tuple[float, float, float, float, float]:
+    """Return the number of non-zero differences between neighbours, and the sums of their powers 1 to 4."""
     count = first = second = third = fourth = 0.0
     following = z[1:]
     for i in range(len(following)):
@@ -94,6 +105,10 @@ def _sum_powers(z: Array) -> tuple[float, float, float, float, float]:
 
 @kernel
 def _tally(z: Array) -> tuple[int, int, int, int]:
+    """Count the valid pairs of neighbours, the equal pairs, the equal pairs that end a long run, and the bends.
+
+    A run is long if it has at least ``RUN`` equal pairs. A bend is a second difference larger than rounding error.
+    """
     pairs = ties = run = in_runs = bends = 0
     second, third = z[1:], z[2:]
     for i in range(len(second)):

@@ -1,1 +1,1 @@
-"""What surface methods are made of, and their moving windows."""
+"""The building blocks of the surface methods, and the moving windows that map D."""

@@ -1,25 +1,28 @@
-"""Boxes on a fixed grid of the whole raster, counted only where they lie wholly inside one zone."""
+"""Plans for statistics of boxes on a fixed grid over the raster. A box counts only if it lies wholly in one zone."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Labels
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.compiled import kernel
-from geofractal.kernels.tiles import Labelling, Tile
+from geofractal.kernels.tiles import Labelling, Tally, Tile
 from geofractal.scaling.curve import Law
 from geofractal.scaling.increments import IncrementModel
 
 BoxStatistic = Callable[[Array, Array, int], Array]
-"""From heights, boxes and their step, a value per box: NaN where the box holds a gap."""
+"""A function that takes heights, boxes from ``find_boxes`` and their side, and returns a value for each box.
+
+The value is NaN if the box holds a gap.
+"""
 
 
 def box_plan(
     law: Law,
     lag_cells: Array,
-    default: Array,
+    default: BoolArray,
     statistic: BoxStatistic,
     *,
     shared_edges: bool,
@@ -27,7 +30,12 @@ def box_plan(
     scale_power: float = 0.0,
     model_order: int = 1,
 ) -> SurfacePlan:
-    """``prepare`` turns a tile, with its zones' trends, into the heights to be measured."""
+    """Return the plan of a method that averages ``statistic`` over the boxes of each side.
+
+    With ``shared_edges``, a box also includes the first row and column of the next boxes. ``prepare`` turns a tile,
+    with its zones' trends, into the heights to be measured. The interval borrows the covariance model of differences
+    of order ``model_order`` that span one box.
+    """
     longest = int(lag_cells.max(initial=0))
     return SurfacePlan(
         law=law,
@@ -37,7 +45,7 @@ def box_plan(
         reach=(longest, longest, 0),
         measure=partial(_sum_boxes, statistic, lag_cells, int(shared_edges), prepare),
         model=IncrementModel(
-            tuple((0, max(int(step) // model_order, 1)) for step in lag_cells),
+            tuple((0, max(int(side) // model_order, 1)) for side in lag_cells),
             order=model_order,
             q=law.power,
             cells_per_count=tuple(lag_cells**2.0),
@@ -53,26 +61,31 @@ def _sum_boxes(
     overlap: int,
     prepare: Callable[[Tile], Array] | None,
     tile: Tile,
-) -> tuple[Array, Array]:
+) -> Tally:
+    """Sum ``statistic`` over the tile's boxes of each side, and count the boxes that have a value."""
     z = prepare(tile) if prepare else tile.z
     sums, counts = tile.labelling.new_sums(len(lag_cells))
-    for point, step in enumerate(lag_cells):
-        boxes = find_boxes(tile.labelling, (step + overlap, step + overlap), (step, step))
-        values = statistic(z, boxes, step)
+    for lag_index, side in enumerate(lag_cells):
+        boxes = find_boxes(tile.labelling, (side + overlap, side + overlap), (side, side))
+        values = statistic(z, boxes, side)
         known = ~np.isnan(values)
-        sums[:, point] = np.bincount(boxes[known, 2], values[known], len(sums))
-        counts[:, point] = np.bincount(boxes[known, 2], minlength=len(sums))
+        sums[:, lag_index] = np.bincount(boxes[known, 2], values[known], len(sums))
+        counts[:, lag_index] = np.bincount(boxes[known, 2], minlength=len(sums))
     return sums, counts
 
 
 def find_boxes(labelling: Labelling, shape: tuple[int, int], stride: tuple[int, int]) -> Array:
-    """(row, column, slot) of each box that starts in the tile and lies in one zone."""
+    """Return the (row, column, slot) of each box that starts in the tile's core and lies wholly in one zone.
+
+    Boxes of this ``shape`` start every ``stride`` rows and columns, counted from the corner of the whole raster.
+    """
     origin = np.array(labelling.window[:2])
     return _find_boxes(labelling.labels, labelling.runs, origin, np.array(shape), np.array(stride))
 
 
 @kernel
-def _find_boxes(labels: Array, runs: Array, origin: Array, shape: Array, stride: Array) -> Array:
+def _find_boxes(labels: Labels, runs: Array, origin: Array, shape: Array, stride: Array) -> Array:
+    """Do the work of ``find_boxes``. ``origin`` is the row and column of the tile's first cell in the raster."""
     boxes = np.empty(((labels.shape[0] // stride[0] + 1) * (labels.shape[1] // stride[1] + 1), 3), np.int32)
     count = 0
     for run in range(len(runs)):
@@ -94,15 +107,15 @@ def _find_boxes(labels: Array, runs: Array, origin: Array, shape: Array, stride:
 
 
 @kernel
-def box_ranges(z: Array, boxes: Array, step: int) -> Array:
-    """Highest minus lowest value of each box, the cells on its far edges included."""
+def box_ranges(z: Array, boxes: Array, side: int) -> Array:
+    """Return the highest minus the lowest height in each box, including the cells on its far edges, or NaN at a gap."""
     ranges = np.empty(len(boxes))
     for box in range(len(boxes)):
         row, column = boxes[box, 0], boxes[box, 1]
         low = high = z[row, column]
         total = 0.0
-        for r in range(np.uint64(row), np.uint64(row + step + 1)):
-            for c in range(np.uint64(column), np.uint64(column + step + 1)):
+        for r in range(np.uint64(row), np.uint64(row + side + 1)):
+            for c in range(np.uint64(column), np.uint64(column + side + 1)):
                 value = z[r, c]
                 low = value if value < low else low
                 high = value if value > high else high

@@ -1,4 +1,4 @@
-"""Any method, with each zone's own plane taken out."""
+"""Variants of any surface method that first remove each zone's least-squares plane."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from geofractal.kernels.trend import without_planes
 
 @dataclass(frozen=True)
 class Detrended:
-    """A method's entry point."""
+    """A wrapper round a method's entry point that makes the method's plans detrended."""
 
     method: Callable[[Domain], SurfacePlan]
 
@@ -20,11 +20,15 @@ class Detrended:
 
     @property
     def keywords(self) -> dict[str, object]:
+        """The options that are bound to the method, as ``functools.partial`` shows them."""
         return getattr(self.method, "keywords", {})
 
 
 def detrended(plan: SurfacePlan) -> SurfacePlan:
-    """Squared differences lose their mean in the same pass. Any other statistic needs the plane first."""
+    """Return a plan that ignores each zone's plane, by the cheapest means.
+
+    Squared differences can have their mean removed in the same pass. Any other statistic needs the plane first.
+    """
     if plan.law.detrends:
         return plan
     return (
@@ -35,10 +39,11 @@ def detrended(plan: SurfacePlan) -> SurfacePlan:
 
 
 def about_planes(plan: SurfacePlan) -> SurfacePlan:
+    """Return a plan that subtracts each zone's plane, found in an earlier pass, before it measures."""
     return replace(
         plan,
         law=replace(plan.law, detrends=True),
-        measure=partial(_measure_level, plan.measure),
+        measure=partial(_measure_detrended, plan.measure),
         needs_trend=True,
         anchored=None,
         signed=None,
@@ -46,5 +51,5 @@ def about_planes(plan: SurfacePlan) -> SurfacePlan:
     )
 
 
-def _measure_level(measure: Callable[[Tile], Tally], tile: Tile) -> Tally:
+def _measure_detrended(measure: Callable[[Tile], Tally], tile: Tile) -> Tally:
     return measure(without_planes(tile))

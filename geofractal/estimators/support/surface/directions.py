@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.estimators.support.surface.plans import DIRECTIONS, LONGEST_LAG, Domain, unit_length
 from geofractal.scaling.curve import Member
 from geofractal.scaling.selection import SLACK, in_range
@@ -16,27 +16,30 @@ AXES = ("x", "y")
 
 @dataclass(frozen=True)
 class Lags:
-    """The points of a structure function: each a step in cells and a direction."""
+    """The lags of a structure function, each with a length in cells and a direction.
+
+    The fields have the same meanings as those of ``SurfacePlan``.
+    """
 
     lag_cells: Array
     directions: Array
-    default: Array
-    enters_dimension: Array | None = None
+    default: BoolArray
+    enters_dimension: BoolArray | None = None
     family: tuple[Member, ...] = ()
 
     @classmethod
-    def of(cls, chosen: dict[str, tuple[Array, Array]]) -> "Lags":
-        """From each direction's steps, and which of them the default fit takes."""
+    def of(cls, chosen: dict[str, tuple[Array, BoolArray]]) -> "Lags":
+        """Join the results of ``Domain.choose_lags`` for several directions, given by the directions' names."""
         lag_cells, default = (np.concatenate(part) for part in zip(*chosen.values(), strict=True))
         return cls(
             lag_cells,
-            np.repeat(list(chosen), [len(direction_steps) for direction_steps, _ in chosen.values()]),
+            np.repeat(list(chosen), [len(lags) for lags, _ in chosen.values()]),
             default,
         )
 
     @property
     def vectors(self) -> Array:
-        """(points, 2): rows and columns from one cell to the next."""
+        """The offset of each lag in rows and columns, of shape (lags, 2)."""
         units = np.array([DIRECTIONS[name] for name in self.directions], dtype=np.int64)
         return units.reshape(-1, 2) * self.lag_cells[:, None]
 
@@ -47,6 +50,7 @@ class Lags:
 def along_axes(
     domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int, smallest: int = 1
 ) -> Lags:
+    """Choose lags along the rows and along the columns, as ``Domain.choose_lags`` does for one direction."""
     return Lags.of(
         {name: domain.choose_lags(name, default, given, span=order, smallest=smallest) for name in AXES}
     )
@@ -55,9 +59,11 @@ def along_axes(
 def in_four_directions(
     domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int
 ) -> Lags:
-    """D stays that of the axes. Each direction is fitted inside D's range, about the same middle scale.
+    """Choose lags along the axes and the diagonals, with a member of the family for the D of each direction.
 
-    Real curves bend, so fits that lean towards different scales would differ on isotropic ground.
+    The overall D still comes from the axes alone. Each direction is fitted inside the range of that D, and about the
+    same middle scale. Real curves bend, so fits that lean towards different scales would differ even on isotropic
+    ground.
     """
     axes = along_axes(domain, default, given, order)
     scales = axes.scales(domain.spacing)
@@ -71,7 +77,7 @@ def in_four_directions(
             first, last = 0, LONGEST_LAG
             lag_cells = usual
         else:
-            first, last = _ends(fitted.min(), fitted.max(), float(unit_length(name, *domain.spacing)))
+            first, last = _centred_ends(fitted.min(), fitted.max(), float(unit_length(name, *domain.spacing)))
             lag_cells = np.union1d(
                 usual, [end for end in (first, last) if end <= domain.longest_lag(name, order)]
             )
@@ -90,8 +96,11 @@ def in_four_directions(
     return Lags(lags.lag_cells, lags.directions, lags.default, np.concatenate(enters_dimension), family)
 
 
-def _ends(low: float, high: float, unit: float) -> tuple[int, int]:
-    """The first step in a range, and the step that lies as far inside its other end."""
+def _centred_ends(low: float, high: float, unit: float) -> tuple[int, int]:
+    """Return the first lag inside a range of scales, and the lag that lies as far inside the upper end, in log.
+
+    The lags are in cells, and ``unit`` is the length of one cell on the ground.
+    """
     first = math.ceil(low / SLACK / unit)
     mirrored = max(round(low * high / (first * unit) / unit), first + 1)
     return first, min(mirrored, math.floor(high * SLACK / unit))

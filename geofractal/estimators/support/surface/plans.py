@@ -1,4 +1,8 @@
-"""What a surface method declares: where it measures, how it sums a tile, and how the sums give D."""
+"""The interface between a surface or pattern method and the engine.
+
+A method's ``plan`` function takes a ``Domain`` and returns a ``SurfacePlan``. The plan says at which lags to measure,
+how to sum one tile, and how the sums give D.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -6,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal.base.types import Array, Scales
+from geofractal.base.types import Array, BoolArray, Scales
 from geofractal.errors import InputError, OptionError
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel, Law, Member
@@ -15,17 +19,21 @@ from geofractal.scaling.regression import POWER_LAW, FitModel
 from geofractal.scaling.selection import in_range
 
 LONGEST_LAG = 2048
-"""In cells. Every tile carries a halo this wide, which is what bounds it."""
+"""The longest lag, in cells. The limit exists because every tile needs a halo as wide as the longest lag."""
 
 FEWEST_PAIRS = 8
-"""The log of a mean of fewer squares is badly biased."""
+"""The fewest pairs of cells that a lag needs. The log of a mean of fewer squared differences is badly biased."""
 
 
 DIRECTIONS = {"x": (0, 1), "y": (1, 0), "diagonal": (1, 1), "antidiagonal": (1, -1)}
+"""The offset in rows and columns of a lag of one cell, in each direction."""
 
 
 def unit_length(direction: str, dy: Array | float, dx: Array | float) -> Array:
-    """Ground length of one step. Squares of cells, which have no direction, use the mean side."""
+    """Return the length on the ground of a lag of one cell, where rows are ``dy`` and columns ``dx`` apart.
+
+    A box has no direction, so its lag uses the geometric mean of the two spacings.
+    """
     if direction not in DIRECTIONS:
         return np.sqrt(np.multiply(dy, dx))
     rows, columns = DIRECTIONS[direction]
@@ -34,34 +42,40 @@ def unit_length(direction: str, dy: Array | float, dx: Array | float) -> Array:
 
 @dataclass(frozen=True)
 class Domain:
-    """The grid to be measured, and the range asked for."""
+    """The grid to be measured and the range of scales that the user asked for, from which a method makes its plan."""
 
     shape: tuple[int, int]
+    """The numbers of rows and columns of the whole grid, or of one window of a map."""
     spacing: tuple[float, float]
-    """Between rows, and between columns."""
+    """The distance on the ground between rows, and that between columns."""
     scales: Scales = None
+    """The range to fit: (low, high) on the ground, "auto" for the straight stretch, or None for the method's default.
+
+    An end that the user left open is NaN until ``with_closed_range`` fills it in.
+    """
     zoned: bool = False
+    """Whether the grid is divided into zones. The spectral method then uses smaller windows."""
     look_further: bool = True
-    """Whether to measure beyond the fit, for the plot and the crossover."""
+    """Whether to measure also at lags outside the fitted range, for the plot and the crossover."""
     zone_side: int | None = None
-    """Of the usual zone, in cells, for the methods whose range suits it."""
+    """The side of the typical zone in cells, or None. The pattern methods suit their default range to this side."""
 
     def with_closed_range(self, methods: Iterable[Callable[["Domain"], "SurfacePlan"]]) -> "Domain":
-        """An open end is taken from the first method's own range."""
+        """Return the domain with any open end of ``scales`` filled in from the first method's default range."""
 
-        def usual() -> tuple[float, float]:
+        def default_range() -> tuple[float, float]:
             domain = replace(self, scales=None)
             plan = next(iter(methods))(domain).check("the method", domain)
             fitted = plan.scales_at(self.spacing)[plan.default]
             return float(fitted.min()), float(fitted.max())
 
-        return replace(self, scales=close_range(self.scales, usual))
+        return replace(self, scales=close_range(self.scales, default_range))
 
     def _extent(self, direction: str) -> int:
         return {"x": self.shape[1], "y": self.shape[0]}.get(direction, min(self.shape))
 
     def longest_lag(self, direction: str, span: int) -> int:
-        """``span`` is the number of steps that one difference covers."""
+        """Return the longest lag, in cells, at which a difference that covers ``span`` lags fits in the grid."""
         return min((self._extent(direction) - 1) // span, LONGEST_LAG)
 
     def choose_lags(
@@ -74,8 +88,15 @@ class Domain:
         span: int = 1,
         longest: int = 64,
         from_lower_end: bool = False,
-    ) -> tuple[Array, Array]:
-        """The steps to measure at, in cells, and which of them the default fit takes."""
+    ) -> tuple[Array, BoolArray]:
+        """Return the lags to measure at in one direction, in cells, and a mask of those in the default fit.
+
+        ``default`` is the first and the last lag of the method's default fit. ``given`` is the user's option `lags`,
+        which replaces the whole choice. ``smallest`` is the shortest lag that the method can measure, and ``span``
+        the number of lags that one difference covers. ``longest`` is how many cells a difference may cover when
+        measuring beyond the fit; "auto" doubles it. With ``from_lower_end``, the lags inside a given range are spaced
+        from its lower end, so that grids of different resolutions get the same scales.
+        """
         extent, largest = self._extent(direction), self.longest_lag(direction, span)
         if given is not None:
             refuse_scales_with_lags(self.scales)
@@ -83,11 +104,16 @@ class Domain:
             lag_cells = lag_cells[lag_cells <= largest]
             return lag_cells, np.ones(len(lag_cells), dtype=bool)
         unit = float(unit_length(direction, *self.spacing))
-        # A lag over half the grid has too few independent pairs to fit, and one over a quarter to plot.
+        # A lag over half the grid has too few independent pairs to fit. A lag over a quarter has too few to plot.
         fit_to = min(default[1], extent // (2 * span))
-        usual = max(fit_to, min(2 * longest if self.scales == "auto" else longest, extent // 4) // span)
+        measure_to = max(fit_to, min(2 * longest if self.scales == "auto" else longest, extent // 4) // span)
         lag_cells = choose_lags(
-            self.scales, unit, smallest=smallest, usual=usual, largest=largest, from_lower_end=from_lower_end
+            self.scales,
+            unit,
+            smallest=smallest,
+            usual=measure_to,
+            largest=largest,
+            from_lower_end=from_lower_end,
         )
         fitted = (lag_cells >= default[0]) & (lag_cells <= fit_to)
         if not self.look_further:
@@ -98,52 +124,80 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class SurfacePlan:
-    """A method's lags on one grid, its kernel and its law. It travels to the workers, so it must be picklable."""
+    """A method applied to one grid: the lags, the kernel that sums a tile, and the law that gives D.
+
+    The arrays have one entry for each point of the scaling curve, that is, for each lag in each direction. A plan is
+    sent to the workers, so it must be picklable.
+    """
 
     law: Law
+    """How the log-log slope of the curve gives D."""
     lag_cells: Array
-    """(points,) in cells."""
+    """The length of each lag (or box side, or wavelength), in cells."""
     directions: Array
-    default: Array
+    """The direction of each lag: a key of ``DIRECTIONS``, or another name such as "all" for a lag without one.
+
+    The fit gives each name an intercept of its own.
+    """
+    default: BoolArray
+    """Which lags are fitted when the user gives no range."""
     reach: tuple[int, int, int]
-    """How far below, to the right and to the left of a cell the kernel looks."""
+    """How many cells below, to the right and to the left of a cell the kernel looks. This sets the tiles' halo."""
     measure: Callable[[Tile], Tally]
+    """The kernel, which returns one tile's sums and counts, each of shape (slots, lags)."""
     reach_above: int = 0
+    """How many cells above a cell the kernel looks."""
     model: CovarianceModel | None = None
+    """The covariance of the log statistic between lags, which gives the model term of the interval, if any."""
     scale_power: float = 0.0
-    """The curve is the mean times the scale to this power."""
+    """The curve's value is the sum over the count, times the scale to this power."""
     min_count: int = 1
+    """The fewest pairs, boxes or windows that a lag needs in order to be fitted."""
     shortage_flag: str = "too_few_samples"
+    """The flag that a zone gets when it has too little data for the fit."""
     needs_trend: bool = False
-    enters_dimension: Array | None = None
+    """Whether the kernel reads ``Tile.trend``. The engine then finds each zone's mean and plane in an earlier pass."""
+    enters_dimension: BoolArray | None = None
+    """Which lags may enter the fit of D, or None for all. The other lags are measured only for the ``family``."""
     family: tuple[Member, ...] = ()
+    """The exponents that are fitted beside D, such as the D of each direction."""
     fit_model: FitModel = POWER_LAW
+    """The model that is fitted to the curve. The default is a straight line in log-log space."""
     anchored: Callable[[Array, int], Array] | None = None
-    """For maps: from heights and a point, the statistic of the pair or square that starts at each cell."""
+    """The kernel for moving windows, or None if the plan cannot be mapped.
+
+    It takes the heights and a lag index, and returns the statistic of the pair or square that starts at each cell.
+    """
     counts_masses: bool = False
-    """Whether its counts are masses, and so no whole numbers."""
+    """Whether the counts are masses or weights, which must be stored as floats."""
     signed: "SurfacePlan | None" = None
-    """If it sums squared differences: its twin that sums the differences too, from which their mean can be taken."""
+    """For a plan that sums squared first differences: a twin plan that also sums the differences themselves.
+
+    The twin gives the mean difference, and so can detrend without an earlier pass.
+    """
     is_shift_invariant: bool = False
-    """Whether equal cells give equal sums wherever they lie, as boxes on the raster's lattice do not."""
+    """Whether the same cells give the same sums wherever they lie in the raster. Boxes on a fixed grid do not."""
     order: int = 1
-    """Of its differences."""
+    """The order of the differences: 1 or 2."""
     detrended: bool = False
-    """Whether each zone's plane is taken out, so that the fit has to allow for what goes with it."""
+    """Whether each zone's plane is removed. The fit must then allow for the long waves that go with the plane."""
     has_replicates: bool = True
-    """Whether a part of a zone shows the zone's curve. A level set crosses only some parts."""
+    """Whether a part of a zone has the same curve as the whole zone, and so can be a replicate in a comparison.
+
+    This is false for a level set, which crosses only some parts.
+    """
 
     def scales(self, dy: Array, dx: Array) -> Array:
-        """(zones, points) on the ground, from each zone's spacing."""
+        """Return the lags' lengths on the ground, of shape (zones, lags), from each zone's spacing."""
         lengths = {name: unit_length(name, dy, dx) for name in set(self.directions)}
         return np.column_stack([lengths[name] for name in self.directions]) * self.lag_cells
 
     def scales_at(self, spacing: tuple[float, float]) -> Array:
-        """(points,) on the ground, for one spacing."""
+        """Return the lags' lengths on the ground, of shape (lags,), for one spacing."""
         return self.scales(np.array(spacing[:1]), np.array(spacing[1:]))[0]
 
     def check(self, method: str, domain: Domain) -> "SurfacePlan":
-        """Refuse, before any work, a range that holds no line to fit."""
+        """Return the plan, or raise an error before any work is done if no direction has enough lags to fit."""
         size = f"{domain.shape[0]} × {domain.shape[1]} cells"
         fewest = {2: "two", 3: "three"}[self.fit_model.fewest_points]
         if len(self.lag_cells) >= 2:

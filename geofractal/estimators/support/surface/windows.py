@@ -1,65 +1,89 @@
-"""Statistics of every window of a tile, and what taking out each one's plane does to its D."""
+"""Statistics of every moving window of a tile, and the correction of the bias that detrending a window causes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Indices, Spacings
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.box_sums import box_counts, box_sums, is_rectangle
 from geofractal.kernels.compiled import exact_kernel
 from geofractal.scaling.detrended import HURSTS, log_share_kept
 from geofractal.scaling.regression import direction_matrix, slope_weights
 
-_SIDES = 24
-"""Sizes of window for which the bias is tabulated."""
+_TABLE_SIZES = 24
+"""The number of window sizes for which the bias is tabulated."""
 _ROUNDING = 1e-12
-"""Of a mean square: a variance below this is that of a bare plane."""
+"""A variance below this share of the mean square is rounding error: the window holds a bare plane."""
 
 
 @dataclass(frozen=True)
 class Windows:
+    """The square windows that fit in an array of heights. Each statistic has one value for each window."""
+
     z: Array
+    """The heights, with NaN in gaps."""
     side: int
+    """The side of a window, in cells."""
     stride: int
+    """The number of cells from one window to the next."""
     min_count: int
+    """The fewest valid values that a window needs. With fewer, its statistic is NaN."""
 
     @cached
     def _rectangular(self) -> bool:
         return is_rectangle(~np.isnan(self.z))
 
     def _box(self, values: Array) -> tuple[int, int, int]:
-        """Values of pairs or squares are fewer than the cells, and so are those wholly in a window."""
+        """Return the rows, columns and stride of the box that sums ``values`` over a window.
+
+        An array with a value for each pair or square is smaller than ``z``, and the box is smaller than the window by
+        as much, so that only the pairs or squares wholly inside the window count.
+        """
         return (
             self.side - len(self.z) + len(values),
             self.side - self.z.shape[1] + values.shape[1],
             self.stride,
         )
 
-    def counts(self, known: Array) -> Array:
+    def counts(self, known: BoolArray) -> Array:
+        """Count the true values of ``known`` in each window.
+
+        An axis along which all the counts are equal may have length 1.
+        """
         return box_counts(known, *self._box(known), self._rectangular)
 
-    def _enough(self, values: Array) -> Array:
+    def _usable_counts(self, values: Array) -> Array:
+        """Count the valid values in each window, with NaN where they are too few."""
         counts = self.counts(values == values)
         np.copyto(counts, np.nan, where=counts < self.min_count)
         return counts
 
     def log_mean(self, values: Array, into: Array) -> None:
-        np.log(np.divide(box_sums(values, *self._box(values)), self._enough(values), out=into), out=into)
+        """Write the log of each window's mean of ``values`` to ``into``."""
+        np.log(
+            np.divide(box_sums(values, *self._box(values)), self._usable_counts(values), out=into), out=into
+        )
 
     def log_variance(self, vector: Array) -> Array:
-        """Of the differences at this lag. They are summed in float64, since a steep plane leaves few digits."""
+        """Return the log of each window's variance of the differences at the lag ``vector``, in (rows, columns).
+
+        The sums are float64, because subtracting the mean of a steep plane leaves few digits.
+        """
         (rows, columns), (height, width) = vector.tolist(), self.z.shape
         left, right = max(-columns, 0), max(columns, 0)
         differences = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
-        counts, sums = self._enough(differences), box_sums(differences, *self._box(differences))
+        counts, sums = self._usable_counts(differences), box_sums(differences, *self._box(differences))
         squares = box_sums(np.square(differences, out=differences), *self._box(differences))
         variances = _variances(sums, squares, np.broadcast_to(counts, sums.shape).copy())
         return np.log(variances, out=variances)
 
     def sides(self) -> Array:
-        """In cells, of the square whose second moments have the same determinant as each window's valid cells."""
+        """Return the effective side of each window, in cells.
+
+        This is the side of the square whose second moments have the same determinant as those of the valid cells.
+        """
         known = ~np.isnan(self.z)
         if known.all():
             return np.full([(side - self.side) // self.stride + 1 for side in known.shape], float(self.side))
@@ -84,7 +108,10 @@ def _variances(sums: Array, squares: Array, counts: Array) -> Array:
 
 
 def detrended_hursts(plan: SurfacePlan, lengths: Array, breadths: Array) -> Array:
-    """What each of ``HURSTS`` measures in a detrended window of these sides, in cells."""
+    """Return the H that a detrended window would measure, for each true H in ``HURSTS``, on the last axis.
+
+    ``lengths`` and ``breadths`` are the window's sides along and across each lag, in cells.
+    """
     weights = slope_weights(
         np.log(plan.lag_cells), np.ones(len(plan.lag_cells), bool), direction_matrix(plan.directions)
     )
@@ -92,23 +119,30 @@ def detrended_hursts(plan: SurfacePlan, lengths: Array, breadths: Array) -> Arra
 
 
 def true_hursts_of_windows(
-    measured: Array, sides: Array, plan: SurfacePlan, window: int, spacing: tuple[Array, Array]
+    measured: Array, sides: Array, plan: SurfacePlan, window: int, spacing: Spacings
 ) -> tuple[Array, Array]:
-    """H and its gain over the measured one. ``spacing`` is per row."""
-    sizes = np.linspace(window / 4, window, _SIDES)[:, None]
-    # The shape of a cell changes slowly, so rows share a few tables.
+    """Correct each window's measured H for the bias of detrending.
+
+    Return the corrected H, and its derivative with respect to the measured H, which scales the standard error.
+    ``sides`` is from ``Windows.sides``, and ``spacing`` has a value for each row of windows.
+    """
+    sizes = np.linspace(window / 4, window, _TABLE_SIZES)[:, None]
+    # The aspect ratio of the cells changes slowly from row to row, so the rows share a few tables.
     aspects, table_of_row = np.unique(np.log(spacing[0] / spacing[1]).round(2), return_inverse=True)
     breadths = np.exp(aspects[:, None, None] * np.where(plan.directions == "x", 1, -1)) * sizes
     expected = detrended_hursts(plan, sizes, breadths)
-    places = np.clip(np.nan_to_num((sides - sizes[0]) / (sizes[1] - sizes[0])), 0, _SIDES - 1 - 1e-9)
+    places = np.clip(np.nan_to_num((sides - sizes[0]) / (sizes[1] - sizes[0])), 0, _TABLE_SIZES - 1 - 1e-9)
     return _invert(measured, places, expected, table_of_row, HURSTS)
 
 
 @exact_kernel
 def _invert(
-    measured: Array, places: Array, expected: Array, table_of_row: Array, hursts: Array
+    measured: Array, places: Array, expected: Array, table_of_row: Indices, hursts: Array
 ) -> tuple[Array, Array]:
-    """``true_hurst`` for each cell, with its row of the table interpolated between two sizes of window."""
+    """Apply ``scaling.detrended.true_hurst`` to each window, with the table interpolated between two window sizes.
+
+    ``expected`` has shape (tables, sizes, hursts). ``places`` holds each window's fractional index among the sizes.
+    """
     hurst, gain = np.empty_like(measured), np.empty_like(measured)
     for row in range(measured.shape[0]):
         table = expected[table_of_row[row]]
