@@ -42,14 +42,12 @@ def cascade(
     shares = np.asarray(weights, dtype=float)
     if shares.shape not in ((2,), (4,)) or not (shares.min() >= 0 and 0 < shares.sum() < np.inf):
         raise OptionError(f"The weights are {weights!r}, but must be two or four numbers, and none negative.")
-    axes, random = len(shares) // 2, np.random.default_rng(seed)
+    axes = len(shares) // 2
+    random = np.random.default_rng(seed)
     mass = np.ones((1,) * axes)
     for _ in range(whole("level", level, 0, 24 // axes)):
         parts = mass[..., None] * random.permuted(np.tile(shares / shares.mean(), (*mass.shape, 1)), axis=-1)
-        side = 2 * len(mass)
-        mass = (
-            parts.ravel()
-            if axes == 1
-            else parts.reshape(*mass.shape, 2, 2).swapaxes(1, 2).reshape(side, side)
-        )
+        if axes == 2:
+            parts = parts.reshape(*mass.shape, 2, 2).swapaxes(1, 2)
+        mass = parts.reshape((2 * len(mass),) * axes)
     return mass

@@ -58,9 +58,8 @@ class Effects:
         z = cells.mean(axis=within_cell) if self.cell_means else cells[(slice(None), 0) * ground.ndim]
         if self.resampled:
             z = ndimage.shift(z, 0.5, order=1, mode="nearest")
-        z = z[tuple(slice(margin, side - margin) for side in z.shape)] + self.tilt * np.arange(
-            z.shape[-1] - 2 * margin
-        )
+        z = z[tuple(slice(margin, side - margin) for side in z.shape)]
+        z = z + self.tilt * np.arange(z.shape[-1])
         if self.noise:
             z += self.noise * random.standard_normal(z.shape)
         return np.round(z / self.rounding) * self.rounding if self.rounding else z

@@ -108,7 +108,8 @@ def surface(
     )
     if effects == Effects():
         return _run(SURFACES, method, grid, hurst, sigma, seed, options)
-    refinement, random = effects.refinement, _generator(seed)
+    refinement = effects.refinement
+    random = _generator(seed)
     if refinement > 1 and (method == "two_slope" or options.get("model", "fbm") != "fbm"):
         raise OptionError("`blur` and `cell_means` apply only to fractional Brownian motion.")
     finer = tuple((side + 2 * effects.margin) * refinement for side in grid)

@@ -79,9 +79,9 @@ def cylindrical(
 ) -> Array:
     """Simulate a field from ``rings`` × ``spokes`` modes, on circles or spheres of frequency evenly spaced in log."""
     chosen = choose_model(model, len(_extents(where)), hurst, length)
-    modes = _ring_modes(
-        chosen, _extents(where), whole("rings", rings, 8, 1024), whole("spokes", spokes, 2, 1024), random
-    )
+    rings = whole("rings", rings, 8, 1024)
+    spokes = whole("spokes", spokes, 2, 1024)
+    modes = _ring_modes(chosen, _extents(where), rings, spokes, random)
     heights = modes.on_grid(where) if isinstance(where, tuple) else modes.at(where)
     return heights / math.sqrt(2 * chosen.semivariogram(1))
 
@@ -158,21 +158,21 @@ def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: n
     Each ring carries exactly the variance of its band, and each mode lies at random within the band. So the ensemble
     has the model's variogram, with no error from a fixed quadrature.
     """
-    axes, size = len(extents), float(np.linalg.norm(extents)) or 1.0
+    axes = len(extents)
+    size = float(np.linalg.norm(extents)) or 1.0
     lowest, highest = 0.05 / max(size, model.length), 50 * max(1, 100 / size)
     logs = np.linspace(math.log(lowest), math.log(highest), rings * _NODES_PER_RING + 1)
-    nodes, log_spacing = np.exp(logs), logs[1] - logs[0]
+    nodes = np.exp(logs)
+    log_spacing = logs[1] - logs[0]
     per_log = model.density(nodes) * nodes**axes * 2 * (axes - 1) * np.pi
     cumulative = np.concatenate([[0], np.cumsum(per_log[1:] + per_log[:-1]) * log_spacing / 2])
     # Where a density dips below zero, the dip is taken from the frequencies around it.
     cumulative = (np.maximum.accumulate(cumulative) + np.minimum.accumulate(cumulative[::-1])[::-1]) / 2
     variances = np.diff(cumulative[::_NODES_PER_RING])
-    strata = (
-        random.permuted(np.tile(np.arange(spokes), (rings, 1)), axis=1) + random.random((rings, spokes))
-    ) / spokes
-    radii = np.exp(
-        np.interp(cumulative[:-1:_NODES_PER_RING, None] + strata * variances[:, None], cumulative, logs)
-    )
+    strata = random.permuted(np.tile(np.arange(spokes), (rings, 1)), axis=1)
+    shares = (strata + random.random((rings, spokes))) / spokes
+    variance_below = cumulative[:-1:_NODES_PER_RING, None] + shares * variances[:, None]
+    radii = np.exp(np.interp(variance_below, cumulative, logs))
 
     # Outside the rings the density is a power law. The variance above them is added to the last ring, which is noise
     # at any lag that matters. The variance below them tilts the field.

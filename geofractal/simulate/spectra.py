@@ -85,13 +85,8 @@ def _fgn_density(axes: int, hurst: float, delta: float, frequency: Array) -> Arr
         # A plane through a 3-D field has its spectrum summed over the third frequency.
         table = np.geomspace(frequency.min(), frequency.max() * 1.001, 2048)
         angle = (np.arange(1024) + 0.5) * (20 / 1024)
-        summed = (
-            2
-            * table
-            * (_fgn_density(3, hurst, delta, np.outer(table, np.cosh(angle))) @ np.cosh(angle))
-            * 20
-            / 1024
-        )
+        in_space = _fgn_density(3, hurst, delta, np.outer(table, np.cosh(angle)))
+        summed = 2 * table * (in_space @ np.cosh(angle)) * 20 / 1024
         flatten = 2 * hurst + 2
         return np.interp(np.log(frequency), np.log(table), summed * table**flatten) / frequency**flatten
     x = frequency * delta

@@ -37,11 +37,8 @@ def interpolation(
             left = np.minimum(position.astype(int), heights.shape[axis] - 2)
             share = (position - left).reshape((-1,) + (1,) * (len(shape) - 1 - axis))
             heights = heights.take(left, axis) * (1 - share) + heights.take(left + 1, axis) * share
-        heights += (
-            random.standard_normal(heights.shape)
-            * spacing**hurst
-            * math.sqrt((1 - ratio ** (2 - 2 * hurst)) / 2)
-        )
+        deviation = math.sqrt((1 - ratio ** (2 - 2 * hurst)) / 2)
+        heights += random.standard_normal(heights.shape) * spacing**hurst * deviation
     return to_unit_differences(heights)
 
 

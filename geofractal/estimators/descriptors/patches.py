@@ -21,12 +21,12 @@ def perimeter_area(
     """
     present, known = np.pad(present, 1), np.pad(known, 1)
     labels, count = ndimage.label(present, _EIGHT_NEIGHBOURS)
-    areas, perimeters = np.bincount(labels.ravel(), minlength=count + 1)[1:], np.zeros(count + 1)
+    areas = np.bincount(labels.ravel(), minlength=count + 1)[1:]
+    perimeters = np.zeros(count + 1)
     for axis, length in enumerate(spacing[::-1]):
         for shift in (1, -1):
-            perimeters += length * np.bincount(
-                labels[present & ~np.roll(present, shift, axis)], minlength=count + 1
-            )
+            on_edge = present & ~np.roll(present, shift, axis)
+            perimeters += length * np.bincount(labels[on_edge], minlength=count + 1)
     kept = np.ones(count + 1, bool)
     if whole_only:
         kept[labels[ndimage.binary_dilation(~known, _EIGHT_NEIGHBOURS)]] = False

@@ -27,9 +27,9 @@ def describe(raw: Profile, profile: Profile, unit: str | None, height_factor: fl
     """
     raw, profile = (replace(version, z=version.z * height_factor) for version in (raw, profile))
     columns = _describe_in_one_unit(raw, profile, unit)
-    return columns | {
-        name: columns[name] / height_factor for name in ("rq", "ra", "sigma_dh", "sigma_dh_spectral")
-    }
+    for name in ("rq", "ra", "sigma_dh", "sigma_dh_spectral"):
+        columns[name] /= height_factor
+    return columns
 
 
 def _describe_in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> dict[str, float]:
@@ -74,9 +74,9 @@ def _stigssons_jrc(rectified: Profile, limits: tuple[float, float] | None, unit:
     """Return Stigsson's JRC. The deviation at 1 mm is read from the fitted power law, so any spacing will do."""
     if unit is None:
         return math.nan
-    fit, per_unit = fit_curves(rms_cor.measure(rectified), limits).columns, MILLIMETRES[unit]
+    fit = fit_curves(rms_cor.measure(rectified), limits).columns
     hurst = float(fit["hurst"][0])
-    return jrc_from_asperity(float(fit["amplitude"][0]) * per_unit ** (1 - hurst), hurst)
+    return jrc_from_asperity(float(fit["amplitude"][0]) * MILLIMETRES[unit] ** (1 - hurst), hurst)
 
 
 def _mean(values: Array) -> float:
@@ -106,6 +106,7 @@ def _sigma_of_fitted_spectrum(profile: Profile, limits: tuple[float, float] | No
     if curve.scales.shape[1] < 2:
         return math.nan
     fit = fit_curves(curve, limits).columns
-    hurst, samples = float(fit["hurst"][0]), len(profile.z)
+    hurst = float(fit["hurst"][0])
+    samples = len(profile.z)
     density = fit["amplitude"][0] ** 2 * (samples * profile.spacing) ** (2 * hurst + 1)
     return sigma_from_spectrum(density * samples / profile.spacing, hurst, samples)

@@ -38,23 +38,15 @@ def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, Surfac
             needs_trend=True,
         )
 
-    area = partial(
-        sum_over_squares,
-        partial(_triangle_area, *(length / height_unit for length in domain.spacing)),
-        np.array([1]),
-    )
+    dy, dx = (length / height_unit for length in domain.spacing)
+    area = partial(sum_over_squares, partial(_triangle_area, dy, dx), np.array([1]))
     moments = {"_second": second, "_first": structure.plan(fit_only, q=1)}
     products = replace(at_lags(LAGS), measure=_sum_products)
     if detrend:
         # Both moments are detrended in the same way, or their difference would reflect the two ways of detrending.
-        moments, products = (
-            {name: about_planes(plan) for name, plan in moments.items()},
-            about_planes(products),
-        )
-    return moments | {
-        "_area": replace(at_lags((1,)), measure=area),
-        "_products": products,
-    }
+        moments = {name: about_planes(plan) for name, plan in moments.items()}
+        products = about_planes(products)
+    return moments | {"_area": replace(at_lags((1,)), measure=area), "_products": products}
 
 
 def describe(
@@ -104,7 +96,8 @@ def _triangle_area(dy: float, dx: float, z: Array, side: int) -> Array:
 
 def _sum_products(tile: Tile) -> Tally:
     """Sum the products of standardised heights at ``LAGS`` along both axes. Their mean is the autocorrelation."""
-    labelling, z = tile.labelling, trend.residuals(tile, tilted=False)
+    labelling = tile.labelling
+    z = trend.residuals(tile, tilted=False)
     sums, counts = labelling.new_sums(len(LAGS))
     for lag_index, lag in enumerate(LAGS):
         for here, there in ((np.s_[:, :-lag], np.s_[:, lag:]), (np.s_[:-lag], np.s_[lag:])):

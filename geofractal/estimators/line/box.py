@@ -55,13 +55,15 @@ def count_along(lines: LineSets, side: float, bins: int) -> Array:
 
     A box is shared among the stretches in proportion to the length of line that each has inside the box.
     """
-    edges, cumulative = np.linspace(0, lines.along[-1], bins + 1), np.zeros(bins + 1)
+    edges = np.linspace(0, lines.along[-1], bins + 1)
+    cumulative = np.zeros(bins + 1)
     centred = (lines.plane - lines.plane.mean(axis=0)) / side
     for grid in range(GRIDS):
         cos, sin = np.cos(grid / GRIDS * np.pi / 2), np.sin(grid / GRIDS * np.pi / 2)
         turned = centred @ [[cos, sin], [-sin, cos]] + (0.5 + (grid + np.log(side)) * _IRRATIONALS) % 1
         boxes, ends = _visits(turned, lines.along, lines.starts)
-        box, lengths = np.unique(boxes, return_inverse=True)[1], np.diff(ends, prepend=0)
+        box = np.unique(boxes, return_inverse=True)[1]
+        lengths = np.diff(ends, prepend=0)
         shares = lengths / np.maximum(np.bincount(box, lengths), 1e-300)[box]
         cumulative += np.interp(edges, np.append(0, ends), np.append(0, shares.cumsum())) / GRIDS
     # The one box that is taken off an open line or a network is spread evenly over its length.

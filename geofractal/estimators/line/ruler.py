@@ -31,7 +31,8 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
 
 def count_along(lines: LineSets, scale: float, bins: int) -> Array:
     """Count the steps along a single set in each of ``bins`` stretches of equal length."""
-    chords, steps = scale * np.sinc(scale / (2 * np.pi * lines.radii[:, None])), np.zeros((1, 1, bins))
+    chords = scale * np.sinc(scale / (2 * np.pi * lines.radii[:, None]))
+    steps = np.zeros((1, 1, bins))
     _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
     return steps[0, 0] / WALKS
 

@@ -20,8 +20,9 @@ from geofractal.kernels.tiles import Tally, Tile, add_values
 
 def plan(domain: Domain, *, edge: bool = False, lags: Sequence[int] | None = None) -> SurfacePlan:
     sides, default = sides_for(domain, lags)
-    law, error = pattern_law("boxes", factor=-1), EDGE_ERROR if edge else CELL_ERROR
-    return gliding_plan(law, sides, default, partial(_measure, sides, edge), -2, error)
+    law = pattern_law("boxes", factor=-1)
+    error = EDGE_ERROR if edge else CELL_ERROR
+    return gliding_plan(law, sides, default, partial(_measure, sides, edge), scale_power=-2, error=error)
 
 
 def cells_plan(edge: bool) -> SurfacePlan:
@@ -42,11 +43,9 @@ def _measure(sides: Array, edge: bool, tile: Tile) -> Tally:
 def _cells(edge: bool, tile: Tile) -> Array:
     """Return the values to be counted: the tile's own values, or with ``edge`` the edges of its present regions."""
     z = tile.stored.heights(narrow=True)
-    return (
-        tile.labelled_bundle.once(("edges", tile.index), partial(_edges, z, tile.labelling.labels))
-        if edge
-        else z
-    )
+    if not edge:
+        return z
+    return tile.labelled_bundle.once(("edges", tile.index), partial(_edges, z, tile.labelling.labels))
 
 
 def _edges(z: Array, labels: Labels) -> Array:

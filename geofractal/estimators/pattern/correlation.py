@@ -13,9 +13,8 @@ from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
     radii, default = sides_for(domain, lags, span=2)
     law = pattern_law("mean number of neighbours", factor=1, scale="radius")
-    return gliding_plan(
-        law, radii, default, partial(sum_neighbourhoods, list(map(_disc, radii.tolist())), False)
-    )
+    discs = [_disc(radius) for radius in radii.tolist()]
+    return gliding_plan(law, radii, default, partial(sum_neighbourhoods, discs, False))
 
 
 def _disc(radius: int) -> tuple[Array, float]:

@@ -35,11 +35,7 @@ def _boxes_per_column(z: Array, divisions: int) -> Array:
     edges = np.linspace(0, len(z) - 1, divisions + 1)
     at_edges = np.interp(edges, np.arange(len(z)), z)
     first_inside = np.ceil(edges[:-1]).astype(int)
-    low, high = (
-        np.minimum(
-            np.floor(pick(pick.reduceat(z, first_inside), pick(at_edges[:-1], at_edges[1:])) * divisions),
-            divisions - 1,
-        )
-        for pick in (np.minimum, np.maximum)
-    )
-    return high - low + 1
+    low = np.minimum(np.minimum.reduceat(z, first_inside), np.minimum(at_edges[:-1], at_edges[1:]))
+    high = np.maximum(np.maximum.reduceat(z, first_inside), np.maximum(at_edges[:-1], at_edges[1:]))
+    bottom, top = (np.minimum(np.floor(height * divisions), divisions - 1) for height in (low, high))
+    return top - bottom + 1

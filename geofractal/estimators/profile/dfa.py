@@ -31,9 +31,8 @@ def measure(profile: Profile, *, order: int = 1, lags: Sequence[int] | None = No
     one_of("order", order, (1, 2))
     lag_cells, default = profile.choose_lags((6, 64), lags, smallest=4)
     tally = _sum_variances(profile.z, lag_cells, order == 2, JACKKNIFE_BLOCKS)
-    return profile.curve(
-        _LAW, lag_cells, default, tally, model=increment_model(lag_cells, q=2.0, order=2, boxes=True)
-    )
+    model = increment_model(lag_cells, q=2.0, order=2, boxes=True)
+    return profile.curve(_LAW, lag_cells, default, tally, model=model)
 
 
 @kernel

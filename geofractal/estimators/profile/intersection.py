@@ -26,7 +26,7 @@ def measure(profile: Profile, *, lags: Sequence[int] | None = None) -> CurveBatc
     gaps = np.concatenate([[0], np.cumsum(np.isnan(np.diff(height)))])
     # Placing a box at every position averages the count over all offsets of the grid of boxes.
     filled = [np.where(gaps[k:] > gaps[:-k], np.nan, crossings[k:] > crossings[:-k]) for k in lag_cells]
-    multiplier, model = 1 / (lag_cells * profile.spacing), increment_model(lag_cells, q=1.0)
-    return profile.curve(
-        _LAW, lag_cells, default, profile.block_sums(filled), multiplier=multiplier, model=model
-    )
+    tally = profile.block_sums(filled)
+    multiplier = 1 / (lag_cells * profile.spacing)
+    model = increment_model(lag_cells, q=1.0)
+    return profile.curve(_LAW, lag_cells, default, tally, multiplier=multiplier, model=model)

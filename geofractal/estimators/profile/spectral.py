@@ -38,7 +38,8 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
     edges = np.append(band_starts[band_starts <= last], last + 1).astype(int)
     modes = np.diff(edges)
     sums, counts = np.zeros((JACKKNIFE_BLOCKS, len(modes))), np.zeros((JACKKNIFE_BLOCKS, len(modes)))
-    wavelengths, inflation = np.ones(len(modes)), 1.0
+    wavelengths = np.ones(len(modes))
+    inflation = 1.0
     if len(modes):
         taper = np.hanning(length + 1)[:-1] if hann else np.ones(length)
         segments = segments - segments.mean(axis=1, keepdims=True)

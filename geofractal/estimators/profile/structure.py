@@ -22,7 +22,8 @@ def measure(
     if hann:
         # Remove the mean first, or the taper would make a hill of it.
         tapered = (profile.z - np.nanmean(profile.z)) * np.hanning(len(profile.z))
-        profile, law = replace(profile, z=tapered, others=()), replace(law, biased=True)
+        profile = replace(profile, z=tapered, others=())
+        law = replace(law, biased=True)
     return increment_curves(
         (profile, *profile.others), law, lag_cells, default, q=law.power, order=int(order)
     )

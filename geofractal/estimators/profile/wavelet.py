@@ -25,7 +25,8 @@ def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
     """Return the mean absolute detail coefficient at each level of a discrete Daubechies transform."""
     one_of("wavelet", wavelet, [f"db{moments}" for moments in range(2, 11)])
     bank = pywt.Wavelet(wavelet)
-    smooth, stride = profile.z - np.nanmean(profile.z), 1
+    smooth = profile.z - np.nanmean(profile.z)
+    stride = 1
     lag_cells, details, positions = [], [], []
     while len(smooth) >= bank.dec_len + 6:
         # A coefficient counts only if its whole support is valid. NaN spreads to every coefficient that touches a gap.

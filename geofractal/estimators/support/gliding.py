@@ -14,13 +14,23 @@ from geofractal.kernels.gliding import add_cut_boxes, add_neighbourhoods, add_wh
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import Law
 
-_LARGEST_FITTED, _FITTED_RATIO, _LARGEST_MEASURED = 64, 8, 128
-"""In cells. Boxes of a few cells see the cells rather than the pattern, which biases D low."""
-CELL_ERROR, EDGE_ERROR = 0.015, 0.045
-"""The standard error in D that no number of boxes removes, on sets whose D is known; and on the edges of regions,
-whose roughness changes from region to region as a whole."""
-_BOX_VARIANCE, _NEARLY_FILLED = 0.65, 0.1
-"""Of one box's log count per unit of log scale, which falls to 0 within this of D = 2."""
+_LARGEST_FITTED = 64
+"""The largest box side in the default fit, in cells."""
+_FITTED_RATIO = 8
+"""The largest side in the default fit over the smallest.
+
+Boxes of a few cells see the cells rather than the pattern, which biases D low.
+"""
+_LARGEST_MEASURED = 128
+"""The largest box side that is measured beyond the fit, in cells."""
+CELL_ERROR = 0.015
+"""The standard error in D that remains however many boxes are counted, as found on sets whose D is known."""
+EDGE_ERROR = 0.045
+"""The remaining standard error for the edges of regions, whose roughness changes from one region to the next."""
+_BOX_VARIANCE = 0.65
+"""The variance of one box's log count per unit of log scale."""
+_NEARLY_FILLED = 0.1
+"""Within this distance of D = 2, the variance of a box falls linearly to 0."""
 NO_FRAME = Window(-(2**40), -(2**40), 2**40, 2**40)
 """A frame so large that it excludes no box."""
 
@@ -36,9 +46,9 @@ def sides_for(domain: Domain, lags: Sequence[int] | None, span: int = 1) -> tupl
     """
     extent = min(*domain.shape, domain.zone_side or max(domain.shape))
     upper = min(_LARGEST_FITTED, max(extent // (4 * span), 2 if domain.zone_side is None else 4))
-    longest = (
-        min(_LARGEST_MEASURED, span * max(2 * upper, extent // 2)) if domain.zone_side else _LARGEST_MEASURED
-    )
+    longest = _LARGEST_MEASURED
+    if domain.zone_side:
+        longest = min(longest, span * max(2 * upper, extent // 2))
     return domain.choose_lags("all", (upper // _FITTED_RATIO, upper), lags, span=span, longest=longest)
 
 
@@ -58,7 +68,8 @@ class _CascadeModel:
     """The standard error in D that the tilt stands for."""
 
     def __call__(self, hurst: Array, boxes: Array, samples: Array) -> Array:
-        logs, dimension = np.log(self.lag_cells), np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
+        logs = np.log(self.lag_cells)
+        dimension = np.clip(2 - np.nan_to_num(hurst), 0, 2)[:, None]
         # A filled box can be refined in only one way, so it adds no variance.
         variance = _BOX_VARIANCE * np.minimum((2 - dimension) / _NEARLY_FILLED, 1)
         drift = np.cumsum(variance * np.diff(logs, prepend=logs[:1]) / np.maximum(boxes, 1), axis=1)

@@ -100,7 +100,8 @@ def _count_boundary_cells(levels: int, lag_cells: Array, tile: Tile) -> Tally:
         rows, columns, slots = find_boxes(tile.labelling, (lag + 1, lag + 1), (lag, lag)).T
         corners = np.array([below[rows, columns], below[rows, columns + lag], below[rows + lag, columns]])
         known = ~np.isnan(corners).any(axis=0)
-        low, high, slots = corners.min(axis=0)[known], corners.max(axis=0)[known], slots[known]
+        low, high = corners.min(axis=0)[known], corners.max(axis=0)[known]
+        slots = slots[known]
         for level in range(levels):
             sums[:, level, lag_index] = np.bincount(slots, (low <= level) & (level < high), len(sums))
         counts[:, :, lag_index] = np.bincount(slots, minlength=len(sums))[:, None]

@@ -27,9 +27,8 @@ def plan(domain: Domain, *, z_factor: float | None = None, lags: Sequence[int] |
 
 def _area(spacing: tuple[float, float], factor: float, ground: float, z: Array, side: int) -> Array:
     """Return each square's prism area per unit of ground. ``ground`` is 1 for the classic area, 0 for the gradient."""
-    return _mean_area(
-        z, side, (factor / (side * spacing[0])) ** 2, (factor / (side * spacing[1])) ** 2, ground
-    )
+    per_y2, per_x2 = ((factor / (side * length)) ** 2 for length in spacing)
+    return _mean_area(z, side, per_y2, per_x2, ground)
 
 
 @kernel

@@ -30,8 +30,8 @@ def plan(
 ) -> SurfacePlan:
     """Plan the structure function along both axes, or with ``per_direction`` along the diagonals too."""
     law = moment_law(q, order, lowest=2)
-    chosen = (in_four_directions if per_direction else along_axes)(domain, (1, 8), lags, int(order))
-    untapered = plan_at(chosen, law, int(order))
+    choose_lags = in_four_directions if per_direction else along_axes
+    untapered = plan_at(choose_lags(domain, (1, 8), lags, int(order)), law, int(order))
     if not hann:
         return untapered
     return replace(
@@ -71,11 +71,8 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
 
 def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Tile) -> Tally:
     """Measure the tile after tapering its heights. The mean is removed first, or the taper would make a hill of it."""
-    return measure(
-        Tile.of_heights(
-            heights_above(tile, tilted=False) * radial_hann(shape, tile.labelling.window), tile.labelling
-        )
-    )
+    heights = heights_above(tile, tilted=False) * radial_hann(shape, tile.labelling.window)
+    return measure(Tile.of_heights(heights, tile.labelling))
 
 
 def _anchored(vectors: Array, q: float, order: int, z: Array, lag_index: int) -> Array:

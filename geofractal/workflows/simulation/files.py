@@ -24,6 +24,8 @@ from geofractal.simulate.effects import Effects
 
 _GRIDS = ("surface", "domain", "dust")
 """The kinds of simulation that are rasters."""
+_DEFAULT_KINDS = dict.fromkeys(FEATURE_DRIVERS, "koch") | {".csv": "profile"}
+"""The default kind for each suffix of the output. Any other suffix gives a surface."""
 _RANDOM = {"hurst", "size", "seed"}
 """The options of every random simulation."""
 _OPTIONS = {
@@ -51,13 +53,12 @@ def write_simulation(
 
     Without a ``kind``, the file's suffix decides. ``spare_seed`` is used if ``options`` holds no seed.
     """
-    suffix = Path(output).suffix.lower()
-    kind = kind or ("profile" if suffix == ".csv" else "koch" if suffix in FEATURE_DRIVERS else "surface")
-    foreign = (
-        options.keys() - _OPTIONS[kind]
-        if "level" in _OPTIONS[kind]
-        else options.keys() & set().union(*_OPTIONS.values()) - _OPTIONS[kind]
-    )
+    kind = kind or _DEFAULT_KINDS.get(Path(output).suffix.lower(), "surface")
+    is_random = "level" not in _OPTIONS[kind]
+    foreign = options.keys() - _OPTIONS[kind]
+    if is_random:
+        # The simulator checks the options that no kind lists.
+        foreign &= set().union(*_OPTIONS.values())
     if foreign:
         raise OptionError(
             f"The {kind} simulation does not take {listing(f'`{name}`' for name in sorted(foreign))}."
@@ -68,9 +69,10 @@ def write_simulation(
     template = Catalogue.of(like, ReadOptions(crs=crs)) if like else None
     suffixes = (".csv", *(TIFF_SUFFIXES if kind in _GRIDS else FEATURE_DRIVERS))
     path = check_output(output, suffixes, overwrite, template.files if template else (), layers=["features"])
-    cell_size, crs = 1.0 if spacing is None else positive("spacing", spacing), parse_crs(crs)
+    cell_size = 1.0 if spacing is None else positive("spacing", spacing)
+    crs = parse_crs(crs)
 
-    if "level" in _OPTIONS[kind]:
+    if not is_random:
         level = options.get("level", 5)
         if kind == "dust":
             dust = simulate.cantor_dust(level)
@@ -81,7 +83,8 @@ def write_simulation(
             _write_cantor(path, simulate.cantor_set(level), cell_size, crs)
         return f"{kind}, level {level}, D = {np.log(2 if kind == 'cantor' else 4) / np.log(3):.4f}"
 
-    hurst, seed = options.pop("hurst", 0.8 if kind == "domain" else 0.5), options.pop("seed", spare_seed)
+    hurst = options.pop("hurst", 0.8 if kind == "domain" else 0.5)
+    seed = options.pop("seed", spare_seed)
     size = options.pop("size", (4096,) if kind == "profile" else (256,))
     if kind == "profile":
         if len(size) != 1:
@@ -93,7 +96,9 @@ def write_simulation(
         return f"profile, H = {hurst:g}, D = {2 - hurst:g}, seed {seed}"
 
     raster = template.open(template.choose(None)[:1]) if template else None
-    shape = raster.shape if raster else size * 2 if len(size) == 1 else size
+    if len(size) == 1:
+        size = (size[0], size[0])
+    shape = raster.shape if raster else size
     if kind == "domain":
         heights = simulate.domain(shape, hurst, seed=seed, **options).astype(float)
     else:

@@ -67,12 +67,14 @@ def validate(
     irregular mask removes half of the cells.
     """
     one_of("kind", kind, _TRUTHS)
-    runs, seed = whole("runs", runs, 2, 100_000), whole("seed", seed, 0)
+    runs = whole("runs", runs, 2, 100_000)
+    seed = whole("seed", seed, 0)
     names = method_names(kind, methods or list(methods_of(kind)))
     options_by_method = {
         name: getattr(bound, "keywords", {}) for name, bound in choose_methods(kind, names, options).items()
     }
-    truths, simulators = _TRUTHS[kind], simulators or list(_TRUTHS[kind])[:1]
+    truths = _TRUTHS[kind]
+    simulators = simulators or list(truths)[:1]
     for simulator, mask in product(simulators, masks):
         one_of(f"The {kind} simulator", simulator, truths)
         one_of("mask", mask, MASKS)
@@ -95,9 +97,8 @@ def validate(
             random = np.random.default_rng([seed, run, round(hurst * 1000)])
             for effect, data in _with_effects(truths[simulator], size, hurst, effects, random).items():
                 if mask != "none":
-                    relief = truths["exact"].make(
-                        size, 0.8, np.random.default_rng([seed, run % _DIFFERENT_MASKS])
-                    )
+                    mask_random = np.random.default_rng([seed, run % _DIFFERENT_MASKS])
+                    relief = truths["exact"].make(size, 0.8, mask_random)
                     data[relief < np.median(relief)] = np.nan
                 for name, method_options in options_by_method.items():
                     with suppress(InputError):
@@ -107,12 +108,8 @@ def validate(
                 progress(number * runs + run + 1, len(cases) * runs)
         case = {"simulator": simulator, "size": size, "mask": mask, "hurst": hurst, "calibrated": calibrate}
         for (effect, name), outcomes in estimates.items():
-            rows.append(
-                {"kind": kind, "method": name}
-                | case
-                | {"effect": effect}
-                | _score(outcomes, truths[simulator], hurst)
-            )
+            scores = _score(outcomes, truths[simulator], hurst)
+            rows.append({"kind": kind, "method": name, **case, "effect": effect, **scores})
     table = pd.DataFrame(rows)
     return table.sort_values(
         "method", key=lambda column: column.map(names.index), kind="stable", ignore_index=True

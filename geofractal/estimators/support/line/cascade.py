@@ -39,7 +39,8 @@ def widen_for_paths(fits: Fits, paths: BoolArray) -> None:
     The variance grows with D, and a path's D is often measured too low. So the interval is a score interval: it holds
     every D that is close enough to the measured D, judged by the variance at that D.
     """
-    columns, fitted = fits.columns, fits.points["fitted"][paths]
+    columns = fits.columns
+    fitted = fits.points["fitted"][paths]
     dimension = columns["dimension"][paths]
     weights = slope_weights(np.log(fits.points["scale"][paths]), fitted, np.ones((fitted.shape[1], 1)))
     covariance = _unit_covariance(np.fmax(dimension, 1), fits.points["count"][paths])

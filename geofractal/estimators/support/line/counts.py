@@ -27,9 +27,8 @@ def count_curves(lines: LineSets, ladder: Ladder, law: Law, sums: Array, per_len
         known = totals[line_set] > 0
         if known.any():
             gaps = lines.gap_lengths[lines.gap_sets == line_set]
-            steps = _correct_for_gaps(
-                ladder.scales[line_set, known], totals[line_set, known] / per_length, gaps
-            )
+            bridged = totals[line_set, known] / per_length
+            steps = _correct_for_gaps(ladder.scales[line_set, known], bridged, gaps)
             corrected[line_set, known] = per_length * steps
     return CurveBatch(
         law=law,

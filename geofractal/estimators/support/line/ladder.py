@@ -54,11 +54,13 @@ def ladder_for(lines: LineSets, requested: Scales) -> Ladder:
     is too small to span an octave, or the whole of a narrower requested range.
     """
     if isinstance(requested, tuple):
-        largest, beyond = lines.whole_extents / 2, 10
+        largest = lines.whole_extents / 2
+        beyond = 10
         low, high = np.full(len(lines), requested[0]), np.minimum(requested[1], largest)
         has_room = high >= min(2 * requested[0], requested[1])
     else:
-        largest, beyond = lines.extents / 2, 2
+        largest = lines.extents / 2
+        beyond = 2
         low, high = default_range(lines.vertex_spacing, lines.extents)
         has_room = high >= 2 * low
     low, high = (np.where(has_room, end, np.nan)[:, None] for end in (low, high))

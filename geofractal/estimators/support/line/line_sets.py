@@ -112,7 +112,8 @@ class LineSets:
     def keeping(self, lines: BoolArray) -> "LineSets":
         """Return the same sets with only the lines that the mask ``lines`` marks."""
         counts = np.diff(self.starts)
-        kept, renumbered = np.repeat(lines, counts), np.concatenate([[0], lines.cumsum()])
+        kept = np.repeat(lines, counts)
+        renumbered = np.concatenate([[0], lines.cumsum()])
         return replace(
             self,
             vertices=self.vertices[kept],

@@ -77,19 +77,18 @@ class Profile:
             self.scales, self.spacing, smallest=smallest, usual=usual, largest=largest // 2
         ).copy()
         fitted = in_range(lag_cells, self.default_range(*default, span))
-        if not self.look_further:
-            keep = (
-                in_range(lag_cells * self.spacing, self.scales) if isinstance(self.scales, tuple) else fitted
-            )
-            return lag_cells[keep], fitted[keep]
-        return lag_cells, fitted
+        if self.look_further:
+            return lag_cells, fitted
+        keep = in_range(lag_cells * self.spacing, self.scales) if isinstance(self.scales, tuple) else fitted
+        return lag_cells[keep], fitted[keep]
 
     def without_line(self) -> Array:
         """Return the heights minus their least-squares line."""
         known = np.flatnonzero(~np.isnan(self.z))
         if len(known) < 2:
             return self.z
-        x, height = np.arange(len(self.z)) - known.mean(), self.z - self.z[known].mean()
+        x = np.arange(len(self.z)) - known.mean()
+        height = self.z - self.z[known].mean()
         return height - x * (x[known] @ height[known]) / (x[known] @ x[known])
 
     def block_sums(
@@ -142,6 +141,5 @@ def increment_model(
     lags = np.maximum(np.rint(lag_cells / order if boxes else lag_cells), 1).astype(int)
     if not len(lags):
         return None
-    return IncrementModel(
-        tuple((0, lag) for lag in lags.tolist()), order, q, 1, tuple(lag_cells) if boxes else 1.0
-    )
+    vectors = tuple((0, lag) for lag in lags.tolist())
+    return IncrementModel(vectors, order, q, axes=1, cells_per_count=tuple(lag_cells) if boxes else 1.0)

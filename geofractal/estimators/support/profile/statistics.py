@@ -28,8 +28,10 @@ class ProfileStatistics(NamedTuple):
 
 def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
     """Check the profiles for too few samples, flat stretches, rounding and undeclared nodata, in one pass."""
-    (z, starts), encoding = end_to_end(profiles), Encoding(np.dtype(float))
-    tallies, powers = np.zeros((4, len(profiles)), np.int64), np.zeros((len(profiles), 2, 5))
+    z, starts = end_to_end(profiles)
+    encoding = Encoding(np.dtype(float))
+    tallies = np.zeros((4, len(profiles)), np.int64)
+    powers = np.zeros((len(profiles), 2, 5))
     _inspect(z, starts, tallies, powers)
     pairs, ties, in_runs, bends = tallies
     samples, floors = np.array([(profile.samples, profile.floor) for profile in profiles]).T

@@ -31,11 +31,9 @@ def detrended(plan: SurfacePlan) -> SurfacePlan:
     """
     if plan.law.detrends:
         return plan
-    return (
-        replace(plan.signed, law=replace(plan.law, detrends=True), detrended=True)
-        if plan.signed
-        else about_planes(plan)
-    )
+    if plan.signed:
+        return replace(plan.signed, law=replace(plan.law, detrends=True), detrended=True)
+    return about_planes(plan)
 
 
 def about_planes(plan: SurfacePlan) -> SurfacePlan:

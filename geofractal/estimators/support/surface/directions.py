@@ -31,11 +31,8 @@ class Lags:
     def of(cls, chosen: dict[str, tuple[Array, BoolArray]]) -> "Lags":
         """Join the results of ``Domain.choose_lags`` for several directions, given by the directions' names."""
         lag_cells, default = (np.concatenate(part) for part in zip(*chosen.values(), strict=True))
-        return cls(
-            lag_cells,
-            np.repeat(list(chosen), [len(lags) for lags, _ in chosen.values()]),
-            default,
-        )
+        directions = np.repeat(list(chosen), [len(lags) for lags, _ in chosen.values()])
+        return cls(lag_cells, directions, default)
 
     @property
     def vectors(self) -> Array:
@@ -70,7 +67,9 @@ def in_four_directions(
     fitted = scales[in_range(scales, domain.scales) if isinstance(domain.scales, tuple) else axes.default]
     if len(fitted) < 2:
         return axes
-    chosen, enters_dimension, members = {}, [], {}
+    chosen = {}
+    enters_dimension = []
+    members = {}
     for name in DIRECTIONS:
         usual, usual_default = domain.choose_lags(name, default, given, span=order)
         if domain.scales == "auto":
@@ -78,9 +77,8 @@ def in_four_directions(
             lag_cells = usual
         else:
             first, last = _centred_ends(fitted.min(), fitted.max(), float(unit_length(name, *domain.spacing)))
-            lag_cells = np.union1d(
-                usual, [end for end in (first, last) if end <= domain.longest_lag(name, order)]
-            )
+            ends = [end for end in (first, last) if end <= domain.longest_lag(name, order)]
+            lag_cells = np.union1d(usual, ends)
         lag_cells = lag_cells.astype(np.int64)
         chosen[name] = lag_cells, np.isin(lag_cells, usual[usual_default])
         enters_dimension.append(np.isin(lag_cells, usual) & (name in AXES))

@@ -97,7 +97,8 @@ class Domain:
         measuring beyond the fit; "auto" doubles it. With ``from_lower_end``, the lags inside a given range are spaced
         from its lower end, so that grids of different resolutions get the same scales.
         """
-        extent, largest = self._extent(direction), self.longest_lag(direction, span)
+        extent = self._extent(direction)
+        largest = self.longest_lag(direction, span)
         if given is not None:
             refuse_scales_with_lags(self.scales)
             lag_cells = check_lags("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_LAG))

@@ -41,11 +41,9 @@ class Windows:
         An array with a value for each pair or square is smaller than ``z``, and the box is smaller than the window by
         as much, so that only the pairs or squares wholly inside the window count.
         """
-        return (
-            self.side - len(self.z) + len(values),
-            self.side - self.z.shape[1] + values.shape[1],
-            self.stride,
-        )
+        rows = self.side - len(self.z) + len(values)
+        columns = self.side - self.z.shape[1] + values.shape[1]
+        return rows, columns, self.stride
 
     def counts(self, known: BoolArray) -> Array:
         """Count the true values of ``known`` in each window.
@@ -71,10 +69,12 @@ class Windows:
 
         The sums are float64, because subtracting the mean of a steep plane leaves few digits.
         """
-        (rows, columns), (height, width) = vector.tolist(), self.z.shape
+        rows, columns = vector.tolist()
+        height, width = self.z.shape
         left, right = max(-columns, 0), max(columns, 0)
         differences = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
-        counts, sums = self._usable_counts(differences), box_sums(differences, *self._box(differences))
+        counts = self._usable_counts(differences)
+        sums = box_sums(differences, *self._box(differences))
         squares = box_sums(np.square(differences, out=differences), *self._box(differences))
         variances = _variances(sums, squares, np.broadcast_to(counts, sums.shape).copy())
         return np.log(variances, out=variances)
