@@ -1,1 +1,1 @@
-"""Satellite products and their sensors, a file each."""
+"""This package recognises satellite products and describes their sensors, with a module for each family."""

@@ -1,4 +1,7 @@
-"""NASA's Harmonized Landsat and Sentinel-2, version 2: a granule's folder, or some of its band files."""
+"""This module recognises NASA's Harmonized Landsat and Sentinel-2 (HLS), version 2.
+
+A product may be given as a granule's folder, or as some of its band files. The module follows ``ProductFamily``.
+"""
 
 import re
 from collections.abc import Sequence
@@ -14,13 +17,18 @@ from geofractal.io.products.quality import FMASK
 
 NAME = "HLS"
 SENSORS: tuple[Sensor, ...] = ()
-"""It has those of its sources."""
+"""HLS adds no sensor, since it uses the sensors of Landsat and Sentinel-2."""
 
 _SOURCES = {"L": landsat.SENSORS[-1], "S": sentinel2.SENSORS[0]}
+"""The sensor behind the L30 and the S30 products: OLI and MSI."""
 _BAND_FILE = re.compile(
     r"(?P<scene>HLS\.(?P<source>[LS])30\.T\w{5}\.(?P<day>\d{7})T\d{6}\.v2\.\d)\.(?P<band>B\d[\dA])\.tif"
 )
-_FILL, _REFLECTANCE, _CELSIUS = -9999.0, 0.0001, 0.01
+_FILL = -9999.0
+_REFLECTANCE = 0.0001
+"""The scale from stored values to reflectance."""
+_CELSIUS = 0.01
+"""The scale from a thermal band's stored values to degrees Celsius."""
 
 
 def scene_of(path: str) -> Scene | None:
@@ -33,6 +41,7 @@ def is_companion(path: Path, scene: Scene) -> bool:
 
 
 def find_product(paths: Sequence[str]) -> Product | None:
+    """Return the HLS granule that a folder or some band files stand for, or None if the paths are anything else."""
     is_folder = len(paths) == 1 and (folder := local_file(paths[0])) is not None and folder.is_dir()
     files = [str(file) for file in Path(paths[0]).iterdir() if scene_of(str(file))] if is_folder else paths
     scenes = set(map(scene_of, files))

@@ -1,4 +1,8 @@
-"""Landsat products as downloaded: a folder, its MTL, its archive, or some of its band files."""
+"""This module recognises Landsat products as they are downloaded.
+
+A product may be given as a folder, an MTL metadata file, a tar archive, or some band files. The module follows
+``ProductFamily``.
+"""
 
 import math
 import re
@@ -65,17 +69,27 @@ _BAND_FILE = re.compile(
     r"_(?P<level>SR_|ST_|TOA_|BT_)?(?P<band>B\d\d?(?:_VCID_[12])?)\.TIFF?",
     re.I,
 )
+"""The pattern of a band file's name in a scene of the collections, an ARD tile, or a scene from before the collections.
+"""
 _COMPANION = re.compile(r"_(MTL|ANG|GCP|VER|BQA|QA_|S[RT]_|[SV][AZ]A|GM_|THUMB|STAC)|\.(XML|JSON)$")
+"""The pattern of what follows the scene's name in the name of a quality band, a metadata file or the like."""
 _BAND_KEY = re.compile(r"FILE_NAME_BAND_(?:ST_B)?(\d\d?(?:_VCID_[12])?)|BAND(\d\d?)_FILE_NAME")
+"""The pattern of the MTL keys that name band files, in the current form and in the older form."""
 _SENSOR_IDS = {"TM": _TM, "ETM": _ETM, "ETM+": _ETM, "OLI_TIRS": _OLI, "OLI": _OLI}
+"""The sensor for each SENSOR_ID in an MTL file."""
 _SENSOR_LETTERS = {"T": _TM, "E": _ETM, "C": _OLI, "O": _OLI}
+"""The sensor for each second letter of a scene's name."""
 _LEVEL_2_SCALING = {"SR_": (2.75e-05, -0.2), "ST_": (0.00341802, 149.0)}
-"""The same in every Collection 2 product, so band files can do without their MTL."""
+"""The scale and offset of surface reflectance and of surface temperature.
+
+They are the same in every Collection 2 product, so band files can be read without their MTL file.
+"""
 _FILL = 0.0
-"""It covers scan-line gaps too, and most products do not declare it."""
+"""The stored value of fill, which covers scan-line gaps too. Most products do not declare it as nodata."""
 _SATURATED = 65535.0
-"""In level 2, where it would be a reflectance of 1.6."""
+"""The stored value of a saturated cell in level 2, where it would otherwise be a reflectance of 1.6."""
 QUALITY_BY_COLLECTION = (EARLY_BQA, BQA, QA_PIXEL)
+"""The coding of the quality band, indexed by collection. Index 0 is for products from before the collections."""
 
 
 def scene_of(path: str) -> Scene | None:
@@ -91,8 +105,9 @@ def is_companion(path: Path, scene: Scene) -> bool:
 def _band(
     kind: SensorBand, file_name: str, path: str | None, level_2: tuple[float, float] | None
 ) -> ProductBand:
-    """``level_2`` is the scale and offset of such a band."""
-    # QA_RADSAT has a bit for each band up to the ninth. ETM+ has no ninth, and gives its bit to the high gain.
+    """Describe one band file. ``level_2`` is the scale and offset of a level-2 band, and None for any other band."""
+    # QA_RADSAT has a bit for each band up to the ninth. ETM+ has no ninth band, and uses that bit for the high-gain
+    # thermal band.
     number = 9 if kind.name == "B6_VCID_2" else int(kind.name[1:].partition("_")[0])
     bit = 1 << number - 1 if number <= 9 and kind.role != "pan" else 0
     if level_2 is None:
@@ -101,12 +116,14 @@ def _band(
 
 
 def _with_quality(product: Product, collection: int, quality: str | None, expected: bool) -> Product:
+    """Return the product with the quality band at the path ``quality``, or marked as lacking an expected band."""
     if quality is None:
         return replace(product, lacks_quality=expected)
     return replace(product, quality=(quality, QUALITY_BY_COLLECTION[min(collection, 2)]))
 
 
 def find_product(paths: Sequence[str]) -> Product | None:
+    """Return the Landsat product that these paths stand for, or None if they are anything else."""
     scenes = {scene_of(path) for path in paths}
     if len(scenes) == 1 and None not in scenes:
         return _from_band_files([Path(path) for path in paths], chosen=True)
@@ -122,26 +139,32 @@ def find_product(paths: Sequence[str]) -> Product | None:
     return None
 
 
-def _neighbours(folder: Path) -> dict[str, str]:
+def _files_in(folder: Path) -> dict[str, str]:
+    """Return the absolute path of each file in a folder, keyed by the file's name in capitals."""
     return {path.name.upper(): str(path.resolve()) for path in folder.iterdir()}
 
 
-def _one_mtl(names: Sequence[str], where: Path) -> str | None:
-    found = {
+def _only_mtl(names: Sequence[str], where: Path) -> str | None:
+    """Return the MTL file among these names, or None. MTL files of several products are an error.
+
+    One product may have its MTL file in several formats. The "._" files that macOS adds are ignored.
+    """
+    by_product = {
         match[1]: name
         for name in sorted(names)
         if (match := _MTL.fullmatch(name)) and "/._" not in f"/{name}"
     }
-    if len(found) > 1:
+    if len(by_product) > 1:
         raise InputError(
-            f"{where} holds several products. Name the MTL file of one: {listing(found.values(), 5)}."
+            f"{where} holds several products. Name the MTL file of one: {listing(by_product.values(), 5)}."
         )
-    return next(iter(found.values()), None)
+    return next(iter(by_product.values()), None)
 
 
 def _from_folder(folder: Path) -> Product | None:
+    """Return the product in a folder, by its MTL file or else by its band files, or None if there are neither."""
     names = sorted(path.name for path in folder.iterdir())
-    if mtl := _one_mtl(names, folder):
+    if mtl := _only_mtl(names, folder):
         return _from_mtl_file(folder / mtl)
     bands = [folder / name for name in names if scene_of(name)]
     if len({scene_of(str(path)) for path in bands}) > 1:
@@ -155,10 +178,11 @@ def _from_mtl_file(path: Path) -> Product:
             groups = parse_mtl(file.read(LARGEST_MTL + 1), str(path))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-    return product_from_metadata(groups, path.name, _neighbours(path.parent).get, str(path))
+    return product_from_metadata(groups, path.name, _files_in(path.parent).get, str(path))
 
 
 def _from_archive(path: Path) -> Product:
+    """Return the product in a tar archive. GDAL reads the bands from the archive, so nothing is unpacked."""
     try:
         with tarfile.open(path) as archive:
             members, texts = {}, {}
@@ -172,7 +196,7 @@ def _from_archive(path: Path) -> Product:
                     texts[member.name] = file.read(LARGEST_MTL + 1)
     except (tarfile.TarError, EOFError, OSError, zlib.error) as error:
         raise InputError(f"{path} cannot be read as an archive. It may be truncated: {error}") from None
-    mtl = _one_mtl(list(texts), path)
+    mtl = _only_mtl(list(texts), path)
     if mtl is None:
         raise InputError(
             f"{path} holds no MTL file, so it is not a whole Landsat product. Unpack it and name the bands."
@@ -185,15 +209,19 @@ def _from_archive(path: Path) -> Product:
 def product_from_metadata(
     groups: Groups, mtl_name: str, locate: Callable[[str], str | None], origin: str
 ) -> Product:
-    """``locate`` gives the path of a file from its name in capitals."""
+    """Build a product from its parsed MTL file.
 
-    def first(key: str) -> str:
+    ``locate`` returns the path of a file from the file's name in capitals, or None if the file is missing. ``origin``
+    is the path of the MTL file or of the archive.
+    """
+
+    def lookup(key: str) -> str:
         return next((values[key] for values in groups.values() if key in values), "")
 
-    sensor = _SENSOR_IDS.get(first("SENSOR_ID").upper())
+    sensor = _SENSOR_IDS.get(lookup("SENSOR_ID").upper())
     if sensor is None:
         raise InputError(
-            f"{origin} is from the sensor {first('SENSOR_ID') or 'unknown'!r}; products of TM, ETM+ and OLI are read. "
+            f"{origin} is from the sensor {lookup('SENSOR_ID') or 'unknown'!r}; products of TM, ETM+ and OLI are read. "
             "Name its band files instead, with `nodata=0`."
         )
     contents = groups.get("PRODUCT_CONTENTS") or groups.get("PRODUCT_METADATA") or {}
@@ -209,15 +237,16 @@ def product_from_metadata(
         raise InputError(f"{origin} names no band files.")
     bands.sort(key=lambda band: sensor.bands.index(band.kind))
     quality_name = contents.get("FILE_NAME_QUALITY_L1_PIXEL") or contents.get("FILE_NAME_BAND_QUALITY") or ""
-    collection = 2 if "PRODUCT_CONTENTS" in groups else 1 if first("COLLECTION_NUMBER") else 0
+    collection = 2 if "PRODUCT_CONTENTS" in groups else 1 if lookup("COLLECTION_NUMBER") else 0
     name = mtl_name.rpartition(".")[0][:-3].rstrip("_") or mtl_name
     saturation = locate(contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", "").upper())
-    date = first("DATE_ACQUIRED") or first("ACQUISITION_DATE") or None
+    date = lookup("DATE_ACQUIRED") or lookup("ACQUISITION_DATE") or None
     product = Product(name, sensor, bands, (origin,), saturation=saturation, date=date)
     return _with_quality(product, collection, locate(quality_name.upper()), bool(quality_name))
 
 
 def _scaling(groups: Groups, band: str, origin: str) -> tuple[float, float]:
+    """Return the scale and offset of a level-2 band from the MTL file. ``band`` is such as BAND_4 or BAND_ST_B10."""
     quantity = "TEMPERATURE" if "ST_" in band else "REFLECTANCE"
     values = groups.get(f"LEVEL2_SURFACE_{quantity}_PARAMETERS", {})
     try:
@@ -230,6 +259,11 @@ def _scaling(groups: Groups, band: str, origin: str) -> tuple[float, float]:
 
 
 def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:
+    """Build a product from the names of one scene's band files, without an MTL file.
+
+    The result is None if a file is missing, or is not a band of the sensor. ``chosen`` tells whether the user named the
+    files. The quality bands are looked for in the same folder.
+    """
     matches = [match for path in paths if (match := _BAND_FILE.fullmatch(path.name))]
     scene = matches[0]["scene"]
     sensor = _OLI if re.match(r"LT0?[89]", scene, re.I) else _SENSOR_LETTERS[matches[0]["sensor"].upper()]
@@ -257,10 +291,10 @@ def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:
     date = None
     with suppress(ValueError):
         date = datetime.strptime(day, form).date().isoformat()
-    quality = _neighbours(paths[0].parent).get(
+    quality = _files_in(paths[0].parent).get(
         f"{scene}_{'QA_PIXEL' if collection >= 2 else 'BQA'}.TIF".upper()
     )
-    saturation = _neighbours(paths[0].parent).get(f"{scene}_QA_RADSAT.TIF".upper())
+    saturation = _files_in(paths[0].parent).get(f"{scene}_QA_RADSAT.TIF".upper())
     return _with_quality(
         Product(scene, sensor, bands, (), saturation=saturation, chosen=chosen, date=date),
         collection,

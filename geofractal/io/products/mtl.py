@@ -1,4 +1,4 @@
-"""Landsat's MTL metadata, as text, JSON or XML, read group by group."""
+"""This module parses Landsat's MTL metadata, in text, JSON or XML, into groups of values."""
 
 import json
 from xml.etree import ElementTree
@@ -6,12 +6,17 @@ from xml.etree import ElementTree
 from geofractal.errors import InputError
 
 Groups = dict[str, dict[str, str]]
-"""A level-2 file repeats its keys in later groups with level-1 values, so groups must stay apart."""
+"""The values of an MTL file, by the name of their innermost group and then by key.
+
+The groups must stay apart, since a level-2 file repeats its keys in later groups with level-1 values.
+"""
 
 LARGEST_MTL = 2**22
+"""The most bytes that are accepted as an MTL file."""
 
 
 def parse_mtl(content: bytes, name: str) -> Groups:
+    """Return the groups of values in an MTL file of any of the three formats. ``name`` is used in error messages."""
     if len(content) > LARGEST_MTL:
         raise InputError(f"{name} is over {LARGEST_MTL // 2**20} MB, which no Landsat MTL file is.")
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
@@ -49,6 +54,7 @@ def _from_xml(text: str, groups: Groups) -> None:
 
 
 def _from_text(text: str, groups: Groups) -> None:
+    """Add the ``KEY = value`` lines of a text MTL file to ``groups``. Unbalanced groups raise ``ValueError``."""
     open_groups: list[str] = []
     for line in text.splitlines():
         key, equals, value = (part.strip() for part in line.partition("="))

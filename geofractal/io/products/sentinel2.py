@@ -1,4 +1,8 @@
-"""Sentinel-2 SAFE products of levels 1C and 2A: the folder, its zip, its metadata, or some of its band files."""
+"""This module recognises Sentinel-2 SAFE products of levels 1C and 2A.
+
+A product may be given as its folder, its zip file, its metadata file, or some band files. The module follows
+``ProductFamily``.
+"""
 
 import re
 import zipfile
@@ -44,10 +48,12 @@ _METADATA = ("MTD_MSIL1C.xml", "MTD_MSIL2A.xml")
 _IMAGE = re.compile(
     r"(?:L2A_)?T\d\d[A-Z]{3}_\d{8}T\d{6}_(?P<band>B\d[\dA]|[A-Z]{3})(?:_(?P<cell>\d\d)m)?(?:\.jp2)?"
 )
-_LEVELS = ("", "BOA_", "L2A_BOA_")
-"""Level 2A had names of its own until March 2018."""
+"""The pattern of an image file's name. ``cell`` is the cell size in metres, which only level 2A states."""
+_TAG_PREFIXES = ("", "BOA_", "L2A_BOA_")
+"""The prefixes of the metadata's QUANTIFICATION_VALUE, for level 1C, level 2A, and level 2A until March 2018."""
 _FILL_AND_SATURATED = (0.0, 65535.0)
 _LARGEST_METADATA = 2**22
+"""The most bytes that are read of a metadata file."""
 
 
 def _metadata_in(folder: Path) -> Path | None:
@@ -67,9 +73,10 @@ def is_companion(path: Path, scene: Scene) -> bool:
 
 
 def find_product(paths: Sequence[str]) -> Product | None:
-    path, scenes = Path(paths[0]), {scene_of(one) for one in paths}
+    """Return the Sentinel-2 product that these paths stand for, or None if they are anything else."""
+    path, scenes = Path(paths[0]), {scene_of(file) for file in paths}
     if len(scenes) == 1 and (scene := scenes.pop()):
-        return _from_folder(scene[0] / scene[1], {Path(one).stem for one in paths})
+        return _from_folder(scene[0] / scene[1], {Path(file).stem for file in paths})
     if len(paths) > 1 or local_file(paths[0]) != path:
         return None
     if path.name in _METADATA:
@@ -80,6 +87,8 @@ def find_product(paths: Sequence[str]) -> Product | None:
 
 
 def _from_folder(folder: Path, chosen: Collection[str]) -> Product | None:
+    """Return the product in a SAFE folder, or None if the folder has no Sentinel-2 metadata."""
+
     def locate(name: str) -> str | None:
         return str((folder / name).resolve()) if (folder / name).is_file() else None
 
@@ -90,11 +99,12 @@ def _from_folder(folder: Path, chosen: Collection[str]) -> Product | None:
 
 
 def _from_zip(path: Path) -> Product | None:
+    """Return the product in a zip file, or None if the file has no Sentinel-2 metadata. Nothing is unpacked."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = set(archive.namelist())
             metadata = next(
-                (PurePosixPath(one) for one in members if PurePosixPath(one).name in _METADATA), None
+                (PurePosixPath(member) for member in members if PurePosixPath(member).name in _METADATA), None
             )
             if metadata is None:
                 return None
@@ -112,31 +122,40 @@ def _from_zip(path: Path) -> Product | None:
 def _product(
     content: bytes, name: str, origin: str, locate: Callable[[str], str | None], chosen: Collection[str]
 ) -> Product:
-    """``chosen`` are the names of the band files that the user gave, if any."""
+    """Build a product from the content of its metadata file.
+
+    ``origin`` is the path of the metadata or of the zip file. ``locate`` returns the address of a file from its path
+    within the product, or None if the file is missing. ``chosen`` holds the stems of the band files that the user
+    named, if any.
+    """
     try:
         if b"<!DOCTYPE" in content:
             raise ValueError("it has a DOCTYPE")
         root = ElementTree.fromstring(content)
-        unity = next(
-            filter(None, (root.findtext(f".//{level}QUANTIFICATION_VALUE") for level in _LEVELS)), None
+        quantification = next(
+            filter(None, (root.findtext(f".//{level}QUANTIFICATION_VALUE") for level in _TAG_PREFIXES)), None
         )
-        if unity is None:
+        if quantification is None:
             raise ValueError("it has no QUANTIFICATION_VALUE")
         # Since baseline 04.00, stored values are 1000 too high.
         offsets = {
-            int(one.get("band_id", "")): float(one.text or "")
-            for one in root.iter()
-            if one.tag.endswith("_ADD_OFFSET")
+            int(element.get("band_id", "")): float(element.text or "")
+            for element in root.iter()
+            if element.tag.endswith("_ADD_OFFSET")
         }
-        scale = 1 / float(unity)
+        scale = 1 / float(quantification)
     except (ElementTree.ParseError, ValueError, ZeroDivisionError) as error:
         raise InputError(f"{origin} holds no readable Sentinel-2 metadata: {error}") from None
-    images = [(one.text or "").strip() for one in root.iter() if one.tag in ("IMAGE_FILE", "IMAGE_FILE_2A")]
+    images = [
+        (element.text or "").strip()
+        for element in root.iter()
+        if element.tag in ("IMAGE_FILE", "IMAGE_FILE_2A")
+    ]
     matches = [(match, image) for image in images if (match := _IMAGE.fullmatch(PurePosixPath(image).name))]
-    # Level 2A holds a band at several cell sizes. The finest is the sensor's own.
+    # Level 2A holds a band at several cell sizes. The finest is the sensor's own, and sorts last here.
     finest = {
         match["band"]: f"{image}.jp2"
-        for match, image in sorted(matches, key=lambda found: found[0]["cell"] or "", reverse=True)
+        for match, image in sorted(matches, key=lambda pair: pair[0]["cell"] or "", reverse=True)
         if not chosen or match[0] in chosen or match["band"] == "SCL"
     }
     bands = [

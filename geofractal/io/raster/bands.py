@@ -1,4 +1,10 @@
-"""A raster as the workflows see it: named bands on one grid, read window by window as heights."""
+"""This module defines a raster as the workflows see it: named bands on one grid, read window by window.
+
+A ``Raster`` holds no cells. Each ``Band`` points to a store (see ``stores.py``), which fetches a window of values from
+a file or an array on demand. The ``Raster`` then marks the *gaps*, which are the cells without a valid value: nodata,
+masked or saturated cells, and cells beyond the edges. The value of any other cell, after scale and offset, is called a
+*height*, whether the raster is a DEM or an image. ``catalogue.py`` makes a ``Raster`` from the user's input.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Window, cut_into_tiles
 from geofractal.base.units import length_unit
 from geofractal.errors import warn
 from geofractal.geo.ground import Grid
@@ -20,33 +26,47 @@ from geofractal.kernels.heights import Encoding, Stored
 
 @dataclass(frozen=True)
 class Band:
+    """One band of a raster: where its values are stored, and how to turn them into heights and gaps.
+
+    A height is ``stored value * scale + offset``.
+    """
+
     name: str
     store: Store
     index: int
-    """Within the store, from 1."""
+    """The band's number within the store, counted from 1."""
     grid: Grid
+    """The band's own grid, which may cover only a part of the raster's grid."""
     dtype: np.dtype
+    """The type of the stored values."""
     storage_block: tuple[int, int] = (1, 1)
+    """The rows and columns of one storage block: a tile or strip of the file, which is always decoded whole."""
     nodata: tuple[float, ...] = ()
+    """The stored values that mark gaps. NaN always marks a gap, and need not be listed."""
     scale: float = 1.0
     offset: float = 0.0
     resolution: float = 0.0
-    """The sensor's, in metres, where that is not the size of the cells."""
+    """The sensor's resolution in metres, which may be coarser than the cells. It is 0 if usual or unknown."""
     zero_border: bool = False
+    """Whether the band seems to have a border of zeros that is not declared as nodata."""
     saturation_bit: int = 0
+    """The value of the bit in ``Raster.saturation`` that marks this band's saturated cells, or 0 for none."""
     origin: tuple[int, int] = (0, 0)
-    """Of this band's grid within the raster's."""
+    """The row and column of the raster at which this band's grid starts."""
     unit: str | None = None
-    """Of its values, if they are declared to be lengths."""
+    """The unit of the heights, if the source declares a unit of length."""
     time: str | None = None
-    """In ISO 8601."""
+    """The date or time of the band, in ISO 8601."""
 
     def covered(self, window: Window) -> Window:
-        """The part of a window of the raster that this band has, in the band's own rows and columns."""
+        """Return the part of a window of the raster that this band covers, in the band's own rows and columns."""
         return window.shift(-self.origin[0], -self.origin[1]).clip(self.grid.shape)
 
-    def over(self, window: Window, stored: Array, gaps: Array | None) -> Stored:
-        """From what its store holds of that window."""
+    def fill_window(self, window: Window, stored: Array, gaps: BoolArray | None) -> Stored:
+        """Return the band over the whole ``window``, with nodata and the cells beyond the band's edges as gaps.
+
+        ``stored`` and ``gaps`` are what the store returned for ``self.covered(window)``.
+        """
         for value in self.nodata:
             fill = is_nodata(stored, value)
             gaps = fill if gaps is None else gaps | fill
@@ -55,16 +75,19 @@ class Band:
 
 
 class Contents(NamedTuple):
-    """What one source holds."""
+    """The bands of one source as the source describes them, and the files behind the source."""
 
     name: str
     bands: list[Band]
-    """An unnamed band has an empty name."""
+    """The bands in their stored order. An unnamed band has an empty name."""
     files: tuple[str, ...]
 
 
-def is_nodata(stored: Array, value: float) -> Array:
-    """Compared in the stored type, which may hold the value only roughly."""
+def is_nodata(stored: Array, value: float) -> BoolArray:
+    """Mark the cells that equal a nodata value.
+
+    The comparison is made in the stored type, since a type such as float32 may hold the value only roughly.
+    """
     if stored.dtype.kind != "f":
         return np.asarray(stored == (int(value) if value.is_integer() else value))
     with np.errstate(over="ignore"):
@@ -72,33 +95,48 @@ def is_nodata(stored: Array, value: float) -> Array:
 
 
 def declared_nodata(nodata: float | None) -> tuple[float, ...]:
+    """Return a nodata value in the form of ``Band.nodata``: a tuple, which is empty for None or NaN."""
     return () if nodata is None or np.isnan(nodata) else (float(nodata),)
 
 
 class Mask(Protocol):
-    def gaps(self, window: Window) -> Array: ...
+    """A rule that turns cells into gaps in every band, such as a cloud mask or the user's polygons."""
 
-    def part(self, window: Window) -> "Mask": ...
+    def gaps(self, window: Window) -> BoolArray:
+        """Return an array of the window's shape that is True where the mask hides a cell."""
 
-    def fingerprint(self) -> str | None: ...
+    def part(self, window: Window) -> "Mask":
+        """Return a mask that holds only what is needed for this window."""
+
+    def fingerprint(self) -> str | None:
+        """Return a digest of the mask's data, or None if the data could change unnoticed."""
 
     def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
 class Raster:
+    """A set of bands on one grid, with the masks and options that decide which cells are gaps.
+
+    Read it inside ``with raster.reading():``, so that its files are closed afterwards. Several threads may read at
+    once.
+    """
+
     name: str
+    """The raster's name in messages."""
     grid: Grid
     bands: tuple[Band, ...]
     files: tuple[str, ...] = ()
+    """The files behind the bands and the masks."""
     masks: tuple[Mask, ...] = ()
     saturation: "Raster | None" = None
-    """A product's bits that mark each band's saturated cells."""
+    """A satellite product's band of bits that mark the saturated cells of each band."""
     trim: int = 0
-    """Cells by which every gap is widened."""
+    """The number of cells by which every gap is widened."""
     mask_flat: bool = False
+    """Whether patches of one value, such as the flattened lakes of a DEM, become gaps."""
     roles: tuple[tuple[str, str], ...] = ()
-    """Band names with the roles that were inferred for them."""
+    """The (band name, role) of each band whose role, such as "nir", was inferred."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -110,45 +148,55 @@ class Raster:
 
     @property
     def stored_bytes_per_cell(self) -> int:
+        """The memory that reading takes per cell, for all bands and masks. The engine sizes its tiles by this."""
         return sum(band.dtype.itemsize for band in self.bands) + 12 * len(self.masks)
 
     @property
     def reach(self) -> int:
-        """The cells around a window that decide its gaps."""
+        """The distance in cells around a window that must be read to apply ``trim`` and ``mask_flat``."""
         return self.trim + self.mask_flat * flat_patches.REACH
 
     @property
     def encodings(self) -> list[Encoding]:
+        """The way in which each band stores its values, which is needed to recognise undeclared fill."""
         return [Encoding(band.dtype, band.scale, band.offset, band.zero_border) for band in self.bands]
 
     def height_unit(self) -> str | None:
-        """As the band or a compound CRS declares it. Without either, heights are taken to be metres."""
+        """Return the unit of the heights, as the first band or else a compound CRS declares it.
+
+        None means that neither declares a unit, and the heights are then taken to be metres. This gives a warning if
+        the CRS is projected in another unit, such as feet.
+        """
         crs = self.grid.crs
         axes = crs.axis_info if crs else []
         unit = self.bands[0].unit or next((length_unit(axis.unit_name) for axis in axes[2:]), None)
         if unit is None and crs and crs.is_projected and axes[0].unit_conversion_factor != 1:
             warn(
                 f"The CRS of {self.name} is in {axes[0].unit_name}, but its heights have no unit, and the descriptors "
-                "take them as metres. `height_unit` says otherwise."
+                "take them as metres. If they are not, give `height_unit`."
             )
         return unit
 
     def only(self, indexes: Sequence[int]) -> "Raster":
+        """Return the raster with only the bands at these indexes, counted from 0."""
         return replace(self, bands=tuple(self.bands[index] for index in indexes))
 
     def read(self, window: Window) -> Iterator[Array]:
-        """Each band as float64, NaN in gaps and past the edges."""
+        """Yield each band's heights in the window as float64, with NaN in gaps and beyond the edges."""
         return (band.heights() for band in self.read_stored(window))
 
     def read_stored(self, window: Window) -> Iterator[Stored]:
-        """Bands of one file are decoded together."""
+        """Yield each band's values in the window in their stored type, with a separate array that marks the gaps.
+
+        This spares the kernels the conversion to float64 that ``read`` makes. The window may extend beyond the edges.
+        """
         if not self.reach:
             yield from self._read_untrimmed(window)
             return
         from scipy.ndimage import maximum_filter
 
         wider = window.grow(self.reach)
-        # The frame is no gap.
+        # Only gaps inside the raster are widened, so that ``trim`` does not eat into the raster from its edges.
         inside, kept = wider.clip(self.shape).within(wider), window.within(wider)
         for band in self._read_untrimmed(wider):
             gaps = band.gaps | flat_patches.flat_patches(band) if self.mask_flat else band.gaps.copy()
@@ -156,6 +204,10 @@ class Raster:
             yield band._replace(values=band.values[kept], gaps=gaps[kept])
 
     def _read_untrimmed(self, window: Window) -> Iterator[Stored]:
+        """Yield each band in the window with nodata, masks and saturation applied, but not ``trim`` or ``mask_flat``.
+
+        Consecutive bands of one store and type are decoded together. Nothing is decoded if the masks hide every cell.
+        """
         hidden = None
         for mask in self.masks:
             hidden = mask.gaps(window) if hidden is None else hidden | mask.gaps(window)
@@ -167,9 +219,9 @@ class Raster:
                 yield from (Stored.blank(window, band.dtype) for band in bands)
                 continue
             values, gaps = bands[0].store.read([band.index for band in bands], covered)
-            own_gaps = gaps if gaps is not None and gaps.ndim == 3 else [gaps] * len(bands)
-            for band, stored, marked in zip(bands, values, own_gaps, strict=True):
-                cells = band.over(window, stored, marked)
+            band_gaps = gaps if gaps is not None and gaps.ndim == 3 else [gaps] * len(bands)
+            for band, stored, marked in zip(bands, values, band_gaps, strict=True):
+                cells = band.fill_window(window, stored, marked)
                 if hidden is not None:
                     cells = cells.without(hidden)
                 if self.saturation and band.saturation_bit:
@@ -179,33 +231,44 @@ class Raster:
                 yield cells
 
     def part(self, window: Window) -> "Raster":
+        """Return a raster that holds only what is needed to read this window, so that it is cheap to send to a worker.
+
+        The grid stays the same, and so do the numbers of the rows and columns.
+        """
         window = window.grow(self.reach)
         stores = {id(band.store): band.store.part(band.covered(window)) for band in self.bands}
         bands = tuple(replace(band, store=stores[id(band.store)]) for band in self.bands)
         return replace(self, bands=bands, files=(), masks=tuple(mask.part(window) for mask in self.masks))
 
     def fingerprint(self) -> str | None:
-        """Equal only for the very same cells. None if they could change unseen: in memory, or on a server."""
+        """Return a digest that is equal for two rasters only if they have the very same cells.
+
+        The result is None if the cells could change unnoticed, as they can in memory or on a server.
+        """
         stamps, masks = stamps_of(self.files), [mask.fingerprint() for mask in self.masks]
         if not stamps or None in masks or not all(isinstance(band.store, FileStore) for band in self.bands):
             return None
         return digest([stamps, masks, self.bands, self.grid, self.roles])
 
     def thinned(self, most_cells: int) -> tuple[Array, int]:
-        """Every n-th cell of each band, and n."""
-        step = max(int(np.ceil(np.sqrt(self.shape[0] * self.shape[1] / most_cells))), 1)
-        sample = np.empty((len(self.bands), *(-(-side // step) for side in self.shape)), np.float32)
-        for tile in cut_into_tiles(self.shape, (step * max(1024 // step, 1),) * 2):
+        """Return a sample of about ``most_cells`` heights per band at most, and the stride between the sampled cells.
+
+        The sample is float32, has the shape (bands, rows, columns), and holds NaN in gaps.
+        """
+        stride = max(int(np.ceil(np.sqrt(self.shape[0] * self.shape[1] / most_cells))), 1)
+        sample = np.empty((len(self.bands), *(-(-side // stride) for side in self.shape)), np.float32)
+        for tile in cut_into_tiles(self.shape, (stride * max(1024 // stride, 1),) * 2):
             for band, heights in zip(sample, self.read(tile), strict=True):
-                kept = heights[::step, ::step]
-                band[tile.top // step :, tile.left // step :][: kept.shape[0], : kept.shape[1]] = kept
-        return sample, step
+                kept = heights[::stride, ::stride]
+                band[tile.top // stride :, tile.left // stride :][: kept.shape[0], : kept.shape[1]] = kept
+        return sample, stride
 
     def holds_fill(self, bands: Sequence[Array]) -> bool:
+        """Tell whether these heights, an array for each band, seem to hold undeclared fill such as -9999."""
         return any(encoding.fill_edges(z)[0].size for encoding, z in zip(self.encodings, bands, strict=True))
 
     def warn_of_fill(self) -> None:
-        """For a run that met one of the bands' suspect values."""
+        """Warn that an analysis met undeclared fill, unless the user was already warned of a border of zeros."""
         if not any(band.zero_border for band in self.bands):
             warn(
                 f"{self.name} holds values such as -9999 or -32768 that are not declared as nodata, and they ruin D. "
@@ -222,7 +285,10 @@ class Raster:
 
     @contextmanager
     def reading(self) -> Iterator["Raster"]:
-        """Files open on demand, and close at the end of this block."""
+        """Apply the package's GDAL settings within a ``with`` statement, and close the raster's files at its end.
+
+        Files are opened on demand, so the raster can be read again afterwards.
+        """
         with gdal_settings():
             try:
                 yield self

@@ -1,4 +1,14 @@
-"""Opening any raster input: which bands it offers, which the user means, and those as one ``Raster``."""
+"""This module opens any raster input: it lists the bands, finds those that the user means, and makes a ``Raster``.
+
+An analysis takes three steps here. ``Catalogue.of`` lists the bands of a source, ``Catalogue.choose`` turns the option
+``bands`` into indexes of that list, and ``Catalogue.open`` puts the chosen bands on one grid, with their nodata values
+and masks. ``open_raster`` does all three. The cells are read later, by the ``Raster`` (see ``bands.py``).
+
+A source is either a *product* or a *plain raster*. A product is a satellite scene as it was downloaded, whose file
+names and metadata give the sensor, scaling and cloud mask (see ``io/products``). Of a plain raster, only the names of
+its bands and the user's options tell what each band is (see ``band_names.py``). A band's *role* is the part of the
+spectrum that it covers, such as "red" or "nir".
+"""
 
 import logging
 import math
@@ -21,14 +31,14 @@ from geofractal.io.products.registry import FAMILIES, ROLES, SENSORS, find_produ
 from geofractal.io.raster.band_names import (
     Meaning,
     band_key,
-    best_mask,
-    kinds_of,
+    best_quality_bands,
+    match_to_sensor,
     meanings_of,
     role_in,
     roles_by_names,
 )
 from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
-from geofractal.io.raster.datasets import contents_of, own_path, refuse_zarr_3
+from geofractal.io.raster.datasets import contents_of, path_to_reopen, refuse_zarr_3
 from geofractal.io.raster.grids import averaged_onto, common_grid
 from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
@@ -40,19 +50,29 @@ from geofractal.io.sources import BandChoice, RasterSource
 
 @dataclass
 class _Entry:
-    name: str
-    load: Callable[[], Band]
-    role: str = ""
-    resolution: float = 0.0
-    usual: bool = True
-    present: bool = True
-    is_named: bool = False
-    """Whether the file itself gives the name, which then always stands."""
-    alias: str = ""
-    """The sensor's name for it."""
-    meaning: Meaning = field(default_factory=Meaning)
+    """One band in a catalogue: the names by which a user may ask for it, and the means to load it."""
 
-    def take_kind(self, kind: SensorBand) -> None:
+    name: str
+    """The band's name in messages and results. A band without a unique name has its position, counted from 1."""
+    load: Callable[[], Band]
+    """A function that returns the band. A product has a file for each band, and only those needed are opened."""
+    role: str = ""
+    """The band's role, or "" if the role is unknown."""
+    resolution: float = 0.0
+    """The sensor's resolution for this band in metres, or 0 if it is the sensor's usual one or unknown."""
+    usual: bool = True
+    """Whether the band is measured when the user chooses no bands."""
+    present: bool = True
+    """Whether the band can be read. A product may list a band whose file is missing."""
+    is_named: bool = False
+    """Whether ``name`` comes from the file itself, in which case the sensor's name does not replace it."""
+    alias: str = ""
+    """The sensor's name for the band, such as "B4"."""
+    meaning: Meaning = field(default_factory=Meaning)
+    """What the band's name in a plain raster says about the band."""
+
+    def identify_as(self, kind: SensorBand) -> None:
+        """Mark this entry as the sensor's band ``kind``, and take the name, role and resolution from there."""
         self.name = self.name if self.is_named else kind.name
         self.alias, self.role, self.usual = kind.name, kind.role, kind.usual
         self.resolution = kind.resolution or 0.0
@@ -64,25 +84,35 @@ class _Entry:
 
 @dataclass
 class Catalogue:
-    """The bands that a source offers, before any is chosen or read."""
+    """The list of bands that a source offers, before any is chosen or read.
+
+    The methods refer to a band by its index in ``entries``.
+    """
 
     name: str
+    """The source's name in messages."""
     options: ReadOptions
     entries: list[_Entry] = field(default_factory=list)
     files: tuple[str, ...] = ()
+    """The files behind the source."""
     product: Product | None = None
+    """The satellite product, or None for a plain raster."""
     has_own_numbers: bool = False
+    """Whether the names in a plain raster hold a sensor's band numbers, as "B4" and "SR_B4" do."""
     chosen_by: str = "bands"
-    """The option that names the bands to read, for advice."""
+    """The option that names the bands to read. Error messages advise the user to change this option."""
 
     @classmethod
     def of(cls, source: RasterSource, options: ReadOptions) -> "Catalogue":
-        """A list of sources is a stack of their bands."""
+        """List the bands of a path, an open dataset, a DataArray or a satellite product.
+
+        Several sources are taken as one stack of all their bands, or as mosaic tiles if ``options.mosaic`` is set.
+        """
         sources = list(source) if isinstance(source, list | tuple) else [source]
         if not sources:
             raise InputError("No raster was given.")
-        sources = [own_path(one) or one for one in sources]
-        paths = [path for one in sources if (path := path_of(one)) is not None]
+        sources = [path_to_reopen(item) or item for item in sources]
+        paths = [path for item in sources if (path := path_of(item)) is not None]
         if len(paths) == len(sources) and not options.mosaic:
             if product := find_product(paths):
                 return cls._of_product(product, options)
@@ -90,19 +120,24 @@ class Catalogue:
         if options.mosaic:
             parts = [mosaic_of(sources, options)]
         else:
-            parts = [contents_of(one, options.variable) for one in sources]
+            parts = [contents_of(item, options.variable) for item in sources]
             if len(parts) > 1 and are_tiles([part.bands[0].grid for part in parts]):
                 warn(MOSAIC_HINT)
         if any(scene_of(part.name) for part in parts):
             warn(
                 "A band of a satellite product is being read as a plain raster, without its fill, cloud mask or "
-                "scaling. For those, give the paths of one scene's files alone."
+                "scaling. To apply these, give only the paths of one scene's files."
             )
         catalogue = cls(parts[0].name, options, files=tuple(file for part in parts for file in part.files))
         catalogue._add_bands(parts)
         return catalogue
 
     def _add_bands(self, parts: Sequence[Contents]) -> None:
+        """Add an entry for each band of a plain raster, whose sources are ``parts``.
+
+        A band is named by its description, or else by its file's stem if it is the only band in one of several files.
+        Roles are inferred from these names, and then the options ``sensor`` and ``roles`` overrule them.
+        """
         bands = [band for part in parts for band in part.bands]
         stems = [
             Path(part.name).stem * (len(parts) > 1 and len(part.bands) == 1)
@@ -126,14 +161,16 @@ class Catalogue:
                     meaning=meaning,
                 )
             )
-        self.has_own_numbers = any(one.key for one in meanings)
+        self.has_own_numbers = any(meaning.key for meaning in meanings)
         if self.options.sensor:
             self._name_by_sensor(self.options.sensor)
         if self.options.roles is not None:
-            self._give_roles(self.options.roles)
+            self._assign_roles(self.options.roles)
 
     @classmethod
     def _of_product(cls, product: Product, options: ReadOptions) -> "Catalogue":
+        """List the bands of a satellite product. Each band gets the product's scaling and fill when it is loaded."""
+
         def load(band: ProductBand) -> Band:
             if band.path is None:
                 present = [other.kind.name for other in product.bands if other.path]
@@ -166,19 +203,24 @@ class Catalogue:
         catalogue = cls(product.name, options, files=(*product.files, *filter(None, paths)), product=product)
         for band in product.bands:
             entry = _Entry("", partial(load, band), present=band.path is not None)
-            entry.take_kind(band.kind)
+            entry.identify_as(band.kind)
             entry.name = (product.is_described and entry.band.name) or entry.name
             entry.usual |= product.chosen
             catalogue.entries.append(entry)
         return catalogue
 
     def _name_by_sensor(self, sensor: str) -> None:
-        kinds = kinds_of([entry.meaning for entry in self.entries], SENSORS[sensor], self.name)
+        """Identify the bands of a plain raster as bands of ``sensor``, by their names or else by their order."""
+        kinds = match_to_sensor([entry.meaning for entry in self.entries], SENSORS[sensor], self.name)
         for entry, kind in zip(self.entries, kinds, strict=True):
             if kind:
-                entry.take_kind(kind)
+                entry.identify_as(kind)
 
-    def _give_roles(self, given: str | Sequence[str]) -> None:
+    def _assign_roles(self, given: str | Sequence[str]) -> None:
+        """Apply the option ``roles``, which lists a role for each band in order, with "-" for a band without a role.
+
+        The list may leave out the quality bands and derived bands, such as NDVI.
+        """
         words = [str(word).strip() for word in (given.split(",") if isinstance(given, str) else given)]
         roles = [role_in(word) or word.strip("-") for word in words]
         for role in filter(None, roles):
@@ -187,7 +229,8 @@ class Catalogue:
         entries = spectral if len(roles) == len(spectral) else self.entries
         if len(roles) != len(entries):
             raise OptionError(
-                f"`roles` lists {len(roles)}, but {self.name} has {len(self.entries)} bands. Write - for one without."
+                f"`roles` lists {len(roles)}, but {self.name} has {len(self.entries)} bands. "
+                "Write - for a band without a role."
             )
         if repeated := [role for role in roles if role and roles.count(role) > 1]:
             raise OptionError(f"`roles` gives {repeated[0]} to more than one band.")
@@ -195,10 +238,11 @@ class Catalogue:
             entry.role = role
 
     def has_roles(self, *roles: str) -> bool:
+        """Tell whether each of these roles belongs to a band that is present."""
         return set(roles) <= {entry.role for entry in self.entries if entry.present}
 
     def assume_roles(self) -> None:
-        """A stack of six that says nothing is taken to be TM's reflective bands."""
+        """Take a stack of six bands without names or roles as Landsat TM's reflective bands, with a warning."""
         entries = [entry for entry in self.entries if not entry.meaning.is_extra]
         says_nothing = not any(entry.role or entry.meaning.text for entry in entries)
         if len(entries) == 6 and says_nothing and self.options.roles is None:
@@ -207,18 +251,23 @@ class Catalogue:
 
     @cached
     def _quality_band(self) -> _Entry | None:
-        """That of a plain stack."""
-        found = [self.entries[place] for place in best_mask([entry.meaning for entry in self.entries])]
-        if len(found) > 1 and self.options.cloud_mask:
+        """The band of a plain raster that marks clouds and fill, or None unless exactly one is of the best kind."""
+        candidates = [
+            self.entries[index] for index in best_quality_bands([entry.meaning for entry in self.entries])
+        ]
+        if len(candidates) > 1 and self.options.cloud_mask:
             warn(
                 f"{self.name} has several quality bands, so none masks its clouds. Give each date as a raster of its "
                 "own, or `cloud_mask=False`."
             )
-        return found[0] if len(found) == 1 else None
+        return candidates[0] if len(candidates) == 1 else None
 
     @cached
     def _inferred_roles(self) -> tuple[tuple[str, str], ...]:
-        """Each band's name and role, which are said once."""
+        """The (name, role) of each band of a plain raster whose role was inferred, and not listed in ``roles``.
+
+        The property is cached, so the roles are logged only once however many rasters are opened.
+        """
         if self.product:
             return ()
         roles = [
@@ -226,11 +275,15 @@ class Catalogue:
         ]
         roles += [(self._quality_band.name, "quality")] if self._quality_band else []
         if any(name != role for name, role in roles):
-            said = listing((f"{name} is {role}" for name, role in roles), 30)
-            logging.getLogger("geofractal").info("In %s, %s.", self.name, said)
+            summary = listing((f"{name} is {role}" for name, role in roles), 30)
+            logging.getLogger("geofractal").info("In %s, %s.", self.name, summary)
         return tuple(roles)
 
     def _quality_mask(self, indexes: Sequence[int], grid: Grid) -> RasterMask | None:
+        """Return the mask of fill and clouds for the chosen bands, or None if the source has no quality band.
+
+        If only bands of flags are chosen from a plain raster, they are not masked.
+        """
         source: str | Contents
         if self.product and self.product.quality:
             source, quality = self.product.quality
@@ -244,7 +297,11 @@ class Catalogue:
         return quality_mask(raster_on_grid(source, grid), quality, self.options.cloud_mask)
 
     def find(self, wanted: str | int) -> int:
-        """A band by name, role or number. In a product the number is the sensor's, in a file the position."""
+        """Return the index of the band with this name, role or number.
+
+        In a product, a bare number is the sensor's band number. In a plain raster it is the position, counted from 1.
+        "B4" means the band of that name, and means the fourth band only if no band is named by such a number.
+        """
         text = str(wanted).strip().lower()
         if text in ROLES:
             self.assume_roles()
@@ -263,9 +320,9 @@ class Catalogue:
                 lambda entry: key and band_key(entry.alias or entry.name) in (key, f"{key}_VCID_1"),
             )
             for matching in matches:
-                if found := [index for index, entry in enumerate(self.entries) if matching(entry)]:
-                    return found[0]
-        # Where the file itself names its bands B2, B3 and so on, a "B1" that it lacks is no position.
+                if indexes := [index for index, entry in enumerate(self.entries) if matching(entry)]:
+                    return indexes[0]
+        # If the file names its bands B2, B3 and so on, then "B1" is a missing band, and not the first band.
         if has_position and (text.isdigit() or not self.has_own_numbers):
             name = self.entries[position].name
             if band_key(name) not in (None, f"B{position + 1}"):
@@ -280,6 +337,10 @@ class Catalogue:
         raise InputError(f"{self.name} has no band {str(wanted)!r}. Its bands are: {listing(offered)}.{hint}")
 
     def choose(self, bands: BandChoice) -> list[int]:
+        """Return the indexes of the bands that the option ``bands`` names, in that order and without repeats.
+
+        None chooses the usual bands, or all bands if none is usual.
+        """
         if bands is None:
             everything = range(len(self.entries))
             return [index for index in everything if self.entries[index].usual] or list(everything)
@@ -289,13 +350,13 @@ class Catalogue:
             else np.atleast_1d(np.array(bands, dtype=object)).tolist()
         )
         if not wanted:
-            raise OptionError("`bands` is empty. Name at least one, or leave it out for all.")
-        return list(dict.fromkeys(self.find(one) for one in wanted))
+            raise OptionError("`bands` is empty. Name at least one band, or leave out `bands` for all.")
+        return list(dict.fromkeys(self.find(band) for band in wanted))
 
     def by_grid(self, indexes: Sequence[int]) -> list[list[int]]:
-        """In groups whose cells coincide, the coarsest first."""
+        """Split these bands into groups whose cells coincide. The group with the largest cells comes first."""
         groups: list[list[int]] = []
-        for index in sorted(indexes, key=lambda one: -round(math.log(self.grid(one).cell_sides[1]), 3)):
+        for index in sorted(indexes, key=lambda index: -round(math.log(self.grid(index).cell_sides[1]), 3)):
             band_grid = self.grid(index)
             home = next(
                 (group for group in groups if self.grid(group[0]).offset_of(band_grid) is not None), None
@@ -309,10 +370,15 @@ class Catalogue:
         return self.entries[index].band.grid
 
     def fits_onto(self, index: int, grid: Grid) -> bool:
+        """Tell whether a band's cells coincide with those of ``grid``, or can be averaged onto them."""
         return averaged_onto(self.entries[index].band, grid) is not None
 
     def open(self, indexes: Sequence[int], onto: Grid | None = None) -> Raster:
-        """Bands finer than ``onto`` are averaged onto it."""
+        """Return these bands as one ``Raster``, with the user's nodata value, CRS and masks applied.
+
+        The bands' cells must coincide, except that bands finer than the grid ``onto`` are averaged onto that grid. The
+        only cells that are read here are a few samples, to look for an undeclared border of zeros.
+        """
         options = self.options
         bands = []
         for entry in (self.entries[index] for index in indexes):
@@ -350,11 +416,13 @@ class Catalogue:
 
 
 def open_raster(source: RasterSource, bands: BandChoice, options: ReadOptions) -> Raster:
+    """Open the chosen bands of a source as one ``Raster``."""
     catalogue = Catalogue.of(source, options)
     return catalogue.open(catalogue.choose(bands))
 
 
 def open_one_band(source: RasterSource, band: BandChoice, options: ReadOptions) -> Raster:
+    """Open a source as a ``Raster`` of one band, and raise an error if the choice leaves several."""
     catalogue = Catalogue.of(source, options)
     chosen = catalogue.choose(band)
     if len(chosen) > 1:
@@ -366,7 +434,10 @@ def open_one_band(source: RasterSource, band: BandChoice, options: ReadOptions) 
 
 
 def _check_folder(path: str) -> None:
-    """GDAL opens some folders, such as Zarr stores and ArcInfo grids."""
+    """Raise an error if ``path``, which is not a product, is a folder that GDAL cannot open.
+
+    GDAL does open some folders, such as Zarr stores and ArcInfo grids.
+    """
     if (folder := local_file(path)) and folder.is_dir():
         try:
             open_dataset(path).close()

@@ -1,4 +1,7 @@
-"""Where and when a dataset's cells are: by its transform, its control points, or its coordinate variables."""
+"""This module finds where a dataset's cells lie, and which dates its bands have.
+
+The sources are the dataset's transform, its control points, and the coordinate variables of netCDF and Zarr.
+"""
 
 import json
 import re
@@ -26,10 +29,13 @@ _AXIS_MARKS = {
     "X",
     "Y",
 }
+"""The attribute values by which the CF conventions mark a variable as a horizontal coordinate."""
 _USUAL_AXES = ("x", "y", "lon", "lat", "longitude", "latitude")
+"""The coordinate variables to try in a Zarr store whose names of dimensions cannot be read."""
 
 
 def grid_of(dataset: Dataset) -> Grid:
+    """Return a dataset's grid. A dataset that is placed by control points gets the affine transform that fits best."""
     if points := _control_points(dataset):
         return Grid(dataset.shape, _best_affine(points[0])[0], parse_crs(points[1]))
     crs = dataset.crs.to_wkt() if dataset.crs else None
@@ -41,12 +47,18 @@ def grid_of(dataset: Dataset) -> Grid:
 
 
 def _control_points(dataset: Dataset) -> tuple[Array, str | None] | None:
-    """(n, 4): column, row, x and y, with their CRS. None if the dataset has a transform, or nothing instead."""
+    """Return a dataset's control points and their CRS, or None if the dataset has a transform or no control points.
+
+    The array has the shape (n, 4), and holds column, row, x and y. Rational polynomial coefficients (RPCs) are sampled
+    at 3 × 3 places to give such points.
+    """
     if not dataset.transform.is_identity:
         return None
     points, crs = dataset.gcps
     if len(points) >= 3:
-        return np.array([(one.col, one.row, one.x, one.y) for one in points]), crs.to_wkt() if crs else None
+        return np.array(
+            [(point.col, point.row, point.x, point.y) for point in points]
+        ), crs.to_wkt() if crs else None
     if not dataset.rpcs:
         return None
     rows, columns = (part.ravel() for part in np.meshgrid(*(np.linspace(0, n, 3) for n in dataset.shape)))
@@ -56,7 +68,7 @@ def _control_points(dataset: Dataset) -> tuple[Array, str | None] | None:
 
 
 def _best_affine(points: Array) -> tuple[Affine, float]:
-    """And by how many cells it misses a point at most."""
+    """Return the least-squares affine transform through control points, and its largest error in cells."""
     cells = np.column_stack([points[:, :2], np.ones(len(points))])
     terms, _, rank, _ = np.linalg.lstsq(cells, np.nan_to_num(points[:, 2:], posinf=0))
     transform = Affine(*terms.T.ravel())
@@ -69,10 +81,11 @@ def _best_affine(points: Array) -> tuple[Affine, float]:
 
 
 def check_coordinates(dataset: Dataset, name: str) -> None:
+    """Warn if control points fit an even grid badly, and raise an error if a coordinate variable is uneven."""
     if (points := _control_points(dataset)) and (miss := _best_affine(points[0])[1]) > 1:
         warn(
-            f"{name} is placed by control points, which an even grid misses by up to {miss:.3g} cells. Scales are by "
-            "its mean cell, and zones may be that far off. Warp it by nearest neighbour to do better."
+            f"{name} is placed by control points, which an even grid misses by up to {miss:.3g} cells. Scales use "
+            "the mean cell size, and zones may be off by as many cells. To do better, warp it by nearest neighbour."
         )
     names = {key.partition("#")[0] for key, value in dataset.tags().items() if value in _AXIS_MARKS}
     axes = _axes(dataset, names) if dataset.driver == "netCDF" else _zarr_axes(dataset)
@@ -82,57 +95,66 @@ def check_coordinates(dataset: Dataset, name: str) -> None:
 
 
 class _Axis(NamedTuple):
+    """The values and attributes of a coordinate variable."""
+
     values: Array
     tags: dict[str, str]
 
 
-def _zarr_array(dataset: Dataset) -> str:
-    """Its folder in the store."""
+def _zarr_folder(dataset: Dataset) -> str:
+    """Return the folder of the dataset's array within a Zarr store."""
     return re.split(r"[/\\][^/\\]*$", dataset.files[0])[0]
 
 
 def variable_of(dataset: Dataset) -> str:
+    """Return the name of the Zarr or netCDF variable that a dataset shows, or "" for other formats."""
     return (
-        Path(_zarr_array(dataset)).name
+        Path(_zarr_folder(dataset)).name
         if dataset.driver == "Zarr"
         else dataset.tags(1).get("NETCDF_VARNAME", "")
     )
 
 
 def _zarr_axes(dataset: Dataset) -> dict[str, _Axis]:
+    """Return the two horizontal coordinate variables of a Zarr array by name, or nothing for other formats."""
     if dataset.driver != "Zarr":
         return {}
     try:
-        names = json.loads(Path(_zarr_array(dataset), ".zattrs").read_bytes())["_ARRAY_DIMENSIONS"][-2:]
+        names = json.loads(Path(_zarr_folder(dataset), ".zattrs").read_bytes())["_ARRAY_DIMENSIONS"][-2:]
     except (OSError, ValueError, KeyError):
         names = _USUAL_AXES
     return _axes(dataset, names)
 
 
 def _axes(dataset: Dataset, names: Iterable[str]) -> dict[str, _Axis]:
-    """Those of these coordinate variables that the netCDF file or Zarr store has."""
+    """Read the named coordinate variables from the dataset's netCDF file or Zarr store, skipping any missing."""
     if dataset.driver == "Zarr":
-        start = 'ZARR:"{}":/'.format(re.split(r"[/\\][^/\\]*$", _zarr_array(dataset))[0])
+        prefix = 'ZARR:"{}":/'.format(re.split(r"[/\\][^/\\]*$", _zarr_folder(dataset))[0])
     else:
-        start = 'NETCDF:"{}":'.format(
+        prefix = 'NETCDF:"{}":'.format(
             re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
         )
-    found = {}
+    axes = {}
     for name in names:
-        with suppress(InputError), open_dataset(start + name) as variable:
+        with suppress(InputError), open_dataset(prefix + name) as variable:
             if variable.height == 1:
-                found[name] = _Axis(
+                axes[name] = _Axis(
                     variable.read(1).ravel(), variable.tags() | {"units": variable.units[0] or ""}
                 )
-    return found
+    return axes
 
 
 def check_even(coordinates: Array, name: str) -> None:
+    """Raise an error unless coordinates are evenly spaced.
+
+    Each difference may depart from the mean by a tenth of a cell, and each coordinate from its even place by half a
+    cell.
+    """
     places = coordinates.astype(float)
-    steps, even = np.diff(places), np.linspace(places[0], places[-1], len(places))
-    if len(steps) and max(np.abs(steps - steps.mean()).max() / 0.1, np.abs(places - even).max() / 0.5) > abs(
-        steps.mean()
-    ):
+    differences, even = np.diff(places), np.linspace(places[0], places[-1], len(places))
+    if len(differences) and max(
+        np.abs(differences - differences.mean()).max() / 0.1, np.abs(places - even).max() / 0.5
+    ) > abs(differences.mean()):
         raise InputError(
             f"The {name} is not evenly spaced, but a raster's cells must be. Mask cells instead of dropping them, "
             "or warp it to an even grid by nearest neighbour."
@@ -140,7 +162,10 @@ def check_even(coordinates: Array, name: str) -> None:
 
 
 def iso_time(moment: object) -> str:
-    """The date alone at midnight. A date of another calendar than ours is given as it prints."""
+    """Return a moment in ISO 8601, as the date alone if it is midnight.
+
+    A date in a calendar other than the Gregorian is given as it prints.
+    """
     text = (
         pd.Timestamp(moment).isoformat()
         if isinstance(moment, np.datetime64)
@@ -150,18 +175,18 @@ def iso_time(moment: object) -> str:
 
 
 def band_times(dataset: Dataset, name: str) -> list[str | None]:
-    """From the time dimension of a netCDF file or a Zarr store."""
+    """Return each band's ISO 8601 time from the time dimension of netCDF or Zarr, or None for each if there is none."""
     if dataset.driver not in ("netCDF", "Zarr"):
         return [None] * dataset.count
-    tags, first = dataset.tags(), dataset.tags(1)
-    for key in first:
+    tags, band_tags = dataset.tags(), dataset.tags(1)
+    for key in band_tags:
         match = re.fullmatch(r"NETCDF_DIM_(.+)|DIM_(.+)_VALUE", key)
         axis = (match[1] or match[2]) if match else ""
-        units = tags.get(f"{axis}#units") or first.get(f"DIM_{axis}_UNIT", "")
+        units = tags.get(f"{axis}#units") or band_tags.get(f"DIM_{axis}_UNIT", "")
         if " since " in units.lower():
             calendar = tags.get(f"{axis}#calendar", "standard")
-            if dataset.driver == "Zarr" and (found := _axes(dataset, [axis])):
-                calendar = found[axis].tags.get("calendar", calendar)
+            if dataset.driver == "Zarr" and (axes := _axes(dataset, [axis])):
+                calendar = axes[axis].tags.get("calendar", calendar)
             try:
                 return _cf_dates(
                     [float(dataset.tags(index)[key]) for index in dataset.indexes], units, calendar
@@ -174,10 +199,10 @@ def band_times(dataset: Dataset, name: str) -> list[str | None]:
 
 
 def _cf_dates(counts: list[float], units: str, calendar: str) -> list[str | None]:
-    """To the nearest second."""
+    """Convert CF times, with units such as "days since 2000-01-01", to ISO 8601 to the nearest second."""
     import cftime
 
-    if units.startswith("nanosecond"):  # which xarray writes, though CF has none
+    if units.startswith("nanosecond"):  # xarray writes this unit, although CF does not define it.
         counts, units = [count / 1000 for count in counts], units.replace("nano", "micro", 1)
     moments = cftime.num2date(counts, units, calendar.lower()) + timedelta(seconds=0.5)
     return [iso_time(moment.isoformat(timespec="seconds")) for moment in moments]

@@ -1,4 +1,4 @@
-"""The bands of an xarray DataArray, and its dates."""
+"""This module reads the bands, dates and spacing of an xarray DataArray or Dataset."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -20,20 +20,22 @@ if TYPE_CHECKING:
 
 
 def is_data_array(source: object) -> "TypeGuard[DataArray]":
+    """Tell whether a source is an xarray DataArray or Dataset, without importing xarray."""
     return hasattr(source, "dims") and hasattr(source, "coords")
 
 
 def _time_of(array: "DataArray") -> "DataArray | None":
-    """The coordinate of dates: that of a dimension, or else a single one."""
+    """Return the coordinate that holds dates, or None. A coordinate along a dimension is preferred to a single date."""
     dates = [
-        one
-        for name, one in array.coords.items()
-        if one.ndim <= 1 and (one.dtype.kind == "M" or name == "time")
+        coordinate
+        for name, coordinate in array.coords.items()
+        if coordinate.ndim <= 1 and (coordinate.dtype.kind == "M" or name == "time")
     ]
-    return max(dates, key=lambda one: one.ndim, default=None)
+    return max(dates, key=lambda coordinate: coordinate.ndim, default=None)
 
 
 def _times(array: "DataArray", count: int) -> list[str | None]:
+    """Return the ISO 8601 time of each of ``count`` bands, or None for each if the array has no matching dates."""
     time = _time_of(array)
     if time is None or time.size not in (1, count):
         return [None] * count
@@ -41,14 +43,17 @@ def _times(array: "DataArray", count: int) -> list[str | None]:
 
 
 def _band_variables(dataset: "DataArray") -> list[str]:
-    """Those of a Dataset that lie on its grid, as a CRS or the bounds of an axis do not."""
-    most = max((one.ndim for one in dataset.data_vars.values()), default=0)
-    grid = next((set(one.dims[-2:]) for one in dataset.data_vars.values() if one.ndim == most), set())
-    return [name for name, one in dataset.data_vars.items() if len(grid) == 2 and grid <= set(one.dims)]
+    """Return the names of a Dataset's variables that lie on its grid, unlike a CRS or the bounds of an axis."""
+    most = max((array.ndim for array in dataset.data_vars.values()), default=0)
+    grid = next((set(array.dims[-2:]) for array in dataset.data_vars.values() if array.ndim == most), set())
+    return [name for name, array in dataset.data_vars.items() if len(grid) == 2 and grid <= set(array.dims)]
 
 
 def by_date(source: object, variable: str | None = None) -> "dict[str, DataArray] | None":
-    """Several bands and dates as one raster for each date. None for any other source."""
+    """Split xarray data with several bands for each of several dates into one source per date, keyed by the date.
+
+    The result is None for any other source. A date that occurs more than once gets its position as a prefix.
+    """
     if not is_data_array(source):
         return None
     if hasattr(source, "data_vars"):
@@ -68,7 +73,10 @@ def by_date(source: object, variable: str | None = None) -> "dict[str, DataArray
 
 
 def spacing_of(array: "DataArray") -> tuple[float, float] | None:
-    """Along its last two dimensions, by their coordinates: in metres if it has a CRS. None if it has no such."""
+    """Return the spacing along the array's last two dimensions, or None if they lack numeric coordinates.
+
+    The spacing is in metres on the ground if the array has a CRS, and otherwise in the units of the coordinates.
+    """
     dims = array.dims[-2:]
     if len(dims) < 2 or not all(dim in array.coords and array[dim].dtype.kind in "iuf" for dim in dims):
         return None
@@ -84,6 +92,7 @@ def spacing_of(array: "DataArray") -> tuple[float, float] | None:
 
 
 def _with_spatial_axes(array: "DataArray") -> "DataArray":
+    """Rename dimensions of longitude and latitude to x and y, and give such an array WGS 84 if it has no CRS."""
     for x, y in (("lon", "lat"), ("longitude", "latitude")):
         if {x, y} <= set(array.dims):
             array = array.rename({x: "x", y: "y"})
@@ -92,6 +101,7 @@ def _with_spatial_axes(array: "DataArray") -> "DataArray":
 
 
 def _has_separate_mask(path: str) -> bool:
+    """Tell whether a file marks its gaps with an alpha or mask band. A file that cannot be opened gives False."""
     try:
         with open_dataset(path) as dataset:
             return validity_of(dataset) != Validity()
@@ -100,11 +110,11 @@ def _has_separate_mask(path: str) -> bool:
 
 
 def _stack_of(dataset: "DataArray", names: list[str]) -> Contents:
-    """Each variable is a band, and is computed only where it is read."""
+    """Return the named variables of a Dataset as one band each. Lazy values are computed only where they are read."""
     parts = {str(name): from_data_array(dataset[name], None) for name in names}
     if deep := [name for name, part in parts.items() if len(part.bands) > 1]:
         raise InputError(
-            f"The Dataset's {deep[0]} has {len(parts[deep[0]].bands)} dates or layers. Select one, as with "
+            f"The Dataset's {deep[0]} has {len(parts[deep[0]].bands)} dates or bands. Select one, as with "
             ".isel(time=0), or choose one variable with `variable`."
         )
     files = tuple(dict.fromkeys(file for part in parts.values() for file in part.files))
@@ -112,6 +122,10 @@ def _stack_of(dataset: "DataArray", names: list[str]) -> Contents:
 
 
 def from_data_array(array: "DataArray", variable: str | None) -> Contents:
+    """Return the bands of a DataArray, or of a Dataset, in which ``variable`` may choose a single variable.
+
+    Band names come from text labels along the band dimension, or else from the attribute ``long_name``.
+    """
     try:
         import rioxarray
     except ImportError:
@@ -134,23 +148,24 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
         raise InputError(f"The DataArray has no usable x and y dimensions: {error}") from None
     for dim in (y, x):
         check_even(array[dim].to_numpy(), f"DataArray's {dim}")
-    others = [dim for dim in array.dims if dim not in (y, x)]
-    if len(others) > 1 or array.dtype.kind not in "biuf":
+    other_dims = [dim for dim in array.dims if dim not in (y, x)]
+    if len(other_dims) > 1 or array.dtype.kind not in "biuf":
         raise InputError(
             f"The DataArray is {array.dtype} over {array.dims}, but must be numbers over (band, y, x) or (y, x). "
-            "Select one of the others first."
+            "Select one position along each other dimension first."
         )
-    values = array.variable.set_dims([*(others or ["band"]), y, x])
+    values = array.variable.set_dims([*(other_dims or ["band"]), y, x])
     count = values.shape[0]
-    labels = array[others[0]].to_numpy().tolist() if others and others[0] in array.coords else []
-    described = np.atleast_1d(array.attrs.get("long_name", [])).tolist()
+    labels = array[other_dims[0]].to_numpy().tolist() if other_dims and other_dims[0] in array.coords else []
+    band_names = np.atleast_1d(array.attrs.get("long_name", [])).tolist()
     if labels and all(isinstance(label, str) for label in labels):
-        described = labels
-    elif len(described) != count:
-        described = [""] * count
+        band_names = labels
+    elif len(band_names) != count:
+        band_names = [""] * count
     store, times = ArrayStore(values), _times(array, count)
 
     def per_band(plural: str, singular: str, usual: float) -> list[float]:
+        """Return a number for each band: from the attribute ``plural``, else from ``singular``, else ``usual``."""
         values_given = np.atleast_1d(array.attrs.get(plural, []))
         return (
             values_given.tolist()
@@ -161,7 +176,7 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
     scales, offsets = per_band("scales", "scale_factor", 1.0), per_band("offsets", "add_offset", 0.0)
     bands = [
         Band(
-            str(described[i] or ""),
+            str(band_names[i] or ""),
             store,
             i + 1,
             grid,
@@ -175,11 +190,9 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
         )
         for i in range(count)
     ]
-    origin = array.encoding.get("source")
-    if origin and _has_separate_mask(origin):
+    path = array.encoding.get("source")
+    if path and _has_separate_mask(path):
         warn(
-            f"{origin} marks gaps with an alpha or mask band, which a DataArray does not carry. Give its path instead."
+            f"{path} marks gaps with an alpha or mask band, which a DataArray does not carry. Give its path instead."
         )
-    return Contents(
-        public_name(origin or "") or str(array.name or "DataArray"), bands, (origin,) if origin else ()
-    )
+    return Contents(public_name(path or "") or str(array.name or "DataArray"), bands, (path,) if path else ())

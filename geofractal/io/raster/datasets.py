@@ -1,4 +1,4 @@
-"""The bands of one source: a file, an open dataset or a DataArray."""
+"""This module lists the bands of one source, which may be a file, an open rasterio dataset or a DataArray."""
 
 import os
 import re
@@ -25,7 +25,8 @@ from geofractal.io.raster.stores import (
 from geofractal.io.raster.validity import validity_of
 from geofractal.io.raster.xyz import from_xyz
 
-_CUBE = re.compile(r"\.(nc4?|cdf|zarr)\b|^(netcdf|zarr):", re.IGNORECASE)
+_CUBE_ADDRESS = re.compile(r"\.(nc4?|cdf|zarr)\b|^(netcdf|zarr):", re.IGNORECASE)
+"""The pattern of a netCDF or Zarr address. These formats can hold several bands for each of several dates."""
 
 
 def is_dataset(source: object) -> TypeGuard[Dataset]:
@@ -33,6 +34,7 @@ def is_dataset(source: object) -> TypeGuard[Dataset]:
 
 
 def contents_of(source: object, variable: str | None = None) -> Contents:
+    """Return the bands of a source. ``variable`` chooses a variable of a netCDF file, Zarr store or Dataset."""
     if isinstance(source, Contents):
         return source
     if isinstance(source, str | os.PathLike):
@@ -41,14 +43,14 @@ def contents_of(source: object, variable: str | None = None) -> Contents:
         except InputError:
             if Path(source).suffix.lower() != ".xyz" or not Path(source).is_file():
                 raise
-            # GDAL takes the points in one order only.
+            # GDAL reads an XYZ file only if the lines are sorted.
             return from_xyz(Path(source))
     if is_data_array(source):
         return from_data_array(source, variable)
     if is_dataset(source):
         if source.closed:
             raise InputError(f"The dataset {source.name} is closed. Pass its path, or keep it open.")
-        path = own_path(source)
+        path = path_to_reopen(source)
         return _from_file(path, variable) if path else _from_dataset(source, source.name, None)
     raise InputError(
         f"A {type(source).__name__} is not a raster. Give a path, an open rasterio dataset or a DataArray; "
@@ -57,15 +59,18 @@ def contents_of(source: object, variable: str | None = None) -> Contents:
 
 
 def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None:
-    """Several bands and dates as one raster for each date. None for any other source."""
+    """Split a source with several bands for each of several dates into one source per date, keyed by the date.
+
+    The result is None for any other source.
+    """
     if not isinstance(source, str | os.PathLike):
         return by_date(source, variable)
-    if not _CUBE.search(os.fspath(source)):
+    if not _CUBE_ADDRESS.search(os.fspath(source)):
         return None
     try:
         contents = contents_of(source, variable)
     except InputError:
-        return None  # It is met again, where a batch goes on past it.
+        return None  # The analysis raises the error again, at a place where a batch can skip this source.
     dates: dict[str, list[Band]] = {}
     for band in contents.bands:
         dates.setdefault(band.time or "", []).append(band)
@@ -75,7 +80,7 @@ def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None
 
 
 def refuse_zarr_3(path: str) -> None:
-    """For a source in which GDAL has found no raster."""
+    """Raise an error if ``path``, in which GDAL has found no raster, is a store in version 3 of Zarr."""
     if os.path.lexists(f"{path}/zarr.json"):
         raise InputError(
             f"{path} is in version 3 of Zarr, which this GDAL cannot read. In Python, give "
@@ -83,8 +88,8 @@ def refuse_zarr_3(path: str) -> None:
         ) from None
 
 
-def own_path(source: object) -> str | None:
-    """The file behind an open dataset, if opening that gives the same raster."""
+def path_to_reopen(source: object) -> str | None:
+    """Return the path of an open dataset, or None unless opening that path again gives the same raster."""
     if not is_dataset(source) or type(source) is not rasterio.DatasetReader or source.closed:
         return None
     if source.name.startswith("/vsiriopener"):
@@ -94,20 +99,21 @@ def own_path(source: object) -> str | None:
 
 
 def _files_of(dataset: Dataset) -> tuple[str, ...]:
-    """Absolute, since the results outlive the working folder."""
-    # On a server, GDAL would ask for each side-car that there might be.
+    """Return the files behind a dataset. The paths are absolute, since results outlive the working folder."""
+    # For a remote dataset, ``dataset.files`` would make GDAL ask the server for every possible side-car file.
     files = dataset.files if local_file(dataset.name) or files_behind(dataset.name) else [dataset.name]
     return tuple(name if is_gdal_address(name) else str(Path(name).absolute()) for name in files)
 
 
 def _from_file(path: str, variable: str | None) -> Contents:
-    lasting = path if is_gdal_address(path) else str(Path(path).resolve())
+    """Return the bands of a file. In a file of several variables (GDAL's subdatasets), ``variable`` must name one."""
+    full_path = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
         if not dataset.count:
             refuse_zarr_3(path)
         if dataset.count and (variable is None or variable.lower() == variable_of(dataset).lower()):
-            return _from_dataset(dataset, path, lasting)
+            return _from_dataset(dataset, path, full_path)
         if dataset.count and not addresses:
             raise InputError(
                 f"{path} has no variable {variable!r}; it holds a single raster. Leave out `variable`."
@@ -119,11 +125,16 @@ def _from_file(path: str, variable: str | None) -> Contents:
     if len(matching) != 1:
         problem = "holds several variables" if variable is None else f"has no variable {variable!r}"
         raise InputError(f"{path} {problem}. Choose one with `variable`: {listing(variables)}.")
-    with open_dataset(address := variables[matching[0]].replace(path, lasting, 1)) as dataset:
-        return _from_dataset(dataset, path, address)._replace(files=(lasting,))
+    with open_dataset(address := variables[matching[0]].replace(path, full_path, 1)) as dataset:
+        return _from_dataset(dataset, path, address)._replace(files=(full_path,))
 
 
 def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
+    """Return the bands of an open dataset, apart from any alpha band.
+
+    The cells are later read by opening ``address``. If the address is None, they are read from ``dataset`` itself,
+    which must then stay open.
+    """
     if any("complex" in dtype for dtype in dataset.dtypes):
         raise InputError(f"{name} holds complex numbers. Convert them to amplitude first.")
     if dataset.transform.is_degenerate:
@@ -156,6 +167,9 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
 
 
 def _as_sentinel_2(band: Band, tags: dict[str, str]) -> Band:
-    """GDAL's driver states the offset of baseline 04.00 without applying it, and declares no fill."""
+    """Complete a band from GDAL's Sentinel-2 driver with its name, nodata value and offset.
+
+    The driver states the offset of processing baseline 04.00 without applying it, and declares no fill.
+    """
     offset = float(tags.get("RADIO_ADD_OFFSET") or tags.get("BOA_ADD_OFFSET") or 0)
     return replace(band, name=tags.get("BANDNAME", band.name), nodata=(0.0,), offset=band.offset or offset)

@@ -1,4 +1,4 @@
-"""Band arithmetic typed by a user: parsed against a whitelist, computed in float64."""
+"""This module parses band arithmetic that a user has typed against a whitelist, and computes it in float64."""
 
 import ast
 import warnings
@@ -11,7 +11,8 @@ from geofractal.base.types import Array
 from geofractal.errors import OptionError
 
 LONGEST_EXPRESSION = 500
-Step = str | np.float64 | np.ufunc
+"""The most characters that an expression may have."""
+Token = str | np.float64 | np.ufunc
 
 _BINARY = {
     ast.Add: np.add,
@@ -26,30 +27,39 @@ _FUNCTIONS = {"abs": np.abs, "sqrt": np.sqrt, "log": np.log, "min": np.minimum, 
 
 @dataclass(frozen=True)
 class Expression:
+    """A parsed formula over bands, such as ``(green - nir) / (green + nir)``."""
+
     text: str
-    steps: tuple[Step, ...]
-    """In postfix order: a band's name, a number, or a NumPy function."""
+    steps: tuple[Token, ...]
+    """The tokens in postfix order. Each token is a band's name, a number or a NumPy function."""
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
+        """The names of the bands that the formula uses, in order and without repeats."""
+        return list(dict.fromkeys(token for token in self.steps if isinstance(token, str)))
 
     def compute(self, bands: Mapping[str, Array]) -> Array:
-        """NaN wherever a band has a gap or the arithmetic has no finite result."""
-        stack: list[Array | np.float64] = []
+        """Evaluate the formula on arrays that are keyed by band name.
+
+        The result is NaN wherever a band has a gap, or the arithmetic has no result that is finite in float32.
+        """
+        operands: list[Array | np.float64] = []
         with np.errstate(all="ignore"):
-            for step in self.steps:
-                if isinstance(step, np.ufunc):
-                    stack[-step.nin :] = [step(*stack[-step.nin :])]
+            for token in self.steps:
+                if isinstance(token, np.ufunc):
+                    operands[-token.nin :] = [token(*operands[-token.nin :])]
                 else:
-                    stack.append(np.asarray(bands[step], dtype=float) if isinstance(step, str) else step)
-            known = np.abs(stack[0]) < np.finfo(np.float32).max
+                    operands.append(
+                        np.asarray(bands[token], dtype=float) if isinstance(token, str) else token
+                    )
+            known = np.abs(operands[0]) < np.finfo(np.float32).max
         for name in self.names:
             known &= ~np.isnan(bands[name])
-        return np.where(known, stack[0], np.nan)
+        return np.where(known, operands[0], np.nan)
 
 
 def parse_expression(text: str) -> Expression:
+    """Parse a formula without running it as Python, and raise ``OptionError`` if it is not allowed or uses no band."""
     if len(text) > LONGEST_EXPRESSION:
         raise OptionError(f"The expression has {len(text):,} characters; the limit is {LONGEST_EXPRESSION}.")
     try:
@@ -69,7 +79,8 @@ def parse_expression(text: str) -> Expression:
     return expression
 
 
-def _postfix(node: ast.expr) -> list[Step]:
+def _postfix(node: ast.expr) -> list[Token]:
+    """Return the tokens of a syntax tree in postfix order, and raise ``ValueError`` for syntax that is not allowed."""
     match node:
         case ast.Name(id=name):
             return [name]
@@ -82,5 +93,5 @@ def _postfix(node: ast.expr) -> list[Step]:
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if name in _FUNCTIONS:
             if len(arguments) != _FUNCTIONS[name].nin:
                 raise ValueError(f"{name} takes {_FUNCTIONS[name].nin} argument(s)")
-            return [*(step for argument in arguments for step in _postfix(argument)), _FUNCTIONS[name]]
+            return [*(token for argument in arguments for token in _postfix(argument)), _FUNCTIONS[name]]
     raise ValueError(f"{ast.unparse(node)!r} is not allowed")

@@ -1,18 +1,23 @@
-"""Bringing bands onto one grid: by their footprints, or by averaging the finer ones."""
+"""This module brings bands onto one grid, by joining their footprints or by averaging the finer bands."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Window
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster
+from geofractal.io.raster.block_cache import Cells
 
 
 def common_grid(name: str, bands: list[Band], chosen_by: str) -> tuple[Grid, list[Band]]:
-    """The union of the bands' footprints. Resampling smooths, so bands whose cells differ are refused."""
+    """Return the smallest grid that covers all the bands, and the bands with their origins on that grid.
+
+    Bands whose cells do not coincide are an error, since resampling would smooth them. The message advises the user to
+    change the option ``chosen_by``.
+    """
     first = bands[0]
     origins = []
     for band in bands:
@@ -34,7 +39,11 @@ def common_grid(name: str, bands: list[Band], chosen_by: str) -> tuple[Grid, lis
 
 
 def averaged_onto(band: Band, grid: Grid) -> Band | None:
-    """None unless each cell of the grid is a square of the band's cells. One with a gap in it is a gap."""
+    """Return the band averaged to the cells of ``grid``, or None unless each of those is a square of the band's cells.
+
+    A coarse cell that contains a gap becomes a gap. A band whose cells already coincide with the grid's is returned
+    unchanged.
+    """
     if grid.offset_of(band.grid) is not None:
         return band
     factor = round(grid.cell_sides[1] / band.grid.cell_sides[1])
@@ -43,20 +52,22 @@ def averaged_onto(band: Band, grid: Grid) -> Band | None:
     coarse = band.grid.window(0, 0, (band.grid.shape[0] // factor, band.grid.shape[1] // factor), factor)
     if grid.offset_of(coarse) is None:
         return None
-    store = _Averaged(Raster(band.name, band.grid, (band,)), factor)
+    store = _AveragedStore(Raster(band.name, band.grid, (band,)), factor)
     return Band(band.name, store, 1, coarse, np.dtype(float), resolution=band.resolution, time=band.time)
 
 
 @dataclass(frozen=True)
-class _Averaged:
+class _AveragedStore:
+    """A store whose cells are the means of ``factor`` × ``factor`` cells of a finer raster of one band."""
+
     fine: Raster
     factor: int
 
-    def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
+    def read(self, indexes: Sequence[int], window: Window) -> Cells:
         values = next(self.fine.read(Window(*(edge * self.factor for edge in window))))
         return values.reshape(1, window.shape[0], self.factor, -1, self.factor).mean(axis=(2, 4)), None
 
-    def part(self, window: Window) -> "_Averaged":
+    def part(self, window: Window) -> "_AveragedStore":
         return self
 
     def close(self) -> None:

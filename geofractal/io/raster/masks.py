@@ -1,4 +1,4 @@
-"""Masks from polygons or a raster, and any auxiliary raster put on the main one's grid."""
+"""This module makes masks from polygons or from a raster, and puts any auxiliary raster on the main raster's grid."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from affine import Affine
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Window
 from geofractal.errors import InputError, OutsideError
 from geofractal.geo.ground import Grid, degrees_per_unit
 from geofractal.geo.polygons import CellPolygons, polygons_in_cells, polygons_of
@@ -24,10 +24,12 @@ from geofractal.io.vectors import is_vector, read_layer
 
 @dataclass(frozen=True)
 class RasterMask:
-    raster: Raster
-    is_gap: Callable[[Array], Array]
+    """A mask that hides the cells for which ``is_gap`` is True of the values of a one-band raster."""
 
-    def gaps(self, window: Window) -> Array:
+    raster: Raster
+    is_gap: Callable[[Array], BoolArray]
+
+    def gaps(self, window: Window) -> BoolArray:
         return self.is_gap(next(self.raster.read(window)))
 
     def part(self, window: Window) -> "RasterMask":
@@ -42,10 +44,12 @@ class RasterMask:
 
 @dataclass(frozen=True)
 class PolygonMask:
+    """A mask that hides the cells outside the polygons, or with ``invert`` the cells inside them."""
+
     polygons: CellPolygons
     invert: bool
 
-    def gaps(self, window: Window) -> Array:
+    def gaps(self, window: Window) -> BoolArray:
         return (self.polygons.burn(window) > 0) == self.invert
 
     def part(self, window: Window) -> "PolygonMask":
@@ -55,36 +59,44 @@ class PolygonMask:
         return digest(shapely.to_wkb(self.polygons.polygons).tolist())
 
     def close(self) -> None:
-        """Polygons are held in memory."""
+        """Do nothing, since the polygons are held in memory."""
 
 
 def quality_mask(band: Raster, quality: Quality, with_cloud: bool) -> RasterMask:
+    """Return a mask of the cells that a quality band marks as fill, and with ``with_cloud`` as cloud or shadow too."""
     marks = quality.fill + quality.cloud * with_cloud
     return RasterMask(band, partial(_is_any_class if quality.has_classes else has_any_pattern, marks))
 
 
-def _is_any_class(classes: tuple[int, ...], quality: Array) -> Array:
+def _is_any_class(classes: tuple[int, ...], quality: Array) -> BoolArray:
     return np.isin(np.nan_to_num(quality), classes)
 
 
-def has_any_pattern(patterns: tuple[int, ...], quality: Array) -> Array:
-    """Landsat's quality bands declare 1, their value for fill, as nodata."""
+def has_any_pattern(patterns: tuple[int, ...], quality: Array) -> BoolArray:
+    """Mark the cells in which all the bits of at least one pattern are set.
+
+    NaN counts as 1, because Landsat's quality bands declare 1, their value for fill, as nodata.
+    """
     bits, marked = np.nan_to_num(quality, nan=1).astype(np.uint16), np.zeros(quality.shape, bool)
     for pattern in patterns:
         marked |= bits & pattern == pattern
     return marked
 
 
-def _is_set(values: Array) -> Array:
+def _is_set(values: Array) -> BoolArray:
+    """Mark the cells that are neither 0 nor NaN."""
     return np.abs(values) > 0
 
 
-def _is_unset(values: Array) -> Array:
+def _is_unset(values: Array) -> BoolArray:
     return ~_is_set(values)
 
 
 def read_mask(source: "AreaSource | VectorLayer", layer: str | None) -> "AreaSource | VectorLayer":
-    """Polygons can be read once for many rasters. A raster stays as it is, to be opened on each one's grid."""
+    """Read a mask of polygons, so that many rasters can share one reading.
+
+    A mask that is a raster is returned unchanged, since it must be opened on the grid of each raster.
+    """
     if isinstance(source, VectorLayer) or not is_vector(source):
         return source
     return read_layer(source, layer, chosen_by="mask_layer")
@@ -93,7 +105,11 @@ def read_mask(source: "AreaSource | VectorLayer", layer: str | None) -> "AreaSou
 def open_mask(
     source: "AreaSource | VectorLayer", grid: Grid, layer: str | None, invert: bool, crs: "CrsLike | None"
 ) -> tuple[Mask, tuple[str, ...]]:
-    """Inside is within a polygon, or where a raster is neither 0 nor nodata. Also gives the files read."""
+    """Return the user's mask on ``grid``, and the files behind the mask.
+
+    The mask keeps the cells within a polygon, or the cells where a mask raster is neither 0 nor nodata. With ``invert``
+    it keeps the other cells.
+    """
     vector = read_mask(source, layer)
     if not isinstance(vector, VectorLayer):
         raster = raster_on_grid(vector, grid)
@@ -103,7 +119,10 @@ def open_mask(
 
 
 def raster_on_grid(source: "AreaSource | Contents", grid: Grid) -> Raster:
-    """One band of classes or flags. On another grid it is sampled at the nearest cell."""
+    """Return one band of classes or flags as a raster on ``grid``.
+
+    A file on another grid is sampled at the nearest cell. An array must have the grid's shape.
+    """
     if isinstance(source, np.ndarray):
         if source.shape != grid.shape:
             raise InputError(
@@ -130,7 +149,10 @@ def raster_on_grid(source: "AreaSource | Contents", grid: Grid) -> Raster:
 
 
 def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
-    """A grid in degrees, moved by whole turns to the raster's longitudes. One that misses the raster is refused."""
+    """Return the auxiliary grid, moved by whole turns to the longitudes of ``grid`` if both are geographic.
+
+    An auxiliary grid that misses ``grid`` is an error. Grids in different CRSs are checked only if both are geographic.
+    """
     bounds, shifts = auxiliary.bounds, [0.0]
     if auxiliary.crs and grid.crs:
         if auxiliary.crs.is_geographic and grid.crs.is_geographic:

@@ -1,4 +1,7 @@
-"""Tiles as one raster: finding them, and checking that they can be joined without resampling."""
+"""This module finds the files of a mosaic, and checks that they can be joined into one raster without resampling.
+
+In this module a "tile" is always a mosaic tile, that is, one of these files. ``mosaic_store.py`` reads their cells.
+"""
 
 import glob
 import math
@@ -35,21 +38,22 @@ _TILE_SUFFIXES = (
     ".flt",
     ".zip",
 )
+"""The suffixes of the files that count as mosaic tiles in a folder, a pattern or a zip file."""
 MOSAIC_HINT = (
     "These rasters adjoin, as tiles do, but are measured apart. `mosaic=True` joins them into one surface."
 )
-_APART = "Measure each kind apart, or warp them to one grid by nearest neighbour."
-_BLOCK = (512, 512)
-"""Most tiles have blocks that fit into this."""
+_APART = "Measure each kind of tile separately, or warp the tiles to one grid by nearest neighbour."
+_STORAGE_BLOCK = (512, 512)
+"""The storage block that a mosaic reports. The storage blocks of most mosaic tiles fit into this shape."""
 
 
 def find_tiles(sources: Sequence[object]) -> list[str]:
-    """Folders, patterns and zip files give the rasters in them."""
-    found: list[str] = []
+    """Return the address of each mosaic tile. A folder, a pattern or a zip file stands for the rasters in it."""
+    addresses: list[str] = []
     for source in sources:
         if (path := path_of(source)) is None:
             raise InputError(
-                f"`mosaic` joins files, and a {type(source).__name__} is none. Give the tiles' paths."
+                f"`mosaic` joins files, and a {type(source).__name__} is not a file. Give the tiles' paths."
             )
         if is_gdal_address(path) or Path(path).is_file():
             files = [path]
@@ -61,8 +65,8 @@ def find_tiles(sources: Sequence[object]) -> list[str]:
             raise InputError(
                 f"{path} holds no raster tile, or does not exist. Name the files, a folder or a pattern."
             )
-        found += [address for file in files for address in _unzipped(file)]
-    return list(dict.fromkeys(found))
+        addresses += [address for file in files for address in _unzipped(file)]
+    return list(dict.fromkeys(addresses))
 
 
 def _rasters_among(paths: Iterable[Path]) -> list[str]:
@@ -72,6 +76,7 @@ def _rasters_among(paths: Iterable[Path]) -> list[str]:
 
 
 def _unzipped(path: str) -> list[str]:
+    """Return GDAL's addresses of the rasters in a zip file, or just the path of any other file."""
     if not path.lower().endswith(".zip") or not zipfile.is_zipfile(path):
         return [path]
     with zipfile.ZipFile(path) as archive:
@@ -80,7 +85,7 @@ def _unzipped(path: str) -> list[str]:
 
 
 def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
-    """Only the tiles' headers are read."""
+    """Return the bands of the mosaic that these files, folders or patterns form. Only the tiles' headers are read."""
     addresses = find_tiles(sources)
     if not addresses:
         raise InputError(f"{listing(sources)} holds no raster tile.")
@@ -88,27 +93,27 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
     tiles, places, dtypes, misfits = [], [], set(), []
     files: list[str] = []
     for address in addresses:
-        name, bands, behind = first if address == addresses[0] else contents_of(address, options.variable)
+        name, bands, tile_files = first if address == addresses[0] else contents_of(address, options.variable)
         _check_bands(first, name, bands)
         if place := _place(first.bands[0].grid, bands[0].grid):
             tiles.append(_as_tile(name, bands, options))
             places.append(place)
-            files += behind
+            files += tile_files
             dtypes |= {band.dtype for band in bands}
         else:
-            misfits.append((name, _why_apart(first.bands[0].grid, bands[0].grid)))
+            misfits.append((name, _misfit_reason(first.bands[0].grid, bands[0].grid)))
     if misfits:
         raise InputError(
             f"{listing((name for name, _ in misfits), 6)} cannot be joined to {first.name} without resampling, which "
             f"would change D: {misfits[0][1]}. {_APART}"
         )
     _check_distinct(addresses, places)
-    whole = Window.around(np.array(places))
+    extent = Window.around(np.array(places))
     grid, layout = (
-        first.bands[0].grid.window(whole.top, whole.left, whole.shape),
-        _layout(tiles, whole, dtypes),
+        first.bands[0].grid.window(extent.top, extent.left, extent.shape),
+        _layout(tiles, extent, dtypes),
     )
-    store = MosaicStore(tiles, np.subtract(places, whole[:2] * 2), layout)
+    store = MosaicStore(tiles, np.subtract(places, extent[:2] * 2), layout)
     bands = [
         Band(
             band.name,
@@ -116,7 +121,7 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
             index + 1,
             grid,
             layout.dtype,
-            _BLOCK,
+            _STORAGE_BLOCK,
             declared_nodata(layout.nodata[index] if layout.nodata else None),
             *((1.0, 0.0) if layout.rescales else (band.scale, band.offset)),
             unit=band.unit,
@@ -128,7 +133,10 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
 
 
 def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
-    """A tile's gaps must be known before it is laid over another."""
+    """Describe a file as a mosaic tile.
+
+    The option ``nodata`` is applied here, since a tile's gaps must be known before the tile is laid over another.
+    """
     store = bands[0].store
     if not isinstance(store, FileStore):
         raise InputError(f"GDAL cannot open {name} as a tile. Convert it to GeoTIFF.")
@@ -142,7 +150,8 @@ def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
     return MosaicTile(store.path, stored, store.validity, bands[0].storage_block)
 
 
-def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> MosaicLayout:
+def _layout(tiles: list[MosaicTile], extent: Window, dtypes: set[np.dtype]) -> MosaicLayout:
+    """Choose the mosaic's data type, and decide whether a nodata value or a separate array marks its gaps."""
     rescales = len({tuple(band[2:] for band in tile.bands) for tile in tiles}) > 1
     dtype = np.dtype(float) if rescales else np.result_type(*dtypes)
     fills = [tuple(band.nodata for band in tile.bands) for tile in tiles]
@@ -151,17 +160,22 @@ def _layout(tiles: list[MosaicTile], whole: Window, dtypes: set[np.dtype]) -> Mo
     )
     is_shared = len(known) == len(fills[0]) and len(set(map(repr, fills))) == 1
     has_masks = any(tile.validity != Validity() for tile in tiles)
-    is_solid = not has_masks and all(fill is None for of_tile in fills for fill in of_tile)
+    is_solid = not has_masks and all(fill is None for tile_fills in fills for fill in tile_fills)
     nodata = known if is_shared and not (rescales or has_masks) else None
-    return MosaicLayout(whole.shape, dtype, nodata, rescales, is_solid)
+    return MosaicLayout(extent.shape, dtype, nodata, rescales, is_solid)
 
 
 def _holds(dtype: np.dtype, value: float) -> bool:
+    """Tell whether an integer type can hold this value."""
     return value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
 
 
 def _place(first: Grid, tile: Grid) -> Window | None:
-    """Across the antimeridian, a tile lies on the nearer side."""
+    """Return the window that a tile covers on the first tile's grid, or None if their cells do not coincide.
+
+    In a geographic CRS the tile is moved by whole turns to lie nearest the first, so a mosaic may cross the
+    antimeridian.
+    """
     if first.crs is not None and first.crs.is_geographic:
         turn = 360 / degrees_per_unit(first.crs)
         shift = turn * round((first.transform.c - tile.transform.c) / turn)
@@ -170,7 +184,8 @@ def _place(first: Grid, tile: Grid) -> Window | None:
     return corner and Window(*corner, corner[0] + tile.shape[0], corner[1] + tile.shape[1])
 
 
-def _why_apart(first: Grid, other: Grid) -> str:
+def _misfit_reason(first: Grid, other: Grid) -> str:
+    """Return the clause of an error message that says why the cells of two grids do not coincide."""
     if first.crs and other.crs and not first.crs.equals(other.crs, ignore_axis_order=True):
         return f"the CRS is {other.crs.name}, not {first.crs.name}"
     if not np.allclose(first.cell_sides, other.cell_sides, rtol=1e-6, atol=0):
@@ -181,27 +196,31 @@ def _why_apart(first: Grid, other: Grid) -> str:
 
 
 def _check_bands(first: Contents, name: str, bands: list[Band]) -> None:
-    ours, theirs = ([band.name or "unnamed" for band in some] for some in (first.bands, bands))
-    if len(ours) != len(theirs) or (ours != theirs and sorted(ours) == sorted(theirs)):
+    """Raise an error if a tile has another number of bands than the first tile, or the same names in another order."""
+    expected, names = ([band.name or "unnamed" for band in tile] for tile in (first.bands, bands))
+    if len(expected) != len(names) or (expected != names and sorted(expected) == sorted(names)):
         raise InputError(
-            f"{name} has the bands {listing(theirs)}, but {first.name} has {listing(ours)}. The tiles of a mosaic "
-            "must have the same: name only those, as by a pattern."
+            f"{name} has the bands {listing(names)}, but {first.name} has {listing(expected)}. The tiles of a mosaic "
+            "must have the same bands. Name only the files that do, for example with a pattern."
         )
 
 
 def _check_distinct(addresses: list[str], places: list[Window]) -> None:
-    """A tile's masks and error layers often come in its folder."""
+    """Raise an error if two files cover the same window. A tile's masks and error bands often come in its folder."""
     taken: dict[Window, str] = {}
     for address, place in zip(addresses, places, strict=True):
         if taken.setdefault(place, address) != address:
             raise InputError(
-                f"{taken[place]} and {address} cover the same ground, so they are no two tiles of one mosaic. Name "
-                "one kind, as by the pattern *_DEM.tif."
+                f"{taken[place]} and {address} cover the same ground, so they cannot be tiles of one mosaic. Name "
+                "one kind of file, for example with the pattern *_DEM.tif."
             )
 
 
 def with_tiles_where(raster: Raster, is_needed: Callable[[Window], bool]) -> Raster:
-    """The other tiles of a mosaic become holes, so that no halo reads them."""
+    """Return the raster with only the mosaic tiles whose windows pass ``is_needed``.
+
+    The other tiles become gaps, so that no halo reads them. A raster that is not a mosaic is returned unchanged.
+    """
     store = raster.bands[0].store
     if not isinstance(store, MosaicStore):
         return raster
@@ -210,7 +229,7 @@ def with_tiles_where(raster: Raster, is_needed: Callable[[Window], bool]) -> Ras
 
 
 def are_tiles(grids: Sequence[Grid]) -> bool:
-    """Whether some of these adjoin the first's grid and each other, with little overlap."""
+    """Tell whether rasters look like mosaic tiles: some two fit the first's grid, and adjoin with little overlap."""
     places = np.array([place for grid in grids if (place := _place(grids[0], grid))])
 
     def adjoins_another(place: Window) -> bool:

@@ -1,4 +1,7 @@
-"""Reading across tiles. Only those under a window are opened, one at a time, and no file stays open."""
+"""This module reads windows of a mosaic.
+
+Only the mosaic tiles under a window are opened, one at a time, and no file stays open.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -8,18 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Bounds, Window
 from geofractal.errors import InputError
 from geofractal.io.addresses import digest, public_name
 from geofractal.io.raster import block_cache
 from geofractal.io.raster.bands import is_nodata
 from geofractal.io.raster.stores import FileStore, Validity, open_dataset
 
-_ONLY_CELLS = {"GDAL_GEOREF_SOURCES": "NONE"}
-"""A GeoTIFF then opens four times as fast, but without its side-cars."""
+_WITHOUT_GEOREFERENCING = {"GDAL_GEOREF_SOURCES": "NONE"}
+"""GDAL settings with which a GeoTIFF opens four times as fast, but without its side-car files."""
 
 
 class TileBand(NamedTuple):
+    """One band of a mosaic tile: its number in the file, counted from 1, and how its values are stored."""
+
     number: int
     nodata: float | None
     scale: float
@@ -27,6 +32,8 @@ class TileBand(NamedTuple):
 
 
 class MosaicTile(NamedTuple):
+    """One file of a mosaic, with all that is needed to read its cells."""
+
     address: str
     bands: tuple[TileBand, ...]
     validity: Validity
@@ -35,27 +42,30 @@ class MosaicTile(NamedTuple):
 
 @dataclass(frozen=True)
 class MosaicLayout:
+    """The shape and data type of a whole mosaic, and the way in which its gaps are marked."""
+
     shape: tuple[int, int]
     dtype: np.dtype
     nodata: tuple[float, ...] | None
-    """Of each band, if all tiles share it. Otherwise the gaps are marked apart from the values."""
+    """Each band's nodata value, if all mosaic tiles share it. If this is None, a separate array marks the gaps."""
     rescales: bool
-    """Whether the tiles differ in scale or offset, which are then applied to each."""
+    """Whether the mosaic tiles differ in scale or offset, which are then applied to each tile as it is read."""
     is_solid: bool
-    """Whether no tile can have a gap, so that only the holes between them are gaps."""
+    """Whether no mosaic tile can have a gap, so that only the holes between the tiles are gaps."""
 
 
 class MosaicStore(FileStore):
-    """Where tiles overlap, the later one shows wherever it is valid."""
+    """A store that joins mosaic tiles. Where they overlap, the later tile shows wherever it has a valid value."""
 
     def __init__(
-        self, tiles: Sequence[MosaicTile], places: Array, layout: MosaicLayout, is_cached: bool = True
+        self, tiles: Sequence[MosaicTile], places: Bounds, layout: MosaicLayout, is_cached: bool = True
     ) -> None:
-        """``places`` has each tile's (top, left, bottom, right)."""
+        """Join ``tiles``, whose bounds in the mosaic's rows and columns are ``places``."""
         super().__init__(tiles[0].address if tiles else "", Validity(), keep_open=is_cached)
         self._tiles, self._places, self._layout = tiles, places, layout
 
-    def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
+    def read(self, indexes: Sequence[int], window: Window) -> block_cache.Cells:
+        """Return the values and gaps of a window, by laying the mosaic tiles under the window over each other."""
         layout = self._layout
         values = np.zeros((len(indexes), *window.shape), layout.dtype)
         gaps = (
@@ -82,13 +92,15 @@ class MosaicStore(FileStore):
     def _read_tile(
         self, tile: MosaicTile, place: Window, numbers: list[int], window: Window
     ) -> block_cache.Cells:
-        """What it has of the window. It is opened only if that is not all among the decoded blocks."""
+        """Return the part of a window that a mosaic tile covers. The file is opened only if a chunk is not cached."""
         wanted = window.shift(-place.top, -place.left)
         is_plain = tile.address.lower().endswith((".tif", ".tiff")) and tile.validity == Validity()
         try:
             with ExitStack() as files:
                 opened = cache(
-                    lambda: files.enter_context(open_dataset(tile.address, _ONLY_CELLS if is_plain else {}))
+                    lambda: files.enter_context(
+                        open_dataset(tile.address, _WITHOUT_GEOREFERENCING if is_plain else {})
+                    )
                 )
 
                 def read(area: Window) -> block_cache.Cells:
@@ -110,11 +122,13 @@ class MosaicStore(FileStore):
         return self._keeping(np.flatnonzero(window.meets(self._places)).tolist())
 
     def where(self, is_needed: Callable[[Window], bool]) -> "MosaicStore":
+        """Return a store of only the mosaic tiles whose windows pass ``is_needed``."""
         return self._keeping(
             [n for n, place in enumerate(self._places.tolist()) if is_needed(Window(*place))]
         )
 
     def _keeping(self, numbers: list[int]) -> "MosaicStore":
+        """Return a store of only the mosaic tiles at these indexes. The new store shares this store's cached chunks."""
         kept = MosaicStore(
             [self._tiles[n] for n in numbers], self._places[numbers], self._layout, self._keep_open
         )
@@ -128,8 +142,8 @@ class MosaicStore(FileStore):
         return MosaicStore, (self._tiles, self._places, self._layout, False)
 
 
-def _valid_cells(stored: Array, band: TileBand, gaps: Array | None) -> Array | bool:
-    """True if all are, which is far quicker to copy."""
+def _valid_cells(stored: Array, band: TileBand, gaps: BoolArray | None) -> BoolArray | bool:
+    """Mark the cells that are not gaps. If all are valid, return plain True, with which copying is far quicker."""
     missing = [] if gaps is None else [gaps]
     missing += [np.isnan(stored)] if stored.dtype.kind == "f" else []
     missing += [] if band.nodata is None or np.isnan(band.nodata) else [is_nodata(stored, band.nodata)]

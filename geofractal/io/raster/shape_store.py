@@ -1,4 +1,7 @@
-"""Points, lines and polygons as the cells that they touch, burnt window by window. They are held as plain arrays."""
+"""This module presents points, lines and polygons as a raster of the cells that they touch.
+
+The geometries are held as plain arrays, and are rasterised window by window.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,27 +12,40 @@ import shapely
 from affine import Affine
 from rasterio.features import rasterize
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, Bounds, Geometries, Indices, Window
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
+from geofractal.io.raster.block_cache import Cells
 
 _BURNT_AT_ONCE = 20_000
+"""The most geometries that are converted to GeoJSON and rasterised in one call."""
 
 
 @dataclass(frozen=True)
 class FlatGeometries:
-    """Each is a point, a line or a polygon, in paths: a polygon's rings, and one for any other."""
+    """A set of single points, lines and polygons, held as flat arrays.
+
+    Each geometry consists of *paths* of vertices. A polygon has a path for each ring, with the outer ring first. A
+    point or a line has one path.
+    """
 
     xy: Array
-    path_starts: Array
-    """Among the vertices, and then their number."""
-    shape_starts: Array
-    """Among the paths, and then their number."""
+    """The vertices of all paths in order, with the shape (vertices, 2)."""
+    path_starts: Indices
+    """The index of each path's first vertex, followed by the number of vertices."""
+    geometry_starts: Indices
+    """The index of each geometry's first path, followed by the number of paths."""
     dimensions: Array
-    features: Array
-    """The position of each one's feature in its layer."""
+    """Each geometry's dimension: 0 for a point, 1 for a line and 2 for a polygon."""
+    features: Indices
+    """The position in the layer of the feature that each geometry comes from."""
 
     @classmethod
-    def of(cls, geometries: Array, first_feature: int = 0) -> "FlatGeometries":
+    def of(cls, geometries: Geometries, first_feature: int = 0) -> "FlatGeometries":
+        """Flatten shapely geometries, which belong to the features from ``first_feature`` on.
+
+        Multi-part geometries are split into their parts. Parts that are missing, empty or without finite bounds are
+        left out.
+        """
         parts, features = geometries, np.arange(len(geometries)) + first_feature
         while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
             parts, owners = shapely.get_parts(parts, return_index=True)
@@ -37,20 +53,18 @@ class FlatGeometries:
         drawn = np.isfinite(shapely.bounds(parts)).all(axis=1)
         parts, features = parts[drawn], features[drawn]
         dimensions = shapely.get_dimensions(parts)
-        paths_of_shape = shapely.get_num_interior_rings(parts) + 1
-        is_ring = np.repeat(dimensions == 2, paths_of_shape)
-        sizes = np.repeat(shapely.get_num_coordinates(parts), paths_of_shape)
+        path_counts = shapely.get_num_interior_rings(parts) + 1
+        is_ring = np.repeat(dimensions == 2, path_counts)
+        sizes = np.repeat(shapely.get_num_coordinates(parts), path_counts)
         sizes[is_ring] = shapely.get_num_coordinates(shapely.get_rings(parts))
-        return cls(
-            shapely.get_coordinates(parts), _starts(sizes), _starts(paths_of_shape), dimensions, features
-        )
+        return cls(shapely.get_coordinates(parts), _starts(sizes), _starts(path_counts), dimensions, features)
 
     @classmethod
     def joined(cls, parts: Sequence["FlatGeometries"]) -> "FlatGeometries":
         return cls(
             np.concatenate([part.xy for part in parts]),
             _starts(np.concatenate([np.diff(part.path_starts) for part in parts])),
-            _starts(np.concatenate([np.diff(part.shape_starts) for part in parts])),
+            _starts(np.concatenate([np.diff(part.geometry_starts) for part in parts])),
             np.concatenate([part.dimensions for part in parts]),
             np.concatenate([part.features for part in parts]),
         )
@@ -58,39 +72,39 @@ class FlatGeometries:
     def __len__(self) -> int:
         return len(self.dimensions)
 
-    def only(self, chosen: Array) -> "FlatGeometries":
-        paths = _ranges(self.shape_starts, chosen)
+    def only(self, chosen: Indices) -> "FlatGeometries":
+        paths = _ranges(self.geometry_starts, chosen)
         return FlatGeometries(
             self.xy[_ranges(self.path_starts, paths)],
             _starts(self.path_starts[paths + 1] - self.path_starts[paths]),
-            _starts(self.shape_starts[chosen + 1] - self.shape_starts[chosen]),
+            _starts(self.geometry_starts[chosen + 1] - self.geometry_starts[chosen]),
             self.dimensions[chosen],
             self.features[chosen],
         )
 
     def bounds(self) -> Array:
-        """Each one's least x and y, and greatest."""
-        firsts = self.path_starts[self.shape_starts[:-1]]
+        """Return each geometry's (least x, least y, greatest x, greatest y), as an array of shape (n, 4)."""
+        firsts = self.path_starts[self.geometry_starts[:-1]]
         return np.hstack([np.minimum.reduceat(self.xy, firsts), np.maximum.reduceat(self.xy, firsts)])
 
     def steps(self) -> Array:
-        """From each vertex to the next of its path; 0 at the last."""
+        """Return the distance from each vertex to the next vertex of its path, and 0 for the last vertex of a path."""
         steps = np.append(np.hypot(np.diff(self.xy[:, 0]), np.diff(self.xy[:, 1])), 0)
         steps[self.path_starts[1:] - 1] = 0
         return steps
 
     def areas_and_perimeters(self) -> tuple[Array, Array]:
-        """Holes count in both."""
+        """Return each polygon's area and perimeter. Holes reduce the area, and add to the perimeter."""
         x, y = (self.xy - np.repeat(self.xy[self.path_starts[:-1]], np.diff(self.path_starts), axis=0)).T
         rings = (
             -np.abs(np.add.reduceat(np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0), self.path_starts[:-1])) / 2
         )
-        rings[self.shape_starts[:-1]] *= -1
-        firsts = self.shape_starts[:-1]
+        rings[self.geometry_starts[:-1]] *= -1
+        firsts = self.geometry_starts[:-1]
         return np.add.reduceat(rings, firsts), np.add.reduceat(self.steps(), self.path_starts[firsts])
 
     def as_geojson(self) -> list[dict[str, object]]:
-        xy, starts = self.xy.tolist(), self.shape_starts.tolist()
+        xy, starts = self.xy.tolist(), self.geometry_starts.tolist()
         paths = [xy[start:end] for start, end in pairwise(self.path_starts.tolist())]
         return [
             {"type": "Polygon", "coordinates": paths[start:end]}
@@ -100,31 +114,36 @@ class FlatGeometries:
         ]
 
 
-def _starts(sizes: Array) -> Array:
+def _starts(sizes: Array) -> Indices:
+    """Return the index at which each of consecutive runs of these sizes starts, followed by the total size."""
     return np.append(0, np.cumsum(sizes, dtype=np.int64))
 
 
-def _ranges(starts: Array, chosen: Array) -> Array:
+def _ranges(starts: Indices, chosen: Indices) -> Indices:
+    """Return the indices of all items in the chosen runs, where run i is ``starts[i]:starts[i + 1]``."""
     sizes = starts[chosen + 1] - starts[chosen]
     return np.arange(sizes.sum()) + np.repeat(starts[chosen] - _starts(sizes)[:-1], sizes)
 
 
 @dataclass(frozen=True)
 class ShapeStore:
-    shapes: FlatGeometries
-    """In columns and rows."""
-    bounds: Array
-    """(top, left, bottom, right) of each."""
+    """A store of one band that is 1 where a geometry touches a cell, or that holds the sum of the points' weights."""
+
+    geometries: FlatGeometries
+    """The geometries, with x in columns and y in rows."""
+    bounds: Bounds
+    """The cells that each geometry's bounding box touches."""
     weights: Array | None
-    """Of points, which add up in a cell."""
+    """The weight of each point, or None if only the presence of geometries counts."""
 
     @classmethod
-    def of(cls, shapes: FlatGeometries, weights: Array | None) -> "ShapeStore":
-        bounds = np.floor(shapes.bounds()[:, [1, 0, 3, 2]]).astype(np.int32)
+    def of(cls, geometries: FlatGeometries, weights: Array | None) -> "ShapeStore":
+        bounds = np.floor(geometries.bounds()[:, [1, 0, 3, 2]]).astype(np.int32)
         bounds[:, 2:] += 1
-        return cls(shapes, bounds, weights)
+        return cls(geometries, bounds, weights)
 
-    def read(self, indexes: Sequence[int], window: Window) -> tuple[Array, Array | None]:
+    def read(self, indexes: Sequence[int], window: Window) -> Cells:
+        """Rasterise the geometries in a window. The result has no gaps."""
         near = np.flatnonzero(window.meets(self.bounds))
         if self.weights is not None:
             places = np.ravel_multi_index(tuple((self.bounds[near, :2] - window[:2]).T), window.shape)
@@ -132,17 +151,20 @@ class ShapeStore:
             return masses.reshape(1, *window.shape), None
         cells = np.zeros(window.shape, np.uint8)
         for start in range(0, len(near), _BURNT_AT_ONCE):
-            shapes = self.shapes.only(near[start : start + _BURNT_AT_ONCE]).as_geojson()
+            geometries = self.geometries.only(near[start : start + _BURNT_AT_ONCE]).as_geojson()
             with without_georeferencing_warnings():
                 rasterize(
-                    shapes, out=cells, transform=Affine.translation(window.left, window.top), all_touched=True
+                    geometries,
+                    out=cells,
+                    transform=Affine.translation(window.left, window.top),
+                    all_touched=True,
                 )
         return cells[None], None
 
     def part(self, window: Window) -> "ShapeStore":
         near = np.flatnonzero(window.meets(self.bounds))
         weights = None if self.weights is None else self.weights[near]
-        return replace(self, shapes=self.shapes.only(near), bounds=self.bounds[near], weights=weights)
+        return replace(self, geometries=self.geometries.only(near), bounds=self.bounds[near], weights=weights)
 
     def close(self) -> None:
-        """There is nothing to close."""
+        """Do nothing, since the geometries are held in memory."""

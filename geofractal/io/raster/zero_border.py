@@ -1,4 +1,4 @@
-"""Fill of 0 that a raster does not declare."""
+"""This module detects a border of zeros that is fill, but that the raster does not declare as nodata."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,14 +9,18 @@ from geofractal.base.types import Array, Window
 from geofractal.errors import warn
 from geofractal.io.raster.bands import Raster
 
-_CLIFF_STEPS = 3
-"""A cliff is this many times as steep as the ground."""
+_CLIFF_RATIO = 3
+"""A cliff is at least this many times as steep as the ground."""
 _SOFT_EDGE = 4
-"""In cells. Cubic resampling spreads a step over this many."""
+"""The number of cells over which cubic resampling spreads a sharp edge."""
 
 
 def check_border(raster: Raster) -> Raster:
-    """Look for a collar of zeros that ends in a cliff. A DEM's sea is 0 too, but slopes gently into the land."""
+    """Return the raster, with a warning and with ``zero_border`` set on its bands if it has a border of zeros.
+
+    The first band is sampled at its corners, and along up to three rows and three columns. Zeros count as fill only if
+    they end in a cliff: a DEM's sea is 0 too, but slopes gently into the land.
+    """
     if 0 in raster.bands[0].nodata:
         return raster
     (rows, columns), first = raster.shape, raster.only([0])
@@ -25,7 +29,8 @@ def check_border(raster: Raster) -> Raster:
             next(first.read(Window(r, c, r + 1, c + 1))) for r in (0, rows - 1) for c in (0, columns - 1)
         ]
         zero = first.bands[0].offset
-        # Zeros may also lie inside a collar of true nodata, as after reprojecting a clip.
+        # A corner that is NaN fails this test too. Zeros may lie inside a border of true nodata, as they do after
+        # a clipped raster is reprojected.
         if all(abs(corner[0, 0] - zero) > 0 for corner in corners):
             return raster
 
@@ -33,7 +38,7 @@ def check_border(raster: Raster) -> Raster:
             return [width for window in windows for width in _cliffs(next(first.read(window)).ravel() - zero)]
 
         cliffs = cliffs_along(Window(n * rows // 4, 0, n * rows // 4 + 1, columns) for n in (1, 2, 3))
-        # A column costs a striped file a whole pass, so columns are read only on some sign of zeros.
+        # Reading a column decodes the whole of a striped file, so columns are read only after some sign of zeros.
         if cliffs or any(corner[0, 0] == zero for corner in corners):
             cliffs += cliffs_along(Window(0, n * columns // 4, rows, n * columns // 4 + 1) for n in (1, 2, 3))
     if len(cliffs) < 2 or np.count_nonzero(cliffs) < len(cliffs) / 2:
@@ -46,24 +51,30 @@ def check_border(raster: Raster) -> Raster:
     return replace(raster, bands=tuple(replace(band, zero_border=True) for band in raster.bands))
 
 
-def _cliffs(line: Array) -> list[int]:
-    """For each end that is zero: over how many cells the cliff behind it rises, or 0 if there is none."""
-    line = line[~np.isnan(line)]
-    data = np.flatnonzero(line)
-    # A mask has no ground for a cliff to lead to.
-    if len(data) <= 2 or not np.ptp(line[data]):
+def _cliffs(profile: Array) -> list[int]:
+    """Return a width for each end of a row or column that is 0.
+
+    The width is the number of cells over which the values rise from the zeros to the ground, or 0 if the rise is too
+    gentle to be a cliff.
+    """
+    profile = profile[~np.isnan(profile)]
+    nonzero = np.flatnonzero(profile)
+    # A binary mask has only one value besides 0, so there is no ground to compare a cliff with.
+    if len(nonzero) <= 2 or not np.ptp(profile[nonzero]):
         return []
-    steps, ground = np.abs(np.diff(line)), line[data]
+    differences, ground = np.abs(np.diff(profile)), profile[nonzero]
     inland = ground[_SOFT_EDGE:-_SOFT_EDGE] if len(ground) > 4 * _SOFT_EDGE else ground
     # Rounded values differ by at least one unit, however flat the ground.
-    usual_step = max(np.abs(np.diff(inland)).mean(), min(steps[steps > 0].min(initial=np.inf), 1))
+    usual_difference = max(
+        np.abs(np.diff(inland)).mean(), min(differences[differences > 0].min(initial=np.inf), 1)
+    )
     widths = []
-    for outermost, inwards in ((line[0], ground), (line[-1], ground[::-1])):
+    for outermost, inwards in ((profile[0], ground), (profile[-1], ground[::-1])):
         if outermost == 0:
             rise = np.abs(inwards[:_SOFT_EDGE])
-            is_cliff = np.any(rise > _CLIFF_STEPS * usual_step * np.arange(1, len(rise) + 1))
+            is_cliff = np.any(rise > _CLIFF_RATIO * usual_difference * np.arange(1, len(rise) + 1))
             widths.append(
-                1 + int(np.argmax(rise > rise.max() - _SOFT_EDGE * _CLIFF_STEPS * usual_step / 2))
+                1 + int(np.argmax(rise > rise.max() - _SOFT_EDGE * _CLIFF_RATIO * usual_difference / 2))
                 if is_cliff
                 else 0
             )
