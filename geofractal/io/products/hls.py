@@ -42,16 +42,19 @@ def is_companion(path: Path, scene: Scene) -> bool:
 
 def find_product(paths: Sequence[str]) -> Product | None:
     """Return the HLS granule that a folder or some band files stand for, or None if the paths are anything else."""
-    is_folder = len(paths) == 1 and (folder := local_file(paths[0])) is not None and folder.is_dir()
+    local = local_file(paths[0]) if len(paths) == 1 else None
+    is_folder = local is not None and local.is_dir()
     files = [str(file) for file in Path(paths[0]).iterdir() if scene_of(str(file))] if is_folder else paths
     scenes = set(map(scene_of, files))
     if is_folder and len(scenes) > 1:
         raise InputError(f"{paths[0]} holds band files of several products. Name the files, as with *.tif.")
-    if len(scenes) != 1 or (scene := scenes.pop()) is None:
+    scene = scenes.pop() if len(scenes) == 1 else None
+    if scene is None:
         return None
     matches = {file: match for file in files if (match := _BAND_FILE.fullmatch(Path(file).name))}
     by_number = {match["band"].replace("B0", "B"): file for file, match in matches.items()}
-    first, date = matches[files[0]], None
+    first = matches[files[0]]
+    sensor = _SOURCES[first["source"]]
     bands = [
         ProductBand(
             kind._replace(name=matches[file]["band"]),
@@ -60,15 +63,16 @@ def find_product(paths: Sequence[str]) -> Product | None:
             _CELSIUS if kind.role.startswith("thermal") else _REFLECTANCE,
             nodata=(_FILL,),
         )
-        for kind in _SOURCES[first["source"]].bands
+        for kind in sensor.bands
         if (file := by_number.get(kind.name.replace("B0", "B")))
     ]
+    date = None
     with suppress(ValueError):
         date = datetime.strptime(first["day"], "%Y%j").date().isoformat()
     fmask = scene[0] / f"{scene[1]}.Fmask.tif"
     return Product(
         scene[1],
-        _SOURCES[first["source"]],
+        sensor,
         bands,
         (),
         quality=(str(fmask.resolve()), FMASK) if fmask.exists() else None,

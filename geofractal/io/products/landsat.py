@@ -189,9 +189,8 @@ def _from_archive(path: Path) -> Product:
             for member in archive:
                 if member.isdir():
                     continue
-                members[PurePosixPath(member.name).name.upper()] = (
-                    f"/vsitar/{path.resolve().as_posix()}/{PurePosixPath(member.name)}"
-                )
+                inner = PurePosixPath(member.name)
+                members[inner.name.upper()] = f"/vsitar/{path.resolve().as_posix()}/{inner}"
                 if _MTL.fullmatch(member.name) and member.isfile() and (file := archive.extractfile(member)):
                     texts[member.name] = file.read(LARGEST_MTL + 1)
     except (tarfile.TarError, EOFError, OSError, zlib.error) as error:
@@ -237,7 +236,9 @@ def product_from_metadata(
         raise InputError(f"{origin} names no band files.")
     bands.sort(key=lambda band: sensor.bands.index(band.kind))
     quality_name = contents.get("FILE_NAME_QUALITY_L1_PIXEL") or contents.get("FILE_NAME_BAND_QUALITY") or ""
-    collection = 2 if "PRODUCT_CONTENTS" in groups else 1 if lookup("COLLECTION_NUMBER") else 0
+    collection = 1 if lookup("COLLECTION_NUMBER") else 0
+    if "PRODUCT_CONTENTS" in groups:
+        collection = 2
     name = mtl_name.rpartition(".")[0][:-3].rstrip("_") or mtl_name
     saturation = locate(contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", "").upper())
     date = lookup("DATE_ACQUIRED") or lookup("ACQUISITION_DATE") or None
@@ -272,32 +273,27 @@ def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:
         path.exists() and match["band"].upper() in kinds for path, match in zip(paths, matches, strict=True)
     ):
         return None
-    # An ARD tile may hold a band both at the surface and at the top of the atmosphere.
+    # An ARD tile may hold a band both at the surface and at the top of the atmosphere. The surface sorts last and wins.
     files = sorted(zip(paths, matches, strict=True), key=lambda file: file[1]["level"] in _LEVEL_2_SCALING)
-    bands = [
-        _band(
-            kinds[match["band"].upper()],
-            path.name,
-            str(path.resolve()),
-            _LEVEL_2_SCALING.get((match["level"] or "").upper()),
-        )
-        for path, match in {match["band"].upper(): (path, match) for path, match in files}.values()
-    ]
+    by_name = {}
+    for path, match in files:
+        name = match["band"].upper()
+        scaling = _LEVEL_2_SCALING.get((match["level"] or "").upper())
+        by_name[name] = _band(kinds[name], path.name, str(path.resolve()), scaling)
+    bands = list(by_name.values())
     bands.sort(key=lambda band: sensor.bands.index(band.kind))
     fields = scene.split("_")
-    collection, day, form = (
-        (int(fields[5]), fields[3], "%Y%m%d") if len(fields) > 1 else (0, scene[9:16], "%Y%j")
-    )
+    if len(fields) > 1:
+        collection = int(fields[5])
+        day, form = fields[3], "%Y%m%d"
+    else:
+        collection = 0
+        day, form = scene[9:16], "%Y%j"
     date = None
     with suppress(ValueError):
         date = datetime.strptime(day, form).date().isoformat()
-    quality = _files_in(paths[0].parent).get(
-        f"{scene}_{'QA_PIXEL' if collection >= 2 else 'BQA'}.TIF".upper()
-    )
-    saturation = _files_in(paths[0].parent).get(f"{scene}_QA_RADSAT.TIF".upper())
-    return _with_quality(
-        Product(scene, sensor, bands, (), saturation=saturation, chosen=chosen, date=date),
-        collection,
-        quality,
-        collection > 0,
-    )
+    nearby = _files_in(paths[0].parent)
+    quality = nearby.get(f"{scene}_{'QA_PIXEL' if collection >= 2 else 'BQA'}.TIF".upper())
+    saturation = nearby.get(f"{scene}_QA_RADSAT.TIF".upper())
+    product = Product(scene, sensor, bands, (), saturation=saturation, chosen=chosen, date=date)
+    return _with_quality(product, collection, quality, expected=collection > 0)

@@ -74,7 +74,8 @@ def is_companion(path: Path, scene: Scene) -> bool:
 
 def find_product(paths: Sequence[str]) -> Product | None:
     """Return the Sentinel-2 product that these paths stand for, or None if they are anything else."""
-    path, scenes = Path(paths[0]), {scene_of(file) for file in paths}
+    path = Path(paths[0])
+    scenes = {scene_of(file) for file in paths}
     if len(scenes) == 1 and (scene := scenes.pop()):
         return _from_folder(scene[0] / scene[1], {Path(file).stem for file in paths})
     if len(paths) > 1 or local_file(paths[0]) != path:
@@ -103,9 +104,7 @@ def _from_zip(path: Path) -> Product | None:
     try:
         with zipfile.ZipFile(path) as archive:
             members = set(archive.namelist())
-            metadata = next(
-                (PurePosixPath(member) for member in members if PurePosixPath(member).name in _METADATA), None
-            )
+            metadata = next((file for file in map(PurePosixPath, members) if file.name in _METADATA), None)
             if metadata is None:
                 return None
             content = archive.open(str(metadata)).read(_LARGEST_METADATA)

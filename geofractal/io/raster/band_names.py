@@ -161,10 +161,10 @@ def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) ->
     Bands are matched by name. If that leaves nameless bands, or if no name is spectral, the sensor's usual stack of the
     same length is tried, provided that it agrees with the names. ``raster`` is the raster's name, for messages.
     """
-    kinds, texts = _by_name(meanings, sensor), [meaning.text for meaning in meanings if meaning.is_spectral]
-    if not _has_all_keys(meanings, sensor) or any(
-        map(_OTHER_SENSORS.search, (meaning.text for meaning in meanings))
-    ):
+    kinds = _by_name(meanings, sensor)
+    texts = [meaning.text for meaning in meanings if meaning.is_spectral]
+    is_other_sensor = any(_OTHER_SENSORS.search(meaning.text) for meaning in meanings)
+    if is_other_sensor or not _has_all_keys(meanings, sensor):
         raise InputError(
             f"{raster} names its bands {listing(texts)}, which are not all bands of {sensor.name}. Leave out "
             "`sensor`, and give `roles`."
@@ -172,11 +172,10 @@ def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) ->
     has_nameless = any(not meaning.text for meaning in meanings)
     if texts and not has_nameless:
         return kinds
-    indexes = [
-        index
-        for index, meaning in enumerate(meanings)
-        if meaning.is_spectral or not (meaning.text if has_nameless else meaning.is_extra)
-    ]
+    if has_nameless:
+        indexes = [index for index, meaning in enumerate(meanings) if meaning.is_spectral or not meaning.text]
+    else:
+        indexes = [index for index, meaning in enumerate(meanings) if not meaning.is_extra]
     layout = sensor.stack_layouts.get(len(indexes))
     if layout and all(kinds[index] in (None, kind) for index, kind in zip(indexes, layout, strict=True)):
         placed = dict(zip(indexes, layout, strict=True))
@@ -228,7 +227,8 @@ def _may_be(sensor: Sensor, meanings: Sequence[Meaning]) -> bool:
     for meaning, kind in zip(meanings, _by_name(meanings, sensor), strict=True):
         if meaning.mask in foreign_masks or _OTHER_SENSORS.search(meaning.text) or (meaning.key and not kind):
             return False
-        if kind and (prefix := re.search(r"(?:^|_)S([RT])_B", meaning.text.upper())):
+        prefix = re.search(r"(?:^|_)S([RT])_B", meaning.text.upper())
+        if kind and prefix:
             fits = kind.usual if prefix[1] == "R" else kind.role == "thermal"
             if sensor.name == "msi" or not fits:
                 return False

@@ -23,6 +23,9 @@ from geofractal.io.raster import flat_patches
 from geofractal.io.raster.stores import FileStore, Store, gdal_settings
 from geofractal.kernels.heights import Encoding, Stored
 
+_MASK_BYTES_PER_CELL = 12
+"""The memory that is allowed for reading one mask."""
+
 
 @dataclass(frozen=True)
 class Band:
@@ -149,12 +152,12 @@ class Raster:
     @property
     def stored_bytes_per_cell(self) -> int:
         """The memory that reading takes per cell, for all bands and masks. The engine sizes its tiles by this."""
-        return sum(band.dtype.itemsize for band in self.bands) + 12 * len(self.masks)
+        return sum(band.dtype.itemsize for band in self.bands) + _MASK_BYTES_PER_CELL * len(self.masks)
 
     @property
     def reach(self) -> int:
         """The distance in cells around a window that must be read to apply ``trim`` and ``mask_flat``."""
-        return self.trim + self.mask_flat * flat_patches.REACH
+        return self.trim + (flat_patches.REACH if self.mask_flat else 0)
 
     @property
     def encodings(self) -> list[Encoding]:
@@ -197,7 +200,8 @@ class Raster:
 
         wider = window.grow(self.reach)
         # Only gaps inside the raster are widened, so that ``trim`` does not eat into the raster from its edges.
-        inside, kept = wider.clip(self.shape).within(wider), window.within(wider)
+        inside = wider.clip(self.shape).within(wider)
+        kept = window.within(wider)
         for band in self._read_untrimmed(wider):
             gaps = band.gaps | flat_patches.flat_patches(band) if self.mask_flat else band.gaps.copy()
             gaps[inside] = maximum_filter(gaps[inside], 2 * self.trim + 1)
@@ -241,11 +245,12 @@ class Raster:
         return replace(self, bands=bands, files=(), masks=tuple(mask.part(window) for mask in self.masks))
 
     def fingerprint(self) -> str | None:
-        """Return a digest that is equal for two rasters only if they have the very same cells.
+        """Return a digest of the files, bands, masks and grid, which changes whenever the data change.
 
-        The result is None if the cells could change unnoticed, as they can in memory or on a server.
+        The result is None if the data could change unnoticed, as they can in memory or on a server.
         """
-        stamps, masks = stamps_of(self.files), [mask.fingerprint() for mask in self.masks]
+        stamps = stamps_of(self.files)
+        masks = [mask.fingerprint() for mask in self.masks]
         if not stamps or None in masks or not all(isinstance(band.store, FileStore) for band in self.bands):
             return None
         return digest([stamps, masks, self.bands, self.grid, self.roles])
@@ -257,7 +262,9 @@ class Raster:
         """
         stride = max(int(np.ceil(np.sqrt(self.shape[0] * self.shape[1] / most_cells))), 1)
         sample = np.empty((len(self.bands), *(-(-side // stride) for side in self.shape)), np.float32)
-        for tile in cut_into_tiles(self.shape, (stride * max(1024 // stride, 1),) * 2):
+        # Tiles are a whole number of strides across, so that the sampled cells stay evenly spaced.
+        tile_side = stride * max(1024 // stride, 1)
+        for tile in cut_into_tiles(self.shape, (tile_side, tile_side)):
             for band, heights in zip(sample, self.read(tile), strict=True):
                 kept = heights[::stride, ::stride]
                 band[tile.top // stride :, tile.left // stride :][: kept.shape[0], : kept.shape[1]] = kept

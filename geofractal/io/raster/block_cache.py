@@ -71,7 +71,8 @@ def read_through(
         for area, run in _runs(missing):
             cells = read(area)
             for place in run:
-                futures[place].set_result(_cut(cells, place.within(area), place.overlap(window) != place))
+                is_partly_used = place.overlap(window) != place
+                futures[place].set_result(_cut(cells, place.within(area), lasting=is_partly_used))
     except BaseException as error:
         for place in missing:
             if not futures[place].done():
@@ -97,13 +98,13 @@ def _runs(places: list[Window]) -> Iterator[tuple[Window, list[Window]]]:
     A run is read at once: its chunks follow each other in the file, so a server gets a single request.
     """
     for _, row in groupby(places, key=lambda place: place.top):
-        run: list[Window] = []
-        for place in [*row, None]:
-            if run and (place is None or place.left != run[-1].right):
-                yield Window(*run[0][:2], *run[-1][2:]), run
-                run = []
-            if place is not None:
-                run.append(place)
+        runs: list[list[Window]] = []
+        for place in row:
+            if not runs or place.left != runs[-1][-1].right:
+                runs.append([])
+            runs[-1].append(place)
+        for run in runs:
+            yield Window(run[0].top, run[0].left, run[-1].bottom, run[-1].right), run
 
 
 def _cut(cells: Cells, part: tuple[slice, slice], lasting: bool) -> Cells:
@@ -113,10 +114,9 @@ def _cut(cells: Cells, part: tuple[slice, slice], lasting: bool) -> Cells:
     whole run in memory.
     """
     values, gaps = cells
-    copy = lasting or None
-    return np.array(values[..., *part], copy=copy), None if gaps is None else np.array(
-        gaps[..., *part], copy=copy
-    )
+    copy = True if lasting else None  # With None, NumPy copies only if it must.
+    values = np.array(values[..., *part], copy=copy)
+    return values, None if gaps is None else np.array(gaps[..., *part], copy=copy)
 
 
 def _retain(owner: Hashable, bands: Hashable, window: Window, chunks: dict[Window, Cells]) -> None:
@@ -131,7 +131,9 @@ def _retain(owner: Hashable, bands: Hashable, window: Window, chunks: dict[Windo
                 _sizes[key] = sum(part.nbytes for part in cells if part is not None)
                 _chunks.move_to_end(key, last=place.overlap(window) != place)
         excess = sum(_sizes.values()) - _BUDGET_BYTES
-        for key in list(_chunks) if excess > 0 else ():
+        if excess <= 0:
+            return
+        for key in list(_chunks):
             if excess > 0 and key in _sizes:
                 excess -= _sizes.pop(key)
                 del _chunks[key]

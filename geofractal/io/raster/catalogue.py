@@ -74,7 +74,9 @@ class _Entry:
     def identify_as(self, kind: SensorBand) -> None:
         """Mark this entry as the sensor's band ``kind``, and take the name, role and resolution from there."""
         self.name = self.name if self.is_named else kind.name
-        self.alias, self.role, self.usual = kind.name, kind.role, kind.usual
+        self.alias = kind.name
+        self.role = kind.role
+        self.usual = kind.usual
         self.resolution = kind.resolution or 0.0
 
     @cached
@@ -140,27 +142,23 @@ class Catalogue:
         """
         bands = [band for part in parts for band in part.bands]
         stems = [
-            Path(part.name).stem * (len(parts) > 1 and len(part.bands) == 1)
+            Path(part.name).stem if len(parts) > 1 and len(part.bands) == 1 else ""
             for part in parts
             for _ in part.bands
         ]
         names = [band.name or stem for band, stem in zip(bands, stems, strict=True)]
-        meanings, counts = meanings_of([band.name for band in bands], stems), Counter(map(str.lower, names))
-        for position, (band, name, meaning, role) in enumerate(
-            zip(bands, names, meanings, roles_by_names(meanings), strict=True), 1
-        ):
-            name = name if name and counts[name.lower()] == 1 else str(position)
-            is_named = name == band.name or band_key(name) == name.replace("B0", "B") or bool(meaning.role)
-            self.entries.append(
-                _Entry(
-                    name,
-                    partial(replace, band),
-                    role,
-                    usual=not meaning.is_flags,
-                    is_named=is_named,
-                    meaning=meaning,
-                )
-            )
+        counts = Counter(map(str.lower, names))
+        meanings = meanings_of([band.name for band in bands], stems)
+        roles = roles_by_names(meanings)
+        for index, (band, name, meaning) in enumerate(zip(bands, names, meanings, strict=True)):
+            if not name or counts[name.lower()] > 1:
+                name = str(index + 1)
+            entry = _Entry(name, partial(replace, band), roles[index], meaning=meaning)
+            entry.usual = not meaning.is_flags
+            # A file's stem counts as the band's own name only if it is a bare band number, or holds a role.
+            is_bare_number = band_key(name) == name.replace("B0", "B")
+            entry.is_named = name == band.name or is_bare_number or bool(meaning.role)
+            self.entries.append(entry)
         self.has_own_numbers = any(meaning.key for meaning in meanings)
         if self.options.sensor:
             self._name_by_sensor(self.options.sensor)
@@ -196,15 +194,14 @@ class Catalogue:
             logging.getLogger("geofractal").info(
                 "%s names its own sensor, so `sensor` is not needed.", product.name
             )
-        paths = [band.path for band in product.bands] + [
-            product.quality[0] if product.quality else None,
-            product.saturation,
-        ]
+        quality_path = product.quality[0] if product.quality else None
+        paths = [*(band.path for band in product.bands), quality_path, product.saturation]
         catalogue = cls(product.name, options, files=(*product.files, *filter(None, paths)), product=product)
         for band in product.bands:
             entry = _Entry("", partial(load, band), present=band.path is not None)
             entry.identify_as(band.kind)
-            entry.name = (product.is_described and entry.band.name) or entry.name
+            if product.is_described and entry.band.name:
+                entry.name = entry.band.name
             entry.usual |= product.chosen
             catalogue.entries.append(entry)
         return catalogue
@@ -270,10 +267,11 @@ class Catalogue:
         """
         if self.product:
             return ()
-        roles = [
-            (entry.name, entry.role) for entry in self.entries if entry.role and self.options.roles is None
-        ]
-        roles += [(self._quality_band.name, "quality")] if self._quality_band else []
+        roles = []
+        if self.options.roles is None:
+            roles = [(entry.name, entry.role) for entry in self.entries if entry.role]
+        if self._quality_band:
+            roles.append((self._quality_band.name, "quality"))
         if any(name != role for name, role in roles):
             summary = listing((f"{name} is {role}" for name, role in roles), 30)
             logging.getLogger("geofractal").info("In %s, %s.", self.name, summary)
@@ -285,11 +283,10 @@ class Catalogue:
         If only bands of flags are chosen from a plain raster, they are not masked.
         """
         source: str | Contents
+        only_flags = all(self.entries[index].meaning.is_flags for index in indexes)
         if self.product and self.product.quality:
             source, quality = self.product.quality
-        elif (entry := self._quality_band) and not all(
-            self.entries[index].meaning.is_flags for index in indexes
-        ):
+        elif (entry := self._quality_band) and not only_flags:
             source = Contents(self.name, [replace(entry.band, scale=1.0, offset=0.0)], self.files)
             quality = entry.meaning.mask or Quality((), ())
         else:
@@ -305,23 +302,15 @@ class Catalogue:
         text = str(wanted).strip().lower()
         if text in ROLES:
             self.assume_roles()
-            if (
-                len(rivals := [entry.name for entry in self.entries if entry.role == text]) > 1
-                and not self.product
-            ):
+            rivals = [entry.name for entry in self.entries if entry.role == text]
+            if len(rivals) > 1 and not self.product:
                 raise InputError(f"Several bands of {self.name} are {text}. Name one: {listing(rivals)}.")
         number = re.fullmatch(r"b?([0-9]{1,6})", text)
         position = int(number[1]) - 1 if number and not self.product else -1
         has_position = 0 <= position < len(self.entries)
-        if not (text.isdigit() and has_position):
-            key = band_key(f"b{text}" if text.isdigit() else text)
-            matches = (
-                lambda entry: text in (entry.name.lower(), entry.role or None),
-                lambda entry: key and band_key(entry.alias or entry.name) in (key, f"{key}_VCID_1"),
-            )
-            for matching in matches:
-                if indexes := [index for index, entry in enumerate(self.entries) if matching(entry)]:
-                    return indexes[0]
+        is_bare_position = text.isdigit() and has_position
+        if not is_bare_position and (index := self._find_by_name(text)) is not None:
+            return index
         # If the file names its bands B2, B3 and so on, then "B1" is a missing band, and not the first band.
         if has_position and (text.isdigit() or not self.has_own_numbers):
             name = self.entries[position].name
@@ -336,6 +325,18 @@ class Catalogue:
             hint += " An `expression` may name any of them, or give their numbers as in b1+b2."
         raise InputError(f"{self.name} has no band {str(wanted)!r}. Its bands are: {listing(offered)}.{hint}")
 
+    def _find_by_name(self, text: str) -> int | None:
+        """Return the index of the first band with this lower-case name or role, or else with this sensor's number."""
+        for index, entry in enumerate(self.entries):
+            if text == entry.name.lower() or (entry.role and text == entry.role):
+                return index
+        if key := band_key(f"b{text}" if text.isdigit() else text):
+            for index, entry in enumerate(self.entries):
+                # Landsat 7 stores band 6 twice, and B6 alone means the first, B6_VCID_1.
+                if band_key(entry.alias or entry.name) in (key, f"{key}_VCID_1"):
+                    return index
+        return None
+
     def choose(self, bands: BandChoice) -> list[int]:
         """Return the indexes of the bands that the option ``bands`` names, in that order and without repeats.
 
@@ -344,11 +345,8 @@ class Catalogue:
         if bands is None:
             everything = range(len(self.entries))
             return [index for index in everything if self.entries[index].usual] or list(everything)
-        wanted = (
-            bands.split(",")
-            if isinstance(bands, str)
-            else np.atleast_1d(np.array(bands, dtype=object)).tolist()
-        )
+        names = bands.split(",") if isinstance(bands, str) else bands
+        wanted = np.atleast_1d(np.array(names, dtype=object)).tolist()
         if not wanted:
             raise OptionError("`bands` is empty. Name at least one band, or leave out `bands` for all.")
         return list(dict.fromkeys(self.find(band) for band in wanted))
@@ -357,13 +355,12 @@ class Catalogue:
         """Split these bands into groups whose cells coincide. The group with the largest cells comes first."""
         groups: list[list[int]] = []
         for index in sorted(indexes, key=lambda index: -round(math.log(self.grid(index).cell_sides[1]), 3)):
-            band_grid = self.grid(index)
-            home = next(
-                (group for group in groups if self.grid(group[0]).offset_of(band_grid) is not None), None
-            )
-            if home is None:
-                groups.append(home := [])
-            home.append(index)
+            for group in groups:
+                if self.grid(group[0]).offset_of(self.grid(index)) is not None:
+                    group.append(index)
+                    break
+            else:
+                groups.append([index])
         return groups
 
     def grid(self, index: int) -> Grid:
@@ -381,23 +378,19 @@ class Catalogue:
         """
         options = self.options
         bands = []
-        for entry in (self.entries[index] for index in indexes):
-            band, nodata = entry.band, entry.band.nodata
-            if options.nodata is not None:
-                nodata = (*(() if options.override else nodata), *declared_nodata(options.nodata))
-            band = replace(band, name=entry.name, resolution=entry.resolution, nodata=nodata)
-            bands.append((onto and averaged_onto(band, onto)) or band)
+        for index in indexes:
+            entry = self.entries[index]
+            nodata = () if options.override and options.nodata is not None else entry.band.nodata
+            nodata += declared_nodata(options.nodata)
+            band = replace(entry.band, name=entry.name, resolution=entry.resolution, nodata=nodata)
+            averaged = averaged_onto(band, onto) if onto else None
+            bands.append(averaged or band)
         grid, bands = common_grid(self.name, bands, self.chosen_by)
-        crs = choose_crs(
-            self.name,
-            grid.crs,
-            options.crs,
-            grid.bounds,
-            override=options.override,
-            cell=max(grid.cell_sides),
-        )
+        cell = max(grid.cell_sides)
+        crs = choose_crs(self.name, grid.crs, options.crs, grid.bounds, override=options.override, cell=cell)
         grid = replace(grid, crs=crs)
-        check_latitudes(self.name, grid.crs, grid.bounds[1], grid.bounds[3], margin=max(grid.cell_sides))
+        check_latitudes(self.name, grid.crs, grid.bounds[1], grid.bounds[3], margin=cell)
+
         raster = Raster(self.name, grid, tuple(bands), self.files, roles=self._inferred_roles)
         if self.product and self.product.saturation:
             raster = replace(raster, saturation=raster_on_grid(self.product.saturation, grid))
@@ -411,7 +404,9 @@ class Catalogue:
         if options.mask is not None:
             mask, files = open_mask(options.mask, grid, options.mask_layer, options.invert_mask, options.crs)
             raster = replace(raster, masks=(*raster.masks, mask), files=raster.files + files)
-        raster = raster if options.reads_few_tiles else check_border(raster)
+        # The check samples rows across the whole raster, which would open mosaic tiles that no zone touches.
+        if not options.reads_few_tiles:
+            raster = check_border(raster)
         return replace(raster, trim=int(options.trim), mask_flat=options.mask_flat)
 
 

@@ -33,11 +33,9 @@ def class_names(raster: Raster, field: str | None, encoding: str | None = None) 
     table = _attributes(store.path, encoding) if isinstance(store, FileStore) else pd.DataFrame()
     chosen = [name for name in table if field is None or name.lower() == field.lower()]
     if field is not None and not chosen:
-        advice = (
-            f"Its columns of text are: {listing(table.columns)}."
-            if len(table.columns)
-            else "Leave out `zone_field`."
-        )
+        advice = "Leave out `zone_field`."
+        if len(table.columns):
+            advice = f"Its columns of text are: {listing(table.columns)}."
         raise InputError(f"{raster.name} has no attribute {field!r} for `zone_field`. {advice}")
     names = table[chosen[0]].dropna().str.strip() if chosen else pd.Series()
     return {int(value): name for value, name in names.items() if name}
@@ -48,18 +46,19 @@ def _attributes(path: str, encoding: str | None) -> pd.DataFrame:
 
     The sources are tried in this order: an ArcGIS .vat.dbf file, GDAL's attribute table, and GDAL's category names.
     """
-    if (
-        os.path.lexists(f"{path}.vat.dbf")
-        and not (texts := _from_dbf(Path(f"{path}.vat.dbf"), encoding)).empty
-    ):
-        return texts
+    if os.path.lexists(f"{path}.vat.dbf"):
+        texts = _from_dbf(Path(f"{path}.vat.dbf"), encoding)
+        if not texts.empty:
+            return texts
     # rasterio offers neither categories nor tables, but GDAL writes both into a VRT.
     with without_georeferencing_warnings(), open_dataset(path) as dataset, MemoryFile(ext=".vrt") as copy:
         rasterio.shutil.copy(dataset, copy.name, driver="VRT")
         band = ElementTree.fromstring(copy.read()).find("VRTRasterBand")
     assert band is not None
-    if (table := band.find("GDALRasterAttributeTable")) is not None and not (texts := _from_xml(table)).empty:
-        return texts
+    if (table := band.find("GDALRasterAttributeTable")) is not None:
+        texts = _from_xml(table)
+        if not texts.empty:
+            return texts
     if categories := [category.text or "" for category in band.iterfind("CategoryNames/Category")]:
         return pd.DataFrame({"category": categories})
     return pd.DataFrame()

@@ -36,8 +36,10 @@ _USUAL_AXES = ("x", "y", "lon", "lat", "longitude", "latitude")
 
 def grid_of(dataset: Dataset) -> Grid:
     """Return a dataset's grid. A dataset that is placed by control points gets the affine transform that fits best."""
-    if points := _control_points(dataset):
-        return Grid(dataset.shape, _best_affine(points[0])[0], parse_crs(points[1]))
+    if control := _control_points(dataset):
+        points, points_crs = control
+        transform, _ = _best_affine(points)
+        return Grid(dataset.shape, transform, parse_crs(points_crs))
     crs = dataset.crs.to_wkt() if dataset.crs else None
     # The CF conventions mark longitude and latitude by their units alone.
     if crs is None and not dataset.transform.is_identity:
@@ -56,9 +58,8 @@ def _control_points(dataset: Dataset) -> tuple[Array, str | None] | None:
         return None
     points, crs = dataset.gcps
     if len(points) >= 3:
-        return np.array(
-            [(point.col, point.row, point.x, point.y) for point in points]
-        ), crs.to_wkt() if crs else None
+        table = np.array([(point.col, point.row, point.x, point.y) for point in points])
+        return table, crs.to_wkt() if crs else None
     if not dataset.rpcs:
         return None
     rows, columns = (part.ravel() for part in np.meshgrid(*(np.linspace(0, n, 3) for n in dataset.shape)))
@@ -82,7 +83,9 @@ def _best_affine(points: Array) -> tuple[Affine, float]:
 
 def check_coordinates(dataset: Dataset, name: str) -> None:
     """Warn if control points fit an even grid badly, and raise an error if a coordinate variable is uneven."""
-    if (points := _control_points(dataset)) and (miss := _best_affine(points[0])[1]) > 1:
+    control = _control_points(dataset)
+    miss = _best_affine(control[0])[1] if control else 0.0
+    if miss > 1:
         warn(
             f"{name} is placed by control points, which an even grid misses by up to {miss:.3g} cells. Scales use "
             "the mean cell size, and zones may be off by as many cells. To do better, warp it by nearest neighbour."
@@ -108,11 +111,9 @@ def _zarr_folder(dataset: Dataset) -> str:
 
 def variable_of(dataset: Dataset) -> str:
     """Return the name of the Zarr or netCDF variable that a dataset shows, or "" for other formats."""
-    return (
-        Path(_zarr_folder(dataset)).name
-        if dataset.driver == "Zarr"
-        else dataset.tags(1).get("NETCDF_VARNAME", "")
-    )
+    if dataset.driver == "Zarr":
+        return Path(_zarr_folder(dataset)).name
+    return dataset.tags(1).get("NETCDF_VARNAME", "")
 
 
 def _zarr_axes(dataset: Dataset) -> dict[str, _Axis]:
@@ -131,16 +132,14 @@ def _axes(dataset: Dataset, names: Iterable[str]) -> dict[str, _Axis]:
     if dataset.driver == "Zarr":
         prefix = 'ZARR:"{}":/'.format(re.split(r"[/\\][^/\\]*$", _zarr_folder(dataset))[0])
     else:
-        prefix = 'NETCDF:"{}":'.format(
-            re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
-        )
+        path = re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
+        prefix = f'NETCDF:"{path}":'
     axes = {}
     for name in names:
         with suppress(InputError), open_dataset(prefix + name) as variable:
             if variable.height == 1:
-                axes[name] = _Axis(
-                    variable.read(1).ravel(), variable.tags() | {"units": variable.units[0] or ""}
-                )
+                tags = variable.tags() | {"units": variable.units[0] or ""}
+                axes[name] = _Axis(variable.read(1).ravel(), tags)
     return axes
 
 
@@ -151,10 +150,12 @@ def check_even(coordinates: Array, name: str) -> None:
     cell.
     """
     places = coordinates.astype(float)
-    differences, even = np.diff(places), np.linspace(places[0], places[-1], len(places))
-    if len(differences) and max(
-        np.abs(differences - differences.mean()).max() / 0.1, np.abs(places - even).max() / 0.5
-    ) > abs(differences.mean()):
+    even = np.linspace(places[0], places[-1], len(places))
+    differences = np.diff(places)
+    if not len(differences):
+        return
+    spacing = differences.mean()
+    if max(np.abs(differences - spacing).max() / 0.1, np.abs(places - even).max() / 0.5) > abs(spacing):
         raise InputError(
             f"The {name} is not evenly spaced, but a raster's cells must be. Mask cells instead of dropping them, "
             "or warp it to an even grid by nearest neighbour."
@@ -166,19 +167,17 @@ def iso_time(moment: object) -> str:
 
     A date in a calendar other than the Gregorian is given as it prints.
     """
-    text = (
-        pd.Timestamp(moment).isoformat()
-        if isinstance(moment, np.datetime64)
-        else str(moment).replace(" ", "T")
-    )
-    return text.removesuffix("T00:00:00")
+    if isinstance(moment, np.datetime64):
+        moment = pd.Timestamp(moment).isoformat()
+    return str(moment).replace(" ", "T").removesuffix("T00:00:00")
 
 
 def band_times(dataset: Dataset, name: str) -> list[str | None]:
     """Return each band's ISO 8601 time from the time dimension of netCDF or Zarr, or None for each if there is none."""
     if dataset.driver not in ("netCDF", "Zarr"):
         return [None] * dataset.count
-    tags, band_tags = dataset.tags(), dataset.tags(1)
+    tags = dataset.tags()
+    band_tags = dataset.tags(1)
     for key in band_tags:
         match = re.fullmatch(r"NETCDF_DIM_(.+)|DIM_(.+)_VALUE", key)
         axis = (match[1] or match[2]) if match else ""
@@ -188,9 +187,8 @@ def band_times(dataset: Dataset, name: str) -> list[str | None]:
             if dataset.driver == "Zarr" and (axes := _axes(dataset, [axis])):
                 calendar = axes[axis].tags.get("calendar", calendar)
             try:
-                return _cf_dates(
-                    [float(dataset.tags(index)[key]) for index in dataset.indexes], units, calendar
-                )
+                counts = [float(dataset.tags(index)[key]) for index in dataset.indexes]
+                return _cf_dates(counts, units, calendar)
             except (ValueError, OverflowError) as error:
                 warn(
                     f"The times of {name}, in {units}, give no dates: {error}. Its bands are in their order."
@@ -203,6 +201,7 @@ def _cf_dates(counts: list[float], units: str, calendar: str) -> list[str | None
     import cftime
 
     if units.startswith("nanosecond"):  # xarray writes this unit, although CF does not define it.
-        counts, units = [count / 1000 for count in counts], units.replace("nano", "micro", 1)
+        counts = [count / 1000 for count in counts]
+        units = units.replace("nano", "micro", 1)
     moments = cftime.num2date(counts, units, calendar.lower()) + timedelta(seconds=0.5)
     return [iso_time(moment.isoformat(timespec="seconds")) for moment in moments]

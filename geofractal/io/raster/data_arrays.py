@@ -162,18 +162,18 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
         band_names = labels
     elif len(band_names) != count:
         band_names = [""] * count
-    store, times = ArrayStore(values), _times(array, count)
+    store = ArrayStore(values)
+    times = _times(array, count)
 
     def per_band(plural: str, singular: str, usual: float) -> list[float]:
         """Return a number for each band: from the attribute ``plural``, else from ``singular``, else ``usual``."""
         values_given = np.atleast_1d(array.attrs.get(plural, []))
-        return (
-            values_given.tolist()
-            if len(values_given) == count
-            else [float(array.attrs.get(singular, usual))] * count
-        )
+        if len(values_given) == count:
+            return list(values_given.tolist())
+        return [float(array.attrs.get(singular, usual))] * count
 
-    scales, offsets = per_band("scales", "scale_factor", 1.0), per_band("offsets", "add_offset", 0.0)
+    scales = per_band("scales", "scale_factor", 1.0)
+    offsets = per_band("offsets", "add_offset", 0.0)
     bands = [
         Band(
             str(band_names[i] or ""),
@@ -181,10 +181,9 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
             i + 1,
             grid,
             array.dtype,
-            (1, 1),
-            declared_nodata(array.rio.nodata),
-            scales[i],
-            offsets[i],
+            nodata=declared_nodata(array.rio.nodata),
+            scale=scales[i],
+            offset=offsets[i],
             unit=length_unit(array.attrs.get("units")),
             time=times[i],
         )

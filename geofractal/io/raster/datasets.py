@@ -125,7 +125,8 @@ def _from_file(path: str, variable: str | None) -> Contents:
     if len(matching) != 1:
         problem = "holds several variables" if variable is None else f"has no variable {variable!r}"
         raise InputError(f"{path} {problem}. Choose one with `variable`: {listing(variables)}.")
-    with open_dataset(address := variables[matching[0]].replace(path, full_path, 1)) as dataset:
+    address = variables[matching[0]].replace(path, full_path, 1)
+    with open_dataset(address) as dataset:
         return _from_dataset(dataset, path, address)._replace(files=(full_path,))
 
 

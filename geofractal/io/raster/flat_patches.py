@@ -21,9 +21,8 @@ def flat_patches(band: Stored) -> BoolArray:
     highest = ndimage.maximum_filter(np.where(band.gaps, -np.inf, z), _CORE, mode="nearest")
     lowest = ndimage.minimum_filter(np.where(band.gaps, np.inf, z), _CORE, mode="nearest")
     # Most of the square must be valid, or else a lone cell among gaps would count as a patch.
-    is_core = (
-        (highest == lowest) & (ndimage.uniform_filter(band.gaps.astype(np.float32), _CORE) < 0.5) & ~band.gaps
-    )
+    is_mostly_valid = ndimage.uniform_filter(band.gaps.astype(np.float32), _CORE) < 0.5
+    is_core = (highest == lowest) & is_mostly_valid & ~band.gaps
     if not is_core.any():
         return is_core
     above = ndimage.maximum_filter(np.where(is_core, z, -np.inf), 2 * _ARMS + 1)

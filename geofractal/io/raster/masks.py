@@ -64,7 +64,7 @@ class PolygonMask:
 
 def quality_mask(band: Raster, quality: Quality, with_cloud: bool) -> RasterMask:
     """Return a mask of the cells that a quality band marks as fill, and with ``with_cloud`` as cloud or shadow too."""
-    marks = quality.fill + quality.cloud * with_cloud
+    marks = quality.fill + quality.cloud if with_cloud else quality.fill
     return RasterMask(band, partial(_is_any_class if quality.has_classes else has_any_pattern, marks))
 
 
@@ -77,7 +77,8 @@ def has_any_pattern(patterns: tuple[int, ...], quality: Array) -> BoolArray:
 
     NaN counts as 1, because Landsat's quality bands declare 1, their value for fill, as nodata.
     """
-    bits, marked = np.nan_to_num(quality, nan=1).astype(np.uint16), np.zeros(quality.shape, bool)
+    bits = np.nan_to_num(quality, nan=1).astype(np.uint16)
+    marked = np.zeros(quality.shape, bool)
     for pattern in patterns:
         marked |= bits & pattern == pattern
     return marked
@@ -128,11 +129,9 @@ def raster_on_grid(source: "AreaSource | Contents", grid: Grid) -> Raster:
             raise InputError(
                 f"The array has shape {source.shape}, but the raster has {grid.shape}; they must be the same."
             )
-        values = (
-            np.where(np.ma.getmaskarray(source), np.nan, source)
-            if np.ma.is_masked(source)
-            else np.asarray(source)
-        )
+        values = np.asarray(source)
+        if np.ma.is_masked(source):
+            values = np.where(np.ma.getmaskarray(source), np.nan, source)
         return Raster("array", grid, (Band("1", ArrayStore(values[None]), 1, grid, values.dtype),))
     name, bands, files = contents_of(source)
     if len(bands) > 1:
@@ -153,7 +152,8 @@ def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
 
     An auxiliary grid that misses ``grid`` is an error. Grids in different CRSs are checked only if both are geographic.
     """
-    bounds, shifts = auxiliary.bounds, [0.0]
+    left, bottom, right, top = auxiliary.bounds
+    shifts = [0.0]
     if auxiliary.crs and grid.crs:
         if auxiliary.crs.is_geographic and grid.crs.is_geographic:
             shifts = [turns * 360 / degrees_per_unit(grid.crs) for turns in (0, -1, 1)]
@@ -161,14 +161,11 @@ def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
             return auxiliary
     west, south, east, north = grid.bounds
     margin = max(grid.cell_sides)
-    meeting = [
-        shift for shift in shifts if bounds[0] + shift < east - margin and bounds[2] + shift > west + margin
-    ]
-    if not meeting or bounds[1] >= north or bounds[3] <= south:
+    meeting = [shift for shift in shifts if left + shift < east - margin and right + shift > west + margin]
+    if not meeting or bottom >= north or top <= south:
         raise OutsideError(f"{name} lies outside the raster. Check the CRS and extent of both.")
-    if len(meeting) > 1 and not any(
-        bounds[0] + s <= west + margin and bounds[2] + s >= east - margin for s in meeting
-    ):
+    covers = any(left + shift <= west + margin and right + shift >= east - margin for shift in meeting)
+    if len(meeting) > 1 and not covers:
         raise InputError(
             f"{name} wraps round the globe at a longitude inside the raster. Give both the same range of longitudes."
         )

@@ -90,7 +90,10 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
     if not addresses:
         raise InputError(f"{listing(sources)} holds no raster tile.")
     first = contents_of(addresses[0], options.variable)
-    tiles, places, dtypes, misfits = [], [], set(), []
+    tiles = []
+    places = []
+    dtypes = set()
+    misfits = []
     files: list[str] = []
     for address in addresses:
         name, bands, tile_files = first if address == addresses[0] else contents_of(address, options.variable)
@@ -109,10 +112,8 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
         )
     _check_distinct(addresses, places)
     extent = Window.around(np.array(places))
-    grid, layout = (
-        first.bands[0].grid.window(extent.top, extent.left, extent.shape),
-        _layout(tiles, extent, dtypes),
-    )
+    grid = first.bands[0].grid.window(extent.top, extent.left, extent.shape)
+    layout = _layout(tiles, extent, dtypes)
     store = MosaicStore(tiles, np.subtract(places, extent[:2] * 2), layout)
     bands = [
         Band(
@@ -123,7 +124,8 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
             layout.dtype,
             _STORAGE_BLOCK,
             declared_nodata(layout.nodata[index] if layout.nodata else None),
-            *((1.0, 0.0) if layout.rescales else (band.scale, band.offset)),
+            scale=1.0 if layout.rescales else band.scale,
+            offset=0.0 if layout.rescales else band.offset,
             unit=band.unit,
         )
         for index, band in enumerate(first.bands)
@@ -144,7 +146,9 @@ def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
     def fill(band: Band) -> float | None:
         if options.nodata is not None and (options.override or not band.nodata):
             return float(options.nodata)
-        return band.nodata[0] if band.nodata else math.nan if band.dtype.kind == "f" else None
+        if band.nodata:
+            return band.nodata[0]
+        return math.nan if band.dtype.kind == "f" else None
 
     stored = tuple(TileBand(band.index, fill(band), band.scale, band.offset) for band in bands)
     return MosaicTile(store.path, stored, store.validity, bands[0].storage_block)
@@ -152,12 +156,13 @@ def _as_tile(name: str, bands: list[Band], options: ReadOptions) -> MosaicTile:
 
 def _layout(tiles: list[MosaicTile], extent: Window, dtypes: set[np.dtype]) -> MosaicLayout:
     """Choose the mosaic's data type, and decide whether a nodata value or a separate array marks its gaps."""
-    rescales = len({tuple(band[2:] for band in tile.bands) for tile in tiles}) > 1
+    rescales = len({tuple((band.scale, band.offset) for band in tile.bands) for tile in tiles}) > 1
     dtype = np.dtype(float) if rescales else np.result_type(*dtypes)
     fills = [tuple(band.nodata for band in tile.bands) for tile in tiles]
     known = tuple(
         fill for fill in fills[0] if fill is not None and (dtype.kind == "f" or _holds(dtype, fill))
     )
+    # The values are compared as text, since NaN does not equal itself.
     is_shared = len(known) == len(fills[0]) and len(set(map(repr, fills))) == 1
     has_masks = any(tile.validity != Validity() for tile in tiles)
     is_solid = not has_masks and all(fill is None for tile_fills in fills for fill in tile_fills)

@@ -62,25 +62,28 @@ class MosaicStore(FileStore):
     ) -> None:
         """Join ``tiles``, whose bounds in the mosaic's rows and columns are ``places``."""
         super().__init__(tiles[0].address if tiles else "", Validity(), keep_open=is_cached)
-        self._tiles, self._places, self._layout = tiles, places, layout
+        self._tiles = tiles
+        self._places = places
+        self._layout = layout
 
     def read(self, indexes: Sequence[int], window: Window) -> block_cache.Cells:
         """Return the values and gaps of a window, by laying the mosaic tiles under the window over each other."""
         layout = self._layout
         values = np.zeros((len(indexes), *window.shape), layout.dtype)
-        gaps = (
-            None if layout.nodata else np.ones((1 if layout.is_solid else len(indexes), *window.shape), bool)
-        )
+        gaps = None
         if layout.nodata:
             values[:] = np.array([layout.nodata[index - 1] for index in indexes], layout.dtype)[:, None, None]
+        else:
+            gaps = np.ones((1 if layout.is_solid else len(indexes), *window.shape), bool)
         for number in np.flatnonzero(window.meets(self._places)).tolist():
-            tile, place = self._tiles[number], Window(*self._places[number].tolist())
-            bands, part = [tile.bands[index - 1] for index in indexes], place.overlap(window).within(window)
+            tile = self._tiles[number]
+            place = Window(*self._places[number].tolist())
+            part = place.overlap(window).within(window)
+            bands = [tile.bands[index - 1] for index in indexes]
             stored, marked = self._read_tile(tile, place, [band.number for band in bands], window)
             for n, band in enumerate(bands):
-                shows = _valid_cells(
-                    stored[n], band, marked[n] if marked is not None and marked.ndim == 3 else marked
-                )
+                band_gaps = marked[n] if marked is not None and marked.ndim == 3 else marked
+                shows = _valid_cells(stored[n], band, band_gaps)
                 cells = stored[n].astype(float) * band.scale + band.offset if layout.rescales else stored[n]
                 np.copyto(values[n][part], cells, where=shows)
                 if gaps is not None and n < len(gaps):
@@ -95,13 +98,10 @@ class MosaicStore(FileStore):
         """Return the part of a window that a mosaic tile covers. The file is opened only if a chunk is not cached."""
         wanted = window.shift(-place.top, -place.left)
         is_plain = tile.address.lower().endswith((".tif", ".tiff")) and tile.validity == Validity()
+        settings = _WITHOUT_GEOREFERENCING if is_plain else {}
         try:
             with ExitStack() as files:
-                opened = cache(
-                    lambda: files.enter_context(
-                        open_dataset(tile.address, _WITHOUT_GEOREFERENCING if is_plain else {})
-                    )
-                )
+                opened = cache(lambda: files.enter_context(open_dataset(tile.address, settings)))
 
                 def read(area: Window) -> block_cache.Cells:
                     return tile.validity.read(opened(), numbers, area)
@@ -145,6 +145,8 @@ class MosaicStore(FileStore):
 def _valid_cells(stored: Array, band: TileBand, gaps: BoolArray | None) -> BoolArray | bool:
     """Mark the cells that are not gaps. If all are valid, return plain True, with which copying is far quicker."""
     missing = [] if gaps is None else [gaps]
-    missing += [np.isnan(stored)] if stored.dtype.kind == "f" else []
-    missing += [] if band.nodata is None or np.isnan(band.nodata) else [is_nodata(stored, band.nodata)]
+    if stored.dtype.kind == "f":
+        missing.append(np.isnan(stored))
+    if band.nodata is not None and not np.isnan(band.nodata):
+        missing.append(is_nodata(stored, band.nodata))
     return ~reduce(np.logical_or, missing) if any(cells.any() for cells in missing) else True

@@ -16,6 +16,8 @@ from geofractal.base.types import Array, Bounds, Geometries, Indices, Window
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.io.raster.block_cache import Cells
 
+_TYPES = ("MultiPoint", "LineString", "Polygon")
+"""The GeoJSON type for each dimension. A point is a MultiPoint, whose coordinates have the form of a path."""
 _BURNT_AT_ONCE = 20_000
 """The most geometries that are converted to GeoJSON and rasterised in one call."""
 
@@ -46,7 +48,8 @@ class FlatGeometries:
         Multi-part geometries are split into their parts. Parts that are missing, empty or without finite bounds are
         left out.
         """
-        parts, features = geometries, np.arange(len(geometries)) + first_feature
+        parts = geometries
+        features = np.arange(len(geometries)) + first_feature
         while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
             parts, owners = shapely.get_parts(parts, return_index=True)
             features = features[owners]
@@ -96,20 +99,19 @@ class FlatGeometries:
     def areas_and_perimeters(self) -> tuple[Array, Array]:
         """Return each polygon's area and perimeter. Holes reduce the area, and add to the perimeter."""
         x, y = (self.xy - np.repeat(self.xy[self.path_starts[:-1]], np.diff(self.path_starts), axis=0)).T
-        rings = (
-            -np.abs(np.add.reduceat(np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0), self.path_starts[:-1])) / 2
-        )
-        rings[self.geometry_starts[:-1]] *= -1
+        # This is the shoelace formula. Every ring first counts as a hole, and then the outer rings change sign.
+        crosses = np.append(x[:-1] * y[1:] - x[1:] * y[:-1], 0)
+        rings = -np.abs(np.add.reduceat(crosses, self.path_starts[:-1])) / 2
         firsts = self.geometry_starts[:-1]
+        rings[firsts] *= -1
         return np.add.reduceat(rings, firsts), np.add.reduceat(self.steps(), self.path_starts[firsts])
 
     def as_geojson(self) -> list[dict[str, object]]:
-        xy, starts = self.xy.tolist(), self.geometry_starts.tolist()
+        xy = self.xy.tolist()
+        starts = self.geometry_starts.tolist()
         paths = [xy[start:end] for start, end in pairwise(self.path_starts.tolist())]
         return [
-            {"type": "Polygon", "coordinates": paths[start:end]}
-            if dimension == 2
-            else {"type": "LineString" if dimension else "MultiPoint", "coordinates": paths[start]}
+            {"type": _TYPES[dimension], "coordinates": paths[start:end] if dimension == 2 else paths[start]}
             for dimension, start, end in zip(self.dimensions.tolist(), starts, starts[1:], strict=False)
         ]
 

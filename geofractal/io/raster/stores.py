@@ -130,7 +130,10 @@ class FileStore:
         ``warp`` is the file's grid and the grid to resample it onto, by nearest cell. Use it only for masks and
         classes.
         """
-        self.path, self.validity, self._warp, self._keep_open = path, validity, warp, keep_open
+        self.path = path
+        self.validity = validity
+        self._warp = warp
+        self._keep_open = keep_open
         self._idle: queue.SimpleQueue[list[Dataset]] = queue.SimpleQueue()
         self._token = object()
         """The store's key in the cache. Using the store itself as the key would keep its files open."""
@@ -162,9 +165,9 @@ class FileStore:
             return [dataset]
         source, target = self._warp
         # If either grid has no CRS, both are taken to be in the same CRS, and it does not matter which.
-        from_crs, to_crs = (
-            (source.crs.to_wkt(), target.crs.to_wkt()) if source.crs and target.crs else ("EPSG:3857",) * 2
-        )
+        from_crs = to_crs = "EPSG:3857"
+        if source.crs and target.crs:
+            from_crs, to_crs = source.crs.to_wkt(), target.crs.to_wkt()
         warped = WarpedVRT(
             dataset,
             src_crs=from_crs,
@@ -207,7 +210,9 @@ class DatasetStore:
     """
 
     def __init__(self, dataset: Dataset | None, validity: Validity) -> None:
-        self._dataset, self._validity, self._lock = dataset, validity, threading.Lock()
+        self._dataset = dataset
+        self._validity = validity
+        self._lock = threading.Lock()
         # rasterio finds the ``opener`` of a dataset through a context variable, which other threads lack.
         self._context = contextvars.copy_context()
 
@@ -244,8 +249,7 @@ class ArrayStore:
 
     def read(self, indexes: Sequence[int], window: Window) -> Cells:
         rows, columns = window.shift(-self.origin[0], -self.origin[1]).slices
-        chosen = self.values[[index - 1 for index in indexes], rows, columns]
-        chosen = _fetched(chosen)
+        chosen = _fetched(self.values[[index - 1 for index in indexes], rows, columns])
         if not isinstance(chosen, np.ndarray):
             # This code already runs in a worker, which must not wait for other workers.
             chosen = chosen.compute(scheduler="synchronous")

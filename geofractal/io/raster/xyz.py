@@ -25,7 +25,8 @@ def from_xyz(path: Path) -> Contents:
     columns = table.numeric[:3] if None in named else [column for column in named if column is not None]
     samples = np.column_stack([table.numbers(column) for column in columns])
     x, y, z = samples[np.isfinite(samples[:, :2]).all(axis=1)].T
-    (across, dx), (down, dy) = _cell_positions(x), _cell_positions(-y)
+    across, dx = _cell_positions(x)
+    down, dy = _cell_positions(-y)
     shape = int(down.max()) + 1, int(across.max()) + 1
     is_even = max(np.abs(positions - positions.round()).max() for positions in (across, down)) < 0.1
     if not is_even or shape[0] * shape[1] > _MOST_CELLS_PER_SAMPLE * len(z):

@@ -23,7 +23,8 @@ def check_border(raster: Raster) -> Raster:
     """
     if 0 in raster.bands[0].nodata:
         return raster
-    (rows, columns), first = raster.shape, raster.only([0])
+    rows, columns = raster.shape
+    first = raster.only([0])
     with first.reading():
         corners = [
             next(first.read(Window(r, c, r + 1, c + 1))) for r in (0, rows - 1) for c in (0, columns - 1)
@@ -44,9 +45,10 @@ def check_border(raster: Raster) -> Raster:
     if len(cliffs) < 2 or np.count_nonzero(cliffs) < len(cliffs) / 2:
         return raster
     is_soft = np.median([width for width in cliffs if width]) > 1
+    trim_advice = f", and `trim={_SOFT_EDGE - 1}` for its resampled edge" if is_soft else ""
     warn(
         f"{raster.name} has a border of zeros that is not declared as nodata, and it ruins D. If it is "
-        f"fill, give `nodata=0`{f', and `trim={_SOFT_EDGE - 1}` for its resampled edge' if is_soft else ''}."
+        f"fill, give `nodata=0`{trim_advice}."
     )
     return replace(raster, bands=tuple(replace(band, zero_border=True) for band in raster.bands))
 
@@ -62,20 +64,17 @@ def _cliffs(profile: Array) -> list[int]:
     # A binary mask has only one value besides 0, so there is no ground to compare a cliff with.
     if len(nonzero) <= 2 or not np.ptp(profile[nonzero]):
         return []
-    differences, ground = np.abs(np.diff(profile)), profile[nonzero]
+    differences = np.abs(np.diff(profile))
+    ground = profile[nonzero]
     inland = ground[_SOFT_EDGE:-_SOFT_EDGE] if len(ground) > 4 * _SOFT_EDGE else ground
     # Rounded values differ by at least one unit, however flat the ground.
-    usual_difference = max(
-        np.abs(np.diff(inland)).mean(), min(differences[differences > 0].min(initial=np.inf), 1)
-    )
+    least_difference = min(differences[differences > 0].min(initial=np.inf), 1)
+    usual_difference = max(np.abs(np.diff(inland)).mean(), least_difference)
     widths = []
     for outermost, inwards in ((profile[0], ground), (profile[-1], ground[::-1])):
         if outermost == 0:
             rise = np.abs(inwards[:_SOFT_EDGE])
             is_cliff = np.any(rise > _CLIFF_RATIO * usual_difference * np.arange(1, len(rise) + 1))
-            widths.append(
-                1 + int(np.argmax(rise > rise.max() - _SOFT_EDGE * _CLIFF_RATIO * usual_difference / 2))
-                if is_cliff
-                else 0
-            )
+            is_at_top = rise > rise.max() - _SOFT_EDGE * _CLIFF_RATIO * usual_difference / 2
+            widths.append(1 + int(np.argmax(is_at_top)) if is_cliff else 0)
     return widths
