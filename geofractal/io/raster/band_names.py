@@ -148,13 +148,6 @@ def _by_name(meanings: Sequence[Meaning], sensor: Sensor) -> list[SensorBand | N
     return [by_key.get(meaning.key) if meaning.key else by_role.get(meaning.role) for meaning in meanings]
 
 
-def _has_all_keys(meanings: Sequence[Meaning], sensor: Sensor) -> bool:
-    """Tell whether the sensor has a band for every key among the names."""
-    return all(
-        kind for meaning, kind in zip(meanings, _by_name(meanings, sensor), strict=True) if meaning.key
-    )
-
-
 def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) -> list[SensorBand | None]:
     """Return the sensor's band for each band of a raster, or None for no match, when the user has named the sensor.
 
@@ -164,7 +157,8 @@ def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) ->
     kinds = _by_name(meanings, sensor)
     texts = [meaning.text for meaning in meanings if meaning.is_spectral]
     is_other_sensor = any(_OTHER_SENSORS.search(meaning.text) for meaning in meanings)
-    if is_other_sensor or not _has_all_keys(meanings, sensor):
+    has_unknown_key = any(meaning.key and not kind for meaning, kind in zip(meanings, kinds, strict=True))
+    if is_other_sensor or has_unknown_key:
         raise InputError(
             f"{raster} names its bands {listing(texts)}, which are not all bands of {sensor.name}. Leave out "
             "`sensor`, and give `roles`."

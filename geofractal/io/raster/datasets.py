@@ -15,13 +15,7 @@ from geofractal.io.addresses import files_behind, is_gdal_address, local_file, p
 from geofractal.io.raster.bands import Band, Contents, declared_nodata
 from geofractal.io.raster.coordinates import band_times, check_coordinates, grid_of, variable_of
 from geofractal.io.raster.data_arrays import by_date, from_data_array, is_data_array
-from geofractal.io.raster.stores import (
-    Dataset,
-    DatasetStore,
-    FileStore,
-    Store,
-    open_dataset,
-)
+from geofractal.io.raster.stores import Dataset, DatasetStore, FileStore, Store, open_dataset
 from geofractal.io.raster.validity import validity_of
 from geofractal.io.raster.xyz import from_xyz
 

@@ -42,7 +42,6 @@ _TILE_SUFFIXES = (
 MOSAIC_HINT = (
     "These rasters adjoin, as tiles do, but are measured apart. `mosaic=True` joins them into one surface."
 )
-_APART = "Measure each kind of tile separately, or warp the tiles to one grid by nearest neighbour."
 _STORAGE_BLOCK = (512, 512)
 """The storage block that a mosaic reports. The storage blocks of most mosaic tiles fit into this shape."""
 
@@ -108,7 +107,8 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
     if misfits:
         raise InputError(
             f"{listing((name for name, _ in misfits), 6)} cannot be joined to {first.name} without resampling, which "
-            f"would change D: {misfits[0][1]}. {_APART}"
+            f"would change D: {misfits[0][1]}. Measure each kind of tile separately, or warp the tiles to one grid "
+            "by nearest neighbour."
         )
     _check_distinct(addresses, places)
     extent = Window.around(np.array(places))

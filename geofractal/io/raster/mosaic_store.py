@@ -14,8 +14,8 @@ import numpy as np
 from geofractal.base.types import Array, BoolArray, Bounds, Window
 from geofractal.errors import InputError
 from geofractal.io.addresses import digest, public_name
-from geofractal.io.raster import block_cache
 from geofractal.io.raster.bands import is_nodata
+from geofractal.io.raster.block_cache import Cells, read_through
 from geofractal.io.raster.stores import FileStore, Validity, open_dataset
 
 _WITHOUT_GEOREFERENCING = {"GDAL_GEOREF_SOURCES": "NONE"}
@@ -66,7 +66,7 @@ class MosaicStore(FileStore):
         self._places = places
         self._layout = layout
 
-    def read(self, indexes: Sequence[int], window: Window) -> block_cache.Cells:
+    def read(self, indexes: Sequence[int], window: Window) -> Cells:
         """Return the values and gaps of a window, by laying the mosaic tiles under the window over each other."""
         layout = self._layout
         values = np.zeros((len(indexes), *window.shape), layout.dtype)
@@ -92,9 +92,7 @@ class MosaicStore(FileStore):
             return values, None
         return values, gaps[0] if layout.is_solid else gaps
 
-    def _read_tile(
-        self, tile: MosaicTile, place: Window, numbers: list[int], window: Window
-    ) -> block_cache.Cells:
+    def _read_tile(self, tile: MosaicTile, place: Window, numbers: list[int], window: Window) -> Cells:
         """Return the part of a window that a mosaic tile covers. The file is opened only if a chunk is not cached."""
         wanted = window.shift(-place.top, -place.left)
         is_plain = tile.address.lower().endswith((".tif", ".tiff")) and tile.validity == Validity()
@@ -103,15 +101,13 @@ class MosaicStore(FileStore):
             with ExitStack() as files:
                 opened = cache(lambda: files.enter_context(open_dataset(tile.address, settings)))
 
-                def read(area: Window) -> block_cache.Cells:
+                def read(area: Window) -> Cells:
                     return tile.validity.read(opened(), numbers, area)
 
                 if not self._keep_open:
                     return read(wanted.clip(place.shape))
                 key = tile.address, tuple(numbers)
-                return block_cache.read_through(
-                    self._token, key, wanted, place.shape, tile.storage_block, read
-                )
+                return read_through(self._token, key, wanted, place.shape, tile.storage_block, read)
         except InputError as error:
             cause = str(error).rpartition("is missing: ")[2]
             raise InputError(

@@ -22,8 +22,7 @@ from geofractal.errors import InputError, OptionError
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import is_gdal_address, local_file, url_among_options
-from geofractal.io.raster import block_cache
-from geofractal.io.raster.block_cache import Cells
+from geofractal.io.raster.block_cache import Cells, forget, read_through
 
 if TYPE_CHECKING:
     from xarray import Variable
@@ -150,9 +149,7 @@ class FileStore:
             if not self._keep_open:
                 return read(window)
             storage_block = dataset.block_shapes[indexes[0] - 1]
-            return block_cache.read_through(
-                self._token, tuple(indexes), window, dataset.shape, storage_block, read
-            )
+            return read_through(self._token, tuple(indexes), window, dataset.shape, storage_block, read)
         finally:
             self._idle.put(handles)
             if not self._keep_open:
@@ -186,7 +183,7 @@ class FileStore:
         return self
 
     def close(self) -> None:
-        block_cache.forget(self._token)
+        forget(self._token)
         while True:
             try:
                 handles = self._idle.get_nowait()
