@@ -170,6 +170,7 @@ class Catalogue:
         """List the bands of a satellite product. Each band gets the product's scaling and fill when it is loaded."""
 
         def load(band: ProductBand) -> Band:
+            """Open a band's file, and give the band the product's nodata values, scaling and date."""
             if band.path is None:
                 present = [other.kind.name for other in product.bands if other.path]
                 raise InputError(
