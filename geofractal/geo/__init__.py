@@ -1,1 +1,1 @@
-"""Geometry on the ground, in any CRS: grids, polygons and lines. It reads no file."""
+"""Geometry on the ground, in any CRS: grids, polygons and lines. This package reads no file."""

@@ -1,4 +1,4 @@
-"""Silencing rasterio where a grid without georeferencing is meant."""
+"""A filter for rasterio's warning about missing georeferencing, for grids that are meant to have none."""
 
 import threading
 import warnings
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rasterio.errors import NotGeoreferencedWarning
 
 _FILTERING = threading.RLock()
-"""Warnings cannot be filtered in two threads at once."""
+"""A lock is needed because warnings cannot be filtered in two threads at once."""
 
 
 @contextmanager

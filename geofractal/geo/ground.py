@@ -1,4 +1,4 @@
-"""Distances on the ground, whatever the CRS, without resampling any data."""
+"""Distances on the ground in any CRS, found without resampling any data, and the ``Grid`` of a raster."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,17 +9,18 @@ import pyproj
 from affine import Affine
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Spacings
 from geofractal.errors import InputError, OptionError, warn
 
-Bounds = tuple[float, float, float, float] | Array
-"""West, south, east and north."""
-Place = TypeVar("Place", float, Array)
+Extent = tuple[float, float, float, float] | Array
+"""The west, south, east and north edges of an area, in the units of its CRS."""
+Coordinate = TypeVar("Coordinate", float, Array)
 
 TRUE_TO_SCALE = 0.01
-"""A projection whose scale is within this of 1, as UTM's is, is taken at its word."""
+"""If a projection's scale factor is this near to 1, as UTM's is, map distances count as distances on the ground."""
 _SHEAR_SAMPLES = 17
-_LEAST_CELL = 0.5
+"""The number of places along each side of a grid at which its shear is computed."""
+_SMALLEST_CELL = 0.5
 """A projected raster with smaller cells, within 360 units of the origin, is likely to be in degrees."""
 
 
@@ -27,51 +28,58 @@ def parse_crs(crs: object) -> pyproj.CRS | None:
     if crs is None:
         return None
     try:
-        return _from_text(crs) if isinstance(crs, str) else pyproj.CRS.from_user_input(crs)
+        return _cached_crs(crs) if isinstance(crs, str) else pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
         raise OptionError(
             f"The CRS {str(crs)[:80]!r} is not known. Give a code such as EPSG:32625, or WKT."
         ) from None
 
 
-_from_text = lru_cache(maxsize=16)(pyproj.CRS.from_user_input)
-"""The tiles of a mosaic all have the same."""
+_cached_crs = lru_cache(maxsize=16)(pyproj.CRS.from_user_input)
+"""A CRS given as text is parsed only once, since all mosaic tiles have the same CRS."""
 
 
 def choose_crs(
     name: str,
     declared_crs: object,
     supplied: object,
-    bounds: Bounds,
+    bounds: Extent,
     *,
     override: bool = False,
     cell: float = np.inf,
 ) -> pyproj.CRS | None:
-    """An input's own CRS, or else the supplied one; without either, say what that means."""
+    """Return an input's declared CRS, or else the supplied CRS. With ``override``, the supplied CRS comes first.
+
+    Warn if the two differ, if there is neither, or if a projected input seems to be in degrees. ``cell`` is a raster's
+    cell size in the units of its CRS.
+    """
     declared, given = parse_crs(declared_crs or None), parse_crs(supplied)
     if declared is not None and (declared.name.lower().startswith("undefined") or (override and given)):
         declared = None
     west, south, east, north = bounds
-    degrees = west >= -360 and east <= 360 and south >= -90 and north <= 90
-    is_tiny = cell < _LEAST_CELL or 0 < max(east - west, north - south) < min(abs(west), abs(south))
+    fits_degrees = west >= -360 and east <= 360 and south >= -90 and north <= 90
+    is_tiny = cell < _SMALLEST_CELL or 0 < max(east - west, north - south) < min(abs(west), abs(south))
     if declared is not None and given is not None and not declared.equals(given, ignore_axis_order=True):
         warn(
             f"{name} has a CRS of its own ({declared.name}), which is used. With `override=True`, `crs` replaces it."
         )
-    elif declared is not None and declared.is_projected and given is None and degrees and is_tiny:
+    elif declared is not None and declared.is_projected and given is None and fits_degrees and is_tiny:
         warn(
             f"{name} is said to be in {declared.name}, but its coordinates look like degrees. If they are, give "
             "`crs='EPSG:4326'` with `override=True`."
         )
     if declared is None and given is None:
         hint = (
-            " They could be degrees; if so, give `crs='EPSG:4326'`." if degrees else " Supply one with `crs`."
+            " They could be degrees; if so, give `crs='EPSG:4326'`."
+            if fits_degrees
+            else " Supply one with `crs`."
         )
         warn(f"{name} has no CRS, so scales are in the file's own units.{hint}")
     return declared or given
 
 
 def unit_name(crs: pyproj.CRS | None) -> str:
+    """Return the name of the unit in which scales are reported."""
     return "input units" if crs is None else "m"
 
 
@@ -84,7 +92,7 @@ def degrees_per_unit(crs: pyproj.CRS) -> float:
 
 
 class Globe:
-    """From a CRS's coordinates to longitude and latitude on its own ellipsoid."""
+    """A converter from a CRS's coordinates to longitude, latitude and distance on that CRS's ellipsoid."""
 
     def __init__(self, crs: pyproj.CRS) -> None:
         base = crs.geodetic_crs
@@ -97,9 +105,11 @@ class Globe:
 
     @classmethod
     def of(cls, crs: pyproj.CRS | None) -> "Globe | None":
+        """Return the globe of a geographic or projected CRS, and None for any other CRS or for none."""
         return cls(crs) if crs is not None and (crs.is_geographic or crs.is_projected) else None
 
     def lon_lat(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Return the longitudes and latitudes of these coordinates, in degrees."""
         if self._transformer is not None:
             x, y = (
                 self._transformer.transform(x.tolist(), y.tolist())
@@ -109,20 +119,21 @@ class Globe:
         return np.asarray(x) * self._degrees, np.asarray(y) * self._degrees
 
     def distances(self, x: Array, y: Array, dx: float, dy: float) -> Array:
-        """Ground length of the short step (dx, dy) centred on each point."""
+        """Return the length in metres of the short segment (dx, dy) centred on each (x, y)."""
         start, end = self.lon_lat(x - dx / 2, y - dy / 2), self.lon_lat(x + dx / 2, y + dy / 2)
         return np.array(self.geod.inv(*(part.tolist() for part in (*start, *end)))[2])
 
-    def is_true_to_scale(self, bounds: Bounds) -> bool:
+    def is_true_to_scale(self, bounds: Extent) -> bool:
+        """Tell whether the CRS is projected, and true to scale in x and y at 3 × 3 places across the bounds."""
         if self.crs.is_geographic:
             return False
         x, y = (part.ravel() for part in np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 3).T))
-        step = 100 / metres_per_unit(self.crs)
-        scale = np.concatenate([self.distances(x, y, step, 0), self.distances(x, y, 0, step)]) / 100
+        length = 100 / metres_per_unit(self.crs)
+        scale = np.concatenate([self.distances(x, y, length, 0), self.distances(x, y, 0, length)]) / 100
         return not np.any(np.abs(scale - 1) > TRUE_TO_SCALE)
 
     def from_centre(self, lon: Array, lat: Array) -> Array:
-        """(n, 3) in metres. It has no seam at a pole or the antimeridian."""
+        """Return (n, 3) geocentric coordinates in metres, which have no seam at a pole or at the antimeridian."""
         return np.column_stack(self._geocentric.transform(lon, lat, np.zeros(len(lon))))
 
     @cached
@@ -130,8 +141,8 @@ class Globe:
         return pyproj.Transformer.from_pipeline(f"+proj=cart +a={self.geod.a!r} +b={self.geod.b!r}")
 
 
-def true_plane(crs: pyproj.CRS | None, bounds: Bounds, xy: Array) -> pyproj.CRS | None:
-    """The CRS itself if it is true to scale, and else an equal-area map centred on these points."""
+def true_plane(crs: pyproj.CRS | None, bounds: Extent, xy: Array) -> pyproj.CRS | None:
+    """Return the CRS itself if it is true to scale, and otherwise an equal-area CRS centred on ``xy``."""
     globe = Globe.of(crs)
     if crs is None or globe is None or globe.is_true_to_scale(bounds):
         return crs
@@ -143,6 +154,7 @@ def true_plane(crs: pyproj.CRS | None, bounds: Bounds, xy: Array) -> pyproj.CRS 
 
 
 def converted(xy: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Array:
+    """Return (n, 2) coordinates in the target CRS. They stay as they are if either CRS is None."""
     if source is None or target is None or source is target:
         return xy
     return np.column_stack(pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*xy.T))
@@ -151,6 +163,7 @@ def converted(xy: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -
 def check_latitudes(
     name: str, crs: pyproj.CRS | None, south: float, north: float, margin: float = 1e-6
 ) -> None:
+    """Raise InputError if an input in a geographic CRS extends beyond a pole by more than ``margin``."""
     if crs is not None and crs.is_geographic and (max(north, -south) - margin) * degrees_per_unit(crs) > 90:
         raise InputError(
             f"{name} is said to be in degrees, but its y runs from {south:g} to {north:g}, beyond a pole. "
@@ -160,21 +173,25 @@ def check_latitudes(
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of a raster: their number, their position in a CRS, and their spacing on the ground."""
+
     shape: tuple[int, int]
     transform: Affine
     crs: pyproj.CRS | None
 
-    def to_map(self, rows: Place, columns: Place) -> tuple[Place, Place]:
+    def to_map(self, rows: Coordinate, columns: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """Return the x and y of fractional rows and columns, counted from the top left corner."""
         t = self.transform
         return t.a * columns + t.b * rows + t.c, t.d * columns + t.e * rows + t.f
 
-    def to_cells(self, x: Place, y: Place) -> tuple[Place, Place]:
-        """Rows and columns, as fractions from the top left corner."""
+    def to_cells(self, x: Coordinate, y: Coordinate) -> tuple[Coordinate, Coordinate]:
+        """Return the fractional rows and columns of x and y, counted from the top left corner."""
         t = ~self.transform
         return t.d * x + t.e * y + t.f, t.a * x + t.b * y + t.c
 
     @property
     def corners(self) -> Array:
+        """The (4, 2) coordinates of the corners: top left, top right, bottom right and bottom left."""
         rows, columns = self.shape
         return np.column_stack(self.to_map(np.array([0, 0, rows, rows]), np.array([0, columns, columns, 0])))
 
@@ -185,18 +202,18 @@ class Grid:
 
     @property
     def cell_sides(self) -> tuple[float, float]:
-        """Between rows and between columns, in the CRS's own units."""
+        """The distance between rows and the distance between columns, in the units of the CRS."""
         t = self.transform
         return float(np.hypot(t.b, t.e)), float(np.hypot(t.a, t.d))
 
     @cached
     def spacing(self) -> tuple[float, float]:
-        """Between rows and between columns at the centre, on the ground."""
+        """The distance on the ground between rows and between columns, at the centre of the grid."""
         dy, dx = self._true_spacing(np.array([self.shape[0] / 2]), np.array([self.shape[1] / 2]))
         return float(dy[0]), float(dx[0])
 
-    def spacing_at(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        """The spacing at each place; the centre's everywhere if it hardly varies over the grid."""
+    def spacing_at(self, rows: Array, columns: Array) -> Spacings:
+        """Return the spacing at each (row, column), or the centre's spacing if it hardly varies over the grid."""
         if self._is_uniform:
             return np.full(len(rows), self.spacing[0]), np.full(len(rows), self.spacing[1])
         return self._true_spacing(
@@ -213,16 +230,22 @@ class Grid:
 
     @cached
     def _distorting_globe(self) -> Globe | None:
+        """The globe on which distances must be measured, or None if map distances will do."""
         globe = Globe.of(self.crs)
         return None if globe is None or globe.is_true_to_scale(self.bounds) else globe
 
-    def _true_spacing(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+    def _true_spacing(self, rows: Array, columns: Array) -> Spacings:
+        """Return the spacing on the ground at each (row, column).
+
+        Where it cannot be measured, the spacing is NaN in a geographic CRS, and the nominal cell size in a projected
+        CRS.
+        """
         nominal = np.outer(self.cell_sides, np.full(len(rows), metres_per_unit(self.crs)))
         globe = self._distorting_globe
         if globe is None:
             return nominal[0], nominal[1]
         (x, y), t = self.to_map(rows, columns), self.transform
-        # A fraction of a cell, so that the step stays on this side of a pole.
+        # Only an eighth of a cell is measured, so that the segment does not cross a pole.
         true = (
             np.array([globe.distances(x, y, t.b / 8, t.e / 8), globe.distances(x, y, t.a / 8, t.d / 8)]) * 8
         )
@@ -231,15 +254,18 @@ class Grid:
 
     @cached
     def shear(self) -> Array | None:
-        """(3, n, n) from corner to corner: the spacing between rows and between columns, and the cosine of the angle
-        between them on the ground. None if that is a right angle everywhere."""
+        """The form of the cells on the ground, or None if rows and columns meet at right angles everywhere.
+
+        The array has shape (3, n, n), for n × n places from corner to corner. It holds the spacing between rows, the
+        spacing between columns, and the cosine of the angle between rows and columns.
+        """
         places = np.meshgrid(*(np.linspace(0.5, n - 0.5, _SHEAR_SAMPLES) for n in self.shape), indexing="ij")
         (x, y), t, globe = self.to_map(*(part.ravel() for part in places)), self.transform, Globe.of(self.crs)
-        steps = np.array([(t.b, t.e), (t.a, t.d), (t.a + t.b, t.d + t.e)]) / 8
+        offsets = np.array([(t.b, t.e), (t.a, t.d), (t.a + t.b, t.d + t.e)]) / 8
         with np.errstate(all="ignore"):
             dy, dx, diagonal = (
-                8 * (globe.distances(x, y, *step) if globe else np.full(len(x), np.hypot(*step)))
-                for step in steps
+                8 * (globe.distances(x, y, *offset) if globe else np.full(len(x), np.hypot(*offset)))
+                for offset in offsets
             )
             cosine = np.nan_to_num((diagonal**2 - dy**2 - dx**2) / (2 * dy * dx), posinf=0, neginf=0)
         if np.abs(cosine).max() < TRUE_TO_SCALE:
@@ -247,7 +273,7 @@ class Grid:
         return np.array([dy, dx, np.clip(cosine, -0.99, 0.99)]).reshape(3, _SHEAR_SAMPLES, _SHEAR_SAMPLES)
 
     def shear_at(self, rows: Array, columns: Array) -> Array | None:
-        """The same at every crossing of these rows and columns."""
+        """Interpolate ``shear`` at every crossing of these rows and columns, as (3, rows, columns)."""
         if self.shear is None:
             return None
         down, across = (
@@ -260,15 +286,16 @@ class Grid:
         return (down @ np.nan_to_num(self.shear) @ across.T).astype(np.float32)
 
     def offset_of(self, other: "Grid") -> tuple[int, int] | None:
-        """Where the other grid's first cell lies in this one, if their cells coincide."""
+        """Return the row and column of the other grid's first cell in this grid, or None unless the cells coincide."""
         if self.crs and other.crs and not self.crs.equals(other.crs, ignore_axis_order=True):
             return None
-        found = np.column_stack(self.to_cells(*other.corners.T))
-        offset = np.rint(found[0])
+        corners = np.column_stack(self.to_cells(*other.corners.T))
+        offset = np.rint(corners[0])
         expected = offset + np.array([[0, 0], [0, 1], [1, 1], [1, 0]]) * other.shape
-        return (int(offset[0]), int(offset[1])) if np.abs(found - expected).max() < 0.01 else None
+        return (int(offset[0]), int(offset[1])) if np.abs(corners - expected).max() < 0.01 else None
 
     def window(self, top: float, left: float, shape: tuple[int, int], step: int = 1) -> "Grid":
+        """Return the grid that starts at row ``top`` and column ``left``, with cells ``step`` times as large."""
         t, (x, y) = self.transform, self.to_map(top, left)
         return Grid(shape, Affine(t.a * step, t.b * step, x, t.d * step, t.e * step, y), self.crs)
 

@@ -1,4 +1,4 @@
-"""Lines of any CRS in metres on the ground: on their own plane if that is true to scale, else on the globe."""
+"""Lines of any CRS in metres on the ground: on the map plane if that is true to scale, and otherwise on the globe."""
 
 from typing import NamedTuple
 
@@ -6,25 +6,32 @@ import numpy as np
 import pyproj
 import shapely
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Geometries, Indices
 from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
 
 _LONGEST_CHORD = 50_000.0
-"""In metres. A longer segment is bent to follow the surface."""
+"""The longest straight segment on the globe, in metres. A longer segment is divided, to follow the surface."""
 _SEAM = 1e-7
+"""A vertex this near to the antimeridian or to a pole, in the units of the CRS, counts as lying on it."""
 
 
 class GroundLines(NamedTuple):
-    """The first fields of ``LineSets``."""
+    """Sets of lines in metres. These are the first fields of ``LineSets``, which describes them."""
 
     points: Array
     plane: Array
-    starts: Array
-    firsts: Array
+    starts: Indices
+    firsts: Indices
     radii: Array
 
 
 class LineGround:
+    """A converter from the vertices of lines, in one CRS and within given bounds, to metres on the ground.
+
+    ``globe`` is None if the lines are measured on the map plane. A seam is an artificial edge along the antimeridian
+    or a pole, where a polygon in a geographic CRS was cut.
+    """
+
     def __init__(self, crs: pyproj.CRS | None, bounds: Array) -> None:
         globe = Globe.of(crs)
         self.globe = (
@@ -35,7 +42,8 @@ class LineGround:
         self.metres_per_unit = metres_per_unit(crs)
         self._half_turn = 180 / degrees_per_unit(crs) if crs is not None and crs.is_geographic else None
 
-    def may_have_seams(self, geometries: Array) -> Array:
+    def may_have_seams(self, geometries: Geometries) -> BoolArray:
+        """Tell for each geometry whether it touches or passes the antimeridian or a pole."""
         if self._half_turn is None:
             return np.zeros(len(geometries), bool)
         west, south, east, north = shapely.bounds(geometries).T
@@ -43,85 +51,90 @@ class LineGround:
             np.maximum(np.maximum(-west, east), 2 * np.maximum(-south, north)) >= self._half_turn - 2 * _SEAM
         )
 
-    def without_seams(self, parts: Array) -> Array:
-        """Drop the edges along the antimeridian and the poles where polygons were cut, and let the ends meet."""
+    def without_seams(self, parts: Geometries) -> Geometries:
+        """Drop the edges along the antimeridian and the poles, and join the lines whose ends then meet."""
         half = self._half_turn
         if half is None or not self.may_have_seams(parts).any():
             return parts
-        pieces = []
+        kept = []
         for xy in map(shapely.get_coordinates, parts):
             on_seam, at_pole = np.abs(np.abs(xy[:, 0]) - half) < _SEAM, np.abs(xy[:, 1]) > half / 2 - _SEAM
             xy[on_seam, 0] = half
             artificial = on_seam[:-1] & on_seam[1:] | at_pole[:-1] & at_pole[1:]
-            pieces += [
-                shapely.LineString(piece)
-                for piece in np.split(xy, np.flatnonzero(artificial) + 1)
-                if len(piece) > 1
+            kept += [
+                shapely.LineString(part)
+                for part in np.split(xy, np.flatnonzero(artificial) + 1)
+                if len(part) > 1
             ]
-        return shapely.get_parts(shapely.line_merge(shapely.MultiLineString(pieces))) if pieces else parts
+        return shapely.get_parts(shapely.line_merge(shapely.MultiLineString(kept))) if kept else parts
 
     def unwrap(self, xy: Array) -> Array:
-        """Longitudes without a jump at the antimeridian, so that they can be interpolated."""
+        """Remove the jumps of longitude at the antimeridian, in place, so that ``xy`` can be interpolated."""
         if self._half_turn is not None:
             xy[:, 0] = np.unwrap(xy[:, 0], period=2 * self._half_turn)
         return xy
 
     def positions(self, xy: Array) -> Array:
-        """(n, 3) in metres."""
+        """Return (n, 3) positions in metres: geocentric on the globe, and relative to the first vertex on a plane."""
         if self.globe is None:
             return np.column_stack([(xy - xy[0]) * self.metres_per_unit, np.zeros(len(xy))])
         with np.errstate(invalid="ignore"):
             return self.globe.from_centre(*self.globe.lon_lat(*xy.T))
 
-    def place(self, xy: Array, starts: Array, firsts: Array) -> GroundLines:
-        """Sets of lines in metres. A set with a vertex that is nowhere on the ground is left without length."""
+    def place(self, xy: Array, starts: Indices, firsts: Indices) -> GroundLines:
+        """Convert sets of lines to metres on the ground.
+
+        ``starts`` holds the index of each line's first vertex, and ``firsts`` the index of each set's first line. Both
+        end with the total. A set with a vertex that cannot be placed on the ground collapses to zero length.
+        """
         if self.globe is None or not len(xy):
-            points = np.zeros((len(xy), 3))
-            np.multiply(xy, self.metres_per_unit, out=points[:, :2])
+            xyz = np.zeros((len(xy), 3))
+            np.multiply(xy, self.metres_per_unit, out=xyz[:, :2])
         else:
-            points = self.positions(xy)
+            xyz = self.positions(xy)
         sizes = np.diff(starts[firsts])
-        if not np.isfinite(points).all():
+        if not np.isfinite(xyz).all():
             owners = np.repeat(np.arange(len(sizes)), sizes)
-            points[np.isin(owners, owners[~np.isfinite(points).all(axis=1)])] = 1
+            xyz[np.isin(owners, owners[~np.isfinite(xyz).all(axis=1)])] = 1
         if self.globe is None or not len(xy):
-            # Small coordinates keep their digits.
-            points -= np.repeat(points[starts[firsts[:-1]][sizes > 0]], sizes[sizes > 0], axis=0)
-            return GroundLines(points, points[:, :2], starts, firsts, np.full(len(sizes), np.inf))
-        points, starts = _follow_surface(points, starts)
-        radii = np.linalg.norm(points[np.minimum(starts[firsts[:-1]], len(points) - 1)], axis=1)
-        return GroundLines(points, _equal_area(points, np.unique(starts[firsts])), starts, firsts, radii)
+            # Each set is moved to the origin, since small coordinates lose less to rounding.
+            xyz -= np.repeat(xyz[starts[firsts[:-1]][sizes > 0]], sizes[sizes > 0], axis=0)
+            return GroundLines(xyz, xyz[:, :2], starts, firsts, np.full(len(sizes), np.inf))
+        xyz, starts = _follow_surface(xyz, starts)
+        radii = np.linalg.norm(xyz[np.minimum(starts[firsts[:-1]], len(xyz) - 1)], axis=1)
+        return GroundLines(xyz, _equal_area(xyz, np.unique(starts[firsts])), starts, firsts, radii)
 
 
-def _follow_surface(points: Array, starts: Array) -> tuple[Array, Array]:
-    pieces = np.append(np.ceil(np.linalg.norm(np.diff(points, axis=0), axis=1) / _LONGEST_CHORD), 1).astype(
+def _follow_surface(xyz: Array, starts: Indices) -> tuple[Array, Indices]:
+    """Divide long segments, and lift the new vertices to the surface. Return the vertices and each line's start."""
+    divisions = np.append(np.ceil(np.linalg.norm(np.diff(xyz, axis=0), axis=1) / _LONGEST_CHORD), 1).astype(
         int
     )
-    pieces[starts[1:] - 1] = 1
-    pieces = np.maximum(pieces, 1)
-    if pieces.max() == 1:
-        return points, starts
-    first = np.concatenate([[0], pieces.cumsum()])
+    divisions[starts[1:] - 1] = 1
+    divisions = np.maximum(divisions, 1)
+    if divisions.max() == 1:
+        return xyz, starts
+    first = np.concatenate([[0], divisions.cumsum()])
     position = np.interp(np.arange(first[-1]), first, np.arange(len(first)))
-    dense = np.column_stack([np.interp(position, np.arange(len(points)), axis) for axis in points.T])
-    radii = np.interp(position, np.arange(len(points)), np.linalg.norm(points, axis=1))
+    dense = np.column_stack([np.interp(position, np.arange(len(xyz)), axis) for axis in xyz.T])
+    radii = np.interp(position, np.arange(len(xyz)), np.linalg.norm(xyz, axis=1))
     return dense * (radii / np.maximum(np.linalg.norm(dense, axis=1), 1))[:, None], first[starts]
 
 
-def _equal_area(points: Array, starts: Array) -> Array:
-    """Lambert's azimuthal projection, centred on each run of points.
+def _equal_area(xyz: Array, starts: Indices) -> Array:
+    """Project geocentric vertices by Lambert's azimuthal equal-area projection, with a centre for each run.
 
-    With so many centres pyproj takes far longer: see benchmarks/arrays.py.
+    ``starts`` holds the index of each run's first vertex, and then the total. With so many centres pyproj takes far
+    longer: see benchmarks/arrays.py.
     """
     sizes = np.diff(starts)
-    up = np.add.reduceat(points, starts[:-1]) / sizes[:, None]
+    up = np.add.reduceat(xyz, starts[:-1]) / sizes[:, None]
     up[np.linalg.norm(up, axis=1) <= 1] = 0, 0, 1
     up /= np.linalg.norm(up, axis=1, keepdims=True)
     east = np.cross(np.where(np.abs(up[:, 2:]) < 0.99, [0, 0, 1.0], [1.0, 0, 0]), up)
     east /= np.linalg.norm(east, axis=1, keepdims=True)
     x, y, height = (
-        np.einsum("ij,ij->i", points, np.repeat(axis, sizes, axis=0))
-        for axis in (east, np.cross(up, east), up)
+        np.einsum("ij,ij->i", xyz, np.repeat(axis, sizes, axis=0)) for axis in (east, np.cross(up, east), up)
     )
-    stretch = np.sqrt(2 / np.maximum(1 + height / np.linalg.norm(points, axis=1), 1e-6))
+    stretch = np.sqrt(2 / np.maximum(1 + height / np.linalg.norm(xyz, axis=1), 1e-6))
     return np.column_stack([x * stretch, y * stretch])

@@ -1,4 +1,4 @@
-"""Geometries as plain lines: their parts, their vertices, and places along them."""
+"""Geometries as plain lines: their parts, their vertices, and the positions at distances along them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Geometries, Indices
 from geofractal.geo.line_ground import LineGround
 
 _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
 
-def line_parts(geometry: shapely.Geometry | Array) -> Array:
-    """The lines and rings in one geometry or many, joined where they meet end to end."""
+def line_parts(geometry: shapely.Geometry | Geometries) -> Geometries:
+    """Return the lines and rings in one geometry or many. Lines that meet end to end are joined."""
     parts = np.atleast_1d(np.asarray(geometry, dtype=object))
     while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
         parts = shapely.get_parts(parts)
@@ -24,8 +24,11 @@ def line_parts(geometry: shapely.Geometry | Array) -> Array:
     return np.concatenate([lines, shapely.get_rings(parts)])
 
 
-def parts_of_each(geometries: Array, ground: LineGround) -> tuple[Array, Array]:
-    """The lines of many geometries, and the index of each geometry's first one followed by their number."""
+def parts_of_each(geometries: Geometries, ground: LineGround) -> tuple[Geometries, Indices]:
+    """Return the lines and rings of all geometries, and the index of each geometry's first part and then the total.
+
+    Single lines and polygons without seams are handled all at once, and the other geometries one by one.
+    """
     kinds = shapely.get_type_id(geometries)
     is_plain = ~(ground.may_have_seams(geometries) | shapely.is_empty(geometries))
     single = np.flatnonzero(is_plain & np.isin(kinds, _LINE_TYPES))
@@ -49,14 +52,14 @@ def without_holes(geometry: shapely.Geometry | None) -> shapely.Geometry | None:
     return geometry
 
 
-def chords_between_parts(geometry: shapely.Geometry) -> Array:
-    """From the end of each part to the start of the next."""
+def chords_between_parts(geometry: shapely.Geometry) -> Geometries:
+    """Return the straight lines from the end of each part to the start of the next part."""
     xy, starts = coordinates_of(shapely.get_parts(geometry))
     return shapely.linestrings(np.stack([xy[starts[1:-1] - 1], xy[starts[1:-1]]], axis=1))
 
 
-def _snap_ends(lines: Array) -> Array:
-    """Make ends coincide that only rounding keeps apart: within a hundredth of the usual segment."""
+def _snap_ends(lines: Geometries) -> Geometries:
+    """Make line ends coincide if only rounding keeps them apart: by up to a hundredth of the typical segment."""
     from scipy.spatial import KDTree
 
     xy, starts = coordinates_of(lines)
@@ -70,36 +73,40 @@ def _snap_ends(lines: Array) -> Array:
     return shapely.linestrings(xy, indices=np.repeat(np.arange(len(lines)), np.diff(starts)))
 
 
-def coordinates_of(parts: Array) -> tuple[Array, Array]:
-    """The vertices of all parts, and the index of each part's first one followed by their number."""
+def coordinates_of(parts: Geometries) -> tuple[Array, Indices]:
+    """Return the (n, 2) vertices of all parts, and the index of each part's first vertex and then n."""
     return shapely.get_coordinates(parts), np.concatenate(
         [[0], np.cumsum(shapely.get_num_coordinates(parts))]
     )
 
 
 class Walk(NamedTuple):
+    """The distances along some lines, and a function that finds the coordinates at any such distance."""
+
     lengths: Array
-    """Of each line, on the ground."""
+    """The length of each line on the ground."""
     along: Array
-    """The distance to each vertex from the very first, with the lines laid end to end, one unit apart."""
-    locate: Callable[[Array | int, Array], Array]
-    """The coordinates at distances along any of the lines, given by its index."""
+    """The distance to each vertex from the first vertex of all, with the lines laid end to end, one unit apart."""
+    locate: Callable[[Indices | int, Array], Array]
+    """A function that takes the indices of lines and distances along them, and returns (n, 2) coordinates."""
 
 
-def walk_along(parts: Array, ground: LineGround) -> Walk:
+def walk_along(parts: Geometries, ground: LineGround) -> Walk:
+    """Measure the distance on the ground along each line, so that positions on the lines can be found."""
     xy, starts = coordinates_of(parts)
     if not len(xy):
         return Walk(np.empty(0), np.empty(0), lambda lines, distances: xy)
-    firsts = xy[starts[:-1]]
+    origins = xy[starts[:-1]]
     xy = ground.unwrap(xy)
-    xy -= np.repeat(xy[starts[:-1]] - firsts, np.diff(starts), axis=0)
-    steps = np.append(np.linalg.norm(np.diff(ground.positions(xy), axis=0), axis=1), 0)
-    steps[starts[1:] - 1] = 0
-    lengths = np.add.reduceat(steps, starts[:-1])
-    steps[starts[1:] - 1] = 1
-    along = np.concatenate([[0], steps[:-1].cumsum()])
+    # Unwrapping may shift a whole line by full turns, so each line is moved back to its own first vertex.
+    xy -= np.repeat(xy[starts[:-1]] - origins, np.diff(starts), axis=0)
+    segments = np.append(np.linalg.norm(np.diff(ground.positions(xy), axis=0), axis=1), 0)
+    segments[starts[1:] - 1] = 0
+    lengths = np.add.reduceat(segments, starts[:-1])
+    segments[starts[1:] - 1] = 1
+    along = np.concatenate([[0], segments[:-1].cumsum()])
 
-    def locate(lines: Array | int, distances: Array) -> Array:
+    def locate(lines: Indices | int, distances: Array) -> Array:
         places = np.minimum(along[starts[lines]] + distances, along[starts[lines + 1] - 1])
         return np.column_stack([np.interp(places, along, axis) for axis in xy.T])
 

@@ -1,18 +1,23 @@
-"""Which lines of a set touch one another, as those of a river or a fracture network do."""
+"""Detection of networks: lines that touch one another, as the lines of rivers or fractures do."""
 
 import numpy as np
 import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geofractal.base.types import Array
+from geofractal.base.types import Geometries, Indices
 
 _FEWEST_LINES = 3
+"""The fewest touching lines that count as a network."""
 
 
-def find_networks(parts: Array, firsts: Array) -> tuple[Array, ...]:
-    """The indexes of each network's parts. Lines that only meet end to end have been joined before."""
-    networks: list[Array] = []
+def find_networks(parts: Geometries, firsts: Indices) -> tuple[Indices, ...]:
+    """Return the indices of the parts in each network. A network lies within one set of lines.
+
+    ``firsts`` holds the index of each set's first part, and then the total. Lines that only meet end to end must
+    already have been joined.
+    """
+    networks: list[Indices] = []
     for line_set in np.flatnonzero(np.diff(firsts) >= _FEWEST_LINES):
         lines = parts[firsts[line_set] : firsts[line_set + 1]]
         segments = shapely.length(lines) / (shapely.get_num_coordinates(lines) - 1)

@@ -1,4 +1,4 @@
-"""Polygons on a raster's grid: repaired, reprojected into rows and columns, and burnt tile by tile."""
+"""Polygons on a raster's grid: their repair, their reprojection to rows and columns, and their rasterization."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,21 +10,22 @@ from affine import Affine
 from rasterio.features import rasterize
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Window, label_type
+from geofractal.base.types import Array, BoolArray, Geometries, Indices, Labels, Window, label_type
 from geofractal.errors import InputError, OutsideError, warn
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
-from geofractal.geo.ground import Bounds, Grid, degrees_per_unit, parse_crs
+from geofractal.geo.ground import Extent, Grid, degrees_per_unit, parse_crs
 from geofractal.geo.vector_layer import VectorLayer
 
 _CLIP_ABOVE_VERTICES = 2000
+"""A polygon with more vertices is clipped to a window before it is rasterized there."""
 _NO_AREA = 1e-3
-"""In cells."""
-_EDGE_PIECES = 64
-"""Edges are cut this finely, relative to the raster's width, since they bend when reprojected."""
+"""A difference of area, in cells, that is small enough to count as none."""
+_SEGMENTS_ACROSS = 64
+"""An edge as long as the raster is cut into this many segments, since edges bend when they are reprojected."""
 
 
-def polygons_of(layer: VectorLayer) -> Array:
-    """Each feature's area as a valid polygon, or None."""
+def polygons_of(layer: VectorLayer) -> Geometries:
+    """Return each feature's area as a valid polygon or multipolygon, or None if the feature has no area."""
     geometries = layer.frame.geometry.to_numpy().copy()
     areal = (shapely.get_dimensions(geometries) == 2) & ~shapely.is_empty(geometries)
     if not areal.any():
@@ -39,7 +40,8 @@ def polygons_of(layer: VectorLayer) -> Array:
     return only_areas(geometries)
 
 
-def only_areas(geometries: Array) -> Array:
+def only_areas(geometries: Geometries) -> Geometries:
+    """Reduce each geometry to its polygons, in place. A geometry without any polygon becomes None."""
     for index in np.flatnonzero(shapely.get_type_id(geometries) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(geometries[index])
         geometries[index] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
@@ -48,7 +50,7 @@ def only_areas(geometries: Array) -> Array:
 
 
 def crs_beside(layer: VectorLayer, grid: Grid, supplied: object) -> pyproj.CRS | None:
-    """The CRS of a layer that is used with a raster. Where one of them has none, they are taken to agree."""
+    """Return the CRS of a layer that is used with a raster. If either has no CRS, the two are taken to agree."""
     layer_crs = layer.crs or parse_crs(supplied)
     if layer_crs is None and grid.crs is not None:
         warn(f"{layer.name} has no CRS, and is taken to be in the raster's. Supply another with `crs`.")
@@ -60,6 +62,7 @@ def reproject(geometries: Array, source: pyproj.CRS | None, grid: Grid) -> Array
 
 
 def reproject_points(xy: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
+    """Return (n, 2) coordinates in the grid's CRS. They stay as they are if either CRS is None."""
     if source is None or grid.crs is None or source.equals(grid.crs, ignore_axis_order=True):
         return xy
     try:
@@ -72,9 +75,12 @@ def reproject_points(xy: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
 
 
 def polygons_in_cells(
-    layer: VectorLayer, polygons: Array, grid: Grid, supplied_crs: object
-) -> tuple[Array, Array]:
-    """The polygons with x as column and y as row, cut to the raster (None outside), and which were cut."""
+    layer: VectorLayer, polygons: Geometries, grid: Grid, supplied_crs: object
+) -> tuple[Geometries, BoolArray]:
+    """Return the polygons with x as column and y as row, cut to the raster, and whether each polygon was cut.
+
+    A polygon outside the raster becomes None. Raise OutsideError if all polygons are outside.
+    """
     crs = crs_beside(layer, grid, supplied_crs)
     near, cut = polygons, np.zeros(len(polygons), dtype=bool)
     if crs is not None and grid.crs is not None:
@@ -96,12 +102,13 @@ def polygons_in_cells(
     return cells, cut | overhanging
 
 
-def _describe(bounds: Bounds, crs: pyproj.CRS | None) -> str:
+def _describe(bounds: Extent, crs: pyproj.CRS | None) -> str:
     name = crs.name if crs else "no CRS"
     return f"x {bounds[0]:.7g} to {bounds[2]:.7g}, y {bounds[1]:.7g} to {bounds[3]:.7g} ({name})"
 
 
-def _cut_to(polygons: Array, box: tuple[float, float, float, float]) -> tuple[Array, Array]:
+def _cut_to(polygons: Geometries, box: tuple[float, float, float, float]) -> tuple[Geometries, BoolArray]:
+    """Return the polygons cut to a box (west, south, east, north), and whether each polygon extended beyond it."""
     bounds = shapely.bounds(polygons)
     crossing = (bounds[:, :2] < box[:2]).any(axis=1) | (bounds[:, 2:] > box[2:]).any(axis=1)
     polygons = polygons.copy()
@@ -109,8 +116,11 @@ def _cut_to(polygons: Array, box: tuple[float, float, float, float]) -> tuple[Ar
     return only_areas(polygons), crossing
 
 
-def _near_raster(polygons: Array, crs: pyproj.CRS, grid: Grid) -> tuple[Array, Array]:
-    """Drop what is far from the raster, where its projection may fail, and add vertices to long edges."""
+def _near_raster(polygons: Geometries, crs: pyproj.CRS, grid: Grid) -> tuple[Geometries, BoolArray]:
+    """Prepare polygons for reprojection to the raster's CRS. Return them, and whether each polygon was cut.
+
+    Areas far from the raster are cut off, since its projection may fail there. Long edges get more vertices.
+    """
     try:
         west, south, east, north = pyproj.Transformer.from_crs(
             grid.crs, crs, always_xy=True
@@ -126,11 +136,11 @@ def _near_raster(polygons: Array, crs: pyproj.CRS, grid: Grid) -> tuple[Array, A
         polygons = _wrap_onto(polygons, west, east, turn)
     margin = max(east - west, north - south) / 20
     near, cut = _cut_to(polygons, (west - margin, south - margin, east + margin, north + margin))
-    return shapely.segmentize(near, 20 * margin / _EDGE_PIECES), cut
+    return shapely.segmentize(near, 20 * margin / _SEGMENTS_ACROSS), cut
 
 
-def _wrap_onto(polygons: Array, west: float, east: float, turn: float) -> Array:
-    """Move parts by whole turns to where the raster's longitudes are, which may run from 0 to 360."""
+def _wrap_onto(polygons: Geometries, west: float, east: float, turn: float) -> Geometries:
+    """Move the parts of polygons by whole turns to the raster's longitudes, which may run from 0 to 360."""
     polygons, bounds = polygons.copy(), shapely.bounds(polygons)
     for index in np.flatnonzero((bounds[:, 0] + turn < east) | (bounds[:, 2] - turn > west)):
         copies = []
@@ -141,8 +151,12 @@ def _wrap_onto(polygons: Array, west: float, east: float, turn: float) -> Array:
     return polygons
 
 
-def assign_labellings(polygons: Array, zones: Array) -> Array:
-    """A layer number for each polygon, such that a zone lies in one layer and overlaps no other in it."""
+def assign_labellings(polygons: Geometries, zones: Indices) -> Indices:
+    """Return the number of a labelling for each polygon, such that no two zones overlap in one labelling.
+
+    ``zones`` holds each polygon's zone number. All polygons of a zone get the same labelling: the first in which the
+    zone overlaps no earlier zone.
+    """
     first, second = shapely.STRtree(polygons).query(polygons)
     first, second = first[zones[first] > zones[second]], second[zones[first] > zones[second]]
     # Neighbours in a regular grid of zones are told apart by their boxes alone, which is far quicker.
@@ -157,17 +171,18 @@ def assign_labellings(polygons: Array, zones: Array) -> Array:
         zones[first[overlapping]].tolist(), zones[second[overlapping]].tolist(), strict=True
     ):
         earlier.setdefault(later, []).append(other)
-    layers = np.zeros(zones.max() + 1, dtype=int)
-    for index in sorted(earlier):
-        taken = set(layers[earlier[index]].tolist())
-        layers[index] = min(set(range(len(taken) + 1)) - taken)
-    return layers[zones]
+    labellings = np.zeros(zones.max() + 1, dtype=int)
+    for zone in sorted(earlier):
+        taken = set(labellings[earlier[zone]].tolist())
+        labellings[zone] = min(set(range(len(taken) + 1)) - taken)
+    return labellings[zones]
 
 
-def _are_a_partition(polygons: Array) -> bool:
-    """As parcels or catchments mostly are. This is ten times as quick as asking each pair, but may fail to see it.
+def _are_a_partition(polygons: Geometries) -> bool:
+    """Tell whether the polygons certainly do not overlap, as is usual for parcels or catchments.
 
-    Shared edges cancel. If the others bound a valid area as large as all the polygons, no ground is covered twice.
+    This test is ten times as quick as testing each pair, but may miss a partition. Shared edges cancel. If the other
+    edges bound a valid area as large as all the polygons together, no ground is covered twice.
     """
     try:
         whole = shapely.coverage_union_all(polygons)
@@ -180,15 +195,19 @@ def _are_a_partition(polygons: Array) -> bool:
 
 @dataclass(frozen=True)
 class CellPolygons:
-    polygons: Array
-    """In columns and rows."""
-    numbers: Array
+    """Numbered polygons on a raster's grid, which can be rasterized in any window."""
+
+    polygons: Geometries
+    """The polygons, with x as column and y as row."""
+    numbers: Indices
+    """The number of each polygon, such as its zone's. Several polygons may share a number."""
 
     @cached
     def _bounds(self) -> Array:
         return shapely.bounds(self.polygons)
 
-    def near(self, window: Window, numbers: Array | None = None) -> "CellPolygons":
+    def near(self, window: Window, numbers: Indices | None = None) -> "CellPolygons":
+        """Return the polygons whose bounding boxes meet the window, optionally only those with these numbers."""
         left, top, right, bottom = self._bounds.T
         touching = (
             (left < window.right) & (right > window.left) & (top < window.bottom) & (bottom > window.top)
@@ -197,32 +216,35 @@ class CellPolygons:
             touching &= np.isin(self.numbers, numbers)
         return CellPolygons(self.polygons[touching], self.numbers[touching])
 
-    def burn(self, window: Window) -> Array:
-        """Each cell whose centre is in a polygon gets its number plus 1."""
+    def burn(self, window: Window) -> Labels:
+        """Return the labels of a window: a cell whose centre is in a polygon gets that polygon's number plus 1."""
         near = self.near(window)
         polygons = near.polygons
         large = shapely.get_num_coordinates(polygons) > _CLIP_ABOVE_VERTICES
         polygons[large] = shapely.clip_by_rect(
             polygons[large], window.left - 1, window.top - 1, window.right + 1, window.bottom + 1
         )
-        shapes = list(_as_geojson(polygons, near.numbers + 1))
+        features = list(_as_geojson(polygons, near.numbers + 1))
         labels = np.zeros(window.shape, label_type(near.numbers.max(initial=0) + 1))
-        if shapes:
+        if features:
             with without_georeferencing_warnings():
-                rasterize(shapes, out=labels, transform=Affine.translation(window.left, window.top))
+                rasterize(features, out=labels, transform=Affine.translation(window.left, window.top))
         return labels
 
 
-def _as_geojson(polygons: Array, values: Array) -> Iterator[tuple[dict[str, object], int]]:
-    """The same as each polygon's ``__geo_interface__``, which is several times slower for many small ones."""
+def _as_geojson(polygons: Geometries, values: Array) -> Iterator[tuple[dict[str, object], int]]:
+    """Return each part of each polygon as a GeoJSON mapping, paired with the polygon's value.
+
+    Shapely's ``__geo_interface__`` gives the same, but is several times slower for many small polygons.
+    """
     parts, owners = shapely.get_parts(polygons, return_index=True)
     rings, ring_parts = shapely.get_rings(parts, return_index=True)
-    # Tuples, since so many lists would set off Python's garbage collector again and again.
-    points = list(zip(*shapely.get_coordinates(rings).T.tolist(), strict=True))
+    # The vertices are tuples, since so many lists would set off Python's garbage collector again and again.
+    vertices = list(zip(*shapely.get_coordinates(rings).T.tolist(), strict=True))
     ends = np.cumsum(shapely.get_num_coordinates(rings)).tolist()
     outlines: dict[int, list[list[tuple[float, ...]]]] = {}
     for part, start, end in zip(ring_parts.tolist(), [0, *ends], ends, strict=False):
-        outlines.setdefault(part, []).append(points[start:end])
+        outlines.setdefault(part, []).append(vertices[start:end])
     return (
         ({"type": "Polygon", "coordinates": rings_of_part}, int(values[owners[part]]))
         for part, rings_of_part in outlines.items()

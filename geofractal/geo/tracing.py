@@ -1,4 +1,4 @@
-"""Sub-cell level lines by marching squares, tile by tile."""
+"""Tracing of contour lines between cell centres by marching squares, tile by tile."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,20 +6,22 @@ import contourpy
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array, Surveyor, Window
+from geofractal.base.types import Array, Geometries, Surveyor, Window
 from geofractal.geo.ground import Grid
 
 _ON_EDGE = 1e-9
+"""The rounding error, in cells, that is allowed in a coordinate that should be a whole number."""
 _SHORTEST = 1e-3
-"""In cells. Anything shorter is a single value that happens to equal the level."""
+"""The least extent of a line, in cells. A smaller line only circles a single value that happens to equal the level."""
 
 
 def trace_levels(
     read: Callable[[Window], Array], shape: tuple[int, int], levels: Sequence[float], runner: Surveyor
 ) -> list[list[Array]]:
-    """For each level its lines, as (column, row) between cell centres, running anticlockwise round highs.
+    """Return the contour lines of each level, as (n, 2) arrays of (column, row) with cell centres at whole numbers.
 
-    Lines stop at gaps and at the frame. No level may equal a cell's value exactly.
+    Lines run anticlockwise round high ground, and stop at gaps and at the edge of the raster. No level may equal a
+    cell's value exactly.
     """
 
     def trace(core: Window) -> list[list[Array]]:
@@ -35,33 +37,37 @@ def trace_levels(
             for level in levels
         ]
 
-    pieces: list[list[Array]] = [[] for _ in levels]
+    fragments: list[list[Array]] = [[] for _ in levels]
     for traced in runner.survey(trace, shape, bytes_per_cell=64, halo=1):
-        for level_pieces, new in zip(pieces, traced, strict=True):
-            level_pieces += new
+        for of_level, new in zip(fragments, traced, strict=True):
+            of_level += new
     return [
-        [line for line in _join(level_pieces) if np.ptp(line, axis=0).max() > _SHORTEST]
-        for level_pieces in pieces
+        [line for line in _join(of_level) if np.ptp(line, axis=0).max() > _SHORTEST] for of_level in fragments
     ]
 
 
-def _join(pieces: list[Array]) -> list[Array]:
-    """Neighbouring tiles reach a shared end with different rounding, so ends are matched by their cell edge."""
-    whole, open_pieces = [], []
+def _join(fragments: list[Array]) -> list[Array]:
+    """Join the fragments of one level's contours, which were traced in separate tiles, into whole lines.
+
+    Neighbouring tiles compute a shared end with different rounding, so ends are matched by the cell edge on which they
+    lie.
+    """
+    rings, unclosed = [], []
     ends: dict[tuple[float, ...], Array] = {}
-    for piece in pieces:
-        if (piece[0] == piece[-1]).all():
-            whole.append(piece)
+    for fragment in fragments:
+        if (fragment[0] == fragment[-1]).all():
+            rings.append(fragment)
             continue
         for end in (0, -1):
-            edge = np.floor(piece[end] + _ON_EDGE) + np.ceil(piece[end] - _ON_EDGE)
-            piece[end] = ends.setdefault(tuple(edge.tolist()), piece[end].copy())
-        open_pieces.append(piece)
-    merged = shapely.line_merge(shapely.MultiLineString(open_pieces), directed=True)
-    return whole + [shapely.get_coordinates(line) for line in shapely.get_parts(merged)]
+            edge = np.floor(fragment[end] + _ON_EDGE) + np.ceil(fragment[end] - _ON_EDGE)
+            fragment[end] = ends.setdefault(tuple(edge.tolist()), fragment[end].copy())
+        unclosed.append(fragment)
+    merged = shapely.line_merge(shapely.MultiLineString(unclosed), directed=True)
+    return rings + [shapely.get_coordinates(line) for line in shapely.get_parts(merged)]
 
 
-def to_map_lines(lines: Sequence[Array], grid: Grid) -> Array:
+def to_map_lines(lines: Sequence[Array], grid: Grid) -> Geometries:
+    """Convert lines from ``trace_levels`` to LineStrings in the grid's CRS."""
     columns, rows = np.concatenate(lines).T + 0.5
     owners = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     return shapely.linestrings(np.column_stack(grid.to_map(rows, columns)), indices=owners)

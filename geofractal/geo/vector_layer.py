@@ -1,4 +1,4 @@
-"""Features with their fields and CRS, wherever they were read from."""
+"""The ``VectorLayer`` class, which holds features from any source."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,8 @@ from geofractal.errors import InputError, listing
 
 @dataclass(frozen=True)
 class VectorLayer:
+    """Features with their fields and CRS, the name that messages use for them, and the files they were read from."""
+
     name: str
     frame: gpd.GeoDataFrame
     files: tuple[str, ...] = ()
@@ -20,12 +22,12 @@ class VectorLayer:
         return None if crs is None or crs.name.lower().startswith("undefined") else crs
 
     def field(self, wanted: str) -> str:
-        """The field of this name, in any letter case."""
+        """Return the actual name of the wanted field, which may be given in any letter case."""
         fields = [name for name in self.frame.columns if name != "geometry"]
         matching = [name for name in fields if name == wanted] or [
             n for n in fields if str(n).lower() == wanted.lower()
         ]
-        # A field such as fid has been set aside under a prefix.
+        # A field such as fid was renamed to in_fid when the layer was read.
         matching = matching or [name for name in fields if str(name).lower() == f"in_{wanted}".lower()]
         if len(matching) != 1:
             raise InputError(f"{self.name} has no field {wanted!r}. Its fields are: {listing(fields, 40)}.")

@@ -1,1 +1,1 @@
-"""Files and coordinate systems: everything between the outside world and plain arrays."""
+"""Reading and writing of files: everything between the outside world and plain arrays."""

@@ -1,4 +1,4 @@
-"""What GDAL's addresses mean on this machine: which file is behind one, and whether it has changed."""
+"""GDAL's addresses on this machine: which files are behind an address, and whether they have changed."""
 
 import hashlib
 import os
@@ -13,32 +13,36 @@ from geofractal.base.secrets import note_secrets, without_secrets
 from geofractal.errors import InputError
 
 _ARCHIVE = re.compile(r"(?:/vsi(?:zip|tar|gzip|7z|rar)/)+\{?|(?:zip|tar|gzip|file)(?:\+file)?://")
+"""The prefixes, in GDAL's and rasterio's spellings, that come before the path of a local archive or file."""
 
 _AFTER_THE_NAME = (".aux.xml", ".msk", ".ovr", ".vat.dbf", ".vat.cpg")
+"""The endings of sidecar files that follow the whole name, as in dem.tif.ovr."""
 _AFTER_THE_STEM = (".prj", ".tfw", ".wld", ".hdr")
+"""The endings of sidecar files that replace the suffix, as in dem.prj."""
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".cpg")
 
 Stamp = tuple[str, int, int, int]
+"""A file's real path, its size, and the times of its last modification and change of status, in nanoseconds."""
 
 
 def is_gdal_address(path: str) -> bool:
-    """Whether only GDAL can tell what this is: a virtual path, a URL, or any DRIVER:… that is no file's name."""
+    """Tell whether only GDAL can open a path: a virtual path, a URL, or a DRIVER:… that names no local file."""
     return path.startswith("/vsi") or (
         re.match(r"[\w+]{2,}:", path) is not None and not os.path.lexists(path)
     )
 
 
 def path_of(source: object) -> str | None:
-    """None for a source that is in memory."""
+    """Return a source's path as text, or None if the source is in memory."""
     if not isinstance(source, str | os.PathLike):
         return None
-    local_file(os.fspath(source))  # which notes its secrets
+    local_file(os.fspath(source))  # This call notes any secrets in the address, so that messages hide them.
     return os.fspath(source)
 
 
 def local_file(address: str) -> Path | None:
-    """The file or folder itself, or the archive that holds it. None for what is remote or missing."""
-    # Unlike Path.exists, this takes an address that is too long for a file's name.
+    """Return the local file or folder at an address, or the archive that holds it. None if remote or missing."""
+    # Unlike Path.exists, os.path.exists accepts an address that is too long for a file's name.
     if os.path.exists(address):  # noqa: PTH110
         return Path(address)
     note_secrets(address)
@@ -49,7 +53,7 @@ def local_file(address: str) -> Path | None:
 
 
 def public_name(address: str) -> str:
-    """What a record may say of an address. The name of a file on this machine holds no secret."""
+    """Return an address without its secrets, fit for a run record. A local file's name holds no secret."""
     if local_file(address):
         return address
     if url := url_among_options(address):
@@ -58,13 +62,13 @@ def public_name(address: str) -> str:
 
 
 def url_among_options(address: str) -> str | None:
-    """That of /vsicurl?option=…&url=…"""
+    """Return the URL in an address of the form /vsicurl?option=…&url=…, or None for any other address."""
     start, _, options = address.partition("?")
     return parse_qs(options).get("url", [None])[0] if start.endswith("/vsicurl") else None
 
 
 def existing_file(address: str | os.PathLike[str]) -> Path:
-    """For what only a file on this machine can be."""
+    """Return an address as a Path, or raise InputError unless it is a plain file on this machine."""
     text = os.fspath(address)
     if local_file(text) and Path(text).is_file():
         return Path(text)
@@ -76,24 +80,28 @@ def existing_file(address: str | os.PathLike[str]) -> Path:
 
 
 def files_behind(address: str) -> list[Path]:
-    """The files and folders on this machine that reading an address may touch, side-cars included."""
-    found: dict[Path, None] = {}
+    """Return the local files and folders that reading an address may touch, including sidecar files."""
+    files: dict[Path, None] = {}
     waiting = [address]
     while waiting:
         for path in _named_in(waiting.pop()):
-            if (real := path.resolve()) not in found:
-                found |= dict.fromkeys([real, *_sidecars(path)])
+            if (real := path.resolve()) not in files:
+                files |= dict.fromkeys([real, *_sidecars(path)])
                 waiting += _sources_of_vrt(path)
-    return list(found)
+    return list(files)
 
 
 def _named_in(address: str) -> list[Path]:
-    """Each driver has a syntax of its own for a part of a file, such as NETCDF:"a.nc":z or vrt://a.tif?bands=1."""
+    """Return the local files and folders that an address names.
+
+    Each driver has its own syntax for a part of a file, such as NETCDF:"a.nc":z or vrt://a.tif?bands=1. So every run
+    of the words between colons is tried as a path.
+    """
     if path := local_file(address):
         return [path]
     words = re.sub(r"^vrt://|\?.*|\"", "", address).split(":")[:8]
-    pieces = (":".join(words[start:end]) for end in range(len(words) + 1) for start in range(end))
-    return [path for piece in pieces if piece.strip("/") and (path := local_file(piece))]
+    names = (":".join(words[start:end]) for end in range(len(words) + 1) for start in range(end))
+    return [path for name in names if name.strip("/") and (path := local_file(name))]
 
 
 def _sidecars(path: Path) -> list[Path]:
@@ -104,7 +112,7 @@ def _sidecars(path: Path) -> list[Path]:
 
 
 def _sources_of_vrt(path: Path) -> list[str]:
-    """Of rasters or of vectors."""
+    """Return the addresses that a raster or vector VRT may refer to, or [] if the file is not a VRT."""
     sources = []
     with suppress(OSError, ElementTree.ParseError), path.open("rb") as file:
         if re.search(rb"<(VRTDataset|OGRVRTDataSource)", file.read(1024)):
@@ -114,24 +122,28 @@ def _sources_of_vrt(path: Path) -> list[str]:
                     element.tag.lower() in ("sourcefilename", "sourcedataset", "srcdatasource")
                     and element.text
                 ):
-                    # Either may be meant, and a driver's prefix may come before it.
+                    # The name may be meant as written or relative to the VRT, and may follow a driver's prefix.
                     names = element.text.strip().replace('"', "").split(":")
                     sources += [element.text.strip(), *(str(path.parent / name) for name in names if name)]
     return sources
 
 
 def digest(plain: object) -> str:
+    """Return a short hash of a value's ``repr``, which must show all of the value."""
     return hashlib.sha256(repr(plain).encode(errors="backslashreplace")).hexdigest()[:32]
 
 
 def stamps_of(addresses: Iterable[str]) -> list[Stamp] | None:
-    """What changes whenever one of these does. None if that cannot be told, as for a URL."""
+    """Return the stamps of all files behind these addresses. Any change to a file changes the stamps.
+
+    Return None if changes cannot be detected, as for a URL.
+    """
     stamps = []
     for address in addresses:
         path = local_file(address)
         if path is None:
             return None
-        files = [file for one in files_behind(address) for file in (sorted(one.rglob("*")) or [one])]
+        files = [file for entry in files_behind(address) for file in (sorted(entry.rglob("*")) or [entry])]
         # While a GeoPackage is open, saved edits lie in its log and the file itself stays as it was.
         log = path.with_name(path.name + "-wal")
         try:
@@ -139,7 +151,7 @@ def stamps_of(addresses: Iterable[str]) -> list[Stamp] | None:
                 files.append(log)
             for file in files:
                 status = file.stat()
-                # A copy can keep the time of modification, but not that of the last change of status.
+                # A copy can keep the time of modification, but not the time of the last change of status.
                 stamps.append((str(file.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
         except OSError:
             return None

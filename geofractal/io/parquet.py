@@ -1,4 +1,4 @@
-"""GeoParquet, which the GDAL in pyogrio's wheels cannot read."""
+"""Reading of GeoParquet through pyarrow, since the GDAL in pyogrio's wheels cannot read that format."""
 
 import os
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""The types of what users give as input. Some come from optional packages, so they are named as text."""
+"""The types of the inputs that users give. Some come from optional packages, so the types are written as text."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
@@ -18,6 +18,6 @@ RasterSource: TypeAlias = "OneRaster | Sequence[OneRaster]"
 VectorSource: TypeAlias = "PathLike | geopandas.GeoDataFrame | geopandas.GeoSeries | shapely.Geometry"
 TableSource: TypeAlias = "PathLike | pandas.DataFrame"
 AreaSource: TypeAlias = "VectorSource | OneRaster | Array"
-"""Zones or a mask."""
+"""An input that gives zones or a mask."""
 CrsLike: TypeAlias = "str | int | pyproj.CRS | rasterio.crs.CRS"
 BandChoice: TypeAlias = str | int | Sequence[str | int] | None

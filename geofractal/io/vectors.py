@@ -1,4 +1,4 @@
-"""Reading vector layers, and keeping their fields apart from ours."""
+"""Reading of vector layers, and renaming of their fields where these clash with geofractal's columns."""
 
 import os
 import re
@@ -15,7 +15,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geofractal.base.types import Array
+from geofractal.base.types import Indices
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import files_behind, is_gdal_address, local_file, path_of, public_name
@@ -38,7 +38,8 @@ _VECTOR_SUFFIXES = {
 }
 _RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
 _IN_FOLDERS = (".shp", ".fgb", ".tab", ".mif", ".csv")
-_QUICK_TO_SEEK, _CHUNK = (".gpkg", ".shp", ".fgb", ".gdb"), 25_000
+"""The formats whose files count as the layers of a folder."""
+_QUICK_TO_SEEK, _CHUNK_FEATURES = (".gpkg", ".shp", ".fgb", ".gdb"), 25_000
 _FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
 
 
@@ -47,6 +48,7 @@ def _suffix(address: str) -> str:
 
 
 def is_vector(source: object) -> bool:
+    """Tell whether a source holds vector features, as opposed to a raster."""
     if (path := path_of(source)) is None:
         return isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry)
     suffix = _suffix(path)
@@ -55,7 +57,7 @@ def is_vector(source: object) -> bool:
     with suppress(*_FAILURES):
         if any(kind for _, kind in pyogrio.list_layers(path)):
             return True
-    # A GeoPackage or a zip may hold a raster instead. If it holds neither, the vector reader says why.
+    # A GeoPackage or a zip may hold a raster instead. If it holds neither, the vector reader gives the error.
     try:
         open_dataset(path).close()
     except InputError:
@@ -66,12 +68,16 @@ def is_vector(source: object) -> bool:
 def read_layer(
     source: VectorSource, layer: str | None = None, encoding: str | None = None, *, chosen_by: str = "layer"
 ) -> VectorLayer:
+    """Read a file, a GeoDataFrame, a GeoSeries or a single geometry as a vector layer.
+
+    ``chosen_by`` is the option that an error tells the user to give if the file has several layers.
+    """
     if isinstance(source, shapely.Geometry):
         source = gpd.GeoSeries([source])
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source)
     if isinstance(source, gpd.GeoDataFrame):
-        return _tidy("the GeoDataFrame", source, ())
+        return _as_layer("the GeoDataFrame", source, ())
     if (path := path_of(source)) is None:
         raise InputError(
             f"A {type(source).__name__} is not a vector layer. Give a path, a GeoDataFrame or a geometry."
@@ -79,20 +85,23 @@ def read_layer(
     if not is_gdal_address(path) and not local_file(path):
         raise InputError(f"{path} does not exist.")
     if _suffix(path) in PARQUET_SUFFIXES:
-        return _tidy(public_name(path), read_parquet(path), (path,))
+        return _as_layer(public_name(path), read_parquet(path), (path,))
     try:
         frames = [
             read_frame(address, name, encoding) for address, name in _choose_layers(path, layer, chosen_by)
         ]
     except _FAILURES as error:
         raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
-    return _tidy(
+    return _as_layer(
         public_name(path), pd.concat(frames) if len(frames) > 1 else frames[0], files_of_layers(path)
     )
 
 
 def files_of_layers(address: str) -> tuple[str, ...]:
-    """GDAL takes a folder, or a VRT of one, for the layers in it."""
+    """Return the address, and the files of the layers in any folder behind it.
+
+    GDAL reads a folder, or a VRT that refers to a folder, as the layers in that folder.
+    """
     files = [address]
     for folder in filter(Path.is_dir, files_behind(address)):
         with suppress(*_FAILURES):
@@ -106,32 +115,36 @@ def files_of_layers(address: str) -> tuple[str, ...]:
 
 
 def geometries_in_chunks(source: VectorSource, layer: str | None, chosen_by: str) -> Iterator[VectorLayer]:
-    """A large file comes piece by piece and without its fields, since a million geometries fill the memory."""
+    """Yield a large file in chunks and without its fields, and any other source as one whole layer.
+
+    A million geometries at once would fill the memory.
+    """
     path = path_of(source)
     if path is not None and local_file(path) and Path(path).suffix.lower() in _QUICK_TO_SEEK:
         try:
             ((address, name),) = _choose_layers(path, layer, chosen_by)
             count = pyogrio.read_info(address, layer=name)["features"]
-            if count > _CHUNK:
+            if count > _CHUNK_FEATURES:
                 if address.lower().endswith(".shp"):
                     _check_complete(address)
-                for start in range(0, count, _CHUNK):
+                for start in range(0, count, _CHUNK_FEATURES):
                     frame = pyogrio.read_dataframe(
                         address,
                         layer=name,
                         columns=[],
                         skip_features=start,
-                        max_features=_CHUNK,
+                        max_features=_CHUNK_FEATURES,
                         on_invalid="fix",
                     )
-                    yield _tidy(public_name(path), frame, (path,))
+                    yield _as_layer(public_name(path), frame, (path,))
                 return
         except _FAILURES as error:
             raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
     yield read_layer(source, layer, chosen_by=chosen_by)
 
 
-def _tidy(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> VectorLayer:
+def _as_layer(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> VectorLayer:
+    """Return a layer whose rows are numbered from 0, and whose geometry column is named "geometry"."""
     if frame.empty:
         raise InputError(f"{name} has no features.")
     fields = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
@@ -142,6 +155,7 @@ def _tidy(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> VectorL
 
 
 def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[str, str]]:
+    """Return the address and name of each layer to read: the wanted layer, the only layer, or all of a KML file."""
     addresses, suffix = [path], Path(path).suffix.lower()
     if suffix == ".zip" and Path(path).is_file():
         with zipfile.ZipFile(path) as archive:
@@ -158,8 +172,8 @@ def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[
     if not layers:
         raise InputError(f"{path} holds no layer with geometries.")
     if wanted is not None:
-        layers = [one for one in layers if one[1] == wanted] or [
-            one for one in layers if one[1].lower() == wanted.lower()
+        layers = [layer for layer in layers if layer[1] == wanted] or [
+            layer for layer in layers if layer[1].lower() == wanted.lower()
         ]
         if not layers:
             raise InputError(f"{path} has no layer {wanted!r}. Its layers are: {listing(names)}.")
@@ -171,6 +185,7 @@ def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[
 
 
 def read_frame(address: str, layer: str | None, encoding: str | None) -> gpd.GeoDataFrame:
+    """Read one layer through GDAL, pass on GDAL's first warning, and correct the encoding of a shapefile's text."""
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         try:
@@ -192,7 +207,10 @@ def read_frame(address: str, layer: str | None, encoding: str | None) -> gpd.Geo
 
 
 def _check_complete(path: str) -> None:
-    """GDAL gives null geometries for the lost end of a shapefile, without an error."""
+    """Raise InputError if a shapefile is shorter than its header declares.
+
+    GDAL gives null geometries for the lost end of a shapefile, without an error.
+    """
     if Path(path).is_file():
         with Path(path).open("rb") as file:
             declared = 2 * int.from_bytes(file.read(28)[24:], "big")
@@ -203,14 +221,17 @@ def _check_complete(path: str) -> None:
 
 
 def _redecode(texts: pd.Series) -> pd.Series:
-    """GDAL takes a shapefile without a .cpg as Latin-1. Such files are in fact UTF-8 or cp1252."""
+    """Decode a field's texts again, as UTF-8 or else as cp1252.
+
+    GDAL takes a shapefile without a .cpg file as Latin-1, but such files are in fact UTF-8 or cp1252.
+    """
     for encoding in ("utf-8", "cp1252"):
         try:
             foreign = (text for text in texts.dropna().unique() if not str(text).isascii())
             decoded = {text: text.encode("latin-1").decode(encoding) for text in foreign}
         except UnicodeError:
             continue
-        # No western word is all accents.
+        # No western word has four accented letters in a row, so such a word suggests another code page.
         if encoding == "cp1252" and (
             odd := [text for text in decoded.values() if re.search("[À-ÿ]{4}", text)]
         ):
@@ -222,22 +243,25 @@ def _redecode(texts: pd.Series) -> pd.Series:
 
 
 def set_aside(fields: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
-    """Prefix the fields whose names we, or the file formats, need. Formats ignore letter case."""
+    """Prefix "in_" to the fields whose names are in ``ours``, or are needed by the file formats.
+
+    Names are compared without regard to letter case, as the formats compare them.
+    """
     taken, names = {name.lower() for name in (*ours, "fid", "geom")}, []
-    others = {name.lower() for name in fields.columns}
+    originals = {name.lower() for name in fields.columns}
     for name in fields.columns:
         renamed = name
-        while renamed.lower() in taken or (renamed != name and renamed.lower() in others):
+        while renamed.lower() in taken or (renamed != name and renamed.lower() in originals):
             renamed = f"in_{renamed}"
         taken.add(renamed.lower())
         names.append(renamed)
     return fields.set_axis(names, axis=1)
 
 
-def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, list[Array], pd.DataFrame]:
-    """Each group's name, its rows, and the fields that are constant within every group.
+def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, list[Indices], pd.DataFrame]:
+    """Group features by a field. Return each group's name, its rows, and the fields constant in every group.
 
-    Without a field each feature is a group, numbered from 1.
+    Without a field, each feature is a group, numbered from 1.
     """
     fields = pd.DataFrame(layer.frame.drop(columns="geometry"))
     if field is None:

@@ -1,1 +1,1 @@
-"""Reading tables as people save them."""
+"""Readers for tables in the many forms in which people save them."""

@@ -1,4 +1,4 @@
-"""A table of cells: finding its columns, and reading numbers with either decimal mark."""
+"""The ``Table`` class, which finds columns by name and reads numbers with either decimal mark."""
 
 import re
 import unicodedata
@@ -8,46 +8,53 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
 
 GAPS = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a", "inf", "-inf"}
+"""The texts, in lower case, that stand for a missing value."""
 _NUMBER = re.compile(r"[+-]?(?:[0-9][0-9.,']*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+(?:\{other}[0-9]*)?")
     for mark, other in (",.", ".,")
 }
+"""For each mark, the pattern of a number in which that mark separates thousands."""
 
 Rows = list[tuple[int, list[str]]]
-"""Each with its line number."""
+"""The rows of a file, each as its line number and the texts of its cells."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """The data of a table, column by column. Methods take and return a column as its index from 0."""
+
     name: str
+    """What messages call the table, such as its path."""
     columns: list[str]
+    """The name of each column. A column that the header does not cover is named by its number from 1."""
     lines: Array
-    """The number of each row in the file."""
+    """The line number of each row in the file, from 1."""
     cells: Sequence["pd.Series | list[str]"]
-    """Each column: as text, or as pandas has typed it."""
+    """The cells of each column, as a list of texts or as a Series that pandas has typed."""
     numeric: list[int]
     """The columns that hold numbers."""
     decimal: str | None = None
+    """The decimal mark, or None if the numbers themselves must show it."""
     units: Sequence[str] = ()
-    """A row of them below the header."""
+    """The cells of the row of units below the header, if the file has such a row."""
 
     def unit(self, column: int | None) -> str | None:
-        """Of length, as the column's name or the row of units states it."""
+        """Return a column's unit of length, if its name or the row of units states one."""
         if column is None:
             return None
         name = self.columns[column].strip().lower()
-        in_name = length_unit(name.removeprefix(_plain(name)).lstrip("_ /"))
+        in_name = length_unit(name.removeprefix(_bare_name(name)).lstrip("_ /"))
         return in_name or (length_unit(self.units[column]) if column < len(self.units) else None)
 
     def find(self, wanted: str | int) -> int:
-        """A column by name, in any letter case and without its unit, or by number from 1."""
-        for key in (str, _plain):
+        """Return the column with this name, in any letter case and with or without its unit, or this number from 1."""
+        for key in (str, _bare_name):
             matching = [index for index, name in enumerate(self.columns) if key(name) == key(str(wanted))]
             if len(matching) == 1:
                 return matching[0]
@@ -58,12 +65,16 @@ class Table:
         )
 
     def named(self, *names: str) -> int | None:
-        """The numeric column with the first of these names that occurs, or else the only one with it as a word."""
+        """Return the numeric column that has one of these names, or None. Earlier names are preferred.
+
+        If no column has exactly such a name, a column whose name contains it as a word will do. A name that matches
+        several columns is skipped.
+        """
         for matches in (str.__eq__, lambda column, name: name in re.split(r"[\W_]+", column)):
             for name in names:
-                found = [index for index in self.numeric if matches(_plain(self.columns[index]), name)]
-                if len(found) == 1:
-                    return found[0]
+                matching = [index for index in self.numeric if matches(_bare_name(self.columns[index]), name)]
+                if len(matching) == 1:
+                    return matching[0]
         return None
 
     @property
@@ -74,18 +85,19 @@ class Table:
         cells = self.cells[column]
         return cells if isinstance(cells, list) else list(map(cell_text, cells))
 
-    def labels(self, column: int) -> tuple[Array, list[str]]:
-        """Each row's position among the column's different texts, and those in the order of the file."""
+    def labels(self, column: int) -> tuple[Indices, list[str]]:
+        """Return each row's index into the column's distinct texts, and those texts in the order of the file."""
         codes, values = pd.factorize(pd.Series(self.cells[column]), use_na_sentinel=False)
-        of_value, texts = pd.factorize(np.array([cell_text(value) for value in values], object))
-        return of_value[codes], texts.tolist()
+        text_codes, texts = pd.factorize(np.array([cell_text(value) for value in values], object))
+        return text_codes[codes], texts.tolist()
 
     def numbers(self, column: int) -> Array:
+        """Return a column as floats, with NaN for gaps and infinities. Raise InputError for any other text."""
         cells = self.cells[column]
         if not isinstance(cells, list) and cells.dtype.kind in "iuf":
             typed = cells.to_numpy(float, na_value=np.nan)
             return np.where(np.isinf(typed), np.nan, typed)
-        texts = [_squeeze(text) for text in self.texts(column)]
+        texts = [_normalize(text) for text in self.texts(column)]
         decimal = self.decimal or self._decimal_mark(column, texts)
         grouping = "," if decimal == "." else "."
         values = np.full(len(texts), np.nan)
@@ -108,9 +120,10 @@ class Table:
         return values
 
     def _decimal_mark(self, column: int, texts: list[str]) -> str:
+        """Infer the decimal mark from a column's texts, or else from the other numeric columns."""
         if mark := _proven_mark(texts):
             return mark
-        others = [_squeeze(text) for other in self.numeric if other != column for text in self.texts(other)]
+        others = [_normalize(text) for other in self.numeric if other != column for text in self.texts(other)]
         mark, doubtful = _proven_mark(others), next((text for text in texts if "," in text), None)
         if mark is None and doubtful is not None:
             raise InputError(
@@ -122,14 +135,17 @@ class Table:
 
 
 def cell_text(cell: object) -> str:
+    """Return a cell's value as stripped text, which is empty for None, NA and NaN."""
     return "" if cell is None or cell is pd.NA or cell != cell else str(cell).strip()
 
 
-def _plain(name: str) -> str:
+def _bare_name(name: str) -> str:
+    """Return a column's name in lower case and without its unit: "Height (m)" and "height_m" give "height"."""
     return re.sub(r"\s*[(\[].*|[_ /]+(?:[mcknuµμ]?m|ft|deg)$", "", name.strip().lower())
 
 
-def _squeeze(text: str) -> str:
+def _normalize(text: str) -> str:
+    """Give a number plain digits, minus signs and apostrophes, and remove the spaces between its thousands."""
     if text.isascii() and " " not in text:
         return text
     text = unicodedata.normalize("NFKC", text)
@@ -139,11 +155,11 @@ def _squeeze(text: str) -> str:
 
 
 def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(_squeeze(text)) is not None
+    return _NUMBER.fullmatch(_normalize(text)) is not None
 
 
 def _proven_mark(texts: list[str]) -> str | None:
-    """The decimal mark, if some number cannot be read the other way."""
+    """Return the decimal mark if some number can be read in only one way, and otherwise None."""
     for text in texts:
         mark = "," if text.rfind(",") > text.rfind(".") else "."
         if mark in text and _NUMBER.fullmatch(text):

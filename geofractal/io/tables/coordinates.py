@@ -1,4 +1,4 @@
-"""Which columns of a table are the coordinates of a line, or of points."""
+"""Reading of lines and points from a table whose columns hold their coordinates."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.stretches import kept_stretches
 from geofractal.geo.vector_layer import VectorLayer
@@ -20,8 +20,12 @@ from geofractal.io.vectors import read_layer
 LONGITUDES, LATITUDES = ("lon", "long", "longitude", "lng"), ("lat", "latitude")
 
 
-def rows_by_value(table: Table, column: int | None) -> dict[int | str, Array]:
-    """Rows by the value of a column, in the order of the file."""
+def rows_by_value(table: Table, column: int | None) -> dict[int | str, Indices]:
+    """Group the rows by their value in a column, in the order of the file.
+
+    The keys are integers if all values are plain whole numbers, and otherwise texts. Rows without a value are left out
+    with a warning. Without a column, all rows form group 1.
+    """
     if column is None:
         return {1: np.arange(len(table.lines))}
     codes, texts = table.labels(column)
@@ -40,6 +44,7 @@ def rows_by_value(table: Table, column: int | None) -> dict[int | str, Array]:
 
 
 def ambiguous(table: Table, options: str) -> InputError:
+    """Return the error that asks the user to name the columns with ``options``."""
     return InputError(
         f"It is not clear which columns of {table.name} to use. Name them with {options}: {listing(table.columns)}."
     )
@@ -60,7 +65,10 @@ def read_xy_lines(
     *,
     guess_degrees: bool,
 ) -> VectorLayer:
-    """A line through the rows in their order, or one per group. A row with a gap breaks the line."""
+    """Read a table as one line through its rows in their order, or as one line for each group.
+
+    A row with a gap breaks the line into parts. A CSV file that holds WKT geometries is read as a vector layer.
+    """
     if files_of(source) and Path(source).suffix.lower() == ".csv" and Path(source).is_file():
         with Path(source).open("rb") as file:
             head = file.read(4096).replace(b"\0", b"").upper()
@@ -68,15 +76,17 @@ def read_xy_lines(
             return read_layer(source, None, encoding)
     table = read_table(source, decimal, sheet, encoding=encoding, group_by=group_by)
     group = None if group_by is None else table.find(group_by)
-    xy, degrees, _ = _coordinates(table, x, y, group, guess_degrees)
+    xy, in_degrees, _ = _coordinates(table, x, y, group, guess_degrees)
     groups, lines = rows_by_value(table, group), []
-    for points in (xy[rows] for rows in groups.values()):
-        stretches = kept_stretches(points, np.isfinite(points.sum(axis=1)))
-        pieces = [shapely.LineString(stretch) for stretch in stretches]
-        lines.append(pieces[0] if len(pieces) == 1 else shapely.MultiLineString(pieces))
+    for vertices in (xy[rows] for rows in groups.values()):
+        stretches = kept_stretches(vertices, np.isfinite(vertices.sum(axis=1)))
+        parts = [shapely.LineString(stretch) for stretch in stretches]
+        lines.append(parts[0] if len(parts) == 1 else shapely.MultiLineString(parts))
     fields = {} if group_by is None else {group_by: list(groups)}
     return VectorLayer(
-        table.name, gpd.GeoDataFrame(fields, geometry=lines, crs=4326 if degrees else None), files_of(source)
+        table.name,
+        gpd.GeoDataFrame(fields, geometry=lines, crs=4326 if in_degrees else None),
+        files_of(source),
     )
 
 
@@ -90,33 +100,40 @@ def read_xy_points(
     *,
     guess_degrees: bool,
 ) -> VectorLayer:
+    """Read a table as one point for each row. The other numeric columns become the points' fields."""
     table = read_table(source, decimal, sheet, encoding=encoding)
-    xy, degrees, used = _coordinates(table, x, y, None, guess_degrees)
+    xy, in_degrees, xy_columns = _coordinates(table, x, y, None, guess_degrees)
     if lost := np.isnan(xy).any(axis=1).sum():
         warn(f"{lost} row(s) of {table.name} lack a coordinate, and are left out.")
-    fields = {table.columns[column]: table.numbers(column) for column in table.numeric if column not in used}
-    points = gpd.GeoDataFrame(fields, geometry=shapely.points(xy), crs=4326 if degrees else None)
+    fields = {
+        table.columns[column]: table.numbers(column) for column in table.numeric if column not in xy_columns
+    }
+    points = gpd.GeoDataFrame(fields, geometry=shapely.points(xy), crs=4326 if in_degrees else None)
     return VectorLayer(table.name, points, files_of(source))
 
 
 def _coordinates(
     table: Table, x: str | None, y: str | None, group: int | None, guess_degrees: bool
 ) -> tuple[Array, bool, tuple[int, int]]:
-    """With whether they are taken as degrees, and their columns."""
-    across = table.named("x", "easting", "east", *LONGITUDES) if x is None else table.find(x)
-    up = table.named("y", "northing", "north", *LATITUDES) if y is None else table.find(y)
-    free = [column for column in table.numeric if column not in (group, across, up)]
-    if across is None or up is None:
-        if len(free) != (across is None) + (up is None):
+    """Return the (n, 2) coordinates, whether they are taken as degrees, and the two columns that hold them.
+
+    A column that is neither given nor known by its name is chosen by position, if just enough numeric columns remain.
+    With ``guess_degrees``, columns named as longitude and latitude are taken as degrees.
+    """
+    east = table.named("x", "easting", "east", *LONGITUDES) if x is None else table.find(x)
+    north = table.named("y", "northing", "north", *LATITUDES) if y is None else table.find(y)
+    free = [column for column in table.numeric if column not in (group, east, north)]
+    if east is None or north is None:
+        if len(free) != (east is None) + (north is None):
             raise ambiguous(table, "`x` and `y`")
-        across, up = free[0] if across is None else across, free[-1] if up is None else up
+        east, north = free[0] if east is None else east, free[-1] if north is None else north
         if table.has_header:
             warn(
-                f"In {table.name}, {table.columns[across]!r} is taken as x and {table.columns[up]!r} as y. "
+                f"In {table.name}, {table.columns[east]!r} is taken as x and {table.columns[north]!r} as y. "
                 "`x` and `y` say otherwise."
             )
-    degrees = guess_degrees and (across, up) == (table.named(*LONGITUDES), table.named(*LATITUDES))
-    if degrees:
+    in_degrees = guess_degrees and (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
+    if in_degrees:
         warn(f"{table.name} is taken as longitude and latitude on WGS 84. Supply another CRS with `crs`.")
-    xy = np.column_stack([table.numbers(across), table.numbers(up)])
-    return xy, degrees, (across, up)
+    xy = np.column_stack([table.numbers(east), table.numbers(north)])
+    return xy, in_degrees, (east, north)

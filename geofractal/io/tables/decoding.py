@@ -1,4 +1,4 @@
-"""From a table's bytes to its text, saying so where that is a guess."""
+"""Decoding of a table's bytes to text, with a warning where the encoding is a guess."""
 
 import re
 
@@ -6,9 +6,9 @@ from geofractal.errors import InputError, OptionError, warn
 
 
 def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
-    """A byte-order mark outranks ``encoding``."""
+    """Return the text of a file, or raise InputError if it is binary. A byte-order mark outranks ``encoding``."""
     try:
-        text = _decoded(content, name, _marked_encoding(content[:400]) or encoding).rstrip("\0\x1a")
+        text = _decode(content, name, _wide_encoding(content[:400]) or encoding).rstrip("\0\x1a")
     except LookupError:
         raise OptionError(
             f"The `encoding` {encoding!r} is not known. Give one such as cp1251 or shift_jis."
@@ -22,7 +22,8 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     return text.removeprefix("\ufeff")
 
 
-def _marked_encoding(head: bytes) -> str | None:
+def _wide_encoding(head: bytes) -> str | None:
+    """Recognize UTF-16 or UTF-32 by the byte-order mark, or UTF-16 by its many zero bytes."""
     if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         return "utf-32"
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
@@ -32,7 +33,8 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _decoded(content: bytes, name: str, encoding: str | None) -> str:
+def _decode(content: bytes, name: str, encoding: str | None) -> str:
+    """Decode with ``encoding`` if it is given, otherwise as UTF-8, and as cp1252 if the bytes are not UTF-8."""
     if encoding is not None and not content.startswith(b"\xef\xbb\xbf"):
         return content.decode(encoding)
     text = content.decode("utf-8", errors="replace")
@@ -47,7 +49,7 @@ def _decoded(content: bytes, name: str, encoding: str | None) -> str:
         )
         return text
     text = content.decode("cp1252", errors="replace")
-    # Only the names in the rows reach the results.
+    # Only names in the data rows reach the results, so a non-ASCII word in the header needs no warning.
     if word := re.search(r"^(?=.*[0-9]).*?(\w*[^\W\0-\x7f]\w*)", text.partition("\n")[2], re.M):
         warn(
             f"{name} is not UTF-8, and is taken as cp1252, which reads {word[1]!r}. If that is wrong, give `encoding`."

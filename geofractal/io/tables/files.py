@@ -1,4 +1,4 @@
-"""Reading tables as people save them: text in any usual encoding, workbooks and DataFrames."""
+"""Reading of a ``Table`` from text in any usual encoding, from a workbook or from a DataFrame."""
 
 import csv
 import io
@@ -30,7 +30,11 @@ def read_table(
     encoding: str | None = None,
     group_by: str | None = None,
 ) -> Table:
-    """``key_column``, if given, is a name that marks the header row. The column ``group_by`` keeps its text."""
+    """Read a text file, an Excel workbook or a DataFrame as a table.
+
+    ``key_column`` is the name, in lower case, of a column by which the header row is recognized. The column
+    ``group_by`` keeps its text as written, even if that looks like a number.
+    """
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     if isinstance(source, pd.DataFrame):
@@ -48,14 +52,17 @@ def read_table(
 
 
 def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
-    """The rows of one sheet, and whether its numbers are typed as numbers."""
+    """Return the rows of one sheet, and whether the sheet stores floats as numbers rather than as text.
+
+    Without ``sheet``, exactly one sheet must hold numbers.
+    """
     import openpyxl
 
     try:
         with warnings.catch_warnings(), path.open("rb") as file:
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {one.title: list(one.iter_rows(values_only=True)) for one in book.worksheets}
+            sheets = {tab.title: list(tab.iter_rows(values_only=True)) for tab in book.worksheets}
     except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError) as error:
         raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from None
     filled = [
@@ -84,22 +91,30 @@ def parse_table(
     encoding: str | None = None,
     group_by: str | None = None,
 ) -> Table:
+    """Parse the bytes of a text table. The options are those of ``read_table``."""
     text = decode_text(content, name, encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if key_column is None and len(text) > _LONG and (table := _plain_table(text, name, decimal, group_by)):
+    if (
+        key_column is None
+        and len(text) > _LONG
+        and (table := _parse_with_pandas(text, name, decimal, group_by))
+    ):
         return table
     lines = text.split("\n")
-    return _from_lines(lines, find_delimiter(lines, name, decimal), name, decimal, key_column)
+    return _parse_lines(lines, find_delimiter(lines, name, decimal), name, decimal, key_column)
 
 
-def _plain_table(text: str, name: str, decimal: str | None, group_by: str | None) -> Table | None:
-    """A long table's layout is found at its top, and pandas reads the rest. None if anything there is irregular."""
+def _parse_with_pandas(text: str, name: str, decimal: str | None, group_by: str | None) -> Table | None:
+    """Parse a long table quickly: find the layout from its first lines, and let pandas read all the data.
+
+    Return None if anything is irregular or needs a warning, so that the caller parses the table line by line.
+    """
     top, text = text[:_TOP].split("\n")[:-1], text.rstrip("\n")
     try:
         with warnings.catch_warnings(action="error", category=GeofractalWarning):
             delimiter = find_delimiter(top, name, decimal)
-            head = _from_lines(top, delimiter, name, decimal, None)
+            head = _parse_lines(top, delimiter, name, decimal, None)
             skipped, group = int(head.lines[0]) - 1, None if group_by is None else head.find(group_by)
             body = text.split("\n", skipped)[-1]
             mark = head.decimal or "."
@@ -123,17 +138,20 @@ def _plain_table(text: str, name: str, decimal: str | None, group_by: str | None
     numeric = [column for column, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
     if not is_whole or {*numeric} - {*head.numeric} or {*head.numeric} - {*numeric, group}:
         return None
-    return replace(head, lines=skipped + 1 + np.arange(len(frame)), cells=[one for _, one in frame.items()])
+    return replace(
+        head, lines=skipped + 1 + np.arange(len(frame)), cells=[series for _, series in frame.items()]
+    )
 
 
-def _from_lines(
+def _parse_lines(
     lines: list[str], delimiter: str, name: str, decimal: str | None, key_column: str | None
 ) -> Table:
+    """Split each line into cells, and find the table among them."""
     try:
         rows = [(number, split_line(line, delimiter)) for number, line in enumerate(lines, 1)]
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table: {error}") from None
-    # Where semicolons separate, a comma never groups thousands.
+    # In a file that is delimited by semicolons, a comma never separates thousands.
     if (
         decimal is None
         and delimiter == ";"

@@ -1,4 +1,4 @@
-"""How a table is laid out: its delimiter, and which rows are titles, header and data."""
+"""Detection of a table's layout: its delimiter, and which rows are titles, header and data."""
 
 import csv
 import re
@@ -14,11 +14,15 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[mcknuµμ]?m|ft|feet|in|(?:milli|centi|kilo)?met(?:re|er)s?|deg.*|°.?|m ?a\.?s\.?l\.?|-",
     re.I,
 )
+"""What a cell in a row of units may hold."""
 _SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]", re.I)
+"""A spreadsheet's error value, such as #DIV/0!, which starts with # but is not a comment."""
 _SAMPLE_ROWS = 400
+"""The most rows that are examined to find the delimiter, or the numeric columns."""
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
+    """Return the stripped cells of a line. The delimiter " " stands for any run of spaces and tabs."""
     if not line.strip():
         return []
     if delimiter == " ":
@@ -27,6 +31,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
+    """Return the delimiter that most lines with digits use, or raise InputError if a comma is ambiguous.
+
+    A single column with decimal commas gets the delimiter ";", which leaves its numbers whole.
+    """
     filled = [line.strip(" ") for line in lines if line.strip() and not line.startswith("#")]
     sample = [re.sub(r'"[^"]*"', "q", line) for line in filled if re.search("[0-9]", line)][-_SAMPLE_ROWS:]
 
@@ -43,18 +51,18 @@ def find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
         pair
     ):
         return ","
-    # "12,5" is one number or two. A header or an evenly rising first column tells which.
+    # "12,5" is one number or two. A header or an evenly rising first column tells which is meant.
     if decimal is not None:
         return ";" if decimal == "," else ","
     start = next(index for index, line in enumerate(filled) if is_number(line) or re.search(pair, line))
     if start:
         return "," if "," in filled[start - 1] else ";"
-    steps = {
+    differences = {
         int(b.split(",")[0][:18]) - int(a.split(",")[0][:18])
         for a, b in pairwise(sample)
         if re.search(pair, a) and re.search(pair, b)
     }
-    if len(steps) == 1 and steps != {0}:
+    if len(differences) == 1 and differences != {0}:
         return ","
     raise InputError(
         f"In {name}, {filled[start][:40]!r} could be one number or two. Give `decimal=','` for one column with decimal "
@@ -137,7 +145,10 @@ def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | N
 
 
 def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:
-    """The last row above the data that names its columns; titles are shorter. A row of units is a last resort."""
+    """Return the last row above the data that names the numeric columns, or [] if there is no such row.
+
+    A title is too short to name them all. A row of units is used only as a last resort.
+    """
     above = sorted(above, key=lambda cells: not all(_UNIT.fullmatch(cell) for cell in cells if cell))
     for cells in reversed(above):
         cells = [cells[0].lstrip("# "), *cells[1:]]

@@ -1,4 +1,4 @@
-"""Which columns of a table are the distances and heights of profiles."""
+"""Reading of profiles from a table whose columns hold their distances and heights."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.errors import InputError, warn
 from geofractal.io.tables.cells import Table
 from geofractal.io.tables.coordinates import LATITUDES, LONGITUDES, ambiguous, rows_by_value
@@ -17,14 +17,19 @@ _HEIGHTS = ("z", "height", "elevation", "elev", "altitude", "h")
 
 
 class TableProfile(NamedTuple):
+    """One profile of a table: the samples of one column of heights, in one group of rows."""
+
     group: int | str | None
+    """The rows' value in the column ``group_by``, if that option was given."""
     column: str | None
-    """Its name, if several were asked for."""
+    """The name of the column of heights, if several such columns were asked for."""
     distances: Array | None
     heights: Array
     unit: str | None
+    """The unit of the distances."""
     height_unit: str | None
-    rows: Array
+    rows: Indices
+    """The table's row for each sample."""
 
 
 def read_profiles(
@@ -32,9 +37,14 @@ def read_profiles(
     x: str | None,
     z: str | Sequence[str] | None,
     group_by: str | None,
-    walk: Callable[[list[Array]], tuple[Array, str | None]] | None = None,
+    walk: Callable[[list[Indices]], tuple[Array, str | None]] | None = None,
 ) -> list[TableProfile]:
-    """Where the rows are points, ``walk`` gives the distances along each group of them, and their unit."""
+    """Return a profile for each column of heights and each group of rows.
+
+    Distances come from a column of distances, or else from the coordinates of the rows. If the rows are point
+    features, ``walk`` takes the rows of each group, and returns the distance of every row along its group and the
+    unit.
+    """
     group = None if group_by is None else table.find(group_by)
     groups, heights = rows_by_value(table, group), _height_columns(table, z)
     distance = table.named(*_DISTANCES) if x is None else table.find(x)
@@ -67,10 +77,12 @@ def read_profiles(
 
 
 def names_heights(table: Table) -> bool:
+    """Tell whether a numeric column has one of the usual names for heights."""
     return table.named(*_HEIGHTS) is not None
 
 
 def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:
+    """Return the columns that ``z`` lists, or without ``z`` the column with a usual name for heights, if any."""
     if z is None:
         return [] if (column := table.named(*_HEIGHTS)) is None else [column]
     if isinstance(z, list | tuple):
@@ -80,8 +92,8 @@ def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:
     return list(dict.fromkeys(table.find(name.strip()) for name in str(z).split(",")))
 
 
-def _trace(table: Table, heights: list[int], groups: list[Array]) -> tuple[Array, str | None] | None:
-    """The distance along the ground and its unit, if the table has both coordinates of each point."""
+def _trace(table: Table, heights: list[int], groups: list[Indices]) -> tuple[Array, str | None] | None:
+    """Return each row's distance along its group's track, and the unit. Return None without x and y columns."""
     east, north = (
         table.named("x", "easting", "east", *LONGITUDES),
         table.named("y", "northing", "north", *LATITUDES),
@@ -92,10 +104,10 @@ def _trace(table: Table, heights: list[int], groups: list[Array]) -> tuple[Array
     x, y, distances = table.numbers(east), table.numbers(north), np.full(len(table.lines), np.nan)
     for rows in (members[np.isfinite(x[members] + y[members])] for members in groups):
         if in_degrees:
-            steps = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))
+            lengths = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))
         else:
-            steps = np.hypot(np.diff(x[rows]), np.diff(y[rows]))
-        distances[rows] = np.concatenate([[0], steps.cumsum()])[: len(rows)]
+            lengths = np.hypot(np.diff(x[rows]), np.diff(y[rows]))
+        distances[rows] = np.concatenate([[0], lengths.cumsum()])[: len(rows)]
     return distances, "m" if in_degrees else table.unit(east)
 
 
@@ -104,10 +116,14 @@ def _choose_columns(
     distance: int | None,
     heights: list[int],
     group: int | None,
-    groups: dict[int | str, Array],
+    groups: dict[int | str, Indices],
     named: bool,
 ) -> tuple[int | None, list[int]]:
-    """What the names leave open is taken by its place, if only one way is possible."""
+    """Return the column of distances, if any, and the columns of heights.
+
+    A column that no name identifies is chosen by position, but only if there is a single possible choice. ``named``
+    tells whether the user gave `z`.
+    """
     if distance is None and heights and table.named("y") not in (None, *heights):
         raise ambiguous(table, "`x` (the distance along the profile) and `z`")
     distance = table.named("x") if distance is None and table.named("x") not in heights else distance
@@ -117,7 +133,7 @@ def _choose_columns(
         if not free or len(free) > 1 + (distance is None):
             raise ambiguous(table, "`x` and `z`")
         heights = [free.pop()]
-    # Heights chosen by name from unnamed columns may be some of several profiles side by side.
+    # If the user chose the heights, the remaining columns may be other profiles rather than distances.
     if named and distance is None:
         free = [column for column in free if group is not None or _is_monotonic(table.numbers(column))]
     if distance is None and free:
@@ -132,5 +148,6 @@ def _choose_columns(
 
 
 def _is_monotonic(values: Array) -> bool:
-    steps = np.diff(values)
-    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.05 * len(steps))
+    """Tell whether the values run in one direction, allowing 5% of the differences to go the other way."""
+    differences = np.diff(values)
+    return bool(min(np.sum(differences > 0), np.sum(differences < 0)) <= 0.05 * len(differences))

@@ -1,1 +1,1 @@
-"""Writing files without ever losing one."""
+"""Writing of output files, in such a way that a failure never loses an existing file."""

@@ -1,4 +1,4 @@
-"""Where an output goes, and everything that can be known of that before the work starts."""
+"""The destination of an output, and all the checks of it that can be made before the work starts."""
 
 import os
 import secrets
@@ -21,8 +21,10 @@ _TIFF_SIDECARS = (".aux.xml", ".ovr", ".msk")
 
 @dataclass(frozen=True)
 class Destination:
+    """An output file, and whether the user allows an existing file to be replaced."""
+
     path: Path
-    """As the user named it."""
+    """The path as the user gave it."""
     overwrite: bool
 
     @property
@@ -31,7 +33,7 @@ class Destination:
 
     @property
     def target(self) -> Path:
-        """The file itself, behind any symbolic link."""
+        """The real path of the file, with symbolic links resolved."""
         return Path(os.path.realpath(self.path))
 
     @property
@@ -43,7 +45,7 @@ class Destination:
 
     @property
     def sidecars(self) -> list[Path]:
-        """Files that describe this one, and would be wrong for a new one of the same name."""
+        """The files that describe a GeoTIFF, and that would be wrong for a new GeoTIFF of the same name."""
         if self.suffix not in (".tif", ".tiff"):
             return []
         return [
@@ -51,8 +53,9 @@ class Destination:
         ]
 
     def new_staging_folder(self) -> Path:
-        # Not tempfile's. On Windows its folders admit only their owner, and a file moved out of one keeps that.
-        # It also retries all but forever in a folder that an access list denies.
+        """Create a hidden folder beside the target, in which a draft can be written."""
+        # tempfile is avoided. On Windows its folders admit only their owner, and a file that is moved out keeps
+        # that restriction. tempfile also retries almost forever in a folder that an access list denies.
         folder = self.target.with_name(STAGING_PATTERN.replace("*", secrets.token_hex(6)))
         folder.mkdir()
         return folder
@@ -66,7 +69,10 @@ def check_output(
     *,
     layers: Collection[str] = RESULT_LAYERS,
 ) -> Destination:
-    """Missing folders are made. ``layers`` are those that a GeoPackage would get."""
+    """Check that an output can be written without harm, create its folder if needed, and return the destination.
+
+    The files behind ``inputs`` are never replaced. ``layers`` names the layers that a GeoPackage would receive.
+    """
     destination = Destination(Path(output), overwrite)
     path, target = destination.path, destination.target
     if destination.suffix not in suffixes:
@@ -90,6 +96,7 @@ def check_output(
 
 
 def _check_replaceable(file: Path, destination: Destination, sources: list[Path]) -> None:
+    """Raise OutputError unless an existing file may be replaced, and can be."""
     if any(source.exists() and file.samefile(source) for source in sources):
         raise OutputError(
             f"{file} is an input of this run, and inputs are never replaced. Choose another name."
@@ -98,13 +105,13 @@ def _check_replaceable(file: Path, destination: Destination, sources: list[Path]
         raise already_exists(file)
     if not os.access(file, os.W_OK):
         raise OutputError(f"{file} is read-only. Allow writing to it, or choose another name.")
-    # A GeoPackage is changed in place, which other programs allow for.
+    # A GeoPackage is changed in place, which is safe while other programs have it open.
     if destination.suffix != ".gpkg" and _is_held_open(file):
         raise OutputError(f"{file} is open in another program. Close it there, or choose another name.")
 
 
 def _is_held_open(file: Path) -> bool:
-    if file.with_name(f".~lock.{file.name}#").exists():  # LibreOffice's mark
+    if file.with_name(f".~lock.{file.name}#").exists():  # LibreOffice's lock file
         return True
     try:
         # Windows renames no file that is open, even to its own name. Elsewhere this does nothing.

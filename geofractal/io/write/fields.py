@@ -1,4 +1,4 @@
-"""Fitting a layer's fields to what a file format can hold, so that no field costs a finished run."""
+"""Adapting a layer's fields to what a file format can hold, so that an odd field cannot make a finished run fail."""
 
 import geopandas as gpd
 import numpy as np
@@ -9,10 +9,10 @@ from geofractal.errors import listing, warn
 from geofractal.io.write.destination import Destination
 
 _MOST_FIELDS = {".gpkg": 1998, ".shp": 255}
-"""SQLite's 2000 include the key and the geometry."""
-_FIRST_TO_GO = ("flags_", "ci_", "D_")
-"""Ours, which the estimates have too."""
-_PLAIN = {
+"""The most fields that a format holds. SQLite's limit of 2000 columns includes the key and the geometry."""
+_FIRST_TO_DROP = ("flags_", "ci_", "D_")
+"""The prefixes of the fields that are dropped first, since the table of estimates has their values too."""
+_STORABLE_TYPES = {
     "string",
     "empty",
     "boolean",
@@ -24,13 +24,20 @@ _PLAIN = {
     "datetime",
     "time",
 }
+"""The types of object column that GDAL can write, as ``pandas.api.types.infer_dtype`` names them."""
 
 
 def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDataFrame:
-    """It says what it changes."""
+    """Return the features with only such fields as the destination's format can hold, and warn of each change.
+
+    Surplus fields are dropped, fields of unsupported types become text, and names that differ only in letter case get
+    a number.
+    """
     name, fields = destination.path.name, features.columns.drop("geometry")
     if (extra := len(fields) - _MOST_FIELDS.get(destination.suffix, len(fields))) > 0:
-        order = [field for start in (*_FIRST_TO_GO, "") for field in fields[::-1] if field.startswith(start)]
+        order = [
+            field for prefix in (*_FIRST_TO_DROP, "") for field in fields[::-1] if field.startswith(prefix)
+        ]
         dropped = list(dict.fromkeys(order))[:extra]
         where = "its table estimates has" if destination.suffix == ".gpkg" else "a .gpkg or .csv has"
         warn(
@@ -41,7 +48,7 @@ def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDat
     if odd := [field for field in fields if not _fits(features[field], destination.suffix)]:
         warn(f"{name} has no type for the field(s) {listing(odd)}, so they are written as text.")
         features = features.assign(**{field: [_as_text(value) for value in features[field]] for field in odd})
-    if destination.suffix != ".parquet" and (renamed := _apart_in_any_case(list(fields))):
+    if destination.suffix != ".parquet" and (renamed := _rename_case_clashes(list(fields))):
         changes = listing(f"{old} is {new}" for old, new in renamed.items())
         warn(f"Letter case does not part the names of fields, so in {name} {changes}.")
         features = features.rename(columns=renamed)
@@ -49,6 +56,7 @@ def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDat
 
 
 def _fits(values: pd.Series, suffix: str) -> bool:
+    """Tell whether the format with this suffix has a type for these values."""
     if suffix == ".parquet":
         import pyarrow as pa
 
@@ -58,7 +66,10 @@ def _fits(values: pd.Series, suffix: str) -> bool:
             return False
     if values.dtype.kind in "biufM":
         return values.dtype != np.float16 and not (values.dtype.kind == "u" and values.max() >= 2**63)
-    return values.dtype.kind == "O" and pd.api.types.infer_dtype(values.dropna().astype(object)) in _PLAIN
+    return (
+        values.dtype.kind == "O"
+        and pd.api.types.infer_dtype(values.dropna().astype(object)) in _STORABLE_TYPES
+    )
 
 
 def _as_text(value: object) -> str | None:
@@ -71,7 +82,8 @@ def _as_text(value: object) -> str | None:
     return None if pd.isna(value) is True else str(value)
 
 
-def _apart_in_any_case(fields: list[str]) -> dict[str, str]:
+def _rename_case_clashes(fields: list[str]) -> dict[str, str]:
+    """Return a new, numbered name for each field that differs from an earlier field only in letter case."""
     all_names, taken, renamed = {field.lower() for field in fields}, set(), {}
     for field in fields:
         name, number = field, 1

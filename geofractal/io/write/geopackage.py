@@ -1,8 +1,8 @@
-"""Our layers in a GeoPackage that others use too: marking them, knowing them, and replacing them in place.
+"""Marking, recognizing and replacing geofractal's layers in a GeoPackage that may hold the user's layers too.
 
-A file that exists is never swapped for another, since a program that has it open would go on writing to the old
-one. It is changed in one SQLite transaction, which such a program allows for. GDAL cannot do that: through
-pyogrio each layer is a transaction of its own.
+An existing file is never swapped for another, since a program that has it open would go on writing to the old
+file. Instead the new layers are written to a draft GeoPackage, and copied from there in one SQLite transaction,
+which is safe for such a program. GDAL cannot do this: through pyogrio, each layer is a separate transaction.
 """
 
 import hashlib
@@ -16,7 +16,10 @@ from geofractal.io.write import layer_styles
 
 LAYERS_OF_EVERY_RESULT = ("features", "estimates", "curves", "run")
 FURTHER_TABLES = {"replicates": "least_count", "patches": "frac"}
-"""Each with a column that it is known by. Beside results that have none, a layer of the name is the user's."""
+"""The tables that only some results have, each with a column by which it is recognized.
+
+Beside results that lack such a table, a layer of the same name belongs to the user.
+"""
 RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, *FURTHER_TABLES)
 _SECONDS_BEFORE_WORK, _SECONDS_AFTER_WORK = 3, 60
 """How long to wait for another program's lock. Finished work is worth waiting longer for."""
@@ -25,13 +28,17 @@ _FORMAT_1_COLUMNS = {
     "estimates": {"band", "method", "dimension", "ci_low", "ci_high", "fit_error", "flags"},
     "curves": {"band", "method", "direction", "scale", "value", "count", "fitted"},
 }
+"""The columns by which each table of format 1 is recognized."""
 _REGISTERS = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_extensions")
 """The tables in which a GeoPackage lists its layers."""
 _CACHES = ("gpkg_ogr_contents", "gpkg_data_columns")
+"""Further tables with rows about a layer. These rows are deleted with the layer, and are not copied from a draft."""
 _FIRST_CUSTOM_SRS = 100_000
+"""The lowest number that is given to a CRS whose own number is taken."""
 
 
 def quoted(name: str) -> str:
+    """Return a name as a quoted SQL identifier."""
     return '"' + name.replace('"', '""') + '"'
 
 
@@ -40,9 +47,10 @@ def mark_as_ours(database: sqlite3.Connection, layer: str) -> None:
 
 
 def _mark(database: sqlite3.Connection, layer: str) -> str:
-    """A trigger that never fires. Unlike metadata it goes when its table does, and no copy of the layer has it.
+    """Return the SQL of the trigger that marks a layer as written by geofractal. The trigger never fires.
 
-    It holds a digest of the column names, so that a layer to which the user has added a field is no longer ours.
+    Unlike metadata, a trigger is dropped with its table, and no copy of the layer has it. The trigger holds a digest
+    of the column names, so a layer to which the user has added a field no longer counts as geofractal's.
     """
     digest = hashlib.sha256(repr(_columns(database, layer)).encode()).hexdigest()[:16]
     return (
@@ -56,12 +64,14 @@ def _columns(database: sqlite3.Connection, table: str, schema: str = "main") -> 
 
 
 def _definitions(database: sqlite3.Connection, schema: str = "main") -> dict[str, str]:
+    """Return the SQL that created each table, view, index and trigger, by name."""
     return dict(
         database.execute(f"SELECT name, sql FROM {schema}.sqlite_master WHERE sql NOT NULL ORDER BY rowid")
     )
 
 
 def _our_layers(database: sqlite3.Connection) -> set[str]:
+    """Return the names of the layers that geofractal wrote, and may therefore replace."""
     definitions = _definitions(database)
     present = set(RESULT_LAYERS) & set(definitions)
     marked = {layer for layer in present if _mark(database, layer) in definitions.values()}
@@ -69,7 +79,10 @@ def _our_layers(database: sqlite3.Connection) -> set[str]:
 
 
 def _format_1_layers(database: sqlite3.Connection, present: set[str]) -> set[str]:
-    """Format 1 had no marks. It is known by its ``run`` table, and each layer by the columns that we gave it."""
+    """Return the layers that geofractal wrote in format 1, which had no marks.
+
+    The format is recognized by its ``run`` table, and each layer by its columns.
+    """
     columns = {layer: set(_columns(database, layer)) for layer in present}
     ours = {layer for layer, needed in _FORMAT_1_COLUMNS.items() if needed <= columns.get(layer, set())}
     if "run" not in ours or database.execute("SELECT format_version FROM run").fetchall() != [(1,)]:
@@ -81,7 +94,7 @@ def _format_1_layers(database: sqlite3.Connection, present: set[str]) -> set[str
 
 
 def _check_names(database: sqlite3.Connection, path: Path, layers: Collection[str]) -> set[str]:
-    """Refuse if anything of the user's has one of these names. Gives our own layers."""
+    """Return geofractal's layers in the file. Raise OutputError if anything else has a name in ``layers``."""
     names = _definitions(database)
     if names and "gpkg_contents" not in names:
         raise _not_a_geopackage(path)
@@ -102,7 +115,7 @@ def _not_a_geopackage(path: Path) -> OutputError:
 
 @contextmanager
 def _connected(path: Path, seconds: float) -> Iterator[sqlite3.Connection]:
-    """Whatever is not committed by the end of the block is undone."""
+    """Open a database, waiting up to ``seconds`` for a lock. Whatever is not committed on exit is undone."""
     try:
         with closing(sqlite3.connect(path, timeout=seconds, isolation_level=None)) as database:
             yield database
@@ -118,7 +131,11 @@ def _connected(path: Path, seconds: float) -> Iterator[sqlite3.Connection]:
 
 
 def version_for(path: Path) -> str:
-    """1.2 opens without a warning in older QGIS releases. But a file of 1.4 needs that version's index triggers."""
+    """Return the GeoPackage version in which to write the draft for this file.
+
+    Version 1.2 opens without a warning in older QGIS releases. But an existing file of version 1.4 needs the index
+    triggers of that version.
+    """
     with suppress(OSError), path.open("rb") as file:
         if int.from_bytes(file.read(64)[60:], "big") >= 10400:
             return "1.4"
@@ -126,7 +143,10 @@ def version_for(path: Path) -> str:
 
 
 def recover(path: Path) -> None:
-    """SQLite undoes a write that was killed half-way, but only for a program that opens the file to write."""
+    """Undo a write that was killed half-way, if its journal lies beside the file.
+
+    SQLite undoes such a write by itself, but only for a program that opens the file for writing.
+    """
     journal = path.resolve().with_name(path.resolve().name + "-journal")
     if journal.exists():
         try:
@@ -140,7 +160,7 @@ def recover(path: Path) -> None:
 
 
 def check_geopackage(path: Path, layers: Collection[str]) -> None:
-    """Refuse a file that could not take these layers without harm."""
+    """Raise OutputError if the file could not receive these layers without harm."""
     if not path.exists():
         for end in ("-wal", "-shm", "-journal"):
             if (log := path.with_name(path.name + end)).exists():
@@ -158,7 +178,7 @@ def check_geopackage(path: Path, layers: Collection[str]) -> None:
 
 
 def replace_layers(path: Path, draft: Path) -> None:
-    """All our layers in the file give way to those of the draft."""
+    """Replace all of geofractal's layers in the file with the layers of the draft, in one transaction."""
     with _connected(path, _SECONDS_AFTER_WORK) as database:
         database.execute("ATTACH DATABASE ? AS draft", (str(draft),))
         database.execute("BEGIN IMMEDIATE")
@@ -176,7 +196,7 @@ def replace_layers(path: Path, draft: Path) -> None:
 
 
 def _create_registers(database: sqlite3.Connection) -> None:
-    """A file of rasters lacks some of them, and an empty file all."""
+    """Create the GeoPackage's own tables where they are missing. A file of rasters lacks some, an empty file all."""
     present, definitions = _definitions(database), _definitions(database, "draft")
     if "gpkg_contents" not in present:
         for pragma in ("application_id", "user_version"):
@@ -190,6 +210,7 @@ def _create_registers(database: sqlite3.Connection) -> None:
 
 
 def _spatial_index(database: sqlite3.Connection, layer: str, schema: str) -> str | None:
+    """Return the name of the table that holds a layer's spatial index, or None."""
     definitions = _definitions(database, schema)
     if "gpkg_geometry_columns" not in definitions:
         return None
@@ -199,6 +220,7 @@ def _spatial_index(database: sqlite3.Connection, layer: str, schema: str) -> str
 
 
 def _drop_layer(database: sqlite3.Connection, layer: str, *, for_good: bool) -> None:
+    """Drop a layer, its spatial index and its entries. ``for_good`` means that no new layer will take its name."""
     for table in filter(None, [layer, _spatial_index(database, layer, "main")]):
         database.execute(f"DROP TABLE main.{quoted(table)}")
     # The user's notes on a layer stay while there is a layer for them to describe.
@@ -208,19 +230,20 @@ def _drop_layer(database: sqlite3.Connection, layer: str, *, for_good: bool) -> 
 
 
 def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
+    """Copy a layer from the draft, with its CRS, its spatial index, its entries in the registers and its triggers."""
     definitions, only_this = _definitions(database, "draft"), "table_name = :layer"
     values: dict[str, object] = {"layer": layer}
-    changed, in_layer = {}, {}
+    in_registers, in_layer = {}, {}
     query = "SELECT column_name, srs_id FROM draft.gpkg_geometry_columns WHERE table_name = ?"
-    for column, drafted in database.execute(query, (layer,)).fetchall():
-        srs_id = values["srs_id"] = _register_crs(database, drafted)
-        changed["srs_id"] = ":srs_id"
-        if srs_id != drafted:
+    for column, draft_id in database.execute(query, (layer,)).fetchall():
+        srs_id = values["srs_id"] = _register_crs(database, draft_id)
+        in_registers["srs_id"] = ":srs_id"
+        if srs_id != draft_id:
             database.create_function("with_srs_id", 2, _with_srs_id)
             in_layer[column] = f"with_srs_id({quoted(column)}, :srs_id)"
-    # Titles must be unique, and one of the user's layers may have ours.
+    # Titles must be unique, and one of the user's layers may already have this layer's title.
     if database.execute("SELECT 1 FROM main.gpkg_contents WHERE identifier = ?", (layer,)).fetchone():
-        changed["identifier"] = "NULL"
+        in_registers["identifier"] = "NULL"
     database.execute(definitions[layer])
     _copy_rows(database, layer, changed=in_layer, values=values)
     if index := _spatial_index(database, layer, "draft"):
@@ -228,8 +251,8 @@ def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
         _copy_rows(database, index)
     for register in _REGISTERS:
         if register in definitions:
-            _copy_rows(database, register, only_this, changed, values)
-    # Triggers come last, since those of the index call functions that only GDAL has.
+            _copy_rows(database, register, only_this, in_registers, values)
+    # Triggers come last, since the triggers of the spatial index call functions that only GDAL has.
     query = "SELECT sql FROM draft.sqlite_master WHERE type = 'trigger' AND tbl_name = ?"
     for (trigger,) in database.execute(query, (layer,)).fetchall():
         database.execute(trigger)
@@ -242,7 +265,11 @@ def _copy_rows(
     changed: dict[str, str] | None = None,
     values: dict[str, object] | None = None,
 ) -> None:
-    """``changed`` gives an SQL expression for some columns; the others come from the draft."""
+    """Copy the rows that satisfy ``where`` from a table of the draft to the same table of the file.
+
+    ``changed`` gives SQL expressions to store in some columns instead of the draft's values. ``values`` holds the
+    named parameters of those expressions and of ``where``.
+    """
     sources = {name: quoted(name) for name in _columns(database, table, "draft")} | (changed or {})
     names = [name for name in _columns(database, table) if name in sources]
     database.execute(
@@ -252,28 +279,31 @@ def _copy_rows(
     )
 
 
-def _register_crs(database: sqlite3.Connection, drafted: int) -> int:
-    """The file's own number for the draft's CRS. Custom ones are numbered from the same start in every file."""
+def _register_crs(database: sqlite3.Connection, draft_id: int) -> int:
+    """Return the file's number for the draft's CRS, and add the CRS to the file if it is missing.
+
+    The two numbers may differ, since custom CRSs are numbered from the same start in every file.
+    """
     table = "gpkg_spatial_ref_sys"
-    same = (
+    query = (
         f"SELECT own.srs_id FROM main.{table} AS own, draft.{table} AS new WHERE new.srs_id = ? AND CASE "
         "WHEN upper(new.organization) != 'NONE' THEN upper(own.organization) = upper(new.organization) "
         "AND own.organization_coordsys_id = new.organization_coordsys_id "
         "ELSE own.definition = new.definition AND new.definition != 'undefined' END"
     )
-    if found := database.execute(same, (drafted,)).fetchone():
-        return found[0]
+    if match := database.execute(query, (draft_id,)).fetchone():
+        return match[0]
     taken = {number for (number,) in database.execute(f"SELECT srs_id FROM main.{table}")}
-    number = max(_FIRST_CUSTOM_SRS, max(taken) + 1) if drafted in taken else drafted
+    number = max(_FIRST_CUSTOM_SRS, max(taken) + 1) if draft_id in taken else draft_id
     changed = {"srs_id": ":number"}
     if "definition_12_063" not in _columns(database, table, "draft"):
         changed["definition_12_063"] = "'undefined'"  # an extension's column, which may not be null
-    _copy_rows(database, table, "srs_id = :drafted", changed, {"number": number, "drafted": drafted})
+    _copy_rows(database, table, "srs_id = :drafted", changed, {"number": number, "drafted": draft_id})
     return number
 
 
 def _with_srs_id(geometry: bytes | None, srs_id: int) -> bytes | None:
-    """Each geometry repeats its CRS's number in bytes 4 to 7, in the order that byte 3 states."""
+    """Return a geometry blob with another CRS number. Bytes 4 to 7 hold it, in the byte order that byte 3 states."""
     if geometry is None:
         return None
     return (

@@ -1,4 +1,4 @@
-"""Writing GeoTIFFs tile by tile."""
+"""Writers that fill a GeoTIFF tile by tile."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,8 +21,9 @@ from geofractal.io.write.staging import incomplete, staged
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 BLOCK = 256
+"""The side of a storage block, in cells."""
 SPARSE_BLOCK = 1024
-"""A file lists even the blocks that it lacks, so a vast one needs large blocks."""
+"""The side of a storage block in a sparse file. A file lists even the absent ones, so a vast file needs large ones."""
 _TILED = {
     "driver": "GTiff",
     "tiled": True,
@@ -34,7 +35,7 @@ _TILED = {
 
 
 Write = Callable[[Array, Window], None]
-"""Writes (bands, rows, columns) to a window."""
+"""A function that writes an array of shape (bands, rows, columns) to a window."""
 
 
 @contextmanager
@@ -47,7 +48,11 @@ def geotiff_writer(
     nodata: float = np.nan,
     sparse: bool = False,
 ) -> Iterator[Write]:
-    """A ``sparse`` file stores no block that is all NaN. Write it a whole ``SPARSE_BLOCK`` at a time."""
+    """Yield a function that writes windows of a compressed GeoTIFF, which moves into place on exit.
+
+    ``names`` are the names of the bands. A ``sparse`` file omits every storage block that is all NaN, and must be
+    written one whole storage block, of side ``SPARSE_BLOCK``, at a time.
+    """
     layout = _TILED | (
         {"sparse_ok": True, "blockxsize": SPARSE_BLOCK, "blockysize": SPARSE_BLOCK} if sparse else {}
     )
@@ -77,7 +82,11 @@ def cog_writer(
     workers: int,
     spare_bytes: float,
 ) -> Iterator[Write]:
-    """A COG can only be made as a copy of a finished raster, which is held in memory if it fits."""
+    """Yield a function that writes windows of a float32 cloud-optimized GeoTIFF (COG), which is made on exit.
+
+    A COG can only be made as a copy of a finished raster. That raster is held in memory if it fits in ``spare_bytes``,
+    and otherwise on disk.
+    """
     with_overviews = 4 / 3
     in_memory = with_overviews * np.float32().itemsize * len(names) * math.prod(grid.shape) <= spare_bytes
     factors = [
@@ -103,7 +112,7 @@ def cog_writer(
         with _create(draft, grid, names, dtype="float32", nodata=np.nan, **layout) as dataset:
             dataset.update_tags(**tags)
             yield partial(_write, dataset)
-            # The nearest cell, since a mean would be wrong for an azimuth.
+            # Overviews take the nearest cell, since a mean would be wrong for an azimuth.
             dataset.build_overviews(factors, Resampling.nearest)
             if in_memory:
                 copy(dataset, temporary)
@@ -116,6 +125,7 @@ def cog_writer(
 
 
 def _create(path: Path, grid: Grid, names: Sequence[str], **profile: object) -> DatasetWriter:
+    """Open a new raster on this grid for writing, with a band for each name."""
     with without_georeferencing_warnings():
         dataset = rasterio.open(
             path,
@@ -142,7 +152,10 @@ def _write(dataset: DatasetWriter, values: Array, window: Window) -> None:
 def _check_whole(
     written: Path, destination: Destination, blocks: Sequence[tuple[int, int]] | None = None
 ) -> None:
-    """GDAL only logs a failure to write the blocks that it still holds when a file is closed."""
+    """Raise OutputError unless the file holds all its storage blocks, or those listed by (row, column).
+
+    GDAL only logs a failure to write the storage blocks that it still holds when a file is closed.
+    """
     size = written.stat().st_size
     try:
         with open_dataset(str(written)) as dataset:

@@ -1,4 +1,4 @@
-"""Our style in a GeoPackage's table of styles, which QGIS reads and which may hold the user's too."""
+"""geofractal's entry in a GeoPackage's table of styles, which QGIS reads, and which may hold the user's styles too."""
 
 import sqlite3
 
@@ -18,17 +18,20 @@ _COLUMNS = {
     "update_time": "DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))",
 }
 _OURS = "f_table_name = 'features' AND styleName = 'geofractal' AND owner = 'geofractal'"
+"""The SQL condition that selects the style that geofractal wrote."""
 
 
 def style_in(database: sqlite3.Connection, schema: str) -> str | None:
-    if not _is_sound(database, schema):
+    """Return the QML of geofractal's style in the attached database ``schema``, or None."""
+    if not _has_style_table(database, schema):
         return None
     return next(
         (qml for (qml,) in database.execute(f"SELECT styleQML FROM {schema}.{TABLE} WHERE {_OURS}")), None
     )
 
 
-def _is_sound(database: sqlite3.Connection, schema: str) -> bool:
+def _has_style_table(database: sqlite3.Connection, schema: str) -> bool:
+    """Tell whether the table of styles exists and has all the expected columns."""
     columns = {
         name for (name,) in database.execute("SELECT name FROM pragma_table_info(?, ?)", (TABLE, schema))
     }
@@ -36,7 +39,10 @@ def _is_sound(database: sqlite3.Connection, schema: str) -> bool:
 
 
 def set_style(database: sqlite3.Connection, qml: str | None) -> None:
-    """In place of our earlier one. A default style that the user has saved for the layer stays the default."""
+    """Replace geofractal's earlier style with ``qml``, or only remove it if ``qml`` is None.
+
+    A default style that the user has saved for the layer stays the default.
+    """
     if (
         qml
         and not database.execute(
@@ -51,7 +57,7 @@ def set_style(database: sqlite3.Connection, qml: str | None) -> None:
             "INSERT INTO main.gpkg_contents (table_name, data_type, srs_id) VALUES (?, 'attributes', 0)",
             (TABLE,),
         )
-    if not _is_sound(database, "main"):
+    if not _has_style_table(database, "main"):
         return
     database.execute(f"DELETE FROM main.{TABLE} WHERE {_OURS}")
     if qml:

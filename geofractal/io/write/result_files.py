@@ -1,4 +1,4 @@
-"""The files that hold results: GeoPackage, CSV, and the formats for features alone."""
+"""Writing and reading of the files that hold results: GeoPackage, CSV, and the formats for features alone."""
 
 import io
 import json
@@ -42,13 +42,14 @@ FEATURE_DRIVERS = {
 }
 _TEXT_COLUMNS = ("source", "time", "band", "method", "flags", "direction")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|['\t\r])")
+"""The start of a text that a spreadsheet may run as a formula, or that already begins with an apostrophe."""
 _ROWS_AT_ONCE = 50_000
 _VALUES_IN_A_STATEMENT = 999
-"""The most that any SQLite takes."""
+"""The most parameters in one statement that every version of SQLite accepts."""
 
 
 def write_csv(destination: Destination, table: pd.DataFrame) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(value: object) -> object:
         return _FORMULA.sub("'", value) if isinstance(value, str) else value
@@ -63,7 +64,7 @@ def write_csv(destination: Destination, table: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path, encoding: str | None = None) -> pd.DataFrame:
-    """The inverse of ``write_csv``."""
+    """Read a table of results that ``write_csv`` wrote, and restore the types of its columns."""
     try:
         texts = pd.read_csv(
             io.StringIO(decode_text(path.read_bytes(), str(path), encoding), newline=""),
@@ -103,6 +104,10 @@ def _number(text: str) -> float:
 
 
 def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None:
+    """Write features in the format that the destination's suffix names, and warn of what the format cannot hold.
+
+    A GeoJSON, FlatGeobuf or shapefile is read back, to check that it is complete.
+    """
     path, features = destination.path, storable(features, destination)
     if destination.suffix == ".gpkg":
         write_geopackage(destination, features, {})
@@ -114,8 +119,8 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
     options = {}
     if path.suffix.lower() == ".shp":
         features = features.rename(columns=_short_names(features))
-        kinds = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
-        if (odd := (kinds >= 0) & (kinds != kinds.max())).any():
+        dimensions = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
+        if (odd := (dimensions >= 0) & (dimensions != dimensions.max())).any():
             warn(
                 f"A shapefile holds one type of geometry, so {odd.sum()} feature(s) of another have none in "
                 f"{path.name}."
@@ -148,7 +153,7 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
 
 
 def _short_names(features: gpd.GeoDataFrame) -> dict[str, str]:
-    """A shapefile's field names have at most ten bytes."""
+    """Return a unique name of at most ten bytes for each field, as a shapefile requires."""
     names: dict[str, str] = {}
     for name in sorted(features.columns.drop("geometry"), key=len):
         short, number = name.encode()[:10].decode(errors="ignore"), 1
@@ -171,7 +176,8 @@ def write_geopackage(
     tables: Mapping[str, pd.DataFrame],
     style: str | None = None,
 ) -> None:
-    # GDAL's own count of rows is left out, since it needs a table that the file which takes these layers may lack.
+    """Write the layer "features", the given tables and a QML style. The user's layers in an existing file stay."""
+    # GDAL's own count of rows is left out, since it needs a table that an existing file may lack.
     settings = {"VERSION": version_for(destination.target), "ADD_GPKG_OGR_CONTENTS": "NO"}
     options = {"driver": "GPKG", "dataset_options": settings}
     with staged(destination) as draft:
@@ -194,7 +200,10 @@ def _is_mixed(features: gpd.GeoDataFrame) -> bool:
 
 
 def _insert_rows(database: sqlite3.Connection, name: str, table: pd.DataFrame) -> None:
-    """pyogrio takes several times as long over the million rows of 10,000 zones: see benchmarks/arrays.py."""
+    """Append rows to an existing table, directly through SQLite.
+
+    pyogrio takes several times as long over the million rows of 10,000 zones: see benchmarks/arrays.py.
+    """
     table = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
     columns, row = ", ".join(map(quoted, table.columns)), f"({', '.join('?' * table.shape[1])})"
     rows = max(_VALUES_IN_A_STATEMENT // table.shape[1], 1)
@@ -206,7 +215,7 @@ def _insert_rows(database: sqlite3.Connection, name: str, table: pd.DataFrame) -
 
 
 def run_table(run: Mapping[str, object]) -> pd.DataFrame:
-    """One row: the versions as plain values, and the rest as JSON."""
+    """Return the run record as a table of one row. Texts and integers stay plain, and other values become JSON."""
     row = {
         key: value if isinstance(value, str | int) else json.dumps(value, ensure_ascii=False)
         for key, value in run.items()
@@ -217,7 +226,7 @@ def run_table(run: Mapping[str, object]) -> pd.DataFrame:
 def read_geopackage(
     path: Path,
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame, pd.DataFrame, dict[str, Any], dict[str, pd.DataFrame]]:
-    """The features, estimates, curves, run, and any further tables."""
+    """Return the features, estimates, curves, run record and further tables that a GeoPackage of results holds."""
     recover(path)
     try:
         layers = set(pyogrio.list_layers(path)[:, 0])

@@ -1,4 +1,4 @@
-"""Writing that never leaves half a file under its final name, and never replaces one unasked."""
+"""Staged writing, which never leaves half a file under its final name, and never replaces a file unasked."""
 
 import errno
 import os
@@ -14,12 +14,17 @@ from geofractal.io.write.destination import Destination, already_exists
 from geofractal.io.write.geopackage import replace_layers
 
 _LIBRARIES = ("rasterio", "pyogrio")
+"""The packages whose exceptions, of any class, mean that a write failed."""
 _PROBE_BYTES = 2**24
+"""The size of the file that is written to find out whether the disk is full."""
 
 
 @contextmanager
 def staged(destination: Destination) -> Iterator[Path]:
-    """A path in a hidden folder beside the destination. What is written there moves into place at the end."""
+    """Yield the path of a draft in a hidden folder beside the destination, and move the draft into place on exit.
+
+    A failure to write becomes an OutputError that suggests a remedy. The hidden folder is always removed.
+    """
     folder = None
     try:
         folder = destination.new_staging_folder()
@@ -32,7 +37,7 @@ def staged(destination: Destination) -> Iterator[Path]:
         from_library = type(error).__module__.startswith(_LIBRARIES)
         if not (from_library or isinstance(error, OSError | sqlite3.Error)):
             raise
-        raise _explained((from_library and _want_of_room(folder)) or error, destination) from None
+        raise _explained((from_library and _probe_disk(folder)) or error, destination) from None
     finally:
         if folder is not None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -44,7 +49,7 @@ def write_text(destination: Destination, text: str) -> None:
 
 
 def incomplete(destination: Destination, cause: str = "it came out incomplete") -> OutputError:
-    """For a library that does not say why it failed."""
+    """Return the error that suggests a full disk, as when a library does not say why a write failed."""
     return _failed(destination, cause, "Is the disk full?")
 
 
@@ -54,8 +59,11 @@ def _failed(destination: Destination, cause: str, remedy: str) -> OutputError:
     )
 
 
-def _want_of_room(folder: Path | None) -> OSError | None:
-    """GDAL's words for a full disk can be "no such table", so the disk itself is asked."""
+def _probe_disk(folder: Path | None) -> OSError | None:
+    """Write a test file in the folder, and return the error if that fails.
+
+    GDAL's message for a full disk can be "no such table", so the disk itself is tested.
+    """
     try:
         if folder is not None:
             (folder / "probe").write_bytes(bytes(_PROBE_BYTES))
@@ -65,6 +73,7 @@ def _want_of_room(folder: Path | None) -> OSError | None:
 
 
 def _explained(error: Exception, destination: Destination) -> OutputError:
+    """Return an OutputError with the cause of a failed write, and the remedy that suits the cause."""
     cause = getattr(error, "strerror", None) or str(error.__cause__ or error)
     code = error.errno if isinstance(error, OSError) else None
     if isinstance(error, PermissionError) or any(word in cause.lower() for word in ("denied", "readonly")):
@@ -77,6 +86,10 @@ def _explained(error: Exception, destination: Destination) -> OutputError:
 
 
 def _publish(draft: Path, destination: Destination) -> None:
+    """Move the draft and its companion files into place, and delete the stale companions of an earlier file.
+
+    An existing GeoPackage is not replaced, but receives the draft's layers.
+    """
     target = destination.target
     moves = {file: target.with_name(file.name) for file in draft.parent.iterdir() if file != draft}
     for file in (draft, *moves):
@@ -100,13 +113,16 @@ def _publish(draft: Path, destination: Destination) -> None:
 
 
 def _claim(draft: Path, target: Path) -> bool:
-    """Give the draft its name if that is free. Of two runs that try at once, only one succeeds."""
+    """Give the draft the target's name if that name is free, and tell whether it was.
+
+    Of two runs that try at once, only one succeeds.
+    """
     try:
         os.link(draft, target)
     except FileExistsError:
         return False
     except OSError:
-        # FAT and many network shares have no links, so an empty file holds the name.
+        # FAT and many network shares have no links, so an empty file reserves the name.
         try:
             target.touch(exist_ok=False)
         except FileExistsError:
@@ -120,7 +136,10 @@ def _claim(draft: Path, target: Path) -> bool:
 
 
 def _replace_together(moves: dict[Path, Path], folder: Path) -> None:
-    """All files or none: a shapefile with new fields and old shapes would look sound."""
+    """Move all files into place, or none: a shapefile with new fields and old geometries would look valid.
+
+    ``moves`` maps each new file to its place. Replaced files wait in ``folder``, so that a failure can restore them.
+    """
     undo: dict[Path, Path | None] = {}
     try:
         for count, (new, place) in enumerate(moves.items(), 1):
@@ -143,9 +162,10 @@ def _replace_together(moves: dict[Path, Path], folder: Path) -> None:
 
 
 def _keep_permissions(old: Path, new: Path) -> None:
+    """Give the new file the group, owner and mode of the old file, as far as the system allows."""
     status = old.stat()
     if hasattr(os, "chown"):
-        # Anyone in a group may pass it on; only an administrator may pass on the owner.
+        # Any member of a group may give a file to that group. Only an administrator may set the owner.
         for owner in (-1, status.st_uid):
             with suppress(OSError):
                 os.chown(new, owner, status.st_gid)
