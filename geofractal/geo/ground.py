@@ -61,7 +61,7 @@ def choose_crs(
     is_tiny = cell < _SMALLEST_CELL or 0 < max(east - west, north - south) < min(abs(west), abs(south))
     if declared is not None and given is not None and not declared.equals(given, ignore_axis_order=True):
         warn(
-            f"{name} has a CRS of its own ({declared.name}), which is used. With `override=True`, `crs` replaces it."
+            f"{name} has a CRS of its own ({declared.name}), which is used. To use `crs` instead, give `override=True`."
         )
     elif declared is not None and declared.is_projected and given is None and fits_degrees and is_tiny:
         warn(
@@ -70,7 +70,7 @@ def choose_crs(
         )
     if declared is None and given is None:
         hint = (
-            " They could be degrees; if so, give `crs='EPSG:4326'`."
+            " The coordinates could be degrees; if so, give `crs='EPSG:4326'`."
             if fits_degrees
             else " Supply one with `crs`."
         )

@@ -53,7 +53,7 @@ def crs_beside(layer: VectorLayer, grid: Grid, supplied: object) -> pyproj.CRS |
     """Return the CRS of a layer that is used with a raster. If either has no CRS, the two are taken to agree."""
     layer_crs = layer.crs or parse_crs(supplied)
     if layer_crs is None and grid.crs is not None:
-        warn(f"{layer.name} has no CRS, and is taken to be in the raster's. Supply another with `crs`.")
+        warn(f"{layer.name} has no CRS, and is taken to be in the raster's CRS. Supply another with `crs`.")
     return layer_crs or grid.crs
 
 
@@ -69,7 +69,7 @@ def reproject_points(xy: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
         transformer = pyproj.Transformer.from_crs(source, grid.crs, always_xy=True)
     except pyproj.exceptions.ProjError as error:
         raise InputError(
-            f"The CRS {source.name!r} cannot be converted to the raster's, {grid.crs.name!r}: {error}"
+            f"The CRS {source.name!r} cannot be converted to the raster's CRS, {grid.crs.name!r}: {error}"
         ) from None
     return np.column_stack(transformer.transform(*xy.T.tolist())).reshape(-1, 2)
 
@@ -97,7 +97,7 @@ def polygons_in_cells(
         raise OutsideError(
             f"All polygons of {layer.name} lie outside the raster. Check the CRS of both: the polygons span "
             f"{_describe(shapely.total_bounds(polygons), crs)}, the raster {_describe(grid.bounds, grid.crs)}. "
-            "`crs` supplies one for a file that has none."
+            "If a file has no CRS, supply one with `crs`."
         )
     return cells, cut | overhanging
 

@@ -76,7 +76,7 @@ def existing_file(address: str | os.PathLike[str]) -> Path:
         raise InputError(
             f"{public_name(text)} can be read only as a plain file on this machine. Fetch or unpack it."
         )
-    raise InputError(f"{text} is no file." if os.path.lexists(text) else f"{text} does not exist.")
+    raise InputError(f"{text} is not a file." if os.path.lexists(text) else f"{text} does not exist.")
 
 
 def files_behind(address: str) -> list[Path]:

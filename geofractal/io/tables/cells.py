@@ -113,9 +113,8 @@ class Table:
             except ValueError:
                 raise InputError(
                     f"Line {self.lines[row]} of {self.name} has {text[:40]!r} in column "
-                    f"{self.columns[column]!r}, which is "
-                    f"not a number with {decimal!r} as its decimal mark. Correct it, empty it for a gap, or "
-                    "give `decimal`."
+                    f"{self.columns[column]!r}, which is not a number with {decimal!r} as its decimal mark. "
+                    "Correct the cell, leave it empty to mark a gap, or give `decimal`."
                 ) from None
         return values
 
@@ -128,8 +127,7 @@ class Table:
         if mark is None and doubtful is not None:
             raise InputError(
                 f"In column {self.columns[column]!r} of {self.name}, the comma in {doubtful[:40]!r} could "
-                "mark decimals or "
-                "thousands. Say which is the decimal mark with `decimal=','` or `decimal='.'`."
+                "mark decimals or thousands. Say which is the decimal mark with `decimal=','` or `decimal='.'`."
             )
         return mark or "."
 

@@ -130,7 +130,7 @@ def _coordinates(
         if table.has_header:
             warn(
                 f"In {table.name}, {table.columns[east]!r} is taken as x and {table.columns[north]!r} as y. "
-                "`x` and `y` say otherwise."
+                "To use other columns, give `x` and `y`."
             )
     in_degrees = guess_degrees and (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
     if in_degrees:

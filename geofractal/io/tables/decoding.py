@@ -45,7 +45,7 @@ def _decode(content: bytes, name: str, encoding: str | None) -> str:
     if len(re.findall("[^\0-\x7f\ufffd]", text)) >= stray:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         warn(
-            f"{name} is UTF-8 but for {stray} byte(s), the first in line {line}. Correct those, or give `encoding`."
+            f"{name} is UTF-8 except for {stray} byte(s), the first in line {line}. Correct them, or give `encoding`."
         )
         return text
     text = content.decode("cp1252", errors="replace")

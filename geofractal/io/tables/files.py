@@ -73,7 +73,7 @@ def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
     chosen = filled if sheet is None else [name for name in sheets if name.lower() == sheet.lower()]
     if len(chosen) != 1:
         raise InputError(
-            f"Choose one sheet of {path} with `layer`. Those with numbers are: {listing(filled)}."
+            f"Choose one sheet of {path} with `layer`. The sheets with numbers are: {listing(filled)}."
         )
     cells = sheets[chosen[0]]
     typed = any(isinstance(cell, float) for row in cells for cell in row)

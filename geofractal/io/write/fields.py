@@ -39,18 +39,18 @@ def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDat
             field for prefix in (*_FIRST_TO_DROP, "") for field in fields[::-1] if field.startswith(prefix)
         ]
         dropped = list(dict.fromkeys(order))[:extra]
-        where = "its table estimates has" if destination.suffix == ".gpkg" else "a .gpkg or .csv has"
+        where = "the file's table 'estimates'" if destination.suffix == ".gpkg" else "a .gpkg or .csv"
         warn(
             f"The features of {name} can have {len(fields) - extra:,} columns, so {extra:,} are left out: "
-            f"{listing(dropped[::-1], 3)}. But {where} every D, interval and flag."
+            f"{listing(dropped[::-1], 3)}. But {where} has every D, interval and flag."
         )
         features, fields = features.drop(columns=dropped), fields.drop(dropped)
     if odd := [field for field in fields if not _fits(features[field], destination.suffix)]:
         warn(f"{name} has no type for the field(s) {listing(odd)}, so they are written as text.")
         features = features.assign(**{field: [_as_text(value) for value in features[field]] for field in odd})
     if destination.suffix != ".parquet" and (renamed := _rename_case_clashes(list(fields))):
-        changes = listing(f"{old} is {new}" for old, new in renamed.items())
-        warn(f"Letter case does not part the names of fields, so in {name} {changes}.")
+        changes = listing(f"{old} is written as {new}" for old, new in renamed.items())
+        warn(f"Field names in {name} must differ by more than letter case, so {changes}.")
         features = features.rename(columns=renamed)
     return features
 

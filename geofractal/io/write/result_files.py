@@ -122,8 +122,8 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
         dimensions = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
         if (odd := (dimensions >= 0) & (dimensions != dimensions.max())).any():
             warn(
-                f"A shapefile holds one type of geometry, so {odd.sum()} feature(s) of another have none in "
-                f"{path.name}."
+                f"A shapefile holds one type of geometry, so {odd.sum()} feature(s) of another type have no "
+                f"geometry in {path.name}."
             )
             features = features.set_geometry(features.geometry.where(~odd.to_numpy()))
     elif path.suffix.lower() == ".fgb":
@@ -238,7 +238,7 @@ def read_geopackage(
         if run["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} is in format {run['format_version']}, from geofractal {run['package_version']}. "
-                f"This version reads formats up to {FORMAT_VERSION}: upgrade it."
+                f"This version reads formats up to {FORMAT_VERSION}: upgrade geofractal."
             )
         run |= {key: json.loads(run[key]) for key in ("inputs", "options", "failures")}
         features, estimates, curves = (
