@@ -60,9 +60,8 @@ def _buffer_around(parts: Geometries, crs: pyproj.CRS, lon: float, lat: float, m
     # A long edge is straight in its own CRS, and bends on the local map.
     parts = shapely.segmentize(parts, np.maximum(np.nan_to_num(shapely.length(parts)) / _SEGMENTS, 1e-9))
     flat = shapely.transform(parts, lambda xy: np.column_stack(transformer.transform(*xy.T)))
-    return shapely.make_valid(
-        shapely.transform(shapely.buffer(shapely.make_valid(flat), metres, _ARC_SEGMENTS), to_crs)
-    )
+    buffered = shapely.buffer(shapely.make_valid(flat), metres, _ARC_SEGMENTS)
+    return shapely.make_valid(shapely.transform(buffered, to_crs))
 
 
 def buffer_labels(labels: Labels, dy: Array, dx: Array, metres: float) -> Iterator[Labels]:
@@ -81,17 +80,14 @@ def buffer_labels(labels: Labels, dy: Array, dx: Array, metres: float) -> Iterat
     for label, box in enumerate(find_objects(labels), 1):
         if box is None:
             continue
-        around = (
-            Window(box[0].start, box[1].start, box[0].stop, box[1].stop)
-            .grow(margin)
-            .clip(labels.shape)
-            .slices
-        )
+        window = Window(box[0].start, box[1].start, box[0].stop, box[1].stop)
+        around = window.grow(margin).clip(labels.shape).slices
         inside = (labels[around] == label).astype(labels.dtype)
         grown = (inside > 0) | _near_another(inside, dy[around[0]], dx[around[0]], metres)
         free = next((labelling for labelling in labellings if not labelling[around][grown].any()), None)
         if free is None:
-            labellings.append(free := np.zeros_like(labels))
+            free = np.zeros_like(labels)
+            labellings.append(free)
         free[around][grown] = label
     yield from labellings
 

@@ -69,12 +69,10 @@ def choose_crs(
             "`crs='EPSG:4326'` with `override=True`."
         )
     if declared is None and given is None:
-        hint = (
-            " The coordinates could be degrees; if so, give `crs='EPSG:4326'`."
-            if fits_degrees
-            else " Supply one with `crs`."
-        )
-        warn(f"{name} has no CRS, so scales are in the file's own units.{hint}")
+        hint = "Supply one with `crs`."
+        if fits_degrees:
+            hint = "The coordinates could be degrees; if so, give `crs='EPSG:4326'`."
+        warn(f"{name} has no CRS, so scales are in the file's own units. {hint}")
     return declared or given
 
 
@@ -98,7 +96,9 @@ class Globe:
         base = crs.geodetic_crs
         geod = crs.get_geod()
         assert base is not None and geod is not None
-        self.crs, self.geod, self._degrees = crs, geod, degrees_per_unit(base)
+        self.crs = crs
+        self.geod = geod
+        self._degrees = degrees_per_unit(base)
         self._transformer = (
             None if crs.equals(base) else pyproj.Transformer.from_crs(crs, base, always_xy=True)
         )
@@ -111,11 +111,8 @@ class Globe:
     def lon_lat(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Return the longitudes and latitudes of these coordinates, in degrees."""
         if self._transformer is not None:
-            x, y = (
-                self._transformer.transform(x.tolist(), y.tolist())
-                if len(x) == 1
-                else self._transformer.transform(x, y)
-            )
+            coordinates = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
+            x, y = self._transformer.transform(*coordinates)
         return np.asarray(x) * self._degrees, np.asarray(y) * self._degrees
 
     def distances(self, x: Array, y: Array, dx: float, dy: float) -> Array:
@@ -147,9 +144,9 @@ def true_plane(crs: pyproj.CRS | None, bounds: Extent, xy: Array) -> pyproj.CRS 
     if crs is None or globe is None or globe.is_true_to_scale(bounds):
         return crs
     lon, lat = globe.lon_lat(*xy.T)
-    centre = pyproj.crs.coordinate_operation.LambertAzimuthalEqualAreaConversion(
-        float(lat.mean()), float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
-    )
+    # The circular mean is right also across the antimeridian.
+    mean_lon = float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
+    centre = pyproj.crs.coordinate_operation.LambertAzimuthalEqualAreaConversion(float(lat.mean()), mean_lon)
     return pyproj.crs.ProjectedCRS(centre, geodetic_crs=crs.geodetic_crs)
 
 
@@ -222,10 +219,8 @@ class Grid:
 
     @cached
     def _is_uniform(self) -> bool:
-        rows, columns = (
-            part.ravel() for part in np.meshgrid(*(np.linspace(0.5, n - 0.5, 3) for n in self.shape))
-        )
-        ratios = np.array(self._true_spacing(rows, columns)).T / self.spacing
+        rows, columns = np.meshgrid(*(np.linspace(0.5, n - 0.5, 3) for n in self.shape))
+        ratios = np.array(self._true_spacing(rows.ravel(), columns.ravel())).T / self.spacing
         return bool(np.all(np.abs(ratios - 1) <= TRUE_TO_SCALE))
 
     @cached
@@ -244,12 +239,11 @@ class Grid:
         globe = self._distorting_globe
         if globe is None:
             return nominal[0], nominal[1]
-        (x, y), t = self.to_map(rows, columns), self.transform
+        x, y = self.to_map(rows, columns)
+        t = self.transform
         # Only an eighth of a cell is measured, so that the segment does not cross a pole.
-        true = (
-            np.array([globe.distances(x, y, t.b / 8, t.e / 8), globe.distances(x, y, t.a / 8, t.d / 8)]) * 8
-        )
-        known = np.where(true > 0, true, np.nan if globe.crs.is_geographic else nominal)
+        eighths = np.array([globe.distances(x, y, t.b / 8, t.e / 8), globe.distances(x, y, t.a / 8, t.d / 8)])
+        known = np.where(eighths > 0, eighths * 8, np.nan if globe.crs.is_geographic else nominal)
         return known[0], known[1]
 
     @cached
@@ -260,7 +254,9 @@ class Grid:
         spacing between columns, and the cosine of the angle between rows and columns.
         """
         places = np.meshgrid(*(np.linspace(0.5, n - 0.5, _SHEAR_SAMPLES) for n in self.shape), indexing="ij")
-        (x, y), t, globe = self.to_map(*(part.ravel() for part in places)), self.transform, Globe.of(self.crs)
+        x, y = self.to_map(*(part.ravel() for part in places))
+        t = self.transform
+        globe = Globe.of(self.crs)
         offsets = np.array([(t.b, t.e), (t.a, t.d), (t.a + t.b, t.d + t.e)]) / 8
         with np.errstate(all="ignore"):
             dy, dx, diagonal = (
@@ -276,13 +272,7 @@ class Grid:
         """Interpolate ``shear`` at every crossing of these rows and columns, as (3, rows, columns)."""
         if self.shear is None:
             return None
-        down, across = (
-            np.maximum(
-                1 - np.abs(cells[:, None] / max(n - 1, 1) * (_SHEAR_SAMPLES - 1) - np.arange(_SHEAR_SAMPLES)),
-                0,
-            )
-            for cells, n in zip((rows, columns), self.shape, strict=True)
-        )
+        down, across = _shear_weights(rows, self.shape[0]), _shear_weights(columns, self.shape[1])
         return (down @ np.nan_to_num(self.shear) @ across.T).astype(np.float32)
 
     def offset_of(self, other: "Grid") -> tuple[int, int] | None:
@@ -296,8 +286,15 @@ class Grid:
 
     def window(self, top: float, left: float, shape: tuple[int, int], step: int = 1) -> "Grid":
         """Return the grid that starts at row ``top`` and column ``left``, with cells ``step`` times as large."""
-        t, (x, y) = self.transform, self.to_map(top, left)
+        t = self.transform
+        x, y = self.to_map(top, left)
         return Grid(shape, Affine(t.a * step, t.b * step, x, t.d * step, t.e * step, y), self.crs)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Grid, (self.shape, self.transform, self.crs)
+
+
+def _shear_weights(cells: Array, length: int) -> Array:
+    """Return the (cells, samples) weights that interpolate linearly along an axis of ``length`` cells."""
+    position = cells[:, None] / max(length - 1, 1) * (_SHEAR_SAMPLES - 1)
+    return np.maximum(1 - np.abs(position - np.arange(_SHEAR_SAMPLES)), 0)

@@ -9,8 +9,10 @@ from geofractal.geo.line_parts import coordinates_of
 
 _FEWEST_SEGMENTS = 11
 """A line with fewer segments is never cut."""
-_TIMES_THE_MEDIAN, _TIMES_THE_LONG_ONES = 100, 20
-"""Either marks a jump. The long ones are those at the 90th percentile."""
+_TIMES_THE_MEDIAN = 100
+"""A segment is a jump if it is longer than this many times the median segment of its line."""
+_TIMES_THE_P90 = 20
+"""A segment is also a jump if it is longer than this many times the 90th percentile."""
 _TIMES_THE_MEAN = 4
 """A line is searched for jumps only if some segment is longer than this many times the mean segment."""
 
@@ -22,7 +24,8 @@ def cut_at_jumps(geometries: Geometries, ground: LineGround) -> tuple[Geometries
     """
     rows = np.flatnonzero(shapely.get_dimensions(geometries) == 1)
     parts, owners = shapely.get_parts(geometries[rows], return_index=True)
-    cut, longest = geometries.copy(), np.zeros(len(geometries))
+    cut = geometries.copy()
+    longest = np.zeros(len(geometries))
     for row in rows[np.unique(owners[_is_uneven(parts)])]:
         kept = []
         for xy in map(shapely.get_coordinates, shapely.get_parts(geometries[row])):
@@ -39,7 +42,8 @@ def cut_at_jumps(geometries: Geometries, ground: LineGround) -> tuple[Geometries
 def _is_uneven(parts: Geometries) -> BoolArray:
     """Tell for each line whether it may have a jump, by a quick test in the units of the CRS."""
     xy, starts = coordinates_of(parts)
-    lengths, counts = np.append(np.hypot(*np.diff(xy, axis=0).T), [0, 0]), np.diff(starts) - 1
+    counts = np.diff(starts) - 1
+    lengths = np.append(np.hypot(*np.diff(xy, axis=0).T), [0, 0])
     lengths[starts[1:] - 1] = 0
     longest = np.maximum.reduceat(lengths, starts[:-1])
     return (counts >= _FEWEST_SEGMENTS) & (longest * counts > _TIMES_THE_MEAN * shapely.length(parts))
@@ -50,5 +54,5 @@ def _find_jumps(lengths: Array) -> Indices:
     nonzero = lengths[lengths > 0]
     if len(nonzero) < _FEWEST_SEGMENTS:
         return np.empty(0, int)
-    median, long = np.quantile(nonzero, [0.5, 0.9])
-    return np.flatnonzero(lengths > min(_TIMES_THE_MEDIAN * median, _TIMES_THE_LONG_ONES * long))
+    median, p90 = np.quantile(nonzero, [0.5, 0.9])
+    return np.flatnonzero(lengths > min(_TIMES_THE_MEDIAN * median, _TIMES_THE_P90 * p90))

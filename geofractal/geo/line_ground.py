@@ -34,11 +34,8 @@ class LineGround:
 
     def __init__(self, crs: pyproj.CRS | None, bounds: Array) -> None:
         globe = Globe.of(crs)
-        self.globe = (
-            None
-            if globe is None or not np.isfinite(bounds).all() or globe.is_true_to_scale(bounds)
-            else globe
-        )
+        on_plane = globe is None or not np.isfinite(bounds).all() or globe.is_true_to_scale(bounds)
+        self.globe = None if on_plane else globe
         self.metres_per_unit = metres_per_unit(crs)
         self._half_turn = 180 / degrees_per_unit(crs) if crs is not None and crs.is_geographic else None
 
@@ -47,9 +44,8 @@ class LineGround:
         if self._half_turn is None:
             return np.zeros(len(geometries), bool)
         west, south, east, north = shapely.bounds(geometries).T
-        return (
-            np.maximum(np.maximum(-west, east), 2 * np.maximum(-south, north)) >= self._half_turn - 2 * _SEAM
-        )
+        longitude, latitude = np.maximum(-west, east), np.maximum(-south, north)
+        return np.maximum(longitude, 2 * latitude) >= self._half_turn - 2 * _SEAM
 
     def without_seams(self, parts: Geometries) -> Geometries:
         """Drop the edges along the antimeridian and the poles, and join the lines whose ends then meet."""
@@ -58,14 +54,12 @@ class LineGround:
             return parts
         kept = []
         for xy in map(shapely.get_coordinates, parts):
-            on_seam, at_pole = np.abs(np.abs(xy[:, 0]) - half) < _SEAM, np.abs(xy[:, 1]) > half / 2 - _SEAM
+            on_seam = np.abs(np.abs(xy[:, 0]) - half) < _SEAM
+            at_pole = np.abs(xy[:, 1]) > half / 2 - _SEAM
             xy[on_seam, 0] = half
             artificial = on_seam[:-1] & on_seam[1:] | at_pole[:-1] & at_pole[1:]
-            kept += [
-                shapely.LineString(part)
-                for part in np.split(xy, np.flatnonzero(artificial) + 1)
-                if len(part) > 1
-            ]
+            stretches = np.split(xy, np.flatnonzero(artificial) + 1)
+            kept += [shapely.LineString(stretch) for stretch in stretches if len(stretch) > 1]
         return shapely.get_parts(shapely.line_merge(shapely.MultiLineString(kept))) if kept else parts
 
     def unwrap(self, xy: Array) -> Array:
@@ -107,9 +101,8 @@ class LineGround:
 
 def _follow_surface(xyz: Array, starts: Indices) -> tuple[Array, Indices]:
     """Divide long segments, and lift the new vertices to the surface. Return the vertices and each line's start."""
-    divisions = np.append(np.ceil(np.linalg.norm(np.diff(xyz, axis=0), axis=1) / _LONGEST_CHORD), 1).astype(
-        int
-    )
+    chords = np.linalg.norm(np.diff(xyz, axis=0), axis=1)
+    divisions = np.append(np.ceil(chords / _LONGEST_CHORD), 1).astype(int)
     divisions[starts[1:] - 1] = 1
     divisions = np.maximum(divisions, 1)
     if divisions.max() == 1:

@@ -37,9 +37,8 @@ def parts_of_each(geometries: Geometries, ground: LineGround) -> tuple[Geometrie
     others = np.setdiff1d(np.arange(len(geometries)), np.concatenate([single, polygons]))
     joined = [ground.without_seams(line_parts(geometry)) for geometry in geometries[others]]
     parts = np.concatenate([geometries[single], rings, *joined])
-    owners = np.concatenate(
-        [single, polygons[of_polygon], np.repeat(others, [len(lines) for lines in joined])]
-    )
+    counts = [len(lines) for lines in joined]
+    owners = np.concatenate([single, polygons[of_polygon], np.repeat(others, counts)])
     order = np.argsort(owners, kind="stable")
     return parts[order], np.searchsorted(owners[order], np.arange(len(geometries) + 1))
 
@@ -75,9 +74,8 @@ def _snap_ends(lines: Geometries) -> Geometries:
 
 def coordinates_of(parts: Geometries) -> tuple[Array, Indices]:
     """Return the (n, 2) vertices of all parts, and the index of each part's first vertex and then n."""
-    return shapely.get_coordinates(parts), np.concatenate(
-        [[0], np.cumsum(shapely.get_num_coordinates(parts))]
-    )
+    starts = np.concatenate([[0], np.cumsum(shapely.get_num_coordinates(parts))])
+    return shapely.get_coordinates(parts), starts
 
 
 class Walk(NamedTuple):

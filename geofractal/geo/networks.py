@@ -26,8 +26,7 @@ def find_networks(parts: Geometries, firsts: Indices) -> tuple[Indices, ...]:
         pairs = shapely.STRtree(lines).query(lines, predicate="dwithin", distance=0.01 * np.median(segments))
         touching = coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(lines), len(lines)))
         labels = connected_components(touching, directed=False)[1]
-        groups = np.split(
-            firsts[line_set] + np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1]
-        )
+        by_component = firsts[line_set] + np.argsort(labels, kind="stable")
+        groups = np.split(by_component, np.bincount(labels).cumsum()[:-1])
         networks += [group for group in groups if len(group) >= _FEWEST_LINES]
     return tuple(networks)

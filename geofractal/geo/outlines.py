@@ -13,11 +13,13 @@ from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
 
 _PATCHES_AT_ONCE = 2000
+"""The number of patches that are converted from GeoJSON to geometries together."""
 
 
 def outline_patches(labels: Labels, transform: Affine) -> tuple[Geometries, Array]:
     """Return a polygon for each connected patch of cells with the same label above 0, and each patch's label."""
-    polygons, owners = [np.empty(0, object)], []
+    polygons = [np.empty(0, object)]
+    owners = []
     with without_georeferencing_warnings():
         patches = shapes(labels, mask=labels > 0, transform=transform)
         while chunk := list(islice(patches, _PATCHES_AT_ONCE)):
@@ -35,6 +37,7 @@ def outline_labellings(labellings: Sequence[Labels], count: int, grid: Grid) -> 
     outlines = np.full(count, None)
     for labels in labellings:
         polygons, owners = outline_patches(labels, grid.transform)
-        if len(order := np.argsort(owners, kind="stable")):
+        if len(owners):
+            order = np.argsort(owners, kind="stable")
             shapely.multipolygons(polygons[order], indices=owners[order] - 1, out=outlines)
     return outlines

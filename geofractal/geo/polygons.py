@@ -82,7 +82,8 @@ def polygons_in_cells(
     A polygon outside the raster becomes None. Raise OutsideError if all polygons are outside.
     """
     crs = crs_beside(layer, grid, supplied_crs)
-    near, cut = polygons, np.zeros(len(polygons), dtype=bool)
+    near = polygons
+    cut = np.zeros(len(polygons), dtype=bool)
     if crs is not None and grid.crs is not None:
         if not crs.equals(grid.crs, ignore_axis_order=True):
             near, cut = _near_raster(polygons, crs, grid)
@@ -122,9 +123,8 @@ def _near_raster(polygons: Geometries, crs: pyproj.CRS, grid: Grid) -> tuple[Geo
     Areas far from the raster are cut off, since its projection may fail there. Long edges get more vertices.
     """
     try:
-        west, south, east, north = pyproj.Transformer.from_crs(
-            grid.crs, crs, always_xy=True
-        ).transform_bounds(*grid.bounds)
+        transformer = pyproj.Transformer.from_crs(grid.crs, crs, always_xy=True)
+        west, south, east, north = transformer.transform_bounds(*grid.bounds)
     except pyproj.exceptions.ProjError:
         west = south = east = north = np.nan
     if not np.isfinite([west, south, east, north]).all():
@@ -141,7 +141,8 @@ def _near_raster(polygons: Geometries, crs: pyproj.CRS, grid: Grid) -> tuple[Geo
 
 def _wrap_onto(polygons: Geometries, west: float, east: float, turn: float) -> Geometries:
     """Move the parts of polygons by whole turns to the raster's longitudes, which may run from 0 to 360."""
-    polygons, bounds = polygons.copy(), shapely.bounds(polygons)
+    polygons = polygons.copy()
+    bounds = shapely.bounds(polygons)
     for index in np.flatnonzero((bounds[:, 0] + turn < east) | (bounds[:, 2] - turn > west)):
         copies = []
         for part in shapely.get_parts(polygons[index]):
@@ -167,9 +168,8 @@ def assign_labellings(polygons: Geometries, zones: Indices) -> Indices:
         return np.zeros(len(polygons), int)
     overlapping = shapely.relate_pattern(polygons[first], polygons[second], "T********")
     earlier: dict[int, list[int]] = {}
-    for later, other in zip(
-        zones[first[overlapping]].tolist(), zones[second[overlapping]].tolist(), strict=True
-    ):
+    first, second = first[overlapping], second[overlapping]
+    for later, other in zip(zones[first].tolist(), zones[second].tolist(), strict=True):
         earlier.setdefault(later, []).append(other)
     labellings = np.zeros(zones.max() + 1, dtype=int)
     for zone in sorted(earlier):

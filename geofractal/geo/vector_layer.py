@@ -24,9 +24,8 @@ class VectorLayer:
     def field(self, wanted: str) -> str:
         """Return the actual name of the wanted field, which may be given in any letter case."""
         fields = [name for name in self.frame.columns if name != "geometry"]
-        matching = [name for name in fields if name == wanted] or [
-            n for n in fields if str(n).lower() == wanted.lower()
-        ]
+        matching = [name for name in fields if name == wanted]
+        matching = matching or [name for name in fields if str(name).lower() == wanted.lower()]
         # A field such as fid was renamed to in_fid when the layer was read.
         matching = matching or [name for name in fields if str(name).lower() == f"in_{wanted}".lower()]
         if len(matching) != 1:

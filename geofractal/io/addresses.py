@@ -20,6 +20,7 @@ _AFTER_THE_NAME = (".aux.xml", ".msk", ".ovr", ".vat.dbf", ".vat.cpg")
 _AFTER_THE_STEM = (".prj", ".tfw", ".wld", ".hdr")
 """The endings of sidecar files that replace the suffix, as in dem.prj."""
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".cpg")
+_VRT_SOURCE_TAGS = ("sourcefilename", "sourcedataset", "srcdatasource")
 
 Stamp = tuple[str, int, int, int]
 """A file's real path, its size, and the times of its last modification and change of status, in nanoseconds."""
@@ -27,9 +28,8 @@ Stamp = tuple[str, int, int, int]
 
 def is_gdal_address(path: str) -> bool:
     """Tell whether only GDAL can open a path: a virtual path, a URL, or a DRIVER:… that names no local file."""
-    return path.startswith("/vsi") or (
-        re.match(r"[\w+]{2,}:", path) is not None and not os.path.lexists(path)
-    )
+    has_prefix = re.match(r"[\w+]{2,}:", path) is not None
+    return path.startswith("/vsi") or (has_prefix and not os.path.lexists(path))
 
 
 def path_of(source: object) -> str | None:
@@ -101,14 +101,15 @@ def _named_in(address: str) -> list[Path]:
         return [path]
     words = re.sub(r"^vrt://|\?.*|\"", "", address).split(":")[:8]
     names = (":".join(words[start:end]) for end in range(len(words) + 1) for start in range(end))
-    return [path for name in names if name.strip("/") and (path := local_file(name))]
+    paths = [local_file(name) for name in names if name.strip("/")]
+    return [path for path in paths if path]
 
 
 def _sidecars(path: Path) -> list[Path]:
     names = [path.name + end for end in _AFTER_THE_NAME]
-    ends = _AFTER_THE_STEM + _SHAPEFILE * (path.suffix.lower() in _SHAPEFILE)
+    ends = _AFTER_THE_STEM + _SHAPEFILE if path.suffix.lower() in _SHAPEFILE else _AFTER_THE_STEM
     names += [path.stem + case(end) for end in ends for case in (str.lower, str.upper)]
-    return [file for name in names if os.path.lexists(file := path.parent / name)]
+    return [path.parent / name for name in names if os.path.lexists(path.parent / name)]
 
 
 def _sources_of_vrt(path: Path) -> list[str]:
@@ -118,10 +119,7 @@ def _sources_of_vrt(path: Path) -> list[str]:
         if re.search(rb"<(VRTDataset|OGRVRTDataSource)", file.read(1024)):
             file.seek(0)
             for element in ElementTree.parse(file).iter():
-                if (
-                    element.tag.lower() in ("sourcefilename", "sourcedataset", "srcdatasource")
-                    and element.text
-                ):
+                if element.tag.lower() in _VRT_SOURCE_TAGS and element.text:
                     # The name may be meant as written or relative to the VRT, and may follow a driver's prefix.
                     names = element.text.strip().replace('"', "").split(":")
                     sources += [element.text.strip(), *(str(path.parent / name) for name in names if name)]

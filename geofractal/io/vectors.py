@@ -39,7 +39,10 @@ _VECTOR_SUFFIXES = {
 _RASTER_SUFFIXES = {".tif", ".tiff", ".asc", ".hgt", ".nc", ".img", ".jp2", ".png"}
 _IN_FOLDERS = (".shp", ".fgb", ".tab", ".mif", ".csv")
 """The formats whose files count as the layers of a folder."""
-_QUICK_TO_SEEK, _CHUNK_FEATURES = (".gpkg", ".shp", ".fgb", ".gdb"), 25_000
+_QUICK_TO_SEEK = (".gpkg", ".shp", ".fgb", ".gdb")
+"""The formats in which GDAL can skip quickly to any feature, and which can therefore be read in chunks."""
+_CHUNK_FEATURES = 25_000
+"""The number of features in a chunk."""
 _FAILURES = (DataSourceError, DataLayerError, shapely.errors.GEOSException, zipfile.BadZipFile)
 
 
@@ -87,14 +90,12 @@ def read_layer(
     if _suffix(path) in PARQUET_SUFFIXES:
         return _as_layer(public_name(path), read_parquet(path), (path,))
     try:
-        frames = [
-            read_frame(address, name, encoding) for address, name in _choose_layers(path, layer, chosen_by)
-        ]
+        chosen = _choose_layers(path, layer, chosen_by)
+        frames = [read_frame(address, name, encoding) for address, name in chosen]
     except _FAILURES as error:
         raise InputError(f"{path} cannot be read as a vector layer: {error}") from None
-    return _as_layer(
-        public_name(path), pd.concat(frames) if len(frames) > 1 else frames[0], files_of_layers(path)
-    )
+    frame = pd.concat(frames) if len(frames) > 1 else frames[0]
+    return _as_layer(public_name(path), frame, files_of_layers(path))
 
 
 def files_of_layers(address: str) -> tuple[str, ...]:
@@ -106,11 +107,9 @@ def files_of_layers(address: str) -> tuple[str, ...]:
     for folder in filter(Path.is_dir, files_behind(address)):
         with suppress(*_FAILURES):
             names = {name for name, kind in pyogrio.list_layers(folder) if kind}
-            files += [
-                str(file)
-                for file in folder.iterdir()
-                if file.stem in names and file.suffix.lower() in _IN_FOLDERS
-            ]
+            for file in folder.iterdir():
+                if file.stem in names and file.suffix.lower() in _IN_FOLDERS:
+                    files.append(str(file))
     return tuple(files)
 
 
@@ -149,21 +148,18 @@ def _as_layer(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> Vec
         raise InputError(f"{name} has no features.")
     fields = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
     fields = set_aside(fields.rename(columns=str), ["geometry"])
-    return VectorLayer(
-        name, gpd.GeoDataFrame(fields, geometry=frame.geometry.to_numpy(), crs=frame.crs), files
-    )
+    features = gpd.GeoDataFrame(fields, geometry=frame.geometry.to_numpy(), crs=frame.crs)
+    return VectorLayer(name, features, files)
 
 
 def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[str, str]]:
     """Return the address and name of each layer to read: the wanted layer, the only layer, or all of a KML file."""
-    addresses, suffix = [path], Path(path).suffix.lower()
+    addresses = [path]
+    suffix = Path(path).suffix.lower()
     if suffix == ".zip" and Path(path).is_file():
         with zipfile.ZipFile(path) as archive:
-            inner = [
-                n
-                for n in archive.namelist()
-                if Path(n).suffix.lower() in _VECTOR_SUFFIXES and "__MACOSX" not in n
-            ]
+            members = [name for name in archive.namelist() if "__MACOSX" not in name]
+        inner = [name for name in members if Path(name).suffix.lower() in _VECTOR_SUFFIXES]
         addresses = [f"/vsizip/{Path(path).resolve().as_posix()}/{name}" for name in inner] or addresses
     layers = [
         (address, str(name)) for address in addresses for name, kind in pyogrio.list_layers(address) if kind
@@ -172,9 +168,8 @@ def _choose_layers(path: str, wanted: str | None, chosen_by: str) -> list[tuple[
     if not layers:
         raise InputError(f"{path} holds no layer with geometries.")
     if wanted is not None:
-        layers = [layer for layer in layers if layer[1] == wanted] or [
-            layer for layer in layers if layer[1].lower() == wanted.lower()
-        ]
+        exact = [(address, name) for address, name in layers if name == wanted]
+        layers = exact or [(address, name) for address, name in layers if name.lower() == wanted.lower()]
         if not layers:
             raise InputError(f"{path} has no layer {wanted!r}. Its layers are: {listing(names)}.")
         return layers[:1]
@@ -214,10 +209,9 @@ def _check_complete(path: str) -> None:
     if Path(path).is_file():
         with Path(path).open("rb") as file:
             declared = 2 * int.from_bytes(file.read(28)[24:], "big")
-        if Path(path).stat().st_size < declared:
-            raise InputError(
-                f"{path} is truncated: it has {Path(path).stat().st_size:,} of its {declared:,} bytes."
-            )
+        size = Path(path).stat().st_size
+        if size < declared:
+            raise InputError(f"{path} is truncated: it has {size:,} of its {declared:,} bytes.")
 
 
 def _redecode(texts: pd.Series) -> pd.Series:
@@ -232,9 +226,8 @@ def _redecode(texts: pd.Series) -> pd.Series:
         except UnicodeError:
             continue
         # No western word has four accented letters in a row, so such a word suggests another code page.
-        if encoding == "cp1252" and (
-            odd := [text for text in decoded.values() if re.search("[À-ÿ]{4}", text)]
-        ):
+        odd = [text for text in decoded.values() if re.search("[À-ÿ]{4}", text)]
+        if encoding == "cp1252" and odd:
             warn(
                 f"The field {texts.name!r} is taken as cp1252, and reads {odd[0]!r}. If that is wrong, give `encoding`."
             )
@@ -247,8 +240,9 @@ def set_aside(fields: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
 
     Names are compared without regard to letter case, as the formats compare them.
     """
-    taken, names = {name.lower() for name in (*ours, "fid", "geom")}, []
+    taken = {name.lower() for name in (*ours, "fid", "geom")}
     originals = {name.lower() for name in fields.columns}
+    names = []
     for name in fields.columns:
         renamed = name
         while renamed.lower() in taken or (renamed != name and renamed.lower() in originals):
@@ -282,13 +276,11 @@ def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, li
         values = values.astype("Int64")
     elif values.dtype.kind not in "iuf":
         values = values.map(str).str.strip().where(values.notna())
-        fields[field] = values if fields[field].dtype.kind == "O" else fields[field]
+        if fields[field].dtype.kind == "O":
+            fields[field] = values
     groups = values.groupby(values, sort=True).indices
     rows = list(groups.values())
     owners = np.repeat(np.arange(len(rows)), [len(members) for members in rows])
     constant = fields.map(str).iloc[np.concatenate(rows)].groupby(owners).nunique(dropna=False).max() <= 1
-    return (
-        pd.Series(list(groups)),
-        rows,
-        fields.loc[[members[0] for members in rows], constant].reset_index(drop=True),
-    )
+    shared = fields.loc[[members[0] for members in rows], constant].reset_index(drop=True)
+    return pd.Series(list(groups)), rows, shared

@@ -70,7 +70,7 @@ class Table:
         If no column has exactly such a name, a column whose name contains it as a word will do. A name that matches
         several columns is skipped.
         """
-        for matches in (str.__eq__, lambda column, name: name in re.split(r"[\W_]+", column)):
+        for matches in (str.__eq__, _has_word):
             for name in names:
                 matching = [index for index in self.numeric if matches(_bare_name(self.columns[index]), name)]
                 if len(matching) == 1:
@@ -105,9 +105,8 @@ class Table:
             if text.lower() in GAPS:
                 continue
             try:
-                if not _NUMBER.fullmatch(text) or (
-                    grouping in text and not _GROUPED[grouping].fullmatch(text)
-                ):
+                badly_grouped = grouping in text and not _GROUPED[grouping].fullmatch(text)
+                if badly_grouped or not _NUMBER.fullmatch(text):
                     raise ValueError(text)
                 values[row] = float(text.replace(grouping, "").replace("'", "").replace(",", "."))
             except ValueError:
@@ -123,7 +122,8 @@ class Table:
         if mark := _proven_mark(texts):
             return mark
         others = [_normalize(text) for other in self.numeric if other != column for text in self.texts(other)]
-        mark, doubtful = _proven_mark(others), next((text for text in texts if "," in text), None)
+        mark = _proven_mark(others)
+        doubtful = next((text for text in texts if "," in text), None)
         if mark is None and doubtful is not None:
             raise InputError(
                 f"In column {self.columns[column]!r} of {self.name}, the comma in {doubtful[:40]!r} could "
@@ -142,14 +142,16 @@ def _bare_name(name: str) -> str:
     return re.sub(r"\s*[(\[].*|[_ /]+(?:[mcknuµμ]?m|ft|deg)$", "", name.strip().lower())
 
 
+def _has_word(text: str, word: str) -> bool:
+    return word in re.split(r"[\W_]+", text)
+
+
 def _normalize(text: str) -> str:
     """Give a number plain digits, minus signs and apostrophes, and remove the spaces between its thousands."""
     if text.isascii() and " " not in text:
         return text
-    text = unicodedata.normalize("NFKC", text)
-    return re.sub(
-        r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9]))", "", text.replace("\u2212", "-").replace("\u2019", "'")
-    )
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
+    return re.sub(r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9]))", "", text)
 
 
 def is_number(text: str) -> bool:

@@ -17,7 +17,8 @@ from geofractal.io.tables.cells import Table
 from geofractal.io.tables.files import read_table
 from geofractal.io.vectors import read_layer
 
-LONGITUDES, LATITUDES = ("lon", "long", "longitude", "lng"), ("lat", "latitude")
+LONGITUDES = ("lon", "long", "longitude", "lng")
+LATITUDES = ("lat", "latitude")
 
 
 def rows_by_value(table: Table, column: int | None) -> dict[int | str, Indices]:
@@ -31,10 +32,8 @@ def rows_by_value(table: Table, column: int | None) -> dict[int | str, Indices]:
     codes, texts = table.labels(column)
     ends = np.bincount(codes, minlength=len(texts)).cumsum()
     rows = dict(zip(texts, np.split(np.argsort(codes, kind="stable"), ends)[:-1], strict=True))
-    if len(unnamed := rows.pop("", ())):
-        warn(
-            f"{len(unnamed)} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out."
-        )
+    if lost := len(rows.pop("", ())):
+        warn(f"{lost} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out.")
     if not rows:
         raise InputError(f"The column {table.columns[column]!r} of {table.name} has no values.")
     whole_numbers = all(
@@ -77,17 +76,15 @@ def read_xy_lines(
     table = read_table(source, decimal, sheet, encoding=encoding, group_by=group_by)
     group = None if group_by is None else table.find(group_by)
     xy, in_degrees, _ = _coordinates(table, x, y, group, guess_degrees)
-    groups, lines = rows_by_value(table, group), []
-    for vertices in (xy[rows] for rows in groups.values()):
-        stretches = kept_stretches(vertices, np.isfinite(vertices.sum(axis=1)))
+    groups = rows_by_value(table, group)
+    lines = []
+    for rows in groups.values():
+        stretches = kept_stretches(xy[rows], np.isfinite(xy[rows].sum(axis=1)))
         parts = [shapely.LineString(stretch) for stretch in stretches]
         lines.append(parts[0] if len(parts) == 1 else shapely.MultiLineString(parts))
     fields = {} if group_by is None else {group_by: list(groups)}
-    return VectorLayer(
-        table.name,
-        gpd.GeoDataFrame(fields, geometry=lines, crs=4326 if in_degrees else None),
-        files_of(source),
-    )
+    frame = gpd.GeoDataFrame(fields, geometry=lines, crs=4326 if in_degrees else None)
+    return VectorLayer(table.name, frame, files_of(source))
 
 
 def read_xy_points(
@@ -102,12 +99,10 @@ def read_xy_points(
 ) -> VectorLayer:
     """Read a table as one point for each row. The other numeric columns become the points' fields."""
     table = read_table(source, decimal, sheet, encoding=encoding)
-    xy, in_degrees, xy_columns = _coordinates(table, x, y, None, guess_degrees)
+    xy, in_degrees, axes = _coordinates(table, x, y, None, guess_degrees)
     if lost := np.isnan(xy).any(axis=1).sum():
         warn(f"{lost} row(s) of {table.name} lack a coordinate, and are left out.")
-    fields = {
-        table.columns[column]: table.numbers(column) for column in table.numeric if column not in xy_columns
-    }
+    fields = {table.columns[column]: table.numbers(column) for column in table.numeric if column not in axes}
     points = gpd.GeoDataFrame(fields, geometry=shapely.points(xy), crs=4326 if in_degrees else None)
     return VectorLayer(table.name, points, files_of(source))
 
@@ -126,7 +121,8 @@ def _coordinates(
     if east is None or north is None:
         if len(free) != (east is None) + (north is None):
             raise ambiguous(table, "`x` and `y`")
-        east, north = free[0] if east is None else east, free[-1] if north is None else north
+        east = free[0] if east is None else east
+        north = free[-1] if north is None else north
         if table.has_header:
             warn(
                 f"In {table.name}, {table.columns[east]!r} is taken as x and {table.columns[north]!r} as y. "

@@ -16,7 +16,7 @@ def decode_text(content: bytes, name: str, encoding: str | None = None) -> str:
     except UnicodeError:
         if encoding is not None:
             raise InputError(f"The text in {name} is not in the encoding {encoding}.") from None
-        text = "\0"
+        text = "\0"  # Broken UTF-16 or UTF-32 is refused below as a binary file.
     if "\0" in text:
         raise InputError(f"{name} is not a text table. Save it as CSV or .xlsx; a DEM needs `along`.")
     return text.removeprefix("\ufeff")

@@ -18,8 +18,10 @@ from geofractal.io.tables.decoding import decode_text
 from geofractal.io.tables.layout import find_delimiter, find_layout, split_line
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz", ".xlsx", ".xlsm", ".xls"}
-_LONG, _TOP = 100_000, 10_000
-"""In characters."""
+_LONG = 100_000
+"""A text with more characters than this is given to pandas, which is quicker, if its layout allows."""
+_TOP = 10_000
+"""The number of characters at the top of a long text from which its layout is found."""
 
 
 def read_table(
@@ -39,7 +41,8 @@ def read_table(
         one_of("decimal", decimal, (".", ","))
     if isinstance(source, pd.DataFrame):
         numeric = [index for index, dtype in enumerate(source.dtypes) if dtype.kind in "iuf"]
-        names, cells = list(map(str, source.columns)), [column for _, column in source.items()]
+        names = list(map(str, source.columns))
+        cells = [column for _, column in source.items()]
         return Table("the DataFrame", names, np.arange(1, len(source) + 1), cells, numeric, decimal or ".")
     path = existing_file(source)
     try:
@@ -77,10 +80,8 @@ def _read_workbook(path: Path, sheet: str | None) -> tuple[Rows, bool]:
         )
     cells = sheets[chosen[0]]
     typed = any(isinstance(cell, float) for row in cells for cell in row)
-    return [
-        (n, [cell_text(cell) for cell in row] if any(c is not None for c in row) else [])
-        for n, row in enumerate(cells, 1)
-    ], typed
+    texts = [list(map(cell_text, row)) if any(cell is not None for cell in row) else [] for row in cells]
+    return list(enumerate(texts, 1)), typed
 
 
 def parse_table(
@@ -95,12 +96,10 @@ def parse_table(
     text = decode_text(content, name, encoding)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if (
-        key_column is None
-        and len(text) > _LONG
-        and (table := _parse_with_pandas(text, name, decimal, group_by))
-    ):
-        return table
+    if key_column is None and len(text) > _LONG:
+        table = _parse_with_pandas(text, name, decimal, group_by)
+        if table is not None:
+            return table
     lines = text.split("\n")
     return _parse_lines(lines, find_delimiter(lines, name, decimal), name, decimal, key_column)
 
@@ -110,13 +109,14 @@ def _parse_with_pandas(text: str, name: str, decimal: str | None, group_by: str 
 
     Return None if anything is irregular or needs a warning, so that the caller parses the table line by line.
     """
-    top, text = text[:_TOP].split("\n")[:-1], text.rstrip("\n")
+    top = text[:_TOP].split("\n")[:-1]
     try:
         with warnings.catch_warnings(action="error", category=GeofractalWarning):
             delimiter = find_delimiter(top, name, decimal)
             head = _parse_lines(top, delimiter, name, decimal, None)
-            skipped, group = int(head.lines[0]) - 1, None if group_by is None else head.find(group_by)
-            body = text.split("\n", skipped)[-1]
+            skipped = int(head.lines[0]) - 1
+            group = None if group_by is None else head.find(group_by)
+            body = text.rstrip("\n").split("\n", skipped)[-1]
             mark = head.decimal or "."
             has_other_mark = ("," if mark == "." else ".") in body and (delimiter != "," or mark == ",")
             if has_other_mark or "#" in body or delimiter == mark:
@@ -138,9 +138,8 @@ def _parse_with_pandas(text: str, name: str, decimal: str | None, group_by: str 
     numeric = [column for column, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
     if not is_whole or {*numeric} - {*head.numeric} or {*head.numeric} - {*numeric, group}:
         return None
-    return replace(
-        head, lines=skipped + 1 + np.arange(len(frame)), cells=[series for _, series in frame.items()]
-    )
+    cells = [column for _, column in frame.items()]
+    return replace(head, lines=skipped + 1 + np.arange(len(frame)), cells=cells)
 
 
 def _parse_lines(
@@ -152,10 +151,7 @@ def _parse_lines(
     except csv.Error as error:
         raise InputError(f"{name} is not a readable table: {error}") from None
     # In a file that is delimited by semicolons, a comma never separates thousands.
-    if (
-        decimal is None
-        and delimiter == ";"
-        and not any("." in cell for _, cells in rows for cell in cells if is_number(cell))
-    ):
+    numbers = (cell for _, cells in rows for cell in cells if is_number(cell))
+    if decimal is None and delimiter == ";" and not any("." in number for number in numbers):
         decimal = ","
     return find_layout(name, rows, decimal, key_column)

@@ -47,9 +47,8 @@ def find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
     if not mostly(",") or mostly(r"^[-+0-9,eE]*[0-9](?: +[-+0-9][-+0-9,eE]*)+$"):
         return " "
     pair = r"^[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?$"
-    if not all(re.search(pair, line) or "," not in line for line in sample if is_number(line)) or not mostly(
-        pair
-    ):
+    other_commas = any("," in line and not re.search(pair, line) for line in sample if is_number(line))
+    if other_commas or not mostly(pair):
         return ","
     # "12,5" is one number or two. A header or an evenly rising first column tells which is meant.
     if decimal is not None:

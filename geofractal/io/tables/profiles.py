@@ -46,33 +46,29 @@ def read_profiles(
     unit.
     """
     group = None if group_by is None else table.find(group_by)
-    groups, heights = rows_by_value(table, group), _height_columns(table, z)
+    groups = rows_by_value(table, group)
+    heights = _height_columns(table, z)
     distance = table.named(*_DISTANCES) if x is None else table.find(x)
     trace = None
     if distance is None and heights:
         trace = walk(list(groups.values())) if walk else _trace(table, heights, list(groups.values()))
     if trace is None:
         distance, heights = _choose_columns(table, distance, heights, group, groups, named=z is not None)
-    distances, unit = trace or (None if distance is None else table.numbers(distance), table.unit(distance))
+        distances = None if distance is None else table.numbers(distance)
+        unit = table.unit(distance)
+    else:
+        distances, unit = trace
     profiles = []
     for column in heights:
-        values, label = table.numbers(column), table.columns[column] if len(heights) > 1 else None
+        values = table.numbers(column)
+        label = table.columns[column] if len(heights) > 1 else None
         if distances is not None and (lost := np.sum(np.isnan(distances) & ~np.isnan(values))):
             warn(f"{lost} row(s) of {table.name} have a height but no distance, and are left out.")
         height_unit = table.unit(column)
         for name, rows in groups.items():
-            group_distances = None if distances is None else distances[rows]
-            profiles.append(
-                TableProfile(
-                    None if group is None else name,
-                    label,
-                    group_distances,
-                    values[rows],
-                    unit,
-                    height_unit,
-                    rows,
-                )
-            )
+            group_name = None if group is None else name
+            along = None if distances is None else distances[rows]
+            profiles.append(TableProfile(group_name, label, along, values[rows], unit, height_unit, rows))
     return profiles
 
 
@@ -84,7 +80,8 @@ def names_heights(table: Table) -> bool:
 def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:
     """Return the columns that ``z`` lists, or without ``z`` the column with a usual name for heights, if any."""
     if z is None:
-        return [] if (column := table.named(*_HEIGHTS)) is None else [column]
+        column = table.named(*_HEIGHTS)
+        return [] if column is None else [column]
     if isinstance(z, list | tuple):
         return list(dict.fromkeys(table.find(name) for name in z))
     with suppress(InputError):
@@ -94,15 +91,15 @@ def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:
 
 def _trace(table: Table, heights: list[int], groups: list[Indices]) -> tuple[Array, str | None] | None:
     """Return each row's distance along its group's track, and the unit. Return None without x and y columns."""
-    east, north = (
-        table.named("x", "easting", "east", *LONGITUDES),
-        table.named("y", "northing", "north", *LATITUDES),
-    )
+    east = table.named("x", "easting", "east", *LONGITUDES)
+    north = table.named("y", "northing", "north", *LATITUDES)
     if east is None or north is None or {east, north} & set(heights):
         return None
     in_degrees = (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
-    x, y, distances = table.numbers(east), table.numbers(north), np.full(len(table.lines), np.nan)
-    for rows in (members[np.isfinite(x[members] + y[members])] for members in groups):
+    x, y = table.numbers(east), table.numbers(north)
+    distances = np.full(len(table.lines), np.nan)
+    for members in groups:
+        rows = members[np.isfinite(x[members] + y[members])]
         if in_degrees:
             lengths = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))
         else:
@@ -126,7 +123,8 @@ def _choose_columns(
     """
     if distance is None and heights and table.named("y") not in (None, *heights):
         raise ambiguous(table, "`x` (the distance along the profile) and `z`")
-    distance = table.named("x") if distance is None and table.named("x") not in heights else distance
+    if distance is None and table.named("x") not in heights:
+        distance = table.named("x")
     is_guessed = distance is None
     free = [column for column in table.numeric if column not in (group, distance, *heights)]
     if not heights:

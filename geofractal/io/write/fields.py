@@ -33,11 +33,12 @@ def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDat
     Surplus fields are dropped, fields of unsupported types become text, and names that differ only in letter case get
     a number.
     """
-    name, fields = destination.path.name, features.columns.drop("geometry")
-    if (extra := len(fields) - _MOST_FIELDS.get(destination.suffix, len(fields))) > 0:
-        order = [
-            field for prefix in (*_FIRST_TO_DROP, "") for field in fields[::-1] if field.startswith(prefix)
-        ]
+    name = destination.path.name
+    fields = features.columns.drop("geometry")
+    extra = len(fields) - _MOST_FIELDS.get(destination.suffix, len(fields))
+    if extra > 0:
+        prefixes = (*_FIRST_TO_DROP, "")
+        order = [field for prefix in prefixes for field in fields[::-1] if field.startswith(prefix)]
         dropped = list(dict.fromkeys(order))[:extra]
         where = "the file's table 'estimates'" if destination.suffix == ".gpkg" else "a .gpkg or .csv"
         warn(
@@ -84,7 +85,9 @@ def _as_text(value: object) -> str | None:
 
 def _rename_case_clashes(fields: list[str]) -> dict[str, str]:
     """Return a new, numbered name for each field that differs from an earlier field only in letter case."""
-    all_names, taken, renamed = {field.lower() for field in fields}, set(), {}
+    all_names = {field.lower() for field in fields}
+    taken = set()
+    renamed = {}
     for field in fields:
         name, number = field, 1
         while name.lower() in taken or (name != field and name.lower() in all_names):

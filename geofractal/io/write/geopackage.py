@@ -21,8 +21,10 @@ FURTHER_TABLES = {"replicates": "least_count", "patches": "frac"}
 Beside results that lack such a table, a layer of the same name belongs to the user.
 """
 RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, *FURTHER_TABLES)
-_SECONDS_BEFORE_WORK, _SECONDS_AFTER_WORK = 3, 60
-"""How long to wait for another program's lock. Finished work is worth waiting longer for."""
+_SECONDS_BEFORE_WORK = 3
+"""How long to wait for another program's lock when a file is checked before a run."""
+_SECONDS_AFTER_WORK = 60
+"""How long to wait for another program's lock when results are written. Finished work is worth a longer wait."""
 _FORMAT_1_COLUMNS = {
     "run": {"format_version", "package_version", "analysis", "unit", "inputs", "options", "failures"},
     "estimates": {"band", "method", "dimension", "ci_low", "ci_high", "fit_error", "flags"},
@@ -182,10 +184,8 @@ def replace_layers(path: Path, draft: Path) -> None:
     with _connected(path, _SECONDS_AFTER_WORK) as database:
         database.execute("ATTACH DATABASE ? AS draft", (str(draft),))
         database.execute("BEGIN IMMEDIATE")
-        layers = [
-            name for (name,) in database.execute("SELECT table_name FROM draft.gpkg_contents ORDER BY rowid")
-        ]
-        layers = [name for name in layers if name != layer_styles.TABLE]
+        tables = database.execute("SELECT table_name FROM draft.gpkg_contents ORDER BY rowid")
+        layers = [name for (name,) in tables if name != layer_styles.TABLE]
         for layer in _check_names(database, path, layers):
             _drop_layer(database, layer, for_good=layer not in layers)
         _create_registers(database)
@@ -231,7 +231,7 @@ def _drop_layer(database: sqlite3.Connection, layer: str, *, for_good: bool) -> 
 
 def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
     """Copy a layer from the draft, with its CRS, its spatial index, its entries in the registers and its triggers."""
-    definitions, only_this = _definitions(database, "draft"), "table_name = :layer"
+    definitions = _definitions(database, "draft")
     values: dict[str, object] = {"layer": layer}
     in_registers, in_layer = {}, {}
     query = "SELECT column_name, srs_id FROM draft.gpkg_geometry_columns WHERE table_name = ?"
@@ -251,7 +251,7 @@ def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
         _copy_rows(database, index)
     for register in _REGISTERS:
         if register in definitions:
-            _copy_rows(database, register, only_this, in_registers, values)
+            _copy_rows(database, register, "table_name = :layer", in_registers, values)
     # Triggers come last, since the triggers of the spatial index call functions that only GDAL has.
     query = "SELECT sql FROM draft.sqlite_master WHERE type = 'trigger' AND tbl_name = ?"
     for (trigger,) in database.execute(query, (layer,)).fetchall():
@@ -306,6 +306,5 @@ def _with_srs_id(geometry: bytes | None, srs_id: int) -> bytes | None:
     """Return a geometry blob with another CRS number. Bytes 4 to 7 hold it, in the byte order that byte 3 states."""
     if geometry is None:
         return None
-    return (
-        geometry[:4] + srs_id.to_bytes(4, "little" if geometry[3] & 1 else "big", signed=True) + geometry[8:]
-    )
+    number = srs_id.to_bytes(4, "little" if geometry[3] & 1 else "big", signed=True)
+    return geometry[:4] + number + geometry[8:]

@@ -159,7 +159,9 @@ def _check_whole(
     size = written.stat().st_size
     try:
         with open_dataset(str(written)) as dataset:
-            for row, column in (place for place, _ in dataset.block_windows(1)) if blocks is None else blocks:
+            if blocks is None:
+                blocks = [place for place, _ in dataset.block_windows(1)]
+            for row, column in blocks:
                 start, length = (
                     int(dataset.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", 1) or 0)
                     for item in ("OFFSET", "SIZE")

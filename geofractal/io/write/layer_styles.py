@@ -25,17 +25,14 @@ def style_in(database: sqlite3.Connection, schema: str) -> str | None:
     """Return the QML of geofractal's style in the attached database ``schema``, or None."""
     if not _has_style_table(database, schema):
         return None
-    return next(
-        (qml for (qml,) in database.execute(f"SELECT styleQML FROM {schema}.{TABLE} WHERE {_OURS}")), None
-    )
+    styles = database.execute(f"SELECT styleQML FROM {schema}.{TABLE} WHERE {_OURS}")
+    return next((qml for (qml,) in styles), None)
 
 
 def _has_style_table(database: sqlite3.Connection, schema: str) -> bool:
     """Tell whether the table of styles exists and has all the expected columns."""
-    columns = {
-        name for (name,) in database.execute("SELECT name FROM pragma_table_info(?, ?)", (TABLE, schema))
-    }
-    return set(_COLUMNS) <= columns
+    columns = database.execute("SELECT name FROM pragma_table_info(?, ?)", (TABLE, schema))
+    return set(_COLUMNS) <= {name for (name,) in columns}
 
 
 def set_style(database: sqlite3.Connection, qml: str | None) -> None:
@@ -43,12 +40,8 @@ def set_style(database: sqlite3.Connection, qml: str | None) -> None:
 
     A default style that the user has saved for the layer stays the default.
     """
-    if (
-        qml
-        and not database.execute(
-            "SELECT 1 FROM main.sqlite_master WHERE lower(name) = ?", (TABLE,)
-        ).fetchone()
-    ):
+    find_table = "SELECT 1 FROM main.sqlite_master WHERE lower(name) = ?"
+    if qml and not database.execute(find_table, (TABLE,)).fetchone():
         columns = ", ".join(f"{name} {kind}" for name, kind in _COLUMNS.items())
         database.execute(
             f"CREATE TABLE main.{TABLE} (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, {columns})"

@@ -80,11 +80,8 @@ def read_csv(path: Path, encoding: str | None = None) -> pd.DataFrame:
     table = {}
     for name, column in texts.items():
         table[name] = column.str.removeprefix("'")
-        if (
-            len(column)
-            and column.isin(["True", "False"]).all()
-            and name not in ("zone", "line", *_TEXT_COLUMNS)
-        ):
+        is_boolean = len(column) > 0 and column.isin(["True", "False"]).all()
+        if is_boolean and name not in ("zone", "line", *_TEXT_COLUMNS):
             table[name] = column == "True"
         elif name not in _TEXT_COLUMNS:
             try:
@@ -108,7 +105,8 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
 
     A GeoJSON, FlatGeobuf or shapefile is read back, to check that it is complete.
     """
-    path, features = destination.path, storable(features, destination)
+    path = destination.path
+    features = storable(features, destination)
     if destination.suffix == ".gpkg":
         write_geopackage(destination, features, {})
         return
@@ -120,7 +118,8 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
     if path.suffix.lower() == ".shp":
         features = features.rename(columns=_short_names(features))
         dimensions = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
-        if (odd := (dimensions >= 0) & (dimensions != dimensions.max())).any():
+        odd = (dimensions >= 0) & (dimensions != dimensions.max())
+        if odd.any():
             warn(
                 f"A shapefile holds one type of geometry, so {odd.sum()} feature(s) of another type have no "
                 f"geometry in {path.name}."
@@ -205,7 +204,8 @@ def _insert_rows(database: sqlite3.Connection, name: str, table: pd.DataFrame) -
     pyogrio takes several times as long over the million rows of 10,000 zones: see benchmarks/arrays.py.
     """
     table = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
-    columns, row = ", ".join(map(quoted, table.columns)), f"({', '.join('?' * table.shape[1])})"
+    columns = ", ".join(map(quoted, table.columns))
+    row = f"({', '.join('?' * table.shape[1])})"
     rows = max(_VALUES_IN_A_STATEMENT // table.shape[1], 1)
     for start in range(0, len(table), _ROWS_AT_ONCE):
         values = table.iloc[start : start + _ROWS_AT_ONCE].to_numpy(dtype=object)
