@@ -57,10 +57,6 @@ def crs_beside(layer: VectorLayer, grid: Grid, supplied: object) -> pyproj.CRS |
     return layer_crs or grid.crs
 
 
-def reproject(geometries: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
-    return shapely.transform(geometries, lambda xy: reproject_points(xy, source, grid))
-
-
 def reproject_points(xy: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
     """Return (n, 2) coordinates in the grid's CRS. They stay as they are if either CRS is None."""
     if source is None or grid.crs is None or source.equals(grid.crs, ignore_axis_order=True):
@@ -87,7 +83,7 @@ def polygons_in_cells(
     if crs is not None and grid.crs is not None:
         if not crs.equals(grid.crs, ignore_axis_order=True):
             near, cut = _near_raster(polygons, crs, grid)
-            near = reproject(near, crs, grid)
+            near = shapely.transform(near, lambda xy: reproject_points(xy, crs, grid))
             near[~np.isfinite(shapely.bounds(near)).all(axis=1)] = None
         if grid.crs.is_geographic:
             near = _wrap_onto(near, grid.bounds[0], grid.bounds[2], 360 / degrees_per_unit(grid.crs))
