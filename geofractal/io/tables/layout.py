@@ -70,59 +70,99 @@ def find_delimiter(lines: list[str], name: str, decimal: str | None) -> str:
 
 
 def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | None) -> Table:
-    remark = [
-        bool(cells) and cells[0].startswith("#") and not _SHEET_ERROR.fullmatch(cells[0])
-        for _, cells in lines
-    ]
-    # A lone empty cell, which is written "", is a gap in a single column; a row of them is an empty row.
-    rows = [
-        row for row, skip in zip(lines, remark, strict=True) if not skip and (any(row[1]) or row[1] == [""])
-    ]
+    """Return the table among the rows of a file, without its titles, comments and empty rows.
+
+    The numeric columns are found first. They show where the data start, and which row above is the header.
+    ``key_column`` is the name, in lower case, of a column by which the header row is recognized.
+    """
+    rows = [(number, cells) for number, cells in lines if not _is_skipped(cells)]
+    numeric = _numeric_columns(name, rows)
+    start = _row_after_key(rows, key_column) or _first_data_row(name, rows, numeric)
+    data = rows[_include_faulty_rows(rows, start, numeric) :]
+    width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    # Comments are searched too, since a header may begin with #.
+    above = [cells for number, cells in lines if number < data[0][0] and not all(map(_is_gap, cells))]
+    header = _choose_header(above, numeric, width)
+    _check_data(name, data, width, header)
+    columns = header + [str(index + 1) for index in range(len(header), width)]
+    texts = [[cells[i] if i < len(cells) else "" for _, cells in data] for i in range(len(columns))]
+    units = next(filter(_is_unit_row, reversed(above)), [])
+    line_numbers = np.array([number for number, _ in data])
+    return Table(name, columns, line_numbers, texts, _without_row_index(numeric, columns), decimal, units)
+
+
+def _is_gap(cell: str) -> bool:
+    return cell.lower() in GAPS
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in cells if cell)
+
+
+def _is_skipped(cells: list[str]) -> bool:
+    """Tell whether a row is empty or a comment. A lone empty cell, written "", is a gap in a single column."""
+    if not any(cells):
+        return cells != [""]
+    return cells[0].startswith("#") and not _SHEET_ERROR.fullmatch(cells[0])
+
+
+def _cells_in(cells: list[str], columns: list[int]) -> list[str]:
+    """Return a row's cells in these columns, as far as the row is long enough to have them."""
+    return [cells[index] for index in columns if index < len(cells)]
+
+
+def _numeric_columns(name: str, rows: Rows) -> list[int]:
+    """Return the columns that have numbers in at least 2% of the sampled rows, and no more words than numbers.
+
+    Words in the first row do not count, since that row may be the header.
+    """
     sample = rows[:: len(rows) // _SAMPLE_ROWS + 1]
     numbers = Counter(index for _, cells in sample for index, cell in enumerate(cells) if is_number(cell))
     words = Counter(
         index
         for _, cells in sample[1:]
         for index, cell in enumerate(cells)
-        if not is_number(cell) and cell.lower() not in GAPS
+        if not is_number(cell) and not _is_gap(cell)
     )
-    numeric = sorted(
-        index for index, count in numbers.items() if count >= max(words[index], len(sample) / 50)
-    )
+    numeric = [index for index, count in numbers.items() if count >= max(words[index], len(sample) / 50)]
     if not numeric:
         raise InputError(f"{name} has no column of numbers.")
+    return sorted(numeric)
 
-    def is_data(cells: list[str]) -> bool:
-        numeric_cells = [cells[index] for index in numeric if index < len(cells)]
-        return any(map(is_number, numeric_cells)) and all(
-            is_number(cell) or cell.lower() in GAPS for cell in numeric_cells
-        )
 
-    marked = (
-        index + 1 for index, (_, cells) in enumerate(rows[:-1]) if any(c.lower() == key_column for c in cells)
+def _row_after_key(rows: Rows, key_column: str | None) -> int | None:
+    """Return the index of the row below the first row that holds ``key_column``, or None."""
+    for index, (_, cells) in enumerate(rows[:-1]):
+        if any(cell.lower() == key_column for cell in cells):
+            return index + 1
+    return None
+
+
+def _first_data_row(name: str, rows: Rows, numeric: list[int]) -> int:
+    """Return the index of the first row whose numeric columns hold a number, and otherwise only numbers or gaps."""
+    for index, (_, cells) in enumerate(rows):
+        values = [cell for cell in _cells_in(cells, numeric) if not _is_gap(cell)]
+        if values and all(map(is_number, values)):
+            return index
+    raise InputError(
+        f"{name} has no row with numbers in all of its columns {listing(index + 1 for index in numeric)}."
     )
-    start = next(marked, None) or next(
-        (index for index, (_, cells) in enumerate(rows) if is_data(cells)), None
-    )
-    if start is None:
-        raise InputError(
-            f"{name} has no row with numbers in all of its columns {listing(index + 1 for index in numeric)}."
-        )
-    # A row between the header and the data that holds some number is data with a fault, not a title.
-    while start > 1 and _choose_header(
-        [cells for _, cells in rows[: start - 1]], numeric, len(rows[start][1])
-    ):
-        if not any(is_number(cell) for index, cell in enumerate(rows[start - 1][1]) if index in numeric):
+
+
+def _include_faulty_rows(rows: Rows, start: int, numeric: list[int]) -> int:
+    """Return the start of the data, moved up over any rows below the header that hold some number.
+
+    Such a row is data with a fault, which must be reported rather than skipped as a title.
+    """
+    while start > 1 and any(map(is_number, _cells_in(rows[start - 1][1], numeric))):
+        if not _choose_header([cells for _, cells in rows[: start - 1]], numeric, len(rows[start][1])):
             break
         start -= 1
-    data = rows[start:]
-    width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
-    above = [
-        cells
-        for number, cells in lines
-        if number < data[0][0] and any(cell.lower() not in GAPS for cell in cells)
-    ]
-    header = _choose_header(above, numeric, width)
+    return start
+
+
+def _check_data(name: str, data: Rows, width: int, header: list[str]) -> None:
+    """Refuse a row with values beyond the last column, and warn of empty lines within a single column."""
     for number, cells in data:
         if any(cells[max(width, len(header)) :]):
             raise InputError(
@@ -130,17 +170,15 @@ def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | N
             )
     if width == 1 and len(data) < data[-1][0] - data[0][0] + 1:
         warn(f"Empty lines in {name} are skipped. To mark a gap in a single column, write NaN.")
-    columns = [
-        header[index] if index < len(header) else str(index + 1) for index in range(max(width, len(header)))
-    ]
-    # A column without a name under a header is the row index that pandas and R write.
+
+
+def _without_row_index(numeric: list[int], columns: list[str]) -> list[int]:
+    """Return the numeric columns that have a name, or all of them if none has.
+
+    A column that the header leaves unnamed is the row index that pandas and R write.
+    """
     numeric = [index for index in numeric if index < len(columns)]
-    units = next((cells for cells in above[::-1] if all(_UNIT.fullmatch(cell) for cell in cells if cell)), [])
-    texts = [
-        [cells[index] if index < len(cells) else "" for _, cells in data] for index in range(len(columns))
-    ]
-    numeric = [index for index in numeric if columns[index]] or numeric
-    return Table(name, columns, np.array([number for number, _ in data]), texts, numeric, decimal, units)
+    return [index for index in numeric if columns[index]] or numeric
 
 
 def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:
@@ -148,11 +186,11 @@ def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> li
 
     A title is too short to name them all. A row of units is used only as a last resort.
     """
-    above = sorted(above, key=lambda cells: not all(_UNIT.fullmatch(cell) for cell in cells if cell))
+    above = sorted(above, key=lambda cells: not _is_unit_row(cells))
     for cells in reversed(above):
         cells = [cells[0].lstrip("# "), *cells[1:]]
         cells = cells[1:] if not cells[0] and len(cells) > width else cells
-        names = [cells[index] for index in numeric if index < len(cells) and cells[index]]
+        names = [cell for cell in _cells_in(cells, numeric) if cell]
         enough = len(names) >= max(len(numeric) - (not cells[0]), 1) and not any(cells[width + 1 :])
         if enough and len(set(names)) == len(names):
             return cells
