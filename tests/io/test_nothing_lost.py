@@ -103,7 +103,7 @@ def classes_named(table, **options):
 
 def test_names_that_differ_in_case_each_keep_their_columns():
     results = gf.analyze_patterns(classes_named({"Value": [1, 2, 3], "Name": ["Forest", "forest", "x"]}))
-    with pytest.warns(gf.GeofractalWarning, match="D_forest_box is D_forest_box_2"):
+    with pytest.warns(gf.GeofractalWarning, match="D_forest_box is written as D_forest_box_2"):
         stored = gf.read_results(results.write("c.gpkg"))
     assert stored.features["D_forest_box_2"][0] == stored.estimates["dimension"][1]
 
