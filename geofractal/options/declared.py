@@ -1,4 +1,4 @@
-"""All options, by group and by command."""
+"""The list of all options, and ways to look them up by command and by name."""
 
 from functools import cache
 
@@ -14,23 +14,24 @@ GROUPS = {
     "Output": outputs.OUTPUT,
     "Running": outputs.RUNNING,
 }
+"""The options under each heading of a command's help."""
 OF_RESULT = {option.name for group in GROUPS.keys() - {"Output", "Running"} for option in GROUPS[group]}
-"""The names of those that can change a result, and so belong in its record."""
+"""The names of the options that can change a result, and so belong in the run record."""
 
 
 @cache
 def options_of(command: str) -> list[tuple[str, Option]]:
-    """Each with its group."""
+    """Return each option of a command, as a pair of the group's heading and the option."""
     return [
-        (group, one)
+        (group, option)
         for group, options in GROUPS.items()
-        for one in options
-        if command in one.commands.split()
+        for option in options
+        if command in option.commands.split()
     ]
 
 
 @cache
 def find_option(name: str, command: str = "") -> Option | None:
-    """As this command has it, or else as any has."""
+    """Return the option of this name as ``command`` declares it, or else its first declaration, or else None."""
     named = [option for options in GROUPS.values() for option in options if option.name == name]
     return next((option for option in named if command in option.commands.split()), next(iter(named), None))

@@ -1,4 +1,4 @@
-"""What every public function gets: the text of its options, and a check of its keywords."""
+"""The decorator of public functions, which documents their options and checks their keywords."""
 
 import functools
 import inspect
@@ -13,7 +13,7 @@ from geofractal.options.declared import find_option
 Parameters = ParamSpec("Parameters")
 Returned = TypeVar("Returned")
 
-_SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n?\n(?=\S+\n-{3,})", re.S | re.M)
+_PARAMETERS_SECTION = re.compile(r"^Parameters\n-+\n(.*?)\n?\n(?=\S+\n-{3,})", re.S | re.M)
 _TYPES = {
     "switch": "bool",
     "number": "float",
@@ -27,9 +27,13 @@ _TYPES = {
 
 
 def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Callable[Parameters, Returned]]:
-    """A parameter that the docstring leaves out is described as this command's option of that name."""
+    """Return a decorator that completes a function's docstring, and suggests a name for a misspelt keyword.
+
+    A parameter that the docstring's Parameters section omits gets the help of ``command``'s option of that name.
+    """
 
     def publish(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
+        """Wrap ``function`` in the check of keywords, and give the wrapper the completed docstring."""
         parameters = inspect.signature(function).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
 
@@ -42,13 +46,13 @@ def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Call
             return function(*arguments, **keywords)
 
         text = inspect.getdoc(function) or ""
-        if section := _SECTION.search(text):
+        if section := _PARAMETERS_SECTION.search(text):
             written = {
                 name: entry for entry, name in re.findall(r"^(\**(\w+).*(?:\n +.*)*)", section[1], re.M)
             }
             entries = (
-                written.get(name) or _entry(one, command)
-                for name, one in parameters.items()
+                written.get(name) or _entry(parameter, command)
+                for name, parameter in parameters.items()
                 if name != "self"
             )
             checked.__doc__ = text[: section.start(1)] + "\n".join(entries) + text[section.end(1) :]
@@ -58,6 +62,7 @@ def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Call
 
 
 def _entry(parameter: inspect.Parameter, command: str) -> str:
+    """Return the numpydoc entry of a parameter, made from the option of the same name."""
     option = find_option(parameter.name, command)
     assert option is not None, (
         f"{parameter.name} is described neither in its docstring nor in geofractal.options"
@@ -65,7 +70,7 @@ def _entry(parameter: inspect.Parameter, command: str) -> str:
     heading = f"{option.name} : {option.python_type or _TYPES.get(option.kind, 'str')}"
     if parameter.kind is parameter.VAR_KEYWORD:
         heading = f"**{option.name}"
-    listed = " 'geofractal methods' lists them." if isinstance(option.choices, str) else ""
+    listed = " 'geofractal methods' lists the choices." if isinstance(option.choices, str) else ""
     if isinstance(option.choices, tuple) and option.choices:
         listed = f" One of {', '.join(map(repr, option.choices))}."
     text = textwrap.indent(textwrap.fill(option.help + listed, 108), "    ")

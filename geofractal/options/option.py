@@ -1,4 +1,4 @@
-"""What is said of an option. Its name and its default in Python stand in the signatures."""
+"""The class that describes an option, and the sets of commands that share options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,42 +9,53 @@ Kind = Literal[
     "area", "file", "scales", "size", "pairs",
 ]  # fmt: skip
 Widget = Mapping[str, object]
-"""A QGIS parameter. ``qgis_plugin/parameters.py`` has its kinds, and what each needs to know."""
+"""The description of a QGIS parameter. ``qgis_plugin/parameters.py`` has the kinds, and the keys that each needs."""
 
 READERS = "surface profile coastline contours pattern map"
 """The commands that read a raster."""
 ZONED = "surface pattern map"
+"""The commands that measure a raster by zone, tile by tile."""
 TRACERS = "lines coastline contours"
+"""The commands that measure lines on a map."""
 MEASURERS = f"surface profile pattern {TRACERS}"
+"""The commands that give a table of estimates."""
 
 
 def widget(id: str, kind: str, **details: object) -> Widget:
-    """Whatever it leaves out is the option's own."""
+    """Describe a QGIS parameter. A label, help or default that ``details`` omits is taken from the option."""
     return {"id": id, "kind": kind, **details}
 
 
 @dataclass(frozen=True)
 class Option:
+    """An option of one or more commands, with its texts and its form in each interface.
+
+    The name and the default must match the signatures of the public Python functions.
+    """
+
     name: str
     kind: Kind
     commands: str
-    """Those that have it, separated by spaces. One name may be declared for other commands in other words."""
+    """The commands that have this option, separated by spaces. Other commands may declare the same name anew."""
     label: str
-    """In a dialog."""
+    """The label in a QGIS dialog. Messages quote the label too, so it must make sense on its own."""
     help: str
-    """Other options are named in backticks, and each interface spells them in its own way."""
+    """The help text. It names other options in backticks, which each interface spells in its own way."""
     shown: Literal["first", "plainly", "advanced"] = "advanced"
-    """The first open a command's help. QGIS folds the advanced away."""
+    """How prominent the option is. "first" opens a command's help, and QGIS folds "advanced" away."""
     default: object = None
     choices: tuple[str, ...] | str = ()
-    """Or the name of a list in ``cli/catalogue.py``."""
+    """The allowed values, or the name of a list of them in ``cli/catalogue.py``."""
     metavar: str | None = None
     python_type: str = ""
-    """For the docstring, if its kind does not say it."""
+    """The type that docstrings state, if it does not follow from ``kind``."""
     flags: str | None = None
-    """If they are not its name. Empty if the command line does not have it."""
+    """The command line's flags, separated by spaces. None derives a flag from the name, and "" means no flag."""
     in_qgis: tuple[Widget, ...] | str | None = None
-    """If it is not one parameter of its own name and kind. Words say where QGIS sets it instead."""
+    """The option's QGIS parameters. None gives one parameter with the option's name and kind.
+
+    A string means that the dialog has no parameter, and tells the user where in QGIS to make the setting.
+    """
 
     @property
     def flag_names(self) -> list[str]:
@@ -52,4 +63,5 @@ class Option:
 
     @property
     def when_unset(self) -> object:
+        """The value that the option has if the user does not give it."""
         return bool(self.default) if self.kind == "switch" else self.default

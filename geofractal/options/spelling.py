@@ -1,8 +1,8 @@
-"""Options as the user spells them.
+"""This module rewrites the options in a message as the user's interface spells them.
 
-A message names an option in Python's way, between backticks: `nodata`, `nodata=0`, `detrend=True`. The command
-line shows it through ``spelled``, which then gives ``--nodata``, ``--nodata 0`` and ``--detrend``,
-or a dialog's labels.
+A message names an option as Python does, between backticks: `nodata`, `nodata=0`, `detrend=True`. The command line
+passes each message through ``spelled``, which gives ``--nodata``, ``--nodata 0`` and ``--detrend``, or under QGIS the
+labels of the dialog.
 """
 
 import ast
@@ -11,16 +11,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 OPTION = re.compile(r"`([a-z][a-z_0-9]*)(?:=([^`]+))?`")
+"""An option in a message. The groups are the name and, if there is one, the value."""
 
 Speller = Callable[[str, object], str | None]
-"""From an option's name and value (None if it has none) to its spelling; None leaves it as it is."""
+"""A function that spells an option from its name and its value (or None). A result of None keeps the backticks."""
 
 _wordings: list[Callable[[str], str]] = []
 
 
 @contextmanager
 def wording(reword: Callable[[str], str]) -> Iterator[None]:
-    """While it lasts, ``spelled`` gives messages through this."""
+    """Make ``spelled`` pass messages through ``reword`` until the context ends."""
     _wordings.append(reword)
     try:
         yield
@@ -29,10 +30,13 @@ def wording(reword: Callable[[str], str]) -> Iterator[None]:
 
 
 def spelled(message: str) -> str:
+    """Return the message in the wording of the current interface. In Python, the message is unchanged."""
     return _wordings[-1](message) if _wordings else message
 
 
 def spelled_by(speller: Speller, message: str) -> str:
+    """Return the message with each option in backticks replaced by the speller's spelling."""
+
     def spell(option: re.Match[str]) -> str:
         name, text = option.groups()
         try:

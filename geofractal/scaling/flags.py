@@ -5,52 +5,53 @@ FLAGS = {
     "empty": "The geometry is null or empty, has no length, or was shrunk to nothing, so there is no D.",
     "outside": "The zone or transect lies outside the raster, so there is no D.",
     "too_few_samples": "There are too few cells or points to span the range of scales, so there is no D. "
-    "A lower upper scale may give one.",
+    "Try lowering the upper scale.",
     "too_short": "The line is too short, or has too few vertices, for the range of scales, so there is no D.",
     "no_window": "No spectral window lies wholly inside the domain, so there is no D. "
     "Use a smaller `window`, or the variogram.",
     "flat": "The values do not vary at some fitted scale, so there is no D. For a mask, see 'geofractal pattern'.",
     "no_fit": "The curve does not grow as a power of the scale, as with pure noise, so there is no D. "
     "Try other `scales`, or `method='variogram'`.",
-    "few_samples": "D rests on fewer than 400 cells or 128 profile points. It is noisy and can be biased.",
-    "partly_outside": "Part of the zone or transect lies outside the raster. D describes the rest.",
+    "few_samples": "D rests on fewer than 400 cells or 128 profile points, so D is noisy and can be biased.",
+    "partly_outside": "Part of the zone or transect lies outside the raster. D describes only the part inside.",
     "partial_range": "The data cannot span the upper part of the requested range. "
-    "D is fitted over the rest, which scale_min and scale_max state.",
-    "fragmented": "Most of this set of lines is in pieces shorter than the upper scale, so D reflects "
-    "how they are scattered more than how rough they are. Lower the upper scale.",
-    "small_parts": "Holes or small pieces move this set's D by over 0.03, however smooth they are. "
-    "The column large_parts_dimension leaves them out.",
-    "branching": "These lines form a network. The ruler walks each branch alone, so D says nothing of the network. "
-    "Use `method='box'`.",
-    "self_crossing": "The line crosses itself, as a track may and a coast cannot. Its interval is widened to suit. "
-    "If that is a fault of digitising, repair the line.",
+    "D is fitted over the narrower range from scale_min to scale_max.",
+    "fragmented": "Most of this set of lines is in parts shorter than the upper scale, so D reflects "
+    "how the parts are scattered more than how rough they are. Lower the upper scale.",
+    "small_parts": "Holes or small parts, even smooth ones, change the D of this set of lines by over 0.03. "
+    "The column large_parts_dimension gives D without them.",
+    "branching": "These lines form a network. The ruler measures each branch separately, so D does not describe "
+    "the network. Use `method='box'`.",
+    "self_crossing": "The line crosses itself, which a track may do but a coast cannot. The interval of D is widened "
+    "to allow for this. If the crossing is a digitising error, repair the line.",
     "curved": "The log-log curve bends inside the fitted range, so D is a mix of two slopes and holds for "
     "that range alone.",
-    "sill": "The straightest stretch is where the curve has levelled off, so D says only that distant values are "
-    "unrelated. Set `scales` below it.",
-    "tilted": "The overall slope lowers D by about 0.1 or more. `detrend=True` takes it out. For a profile over "
+    "sill": "The straightest stretch of the log-log curve is the sill, where the curve has levelled off. D then says "
+    "only that distant values are unrelated. Set `scales` below the sill.",
+    "tilted": "The overall slope lowers D by about 0.1 or more. `detrend=True` removes the slope. For a profile over "
     "a curving hillside, add `order=2`.",
-    "spikes": "A few extreme steps make up much of the variation, and drive D. If they are faults, remove them "
-    "with `nodata`, `trim` or `mask`. If they are real, `method='madogram'` is less swayed.",
-    "out_of_range": "D lies outside the range possible for this kind of object. It is reported as measured.",
-    "uncalibrated": "This method has a known bias that its interval does not include. `calibrate=True` removes it.",
-    "calibration_failed": "The method did not respond to H on this domain, so D is left uncalibrated.",
+    "spikes": "A few extreme differences between neighbours make up much of the variation, and dominate D. If they "
+    "are errors, remove them with `nodata`, `trim` or `mask`. If they are real, `method='madogram'` is more robust.",
+    "out_of_range": "D lies outside the range possible for this kind of object. D is reported as measured.",
+    "uncalibrated": "The interval does not include this method's known bias. `calibrate=True` removes the bias.",
+    "calibration_failed": "In simulations on this domain, the estimates did not follow the true Hurst exponent, "
+    "so D is left uncalibrated.",
     "quantized": "Over 35% of neighbouring values are equal, as in a whole-metre DEM of flat ground "
     "or a dark band. D reflects the rounding.",
-    "flat_patches": "Patches of one value, such as lakes or a sea that were flattened, lower the roughness and sway D. "
-    "`mask_flat=True` leaves them out of a raster.",
-    "few_values": "The raster has only a few different values, as a mask or a map of classes has. It is no surface: "
-    "'geofractal pattern' measures it, or analyze_patterns in Python.",
-    "absent": "The pattern has no present cell or point here, so there is no D.",
-    "few_boxes": "Under 30 boxes cover the set at the upper scale, so its outline and the empty ground around it "
-    "sway D. Lower the upper scale.",
-    "sparse": "At the lower scale most boxes hold only a cell or a point or two, which pulls D towards 0. "
+    "flat_patches": "Patches of one value, such as flattened lakes or sea, lower the roughness and distort D. "
+    "In a raster, `mask_flat=True` leaves these patches out.",
+    "few_values": "The raster has only a few different values, like a mask or a map of classes, so it is not a "
+    "surface. Measure the raster with 'geofractal pattern', or with analyze_patterns in Python.",
+    "absent": "No cell or point of the pattern lies here, so there is no D.",
+    "few_boxes": "Fewer than 30 boxes cover the pattern at the upper scale, so the pattern's outline and the empty "
+    "ground around it distort D. Lower the upper scale.",
+    "sparse": "At the lower scale most boxes hold only one or two cells or points, which pulls D towards 0. "
     "Raise the lower scale.",
     "saturated": "Over 1% of the cells hold the largest value that the band can store. D means little there.",
-    "suspect_nodata": "Some values look like an undeclared nodata value, which ruins D. Give it with `nodata`.",
-    "below_resolution": "The fit includes scales below the true resolution: "
-    "the sensor's for this band, or a line's vertex spacing.",
-    "interpolated": "The profile was resampled to an even step. The fit stays above the scales this touches.",
+    "suspect_nodata": "Some values look like an undeclared nodata value, which ruins D. Declare it with `nodata`.",
+    "below_resolution": "The fit includes scales below the true resolution of the data, "
+    "which is the sensor's resolution for a band, or the vertex spacing for a line.",
+    "interpolated": "The profile was resampled to an even spacing. The fit omits the scales that resampling affects.",
 }
 
 UNFIT_TO_RANK = (
@@ -68,14 +69,17 @@ UNFIT_TO_RANK = (
     "saturated",
     "suspect_nodata",
 )
-"""With one of these, something other than the object's own texture may be what sets a D apart from the rest."""
+"""The flags which mean that a D may differ from others for a reason other than the object's own texture."""
 
 SEPARATOR = ";"
+"""The character between the names of flags in the column ``flags``."""
 
 
 def split_flags(text: object) -> tuple[str, ...]:
+    """Return the names in one value of the column ``flags``. A missing value holds no flags."""
     return tuple(text.split(SEPARATOR)) if isinstance(text, str) and text else ()
 
 
 def is_unfit(text: object) -> bool:
+    """Tell whether one value of the column ``flags`` holds a flag in ``UNFIT_TO_RANK``."""
     return not set(split_flags(text)).isdisjoint(UNFIT_TO_RANK)
