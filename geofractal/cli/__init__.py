@@ -28,7 +28,7 @@ from geofractal.cli import (
 def main() -> None:
     """Fractal analysis of terrain, satellite imagery and coastlines.
 
-    Each D comes with a 95% interval and the range of scales, in metres, that it holds for.
+    Each fractal dimension D comes with a 95% interval and the range of scales, in metres, over which it was fitted.
     """
 
 
@@ -49,4 +49,4 @@ for _module in (
     main.add_command(_module.command)
 
 rio_fractal = click.Group("fractal", commands=main.commands, help=main.help)
-"""The same commands, as ``rio fractal``."""
+"""The same commands as a plugin of rasterio's command line, ``rio fractal``."""

@@ -1,4 +1,4 @@
-"""What the package offers, as plain data: for the help, for other programs, and for the QGIS plugin."""
+"""This module lists what the package offers as plain data, for the help, other programs and the QGIS plugin."""
 
 from typing import Any
 
@@ -8,11 +8,14 @@ from geofractal.estimators.registry import METHODS, methods_of
 from geofractal.io.products.registry import SENSORS
 
 _PUBLISHED_KINDS = {"line": "curve"}
-"""Other programs read these from the JSON. Inside the package a curve is a statistic against scale."""
+"""The kinds of method that have another name in the JSON, which other programs read.
+
+Inside the package, a curve is a statistic against scale.
+"""
 
 
 def catalogue() -> dict[str, Any]:
-    """Methods, simulators, flags and sensors."""
+    """Return the methods, simulators, result flags, units and sensors, in a form that JSON can hold."""
     from geofractal.scaling.flags import FLAGS
     from geofractal.simulate.generate import PROFILES, SURFACES
 
@@ -28,8 +31,8 @@ def catalogue() -> dict[str, Any]:
         ],
         "simulators": [
             {"kind": kind, "name": name, "options": keyword_options(function)}
-            for kind, known in (("surface", SURFACES), ("profile", PROFILES))
-            for name, function in known.items()
+            for kind, simulators in (("surface", SURFACES), ("profile", PROFILES))
+            for name, function in simulators.items()
         ],
         "flags": FLAGS,
         "units": list(METRES),
@@ -38,11 +41,11 @@ def catalogue() -> dict[str, Any]:
 
 
 def choices_of(choices: tuple[str, ...] | list[str] | str, command: str) -> list[str]:
-    """Those of an option, which may name one of these lists."""
+    """Return the values that an option allows. ``choices`` holds the values, or names a list of them."""
     if not isinstance(choices, str):
         return list(choices)
     if choices == "simulators":
-        return [one["name"] for one in catalogue()["simulators"] if one["kind"] == "surface"]
+        return [entry["name"] for entry in catalogue()["simulators"] if entry["kind"] == "surface"]
     lists = {
         "methods": methods_of(command) or methods_of("line"),
         "map methods": [method.name for method in METHODS if method.maps],

@@ -1,3 +1,5 @@
+"""The command ``geofractal coastline``."""
+
 from typing import Any
 
 import click

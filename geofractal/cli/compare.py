@@ -1,3 +1,5 @@
+"""The command ``geofractal compare``."""
+
 from typing import Any
 
 import click
@@ -12,8 +14,8 @@ from geofractal.cli.tables import print_table, printable
 def command(results: tuple[str, ...], **settings: Any) -> None:
     """Compare D between zones, bands, methods or any attribute.
 
-    RESULTS is a .gpkg or .csv from geofractal, or any table with a dimension column. Several are told apart
-    by their source.
+    RESULTS is a .gpkg or .csv from geofractal, or any table with a dimension column. If you give several
+    files, the column source tells their rows apart.
     """
     from geofractal.workflows.comparison.groups import compare
     from geofractal.workflows.comparison.outcome import TITLES

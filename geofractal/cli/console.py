@@ -1,4 +1,7 @@
-"""The terminal: a command's help, and its progress, warnings and errors to stderr."""
+"""The class of all commands, and the way they show help, progress, warnings and errors.
+
+Progress, warnings and errors go to stderr.
+"""
 
 import atexit
 import gc
@@ -31,16 +34,21 @@ _NO_MEMORY = re.compile(
 
 
 class Command(click.Command):
-    """Adds its declared options, and turns errors into one message: exit 2 for wrong usage, 1 for unusable input."""
+    """A command that adds its declared options as flags, and turns each error into one message.
+
+    The exit code is 2 for wrong usage, and 1 for input that cannot be used.
+    """
 
     def __init__(self, *args: Any, example: str, **kwargs: Any) -> None:
-        # \b keeps click from folding the line.
         super().__init__(*args, **kwargs)
+        # \b keeps click from wrapping the example.
         self.epilog = f"Example:\n\n\b\ngeofractal {example}"
         self.params += [
             *flags_of(self.name or ""),
             click.Option(
-                ["-q", "--quiet"], is_flag=True, help="No progress or notes, and no table if there is a file."
+                ["-q", "--quiet"],
+                is_flag=True,
+                help="Hide progress and notes, and the table too if a file is written.",
             ),
             click.Option(
                 ["-v", "--verbose"], is_flag=True, help="Show every row and column, and what is being done."
@@ -51,6 +59,7 @@ class Command(click.Command):
                 flag.help = spelled_by(partial(flag_for, self, self), flag.help or "")
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write the options of the help page in sections, with the usual options first."""
         sections: dict[str, list[tuple[str, str]]] = {FIRST: [], **{group: [] for group in GROUPS}}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
@@ -62,10 +71,11 @@ class Command(click.Command):
                     formatter.write_dl(records)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        # A character that the terminal's encoding lacks must end neither the help nor a long run.
+        """Parse the arguments, and keep the secrets of any address among them out of later messages."""
+        # A character that the terminal's encoding lacks must not crash the help or a long run.
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
-        # --scales takes two values or the one word, which click cannot express.
+        # --scales takes two values or the single word "auto". click cannot express that, so "auto" is doubled.
         words: list[str] = []
         for arg in args:
             if not os.path.lexists(arg):
@@ -86,25 +96,30 @@ class Command(click.Command):
             raise
 
     def invoke(self, ctx: click.Context) -> object:
+        """Run the command with only the options that the user gave, and reword its errors for this interface."""
         ctx.meta.update(quiet=ctx.params.pop("quiet"), verbose=ctx.params.pop("verbose"))
-        more = ctx.params.pop("options", {})
+        method_options = ctx.params.pop("options", {})
         unset = [
-            one.name
-            for one in self.params
-            if isinstance(one, click.Option) and ctx.params.get(one.name or "") is None
+            param.name
+            for param in self.params
+            if isinstance(param, click.Option) and ctx.params.get(param.name or "") is None
         ]
-        ctx.params = {name: value for name, value in ctx.params.items() if name not in unset} | more
+        ctx.params = {name: value for name, value in ctx.params.items() if name not in unset} | method_options
         as_flags = partial(spelled_by, partial(flag_for, ctx.find_root().command, self))
         with wording(partial(in_words_of_dialog, command=self.name or "") if is_hosted() else as_flags):
             try:
-                with _messages(ctx.meta["quiet"], ctx.meta["verbose"]), _interruptible(), _rare_collections():
+                with (
+                    _messages_to_stderr(ctx.meta["quiet"], ctx.meta["verbose"]),
+                    _interruptible(),
+                    _rare_gc(),
+                ):
                     return super().invoke(ctx)
             except Exception as error:
                 if is_out_of_memory(error):
                     advice = "Out of memory. Use a smaller input" + "".join(
                         f", or a lower `{name}`"
                         for name in ("memory", "workers")
-                        if name in {one.name for one in self.params}
+                        if name in {param.name for param in self.params}
                     )
                     raise click.ClickException(spelled(f"{advice}.")) from None
                 if isinstance(error, OptionError):
@@ -115,7 +130,10 @@ class Command(click.Command):
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:
-    """Each library says so in its own way, and a reader may have taken it for a damaged file."""
+    """Tell whether an error, or an error that led to it, comes from a lack of memory.
+
+    Each library reports this in its own way, and a reader may have mistaken the failure for a damaged file.
+    """
     return error is not None and (
         isinstance(error, MemoryError)
         or bool(_NO_MEMORY.search(str(error)))
@@ -123,25 +141,28 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     )
 
 
-def _say(message: str) -> None:
+def _print_to_stderr(message: str) -> None:
     print(spelled(without_secrets(message)), file=sys.stderr)
 
 
-class _Notes(logging.Handler):
+class _StderrHandler(logging.Handler):
+    """A log handler that prints each record without secrets, and with options spelled for this interface."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        _say(record.getMessage())
+        _print_to_stderr(record.getMessage())
 
 
 @contextmanager
-def _messages(quiet: bool, verbose: bool) -> Iterator[None]:
+def _messages_to_stderr(quiet: bool, verbose: bool) -> Iterator[None]:
+    """Print log records and warnings to stderr until the context ends. A repeated warning is printed once."""
     seen: set[str] = set()
 
     def show(message: object, category: type, *details: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            _say(f"Warning: {message}")
+            _print_to_stderr(f"Warning: {message}")
 
-    handler, level, propagate = _Notes(), _log.level, _log.propagate
+    handler, level, propagate = _StderrHandler(), _log.level, _log.propagate
     _log.addHandler(handler)
     _log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
     _log.propagate = False
@@ -170,8 +191,11 @@ def _interruptible() -> Iterator[None]:
 
 
 @contextmanager
-def _rare_collections() -> Iterator[None]:
-    """The libraries make a million lasting objects, and searching those for garbage is a fifth of a short run."""
+def _rare_gc() -> Iterator[None]:
+    """Run the garbage collector rarely until the context ends, and skip its work at exit.
+
+    The libraries create a million long-lived objects. Searching them for garbage takes a fifth of a short run.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, *thresholds[1:])
     atexit.register(gc.freeze)
@@ -182,25 +206,31 @@ def _rare_collections() -> Iterator[None]:
 
 
 def setting(name: str) -> bool:
-    """Whether "quiet" or "verbose" is on."""
+    """Tell whether the setting "quiet" or "verbose" is on for the running command."""
     return click.get_current_context().meta[name]
 
 
 def is_hosted() -> bool:
-    """Whether another program, such as QGIS, runs the command and reads its output."""
+    """Tell whether another program, such as QGIS, runs the command and reads its output."""
     return os.environ.get("GEOFRACTAL_PROGRESS") == "lines"
 
 
-def where_the_rest_is() -> str:
+def omitted_rows_hint() -> str:
+    """Return the words that tell the user where to find the rows that a table omits."""
     return " (the output has all)" if is_hosted() else " (-v shows all)"
 
 
 def note(message: str) -> None:
+    """Print a line to stderr, unless the command is quiet."""
     _log.info("%s", message)
 
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Yield a function that shows the steps done and their total, or None if no progress is to be shown.
+
+    A terminal gets a bar. A host such as QGIS gets a line of text for each call.
+    """
     if is_hosted():
         yield lambda done, total: print(f"Progress: {done}/{total}", file=sys.stderr, flush=True)
     elif setting("quiet") or not sys.stderr.isatty():
@@ -216,7 +246,7 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None
             )
 
             def show(done: int, total: int) -> None:
-                """Between passes, a bar that only pulses shows that the work goes on."""
+                """Update the bar. Between passes, a pulsing bar shows that the work goes on."""
                 if not done:
                     bar.reset(counting)
                 bar.update(counting, completed=done, total=total, visible=done < total)

@@ -1,3 +1,5 @@
+"""The command ``geofractal contours``."""
+
 from typing import Any
 
 import click
@@ -9,7 +11,7 @@ from geofractal.cli.outputs import Outputs
 @click.command("contours", cls=Command, example="contours dem.tif --interval 100 -o contours.gpkg")
 @click.argument("dem", nargs=-1, required=True)
 def command(dem: tuple[str, ...], **settings: Any) -> None:
-    """Contours of a DEM, with D for each line and each level."""
+    """Trace a DEM's contours, and measure D for each line and level."""
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.lines.contours import analyze_contours
 

@@ -1,4 +1,4 @@
-"""The declared options as QGIS shows them: parameters and help for the plugin's archive, and names for messages."""
+"""This module turns the declared options into QGIS parameters and help pages, and into labels for messages."""
 
 import re
 from functools import partial
@@ -13,29 +13,31 @@ from geofractal.options.option import Option, Widget, widget
 from geofractal.options.spelling import spelled_by
 
 _TYPED_AS_TEXT = ("numbers", "wholes", "texts")
+"""The kinds of option that take a list, which a QGIS user types into a text box."""
 
 
 def algorithms() -> list[dict[str, Any]]:
-    described = []
+    """Return each QGIS algorithm with its parameters, as the plugin reads them from ``catalogue.json``."""
+    entries = []
     for command, algorithm in ALGORITHMS.items():
         parameters = [
-            *({"flag": None, "optional": True, **given} for given in algorithm.inputs),
+            *({"flag": None, "optional": True, **main_input} for main_input in algorithm.inputs),
             *(
-                _parameter(option, one, command)
+                _parameter(option, details, command)
                 for _, option in options_of(command)
-                for one in _widgets(option)
+                for details in _widgets(option)
             ),
         ]
         methods = {method.name: method.purpose for method in _methods(command)}
-        described.append(
+        entries.append(
             {"name": command, "parameters": parameters, "methods": methods}
             | {name: getattr(algorithm, name) for name in ("title", "product", "about")}
         )
-    return described
+    return entries
 
 
 def help_pages() -> dict[str, str]:
-    """By their file names."""
+    """Return the HTML of each algorithm's help page, keyed by file name."""
     import jinja2
 
     from geofractal.scaling.flags import FLAGS
@@ -45,7 +47,10 @@ def help_pages() -> dict[str, str]:
     pages = {}
     for algorithm in algorithms():
         command = algorithm["name"]
-        rows = [(one.name, f"{one.summary}; {one.purpose}", one.options) for one in _methods(command)]
+        rows = [
+            (method.name, f"{method.summary}; {method.purpose}", method.options)
+            for method in _methods(command)
+        ]
         if command == "simulate":
             rows = [(name, "", keyword_options(simulator)) for name, simulator in SURFACES.items()]
         has_flags = command not in ("simulate", "compare", "map")
@@ -56,6 +61,7 @@ def help_pages() -> dict[str, str]:
 
 
 def _methods(command: str) -> list[Method]:
+    """Return the methods that a command offers."""
     if command in ("compare", "simulate"):
         return []
     if command == "map":
@@ -64,16 +70,18 @@ def _methods(command: str) -> list[Method]:
 
 
 def _widgets(option: Option) -> tuple[Widget, ...]:
+    """Return the QGIS parameters that stand for an option. There may be none."""
     if option.in_qgis is None:
         return (widget(option.name.upper(), "text" if option.kind in _TYPED_AS_TEXT else option.kind),)
     return () if isinstance(option.in_qgis, str) else option.in_qgis
 
 
 def _parameter(option: Option, details: Widget, command: str) -> dict[str, Any]:
+    """Return the catalogue entry of a QGIS parameter, taking from the option whatever ``details`` omits."""
     parameter: dict[str, Any] = {
         "label": option.label,
         "help": option.help,
-        # A switch gives the flag that takes it off its default.
+        # For a switch with two flags, this is the flag that changes the default.
         "flag": option.flag_names[-1 if option.kind == "file" else 0].split("/")[-1],
         "advanced": option.shown == "advanced",
         "default": option.when_unset,
@@ -82,22 +90,23 @@ def _parameter(option: Option, details: Widget, command: str) -> dict[str, Any]:
         **details,
     }
     if parameter["choices"] in ("methods", "map methods"):
-        parameter["help"] += "".join(f" {one.name}: {one.purpose}." for one in _methods(command))
+        parameter["help"] += "".join(f" {method.name}: {method.purpose}." for method in _methods(command))
     parameter["choices"] = choices_of(parameter["choices"], command)
     parameter["help"] = in_words_of_dialog(parameter["help"], command)
     return parameter
 
 
 def in_words_of_dialog(message: str, command: str) -> str:
-    """Options by their labels, and other commands by their titles."""
+    """Return the message with options named by their QGIS labels, and commands by their algorithms' titles."""
 
-    def title(named: re.Match[str]) -> str:
-        return f"the algorithm ‘{ALGORITHMS[named[1]].title}’" if named[1] in ALGORITHMS else "the Help page"
+    def title(match: re.Match[str]) -> str:
+        return f"the algorithm ‘{ALGORITHMS[match[1]].title}’" if match[1] in ALGORITHMS else "the Help page"
 
     return re.sub(r"'geofractal (\w+)[\w ]*'", title, spelled_by(partial(label_for, command), message))
 
 
 def label_for(command: str, name: str, value: object) -> str | None:
+    """Return the words that tell a QGIS user where to set an option, with the value unless that is None."""
     option = find_option(
         "methods" if name == "method" and command not in ("map", "simulate") else name, command
     )
@@ -113,6 +122,7 @@ def label_for(command: str, name: str, value: object) -> str | None:
 
 
 def _range_label(value: object) -> str:
+    """Return the labels of the QGIS parameters that set the option ``scales`` to this value."""
     if isinstance(value, tuple):
         ends = zip(("Smallest", "Largest"), value, strict=True)
         return " and ".join(f"‘{end} scale’ = {scale}" for end, scale in ends if scale is not None)

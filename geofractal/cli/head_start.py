@@ -1,6 +1,7 @@
-"""On a first run, a second process compiles the kernels of the fit while this one compiles those of the sums.
+"""On a first run, a second process compiles the fitting kernels while the main process compiles the summing kernels.
 
-numba compiles on one core. The helper only fills its cache, so the run needs neither its success nor its end.
+numba compiles on one core. The second process only fills numba's cache, so the run does not wait for that process,
+and does not need it to succeed.
 """
 
 import subprocess
@@ -17,11 +18,14 @@ _FIT = "from geofractal.cli.head_start import fit_a_curve; fit_a_curve()"
 
 
 class _Starter(event.Listener):
+    """A listener that starts the second process when numba begins to compile the kernels of the packs."""
+
     def __init__(self, helpers: ExitStack) -> None:
         self._helpers, self._has_started = helpers, False
 
     def on_start(self, compiling: event.Event) -> None:
-        # Every run begins with the packs. If they are not in the cache, the fit is not either.
+        """Start the second process, once, if the kernel that numba is compiling belongs to ``packs``."""
+        # Every run begins with the packs. If their kernels are not cached, neither are the fitting kernels.
         if self._has_started or compiling.data["dispatcher"].py_func.__module__ != packs.__name__:
             return
         self._has_started = True
@@ -37,11 +41,12 @@ class _Starter(event.Listener):
             self._helpers.callback(helper.kill)
 
     def on_end(self, compiling: event.Event) -> None:
-        """There is nothing more to do."""
+        """Do nothing. numba requires a listener to have this method."""
 
 
 @contextmanager
 def head_start(workers: int) -> Iterator[None]:
+    """Let a second process compile the fitting kernels, if several workers are allowed. Kill the process on exit."""
     with ExitStack() as helpers:
         if workers > 1:
             helpers.enter_context(event.install_listener("numba:compile", _Starter(helpers)))
@@ -49,6 +54,7 @@ def head_start(workers: int) -> Iterator[None]:
 
 
 def fit_a_curve() -> None:
+    """Fit a tiny variogram, so that numba compiles and caches the kernels that a real fit uses."""
     from geofractal.scaling.curve import Law, single_curve
     from geofractal.scaling.fitting import fit_curves
     from geofractal.scaling.increments import IncrementModel

@@ -1,3 +1,5 @@
+"""The command ``geofractal lines``."""
+
 from typing import Any
 
 import click
@@ -9,9 +11,9 @@ from geofractal.cli.outputs import Outputs
 @click.command("lines", cls=Command, example="lines coast.gpkg --scales 3000 150000 -o d.gpkg")
 @click.argument("vector")
 def command(vector: str, **settings: Any) -> None:
-    """D for each line or polygon boundary: coasts, contours, rivers.
+    """Measure D for each line or polygon boundary.
 
-    VECTOR is any file that GDAL reads, or a table of x and y.
+    VECTOR holds lines such as coasts, contours or rivers. It is any file that GDAL reads, or a table of x and y.
     """
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.lines.files import analyze_lines

@@ -1,3 +1,5 @@
+"""The command ``geofractal map``."""
+
 from typing import Any
 
 import click
@@ -10,10 +12,10 @@ from geofractal.errors import OptionError
 @click.command("map", cls=Command, example="map dem.tif --window 33 -o d.tif")
 @click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
 def command(rasters: tuple[str, ...], **settings: Any) -> None:
-    """A map of D in a moving window.
+    """Map D in a moving window.
 
-    Its bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness. Several files are the
-    bands of one raster.
+    The map's bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness. Several input
+    files are read as the bands of one raster.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.workflows.maps.files import dimension_map

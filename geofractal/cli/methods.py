@@ -1,3 +1,5 @@
+"""The command ``geofractal methods``."""
+
 import json
 from typing import Any
 
@@ -7,7 +9,7 @@ from geofractal.cli.catalogue import catalogue
 from geofractal.cli.console import Command
 from geofractal.options.spelling import spelled
 
-_COMMANDS = {
+_HEADINGS = {
     "surface": "Surfaces (surface)",
     "profile": "Profiles (profile)",
     "curve": "Lines on a map (lines, coastline, contours)",
@@ -16,18 +18,22 @@ _COMMANDS = {
 
 
 @click.command("methods", cls=Command, example="methods --json")
-@click.option("--json", "as_json", is_flag=True, help="As JSON, for other programs.")
+@click.option("--json", "as_json", is_flag=True, help="Print the list as JSON, for other programs.")
 def command(as_json: bool) -> None:
-    """List the methods, the simulators and the flags. The first of each kind is the default."""
-    known = catalogue()
+    """List the methods, the simulators and the result flags.
+
+    The first method or simulator of each kind is the default.
+    """
+    offered = catalogue()
     if as_json:
-        click.echo(json.dumps(known, indent=1))
+        click.echo(json.dumps(offered, indent=1))
         return
     page = click.HelpFormatter(max_width=110)
 
     def describe(entry: dict[str, Any]) -> tuple[str, str]:
+        """Return the name and the description of a method or simulator."""
         options = ", ".join(
-            name if not usual else f"{name}={usual}" for name, usual in entry["options"].items()
+            name if not default else f"{name}={default}" for name, default in entry["options"].items()
         )
         parts = [
             entry.get("summary"),
@@ -37,16 +43,16 @@ def command(as_json: bool) -> None:
         ]
         return entry["name"], "; ".join(filter(None, parts))
 
-    for kind, heading in _COMMANDS.items():
+    for kind, heading in _HEADINGS.items():
         with page.section(heading):
-            page.write_dl([describe(method) for method in known["methods"] if method["kind"] == kind])
+            page.write_dl([describe(method) for method in offered["methods"] if method["kind"] == kind])
     for kind in ("surface", "profile"):
         with page.section(f"Simulators (simulate {kind})"):
             page.write_dl(
-                [describe(simulator) for simulator in known["simulators"] if simulator["kind"] == kind]
+                [describe(simulator) for simulator in offered["simulators"] if simulator["kind"] == kind]
             )
     with page.section("Flags"):
-        page.write_dl([(name, spelled(meaning)) for name, meaning in known["flags"].items()])
+        page.write_dl([(name, spelled(meaning)) for name, meaning in offered["flags"].items()])
     with page.section("Sensors and units"):
-        page.write_dl([(name, ", ".join(known[name])) for name in ("sensors", "units")])
+        page.write_dl([(name, ", ".join(offered[name])) for name in ("sensors", "units")])
     click.echo(page.getvalue(), nl=False)

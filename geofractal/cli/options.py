@@ -1,4 +1,4 @@
-"""The declared options as click's flags."""
+"""This module turns the declared options into click's flags."""
 
 import re
 from collections.abc import Sequence
@@ -11,10 +11,11 @@ from geofractal.options.declared import options_of
 from geofractal.options.option import Option
 
 FIRST = "Usual options"
+"""The heading of the first section of a command's help."""
 
 
 class Listed(click.ParamType):
-    """Values separated by commas."""
+    """A parameter type for a list of values, separated by commas or by any character of ``separators``."""
 
     name = "a,b"
 
@@ -29,6 +30,7 @@ class Listed(click.ParamType):
 
 
 def _scales(ctx: click.Context, param: click.Parameter, value: tuple[str, str] | None) -> object:
+    """Parse the two values of --scales into "auto", or into a pair of numbers with None for an open end."""
     if value is None or value[0] == "auto":
         return value and "auto"
     return tuple(None if end == "-" else click.FLOAT(end, param, ctx) for end in value)
@@ -39,13 +41,18 @@ def _number_or_auto(ctx: click.Context, param: click.Parameter, value: str | Non
 
 
 def _pairs(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> dict[str, object]:
+    """Parse each NAME=VALUE of --option.
+
+    A value becomes a boolean or stays text if the option's default is one. Any other value becomes one or more
+    numbers.
+    """
     if not values:
         return {}
-    known = catalogue()
+    offered = catalogue()
     defaults = {
-        name: usual
-        for entry in (*known["methods"], *known["simulators"])
-        for name, usual in entry["options"].items()
+        name: default
+        for entry in (*offered["methods"], *offered["simulators"])
+        for name, default in entry["options"].items()
     }
     pairs: dict[str, object] = {}
     for text in values:
@@ -80,19 +87,23 @@ _KINDS: dict[str, dict[str, Any]] = {
     "size": {"type": Listed(click.INT, "x,×")},
     "pairs": {"multiple": True, "callback": _pairs, "metavar": "NAME=VALUE"},
 }
+"""The arguments of ``click.Option`` for each kind of option."""
 
 
 class Flag(click.Option):
-    """It has no default of its own: what the user leaves out is left to the Python function."""
+    """The command-line flag of a declared option.
+
+    A flag has no default of its own. If the user omits the flag, the default of the Python function applies.
+    """
 
     def __init__(self, option: Option, group: str, command: str) -> None:
         settings, text = dict(_KINDS.get(option.kind, {})), option.help
         if option.kind == "choice":
             settings["type"] = click.Choice(choices_of(option.choices, command))
         elif option.choices:
-            text += f" They are {', '.join(choices_of(option.choices, command))}."
+            text += f" The choices are {', '.join(choices_of(option.choices, command))}."
         elif option.kind == "scales":
-            text = text.replace("left open", "left open with -")
+            text = text.replace("left open", "left open by writing '-'")
         elif option.default == "auto":
             settings = {"callback": _number_or_auto}
         if option.default not in (None, "auto"):

@@ -1,4 +1,4 @@
-"""A command's outputs: checked before the work starts, and delivered after it."""
+"""This module checks a command's output files before the work starts, and writes them afterwards."""
 
 import glob
 import logging
@@ -21,19 +21,23 @@ if TYPE_CHECKING:
     from geofractal.results.tables import Results
 
 _ROWS_BESIDE_A_FILE = 40
+"""The most rows that are printed when an output file holds the whole table."""
 
 
 @dataclass(frozen=True)
 class Outputs:
+    """The files that a command is asked to write, and whether it may replace them."""
+
     output: str | None
     report: str | None
     plot: str | None
     overwrite: bool
     unfinished: Collection[str] = ()
-    """The real paths of what an unfinished batch wrote, which its resumption may replace."""
+    """The real paths of the files that an unfinished batch wrote. A resumed run may replace these files."""
 
     @classmethod
     def take(cls, options: dict[str, Any]) -> "Outputs":
+        """Remove the output options from ``options``, and return them as ``Outputs``."""
         output, report, plot = (options.pop(name, None) for name in ("output", "report", "plot"))
         return cls(output, report, plot, options.pop("overwrite", False))
 
@@ -45,10 +49,13 @@ class Outputs:
         return self.overwrite or os.path.realpath(path) in self.unfinished
 
     def check(self, suffixes: Collection[str] | None, inputs: Iterable[str | None]) -> "Outputs":
-        """Without ``suffixes``, the workflow checks the main output itself."""
+        """Raise an error unless each output can be written and is no input. Return ``self``.
+
+        ``suffixes`` are the formats that the main output may have. With None, the workflow checks that output itself.
+        """
         from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
 
-        files = [file for name in inputs if name for file in _behind(name)]
+        files = [file for name in inputs if name for file in _input_files(name)]
         for path, allowed in (
             (self.output, suffixes),
             (self.report, REPORT_SUFFIXES),
@@ -59,15 +66,18 @@ class Outputs:
         return self
 
     def check_apart_from(self, *others: str | None) -> None:
+        """Raise an error if the main output is the same file as one of the other outputs."""
         if self.output and os.path.realpath(self.output) in map(os.path.realpath, filter(None, others)):
             raise OptionError(f"{self.output} is named for two outputs. Give each a file of its own.")
 
     @property
     def wants_table(self) -> bool:
+        """Whether to print the table, which only a quiet run that writes a file omits."""
         return not (setting("quiet") and (self.output or self.report or self.plot))
 
     @property
     def most_rows(self) -> int | None:
+        """The most rows to print, or None for all."""
         return _ROWS_BESIDE_A_FILE if self.output else None
 
     def save_plot(self, figure: "Figure") -> None:
@@ -78,7 +88,10 @@ class Outputs:
         note(f"Wrote {self.plot}")
 
     def deliver(self, results: "Results") -> None:
-        """The file comes first, so that a closed pipe or a failing figure cannot lose the result."""
+        """Write the output and the report, print the table, and save the plot.
+
+        The output file comes first, so that a closed pipe or a failing figure cannot lose the result.
+        """
         logging.getLogger("geofractal").debug("Run: %s", results.run)
         with progress_bar("Writing"):
             if self.output:
@@ -98,18 +111,24 @@ class Outputs:
             self.save_plot(results_figure(results))
 
 
-def _behind(name: str) -> tuple[str, ...]:
-    """A folder of rasters is not read as layers, and may well hold an earlier result."""
+def _input_files(name: str) -> tuple[str, ...]:
+    """Return the paths that an input stands for, which no output may replace.
+
+    A folder of rasters stands only for itself: it is not read as vector layers, and may well hold an earlier result.
+    """
     from geofractal.io.vectors import files_of_layers
 
     return (name,) if glob.glob(f"{glob.escape(name)}/*.[tTjJ][iIpP][fF2]") else files_of_layers(name)  # noqa: PTH207
 
 
 def _rescue(results: "Results") -> str:
-    """Finished work outlives a write that fails. Gives a sentence on where it is."""
+    """Save results that could not be written to a temporary file, and return a sentence that says where.
+
+    If that fails too, print all rows and return an empty string.
+    """
     for suffix in (".gpkg", ".csv"):
         with suppress(OutputError, OSError):
-            kept = results.write(Path(tempfile.gettempdir(), f"geofractal-{secrets.token_hex(4)}{suffix}"))
-            return f" The results are kept in {kept}."
+            path = results.write(Path(tempfile.gettempdir(), f"geofractal-{secrets.token_hex(4)}{suffix}"))
+            return f" The results are kept in {path}."
     print_results(results, None)
     return ""

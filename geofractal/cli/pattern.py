@@ -1,3 +1,5 @@
+"""The command ``geofractal pattern``."""
+
 from typing import Any
 
 import click
@@ -11,10 +13,10 @@ from geofractal.cli.outputs import Outputs
 )
 @click.argument("sources", nargs=-1, required=True, metavar="RASTER... | LAYER")
 def command(sources: tuple[str, ...], **settings: Any) -> None:
-    """D of a mask, each class of a land-cover map, or a layer.
+    """Measure D for a mask, each class of a map, or a layer.
 
-    A raster of 0 and one other value is a mask. One of up to 40 values has a pattern for each. LAYER holds points,
-    lines or polygons, or is a table of x and y.
+    A RASTER of 0 and one other value is a mask. In a raster of up to 40 values, such as a land-cover map, each value
+    is a pattern. LAYER holds points, lines or polygons, or is a table of x and y.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.results.tables import RESULT_SUFFIXES

@@ -1,3 +1,5 @@
+"""The commands ``geofractal qgis install`` and ``geofractal qgis zip``."""
+
 import json
 import os
 import re
@@ -17,11 +19,14 @@ from geofractal.cli.dialogs import algorithms, help_pages
 from geofractal.errors import OutputError
 
 PLUGIN = "geofractal_qgis"
-"""Not "geofractal", which would hide the package from QGIS's Python console."""
+"""The plugin's folder name. The name "geofractal" would hide the package from QGIS's Python console."""
 
 
 def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
-    """The plugin, with the package itself, its licence and the list of its libraries."""
+    """Return the text of each file of the plugin, keyed by its path in the plugin's folder.
+
+    The files include the package itself, its licence and its requirements. ``metadata`` sets fields of metadata.txt.
+    """
     root, installed = Path(__file__).parent.parent, distribution("geofractal")
 
     def texts(folder: Path, pattern: str, prefix: str) -> dict[str, str]:
@@ -42,13 +47,15 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
         **help_pages(),
         "metadata.txt": fields,
         "catalogue.json": json.dumps({"algorithms": algorithms(), "secrets": SECRETS}, indent=1),
-        "requirements.txt": "".join(f"{one}\n" for one in installed.requires or () if "extra ==" not in one),
+        "requirements.txt": "".join(
+            f"{line}\n" for line in installed.requires or () if "extra ==" not in line
+        ),
         "LICENSE": installed.read_text("licenses/LICENSE") or "",
     }
 
 
 def profile_folders(profile: str, platform: str = sys.platform) -> list[Path]:
-    """The profile of each major version of QGIS that has been run, or else of QGIS 3."""
+    """Return the profile's folder in each major version of QGIS that has been run, or else the folder for QGIS 3."""
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         return [Path(custom) / "profiles" / profile]
     if platform == "win32":
@@ -73,10 +80,10 @@ def command() -> None:
 @click.option(
     "--profile-dir",
     type=click.Path(file_okay=False, path_type=Path),
-    help="Its folder, if that is somewhere unusual.",
+    help="The profile's folder, if it is not in the usual place.",
 )
 def install(profile: str, profile_dir: Path | None = None) -> None:
-    """Copy the plugin into a QGIS profile, set to run this Python."""
+    """Copy the plugin into a QGIS profile, set to use this Python."""
     files = _plugin_files({}) | {"interpreter.txt": sys.executable}
     for folder in [profile_dir] if profile_dir else profile_folders(profile):
         target = folder / "python" / "plugins" / PLUGIN
@@ -99,16 +106,18 @@ def install(profile: str, profile_dir: Path | None = None) -> None:
 
 
 @command.command("zip", cls=Command, example="qgis zip -o geofractal_qgis.zip")
-@click.option("-o", "--output", default=f"{PLUGIN}.zip", show_default=True, metavar="FILE")
+@click.option(
+    "-o", "--output", default=f"{PLUGIN}.zip", show_default=True, metavar="FILE", help="The archive."
+)
 @click.option("--author", help="The publisher's name.")
-@click.option("--email", help="The publisher's address.")
+@click.option("--email", help="The publisher's email address.")
 @click.option("--homepage", metavar="URL", help="Where the manual is.")
 @click.option("--repository", metavar="URL", help="Where the code is.")
-@click.option("--tracker", metavar="URL", help="Where to report faults.")
+@click.option("--tracker", metavar="URL", help="Where to report bugs.")
 def pack(output: str, overwrite: bool = False, **metadata: str | None) -> None:
     """Build the archive for QGIS's "Install from ZIP".
 
-    QGIS's plugin repository needs the address and the three URLs. Installing from the file needs none.
+    QGIS's plugin repository needs the email address and the three URLs. Installing from the file needs none of them.
     """
     from geofractal.io.write.destination import check_output
     from geofractal.io.write.staging import staged

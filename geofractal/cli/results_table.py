@@ -1,10 +1,10 @@
-"""Results in the terminal: the largest first, and a word on each flag."""
+"""This module prints results in the terminal, with the largest zones or lines first, and explains their flags."""
 
 from typing import TYPE_CHECKING
 
 import click
 
-from geofractal.cli.console import setting, where_the_rest_is
+from geofractal.cli.console import omitted_rows_hint, setting
 from geofractal.cli.tables import print_table, printable
 from geofractal.options.spelling import spelled
 from geofractal.scaling.flags import FLAGS, split_flags
@@ -33,6 +33,10 @@ _ONLY_WHEN_VERBOSE = [
 
 
 def print_results(results: "Results", most_rows: int | None) -> None:
+    """Print the verdict, the table of estimates, and the meaning of each flag that was raised.
+
+    Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted.
+    """
     from geofractal.results.words import bend_sentence
 
     _print_verdict(results)
@@ -53,7 +57,7 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         print_table(table[~without_d], most=most_rows)
         reasons = table.loc[without_d, "flags"].value_counts()
         listed = ", ".join(f"{count:,} {flags}" for flags, count in reasons.items())
-        click.echo(f"{without_d.sum():,} more rows have no D: {listed}{where_the_rest_is()}")
+        click.echo(f"{without_d.sum():,} more rows have no D: {listed}{omitted_rows_hint()}")
     click.echo(f"\nIntervals are 95%. Scales are in {results.run['unit']}.")
     if "roughness" in table:
         click.echo(
@@ -63,19 +67,26 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         if flag in raised:
             rows = results.estimates.dropna(subset="dimension")
             bends = bend_sentence(rows, results.run["unit"]) if flag == "curved" else []
-            meaning = f"{bends[0]} {_one_side_of_the_bend(rows)}" if bends else FLAGS[flag]
+            meaning = f"{bends[0]} {_advice_on_bend(rows)}" if bends else FLAGS[flag]
             click.echo(f"{flag}: {spelled(meaning)}")
 
 
-def _one_side_of_the_bend(rows: "DataFrame") -> str:
-    bend, least = rows.loc[rows["flags"].str.contains("curved"), ["crossover", "scale_min"]].median()
+def _advice_on_bend(rows: "DataFrame") -> str:
+    """Return a sentence that gives the scales on one side of the median crossover of the curved rows.
+
+    The side is the lower one if that spans at least a factor of 2.
+    """
+    bend, scale_min = rows.loc[rows["flags"].str.contains("curved"), ["crossover", "scale_min"]].median()
     end = f"{float(f'{bend:.2g}'):g}"
-    side, ends = ("below", f"None, {end}") if float(end) >= 2 * least else ("above", f"{end}, None")
+    side, ends = ("below", f"None, {end}") if float(end) >= 2 * scale_min else ("above", f"{end}, None")
     return f"To fit only {side} the bend, give `scales=({ends})`."
 
 
 def _print_verdict(results: "Results") -> None:
-    """Only for types, since a verdict on single areas says little more than their intervals."""
+    """Print whether the zones differ, if they are land types.
+
+    A verdict on single areas would say little more than their intervals do.
+    """
     from geofractal.workflows.comparison.verdict import verdict_on_zones
 
     if (
@@ -87,7 +98,10 @@ def _print_verdict(results: "Results") -> None:
 
 
 def _largest_first(results: "Results") -> "DataFrame":
-    """With the fields that the analysis shows. The rasters of a batch, and the levels of contours, keep their order."""
+    """Return the estimates with the largest zone or longest line first, joined to the analysis's ``shown_fields``.
+
+    The rasters of a batch, and the levels of contours, keep their order.
+    """
     from geofractal.workflows.requests import request_of
 
     table, features = results.estimates.reset_index(drop=True), results._fields
@@ -96,7 +110,7 @@ def _largest_first(results: "Results") -> "DataFrame":
     size = table.assign(source=source).groupby(["source", key])["samples"].transform("max")
     length = next((name for name in ("length_m", "length") if key == "line" and name in features), None)
     if length and features[length].dtype.kind == "f":
-        # Rounded, so that the equal pieces of one line stay in their order along it.
+        # Lengths are rounded, so that the equal segments of a line stay in their order along the line.
         rounded = features[length].map("{:.3g}".format).astype(float)
         size = table["line"].map(dict(zip(features["line"], rounded, strict=True))).fillna(float("inf"))
     table = table.loc[

@@ -1,3 +1,5 @@
+"""The command ``geofractal simulate``."""
+
 import secrets
 from typing import Any
 
@@ -14,13 +16,13 @@ from geofractal.errors import OptionError
 def command(output: str | None = None, **settings: Any) -> None:
     """Write a fractal of known dimension.
 
-    Without a kind, a .tif is a surface, a .csv a profile, and a line layer the Koch curve.
+    If you name no kind, the output decides: a .tif gets a surface, a .csv a profile, and a line layer the Koch curve.
     """
     from geofractal.workflows.simulation.files import write_simulation
 
     if output is None:
         raise OptionError("A simulation needs `output`.")
-    drawn = secrets.randbelow(10**9)
+    spare_seed = secrets.randbelow(10**9)
     with progress_bar("Simulating"):
-        made = write_simulation(output, drawn, **settings)
-    note(f"Wrote {output}: {made}")
+        description = write_simulation(output, spare_seed, **settings)
+    note(f"Wrote {output}: {description}")

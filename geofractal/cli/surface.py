@@ -1,3 +1,5 @@
+"""The command ``geofractal surface``."""
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,7 @@ from geofractal.errors import GeofractalError, OptionError
 )
 @click.argument("rasters", nargs=-1, required=True, metavar="RASTER...")
 def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> None:
-    """D for each band and zone of a DEM or image.
+    """Measure D for each band and zone of a DEM or image.
 
     RASTER is any file that GDAL reads, or the folder, metadata, archive or band files of a Landsat or Sentinel-2
     product. Several rasters give one table with a source column.
@@ -31,7 +33,7 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
 
     outputs = Outputs.take(settings)
     if resume and not outputs.output:
-        raise OptionError("`resume` needs the `output` of the run that it continues.")
+        raise OptionError("`resume` needs the `output` of the run to continue.")
     source = list(rasters) if len(rasters) > 1 else rasters[0]
     is_batch = "mosaic" not in settings and split_sources(source, "stack" in settings) is not None
     checkpoints = Checkpoints(Path(f"{outputs.output}.parts")) if is_batch and outputs.output else None
@@ -58,5 +60,5 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     message = f"{len(results.failures)} raster(s) failed: {', '.join(results.failures)}."
     if checkpoints:
         checkpoints.note_unfinished(outputs.paths)
-        message += " Mend them, and run again with --resume."
+        message += " Repair these rasters, and run again with --resume."
     raise GeofractalError(message)

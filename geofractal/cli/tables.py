@@ -1,4 +1,4 @@
-"""Tables in the terminal, and in a host's log."""
+"""This module prints tables in the terminal, or in the log of a host such as QGIS."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,22 +6,24 @@ from typing import TYPE_CHECKING
 import click
 from rich.cells import cell_len
 
-from geofractal.cli.console import is_hosted, setting, where_the_rest_is
+from geofractal.cli.console import is_hosted, omitted_rows_hint, setting
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LOG_WIDTH = 66
-"""In characters: what QGIS's log shows in a dialog of the usual size."""
+"""The number of characters in a line of QGIS's log, in a dialog of the usual size."""
 _KEYS = ("source", "time", "zone", "line", "band", "method", "measure", "a", "b")
+"""The columns that identify a row."""
 
 
 def printable(text: str) -> str:
-    """Names from a file must not steer the terminal."""
+    """Escape the control characters in a text, so that names from a file cannot send commands to the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def _text(column: str, value: object) -> str:
+def _format_value(column: str, value: object) -> str:
+    """Return a value as text, with the precision that suits its column."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
@@ -43,11 +45,15 @@ def _text(column: str, value: object) -> str:
 
 
 def print_table(table: "DataFrame", title: str = "", most: int | None = None) -> None:
-    """Lines are never folded, since that would split numbers. For a narrow log the columns come in several parts."""
+    """Print a table with aligned columns. Unless the command is verbose, print at most ``most`` rows.
+
+    Lines are never wrapped, since that would split numbers. For a host's narrow log, the columns come in several
+    parts.
+    """
     shown = table if most is None or setting("verbose") else table.head(most)
     columns = []
     for name, values in shown.items():
-        texts = [printable(str(name)), *(_text(str(name), value) for value in values.tolist())]
+        texts = [printable(str(name)), *(_format_value(str(name), value) for value in values.tolist())]
         width, is_number = max(map(cell_len, texts)), values.dtype.kind in "iuf"
         pads = (" " * (width - cell_len(text)) for text in texts)
         columns.append(
@@ -57,19 +63,25 @@ def print_table(table: "DataFrame", title: str = "", most: int | None = None) ->
         click.echo(title)
     for part in _narrow_parts(columns) if is_hosted() else [columns]:
         header, *rows = ("  ".join(row) for row in zip(*part, strict=True))
-        # A log drops empty lines, and in its font a full rule may be wider than the table.
+        # A log drops empty lines, and in the log's font a full rule may be wider than the table.
         lines = ["───", header, *rows] if is_hosted() else [header, "─" * cell_len(header), *rows]
         click.echo("\n".join(line.rstrip() for line in lines))
     if len(shown) < len(table):
-        click.echo(f"... and {len(table) - len(shown):,} more rows{where_the_rest_is()}")
+        click.echo(f"... and {len(table) - len(shown):,} more rows{omitted_rows_hint()}")
 
 
 def _narrow_parts(columns: list[list[str]]) -> list[list[list[str]]]:
-    """Each repeats the columns that tell the rows apart."""
+    """Split the columns into parts that fit QGIS's log. Each part repeats the columns that tell the rows apart.
+
+    A column is a list of padded texts, with the header first.
+    """
     keys = [column for column in columns if column[0].strip() in _KEYS and len(set(column[1:])) > 1]
     parts = [list(keys)]
     for column in (column for column in columns if column not in keys):
-        if len(parts[-1]) > len(keys) and sum(len(one[0]) + 2 for one in [*parts[-1], column]) > _LOG_WIDTH:
+        if (
+            len(parts[-1]) > len(keys)
+            and sum(len(texts[0]) + 2 for texts in [*parts[-1], column]) > _LOG_WIDTH
+        ):
             parts.append(list(keys))
         parts[-1].append(column)
     return parts

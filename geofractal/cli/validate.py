@@ -1,3 +1,5 @@
+"""The command ``geofractal validate``."""
+
 from pathlib import Path
 from typing import Any
 
@@ -11,39 +13,54 @@ from geofractal.cli.tables import print_table
 
 @click.command("validate", cls=Command, example="validate --method variogram,cube --size 64 --runs 20")
 @click.option(
-    "--kind", type=click.Choice(["surface", "profile", "line"]), default="surface", show_default=True
+    "--kind",
+    type=click.Choice(["surface", "profile", "line"]),
+    default="surface",
+    show_default=True,
+    help="The kind of fractal to simulate.",
 )
-@click.option("--method", "methods", type=options.Listed(), help="[default: all]")
+@click.option("--method", "methods", type=options.Listed(), help="The methods to test.  [default: all]")
 @click.option(
-    "--simulator", "simulators", type=options.Listed(), help="[default: exact; for lines, contour or trail]"
+    "--simulator",
+    "simulators",
+    type=options.Listed(),
+    help="The simulators. Lines have contour and trail.  [default: exact; contour for lines]",
 )
-@click.option("--hurst", "hursts", type=options.Listed(click.FLOAT), help="[default: 0.2,0.5,0.8]")
+@click.option(
+    "--hurst",
+    "hursts",
+    type=options.Listed(click.FLOAT),
+    help="The true Hurst exponents.  [default: 0.2,0.5,0.8]",
+)
 @click.option(
     "--size",
     "sizes",
     type=options.Listed(click.INT),
-    help="Side or length.  [default: 128; 4096 for profiles]",
+    help="The sides or lengths, in cells.  [default: 128; 4096 for profiles]",
 )
 @click.option(
     "--mask",
     "masks",
     type=options.Listed(),
-    help="none, irregular (half is cut away), or none,irregular.  [default: none]",
+    help="The masks: none, irregular (half is cut away), or none,irregular.  [default: none]",
 )
 @click.option(
     "--effect",
     "effects",
     type=options.Listed(),
-    help="none, cell_means, blur, resampled, noise, rounding, tilt, or all (together).  [default: none]",
+    help="Effects: none, cell_means, blur, resampled, noise, rounding, tilt, or all (together).  [default: none]",
 )
 @click.option("--detrend", is_flag=True, help="Score the detrended estimates.")
-@click.option("--runs", type=int, help="Realisations of each case.  [default: 50]")
+@click.option("--runs", type=int, help="The number of simulations per case.  [default: 50]")
 @click.option("--calibrate", is_flag=True, help="Score the calibrated estimates.")
-@click.option("--seed", type=int, help="[default: 0]")
+@click.option("--seed", type=int, help="The seed of the simulations.  [default: 0]")
 @click.option("-o", "--output", metavar="FILE", help="Write the table as .csv.")
-@click.option("--plot", metavar="FILE", help="Plot detected against true H: .png, .svg or .pdf.")
+@click.option("--plot", metavar="FILE", help="Plot estimated against true H: .png, .svg or .pdf.")
 def command(kind: str, **settings: Any) -> None:
-    """Bias, RMSE and interval coverage of the methods on known truth."""
+    """Test the methods on simulated fractals of known D.
+
+    The table gives each method's bias and RMSE, and how often its interval covers the true D.
+    """
     from geofractal.io.write.destination import Destination
     from geofractal.io.write.result_files import write_csv
     from geofractal.workflows.simulation.validation import validate
@@ -61,5 +78,5 @@ def command(kind: str, **settings: Any) -> None:
     if outputs.wants_table:
         print_table(table.drop(columns=["kind", "calibrated"]))
         click.echo(
-            "\ndetected is the mean estimate of H. spread, bias and rmse are of D, which rises as H falls."
+            "\ndetected is the mean estimate of H. spread, bias and rmse refer to D, which rises as H falls."
         )
