@@ -1,7 +1,8 @@
-"""QGIS plugin. It runs the command line, since rasterio's GDAL and QGIS's must not share a process."""
+"""The QGIS plugin. It runs the command line, since rasterio's GDAL and QGIS's GDAL must not share a process."""
 
 
 def classFactory(iface: object) -> object:
+    """Return the plugin. QGIS calls this function when it loads the plugin."""
     from .provider import Plugin
 
     return Plugin()

@@ -1,4 +1,4 @@
-"""One Processing algorithm class, which any command's description turns into that command."""
+"""The one class of Processing algorithm that runs every geofractal command."""
 
 from __future__ import annotations
 
@@ -24,8 +24,9 @@ from .setting_up import user_accepts_offer
 
 
 class Algorithm(QgsProcessingAlgorithm):
+    """A Processing algorithm that runs one command, as described by an entry of ``catalogue.json``."""
+
     def __init__(self, entry: dict[str, Any]) -> None:
-        """From its entry in the catalogue."""
         super().__init__()
         self._entry = entry
         self._parameters = [KINDS[parameter["kind"]](parameter) for parameter in entry["parameters"]]
@@ -55,6 +56,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: dict[str, object], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
+        """Offer to build the environment if there is none. Only the main thread may ask the user."""
         on_main_thread = threading.current_thread() is threading.main_thread()
         self._may_build = environment.is_missing() and on_main_thread and user_accepts_offer()
         return True
@@ -62,14 +64,15 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, object], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, str]:
+        """Turn the dialog's values into a command line, run the command, and return the addresses of the outputs."""
         with environment.failures_shown():
             call = Call(self, parameters, context, feedback)
             for parameter in self._parameters:
                 parameter.apply(call)
-            # A vector layer brings its assigned CRS along, and leaves nothing to replace.
+            # --override needs a value to apply. An exported vector layer already has its assigned CRS.
             if not any(option.startswith(("--crs=", "--nodata=")) for option in call.options):
                 call.options = [option for option in call.options if option != "--override"]
-            # The command line sees only a copy of some inputs, so it cannot protect them itself.
+            # The command line sees only a copy of some inputs, so it cannot protect the originals.
             for path in filter(Path.exists, map(Path, call.outputs.values())):
                 if any(path.samefile(source) for source in call.inputs if os.path.exists(source)):  # noqa: PTH110
                     raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")

@@ -1,4 +1,7 @@
-"""The plugin's own environment: proved, built beside the old one, and swapped in. It needs no QGIS."""
+"""This module builds the plugin's own Python environment. It does not import QGIS.
+
+A new environment is built and tested beside the old one, and only then replaces it.
+"""
 
 from __future__ import annotations
 
@@ -13,27 +16,32 @@ from .process import Failure, Feedback
 SET_UP = "Set up geofractal"
 HERE = Path(__file__).parent
 _REQUIREMENTS = HERE / "requirements.txt"
-_LENT = "lent_libraries"
+_LENT_FOLDER = "lent_libraries"
+"""The environment's folder for the DLLs that OSGeo4W's Python needs. See ``pythons.libraries_lent_to``."""
 _USUAL_PACKAGES = 45
-"""With those that they need. It only sets the pace of the progress bar."""
-_IS_RECENT = (
+"""About how many packages pip installs, dependencies included. This only sets the pace of the progress bar."""
+_CHECK_VERSION = (
     f"import sys; sys.exit(sys.version_info < {pythons.OLDEST} and 'It is Python ' + sys.version.split()[0])"
 )
-_IS_OURS = (
+"""A script that fails if the Python is too old."""
+_CHECK_ENVIRONMENT = (
     "import os, sqlite3, ssl, sys; "
     "sys.exit(0 if os.path.samefile(sys.prefix, sys.argv[1]) else 'Its environments point at ' + sys.prefix)"
 )
+"""A script that fails unless the Python has sqlite3 and ssl, and belongs to the environment in its argument."""
 
 
-class _Unfit(Failure):
-    """This Python will not do, but another may."""
+class _UnfitPython(Failure):
+    """A failure that rules out one Python. Another Python may still work."""
 
 
 @dataclass(frozen=True)
 class Environment:
+    """A virtual environment that holds the libraries that geofractal needs."""
+
     folder: Path
     network: Mapping[str, str]
-    """The variables that name a proxy."""
+    """The environment variables that name a proxy."""
 
     @property
     def python(self) -> str:
@@ -41,18 +49,24 @@ class Environment:
 
     @property
     def settings(self) -> dict[str, str]:
-        """geofractal itself stays in the plugin, so that upgrading the one upgrades the other."""
-        return {**self.network, "PYTHONPATH": str(HERE / "package"), "PATH": str(self.folder / _LENT)}
+        """The environment variables with which to run geofractal.
+
+        geofractal itself stays in the plugin's folder, so that upgrading the plugin upgrades geofractal.
+        """
+        return {**self.network, "PYTHONPATH": str(HERE / "package"), "PATH": str(self.folder / _LENT_FOLDER)}
 
     @property
     def is_ready(self) -> bool:
-        """A copy of the requirements is written last, so it marks one that is whole and up to date."""
+        """Whether the environment is complete, up to date, and still has its base Python.
+
+        A build ends by copying the requirements, so a matching copy marks a complete and current environment.
+        """
         try:
             lines = (self.folder / "pyvenv.cfg").read_text(encoding="utf-8").splitlines()
             is_current = (self.folder / _REQUIREMENTS.name).read_bytes() == _REQUIREMENTS.read_bytes()
         except OSError:
             return False
-        # Upgrading QGIS may take away the Python that it was made from.
+        # Upgrading QGIS may remove the Python that the environment was made from.
         homes = [Path(line.partition("=")[2].strip()) for line in lines if line.startswith("home")]
         return is_current and Path(self.python).exists() and all(home.exists() for home in homes)
 
@@ -60,15 +74,18 @@ class Environment:
         return self.folder.with_name(self.folder.name + suffix)
 
     def build(self, feedback: Feedback, may_fetch_python: bool) -> None:
-        """From nothing, which also repairs it. A failure leaves the old one as it was."""
+        """Build the environment from nothing, with the first Python that works. This also repairs an environment.
+
+        A failure leaves the old environment as it was.
+        """
         new = Environment(self._beside(".new"), self.network)
         try:
-            for base in self._bases(feedback, may_fetch_python):
+            for base in self._base_pythons(feedback, may_fetch_python):
                 shutil.rmtree(new.folder, ignore_errors=True)
                 try:
                     new._fill(base, feedback)
-                except _Unfit as reason:
-                    feedback.pushInfo(f"{base} will not do. {reason}")
+                except _UnfitPython as reason:
+                    feedback.pushInfo(f"{base} cannot be used. {reason}")
                 else:
                     return self._swap_in(new.folder)
         except OSError as error:
@@ -77,12 +94,13 @@ class Environment:
             shutil.rmtree(new.folder, ignore_errors=True)
         fetch = "" if may_fetch_python else ", or let the set-up download one"
         raise Failure(
-            f"geofractal needs Python 3.{pythons.OLDEST[1]} or later, and none here will do; the log says why. "
+            f"geofractal needs Python 3.{pythons.OLDEST[1]} or later, and found none that works. The log says why. "
             f"Install Python {standalone.VERSION} from python.org (on Debian or Ubuntu, python3-venv){fetch}. "
             f"Then run '{SET_UP}' again."
         )
 
-    def _bases(self, feedback: Feedback, may_fetch: bool) -> Iterator[str]:
+    def _base_pythons(self, feedback: Feedback, may_fetch: bool) -> Iterator[str]:
+        """Yield the Pythons to try: any that was downloaded before, those on this computer, and last a new download."""
         yield from standalone.fetched_into(self._beside(".python"))
         yield from pythons.candidates(feedback)
         if may_fetch:
@@ -94,6 +112,7 @@ class Environment:
                 feedback.pushWarning(str(error))
 
     def _fill(self, base: str, feedback: Feedback) -> None:
+        """Create the environment from the Python ``base``, install the libraries, and compile the kernels."""
         pip = self._create(base, feedback)
         feedback.pushInfo(f"Downloading the libraries for {base}.")
         self._install(pip, feedback)
@@ -109,36 +128,45 @@ class Environment:
             [self.python, "-m", "geofractal.workflows.warm_up"], feedback, self.settings, follow
         )
         if done.code:
-            raise _Unfit(f"The libraries do not work in it:\n{done.tail}")
+            raise _UnfitPython(f"The libraries do not work with this Python:\n{done.tail}")
         shutil.copy(_REQUIREMENTS, self.folder)
 
     def _create(self, base: str, feedback: Feedback) -> list[str]:
-        """An empty environment, proved before any download. Gives the command of a pip that installs there."""
+        """Create an empty environment, and test it before anything is downloaded.
+
+        Return the command that runs a pip which installs into the environment.
+        """
 
         def attempt(*command: str) -> None:
             done = process.run(list(command), feedback, {"PATH": self.settings["PATH"]})
             if done.code:
-                raise _Unfit(next((line for line in reversed(done.lines) if "Error" in line), done.tail))
+                raise _UnfitPython(
+                    next((line for line in reversed(done.lines) if "Error" in line), done.tail)
+                )
 
         lent = pythons.libraries_lent_to(base)
         for library in lent:
-            (self.folder / _LENT).mkdir(parents=True, exist_ok=True)
-            shutil.copy(library, self.folder / _LENT)
-        attempt(base, "-c", _IS_RECENT)
+            (self.folder / _LENT_FOLDER).mkdir(parents=True, exist_ok=True)
+            shutil.copy(library, self.folder / _LENT_FOLDER)
+        attempt(base, "-c", _CHECK_VERSION)
         attempt(base, "-m", "venv", "--without-pip", str(self.folder))
         for packages in self.folder.glob("Lib/site-packages") if lent else ():
-            hook = f"import os, sys; sys._lent = os.add_dll_directory(os.path.join(sys.prefix, '{_LENT}'))\n"
+            hook = f"import os, sys; sys._lent = os.add_dll_directory(os.path.join(sys.prefix, '{_LENT_FOLDER}'))\n"
             (packages / "lent_libraries.pth").write_text(hook, encoding="ascii")
-        attempt(self.python, "-c", _IS_OURS, str(self.folder))
+        attempt(self.python, "-c", _CHECK_ENVIRONMENT, str(self.folder))
         try:
             attempt(self.python, "-m", "ensurepip")
-        except _Unfit:
-            # Debian leaves ensurepip out, but its own pip may be there.
+        except _UnfitPython:
+            # Debian leaves ensurepip out, but Debian's own pip may be installed.
             attempt(base, "-m", "pip", "--python", self.python, "--version")
             return [base, "-m", "pip", "--python", self.python]
         return [self.python, "-m", "pip"]
 
     def _install(self, pip: list[str], feedback: Feedback) -> None:
+        """Install the requirements with pip.
+
+        If a library has no wheel for this Python, raise ``_UnfitPython``, so that the next Python is tried.
+        """
         fetched = []
 
         def follow(line: str) -> None:
@@ -147,7 +175,7 @@ class Environment:
                 feedback.pushInfo(" ".join(line.split()[:2]))
                 feedback.setProgress(5 + 55 * min(len(fetched) / _USUAL_PACKAGES, 1))
 
-        wanted = [
+        arguments = [
             "--no-input",
             "--retries",
             "1",
@@ -158,7 +186,7 @@ class Environment:
             str(_REQUIREMENTS),
         ]
         settings = {**self.network, "PATH": self.settings["PATH"], "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
-        done = process.run([*pip, "install", *wanted], feedback, settings, follow)
+        done = process.run([*pip, "install", *arguments], feedback, settings, follow)
         is_offline = any("Retrying" in line for line in done.lines)
         if (
             done.code
@@ -166,15 +194,16 @@ class Environment:
             and not is_offline
             and any("No matching distribution" in line for line in done.lines)
         ):
-            raise _Unfit(done.lines[-1])
+            raise _UnfitPython(done.lines[-1])
         if done.code:
             raise Failure(
                 "The libraries could not be fetched, and nothing was changed. Check the network, the free disk space "
-                "(1 GB), and any proxy under Settings > Options > Network, which must be one for HTTP. "
+                "(1 GB), and any proxy under Settings > Options > Network, which must be an HTTP proxy. "
                 f"Then run '{SET_UP}' again.\n{done.tail}"
             )
 
     def _swap_in(self, new: Path) -> None:
+        """Replace the environment with the folder ``new``. If that fails, put the old environment back."""
         old = self._beside(".old")
         shutil.rmtree(old, ignore_errors=True)
         if self.folder.exists():
@@ -188,6 +217,7 @@ class Environment:
         shutil.rmtree(old, ignore_errors=True)
 
     def remove(self, feedback: Feedback) -> None:
+        """Delete the environment, the remains of any build, and any downloaded Python."""
         for folder in filter(Path.exists, map(self._beside, ("", ".new", ".old", ".python"))):
             try:
                 (folder / _REQUIREMENTS.name).unlink(missing_ok=True)

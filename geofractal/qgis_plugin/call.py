@@ -1,4 +1,4 @@
-"""One run of an algorithm."""
+"""The state of one run of an algorithm."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def is_empty(value: object) -> bool:
 
 @dataclass
 class Call:
-    """One run: its values, and the command line that grows from them."""
+    """One run of an algorithm: the dialog's values, and the command line that is built from them."""
 
     algorithm: core.QgsProcessingAlgorithm
     values: dict[str, object]
@@ -25,20 +25,28 @@ class Call:
     positional: list[str] = field(default_factory=list)
     options: list[str] = field(default_factory=list)
     inputs: list[str] = field(default_factory=list)
+    """The paths of the input files, which no output may replace."""
     outputs: dict[str, str] = field(default_factory=dict)
+    """The path of each output, keyed by the parameter's id."""
     subject: str = ""
     """The name of the main input."""
     _labels: dict[str | None, str] = field(default_factory=dict)
+    """The label of the parameter that set each flag."""
 
     def get(self, kind: str, name: str, *more: object) -> Any:
+        """Return a parameter's value, as converted by QGIS's method ``parameterAs<kind>``."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
 
     def has(self, name: str) -> bool:
+        """Tell whether the algorithm has this parameter, and its value or default is not empty."""
         definition = self.algorithm.parameterDefinition(name)
         return definition is not None and not is_empty(self.values.get(name, definition.defaultValue()))
 
     def add(self, flag: str | None, value: object, label: str = "") -> None:
-        """Without a flag, the value is the command's argument. ``label`` is that of the parameter that gives it."""
+        """Add a flag and its value to the command line. With a ``flag`` of None, add a positional argument.
+
+        ``label`` names the parameter that gives the value, for the error if two parameters set the same flag.
+        """
         if flag in self._labels:
             raise Failure(f"Both ‘{self._labels[flag]}’ and ‘{label}’ are set. Leave one empty.")
         self._labels[flag] = label

@@ -1,4 +1,4 @@
-"""What the package has written into the plugin: its algorithms, and how to find a secret in an address."""
+"""This module reads what the package wrote into the plugin: the algorithms, and the pattern that finds secrets."""
 
 import json
 import re
@@ -9,10 +9,13 @@ CATALOGUE = json.loads((_HERE / "catalogue.json").read_text(encoding="utf-8"))
 
 
 def help_page(algorithm: str) -> str:
+    """Return the URL of an algorithm's help page."""
     return (_HERE / f"{algorithm}.html").as_uri()
 
 
 def without_secrets(text: str) -> str:
+    """Return the text without the passwords, keys and query strings of any address in it."""
+    # Removing a password can expose a query string behind it.
     for _ in range(2):
         text = re.sub(CATALOGUE["secrets"], r"\g<kept>", text)
     return text

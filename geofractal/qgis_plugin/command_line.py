@@ -1,4 +1,7 @@
-"""Running a geofractal command, with what it says put into the log. It uses the dialog's words by itself."""
+"""This module runs a geofractal command, and copies the command's output into QGIS's log.
+
+The command itself names options by the dialog's labels, so its messages need no rewording here.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ _PROGRESS = re.compile(r"Progress: (\d+)/(\d+)")
 
 
 def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> None:
+    """Run geofractal with these arguments, and raise ``Failure`` with its error message if it fails."""
     python, settings = environment.interpreter()
     feedback.pushCommandInfo(subprocess.list2cmdline(["geofractal", *map(without_secrets, arguments)]))
 
@@ -23,7 +27,8 @@ def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> None:
         elif line.startswith("Warning:"):
             feedback.pushWarning(line)
         elif "  " in line or line.startswith("─"):
-            # The log is HTML, which would close up a table's columns. One plain space lets a line break between two.
+            # The log is HTML, which collapses spaces, so a table is padded with no-break spaces.
+            # One plain space stays between two columns, so that a long line can wrap there.
             feedback.pushConsoleInfo(re.sub(r"^ | (?= )", "\u00a0", line))
         elif line and not line.startswith(("Usage:", "Try '", "Error:")):
             feedback.pushInfo(line)

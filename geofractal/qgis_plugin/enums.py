@@ -1,4 +1,4 @@
-"""QGIS's enums, wherever its version keeps them."""
+"""The QGIS enums that the plugin uses, found wherever the running version of QGIS keeps them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from qgis import core
 
 
 def _enum(scope: str, member: str, old_scope: Callable[[], Any], old_member: str = "") -> Any:
-    """QGIS 3.36 moved these enums into ``Qgis``."""
+    """Return an enum member from ``Qgis``, where QGIS 3.36 moved these enums, or else from the older scope."""
     return (
         getattr(getattr(core.Qgis, scope), member)
         if hasattr(core.Qgis, scope)
@@ -18,6 +18,7 @@ def _enum(scope: str, member: str, old_scope: Callable[[], Any], old_member: str
 
 
 def source_type(geometry: str = "") -> Any:
+    """Return the source type for vector layers of "Point", "Line" or "Polygon", or by default for any table."""
     name = f"Vector{geometry}"
     return _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
 

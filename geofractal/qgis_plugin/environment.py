@@ -1,4 +1,4 @@
-"""The Python that runs geofractal, by QGIS's settings: one that the user names, or the plugin's own."""
+"""This module chooses the Python that runs geofractal: one that the user names, or else the plugin's own."""
 
 from __future__ import annotations
 
@@ -19,13 +19,14 @@ from .process import Failure
 SETTING = "GEOFRACTAL_PYTHON"
 REMEDY = (
     f"Run '{SET_UP}' in the Processing Toolbox. Or, if you have geofractal in an environment of your own, run "
-    "'geofractal qgis install' there, or give its python under Settings > Options > Processing > Providers > "
-    "geofractal."
+    "'geofractal qgis install' there, or name that environment's Python under Settings > Options > Processing > "
+    "Providers > geofractal."
 )
 
 
 @contextmanager
 def failures_shown() -> Iterator[None]:
+    """Turn a ``Failure`` into the exception that QGIS shows to the user, with any secrets removed."""
     try:
         yield
     except Failure as failure:
@@ -33,7 +34,10 @@ def failures_shown() -> Iterator[None]:
 
 
 def proxy_variables() -> dict[str, str]:
-    """From Settings > Options > Network. The system's own proxy needs none."""
+    """Return the environment variables for the proxy that is set under Settings > Options > Network.
+
+    The system's own proxy needs no variables.
+    """
     settings = QgsSettings()
 
     def setting(name: str) -> str:
@@ -57,23 +61,26 @@ def proxy_variables() -> dict[str, str]:
 
 
 def of_the_plugin() -> Environment:
+    """Return the plugin's own environment in the QGIS profile, whether or not it has been built."""
     return Environment(
         Path(QgsApplication.qgisSettingsDirPath()) / "geofractal_environment", proxy_variables()
     )
 
 
 def _named_python() -> str:
+    """Return the Python named in QGIS's settings, or else by 'geofractal qgis install', or else an empty string."""
     chosen = QgsSettings().value(f"Processing/Configuration/{SETTING}", "", type=str).strip().strip('"')
     recorded = HERE / "interpreter.txt"
     return chosen or (recorded.read_text(encoding="utf-8").strip() if recorded.exists() else "")
 
 
 def is_missing() -> bool:
+    """Tell whether no Python is named, and the plugin's own environment is not ready either."""
     return not (_named_python() or of_the_plugin().is_ready)
 
 
 def interpreter() -> tuple[str, dict[str, str]]:
-    """And what to add to its environment."""
+    """Return the Python that runs geofractal, and the environment variables to add for it."""
     if is_missing():
         raise Failure(f"geofractal is not set up yet. {REMEDY}")
     if not (named := _named_python()):
@@ -84,6 +91,7 @@ def interpreter() -> tuple[str, dict[str, str]]:
 
 
 def build(feedback: QgsProcessingFeedback, may_fetch_python: bool = True) -> None:
+    """Build the plugin's own environment, and warn if a named Python will be used instead."""
     of_the_plugin().build(feedback, may_fetch_python)
     feedback.setProgress(100)
     feedback.pushInfo("geofractal is ready.")

@@ -1,4 +1,4 @@
-"""How outputs come into the project: named after their input, coloured by D, and with their tables."""
+"""This module loads outputs into the project: named after their input, coloured by D, and with their tables."""
 
 from __future__ import annotations
 
@@ -13,13 +13,16 @@ from .vector_layers import geopackage_layers
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
+    """A post-processor that styles an output layer once QGIS has loaded the layer."""
+
     def postProcessLayer(
         self,
         layer: core.QgsMapLayer,
         context: core.QgsProcessingContext,
         feedback: core.QgsProcessingFeedback,
     ) -> None:
-        # It may be a layer that the project already had, of an earlier result in the same file.
+        """Apply the style that geofractal wrote for the layer. Colour a vector layer that has no style by D."""
+        # The project may already have had this layer, showing an earlier result in the same file.
         layer.reload()
         if not isinstance(layer, core.QgsVectorLayer):
             if (style := Path(layer.source()).with_suffix(".qml")).exists():
@@ -33,11 +36,11 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
 
 
 _stylers: list[_Styler] = []
-"""QGIS calls a styler after the algorithm is gone, and Python must not have freed it by then."""
+"""The stylers, kept so that Python does not free them. QGIS calls a styler after the algorithm is gone."""
 
 
 def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
-    """A map's bands of roughness, under the layer's menu Styles."""
+    """Add a style for each roughness band of a map to the layer's Styles menu."""
     styles = layer.styleManager()
     shown = styles.currentStyle()
     for band in range(1, layer.bandCount() + 1):
@@ -50,18 +53,21 @@ def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
 
 
 def prepare_loading(call: Call, product: str) -> dict[str, str]:
-    """Gives the outputs' addresses."""
+    """Tell QGIS how to name and style the outputs, and which tables to load too. Return the outputs' addresses.
+
+    ``product`` follows the input's name in the name of the main output layer.
+    """
     context, outputs = call.context, dict(call.outputs)
     method = next((option.partition("=")[2] for option in call.options if option.startswith("--method=")), "")
     name = " ".join(filter(None, [call.subject, product, f"({method})" if method else ""]))
     name = _given_name(call, "OUTPUT") or name
     for key, path in call.outputs.items():
         if geopackage_layers(path, "features")[:1] not in ([], ["features"]):
-            outputs[key] = _our_layer(path, context)
+            outputs[key] = _select_features_layer(path, context)
         if context.willLoadLayerOnCompletion(outputs[key]):
             details = context.layerToLoadOnCompletionDetails(outputs[key])
-            usual = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
-            details.name = _given_name(call, key) or usual
+            default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
+            details.name = _given_name(call, key) or default_name
             details.forceName = True
             _stylers.append(_Styler())
             details.setPostProcessor(_stylers[-1])
@@ -75,7 +81,7 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
 
 
 def _given_name(call: Call, key: str) -> str:
-    """A model, or a script, may name an output."""
+    """Return the name that a model or a script gave to an output, or an empty string."""
     return getattr(call.values.get(key), "destinationName", "")
 
 
@@ -89,8 +95,11 @@ def _load_table(address: str, name: str, context: core.QgsProcessingContext) -> 
     context.addLayerToLoadOnCompletion(address, details)
 
 
-def _our_layer(path: str, context: core.QgsProcessingContext) -> str:
-    """By the path alone QGIS would load the file's first layer, which is one of the user's."""
+def _select_features_layer(path: str, context: core.QgsProcessingContext) -> str:
+    """Make QGIS load a GeoPackage's layer "features", and return that layer's address.
+
+    Given only the path, QGIS would load the file's first layer, which here belongs to the user.
+    """
     address, to_load = f"{path}|layername=features", context.layersToLoadOnCompletion()
     if path in to_load:
         to_load[address] = to_load.pop(path)
@@ -99,14 +108,15 @@ def _our_layer(path: str, context: core.QgsProcessingContext) -> str:
 
 
 def _colour_by_first_dimension(layer: core.QgsVectorLayer) -> None:
-    """For the formats that hold no style."""
+    """Colour a layer by its first column of D. This is for the formats that cannot store a style."""
     names = layer.fields().names()
     column, low, high = (
-        next((one for one in names if one.startswith(s)), "") for s in ("D_", "ci_low", "ci_high")
+        next((name for name in names if name.startswith(prefix)), "")
+        for prefix in ("D_", "ci_low", "ci_high")
     )
     if not (column and low and high and layer.isSpatial()):
         return
-    rows = [(one[column], one[low], one[high]) for one in layer.getFeatures()]
+    rows = [(feature[column], feature[low], feature[high]) for feature in layer.getFeatures()]
     rows = [row for row in rows if all(isinstance(value, float) for value in row)]
     if rows:
         width = sorted(upper - lower for _, lower, upper in rows)[len(rows) // 2]

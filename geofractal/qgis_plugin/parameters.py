@@ -1,4 +1,4 @@
-"""Kinds of parameter: how each shows in QGIS, and what it adds to the command line."""
+"""The kinds of parameter. Each class says how its kind appears in QGIS, and what it adds to the command line."""
 
 from __future__ import annotations
 
@@ -16,22 +16,24 @@ from .process import Failure
 
 
 class Parameter:
-    """Its attributes are those of its entry in the catalogue."""
+    """A parameter of an algorithm. The attributes come from the parameter's entry in ``catalogue.json``."""
 
     id: str
     label: str
     help: str
     flag: str | None
+    """The command line's flag, or None for a positional argument."""
     optional: bool
     advanced = several = False
     default: Any = None
     unless: Sequence[str] = ()
-    """Parameters that take this one's place when they are set."""
+    """The ids of the parameters that replace this parameter when they are set."""
 
     def __init__(self, entry: dict[str, Any]) -> None:
         vars(self).update(entry)
 
     def definitions(self) -> list[Definition]:
+        """Return the QGIS definitions that show this parameter in a dialog."""
         definitions = self._define()
         for definition in definitions:
             definition.setHelp(definition.help() or self.help)
@@ -40,6 +42,7 @@ class Parameter:
         return definitions
 
     def apply(self, call: Call) -> None:
+        """Add the parameter's value to the command line, unless the value is empty or another parameter replaces it."""
         if call.has(self.id) and not any(map(call.has, self.unless)):
             self._add_to(call)
 
@@ -51,16 +54,22 @@ class Parameter:
 
 
 class Text(Parameter):
+    """A line of text, passed on as typed."""
+
     def _define(self) -> list[Definition]:
         return [core.QgsProcessingParameterString(self.id, self.label, optional=True)]
 
 
 class Pairs(Text):
+    """Options of the form NAME=VALUE, separated by spaces."""
+
     def _add_to(self, call: Call) -> None:
         call.options += [f"{self.flag}={word}" for word in call.get("String", self.id).split()]
 
 
 class Switch(Parameter):
+    """A check box, which adds its flag only if the value differs from the default."""
+
     def _define(self) -> list[Definition]:
         return [core.QgsProcessingParameterBoolean(self.id, self.label, self.default)]
 
@@ -70,6 +79,8 @@ class Switch(Parameter):
 
 
 class Number(Parameter):
+    """A number, which is an integer if ``kind`` is "whole"."""
+
     kind: str
 
     def _define(self) -> list[Definition]:
@@ -82,6 +93,8 @@ class Number(Parameter):
 
 
 class Choice(Parameter):
+    """A choice of one item from a list, or of several items."""
+
     choices: list[str]
 
     def _define(self) -> list[Definition]:
@@ -98,6 +111,8 @@ class Choice(Parameter):
 
 
 class Scales(Parameter):
+    """The two ends of the range of scales. With ``automatic``, a check box can ask for the range "auto" instead."""
+
     automatic = False
     _ENDS = (("SCALE_MIN", "Smallest scale, in metres"), ("SCALE_MAX", "Largest scale, in metres"))
 
@@ -110,12 +125,16 @@ class Scales(Parameter):
         ends = [str(call.get("Double", name)) if call.has(name) else "-" for name, _ in self._ENDS]
         is_given, auto = ends != ["-", "-"], self.automatic and call.get("Boolean", "AUTO_SCALES")
         if is_given and auto:
-            raise Failure("Give an end of the range of scales, or use the straight stretch, but not both.")
+            raise Failure(
+                "Give an end of the range of scales, or use the longest straight stretch, but not both."
+            )
         if is_given or auto:
             call.options += ["--scales", *(ends if is_given else ["auto"])]
 
 
 class Field(Parameter):
+    """A field of the layer that is chosen in the parameter ``parent``."""
+
     parent: str
 
     def _define(self) -> list[Definition]:
@@ -123,6 +142,8 @@ class Field(Parameter):
 
 
 class Band(Parameter):
+    """One or several bands of the main raster."""
+
     unless = ("PRODUCT", "TABLE", "POINTS")
 
     def _define(self) -> list[Definition]:
@@ -131,14 +152,17 @@ class Band(Parameter):
 
     def _add_to(self, call: Call) -> None:
         layer = call.get("RasterLayer", "INPUT")
-        # A lone Landsat band file goes by the sensor's number, not by 1.
+        # Pass no band for a single-band file: a lone Landsat band has the sensor's band number, not 1.
         if layer is not None and layer.bandCount() > 1:
             chosen = call.get("Ints", self.id) if self.several else [call.get("Int", self.id)]
             call.add(self.flag, ",".join(map(str, chosen)), self.label)
 
 
 class _ReplaceableRaster(core.QgsProcessingParameterRasterLayer):
-    """Not optional, so it starts on the active layer. Yet it may be empty, where another input takes its place."""
+    """A raster input that may be empty, because another input can replace it.
+
+    The input is not marked as optional, so that the dialog starts with the active layer chosen.
+    """
 
     def checkValueIsAcceptable(self, value: object, context: object = None) -> bool:
         return is_empty(value) or super().checkValueIsAcceptable(value, context)
@@ -148,15 +172,17 @@ class _ReplaceableRaster(core.QgsProcessingParameterRasterLayer):
 
 
 class Raster(Parameter):
+    """A raster layer, which must be a file that GDAL reads."""
+
     def _define(self) -> list[Definition]:
         define = _ReplaceableRaster if self.unless else core.QgsProcessingParameterRasterLayer
         return [define(self.id, self.label, optional=self.optional)]
 
     def apply(self, call: Call) -> None:
         if self.unless and not any(map(call.has, [self.id, *self.unless])):
-            raise Failure(f"Choose ‘{self.label}’, or an input in its place.")
+            raise Failure(f"Choose ‘{self.label}’, or another input instead.")
         if call.has(self.id) and any(map(call.has, self.unless)):
-            call.feedback.pushInfo(f"‘{self.label}’ is not used, since another input takes its place.")
+            call.feedback.pushInfo(f"‘{self.label}’ is not used, since another input was chosen instead.")
         super().apply(call)
 
     def _add_to(self, call: Call) -> None:
@@ -168,6 +194,8 @@ class Raster(Parameter):
 
 
 class Tiles(Parameter):
+    """Several raster layers, which are joined into a mosaic that replaces the main raster."""
+
     def _define(self) -> list[Definition]:
         return [core.QgsProcessingParameterMultipleLayers(self.id, self.label, RASTERS, optional=True)]
 
@@ -183,6 +211,8 @@ class Tiles(Parameter):
 
 
 class Product(Parameter):
+    """The metadata file or archive of a satellite product, which replaces the main raster."""
+
     def _define(self) -> list[Definition]:
         kinds = "Products (*MTL.txt *MTL.json *MTL.xml MTD_MSI*.xml *.tar *.tar.gz *.zip);;All files (*.*)"
         return [core.QgsProcessingParameterFile(self.id, self.label, optional=True, fileFilter=kinds)]
@@ -196,15 +226,19 @@ class Product(Parameter):
 
 
 class MoreResults(Parameter):
+    """Further layers of results, which follow the main input of a comparison."""
+
     def _define(self) -> list[Definition]:
         return [core.QgsProcessingParameterMultipleLayers(self.id, self.label, source_type(), optional=True)]
 
     def _add_to(self, call: Call) -> None:
         for layer in call.get("LayerList", self.id):
-            call.positional.append(vector_layers.Shown(call, layer, layer, True).as_results())
+            call.positional.append(vector_layers.ShownLayer(call, layer, layer, True).as_results())
 
 
 class Vector(Parameter):
+    """A vector layer. ``layer_flag`` is the flag that names the layer within its file."""
+
     geometry: Sequence[str] = ("",)
     layer_flag: str
 
@@ -213,18 +247,20 @@ class Vector(Parameter):
         return [core.QgsProcessingParameterFeatureSource(self.id, self.label, types, optional=self.optional)]
 
     def _add_to(self, call: Call) -> None:
-        path, layer_name = vector_layers.Shown.of(call, self.id).as_layer()
+        path, layer_name = vector_layers.ShownLayer.of(call, self.id).as_layer()
         call.add(self.flag, path, self.label)
         if layer_name:
             call.add(self.layer_flag, layer_name)
 
 
 class Table(Vector):
+    """A table, or a vector layer, as the main input."""
+
     results = False
     """Whether a layer of one of geofractal's GeoPackages stands for the whole file."""
 
     def _add_to(self, call: Call) -> None:
-        shown = vector_layers.Shown.of(call, self.id)
+        shown = vector_layers.ShownLayer.of(call, self.id)
         if self.results or core.QgsWkbTypes.displayString(shown.source.wkbType()) == "NoGeometry":
             call.add(None, shown.as_results() if self.results else shown.as_table(), self.label)
         else:
@@ -232,10 +268,13 @@ class Table(Vector):
 
 
 class Output(Parameter):
+    """An output file. With a file ``filter`` it is a plain file, and otherwise a layer that QGIS can load."""
+
     kind: str
     filter = ""
 
     def _define(self) -> list[Definition]:
+        """Return a destination for a plain file, a vector layer or a raster layer."""
         if self.filter:
             return [
                 core.QgsProcessingParameterFileDestination(
@@ -262,3 +301,4 @@ KINDS: dict[str, type[Parameter]] = {
     **dict.fromkeys(("vector output", "raster output", "file output"), Output),
     **{"whole": Number, "pairs": Pairs, "table": Table, "more results": MoreResults},
 }
+"""The class for each ``kind`` of parameter in the catalogue."""

@@ -1,4 +1,7 @@
-"""Running a program apart from QGIS's own Python, GDAL, PROJ and Qt, so that it can be cancelled. It needs no QGIS."""
+"""This module runs a program that can be cancelled, apart from QGIS's own Python, GDAL, PROJ and Qt.
+
+The module does not import QGIS.
+"""
 
 from __future__ import annotations
 
@@ -13,26 +16,29 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 Feedback = Any
-"""As ``QgsProcessingFeedback``."""
+"""A ``QgsProcessingFeedback``, or any object with the same methods."""
 
-_OF_QGIS = re.compile(
-    # GDAL_HTTP_* are the user's own way to a server. The PIP_* would install somewhere else.
+_DROPPED_VARIABLES = re.compile(
+    # GDAL_HTTP_* stay, since they hold the user's access to a server. These PIP_* would make pip install elsewhere.
     r"_*PYTHON|__PYVENV|VIRTUAL_ENV|CONDA_|GDAL_(?!HTTP_)|CPL_|OGR_|VSI_|GEOTIFF_|PROJ_|PDAL_|QT|QML|QGIS|OSGEO4W|O4W_"
     r"|DYLD_|LD_PRELOAD|TCL_|TK_|PIP_(TARGET|PREFIX|ROOT|USER|PYTHON)$",
     re.I,
 )
+"""The environment variables that a child process must not inherit from QGIS."""
 _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH")
 
 
 class Failure(Exception):
-    """With a message for the user."""
+    """An error whose message is meant for the user."""
 
 
 class Cancelled(Failure):
-    pass
+    """The failure that ends a run which the user has cancelled."""
 
 
 class Done(NamedTuple):
+    """The exit code of a finished program, and the lines that it wrote to stdout and stderr."""
+
     code: int
     lines: list[str]
 
@@ -42,7 +48,7 @@ class Done(NamedTuple):
 
 
 def folders_of_qgis() -> list[Path]:
-    """Those that hold QGIS with its own libraries, and nothing else: OSGeo4W's root, or a bundle."""
+    """Return the folders that hold only QGIS and its libraries: OSGeo4W's root, or an application bundle."""
     bundles = [folder for folder in Path(sys.executable).parents if folder.suffix == ".app"]
     named = [Path(os.environ[name]) for name in ("OSGEO4W_ROOT", "APPDIR") if os.environ.get(name)]
     # A Windows folder may go by its short name in one place, and its long one in another.
@@ -50,12 +56,19 @@ def folders_of_qgis() -> list[Path]:
 
 
 def child_environment(settings: Mapping[str, str]) -> dict[str, str]:
-    """A PATH among the ``settings`` goes before ours."""
-    environment = {name: value for name, value in os.environ.items() if not _OF_QGIS.match(name)}
-    of_qgis = folders_of_qgis()
+    """Return the environment variables for a child process: none that lead into QGIS, and ``settings`` added.
+
+    A PATH in ``settings`` is put in front of the inherited PATH.
+    """
+    environment = {name: value for name, value in os.environ.items() if not _DROPPED_VARIABLES.match(name)}
+    qgis_folders = folders_of_qgis()
     for name in environment.keys() & _SEARCH_PATHS:
         folders = (folder for folder in environment[name].split(os.pathsep) if folder)
-        kept = (one for one in folders if not any(map(Path(os.path.realpath(one)).is_relative_to, of_qgis)))
+        kept = (
+            folder
+            for folder in folders
+            if not any(map(Path(os.path.realpath(folder)).is_relative_to, qgis_folders))
+        )
         environment[name] = os.pathsep.join(kept)
     path = os.pathsep.join(filter(None, [settings.get("PATH"), environment.get("PATH")]))
     fixed = {"PYTHONIOENCODING": "utf-8", "PYTHONSAFEPATH": "1", "PYTHONUNBUFFERED": "1", "PATH": path}
@@ -68,6 +81,11 @@ def run(
     settings: Mapping[str, str] | None = None,
     on_line: Callable[[str], None] | None = None,
 ) -> Done:
+    """Run a program to its end, and pass each line of its output to ``on_line``.
+
+    ``settings`` are extra environment variables. A program that cannot be started gives exit code 1. If the user
+    cancels, the program is stopped and ``Cancelled`` is raised.
+    """
     try:
         child = subprocess.Popen(
             command,
@@ -93,7 +111,10 @@ def run(
 
 
 def _follow(child: subprocess.Popen[str], feedback: Feedback) -> Iterator[str]:
-    """A thread reads the output, so that cancel works while the child is silent."""
+    """Yield the child's lines of output until the output ends. If the user cancels, stop the child.
+
+    A thread reads the output, so that cancelling works while the child is silent.
+    """
     lines: queue.Queue[str | None] = queue.Queue()
 
     def read(stream: IO[str]) -> None:

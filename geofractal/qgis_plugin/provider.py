@@ -11,6 +11,8 @@ from .setting_up import SetUp
 
 
 class Provider(QgsProcessingProvider):
+    """The group of geofractal's algorithms in the Processing Toolbox."""
+
     def id(self) -> str:
         return "geofractal"
 
@@ -18,6 +20,7 @@ class Provider(QgsProcessingProvider):
         return "geofractal"
 
     def load(self) -> bool:
+        """Add the setting for geofractal's Python to QGIS's options dialog, and load the algorithms."""
         try:
             from processing.core.ProcessingConfig import ProcessingConfig, Setting
         except ImportError:
@@ -25,7 +28,7 @@ class Provider(QgsProcessingProvider):
             pass
         else:
             ProcessingConfig.settingIcons[self.name()] = self.icon()
-            description = "Python that has geofractal (empty: the plugin's own)"
+            description = "Python that has geofractal (leave empty to use the plugin's own)"
             ProcessingConfig.addSetting(
                 Setting(self.name(), SETTING, description, "", valuetype=Setting.STRING)
             )
@@ -48,11 +51,13 @@ class Provider(QgsProcessingProvider):
         return ["tif"]
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
-        """QGIS 4 asks this instead."""
+        """Return the raster formats for QGIS 4, which calls this method instead of the one above."""
         return [("GTiff", "tif")]
 
 
 class Plugin:
+    """The object through which QGIS adds and removes the provider."""
+
     def __init__(self) -> None:
         self._provider: Provider | None = None
 

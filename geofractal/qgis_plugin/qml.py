@@ -1,4 +1,4 @@
-"""QGIS styles for D, as text. It needs no QGIS, so the command line writes them too."""
+"""This module writes QGIS styles for D as QML text. It does not import QGIS, so the package uses it too."""
 
 from __future__ import annotations
 
@@ -9,30 +9,40 @@ from xml.sax.saxutils import quoteattr
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _MAGMA = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
 _NO_D, _NO_D_COLOUR = -999, "#bbbbbb"
-_NARROWEST = 0.05
-_MANY = 50
+_NARROWEST_RANGE = 0.05
+"""The narrowest range of D that the colours may span."""
+_VALUES_PER_OUTLIER = 50
+"""For every this many values, the range of colours ignores one extreme value at each end."""
 
 
-def extent(values: Sequence[float]) -> tuple[float, float]:
-    """Of many values, the extremes are left out."""
+def _trimmed_range(values: Sequence[float]) -> tuple[float, float]:
+    """Return the lowest and highest value, ignoring the most extreme 2% at each end."""
     ordered = sorted(values)
-    spare = len(ordered) // _MANY
-    return ordered[spare], ordered[-1 - spare]
+    outliers = len(ordered) // _VALUES_PER_OUTLIER
+    return ordered[outliers], ordered[-1 - outliers]
 
 
 def colour_range(values: Sequence[float], interval_width: float) -> tuple[float, float]:
-    """No narrower than an interval, or colours would show differences that are not there."""
-    low, high = extent(values)
-    more = max(max(interval_width, _NARROWEST) - (high - low), 0) / 2
-    return low - more, high + more
+    """Return the range of D that the colours span.
+
+    The range is at least as wide as a confidence interval, or the colours would show differences that are not real.
+    """
+    low, high = _trimmed_range(values)
+    margin = max(max(interval_width, _NARROWEST_RANGE) - (high - low), 0) / 2
+    return low - margin, high + margin
 
 
 def vector_style(
     column: str, title: str, values: Sequence[float], interval_width: float, filled: bool
 ) -> str:
+    """Return a style that colours features in five classes of the D in ``column``, and grey where there is no D.
+
+    ``values`` are the column's finite values, and ``title`` opens each label of the legend. ``filled`` is True for
+    polygons, and False for lines.
+    """
     low, high = colour_range(values, interval_width)
-    first, step = math.floor(100 * low) / 100, math.ceil(100 * (high - low + 0.01) / len(_VIRIDIS)) / 100
-    edges = [first + step * n for n in range(len(_VIRIDIS) + 1)]
+    first, width = math.floor(100 * low) / 100, math.ceil(100 * (high - low + 0.01) / len(_VIRIDIS)) / 100
+    edges = [first + width * n for n in range(len(_VIRIDIS) + 1)]
     edges[0], edges[-1] = min(edges[0], *values), max(edges[-1], *values)
     classes = [
         (edges[n], edges[n + 1], colour, f"{title} {edges[n]:.2f} – {edges[n + 1]:.2f}")
@@ -56,16 +66,19 @@ def vector_style(
 
 
 def _symbol(number: int, colour: str, filled: bool) -> str:
-    """A fill lets the image beneath show through. A line has a pale edge, to be seen against the sea."""
+    """Return the QML of one class's symbol.
+
+    A fill lets the image beneath show through. A line with a D has a pale edge, so that it shows against the sea.
+    """
     rgb = ",".join(str(int(colour[n : n + 2], 16)) for n in (1, 3, 5))
     if filled:
-        layers = [
+        symbol_layers = [
             ("SimpleFill", {"color": f"{rgb},140", "outline_color": f"{rgb},255", "outline_width": "0.2"})
         ]
     elif colour == _NO_D_COLOUR:
-        layers = [("SimpleLine", {"line_color": f"{rgb},255", "line_width": "0.2"})]
+        symbol_layers = [("SimpleLine", {"line_color": f"{rgb},255", "line_width": "0.2"})]
     else:
-        layers = [
+        symbol_layers = [
             ("SimpleLine", {"line_color": ink, "line_width": width, "joinstyle": "round"})
             for ink, width in (("255,255,255,200", "0.8"), (f"{rgb},255", "0.5"))
         ]
@@ -75,21 +88,27 @@ def _symbol(number: int, colour: str, filled: bool) -> str:
             f'<Option type="QString" name="{name}" value="{value}"/>' for name, value in settings.items()
         )
         + "</Option></layer>"
-        for kind, settings in layers
+        for kind, settings in symbol_layers
     )
     return f'<symbol name="{number}" type="{"fill" if filled else "line"}" alpha="1">{drawn}</symbol>'
 
 
 def dimension_style(low: float, high: float) -> str:
+    """Return the style of a map's band of D, with the range widened to multiples of 0.05."""
     return _raster_style(1, math.floor(low * 20) / 20, math.floor(high * 20 + 1) / 20, _VIRIDIS, "D {:.2f}")
 
 
 def roughness_style(band: int, values: Sequence[float]) -> str:
-    low, high = extent(values)
+    """Return the style of a map's roughness band, given the band's number from 1 and a sample of its values."""
+    low, high = _trimmed_range(values)
     return _raster_style(band, low, max(high, 1.01 * low), _MAGMA, "roughness {:.3g}")
 
 
 def _raster_style(band: int, low: float, high: float, colours: Sequence[str], label: str) -> str:
+    """Return a pseudocolour style whose colours run evenly from ``low`` to ``high``.
+
+    ``label`` is the format string for the values in the legend.
+    """
     stops = ((low + (high - low) * n / (len(colours) - 1), colour) for n, colour in enumerate(colours))
     items = "\n".join(
         f'          <item value="{value:.6g}" label="{label.format(value)}" color="{colour}" alpha="255"/>'

@@ -1,4 +1,4 @@
-"""A raster layer as QGIS shows it: with the CRS and the nodata that Layer Properties give it."""
+"""This module passes on a raster layer as QGIS shows it, with the CRS and nodata set in Layer Properties."""
 
 from __future__ import annotations
 
@@ -11,22 +11,28 @@ from .call import Call
 from .vector_layers import temporary_file
 
 
-class _Gaps(NamedTuple):
-    """Of one band, as stored."""
+class _Nodata(NamedTuple):
+    """The changes that Layer Properties make to the nodata of one band."""
 
     added: tuple[float, ...]
+    """The additional nodata values, as the file stores them: before any scale and offset."""
     drops_declared: bool
+    """Whether the user has switched off the nodata value that the file declares."""
 
 
 def as_shown(call: Call, layer: core.QgsRasterLayer, is_main: bool) -> str:
-    """The file itself where options can say the rest, since a satellite's band needs its product around it."""
+    """Return the path to give the command for a layer, and add any flags that the layer's properties need.
+
+    Where flags can express the properties, the path is the layer's own file, since a satellite band needs the other
+    files of its product. Otherwise the path is a temporary VRT. Flags apply only to the main input.
+    """
     provider, path = layer.dataProvider(), _path(call, layer)
     call.inputs.append(path)
     bands = range(1, layer.bandCount() + 1)
-    gaps = [_gaps_of(call, layer, band) for band in bands]
+    nodata = [_nodata_of(call, layer, band) for band in bands]
     crs = layer.crs() if layer.crs().isValid() and layer.crs() != provider.crs() else None
-    added, drops = gaps[0]
-    if crs is None and not any(any(band) for band in gaps):
+    added, drops = nodata[0]
+    if crs is None and not any(any(band) for band in nodata):
         return path
     call.feedback.pushInfo(
         f"The {'CRS' if crs else 'nodata'} set in the properties of {layer.name()} is used."
@@ -34,8 +40,8 @@ def as_shown(call: Call, layer: core.QgsRasterLayer, is_main: bool) -> str:
     overrides = drops or (crs is not None and provider.crs().isValid())
     loses_declared = overrides and not drops and added and any(map(provider.sourceHasNoDataValue, bands))
     clashes = call.has("NODATA") or (call.get("Boolean", "OVERRIDE") and added)
-    if not is_main or len(set(gaps)) > 1 or len(added) > 1 or loses_declared or clashes:
-        return _virtual_copy(layer, path, crs, gaps)
+    if not is_main or len(set(nodata)) > 1 or len(added) > 1 or loses_declared or clashes:
+        return _virtual_copy(layer, path, crs, nodata)
     if crs is not None:
         call.add("--crs", crs.authid() if crs.authid().startswith("EPSG") else crs.toWkt())
     if added or drops:
@@ -45,6 +51,7 @@ def as_shown(call: Call, layer: core.QgsRasterLayer, is_main: bool) -> str:
 
 
 def _path(call: Call, layer: core.QgsRasterLayer) -> str:
+    """Return the path of the layer's file, and warn if the layer has open options, which are not passed on."""
     path, _, options = layer.source().partition("|option:")
     if options:
         call.feedback.pushWarning(
@@ -53,26 +60,36 @@ def _path(call: Call, layer: core.QgsRasterLayer) -> str:
     return path
 
 
-def _gaps_of(call: Call, layer: core.QgsRasterLayer, band: int) -> _Gaps:
+def _nodata_of(call: Call, layer: core.QgsRasterLayer, band: int) -> _Nodata:
+    """Return the changes to a band's nodata. Warn of transparency and ranges of nodata, which are not passed on."""
     provider, renderer = layer.dataProvider(), layer.renderer()
     ranges = provider.userNoDataValues(band)
     transparency = renderer.rasterTransparency() if renderer is not None else None
     if band == 1 and (
-        any(one.min() != one.max() for one in ranges) or (transparency and not transparency.isEmpty())
+        any(span.min() != span.max() for span in ranges) or (transparency and not transparency.isEmpty())
     ):
         call.feedback.pushWarning(
             f"The custom transparency and ranges of nodata of {layer.name()} are not used: those cells are measured. "
             "To leave them out, give one additional nodata value, or a mask."
         )
     scale, offset = provider.bandScale(band), provider.bandOffset(band)
-    added = tuple(float(f"{(one.min() - offset) / scale:.12g}") for one in ranges if one.min() == one.max())
-    return _Gaps(added, provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band))
+    added = tuple(
+        float(f"{(span.min() - offset) / scale:.12g}") for span in ranges if span.min() == span.max()
+    )
+    return _Nodata(added, provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band))
 
 
 def _virtual_copy(
-    layer: core.QgsRasterLayer, path: str, crs: core.QgsCoordinateReferenceSystem | None, gaps: list[_Gaps]
+    layer: core.QgsRasterLayer,
+    path: str,
+    crs: core.QgsCoordinateReferenceSystem | None,
+    nodata: list[_Nodata],
 ) -> str:
-    """A VRT declares one nodata value, and turns one more into it. So there is one VRT for each added value."""
+    """Write a temporary VRT that gives the file this CRS and these nodata values, and return the VRT's path.
+
+    A VRT declares one nodata value, and can turn one more value into nodata. So each added value takes another VRT,
+    which reads the previous one.
+    """
     from xml.etree import ElementTree
 
     from osgeo import gdal
@@ -80,17 +97,17 @@ def _virtual_copy(
     copy = temporary_file(layer.name(), ".vrt")
     gdal.Translate(copy, path, format="VRT", outputSRS=crs and crs.toWkt()).FlushCache()
     document = ElementTree.parse(copy)
-    for turn in range(max(1, *(len(band.added) for band in gaps))):
-        for element, (added, drops_declared) in zip(document.findall("VRTRasterBand"), gaps):
+    for index in range(max(1, *(len(band.added) for band in nodata))):
+        for element, (added, drops_declared) in zip(document.findall("VRTRasterBand"), nodata):
             for child in list(element):
                 if child.tag.endswith("Source") or (
-                    child.tag == "NoDataValue" and drops_declared and not turn
+                    child.tag == "NoDataValue" and drops_declared and not index
                 ):
                     element.remove(child)
             source = ElementTree.SubElement(element, "ComplexSource")
             ElementTree.SubElement(source, "SourceFilename").text = path
             ElementTree.SubElement(source, "SourceBand").text = element.get("band")
-            for value in added[turn : turn + 1]:
+            for value in added[index : index + 1]:
                 if element.find("NoDataValue") is None:
                     ElementTree.SubElement(element, "NoDataValue").text = repr(value)
                 ElementTree.SubElement(source, "NODATA").text = repr(value)

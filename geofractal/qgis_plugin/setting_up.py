@@ -11,21 +11,28 @@ from .building import SET_UP
 from .catalogue import help_page
 
 _ABOUT = (
-    "geofractal runs in a Python environment of its own, in your QGIS profile. Building it downloads its libraries "
+    "geofractal runs in a Python environment of its own, in your QGIS profile. Building it downloads libraries "
     "from the Python Package Index, takes a few minutes, and needs about 1 GB. QGIS's own Python is not changed. "
-    "If no Python on this computer will do, a standalone one is downloaded into the profile too."
+    "If no Python on this computer is suitable, a standalone Python is downloaded into the profile too."
 )
 
 
 def user_accepts_offer() -> bool:
-    """Only on the main thread. Without a window there is nobody to ask."""
+    """Ask whether to build the environment now. Call this only on the main thread.
+
+    Without a QGIS window there is nobody to ask, and the answer is no.
+    """
     if qgis.utils.iface is None:
         return False
-    answer = QMessageBox.question(qgis.utils.iface.mainWindow(), SET_UP, f"{_ABOUT}\n\nBuild it now?")
+    answer = QMessageBox.question(
+        qgis.utils.iface.mainWindow(), SET_UP, f"{_ABOUT}\n\nBuild the environment now?"
+    )
     return answer == QMessageBox.StandardButton.Yes
 
 
 class SetUp(core.QgsProcessingAlgorithm):
+    """The algorithm that builds, repairs or removes the plugin's own Python environment."""
+
     def createInstance(self) -> SetUp:
         return SetUp()
 
@@ -42,14 +49,15 @@ class SetUp(core.QgsProcessingAlgorithm):
         return help_page("setup")
 
     def initAlgorithm(self, config: object = None) -> None:
-        actions = ["Build or repair the environment", "Remove it"]
+        """Add the choice of action, and the check box that allows a Python to be downloaded."""
+        actions = ["Build or repair the environment", "Remove the environment"]
         action = core.QgsProcessingParameterEnum("ACTION", "Action", actions, False, 0)
-        action.setHelp("A repair builds a new environment, and keeps the old one until that works.")
+        action.setHelp("A repair builds a new environment, and keeps the old one until the new one works.")
         fetch = core.QgsProcessingParameterBoolean(
-            "FETCH_PYTHON", "Download a Python if none here will do", True
+            "FETCH_PYTHON", "Download a Python if no suitable one is installed", True
         )
         fetch.setHelp(
-            "A standalone Python, fetched by uv. It stays in your profile, and nothing else sees it."
+            "The tool uv downloads a standalone Python into your QGIS profile. No other program uses that Python."
         )
         for parameter in (action, fetch):
             self.addParameter(parameter)
@@ -60,6 +68,7 @@ class SetUp(core.QgsProcessingAlgorithm):
         context: core.QgsProcessingContext,
         feedback: core.QgsProcessingFeedback,
     ) -> dict[str, str]:
+        """Remove or build the environment, as the user chose."""
         with environment.failures_shown():
             if self.parameterAsEnum(parameters, "ACTION", context):
                 environment.of_the_plugin().remove(feedback)

@@ -1,4 +1,4 @@
-"""A standalone Python, fetched by uv, for a machine that has none that serves. It needs no QGIS."""
+"""This module downloads a standalone Python with uv, if no installed Python works. It does not import QGIS."""
 
 from __future__ import annotations
 
@@ -17,31 +17,37 @@ VERSION = "3.12"
 
 
 def fetched_into(folder: Path) -> list[str]:
+    """Return the paths of the standalone Pythons that are already in a folder."""
     pattern = "cpython-*/python.exe" if os.name == "nt" else f"cpython-*/bin/python{VERSION}"
     return sorted({str(python.resolve()) for python in folder.glob(pattern)}, reverse=True)
 
 
 def fetch(folder: Path, network: Mapping[str, str], feedback: process.Feedback) -> list[str]:
-    """uv checks the download against its own list. It touches neither the path nor the registry."""
+    """Download a standalone Python into a folder, and return the paths of the Pythons there.
+
+    uv verifies the download against its own list, and changes neither the PATH nor the Windows registry.
+    """
     feedback.pushInfo(
-        f"No Python here will do, so a standalone Python {VERSION} is fetched by uv into {folder}."
+        f"No suitable Python was found, so uv downloads a standalone Python {VERSION} into {folder}."
     )
     with tempfile.TemporaryDirectory() as scratch:
         uv = shutil.which("uv") or _download_uv(Path(scratch), network, feedback)
-        alone = ["--install-dir", str(folder), "--no-bin", "--no-registry", "--no-cache"]
-        done = process.run([uv, "python", "install", *alone, VERSION], feedback, network)
+        isolated = ["--install-dir", str(folder), "--no-bin", "--no-registry", "--no-cache"]
+        done = process.run([uv, "python", "install", *isolated, VERSION], feedback, network)
     if done.code:
         raise process.Failure(f"A standalone Python could not be fetched.\n{without_secrets(done.tail)}")
     return fetched_into(folder)
 
 
 def _download_uv(scratch: Path, network: Mapping[str, str], feedback: process.Feedback) -> str:
-    """Its wheel is only unpacked, so nothing is installed anywhere."""
-    said = ""
+    """Download uv into ``scratch``, and return the program's path. The wheel is only unpacked, not installed."""
+    last_output = ""
     for pip, settings in _pips(scratch, feedback):
-        wanted = ["--no-input", "--retries", "1", "--no-deps", "--only-binary", ":all:", "uv>=0.8"]
-        done = process.run([*pip, "download", "-d", str(scratch), *wanted], feedback, {**network, **settings})
-        said = without_secrets(done.tail)
+        arguments = ["--no-input", "--retries", "1", "--no-deps", "--only-binary", ":all:", "uv>=0.8"]
+        done = process.run(
+            [*pip, "download", "-d", str(scratch), *arguments], feedback, {**network, **settings}
+        )
+        last_output = without_secrets(done.tail)
         for wheel in scratch.glob("uv-*.whl"):
             with zipfile.ZipFile(wheel) as archive:
                 name = next(
@@ -50,11 +56,14 @@ def _download_uv(scratch: Path, network: Mapping[str, str], feedback: process.Fe
                 program = Path(archive.extract(name, scratch))
             program.chmod(0o755)
             return str(program)
-    raise process.Failure(f"uv, which fetches a standalone Python, could not be downloaded.\n{said}")
+    raise process.Failure(f"uv, which fetches a standalone Python, could not be downloaded.\n{last_output}")
 
 
 def _pips(scratch: Path, feedback: process.Feedback) -> Iterator[tuple[list[str], dict[str, str]]]:
-    """A Python that is too old, or that runs only where QGIS has put it, can still download."""
+    """Yield each command that may run pip, with the environment variables that the command needs.
+
+    A Python that is too old for geofractal, or that runs only where QGIS has put it, can still download uv.
+    """
     in_place = {"PYTHONHOME": sys.base_prefix, "PATH": os.environ.get("PATH", "")}
     for python in pythons.candidates(feedback):
         yield [python, "-m", "pip"], in_place if python in pythons.of_qgis() else {}

@@ -1,4 +1,4 @@
-"""A vector layer as QGIS shows it. Where that is not what its file holds, it becomes a temporary file."""
+"""This module passes on a vector layer as QGIS shows it. A layer that differs from its file is exported first."""
 
 from __future__ import annotations
 
@@ -15,15 +15,16 @@ from .enums import WITH_INVALID_GEOMETRIES
 from .process import Failure
 
 _KEYS = ("source", "zone", "line")
+"""The columns that link a feature of the results to its rows in the table of estimates."""
 
 
 def temporary_file(layer_name: str, suffix: str) -> str:
-    """Named after its layer, which messages and reports then call it."""
+    """Return a temporary path that is named after a layer, since messages and reports show the file's name."""
     return core.QgsProcessingUtils.generateTempFilename(re.sub(r"[^\w-]+", "_", layer_name)[:60] + suffix)
 
 
 def geopackage_layers(path: str, kind: str) -> list[str]:
-    """The names of a GeoPackage's layers of one kind, in order."""
+    """Return the names of a GeoPackage's layers of the kind "features" or "attributes", in their stored order."""
     if not path.lower().endswith(".gpkg") or not Path(path).is_file():
         return []
     with closing(sqlite3.connect(path)) as database:
@@ -32,7 +33,9 @@ def geopackage_layers(path: str, kind: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Shown:
+class ShownLayer:
+    """A vector input as QGIS shows it, with its filter, selection, edits, extra fields and assigned CRS."""
+
     call: Call
     layer: core.QgsVectorLayer | None
     source: core.QgsFeatureSource
@@ -40,7 +43,8 @@ class Shown:
     """Whether the dialog asks for all of the layer's features."""
 
     @classmethod
-    def of(cls, call: Call, name: str) -> Shown:
+    def of(cls, call: Call, name: str) -> ShownLayer:
+        """Return the input that is chosen in the parameter ``name``."""
         source, layer, value = call.get("Source", name), call.get("VectorLayer", name), call.values.get(name)
         if source is None:
             raise Failure(call.algorithm.invalidSourceError(call.values, name))
@@ -53,6 +57,7 @@ class Shown:
         return cls(call, layer, source, not is_part)
 
     def __post_init__(self) -> None:
+        """Record the layer's file as an input, and warn that features hidden by the legend are still used."""
         if self._path:
             self.call.inputs.append(self._path)
         renderer = self.layer.renderer() if self.layer is not None else None
@@ -66,6 +71,7 @@ class Shown:
 
     @property
     def _address(self) -> dict[str, object]:
+        """The parts of the layer's source, such as "path" and "layerName". Empty unless OGR reads the layer."""
         if self.layer is None or self.layer.providerType() != "ogr":
             return {}
         parts = core.QgsProviderRegistry.instance().decodeUri("ogr", self.layer.source())
@@ -73,7 +79,7 @@ class Shown:
 
     @property
     def _path(self) -> str:
-        """That of a file behind the layer, whatever its provider."""
+        """The path of the file behind the layer, whatever the provider. Empty if there is no file."""
         if self.layer is None:
             return ""
         return str(
@@ -83,7 +89,8 @@ class Shown:
             or ""
         )
 
-    def _is_its_file(self, *suffixes: str) -> bool:
+    def _matches_file(self, *suffixes: str) -> bool:
+        """Tell whether the layer's file has one of these suffixes, and holds exactly what QGIS shows."""
         layer = self.layer
         if (
             layer is None
@@ -92,7 +99,7 @@ class Shown:
         ):
             return False
         provider = layer.dataProvider()
-        # GDAL keeps a row's id apart from its fields.
+        # GDAL does not read the primary key as a field, so a parameter that names the key needs an export.
         ids = {layer.fields()[index].name() for index in layer.primaryKeyAttributes()}
         return (
             self._path.lower().endswith(suffixes)
@@ -104,8 +111,8 @@ class Shown:
         )
 
     def as_layer(self) -> tuple[str, str]:
-        """A file, and the layer's name in it if it needs one."""
-        if not self._is_its_file(".gpkg", ".shp"):
+        """Return the path of a vector file that holds the input, and the layer's name in that file or ""."""
+        if not self._matches_file(".gpkg", ".shp"):
             return self._export(temporary_file(self.source.sourceName(), ".gpkg")), ""
         # Without a name, QGIS means the file's first layer.
         return self._path, str(
@@ -113,18 +120,23 @@ class Shown:
         )
 
     def as_table(self) -> str:
+        """Return the path of a CSV file that holds the input."""
         return (
             self._path
-            if self._is_its_file(".csv")
+            if self._matches_file(".csv")
             else self._export(temporary_file(self.source.sourceName(), ".csv"))
         )
 
     def as_results(self) -> str:
-        """A layer of one of geofractal's GeoPackages stands for the whole file, with that layer as it is shown."""
+        """Return the path of a file of results to compare.
+
+        A layer of one of geofractal's GeoPackages stands for the whole file. If QGIS shows the features or the
+        estimates changed, the path is a copy with those changes. Any other layer is passed on as a table.
+        """
         if not {"estimates", "run"} <= set(geopackage_layers(self._path, "attributes")):
             return self.as_table()
         name = self._address.get("layerName") or geopackage_layers(self._path, "features")[0]
-        if self._is_its_file(".gpkg") or name not in ("features", "estimates"):
+        if self._matches_file(".gpkg") or name not in ("features", "estimates"):
             return self._path
         copy = temporary_file(Path(self._path).stem, ".gpkg")
         with closing(sqlite3.connect(self._path)) as stored, closing(sqlite3.connect(copy)) as database:
@@ -137,7 +149,11 @@ class Shown:
         return copy
 
     def _export(self, path: str, in_place_of: str = "") -> str:
-        """With its edits, its joined and virtual fields and its assigned CRS. geofractal repairs what is invalid."""
+        """Write the features to ``path`` with their edits, joined and virtual fields and assigned CRS. Return the path.
+
+        ``in_place_of`` names a layer to replace in an existing file. Invalid geometries are written too, since
+        geofractal repairs them.
+        """
         source, writing = self.source, core.QgsVectorFileWriter
         options = writing.SaveVectorOptions()
         options.driverName, options.fileEncoding = Path(path).suffix[1:].upper(), "UTF-8"
@@ -160,6 +176,6 @@ class Shown:
                 break
             if writer.errorMessage() or not writer.addFeature(feature):
                 raise Failure(f"{source.sourceName()} cannot be exported: {writer.errorMessage()}")
-        # Only this closes the file.
+        # Deleting the writer is the only way to close the file.
         del writer
         return path
