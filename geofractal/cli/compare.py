@@ -34,6 +34,7 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     if outputs.wants_table:
         click.echo("\n".join(map(printable, comparison._findings)) + "\n")
         print_table(comparison._main_table, most=outputs.most_rows)
-        for name, table in comparison._tables().items() if setting("verbose") else ():
-            if table is not comparison._main_table:
-                print_table(table, f"\n{TITLES[name]}")
+        if setting("verbose"):
+            for name, table in comparison._tables().items():
+                if table is not comparison._main_table:
+                    print_table(table, f"\n{TITLES[name]}")

@@ -106,7 +106,8 @@ class Command(click.Command):
         ]
         ctx.params = {name: value for name, value in ctx.params.items() if name not in unset} | method_options
         as_flags = partial(spelled_by, partial(flag_for, ctx.find_root().command, self))
-        with wording(partial(in_words_of_dialog, command=self.name or "") if is_hosted() else as_flags):
+        as_labels = partial(in_words_of_dialog, command=self.name or "")
+        with wording(as_labels if is_hosted() else as_flags):
             try:
                 with (
                     _messages_to_stderr(ctx.meta["quiet"], ctx.meta["verbose"]),
@@ -116,12 +117,10 @@ class Command(click.Command):
                     return super().invoke(ctx)
             except Exception as error:
                 if is_out_of_memory(error):
-                    advice = "Out of memory. Use a smaller input" + "".join(
-                        f", or a lower `{name}`"
-                        for name in ("memory", "workers")
-                        if name in {param.name for param in self.params}
-                    )
-                    raise click.ClickException(spelled(f"{advice}.")) from None
+                    names = {param.name for param in self.params}
+                    advice = [f", or a lower `{name}`" for name in ("memory", "workers") if name in names]
+                    message = f"Out of memory. Use a smaller input{''.join(advice)}."
+                    raise click.ClickException(spelled(message)) from None
                 if isinstance(error, OptionError):
                     raise click.UsageError(spelled(str(error)), ctx) from None
                 if isinstance(error, GeofractalError):
@@ -162,9 +161,11 @@ def _messages_to_stderr(quiet: bool, verbose: bool) -> Iterator[None]:
             seen.add(str(message))
             _print_to_stderr(f"Warning: {message}")
 
-    handler, level, propagate = _StderrHandler(), _log.level, _log.propagate
+    old_level, old_propagate = _log.level, _log.propagate
+    handler = _StderrHandler()
     _log.addHandler(handler)
-    _log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+    level = logging.WARNING if quiet else logging.INFO
+    _log.setLevel(logging.DEBUG if verbose else level)
     _log.propagate = False
     try:
         with warnings.catch_warnings():
@@ -173,8 +174,8 @@ def _messages_to_stderr(quiet: bool, verbose: bool) -> Iterator[None]:
             yield
     finally:
         _log.removeHandler(handler)
-        _log.setLevel(level)
-        _log.propagate = propagate
+        _log.setLevel(old_level)
+        _log.propagate = old_propagate
 
 
 @contextmanager
@@ -240,10 +241,8 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None
         from rich.progress import Progress
 
         with Progress(console=Console(stderr=True), transient=True) as bar:
-            waiting, counting = (
-                bar.add_task(description, total=None),
-                bar.add_task(description, visible=False),
-            )
+            waiting = bar.add_task(description, total=None)
+            counting = bar.add_task(description, visible=False)
 
             def show(done: int, total: int) -> None:
                 """Update the bar. Between passes, a pulsing bar shows that the work goes on."""

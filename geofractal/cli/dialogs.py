@@ -20,14 +20,9 @@ def algorithms() -> list[dict[str, Any]]:
     """Return each QGIS algorithm with its parameters, as the plugin reads them from ``catalogue.json``."""
     entries = []
     for command, algorithm in ALGORITHMS.items():
-        parameters = [
-            *({"flag": None, "optional": True, **main_input} for main_input in algorithm.inputs),
-            *(
-                _parameter(option, details, command)
-                for _, option in options_of(command)
-                for details in _widgets(option)
-            ),
-        ]
+        parameters = [{"flag": None, "optional": True, **main_input} for main_input in algorithm.inputs]
+        for _, option in options_of(command):
+            parameters += [_parameter(option, details, command) for details in _widgets(option)]
         methods = {method.name: method.purpose for method in _methods(command)}
         entries.append(
             {"name": command, "parameters": parameters, "methods": methods}
@@ -107,18 +102,18 @@ def in_words_of_dialog(message: str, command: str) -> str:
 
 def label_for(command: str, name: str, value: object) -> str | None:
     """Return the words that tell a QGIS user where to set an option, with the value unless that is None."""
-    option = find_option(
-        "methods" if name == "method" and command not in ("map", "simulate") else name, command
-    )
+    means_methods = name == "method" and command not in ("map", "simulate")
+    option = find_option("methods" if means_methods else name, command)
     if option is not None and option.kind == "scales":
         return _range_label(value)
     if option is None or not option.label:
         if any(name in method.options for method in METHODS):
-            return f"{name}{'' if value is None else f'={value}'} under ‘Options of the method’"
+            setting = name if value is None else f"{name}={value}"
+            return f"{setting} under ‘Options of the method’"
         return option.in_qgis if option and isinstance(option.in_qgis, str) else name.replace("_", " ")
     if option.kind == "switch":
-        return f"‘{option.label}’{' unticked' * (value is False)}"
-    return f"‘{option.label}’{'' if value is None else f' = {value}'}"
+        return f"‘{option.label}’ unticked" if value is False else f"‘{option.label}’"
+    return f"‘{option.label}’" if value is None else f"‘{option.label}’ = {value}"
 
 
 def _range_label(value: object) -> str:

@@ -21,7 +21,8 @@ class _Starter(event.Listener):
     """A listener that starts the second process when numba begins to compile the kernels of the packs."""
 
     def __init__(self, helpers: ExitStack) -> None:
-        self._helpers, self._has_started = helpers, False
+        self._helpers = helpers
+        self._has_started = False
 
     def on_start(self, compiling: event.Event) -> None:
         """Start the second process, once, if the kernel that numba is compiling belongs to ``packs``."""
@@ -60,7 +61,7 @@ def fit_a_curve() -> None:
     from geofractal.scaling.increments import IncrementModel
 
     lags = np.array([1, 2, 4])
-    sums, model = np.ones((2, 1)) * lags, IncrementModel(tuple((0, lag) for lag in lags.tolist()))
-    fit_curves(
-        single_curve(Law("variogram", 3, -0.5, 2), lags, sums, np.ones(sums.shape), lags > 0, 9, model=model)
-    )
+    sums = np.ones((2, 1)) * lags
+    model = IncrementModel(tuple((0, lag) for lag in lags.tolist()))
+    law = Law("variogram", 3, -0.5, 2)
+    fit_curves(single_curve(law, lags, sums, np.ones(sums.shape), lags > 0, 9, model=model))

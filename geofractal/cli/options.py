@@ -20,7 +20,8 @@ class Listed(click.ParamType):
     name = "a,b"
 
     def __init__(self, item: click.ParamType = click.STRING, separators: str = ",") -> None:
-        self._item, self._separators = item, separators
+        self._item = item
+        self._separators = separators
 
     def convert(
         self, value: str | Sequence[object], param: click.Parameter | None, ctx: click.Context | None
@@ -31,8 +32,10 @@ class Listed(click.ParamType):
 
 def _scales(ctx: click.Context, param: click.Parameter, value: tuple[str, str] | None) -> object:
     """Parse the two values of --scales into "auto", or into a pair of numbers with None for an open end."""
-    if value is None or value[0] == "auto":
-        return value and "auto"
+    if value is None:
+        return None
+    if value[0] == "auto":
+        return "auto"
     return tuple(None if end == "-" else click.FLOAT(end, param, ctx) for end in value)
 
 
@@ -97,7 +100,8 @@ class Flag(click.Option):
     """
 
     def __init__(self, option: Option, group: str, command: str) -> None:
-        settings, text = dict(_KINDS.get(option.kind, {})), option.help
+        settings = dict(_KINDS.get(option.kind, {}))
+        text = option.help
         if option.kind == "choice":
             settings["type"] = click.Choice(choices_of(option.choices, command))
         elif option.choices:
@@ -108,7 +112,8 @@ class Flag(click.Option):
             settings = {"callback": _number_or_auto}
         if option.default not in (None, "auto"):
             text += f"  [default: {'on' if option.default is True else option.default}]"
-        settings |= {"metavar": option.metavar} if option.metavar else {}
+        if option.metavar:
+            settings["metavar"] = option.metavar
         super().__init__([*option.flag_names, option.name], help=text, **settings)
         self.section = FIRST if option.shown == "first" else group
 

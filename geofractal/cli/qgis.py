@@ -27,7 +27,8 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
 
     The files include the package itself, its licence and its requirements. ``metadata`` sets fields of metadata.txt.
     """
-    root, installed = Path(__file__).parent.parent, distribution("geofractal")
+    root = Path(__file__).parent.parent
+    installed = distribution("geofractal")
 
     def texts(folder: Path, pattern: str, prefix: str) -> dict[str, str]:
         files = (file for file in sorted(folder.glob(pattern)) if file.suffix in (".py", ".pyi", ".html"))
@@ -35,9 +36,8 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
             prefix + file.relative_to(folder).as_posix(): file.read_text(encoding="utf-8") for file in files
         }
 
-    fields = (
-        (root / "qgis_plugin" / "metadata.txt").read_text(encoding="utf-8").replace("VERSION", __version__)
-    )
+    fields = (root / "qgis_plugin" / "metadata.txt").read_text(encoding="utf-8")
+    fields = fields.replace("VERSION", __version__)
     for name, value in metadata.items():
         if value:
             fields = re.sub(f"(?m)^{name}=.*\n", "", fields) + f"{name}={' '.join(value.split())}\n"

@@ -40,7 +40,8 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     from geofractal.results.words import bend_sentence
 
     _print_verdict(results)
-    table, is_brief = _largest_first(results), not setting("verbose")
+    table = _largest_first(results)
+    is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
         table = table.drop(columns=_ONLY_WHEN_VERBOSE, errors="ignore")
@@ -78,8 +79,9 @@ def _advice_on_bend(rows: "DataFrame") -> str:
     """
     bend, scale_min = rows.loc[rows["flags"].str.contains("curved"), ["crossover", "scale_min"]].median()
     end = f"{float(f'{bend:.2g}'):g}"
-    side, ends = ("below", f"None, {end}") if float(end) >= 2 * scale_min else ("above", f"{end}, None")
-    return f"To fit only {side} the bend, give `scales=({ends})`."
+    if float(end) >= 2 * scale_min:
+        return f"To fit only below the bend, give `scales=(None, {end})`."
+    return f"To fit only above the bend, give `scales=({end}, None)`."
 
 
 def _print_verdict(results: "Results") -> None:
@@ -89,11 +91,8 @@ def _print_verdict(results: "Results") -> None:
     """
     from geofractal.workflows.comparison.verdict import verdict_on_zones
 
-    if (
-        len(results.replicates)
-        and results.replicates["pooled"].any()
-        and (verdict := verdict_on_zones(results))
-    ):
+    has_types = len(results.replicates) and results.replicates["pooled"].any()
+    if has_types and (verdict := verdict_on_zones(results)):
         click.echo(f"{printable(verdict.text)}\n")
 
 

@@ -30,5 +30,6 @@ def _with_value(option: click.Option, value: object) -> str:
     if value is None or option.is_flag:
         return flag
     if isinstance(value, tuple | list):
-        return f"{flag} {(' ' if option.nargs > 1 else ',').join('-' if item is None else str(item) for item in value)}"
+        separator = " " if option.nargs > 1 else ","
+        value = separator.join("-" if item is None else str(item) for item in value)
     return f"{flag} {value}"

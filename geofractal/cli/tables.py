@@ -34,12 +34,8 @@ def _format_value(column: str, value: object) -> str:
         return "<0.001" if value < 0.001 else f"{value:.3f}"
     if column == "amplitude" or column.startswith(("slope", "roughness")):
         return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
-    if column.startswith(("scale_", "df", "length", "patches", "blocks")) or column in (
-        "crossover",
-        "level",
-        "lower_limit",
-        "upper_limit",
-    ):
+    is_scale_or_level = column in ("crossover", "level", "lower_limit", "upper_limit")
+    if is_scale_or_level or column.startswith(("scale_", "df", "length", "patches", "blocks")):
         return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return f"{value:.3f}"
 
@@ -54,7 +50,8 @@ def print_table(table: "DataFrame", title: str = "", most: int | None = None) ->
     columns = []
     for name, values in shown.items():
         texts = [printable(str(name)), *(_format_value(str(name), value) for value in values.tolist())]
-        width, is_number = max(map(cell_len, texts)), values.dtype.kind in "iuf"
+        width = max(map(cell_len, texts))
+        is_number = values.dtype.kind in "iuf"
         pads = (" " * (width - cell_len(text)) for text in texts)
         columns.append(
             [pad + text if is_number else text + pad for pad, text in zip(pads, texts, strict=True)]

@@ -39,7 +39,9 @@ def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Call
 
         @functools.wraps(function)
         def checked(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Returned:
-            for name in () if takes_any else keywords.keys() - parameters.keys():
+            unknown = keywords.keys() - parameters.keys()
+            if unknown and not takes_any:
+                name = next(iter(unknown))
                 raise TypeError(
                     f"{function.__name__}() has no parameter {name!r}.{did_you_mean(name, parameters)}"
                 )
@@ -70,8 +72,10 @@ def _entry(parameter: inspect.Parameter, command: str) -> str:
     heading = f"{option.name} : {option.python_type or _TYPES.get(option.kind, 'str')}"
     if parameter.kind is parameter.VAR_KEYWORD:
         heading = f"**{option.name}"
-    listed = " 'geofractal methods' lists the choices." if isinstance(option.choices, str) else ""
-    if isinstance(option.choices, tuple) and option.choices:
-        listed = f" One of {', '.join(map(repr, option.choices))}."
-    text = textwrap.indent(textwrap.fill(option.help + listed, 108), "    ")
+    text = option.help
+    if isinstance(option.choices, str):
+        text += " 'geofractal methods' lists the choices."
+    elif option.choices:
+        text += f" One of {', '.join(map(repr, option.choices))}."
+    text = textwrap.indent(textwrap.fill(text, 108), "    ")
     return f"{heading}{', optional' if parameter.default is None else ''}\n{text}"

@@ -150,7 +150,8 @@ class Environment:
             shutil.copy(library, self.folder / _LENT_FOLDER)
         attempt(base, "-c", _CHECK_VERSION)
         attempt(base, "-m", "venv", "--without-pip", str(self.folder))
-        for packages in self.folder.glob("Lib/site-packages") if lent else ():
+        packages = self.folder / "Lib" / "site-packages"
+        if lent and packages.exists():
             hook = f"import os, sys; sys._lent = os.add_dll_directory(os.path.join(sys.prefix, '{_LENT_FOLDER}'))\n"
             (packages / "lent_libraries.pth").write_text(hook, encoding="ascii")
         attempt(self.python, "-c", _CHECK_ENVIRONMENT, str(self.folder))
@@ -188,12 +189,8 @@ class Environment:
         settings = {**self.network, "PATH": self.settings["PATH"], "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
         done = process.run([*pip, "install", *arguments], feedback, settings, follow)
         is_offline = any("Retrying" in line for line in done.lines)
-        if (
-            done.code
-            and fetched
-            and not is_offline
-            and any("No matching distribution" in line for line in done.lines)
-        ):
+        lacks_wheel = any("No matching distribution" in line for line in done.lines)
+        if done.code and fetched and lacks_wheel and not is_offline:
             raise _UnfitPython(done.lines[-1])
         if done.code:
             raise Failure(

@@ -43,7 +43,8 @@ def proxy_variables() -> dict[str, str]:
     def setting(name: str) -> str:
         return settings.value(f"proxy/{name}", "", type=str)
 
-    kind, host = setting("proxyType"), re.sub(r"^\w+://|/$", "", setting("proxyHost").strip())
+    kind = setting("proxyType")
+    host = re.sub(r"^\w+://|/$", "", setting("proxyHost").strip())
     if not settings.value("proxy/proxyEnabled", False, type=bool) or kind == "DefaultProxy" or not host:
         return {}
     login = QNetworkProxy()

@@ -57,7 +57,8 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
 
     ``product`` follows the input's name in the name of the main output layer.
     """
-    context, outputs = call.context, dict(call.outputs)
+    context = call.context
+    outputs = dict(call.outputs)
     method = next((option.partition("=")[2] for option in call.options if option.startswith("--method=")), "")
     name = " ".join(filter(None, [call.subject, product, f"({method})" if method else ""]))
     name = _given_name(call, "OUTPUT") or name
@@ -100,7 +101,8 @@ def _select_features_layer(path: str, context: core.QgsProcessingContext) -> str
 
     Given only the path, QGIS would load the file's first layer, which here belongs to the user.
     """
-    address, to_load = f"{path}|layername=features", context.layersToLoadOnCompletion()
+    address = f"{path}|layername=features"
+    to_load = context.layersToLoadOnCompletion()
     if path in to_load:
         to_load[address] = to_load.pop(path)
         context.setLayersToLoadOnCompletion(to_load)

@@ -24,7 +24,8 @@ class Parameter:
     flag: str | None
     """The command line's flag, or None for a positional argument."""
     optional: bool
-    advanced = several = False
+    advanced = False
+    several = False
     default: Any = None
     unless: Sequence[str] = ()
     """The ids of the parameters that replace this parameter when they are set."""
@@ -117,13 +118,16 @@ class Scales(Parameter):
     _ENDS = (("SCALE_MIN", "Smallest scale, in metres"), ("SCALE_MAX", "Largest scale, in metres"))
 
     def _define(self) -> list[Definition]:
-        ends = [core.QgsProcessingParameterNumber(*end, DOUBLE, None, True, 0) for end in self._ENDS]
-        label = "Use the longest straight stretch as the range"
-        return [*ends, *[core.QgsProcessingParameterBoolean("AUTO_SCALES", label, False)] * self.automatic]
+        definitions = [core.QgsProcessingParameterNumber(*end, DOUBLE, None, True, 0) for end in self._ENDS]
+        if self.automatic:
+            label = "Use the longest straight stretch as the range"
+            definitions.append(core.QgsProcessingParameterBoolean("AUTO_SCALES", label, False))
+        return definitions
 
     def apply(self, call: Call) -> None:
         ends = [str(call.get("Double", name)) if call.has(name) else "-" for name, _ in self._ENDS]
-        is_given, auto = ends != ["-", "-"], self.automatic and call.get("Boolean", "AUTO_SCALES")
+        is_given = ends != ["-", "-"]
+        auto = self.automatic and call.get("Boolean", "AUTO_SCALES")
         if is_given and auto:
             raise Failure(
                 "Give an end of the range of scales, or use the longest straight stretch, but not both."

@@ -8,7 +8,9 @@ from xml.sax.saxutils import quoteattr
 
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _MAGMA = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
-_NO_D, _NO_D_COLOUR = -999, "#bbbbbb"
+_NO_D = -999
+"""The value that a style gives to features without a D."""
+_NO_D_COLOUR = "#bbbbbb"
 _NARROWEST_RANGE = 0.05
 """The narrowest range of D that the colours may span."""
 _VALUES_PER_OUTLIER = 50
@@ -41,7 +43,8 @@ def vector_style(
     polygons, and False for lines.
     """
     low, high = colour_range(values, interval_width)
-    first, width = math.floor(100 * low) / 100, math.ceil(100 * (high - low + 0.01) / len(_VIRIDIS)) / 100
+    first = math.floor(100 * low) / 100
+    width = math.ceil(100 * (high - low + 0.01) / len(_VIRIDIS)) / 100
     edges = [first + width * n for n in range(len(_VIRIDIS) + 1)]
     edges[0], edges[-1] = min(edges[0], *values), max(edges[-1], *values)
     classes = [

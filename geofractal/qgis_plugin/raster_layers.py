@@ -26,7 +26,8 @@ def as_shown(call: Call, layer: core.QgsRasterLayer, is_main: bool) -> str:
     Where flags can express the properties, the path is the layer's own file, since a satellite band needs the other
     files of its product. Otherwise the path is a temporary VRT. Flags apply only to the main input.
     """
-    provider, path = layer.dataProvider(), _path(call, layer)
+    provider = layer.dataProvider()
+    path = _path(call, layer)
     call.inputs.append(path)
     bands = range(1, layer.bandCount() + 1)
     nodata = [_nodata_of(call, layer, band) for band in bands]
@@ -46,7 +47,8 @@ def as_shown(call: Call, layer: core.QgsRasterLayer, is_main: bool) -> str:
         call.add("--crs", crs.authid() if crs.authid().startswith("EPSG") else crs.toWkt())
     if added or drops:
         call.add("--nodata", added[0] if added else math.nan)
-    call.options += ["--override"] * overrides
+    if overrides:
+        call.options.append("--override")
     return path
 
 
@@ -65,9 +67,8 @@ def _nodata_of(call: Call, layer: core.QgsRasterLayer, band: int) -> _Nodata:
     provider, renderer = layer.dataProvider(), layer.renderer()
     ranges = provider.userNoDataValues(band)
     transparency = renderer.rasterTransparency() if renderer is not None else None
-    if band == 1 and (
-        any(span.min() != span.max() for span in ranges) or (transparency and not transparency.isEmpty())
-    ):
+    has_ranges = any(span.min() != span.max() for span in ranges)
+    if band == 1 and (has_ranges or (transparency and not transparency.isEmpty())):
         call.feedback.pushWarning(
             f"The custom transparency and ranges of nodata of {layer.name()} are not used: those cells are measured. "
             "To leave them out, give one additional nodata value, or a mask."
@@ -100,9 +101,8 @@ def _virtual_copy(
     for index in range(max(1, *(len(band.added) for band in nodata))):
         for element, (added, drops_declared) in zip(document.findall("VRTRasterBand"), nodata):
             for child in list(element):
-                if child.tag.endswith("Source") or (
-                    child.tag == "NoDataValue" and drops_declared and not index
-                ):
+                is_dropped_nodata = child.tag == "NoDataValue" and drops_declared and index == 0
+                if child.tag.endswith("Source") or is_dropped_nodata:
                     element.remove(child)
             source = ElementTree.SubElement(element, "ComplexSource")
             ElementTree.SubElement(source, "SourceFilename").text = path
@@ -111,5 +111,6 @@ def _virtual_copy(
                 if element.find("NoDataValue") is None:
                     ElementTree.SubElement(element, "NoDataValue").text = repr(value)
                 ElementTree.SubElement(source, "NODATA").text = repr(value)
-        document.write(path := temporary_file(layer.name(), ".vrt"), encoding="utf-8")
+        path = temporary_file(layer.name(), ".vrt")
+        document.write(path, encoding="utf-8")
     return path

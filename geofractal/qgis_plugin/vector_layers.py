@@ -45,7 +45,9 @@ class ShownLayer:
     @classmethod
     def of(cls, call: Call, name: str) -> ShownLayer:
         """Return the input that is chosen in the parameter ``name``."""
-        source, layer, value = call.get("Source", name), call.get("VectorLayer", name), call.values.get(name)
+        source = call.get("Source", name)
+        layer = call.get("VectorLayer", name)
+        value = call.values.get(name)
         if source is None:
             raise Failure(call.algorithm.invalidSourceError(call.values, name))
         is_part = isinstance(value, core.QgsProcessingFeatureSourceDefinition) and (
@@ -82,21 +84,14 @@ class ShownLayer:
         """The path of the file behind the layer, whatever the provider. Empty if there is no file."""
         if self.layer is None:
             return ""
-        return str(
-            core.QgsProviderRegistry.instance()
-            .decodeUri(self.layer.providerType(), self.layer.source())
-            .get("path")
-            or ""
-        )
+        parts = core.QgsProviderRegistry.instance().decodeUri(self.layer.providerType(), self.layer.source())
+        return str(parts.get("path") or "")
 
     def _matches_file(self, *suffixes: str) -> bool:
         """Tell whether the layer's file has one of these suffixes, and holds exactly what QGIS shows."""
         layer = self.layer
-        if (
-            layer is None
-            or not self.is_whole
-            or not {"path"} <= self._address.keys() <= {"path", "layerName"}
-        ):
+        is_plain_file = set(self._address) in ({"path"}, {"path", "layerName"})
+        if layer is None or not self.is_whole or not is_plain_file:
             return False
         provider = layer.dataProvider()
         # GDAL does not read the primary key as a field, so a parameter that names the key needs an export.
@@ -115,17 +110,14 @@ class ShownLayer:
         if not self._matches_file(".gpkg", ".shp"):
             return self._export(temporary_file(self.source.sourceName(), ".gpkg")), ""
         # Without a name, QGIS means the file's first layer.
-        return self._path, str(
-            self._address.get("layerName") or next(iter(geopackage_layers(self._path, "features")), "")
-        )
+        name = self._address.get("layerName") or next(iter(geopackage_layers(self._path, "features")), "")
+        return self._path, str(name)
 
     def as_table(self) -> str:
         """Return the path of a CSV file that holds the input."""
-        return (
-            self._path
-            if self._matches_file(".csv")
-            else self._export(temporary_file(self.source.sourceName(), ".csv"))
-        )
+        if self._matches_file(".csv"):
+            return self._path
+        return self._export(temporary_file(self.source.sourceName(), ".csv"))
 
     def as_results(self) -> str:
         """Return the path of a file of results to compare.
@@ -154,21 +146,20 @@ class ShownLayer:
         ``in_place_of`` names a layer to replace in an existing file. Invalid geometries are written too, since
         geofractal repairs them.
         """
-        source, writing = self.source, core.QgsVectorFileWriter
-        options = writing.SaveVectorOptions()
-        options.driverName, options.fileEncoding = Path(path).suffix[1:].upper(), "UTF-8"
+        source = self.source
+        options = core.QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName = Path(path).suffix[1:].upper()
+        options.fileEncoding = "UTF-8"
         options.layerName = in_place_of or "features"
         if options.driverName == "GPKG":
             options.layerOptions = ["FID=geofractal_row", "SPATIAL_INDEX=NO"]
         if in_place_of:
-            options.actionOnExistingFile = writing.ActionOnExistingFile.CreateOrOverwriteLayer
-        writer = writing.create(
-            path,
-            source.fields(),
-            source.wkbType(),
-            source.sourceCrs(),
-            self.call.context.transformContext(),
-            options,
+            options.actionOnExistingFile = (
+                core.QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+            )
+        transforms = self.call.context.transformContext()
+        writer = core.QgsVectorFileWriter.create(
+            path, source.fields(), source.wkbType(), source.sourceCrs(), transforms, options
         )
         flags = [WITH_INVALID_GEOMETRIES] if isinstance(source, core.QgsProcessingFeatureSource) else []
         for feature in source.getFeatures(core.QgsFeatureRequest(), *flags):
