@@ -4,7 +4,7 @@ from typing import Any
 
 from geofractal.base.units import METRES
 from geofractal.errors import keyword_options
-from geofractal.estimators.registry import METHODS, methods_of
+from geofractal.estimators.registry import METHODS, Method, methods_of
 from geofractal.io.products.registry import SENSORS
 
 _PUBLISHED_KINDS = {"line": "curve"}
@@ -40,16 +40,21 @@ def catalogue() -> dict[str, Any]:
     }
 
 
+def methods_for(command: str) -> list[Method]:
+    """Return the methods that a command offers."""
+    if command in ("compare", "simulate"):
+        return []
+    if command == "map":
+        return [method for method in METHODS if method.maps]
+    return list((methods_of(command) or methods_of("line")).values())
+
+
 def choices_of(choices: tuple[str, ...] | list[str] | str, command: str) -> list[str]:
     """Return the values that an option allows. ``choices`` holds the values, or names a list of them."""
     if not isinstance(choices, str):
         return list(choices)
     if choices == "simulators":
         return [entry["name"] for entry in catalogue()["simulators"] if entry["kind"] == "surface"]
-    lists = {
-        "methods": methods_of(command) or methods_of("line"),
-        "map methods": [method.name for method in METHODS if method.maps],
-        "sensors": SENSORS,
-        "units": METRES,
-    }
-    return list(lists[choices])
+    if choices == "methods":
+        return [method.name for method in methods_for(command)]
+    return list({"sensors": SENSORS, "units": METRES}[choices])

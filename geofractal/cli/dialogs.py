@@ -4,9 +4,9 @@ import re
 from functools import partial
 from typing import Any
 
-from geofractal.cli.catalogue import choices_of
+from geofractal.cli.catalogue import choices_of, methods_for
 from geofractal.errors import keyword_options
-from geofractal.estimators.registry import METHODS, Method, methods_of
+from geofractal.estimators.registry import METHODS
 from geofractal.options.algorithms import ALGORITHMS
 from geofractal.options.declared import find_option, options_of
 from geofractal.options.option import Option, Widget, widget
@@ -23,7 +23,7 @@ def algorithms() -> list[dict[str, Any]]:
         parameters = [{"flag": None, "optional": True, **main_input} for main_input in algorithm.inputs]
         for _, option in options_of(command):
             parameters += [_parameter(option, details, command) for details in _widgets(option)]
-        methods = {method.name: method.purpose for method in _methods(command)}
+        methods = {method.name: method.purpose for method in methods_for(command)}
         entries.append(
             {"name": command, "parameters": parameters, "methods": methods}
             | {name: getattr(algorithm, name) for name in ("title", "product", "about")}
@@ -44,7 +44,7 @@ def help_pages() -> dict[str, str]:
         command = algorithm["name"]
         rows = [
             (method.name, f"{method.summary}; {method.purpose}", method.options)
-            for method in _methods(command)
+            for method in methods_for(command)
         ]
         if command == "simulate":
             rows = [(name, "", keyword_options(simulator)) for name, simulator in SURFACES.items()]
@@ -53,15 +53,6 @@ def help_pages() -> dict[str, str]:
         page = templates.get_template("algorithm.html").render(algorithm, rows=rows, flags=flags)
         pages[f"{command}.html"] = page
     return pages
-
-
-def _methods(command: str) -> list[Method]:
-    """Return the methods that a command offers."""
-    if command in ("compare", "simulate"):
-        return []
-    if command == "map":
-        return [method for method in METHODS if method.maps]
-    return list((methods_of(command) or methods_of("line")).values())
 
 
 def _widgets(option: Option) -> tuple[Widget, ...]:
@@ -84,8 +75,8 @@ def _parameter(option: Option, details: Widget, command: str) -> dict[str, Any]:
         "optional": True,
         **details,
     }
-    if parameter["choices"] in ("methods", "map methods"):
-        parameter["help"] += "".join(f" {method.name}: {method.purpose}." for method in _methods(command))
+    if parameter["choices"] == "methods":
+        parameter["help"] += "".join(f" {method.name}: {method.purpose}." for method in methods_for(command))
     parameter["choices"] = choices_of(parameter["choices"], command)
     parameter["help"] = in_words_of_dialog(parameter["help"], command)
     return parameter

@@ -68,7 +68,7 @@ OPTIONS = [
            choices="methods", flags="--method", in_qgis=(widget("METHODS", "choice", several=True),)),
     Option("method", "texts", MEASURERS, "", "Another name for `methods`.", flags="", in_qgis=()),
     Option("method", "choice", "map", "Method", "The method that estimates D in each window.", "plainly",
-           default="variogram", choices="map methods"),
+           default="variogram", choices="methods"),
     Option("scales", "scales", MEASURERS, "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground, or in the unit of an input without a CRS. "
            'Either end may be left open. "auto" takes the longest straight stretch of the log-log curve. By default '

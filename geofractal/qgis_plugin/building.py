@@ -176,18 +176,9 @@ class Environment:
                 feedback.pushInfo(" ".join(line.split()[:2]))
                 feedback.setProgress(5 + 55 * min(len(fetched) / _USUAL_PACKAGES, 1))
 
-        arguments = [
-            "--no-input",
-            "--retries",
-            "1",
-            "--no-user",
-            "--only-binary",
-            ":all:",
-            "-r",
-            str(_REQUIREMENTS),
-        ]
+        flags = ["--no-input", "--retries=1", "--no-user", "--only-binary=:all:"]
         settings = {**self.network, "PATH": self.settings["PATH"], "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
-        done = process.run([*pip, "install", *arguments], feedback, settings, follow)
+        done = process.run([*pip, "install", *flags, "-r", str(_REQUIREMENTS)], feedback, settings, follow)
         is_offline = any("Retrying" in line for line in done.lines)
         lacks_wheel = any("No matching distribution" in line for line in done.lines)
         if done.code and fetched and lacks_wheel and not is_offline:

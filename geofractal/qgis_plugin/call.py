@@ -33,9 +33,9 @@ class Call:
     _labels: dict[str | None, str] = field(default_factory=dict)
     """The label of the parameter that set each flag."""
 
-    def get(self, kind: str, name: str, *more: object) -> Any:
+    def get(self, kind: str, name: str) -> Any:
         """Return a parameter's value, as converted by QGIS's method ``parameterAs<kind>``."""
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context, *more)
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.values, name, self.context)
 
     def has(self, name: str) -> bool:
         """Tell whether the algorithm has this parameter, and its value or default is not empty."""

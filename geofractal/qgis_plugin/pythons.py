@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -86,7 +86,7 @@ def _without_duplicates(pythons: list[str]) -> list[str]:
     return list(firsts.values())
 
 
-def _existing(paths: Iterator[Path]) -> Iterator[str]:
+def _existing(paths: Iterable[Path]) -> Iterator[str]:
     """Yield the paths that are executable files, with .exe added on Windows."""
     for path in paths:
         program = path.with_name(f"{path.name}.exe") if sys.platform == "win32" else path
@@ -133,7 +133,7 @@ def _from_registry() -> list[str]:
                 with suppress(OSError):
                     folder = winreg.QueryValue(hive, rf"Software\Python\PythonCore\{version}\InstallPath")
                     paths.append(Path(folder, "python"))
-    return list(_existing(iter(paths)))
+    return list(_existing(paths))
 
 
 def libraries_lent_to(python: str) -> list[Path]:
