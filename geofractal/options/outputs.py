@@ -14,9 +14,10 @@ OUTPUT = [
     Option("output", "file", f"profile {TRACERS}", "Fractal dimension", _FORMATS, "first",
            flags="-o --output", in_qgis=_LAYER),
     Option("output", "file", "map", "Roughness map",
-           "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. With several `bands`, each band gets a "
-           "file, with the band's name added to the file name.", "first", flags="-o --output", in_qgis=_RASTER),
-    Option("output", "file", "compare", "Tables", "A .csv file that holds all tables.", "first", flags="-o --output",
+           "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. If several bands are measured, each gets "
+           "a file with the band's name added.", "first", flags="-o --output", in_qgis=_RASTER),
+    Option("output", "file", "compare", "Comparison tables", "A .csv file that holds all tables.", "first",
+           flags="-o --output",
            in_qgis=(widget("OUTPUT", "file output", filter="CSV files (*.csv)", optional=False),)),
     Option("output", "file", "simulate", "Simulated surface", "A .tif, a .csv, or a line layer such as .gpkg.", "first",
            flags="-o --output", in_qgis=_RASTER),
