@@ -21,7 +21,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     from geofractal.workflows.coastline.extraction import analyze_coastline
     from geofractal.workflows.coastline.request import CoastRequest
 
-    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [*rasters, settings.get("mask")])
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, rasters)
     outputs.check_apart_from(settings.get("water_polygons"))
     with progress_bar("Reading") as progress:
         results = analyze_coastline(list(rasters), overwrite=outputs.overwrite, progress=progress, **settings)

@@ -15,7 +15,7 @@ def command(dem: tuple[str, ...], **settings: Any) -> None:
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.lines.contours import analyze_contours
 
-    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [*dem, settings.get("mask")])
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, dem)
     with progress_bar("Tracing") as progress:
         results = analyze_contours(list(dem), progress=progress, **settings)
     outputs.deliver(results)

@@ -18,7 +18,7 @@ def command(vector: str, **settings: Any) -> None:
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.lines.files import analyze_lines
 
-    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [vector, settings.get("zones")])
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, [vector])
     with progress_bar("Measuring") as progress:
         results = analyze_lines(vector, progress=progress, **settings)
     outputs.deliver(results)

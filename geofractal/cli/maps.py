@@ -20,7 +20,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     from geofractal.engine.cluster import dask_client
     from geofractal.workflows.maps.files import dimension_map
 
-    outputs = Outputs.take(settings).check(None, [*rasters, settings.get("zones"), settings.get("mask")])
+    outputs = Outputs.take(settings).check(None, rasters)
     if outputs.output is None:
         raise OptionError("A map needs `output`.")
     with dask_client(settings.pop("client", None)) as client, progress_bar("Mapping") as progress:

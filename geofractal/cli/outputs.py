@@ -32,6 +32,8 @@ class Outputs:
     report: str | None
     plot: str | None
     overwrite: bool
+    option_inputs: list[str | None]
+    """The input files that options name, such as the zones. No output may replace them."""
     unfinished: Collection[str] = ()
     """The real paths of the files that an unfinished batch wrote. A resumed run may replace these files."""
 
@@ -39,7 +41,8 @@ class Outputs:
     def take(cls, options: dict[str, Any]) -> "Outputs":
         """Remove the output options from ``options``, and return them as ``Outputs``."""
         output, report, plot = (options.pop(name, None) for name in ("output", "report", "plot"))
-        return cls(output, report, plot, options.pop("overwrite", False))
+        inputs = [options.get(name) for name in ("zones", "along", "mask")]
+        return cls(output, report, plot, options.pop("overwrite", False), inputs)
 
     @property
     def paths(self) -> list[str]:
@@ -48,14 +51,15 @@ class Outputs:
     def may_replace(self, path: str) -> bool:
         return self.overwrite or os.path.realpath(path) in self.unfinished
 
-    def check(self, suffixes: Collection[str] | None, inputs: Iterable[str | None]) -> "Outputs":
+    def check(self, suffixes: Collection[str] | None, inputs: Iterable[str]) -> "Outputs":
         """Raise an error unless each output can be written and is no input. Return ``self``.
 
         ``suffixes`` are the formats that the main output may have. With None, the workflow checks that output itself.
+        ``inputs`` are the command's positional arguments.
         """
         from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
 
-        files = [file for name in inputs if name for file in _input_files(name)]
+        files = [file for name in (*inputs, *self.option_inputs) if name for file in _input_files(name)]
         for path, allowed in (
             (self.output, suffixes),
             (self.report, REPORT_SUFFIXES),

@@ -22,9 +22,7 @@ def command(sources: tuple[str, ...], **settings: Any) -> None:
     from geofractal.results.tables import RESULT_SUFFIXES
     from geofractal.workflows.pattern.files import analyze_patterns
 
-    outputs = Outputs.take(settings).check(
-        RESULT_SUFFIXES, [*sources, settings.get("zones"), settings.get("mask")]
-    )
+    outputs = Outputs.take(settings).check(RESULT_SUFFIXES, sources)
     source = list(sources) if len(sources) > 1 else sources[0]
     with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
         results = analyze_patterns(source, client=client, progress=progress, **settings)

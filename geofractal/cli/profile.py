@@ -19,9 +19,7 @@ def command(sources: tuple[str, ...], **settings: Any) -> None:
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.profile.files import analyze_profiles
 
-    outputs = Outputs.take(settings).check(
-        TABLE_AND_LAYER_SUFFIXES, [*sources, settings.get("along"), settings.get("mask")]
-    )
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, sources)
     with progress_bar("Measuring") as progress:
         results = analyze_profiles(list(sources), progress=progress, **settings)
     outputs.deliver(results)

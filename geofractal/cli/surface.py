@@ -39,10 +39,7 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     checkpoints = Checkpoints(Path(f"{outputs.output}.parts")) if is_batch and outputs.output else None
     if checkpoints and resume:
         outputs = replace(outputs, unfinished=checkpoints.unfinished())
-    outputs.check(
-        TABLE_AND_LAYER_SUFFIXES if is_batch else RESULT_SUFFIXES,
-        [*rasters, settings.get("zones"), settings.get("mask")],
-    )
+    outputs.check(TABLE_AND_LAYER_SUFFIXES if is_batch else RESULT_SUFFIXES, rasters)
     if checkpoints and not resume:
         checkpoints.clear()
     folder = checkpoints.folder if checkpoints else None

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from geofractal.cli import options
 from geofractal.cli.console import Command, note, progress_bar
+from geofractal.cli.options import Listed
 from geofractal.cli.outputs import Outputs
 from geofractal.cli.tables import print_table
 
@@ -19,35 +19,35 @@ from geofractal.cli.tables import print_table
     show_default=True,
     help="The kind of fractal to simulate.",
 )
-@click.option("--method", "methods", type=options.Listed(), help="The methods to test.  [default: all]")
+@click.option("--method", "methods", type=Listed(), help="The methods to test.  [default: all]")
 @click.option(
     "--simulator",
     "simulators",
-    type=options.Listed(),
+    type=Listed(),
     help="The simulators. Lines have contour and trail.  [default: exact; contour for lines]",
 )
 @click.option(
     "--hurst",
     "hursts",
-    type=options.Listed(click.FLOAT),
+    type=Listed(click.FLOAT),
     help="The true Hurst exponents.  [default: 0.2,0.5,0.8]",
 )
 @click.option(
     "--size",
     "sizes",
-    type=options.Listed(click.INT),
-    help="The sides or lengths, in cells.  [default: 128; 4096 for profiles]",
+    type=Listed(click.INT),
+    help="Sides or lengths in cells.  [default: 128; 4096 for profiles]",
 )
 @click.option(
     "--mask",
     "masks",
-    type=options.Listed(),
+    type=Listed(),
     help="The masks: none, irregular (half is cut away), or none,irregular.  [default: none]",
 )
 @click.option(
     "--effect",
     "effects",
-    type=options.Listed(),
+    type=Listed(),
     help="Effects: none, cell_means, blur, resampled, noise, rounding, tilt, or all (together).  [default: none]",
 )
 @click.option("--detrend", is_flag=True, help="Score the detrended estimates.")
