@@ -57,4 +57,4 @@ def choices_of(choices: tuple[str, ...] | list[str] | str, command: str) -> list
         return [entry["name"] for entry in catalogue()["simulators"] if entry["kind"] == "surface"]
     if choices == "methods":
         return [method.name for method in methods_for(command)]
-    return list({"sensors": SENSORS, "units": METRES}[choices])
+    return {"sensors": list(SENSORS), "units": list(METRES)}[choices]
