@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""The figures and HTML reports of runs, comparisons and maps."""

@@ -1,4 +1,4 @@
-"""The figure of a comparison: its groups side by side, or its points and their line."""
+"""The figures of a comparison: its groups side by side, their ratio of roughness, or a regression."""
 
 import math
 
@@ -18,11 +18,12 @@ _MOST_PLOTS, _MOST_GROUPS = 12, 40
 
 def comparison_panels(comparison: Comparison) -> list[Panel]:
     if comparison._judged is None:
-        return [_scatter(comparison)]
-    return [*filter(None, [ratio_panel(comparison._judged, comparison._unit)]), _groups(comparison)]
+        return [_regression_panel(comparison)]
+    return [*filter(None, [ratio_panel(comparison._judged, comparison._unit)]), _groups_panel(comparison)]
 
 
 def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
+    """Return the panel of the ratios of roughness against scale, or None if the verdict has no ratios."""
     if verdict is None or not (ratios := verdict.ratios):
         return None
 
@@ -54,7 +55,8 @@ def _title(strata: list[str], names: tuple[object, ...]) -> str:
     )
 
 
-def _groups(comparison: Comparison) -> Panel:
+def _groups_panel(comparison: Comparison) -> Panel:
+    """Return the panel that shows each group's mean and spread, with one plot for each stratum."""
     rows, by, name = comparison._rows, comparison.by, label(quantity(comparison.column))
     strata = list(comparison.summary.columns[: comparison.summary.columns.get_loc(by)])
     parts = list(rows.groupby(strata, sort=False))[:_MOST_PLOTS] if strata else [((), rows)]
@@ -63,15 +65,17 @@ def _groups(comparison: Comparison) -> Panel:
 
     def draw(figure: FigureBase) -> None:
         axes = grid_of_axes(figure, len(parts), 3)
-        for index, (ax, (names, group_rows)) in enumerate(zip(axes, parts, strict=True)):
+        for index, (ax, (names, stratum_rows)) in enumerate(zip(axes, parts, strict=True)):
             for y, group in enumerate(groups):
                 values, errors = (
-                    group_rows.loc[group_rows[by] == group, column] for column in ("_value", "_error")
+                    stratum_rows.loc[stratum_rows[by] == group, column] for column in ("_value", "_error")
                 )
                 if not is_single:
                     ax.plot(values, y + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], ".", color="0.65")
-                reach = Z95 * errors.mean() if is_single else values.std()
-                ax.errorbar(values.mean(), y, xerr=np.nan_to_num(reach), fmt="o", color=COLOURS[0], capsize=3)
+                half_bar = Z95 * errors.mean() if is_single else values.std()
+                ax.errorbar(
+                    values.mean(), y, xerr=np.nan_to_num(half_bar), fmt="o", color=COLOURS[0], capsize=3
+                )
             ax.set_yticks(range(len(groups)), distinct_labels(groups).values(), fontsize=9)
             ax.set(ylim=(len(groups) - 0.5, -0.5))
             ax.set_title(_title(strata, names), fontsize=10)
@@ -85,7 +89,8 @@ def _groups(comparison: Comparison) -> Panel:
     return Panel(f"{quantity(comparison.column)} by {by}", caption, height, draw)
 
 
-def _scatter(comparison: Comparison) -> Panel:
+def _regression_panel(comparison: Comparison) -> Panel:
+    """Return the panel with a scatter plot and its least-squares line for each stratum."""
     rows, lines, name = comparison._rows, comparison.regression.head(_MOST_PLOTS), quantity(comparison.column)
     strata = list(lines.columns[: lines.columns.get_loc("count")])
     of_methods = comparison.by not in rows

@@ -1,4 +1,4 @@
-"""A scaling curve in log-log with its fit, and D against scale below it."""
+"""The log-log plot of a scaling curve with its fit, and the plot of local D against scale below it."""
 
 import math
 from itertools import cycle
@@ -18,12 +18,13 @@ if TYPE_CHECKING:
     from geofractal.scaling.estimate import Estimate
 
 _DIRECTION_NAMES = {"x": "along rows", "y": "along columns", "all": "measured"}
-_MOST_NAMED = 4
+_MOST_DIRECTIONS_NAMED = 4
 _LEAST_D_SPAN = 0.4
-"""Of the axis, so that a straight curve looks straight."""
+"""The least span of the axis of local D, so that the noise of a straight curve does not look like a bend."""
 
 
 def plot_estimate(estimate: "Estimate", ax: Axes | None, unit: str) -> Axes:
+    """Draw an estimate's curve on ``ax``. Without ``ax``, make a pyplot figure that also shows local D."""
     below = None
     if ax is None:
         from matplotlib import pyplot
@@ -62,10 +63,13 @@ def draw_curve(
     y_label: str,
     legend: bool = True,
 ) -> None:
-    """Filled markers and the shaded band are what was fitted."""
+    """Draw a scaling curve and its fit on log-log axes. Fitted points are filled, and the fitted range is shaded.
+
+    ``points`` are the curve's rows of ``Results.curves``, and ``row`` is its row of ``Results.estimates``.
+    """
     points = points[points["value"] > 0]
     if y_label == "steps":
-        # Richardson's plot. The steps fall so steeply that they hide every bend.
+        # Richardson's plot of length. The number of ruler steps falls so steeply that it would hide every bend.
         points = points.assign(value=points["value"] * points["scale"], fit=points["fit"] * points["scale"])
         y_label = "length"
     ax.set_title(
@@ -78,7 +82,9 @@ def draw_curve(
     directions = points.groupby("direction", sort=False)
     for (direction, along), colour, marker in zip(directions, cycle(COLOURS), cycle(MARKERS)):
         fitted, others = along[along["fitted"].astype(bool)], along[~along["fitted"].astype(bool)]
-        name = _DIRECTION_NAMES.get(direction, direction) if len(directions) <= _MOST_NAMED else None
+        name = (
+            _DIRECTION_NAMES.get(direction, direction) if len(directions) <= _MOST_DIRECTIONS_NAMED else None
+        )
         ax.plot(fitted["scale"], fitted["value"], marker, color=colour, markersize=4, label=name)
         ax.plot(others["scale"], others["value"], marker, color=colour, markersize=4, markerfacecolor="white")
         ax.plot(fitted["scale"], fitted["fit"], color=colour, linewidth=1)
@@ -90,12 +96,13 @@ def draw_curve(
 
 
 def draw_local_dimension(ax: Axes, points: pd.DataFrame, row: pd.Series, x_label: str) -> None:
+    """Draw local D against scale with its 95% interval, and the overall D as a line across the fitted range."""
     ax.set_xlabel(x_label, fontsize=9)
     ax.set_ylabel("D at this scale", fontsize=9)
     local = points.dropna(subset="local_dimension").sort_values("scale")
     if local.empty:
         return
-    # Directions whose cells differ in size have windows of their own, which would only zigzag.
+    # Where cells are not square, each direction has its own scales, and a line through all of them would zigzag.
     local = local[local["direction"] == local["direction"].iloc[0]]
     ax.fill_between(
         local["scale"], local["local_ci_low"], local["local_ci_high"], color=COLOURS[0], alpha=0.2, lw=0
@@ -103,14 +110,15 @@ def draw_local_dimension(ax: Axes, points: pd.DataFrame, row: pd.Series, x_label
     ax.plot(local["scale"], local["local_dimension"], ".-", color=COLOURS[0], linewidth=1)
     fitted = points.loc[points["fitted"].astype(bool), "scale"]
     ax.hlines(row["dimension"], fitted.min(), fitted.max(), color="black", linewidth=1)
-    # The widest intervals, at the largest scales, would flatten the rest.
+    # The limits ignore the intervals, since the wide ones at the largest scales would flatten the rest.
     low, high = local["local_dimension"].min(), local["local_dimension"].max()
-    room = max((_LEAST_D_SPAN - (high - low)) / 2, 0.25 * (high - low))
-    ax.set_ylim(low - room, high + room)
+    margin = max((_LEAST_D_SPAN - (high - low)) / 2, 0.25 * (high - low))
+    ax.set_ylim(low - margin, high + margin)
     _mark_scales(ax, points[points["value"] > 0], row)
 
 
 def _mark_scales(ax: Axes, points: pd.DataFrame, row: pd.Series) -> None:
+    """Shade the fitted range, mark any crossover, and make the x axis logarithmic."""
     fitted = points.loc[points["fitted"].astype(bool), "scale"]
     if len(fitted):
         ax.axvspan(
@@ -124,6 +132,7 @@ def _mark_scales(ax: Axes, points: pd.DataFrame, row: pd.Series) -> None:
 
 
 def plain_log_ticks(axis: Axis, numbers: Array) -> None:
+    """Label a log axis with plain numbers, at a density that suits the range of ``numbers``."""
     ratio = np.max(numbers) / np.min(numbers)
     between_decades = (1,) if ratio > 300 else (1, 3) if ratio > 30 else (1, 2, 5)
     axis.set_major_locator(LogLocator(subs=between_decades) if ratio > 6 else MaxNLocator(5))

@@ -1,4 +1,7 @@
-"""The figures of a run."""
+"""The figures of a run's results.
+
+Each private function that takes an ``Overview`` returns one panel, or None if the run has nothing to show in it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -32,6 +35,7 @@ from geofractal.scaling.flags import is_unfit
 _MOST_HEAT_ROWS = 30
 _MOST_CURVES = 12
 _MOST_NAMED = 12
+"""The most zones that are labelled by name on a map or a scatter plot."""
 _CURVE_CAPTION = (
     "Filled points in the shaded range were fitted. A dotted line marks a crossover. Below each curve is D from half "
     "to twice each scale, with its 95% interval."
@@ -39,6 +43,7 @@ _CURVE_CAPTION = (
 
 
 def stacked(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
+    """Draw the panels one above the other in one figure. With ``in_pyplot``, pyplot manages the figure."""
     heights = [panel.height + 0.3 for panel in panels]
     if in_pyplot:
         from matplotlib import pyplot
@@ -46,11 +51,11 @@ def stacked(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
         figure = pyplot.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
     else:
         figure = new_figure(WIDTH, sum(heights))
-    for panel, part in zip(
+    for panel, subfigure in zip(
         panels, figure.subfigures(len(panels), squeeze=False, height_ratios=heights).flat, strict=True
     ):
-        part.suptitle(label(panel.title) if "$" in panel.title else panel.title, fontweight="bold")
-        panel.draw(part)
+        subfigure.suptitle(label(panel.title) if "$" in panel.title else panel.title, fontweight="bold")
+        panel.draw(subfigure)
     return figure
 
 
@@ -62,10 +67,11 @@ def results_figure(results: Results, in_pyplot: bool = False) -> Figure:
 
 
 def result_panels(view: Overview) -> list[Panel]:
-    if view.key == "zone" and len(view.grid) == 1:
+    """Return the panels that suit a run, in the order in which they are shown."""
+    if view.key == "zone" and len(view.d_table) == 1:
         # One zone would fill its map with one colour.
         several = len(view.table) > 1
-        panels = [_curve_beside_image(view), _by_band(view), _log_log(view) if several else None]
+        panels = [_curve_beside_image(view), _by_band(view), _curves(view) if several else None]
     else:
         panels = [
             _map(view),
@@ -74,12 +80,13 @@ def result_panels(view: Overview) -> list[Panel]:
             _against_roughness(view),
             _heat_map(view),
             _by_level(view),
-            _log_log(view),
+            _curves(view),
         ]
     return [panel for panel in (*panels, moments_panel(view), lacunarity_panel(view)) if panel is not None]
 
 
 def _curve_beside_image(view: Overview) -> Panel:
+    """Return the panel for a run with one zone: its scaling curve, beside the image if that is available."""
     row, backdrop = view.rows[view.rows["image"] == view.best_image].iloc[0], view.results._backdrop
 
     def draw(figure: FigureBase) -> None:
@@ -93,6 +100,7 @@ def _curve_beside_image(view: Overview) -> Panel:
 
 
 def _map(view: Overview) -> Panel | None:
+    """Return the map of zones or lines coloured by D. A coastline's map has the histogram of its threshold too."""
     features = view.results.features
     if features.empty or (features.geometry.isna() | features.geometry.is_empty).all():
         return None
@@ -121,6 +129,7 @@ def _map(view: Overview) -> Panel | None:
 
 
 def _against_roughness(view: Overview) -> Panel | None:
+    """Return the scatter plot of D against roughness, with a marker for each zone in the best image."""
     if "roughness" not in view.rows:
         return None
     rows = view.measured[(view.measured["image"] == view.best_image) & (view.measured["roughness"] > 0)]
@@ -179,21 +188,24 @@ def _against_roughness(view: Overview) -> Panel | None:
 
 
 def _heat_map(view: Overview) -> Panel | None:
-    if view.key != "zone" or view.grid.shape[1] < 2 or view.measured.empty:
+    """Return the table of D by zone and band, drawn as coloured cells."""
+    if view.key != "zone" or view.d_table.shape[1] < 2 or view.measured.empty:
         return None
-    grid = view.grid.loc[view.largest(_MOST_HEAT_ROWS)].iloc[:, :24]
+    table = view.d_table.loc[view.largest(_MOST_HEAT_ROWS)].iloc[:, :24]
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
-        cells = ax.imshow(grid.to_numpy(), D_COLOURS, Normalize(*colour_limits(view.measured)), aspect="auto")
+        cells = ax.imshow(
+            table.to_numpy(), D_COLOURS, Normalize(*colour_limits(view.measured)), aspect="auto"
+        )
         ax.set_xticks(
-            range(grid.shape[1]),
-            distinct_labels(grid.columns).values(),
-            rotation=30 if grid.shape[1] > 7 else 0,
+            range(table.shape[1]),
+            distinct_labels(table.columns).values(),
+            rotation=30 if table.shape[1] > 7 else 0,
             fontsize=9,
         )
-        ax.set_yticks(range(len(grid)), [view.labels[item] for item in grid.index], fontsize=9)
-        for (row, column), value in np.ndenumerate(grid.to_numpy()):
+        ax.set_yticks(range(len(table)), [view.labels[item] for item in table.index], fontsize=9)
+        for (row, column), value in np.ndenumerate(table.to_numpy()):
             if math.isfinite(value):
                 ax.text(
                     column,
@@ -206,19 +218,24 @@ def _heat_map(view: Overview) -> Panel | None:
                 )
         figure.colorbar(cells, label=f"D ({view.method})")
 
-    part = f" The {len(grid)} largest of {len(view.grid):,} are shown." if len(grid) < len(view.grid) else ""
+    note = (
+        f" The {len(table)} largest of {len(view.d_table):,} are shown."
+        if len(table) < len(view.d_table)
+        else ""
+    )
     return Panel(
-        f"D by {view.layer_noun} and {view.noun}",
-        f"A lighter colour is a higher D.{part}",
-        1.2 + 0.3 * len(grid),
+        f"D by {view.band_noun} and {view.noun}",
+        f"A lighter colour is a higher D.{note}",
+        1.2 + 0.3 * len(table),
         draw,
     )
 
 
 def _by_band(view: Overview) -> Panel | None:
-    if view.key != "zone" or view.grid.shape[1] < 2 or view.measured.empty:
+    """Return the plot of D and its interval in each band, for the largest zones."""
+    if view.key != "zone" or view.d_table.shape[1] < 2 or view.measured.empty:
         return None
-    items, images = view.largest(len(COLOURS)), list(view.grid.columns[:24])
+    items, images = view.largest(len(COLOURS)), list(view.d_table.columns[:24])
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
@@ -244,13 +261,14 @@ def _by_band(view: Overview) -> Panel | None:
         ax.grid(axis="y", color="0.9")
         ax.legend(title=view.noun, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
-    part = f" The {len(items)} largest {view.noun}s are shown." if len(items) < len(view.grid) else ""
+    note = f" The {len(items)} largest {view.noun}s are shown." if len(items) < len(view.d_table) else ""
     return Panel(
-        f"D by {view.layer_noun}, with intervals", f"Bars are 95% intervals of sampling error.{part}", 4, draw
+        f"D by {view.band_noun}, with intervals", f"Bars are 95% intervals of sampling error.{note}", 4, draw
     )
 
 
 def _by_level(view: Overview) -> Panel | None:
+    """Return the plot of D against contour level, for single lines and for each level's whole set."""
     if "whole_set" not in view.rows:
         return None
     whole = view.rows["whole_set"]
@@ -266,13 +284,14 @@ def _by_level(view: Overview) -> Panel | None:
     return Panel("D by level", "Bars are 95% intervals of sampling error.", 4, draw)
 
 
-def _log_log(view: Overview) -> Panel | None:
+def _curves(view: Overview) -> Panel | None:
+    """Return the scaling curves of the largest items in the best image, or of a single item in every image."""
     curves, table = view.results.curves, view.table
     if curves.empty:
         return None
     items = view.largest(max(_MOST_CURVES // table["method"].nunique(), 1))
     rows = table[
-        table["item"].isin(items) & ((table["image"] == view.best_image) | (len(view.grid) == 1))
+        table["item"].isin(items) & ((table["image"] == view.best_image) | (len(view.d_table) == 1))
     ].head(_MOST_CURVES)
 
     def draw(figure: FigureBase) -> None:
@@ -281,19 +300,20 @@ def _log_log(view: Overview) -> Panel | None:
         for index, (_, row) in enumerate(rows.iterrows()):
             _draw_estimate(figure, cells[index], view, row, legend=index == 0)
 
-    part = (
+    note = (
         f" {len(rows)} of {len(table):,} curves are shown; the results hold all."
         if len(rows) < len(table)
         else ""
     )
     return Panel(
-        "Scaling curves", _CURVE_CAPTION + part, 5 if len(rows) == 1 else 4 * math.ceil(len(rows) / 3), draw
+        "Scaling curves", _CURVE_CAPTION + note, 5 if len(rows) == 1 else 4 * math.ceil(len(rows) / 3), draw
     )
 
 
 def _draw_estimate(
     figure: FigureBase, cell: SubplotSpec, view: Overview, row: pd.Series, legend: bool
 ) -> None:
+    """Draw one estimate's scaling curve above its local D, in one cell of the figure's layout."""
     ax, below = np.ravel(cell.subgridspec(2, 1, height_ratios=(3, 2)).subplots(sharex=True, squeeze=False))
     scale, statistic = view.run["options"]["curves"][row["method"]]
     name = f"{view.noun} {row['item']}" if row["item"].isdigit() else view.labels[row["item"]]

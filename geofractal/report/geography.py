@@ -1,4 +1,4 @@
-"""Maps: zones or lines coloured by D over the image, and moving-window maps."""
+"""The drawing of maps: zones or lines coloured by D over an image, and the bands of moving-window maps."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -18,24 +18,26 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.transforms import Affine2D
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Geometries, Indices
 from geofractal.geo.ground import Grid
 from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.style import COLOURS, D_COLOURS, distinct_labels, label
 from geofractal.results.backdrop import Backdrop
 from geofractal.scaling.selection import Limits
 
-_NO_D = "#bbbbbb"
+_NO_D_COLOUR = "#bbbbbb"
 _MANY_ZONES = 1000
+"""From this number of polygons on, zones are drawn without edges, and never as dots."""
 _LEAST_VISIBLE = 0.01
-"""Of the side of the map."""
+"""Zones are drawn as dots if even the largest is narrower than this share of the map's side."""
 _CLASS_COLOURS = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-"""The strong colours first, then their pale twins."""
-_OVER_AN_IMAGE = LinearSegmentedColormap.from_list("lines", colormaps["plasma"](np.linspace(0.3, 0.85, 16)))
-"""For lines. It has no dark end to be lost against the sea, and no pale one to be lost in its halo."""
+"""The colours of a class map: the strong colours first, then their pale versions."""
+_LINE_COLOURS = LinearSegmentedColormap.from_list("lines", colormaps["plasma"](np.linspace(0.3, 0.85, 16)))
+"""The ramp for lines over an image. A dark end would be lost against the sea, and a pale end in the white outline."""
 
 
 def colour_limits(rows: pd.DataFrame) -> tuple[float, float]:
+    """Return the range of D for a colour ramp, at least as wide as the median interval of the estimates."""
     known = rows.dropna(subset="dimension")
     if known.empty:
         return 0.0, 1.0
@@ -45,6 +47,7 @@ def colour_limits(rows: pd.DataFrame) -> tuple[float, float]:
 
 
 def draw_image(ax: Axes, image: tuple[Array, Grid], backdrop: Backdrop, outlines: gpd.GeoDataFrame) -> None:
+    """Draw an image in grey, or a class map in colours, with the outlines of the zones over it."""
     if 0 < len(backdrop.classes) <= len(_CLASS_COLOURS):
         _draw_classes(ax, *image, backdrop.classes)
     else:
@@ -59,27 +62,32 @@ def draw_image(ax: Axes, image: tuple[Array, Grid], backdrop: Backdrop, outlines
 
 
 def _draw_classes(ax: Axes, values: Array, grid: Grid, classes: Sequence[tuple[float, str]]) -> None:
+    """Draw a class map with a legend. ``classes`` holds the value and the name of each class."""
     numbers, names = np.full(values.shape, np.nan), distinct_labels(name for _, name in classes)
     for number, (value, _) in enumerate(classes):
         numbers[values == value] = number
-    _draw_grid(ax, numbers, grid, ListedColormap(_CLASS_COLOURS), (-0.5, len(_CLASS_COLOURS) - 0.5))
+    _draw_raster(ax, numbers, grid, ListedColormap(_CLASS_COLOURS), (-0.5, len(_CLASS_COLOURS) - 0.5))
     keys = [Patch(color=colour) for colour in _CLASS_COLOURS[: len(classes)]]
     ax.legend(keys, list(names.values()), fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_backdrop(ax: Axes, values: Array, grid: Grid, backdrop: Backdrop) -> None:
-    """In grey, which leaves colour to D."""
+    """Draw an image, or the hillshade of a DEM, in grey, so that colour is left to show D."""
     if backdrop.is_relief and min(values.shape) > 1:
         down, across = np.gradient(values, grid.transform.e or 1, grid.transform.a or 1)
         # Lit from the north-west. The grey is stretched afterwards, so the unit of the heights does not matter.
         values = across - down
-    _draw_grid(ax, values, grid, "gray", (0, 1) if backdrop.is_present else None)
+    _draw_raster(ax, values, grid, "gray", (0, 1) if backdrop.is_present else None)
 
 
 def draw_features(
     ax: Axes, features: gpd.GeoDataFrame, backdrop: Backdrop | None, legend: str, *, filled: bool
 ) -> None:
-    """By their ``dimension``, in grey without one, and named by their ``label`` if they have one."""
+    """Draw features over the backdrop, coloured by their column ``dimension``, and grey where that is NaN.
+
+    With ``filled``, polygons are filled, and named by their column ``label`` if there is one. Otherwise lines and the
+    rings of polygons are drawn as lines.
+    """
     image = backdrop.image() if backdrop else None
     crs = features.crs
     if backdrop and image:
@@ -104,18 +112,24 @@ def draw_features(
         widths = np.where(has_d, 1.5 if len(np.unique(owners[has_d])) < 200 else 0.8, 0.6)
         if image:
             ax.add_collection(LineCollection(paths, linewidths=widths + 1.2 * has_d, color="white"))
-            colours = _OVER_AN_IMAGE
+            colours = _LINE_COLOURS
         collection = ax.add_collection(LineCollection(paths, linewidths=widths))
-    collection.set_cmap(colours.with_extremes(bad=_NO_D))
+    collection.set_cmap(colours.with_extremes(bad=_NO_D_COLOUR))
     collection.set_norm(Normalize(*colour_limits(features)))
     collection.set_array(np.ma.masked_invalid(values[owners]))
     if not image:
         ax.autoscale_view()
-    _finish(ax, crs, collection, legend)
+    _finish_map(ax, crs, collection, legend)
 
 
-def _draw_zones(ax: Axes, polygons: Array, owners: Array, names: Iterable[str], alpha: float) -> Collection:
-    """Plots that lie far apart would be too small to show a colour, and are drawn as dots."""
+def _draw_zones(
+    ax: Axes, polygons: Geometries, owners: Indices, names: Iterable[str], alpha: float
+) -> Collection:
+    """Draw and name the polygons of zones, and return them as a collection that is still to be coloured.
+
+    ``owners`` holds the zone of each polygon. Small zones that lie far apart would show no colour, so they are drawn as
+    dots.
+    """
     areas, inside = shapely.area(polygons), shapely.bounds(shapely.point_on_surface(polygons))[:, :2]
     as_dots = (
         1 < len(polygons) < _MANY_ZONES
@@ -138,7 +152,7 @@ def _draw_zones(ax: Axes, polygons: Array, owners: Array, names: Iterable[str], 
 
 
 def draw_threshold(ax: Axes, options: Mapping[str, Any]) -> None:
-    """A coastline's histogram, from the record of its run."""
+    """Draw the histogram that a coastline's threshold divides into water and land, from the options of its run."""
     histogram, threshold = options["histogram"], options["threshold"]
     shares = 100 * np.array(histogram["shares"])
     edges = np.linspace(histogram["low"], histogram["high"], len(shares) + 1)
@@ -158,9 +172,10 @@ def _outline(polygon: shapely.Polygon) -> Outline:
     return Outline.make_compound_path(*rings)
 
 
-def _draw_grid(
+def _draw_raster(
     ax: Axes, values: Array, grid: Grid, colours: str | Colormap, limits: Limits = None
 ) -> AxesImage:
+    """Draw an array in map coordinates. Without ``limits``, the colours span its 2nd to 98th percentile."""
     known = values[np.isfinite(values)]
     low, high = limits or (np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1))
     t, (west, south, east, north) = grid.transform, grid.bounds
@@ -177,7 +192,8 @@ def _draw_grid(
     return image
 
 
-def _finish(ax: Axes, crs: pyproj.CRS | None, colours: ScalarMappable, legend: str) -> None:
+def _finish_map(ax: Axes, crs: pyproj.CRS | None, colours: ScalarMappable, legend: str) -> None:
+    """Label a map's axes, and add its colour bar."""
     _label_axes(ax, crs)
     bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
     bar.set_label(legend, fontsize=9)
@@ -185,6 +201,7 @@ def _finish(ax: Axes, crs: pyproj.CRS | None, colours: ScalarMappable, legend: s
 
 
 def _label_axes(ax: Axes, crs: pyproj.CRS | None) -> None:
+    """Label a map's axes in the unit of the CRS. For degrees, set the aspect so that shapes look true."""
     degrees = crs is not None and crs.is_geographic
     unit = (
         crs.axis_info[0].unit_name.replace("metre", "m")
@@ -202,4 +219,4 @@ def _label_axes(ax: Axes, crs: pyproj.CRS | None) -> None:
 def draw_map_band(
     ax: Axes, values: Array, grid: Grid, legend: str, colours: str = D_COLOURS, limits: Limits = None
 ) -> None:
-    _finish(ax, grid.crs, _draw_grid(ax, values, grid, colours, limits), legend)
+    _finish_map(ax, grid.crs, _draw_raster(ax, values, grid, colours, limits), legend)

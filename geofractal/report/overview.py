@@ -1,4 +1,4 @@
-"""Which part of a run's results the figures and findings show."""
+"""The selection of a run's results that its figures and findings show."""
 
 from pathlib import Path
 
@@ -15,7 +15,13 @@ from geofractal.workflows.requests import request_of
 
 
 class Overview:
-    """The first method's estimates, as ``item`` (a zone or line) by ``image`` (a band or source)."""
+    """A run's estimates, arranged by item and image.
+
+    An *item* is a zone or a line, or a raster in a batch without zones. An *image* is a band, a source, or both.
+    ``table`` holds all estimates, with the columns ``item`` and ``image`` added. ``rows`` holds the estimates by the
+    first method, and ``measured`` those of ``rows`` that have a D. ``key`` is the column "zone" or "line". ``noun`` and
+    ``band_noun`` are the words for an item and for an image in sentences.
+    """
 
     def __init__(self, results: Results) -> None:
         if "curves" not in results.run["options"]:
@@ -25,7 +31,7 @@ class Overview:
         self.key = "zone" if "zone" in table else "line"
         self.request = request_of(self.run)
         self.noun = self.request.noun
-        self.layer_noun = "pattern" if self.request.kind == "pattern" else "band"
+        self.band_noun = "pattern" if self.request.kind == "pattern" else "band"
         self.method = table["method"].iloc[0]
         item, image = table[self.key].astype(str), table["band"].map(band_label)
         if "source" in table and table["source"].nunique() > 1:
@@ -40,10 +46,10 @@ class Overview:
         self.measured = self.rows[np.isfinite(self.rows["dimension"])]
 
     @cached
-    def grid(self) -> pd.DataFrame:
-        """D, with a row per item and a column per image."""
-        grid = self.rows.pivot(index="item", columns="image", values="dimension")
-        return grid.reindex(index=self.rows["item"].unique(), columns=self.rows["image"].unique())
+    def d_table(self) -> pd.DataFrame:
+        """The first method's D, with a row for each item and a column for each image."""
+        table = self.rows.pivot(index="item", columns="image", values="dimension")
+        return table.reindex(index=self.rows["item"].unique(), columns=self.rows["image"].unique())
 
     @cached
     def verdict(self) -> Verdict | None:
@@ -51,7 +57,7 @@ class Overview:
 
     @cached
     def best_image(self) -> str:
-        """The one that best separates the items."""
+        """The image in which the items' D differ most, relative to their intervals."""
         return most_telling(self.rows, "image")
 
     @property
@@ -60,10 +66,11 @@ class Overview:
 
     @cached
     def labels(self) -> dict[str, str]:
+        """A short, distinct label for each item."""
         return distinct_labels(self.rows["item"].unique())
 
     def largest(self, count: int) -> list[str]:
-        """The items with the most samples, in their own order."""
+        """Return the ``count`` items with the most samples, in the order of the table."""
         sizes = (
             (self.measured if len(self.measured) else self.rows).groupby("item", sort=False)["samples"].max()
         )

@@ -1,4 +1,4 @@
-"""The HTML reports: one file each, with nothing to fetch."""
+"""The HTML reports. Each is a single file with its figures embedded."""
 
 import json
 from collections import Counter
@@ -37,6 +37,7 @@ _MOST_MAPS = 6
 
 
 def write_results_report(results: Results, path: PathLike, overwrite: bool) -> Path:
+    """Write the report of a run: its findings, figures, tables, flags and methods paragraph."""
     destination = check_output(path, REPORT_SUFFIXES, overwrite, results.run["inputs"])
     view = Overview(results)
     counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
@@ -65,7 +66,7 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
 
 
 def _ranking(verdict: Verdict) -> pd.DataFrame:
-    """By the measure that leads. The p of F is left out, since it is about areas."""
+    """Return the ranking of bands by the verdict's clearest measure, without the p of F, which is about areas."""
     return (
         rank_bands(verdict.clearest_measure)[0]
         .drop(columns="p", errors="ignore")
@@ -74,6 +75,7 @@ def _ranking(verdict: Verdict) -> pd.DataFrame:
 
 
 def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: bool) -> Path:
+    """Write the report of a comparison of groups, or of a regression."""
     name = quantity(comparison.column)
     if comparison._judged is None:
         title, how = f"{name} against {comparison.by}", "was regressed by ordinary least squares on"
@@ -82,7 +84,7 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
         title, how = f"{name} compared by {comparison.by}", "was compared by"
         tests = prose.how_compared(comparison._judged)
     tables = {TITLES[heading]: table for heading, table in comparison._tables().items()}
-    if "band" in comparison.tests:  # Then they are the same tests.
+    if "band" in comparison.tests:  # The tests within each band then repeat the main tests.
         tables.pop(TITLES["band_tests"], None)
     return _write(
         check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs),
@@ -96,21 +98,23 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
 
 
 def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> Path:
+    """Write the report of one run's moving-window maps. ``maps`` holds a GeoTIFF for each band of the input."""
     findings = []
-    for one in maps:
-        values, _, tags = read_map(one)
+    for map_path in maps:
+        values, _, tags = read_map(map_path)
         run = json.loads(tags[RUN_TAG])
         known = values[:, np.isfinite(values[0])]
         if known.size:
             low, middle, high = np.quantile(known[0], [0.05, 0.5, 0.95])
             findings.append(
-                f"In band {run['options']['band']} ({one.name}) the median D is {middle:.2f}, and nine "
+                f"In band {run['options']['band']} ({map_path.name}) the median D is {middle:.2f}, and nine "
                 "cells in ten lie between "
                 f"{low:.2f} and {high:.2f}. One cell's standard error is about {np.median(known[1]):.2f}."
             )
             lags = run["options"]["roughness_lags"].values()
             findings += [
-                _on_roughness(values, lag, run["unit"]) for values, lag in zip(known[6:], lags, strict=True)
+                _roughness_sentence(values, lag, run["unit"])
+                for values, lag in zip(known[6:], lags, strict=True)
             ]
     findings += [
         "Neighbouring cells share most of their window, so they are not independent.",
@@ -121,13 +125,13 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
         title=request_of(run).title,
         run=run,
         findings=findings,
-        panels=[map_panel(one) for one in maps[:_MOST_MAPS]],
+        panels=[map_panel(map_path) for map_path in maps[:_MOST_MAPS]],
         tables={},
         methods=prose.methods_paragraph(run),
     )
 
 
-def _on_roughness(values: Array, lag: float, unit: str) -> str:
+def _roughness_sentence(values: Array, lag: float, unit: str) -> str:
     low, middle, high = map(significant, pd.Series(values, dtype=float).quantile([0.05, 0.5, 0.95]))
     return f"Over {significant(lag)} {unit} the median roughness is {middle}, and nine in ten are {low} to {high}."
 
@@ -143,6 +147,11 @@ def _write(
     methods: str,
     flags: list[tuple[str, int, str]] | None = None,
 ) -> Path:
+    """Fill the template of a report, and write the page.
+
+    ``tables`` are keyed by heading, and empty ones are left out. ``flags`` holds each flag's name, count and meaning.
+    If it is None, the page has no section on flags.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("geofractal.report"),
         autoescape=True,

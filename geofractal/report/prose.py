@@ -1,4 +1,7 @@
-"""A run in plain words: its findings, and a methods paragraph fit for a paper."""
+"""A run in plain words: its findings, and a methods paragraph fit for a paper.
+
+A function that returns a list of sentences returns an empty list when it has nothing to say about the run.
+"""
 
 import pandas as pd
 
@@ -9,14 +12,15 @@ from geofractal.results.record import Run
 from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
-from geofractal.workflows.comparison.replicates import BLOCK_TEST, FEWEST_BLOCKS
+from geofractal.workflows.comparison.replicates import BLOCK_TEST, FEWEST_SQUARES
 from geofractal.workflows.comparison.verdict import Verdict, flag_sentence
 from geofractal.workflows.requests import request_of
 
-_MANY = 20
-_OVER_BLOCKS = (
+_MOST_FOR_FULL_RANGE = 20
+"""More estimates than this are summed up by their quartiles, and fewer by their least and greatest D."""
+_OVER_SQUARES = (
     "Groups were compared within the square blocks of one lattice that held both, where there were at least "
-    f"{FEWEST_BLOCKS} such blocks. An effect is the difference in D, or the ratio of roughness, within those "
+    f"{FEWEST_SQUARES} such blocks. An effect is the difference in D, or the ratio of roughness, within those "
     "blocks. Its error is from a jackknife over them, widened by the covariance of neighbouring blocks, with "
     "Student's t."
 )
@@ -26,7 +30,7 @@ _CORRECTED = (
 )
 
 
-def _range(rows: pd.DataFrame, unit: str) -> str:
+def _describe_scales(rows: pd.DataFrame, unit: str) -> str:
     ends = f"{significant(rows['scale_min'].min())} to {significant(rows['scale_max'].max())} {unit}"
     if differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
         return f"ranges of scale that differ between rows, within {ends}"
@@ -34,34 +38,38 @@ def _range(rows: pd.DataFrame, unit: str) -> str:
 
 
 def findings(view: Overview) -> list[str]:
+    """Return the findings at the top of a run's report, in the order in which they are listed."""
     rows = view.measured
     of_levels = "whole_set" in rows and rows["whole_set"].any()
     rows = rows[rows["whole_set"]] if of_levels else rows
     failures = [f"{name} could not be analysed: {reason}" for name, reason in view.run["failures"].items()]
     if rows.empty:
         return ["No D could be measured. The flags below say why.", *failures]
-    said = _main_feature(view) if view.request.has_main_feature else []
+    sentences = _main_feature(view) if view.request.has_main_feature else []
     if view.verdict is None:
-        said += [_overall(view, rows, of_levels), *_extremes(view, rows), *flag_sentence(rows)]
+        sentences += [_overall(view, rows, of_levels), *_extremes(view, rows), *flag_sentence(rows)]
     else:
         by_method = f"By {view.method}: " if view.table["method"].nunique() > 1 else ""
-        said += [by_method + view.verdict.text, *view.verdict.details, _overall(view, rows, of_levels)]
+        sentences += [by_method + view.verdict.text, *view.verdict.details, _overall(view, rows, of_levels)]
     if differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
-        said.append(
+        sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
-    said += [
+    sentences += [
         *_roughness(view, rows),
         *_moments(rows),
         *_methods(view),
         *bend_sentence(rows, view.run["unit"]),
     ]
     if missing := len(view.rows) - len(view.measured):
-        said.append(f"{missing:,} of {count(len(view.rows), 'estimate')} have no D. The flags below say why.")
-    return [*said, *failures, view.request.meaning]
+        sentences.append(
+            f"{missing:,} of {count(len(view.rows), 'estimate')} have no D. The flags below say why."
+        )
+    return [*sentences, *failures, view.request.meaning]
 
 
 def _main_feature(view: Overview) -> list[str]:
+    """Describe the longest line of the run, and how the lines were extracted."""
     main = view.results.features.iloc[0]
     length = (
         f"{significant(main['length_m'] / 1000)} km"
@@ -73,11 +81,12 @@ def _main_feature(view: Overview) -> list[str]:
 
 
 def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:
-    how = f"by the {view.method} method over {_range(rows, view.run['unit'])}"
+    """Sum up the D of all rows in a sentence. ``of_levels`` says that each row is a contour level's whole set."""
+    how = f"by the {view.method} method over {_describe_scales(rows, view.run['unit'])}"
     if len(rows) == 1:
         return f"D = {with_interval(rows.iloc[0])}, {how}. The brackets hold its 95% interval."
-    images = f" in {count(view.grid.shape[1], view.layer_noun)}" if view.grid.shape[1] > 1 else ""
-    if len(rows) > _MANY:
+    images = f" in {count(view.d_table.shape[1], view.band_noun)}" if view.d_table.shape[1] > 1 else ""
+    if len(rows) > _MOST_FOR_FULL_RANGE:
         low, middle, high = rows["dimension"].quantile([0.25, 0.5, 0.75])
         spread = f"the median D is {middle:.2f}, and half lie between {low:.2f} and {high:.2f}"
     else:
@@ -88,25 +97,29 @@ def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:
 
 
 def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
-    """One is named only if it has no flag, and its interval clears those of all the others without one."""
+    """Name the items with the highest and the lowest D, or the images if there is only one item.
+
+    An estimate is named only if it has no serious flag, and its interval overlaps that of no other unflagged estimate.
+    """
     key = "item" if rows["item"].nunique() > 1 else "image"
     rows = rows[rows["image"] == view.best_image] if key == "item" else rows
     sound = rows[~rows["flags"].map(is_unfit)].sort_values("dimension")
     if len(sound) < 2:
         return []
-    noun, said = view.noun if key == "item" else view.layer_noun, []
-    where = f" in {view.best_image}" if key == "item" and view.grid.shape[1] > 1 else ""
+    noun, sentences = view.noun if key == "item" else view.band_noun, []
+    where = f" in {view.best_image}" if key == "item" and view.d_table.shape[1] > 1 else ""
     for word, row, is_clear in (
         ("highest", sound.iloc[-1], sound["ci_low"].iloc[-1] > sound["ci_high"].iloc[:-1].max()),
         ("lowest", sound.iloc[0], sound["ci_high"].iloc[0] < sound["ci_low"].iloc[1:].min()),
     ):
         if is_clear:
             name = f"{noun} {row[key]}" if row[key].isdigit() else row[key]
-            said.append(f"D{where} is clearly {word} for {name}: {with_interval(row)}.")
-    return said or [f"The intervals single out no {noun} as having the highest or the lowest D."]
+            sentences.append(f"D{where} is clearly {word} for {name}: {with_interval(row)}.")
+    return sentences or [f"The intervals single out no {noun} as having the highest or the lowest D."]
 
 
 def _roughness(view: Overview, rows: pd.DataFrame) -> list[str]:
+    """State the roughness, if the run has a single estimate."""
     if len(rows) > 1 or pd.isna((row := rows.iloc[0]).get("roughness")):
         return []
     low, middle, high = (significant(row[f"roughness{end}"]) for end in ("_low", "", "_high"))
@@ -117,6 +130,7 @@ def _roughness(view: Overview, rows: pd.DataFrame) -> list[str]:
 
 
 def _moments(rows: pd.DataFrame) -> list[str]:
+    """Say whether the exponents ζ(q) show a multifractal."""
     if "multifractal" not in rows:
         return []
     bent = int((rows["multifractal"] == 1).sum())
@@ -127,6 +141,7 @@ def _moments(rows: pd.DataFrame) -> list[str]:
 
 
 def _methods(view: Overview) -> list[str]:
+    """List the mean D of each method, if several methods gave a D."""
     means = view.table.groupby("method", sort=False)["dimension"].mean().dropna()
     return [f"Mean D by method: {listing(f'{name} {mean:.2f}' for name, mean in means.items())}."] * (
         len(means) > 1
@@ -134,18 +149,21 @@ def _methods(view: Overview) -> list[str]:
 
 
 def how_compared(verdict: Verdict) -> str:
-    """For a methods paragraph."""
+    """Describe the tests behind a verdict, for a methods paragraph."""
     tests = pd.concat([grouping.tests["test"] for grouping in verdict.measures]).unique()
-    said = [_OVER_BLOCKS] if BLOCK_TEST in tests else []
+    sentences = [_OVER_SQUARES] if BLOCK_TEST in tests else []
     if others := [name for name in tests if name not in (BLOCK_TEST, "none")]:
-        said.append(f"Pairs were compared as the areas or lines that they are ({listing(others)}).")
-    if not said:
+        sentences.append(f"Pairs were compared as the areas or lines that they are ({listing(others)}).")
+    if not sentences:
         return f"The groups were compared together ({listing(verdict.measures[0].anova['test'].unique())})."
-    return " ".join([*said, _CORRECTED])
+    return " ".join([*sentences, _CORRECTED])
 
 
 def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:
-    """Without ``rows``, the range is the request's own."""
+    """Describe how a run measured D, for the methods section of a paper.
+
+    The range of scales is taken from the estimates in ``rows``, or from the run's request if there are none.
+    """
     request, unit = request_of(run), run["unit"]
     known, text = methods_of(request.kind), request.extraction()
     for name in request.fit.methods:
@@ -158,7 +176,7 @@ def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:
         described = "; ".join([known[name].summary, listing(settings)] if settings else [known[name].summary])
         span = ""
         if rows is not None and len(measured := rows[(rows["method"] == name) & rows["dimension"].notna()]):
-            span = f" over {_range(measured, unit)}"
+            span = f" over {_describe_scales(measured, unit)}"
         elif rows is None and isinstance(request.fit.scales, tuple):
             low, high = map(significant, request.fit.scales)
             span = f" over scales of {low} to {high} {unit}"

@@ -1,4 +1,4 @@
-"""The figures of several moments, and of lacunarity."""
+"""The figures of the multifractal moments, and of lacunarity."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from geofractal.report.overview import Overview
 from geofractal.report.style import COLOURS, MARKERS, Panel, label
 
 
-def _shown(view: Overview) -> list[tuple[pd.Series, dict[str, Any]]]:
-    """The largest estimates, each with its style."""
+def _styled_rows(view: Overview) -> list[tuple[pd.Series, dict[str, Any]]]:
+    """Return the estimates with the most samples, each with the keyword arguments that style its line."""
     rows = view.measured.nlargest(len(COLOURS), "samples").sort_index()
     keys = [key for key in ("item", "image") if rows[key].nunique() > 1] or ["image"]
     return [
@@ -23,7 +23,8 @@ def _shown(view: Overview) -> list[tuple[pd.Series, dict[str, Any]]]:
 
 
 def _draw_against_q(ax: Axes, view: Overview, name: str, moments: list[float]) -> None:
-    for row, style in _shown(view):
+    """Draw the columns ``<name>_q<q>`` against the moment q, with their intervals."""
+    for row, style in _styled_rows(view):
         middle, low, high = ([row[f"{name}_q{q:g}{end}"] for q in moments] for end in ("", "_low", "_high"))
         ax.plot(moments, middle, **style)
         ax.vlines(moments, low, high, color=str(style["color"]), linewidth=1)
@@ -31,6 +32,7 @@ def _draw_against_q(ax: Axes, view: Overview, name: str, moments: list[float]) -
 
 
 def moments_panel(view: Overview) -> Panel | None:
+    """Return the panel of ζ(q), or of D(q) and f(α) for a pattern. Return None if the run has no moments."""
     moments = sorted(set(view.run["options"].get("moments", ())))
     if not moments or view.measured.empty:
         return None
@@ -41,16 +43,17 @@ def moments_panel(view: Overview) -> Panel | None:
         _draw_against_q(axes[0], view, "dimension" if is_pattern else "zeta", moments)
         axes[0].set_ylabel("D(q)" if is_pattern else "ζ(q)")
         if is_pattern:
-            for row, style in _shown(view):
+            for row, style in _styled_rows(view):
                 axes[1].plot(*([row[f"{name}_q{q:g}"] for q in moments] for name in ("alpha", "f")), **style)
             axes[1].set(xlabel="α", ylabel="f(α)")
         axes[0].legend(fontsize=8, frameon=False)
 
-    one = "D(q) is level, and f(α) is a point" if is_pattern else "ζ(q) is a straight line through 0"
-    return Panel("Moments", f"For a simple fractal, {one}. Bars are 95% intervals.", 3.6, draw)
+    expected = "D(q) is level, and f(α) is a point" if is_pattern else "ζ(q) is a straight line through 0"
+    return Panel("Moments", f"For a simple fractal, {expected}. Bars are 95% intervals.", 3.6, draw)
 
 
 def lacunarity_panel(view: Overview) -> Panel | None:
+    """Return the panel of lacunarity against box side, or None if the run did not measure lacunarity."""
     curves = view.results.curves
     if "lacunarity" not in curves or view.measured.empty:
         return None
@@ -58,7 +61,7 @@ def lacunarity_panel(view: Overview) -> Panel | None:
     def draw(figure: FigureBase) -> None:
         ax, keys = figure.add_subplot(xscale="log", yscale="log"), ["zone", "band", "method"]
         drawn = []
-        for row, style in _shown(view):
+        for row, style in _styled_rows(view):
             drawn.append(
                 curves.loc[(curves[keys] == row[keys]).all(axis=1), ["scale", "lacunarity"]].dropna()
             )

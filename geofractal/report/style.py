@@ -1,4 +1,4 @@
-"""What all figures share: colours that the colour-blind can tell apart, and saving."""
+"""What all figures share: colours that colour-blind readers can tell apart, labels, panels and saving."""
 
 import base64
 import io
@@ -19,15 +19,16 @@ from geofractal.io.write.staging import staged
 from geofractal.report.fonts import find_fonts
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-"""Okabe and Ito's palette. Markers vary with it, so colour never stands alone."""
+"""Okabe and Ito's palette. Each colour has its own marker, so that colour is never the only cue."""
 MARKERS = "os^Dv<>P"
 D_COLOURS = "viridis"
 WIDTH = 9.0
+"""The width of a figure, in inches."""
 _LONGEST_LABEL = 28
 
 
 def label(text: object) -> str:
-    """A user's text, shortened, and safe from being read as mathematics or as a hidden legend entry."""
+    """Shorten a user's text, and keep matplotlib from reading it as mathematics or as a hidden legend entry."""
     text = str(text)
     if len(text) > _LONGEST_LABEL:
         # Long names mostly differ at their ends.
@@ -36,7 +37,7 @@ def label(text: object) -> str:
 
 
 def distinct_labels(texts: Iterable[object]) -> dict[str, str]:
-    """For each text. Those that shorten alike are numbered."""
+    """Return a label for each text. Texts that shorten to the same label are numbered."""
     labels = {str(text): label(text) for text in texts}
     totals, seen = Counter(labels.values()), Counter[str]()
     for text, short in labels.items():
@@ -56,6 +57,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 @contextmanager
 def _drawing() -> Iterator[None]:
+    """While a figure is saved, keep an SVG's text as text, and silence matplotlib's warnings of missing glyphs."""
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -64,12 +66,12 @@ def _drawing() -> Iterator[None]:
 def save_figure(figure: Figure, path: PathLike, overwrite: bool, inputs: Iterable[PathLike] = ()) -> None:
     with staged(check_output(path, FIGURE_SUFFIXES, overwrite, inputs)) as temporary, _drawing():
         # An SVG keeps its text, for the viewer's own fonts.
-        find_fonts(figure, must=temporary.suffix.lower() != ".svg")
+        find_fonts(figure, warn_missing=temporary.suffix.lower() != ".svg")
         figure.savefig(temporary, dpi=130, bbox_inches="tight")
 
 
 def as_data_uri(figure: Figure) -> str:
-    """As a bitmap, whose size does not grow with the number of zones."""
+    """Return a figure as a PNG in a data URI. Unlike an SVG, a bitmap does not grow with the number of zones."""
     buffer = io.BytesIO()
     find_fonts(figure)
     with _drawing():
@@ -78,11 +80,14 @@ def as_data_uri(figure: Figure) -> str:
 
 
 class Panel(NamedTuple):
+    """One titled figure, which can be drawn alone in a report or above and below others in a plot."""
+
     title: str
     caption: str
     height: float
+    """The height in inches."""
     draw: Callable[[FigureBase], None]
-    """Onto a figure or a subfigure."""
+    """The function that draws the panel onto a figure or a subfigure."""
 
     def figure(self) -> Figure:
         figure = new_figure(WIDTH, self.height)

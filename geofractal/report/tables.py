@@ -10,12 +10,12 @@ from geofractal.results.words import p_text, significant, with_interval
 
 _KEYS = ("source", "time", "zone", "line", "band", "method")
 _IN_THE_FILE_ONLY = ("hurst", "fit_error", "amplitude", "r2", "level", "whole_set")
-_IN_THE_FIRST = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "samples", "flags")
+_IN_THE_FIRST_TABLE = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "samples", "flags")
 _COLUMNS_PER_TABLE = 6
 
 
 def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """The estimates, and their further columns in as many tables as those need."""
+    """Return the table of D, followed by as many tables as the further columns need, each by its heading."""
     estimates, unit = results.estimates, results.run["unit"]
     keys = estimates[[key for key in _KEYS if key in estimates and (estimates[key] != "").any()]]
     records = estimates.to_dict("records")
@@ -29,7 +29,7 @@ def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
             "flags": estimates["flags"].str.replace(";", ", "),
         }
     )
-    rest = estimates.drop(columns=[*_KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST], errors="ignore").dropna(
+    rest = estimates.drop(columns=[*_KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore").dropna(
         axis=1, how="all"
     )
     tables, rest = {"Estimates": first}, _with_intervals_folded(rest)
@@ -40,7 +40,7 @@ def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _with_intervals_folded(table: pd.DataFrame) -> pd.DataFrame:
-    """A value and the ends of its interval share a cell, so that no break between tables parts them."""
+    """Put each value and its interval in one cell of text, so that they cannot land in different tables."""
     for name in table.columns:
         if {*(ends := [f"{name}_low", f"{name}_high"])} <= {*table.columns}:
             texts = table[[name, *ends]].map(partial(cell_text, name))
@@ -55,6 +55,7 @@ def _between(low: float, high: float) -> str:
 
 
 def cell_text(column: str, value: object) -> str:
+    """Format a value for a table, in the way that suits its column."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):

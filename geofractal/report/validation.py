@@ -10,7 +10,7 @@ from geofractal.report.style import COLOURS, MARKERS, grid_of_axes, new_figure
 
 
 def validation_figure(table: pd.DataFrame) -> Figure:
-    """Detected against true H, a plot per method, with a line per simulator, size and mask."""
+    """Plot detected against true H for each method, with a line for each simulator, size, mask and effect."""
     methods = list(table.groupby(["kind", "method"], sort=False))
     columns = min(4, len(methods))
     figure = new_figure(max(2.7 * columns, 5), 2.6 * math.ceil(len(methods) / columns) + 0.8)

@@ -23,17 +23,18 @@ _MOST_FURTHER_SCALES = 6
 
 
 def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
-    """A moving-window map, thinned to the size of a figure, with its tags."""
+    """Read all bands of a moving-window map, thinned to the size of a figure, with their grid and the file's tags."""
     with open_dataset(str(path)) as dataset:
-        step = int(np.ceil(np.sqrt(dataset.height * dataset.width / IMAGE_CELLS)))
-        shape = (-(-dataset.height // step), -(-dataset.width // step))
+        stride = int(np.ceil(np.sqrt(dataset.height * dataset.width / IMAGE_CELLS)))
+        shape = (-(-dataset.height // stride), -(-dataset.width // stride))
         grid = Grid(
             dataset.shape, dataset.transform, pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
         )
-        return dataset.read(out_shape=shape), grid.window(0, 0, shape, step), dataset.tags()
+        return dataset.read(out_shape=shape), grid.window(0, 0, shape, stride), dataset.tags()
 
 
 def map_panel(path: Path) -> Panel:
+    """Return the panel of one map: D and roughness drawn large, and the map's other bands small below them."""
     (dimension, error, _, _, anisotropy, azimuth, *roughness), grid, tags = read_map(path)
     run = json.loads(tags[RUN_TAG])
     options, known = run["options"], np.isfinite(dimension)

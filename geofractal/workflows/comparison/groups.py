@@ -1,4 +1,4 @@
-"""Comparing D between zones, bands, methods or any attribute."""
+"""The public function ``compare``, which compares D between zones, bands, methods or the values of any field."""
 
 from collections.abc import Sequence
 
@@ -30,14 +30,14 @@ def compare(
 ) -> Comparison:
     """Compare D between zones, bands, methods, dates or the values of any field.
 
-    Classes, pooled zones and groups of polygons are tested as types: where they lie side by side, in the blocks of
+    Classes, pooled zones and groups of polygons are tested as types: where they lie side by side, in the squares of
     one lattice. So are bands and dates. Anything else is tested as the areas or lines that were measured.
 
     Parameters
     ----------
     results : Results, DataFrame or path, or a list of these
-        Results, their ``.gpkg`` or ``.csv``, or any table with a ``dimension`` column. Several are told apart by
-        ``source``.
+        Results, their ``.gpkg`` or ``.csv``, or any table with a ``dimension`` column. Several inputs are told
+        apart by the column ``source``.
 
     Returns
     -------
@@ -62,7 +62,7 @@ def compare(
         return regress(
             table, column, against, None if within is None else find_columns(table, within), inputs
         )
-    by = find_column(table, by or _usual_groups(table))
+    by = find_column(table, by or _usual_by(table))
     grouping = Grouping.of(in_groups(table, by, bins, column), replicates, column, by, within, paired)
     notes, verdict = _notes(grouping), Verdict.on(grouping)
     for note in notes:
@@ -83,7 +83,8 @@ def compare(
     )
 
 
-def _usual_groups(table: pd.DataFrame) -> str:
+def _usual_by(table: pd.DataFrame) -> str:
+    """Return the first key column whose values vary, to form the groups when ``by`` is not given."""
     varying = next((key for key in ("time", *KEYS) if key in table and table[key].nunique() > 1), None)
     if varying is None:
         raise OptionError(f"Name what forms the groups with `by`: one of {listing(table.columns, 60)}.")
@@ -91,6 +92,7 @@ def _usual_groups(table: pd.DataFrame) -> str:
 
 
 def _notes(grouping: Grouping) -> list[str]:
+    """Return the warnings that make a comparison doubtful. Differing ranges of scale are mentioned only once."""
     rows, notes = grouping.rows, []
     if {"scale_min", "scale_max"} <= set(rows.columns):
         ranges = (

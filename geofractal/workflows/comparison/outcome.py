@@ -1,4 +1,4 @@
-"""What a comparison found."""
+"""The class ``Comparison``, which holds what ``compare`` found."""
 
 import html
 from collections.abc import Sequence
@@ -21,12 +21,12 @@ TITLES = {
     "band_tests": "Pairs within each band",
     "regression": "Least-squares lines",
 }
-"""Of a comparison's tables."""
+"""The title of each table of a comparison, by the name of its attribute."""
 
 
 @dataclass(eq=False, repr=False)
 class Comparison:
-    """Whether D differs between groups, as ``compare`` finds it.
+    """The outcome of ``compare``: whether D differs between groups, as a verdict and as tables.
 
     Parameters
     ----------
@@ -36,18 +36,18 @@ class Comparison:
         Count, mean and spread of D in each group.
     tests : DataFrame
         Each pair of groups, with two-sided ``p``, and Holm's correction of it over all tests of the method. A test
-        over blocks has its ``effect`` with an interval, and no ``p`` if the pair shares too few blocks. ``p_areas``
-        is then that of the two areas as such.
+        over lattice squares also has their number in ``blocks``, an ``effect`` with its interval, and ``p_areas``
+        from testing the two groups as areas. It has no ``p`` if the pair shares too few lattice squares.
     anova : DataFrame
-        All groups together, as areas.
+        The tests of all groups together, as areas.
     ranking : DataFrame
-        Bands, the one that best separates the zones or groups first. Empty for a single band.
+        The bands, ordered by how well they separate the zones or groups. Empty for a single band.
     band_tests : DataFrame
         Each pair of zones or groups within each band.
     notes : list of str
-        What makes the comparison doubtful.
+        Warnings about anything that makes the comparison doubtful.
     verdict : str
-        The answer for each method, the largest effect first. With D it covers the roughness too.
+        The answer for each method, the largest effect first. A verdict on D covers the roughness too.
     column : str
         What was compared: ``"dimension"``, unless another column was asked for.
     regression : DataFrame
@@ -72,7 +72,9 @@ class Comparison:
     column: str = "dimension"
     regression: pd.DataFrame = field(default_factory=pd.DataFrame)
     _judged: Verdict | None = field(default=None, kw_only=True)
+    """The object that wrote the verdict. A regression has none."""
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """The estimates that were compared, for the figure."""
     _unit: str = field(default="", kw_only=True)
     _inputs: Sequence[str] = field(default=(), kw_only=True)
 
@@ -85,6 +87,7 @@ class Comparison:
         return self._judged.pairs if self._judged else pd.DataFrame()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that are not empty, by name."""
         return {name: getattr(self, name) for name in TITLES if len(getattr(self, name))}
 
     @property

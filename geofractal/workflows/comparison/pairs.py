@@ -1,4 +1,4 @@
-"""A row for each pair of groups: whether it differs, where most, and by how much."""
+"""The table with a row for each pair of groups: whether they differ, where they differ most, and by how much."""
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,23 @@ from geofractal.scaling.flags import is_unfit
 from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.statistics import is_significant
 
-_SIZES = ["effect", "effect_low", "effect_high"]
+_EFFECT_COLUMNS = ["effect", "effect_low", "effect_high"]
 
 
 def quantity(column: str) -> str:
+    """Return the name by which sentences and figures call a column."""
     return "D" if column == "dimension" else column
 
 
 def pair_table(grouping: Grouping) -> pd.DataFrame:
-    """The largest effect first. ``a`` is the higher of the two, and a roughness over blocks is a ratio.
+    """Return the clearest test of each pair of groups by each method, with the largest effect first.
 
-    ``reach`` puts D and roughness on one scale: the log of the factor by which they part the groups' differences in
-    height, at one end of the range.
+    The pair's tests in all strata, such as bands, are summed up in ``differ_in`` and ``areas_differ``.
+    ``_higher_first`` describes the columns of the effect.
     """
     tests, places = grouping.tests, grouping.places
-    blocks = tests["blocks"] if "blocks" in tests else pd.Series(np.nan, tests.index)
-    tests = tests.assign(blocks=blocks)[tests["p"].notna() | blocks.notna()]
+    squares = tests["blocks"] if "blocks" in tests else pd.Series(np.nan, tests.index)
+    tests = tests.assign(blocks=squares)[tests["p"].notna() | squares.notna()]
     if tests.empty:
         return pd.DataFrame()
     tests = _higher_first(tests, grouping).assign(
@@ -32,8 +33,8 @@ def pair_table(grouping: Grouping) -> pd.DataFrame:
         flagged=_rests_on_flagged_estimate(tests, grouping),
         place=[" ".join(map(str, names)) for names in tests[places].to_numpy(object)],
     )
-    # Among those that differ, the largest that has no flag. Among the others, the one that comes nearest.
-    tests["rank"] = np.where(tests["differ"], -tests["reach"], tests["p"].fillna(2))
+    # A pair that differs is shown by its largest effect, if possible one without a flag, and any other by its least p.
+    tests["rank"] = np.where(tests["differ"], -tests["_strength"], tests["p"].fillna(2))
     ranked = tests.sort_values(["differ", "flagged", "rank"], ascending=[False, True, True], kind="stable")
     keys = [*grouping.methods, "pair"]
     pairs = ranked.drop_duplicates(keys).set_index(keys)
@@ -43,11 +44,17 @@ def pair_table(grouping: Grouping) -> pd.DataFrame:
 
 
 def _higher_first(tests: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
-    over_blocks = tests["blocks"].notna().to_numpy()
-    is_ratio = over_blocks & (grouping.column == "roughness")
+    """Return the tests with ``a`` as the higher group of each pair, and with an ``effect`` for every kind of test.
+
+    The effect is a difference, except that roughness over lattice squares gives a ratio (``is_ratio``). ``pair`` names
+    the two groups in either order. ``_strength`` puts the effects of D and of roughness on one scale: it is the log of
+    the factor by which the two groups' height differences differ, at one end of the range of scales.
+    """
+    over_squares = tests["blocks"].notna().to_numpy()
+    is_ratio = over_squares & (grouping.column == "roughness")
     sizes = tests[["difference", "difference_low", "difference_high"]].to_numpy(float, copy=True)
-    if over_blocks.any():
-        sizes[over_blocks] = tests.loc[over_blocks, _SIZES]
+    if over_squares.any():
+        sizes[over_squares] = tests.loc[over_squares, _EFFECT_COLUMNS]
     sizes[is_ratio] = np.log(sizes[is_ratio])
     is_lower = sizes[:, 0] < 0
     sizes[is_lower] = -sizes[is_lower][:, [0, 2, 1]]
@@ -56,7 +63,7 @@ def _higher_first(tests: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
         per_unit = np.where(is_ratio, 1, 1 / max(rows["_value"].abs().mean(), 1e-300))
     elif {"scale_min", "scale_max"} <= set(rows.columns):
         per_unit *= np.nan_to_num(np.log(rows["scale_max"] / rows["scale_min"]).median(), nan=1)
-    reach = sizes[:, 0] * per_unit
+    strength = sizes[:, 0] * per_unit
     sizes[is_ratio] = np.exp(sizes[is_ratio])
     a, b = tests["a"].astype(str), tests["b"].astype(str)
     return tests.assign(
@@ -64,13 +71,16 @@ def _higher_first(tests: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
         b=tests["b"].where(~is_lower, tests["a"]),
         pair=a.where(a < b, b) + "\n" + b.where(a < b, a),
         is_ratio=is_ratio,
-        reach=reach,
-        **dict(zip(_SIZES, sizes.T, strict=True)),
+        _strength=strength,
+        **dict(zip(_EFFECT_COLUMNS, sizes.T, strict=True)),
     )
 
 
 def _rests_on_flagged_estimate(tests: pd.DataFrame, grouping: Grouping) -> list[bool]:
-    """The mean of many estimates is sound though each has few samples, so only a lone one counts."""
+    """Tell for each test whether either group is a single estimate with a serious flag.
+
+    The mean of many estimates is sound even if each has few samples, so flags in larger groups do not count.
+    """
     rows, keys = grouping.rows, [*grouping.strata, grouping.by]
     lone = rows[~rows.duplicated(keys, keep=False)]
     unfit = lone[lone["flags"].map(is_unfit).astype(bool)] if "flags" in rows else lone[:0]
@@ -82,8 +92,8 @@ def _rests_on_flagged_estimate(tests: pd.DataFrame, grouping: Grouping) -> list[
 
 
 def shown_pairs(pairs: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
-    """With the columns that a reader needs."""
-    over_blocks, tested = pairs["blocks"].notna(), pairs["p"].notna()
+    """Return a table from ``pair_table`` with only the columns that a reader needs."""
+    over_squares, tested = pairs["blocks"].notna(), pairs["p"].notna()
     table = pairs.rename(columns={"place": "clearest_in"}).assign(
         differ=pairs["differ"].astype(object).where(tested, "untested"),
         differ_in=pairs["differ_in"].fillna("none").where(tested, ""),
@@ -98,5 +108,10 @@ def shown_pairs(pairs: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
         "differ",
         *["differ_in", "clearest_in"] * bool(grouping.places),
     ]
-    columns += ["effect_is", *_SIZES, "p_holm", *["blocks", "areas_differ"] * bool(over_blocks.any())]
+    columns += [
+        "effect_is",
+        *_EFFECT_COLUMNS,
+        "p_holm",
+        *["blocks", "areas_differ"] * bool(over_squares.any()),
+    ]
     return table[columns + ["flagged"] * bool(pairs["flagged"].any())].reset_index(drop=True)

@@ -1,4 +1,4 @@
-"""Bands, by how well they separate the zones or groups."""
+"""The ranking of bands by how well they separate the zones or groups."""
 
 from dataclasses import replace
 
@@ -10,21 +10,26 @@ from geofractal.workflows.comparison.statistics import is_significant
 
 
 def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The ranking, and the tests behind it. It is by F, or without replicates or intervals by the spread of D."""
-    rows, types = grouping.rows, "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
-    if types not in rows or rows[types].nunique() < 2:
+    """Return the ranking of the bands, and the tests of pairs within each band.
+
+    Bands are ranked by F. If the groups have neither several rows nor intervals, bands are ranked by the standard
+    deviation of the groups' means. Dates and sources are ranked like bands. Both tables are empty if there is only one
+    band or one group.
+    """
+    rows, by = grouping.rows, "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
+    if by not in rows or rows[by].nunique() < 2:
         return pd.DataFrame(), pd.DataFrame()
-    keys = other_keys(rows, types)
+    keys = other_keys(rows, by)
     methods, images = [key for key in keys if key == "method"], [key for key in keys if key in IMAGE_KEYS]
     if not images:
         return pd.DataFrame(), pd.DataFrame()
     strata = [*methods, *images]
-    is_same = (types, strata) == (grouping.by, grouping.strata)
-    by_band = grouping if is_same else replace(grouping, by=types, strata=strata)
+    is_same = (by, strata) == (grouping.by, grouping.strata)
+    by_band = grouping if is_same else replace(grouping, by=by, strata=strata)
     tests, anova = by_band.tests, by_band.anova
     tests = tests[tests["p_areas" if "p_areas" in tests else "p"].notna() | tests["p"].notna()]
     tests = tests.reset_index(drop=True)
-    means = rows.groupby([*strata, types], sort=False)["_value"].mean()
+    means = rows.groupby([*strata, by], sort=False)["_value"].mean()
     ranking = means.groupby(strata, sort=False).std().rename("spread").reset_index()
     if len(anova):
         ranking = ranking.merge(anova.drop_duplicates(strata)[[*strata, "F", "p"]], how="left")

@@ -1,4 +1,4 @@
-"""A straight line through D against an attribute, or through one method against another."""
+"""Linear regression of D on a field, or of the D from each method on the D from a reference method."""
 
 import numpy as np
 import pandas as pd
@@ -16,55 +16,63 @@ _MOST_SENTENCES = 6
 def regress(
     table: pd.DataFrame, column: str, against: str, strata: list[str] | None, inputs: list[str]
 ) -> Comparison:
+    """Fit a least-squares line of ``column`` against a field or a method, in each stratum.
+
+    If ``against`` names a method, each estimate by another method is matched with that method's estimate of the same
+    zone or line.
+    """
     of_methods = "method" in table and against in set(table["method"])
     if of_methods:
         keys = [key for key in KEYS if key in table and key != "method"]
         reference = table.loc[table["method"] == against, [*keys, column]].rename(columns={column: "_x"})
         if not keys or reference.duplicated(keys).any():
             raise InputError(
-                f"The rows of {against} cannot be matched with the others': give each a zone or line."
+                f"The rows of {against} cannot be matched with those of other methods. Give each row a zone or line."
             )
         rows, strata = table[table["method"] != against].merge(reference), ["method", *(strata or ())]
     else:
         against = find_column(table, against)
         if table[against].dtype.kind not in "iuf":
-            raise OptionError(f"`against` is {against!r}, which holds text. `by` compares its groups.")
+            raise OptionError(f"`against` is {against!r}, which holds text. Use `by` to compare its groups.")
         rows = table.assign(_x=table[against])
         if strata is None:
             strata = [key for key in ("source", "band", "method") if key in rows and rows[key].nunique() > 1]
     rows = rows.assign(_value=rows[column])[np.isfinite(rows["_x"] + rows[column])]
     parts = rows.groupby(strata, sort=False) if strata else [((), rows)]
     lines = [
-        dict(zip(strata, names, strict=True)) | _line(group_rows)
+        dict(zip(strata, names, strict=True)) | _fit_line(group_rows)
         for names, group_rows in parts
         if len(group_rows) > 2 and group_rows["_x"].nunique() > 1
     ]
     if not lines:
-        raise InputError(f"A line needs three rows with both a {column} and differing values of {against}.")
+        raise InputError(f"A regression needs three rows that have a {column} and vary in {against}.")
     fitted = pd.DataFrame(lines)
     fitted["p_holm"] = holm(fitted["p"].to_numpy())
-    said = [_sentence(line, strata, column, against) for _, line in fitted.head(_MOST_SENTENCES).iterrows()]
+    sentences = [
+        _sentence(line, strata, column, against) for _, line in fitted.head(_MOST_SENTENCES).iterrows()
+    ]
     empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
     if "zone" in rows:
-        said.append(
+        sentences.append(
             "The zones are taken as independent; where neighbours are alike, the interval is too narrow."
         )
-    verdict = " ".join([*said, *flag_sentence(rows)])
+    verdict = " ".join([*sentences, *flag_sentence(rows)])
     return Comparison(
         against, **empty, verdict=verdict, column=column, regression=fitted, _rows=rows, _inputs=inputs
     )
 
 
-def _line(rows: pd.DataFrame) -> dict[str, object]:
+def _fit_line(rows: pd.DataFrame) -> dict[str, object]:
+    """Return one row of ``Comparison.regression``: the line of ``_value`` on ``_x``, with a 95% interval."""
     from scipy import stats
 
     fit = stats.linregress(rows["_x"], rows["_value"])
-    half = stats.t.ppf(0.975, len(rows) - 2) * fit.stderr
+    half_width = stats.t.ppf(0.975, len(rows) - 2) * fit.stderr
     return {
         "count": len(rows),
         "slope": fit.slope,
-        "slope_low": fit.slope - half,
-        "slope_high": fit.slope + half,
+        "slope_low": fit.slope - half_width,
+        "slope_high": fit.slope + half_width,
         "intercept": fit.intercept,
         "r": fit.rvalue,
         "p": fit.pvalue,

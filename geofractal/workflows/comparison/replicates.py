@@ -1,5 +1,6 @@
-"""Types compared where they lie side by side: each block of the lattice that holds both is one replicate.
+"""The test of types where they lie side by side, in the lattice squares that hold both.
 
+A replicate is one zone's share of one lattice square. A point is one of the fitted points of the scaling curve.
 docs/methods.md, "Comparing types", gives the formulas and the reasons for them.
 """
 
@@ -11,21 +12,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 
 BLOCK_TEST = "paired over blocks"
-FEWEST_BLOCKS = 5
-_MOST_BLOCKS = 64
-"""Over more, and so smaller, blocks the test finds the slight bias of a ratio of few pairs."""
-_SCALES_PER_BLOCK = 4
-"""A block is this many times as wide as the longest scale, so that neighbours share few pairs."""
+FEWEST_SQUARES = 5
+"""Two groups that share fewer lattice squares are not tested."""
+_MOST_SQUARES = 64
+"""With more, and so smaller, lattice squares, the test would detect the slight bias of a ratio of few pairs."""
+_SCALES_PER_SQUARE = 4
+"""A lattice square is at least this many times as wide as the longest scale, so that neighbours share few pairs."""
 _DOUBLINGS = 4
-"""From the stored blocks to the largest that are tried."""
+"""How often the side of the stored lattice squares is doubled to give the largest size that is tried."""
 _ROUGHNESS_POINTS = ["x", "y"]
 
 
 class Effect(NamedTuple):
-    """A weighted sum of the log ratios of two groups' curves."""
+    """A weighted sum of the log ratios of two groups' curves, with its standard error and degrees of freedom."""
 
     size: float
     error: float
@@ -33,7 +35,7 @@ class Effect(NamedTuple):
 
     @property
     def t(self) -> float:
-        # Two copies of one band differ by rounding alone, which its own error cannot judge.
+        # Two copies of one band differ only by rounding. The floor on the error keeps that from being significant.
         return self.size / max(self.error, 1e-9)
 
     @property
@@ -42,31 +44,36 @@ class Effect(NamedTuple):
 
     @property
     def with_interval(self) -> Array:
+        """The size, followed by the lower and upper ends of its 95% interval."""
         return self.size + np.array([0, -1, 1]) * stdtrit(self.freedom, 0.975) * self.error
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """Two groups in the blocks that they share. The values are relative to their block, and weighted."""
+    """The curves of two groups in the lattice squares that they share."""
 
     first: Array
-    """(blocks, points)"""
+    """(squares, points): the first group's values, relative to their square and multiplied by its weight."""
     second: Array
-    block_weights: Array
+    square_weights: Array
     places: Array
-    """(blocks, 3): lattice, row and column."""
-    points: Array
-    """Which of the table's points these are."""
+    """(squares, 3): the lattice, row and column of each square."""
+    points: Indices
+    """The positions of these points among all points of the table of replicates."""
     correction: Array
-    """(points,): how far the allowance for the zones' planes has moved the log ratio."""
+    """(points,): how far the correction for detrending the zones has moved the log ratio."""
 
     def __len__(self) -> int:
         return len(self.places)
 
     def effect(self, weights: Array) -> Effect:
-        """Its error is a jackknife's, with the covariance of neighbouring blocks where that widens it."""
-        blocks = len(self)
-        if blocks < FEWEST_BLOCKS:
+        """Return the sum of the groups' log ratios, with one weight for each point. It is NaN with too few squares.
+
+        The standard error is from a jackknife that leaves out each lattice square in turn. The covariance of
+        neighbouring squares is added where it is positive.
+        """
+        squares = len(self)
+        if squares < FEWEST_SQUARES:
             return Effect(np.nan, np.nan, np.nan)
         first, second = self.first.sum(axis=0), self.second.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -75,101 +82,117 @@ class Contrast:
             shifts -= shifts.mean()
             apart = np.abs(self.places[:, None] - self.places)
             neighbours = (apart[..., 0] == 0) & (apart.sum(axis=2) == 1)
-            variance = (shifts @ shifts + max(shifts @ neighbours @ shifts, 0)) * blocks / (blocks - 1)
-        # That allowance holds on fBm. Real ground may need none of it, or twice as much.
+            variance = (shifts @ shifts + max(shifts @ neighbours @ shifts, 0)) * squares / (squares - 1)
+        # The correction for detrending holds on fBm. Real ground may need none of it, or twice as much.
         variance += (self.correction @ weights) ** 2
-        # Blocks of unequal weight count as fewer.
-        freedom = self.block_weights.sum() ** 2 / (self.block_weights @ self.block_weights) - 1
+        # Squares of unequal weight give fewer degrees of freedom.
+        freedom = self.square_weights.sum() ** 2 / (self.square_weights @ self.square_weights) - 1
         return Effect(size, np.sqrt(variance), freedom)
 
 
-class _Pooled(NamedTuple):
-    """Each group in blocks of one size."""
+class _Merged(NamedTuple):
+    """The replicates of each group, merged into lattice squares of one size."""
 
     places: Array
+    """(squares, 3): the lattice, row and column of each square."""
     counts: Array
-    """(groups, blocks, points)"""
+    """(groups, squares, points): the number of pairs, or other samples, behind each value."""
     values: Array
-    """The same, over the value of all groups together in that block."""
+    """(groups, squares, points): the group's statistic, divided by that of all groups together in the square."""
     losses: Array
-    """The same: the mean log of the share that the zones' planes have left."""
+    """(groups, squares, points): the mean log of the share of the statistic that detrending has left."""
 
 
 class Replicates:
     """The rows of ``Results.replicates`` for one band and method, or for the bands that are compared."""
 
     def __init__(self, table: Mapping[str, Array], groups: Array, column: str) -> None:
-        """``groups`` has each row's group, and ``column`` is "dimension" or "roughness"."""
+        """Merge the replicates into lattice squares of each size that a test may use.
+
+        ``groups`` holds the group of each row of ``table``. ``column`` is "dimension" or "roughness".
+        """
         self._codes, names = pd.factorize(groups)
         self._numbers = {name: number for number, name in enumerate(names)}
         self._is_roughness = column == "roughness"
         fitted = [name.removeprefix("weight_") for name in table if name.startswith("weight_")]
         points = _ROUGHNESS_POINTS if self._is_roughness else fitted
 
-        def numbers(part: str, labels: list[str]) -> Array:
+        def columns(part: str, labels: list[str]) -> Array:
             return np.nan_to_num(np.column_stack([table[f"{part}_{label}"] for label in labels]))
 
-        self._sums, self._counts = numbers("sum", points), numbers("count", points)
+        self._sums, self._counts = columns("sum", points), columns("count", points)
         is_detrended = f"kept_{points[0]}" in table
-        kept = numbers("kept", points) if is_detrended else np.ones(self._sums.shape)
+        kept = columns("kept", points) if is_detrended else np.ones(self._sums.shape)
         self._losses = self._counts * np.log(np.where(kept > 0, kept, 1))
         self._places = np.column_stack([table["lattice"], table["row"], table["column"]])
-        self._least, self._power = table["least_count"].max(), table["power"].max()
-        scales = numbers("scale", fitted)
+        self._least_count, self._power = table["least_count"].max(), table["power"].max()
+        scales = columns("scale", fitted)
         self._scales = scales.max(axis=0)
-        fewest = np.ceil(np.log2(_SCALES_PER_BLOCK * scales.max() / table["block_side"].min() / 1.1))
-        sizes = range(max(int(fewest), 0), max(int(fewest), _DOUBLINGS) + 1)
-        self._sizes = [self._pooled(sizes[0])]
+        fewest_doublings = np.ceil(
+            np.log2(_SCALES_PER_SQUARE * scales.max() / table["block_side"].min() / 1.1)
+        )
+        sizes = range(max(int(fewest_doublings), 0), max(int(fewest_doublings), _DOUBLINGS) + 1)
+        self._by_size = [self._merge(sizes[0])]
         for doublings in sizes[1:]:
-            if len(self._sizes[-1].places) > FEWEST_BLOCKS:
-                self._sizes.append(self._pooled(doublings))
+            if len(self._by_size[-1].places) > FEWEST_SQUARES:
+                self._by_size.append(self._merge(doublings))
         # Roughness is the root of the mean square, in both directions.
-        weights = np.full(self._sums.shape, 0.25) if self._is_roughness else numbers("weight", points)
+        weights = np.full(self._sums.shape, 0.25) if self._is_roughness else columns("weight", points)
         shares = np.eye(len(names))[self._codes].T * self._counts.max(axis=1)
         self._weights = shares @ weights / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
-    def _pooled(self, doublings: int) -> _Pooled:
+    def _merge(self, doublings: int) -> _Merged:
+        """Sum each group's replicates in squares whose side is the stored side doubled ``doublings`` times."""
         places = self._places >> [0, doublings, doublings]
         keys = np.ravel_multi_index(tuple(places.T), places.max(axis=0) + 1)
-        _, firsts, blocks = np.unique(keys, return_index=True, return_inverse=True)
+        _, firsts, squares = np.unique(keys, return_index=True, return_inverse=True)
         sums, counts, losses = np.zeros((3, len(self._numbers), len(firsts), self._sums.shape[1]))
         for totals, parts in ((sums, self._sums), (counts, self._counts), (losses, self._losses)):
-            np.add.at(totals, (self._codes, blocks), parts)
-        # Each group is scaled to its own mean, so that a block's value is that of the place, whatever lies there.
-        levels = _quotient(sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True))
-        together = _quotient(_quotient(sums, levels).sum(axis=0), counts.sum(axis=0))
-        return _Pooled(
+            np.add.at(totals, (self._codes, squares), parts)
+        # Each group is scaled to its own mean, so that a square's value does not depend on which groups lie there.
+        means = _quotient(sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True))
+        together = _quotient(_quotient(sums, means).sum(axis=0), counts.sum(axis=0))
+        return _Merged(
             places[firsts], counts, _quotient(_quotient(sums, counts), together), _quotient(losses, counts)
         )
 
-    def _pair(self, a: Hashable, b: Hashable) -> tuple[Contrast, Array]:
-        """In the size of block that gives most replicates, which the counts alone decide. With the points' weights."""
+    def _contrast(self, a: Hashable, b: Hashable) -> tuple[Contrast, Array]:
+        """Return two groups in their shared lattice squares, and the weight of each point in the effect.
+
+        The size of square is the one that gives most shared squares, up to ``_MOST_SQUARES``. Only the counts decide
+        the size, never the values.
+        """
         if a not in self._numbers or b not in self._numbers:
             return Contrast(*np.empty((6, 0))), np.empty(0)
         pair = np.array([self._numbers[a], self._numbers[b]])
-        # Where the fit is no straight line, the two differ, and their mean is right to second order.
+        # The two groups' weights differ where the fit is not a straight line. Their mean is right to second order.
         weights = self._weights[pair].mean(axis=0)
         points = np.flatnonzero(weights)
-        counts = [pooled.counts[pair][:, :, points].min(axis=2, initial=np.inf) for pooled in self._sizes]
-        shared = [np.flatnonzero(((fewest >= self._least) & (fewest > 0)).all(axis=0)) for fewest in counts]
-        allowed = [size for size, blocks in enumerate(shared) if len(blocks) <= _MOST_BLOCKS] or [-1]
+        counts = [merged.counts[pair][:, :, points].min(axis=2, initial=np.inf) for merged in self._by_size]
+        shared = [
+            np.flatnonzero(((fewest >= self._least_count) & (fewest > 0)).all(axis=0)) for fewest in counts
+        ]
+        allowed = [size for size, squares in enumerate(shared) if len(squares) <= _MOST_SQUARES] or [-1]
         size = max(allowed, key=lambda size: len(shared[size]))
-        pooled, blocks = self._sizes[size], shared[size]
-        block_weights = (1 / counts[size][:, blocks]).sum(axis=0) ** -0.5
-        first, second = pooled.values[np.ix_(pair, blocks, points)] * block_weights[:, None]
+        merged, squares = self._by_size[size], shared[size]
+        square_weights = (1 / counts[size][:, squares]).sum(axis=0) ** -0.5
+        first, second = merged.values[np.ix_(pair, squares, points)] * square_weights[:, None]
         losses = (
-            np.average(pooled.losses[np.ix_(pair, blocks, points)], 1, block_weights)
-            if len(blocks)
+            np.average(merged.losses[np.ix_(pair, squares, points)], 1, square_weights)
+            if len(squares)
             else np.zeros(2)
         )
         contrast = Contrast(
-            first, second, block_weights, pooled.places[blocks], points, losses[0] - losses[1]
+            first, second, square_weights, merged.places[squares], points, losses[0] - losses[1]
         )
         return contrast, weights[points]
 
     def test(self, a: Hashable, b: Hashable) -> dict[str, object]:
-        """Columns of ``Comparison.tests``. The effect is a's D less b's, or a's roughness over b's."""
-        contrast, weights = self._pair(a, b)
+        """Test two groups, and return their columns of ``Comparison.tests``.
+
+        The effect is the D of ``a`` minus that of ``b``, or the roughness of ``a`` divided by that of ``b``.
+        """
+        contrast, weights = self._contrast(a, b)
         effect = contrast.effect(weights)
         sizes = np.exp(effect.with_interval) if self._is_roughness else effect.with_interval
         return {
@@ -182,19 +205,27 @@ class Replicates:
         }
 
     def ratios(self, a: Hashable, b: Hashable) -> pd.DataFrame:
-        """The method's amplitude in a over that in b, at each half octave of scale. Empty if that is no roughness."""
-        contrast, _ = self._pair(a, b)
-        if len(contrast) < FEWEST_BLOCKS or np.isnan(self._power):
+        """Return the method's amplitude in ``a`` divided by that in ``b``, at each half octave of scale.
+
+        The table is empty if the groups share too few squares, or if the method's statistic is not a power of the
+        height, and so measures no roughness.
+        """
+        contrast, _ = self._contrast(a, b)
+        if len(contrast) < FEWEST_SQUARES or np.isnan(self._power):
             return pd.DataFrame()
         logs = np.log(self._scales[contrast.points])
-        steps = np.rint(2 * (logs - logs.min()) / np.log(2))
-        means = [(steps == step) / np.sum(steps == step) for step in np.unique(steps)]
-        rows = [[mean @ logs, *contrast.effect(mean / self._power).with_interval] for mean in means]
+        half_octaves = np.rint(2 * (logs - logs.min()) / np.log(2))
+        averages = [
+            (half_octaves == number) / np.sum(half_octaves == number) for number in np.unique(half_octaves)
+        ]
+        rows = [
+            [weights @ logs, *contrast.effect(weights / self._power).with_interval] for weights in averages
+        ]
         return pd.DataFrame(np.exp(rows), columns=["scale", "ratio", "low", "high"])
 
 
 def _quotient(top: Array, bottom: Array) -> Array:
-    """0 where there is nothing to divide by."""
+    """Divide two arrays, giving 0 where the divisor is not positive."""
     return np.divide(
         top, bottom, out=np.zeros(np.broadcast_shapes(top.shape, bottom.shape)), where=bottom > 0
     )

@@ -21,11 +21,13 @@ Test = dict[str, object]
 
 
 class Group(NamedTuple):
+    """The values of one group, with their mean and its standard error."""
+
     values: pd.Series
-    """Indexed by what they could be paired on."""
+    """The values, indexed by the keys on which they could be paired with those of another group."""
     mean: float
     error: float
-    """Of the mean. A lone estimate has no spread, so its own interval stands in."""
+    """The standard error of the mean. A single estimate has no spread, so its error comes from its interval."""
 
     @classmethod
     def of(cls, values: pd.Series, errors: Array) -> "Group":
@@ -36,12 +38,12 @@ Groups = Mapping[Hashable, Group]
 
 
 def is_significant(p: Any) -> Any:
-    """A p that would be printed as 0.050 is not."""
+    """Tell whether a p-value, or each of several, is significant. A p that would be printed as 0.050 is not."""
     return p < SIGNIFICANT - 0.0005
 
 
 def holm(p: Array) -> Array:
-    """Holm's step-down correction. NaN is no test."""
+    """Return the p-values after Holm's step-down correction. A NaN stays NaN, and does not count as a test."""
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
     adjusted = np.full(len(p), np.nan)
     adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
@@ -49,13 +51,14 @@ def holm(p: Array) -> Array:
 
 
 def _ratio(top: float, bottom: float) -> float:
+    """Divide, treating rounding error as zero: x / 0 gives an infinity, and 0 / 0 gives NaN."""
     if bottom > 1e-14:
         return top / bottom
     return math.copysign(math.inf, top) if bottom >= 0 and abs(top) > 1e-14 else math.nan
 
 
-def _shared(a: pd.Series, b: pd.Series) -> pd.Index | None:
-    """What the two groups both measure, if that is most of the smaller one."""
+def _shared_keys(a: pd.Series, b: pd.Series) -> pd.Index | None:
+    """Return the keys that both groups have, or None if they are under two or under half of the smaller group."""
     if not (a.index.is_unique and b.index.is_unique):
         return None
     shared = a.index.intersection(b.index)
@@ -63,8 +66,13 @@ def _shared(a: pd.Series, b: pd.Series) -> pd.Index | None:
 
 
 def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
+    """Test whether the means of two groups differ, as areas.
+
+    Groups of several values get a paired t-test if they mostly share their keys, and otherwise Welch's t-test. If
+    either group is a single estimate, its interval supplies its standard error.
+    """
     first, second, difference = a.values, b.values, a.mean - b.mean
-    shared = _shared(first, second) if may_pair else None
+    shared = _shared_keys(first, second) if may_pair else None
     if shared is not None:
         first, second = first.loc[shared], second.loc[shared]
         difference = first.mean() - second.mean()
@@ -73,26 +81,29 @@ def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
         from scipy import stats
 
         with _allowing_equal_values():
-            found = (
+            result = (
                 stats.ttest_ind(first, second, equal_var=False)
                 if shared is None
                 else stats.ttest_rel(first, second)
             )
-            low, high = found.confidence_interval()
+            low, high = result.confidence_interval()
         test, t, freedom, p = (
             "Welch t" if shared is None else "paired t",
-            found.statistic,
-            found.df,
-            found.pvalue,
+            result.statistic,
+            result.df,
+            result.pvalue,
         )
     else:
         error, larger = math.hypot(a.error, b.error), max(len(first), len(second))
         test, freedom = (
             ("z from intervals", math.inf) if larger == 1 else ("t with an interval", larger - 1.0)
         )
-        t, half = _ratio(difference, error), error * (Z95 if larger == 1 else special.stdtrit(freedom, 0.975))
+        t, half_width = (
+            _ratio(difference, error),
+            error * (Z95 if larger == 1 else special.stdtrit(freedom, 0.975)),
+        )
         test, p = "none" if math.isnan(error) else test, 2 * special.stdtr(freedom, -abs(t))
-        low, high = difference - half, difference + half
+        low, high = difference - half_width, difference + half_width
     return {
         "test": test,
         "n_a": len(first),
@@ -108,7 +119,7 @@ def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
 
 @contextmanager
 def _allowing_equal_values() -> Iterator[None]:
-    """SciPy warns of them, and gives the NaN or infinity that the tables should show."""
+    """Silence SciPy's warning about equal values. The NaN or infinity that it returns belongs in the tables."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         yield
@@ -121,6 +132,7 @@ def compare_pairs(groups: Groups, may_pair: bool) -> list[Test]:
 
 
 def _f_test(test: str, f: float, df_between: float, df_within: float) -> Test:
+    """Return a row of ``Comparison.anova``. With infinite ``df_within``, the p-value is from chi-squared."""
     p = (
         special.fdtrc(df_between, df_within, f)
         if math.isfinite(df_within)
@@ -130,19 +142,19 @@ def _f_test(test: str, f: float, df_between: float, df_within: float) -> Test:
 
 
 def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
-    """One-way ANOVA, and repeated-measures ANOVA where all groups measure the same things.
+    """Run a one-way ANOVA, and also a repeated-measures ANOVA if all groups measure the same things.
 
-    With one estimate per group there is no spread within groups, and their intervals take its place.
+    With one estimate per group there is no spread within groups, so the estimates' intervals are used instead.
     """
     values = [group.values for group in groups.values()]
-    count, everything = len(values), np.concatenate(values)
+    count, all_values = len(values), np.concatenate(values)
     if count < 2:
         return []
-    if len(everything) == count:
+    if len(all_values) == count:
         errors = np.array([group.error for group in groups.values()])
         if not np.all(errors > 0):
             return []
-        deviations = (everything - np.average(everything, weights=errors**-2)) / errors
+        deviations = (all_values - np.average(all_values, weights=errors**-2)) / errors
         return [
             _f_test(
                 "heterogeneity from intervals", deviations @ deviations / (count - 1), count - 1, math.inf
@@ -152,7 +164,7 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
 
     with _allowing_equal_values():
         tests = [
-            _f_test("one-way ANOVA", stats.f_oneway(*values).statistic, count - 1, len(everything) - count)
+            _f_test("one-way ANOVA", stats.f_oneway(*values).statistic, count - 1, len(all_values) - count)
         ]
     if may_pair and all(group_values.index.is_unique for group_values in values):
         table = pd.concat(values, axis=1, join="inner").to_numpy()

@@ -1,4 +1,4 @@
-"""A comparison's answer, in words for a results section: the largest effect first, for D and for roughness."""
+"""The answer of a comparison, in sentences for a results section. The largest effect, of D or roughness, leads."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -17,14 +17,14 @@ from geofractal.scaling.flags import UNFIT_TO_RANK, is_unfit, split_flags
 from geofractal.workflows.comparison.grouping import IMAGE_KEYS, MOST_GROUPS_PAIRED, Grouping, split
 from geofractal.workflows.comparison.loading import KEYS, replicates_by_estimate
 from geofractal.workflows.comparison.pairs import pair_table, quantity, shown_pairs
-from geofractal.workflows.comparison.replicates import FEWEST_BLOCKS
+from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
 from geofractal.workflows.comparison.statistics import SIGNIFICANT, is_significant
 
 _MOST_PAIRS_NAMED, _MOST_PAIRS_DRAWN = 5, 3
 
 
 class Ratio(NamedTuple):
-    """The roughness of one group over another's, against scale."""
+    """The roughness of one group divided by that of another, against scale."""
 
     name: str
     method: str
@@ -33,14 +33,17 @@ class Ratio(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The one way in which groups are judged: for the command, the reports and the terminal alike."""
+    """The judgement of whether groups differ. ``compare``, the reports and the terminal all use it, so they agree."""
 
     measures: Sequence[Grouping]
-    """The first is the column that was asked for."""
+    """A grouping for each measure: first the column that was asked for, then roughness if it goes with D."""
 
     @classmethod
     def on(cls, grouping: Grouping) -> "Verdict":
-        """Roughness goes with D, unless the groups differ in their unit or have but one roughness."""
+        """Return the verdict on a grouping. A verdict on D also covers the roughness, if the estimates have it.
+
+        Roughness is left out between bands, whose units differ, and between methods, which share one roughness.
+        """
         rows = grouping.rows
         has_roughness = (
             "roughness" in rows and rows["roughness"].dtype.kind == "f" and rows["roughness"].notna().any()
@@ -58,38 +61,42 @@ class Verdict:
 
     @cached
     def _families(self) -> list["_Family"]:
-        """By method, and within a method the measure that parts the groups most comes first."""
+        """The families in order of method. Within a method, the measure with the strongest effect comes first."""
         families = []
         for grouping in self.measures:
             pairs = pair_table(grouping)
             for labels, _ in split(grouping.rows, grouping.methods):
                 families.append(_Family(grouping, labels, _where(pairs, labels)))
         methods = [family.labels for family in families]
-        return sorted(families, key=lambda family: (methods.index(family.labels), -family.reach))
+        return sorted(families, key=lambda family: (methods.index(family.labels), -family.strength))
 
     @property
     def clearest_measure(self) -> Grouping:
+        """The grouping of the measure that has the strongest effect by the first method."""
         return self._families[0].grouping
 
     @cached
     def text(self) -> str:
-        said = []
+        """The verdict itself: the answer of each family, what it applies to, and any serious flags."""
+        sentences = []
         method: dict[str, object] = {}
         for family in self._families:
             if answer := family.answer():
-                said.append(answer if family.labels == method else f"By {family.labels['method']}: {answer}")
+                sentences.append(
+                    answer if family.labels == method else f"By {family.labels['method']}: {answer}"
+                )
                 method = family.labels
         asked = self.measures[0]
-        if not said:
+        if not sentences:
             is_lone = asked.rows[asked.by].nunique() < 2
             reason = "there is one group" if is_lone else "each group has one value and no interval"
             return f"Nothing can be tested, since {reason}."
-        return " ".join([*said, *self._scope(), *flag_sentence(asked.rows)])
+        return " ".join([*sentences, *self._scope(), *flag_sentence(asked.rows)])
 
     def _scope(self) -> list[str]:
-        """What a test without replicates may be taken to say."""
+        """Return a sentence that limits the finding to the areas or lines, if any family was tested as areas."""
         asked = self.measures[0]
-        as_areas = [family for family in self._families if not family.is_over_blocks and family.answer()]
+        as_areas = [family for family in self._families if not family.is_over_squares and family.answer()]
         if not as_areas:
             return []
         things = "lines" if "line" in asked.rows else "areas"
@@ -105,7 +112,7 @@ class Verdict:
 
     @cached
     def details(self) -> list[str]:
-        """The pairs after the first, and what the areas themselves show."""
+        """The sentences that follow the verdict: on further pairs, and on the groups tested as areas."""
         sentences = [
             *((family, text) for family in self._families for text in family.further_pairs()),
             *((family, text) for family in self._families for text in family.on_areas() if family.is_tested),
@@ -116,20 +123,28 @@ class Verdict:
 
     @cached
     def pairs(self) -> pd.DataFrame:
+        """The table of all pairs of groups, as it is shown to the user."""
         tables = [family.pairs for family in self._families if len(family.pairs)]
         return shown_pairs(pd.concat(tables), self.measures[0]) if tables else pd.DataFrame()
 
     @cached
     def ratios(self) -> list[Ratio]:
-        """For the pairs whose roughness differs most, by the first method that can show it."""
+        """The ratios of the pairs whose roughness differs most, by the first method that can give them."""
         for family in self._families:
-            if family.grouping.column == "roughness" and family.is_over_blocks and (found := family.ratios()):
+            if (
+                family.grouping.column == "roughness"
+                and family.is_over_squares
+                and (found := family.ratios())
+            ):
                 return found
         return []
 
 
 def verdict_on_zones(results: Results) -> Verdict | None:
-    """That on a run's zones, or on the rasters of a batch without zones, by its first method. None if there is none."""
+    """Return the verdict on a run's zones by its first method, or on the rasters of a batch without zones.
+
+    Return None if there are fewer than two groups, or too many to test in pairs.
+    """
     table = results.estimates.reset_index(drop=True)
     rows = table[(table["method"] == table["method"].iloc[0]) & np.isfinite(table["dimension"])]
     by = "source" if "source" in table and "zone" in table and table["zone"].nunique() == 1 else "zone"
@@ -149,11 +164,12 @@ class _Family:
 
     grouping: Grouping
     labels: dict[str, object]
-    """The method, if there are several."""
+    """``{"method": name}`` if there are several methods, and otherwise empty."""
     pairs: pd.DataFrame
+    """The family's rows of ``pair_table``. It has no columns if no pair was tested at all."""
 
     @property
-    def is_over_blocks(self) -> bool:
+    def is_over_squares(self) -> bool:
         return len(self.pairs) > 0 and self.pairs["blocks"].notna().any()
 
     @property
@@ -161,13 +177,13 @@ class _Family:
         return len(self.pairs) > 0 and self.pairs["p"].notna().any()
 
     @cached
-    def _sound(self) -> pd.DataFrame:
-        """The pairs that differ in estimates without a flag."""
+    def _sound_pairs(self) -> pd.DataFrame:
+        """The pairs that differ, and whose difference does not rest on a flagged estimate."""
         return self.pairs[self.pairs["differ"] & ~self.pairs["flagged"]] if len(self.pairs) else self.pairs
 
     @property
-    def reach(self) -> float:
-        return self._sound["reach"].max() if len(self._sound) else 0.0
+    def strength(self) -> float:
+        return self._sound_pairs["_strength"].max() if len(self._sound_pairs) else 0.0
 
     @property
     def _name(self) -> str:
@@ -183,15 +199,17 @@ class _Family:
         places = self.grouping.places
         return f" in at least one {' and '.join(places)}" if places else ""
 
-    def _how(self, suffix: str = "") -> str:
+    def _tests_used(self, suffix: str = "") -> str:
+        """Describe the family's tests. With the suffix "_areas", describe its tests of the groups as areas."""
         tests = _where(self.grouping.tests, self.labels).dropna(subset=f"p{suffix}")
-        return _test_named(tests[f"test{suffix}"])
+        return _describe_tests(tests[f"test{suffix}"])
 
     def answer(self) -> str:
+        """Return the family's part of the verdict, which is empty if the family has no test of any kind."""
         if self.pairs.empty:
             return self._on_all_groups()
         if not self.is_tested:
-            reason = f"no two {self._noun} share {FEWEST_BLOCKS} blocks of ground"
+            reason = f"no two {self._noun} share {FEWEST_SQUARES} blocks of ground"
             return " ".join(
                 [f"Whether the types differ in {self._name} cannot be tested: {reason}.", *self.on_areas()]
             )
@@ -199,27 +217,38 @@ class _Family:
         if len(self.pairs) == 1:
             pair = tested.iloc[0]
             if pair["differ"]:
-                return f"{self._effect(pair)} ({self._how()}), {_interval(pair)}."
-            return f"{pair['a']} and {pair['b']} do not differ in {self._name} by more than chance ({self._how()})."
+                return f"{self._effect(pair)} ({self._tests_used()}), {_interval(pair)}."
+            return (
+                f"{pair['a']} and {pair['b']} do not differ in {self._name} by more than chance "
+                f"({self._tests_used()})."
+            )
         differing, untested = tested[tested["differ"]], len(self.pairs) - len(tested)
         tally = f"{len(differing)} of {count(len(tested), 'pair')} of {self._noun} differ in {self._name}"
-        tally += f"{self._somewhere} ({self._how()})"
+        tally += f"{self._somewhere} ({self._tests_used()})"
         if doubted := int(differing["flagged"].sum()):
             tally += f"; {doubted} of them only in flagged estimates"
         if untested:
             tally += f"; {untested} more share{'s' * (untested == 1)} too few blocks to be tested"
-        return f"{self._finding(self._sound.iloc[0])} {tally}." if len(self._sound) else f"{tally}."
+        return (
+            f"{self._finding(self._sound_pairs.iloc[0])} {tally}." if len(self._sound_pairs) else f"{tally}."
+        )
 
     def further_pairs(self) -> list[str]:
-        if len(self._sound):
-            return [self._finding(pair) for _, pair in self._sound.iloc[1:_MOST_PAIRS_NAMED].iterrows()]
+        """Return sentences on the differing pairs after the first, or on the pair with the least p if none differs."""
+        if len(self._sound_pairs):
+            return [self._finding(pair) for _, pair in self._sound_pairs.iloc[1:_MOST_PAIRS_NAMED].iterrows()]
         if not self.is_tested or self.pairs["differ"].any():
             return []
         nearest = self.pairs[self.pairs["p"].notna()].iloc[0]
         return [f"The clearest gap in {self._name} may be chance. {self._finding(nearest)}"]
 
     def on_areas(self) -> list[str]:
-        if not self.is_over_blocks or self.grouping.by in IMAGE_KEYS or not (how := self._how("_areas")):
+        """Return a sentence on how many pairs differ as areas, if the main test was of types over lattice squares."""
+        if (
+            not self.is_over_squares
+            or self.grouping.by in IMAGE_KEYS
+            or not (how := self._tests_used("_areas"))
+        ):
             return []
         unlike = f"{self.pairs['areas_differ'].sum()} of {count(len(self.pairs), 'pair')}"
         return [
@@ -227,17 +256,19 @@ class _Family:
         ]
 
     def _finding(self, pair: pd.Series) -> str:
+        """Return a sentence with a pair's effect, its interval and its corrected p."""
         p = p_text(pair["p_holm"])
         evidence = [_interval(pair), f"corrected p {p if p[0] == '<' else f'= {p}'}"]
         evidence += [f"{pair['blocks']:.0f} blocks"] if pd.notna(pair["blocks"]) else []
         return f"{self._effect(pair)} ({'; '.join(evidence)})."
 
     def _sides(self, pair: pd.Series) -> list[str]:
-        """A name that is only a number gets its noun."""
+        """Return the names of the pair's two groups. A name that is only a number gets a noun, as in "zone 2"."""
         noun = "" if self.grouping.by == "time" else f"{self.grouping.by} "
         return [noun * str(side).isdigit() + str(side) for side in pair[["a", "b"]]]
 
     def _place(self, pair: pd.Series) -> str:
+        """Return words for the stratum of the pair's test, such as " in band 4", if there are strata."""
         places = self.grouping.places
         return f" in {f'{places[-1]} ' * pair['place'].isdigit()}{pair['place']}" if places else ""
 
@@ -249,6 +280,7 @@ class _Family:
         return f"{name} is {size} higher for {higher} than for {lower}{self._place(pair)}"
 
     def _on_all_groups(self) -> str:
+        """Return a sentence on the test of all groups together, with Bonferroni's correction over the strata."""
         grouping = self.grouping
         anova = _where(grouping.anova, self.labels)
         if anova.empty:
@@ -258,14 +290,17 @@ class _Family:
         return (
             f"{'Roughness' if self._name == 'roughness' else self._name} "
             f"{'differs' if differs else 'does not differ by more than chance'} among the "
-            f"{grouping.rows[grouping.by].nunique():,} groups by {grouping.by} ({_test_named(tests['test'])})."
+            f"{grouping.rows[grouping.by].nunique():,} groups by {grouping.by} ({_describe_tests(tests['test'])})."
         )
 
     def ratios(self) -> list[Ratio]:
+        """Return the ratios for the pairs that differ most, or for the first tested pair if none differs soundly."""
         grouping, found = self.grouping, []
         tested = self.pairs[self.pairs["p"].notna()]
         for _, pair in (
-            self._sound.head(_MOST_PAIRS_DRAWN).iterrows() if len(self._sound) else tested[:1].iterrows()
+            self._sound_pairs.head(_MOST_PAIRS_DRAWN).iterrows()
+            if len(self._sound_pairs)
+            else tested[:1].iterrows()
         ):
             rows = _where(grouping.rows, pair[grouping.strata].to_dict())
             replicates = replace(grouping, column="dimension").replicates_of(rows)
@@ -277,18 +312,19 @@ class _Family:
 
 
 def _where(table: pd.DataFrame, labels: dict[str, object]) -> pd.DataFrame:
+    """Return the rows that have the given value in each given column."""
     for key, value in labels.items() if len(table) else ():
         table = table[table[key] == value]
     return table
 
 
-def _test_named(tests: pd.Series) -> str:
+def _describe_tests(tests: pd.Series) -> str:
     corrected = f" after Holm's correction over {len(tests):,} tests" if len(tests) > 1 else ""
     return f"{listing(tests.unique())}, p < {SIGNIFICANT}{corrected}" if len(tests) else ""
 
 
 def _number(pair: pd.Series, column: str) -> str:
-    """An effect or an end of its interval, to as many decimals as the interval's width warrants."""
+    """Format an effect or an end of its interval, to as many decimals as the interval's width warrants."""
     width = pair["effect_high"] - pair["effect_low"]
     if not 1e-6 < width < np.inf:
         return significant(pair[column])
@@ -300,6 +336,7 @@ def _interval(pair: pd.Series) -> str:
 
 
 def flag_sentence(rows: pd.DataFrame) -> list[str]:
+    """Return a list of one sentence that counts the serious flags, or an empty list if there are none."""
     counts = Counter(
         flag for text in rows.get("flags", ()) for flag in split_flags(text) if flag in UNFIT_TO_RANK
     )
