@@ -13,19 +13,22 @@ from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.verdict import Verdict
 
-_MOST_PLOTS, _MOST_GROUPS = 12, 40
+_MOST_PLOTS = 12
+_MOST_GROUPS = 40
 
 
 def comparison_panels(comparison: Comparison) -> list[Panel]:
     if comparison._judged is None:
         return [_regression_panel(comparison)]
-    return [*filter(None, [ratio_panel(comparison._judged, comparison._unit)]), _groups_panel(comparison)]
+    panels = [ratio_panel(comparison._judged, comparison._unit), _groups_panel(comparison)]
+    return [panel for panel in panels if panel is not None]
 
 
 def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
     """Return the panel of the ratios of roughness against scale, or None if the verdict has no ratios."""
-    if verdict is None or not (ratios := verdict.ratios):
+    if verdict is None or not verdict.ratios:
         return None
+    ratios = verdict.ratios
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot(xscale="log", yscale="log")
@@ -57,41 +60,45 @@ def _title(strata: list[str], names: tuple[object, ...]) -> str:
 
 def _groups_panel(comparison: Comparison) -> Panel:
     """Return the panel that shows each group's mean and spread, with one plot for each stratum."""
-    rows, by, name = comparison._rows, comparison.by, label(quantity(comparison.column))
+    rows = comparison._rows
+    by = comparison.by
+    name = quantity(comparison.column)
     strata = list(comparison.summary.columns[: comparison.summary.columns.get_loc(by)])
     parts = list(rows.groupby(strata, sort=False))[:_MOST_PLOTS] if strata else [((), rows)]
-    groups, is_single = rows[by].unique()[:_MOST_GROUPS], comparison.summary["count"].max() == 1
+    groups = rows[by].unique()[:_MOST_GROUPS]
+    is_single = comparison.summary["count"].max() == 1
     bars = "95% interval of the estimate" if is_single else "mean and standard deviation"
 
     def draw(figure: FigureBase) -> None:
         axes = grid_of_axes(figure, len(parts), 3)
         for index, (ax, (names, stratum_rows)) in enumerate(zip(axes, parts, strict=True)):
             for y, group in enumerate(groups):
-                values, errors = (
-                    stratum_rows.loc[stratum_rows[by] == group, column] for column in ("_value", "_error")
-                )
+                members = stratum_rows[stratum_rows[by] == group]
+                values = members["_value"]
                 if not is_single:
                     ax.plot(values, y + np.linspace(-0.2, 0.2, len(values) + 2)[1:-1], ".", color="0.65")
-                half_bar = Z95 * errors.mean() if is_single else values.std()
-                ax.errorbar(
-                    values.mean(), y, xerr=np.nan_to_num(half_bar), fmt="o", color=COLOURS[0], capsize=3
-                )
+                half_bar = np.nan_to_num(Z95 * members["_error"].mean() if is_single else values.std())
+                ax.errorbar(values.mean(), y, xerr=half_bar, fmt="o", color=COLOURS[0], capsize=3)
             ax.set_yticks(range(len(groups)), distinct_labels(groups).values(), fontsize=9)
             ax.set(ylim=(len(groups) - 0.5, -0.5))
             ax.set_title(_title(strata, names), fontsize=10)
             if index:
                 ax.sharex(axes[0])
             ax.tick_params(labelleft=index % 3 == 0)
-        figure.supxlabel(f"{name} (bars: {bars})", fontsize=10)
+        figure.supxlabel(f"{label(name)} (bars: {bars})", fontsize=10)
 
-    caption = f"Blue is the {bars}." + ("" if is_single else " Grey points are single estimates.")
+    caption = f"Blue is the {bars}."
+    if not is_single:
+        caption += " Grey points are single estimates."
     height = 0.4 + (0.9 + 0.28 * len(groups)) * math.ceil(len(parts) / 3)
-    return Panel(f"{quantity(comparison.column)} by {by}", caption, height, draw)
+    return Panel(f"{name} by {by}", caption, height, draw)
 
 
 def _regression_panel(comparison: Comparison) -> Panel:
     """Return the panel with a scatter plot and its least-squares line for each stratum."""
-    rows, lines, name = comparison._rows, comparison.regression.head(_MOST_PLOTS), quantity(comparison.column)
+    rows = comparison._rows
+    lines = comparison.regression.head(_MOST_PLOTS)
+    name = quantity(comparison.column)
     strata = list(lines.columns[: lines.columns.get_loc("count")])
     of_methods = comparison.by not in rows
 
@@ -99,13 +106,8 @@ def _regression_panel(comparison: Comparison) -> Panel:
         for ax, (_, line) in zip(grid_of_axes(figure, len(lines), 3), lines.iterrows(), strict=True):
             line_rows = rows[(rows[strata] == line[strata]).all(axis=1)] if strata else rows
             ends = np.array([line_rows["_x"].min(), line_rows["_x"].max()])
-            ax.plot(
-                line_rows["_x"],
-                line_rows["_value"],
-                "o",
-                color=COLOURS[0],
-                markersize=4 if len(line_rows) < 100 else 2,
-            )
+            size = 4 if len(line_rows) < 100 else 2
+            ax.plot(line_rows["_x"], line_rows["_value"], "o", color=COLOURS[0], markersize=size)
             ax.plot(ends, line["intercept"] + line["slope"] * ends, color=COLOURS[1], label="least squares")
             if of_methods:
                 ax.plot(ends, ends, ":", color="0.4", label="equal")

@@ -72,16 +72,16 @@ def draw_curve(
         # Richardson's plot of length. The number of ruler steps falls so steeply that it would hide every bend.
         points = points.assign(value=points["value"] * points["scale"], fit=points["fit"] * points["scale"])
         y_label = "length"
-    ax.set_title(
-        f"{title}\n{f'D = {with_interval(row)}' if math.isfinite(row['dimension']) else 'no D'}", fontsize=9
-    )
+    result = f"D = {with_interval(row)}" if math.isfinite(row["dimension"]) else "no D"
+    ax.set_title(f"{title}\n{result}", fontsize=9)
     ax.set_xlabel(x_label, fontsize=9)
     ax.set_ylabel(y_label, fontsize=9)
     if points.empty:
         return
     directions = points.groupby("direction", sort=False)
     for (direction, along), colour, marker in zip(directions, cycle(COLOURS), cycle(MARKERS)):
-        fitted, others = along[along["fitted"].astype(bool)], along[~along["fitted"].astype(bool)]
+        is_fitted = along["fitted"].astype(bool)
+        fitted, others = along[is_fitted], along[~is_fitted]
         name = (
             _DIRECTION_NAMES.get(direction, direction) if len(directions) <= _MOST_DIRECTIONS_NAMED else None
         )
@@ -134,8 +134,12 @@ def _mark_scales(ax: Axes, points: pd.DataFrame, row: pd.Series) -> None:
 def plain_log_ticks(axis: Axis, numbers: Array) -> None:
     """Label a log axis with plain numbers, at a density that suits the range of ``numbers``."""
     ratio = np.max(numbers) / np.min(numbers)
-    between_decades = (1,) if ratio > 300 else (1, 3) if ratio > 30 else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=between_decades) if ratio > 6 else MaxNLocator(5))
+    if ratio > 300:
+        axis.set_major_locator(LogLocator(subs=(1,)))
+    elif ratio > 6:
+        axis.set_major_locator(LogLocator(subs=(1, 3) if ratio > 30 else (1, 2, 5)))
+    else:
+        axis.set_major_locator(MaxNLocator(5))
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:g}")
     )

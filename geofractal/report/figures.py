@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.gridspec import SubplotSpec
@@ -33,6 +34,7 @@ from geofractal.results.words import significant
 from geofractal.scaling.flags import is_unfit
 
 _MOST_HEAT_ROWS = 30
+_MOST_IMAGES = 24
 _MOST_CURVES = 12
 _MOST_NAMED = 12
 """The most zones that are labelled by name on a map or a scatter plot."""
@@ -51,9 +53,8 @@ def stacked(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
         figure = pyplot.figure(figsize=(WIDTH, sum(heights)), layout="constrained")
     else:
         figure = new_figure(WIDTH, sum(heights))
-    for panel, subfigure in zip(
-        panels, figure.subfigures(len(panels), squeeze=False, height_ratios=heights).flat, strict=True
-    ):
+    subfigures = figure.subfigures(len(panels), squeeze=False, height_ratios=heights)
+    for panel, subfigure in zip(panels, subfigures.flat, strict=True):
         subfigure.suptitle(label(panel.title) if "$" in panel.title else panel.title, fontweight="bold")
         panel.draw(subfigure)
     return figure
@@ -87,7 +88,8 @@ def result_panels(view: Overview) -> list[Panel]:
 
 def _curve_beside_image(view: Overview) -> Panel:
     """Return the panel for a run with one zone: its scaling curve, beside the image if that is available."""
-    row, backdrop = view.rows[view.rows["image"] == view.best_image].iloc[0], view.results._backdrop
+    row = view.rows[view.rows["image"] == view.best_image].iloc[0]
+    backdrop = view.results._backdrop
 
     def draw(figure: FigureBase) -> None:
         image = backdrop.image() if backdrop else None
@@ -135,136 +137,89 @@ def _against_roughness(view: Overview) -> Panel | None:
     rows = view.measured[(view.measured["image"] == view.best_image) & (view.measured["roughness"] > 0)]
     if len(rows) < 2:
         return None
-    is_few, unfit = len(rows) <= _MOST_NAMED, rows["flags"].map(is_unfit)
+    is_few = len(rows) <= _MOST_NAMED
+    unfit = rows["flags"].map(is_unfit)
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
-        for chosen, face, name in (
-            (rows[~unfit], COLOURS[0], "estimate"),
-            (rows[unfit], "white", "flagged estimate"),
-        ):
-            if len(chosen):
-                size = 6 if is_few else 3
-                ax.plot(
-                    chosen["roughness"],
-                    chosen["dimension"],
-                    "o",
-                    color=COLOURS[0],
-                    mfc=face,
-                    ms=size,
-                    mew=0.7,
-                    label=name,
-                )
+        x, y = rows["roughness"], rows["dimension"]
+        blue = COLOURS[0]
+        size = 6 if is_few else 3
+        for chosen, face, name in ((~unfit, blue, "estimate"), (unfit, "white", "flagged estimate")):
+            if chosen.any():
+                ax.plot(x[chosen], y[chosen], "o", color=blue, mfc=face, ms=size, mew=0.7, label=name)
         if is_few:
-            ax.vlines(rows["roughness"], rows["ci_low"], rows["ci_high"], color=COLOURS[0], lw=1, zorder=1)
-            ax.hlines(
-                rows["dimension"],
-                rows["roughness_low"],
-                rows["roughness_high"],
-                color=COLOURS[0],
-                lw=1,
-                zorder=1,
-            )
-            for item, x, y in rows[["item", "roughness", "dimension"]].itertuples(index=False):
-                ax.annotate(view.labels[item], (x, y), (5, 5), textcoords="offset points", fontsize=9)
+            ax.vlines(x, rows["ci_low"], rows["ci_high"], color=blue, lw=1, zorder=1)
+            ax.hlines(y, rows["roughness_low"], rows["roughness_high"], color=blue, lw=1, zorder=1)
+            for item, place in zip(rows["item"], zip(x, y, strict=True), strict=True):
+                ax.annotate(view.labels[item], place, (5, 5), textcoords="offset points", fontsize=9)
         if unfit.any():
             ax.legend(fontsize=8, frameon=False)
         lag = f"{significant(rows['roughness_lag'].median())} {view.run['unit']}"
-        ax.set(
-            xscale="log",
-            xlabel=f"roughness: RMS difference over {lag}, in the input's unit",
-            ylabel=view.legend,
-        )
+        x_label = f"roughness: RMS difference over {lag}, in the input's unit"
+        ax.set(xscale="log", xlabel=x_label, ylabel=view.legend)
         plain_log_ticks(ax.xaxis, rows[["roughness_low", "roughness_high"]].dropna().to_numpy())
         ax.margins(0.12)
 
-    bars = " Bars are 95% intervals." if is_few else ""
-    return Panel(
-        "D against roughness",
-        f"Further right, values vary more. Higher up, they vary more finely.{bars}",
-        4,
-        draw,
-    )
+    caption = "Further right, values vary more. Higher up, they vary more finely."
+    if is_few:
+        caption += " Bars are 95% intervals."
+    return Panel("D against roughness", caption, 4, draw)
 
 
 def _heat_map(view: Overview) -> Panel | None:
     """Return the table of D by zone and band, drawn as coloured cells."""
     if view.key != "zone" or view.d_table.shape[1] < 2 or view.measured.empty:
         return None
-    table = view.d_table.loc[view.largest(_MOST_HEAT_ROWS)].iloc[:, :24]
+    table = view.d_table.loc[view.largest(_MOST_HEAT_ROWS)].iloc[:, :_MOST_IMAGES]
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
-        cells = ax.imshow(
-            table.to_numpy(), D_COLOURS, Normalize(*colour_limits(view.measured)), aspect="auto"
-        )
-        ax.set_xticks(
-            range(table.shape[1]),
-            distinct_labels(table.columns).values(),
-            rotation=30 if table.shape[1] > 7 else 0,
-            fontsize=9,
-        )
+        norm = Normalize(*colour_limits(view.measured))
+        cells = ax.imshow(table.to_numpy(), D_COLOURS, norm, aspect="auto")
+        _label_images(ax, list(table.columns))
         ax.set_yticks(range(len(table)), [view.labels[item] for item in table.index], fontsize=9)
         for (row, column), value in np.ndenumerate(table.to_numpy()):
             if math.isfinite(value):
-                ax.text(
-                    column,
-                    row,
-                    f"{value:.2f}",
-                    ha="center",
-                    va="center",
-                    size=8,
-                    color="k" if Normalize(*cells.get_clim())(value) > 0.55 else "w",
-                )
+                colour = "black" if norm(value) > 0.55 else "white"
+                ax.text(column, row, f"{value:.2f}", ha="center", va="center", size=8, color=colour)
         figure.colorbar(cells, label=f"D ({view.method})")
 
-    note = (
-        f" The {len(table)} largest of {len(view.d_table):,} are shown."
-        if len(table) < len(view.d_table)
-        else ""
-    )
-    return Panel(
-        f"D by {view.band_noun} and {view.noun}",
-        f"A lighter colour is a higher D.{note}",
-        1.2 + 0.3 * len(table),
-        draw,
-    )
+    caption = "A lighter colour is a higher D."
+    if len(table) < len(view.d_table):
+        caption += f" The {len(table)} largest of {len(view.d_table):,} are shown."
+    return Panel(f"D by {view.band_noun} and {view.noun}", caption, 1.2 + 0.3 * len(table), draw)
+
+
+def _label_images(ax: Axes, images: list[str]) -> None:
+    """Put the names of the images along the x axis, slanted if they are many."""
+    rotation = 30 if len(images) > 7 else 0
+    ax.set_xticks(range(len(images)), distinct_labels(images).values(), rotation=rotation, fontsize=9)
 
 
 def _by_band(view: Overview) -> Panel | None:
     """Return the plot of D and its interval in each band, for the largest zones."""
     if view.key != "zone" or view.d_table.shape[1] < 2 or view.measured.empty:
         return None
-    items, images = view.largest(len(COLOURS)), list(view.d_table.columns[:24])
+    items = view.largest(len(COLOURS))
+    images = list(view.d_table.columns[:_MOST_IMAGES])
 
     def draw(figure: FigureBase) -> None:
         ax = figure.add_subplot()
-        for index, item in enumerate(items):
+        for index, (item, colour, marker) in enumerate(zip(items, COLOURS, MARKERS, strict=False)):
             rows = view.rows[view.rows["item"] == item].set_index("image").reindex(images)
             x = np.arange(len(images)) + 0.6 * ((index + 0.5) / len(items) - 0.5)
-            ax.vlines(x, rows["ci_low"], rows["ci_high"], color=COLOURS[index], linewidth=1.2)
-            ax.plot(
-                x,
-                rows["dimension"],
-                MARKERS[index],
-                color=COLOURS[index],
-                markersize=5,
-                label=view.labels[item],
-            )
-        ax.set_xticks(
-            range(len(images)),
-            distinct_labels(images).values(),
-            rotation=30 if len(images) > 7 else 0,
-            fontsize=9,
-        )
+            ax.vlines(x, rows["ci_low"], rows["ci_high"], color=colour, linewidth=1.2)
+            ax.plot(x, rows["dimension"], marker, color=colour, markersize=5, label=view.labels[item])
+        _label_images(ax, images)
         ax.set(ylabel=f"D ({view.method})", xlim=(-0.5, len(images) - 0.5))
         ax.grid(axis="y", color="0.9")
         ax.legend(title=view.noun, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
-    note = f" The {len(items)} largest {view.noun}s are shown." if len(items) < len(view.d_table) else ""
-    return Panel(
-        f"D by {view.band_noun}, with intervals", f"Bars are 95% intervals of sampling error.{note}", 4, draw
-    )
+    caption = "Bars are 95% intervals of sampling error."
+    if len(items) < len(view.d_table):
+        caption += f" The {len(items)} largest {view.noun}s are shown."
+    return Panel(f"D by {view.band_noun}, with intervals", caption, 4, draw)
 
 
 def _by_level(view: Overview) -> Panel | None:
@@ -274,7 +229,8 @@ def _by_level(view: Overview) -> Panel | None:
     whole = view.rows["whole_set"]
 
     def draw(figure: FigureBase) -> None:
-        ax, lines, sets = figure.add_subplot(), view.rows[~whole], view.rows[whole]
+        ax = figure.add_subplot()
+        lines, sets = view.rows[~whole], view.rows[whole]
         ax.plot(lines["level"], lines["dimension"], ".", color="0.7", label="one line")
         ax.vlines(sets["level"], sets["ci_low"], sets["ci_high"], color=COLOURS[0])
         ax.plot(sets["level"], sets["dimension"], "o", color=COLOURS[0], label="the level's whole set")
@@ -286,13 +242,14 @@ def _by_level(view: Overview) -> Panel | None:
 
 def _curves(view: Overview) -> Panel | None:
     """Return the scaling curves of the largest items in the best image, or of a single item in every image."""
-    curves, table = view.results.curves, view.table
-    if curves.empty:
+    if view.results.curves.empty:
         return None
+    table = view.table
     items = view.largest(max(_MOST_CURVES // table["method"].nunique(), 1))
-    rows = table[
-        table["item"].isin(items) & ((table["image"] == view.best_image) | (len(view.d_table) == 1))
-    ].head(_MOST_CURVES)
+    rows = table[table["item"].isin(items)]
+    if len(view.d_table) > 1:
+        rows = rows[rows["image"] == view.best_image]
+    rows = rows.head(_MOST_CURVES)
 
     def draw(figure: FigureBase) -> None:
         columns = min(len(rows), 3)
@@ -300,14 +257,11 @@ def _curves(view: Overview) -> Panel | None:
         for index, (_, row) in enumerate(rows.iterrows()):
             _draw_estimate(figure, cells[index], view, row, legend=index == 0)
 
-    note = (
-        f" {len(rows)} of {len(table):,} curves are shown; the results hold all."
-        if len(rows) < len(table)
-        else ""
-    )
-    return Panel(
-        "Scaling curves", _CURVE_CAPTION + note, 5 if len(rows) == 1 else 4 * math.ceil(len(rows) / 3), draw
-    )
+    caption = _CURVE_CAPTION
+    if len(rows) < len(table):
+        caption += f" {len(rows)} of {len(table):,} curves are shown; the results hold all."
+    height = 5 if len(rows) == 1 else 4 * math.ceil(len(rows) / 3)
+    return Panel("Scaling curves", caption, height, draw)
 
 
 def _draw_estimate(
@@ -320,6 +274,7 @@ def _draw_estimate(
     title = ", ".join(filter(None, [name if name != "all" else "", label(row["image"]), row["method"]]))
     points = view.results.curves
     for key in (view.key, "source", "band", "method"):
-        points = points[points[key] == row[key]] if key in points else points
+        if key in points:
+            points = points[points[key] == row[key]]
     draw_curve(ax, points, row, title, "", statistic, legend)
     draw_local_dimension(below, points, row, f"{scale} ({view.run['unit']})")

@@ -20,15 +20,14 @@ def find_fonts(figure: Figure, warn_missing: bool = True) -> None:
     families = []
     for font in font_manager.fontManager.ttflist:
         # "Last Resort" has a box for every letter.
-        if (
-            missing
-            and not font.name.startswith("Last Resort")
-            and (covered := _letters_in(font.fname, missing))
-        ):
-            missing -= covered
-            families.append(font.name)
-    for text in texts if families else ():
-        text.set_fontfamily([*text.get_fontfamily(), *families])
+        if missing and not font.name.startswith("Last Resort"):
+            covered = _letters_in(font.fname, missing)
+            if covered:
+                missing -= covered
+                families.append(font.name)
+    if families:
+        for text in texts:
+            text.set_fontfamily([*text.get_fontfamily(), *families])
     if missing and warn_missing:
         warn(
             f"No font here has the letters {''.join(sorted(missing)[:12])}, so the figures show boxes for them. "

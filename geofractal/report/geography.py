@@ -41,29 +41,29 @@ def colour_limits(rows: pd.DataFrame) -> tuple[float, float]:
     known = rows.dropna(subset="dimension")
     if known.empty:
         return 0.0, 1.0
-    return colour_range(
-        known["dimension"].tolist(), np.nan_to_num((known["ci_high"] - known["ci_low"]).median())
-    )
+    interval_width = np.nan_to_num((known["ci_high"] - known["ci_low"]).median())
+    return colour_range(known["dimension"].tolist(), interval_width)
 
 
 def draw_image(ax: Axes, image: tuple[Array, Grid], backdrop: Backdrop, outlines: gpd.GeoDataFrame) -> None:
     """Draw an image in grey, or a class map in colours, with the outlines of the zones over it."""
+    values, grid = image
     if 0 < len(backdrop.classes) <= len(_CLASS_COLOURS):
-        _draw_classes(ax, *image, backdrop.classes)
+        _draw_classes(ax, values, grid, backdrop.classes)
     else:
-        _draw_backdrop(ax, *image, backdrop)
-    if outlines.crs and image[1].crs:
-        rings = shapely.get_rings(shapely.get_parts(outlines.to_crs(image[1].crs).geometry.to_numpy()))
-        ax.add_collection(
-            LineCollection(list(map(shapely.get_coordinates, rings)), color=COLOURS[1], linewidth=0.8)
-        )
-    _label_axes(ax, image[1].crs)
+        _draw_backdrop(ax, values, grid, backdrop)
+    if outlines.crs and grid.crs:
+        rings = shapely.get_rings(shapely.get_parts(outlines.to_crs(grid.crs).geometry.to_numpy()))
+        paths = [shapely.get_coordinates(ring) for ring in rings]
+        ax.add_collection(LineCollection(paths, color=COLOURS[1], linewidth=0.8))
+    _label_axes(ax, grid.crs)
     ax.set_title(backdrop.title, fontsize=9)
 
 
 def _draw_classes(ax: Axes, values: Array, grid: Grid, classes: Sequence[tuple[float, str]]) -> None:
     """Draw a class map with a legend. ``classes`` holds the value and the name of each class."""
-    numbers, names = np.full(values.shape, np.nan), distinct_labels(name for _, name in classes)
+    names = distinct_labels(name for _, name in classes)
+    numbers = np.full(values.shape, np.nan)
     for number, (value, _) in enumerate(classes):
         numbers[values == value] = number
     _draw_raster(ax, numbers, grid, ListedColormap(_CLASS_COLOURS), (-0.5, len(_CLASS_COLOURS) - 0.5))
@@ -95,9 +95,9 @@ def draw_features(
         crs = image[1].crs
         if features.crs and crs:
             features = features.to_crs(crs)
-    geometries, values = features.geometry.to_numpy(), features["dimension"].to_numpy(dtype=float)
+    values = features["dimension"].to_numpy(dtype=float)
     colours = colormaps[D_COLOURS]
-    parts, owners = shapely.get_parts(geometries, return_index=True)
+    parts, owners = shapely.get_parts(features.geometry.to_numpy(), return_index=True)
     areal = shapely.get_dimensions(parts) == 2
     collection: Collection
     if filled:
@@ -130,15 +130,18 @@ def _draw_zones(
     ``owners`` holds the zone of each polygon. Small zones that lie far apart would show no colour, so they are drawn as
     dots.
     """
-    areas, inside = shapely.area(polygons), shapely.bounds(shapely.point_on_surface(polygons))[:, :2]
+    areas = shapely.area(polygons)
+    inside = shapely.bounds(shapely.point_on_surface(polygons))[:, :2]
     as_dots = (
         1 < len(polygons) < _MANY_ZONES
         and np.sqrt(areas.max()) < _LEAST_VISIBLE * np.ptp(inside, axis=0).max()
     )
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-    for row, name in enumerate(names):
-        if len(parts := np.flatnonzero(owners == row)):
-            place, shift = inside[parts[areas[parts].argmax()]], (0, 11 * as_dots)
+    shift = (0, 11) if as_dots else (0, 0)
+    for zone, name in enumerate(names):
+        parts = np.flatnonzero(owners == zone)
+        if len(parts):
+            place = inside[parts[areas[parts].argmax()]]
             ax.annotate(
                 name, place, shift, textcoords="offset points", ha="center", va="center", fontsize=8, bbox=box
             )
@@ -153,7 +156,8 @@ def _draw_zones(
 
 def draw_threshold(ax: Axes, options: Mapping[str, Any]) -> None:
     """Draw the histogram that a coastline's threshold divides into water and land, from the options of its run."""
-    histogram, threshold = options["histogram"], options["threshold"]
+    histogram = options["histogram"]
+    threshold = options["threshold"]
     shares = 100 * np.array(histogram["shares"])
     edges = np.linspace(histogram["low"], histogram["high"], len(shares) + 1)
     is_water = (edges[:-1] <= threshold) if options["water"] == "low" else (edges[1:] > threshold)
@@ -177,17 +181,14 @@ def _draw_raster(
 ) -> AxesImage:
     """Draw an array in map coordinates. Without ``limits``, the colours span its 2nd to 98th percentile."""
     known = values[np.isfinite(values)]
-    low, high = limits or (np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1))
-    t, (west, south, east, north) = grid.transform, grid.bounds
-    image = ax.imshow(
-        values,
-        colours,
-        vmin=low,
-        vmax=high,
-        extent=(0, values.shape[1], values.shape[0], 0),
-        interpolation="nearest",
-    )
+    if limits is None:
+        limits = np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1)
+    low, high = limits
+    extent = (0, values.shape[1], values.shape[0], 0)
+    image = ax.imshow(values, colours, vmin=low, vmax=high, extent=extent, interpolation="nearest")
+    t = grid.transform
     image.set_transform(Affine2D.from_values(t.a, t.d, t.b, t.e, t.c, t.f) + ax.transData)
+    west, south, east, north = grid.bounds
     ax.set(xlim=(west, east), ylim=(south, north))
     return image
 
@@ -203,11 +204,9 @@ def _finish_map(ax: Axes, crs: pyproj.CRS | None, colours: ScalarMappable, legen
 def _label_axes(ax: Axes, crs: pyproj.CRS | None) -> None:
     """Label a map's axes in the unit of the CRS. For degrees, set the aspect so that shapes look true."""
     degrees = crs is not None and crs.is_geographic
-    unit = (
-        crs.axis_info[0].unit_name.replace("metre", "m")
-        if crs is not None and crs.axis_info
-        else "input units"
-    )
+    unit = "input units"
+    if crs is not None and crs.axis_info:
+        unit = crs.axis_info[0].unit_name.replace("metre", "m")
     ax.set_xlabel("longitude (°)" if degrees else f"x ({unit})", fontsize=9)
     ax.set_ylabel("latitude (°)" if degrees else f"y ({unit})", fontsize=9)
     ax.set_aspect(1 / max(np.cos(np.radians(np.mean(ax.get_ylim()))), 0.2) if degrees else 1)

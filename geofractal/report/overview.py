@@ -26,19 +26,22 @@ class Overview:
     def __init__(self, results: Results) -> None:
         if "curves" not in results.run["options"]:
             raise InputError("A CSV holds neither curves nor settings. Use the .gpkg, or a fresh run.")
-        self.results, self.run = results, results.run
+        self.results = results
+        self.run = results.run
         table = results.estimates
         self.key = "zone" if "zone" in table else "line"
         self.request = request_of(self.run)
         self.noun = self.request.noun
         self.band_noun = "pattern" if self.request.kind == "pattern" else "band"
         self.method = table["method"].iloc[0]
-        item, image = table[self.key].astype(str), table["band"].map(band_label)
+        item = table[self.key].astype(str)
+        image = table["band"].map(band_label)
         if "source" in table and table["source"].nunique() > 1:
             stems = {source: Path(source).stem for source in table["source"].unique()}
             source = table["source"].map(stems) if len(set(stems.values())) == len(stems) else table["source"]
             if table[self.key].nunique() == 1:
-                item, self.noun = source, "raster"
+                item = source
+                self.noun = "raster"
             else:
                 image = source if table["band"].nunique() == 1 else source + " " + image
         self.table = table.assign(item=item, image=image)
@@ -71,7 +74,6 @@ class Overview:
 
     def largest(self, count: int) -> list[str]:
         """Return the ``count`` items with the most samples, in the order of the table."""
-        sizes = (
-            (self.measured if len(self.measured) else self.rows).groupby("item", sort=False)["samples"].max()
-        )
+        rows = self.measured if len(self.measured) else self.rows
+        sizes = rows.groupby("item", sort=False)["samples"].max()
         return sizes.index[sizes.index.isin(sizes.nlargest(count).index)].tolist()

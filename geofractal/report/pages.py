@@ -34,6 +34,8 @@ from geofractal.workflows.requests import request_of
 
 _MOST_ROWS = 300
 _MOST_MAPS = 6
+_NOT_SETTINGS = ("curves", "histogram", "roughness_lags")
+"""Entries among a run's options that the run recorded for its figures, and that the user did not set."""
 
 
 def write_results_report(results: Results, path: PathLike, overwrite: bool) -> Path:
@@ -41,47 +43,41 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
     destination = check_output(path, REPORT_SUFFIXES, overwrite, results.run["inputs"])
     view = Overview(results)
     counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
-    verdict = view.verdict
+    methods = prose.methods_paragraph(results.run, results.estimates)
+    tables = {}
+    if view.verdict:
+        tables[f"Which {view.noun}s differ"] = view.verdict.pairs
+        tables[f"Bands, by how well they separate the {view.noun}s"] = _ranking(view.verdict)
+        methods += " " + prose.how_compared(view.verdict)
     return _write(
         destination,
         title=view.request.title,
         run=results.run,
         findings=prose.findings(view),
         panels=figures.result_panels(view),
-        tables={
-            f"Which {view.noun}s differ": verdict.pairs if verdict else pd.DataFrame(),
-            f"Bands, by how well they separate the {view.noun}s": _ranking(verdict)
-            if verdict
-            else pd.DataFrame(),
-            **estimate_tables(results),
-        },
+        tables=tables | estimate_tables(results),
         flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
-        methods=" ".join(
-            [
-                prose.methods_paragraph(results.run, results.estimates),
-                *([prose.how_compared(verdict)] if verdict else []),
-            ]
-        ),
+        methods=methods,
     )
 
 
 def _ranking(verdict: Verdict) -> pd.DataFrame:
     """Return the ranking of bands by the verdict's clearest measure, without the p of F, which is about areas."""
-    return (
-        rank_bands(verdict.clearest_measure)[0]
-        .drop(columns="p", errors="ignore")
-        .assign(measure=quantity(verdict.clearest_measure.column))
-    )
+    grouping = verdict.clearest_measure
+    ranking, _ = rank_bands(grouping)
+    return ranking.drop(columns="p", errors="ignore").assign(measure=quantity(grouping.column))
 
 
 def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: bool) -> Path:
     """Write the report of a comparison of groups, or of a regression."""
     name = quantity(comparison.column)
     if comparison._judged is None:
-        title, how = f"{name} against {comparison.by}", "was regressed by ordinary least squares on"
+        title = f"{name} against {comparison.by}"
+        how = "was regressed by ordinary least squares on"
         tests = "The rows were taken as independent. All p-values are two-sided."
     else:
-        title, how = f"{name} compared by {comparison.by}", "was compared by"
+        title = f"{name} compared by {comparison.by}"
+        how = "was compared by"
         tests = prose.how_compared(comparison._judged)
     tables = {TITLES[heading]: table for heading, table in comparison._tables().items()}
     if "band" in comparison.tests:  # The tests within each band then repeat the main tests.
@@ -103,23 +99,18 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
     for map_path in maps:
         values, _, tags = read_map(map_path)
         run = json.loads(tags[RUN_TAG])
-        known = values[:, np.isfinite(values[0])]
-        if known.size:
-            low, middle, high = np.quantile(known[0], [0.05, 0.5, 0.95])
+        dimension, error, _, _, _, _, *roughnesses = values[:, np.isfinite(values[0])]
+        if dimension.size:
+            low, middle, high = np.quantile(dimension, [0.05, 0.5, 0.95])
             findings.append(
-                f"In band {run['options']['band']} ({map_path.name}) the median D is {middle:.2f}, and nine "
-                "cells in ten lie between "
-                f"{low:.2f} and {high:.2f}. One cell's standard error is about {np.median(known[1]):.2f}."
+                f"In band {run['options']['band']} ({map_path.name}) the median D is {middle:.2f}, and nine cells "
+                f"in ten lie between {low:.2f} and {high:.2f}. One cell's standard error is about "
+                f"{np.median(error):.2f}."
             )
-            lags = run["options"]["roughness_lags"].values()
-            findings += [
-                _roughness_sentence(values, lag, run["unit"])
-                for values, lag in zip(known[6:], lags, strict=True)
-            ]
-    findings += [
-        "Neighbouring cells share most of their window, so they are not independent.",
-        request_of(run).meaning,
-    ]
+            for roughness, lag in zip(roughnesses, run["options"]["roughness_lags"].values(), strict=True):
+                findings.append(_roughness_sentence(roughness, lag, run["unit"]))
+    findings.append("Neighbouring cells share most of their window, so they are not independent.")
+    findings.append(request_of(run).meaning)
     return _write(
         check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"]),
         title=request_of(run).title,
@@ -152,38 +143,25 @@ def _write(
     ``tables`` are keyed by heading, and empty ones are left out. ``flags`` holds each flag's name, count and meaning.
     If it is None, the page has no section on flags.
     """
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("geofractal.report"),
-        autoescape=True,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    loader = jinja2.PackageLoader("geofractal.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    inputs = [Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]
     page = environment.get_template("report.html").render(
         title=title,
-        inputs=[listing(Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr")))]
-        * bool(run["inputs"]),
+        inputs=listing(inputs) if run["inputs"] else "",
         findings=list(map(spelled, findings)),
         panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
-        tables=[
-            (
-                heading,
-                [str(name).replace("_", " ") for name in table.columns],
-                [
-                    list(map(cell_text, table.columns, row))
-                    for row in table.head(_MOST_ROWS).itertuples(index=False)
-                ],
-                len(table),
-            )
-            for heading, table in tables.items()
-            if len(table)
-        ],
+        tables=[(heading, *_as_text(table), len(table)) for heading, table in tables.items() if len(table)],
         flags=flags,
         methods=methods,
-        settings={
-            name: value
-            for name, value in run["options"].items()
-            if name not in ("curves", "histogram", "roughness_lags")
-        },
+        settings={name: value for name, value in run["options"].items() if name not in _NOT_SETTINGS},
     )
     write_text(destination, page)
     return destination.path
+
+
+def _as_text(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    """Return a table's column headers, and the text of each cell in its first rows."""
+    headers = [str(name).replace("_", " ") for name in table.columns]
+    rows = table.head(_MOST_ROWS).itertuples(index=False)
+    return headers, [list(map(cell_text, table.columns, row)) for row in rows]

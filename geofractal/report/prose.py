@@ -41,7 +41,8 @@ def findings(view: Overview) -> list[str]:
     """Return the findings at the top of a run's report, in the order in which they are listed."""
     rows = view.measured
     of_levels = "whole_set" in rows and rows["whole_set"].any()
-    rows = rows[rows["whole_set"]] if of_levels else rows
+    if of_levels:
+        rows = rows[rows["whole_set"]]
     failures = [f"{name} could not be analysed: {reason}" for name, reason in view.run["failures"].items()]
     if rows.empty:
         return ["No D could be measured. The flags below say why.", *failures]
@@ -55,27 +56,21 @@ def findings(view: Overview) -> list[str]:
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
-    sentences += [
-        *_roughness(view, rows),
-        *_moments(rows),
-        *_methods(view),
-        *bend_sentence(rows, view.run["unit"]),
-    ]
+    sentences += [*_roughness(view, rows), *_moments(rows), *_methods(view)]
+    sentences += bend_sentence(rows, view.run["unit"])
     if missing := len(view.rows) - len(view.measured):
-        sentences.append(
-            f"{missing:,} of {count(len(view.rows), 'estimate')} have no D. The flags below say why."
-        )
+        estimates = count(len(view.rows), "estimate")
+        sentences.append(f"{missing:,} of {estimates} have no D. The flags below say why.")
     return [*sentences, *failures, view.request.meaning]
 
 
 def _main_feature(view: Overview) -> list[str]:
     """Describe the longest line of the run, and how the lines were extracted."""
     main = view.results.features.iloc[0]
-    length = (
-        f"{significant(main['length_m'] / 1000)} km"
-        if "length_m" in main
-        else f"{significant(main['length'])} units"
-    )
+    if "length_m" in main:
+        length = f"{significant(main['length_m'] / 1000)} km"
+    else:
+        length = f"{significant(main['length'])} units"
     has = f", and has D = {with_interval(main)}" if pd.notna(main["dimension"]) else ""
     return [f"The longest line is {length} long{has}.", *view.request.extraction()[:1]]
 
@@ -91,9 +86,8 @@ def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:
         spread = f"the median D is {middle:.2f}, and half lie between {low:.2f} and {high:.2f}"
     else:
         spread = f"D runs from {rows['dimension'].min():.2f} to {rows['dimension'].max():.2f}"
-    return (
-        f"For {count(rows['item'].nunique(), 'level' if of_levels else view.noun)}{images}, {spread}, {how}."
-    )
+    items = count(rows["item"].nunique(), "level" if of_levels else view.noun)
+    return f"For {items}{images}, {spread}, {how}."
 
 
 def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
@@ -102,12 +96,14 @@ def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
     An estimate is named only if it has no serious flag, and its interval overlaps that of no other unflagged estimate.
     """
     key = "item" if rows["item"].nunique() > 1 else "image"
-    rows = rows[rows["image"] == view.best_image] if key == "item" else rows
+    if key == "item":
+        rows = rows[rows["image"] == view.best_image]
     sound = rows[~rows["flags"].map(is_unfit)].sort_values("dimension")
     if len(sound) < 2:
         return []
-    noun, sentences = view.noun if key == "item" else view.band_noun, []
+    noun = view.noun if key == "item" else view.band_noun
     where = f" in {view.best_image}" if key == "item" and view.d_table.shape[1] > 1 else ""
+    sentences = []
     for word, row, is_clear in (
         ("highest", sound.iloc[-1], sound["ci_low"].iloc[-1] > sound["ci_high"].iloc[:-1].max()),
         ("lowest", sound.iloc[0], sound["ci_high"].iloc[0] < sound["ci_low"].iloc[1:].min()),
@@ -120,7 +116,8 @@ def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
 
 def _roughness(view: Overview, rows: pd.DataFrame) -> list[str]:
     """State the roughness, if the run has a single estimate."""
-    if len(rows) > 1 or pd.isna((row := rows.iloc[0]).get("roughness")):
+    row = rows.iloc[0]
+    if len(rows) > 1 or pd.isna(row.get("roughness")):
         return []
     low, middle, high = (significant(row[f"roughness{end}"]) for end in ("_low", "", "_high"))
     return [
@@ -143,9 +140,9 @@ def _moments(rows: pd.DataFrame) -> list[str]:
 def _methods(view: Overview) -> list[str]:
     """List the mean D of each method, if several methods gave a D."""
     means = view.table.groupby("method", sort=False)["dimension"].mean().dropna()
-    return [f"Mean D by method: {listing(f'{name} {mean:.2f}' for name, mean in means.items())}."] * (
-        len(means) > 1
-    )
+    if len(means) < 2:
+        return []
+    return [f"Mean D by method: {listing(f'{name} {mean:.2f}' for name, mean in means.items())}."]
 
 
 def how_compared(verdict: Verdict) -> str:
@@ -164,25 +161,27 @@ def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:
 
     The range of scales is taken from the estimates in ``rows``, or from the run's request if there are none.
     """
-    request, unit = request_of(run), run["unit"]
-    known, text = methods_of(request.kind), request.extraction()
+    request = request_of(run)
+    unit = run["unit"]
+    sentences = request.extraction()
     for name in request.fit.methods:
+        method = methods_of(request.kind)[name]
         # An option that is off is worth a word only where it is usually on.
-        chosen = {
-            key: (request.fit.method_options.get(key, usual), usual)
-            for key, usual in known[name].options.items()
-        }
-        settings = [f"{key} = {value}" for key, (value, usual) in chosen.items() if value or usual]
-        described = "; ".join([known[name].summary, listing(settings)] if settings else [known[name].summary])
+        chosen = {key: request.fit.method_options.get(key, usual) for key, usual in method.options.items()}
+        settings = [f"{key} = {value}" for key, value in chosen.items() if value or method.options[key]]
+        described = f"{method.summary}; {listing(settings)}" if settings else method.summary
         span = ""
-        if rows is not None and len(measured := rows[(rows["method"] == name) & rows["dimension"].notna()]):
-            span = f" over {_describe_scales(measured, unit)}"
-        elif rows is None and isinstance(request.fit.scales, tuple):
+        if rows is not None:
+            measured = rows[(rows["method"] == name) & rows["dimension"].notna()]
+            if len(measured):
+                span = f" over {_describe_scales(measured, unit)}"
+        elif isinstance(request.fit.scales, tuple):
             low, high = map(significant, request.fit.scales)
             span = f" over scales of {low} to {high} {unit}"
-        text.append(
-            f"The fractal dimension D was estimated by the {name} method ({described}), from {known[name].fit}{span}."
+        sentences.append(
+            f"The fractal dimension D was estimated by the {name} method ({described}), from {method.fit}{span}."
         )
     if request.fit.scales == "auto":
-        text.append("The range was the longest straight stretch of the log-log curves.")
-    return " ".join([*text, *request.treatment(), f"The analysis used geofractal {run['package_version']}."])
+        sentences.append("The range was the longest straight stretch of the log-log curves.")
+    sentences += [*request.treatment(), f"The analysis used geofractal {run['package_version']}."]
+    return " ".join(sentences)

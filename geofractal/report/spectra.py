@@ -39,12 +39,13 @@ def moments_panel(view: Overview) -> Panel | None:
     is_pattern = view.request.kind == "pattern"
 
     def draw(figure: FigureBase) -> None:
-        axes = figure.subplots(1, 1 + is_pattern, squeeze=False)[0]
+        axes = figure.subplots(1, 2 if is_pattern else 1, squeeze=False)[0]
         _draw_against_q(axes[0], view, "dimension" if is_pattern else "zeta", moments)
         axes[0].set_ylabel("D(q)" if is_pattern else "ζ(q)")
         if is_pattern:
             for row, style in _styled_rows(view):
-                axes[1].plot(*([row[f"{name}_q{q:g}"] for q in moments] for name in ("alpha", "f")), **style)
+                alphas = [row[f"alpha_q{q:g}"] for q in moments]
+                axes[1].plot(alphas, [row[f"f_q{q:g}"] for q in moments], **style)
             axes[1].set(xlabel="α", ylabel="f(α)")
         axes[0].legend(fontsize=8, frameon=False)
 
@@ -59,21 +60,17 @@ def lacunarity_panel(view: Overview) -> Panel | None:
         return None
 
     def draw(figure: FigureBase) -> None:
-        ax, keys = figure.add_subplot(xscale="log", yscale="log"), ["zone", "band", "method"]
+        ax = figure.add_subplot(xscale="log", yscale="log")
+        keys = ["zone", "band", "method"]
         drawn = []
         for row, style in _styled_rows(view):
-            drawn.append(
-                curves.loc[(curves[keys] == row[keys]).all(axis=1), ["scale", "lacunarity"]].dropna()
-            )
-            ax.plot(drawn[-1]["scale"], drawn[-1]["lacunarity"], **style)
+            curve = curves.loc[(curves[keys] == row[keys]).all(axis=1), ["scale", "lacunarity"]].dropna()
+            ax.plot(curve["scale"], curve["lacunarity"], **style)
+            drawn.append(curve)
         for axis, values in zip((ax.xaxis, ax.yaxis), np.concatenate(drawn).T, strict=True):
             plain_log_ticks(axis, values)
         ax.set(xlabel=f"side of the box ({view.run['unit']})", ylabel="lacunarity")
         ax.legend(fontsize=8, frameon=False)
 
-    return Panel(
-        "Lacunarity",
-        "It is 1 where all boxes hold the same, and higher where the pattern is gappy.",
-        3.6,
-        draw,
-    )
+    caption = "It is 1 where all boxes hold the same, and higher where the pattern is gappy."
+    return Panel("Lacunarity", caption, 3.6, draw)

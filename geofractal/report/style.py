@@ -33,13 +33,16 @@ def label(text: object) -> str:
     if len(text) > _LONGEST_LABEL:
         # Long names mostly differ at their ends.
         text = f"{text[: _LONGEST_LABEL // 2]}…{text[1 - _LONGEST_LABEL // 2 :]}"
-    return (f" {text}" if text.startswith("_") else text).replace("$", r"\$")
+    if text.startswith("_"):
+        text = f" {text}"
+    return text.replace("$", r"\$")
 
 
 def distinct_labels(texts: Iterable[object]) -> dict[str, str]:
     """Return a label for each text. Texts that shorten to the same label are numbered."""
     labels = {str(text): label(text) for text in texts}
-    totals, seen = Counter(labels.values()), Counter[str]()
+    totals = Counter(labels.values())
+    seen = Counter[str]()
     for text, short in labels.items():
         if totals[short] > 1:
             seen[short] += 1

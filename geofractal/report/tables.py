@@ -16,37 +16,34 @@ _COLUMNS_PER_TABLE = 6
 
 def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
     """Return the table of D, followed by as many tables as the further columns need, each by its heading."""
-    estimates, unit = results.estimates, results.run["unit"]
+    estimates = results.estimates
     keys = estimates[[key for key in _KEYS if key in estimates and (estimates[key] != "").any()]]
     records = estimates.to_dict("records")
-    first = keys.assign(
-        **{
-            "D (95% interval)": [
-                "" if math.isnan(row["dimension"]) else with_interval(row) for row in records
-            ],
-            f"scales ({unit})": [_between(row["scale_min"], row["scale_max"]) for row in records],
-            "samples": estimates["samples"],
-            "flags": estimates["flags"].str.replace(";", ", "),
-        }
-    )
-    rest = estimates.drop(columns=[*_KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore").dropna(
-        axis=1, how="all"
-    )
-    tables, rest = {"Estimates": first}, _with_intervals_folded(rest)
+    columns = {
+        "D (95% interval)": ["" if math.isnan(row["dimension"]) else with_interval(row) for row in records],
+        f"scales ({results.run['unit']})": [_between(row["scale_min"], row["scale_max"]) for row in records],
+        "samples": estimates["samples"],
+        "flags": estimates["flags"].str.replace(";", ", "),
+    }
+    tables = {"Estimates": keys.assign(**columns)}
+    rest = estimates.drop(columns=[*_KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore")
+    rest = _with_intervals_folded(rest.dropna(axis=1, how="all"))
     for number, start in enumerate(range(0, rest.shape[1], _COLUMNS_PER_TABLE), 1):
         part = rest.iloc[:, start : start + _COLUMNS_PER_TABLE].dropna(how="all")
-        tables[f"Further measures{f', {number}' * (number > 1)}"] = keys.join(part, how="inner")
+        heading = "Further measures" if number == 1 else f"Further measures, {number}"
+        tables[heading] = keys.join(part, how="inner")
     return tables
 
 
 def _with_intervals_folded(table: pd.DataFrame) -> pd.DataFrame:
     """Put each value and its interval in one cell of text, so that they cannot land in different tables."""
     for name in table.columns:
-        if {*(ends := [f"{name}_low", f"{name}_high"])} <= {*table.columns}:
-            texts = table[[name, *ends]].map(partial(cell_text, name))
-            interval = " (" + texts[ends[0]] + " to " + texts[ends[1]] + ")"
-            folded = texts[name] + interval.where(table[ends[0]].notna(), "")
-            table = table.drop(columns=ends).assign(**{name: folded.where(table[name].notna())})
+        low, high = f"{name}_low", f"{name}_high"
+        if low in table and high in table:
+            texts = table[[name, low, high]].map(partial(cell_text, name))
+            interval = " (" + texts[low] + " to " + texts[high] + ")"
+            folded = texts[name] + interval.where(table[low].notna(), "")
+            table = table.drop(columns=[low, high]).assign(**{name: folded.where(table[name].notna())})
     return table
 
 

@@ -17,13 +17,14 @@ def validation_figure(table: pd.DataFrame) -> Figure:
     cases: dict[str, Artist] = {}
     for ax, ((kind, method), rows) in zip(grid_of_axes(figure, len(methods), columns), methods, strict=True):
         ax.plot([0, 1], [0, 1], color="0.7", linewidth=1)
-        for (simulator, size, mask, effect), case_rows in rows.groupby(
-            ["simulator", "size", "mask", "effect"], sort=False
-        ):
-            name = (
-                f"{simulator}, {size}{'²' if kind == 'surface' else ''}{'' if mask == 'none' else ', masked'}"
-            )
-            name += "" if effect == "none" else f", {effect}"
+        by_case = rows.groupby(["simulator", "size", "mask", "effect"], sort=False)
+        for (simulator, size, mask, effect), case_rows in by_case:
+            name = f"{simulator}, {size}²" if kind == "surface" else f"{simulator}, {size}"
+            if mask != "none":
+                name += ", masked"
+            if effect != "none":
+                name += f", {effect}"
+            # A case keeps the style that it had in an earlier plot.
             index = [*cases, name].index(name) % len(COLOURS)
             cases[name], *_ = ax.errorbar(
                 case_rows["hurst"],

@@ -26,10 +26,9 @@ def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
     """Read all bands of a moving-window map, thinned to the size of a figure, with their grid and the file's tags."""
     with open_dataset(str(path)) as dataset:
         stride = int(np.ceil(np.sqrt(dataset.height * dataset.width / IMAGE_CELLS)))
-        shape = (-(-dataset.height // stride), -(-dataset.width // stride))
-        grid = Grid(
-            dataset.shape, dataset.transform, pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
-        )
+        shape = (math.ceil(dataset.height / stride), math.ceil(dataset.width / stride))
+        crs = pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
+        grid = Grid(dataset.shape, dataset.transform, crs)
         return dataset.read(out_shape=shape), grid.window(0, 0, shape, stride), dataset.tags()
 
 
@@ -37,7 +36,8 @@ def map_panel(path: Path) -> Panel:
     """Return the panel of one map: D and roughness drawn large, and the map's other bands small below them."""
     (dimension, error, _, _, anisotropy, azimuth, *roughness), grid, tags = read_map(path)
     run = json.loads(tags[RUN_TAG])
-    options, known = run["options"], np.isfinite(dimension)
+    options = run["options"]
+    known = np.isfinite(dimension)
     lags = [f"{significant(lag)} {run['unit']}" for lag in options["roughness_lags"].values()]
     further = list(zip(roughness[1:], lags[1:], strict=True))[:_MOST_FURTHER_SCALES]
     rows = 1 + math.ceil(len(further) / 3)

@@ -105,11 +105,11 @@ class Grouping:
     def _groups(self, rows: pd.DataFrame) -> Groups:
         """Split the rows of one stratum into groups, in the order of their first rows."""
         values = (rows.set_index(self._pairing_keys) if self._pairing_keys else rows)["_value"]
-        errors, (codes, names) = rows["_error"].to_numpy(), pd.factorize(rows[self.by].to_numpy())
-        members = (np.flatnonzero(codes == code) for code in range(len(names)))
+        errors = rows["_error"].to_numpy()
+        codes, names = pd.factorize(rows[self.by].to_numpy())
         return {
-            name: Group.of(values.iloc[positions], errors[positions])
-            for name, positions in zip(names.tolist(), members, strict=True)
+            name: Group.of(values.iloc[codes == code], errors[codes == code])
+            for code, name in enumerate(names.tolist())
         }
 
     @cached
@@ -132,17 +132,21 @@ class Grouping:
             for pair in self._test_pairs(rows)
         ]
         has_squares = any("blocks" in pair for pair in pairs)
-        columns = [*self.strata, *_PAIR_COLUMNS, *_INTERVAL_COLUMNS, *_SQUARE_COLUMNS * has_squares]
+        columns = [*self.strata, *_PAIR_COLUMNS, *_INTERVAL_COLUMNS]
+        if has_squares:
+            columns += _SQUARE_COLUMNS
         tests = pd.DataFrame(pairs, columns=columns).astype({"p": float, "p_holm": float})
         # All bands are searched for a difference, so all the tests of a method form one family.
         for _, family in split(tests, self.methods):
-            for name in ("p", "p_areas")[: 1 + has_squares]:
-                tests.loc[family.index, f"{name}_holm"] = holm(family[name].to_numpy(float))
+            tests.loc[family.index, "p_holm"] = holm(family["p"].to_numpy(float))
+            if has_squares:
+                tests.loc[family.index, "p_areas_holm"] = holm(family["p_areas"].to_numpy(float))
         return tests
 
     def _test_pairs(self, rows: pd.DataFrame) -> list[Test]:
         """Test each pair of one stratum as areas, and also over lattice squares where the replicates allow."""
-        as_areas, replicates = compare_pairs(self._groups(rows), self._may_pair), self.replicates_of(rows)
+        as_areas = compare_pairs(self._groups(rows), self._may_pair)
+        replicates = self.replicates_of(rows)
         if replicates is None:
             return as_areas
         as_types = [
@@ -226,11 +230,14 @@ def other_keys(rows: pd.DataFrame, by: str) -> list[str]:
     """
     keys: list[str] = []
     for key in KEYS:
-        if key in rows and all(
-            rows.groupby(other)[key].nunique().max() > 1 for other in [by, *set(keys) & {*IMAGE_KEYS}]
-        ):
+        others = [by, *image_keys(keys)]
+        if key in rows and all(rows.groupby(other)[key].nunique().max() > 1 for other in others):
             keys.append(key)
     return keys
+
+
+def image_keys(keys: list[str]) -> list[str]:
+    return [key for key in keys if key in IMAGE_KEYS]
 
 
 def _usual_strata(rows: pd.DataFrame, by: str) -> list[str]:
@@ -240,10 +247,10 @@ def _usual_strata(rows: pd.DataFrame, by: str) -> list[str]:
     where a group has neither several rows in a band nor an interval.
     """
     keys = other_keys(rows, by)
-    methods, images = [key for key in keys if key == "method"], [key for key in keys if key in IMAGE_KEYS]
+    methods = ["method"] if "method" in keys else []
     if by in ("band", "method"):
         return methods
-    strata = [*images, *methods]
+    strata = [*image_keys(keys), *methods]
     has_several_rows = rows.groupby([*strata, by]).size().max() > 1
     return strata if has_several_rows or rows["_error"].notna().any() else methods
 

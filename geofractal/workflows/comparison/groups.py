@@ -59,12 +59,12 @@ def compare(
     if against is not None:
         if by is not None:
             raise OptionError("`by` forms groups, and `against` fits a line. Give one of them.")
-        return regress(
-            table, column, against, None if within is None else find_columns(table, within), inputs
-        )
+        strata = None if within is None else find_columns(table, within)
+        return regress(table, column, against, strata, inputs)
     by = find_column(table, by or _usual_by(table))
     grouping = Grouping.of(in_groups(table, by, bins, column), replicates, column, by, within, paired)
-    notes, verdict = _notes(grouping), Verdict.on(grouping)
+    notes = _notes(grouping)
+    verdict = Verdict.on(grouping)
     for note in notes:
         warn(note)
     return Comparison(
@@ -85,20 +85,22 @@ def compare(
 
 def _usual_by(table: pd.DataFrame) -> str:
     """Return the first key column whose values vary, to form the groups when ``by`` is not given."""
-    varying = next((key for key in ("time", *KEYS) if key in table and table[key].nunique() > 1), None)
-    if varying is None:
-        raise OptionError(f"Name what forms the groups with `by`: one of {listing(table.columns, 60)}.")
-    return varying
+    for key in ("time", *KEYS):
+        if key in table and table[key].nunique() > 1:
+            return key
+    raise OptionError(f"Name what forms the groups with `by`: one of {listing(table.columns, 60)}.")
 
 
 def _notes(grouping: Grouping) -> list[str]:
     """Return the warnings that make a comparison doubtful. Differing ranges of scale are mentioned only once."""
-    rows, notes = grouping.rows, []
+    rows = grouping.rows
+    notes = []
     if {"scale_min", "scale_max"} <= set(rows.columns):
-        ranges = (
-            part[["scale_min", "scale_max"]].dropna().to_numpy() for _, part in split(rows, grouping.strata)
-        )
-        notes += list(filter(None, (differing_ranges(*ends.T) for ends in ranges)))[:1]
+        for _, stratum in split(rows, grouping.strata):
+            lows, highs = stratum[["scale_min", "scale_max"]].dropna().to_numpy().T
+            if note := differing_ranges(lows, highs):
+                notes.append(note)
+                break
     if rows[grouping.by].nunique() > MOST_GROUPS_PAIRED:
         notes.append(
             f"There are over {MOST_GROUPS_PAIRED} groups, so pairs are not tested. Compare by a field that pools them."

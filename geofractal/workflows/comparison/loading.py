@@ -42,28 +42,34 @@ def load_estimates(
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No results were given.")
-    tables, replicates, inputs, units = zip(
-        *(_load(source, decimal, encoding) for source in sources), strict=True
-    )
-    table, all_replicates = tables[0], replicates[0]
-    if len(sources) > 1:
-        names = [Path(files[0]).stem if files else "table" for files in inputs]
-        if len(set(names)) < len(names):
-            names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
-        named = (
-            one.assign(source=name + ": " + one["source"].astype(str) if "source" in one else name)
-            for name, one in zip(names, tables, strict=True)
-        )
-        table, firsts = pd.concat(named, ignore_index=True), np.cumsum([0, *map(len, tables)])
-        moved = [
-            one.assign(estimate=one["estimate"] + firsts[n]) for n, one in enumerate(replicates) if len(one)
-        ]
-        all_replicates = pd.concat(moved, ignore_index=True) if moved else all_replicates
+    parts = [_load(source, decimal, encoding) for source in sources]
+    loaded = _join(parts) if len(parts) > 1 else parts[0]
+    table = loaded.estimates
     if "whole_set" in table and table["whole_set"].dtype == bool:
         # The row of a contour level's whole set would count the level's lines a second time.
         table = table[~table["whole_set"]]
+    return loaded._replace(estimates=table)
+
+
+def _join(parts: list[Loaded]) -> Loaded:
+    """Join several inputs. The column ``source`` gets the name of each input's file, numbered if names repeat."""
+    names = [Path(part.inputs[0]).stem if part.inputs else "table" for part in parts]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
+    tables, replicates = [], []
+    first_row = 0
+    for name, part in zip(names, parts, strict=True):
+        table = part.estimates
+        source = name + ": " + table["source"].astype(str) if "source" in table else name
+        tables.append(table.assign(source=source))
+        if len(part.replicates):
+            replicates.append(part.replicates.assign(estimate=part.replicates["estimate"] + first_row))
+        first_row += len(table)
     return Loaded(
-        table, all_replicates, [file for files in inputs for file in files], " or ".join(dict.fromkeys(units))
+        pd.concat(tables, ignore_index=True),
+        pd.concat(replicates, ignore_index=True) if replicates else parts[0].replicates,
+        [file for part in parts for file in part.inputs],
+        " or ".join(dict.fromkeys(part.unit for part in parts)),
     )
 
 
@@ -83,9 +89,8 @@ def find_columns(table: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
 
 def find_column(table: pd.DataFrame, wanted: str) -> str:
     """Return the table's name for a column, trying the exact name, then any case, then the prefix ``in_``."""
-    matching = [name for name in table.columns if name == wanted] or [
-        n for n in table.columns if str(n).lower() == wanted.strip().lower()
-    ]
+    matching = [name for name in table.columns if name == wanted]
+    matching = matching or [name for name in table.columns if str(name).lower() == wanted.strip().lower()]
     matching = matching or [name for name in table.columns if name == f"in_{wanted}"]
     if not matching:
         raise InputError(
@@ -94,29 +99,22 @@ def find_column(table: pd.DataFrame, wanted: str) -> str:
     return matching[0]
 
 
-def _load(source: Results | pd.DataFrame | PathLike, decimal: str | None, encoding: str | None) -> Loaded:
+def _load(source: Estimates, decimal: str | None, encoding: str | None) -> Loaded:
     """Load one input. Only results and their GeoPackage have replicates and the fields of features."""
     inputs = [os.fspath(source)] if isinstance(source, str | os.PathLike) else []
     if inputs and Path(inputs[0]).suffix.lower() == ".gpkg":
         source = read_results(inputs[0])
     if isinstance(source, Results):
-        table, features = source.estimates.reset_index(drop=True), source.features
+        table = source.estimates.reset_index(drop=True)
+        features = source.features
         keys = [key for key in ("source", "zone", "line") if key in table and key in features]
         if keys:
-            table = table.merge(
-                features[[*keys, *features.columns.difference([*table.columns, "geometry"])]],
-                on=keys,
-                how="left",
-            )
-        return Loaded(
-            table, replicates_by_estimate(source), [*inputs, *source.run["inputs"]], source.run["unit"]
-        )
-    table = (
-        _read_plain_table(source, decimal, encoding)
-        if inputs
-        else pd.DataFrame(source).reset_index(drop=True)
-    )
-    table = table.rename(columns=_standard_name)
+            fields = features.columns.difference([*table.columns, "geometry"])
+            table = table.merge(features[[*keys, *fields]], on=keys, how="left")
+        inputs += source.run["inputs"]
+        return Loaded(table, replicates_by_estimate(source), inputs, source.run["unit"])
+    table = _read_plain_table(source, decimal, encoding) if inputs else pd.DataFrame(source)
+    table = table.reset_index(drop=True).rename(columns=_standard_name)
     if "dimension" not in table or table["dimension"].ndim > 1 or table["dimension"].dtype.kind not in "iuf":
         raise InputError(
             f"The table needs one column of numbers named 'dimension'. Its columns are: {listing(table.columns)}."
@@ -127,11 +125,8 @@ def _load(source: Results | pd.DataFrame | PathLike, decimal: str | None, encodi
 def _standard_name(name: str) -> str:
     """Return geofractal's name for a header such as "Ci Low". Any other header is returned unchanged."""
     plain = "_".join(str(name).lower().split())
-    return (
-        plain
-        if plain in (*KEYS, *_NUMBERS, "flags", "roughness", "roughness_low", "roughness_high")
-        else name
-    )
+    known = (*KEYS, *_NUMBERS, "flags", "roughness", "roughness_low", "roughness_high")
+    return plain if plain in known else name
 
 
 def _read_plain_table(path: PathLike, decimal: str | None, encoding: str | None) -> pd.DataFrame:
@@ -141,11 +136,8 @@ def _read_plain_table(path: PathLike, decimal: str | None, encoding: str | None)
     with suppress(InputError, OSError):
         # Only a file that is still as we wrote it may have names that look like comments, or hold line breaks.
         written = result_files.read_csv(Path(path), encoding)
-        if (
-            "method" in written
-            and {*_NUMBERS, "fit_error"} <= set(written.select_dtypes("number"))
-            and decimal is None
-        ):
+        has_numbers = {*_NUMBERS, "fit_error"} <= set(written.select_dtypes("number"))
+        if "method" in written and has_numbers and decimal is None:
             migrate_estimates(written)
             return written.map(lambda value: value.strip() if isinstance(value, str) else value)
     table = read_table(path, decimal, key_column="dimension", encoding=encoding)

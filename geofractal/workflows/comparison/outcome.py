@@ -116,9 +116,7 @@ class Comparison:
         'rocks.csv'
         """
         destination = check_output(path, [".csv"], overwrite, self._inputs)
-        tables = pd.concat(
-            [table.astype(object) for table in self._tables().values()], keys=list(self._tables())
-        )
+        tables = pd.concat({name: table.astype(object) for name, table in self._tables().items()})
         result_files.write_csv(destination, tables.reset_index(level=0, names="table", allow_duplicates=True))
         return destination.path
 
@@ -151,6 +149,5 @@ class Comparison:
         return f"{self.verdict}\n\n{self._main_table.round(3).to_string(max_rows=30, index=False)}"
 
     def _repr_html_(self) -> str:
-        return (
-            f"<p>{html.escape(self.verdict)}</p>{self._main_table.round(3).to_html(max_rows=30, index=False)}"
-        )
+        table = self._main_table.round(3).to_html(max_rows=30, index=False)
+        return f"<p>{html.escape(self.verdict)}</p>{table}"

@@ -22,7 +22,7 @@ def pair_table(grouping: Grouping) -> pd.DataFrame:
     The pair's tests in all strata, such as bands, are summed up in ``differ_in`` and ``areas_differ``.
     ``_higher_first`` describes the columns of the effect.
     """
-    tests, places = grouping.tests, grouping.places
+    tests = grouping.tests
     squares = tests["blocks"] if "blocks" in tests else pd.Series(np.nan, tests.index)
     tests = tests.assign(blocks=squares)[tests["p"].notna() | squares.notna()]
     if tests.empty:
@@ -31,7 +31,7 @@ def pair_table(grouping: Grouping) -> pd.DataFrame:
         differ=is_significant(tests["p_holm"]),
         areas_differ=is_significant(tests.get("p_areas_holm", tests["p_holm"])),
         flagged=_rests_on_flagged_estimate(tests, grouping),
-        place=[" ".join(map(str, names)) for names in tests[places].to_numpy(object)],
+        place=[" ".join(map(str, names)) for names in tests[grouping.places].to_numpy(object)],
     )
     # A pair that differs is shown by its largest effect, if possible one without a flag, and any other by its least p.
     tests["rank"] = np.where(tests["differ"], -tests["_strength"], tests["p"].fillna(2))
@@ -58,7 +58,8 @@ def _higher_first(tests: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
     sizes[is_ratio] = np.log(sizes[is_ratio])
     is_lower = sizes[:, 0] < 0
     sizes[is_lower] = -sizes[is_lower][:, [0, 2, 1]]
-    rows, per_unit = grouping.rows, np.ones(len(tests))
+    rows = grouping.rows
+    per_unit = np.ones(len(tests))
     if grouping.column != "dimension":
         per_unit = np.where(is_ratio, 1, 1 / max(rows["_value"].abs().mean(), 1e-300))
     elif {"scale_min", "scale_max"} <= set(rows.columns):
@@ -81,7 +82,8 @@ def _rests_on_flagged_estimate(tests: pd.DataFrame, grouping: Grouping) -> list[
 
     The mean of many estimates is sound even if each has few samples, so flags in larger groups do not count.
     """
-    rows, keys = grouping.rows, [*grouping.strata, grouping.by]
+    rows = grouping.rows
+    keys = [*grouping.strata, grouping.by]
     lone = rows[~rows.duplicated(keys, keep=False)]
     unfit = lone[lone["flags"].map(is_unfit).astype(bool)] if "flags" in rows else lone[:0]
     flagged = set(map(tuple, unfit[keys].to_numpy(object)))
@@ -93,25 +95,19 @@ def _rests_on_flagged_estimate(tests: pd.DataFrame, grouping: Grouping) -> list[
 
 def shown_pairs(pairs: pd.DataFrame, grouping: Grouping) -> pd.DataFrame:
     """Return a table from ``pair_table`` with only the columns that a reader needs."""
-    over_squares, tested = pairs["blocks"].notna(), pairs["p"].notna()
-    table = pairs.rename(columns={"place": "clearest_in"}).assign(
+    tested = pairs["p"].notna()
+    table = pairs.assign(
         differ=pairs["differ"].astype(object).where(tested, "untested"),
         differ_in=pairs["differ_in"].fillna("none").where(tested, ""),
+        clearest_in=pairs["place"].where(tested, ""),
         effect_is=np.where(pairs["is_ratio"], "a / b", "a − b"),
     )
-    table["clearest_in"] = table["clearest_in"].where(tested, "")
-    columns = [
-        *grouping.methods,
-        "measure",
-        "a",
-        "b",
-        "differ",
-        *["differ_in", "clearest_in"] * bool(grouping.places),
-    ]
-    columns += [
-        "effect_is",
-        *_EFFECT_COLUMNS,
-        "p_holm",
-        *["blocks", "areas_differ"] * bool(over_squares.any()),
-    ]
-    return table[columns + ["flagged"] * bool(pairs["flagged"].any())].reset_index(drop=True)
+    columns = [*grouping.methods, "measure", "a", "b", "differ"]
+    if grouping.places:
+        columns += ["differ_in", "clearest_in"]
+    columns += ["effect_is", *_EFFECT_COLUMNS, "p_holm"]
+    if pairs["blocks"].notna().any():
+        columns += ["blocks", "areas_differ"]
+    if pairs["flagged"].any():
+        columns.append("flagged")
+    return table[columns].reset_index(drop=True)

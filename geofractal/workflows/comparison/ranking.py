@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geofractal.workflows.comparison.grouping import IMAGE_KEYS, Grouping, other_keys
+from geofractal.workflows.comparison.grouping import IMAGE_KEYS, Grouping, image_keys, other_keys
 from geofractal.workflows.comparison.statistics import is_significant
 
 
@@ -16,31 +16,30 @@ def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
     deviation of the groups' means. Dates and sources are ranked like bands. Both tables are empty if there is only one
     band or one group.
     """
-    rows, by = grouping.rows, "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
+    rows = grouping.rows
+    by = "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
     if by not in rows or rows[by].nunique() < 2:
         return pd.DataFrame(), pd.DataFrame()
     keys = other_keys(rows, by)
-    methods, images = [key for key in keys if key == "method"], [key for key in keys if key in IMAGE_KEYS]
-    if not images:
+    if not image_keys(keys):
         return pd.DataFrame(), pd.DataFrame()
-    strata = [*methods, *images]
+    methods = ["method"] if "method" in keys else []
+    strata = [*methods, *image_keys(keys)]
     is_same = (by, strata) == (grouping.by, grouping.strata)
     by_band = grouping if is_same else replace(grouping, by=by, strata=strata)
-    tests, anova = by_band.tests, by_band.anova
-    tests = tests[tests["p_areas" if "p_areas" in tests else "p"].notna() | tests["p"].notna()]
-    tests = tests.reset_index(drop=True)
+    p_columns = ["p", "p_areas"] if "p_areas" in by_band.tests else ["p"]
+    tests = by_band.tests.dropna(subset=p_columns, how="all").reset_index(drop=True)
+    anova = by_band.anova
     means = rows.groupby([*strata, by], sort=False)["_value"].mean()
     ranking = means.groupby(strata, sort=False).std().rename("spread").reset_index()
     if len(anova):
         ranking = ranking.merge(anova.drop_duplicates(strata)[[*strata, "F", "p"]], how="left")
     if len(tests):
         counts = tests.assign(pairs_differing=is_significant(tests["p_holm"]), pairs=tests["p"].notna())
-        ranking = ranking.merge(
-            counts.groupby(strata)[["pairs_differing", "pairs"]].sum().reset_index(), how="left"
-        )
-    ranking = ranking.sort_values(
-        [*methods, "F" if len(anova) else "spread"], ascending=[True] * len(methods) + [False]
-    )
+        counts = counts.groupby(strata)[["pairs_differing", "pairs"]].sum()
+        ranking = ranking.merge(counts.reset_index(), how="left")
+    score = "F" if len(anova) else "spread"
+    ranking = ranking.sort_values([*methods, score], ascending=[True] * len(methods) + [False])
     ranks = ranking.groupby(methods).cumcount() if methods else np.arange(len(ranking))
     ranking.insert(len(strata), "rank", ranks + 1)
     return ranking.reset_index(drop=True), tests

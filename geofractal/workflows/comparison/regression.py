@@ -21,15 +21,15 @@ def regress(
     If ``against`` names a method, each estimate by another method is matched with that method's estimate of the same
     zone or line.
     """
-    of_methods = "method" in table and against in set(table["method"])
-    if of_methods:
+    if "method" in table and against in set(table["method"]):
         keys = [key for key in KEYS if key in table and key != "method"]
         reference = table.loc[table["method"] == against, [*keys, column]].rename(columns={column: "_x"})
         if not keys or reference.duplicated(keys).any():
             raise InputError(
                 f"The rows of {against} cannot be matched with those of other methods. Give each row a zone or line."
             )
-        rows, strata = table[table["method"] != against].merge(reference), ["method", *(strata or ())]
+        rows = table[table["method"] != against].merge(reference)
+        strata = ["method", *(strata or ())]
     else:
         against = find_column(table, against)
         if table[against].dtype.kind not in "iuf":
@@ -48,15 +48,14 @@ def regress(
         raise InputError(f"A regression needs three rows that have a {column} and vary in {against}.")
     fitted = pd.DataFrame(lines)
     fitted["p_holm"] = holm(fitted["p"].to_numpy())
-    sentences = [
-        _sentence(line, strata, column, against) for _, line in fitted.head(_MOST_SENTENCES).iterrows()
-    ]
-    empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
+    described = fitted.head(_MOST_SENTENCES)
+    sentences = [_sentence(line, strata, column, against) for _, line in described.iterrows()]
     if "zone" in rows:
         sentences.append(
             "The zones are taken as independent; where neighbours are alike, the interval is too narrow."
         )
     verdict = " ".join([*sentences, *flag_sentence(rows)])
+    empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
     return Comparison(
         against, **empty, verdict=verdict, column=column, regression=fitted, _rows=rows, _inputs=inputs
     )
@@ -83,7 +82,9 @@ def _sentence(line: pd.Series, strata: list[str], column: str, against: str) -> 
     trend = "shows no trend"
     if is_significant(line["p_holm"]):
         trend = "rises" if line["slope"] > 0 else "falls"
-    subject = quantity(column) + (f" ({', '.join(map(str, line[strata]))})" if strata else "")
+    subject = quantity(column)
+    if strata:
+        subject += f" ({', '.join(map(str, line[strata]))})"
     return (
         f"{subject} {trend} with {against}: slope {line['slope']:.3g} (95% interval {line['slope_low']:.3g} to "
         f"{line['slope_high']:.3g}), r = {line['r']:.2f}, n = {line['count']:,.0f}."

@@ -20,7 +20,7 @@ FEWEST_SQUARES = 5
 _MOST_SQUARES = 64
 """With more, and so smaller, lattice squares, the test would detect the slight bias of a ratio of few pairs."""
 _SCALES_PER_SQUARE = 4
-"""A lattice square is at least this many times as wide as the longest scale, so that neighbours share few pairs."""
+"""A lattice square is this many times as wide as the longest scale, or more, so that neighbours share few pairs."""
 _DOUBLINGS = 4
 """How often the side of the stored lattice squares is doubled to give the largest size that is tried."""
 _ROUGHNESS_POINTS = ["x", "y"]
@@ -120,20 +120,21 @@ class Replicates:
         def columns(part: str, labels: list[str]) -> Array:
             return np.nan_to_num(np.column_stack([table[f"{part}_{label}"] for label in labels]))
 
-        self._sums, self._counts = columns("sum", points), columns("count", points)
+        self._sums = columns("sum", points)
+        self._counts = columns("count", points)
         is_detrended = f"kept_{points[0]}" in table
         kept = columns("kept", points) if is_detrended else np.ones(self._sums.shape)
         self._losses = self._counts * np.log(np.where(kept > 0, kept, 1))
         self._places = np.column_stack([table["lattice"], table["row"], table["column"]])
-        self._least_count, self._power = table["least_count"].max(), table["power"].max()
+        self._least_count = table["least_count"].max()
+        self._power = table["power"].max()
         scales = columns("scale", fitted)
         self._scales = scales.max(axis=0)
-        fewest_doublings = np.ceil(
-            np.log2(_SCALES_PER_SQUARE * scales.max() / table["block_side"].min() / 1.1)
-        )
-        sizes = range(max(int(fewest_doublings), 0), max(int(fewest_doublings), _DOUBLINGS) + 1)
-        self._by_size = [self._merge(sizes[0])]
-        for doublings in sizes[1:]:
+        # The squares may be about a tenth narrower than _SCALES_PER_SQUARE asks.
+        widening = _SCALES_PER_SQUARE * scales.max() / table["block_side"].min() / 1.1
+        fewest_doublings = max(int(np.ceil(np.log2(widening))), 0)
+        self._by_size = [self._merge(fewest_doublings)]
+        for doublings in range(fewest_doublings + 1, _DOUBLINGS + 1):
             if len(self._by_size[-1].places) > FEWEST_SQUARES:
                 self._by_size.append(self._merge(doublings))
         # Roughness is the root of the mean square, in both directions.
@@ -152,9 +153,8 @@ class Replicates:
         # Each group is scaled to its own mean, so that a square's value does not depend on which groups lie there.
         means = _quotient(sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True))
         together = _quotient(_quotient(sums, means).sum(axis=0), counts.sum(axis=0))
-        return _Merged(
-            places[firsts], counts, _quotient(_quotient(sums, counts), together), _quotient(losses, counts)
-        )
+        values = _quotient(_quotient(sums, counts), together)
+        return _Merged(places[firsts], counts, values, _quotient(losses, counts))
 
     def _contrast(self, a: Hashable, b: Hashable) -> tuple[Contrast, Array]:
         """Return two groups in their shared lattice squares, and the weight of each point in the effect.
@@ -174,18 +174,14 @@ class Replicates:
         ]
         allowed = [size for size, squares in enumerate(shared) if len(squares) <= _MOST_SQUARES] or [-1]
         size = max(allowed, key=lambda size: len(shared[size]))
-        merged, squares = self._by_size[size], shared[size]
+        merged = self._by_size[size]
+        squares = shared[size]
         square_weights = (1 / counts[size][:, squares]).sum(axis=0) ** -0.5
-        first, second = merged.values[np.ix_(pair, squares, points)] * square_weights[:, None]
-        losses = (
-            np.average(merged.losses[np.ix_(pair, squares, points)], 1, square_weights)
-            if len(squares)
-            else np.zeros(2)
-        )
-        contrast = Contrast(
-            first, second, square_weights, merged.places[squares], points, losses[0] - losses[1]
-        )
-        return contrast, weights[points]
+        chosen = np.ix_(pair, squares, points)
+        first, second = merged.values[chosen] * square_weights[:, None]
+        losses = np.average(merged.losses[chosen], 1, square_weights) if len(squares) else np.zeros(2)
+        places = merged.places[squares]
+        return Contrast(first, second, square_weights, places, points, losses[0] - losses[1]), weights[points]
 
     def test(self, a: Hashable, b: Hashable) -> dict[str, object]:
         """Test two groups, and return their columns of ``Comparison.tests``.
@@ -226,6 +222,5 @@ class Replicates:
 
 def _quotient(top: Array, bottom: Array) -> Array:
     """Divide two arrays, giving 0 where the divisor is not positive."""
-    return np.divide(
-        top, bottom, out=np.zeros(np.broadcast_shapes(top.shape, bottom.shape)), where=bottom > 0
-    )
+    zeros = np.zeros(np.broadcast_shapes(top.shape, bottom.shape))
+    return np.divide(top, bottom, out=zeros, where=bottom > 0)

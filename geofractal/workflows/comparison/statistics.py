@@ -71,7 +71,8 @@ def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
     Groups of several values get a paired t-test if they mostly share their keys, and otherwise Welch's t-test. If
     either group is a single estimate, its interval supplies its standard error.
     """
-    first, second, difference = a.values, b.values, a.mean - b.mean
+    first, second = a.values, b.values
+    difference = a.mean - b.mean
     shared = _shared_keys(first, second) if may_pair else None
     if shared is not None:
         first, second = first.loc[shared], second.loc[shared]
@@ -81,28 +82,28 @@ def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
         from scipy import stats
 
         with _allowing_equal_values():
-            result = (
-                stats.ttest_ind(first, second, equal_var=False)
-                if shared is None
-                else stats.ttest_rel(first, second)
-            )
+            if shared is None:
+                test = "Welch t"
+                result = stats.ttest_ind(first, second, equal_var=False)
+            else:
+                test = "paired t"
+                result = stats.ttest_rel(first, second)
             low, high = result.confidence_interval()
-        test, t, freedom, p = (
-            "Welch t" if shared is None else "paired t",
-            result.statistic,
-            result.df,
-            result.pvalue,
-        )
+        t, freedom, p = result.statistic, result.df, result.pvalue
     else:
-        error, larger = math.hypot(a.error, b.error), max(len(first), len(second))
-        test, freedom = (
-            ("z from intervals", math.inf) if larger == 1 else ("t with an interval", larger - 1.0)
-        )
-        t, half_width = (
-            _ratio(difference, error),
-            error * (Z95 if larger == 1 else special.stdtrit(freedom, 0.975)),
-        )
-        test, p = "none" if math.isnan(error) else test, 2 * special.stdtr(freedom, -abs(t))
+        error = math.hypot(a.error, b.error)
+        if len(first) == len(second) == 1:
+            test = "z from intervals"
+            freedom = math.inf
+            half_width = error * Z95
+        else:
+            test = "t with an interval"
+            freedom = max(len(first), len(second)) - 1.0
+            half_width = error * special.stdtrit(freedom, 0.975)
+        if math.isnan(error):
+            test = "none"
+        t = _ratio(difference, error)
+        p = 2 * special.stdtr(freedom, -abs(t))
         low, high = difference - half_width, difference + half_width
     return {
         "test": test,
@@ -133,11 +134,10 @@ def compare_pairs(groups: Groups, may_pair: bool) -> list[Test]:
 
 def _f_test(test: str, f: float, df_between: float, df_within: float) -> Test:
     """Return a row of ``Comparison.anova``. With infinite ``df_within``, the p-value is from chi-squared."""
-    p = (
-        special.fdtrc(df_between, df_within, f)
-        if math.isfinite(df_within)
-        else special.chdtrc(df_between, f * df_between)
-    )
+    if math.isfinite(df_within):
+        p = special.fdtrc(df_between, df_within, f)
+    else:
+        p = special.chdtrc(df_between, f * df_between)
     return {"test": test, "F": f, "df_between": df_between, "df_within": df_within, "p": p}
 
 
@@ -147,7 +147,8 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
     With one estimate per group there is no spread within groups, so the estimates' intervals are used instead.
     """
     values = [group.values for group in groups.values()]
-    count, all_values = len(values), np.concatenate(values)
+    count = len(values)
+    all_values = np.concatenate(values)
     if count < 2:
         return []
     if len(all_values) == count:
@@ -155,17 +156,13 @@ def analyse_variance(groups: Groups, may_pair: bool) -> list[Test]:
         if not np.all(errors > 0):
             return []
         deviations = (all_values - np.average(all_values, weights=errors**-2)) / errors
-        return [
-            _f_test(
-                "heterogeneity from intervals", deviations @ deviations / (count - 1), count - 1, math.inf
-            )
-        ]
+        f = deviations @ deviations / (count - 1)
+        return [_f_test("heterogeneity from intervals", f, count - 1, math.inf)]
     from scipy import stats
 
     with _allowing_equal_values():
-        tests = [
-            _f_test("one-way ANOVA", stats.f_oneway(*values).statistic, count - 1, len(all_values) - count)
-        ]
+        f = stats.f_oneway(*values).statistic
+        tests = [_f_test("one-way ANOVA", f, count - 1, len(all_values) - count)]
     if may_pair and all(group_values.index.is_unique for group_values in values):
         table = pd.concat(values, axis=1, join="inner").to_numpy()
         if len(table) >= max(2, min(map(len, values)) / 2):

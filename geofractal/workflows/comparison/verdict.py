@@ -20,7 +20,10 @@ from geofractal.workflows.comparison.pairs import pair_table, quantity, shown_pa
 from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
 from geofractal.workflows.comparison.statistics import SIGNIFICANT, is_significant
 
-_MOST_PAIRS_NAMED, _MOST_PAIRS_DRAWN = 5, 3
+_MOST_PAIRS_NAMED = 5
+"""The most pairs of one family that get a sentence each."""
+_MOST_PAIRS_DRAWN = 3
+"""The most pairs whose ratio of roughness is plotted."""
 
 
 class Ratio(NamedTuple):
@@ -45,14 +48,9 @@ class Verdict:
         Roughness is left out between bands, whose units differ, and between methods, which share one roughness.
         """
         rows = grouping.rows
-        has_roughness = (
-            "roughness" in rows and rows["roughness"].dtype.kind == "f" and rows["roughness"].notna().any()
-        )
-        if (
-            grouping.column != "dimension"
-            or grouping.by in ("band", "method", "roughness")
-            or not has_roughness
-        ):
+        if grouping.column != "dimension" or grouping.by in ("band", "method", "roughness"):
+            return cls([grouping])
+        if "roughness" not in rows or rows["roughness"].dtype.kind != "f" or rows["roughness"].isna().all():
             return cls([grouping])
         roughness = Grouping.of(
             rows, grouping.replicates, "roughness", grouping.by, grouping.strata, grouping.paired
@@ -79,19 +77,17 @@ class Verdict:
     def text(self) -> str:
         """The verdict itself: the answer of each family, what it applies to, and any serious flags."""
         sentences = []
-        method: dict[str, object] = {}
+        previous_labels: dict[str, object] = {}
         for family in self._families:
             if answer := family.answer():
-                sentences.append(
-                    answer if family.labels == method else f"By {family.labels['method']}: {answer}"
-                )
-                method = family.labels
+                sentences.append(answer if family.labels == previous_labels else family.with_method(answer))
+                previous_labels = family.labels
         asked = self.measures[0]
-        if not sentences:
-            is_lone = asked.rows[asked.by].nunique() < 2
-            reason = "there is one group" if is_lone else "each group has one value and no interval"
-            return f"Nothing can be tested, since {reason}."
-        return " ".join([*sentences, *self._scope(), *flag_sentence(asked.rows)])
+        if sentences:
+            return " ".join([*sentences, *self._scope(), *flag_sentence(asked.rows)])
+        if asked.rows[asked.by].nunique() < 2:
+            return "Nothing can be tested, since there is one group."
+        return "Nothing can be tested, since each group has one value and no interval."
 
     def _scope(self) -> list[str]:
         """Return a sentence that limits the finding to the areas or lines, if any family was tested as areas."""
@@ -100,11 +96,8 @@ class Verdict:
         if not as_areas:
             return []
         things = "lines" if "line" in asked.rows else "areas"
-        scope = (
-            f"these {things} only"
-            if asked.by in (*IMAGE_KEYS, "method")
-            else f"these {things}, not their types"
-        )
+        is_same_ground = asked.by in (*IMAGE_KEYS, "method")
+        scope = f"these {things} only" if is_same_ground else f"these {things}, not their types"
         names = dict.fromkeys(family.labels.get("method") for family in as_areas)
         if len(as_areas) < len(self._families) and None not in names:
             return [f"{listing(names)} cannot be paired over blocks, so that is a finding about {scope}."]
@@ -113,13 +106,13 @@ class Verdict:
     @cached
     def details(self) -> list[str]:
         """The sentences that follow the verdict: on further pairs, and on the groups tested as areas."""
-        sentences = [
-            *((family, text) for family in self._families for text in family.further_pairs()),
-            *((family, text) for family in self._families for text in family.on_areas() if family.is_tested),
-        ]
-        return [
-            f"By {family.labels['method']}: {text}" if family.labels else text for family, text in sentences
-        ]
+        sentences: list[str] = []
+        for family in self._families:
+            sentences += map(family.with_method, family.further_pairs())
+        for family in self._families:
+            if family.is_tested:
+                sentences += map(family.with_method, family.on_areas())
+        return sentences
 
     @cached
     def pairs(self) -> pd.DataFrame:
@@ -131,12 +124,10 @@ class Verdict:
     def ratios(self) -> list[Ratio]:
         """The ratios of the pairs whose roughness differs most, by the first method that can give them."""
         for family in self._families:
-            if (
-                family.grouping.column == "roughness"
-                and family.is_over_squares
-                and (found := family.ratios())
-            ):
-                return found
+            if family.grouping.column == "roughness" and family.is_over_squares:
+                ratios = family.ratios()
+                if ratios:
+                    return ratios
         return []
 
 
@@ -176,6 +167,10 @@ class _Family:
     def is_tested(self) -> bool:
         return len(self.pairs) > 0 and self.pairs["p"].notna().any()
 
+    @property
+    def _tested_pairs(self) -> pd.DataFrame:
+        return self.pairs[self.pairs["p"].notna()]
+
     @cached
     def _sound_pairs(self) -> pd.DataFrame:
         """The pairs that differ, and whose difference does not rest on a flagged estimate."""
@@ -195,9 +190,12 @@ class _Family:
         return f"{by}s" if by in KEYS else f"{by} groups"
 
     @property
-    def _somewhere(self) -> str:
-        places = self.grouping.places
-        return f" in at least one {' and '.join(places)}" if places else ""
+    def _subject(self) -> str:
+        """The name of the measure at the start of a sentence."""
+        return "Roughness" if self._name == "roughness" else self._name
+
+    def with_method(self, sentence: str) -> str:
+        return f"By {self.labels['method']}: {sentence}" if self.labels else sentence
 
     def _tests_used(self, suffix: str = "") -> str:
         """Describe the family's tests. With the suffix "_areas", describe its tests of the groups as areas."""
@@ -210,28 +208,32 @@ class _Family:
             return self._on_all_groups()
         if not self.is_tested:
             reason = f"no two {self._noun} share {FEWEST_SQUARES} blocks of ground"
-            return " ".join(
-                [f"Whether the types differ in {self._name} cannot be tested: {reason}.", *self.on_areas()]
-            )
-        tested = self.pairs[self.pairs["p"].notna()]
+            sentence = f"Whether the types differ in {self._name} cannot be tested: {reason}."
+            return " ".join([sentence, *self.on_areas()])
         if len(self.pairs) == 1:
-            pair = tested.iloc[0]
+            pair = self.pairs.iloc[0]
+            tests = self._tests_used()
             if pair["differ"]:
-                return f"{self._effect(pair)} ({self._tests_used()}), {_interval(pair)}."
-            return (
-                f"{pair['a']} and {pair['b']} do not differ in {self._name} by more than chance "
-                f"({self._tests_used()})."
-            )
-        differing, untested = tested[tested["differ"]], len(self.pairs) - len(tested)
+                return f"{self._effect(pair)} ({tests}), {_interval(pair)}."
+            return f"{pair['a']} and {pair['b']} do not differ in {self._name} by more than chance ({tests})."
+        if len(self._sound_pairs):
+            return f"{self._finding(self._sound_pairs.iloc[0])} {self._tally()}"
+        return self._tally()
+
+    def _tally(self) -> str:
+        """Return a sentence that counts the pairs that differ, and those that are flagged or untested."""
+        tested = self._tested_pairs
+        differing = tested[tested["differ"]]
         tally = f"{len(differing)} of {count(len(tested), 'pair')} of {self._noun} differ in {self._name}"
-        tally += f"{self._somewhere} ({self._tests_used()})"
-        if doubted := int(differing["flagged"].sum()):
-            tally += f"; {doubted} of them only in flagged estimates"
-        if untested:
-            tally += f"; {untested} more share{'s' * (untested == 1)} too few blocks to be tested"
-        return (
-            f"{self._finding(self._sound_pairs.iloc[0])} {tally}." if len(self._sound_pairs) else f"{tally}."
-        )
+        if self.grouping.places:
+            tally += f" in at least one {' and '.join(self.grouping.places)}"
+        tally += f" ({self._tests_used()})"
+        if flagged := int(differing["flagged"].sum()):
+            tally += f"; {flagged} of them only in flagged estimates"
+        if untested := len(self.pairs) - len(tested):
+            verb = "shares" if untested == 1 else "share"
+            tally += f"; {untested} more {verb} too few blocks to be tested"
+        return f"{tally}."
 
     def further_pairs(self) -> list[str]:
         """Return sentences on the differing pairs after the first, or on the pair with the least p if none differs."""
@@ -239,45 +241,49 @@ class _Family:
             return [self._finding(pair) for _, pair in self._sound_pairs.iloc[1:_MOST_PAIRS_NAMED].iterrows()]
         if not self.is_tested or self.pairs["differ"].any():
             return []
-        nearest = self.pairs[self.pairs["p"].notna()].iloc[0]
+        nearest = self._tested_pairs.iloc[0]
         return [f"The clearest gap in {self._name} may be chance. {self._finding(nearest)}"]
 
     def on_areas(self) -> list[str]:
         """Return a sentence on how many pairs differ as areas, if the main test was of types over lattice squares."""
-        if (
-            not self.is_over_squares
-            or self.grouping.by in IMAGE_KEYS
-            or not (how := self._tests_used("_areas"))
-        ):
+        if not self.is_over_squares or self.grouping.by in IMAGE_KEYS:
+            return []
+        tests = self._tests_used("_areas")
+        if not tests:
             return []
         unlike = f"{self.pairs['areas_differ'].sum()} of {count(len(self.pairs), 'pair')}"
         return [
-            f"As areas, {self._name} is unlike in {unlike} ({how}). That describes this ground, and not the types."
+            f"As areas, {self._name} is unlike in {unlike} ({tests}). That describes this ground, and not the types."
         ]
 
     def _finding(self, pair: pd.Series) -> str:
         """Return a sentence with a pair's effect, its interval and its corrected p."""
         p = p_text(pair["p_holm"])
-        evidence = [_interval(pair), f"corrected p {p if p[0] == '<' else f'= {p}'}"]
-        evidence += [f"{pair['blocks']:.0f} blocks"] if pd.notna(pair["blocks"]) else []
+        evidence = [_interval(pair), f"corrected p {p}" if p.startswith("<") else f"corrected p = {p}"]
+        if pd.notna(pair["blocks"]):
+            evidence.append(f"{pair['blocks']:.0f} blocks")
         return f"{self._effect(pair)} ({'; '.join(evidence)})."
 
     def _sides(self, pair: pd.Series) -> list[str]:
         """Return the names of the pair's two groups. A name that is only a number gets a noun, as in "zone 2"."""
-        noun = "" if self.grouping.by == "time" else f"{self.grouping.by} "
-        return [noun * str(side).isdigit() + str(side) for side in pair[["a", "b"]]]
+        by = self.grouping.by
+        names = map(str, pair[["a", "b"]])
+        return [f"{by} {name}" if name.isdigit() and by != "time" else name for name in names]
 
     def _place(self, pair: pd.Series) -> str:
         """Return words for the stratum of the pair's test, such as " in band 4", if there are strata."""
-        places = self.grouping.places
-        return f" in {f'{places[-1]} ' * pair['place'].isdigit()}{pair['place']}" if places else ""
+        if not self.grouping.places:
+            return ""
+        if pair["place"].isdigit():
+            return f" in {self.grouping.places[-1]} {pair['place']}"
+        return f" in {pair['place']}"
 
     def _effect(self, pair: pd.Series) -> str:
-        (higher, lower), size = self._sides(pair), _number(pair, "effect")
-        name = "Roughness" if self._name == "roughness" else self._name
+        higher, lower = self._sides(pair)
+        size = _number(pair, "effect")
         if pair["is_ratio"]:
-            return f"{name} is {size} times as high for {higher} as for {lower}{self._place(pair)}"
-        return f"{name} is {size} higher for {higher} than for {lower}{self._place(pair)}"
+            return f"{self._subject} is {size} times as high for {higher} as for {lower}{self._place(pair)}"
+        return f"{self._subject} is {size} higher for {higher} than for {lower}{self._place(pair)}"
 
     def _on_all_groups(self) -> str:
         """Return a sentence on the test of all groups together, with Bonferroni's correction over the strata."""
@@ -287,40 +293,44 @@ class _Family:
             return ""
         tests = anova[anova["test"] == anova["test"].iloc[-1]]
         differs = is_significant(tests["p"].min() * len(tests))
-        return (
-            f"{'Roughness' if self._name == 'roughness' else self._name} "
-            f"{'differs' if differs else 'does not differ by more than chance'} among the "
-            f"{grouping.rows[grouping.by].nunique():,} groups by {grouping.by} ({_describe_tests(tests['test'])})."
-        )
+        verb = "differs" if differs else "does not differ by more than chance"
+        groups = f"{grouping.rows[grouping.by].nunique():,} groups by {grouping.by}"
+        return f"{self._subject} {verb} among the {groups} ({_describe_tests(tests['test'])})."
 
     def ratios(self) -> list[Ratio]:
         """Return the ratios for the pairs that differ most, or for the first tested pair if none differs soundly."""
-        grouping, found = self.grouping, []
-        tested = self.pairs[self.pairs["p"].notna()]
-        for _, pair in (
-            self._sound_pairs.head(_MOST_PAIRS_DRAWN).iterrows()
-            if len(self._sound_pairs)
-            else tested[:1].iterrows()
-        ):
+        grouping = self.grouping
+        drawn = self._sound_pairs.head(_MOST_PAIRS_DRAWN)
+        if drawn.empty:
+            drawn = self._tested_pairs.head(1)
+        ratios = []
+        for _, pair in drawn.iterrows():
             rows = _where(grouping.rows, pair[grouping.strata].to_dict())
+            # Only the replicates of D hold all the fitted scales.
             replicates = replace(grouping, column="dimension").replicates_of(rows)
-            if replicates and len(curve := replicates.ratios(pair["a"], pair["b"])):
-                found.append(
-                    Ratio(" / ".join(self._sides(pair)) + self._place(pair), rows["method"].iloc[0], curve)
-                )
-        return found
+            if replicates is None:
+                continue
+            curve = replicates.ratios(pair["a"], pair["b"])
+            if len(curve):
+                name = " / ".join(self._sides(pair)) + self._place(pair)
+                ratios.append(Ratio(name, rows["method"].iloc[0], curve))
+        return ratios
 
 
 def _where(table: pd.DataFrame, labels: dict[str, object]) -> pd.DataFrame:
     """Return the rows that have the given value in each given column."""
-    for key, value in labels.items() if len(table) else ():
+    if table.empty:
+        return table
+    for key, value in labels.items():
         table = table[table[key] == value]
     return table
 
 
 def _describe_tests(tests: pd.Series) -> str:
+    if tests.empty:
+        return ""
     corrected = f" after Holm's correction over {len(tests):,} tests" if len(tests) > 1 else ""
-    return f"{listing(tests.unique())}, p < {SIGNIFICANT}{corrected}" if len(tests) else ""
+    return f"{listing(tests.unique())}, p < {SIGNIFICANT}{corrected}"
 
 
 def _number(pair: pd.Series, column: str) -> str:
@@ -328,7 +338,8 @@ def _number(pair: pd.Series, column: str) -> str:
     width = pair["effect_high"] - pair["effect_low"]
     if not 1e-6 < width < np.inf:
         return significant(pair[column])
-    return f"{pair[column]:,.{max(1 - int(np.floor(np.log10(width))), 0)}f}".replace("-", "−")
+    decimals = max(1 - int(np.floor(np.log10(width))), 0)
+    return f"{pair[column]:,.{decimals}f}".replace("-", "−")
 
 
 def _interval(pair: pd.Series) -> str:
