@@ -9,6 +9,7 @@ from matplotlib.figure import FigureBase
 from geofractal.report.curves import plain_log_ticks
 from geofractal.report.style import COLOURS, MARKERS, Panel, band_label, distinct_labels, grid_of_axes, label
 from geofractal.scaling.intervals import Z95
+from geofractal.workflows.comparison.grouping import split
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.verdict import Verdict
@@ -52,10 +53,8 @@ def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
     return Panel("Ratio of roughness against scale", caption, 4, draw)
 
 
-def _title(strata: list[str], names: tuple[object, ...]) -> str:
-    return ", ".join(
-        label(band_label(name) if key == "band" else name) for key, name in zip(strata, names, strict=True)
-    )
+def _title(labels: dict[str, object]) -> str:
+    return ", ".join(label(band_label(name) if key == "band" else name) for key, name in labels.items())
 
 
 def _groups_panel(comparison: Comparison) -> Panel:
@@ -64,14 +63,14 @@ def _groups_panel(comparison: Comparison) -> Panel:
     by = comparison.by
     name = quantity(comparison.column)
     strata = list(comparison.summary.columns[: comparison.summary.columns.get_loc(by)])
-    parts = list(rows.groupby(strata, sort=False))[:_MOST_PLOTS] if strata else [((), rows)]
+    parts = list(split(rows, strata))[:_MOST_PLOTS]
     groups = rows[by].unique()[:_MOST_GROUPS]
     is_single = comparison.summary["count"].max() == 1
     bars = "95% interval of the estimate" if is_single else "mean and standard deviation"
 
     def draw(figure: FigureBase) -> None:
         axes = grid_of_axes(figure, len(parts), 3)
-        for index, (ax, (names, stratum_rows)) in enumerate(zip(axes, parts, strict=True)):
+        for index, (ax, (labels, stratum_rows)) in enumerate(zip(axes, parts, strict=True)):
             for y, group in enumerate(groups):
                 members = stratum_rows[stratum_rows[by] == group]
                 values = members["_value"]
@@ -81,7 +80,7 @@ def _groups_panel(comparison: Comparison) -> Panel:
                 ax.errorbar(values.mean(), y, xerr=half_bar, fmt="o", color=COLOURS[0], capsize=3)
             ax.set_yticks(range(len(groups)), distinct_labels(groups).values(), fontsize=9)
             ax.set(ylim=(len(groups) - 0.5, -0.5))
-            ax.set_title(_title(strata, names), fontsize=10)
+            ax.set_title(_title(labels), fontsize=10)
             if index:
                 ax.sharex(axes[0])
             ax.tick_params(labelleft=index % 3 == 0)
@@ -112,7 +111,7 @@ def _regression_panel(comparison: Comparison) -> Panel:
             if of_methods:
                 ax.plot(ends, ends, ":", color="0.4", label="equal")
             fit = f"slope {line['slope']:.3g}, r = {line['r']:.2f}, n = {line['count']:,.0f}"
-            ax.set_title(f"{_title(strata, tuple(line[strata]))}\n{fit}".strip(), fontsize=9)
+            ax.set_title(f"{_title(dict(line[strata]))}\n{fit}".strip(), fontsize=9)
             ax.set_xlabel(label(f"{name} by {comparison.by}" if of_methods else comparison.by))
             ax.set_ylabel(label(f"{name} by {line['method']}" if of_methods else name))
             ax.legend(fontsize=8, frameon=False)

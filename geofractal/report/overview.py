@@ -1,7 +1,5 @@
 """The selection of a run's results that its figures and findings show."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -10,6 +8,7 @@ from geofractal.errors import InputError
 from geofractal.report.style import band_label, distinct_labels, label
 from geofractal.results.main_band import most_telling
 from geofractal.results.tables import Results
+from geofractal.workflows.comparison.loading import short_sources
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
 from geofractal.workflows.requests import request_of
 
@@ -37,8 +36,7 @@ class Overview:
         item = table[self.key].astype(str)
         image = table["band"].map(band_label)
         if "source" in table and table["source"].nunique() > 1:
-            stems = {source: Path(source).stem for source in table["source"].unique()}
-            source = table["source"].map(stems) if len(set(stems.values())) == len(stems) else table["source"]
+            source = short_sources(table["source"])
             if table[self.key].nunique() == 1:
                 item = source
                 self.noun = "raster"

@@ -7,8 +7,8 @@ import pandas as pd
 
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text, significant, with_interval
+from geofractal.workflows.comparison.loading import KEYS
 
-_KEYS = ("source", "time", "zone", "line", "band", "method")
 _IN_THE_FILE_ONLY = ("hurst", "fit_error", "amplitude", "r2", "level", "whole_set")
 _IN_THE_FIRST_TABLE = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "samples", "flags")
 _COLUMNS_PER_TABLE = 6
@@ -17,7 +17,7 @@ _COLUMNS_PER_TABLE = 6
 def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
     """Return the table of D, followed by as many tables as the further columns need, each by its heading."""
     estimates = results.estimates
-    keys = estimates[[key for key in _KEYS if key in estimates and (estimates[key] != "").any()]]
+    keys = estimates[[key for key in KEYS if key in estimates and (estimates[key] != "").any()]]
     records = estimates.to_dict("records")
     columns = {
         "D (95% interval)": ["" if math.isnan(row["dimension"]) else with_interval(row) for row in records],
@@ -26,7 +26,7 @@ def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
         "flags": estimates["flags"].str.replace(";", ", "),
     }
     tables = {"Estimates": keys.assign(**columns)}
-    rest = estimates.drop(columns=[*_KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore")
+    rest = estimates.drop(columns=[*KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore")
     rest = _with_intervals_folded(rest.dropna(axis=1, how="all"))
     for number, start in enumerate(range(0, rest.shape[1], _COLUMNS_PER_TABLE), 1):
         part = rest.iloc[:, start : start + _COLUMNS_PER_TABLE].dropna(how="all")

@@ -82,6 +82,12 @@ def replicates_by_estimate(results: Results) -> pd.DataFrame:
     return results.replicates.merge(positions).drop(columns=keys)
 
 
+def short_sources(sources: pd.Series) -> pd.Series:
+    """Shorten each source to its file's stem, unless two different sources would get the same name."""
+    stems = {source: Path(source).stem for source in sources.unique()}
+    return sources.map(stems) if len(set(stems.values())) == len(stems) else sources
+
+
 def find_columns(table: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
     """Return the table's names for a list of columns, or for their names separated by commas."""
     return [find_column(table, name) for name in (names.split(",") if isinstance(names, str) else names)]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.errors import InputError, OptionError
+from geofractal.workflows.comparison.grouping import split
 from geofractal.workflows.comparison.loading import KEYS, find_column
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.pairs import quantity
@@ -38,11 +39,10 @@ def regress(
         if strata is None:
             strata = [key for key in ("source", "band", "method") if key in rows and rows[key].nunique() > 1]
     rows = rows.assign(_value=rows[column])[np.isfinite(rows["_x"] + rows[column])]
-    parts = rows.groupby(strata, sort=False) if strata else [((), rows)]
     lines = [
-        dict(zip(strata, names, strict=True)) | _fit_line(group_rows)
-        for names, group_rows in parts
-        if len(group_rows) > 2 and group_rows["_x"].nunique() > 1
+        labels | _fit_line(stratum)
+        for labels, stratum in split(rows, strata)
+        if len(stratum) > 2 and stratum["_x"].nunique() > 1
     ]
     if not lines:
         raise InputError(f"A regression needs three rows that have a {column} and vary in {against}.")

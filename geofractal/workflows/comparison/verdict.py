@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from geofractal.results.tables import Results
 from geofractal.results.words import count, p_text, significant
 from geofractal.scaling.flags import UNFIT_TO_RANK, is_unfit, split_flags
 from geofractal.workflows.comparison.grouping import IMAGE_KEYS, MOST_GROUPS_PAIRED, Grouping, split
-from geofractal.workflows.comparison.loading import KEYS, replicates_by_estimate
+from geofractal.workflows.comparison.loading import KEYS, replicates_by_estimate, short_sources
 from geofractal.workflows.comparison.pairs import pair_table, quantity, shown_pairs
 from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
 from geofractal.workflows.comparison.statistics import SIGNIFICANT, is_significant
@@ -142,10 +141,7 @@ def verdict_on_zones(results: Results) -> Verdict | None:
     if by not in rows or not 2 <= rows[by].nunique() <= MOST_GROUPS_PAIRED:
         return None
     if "source" in rows:
-        stems = {source: Path(source).stem for source in rows["source"].unique()}
-        rows = (
-            rows.assign(source=rows["source"].map(stems)) if len(set(stems.values())) == len(stems) else rows
-        )
+        rows = rows.assign(source=short_sources(rows["source"]))
     return Verdict.on(Grouping.of(rows, replicates_by_estimate(results), "dimension", by))
 
 
