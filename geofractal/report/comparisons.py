@@ -32,6 +32,7 @@ def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
     ratios = verdict.ratios
 
     def draw(figure: FigureBase) -> None:
+        """Draw each pair's ratio with its interval on log-log axes, and a dotted line at a ratio of 1."""
         ax = figure.add_subplot(xscale="log", yscale="log")
         for (name, _, curve), colour, marker in zip(ratios, COLOURS, MARKERS, strict=False):
             ax.fill_between(
@@ -69,6 +70,7 @@ def _groups_panel(comparison: Comparison) -> Panel:
     bars = "95% interval of the estimate" if is_single else "mean and standard deviation"
 
     def draw(figure: FigureBase) -> None:
+        """Draw three plots to a row, with the groups down the side and one shared axis of values."""
         axes = grid_of_axes(figure, len(parts), 3)
         for index, (ax, (labels, stratum_rows)) in enumerate(zip(axes, parts, strict=True)):
             for y, group in enumerate(groups):
@@ -102,6 +104,7 @@ def _regression_panel(comparison: Comparison) -> Panel:
     of_methods = comparison.by not in rows
 
     def draw(figure: FigureBase) -> None:
+        """Draw three plots to a row. A plot of one method against another also gets the line of equal values."""
         for ax, (_, line) in zip(grid_of_axes(figure, len(lines), 3), lines.iterrows(), strict=True):
             line_rows = rows[(rows[strata] == line[strata]).all(axis=1)] if strata else rows
             ends = np.array([line_rows["_x"].min(), line_rows["_x"].max()])

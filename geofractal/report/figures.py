@@ -88,8 +88,7 @@ def result_panels(view: Overview) -> list[Panel]:
 
 def _curve_beside_image(view: Overview) -> Panel:
     """Return the panel for a run with one zone: its scaling curve, beside the image if that is available."""
-    row = view.rows[view.rows["image"] == view.best_image].iloc[0]
-    backdrop = view.results._backdrop
+    row, backdrop = view.rows[view.rows["image"] == view.best_image].iloc[0], view.results._backdrop
 
     def draw(figure: FigureBase) -> None:
         image = backdrop.image() if backdrop else None
@@ -141,6 +140,7 @@ def _against_roughness(view: Overview) -> Panel | None:
     unfit = rows["flags"].map(is_unfit)
 
     def draw(figure: FigureBase) -> None:
+        """Draw flagged estimates hollow. Add intervals and names only if the zones are few."""
         ax = figure.add_subplot()
         x, y = rows["roughness"], rows["dimension"]
         blue = COLOURS[0]

@@ -181,9 +181,9 @@ def _draw_raster(
 ) -> AxesImage:
     """Draw an array in map coordinates. Without ``limits``, the colours span its 2nd to 98th percentile."""
     known = values[np.isfinite(values)]
-    if limits is None:
-        limits = np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1)
-    low, high = limits
+    if limits is None and len(known):
+        limits = tuple(np.quantile(known, [0.02, 0.98]))
+    low, high = limits or (0, 1)
     extent = (0, values.shape[1], values.shape[0], 0)
     image = ax.imshow(values, colours, vmin=low, vmax=high, extent=extent, interpolation="nearest")
     t = grid.transform

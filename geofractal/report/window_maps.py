@@ -44,6 +44,7 @@ def map_panel(path: Path) -> Panel:
     limits = colour_range(dimension[known].tolist(), 2 * Z95 * np.nanmedian(error)) if known.any() else None
 
     def draw(figure: FigureBase) -> None:
+        """Draw the bands, with coordinates only on the map of D, since all bands share one grid."""
         upper, lower = figure.subfigures(2, squeeze=False, height_ratios=(3, 2 * rows)).flat
         large = upper.subplots(1, 2, squeeze=False)[0]
         draw_map_band(large[0], dimension, grid, "D: how fine the variation is", limits=limits)
