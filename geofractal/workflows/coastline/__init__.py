@@ -1,1 +1,1 @@
-"""Finding the shore in a raster, and its D."""
+"""The coastline workflow, which finds the shore in a raster and measures its D."""

@@ -1,27 +1,31 @@
-"""The water bodies worth keeping, and what is taken to lie under the gaps."""
+"""The choice of the water bodies to outline, and a guess at what lies under the gaps."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import SIDE, Components, TiledMask
 from geofractal.errors import warn
 from geofractal.kernels.compiled import exact_kernel, plain
 
 _WIDEST_BRIDGE = 40
-"""In cells. Water on both sides of a narrower gap, such as an ETM+ scan-line gap, is one body."""
+"""Water on both sides of a gap up to this many cells wide, such as an ETM+ scan-line gap, is one body."""
 _BRIDGES_PER_SIDE = 10
-"""On a large image a gap may be as wide as this share of it, as a cloud is, or as a tile."""
+"""On a large image a wider gap, such as a cloud, is bridged too: up to the shorter side over this, or one tile."""
 
 
 def keep_bodies(
     wet: TiledMask, gaps: TiledMask, lakes: bool, least_cells: float, runner: Runner
 ) -> tuple[TiledMask, TiledMask]:
-    """The water to outline, and the largest body within it. Specks of land in water become water."""
+    """Return a mask of the water to outline, and a mask of the largest water body.
 
-    def bridged(tile: Window) -> Array:
+    The largest body is always kept. With ``lakes``, so is every body of at least ``least_cells``. Specks of land that
+    touch the kept water and are smaller than ``least_cells`` become water.
+    """
+
+    def bridged(tile: Window) -> BoolArray:
         cells = wet.read(tile)
         return (
             cells | np.logical_or(*_across_gaps(_bridge, wet, gaps, tile)) if gaps.read(tile).any() else cells
@@ -35,10 +39,11 @@ def keep_bodies(
         warn(
             "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
         )
-    chosen = is_largest | (sizes >= least_cells) & lakes
-    kept, main = TiledMask.several(wet.shape, lambda tile: bodies.cells_of(tile, chosen, is_largest), runner)
+    is_kept = is_largest | (sizes >= least_cells) & lakes
+    kept, main = TiledMask.several(wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_largest), runner)
 
-    def dry(tile: Window) -> tuple[Array, Array, Array]:
+    def dry(tile: Window) -> tuple[BoolArray, BoolArray, BoolArray]:
+        """Return the land to label, and two masks to count: all land, and the land beside water."""
         around = tile.grow(1).clip(wet.shape)
         hidden = gaps.read(around)
         seen = kept.read(around) & ~hidden
@@ -48,19 +53,21 @@ def keep_bodies(
         return cells[inside], cells[inside], by_water[inside]
 
     lands = Components(wet.shape, dry, runner)
-    areas, shores = lands.counts
-    specks = (areas < least_cells) & (shores > 0)
+    land_sizes, shore_cells = lands.counts
+    is_speck = (land_sizes < least_cells) & (shore_cells > 0)
 
-    def water(tile: Window) -> Array:
-        return kept.read(tile) & ~gaps.read(tile) | lands.cells_of(tile, specks)[0]
+    def water(tile: Window) -> BoolArray:
+        return kept.read(tile) & ~gaps.read(tile) | lands.cells_of(tile, is_speck)[0]
 
     return TiledMask.of(wet.shape, water, runner), main
 
 
 def guess_under_gaps(water: TiledMask, gaps: TiledMask, window: Window) -> Array:
-    """Above 0 where the nearest cells along a gap's row and column are water. NaN where it cannot be bridged.
+    """Return a value for each gap in the window, which is positive where the gap probably hides water.
 
-    That only says which pieces of shore belong together. Nothing is drawn or measured there.
+    The nearest valid cells along the gap's row and column vote, and a tie counts as land. The value is NaN where the
+    gap cannot be bridged. The guess only decides which parts of a shore belong together. Nothing is drawn or measured
+    in a gap.
     """
     along, down = _across_gaps(_vote, water, gaps, window)
     votes = np.where(np.isnan(along), down, along + np.nan_to_num(down))
@@ -68,9 +75,9 @@ def guess_under_gaps(water: TiledMask, gaps: TiledMask, window: Window) -> Array
 
 
 def _across_gaps(
-    fill: Callable[[Array, Array, int], Array], wet: TiledMask, gaps: TiledMask, window: Window
+    fill: Callable[[BoolArray, BoolArray, int], Array], wet: TiledMask, gaps: TiledMask, window: Window
 ) -> tuple[Array, Array]:
-    """What a kernel puts into the gaps along the rows of a window, and along its columns."""
+    """Run the kernel ``fill`` along the rows of a window and down its columns, and return both results."""
     widest = min(max(_WIDEST_BRIDGE, min(wet.shape) // _BRIDGES_PER_SIDE), SIDE)
     around = window.grow(widest).clip(wet.shape)
     wide = around._replace(top=window.top, bottom=window.bottom)
@@ -81,7 +88,8 @@ def _across_gaps(
 
 
 @exact_kernel
-def _bridge(wet: Array, gaps: Array, widest: int) -> Array:
+def _bridge(wet: BoolArray, gaps: BoolArray, widest: int) -> BoolArray:
+    """Mark, along each row, the runs of up to ``widest`` gaps that have water at both ends."""
     bridges = np.zeros_like(wet)
     for row in range(len(wet)):
         last = -1
@@ -94,7 +102,11 @@ def _bridge(wet: Array, gaps: Array, widest: int) -> Array:
 
 
 @exact_kernel
-def _vote(water: Array, gaps: Array, widest: int) -> Array:
+def _vote(water: BoolArray, gaps: BoolArray, widest: int) -> Array:
+    """Fill each run of up to ``widest`` gaps in a row with the votes of the cells at its two ends.
+
+    Water votes 1 and land votes -1, each divided by the squared distance. All other cells are NaN.
+    """
     votes = np.full(water.shape, np.nan, np.float32)
     for row in range(len(water)):
         last = -1

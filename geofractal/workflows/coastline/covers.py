@@ -1,37 +1,42 @@
-"""What the green and infrared bands say of each cell by itself: water, snow or cloud, or land."""
+"""The classification of single cells by their green and infrared values, as water, snow or cloud, or land."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import BoolArray
 from geofractal.workflows.coastline.index import Evidence
 
 _SIGNS_OF_WATER = ((1.35, 0.75), (1.0, 0.55), (0.5, 0.2))
-"""Green over infrared is above the first, and the infrared over that of land is below the second.
+"""Pairs of limits. A cell is water if it passes both limits of any pair.
 
-The greener a cell, the less dark it need be: digital numbers have offsets, and peaty water is black in green too.
+Its ratio of green to infrared must be above the first limit, and its infrared brightness relative to the land must be
+below the second. The greener a cell, the less dark it need be. Several pairs are needed because digital numbers have
+offsets, and because peaty water is black in green too.
 """
 _PAVED = 1.1
-"""Paving is greener than it is near-infrared too, but this much brighter in green than the land around."""
+"""Paving is this many times as bright in green as the land. Otherwise it would pass for water in the near infrared."""
 _LEAST_LAND = 0.01
+"""The least share of the cells that must look like land, for their medians to be used as a reference."""
 _WHITE_GREEN, _WHITE_OVER_INFRARED = 2.0, 1.5
 """Snow is this much brighter in green than land is, in green and in the infrared. Turbid water is not."""
 
 
 class Covers(NamedTuple):
-    water: Array
-    white: Array
+    """The cover of each sampled cell: water, white (snow or cloud), or else land."""
+
+    water: BoolArray
+    white: BoolArray
     least_white: float
-    """In green."""
+    """The value of the green band above which a cell is white."""
 
     @property
-    def land(self) -> Array:
+    def land(self) -> BoolArray:
         return ~(self.water | self.white)
 
 
 def find_covers(evidence: Evidence) -> Covers | None:
-    """None without the bands."""
+    """Classify the sampled cells by their colour. Return None if the raster lacks a green or an infrared band."""
     green, infrared = evidence.green, evidence.infrared
     if green is None or infrared is None:
         return None

@@ -1,4 +1,4 @@
-"""Coastlines from a threshold on a combination of bands."""
+"""The public functions that extract a coastline by a threshold on a combination of bands."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from affine import Affine
 
-from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
+from geofractal.base.types import Array, Geometries, GivenScales, PathLike, Progress, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask
 from geofractal.errors import InputError, warn
@@ -36,10 +36,12 @@ from geofractal.workflows.coastline.threshold import choose_threshold, survey_gr
 from geofractal.workflows.lines.measuring import line_results
 
 LEAST_CELLS = 9
-_NO_DATA = 255
-_MOSTLY_SEEN = 1 / 3
-"""The share of a shore that gaps may hide without a warning."""
-_BINS = 80
+"""The area, in cells, of the smallest lake or island that is kept unless ``min_area`` is given."""
+_MASK_NODATA = 255
+"""The value of a gap in the written water mask, where water is 1 and land is 0."""
+_MOST_HIDDEN = 1 / 3
+"""The share of the main shore that gaps may hide without a warning."""
+_HISTOGRAM_BINS = 80
 
 
 @public("coastline")
@@ -132,7 +134,7 @@ def extract_coastline(
     progress: Progress | None = None,
     **options: object,
 ) -> gpd.GeoDataFrame:
-    """The lines alone of ``analyze_coastline``.
+    """Trace and measure a coastline as ``analyze_coastline`` does, and return only the lines.
 
     Parameters
     ----------
@@ -168,6 +170,7 @@ def _coastline(
     water_polygons: PathLike | None,
     overwrite: bool,
 ) -> Results:
+    """Choose the threshold, trace the shore, measure its lines, and write any files of water that were asked for."""
     index = Index.of(Catalogue.of(source, request.reading), request.expression)
     raster, grid = index.raster, index.raster.grid
     mask_file = polygons_file = None
@@ -183,7 +186,7 @@ def _coastline(
     with raster.reading():
         index, evidence = survey_ground(request, index, runner)
         request = choose_threshold(request, index, evidence)
-        wetness = _wetness(request, index, evidence)
+        wetness = _wetness_reader(request, index, evidence)
         shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner)
     if not shore.lines:
         rule = f" with a jump over {request.jump:g}" if request.jump else ""
@@ -215,30 +218,34 @@ def _coastline(
         backdrop=backdrop,
         raster=raster,
     )
-    if (hidden := features["gap_share"][0]) > _MOSTLY_SEEN:
+    if (hidden := features["gap_share"][0]) > _MOST_HIDDEN:
         warn(
-            f"Gaps hide {hidden:.0%} of the main shore, and D takes them to be as rough as the rest. If they are "
-            "false clouds, `cloud_mask=False` brings them back."
+            f"Gaps hide {hidden:.0%} of the main shore, and D assumes that the hidden parts are as rough as the rest. "
+            "If the gaps were wrongly flagged as cloud, give `cloud_mask=False`."
         )
     if mask_file:
-        with geotiff_writer(mask_file, grid, ["water"], dtype="uint8", nodata=_NO_DATA) as write:
+        with geotiff_writer(mask_file, grid, ["water"], dtype="uint8", nodata=_MASK_NODATA) as write:
             for tile in shore.water.tiles:
-                write(np.where(shore.gaps.read(tile), np.uint8(_NO_DATA), shore.water.read(tile))[None], tile)
+                write(
+                    np.where(shore.gaps.read(tile), np.uint8(_MASK_NODATA), shore.water.read(tile))[None],
+                    tile,
+                )
     if polygons_file:
         write_features(polygons_file, _water_polygons(shore.water, grid))
     return results
 
 
-def _wetness(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
+def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
+    """Return a function that reads the wetness of a window: positive in water, negative on land, and NaN in gaps."""
     threshold, spread = float(request.threshold), float(np.std(evidence.index))
-    # A sea of nodata is as deep as the land rises in half a cell.
+    # A sea of nodata is given a depth: the mean rise of the land in half a cell.
     depth = max(np.mean(np.abs(evidence.beside - evidence.index)) / 2, 1e-30)
 
     def read(window: Window) -> Array:
         values = index.values(window)
         sea = index.nodata(values, window) if request.nodata_is_water else None
         if request.basis == "flat sea":
-            # Land below the sea, behind a dyke, is still land.
+            # Land below sea level, as behind a dyke, is still land. So its heights are mirrored above that level.
             level = threshold - (request.blotches or 0)
             np.subtract(2 * level, values, out=values, where=values < level)
         wetness = to_wetness(values, threshold, request.water, spread)
@@ -251,14 +258,14 @@ def _wetness(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
     return read
 
 
-def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Array]:
-    """A feature for each line, the longest first, and the chords across each one's gaps."""
-    pieces = to_map_lines([piece for line in lines for piece in line.pieces], grid)
-    of_lines = np.split(pieces, np.cumsum([len(line.pieces) for line in lines[:-1]], dtype=int))
+def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Geometries]:
+    """Return a feature for each line, the longest first, and the chords across the gaps of each feature."""
+    parts = to_map_lines([part for line in lines for part in line.parts], grid)
+    parts_by_line = np.split(parts, np.cumsum([len(line.parts) for line in lines[:-1]], dtype=int))
     geometries = np.array(
         [
-            line_pieces[0] if len(line_pieces) == 1 else shapely.multilinestrings(line_pieces)
-            for line_pieces in of_lines
+            line_parts[0] if len(line_parts) == 1 else shapely.multilinestrings(line_parts)
+            for line_parts in parts_by_line
         ]
     )
     fields = {"kind": [line.kind for line in lines], "gap_share": [line.gap_share for line in lines]}
@@ -274,11 +281,12 @@ def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Arr
 
 
 def _histogram(values: Array, threshold: float) -> dict[str, object]:
+    """Return the histogram of the index for the report. Its range omits outliers, but always holds the threshold."""
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
-    low, high, bins = min(low, threshold), max(high, threshold), _BINS
+    low, high, bins = min(low, threshold), max(high, threshold), _HISTOGRAM_BINS
     if (values == values.round()).all():
-        # Bins of whole numbers, or some would hold one more than others.
-        width = math.ceil((high - low + 1) / _BINS)
+        # Each bin must span equally many whole numbers, or the histogram would look like a comb.
+        width = math.ceil((high - low + 1) / _HISTOGRAM_BINS)
         low = math.floor(low) - 0.5
         bins = math.ceil((high - low) / width)
         high = low + bins * width
@@ -287,7 +295,10 @@ def _histogram(values: Array, threshold: float) -> dict[str, object]:
 
 
 def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
-    """The tiles' outlines are joined in cells, where their corners meet exactly."""
+    """Return a polygon for each water body, the largest first.
+
+    The outlines from different tiles are joined in cell coordinates, where their corners meet exactly.
+    """
     outlines = [
         outline_patches(water.read(tile).view(np.uint8), Affine.translation(tile.left, tile.top))[0]
         for tile in water.tiles

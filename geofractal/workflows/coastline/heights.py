@@ -1,4 +1,7 @@
-"""Knowing a DEM from an image. Its shore is at the level of the sea, wherever its histogram has a valley."""
+"""The recognition of a DEM, and the search for its sea level.
+
+The shore of a DEM lies at sea level, wherever the histogram of its heights may have a valley.
+"""
 
 from typing import NamedTuple
 
@@ -8,50 +11,66 @@ from geofractal.workflows.coastline.index import Evidence
 from geofractal.workflows.coastline.water import SHARP, otsu, sharpness
 
 LEAST_SHARE = 0.005
-"""Of the cells, for a sea."""
+"""The least share of the sampled cells that can make a sea, or a collar of fill."""
 _FLAT = 0.6
-"""Of the cells at the level of a flat sea, at least this share have their neighbour at it too."""
+"""More than this share of the cells of a flat sea have a neighbour at the same level."""
 _DOMINANT = 3
-"""A flat sea has this many times the equal neighbours of any other level."""
+"""A flat sea has over this many times as many pairs of equal neighbours as any other level."""
 _NOISE = 0.02
-"""Water in an image scatters to both sides of its commonest value. Of a flat sea's neighbours, fewer lie lower."""
+"""Less than this share of the neighbours of a flat sea lie below it.
+
+Water in an image, by contrast, scatters to both sides of its commonest value.
+"""
 _HIGHEST_BLOTCH, _BLOTCH_OF_RELIEF, _BLOTCHY = 1.5, 0.05, 0.2
 """In metres or feet; as a share of the land's height; and the share of the sea that has them."""
 LARGEST_INDEX = 1.5
-"""Values within this of 0 are those of a normalised index, not heights."""
+"""If all values lie within this distance of 0, they are a normalised index and not heights."""
 
 
 class SeaLevel(NamedTuple):
+    """The sea level of a DEM. Its ``basis`` is "flat sea" or "depths"."""
+
     level: float
     basis: str
     rival: float | None = None
-    """A flat floor below 0, which may be the sea itself, as the Caspian is."""
+    """The level of a flat floor below 0, which may be the real sea, as the Caspian is."""
     blotches: float = 0.0
-    """How far above its level the sea's own noise reaches."""
+    """The height above ``level`` to which the noise in the sea rises."""
 
 
 def find_sea_level(evidence: Evidence) -> SeaLevel | None:
-    sea = _plain_level(evidence)
+    """Return the sea level and the height of its blotches, or None if the raster is not a DEM with a sea."""
+    sea = _level_without_blotches(evidence)
     return (
-        sea if sea is None or sea.rival is not None else sea._replace(blotches=_blotches(evidence, sea.level))
+        sea
+        if sea is None or sea.rival is not None
+        else sea._replace(blotches=_blotch_height(evidence, sea.level))
     )
 
 
-def _blotches(evidence: Evidence, level: float) -> float:
-    """From the squares that have sea in each quarter, and nothing that could be called land."""
+def _blotch_height(evidence: Evidence, level: float) -> float:
+    """Return how far the noise in the sea rises above ``level``, or 0 if the sea is clean.
+
+    The noise is judged in the squares that have sea in each quarter, and no cell high enough to be land.
+    """
     highest, lowest = evidence.squares - level
     lowest_land = min(_HIGHEST_BLOTCH, _BLOTCH_OF_RELIEF * (np.quantile(evidence.index, 0.99) - level))
     at_sea = highest[(lowest <= 0) & (highest < lowest_land)]
     blotchy = at_sea[at_sea > 0]
     if len(blotchy) < max(3, _BLOTCHY * len(at_sea)):
         return 0.0
-    # A flooded plain has low islands too, but as many cells at each height above them.
+    # A flooded plain has low islands too, but there the cells do not become rarer above the islands' height.
     top, heights = float(np.quantile(blotchy, 0.9)), evidence.index[evidence.index > level] - level
     below, above = np.histogram(heights, [0, top * 1.001, 3 * top])[0]
     return top if below > above else 0.0
 
 
-def _plain_level(evidence: Evidence) -> SeaLevel | None:
+def _level_without_blotches(evidence: Evidence) -> SeaLevel | None:
+    """Return the sea level of a DEM that has depths or a flat sea, and otherwise None.
+
+    Negative values count as depths unless they lie beyond a sharp edge, as the water in an image does. Where a DEM has
+    both depths and a flat level at or above 0, the one with more cells is the sea.
+    """
     index = evidence.index
     if evidence.is_mask:
         return None
@@ -74,6 +93,7 @@ def _plain_level(evidence: Evidence) -> SeaLevel | None:
 
 
 def flat_level(evidence: Evidence) -> float | None:
+    """Return the value of a large, flat and low area, such as the sea of a DEM, or None if there is no such area."""
     index, beside = evidence.index, evidence.beside
     levels, counts = np.unique(index[index == beside], return_counts=True)
     if not len(levels) or counts.max() < LEAST_SHARE * len(index):

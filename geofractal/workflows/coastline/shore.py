@@ -1,4 +1,8 @@
-"""From an index image and its threshold to water, and the lines round it."""
+"""The tracing of the shore, from the wetness of each cell to a mask of the water and the lines around it.
+
+Wetness is the index minus its threshold, with the sign that makes water positive. A line here is an array of vertices,
+each a (column, row) between cell centres.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, BoolArray, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask, values_at
 from geofractal.geo.stretches import kept_stretches
@@ -18,37 +22,45 @@ from geofractal.workflows.coastline.bodies import guess_under_gaps, keep_bodies
 
 Read = Callable[[Window], Array]
 
-_SHORTEST_PIECE = 0.05
-"""In cells."""
+_SHORTEST_PART = 0.05
+"""A part of a line that spans no more than this many cells is dropped."""
 
 
 @dataclass(frozen=True)
 class ShoreLine:
+    """One traced line, which gaps may have cut into parts. Its ``kind`` is "shore", "island" or "lake"."""
+
     kind: str
-    pieces: list[Array]
-    """What is seen of it, in order along it, as (column, row) between cell centres."""
+    parts: list[Array]
+    """The vertices of each visible part, in order along the line."""
     gap_share: float
-    """Of the way along it, with each gap crossed straight."""
+    """The share of the line's length that lies in gaps, if each gap is crossed straight."""
 
 
 @dataclass(frozen=True)
 class Shore:
+    """The water that was kept, the gaps, and the lines around the water."""
+
     water: TiledMask
     gaps: TiledMask
     lines: list[ShoreLine]
 
     @property
     def water_share(self) -> float:
-        """Of the valid cells."""
+        """The share of the valid cells that are water."""
         return float(self.water.count / (math.prod(self.gaps.shape) - self.gaps.count))
 
 
 def trace_shore(
     wetness: Read, shape: tuple[int, int], lakes: bool, least_cells: float, jump: float | None, runner: Runner
 ) -> Shore:
-    """Only masks of the whole image are held. Its values are read again where a shore runs."""
+    """Find the water bodies, and trace the lines around them.
 
-    def sides(tile: Window) -> tuple[Array, Array]:
+    Only masks of the whole image are held in memory. The wetness is read again where a shore runs. With ``jump``, only
+    the steep parts of the lines are kept.
+    """
+
+    def sides(tile: Window) -> tuple[BoolArray, BoolArray]:
         values = wetness(tile)
         return values > 0, np.isnan(values)
 
@@ -58,74 +70,85 @@ def trace_shore(
     water, main = keep_bodies(wet, gaps, lakes, least_cells, runner.local)
 
     def cleaned(window: Window) -> Array:
+        """Return the values to trace at 0: the wetness, with the sign of the kept water and a guess in the gaps."""
         is_water, hidden = water.read(window), gaps.read(window)
         has_both = is_water.any() and not (is_water | hidden).all()
         if not (has_both or hidden.any()):
             return np.zeros((2, 2))
-        # Without both sides in view, a line runs only by gaps, where it joins pieces but is not drawn.
+        # Unless the window has both water and land, a line runs only by gaps, where it joins parts but is not drawn.
         size = np.abs(wetness(window), dtype=float) if has_both else np.ones(window.shape)
         values = np.where(is_water, size, -size)
         return np.where(hidden, guess_under_gaps(water, gaps, window), values) if hidden.any() else values
 
     (lines,) = trace_levels(cleaned, shape, [0.0], runner)
-    found = list(zip(lines, map(_kind, lines, _beside(main.read, lines)), strict=True))
+    with_kinds = list(zip(lines, map(_kind, lines, _touches(main.read, lines)), strict=True))
     if jump is not None:
-        are_steep = _beside(partial(_steep_cells, wetness, shape, jump), lines)
-        found = [
+        are_steep = _touches(partial(_steep_cells, wetness, shape, jump), lines)
+        with_kinds = [
             (part, kind)
-            for (line, kind), steep in zip(found, are_steep, strict=True)
+            for (line, kind), steep in zip(with_kinds, are_steep, strict=True)
             for part in _steep_parts(line, steep)
         ]
-    hidden = _hidden_segments([line for line, _ in found], gaps)
-    seen = (_seen_of(line, kind, ~unseen) for (line, kind), unseen in zip(found, hidden, strict=True))
+    hidden = _hidden_segments([line for line, _ in with_kinds], gaps)
+    seen = (
+        _visible_line(line, kind, ~unseen) for (line, kind), unseen in zip(with_kinds, hidden, strict=True)
+    )
     return Shore(water, gaps, [line for line in seen if line])
 
 
-def _hidden_segments(lines: list[Array], gaps: TiledMask) -> list[Array]:
-    """A segment is seen if all four cells around it are."""
+def _hidden_segments(lines: list[Array], gaps: TiledMask) -> list[BoolArray]:
+    """Tell which segments of each line are hidden, because any of the four cells around the segment is a gap."""
 
-    def near_gap(window: Window) -> Array:
+    def near_gap(window: Window) -> BoolArray:
         cells = gaps.read(window._replace(bottom=window.bottom + 1, right=window.right + 1))
         return cells[:-1, :-1] | cells[1:, :-1] | cells[:-1, 1:] | cells[1:, 1:]
 
     last = np.subtract(gaps.shape[::-1], 2)
-    return _along(near_gap, [np.minimum((line[1:] + line[:-1]) / 2, last).astype(int) for line in lines])
+    return _values_along(
+        near_gap, [np.minimum((line[1:] + line[:-1]) / 2, last).astype(int) for line in lines]
+    )
 
 
-def _along(read: Read, cells: list[Array]) -> list[Array]:
-    """A mask's values at each line's (column, row)."""
+def _values_along(read: Read, cells: list[Array]) -> list[BoolArray]:
+    """Look up a mask along several lines. ``cells`` holds an array of (column, row) for each line."""
     if not cells:
         return []
-    found = values_at(read, np.concatenate(cells)[:, ::-1])
-    return np.split(found, np.cumsum([len(one) for one in cells[:-1]], dtype=int))
+    values = values_at(read, np.concatenate(cells)[:, ::-1])
+    return np.split(values, np.cumsum([len(line) for line in cells[:-1]], dtype=int))
 
 
-def _beside(read: Read, lines: list[Array]) -> list[Array]:
-    """Whether a mask holds either of the two cells that each vertex lies between."""
-    first = _along(read, [np.floor(line + 1e-9).astype(int) for line in lines])
-    second = _along(read, [np.ceil(line - 1e-9).astype(int) for line in lines])
+def _touches(read: Read, lines: list[Array]) -> list[BoolArray]:
+    """Tell, for each vertex of each line, whether the mask holds either of the two cells that it lies between."""
+    first = _values_along(read, [np.floor(line + 1e-9).astype(int) for line in lines])
+    second = _values_along(read, [np.ceil(line - 1e-9).astype(int) for line in lines])
     return list(map(np.logical_or, first, second))
 
 
-def _seen_of(line: Array, kind: str, seen: Array) -> ShoreLine | None:
+def _visible_line(line: Array, kind: str, seen: BoolArray) -> ShoreLine | None:
+    """Cut the hidden segments out of a line, or return None if no part remains. ``seen`` has a flag per segment."""
     if seen.all():
         return ShoreLine(kind, [line], 0.0)
     is_ring = bool((line[0] == line[-1]).all())
     if is_ring:
+        # Start the ring in a gap, so that its starting vertex does not cut a visible part in two.
         first = int(seen.argmin())
         line, seen = np.vstack([line[first:-1], line[: first + 1]]), np.roll(seen, -first)
-    edges = np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(-1, 2)
-    pieces = [line[start : stop + 1] for start, stop in edges]
-    pieces = [piece for piece in pieces if np.ptp(piece, axis=0).max() > _SHORTEST_PIECE]
-    if not pieces:
+    runs = np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(-1, 2)
+    parts = [line[start : stop + 1] for start, stop in runs]
+    parts = [part for part in parts if np.ptp(part, axis=0).max() > _SHORTEST_PART]
+    if not parts:
         return None
-    hops = [np.hypot(*(after[0] - before[-1])) for before, after in pairwise(pieces + pieces[:is_ring])]
-    length = sum(np.hypot(*np.diff(piece, axis=0).T).sum() for piece in pieces)
-    return ShoreLine(kind, pieces, float(sum(hops) / (sum(hops) + length)))
+    gap_lengths = [np.hypot(*(after[0] - before[-1])) for before, after in pairwise(parts + parts[:is_ring])]
+    length = sum(np.hypot(*np.diff(part, axis=0).T).sum() for part in parts)
+    return ShoreLine(kind, parts, float(sum(gap_lengths) / (sum(gap_lengths) + length)))
 
 
 def to_wetness(index: Array, threshold: float, side: str, spread: float) -> Array:
-    """In place: positive in water, and never 0, where lines would touch and branch. The threshold itself is low."""
+    """Turn the index into wetness, in place, and return it.
+
+    Wetness is positive in water. It is never 0, where lines would touch and branch: a cell that equals the threshold
+    goes to the low side. ``spread`` is the standard deviation of the index.
+    """
     index -= threshold
     if side == "low":
         np.negative(index, out=index)
@@ -134,23 +157,28 @@ def to_wetness(index: Array, threshold: float, side: str, spread: float) -> Arra
     return index
 
 
-def _kind(line: Array, by_main: Array) -> str:
+def _kind(line: Array, by_main: BoolArray) -> str:
+    """Name the kind of a line. ``by_main`` tells which of its vertices lie beside the largest water body.
+
+    Lines run anticlockwise around water, so a clockwise ring is an island.
+    """
     if (line[0] == line[-1]).all() and len(line) > 3 and not shapely.is_ccw(shapely.linearrings(line)):
         return "island"
     return "shore" if by_main.any() else "lake"
 
 
-def _steep_cells(wetness: Read, shape: tuple[int, int], jump: float, window: Window) -> Array:
-    """Jiang's rule: the coast passes only by cells that differ from a neighbour by more than the jump."""
+def _steep_cells(wetness: Read, shape: tuple[int, int], jump: float, window: Window) -> BoolArray:
+    """Tell which cells differ from a neighbour by more than ``jump``. By Jiang's rule, a coast passes only these."""
     around = window.grow(1).clip(shape)
     values = np.pad(wetness(around), 1, mode="edge")
     neighbours = values[:-2, 1:-1], values[2:, 1:-1], values[1:-1, :-2], values[1:-1, 2:]
-    return np.any([np.abs(values[1:-1, 1:-1] - one) > jump for one in neighbours], axis=0)[
+    return np.any([np.abs(values[1:-1, 1:-1] - other) > jump for other in neighbours], axis=0)[
         window.within(around)
     ]
 
 
-def _steep_parts(line: Array, steep: Array) -> list[Array]:
+def _steep_parts(line: Array, steep: BoolArray) -> list[Array]:
+    """Return the runs of steep vertices of a line. A ring is opened at a vertex that is not steep."""
     if (line[0] == line[-1]).all() and not steep.all():
         order = np.roll(np.arange(len(line) - 1), -steep.argmin())
         line, steep = line[order], steep[order]

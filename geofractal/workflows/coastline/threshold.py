@@ -1,4 +1,7 @@
-"""Choosing the threshold and water's side where the user gave none: on evidence, or with a warning."""
+"""The choice of the threshold and of water's side, where the user gave none.
+
+The choice rests on a sample of the cells. Where that evidence is weak, the user gets a warning or an error.
+"""
 
 from dataclasses import replace
 
@@ -14,34 +17,37 @@ from geofractal.workflows.coastline.water import (
     GRADUAL,
     SHARP,
     find_threshold,
+    includes_white,
     otsu,
     sharpness,
-    takes_white,
     water_side,
     why_not_water,
 )
 
 
 def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[Index, Evidence]:
-    """Unless a threshold was given, without what would pass for water and is none: a collar of zeros, and snow."""
+    """Sample the index, and leave out the cells that would wrongly pass for water: a collar of zeros, and snow.
+
+    Nothing is left out if the user gave a threshold, or said that nodata is water.
+    """
     index, evidence = index.survey(runner)
     if request.threshold != "auto" or request.nodata_is_water:
         return index, evidence
     name = index.raster.name
     if _has_collar(index, evidence):
         if not index.raster.bands[0].zero_border:
-            warn(f"The zeros of {name} are taken as fill, and left out. `nodata=0` says so.")
+            warn(f"The zeros of {name} are taken as fill, and left out. To confirm this, give `nodata=0`.")
         index = replace(index, blanks_are_gaps=True, held=None)
         index, evidence = index.survey(runner)
     covers = find_covers(evidence) if request.water == "auto" else None
     if covers and covers.white.any() and covers.water.any():
         side = _side_of(evidence, covers) if index.side == "auto" else index.side
-        if (found := find_threshold(evidence, side, covers)) and takes_white(
-            evidence, covers, found[0], side
+        if (choice := find_threshold(evidence, side, covers)) and includes_white(
+            evidence, covers, choice[0], side
         ):
             warn(
                 f"Snow or cloud in {name} would pass for water, so cells over {covers.least_white:.4g} in green are "
-                "left out. With a `threshold`, none is."
+                "left out. To keep them, give a `threshold`."
             )
             index = replace(index, most_green=covers.least_white, held=None)
             index, evidence = index.survey(runner)
@@ -49,7 +55,11 @@ def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[
 
 
 def _has_collar(index: Index, evidence: Evidence) -> bool:
-    """A DEM's sea is 0 too. But its land rises from that, and the rest of a DEM has no sharp shore."""
+    """Tell whether the cells that store 0 in all bands are a collar of fill around an image.
+
+    In a single band the zeros could also be the sea of a DEM. But the land of a DEM rises gradually from its sea, and
+    has no other sharp shore.
+    """
     if not 0 < evidence.is_blank.mean() < 1:
         return False
     if len(index.raster.bands) > 1:
@@ -58,14 +68,15 @@ def _has_collar(index: Index, evidence: Evidence) -> bool:
     if level != evidence.index[evidence.is_blank][0] or not evidence.is_brightness:
         return False
     rest = evidence.only(~evidence.is_blank & (evidence.beside != level))
-    found = find_threshold(rest, "low", None) if len(rest.index) else None
+    choice = find_threshold(rest, "low", None) if len(rest.index) else None
     rim = evidence.beside[evidence.is_blank & (evidence.beside != level)]
-    if found is None or not len(rim) or sharpness(rest, found[0]) < SHARP:
+    if choice is None or not len(rim) or sharpness(rest, choice[0]) < SHARP:
         return False
-    return bool(np.median(rim) - level > (np.median(rest.index[rest.index <= found[0]]) - level) / 2 > 0)
+    return bool(np.median(rim) - level > (np.median(rest.index[rest.index <= choice[0]]) - level) / 2 > 0)
 
 
 def _side_of(evidence: Evidence, covers: Covers | None) -> str:
+    """Return the side on which water lies, "low" or "high". The covers decide it if they hold water and land."""
     if covers is not None and covers.water.any() and covers.land.any():
         water, land = (np.median(evidence.index[cells]) for cells in (covers.water, covers.land))
         return "high" if water > land else "low"
@@ -73,7 +84,7 @@ def _side_of(evidence: Evidence, covers: Covers | None) -> str:
 
 
 def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) -> CoastRequest:
-    """The request with its expression, its threshold and water's side all stated."""
+    """Return the request with its expression, its threshold and water's side all stated."""
     request = replace(request, expression=index.expression.text)
     side = index.side if request.water == "auto" else request.water
     may_be_heights = index.may_be_heights and side != "high"
@@ -90,13 +101,13 @@ def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) ->
     if may_be_heights and (sea := heights.find_sea_level(evidence)):
         if sea.rival is not None:
             warn(
-                f"{index.raster.name} is taken as heights with depths, so the shore is at 0. But it is flat at "
-                f"{sea.rival:g}: if that is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
+                f"{index.raster.name} is taken as heights with depths, so the shore is at 0. But it has a flat area "
+                f"at {sea.rival:g}. If that area is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
             )
         elif sea.blotches:
             warn(
-                f"The sea of {index.raster.name} has blotches, so the shore is drawn {sea.blotches:.2g} above it. If "
-                f"they are islands, give `threshold={sea.level:g}`."
+                f"The sea of {index.raster.name} has blotches, so the shore is drawn {sea.blotches:.2g} above sea "
+                f"level. If the blotches are islands, give `threshold={sea.level:g}`."
             )
         elif evidence.gap_share > np.mean(evidence.index <= sea.level) * (1 - evidence.gap_share):
             warn(
@@ -110,25 +121,29 @@ def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) ->
             basis=sea.basis,
             blotches=sea.blotches or None,
         )
-    return _of_image(request, index, evidence, side)
+    return _threshold_of_image(request, index, evidence, side)
 
 
-def _of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str) -> CoastRequest:
+def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str) -> CoastRequest:
+    """Return the request with the threshold that separates water from land in an image.
+
+    Raise an error if no water is found, and warn if the bands do not confirm the water.
+    """
     name, covers = index.raster.name, find_covers(evidence)
     side = _side_of(evidence, covers) if side == "auto" else side
     if request.water == "auto":
-        found = find_threshold(evidence, side, covers)
+        choice = find_threshold(evidence, side, covers)
     else:
         # A user who names the side may mean something that is neither dark nor smooth.
-        found = find_threshold(replace(evidence, operands=[]), side, None)
-    edge = sharpness(evidence, otsu(evidence.index)) if index.may_be_heights else 1.0
+        choice = find_threshold(replace(evidence, operands=[]), side, None)
+    edge_sharpness = sharpness(evidence, otsu(evidence.index)) if index.may_be_heights else 1.0
     if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if evidence.gap_share else ""
-    if edge < GRADUAL:
+    if edge_sharpness < GRADUAL:
         raise InputError(
             f"No water was found in {name}: it varies as gradually as heights do, and has neither a flat sea nor "
-            f"depths.{if_nodata} For a shore at some level, give that as `threshold`."
+            f"depths.{if_nodata} To trace a shore at a chosen height, give `threshold`."
         )
-    if found is None:
+    if choice is None:
         cause = "its values do not fall into a water class and a land class"
         if request.water == "auto" and (covers or evidence.is_brightness):
             cause = f"no part of it is {'green' if covers else 'smooth'} and dark enough beside the rest"
@@ -136,11 +151,14 @@ def _of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str
             f"No water was found beside land in {name}: {cause}.{if_nodata} If there is a shore, give `threshold`, "
             "`water` or another `expression`."
         )
-    threshold, basis = found
+    threshold, basis = choice
     if not evidence.is_mask and (doubt := why_not_water(evidence, covers, threshold, side, basis == "Otsu")):
-        if_heights = " If these are heights, the shore is at the sea's level." if edge < SHARP else ""
+        if_heights = (
+            " If these are heights, the shore is at the sea's level." if edge_sharpness < SHARP else ""
+        )
         warn(
             f"What was taken as water in {name} may not be: {doubt}.{if_heights}{if_nodata * index.may_be_heights} "
-            f"Check the shore against the image. `threshold={threshold:.6g}` accepts it, and `water` names the side."
+            f"Check the shore against the image. To accept the shore, give `threshold={threshold:.6g}`. "
+            "To say on which side of the threshold the water lies, give `water`."
         )
     return replace(request, threshold=threshold, water=side, otsu=basis == "Otsu", basis=basis)

@@ -1,36 +1,39 @@
-"""Telling water from land in an index image: the threshold, the side, and whether the bands bear them out."""
+"""The separation of water from land in an index image: the threshold, water's side, and a check by the bands."""
 
 from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.workflows.coastline.covers import Covers
 from geofractal.workflows.coastline.index import Evidence
 
 _VALLEY = 0.6
-"""Two classes need a histogram that is this much lower between them than at either."""
+"""Between two classes, the histogram must fall below this share of its height at the lower of their two peaks."""
 _MOST_STRAYS, _MOST_LAND = 0.5, 0.1
 """A threshold suits the covers if the land on its wet side is under these shares of the water and of the land."""
 _MOST_MISSED = 0.5
+"""A threshold is too strict if the water on its dry side exceeds this share of all water, or of the dry class."""
 _SMOOTHER, _FAR_SMOOTHER, _FAR_DARKER, _STRUCTURED = 0.5, (0.12, 0.45), 0.2, 1.5
 """In a lone band: water's steps over land's, its brightness over land's, and the ground's long steps over its short."""
 _LESS_THAN_SHADE = 0.8
+"""Water's roughness relative to land is below this share of its brightness relative to land. That of shade is not."""
 _PATCHY = 0.4
-"""Of the wet cells of pure noise, half or more have a dry neighbour to their right."""
+"""At most this share of the wet cells may have a dry neighbour to their right. In pure noise, half or more do."""
 _ATTEMPTS = 7
+"""The greatest number of times that Otsu's method is applied, each time within a class of the last split."""
 SHARP, GRADUAL = 0.25, 0.1
 """Of ``sharpness``. An image's shore is mostly above the first, and below the second is nothing but a contour."""
 _MOST_MISPLACED = 0.03
-"""The share of the water found that may look otherwise, as surf and boats do."""
+"""The share of the wet cells that may look unlike water, as surf and boats do."""
 
 
 def otsu(values: Array) -> float:
-    """Midway between the means of the two classes that Otsu's criterion finds.
+    """Return Otsu's threshold, as the value midway between the means of the two classes.
 
-    That is where the criterion peaks, also when an empty valley leaves it flat, and it is the value of a
-    cell that is half of each.
+    Otsu's criterion peaks there, also when an empty valley leaves the criterion flat. It is also the value of a cell
+    that is half of each class.
     """
     low, high = np.quantile(values, [0.0005, 0.9995])
     if low == high:
@@ -46,10 +49,11 @@ def otsu(values: Array) -> float:
 
 
 def water_side(evidence: Evidence, threshold: float) -> str:
-    """Water is darker: in the infrared, or else in the band of the expression that differs most between the sides.
+    """Return the side of the threshold on which water lies, "low" or "high".
 
-    A lone band may be an index or a mask. Then water is 1 in a mask, the positive side of a normalised index, and
-    else the low side, unless the high one is much smoother.
+    Water is the darker side in the infrared, or else in the band of the expression that differs most between the sides.
+    A single band may be an index or a mask. Then water is 1 in a mask, and the positive side of a normalised index.
+    Otherwise it is the low side, unless the high side is much smoother.
     """
     index, high = evidence.index, evidence.index > threshold
     if high.all() or not high.any():
@@ -61,53 +65,66 @@ def water_side(evidence: Evidence, threshold: float) -> str:
         return "high" if contrasts[np.abs(contrasts).argmax()] < 0 else "low"
     if evidence.is_mask or -1 <= np.median(index[~high]) < 0 < np.median(index[high]) <= 1:
         return "high"
-    steps = np.abs(evidence.beside - index)
-    alike = (evidence.beside > threshold) == high
-    rough = [np.nansum(steps[alike & side]) / max(np.sum(alike & side), 1) for side in (~high, high)]
-    return "high" if rough[1] < rough[0] / 2 else "low"
+    differences = np.abs(evidence.beside - index)
+    same_side = (evidence.beside > threshold) == high
+    roughness = [
+        np.nansum(differences[same_side & side]) / max(np.sum(same_side & side), 1) for side in (~high, high)
+    ]
+    return "high" if roughness[1] < roughness[0] / 2 else "low"
 
 
 def find_threshold(evidence: Evidence, side: str, covers: Covers | None) -> tuple[float, str] | None:
-    """And what it rests on: Otsu's method where that parts water from land, and else the covers alone."""
+    """Return the threshold and its basis, or None if no threshold separates coherent water from land.
+
+    The basis is "Otsu" where Otsu's method separates them, and "colour" where only the covers do.
+    """
     sign = 1 if side == "high" else -1
     wetness, beside = sign * evidence.index, sign * evidence.beside
 
     def is_coherent(threshold: float) -> bool:
+        """Tell whether the wet cells form patches beside some land, and are not scattered as noise is."""
         wet = wetness > threshold
         return bool(wet.sum() >= 9 and not wet.all() and np.mean(beside[wet] <= threshold) <= _PATCHY)
 
     if covers is None:
-        found, basis = _by_histogram(evidence, wetness, is_coherent), "Otsu"
+        level, basis = _by_histogram(evidence, wetness, is_coherent), "Otsu"
     elif covers.water.sum() < 9 or not covers.land.any():
         return None
-    elif (found := _otsu_between_covers(wetness, covers)) is not None:
+    elif (level := _otsu_between_covers(wetness, covers)) is not None:
         basis = "Otsu"
     else:
-        found, basis = _fewest_misplaced(wetness, covers), "colour"
-    return (sign * found, basis) if found is not None and is_coherent(found) else None
+        level, basis = _fewest_misplaced(wetness, covers), "colour"
+    return (sign * level, basis) if level is not None and is_coherent(level) else None
 
 
 def _otsu_between_covers(wetness: Array, covers: Covers) -> float | None:
-    """Where water is scarce or a cloud is bright, Otsu's threshold parts other things. Then one side is split."""
-    among, water, land = np.ones(len(wetness), bool), covers.water, covers.land
+    """Return an Otsu threshold that agrees with the covers and lies in a valley, or None if there is none.
+
+    Where water is scarce or a cloud is bright, the first threshold separates other things. Then the class that holds
+    both water and land is split again.
+    """
+    searched, water, land = np.ones(len(wetness), bool), covers.water, covers.land
     for _ in range(_ATTEMPTS):
-        threshold = otsu(wetness[among])
+        threshold = otsu(wetness[searched])
         wet = wetness > threshold
-        if not 0 < np.count_nonzero(wet & among) < np.count_nonzero(among):
+        if not 0 < np.count_nonzero(wet & searched) < np.count_nonzero(searched):
             break
         has_land = np.count_nonzero(land & wet) > min(_MOST_STRAYS * water.sum(), _MOST_LAND * land.sum())
         missed = np.count_nonzero(water & ~wet)
-        if not has_land and missed > _MOST_MISSED * min(water.sum(), np.count_nonzero(among & ~wet)):
-            among &= ~wet
-        elif has_land or not _has_valley(wetness[among], threshold):
-            among &= wet
+        if not has_land and missed > _MOST_MISSED * min(water.sum(), np.count_nonzero(searched & ~wet)):
+            searched &= ~wet
+        elif has_land or not _has_valley(wetness[searched], threshold):
+            searched &= wet
         else:
             return threshold
     return None
 
 
 def _fewest_misplaced(wetness: Array, covers: Covers) -> float | None:
-    """Where wet ground fills the histogram, the cells' own colours still say where water ends."""
+    """Return the threshold that puts the fewest cells on the wrong side for their cover.
+
+    Where wet ground fills the valley of the histogram, the colours of the cells still show where the water ends.
+    """
     order = np.argsort(wetness, kind="stable")
     misplaced = np.cumsum(covers.water[order].astype(int) - covers.land[order])
     best = min(int(misplaced.argmin()), len(order) - 2)
@@ -115,57 +132,79 @@ def _fewest_misplaced(wetness: Array, covers: Covers) -> float | None:
 
 
 def _by_histogram(evidence: Evidence, wetness: Array, is_coherent: Callable[[float], bool]) -> float | None:
-    """The first of Otsu's thresholds, each in the wetter class of the last, that lies in a valley beside water."""
-    among, found = np.ones(len(wetness), bool), None
+    """Return the first Otsu threshold that lies in a valley beside water, or None if there is none.
+
+    Each threshold is sought within the wetter class of the last. In a single band of brightness, the search goes on for
+    as long as each further threshold is a shore too, and the last of these is returned.
+    """
+    searched, shore = np.ones(len(wetness), bool), None
     for _ in range(_ATTEMPTS):
-        threshold = otsu(wetness[among])
+        threshold = otsu(wetness[searched])
         wet = wetness > threshold
-        if wet.sum() < 9 or not (dry := among & ~wet).any():
+        if wet.sum() < 9 or not (dry := searched & ~wet).any():
             break
-        is_shore = is_coherent(threshold) and _has_valley(wetness[among], threshold)
+        is_shore = is_coherent(threshold) and _has_valley(wetness[searched], threshold)
         if is_shore and evidence.is_brightness:
             # Beside snow, land and water may lie in one class, and be far smoother than the snow.
-            is_shore = _has_texture_of_water(evidence, wet, ~wet if found is None else dry, found is not None)
+            is_shore = _has_texture_of_water(evidence, wet, ~wet if shore is None else dry, shore is not None)
         if is_shore:
-            found = threshold
-        if found is not None and not (is_shore and evidence.is_brightness):
+            shore = threshold
+        if shore is not None and not (is_shore and evidence.is_brightness):
             break
-        among = wet
-    return found
+        searched = wet
+    return shore
 
 
-def _has_texture_of_water(evidence: Evidence, wet: Array, dry: Array, surely: bool) -> bool:
-    """Rock beside snow is dark too. But water is smooth, and what varies in it is noise."""
+def _has_texture_of_water(evidence: Evidence, wet: BoolArray, dry: BoolArray, strict: bool) -> bool:
+    """Tell whether the wet cells of a single band have the texture of water.
+
+    Rock beside snow is dark too. But water is smooth, and what varies in it is noise. With ``strict``, being very dark
+    does not make up for being rough.
+    """
     index = evidence.index
 
-    def step(cells: Array, other: Array) -> float:
-        alike = cells & (other >= index[cells].min()) & (other <= index[cells].max())
-        steps = np.abs(other - index)[alike]
-        # Mixed cells along the shore make the largest.
-        return float(steps[steps <= np.quantile(steps, 0.8)].mean()) if len(steps) else 0.0
+    def roughness(cells: BoolArray, other: Array) -> float:
+        """Return the trimmed mean difference between the cells and the ``other`` values that are in their class."""
+        same_class = cells & (other >= index[cells].min()) & (other <= index[cells].max())
+        differences = np.abs(other - index)[same_class]
+        # The largest differences are left out, because mixed cells along the shore make them.
+        return (
+            float(differences[differences <= np.quantile(differences, 0.8)].mean())
+            if len(differences)
+            else 0.0
+        )
 
-    short, long, on_land = step(wet, evidence.beside), step(wet, evidence.further), step(dry, evidence.beside)
-    darkness = np.median(index[wet]) / np.median(index[dry])
+    near, far, on_land = (
+        roughness(wet, evidence.beside),
+        roughness(wet, evidence.further),
+        roughness(dry, evidence.beside),
+    )
+    brightness = np.median(index[wet]) / np.median(index[dry])
     # Sun and shade vary rock and snow alike, by a share of their brightness.
-    if short < np.clip(_LESS_THAN_SHADE * darkness, *_FAR_SMOOTHER) * on_land:
+    if near < np.clip(_LESS_THAN_SHADE * brightness, *_FAR_SMOOTHER) * on_land:
         return True
-    is_dark = not surely and darkness < _FAR_DARKER
-    return long <= _STRUCTURED * short and bool(short < _SMOOTHER * on_land or is_dark)
+    is_dark = not strict and brightness < _FAR_DARKER
+    return far <= _STRUCTURED * near and bool(near < _SMOOTHER * on_land or is_dark)
 
 
 def _has_valley(values: Array, threshold: float) -> bool:
+    """Tell whether the histogram dips between the medians of the two sides of the threshold."""
     peaks = np.median(values[values <= threshold]), np.median(values[values > threshold])
     width = (peaks[1] - peaks[0]) / 8
 
-    def mass(centre: float) -> int:
+    def count_near(centre: float) -> int:
         return int(np.count_nonzero(np.abs(values - centre) <= width))
 
-    valley = min(map(mass, np.linspace(peaks[0] + 2 * width, peaks[1] - 2 * width, 3)))
-    return valley < _VALLEY * min(map(mass, peaks))
+    valley = min(map(count_near, np.linspace(peaks[0] + 2 * width, peaks[1] - 2 * width, 3)))
+    return valley < _VALLEY * min(map(count_near, peaks))
 
 
 def sharpness(evidence: Evidence, threshold: float) -> float:
-    """The usual step between neighbours across the threshold, over the difference between its two sides."""
+    """Return how abruptly the index crosses the threshold: about 1 at a cliff, and near 0 on a gentle slope.
+
+    It is the median difference between neighbours on opposite sides of the threshold, divided by the difference between
+    the means of the two sides.
+    """
     index, high = evidence.index, evidence.index > threshold
     across = high != (evidence.beside > threshold)
     if not across.any() or high.all() or not high.any():
@@ -175,19 +214,19 @@ def sharpness(evidence: Evidence, threshold: float) -> float:
     )
 
 
-def takes_white(evidence: Evidence, covers: Covers, threshold: float, side: str) -> bool:
-    """A ratio of green to the infrared is as high over snow as over water."""
+def includes_white(evidence: Evidence, covers: Covers, threshold: float, side: str) -> bool:
+    """Tell whether the wet side holds much snow or cloud, whose ratio of green to infrared is as high as water's."""
     return bool(covers.white[(evidence.index > threshold) == (side == "high")].mean() > _MOST_MISPLACED)
 
 
 def why_not_water(
     evidence: Evidence, covers: Covers | None, threshold: float, side: str, in_valley: bool
 ) -> str | None:
-    """Why the bands do not bear out that this side is the water, if they do not."""
+    """Return the reason to doubt that this side of the threshold is water, or None if the bands confirm it."""
     if covers is None:
         return "without a green and an infrared band, water cannot be told from shadow or dark ground"
     wet = (evidence.index > threshold) == (side == "high")
-    if takes_white(evidence, covers, threshold, side):
+    if includes_white(evidence, covers, threshold, side):
         return "part of it is as bright in green as snow or cloud"
     if not in_valley and np.mean(~covers.water[wet]) > _MOST_STRAYS:
         return "most of it lacks the colour of water"

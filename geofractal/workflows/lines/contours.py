@@ -1,4 +1,4 @@
-"""Contours of a DEM, with D for each line and for each level's whole set."""
+"""The public functions that trace the contours of a DEM, with D for each line and for each level's whole set."""
 
 from __future__ import annotations
 
@@ -26,7 +26,9 @@ from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import ContourRequest
 
 MOST_LEVELS = 1000
+"""The greatest number of levels that one run may trace."""
 _USUAL_LEVELS = 10
+"""Roughly the number of levels that are traced when neither ``interval`` nor ``levels`` is given."""
 
 
 @public("contours")
@@ -103,7 +105,7 @@ def extract_contours(
     progress: Progress | None = None,
     **options: object,
 ) -> gpd.GeoDataFrame:
-    """The lines alone of ``analyze_contours``.
+    """Trace and measure contours as ``analyze_contours`` does, and return only the lines.
 
     Parameters
     ----------
@@ -127,13 +129,14 @@ def extract_contours(
 
 
 def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> Results:
+    """Trace the contours, and measure each line and each level's whole set of lines."""
     interval, levels = request.interval, request.levels
     if interval is not None and levels is not None:
         raise OptionError("Give `interval` or `levels`, not both.")
     with open_one_band(source, request.bands, request.reading).reading() as raster:
         low, high = _height_range(raster, runner)
         heights = _choose_levels(low, high, interval, levels)
-        # Whole-metre DEMs hold the levels exactly, where lines would touch and branch.
+        # A DEM in whole metres has cells exactly at a level, where lines would touch and branch. So the levels move.
         nudged = [level + 1e-7 * (high - low) for level in heights]
         traced = trace_levels(lambda window: next(raster.read(window)), raster.shape, nudged, runner)
     drawn = {
@@ -173,15 +176,17 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
 
 
 def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
+    """Return the lowest and the highest valid height. Refuse a raster that is empty or flat."""
+
     def survey(tile: Window) -> tuple[float, float, bool]:
         z = next(raster.read(tile))
         return np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None), raster.holds_fill([z])
 
     ranges = runner.survey(survey, raster.shape, bytes_per_cell=24, storage_block=raster.storage_block)
-    lows, highs, suspect = zip(*ranges, strict=True)
+    lows, highs, holds_fill = zip(*ranges, strict=True)
     if np.isnan(lows).all():
         raise InputError(f"{raster.name} has no valid cell: all are nodata or masked.")
-    if any(suspect):
+    if any(holds_fill):
         raster.warn_of_fill()
     low, high = float(np.nanmin(lows)), float(np.nanmax(highs))
     if low == high:
@@ -192,6 +197,10 @@ def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
 def _choose_levels(
     low: float, high: float, interval: float | None, levels: Sequence[float] | None
 ) -> list[float]:
+    """Return the given levels in order, or else the multiples of ``interval`` between ``low`` and ``high``.
+
+    The default interval is 1, 2 or 5 times a power of ten.
+    """
     if levels is not None:
         chosen = sorted({finite("A level", level) for level in np.atleast_1d(levels).tolist()})
         count: float = len(chosen)
@@ -208,6 +217,6 @@ def _choose_levels(
         chosen = [float(f"{n * interval:.12g}") for n in multiples]
     if count > MOST_LEVELS:
         raise OptionError(
-            f"That is {count:,.0f} levels between {low:g} and {high:g}; the limit is {MOST_LEVELS:,}."
+            f"There would be {count:,.0f} levels between {low:g} and {high:g}, but the limit is {MOST_LEVELS:,}."
         )
     return chosen

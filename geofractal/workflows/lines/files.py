@@ -1,4 +1,4 @@
-"""D for each line of a layer, in metres on the ground."""
+"""The public function that measures D for each line of a layer, and the preparation of those lines."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Array, GivenScales, Progress
+from geofractal.base.types import Geometries, GivenScales, Indices, Progress
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, positive, warn
 from geofractal.estimators.registry import MethodChoice
@@ -61,7 +61,7 @@ def analyze_lines(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for each line or polygon boundary of a layer, in metres on the ground.
+    """Estimate D for each line or polygon boundary of a layer, with scales in metres on the ground.
 
     Parameters
     ----------
@@ -86,10 +86,10 @@ def analyze_lines(
         vector = read_xy_lines(source, x, y, group_by, decimal, layer, encoding, guess_degrees=crs is None)
     else:
         vector = read_layer(source, layer, encoding)
-    vector = _with_heights(in_measuring_crs(vector, crs, override=override), group_by)
+    vector = _with_height_field(in_measuring_crs(vector, crs, override=override), group_by)
     ground = LineGround(vector.frame.crs, vector.frame.total_bounds)
     chords = _chords(vector.frame)
-    vector.frame.geometry = _tidied(vector, ground, request)
+    vector.frame.geometry = _cleaned(vector, ground, request)
     runner = Runner.of(workers, progress=progress)
     if request.is_by_zone:
         return analyze_by_zone(vector, ground, request, runner)
@@ -100,7 +100,7 @@ def analyze_lines(
         )
         if len(features) > 1 and group_by is None and results.estimates["dimension"].isna().mean() > 0.5:
             logging.getLogger("geofractal").info(
-                "Most lines have no D. If they are pieces of one line, `whole=True` measures them together."
+                "Most lines have no D. If they are parts of one line, `whole=True` measures them together."
             )
         return results
     names, features, sets_range = cut_into_segments(names, features, ground, positive("segment", segment))
@@ -113,7 +113,7 @@ def analyze_lines(
 def in_measuring_crs(
     vector: VectorLayer, crs: CrsLike | None, *, is_known: bool = False, override: bool = False
 ) -> VectorLayer:
-    """A copy in the CRS that it is to be measured in. It must hold lines or polygons."""
+    """Return a copy of the layer as ``with_settled_crs`` does, but refuse a layer without lines or polygons."""
     if not np.any(shapely.get_dimensions(vector.frame.geometry.to_numpy()) > 0):
         raise InputError(
             f"{vector.name} holds no line or polygon. Points can be given as a table of x and y."
@@ -124,15 +124,19 @@ def in_measuring_crs(
 def with_settled_crs(
     vector: VectorLayer, crs: CrsLike | None, *, is_known: bool = False, override: bool = False
 ) -> VectorLayer:
-    """A copy in its own CRS or the given one, which its coordinates must suit."""
+    """Return a copy of the layer that is labelled with its own CRS or the given one. Nothing is reprojected.
+
+    The coordinates must suit the CRS. With ``is_known``, the caller has already chosen ``crs``, and it is used as it
+    is.
+    """
     bounds = vector.frame.total_bounds
     crs = parse_crs(crs) if is_known else choose_crs(vector.name, vector.crs, crs, bounds, override=override)
     check_latitudes(vector.name, crs, bounds[1], bounds[3])
     return replace(vector, frame=vector.frame.set_crs(crs, allow_override=True))
 
 
-def _with_heights(vector: VectorLayer, group_by: str | None) -> VectorLayer:
-    """With the height of each 3-D line as a field, if that is to group them and there is no such field."""
+def _with_height_field(vector: VectorLayer, group_by: str | None) -> VectorLayer:
+    """Add the height of each 3-D line as a field, if ``group_by`` asks for heights and no field has that name."""
     frame, wanted = vector.frame, (group_by or "").lower()
     if (
         wanted not in ("z", "height", "elevation")
@@ -148,8 +152,12 @@ def _with_heights(vector: VectorLayer, group_by: str | None) -> VectorLayer:
 
 def gather_lines(
     vector: VectorLayer, group_by: str | None, whole: bool = False
-) -> tuple[pd.Series, gpd.GeoDataFrame, list[Array]]:
-    """Each set's name, its fields and geometry, and its rows in the layer."""
+) -> tuple[pd.Series, gpd.GeoDataFrame, list[Indices]]:
+    """Gather the features into sets, each of which gets one D.
+
+    Return the name of each set, a frame with its fields and geometry, and its rows in the layer. Without ``group_by``
+    or ``whole``, each feature is a set.
+    """
     geometries = vector.frame.geometry.to_numpy()
     if whole:
         names, members, fields = pd.Series(["all"]), [np.arange(len(geometries))], pd.DataFrame(index=[0])
@@ -163,17 +171,21 @@ def gather_lines(
     return names, gpd.GeoDataFrame(fields, geometry=geometries, crs=vector.frame.crs), members
 
 
-def _bridges(chords: list[Array] | None, members: list[Array]) -> Array | None:
+def _bridges(chords: list[Geometries] | None, members: list[Indices]) -> Geometries | None:
+    """Merge the chords of each set's features into one geometry, which is None for a set without gaps."""
     if chords is None:
         return None
-    of_sets = (np.concatenate([chords[row] for row in rows]) for rows in members)
+    by_set = (np.concatenate([chords[row] for row in rows]) for rows in members)
     return np.array(
-        [shapely.multilinestrings(set_chords) if len(set_chords) else None for set_chords in of_sets]
+        [shapely.multilinestrings(set_chords) if len(set_chords) else None for set_chords in by_set]
     )
 
 
-def _chords(frame: gpd.GeoDataFrame) -> list[Array] | None:
-    """Each feature's chords across its gaps. Our own coastlines keep their pieces in order, and say so by a field."""
+def _chords(frame: gpd.GeoDataFrame) -> list[Geometries] | None:
+    """Return the chords across the gaps of each feature, or None if the layer is not a traced coastline.
+
+    The field ``gap_share`` marks a coastline from this package, whose parts are stored in order along the line.
+    """
     if "gap_share" not in frame or frame["gap_share"].dtype.kind != "f":
         return None
     is_cut = (frame["gap_share"] > 0) & (frame.geom_type == "MultiLineString") & ~frame.is_empty
@@ -183,7 +195,8 @@ def _chords(frame: gpd.GeoDataFrame) -> list[Array] | None:
     ]
 
 
-def _tidied(vector: VectorLayer, ground: LineGround, request: LineFileRequest) -> gpd.GeoSeries:
+def _cleaned(vector: VectorLayer, ground: LineGround, request: LineFileRequest) -> gpd.GeoSeries:
+    """Return the geometries without holes or jumps, as the request says. Warn of any jumps that are left in."""
     geometries = vector.frame.geometry.to_numpy()
     if request.outer_rings:
         geometries = np.array([without_holes(geometry) for geometry in geometries])
@@ -192,7 +205,7 @@ def _tidied(vector: VectorLayer, ground: LineGround, request: LineFileRequest) -
         others = np.count_nonzero(jumps) - 1
         warn(
             f"Line {jumps.argmax() + 1} of {vector.name} jumps by {jumps.max():.4g}, far more than its other segments"
-            f"{f', and {others:,} more line(s) jump too' if others else ''}. If pieces were threaded together, "
-            "`split_jumps=True` leaves the jumps out. In a table, `group_by` or a row of NaN parts lines too."
+            f"{f', and {others:,} more line(s) jump too' if others else ''}. If separate lines were joined, "
+            "`split_jumps=True` leaves the jumps out. In a table, `group_by` or a row of NaN also separates lines."
         )
     return gpd.GeoSeries(cut if request.split_jumps else geometries, vector.frame.index, vector.frame.crs)

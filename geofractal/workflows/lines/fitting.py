@@ -1,11 +1,11 @@
-"""Fitting the counts of sets of lines, and flagging what the make-up of a set does to its D."""
+"""The fit of the counts of sets of lines, and the flags for sets whose make-up distorts D."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import Array, Scales
+from geofractal.base.types import Array, BoolArray, Scales
 from geofractal.estimators.support.line.cascade import widen_for_paths
 from geofractal.estimators.support.line.ladder import Ladder, ladder_for
 from geofractal.estimators.support.line.limits import fractal_limits, straightest
@@ -17,18 +17,23 @@ from geofractal.scaling.selection import SLACK, Limits
 
 LineMethod = Callable[[LineSets, Ladder], CurveBatch]
 _TELLING_SHIFT = 0.03
-"""In D, between a set and its large parts."""
+"""A set is flagged "small_parts" if its D differs by more than this from the D of its large parts."""
 COUNTS_OVERLAPS_ONCE = ("box",)
+"""The methods that count a place once, however many lines meet there. They are never flagged "branching"."""
 
 
 def fit_line_sets(
     lines: LineSets,
-    paths: Array,
+    self_crossing: BoolArray,
     methods: Mapping[str, LineMethod],
     scales: Scales,
     stretches: Mapping[str, Limits] | None = None,
 ) -> dict[str, Fits]:
-    """With ``"auto"`` each set gets its own straight stretch, unless ``stretches`` has one for each method."""
+    """Measure and fit each set of lines by each method, and return the fits by the method's name.
+
+    ``self_crossing`` tells which sets have a line that crosses itself. With ``scales="auto"``, each set is fitted over
+    its own straight stretch, unless ``stretches`` gives a range for the method.
+    """
     ladder = ladder_for(lines, scales)
     fitted = {}
     for name, method in methods.items():
@@ -43,16 +48,20 @@ def fit_line_sets(
         fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < lines.vertex_spacing)
         if name not in COUNTS_OVERLAPS_ONCE:
             fits.flag("branching", has_d & (lines.share_of(lines.in_network) > 0.5))
-        if (paths & has_d).any():
-            fits.flag("self_crossing", paths & has_d)
-            widen_for_paths(fits, paths & has_d)
+        if (self_crossing & has_d).any():
+            fits.flag("self_crossing", self_crossing & has_d)
+            widen_for_paths(fits, self_crossing & has_d)
         tops = fits.columns["scale_max"] if scales == "auto" else np.where(has_d, ladder.tops, np.nan)
-        _weigh_small_parts(fits, lines, ladder, tops, method)
+        _flag_small_parts(fits, lines, ladder, tops, method)
     return fitted
 
 
-def _weigh_small_parts(fits: Fits, lines: LineSets, ladder: Ladder, tops: Array, method: LineMethod) -> None:
-    """A part drops out of the count as the scale passes its size, which steepens the curve however smooth it is."""
+def _flag_small_parts(fits: Fits, lines: LineSets, ladder: Ladder, tops: Array, method: LineMethod) -> None:
+    """Flag the sets whose D is driven by small parts, and add the D of their large parts alone.
+
+    A part is small if its extent is below ``tops``, the upper scale of its set. Such a part drops out of the count as
+    the scale passes its size, which steepens the curve however smooth the part is.
+    """
     small = lines.line_extents < tops[lines.owners]
     share = lines.share_of(small)
     fits.flag("fragmented", share > 0.5)
@@ -65,7 +74,7 @@ def _weigh_small_parts(fits: Fits, lines: LineSets, ladder: Ladder, tops: Array,
 
 
 def shared_stretch(lines: LineSets, methods: Mapping[str, LineMethod]) -> dict[str, Limits]:
-    """For each method, the straight stretch of the typical set."""
+    """Return, for each method, the median ends of the straight stretches of the sets."""
     stretches: dict[str, Limits] = {}
     for name, method in methods.items():
         curves = method(lines, ladder_for(lines, None))

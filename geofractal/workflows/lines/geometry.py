@@ -1,4 +1,4 @@
-"""The fractal dimension of one line, or one set of lines."""
+"""The public function that measures the fractal dimension of one line, or of one set of lines."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def curve_dimension(
     scales: GivenScales = None,
     **options: object,
 ) -> Estimate:
-    """The fractal dimension of a self-similar line on a map, such as a coast.
+    """Estimate the fractal dimension of a self-similar line on a map, such as a coast.
 
     Parameters
     ----------
@@ -57,20 +57,20 @@ def curve_dimension(
             "curve_dimension takes one geometry; for a GeoDataFrame or GeoSeries use analyze_lines."
         )
     geometries = np.array([line if isinstance(line, shapely.Geometry) else _from_array(line)])
-    shapes = LineGeometries(geometries, LineGround(None, np.zeros(4)))
-    lines, paths = shapes.on_ground()
+    line_set = LineGeometries(geometries, LineGround(None, np.zeros(4)))
+    lines, self_crossing = line_set.on_ground()
     if not lines.lengths[0] > 0:
         raise InputError("The line has no length: it is empty, a point, or all its vertices are the same.")
-    limits = close_range(request.fit.scales, shapes.usual_range)
-    return first_estimate(*fit_line_sets(lines, paths, request.estimators, limits).popitem())
+    limits = close_range(request.fit.scales, line_set.usual_range)
+    return first_estimate(*fit_line_sets(lines, self_crossing, request.estimators, limits).popitem())
 
 
 def _from_array(line: ArrayLike) -> shapely.Geometry:
-    """A row of NaN separates pieces, as it does in a plot."""
+    """Turn an array of vertices into a geometry. A row of NaN separates parts, as it does in a plot."""
     stored, masked = numeric_array(line, "line", 2)
     if stored.shape[1] not in (2, 3):
         raise InputError(f"line has shape {stored.shape}, but must be (n, 2): a row per vertex.")
     xy = stored[:, :2] if masked is None else np.where(masked, np.nan, stored)[:, :2]
     stretches = kept_stretches(xy, np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1]))
-    pieces = [shapely.linestrings(stretch) for stretch in stretches]
-    return pieces[0] if len(pieces) == 1 else shapely.MultiLineString(pieces)
+    parts = [shapely.linestrings(stretch) for stretch in stretches]
+    return parts[0] if len(parts) == 1 else shapely.MultiLineString(parts)

@@ -1,4 +1,4 @@
-"""From geometries to the fit of each method, in metres on the ground."""
+"""The measurement of line geometries in metres on the ground, from the features to their ``Results``."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray, Geometries, Indices
 from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.estimators.support.line.ladder import default_range
 from geofractal.estimators.support.line.line_sets import LineSets
@@ -27,33 +27,37 @@ from geofractal.workflows.lines.request import LineRequest
 
 _VERTICES_PER_TASK, _FEATURES_PER_TASK = 100_000, 512
 _MANY_PARTS = 10_000
+"""After a task has prepared more parts than this, the memory that it freed is returned to the system."""
 _MOST_VERTICES_SEARCHED = 20_000
-"""For a crossing. A path that has one has many."""
+"""Only this many vertices of a line are searched for a crossing. A path that crosses itself does so many times."""
 
 
 @dataclass(frozen=True)
 class LineGeometries:
-    """Geometries to measure, each as one set."""
+    """The geometries to measure, each of which is one set of lines."""
 
-    geometries: Array
+    geometries: Geometries
     ground: LineGround
-    bridges: Array | None = None
-    """For each geometry the chords across its gaps, or None."""
+    bridges: Geometries | None = None
+    """The chords across the gaps of each geometry, with None for a geometry that has no gaps."""
     resolution: float = 0.0
-    """The size of the cells, for traced lines. Those neither branch nor cross."""
+    """The cell size, if the lines were traced on a raster, and otherwise 0. Traced lines neither branch nor cross."""
 
-    def rows(self, index: Array) -> "LineGeometries":
+    def rows(self, index: Indices | BoolArray) -> "LineGeometries":
         bridges = None if self.bridges is None else self.bridges[index]
         return replace(self, geometries=self.geometries[index], bridges=bridges)
 
     def usual_range(self) -> tuple[float, float]:
-        """That of the longest."""
+        """Return the default range of scales of the longest geometry."""
         lines = self.rows(np.nan_to_num(shapely.length(self.geometries)).argmax(keepdims=True)).on_ground()[0]
         low, high = default_range(lines.vertex_spacing, lines.extents)
         return float(low[0]), float(high[0])
 
-    def on_ground(self) -> tuple[LineSets, Array]:
-        """The sets, and which of them have a line that crosses itself."""
+    def on_ground(self) -> tuple[LineSets, BoolArray]:
+        """Return the sets of lines in ground units, and tell which sets have a line that crosses itself.
+
+        The parts on both sides of a gap are joined by its chord, so that they are measured as one line.
+        """
         geometries = self.geometries.copy()
         has_gaps = (
             np.zeros(len(geometries), bool) if self.bridges is None else shapely.is_geometry(self.bridges)
@@ -65,19 +69,20 @@ class LineGeometries:
         lines = LineSets(*self.ground.place(*coordinates_of(parts), firsts), self.resolution)
         if self.bridges is not None and has_gaps.any():
             chords, owners = shapely.get_parts(self.bridges, return_index=True)
-            apart = LineSets(*self.ground.place(*coordinates_of(chords), np.array([0, len(chords)])))
-            lines = replace(lines, gap_lengths=apart.line_lengths, gap_sets=owners)
+            chord_lines = LineSets(*self.ground.place(*coordinates_of(chords), np.array([0, len(chords)])))
+            lines = replace(lines, gap_lengths=chord_lines.line_lengths, gap_sets=owners)
         if self.resolution:
             return lines, np.zeros(len(lines), bool)
         lines = replace(lines, networks=find_networks(parts, firsts))
-        # Streets that were joined end to end may well cross themselves.
+        # Lines in a network do not count: streets that were joined end to end may well cross themselves.
         return lines, (lines.per_set(_crosses_itself(parts) & ~lines.in_network) > 0) & ~has_gaps
 
 
-def _crosses_itself(parts: Array) -> Array:
+def _crosses_itself(parts: Geometries) -> BoolArray:
+    """Tell which parts cross themselves. A part whose length is not finite is taken not to."""
     searched = parts.copy()
-    for long in np.flatnonzero(shapely.get_num_coordinates(parts) > _MOST_VERTICES_SEARCHED):
-        searched[long] = shapely.linestrings(shapely.get_coordinates(parts[long])[:_MOST_VERTICES_SEARCHED])
+    for index in np.flatnonzero(shapely.get_num_coordinates(parts) > _MOST_VERTICES_SEARCHED):
+        searched[index] = shapely.linestrings(shapely.get_coordinates(parts[index])[:_MOST_VERTICES_SEARCHED])
     crossing = np.isfinite(shapely.length(searched))
     crossing[crossing] = ~shapely.is_simple(searched[crossing])
     return crossing
@@ -91,30 +96,34 @@ def line_results(
     runner: Runner,
     *,
     resolution: float = 0.0,
-    bridges: Array | None = None,
-    sets_range: Array | None = None,
+    bridges: Geometries | None = None,
+    sets_range: BoolArray | None = None,
     backdrop: Backdrop | None = None,
     raster: Raster | None = None,
 ) -> Results:
-    """``sets_range`` marks the features by which ``"auto"`` chooses one range for all."""
+    """Measure each feature as one set of lines, and assemble the results.
+
+    ``resolution`` and ``bridges`` are those of ``LineGeometries``. ``sets_range`` marks the features from which
+    ``scales="auto"`` chooses one range for all. ``inputs`` and ``raster`` go into the record of the run.
+    """
     ground = LineGround(features.crs, features.total_bounds)
-    shapes, methods = (
+    geometries, methods = (
         LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution),
         request.estimators,
     )
-    request, stretches = request.with_scales(close_range(request.fit.scales, shapes.usual_range)), None
+    request, stretches = request.with_scales(close_range(request.fit.scales, geometries.usual_range)), None
     if request.fit.scales == "auto" and sets_range is not None:
-        stretches = shared_stretch(shapes.rows(sets_range).on_ground()[0], methods)
+        stretches = shared_stretch(geometries.rows(sets_range).on_ground()[0], methods)
 
-    def measure(rows: Array) -> tuple[Array, dict[str, Fits]]:
-        lines, paths = shapes.rows(rows).on_ground()
+    def measure(rows: Indices) -> tuple[Array, dict[str, Fits]]:
+        lines, self_crossing = geometries.rows(rows).on_ground()
         if len(lines.owners) > _MANY_PARTS:
             release_freed_memory()
-        fitted = fit_line_sets(lines, paths, methods, request.fit.scales, stretches)
+        fitted = fit_line_sets(lines, self_crossing, methods, request.fit.scales, stretches)
         return lines.lengths, {name: fits.without_empty_curves() for name, fits in fitted.items()}
 
     work = np.maximum(
-        shapely.get_num_coordinates(shapes.geometries), _VERTICES_PER_TASK // _FEATURES_PER_TASK
+        shapely.get_num_coordinates(geometries.geometries), _VERTICES_PER_TASK // _FEATURES_PER_TASK
     )
     tasks = np.split(np.arange(len(work)), np.flatnonzero(np.diff(work.cumsum() // _VERTICES_PER_TASK)) + 1)
     lengths, fits = zip(*runner.map(measure, tasks, len(tasks)), strict=True)
@@ -124,5 +133,5 @@ def line_results(
     del fits
     release_freed_memory()
     run = request.record(unit_name(features.crs), inputs, raster)
-    more = {"length_m" if features.crs else "length": np.concatenate(lengths)}
-    return assembly.assemble("line", names, features, series, run, more, backdrop=backdrop)
+    length_column = {"length_m" if features.crs else "length": np.concatenate(lengths)}
+    return assembly.assemble("line", names, features, series, run, length_column, backdrop=backdrop)

@@ -1,4 +1,4 @@
-"""The fractal dimension of one profile."""
+"""The public function that measures the fractal dimension of one profile."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def profile_dimension(
     rectify: bool = False,
     **options: object,
 ) -> Estimate:
-    """The fractal dimension of a self-affine profile: height against distance.
+    """Estimate the fractal dimension of a self-affine profile: height against distance.
 
     Parameters
     ----------
@@ -47,10 +47,10 @@ def profile_dimension(
     method : str
         One of the profile methods that ``geofractal methods`` lists.
     x : 1-D array, optional
-        The distance of each height, in any unit of length. They may be uneven, and in any order. A DataArray
-        has them as its coordinate.
+        The distance of each height, in any unit of length. The distances may be uneven, and in any order. For a
+        DataArray they are taken from its coordinate.
     spacing : float
-        The step between heights that come without ``x``.
+        The distance between neighbouring heights, if ``x`` is not given.
     scales : (float, float) or "auto", optional
         The least and greatest scale to fit, in the unit of the distances. ``"auto"`` takes the longest straight
         stretch of the curve. By default each method has its own range.
@@ -80,7 +80,7 @@ def profile_dimension(
         distances = _floats(x, "x")
         if distances.shape != heights.shape:
             raise InputError(
-                f"x has {len(distances)} values and z has {len(heights)}; they must have as many."
+                f"x has {len(distances)} values and z has {len(heights)}, but their lengths must be equal."
             )
         profile = profile_of(distances, heights, request)
     if not profile.samples:
@@ -95,6 +95,7 @@ def profile_dimension(
 
 
 def _floats(values: ArrayLike, name: str) -> Array:
+    """Return a 1-D argument as float64, with NaN for masked values and for those too large to be real."""
     stored, masked = numeric_array(values, name, 1)
     numbers = np.ascontiguousarray(stored, dtype=float)
     if len(numbers) and not -HUGE < numbers.min() <= numbers.max() < HUGE:

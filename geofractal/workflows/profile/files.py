@@ -1,4 +1,4 @@
-"""D for the profiles in a table, or for transects across a DEM."""
+"""The public function that measures D for the profiles in a table, or for transects across a DEM."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ from geofractal.workflows.profile.measuring import closed_range, fit_profiles, p
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.sources import from_tables, from_transects
 
-_POINTS_PER_TASK, _PROFILES_PER_TASK = 1_000_000, 2000
+_SAMPLES_PER_TASK, _PROFILES_PER_TASK = 1_000_000, 2000
 _LONG_PROFILE = 5000
+"""The mean number of samples per profile from which several threads are used."""
 
 
 @public("profile")
@@ -67,7 +68,7 @@ def analyze_profiles(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """D for the profiles in a table or a layer of heights, or for transects across a DEM.
+    """Estimate D for the profiles in a table or a layer of heights, or for transects across a DEM.
 
     Parameters
     ----------
@@ -87,44 +88,50 @@ def analyze_profiles(
     [1.7]
     """
     request = ProfileFileRequest.from_arguments(locals())
-    found = from_tables(source, request) if along is None else from_transects(source, along, request)
-    profiles, names = found.profiles, found.names
+    loaded = from_tables(source, request) if along is None else from_transects(source, along, request)
+    profiles, names = loaded.profiles, loaded.names
     if not any(profile.samples for profile in profiles):
         raise InputError("There is no valid height to measure: all are empty, nodata or masked.")
 
     limits = closed_range(profiles, request)
     requests = (
-        found.requests
+        loaded.requests
         if limits is request.fit.scales
-        else [one.with_scales(limits) for one in found.requests]
+        else [each.with_scales(limits) for each in loaded.requests]
     )
     runner = Runner.of(workers, progress=progress)
-    # Calibrations share what they have simulated. Short profiles are mostly Python's work, for which threads queue.
-    if calibrate or sum(len(one.z) for one in profiles) < _LONG_PROFILE * len(profiles):
+    # One thread is faster in two cases. Calibrations reuse each other's simulations. Short profiles spend most of
+    # their time in Python code, which threads cannot run at once.
+    if calibrate or sum(len(profile.z) for profile in profiles) < _LONG_PROFILE * len(profiles):
         runner = replace(runner, workers=1)
     work = np.cumsum(
-        [len(one.z) + _POINTS_PER_TASK // (1 if calibrate else _PROFILES_PER_TASK) for one in profiles]
+        [
+            len(profile.z) + _SAMPLES_PER_TASK // (1 if calibrate else _PROFILES_PER_TASK)
+            for profile in profiles
+        ]
     )
-    ends = [0, *np.flatnonzero(np.diff(work // _POINTS_PER_TASK)) + 1, len(profiles)]
+    ends = [0, *np.flatnonzero(np.diff(work // _SAMPLES_PER_TASK)) + 1, len(profiles)]
     tasks = ((profiles[first:end], requests[first:end]) for first, end in pairwise(ends))
-    fitted, parts = zip(*runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True)
-    spikes = list(chain.from_iterable(parts))
+    fitted, task_spikes = zip(
+        *runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True
+    )
+    spikes = list(chain.from_iterable(task_spikes))
     series = [
-        assembly.Series(found.band, name, join_fits([task_fits[name] for task_fits in fitted]))
+        assembly.Series(loaded.band, name, join_fits([task_fits[name] for task_fits in fitted]))
         for name in request.fit.methods
     ]
-    for one in series:
-        for flag, raised in found.flags.items():
-            one.fits.flag(flag, raised)
-    warn_of_sill(one.fits for one in series)
-    warn_of_jrc([series[0].fits], found.requests[0].unit if along is None else unit, profiles[0].spacing)
+    for method_series in series:
+        for flag, raised in loaded.flags.items():
+            method_series.fits.flag(flag, raised)
+    warn_of_sill(method_series.fits for method_series in series)
+    warn_of_jrc([series[0].fits], loaded.requests[0].unit if along is None else unit, profiles[0].spacing)
     if series[0].fits.flags["spikes"].any():
         worst = max(range(len(spikes)), key=lambda index: spikes[index].share)
         place = place_along(spikes[worst], profiles[worst])
         warn_of_spikes(
             f"profile {names[worst]}",
             spikes[worst],
-            found.encoding,
+            loaded.encoding,
             place,
             from_file=True,
             has_mask=along is not None,
@@ -133,7 +140,7 @@ def analyze_profiles(
         warn(
             "Some heights are values such as -9999, which ruin D. If they mark gaps, give the value with `nodata`."
         )
-    run = request.record(found.unit, found.files, found.raster)
+    run = request.record(loaded.unit, loaded.files, loaded.raster)
     return assembly.assemble(
-        "line", names, found.features, series, run, found.lengths, backdrop=found.backdrop
+        "line", names, loaded.features, series, run, loaded.lengths, backdrop=loaded.backdrop
     )

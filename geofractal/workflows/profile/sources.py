@@ -1,4 +1,4 @@
-"""Evenly sampled profiles from tables and layers, or from transects across a DEM."""
+"""The reading of evenly spaced profiles from tables and layers, or from transects across a DEM."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
 from geofractal.base.units import METRES
 from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.estimators.support.profile.samples import Profile
@@ -36,24 +36,29 @@ from geofractal.workflows.profile.transects import sample_transects
 
 @dataclass(frozen=True)
 class Profiles:
+    """The profiles that were read, with what the results need to know of their source."""
+
     profiles: list[Profile]
     requests: list[ProfileFileRequest]
-    """For each, with its units."""
+    """The request for each profile, which states the units of its distances and heights."""
     names: pd.Series
     features: gpd.GeoDataFrame
     files: tuple[str, ...]
     unit: str
     band: str = ""
-    flags: dict[str, Array] = field(default_factory=dict)
+    flags: dict[str, BoolArray] = field(default_factory=dict)
+    """The flags that reading raised, each with a value for each profile."""
     lengths: dict[str, Array] = field(default_factory=dict)
+    """The lengths of transects, under the name of their column in the results."""
     backdrop: Backdrop | None = None
     encoding: Encoding = field(default_factory=lambda: Encoding(np.dtype(float)))
     raster: Raster | None = None
 
 
 def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileRequest) -> Profiles:
+    """Sample a DEM along each line of a layer, or along each group of lines."""
     if request.spacing is not None or request.x is not None or request.z is not None:
-        raise OptionError("`spacing`, `x` and `z` serve tables. A transect is sampled once per cell.")
+        raise OptionError("`spacing`, `x` and `z` apply only to tables. A transect is sampled once per cell.")
     raster = open_one_band(dem, request.bands, request.reading.confined_to(along))
     vector = read_layer(along, request.layer, request.encoding)
     crs = crs_beside(vector, raster.grid, request.reading.crs)
@@ -67,8 +72,8 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     ):
         request = replace(request, unit="m", height_unit=height_unit)
     if request.rectify:
-        turned = (profile_of(one.spacing, one.z, request) for one in profiles)
-        profiles = [replace(one, floor=RESAMPLED_FLOOR) for one in turned]
+        turned = (profile_of(profile.spacing, profile.z, request) for profile in profiles)
+        profiles = [replace(profile, floor=RESAMPLED_FLOOR) for profile in turned]
     return Profiles(
         profiles,
         [request] * len(profiles),
@@ -85,80 +90,87 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     )
 
 
-def from_tables(source: object, request: ProfileFileRequest) -> Profiles:
-    """Or from layers with heights."""
-    sources: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
+def from_tables(given: object, request: ProfileFileRequest) -> Profiles:
+    """Read the profiles of one or more tables, or of layers that have their own heights."""
+    sources: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No table was given.")
-    are_layers = [_is_layer(one) for one in sources]
-    serving = ("nodata", "crs", "override") if any(are_layers) else ("nodata",)
-    if unused := [f"`{name}`" for name in request.reading.changed if name not in serving]:
-        raise OptionError(f"These options serve a DEM with `along`, not a table: {listing(unused)}.")
-    found, names, frames = [], [], []
+    are_layers = [_is_layer(source) for source in sources]
+    applicable = ("nodata", "crs", "override") if any(are_layers) else ("nodata",)
+    if unused := [f"`{name}`" for name in request.reading.changed if name not in applicable]:
+        raise OptionError(
+            f"These options apply only to a DEM with `along`, not to a table: {listing(unused)}."
+        )
+    raw_profiles, names, frames = [], [], []
     files: list[str] = []
-    for one, label, is_layer in zip(sources, _labels(sources), are_layers, strict=True):
+    for source, label, is_layer in zip(sources, _labels(sources), are_layers, strict=True):
         if is_layer:
-            layer = read_layer(one, request.layer, request.encoding)
+            layer = read_layer(source, request.layer, request.encoding)
             profiles, frame = read_tracks(layer, request)
         else:
             table = read_table(
-                one, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
+                source, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
             )
             profiles = read_profiles(table, request.x, request.z, request.group_by)
             frame = gpd.GeoDataFrame(geometry=[None] * len(profiles))
         for profile in profiles:
             parts = [part for part in (label, profile.group, profile.column) if part is not None]
             names.append(": ".join(map(str, parts)) if len(parts) > 1 else parts[0] if parts else 1)
-        found += profiles
+        raw_profiles += profiles
         frames.append(frame)
-        files += layer.files if is_layer else files_of(one)
-    unit = request.unit or next((one.unit for one in found if one.unit), None)
-    if request.unit and (other := next((one.unit for one in found if one.unit not in (None, unit)), None)):
+        files += layer.files if is_layer else files_of(source)
+    unit = request.unit or next((raw.unit for raw in raw_profiles if raw.unit), None)
+    if request.unit and (
+        other := next((raw.unit for raw in raw_profiles if raw.unit not in (None, unit)), None)
+    ):
         warn(
-            f"A header gives its distances in {other}, but `unit` says {unit}, which is used. Leave it out if not."
+            f"A header gives the distances in {other}, but `unit` says {unit}, so {unit} is used. "
+            "To follow the header, leave out `unit`."
         )
-        found = [one._replace(unit=unit) for one in found]
+        raw_profiles = [raw._replace(unit=unit) for raw in raw_profiles]
     by_unit = {
         name: replace(request, unit=unit, height_unit=request.height_unit or name)
-        for name in {one.height_unit for one in found}
+        for name in {raw.height_unit for raw in raw_profiles}
     }
-    requests = [by_unit[one.height_unit] for one in found]
-    evened = list(map(_evened, found, requests))
+    requests = [by_unit[raw.height_unit] for raw in raw_profiles]
+    evened = list(map(_evened, raw_profiles, requests))
     return Profiles(
         evened, requests, pd.Series(names), _joined(frames), tuple(files), unit or unit_name(None)
     )
 
 
 def _is_layer(source: object) -> bool:
+    """Tell whether a source is a vector layer with geometries, and not a plain table."""
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES:
         return False
     return is_vector(source) and not (isinstance(source, gpd.GeoDataFrame) and source.geometry.isna().all())
 
 
 def _joined(frames: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
-    """In the first CRS that there is."""
+    """Concatenate the frames, in the CRS of the first frame that has one."""
     crs = next((frame.crs for frame in frames if frame.crs), None)
     placed = [frame.to_crs(crs) if frame.crs else frame.set_crs(crs) for frame in frames] if crs else frames
     return pd.concat(placed, ignore_index=True)
 
 
 def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
+    """Return a distinct label for each source, from its file name. A single source needs no label."""
     if len(sources) == 1:
         return [None]
-    stems = [Path(*files_of(one)).stem or "table" for one in sources]
+    stems = [Path(*files_of(source)).stem or "table" for source in sources]
     return stems if len(set(stems)) == len(stems) else [f"{stem} {n}" for n, stem in enumerate(stems, 1)]
 
 
-def _evened(found: TableProfile, request: ProfileFileRequest) -> Profile:
-    """With its distances in the unit of the run."""
-    heights, spacing, unit = found.heights, request.spacing, request.unit
+def _evened(raw: TableProfile, request: ProfileFileRequest) -> Profile:
+    """Return a table's profile evenly spaced, with nodata as gaps, and with distances in the unit of the run."""
+    heights, spacing, unit = raw.heights, request.spacing, request.unit
     gaps = np.abs(heights) >= HUGE
     if request.reading.nodata is not None:
         gaps |= heights == request.reading.nodata
     heights = np.where(gaps, np.nan, heights)
-    if found.distances is None:
+    if raw.distances is None:
         return profile_of(1.0 if spacing is None else positive("spacing", spacing), heights, request)
     if spacing is not None:
-        raise OptionError("`spacing` serves heights that come alone, but this table has distances too.")
-    factor = METRES[found.unit] / METRES[unit] if found.unit and unit else 1
-    return profile_of(found.distances * factor, heights, request)
+        raise OptionError("`spacing` applies only to heights without distances, but this table has both.")
+    factor = METRES[raw.unit] / METRES[unit] if raw.unit and unit else 1
+    return profile_of(raw.distances * factor, heights, request)

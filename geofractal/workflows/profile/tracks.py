@@ -1,4 +1,4 @@
-"""Profiles from a layer that has its own heights: points along a track, or 3-D lines."""
+"""The reading of profiles from a layer that has its own heights: points along a track, or 3-D lines."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.errors import InputError
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.vector_layer import VectorLayer
@@ -21,19 +21,19 @@ from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.transects import GAP_BETWEEN_PARTS
 
 _DETOUR = 1.5
-"""Rows whose path is this many times as long as that along their main axis are not in order."""
+"""Points are out of order if the path through their rows is this many times as long as that along their main axis."""
 _ZIGZAG = 3
-"""A track's usual step is at most this many times the usual distance to a point's second neighbour."""
+"""On a single track, the median spacing is at most this many times the median distance to a second neighbour."""
 
 
 def read_tracks(
     layer: VectorLayer, request: ProfileFileRequest
 ) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
-    """The profiles, and a line for each."""
+    """Return the profiles of a layer, and a frame with a line on the map for each profile."""
     layer = with_settled_crs(layer, request.reading.crs, override=request.reading.override)
     crs, bounds = layer.frame.crs, layer.frame.total_bounds
     are_points = shapely.get_dimensions(layer.frame.geometry.to_numpy()).max() == 0
-    names_fields = any(one is not None for one in (request.x, request.z, request.spacing))
+    names_fields = any(option is not None for option in (request.x, request.z, request.spacing))
     read = _from_points if are_points or names_fields else _from_lines
     return read(layer, LineGround(crs, bounds), "m" if crs else None, request)
 
@@ -41,6 +41,11 @@ def read_tracks(
 def _from_points(
     layer: VectorLayer, ground: LineGround, unit: str | None, request: ProfileFileRequest
 ) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
+    """Return the profiles of a layer in which each feature is one sample, and a line for each profile.
+
+    Heights come from a field, or else from the Z of the points. Distances come from a field or from ``spacing``, or
+    else are measured on the ground from point to point.
+    """
     frame = layer.frame
     if (frame.geom_type == "MultiPoint").any():
         frame = frame.explode(ignore_index=True)
@@ -53,20 +58,24 @@ def _from_points(
         fields["z"] = shapely.get_z(points)
     centres = shapely.centroid(points)
     xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
-    walk = None if request.spacing else partial(_walk, xy, ground, unit, layer.name)
+    walk = None if request.spacing else partial(_track_distances, xy, ground, unit, layer.name)
     table = replace(read_table(fields), name=layer.name)
     profiles = read_profiles(table, request.x, request.z, request.group_by, walk)
     lines = []
-    for one in profiles:
-        path = xy[one.rows if one.distances is None else one.rows[np.argsort(one.distances)]]
+    for profile in profiles:
+        path = xy[profile.rows if profile.distances is None else profile.rows[np.argsort(profile.distances)]]
         path = path[np.isfinite(path).all(axis=1)]
         lines.append(shapely.LineString(path) if len(path) > 1 else None)
     return profiles, gpd.GeoDataFrame(geometry=lines, crs=frame.crs)
 
 
-def _walk(
-    xy: Array, ground: LineGround, unit: str | None, name: str, groups: list[Array]
+def _track_distances(
+    xy: Array, ground: LineGround, unit: str | None, name: str, groups: list[Indices]
 ) -> tuple[Array, str | None]:
+    """Return the distance of each point along its track, and the unit. ``groups`` holds the rows of each track.
+
+    Points are taken in the order of their rows or, if that order is a detour, along the main axis of the track.
+    """
     distances = np.full(len(xy), np.nan)
     for members in groups:
         if not len(rows := members[np.isfinite(xy[members]).all(axis=1)]):
@@ -74,26 +83,27 @@ def _walk(
         places = ground.positions(xy[rows])
         places -= places.mean(axis=0)
         along_axis = np.argsort(places @ np.linalg.eigh(places.T @ places)[1][:, -1], kind="stable")
-        if _steps(places).sum() > _DETOUR * _steps(places[along_axis]).sum():
+        if _spacings(places).sum() > _DETOUR * _spacings(places[along_axis]).sum():
             rows, places = rows[along_axis], places[along_axis]
-        steps = _steps(places)
-        if len(rows) > 2 and np.median(steps) > _ZIGZAG * np.median(KDTree(places).query(places, [3])[0]):
+        spacings = _spacings(places)
+        if len(rows) > 2 and np.median(spacings) > _ZIGZAG * np.median(KDTree(places).query(places, [3])[0]):
             raise InputError(
-                f"The points of {name} do not follow one track. Part several tracks with `group_by`, or give their "
+                f"The points of {name} do not follow one track. Separate the tracks with `group_by`, or give their "
                 "distances with `x`."
             )
-        distances[rows] = np.append(0, steps.cumsum())
+        distances[rows] = np.append(0, spacings.cumsum())
     return distances, unit
 
 
-def _steps(places: Array) -> Array:
+def _spacings(places: Array) -> Array:
+    """Return the distance from each place to the next."""
     return np.linalg.norm(np.diff(places, axis=0), axis=1)
 
 
 def _from_lines(
     layer: VectorLayer, ground: LineGround, unit: str | None, request: ProfileFileRequest
 ) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
-    """The vertices are the samples."""
+    """Return a profile and a line for each 3-D line, or group of lines. The vertices are the samples."""
     if not layer.frame.has_z.any():
         raise InputError(f"{layer.name} has no heights of its own. Give a DEM, and these lines as `along`.")
     names, members, fields = group_features(layer, request.group_by)
@@ -105,9 +115,9 @@ def _from_lines(
         xyz, part = shapely.get_coordinates(shapely.get_parts(lines[-1]), include_z=True, return_index=True)
         is_new = np.append(True, np.diff(xyz, axis=0).any(axis=1))[: len(xyz)]
         xyz, part = xyz[is_new], part[is_new]
-        steps = _steps(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
+        spacings = _spacings(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
         if (ends := np.diff(part) > 0).any():
-            steps[ends] = GAP_BETWEEN_PARTS * np.median(steps[~ends])
-        distances = np.append(0, steps.cumsum())[: len(xyz)]
+            spacings[ends] = GAP_BETWEEN_PARTS * np.median(spacings[~ends])
+        distances = np.append(0, spacings.cumsum())[: len(xyz)]
         profiles.append(TableProfile(name, None, distances, xyz[:, 2], unit, None, rows))
     return profiles, gpd.GeoDataFrame(fields, geometry=lines, crs=layer.frame.crs)
