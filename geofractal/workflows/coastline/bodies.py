@@ -27,9 +27,9 @@ def keep_bodies(
 
     def bridged(tile: Window) -> BoolArray:
         cells = wet.read(tile)
-        return (
-            cells | np.logical_or(*_across_gaps(_bridge, wet, gaps, tile)) if gaps.read(tile).any() else cells
-        )
+        if gaps.read(tile).any():
+            cells |= np.logical_or(*_across_gaps(_bridge, wet, gaps, tile))
+        return cells
 
     joined = TiledMask.of(wet.shape, bridged, runner) if gaps.count else wet
     bodies = Components(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner)
@@ -39,7 +39,7 @@ def keep_bodies(
         warn(
             "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
         )
-    is_kept = is_largest | (sizes >= least_cells) & lakes
+    is_kept = (is_largest | (sizes >= least_cells)) if lakes else is_largest
     kept, main = TiledMask.several(wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_largest), runner)
 
     def dry(tile: Window) -> tuple[BoolArray, BoolArray, BoolArray]:
@@ -47,17 +47,18 @@ def keep_bodies(
         around = tile.grow(1).clip(wet.shape)
         hidden = gaps.read(around)
         seen = kept.read(around) & ~hidden
-        cells, padded = ~(seen | hidden), np.pad(seen, 1)
-        by_water = cells & (padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:])
+        land = ~(seen | hidden)
+        padded = np.pad(seen, 1)
+        by_water = land & (padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:])
         inside = tile.within(around)
-        return cells[inside], cells[inside], by_water[inside]
+        return land[inside], land[inside], by_water[inside]
 
     lands = Components(wet.shape, dry, runner)
     land_sizes, shore_cells = lands.counts
     is_speck = (land_sizes < least_cells) & (shore_cells > 0)
 
     def water(tile: Window) -> BoolArray:
-        return kept.read(tile) & ~gaps.read(tile) | lands.cells_of(tile, is_speck)[0]
+        return (kept.read(tile) & ~gaps.read(tile)) | lands.cells_of(tile, is_speck)[0]
 
     return TiledMask.of(wet.shape, water, runner), main
 

@@ -18,8 +18,10 @@ _PAVED = 1.1
 """Paving is this many times as bright in green as the land. Otherwise it would pass for water in the near infrared."""
 _LEAST_LAND = 0.01
 """The least share of the cells that must look like land, for their medians to be used as a reference."""
-_WHITE_GREEN, _WHITE_OVER_INFRARED = 2.0, 1.5
-"""Snow is this much brighter in green than land is, in green and in the infrared. Turbid water is not."""
+_WHITE_GREEN = 2.0
+"""Snow is over this many times as bright in green as the land is. Turbid water is not."""
+_WHITE_OVER_INFRARED = 1.5
+"""The green of snow is also over this many times the infrared of the land."""
 
 
 class Covers(NamedTuple):
@@ -42,15 +44,17 @@ def find_covers(evidence: Evidence) -> Covers | None:
         return None
     # Snow is as dark as water in the short-wave infrared, but bright in the near infrared.
     brightness = infrared if evidence.nir is None else (infrared + evidence.nir) / 2
-    water, least_white = np.zeros(len(green), bool), np.inf
+    water = np.zeros(len(green), bool)
+    least_white = np.inf
     for greener, darker in _SIGNS_OF_WATER:
         land = green <= max(greener, 1) * infrared
         if land.mean() >= _LEAST_LAND:
-            on_land = [np.median(band[land]) for band in (green, infrared, brightness)]
-            is_dark = brightness < darker * on_land[2]
+            land_green, land_infrared = np.median(green[land]), np.median(infrared[land])
+            is_dark = brightness < darker * np.median(brightness[land])
             if greener > 1 and evidence.swir1 is None:
-                is_dark &= green < _PAVED * on_land[0]
+                is_dark &= green < _PAVED * land_green
             water |= (green > greener * infrared) & is_dark
-            least_white = min(least_white, max(_WHITE_GREEN * on_land[0], _WHITE_OVER_INFRARED * on_land[1]))
+            snow_green = max(_WHITE_GREEN * land_green, _WHITE_OVER_INFRARED * land_infrared)
+            least_white = min(least_white, snow_green)
     white = green > least_white
     return Covers(water & ~white, white, least_white)

@@ -23,7 +23,7 @@ from geofractal.geo.outlines import outline_patches
 from geofractal.geo.tracing import to_map_lines
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.sources import AreaSource, CrsLike, RasterSource
-from geofractal.io.write.destination import check_output
+from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
 from geofractal.options.docstrings import public
@@ -31,8 +31,8 @@ from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
-from geofractal.workflows.coastline.shore import Read, ShoreLine, to_wetness, trace_shore
-from geofractal.workflows.coastline.threshold import choose_threshold, survey_ground
+from geofractal.workflows.coastline.shore import Read, Shore, ShoreLine, to_wetness, trace_shore
+from geofractal.workflows.coastline.threshold import NODATA_HINT, choose_threshold, survey_ground
 from geofractal.workflows.lines.measuring import line_results
 
 LEAST_CELLS = 9
@@ -97,7 +97,8 @@ def analyze_coastline(
     >>> results.features["kind"][0], round(results.run["options"]["threshold"])
     ('shore', 147)
     """
-    request, runner = CoastRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
+    request = CoastRequest.from_arguments(locals())
+    runner = Runner.of(workers, progress=progress)
     return _coastline(source, request, runner, water_mask, water_polygons, overwrite)
 
 
@@ -154,7 +155,8 @@ def extract_coastline(
     >>> round(coast["length_m"][0] / 1000), coast.attrs["water"]
     (16, 'low')
     """
-    request, runner = CoastRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
+    request = CoastRequest.from_arguments(locals())
+    runner = Runner.of(workers, progress=progress)
     results = _coastline(source, request, runner, water_mask, water_polygons, overwrite)
     results.features.attrs = {
         name: results.run["options"][name] for name in ("expression", "threshold", "water", "water_share")
@@ -172,7 +174,8 @@ def _coastline(
 ) -> Results:
     """Choose the threshold, trace the shore, measure its lines, and write any files of water that were asked for."""
     index = Index.of(Catalogue.of(source, request.reading), request.expression)
-    raster, grid = index.raster, index.raster.grid
+    raster = index.raster
+    grid = raster.grid
     mask_file = polygons_file = None
     if water_mask:
         mask_file = check_output(water_mask, TIFF_SUFFIXES, overwrite, raster.files)
@@ -189,14 +192,7 @@ def _coastline(
         wetness = _wetness_reader(request, index, evidence)
         shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner)
     if not shore.lines:
-        rule = f" with a jump over {request.jump:g}" if request.jump else ""
-        is_open = shore.gaps.count and not request.nodata_is_water
-        if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if is_open else ""
-        raise InputError(
-            f"No water meets land in {raster.name} at the threshold {request.threshold:g}{rule}: "
-            f"{request.expression} runs from {evidence.index.min():g} to {evidence.index.max():g}, and water is "
-            f"taken to be {request.water}.{if_nodata}"
-        )
+        raise InputError(_why_no_shore(raster.name, request, evidence, shore))
 
     features, bridges = _features(shore.lines, grid)
     names = pd.Series(range(1, len(features) + 1))
@@ -206,16 +202,15 @@ def _coastline(
         water_share=shore.water_share,
         histogram=_histogram(evidence.index, float(request.threshold)),
     )
-    cell, backdrop = max(grid.spacing), Backdrop.of(raster)
     results = line_results(
         names,
         features,
         request,
         raster.files,
         runner,
-        resolution=cell,
+        resolution=max(grid.spacing),
         bridges=bridges,
-        backdrop=backdrop,
+        backdrop=Backdrop.of(raster),
         raster=raster,
     )
     if (hidden := features["gap_share"][0]) > _MOST_HIDDEN:
@@ -224,24 +219,31 @@ def _coastline(
             "If the gaps were wrongly flagged as cloud, give `cloud_mask=False`."
         )
     if mask_file:
-        with geotiff_writer(mask_file, grid, ["water"], dtype="uint8", nodata=_MASK_NODATA) as write:
-            for tile in shore.water.tiles:
-                write(
-                    np.where(shore.gaps.read(tile), np.uint8(_MASK_NODATA), shore.water.read(tile))[None],
-                    tile,
-                )
+        _write_water_mask(mask_file, shore, grid)
     if polygons_file:
         write_features(polygons_file, _water_polygons(shore.water, grid))
     return results
 
 
+def _why_no_shore(name: str, request: CoastRequest, evidence: Evidence, shore: Shore) -> str:
+    rule = f" with a jump over {request.jump:g}" if request.jump else ""
+    hint = NODATA_HINT if shore.gaps.count and not request.nodata_is_water else ""
+    return (
+        f"No water meets land in {name} at the threshold {request.threshold:g}{rule}: "
+        f"{request.expression} runs from {evidence.index.min():g} to {evidence.index.max():g}, and water is "
+        f"taken to be {request.water}.{hint}"
+    )
+
+
 def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
     """Return a function that reads the wetness of a window: positive in water, negative on land, and NaN in gaps."""
-    threshold, spread = float(request.threshold), float(np.std(evidence.index))
+    threshold = float(request.threshold)
+    spread = float(np.std(evidence.index))
     # A sea of nodata is given a depth: the mean rise of the land in half a cell.
     depth = max(np.mean(np.abs(evidence.beside - evidence.index)) / 2, 1e-30)
 
     def read(window: Window) -> Array:
+        """Return the wetness of a window, corrected for a flat sea or a sea of nodata."""
         values = index.values(window)
         sea = index.nodata(values, window) if request.nodata_is_water else None
         if request.basis == "flat sea":
@@ -250,6 +252,7 @@ def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> 
             np.subtract(2 * level, values, out=values, where=values < level)
         wetness = to_wetness(values, threshold, request.water, spread)
         if request.basis == "nodata":
+            # Only the nodata is sea, so every valid cell is land.
             np.minimum(wetness, -1e-6 * spread - 1e-30, out=wetness)
         if sea is not None:
             wetness[sea] = depth
@@ -261,29 +264,22 @@ def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> 
 def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Geometries]:
     """Return a feature for each line, the longest first, and the chords across the gaps of each feature."""
     parts = to_map_lines([part for line in lines for part in line.parts], grid)
-    parts_by_line = np.split(parts, np.cumsum([len(line.parts) for line in lines[:-1]], dtype=int))
-    geometries = np.array(
-        [
-            line_parts[0] if len(line_parts) == 1 else shapely.multilinestrings(line_parts)
-            for line_parts in parts_by_line
-        ]
-    )
+    by_line = np.split(parts, np.cumsum([len(line.parts) for line in lines[:-1]], dtype=int))
+    geometries = np.array([run[0] if len(run) == 1 else shapely.multilinestrings(run) for run in by_line])
     fields = {"kind": [line.kind for line in lines], "gap_share": [line.gap_share for line in lines]}
     features = gpd.GeoDataFrame(fields, geometry=geometries, crs=grid.crs)
     features = features.iloc[np.argsort(-shapely.length(geometries), kind="stable")].reset_index(drop=True)
-    bridges = [
-        shapely.multilinestrings(chords_between_parts(line))
-        if isinstance(line, shapely.MultiLineString)
-        else None
-        for line in features.geometry
-    ]
-    return features, np.array(bridges)
+    bridges = np.full(len(features), None)
+    for row in np.flatnonzero(features.geom_type == "MultiLineString"):
+        bridges[row] = shapely.multilinestrings(chords_between_parts(features.geometry[row]))
+    return features, bridges
 
 
 def _histogram(values: Array, threshold: float) -> dict[str, object]:
     """Return the histogram of the index for the report. Its range omits outliers, but always holds the threshold."""
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
-    low, high, bins = min(low, threshold), max(high, threshold), _HISTOGRAM_BINS
+    low, high = min(low, threshold), max(high, threshold)
+    bins = _HISTOGRAM_BINS
     if (values == values.round()).all():
         # Each bin must span equally many whole numbers, or the histogram would look like a comb.
         width = math.ceil((high - low + 1) / _HISTOGRAM_BINS)
@@ -292,6 +288,13 @@ def _histogram(values: Array, threshold: float) -> dict[str, object]:
         high = low + bins * width
     counts = np.histogram(values, bins, (low, high))[0]
     return {"low": low, "high": high, "shares": (counts / len(values)).round(7).tolist()}
+
+
+def _write_water_mask(path: Destination, shore: Shore, grid: Grid) -> None:
+    with geotiff_writer(path, grid, ["water"], dtype="uint8", nodata=_MASK_NODATA) as write:
+        for tile in shore.water.tiles:
+            cells = np.where(shore.gaps.read(tile), np.uint8(_MASK_NODATA), shore.water.read(tile))
+            write(cells[None], tile)
 
 
 def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
@@ -303,7 +306,9 @@ def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
         outline_patches(water.read(tile).view(np.uint8), Affine.translation(tile.left, tile.top))[0]
         for tile in water.tiles
     ]
-    in_cells = shapely.get_parts(shapely.union_all(np.concatenate(outlines))) if outlines[1:] else outlines[0]
+    in_cells = np.concatenate(outlines)
+    if len(outlines) > 1:
+        in_cells = shapely.get_parts(shapely.union_all(in_cells))
     bodies = shapely.transform(in_cells, lambda xy: np.column_stack(grid.to_map(xy[:, 1], xy[:, 0])))
     bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
     return gpd.GeoDataFrame({"body": np.arange(1, len(bodies) + 1)}, geometry=bodies, crs=grid.crs)

@@ -21,8 +21,12 @@ _NOISE = 0.02
 
 Water in an image, by contrast, scatters to both sides of its commonest value.
 """
-_HIGHEST_BLOTCH, _BLOTCH_OF_RELIEF, _BLOTCHY = 1.5, 0.05, 0.2
-"""In metres or feet; as a share of the land's height; and the share of the sea that has them."""
+_HIGHEST_BLOTCH = 1.5
+"""A blotch rises less than this above the sea, in the DEM's unit of height (metres or feet)."""
+_BLOTCH_OF_RELIEF = 0.05
+"""A blotch also rises less than this share of the height of the land."""
+_BLOTCHY = 0.2
+"""The sea has blotches only if at least this share of its squares have them."""
 LARGEST_INDEX = 1.5
 """If all values lie within this distance of 0, they are a normalised index and not heights."""
 
@@ -41,11 +45,9 @@ class SeaLevel(NamedTuple):
 def find_sea_level(evidence: Evidence) -> SeaLevel | None:
     """Return the sea level and the height of its blotches, or None if the raster is not a DEM with a sea."""
     sea = _level_without_blotches(evidence)
-    return (
-        sea
-        if sea is None or sea.rival is not None
-        else sea._replace(blotches=_blotch_height(evidence, sea.level))
-    )
+    if sea is None or sea.rival is not None:
+        return sea
+    return sea._replace(blotches=_blotch_height(evidence, sea.level))
 
 
 def _blotch_height(evidence: Evidence, level: float) -> float:
@@ -60,7 +62,8 @@ def _blotch_height(evidence: Evidence, level: float) -> float:
     if len(blotchy) < max(3, _BLOTCHY * len(at_sea)):
         return 0.0
     # A flooded plain has low islands too, but there the cells do not become rarer above the islands' height.
-    top, heights = float(np.quantile(blotchy, 0.9)), evidence.index[evidence.index > level] - level
+    top = float(np.quantile(blotchy, 0.9))
+    heights = evidence.index[evidence.index > level] - level
     below, above = np.histogram(heights, [0, top * 1.001, 3 * top])[0]
     return top if below > above else 0.0
 
@@ -74,7 +77,8 @@ def _level_without_blotches(evidence: Evidence) -> SeaLevel | None:
     index = evidence.index
     if evidence.is_mask:
         return None
-    level, below_zero = flat_level(evidence), np.mean(index < 0)
+    level = flat_level(evidence)
+    below_zero = np.mean(index < 0)
     has_depths = below_zero > LEAST_SHARE and index.max() > 0 and np.abs(index).max() > LARGEST_INDEX
     if has_depths and (level is not None or sharpness(evidence, otsu(index)) < SHARP):
         if level is not None and level < 0:
@@ -98,7 +102,8 @@ def flat_level(evidence: Evidence) -> float | None:
     levels, counts = np.unique(index[index == beside], return_counts=True)
     if not len(levels) or counts.max() < LEAST_SHARE * len(index):
         return None
-    level, runner_up = levels[counts.argmax()], np.sort(np.append(counts, 0))[-2]
+    level = levels[counts.argmax()]
+    runner_up = np.sort(np.append(counts, 0))[-2]
     neighbours = beside[index == level]
     is_flat = np.mean(neighbours == level) > _FLAT and np.mean(neighbours < level) < _NOISE
     is_low = np.count_nonzero(index < level) < np.count_nonzero(index > level)

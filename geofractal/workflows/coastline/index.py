@@ -24,7 +24,10 @@ _MOST_CELLS_HELD = 50_000_000
 """An index up to this size, a whole Landsat scene, is held in memory. A larger index is computed again when needed."""
 _SAMPLED_CELLS = 2_000_000
 """Roughly the number of cells that are sampled from a large raster."""
-_FURTHER, _SQUARE = 4, 16
+_FURTHER = 4
+"""The lag, in cells, of ``Evidence.further``."""
+_QUARTER = 16
+"""The side, in cells, of a quarter of the squares in which the blotches of a sea are sought."""
 _TILE = (512, 1024)
 """The tile shape is fixed, so that the sample and hence the threshold do not depend on the number of workers."""
 
@@ -108,9 +111,8 @@ class Index:
         expression = parse_expression(formula)
         catalogue.assume_roles()
         needed = {name: catalogue.find(name) for name in expression.names}
-        clues = {
-            role: catalogue.find(role) for role in ("green", "nir", "swir1") if catalogue.has_roles(role)
-        }
+        roles = [role for role in ("green", "nir", "swir1") if catalogue.has_roles(role)]
+        clues = {role: catalogue.find(role) for role in roles}
         grid = catalogue.grid(catalogue.by_grid(list(needed.values()))[0][0])
         clues = {role: band for role, band in clues.items() if catalogue.fits_onto(band, grid)}
         opened = sorted({*needed.values(), *clues.values()})
@@ -149,7 +151,8 @@ class Index:
 
     def survey(self, runner: Runner) -> tuple["Index", Evidence]:
         """Read the raster once. Return this index, with its values held if they fit, and a sample of its cells."""
-        raster, cells = self.raster, math.prod(self.raster.shape)
+        raster = self.raster
+        cells = math.prod(raster.shape)
         stride = max(cells // _SAMPLED_CELLS, 1) | 1
         held = np.empty(raster.shape, np.float32) if cells <= _MOST_CELLS_HELD else None
 
@@ -168,9 +171,8 @@ class Index:
             squares = _square_extremes(values) if self.may_be_heights else np.empty((2, 0))
             return sample[:, is_valid], squares, int(np.isnan(values).sum()), raster.holds_fill(bands)
 
-        samples, squares, gap_counts, holds_fill = zip(
-            *runner.survey(read, raster.shape, tile=_TILE), strict=True
-        )
+        by_tile = runner.survey(read, raster.shape, tile=_TILE)
+        samples, squares, gap_counts, holds_fill = zip(*by_tile, strict=True)
         if any(holds_fill):
             raster.warn_of_fill()
         values, beside, further, blanks, *bands = np.concatenate(samples, axis=1)
@@ -180,7 +182,7 @@ class Index:
             )
         operands = [bands[position] for position in self.needed.values()]
         roles = {role: bands[position] for role, position in self.clues.items()}
-        return replace(self, held=held), Evidence(
+        evidence = Evidence(
             values,
             beside,
             further,
@@ -190,6 +192,7 @@ class Index:
             sum(gap_counts) / cells,
             **roles,
         )
+        return replace(self, held=held), evidence
 
 
 def _square_extremes(values: Array) -> Array:
@@ -198,10 +201,9 @@ def _square_extremes(values: Array) -> Array:
     The first row holds the highest value of each square. The second holds the greatest of the lowest values of its four
     quarters, so every quarter has a cell at or below that value.
     """
-    rows, columns = np.array(values.shape) // (2 * _SQUARE)
-    cells = values[: 2 * _SQUARE * rows, : 2 * _SQUARE * columns].reshape(
-        rows, 2, _SQUARE, columns, 2, _SQUARE
-    )
+    rows, columns = np.array(values.shape) // (2 * _QUARTER)
+    cropped = values[: 2 * _QUARTER * rows, : 2 * _QUARTER * columns]
+    cells = cropped.reshape(rows, 2, _QUARTER, columns, 2, _QUARTER)
     highest, lowest = (pick.reduce(pick.reduce(cells, axis=2), axis=-1) for pick in (np.fmax, np.fmin))
     return np.array([np.fmax.reduce(quarters, axis=(1, 3)).ravel() for quarters in (highest, lowest)])
 
@@ -211,11 +213,12 @@ def _usual_expression(catalogue: Catalogue) -> str:
     bands = [entry for entry in catalogue.entries if not entry.meaning.is_flags] or catalogue.entries
     if len(bands) > 1:
         catalogue.assume_roles()
-        lacks_swir = not catalogue.has_roles("nir", "swir1", "swir2")
-        fallbacks = [
-            name for name, role in (("mndwi", "swir1"), ("ndwi", "nir")) if catalogue.has_roles("green", role)
-        ]
-        return fallbacks[0] if lacks_swir and fallbacks and not catalogue.product else "infrared-sum"
+        if not catalogue.product and not catalogue.has_roles("nir", "swir1", "swir2"):
+            if catalogue.has_roles("green", "swir1"):
+                return "mndwi"
+            if catalogue.has_roles("green", "nir"):
+                return "ndwi"
+        return "infrared-sum"
     # Where bands have numbers of their own, b1 would be the sensor's band 1 and not the first that is there.
     if catalogue.product or catalogue.has_own_numbers:
         return band_key(bands[0].alias or bands[0].name) or bands[0].name

@@ -71,7 +71,8 @@ def trace_shore(
 
     def cleaned(window: Window) -> Array:
         """Return the values to trace at 0: the wetness, with the sign of the kept water and a guess in the gaps."""
-        is_water, hidden = water.read(window), gaps.read(window)
+        is_water = water.read(window)
+        hidden = gaps.read(window)
         has_both = is_water.any() and not (is_water | hidden).all()
         if not (has_both or hidden.any()):
             return np.zeros((2, 2))
@@ -81,32 +82,26 @@ def trace_shore(
         return np.where(hidden, guess_under_gaps(water, gaps, window), values) if hidden.any() else values
 
     (lines,) = trace_levels(cleaned, shape, [0.0], runner)
-    with_kinds = list(zip(lines, map(_kind, lines, _touches(main.read, lines)), strict=True))
+    kinds = list(map(_kind, lines, _touches(main.read, lines)))
     if jump is not None:
         are_steep = _touches(partial(_steep_cells, wetness, shape, jump), lines)
-        with_kinds = [
-            (part, kind)
-            for (line, kind), steep in zip(with_kinds, are_steep, strict=True)
-            for part in _steep_parts(line, steep)
-        ]
-    hidden = _hidden_segments([line for line, _ in with_kinds], gaps)
-    seen = (
-        _visible_line(line, kind, ~unseen) for (line, kind), unseen in zip(with_kinds, hidden, strict=True)
-    )
-    return Shore(water, gaps, [line for line in seen if line])
+        parts_by_line = list(map(_steep_parts, lines, are_steep))
+        kinds = [kind for kind, parts in zip(kinds, parts_by_line, strict=True) for _ in parts]
+        lines = [part for parts in parts_by_line for part in parts]
+    visible = map(_visible_line, lines, kinds, _seen_segments(lines, gaps))
+    return Shore(water, gaps, [line for line in visible if line])
 
 
-def _hidden_segments(lines: list[Array], gaps: TiledMask) -> list[BoolArray]:
-    """Tell which segments of each line are hidden, because any of the four cells around the segment is a gap."""
+def _seen_segments(lines: list[Array], gaps: TiledMask) -> list[BoolArray]:
+    """Tell which segments of each line are seen. A segment is seen if none of the four cells around it is a gap."""
 
-    def near_gap(window: Window) -> BoolArray:
+    def is_clear(window: Window) -> BoolArray:
         cells = gaps.read(window._replace(bottom=window.bottom + 1, right=window.right + 1))
-        return cells[:-1, :-1] | cells[1:, :-1] | cells[:-1, 1:] | cells[1:, 1:]
+        return ~(cells[:-1, :-1] | cells[1:, :-1] | cells[:-1, 1:] | cells[1:, 1:])
 
     last = np.subtract(gaps.shape[::-1], 2)
-    return _values_along(
-        near_gap, [np.minimum((line[1:] + line[:-1]) / 2, last).astype(int) for line in lines]
-    )
+    corners = [np.minimum((line[1:] + line[:-1]) / 2, last).astype(int) for line in lines]
+    return _values_along(is_clear, corners)
 
 
 def _values_along(read: Read, cells: list[Array]) -> list[BoolArray]:
@@ -128,17 +123,19 @@ def _visible_line(line: Array, kind: str, seen: BoolArray) -> ShoreLine | None:
     """Cut the hidden segments out of a line, or return None if no part remains. ``seen`` has a flag per segment."""
     if seen.all():
         return ShoreLine(kind, [line], 0.0)
-    is_ring = bool((line[0] == line[-1]).all())
+    is_ring = _is_ring(line)
     if is_ring:
         # Start the ring in a gap, so that its starting vertex does not cut a visible part in two.
         first = int(seen.argmin())
-        line, seen = np.vstack([line[first:-1], line[: first + 1]]), np.roll(seen, -first)
+        line = np.vstack([line[first:-1], line[: first + 1]])
+        seen = np.roll(seen, -first)
     runs = np.flatnonzero(np.diff(seen, prepend=False, append=False)).reshape(-1, 2)
     parts = [line[start : stop + 1] for start, stop in runs]
     parts = [part for part in parts if np.ptp(part, axis=0).max() > _SHORTEST_PART]
     if not parts:
         return None
-    gap_lengths = [np.hypot(*(after[0] - before[-1])) for before, after in pairwise(parts + parts[:is_ring])]
+    in_order = [*parts, parts[0]] if is_ring else parts
+    gap_lengths = [np.hypot(*(after[0] - before[-1])) for before, after in pairwise(in_order)]
     length = sum(np.hypot(*np.diff(part, axis=0).T).sum() for part in parts)
     return ShoreLine(kind, parts, float(sum(gap_lengths) / (sum(gap_lengths) + length)))
 
@@ -157,12 +154,16 @@ def to_wetness(index: Array, threshold: float, side: str, spread: float) -> Arra
     return index
 
 
+def _is_ring(line: Array) -> bool:
+    return bool((line[0] == line[-1]).all())
+
+
 def _kind(line: Array, by_main: BoolArray) -> str:
     """Name the kind of a line. ``by_main`` tells which of its vertices lie beside the largest water body.
 
     Lines run anticlockwise around water, so a clockwise ring is an island.
     """
-    if (line[0] == line[-1]).all() and len(line) > 3 and not shapely.is_ccw(shapely.linearrings(line)):
+    if _is_ring(line) and len(line) > 3 and not shapely.is_ccw(shapely.linearrings(line)):
         return "island"
     return "shore" if by_main.any() else "lake"
 
@@ -172,14 +173,13 @@ def _steep_cells(wetness: Read, shape: tuple[int, int], jump: float, window: Win
     around = window.grow(1).clip(shape)
     values = np.pad(wetness(around), 1, mode="edge")
     neighbours = values[:-2, 1:-1], values[2:, 1:-1], values[1:-1, :-2], values[1:-1, 2:]
-    return np.any([np.abs(values[1:-1, 1:-1] - other) > jump for other in neighbours], axis=0)[
-        window.within(around)
-    ]
+    steep = np.any([np.abs(values[1:-1, 1:-1] - other) > jump for other in neighbours], axis=0)
+    return steep[window.within(around)]
 
 
 def _steep_parts(line: Array, steep: BoolArray) -> list[Array]:
     """Return the runs of steep vertices of a line. A ring is opened at a vertex that is not steep."""
-    if (line[0] == line[-1]).all() and not steep.all():
+    if _is_ring(line) and not steep.all():
         order = np.roll(np.arange(len(line) - 1), -steep.argmin())
         line, steep = line[order], steep[order]
     return kept_stretches(line, steep)

@@ -24,6 +24,8 @@ from geofractal.workflows.coastline.water import (
     why_not_water,
 )
 
+NODATA_HINT = " If the sea is nodata, give `nodata_is_water=True`."
+
 
 def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[Index, Evidence]:
     """Sample the index, and leave out the cells that would wrongly pass for water: a collar of zeros, and snow.
@@ -42,9 +44,8 @@ def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[
     covers = find_covers(evidence) if request.water == "auto" else None
     if covers and covers.white.any() and covers.water.any():
         side = _side_of(evidence, covers) if index.side == "auto" else index.side
-        if (choice := find_threshold(evidence, side, covers)) and includes_white(
-            evidence, covers, choice[0], side
-        ):
+        choice = find_threshold(evidence, side, covers)
+        if choice and includes_white(evidence, covers, choice[0], side):
             warn(
                 f"Snow or cloud in {name} would pass for water, so cells over {covers.least_white:.4g} in green are "
                 "left out. To keep them, give a `threshold`."
@@ -72,7 +73,9 @@ def _has_collar(index: Index, evidence: Evidence) -> bool:
     rim = evidence.beside[evidence.is_blank & (evidence.beside != level)]
     if choice is None or not len(rim) or sharpness(rest, choice[0]) < SHARP:
         return False
-    return bool(np.median(rim) - level > (np.median(rest.index[rest.index <= choice[0]]) - level) / 2 > 0)
+    # The edge of a collar jumps more than halfway from the zeros to the image's own water.
+    water_height = np.median(rest.index[rest.index <= choice[0]]) - level
+    return bool(np.median(rim) - level > water_height / 2 > 0)
 
 
 def _side_of(evidence: Evidence, covers: Covers | None) -> str:
@@ -99,29 +102,29 @@ def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) ->
         below_all = float(np.floor(evidence.index.min() - 1e-6 * np.ptp(evidence.index)))
         return replace(request, threshold=below_all, water="low", basis="nodata")
     if may_be_heights and (sea := heights.find_sea_level(evidence)):
-        if sea.rival is not None:
-            warn(
-                f"{index.raster.name} is taken as heights with depths, so the shore is at 0. But it has a flat area "
-                f"at {sea.rival:g}. If that area is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
-            )
-        elif sea.blotches:
-            warn(
-                f"The sea of {index.raster.name} has blotches, so the shore is drawn {sea.blotches:.2g} above sea "
-                f"level. If the blotches are islands, give `threshold={sea.level:g}`."
-            )
-        elif evidence.gap_share > np.mean(evidence.index <= sea.level) * (1 - evidence.gap_share):
-            warn(
-                f"{index.raster.name} has more nodata than cells at or below {sea.level:g}, which are taken as the "
-                f"sea. If the sea is the nodata, give `nodata_is_water=True`; if not, `threshold={sea.level:g}`."
-            )
-        return replace(
-            request,
-            threshold=sea.level + sea.blotches,
-            water="low",
-            basis=sea.basis,
-            blotches=sea.blotches or None,
-        )
+        _warn_of_doubtful_sea(index.raster.name, sea, evidence)
+        level = sea.level + sea.blotches
+        return replace(request, threshold=level, water="low", basis=sea.basis, blotches=sea.blotches or None)
     return _threshold_of_image(request, index, evidence, side)
+
+
+def _warn_of_doubtful_sea(name: str, sea: heights.SeaLevel, evidence: Evidence) -> None:
+    """Warn if the sea of a DEM could lie at another level, or could be its nodata."""
+    if sea.rival is not None:
+        warn(
+            f"{name} is taken as heights with depths, so the shore is at 0. But it has a flat area "
+            f"at {sea.rival:g}. If that area is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
+        )
+    elif sea.blotches:
+        warn(
+            f"The sea of {name} has blotches, so the shore is drawn {sea.blotches:.2g} above sea "
+            f"level. If the blotches are islands, give `threshold={sea.level:g}`."
+        )
+    elif evidence.gap_share > np.mean(evidence.index <= sea.level) * (1 - evidence.gap_share):
+        warn(
+            f"{name} has more nodata than cells at or below {sea.level:g}, which are taken as the "
+            f"sea. If the sea is the nodata, give `nodata_is_water=True`; if not, `threshold={sea.level:g}`."
+        )
 
 
 def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str) -> CoastRequest:
@@ -129,7 +132,8 @@ def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence,
 
     Raise an error if no water is found, and warn if the bands do not confirm the water.
     """
-    name, covers = index.raster.name, find_covers(evidence)
+    name = index.raster.name
+    covers = find_covers(evidence)
     side = _side_of(evidence, covers) if side == "auto" else side
     if request.water == "auto":
         choice = find_threshold(evidence, side, covers)
@@ -137,7 +141,7 @@ def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence,
         # A user who names the side may mean something that is neither dark nor smooth.
         choice = find_threshold(replace(evidence, operands=[]), side, None)
     edge_sharpness = sharpness(evidence, otsu(evidence.index)) if index.may_be_heights else 1.0
-    if_nodata = " If the sea is nodata, give `nodata_is_water=True`." if evidence.gap_share else ""
+    if_nodata = NODATA_HINT if evidence.gap_share else ""
     if edge_sharpness < GRADUAL:
         raise InputError(
             f"No water was found in {name}: it varies as gradually as heights do, and has neither a flat sea nor "
@@ -152,13 +156,14 @@ def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence,
             "`water` or another `expression`."
         )
     threshold, basis = choice
-    if not evidence.is_mask and (doubt := why_not_water(evidence, covers, threshold, side, basis == "Otsu")):
-        if_heights = (
-            " If these are heights, the shore is at the sea's level." if edge_sharpness < SHARP else ""
-        )
+    is_otsu = basis == "Otsu"
+    if not evidence.is_mask and (doubt := why_not_water(evidence, covers, threshold, side, is_otsu)):
+        hints = " If these are heights, the shore is at sea level." if edge_sharpness < SHARP else ""
+        if index.may_be_heights:
+            hints += if_nodata
         warn(
-            f"What was taken as water in {name} may not be: {doubt}.{if_heights}{if_nodata * index.may_be_heights} "
+            f"What was taken as water in {name} may not be: {doubt}.{hints} "
             f"Check the shore against the image. To accept the shore, give `threshold={threshold:.6g}`. "
             "To say on which side of the threshold the water lies, give `water`."
         )
-    return replace(request, threshold=threshold, water=side, otsu=basis == "Otsu", basis=basis)
+    return replace(request, threshold=threshold, water=side, otsu=is_otsu, basis=basis)

@@ -11,20 +11,32 @@ from geofractal.workflows.coastline.index import Evidence
 
 _VALLEY = 0.6
 """Between two classes, the histogram must fall below this share of its height at the lower of their two peaks."""
-_MOST_STRAYS, _MOST_LAND = 0.5, 0.1
-"""A threshold suits the covers if the land on its wet side is under these shares of the water and of the land."""
+_MOST_STRAYS = 0.5
+"""A threshold is too lax if the land on its wet side exceeds this share of all water."""
+_MOST_LAND = 0.1
+"""A threshold is also too lax if over this share of all land lies on its wet side."""
 _MOST_MISSED = 0.5
 """A threshold is too strict if the water on its dry side exceeds this share of all water, or of the dry class."""
-_SMOOTHER, _FAR_SMOOTHER, _FAR_DARKER, _STRUCTURED = 0.5, (0.12, 0.45), 0.2, 1.5
-"""In a lone band: water's steps over land's, its brightness over land's, and the ground's long steps over its short."""
+_SMOOTHER = 0.5
+"""In a single band, water is less than this many times as rough as the land, unless it is very dark."""
+_FAR_SMOOTHER = (0.12, 0.45)
+"""The bounds of the roughness, relative to the land, below which a class is water without any further test."""
+_FAR_DARKER = 0.2
+"""A class is very dark if it has less than this share of the brightness of the land."""
+_STRUCTURED = 1.5
+"""Ground is over this many times as rough at a lag of a few cells as between neighbours. Noise is not."""
 _LESS_THAN_SHADE = 0.8
 """Water's roughness relative to land is below this share of its brightness relative to land. That of shade is not."""
 _PATCHY = 0.4
 """At most this share of the wet cells may have a dry neighbour to their right. In pure noise, half or more do."""
 _ATTEMPTS = 7
 """The greatest number of times that Otsu's method is applied, each time within a class of the last split."""
-SHARP, GRADUAL = 0.25, 0.1
-"""Of ``sharpness``. An image's shore is mostly above the first, and below the second is nothing but a contour."""
+_FEWEST_WET = 9
+"""The least number of sampled cells that can count as water."""
+SHARP = 0.25
+"""The ``sharpness`` of the shore in an image is mostly above this."""
+GRADUAL = 0.1
+"""An edge with a ``sharpness`` below this is only a contour on a slope."""
 _MOST_MISPLACED = 0.03
 """The share of the wet cells that may look unlike water, as surf and boats do."""
 
@@ -55,7 +67,8 @@ def water_side(evidence: Evidence, threshold: float) -> str:
     A single band may be an index or a mask. Then water is 1 in a mask, and the positive side of a normalised index.
     Otherwise it is the low side, unless the high side is much smoother.
     """
-    index, high = evidence.index, evidence.index > threshold
+    index = evidence.index
+    high = index > threshold
     if high.all() or not high.any():
         return "low"
     bands = evidence.operands if evidence.infrared is None else [evidence.infrared]
@@ -67,10 +80,9 @@ def water_side(evidence: Evidence, threshold: float) -> str:
         return "high"
     differences = np.abs(evidence.beside - index)
     same_side = (evidence.beside > threshold) == high
-    roughness = [
-        np.nansum(differences[same_side & side]) / max(np.sum(same_side & side), 1) for side in (~high, high)
-    ]
-    return "high" if roughness[1] < roughness[0] / 2 else "low"
+    sides = (same_side & ~high, same_side & high)
+    rough_low, rough_high = (np.nansum(differences[cells]) / max(cells.sum(), 1) for cells in sides)
+    return "high" if rough_high < rough_low / 2 else "low"
 
 
 def find_threshold(evidence: Evidence, side: str, covers: Covers | None) -> tuple[float, str] | None:
@@ -84,11 +96,11 @@ def find_threshold(evidence: Evidence, side: str, covers: Covers | None) -> tupl
     def is_coherent(threshold: float) -> bool:
         """Tell whether the wet cells form patches beside some land, and are not scattered as noise is."""
         wet = wetness > threshold
-        return bool(wet.sum() >= 9 and not wet.all() and np.mean(beside[wet] <= threshold) <= _PATCHY)
+        return bool(_FEWEST_WET <= wet.sum() < len(wet) and np.mean(beside[wet] <= threshold) <= _PATCHY)
 
     if covers is None:
         level, basis = _by_histogram(evidence, wetness, is_coherent), "Otsu"
-    elif covers.water.sum() < 9 or not covers.land.any():
+    elif covers.water.sum() < _FEWEST_WET or not covers.land.any():
         return None
     elif (level := _otsu_between_covers(wetness, covers)) is not None:
         basis = "Otsu"
@@ -103,7 +115,8 @@ def _otsu_between_covers(wetness: Array, covers: Covers) -> float | None:
     Where water is scarce or a cloud is bright, the first threshold separates other things. Then the class that holds
     both water and land is split again.
     """
-    searched, water, land = np.ones(len(wetness), bool), covers.water, covers.land
+    water, land = covers.water, covers.land
+    searched = np.ones(len(wetness), bool)
     for _ in range(_ATTEMPTS):
         threshold = otsu(wetness[searched])
         wet = wetness > threshold
@@ -137,16 +150,19 @@ def _by_histogram(evidence: Evidence, wetness: Array, is_coherent: Callable[[flo
     Each threshold is sought within the wetter class of the last. In a single band of brightness, the search goes on for
     as long as each further threshold is a shore too, and the last of these is returned.
     """
-    searched, shore = np.ones(len(wetness), bool), None
+    searched = np.ones(len(wetness), bool)
+    shore = None
     for _ in range(_ATTEMPTS):
         threshold = otsu(wetness[searched])
         wet = wetness > threshold
-        if wet.sum() < 9 or not (dry := searched & ~wet).any():
+        dry = searched & ~wet
+        if wet.sum() < _FEWEST_WET or not dry.any():
             break
         is_shore = is_coherent(threshold) and _has_valley(wetness[searched], threshold)
         if is_shore and evidence.is_brightness:
             # Beside snow, land and water may lie in one class, and be far smoother than the snow.
-            is_shore = _has_texture_of_water(evidence, wet, ~wet if shore is None else dry, shore is not None)
+            land = ~wet if shore is None else dry
+            is_shore = _has_texture_of_water(evidence, wet, land, strict=shore is not None)
         if is_shore:
             shore = threshold
         if shore is not None and not (is_shore and evidence.is_brightness):
@@ -167,18 +183,13 @@ def _has_texture_of_water(evidence: Evidence, wet: BoolArray, dry: BoolArray, st
         """Return the trimmed mean difference between the cells and the ``other`` values that are in their class."""
         same_class = cells & (other >= index[cells].min()) & (other <= index[cells].max())
         differences = np.abs(other - index)[same_class]
+        if not len(differences):
+            return 0.0
         # The largest differences are left out, because mixed cells along the shore make them.
-        return (
-            float(differences[differences <= np.quantile(differences, 0.8)].mean())
-            if len(differences)
-            else 0.0
-        )
+        return float(differences[differences <= np.quantile(differences, 0.8)].mean())
 
-    near, far, on_land = (
-        roughness(wet, evidence.beside),
-        roughness(wet, evidence.further),
-        roughness(dry, evidence.beside),
-    )
+    near, far = roughness(wet, evidence.beside), roughness(wet, evidence.further)
+    on_land = roughness(dry, evidence.beside)
     brightness = np.median(index[wet]) / np.median(index[dry])
     # Sun and shade vary rock and snow alike, by a share of their brightness.
     if near < np.clip(_LESS_THAN_SHADE * brightness, *_FAR_SMOOTHER) * on_land:
@@ -205,13 +216,13 @@ def sharpness(evidence: Evidence, threshold: float) -> float:
     It is the median difference between neighbours on opposite sides of the threshold, divided by the difference between
     the means of the two sides.
     """
-    index, high = evidence.index, evidence.index > threshold
+    index = evidence.index
+    high = index > threshold
     across = high != (evidence.beside > threshold)
     if not across.any() or high.all() or not high.any():
         return 1.0
-    return float(
-        np.median(np.abs(index - evidence.beside)[across]) / (index[high].mean() - index[~high].mean())
-    )
+    contrast = index[high].mean() - index[~high].mean()
+    return float(np.median(np.abs(index - evidence.beside)[across]) / contrast)
 
 
 def includes_white(evidence: Evidence, covers: Covers, threshold: float, side: str) -> bool:

@@ -76,7 +76,8 @@ def analyze_contours(
     >>> results.estimates.query("whole_set")["level"].tolist()
     [400.0, 600.0]
     """
-    return _contours(source, ContourRequest.from_arguments(locals()), Runner.of(workers, progress=progress))
+    request = ContourRequest.from_arguments(locals())
+    return _contours(source, request, Runner.of(workers, progress=progress))
 
 
 @public("contours")
@@ -123,19 +124,17 @@ def extract_contours(
     >>> gf.extract_contours("sample_rasters/jacksboro_dem.tif", interval=500)["level"].unique().tolist()
     [500.0, 1000.0]
     """
-    return _contours(
-        source, ContourRequest.from_arguments(locals()), Runner.of(workers, progress=progress)
-    ).features
+    request = ContourRequest.from_arguments(locals())
+    return _contours(source, request, Runner.of(workers, progress=progress)).features
 
 
 def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> Results:
     """Trace the contours, and measure each line and each level's whole set of lines."""
-    interval, levels = request.interval, request.levels
-    if interval is not None and levels is not None:
+    if request.interval is not None and request.levels is not None:
         raise OptionError("Give `interval` or `levels`, not both.")
     with open_one_band(source, request.bands, request.reading).reading() as raster:
         low, high = _height_range(raster, runner)
-        heights = _choose_levels(low, high, interval, levels)
+        heights = _choose_levels(low, high, request.interval, request.levels)
         # A DEM in whole metres has cells exactly at a level, where lines would touch and branch. So the levels move.
         nudged = [level + 1e-7 * (high - low) for level in heights]
         traced = trace_levels(lambda window: next(raster.read(window)), raster.shape, nudged, runner)
@@ -148,9 +147,10 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
         raise InputError(
             f"{raster.name} has no contour at these levels: its heights run from {low:g} to {high:g}."
         )
-    if levels is not None and len(drawn) < len(heights):
+    if request.levels is not None and len(drawn) < len(heights):
         warn(f"There is no contour at {listing(f'{level:g}' for level in heights if level not in drawn)}.")
 
+    # Each line is a feature, and after the lines comes one feature for each level's whole set.
     line_levels = np.repeat(list(drawn), [len(lines) for lines in drawn.values()])
     count = len(line_levels)
     geometries = [*np.concatenate(list(drawn.values())), *map(shapely.multilinestrings, drawn.values())]
@@ -166,10 +166,17 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
         backdrop=Backdrop.of(raster),
         raster=raster,
     )
-    methods = len(request.fit.methods)
-    estimates = results.estimates.assign(whole_set=np.repeat(np.arange(len(features)) >= count, methods))
-    estimates.insert(1, "level", np.repeat(features["level"].to_numpy(), methods))
-    sets, lines = results.features.iloc[count:].set_index("level"), results.features.iloc[:count].copy()
+    return _with_whole_sets(results, count, len(request.fit.methods))
+
+
+def _with_whole_sets(results: Results, line_count: int, method_count: int) -> Results:
+    """Mark the estimates of each level's whole set, and turn the set's feature into columns of its lines."""
+    levels = results.features["level"].to_numpy()
+    is_set = np.arange(len(levels)) >= line_count
+    estimates = results.estimates.assign(whole_set=np.repeat(is_set, method_count))
+    estimates.insert(1, "level", np.repeat(levels, method_count))
+    lines = results.features.iloc[:line_count].copy()
+    sets = results.features.iloc[line_count:].set_index("level")
     for name in ("dimension", "ci_low", "ci_high"):
         lines.insert(lines.shape[1] - 1, f"level_{name}", lines["level"].map(sets[name]))
     return replace(results, estimates=estimates, features=lines)
@@ -203,20 +210,19 @@ def _choose_levels(
     """
     if levels is not None:
         chosen = sorted({finite("A level", level) for level in np.atleast_1d(levels).tolist()})
-        count: float = len(chosen)
-    else:
-        if interval is None:
-            decade = 10 ** math.floor(math.log10((high - low) / _USUAL_LEVELS))
-            interval = next(
-                decade * n for n in (1, 2, 5, 10) if (high - low) / (decade * n) <= 1.5 * _USUAL_LEVELS
-            )
-        count = (high - low) / positive("interval", interval)
-        multiples = (
-            range(math.ceil(low / interval), math.floor(high / interval) + 1) if count <= MOST_LEVELS else []
-        )
-        chosen = [float(f"{n * interval:.12g}") for n in multiples]
+        _check_level_count(len(chosen), low, high)
+        return chosen
+    relief = high - low
+    if interval is None:
+        decade = 10 ** math.floor(math.log10(relief / _USUAL_LEVELS))
+        interval = next(decade * n for n in (1, 2, 5, 10) if relief / (decade * n) <= 1.5 * _USUAL_LEVELS)
+    _check_level_count(relief / positive("interval", interval), low, high)
+    multiples = range(math.ceil(low / interval), math.floor(high / interval) + 1)
+    return [float(f"{n * interval:.12g}") for n in multiples]
+
+
+def _check_level_count(count: float, low: float, high: float) -> None:
     if count > MOST_LEVELS:
         raise OptionError(
             f"There would be {count:,.0f} levels between {low:g} and {high:g}, but the limit is {MOST_LEVELS:,}."
         )
-    return chosen

@@ -95,18 +95,16 @@ def analyze_lines(
         return analyze_by_zone(vector, ground, request, runner)
     names, features, members = gather_lines(vector, group_by, whole)
     if segment is None:
-        results = line_results(
-            names, features, request, vector.files, runner, bridges=_bridges(chords, members)
-        )
+        bridges = _bridges(chords, members)
+        results = line_results(names, features, request, vector.files, runner, bridges=bridges)
         if len(features) > 1 and group_by is None and results.estimates["dimension"].isna().mean() > 0.5:
             logging.getLogger("geofractal").info(
                 "Most lines have no D. If they are parts of one line, `whole=True` measures them together."
             )
         return results
     names, features, sets_range = cut_into_segments(names, features, ground, positive("segment", segment))
-    request = request.with_scales(
-        request.fit.scales or common_range(features.geometry.to_numpy()[sets_range], ground)
-    )
+    if request.fit.scales is None:
+        request = request.with_scales(common_range(features.geometry.to_numpy()[sets_range], ground))
     return line_results(names, features, request, vector.files, runner, sets_range=sets_range)
 
 
@@ -137,12 +135,10 @@ def with_settled_crs(
 
 def _with_height_field(vector: VectorLayer, group_by: str | None) -> VectorLayer:
     """Add the height of each 3-D line as a field, if ``group_by`` asks for heights and no field has that name."""
-    frame, wanted = vector.frame, (group_by or "").lower()
-    if (
-        wanted not in ("z", "height", "elevation")
-        or wanted in frame.columns.str.lower()
-        or not frame.has_z.any()
-    ):
+    frame = vector.frame
+    field = (group_by or "").lower()
+    asks_for_heights = field in ("z", "height", "elevation")
+    if not asks_for_heights or field in frame.columns.str.lower() or not frame.has_z.any():
         return vector
     heights = frame.get_coordinates(include_z=True)["z"].round(6).groupby(level=0).agg(["min", "max"])
     if (heights["max"] > heights["min"]).any():
@@ -160,7 +156,9 @@ def gather_lines(
     """
     geometries = vector.frame.geometry.to_numpy()
     if whole:
-        names, members, fields = pd.Series(["all"]), [np.arange(len(geometries))], pd.DataFrame(index=[0])
+        names = pd.Series(["all"])
+        members = [np.arange(len(geometries))]
+        fields = pd.DataFrame(index=[0])
     else:
         names, members, fields = group_features(vector, group_by)
     if whole or group_by is not None:
@@ -176,9 +174,7 @@ def _bridges(chords: list[Geometries] | None, members: list[Indices]) -> Geometr
     if chords is None:
         return None
     by_set = (np.concatenate([chords[row] for row in rows]) for rows in members)
-    return np.array(
-        [shapely.multilinestrings(set_chords) if len(set_chords) else None for set_chords in by_set]
-    )
+    return np.array([shapely.multilinestrings(lines) if len(lines) else None for lines in by_set])
 
 
 def _chords(frame: gpd.GeoDataFrame) -> list[Geometries] | None:
@@ -203,9 +199,10 @@ def _cleaned(vector: VectorLayer, ground: LineGround, request: LineFileRequest) 
     cut, jumps = cut_at_jumps(geometries, ground)
     if jumps.any() and not request.split_jumps:
         others = np.count_nonzero(jumps) - 1
+        more = f", and {others:,} more line(s) jump too" if others else ""
         warn(
             f"Line {jumps.argmax() + 1} of {vector.name} jumps by {jumps.max():.4g}, far more than its other segments"
-            f"{f', and {others:,} more line(s) jump too' if others else ''}. If separate lines were joined, "
-            "`split_jumps=True` leaves the jumps out. In a table, `group_by` or a row of NaN also separates lines."
+            f"{more}. If separate lines were joined, `split_jumps=True` leaves the jumps out. "
+            "In a table, `group_by` or a row of NaN also separates lines."
         )
     return gpd.GeoSeries(cut if request.split_jumps else geometries, vector.frame.index, vector.frame.crs)

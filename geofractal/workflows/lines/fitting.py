@@ -38,7 +38,9 @@ def fit_line_sets(
     fitted = {}
     for name, method in methods.items():
         curves = replace(method(lines, ladder), flags={"empty": ~(lines.lengths > 0)})
-        limits = stretches[name] if stretches else None if isinstance(scales, str) else scales
+        limits = None if isinstance(scales, str) else scales
+        if stretches:
+            limits = stretches[name]
         if scales == "auto" and limits is None:
             lows, highs = straightest(curves.scales, curves.totals[0], curves.default).T[:, :, None]
             curves = replace(curves, default=(curves.scales >= lows) & (curves.scales <= highs))

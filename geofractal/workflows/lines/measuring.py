@@ -25,7 +25,10 @@ from geofractal.scaling.ranges import close_range
 from geofractal.workflows.lines.fitting import fit_line_sets, shared_stretch
 from geofractal.workflows.lines.request import LineRequest
 
-_VERTICES_PER_TASK, _FEATURES_PER_TASK = 100_000, 512
+_VERTICES_PER_TASK = 100_000
+"""Roughly the number of vertices that one task measures."""
+_FEATURES_PER_TASK = 512
+"""Roughly the greatest number of features in one task, however few vertices they have."""
 _MANY_PARTS = 10_000
 """After a task has prepared more parts than this, the memory that it freed is returned to the system."""
 _MOST_VERTICES_SEARCHED = 20_000
@@ -49,7 +52,8 @@ class LineGeometries:
 
     def usual_range(self) -> tuple[float, float]:
         """Return the default range of scales of the longest geometry."""
-        lines = self.rows(np.nan_to_num(shapely.length(self.geometries)).argmax(keepdims=True)).on_ground()[0]
+        longest = np.nan_to_num(shapely.length(self.geometries)).argmax(keepdims=True)
+        lines, _ = self.rows(longest).on_ground()
         low, high = default_range(lines.vertex_spacing, lines.extents)
         return float(low[0]), float(high[0])
 
@@ -59,16 +63,15 @@ class LineGeometries:
         The parts on both sides of a gap are joined by its chord, so that they are measured as one line.
         """
         geometries = self.geometries.copy()
-        has_gaps = (
-            np.zeros(len(geometries), bool) if self.bridges is None else shapely.is_geometry(self.bridges)
-        )
-        if self.bridges is not None and has_gaps.any():
-            pairs = np.column_stack([geometries[has_gaps], self.bridges[has_gaps]])
+        bridges = np.full(len(geometries), None) if self.bridges is None else self.bridges
+        has_gaps = shapely.is_geometry(bridges)
+        if has_gaps.any():
+            pairs = np.column_stack([geometries[has_gaps], bridges[has_gaps]])
             geometries[has_gaps] = shapely.geometrycollections(pairs)
         parts, firsts = parts_of_each(geometries, self.ground)
         lines = LineSets(*self.ground.place(*coordinates_of(parts), firsts), self.resolution)
-        if self.bridges is not None and has_gaps.any():
-            chords, owners = shapely.get_parts(self.bridges, return_index=True)
+        if has_gaps.any():
+            chords, owners = shapely.get_parts(bridges, return_index=True)
             chord_lines = LineSets(*self.ground.place(*coordinates_of(chords), np.array([0, len(chords)])))
             lines = replace(lines, gap_lengths=chord_lines.line_lengths, gap_sets=owners)
         if self.resolution:
@@ -86,6 +89,12 @@ def _crosses_itself(parts: Geometries) -> BoolArray:
     crossing = np.isfinite(shapely.length(searched))
     crossing[crossing] = ~shapely.is_simple(searched[crossing])
     return crossing
+
+
+def _cut_into_tasks(geometries: Geometries) -> list[Indices]:
+    """Group consecutive geometries into tasks of about equal work, and return the rows of each task."""
+    work = np.maximum(shapely.get_num_coordinates(geometries), _VERTICES_PER_TASK // _FEATURES_PER_TASK)
+    return np.split(np.arange(len(work)), np.flatnonzero(np.diff(work.cumsum() // _VERTICES_PER_TASK)) + 1)
 
 
 def line_results(
@@ -107,11 +116,10 @@ def line_results(
     ``scales="auto"`` chooses one range for all. ``inputs`` and ``raster`` go into the record of the run.
     """
     ground = LineGround(features.crs, features.total_bounds)
-    geometries, methods = (
-        LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution),
-        request.estimators,
-    )
-    request, stretches = request.with_scales(close_range(request.fit.scales, geometries.usual_range)), None
+    geometries = LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution)
+    methods = request.estimators
+    request = request.with_scales(close_range(request.fit.scales, geometries.usual_range))
+    stretches = None
     if request.fit.scales == "auto" and sets_range is not None:
         stretches = shared_stretch(geometries.rows(sets_range).on_ground()[0], methods)
 
@@ -122,10 +130,7 @@ def line_results(
         fitted = fit_line_sets(lines, self_crossing, methods, request.fit.scales, stretches)
         return lines.lengths, {name: fits.without_empty_curves() for name, fits in fitted.items()}
 
-    work = np.maximum(
-        shapely.get_num_coordinates(geometries.geometries), _VERTICES_PER_TASK // _FEATURES_PER_TASK
-    )
-    tasks = np.split(np.arange(len(work)), np.flatnonzero(np.diff(work.cumsum() // _VERTICES_PER_TASK)) + 1)
+    tasks = _cut_into_tasks(geometries.geometries)
     lengths, fits = zip(*runner.map(measure, tasks, len(tasks)), strict=True)
     series = [
         assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods

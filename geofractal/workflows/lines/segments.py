@@ -50,9 +50,8 @@ def cut_into_segments(
         parents += [row] * (len(segments) - before)
     fields = set_aside(pd.DataFrame(features.drop(columns="geometry")), ["parent", "start"]).iloc[parents]
     fields = fields.reset_index(drop=True).assign(parent=names.array.take(parents), start=starts)
-    is_of_long_line = np.array(part_lengths) >= (
-        length if max(part_lengths) >= length else max(part_lengths) / 2
-    )
+    longest = max(part_lengths)
+    is_of_long_line = np.array(part_lengths) >= (length if longest >= length else longest / 2)
     frame = gpd.GeoDataFrame(fields, geometry=segments, crs=features.crs)
     return pd.Series(range(1, len(segments) + 1)), frame, is_of_long_line
 
@@ -63,7 +62,8 @@ def common_range(segments: Geometries, ground: LineGround) -> tuple[float, float
     Return None if no segment has a length, or if the range would span less than an octave.
     """
     lines = LineGeometries(segments, ground).on_ground()[0]
-    if not (measured := lines.lengths > 0).any():
+    measured = lines.lengths > 0
+    if not measured.any():
         return None
     low, high = default_range(np.median(lines.vertex_spacing[measured]), np.median(lines.extents[measured]))
     return (float(low), float(high)) if high >= 2 * low else None

@@ -71,7 +71,8 @@ def profile_dimension(
     request = ProfileRequest.from_arguments(locals()).with_one_method()
     heights = _floats(z, "z")
     if x is None and spacing == 1.0 and is_data_array(z) and z.dims[-1] in z.coords:
-        x = z[z.dims[-1]] if z[z.dims[-1]].dtype.kind in "iuf" else None
+        coordinate = z[z.dims[-1]]
+        x = coordinate if coordinate.dtype.kind in "iuf" else None
     if x is None:
         profile = profile_of(positive("spacing", spacing), heights, request)
     else:

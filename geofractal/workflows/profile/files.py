@@ -10,19 +10,23 @@ import numpy as np
 
 from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.running import Runner
+from geofractal.engine.spike_search import Spikes
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.tables import Results
-from geofractal.scaling.fits import join_fits
+from geofractal.scaling.fits import Fits, join_fits
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
 from geofractal.workflows.profile.measuring import closed_range, fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileFileRequest
-from geofractal.workflows.profile.sources import from_tables, from_transects
+from geofractal.workflows.profile.sources import Profiles, from_tables, from_transects
 
-_SAMPLES_PER_TASK, _PROFILES_PER_TASK = 1_000_000, 2000
+_SAMPLES_PER_TASK = 1_000_000
+"""Roughly the number of samples that one task measures."""
+_PROFILES_PER_TASK = 2000
+"""The greatest number of profiles in one task, however short they are."""
 _LONG_PROFILE = 5000
 """The mean number of samples per profile from which several threads are used."""
 
@@ -89,58 +93,53 @@ def analyze_profiles(
     """
     request = ProfileFileRequest.from_arguments(locals())
     loaded = from_tables(source, request) if along is None else from_transects(source, along, request)
-    profiles, names = loaded.profiles, loaded.names
-    if not any(profile.samples for profile in profiles):
+    if not any(profile.samples for profile in loaded.profiles):
         raise InputError("There is no valid height to measure: all are empty, nodata or masked.")
-
-    limits = closed_range(profiles, request)
-    requests = (
-        loaded.requests
-        if limits is request.fit.scales
-        else [each.with_scales(limits) for each in loaded.requests]
+    fitted, spikes = _fit_in_tasks(loaded, request, Runner.of(workers, progress=progress))
+    for fits in fitted.values():
+        for flag, raised in loaded.flags.items():
+            fits.flag(flag, raised)
+    first_fits = fitted[request.fit.methods[0]]
+    warn_of_sill(fitted.values())
+    warn_of_jrc([first_fits], loaded.requests[0].unit if along is None else unit, loaded.profiles[0].spacing)
+    _warn_of_bad_heights(loaded, first_fits, spikes, has_mask=along is not None)
+    series = [assembly.Series(loaded.band, name, fits) for name, fits in fitted.items()]
+    run = request.record(loaded.unit, loaded.files, loaded.raster)
+    return assembly.assemble(
+        "line", loaded.names, loaded.features, series, run, loaded.lengths, backdrop=loaded.backdrop
     )
-    runner = Runner.of(workers, progress=progress)
+
+
+def _fit_in_tasks(
+    loaded: Profiles, request: ProfileFileRequest, runner: Runner
+) -> tuple[dict[str, Fits], list[Spikes]]:
+    """Fit the profiles in tasks of about equal work. Return each method's fits, and each profile's spikes."""
+    profiles, requests = loaded.profiles, loaded.requests
+    limits = closed_range(profiles, request)
+    if limits is not request.fit.scales:
+        requests = [each.with_scales(limits) for each in requests]
+    sizes = np.array([len(profile.z) for profile in profiles])
     # One thread is faster in two cases. Calibrations reuse each other's simulations. Short profiles spend most of
     # their time in Python code, which threads cannot run at once.
-    if calibrate or sum(len(profile.z) for profile in profiles) < _LONG_PROFILE * len(profiles):
+    if request.calibrate or sizes.mean() < _LONG_PROFILE:
         runner = replace(runner, workers=1)
-    work = np.cumsum(
-        [
-            len(profile.z) + _SAMPLES_PER_TASK // (1 if calibrate else _PROFILES_PER_TASK)
-            for profile in profiles
-        ]
-    )
+    most_profiles = 1 if request.calibrate else _PROFILES_PER_TASK
+    work = np.cumsum(sizes + _SAMPLES_PER_TASK // most_profiles)
     ends = [0, *np.flatnonzero(np.diff(work // _SAMPLES_PER_TASK)) + 1, len(profiles)]
     tasks = ((profiles[first:end], requests[first:end]) for first, end in pairwise(ends))
-    fitted, task_spikes = zip(
-        *runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True
-    )
-    spikes = list(chain.from_iterable(task_spikes))
-    series = [
-        assembly.Series(loaded.band, name, join_fits([task_fits[name] for task_fits in fitted]))
-        for name in request.fit.methods
-    ]
-    for method_series in series:
-        for flag, raised in loaded.flags.items():
-            method_series.fits.flag(flag, raised)
-    warn_of_sill(method_series.fits for method_series in series)
-    warn_of_jrc([series[0].fits], loaded.requests[0].unit if along is None else unit, profiles[0].spacing)
-    if series[0].fits.flags["spikes"].any():
+    by_task, spikes = zip(*runner.map(lambda task: fit_profiles(*task), tasks, len(ends) - 1), strict=True)
+    fitted = {name: join_fits([fits[name] for fits in by_task]) for name in request.fit.methods}
+    return fitted, list(chain.from_iterable(spikes))
+
+
+def _warn_of_bad_heights(loaded: Profiles, fits: Fits, spikes: list[Spikes], has_mask: bool) -> None:
+    """Warn of the profile with the worst spikes, or else of heights that look like undeclared nodata."""
+    if fits.flags["spikes"].any():
         worst = max(range(len(spikes)), key=lambda index: spikes[index].share)
-        place = place_along(spikes[worst], profiles[worst])
-        warn_of_spikes(
-            f"profile {names[worst]}",
-            spikes[worst],
-            loaded.encoding,
-            place,
-            from_file=True,
-            has_mask=along is not None,
-        )
-    elif series[0].fits.flags["suspect_nodata"].any():
+        name = f"profile {loaded.names[worst]}"
+        place = place_along(spikes[worst], loaded.profiles[worst])
+        warn_of_spikes(name, spikes[worst], loaded.encoding, place, from_file=True, has_mask=has_mask)
+    elif fits.flags["suspect_nodata"].any():
         warn(
             "Some heights are values such as -9999, which ruin D. If they mark gaps, give the value with `nodata`."
         )
-    run = request.record(loaded.unit, loaded.files, loaded.raster)
-    return assembly.assemble(
-        "line", names, loaded.features, series, run, loaded.lengths, backdrop=loaded.backdrop
-    )

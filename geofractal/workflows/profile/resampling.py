@@ -43,12 +43,10 @@ def even_profile(x: Array, z: Array) -> Profile:
 
     Missing rows become gaps. Uneven heights are resampled by taking the nearest, and moving it along the local slope.
     """
-    if (
-        len(x) > 1
-        and (spacing := (x[-1] - x[0]) / (len(x) - 1)) > 0
-        and abs(x[1:] - x[:-1] - spacing).max() < 1e-9 * spacing
-    ):
-        return Profile(z, float(spacing))
+    if len(x) > 1:
+        spacing = (x[-1] - x[0]) / (len(x) - 1)
+        if spacing > 0 and abs(x[1:] - x[:-1] - spacing).max() < 1e-9 * spacing:
+            return Profile(z, float(spacing))
     placed = np.isfinite(x)
     order = np.argsort(x[placed], kind="stable")
     x, z = x[placed][order], z[placed][order]
@@ -92,7 +90,8 @@ def _local_slopes(x: Array, z: Array) -> Array:
     Unless a resampled height is moved along this slope, its offset from the grid turns into roughness. The slope is a
     running median, so that a cliff does not spread to its neighbours.
     """
-    known, slopes = ~np.isnan(z), np.zeros(len(z))
+    known = ~np.isnan(z)
+    slopes = np.zeros(len(z))
     if known.sum() > 2:
         x, z = x[known], z[known]
         chords = pd.Series((z[2:] - z[:-2]) / (x[2:] - x[:-2]))

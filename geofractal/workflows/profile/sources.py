@@ -65,28 +65,26 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     names, features, _ = gather_lines(in_measuring_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():
         profiles, flags, lengths = sample_transects(raster, features, vector.name)
-    if (
-        (request.descriptors or request.rectify)
-        and raster.grid.crs
-        and (height_unit := request.height_unit or raster.height_unit())
-    ):
-        request = replace(request, unit="m", height_unit=height_unit)
+    if (request.descriptors or request.rectify) and raster.grid.crs:
+        height_unit = request.height_unit or raster.height_unit()
+        if height_unit:
+            request = replace(request, unit="m", height_unit=height_unit)
     if request.rectify:
         turned = (profile_of(profile.spacing, profile.z, request) for profile in profiles)
         profiles = [replace(profile, floor=RESAMPLED_FLOOR) for profile in turned]
     return Profiles(
-        profiles,
-        [request] * len(profiles),
-        names,
-        features,
-        (*raster.files, *vector.files),
-        unit_name(raster.grid.crs),
-        raster.bands[0].name,
-        flags,
-        {"length_m" if raster.grid.crs else "length": lengths},
-        Backdrop.of(raster),
-        raster.encodings[0],
-        raster,
+        profiles=profiles,
+        requests=[request] * len(profiles),
+        names=names,
+        features=features,
+        files=(*raster.files, *vector.files),
+        unit=unit_name(raster.grid.crs),
+        band=raster.bands[0].name,
+        flags=flags,
+        lengths={"length_m" if raster.grid.crs else "length": lengths},
+        backdrop=Backdrop.of(raster),
+        encoding=raster.encodings[0],
+        raster=raster,
     )
 
 
@@ -95,48 +93,57 @@ def from_tables(given: object, request: ProfileFileRequest) -> Profiles:
     sources: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No table was given.")
-    are_layers = [_is_layer(source) for source in sources]
-    applicable = ("nodata", "crs", "override") if any(are_layers) else ("nodata",)
+    applicable = ("nodata", "crs", "override") if any(map(_is_layer, sources)) else ("nodata",)
     if unused := [f"`{name}`" for name in request.reading.changed if name not in applicable]:
         raise OptionError(
             f"These options apply only to a DEM with `along`, not to a table: {listing(unused)}."
         )
     raw_profiles, names, frames = [], [], []
-    files: list[str] = []
-    for source, label, is_layer in zip(sources, _labels(sources), are_layers, strict=True):
-        if is_layer:
-            layer = read_layer(source, request.layer, request.encoding)
-            profiles, frame = read_tracks(layer, request)
-        else:
-            table = read_table(
-                source, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
-            )
-            profiles = read_profiles(table, request.x, request.z, request.group_by)
-            frame = gpd.GeoDataFrame(geometry=[None] * len(profiles))
-        for profile in profiles:
-            parts = [part for part in (label, profile.group, profile.column) if part is not None]
-            names.append(": ".join(map(str, parts)) if len(parts) > 1 else parts[0] if parts else 1)
+    files: tuple[str, ...] = ()
+    for source, label in zip(sources, _labels(sources), strict=True):
+        profiles, frame, source_files = _read_source(source, request)
         raw_profiles += profiles
+        names += [_name_of(raw, label) for raw in profiles]
         frames.append(frame)
-        files += layer.files if is_layer else files_of(source)
-    unit = request.unit or next((raw.unit for raw in raw_profiles if raw.unit), None)
-    if request.unit and (
-        other := next((raw.unit for raw in raw_profiles if raw.unit not in (None, unit)), None)
-    ):
+        files += source_files
+    header_units = [raw.unit for raw in raw_profiles if raw.unit]
+    unit = request.unit or next(iter(header_units), None)
+    other_units = [other for other in header_units if other != unit]
+    if request.unit and other_units:
         warn(
-            f"A header gives the distances in {other}, but `unit` says {unit}, so {unit} is used. "
+            f"A header gives the distances in {other_units[0]}, but `unit` says {unit}, so {unit} is used. "
             "To follow the header, leave out `unit`."
         )
         raw_profiles = [raw._replace(unit=unit) for raw in raw_profiles]
-    by_unit = {
+    by_height_unit = {
         name: replace(request, unit=unit, height_unit=request.height_unit or name)
         for name in {raw.height_unit for raw in raw_profiles}
     }
-    requests = [by_unit[raw.height_unit] for raw in raw_profiles]
+    requests = [by_height_unit[raw.height_unit] for raw in raw_profiles]
     evened = list(map(_evened, raw_profiles, requests))
-    return Profiles(
-        evened, requests, pd.Series(names), _joined(frames), tuple(files), unit or unit_name(None)
+    return Profiles(evened, requests, pd.Series(names), _joined(frames), files, unit or unit_name(None))
+
+
+def _read_source(
+    source: TableSource, request: ProfileFileRequest
+) -> tuple[list[TableProfile], gpd.GeoDataFrame, tuple[str, ...]]:
+    """Return the profiles of one table or layer, a feature for each, and the files that were read."""
+    if _is_layer(source):
+        layer = read_layer(source, request.layer, request.encoding)
+        return *read_tracks(layer, request), layer.files
+    table = read_table(
+        source, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
     )
+    profiles = read_profiles(table, request.x, request.z, request.group_by)
+    return profiles, gpd.GeoDataFrame(geometry=[None] * len(profiles)), files_of(source)
+
+
+def _name_of(raw: TableProfile, label: str | None) -> int | str:
+    """Name a profile by its source's label, its group and its column. A profile with none of them is number 1."""
+    parts = [part for part in (label, raw.group, raw.column) if part is not None]
+    if len(parts) > 1:
+        return ": ".join(map(str, parts))
+    return parts[0] if parts else 1
 
 
 def _is_layer(source: object) -> bool:
@@ -163,14 +170,14 @@ def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
 
 def _evened(raw: TableProfile, request: ProfileFileRequest) -> Profile:
     """Return a table's profile evenly spaced, with nodata as gaps, and with distances in the unit of the run."""
-    heights, spacing, unit = raw.heights, request.spacing, request.unit
-    gaps = np.abs(heights) >= HUGE
+    spacing = request.spacing
+    gaps = np.abs(raw.heights) >= HUGE
     if request.reading.nodata is not None:
-        gaps |= heights == request.reading.nodata
-    heights = np.where(gaps, np.nan, heights)
+        gaps |= raw.heights == request.reading.nodata
+    heights = np.where(gaps, np.nan, raw.heights)
     if raw.distances is None:
         return profile_of(1.0 if spacing is None else positive("spacing", spacing), heights, request)
     if spacing is not None:
         raise OptionError("`spacing` applies only to heights without distances, but this table has both.")
-    factor = METRES[raw.unit] / METRES[unit] if raw.unit and unit else 1
+    factor = METRES[raw.unit] / METRES[request.unit] if raw.unit and request.unit else 1
     return profile_of(raw.distances * factor, heights, request)

@@ -31,11 +31,11 @@ def read_tracks(
 ) -> tuple[list[TableProfile], gpd.GeoDataFrame]:
     """Return the profiles of a layer, and a frame with a line on the map for each profile."""
     layer = with_settled_crs(layer, request.reading.crs, override=request.reading.override)
-    crs, bounds = layer.frame.crs, layer.frame.total_bounds
+    crs = layer.frame.crs
     are_points = shapely.get_dimensions(layer.frame.geometry.to_numpy()).max() == 0
     names_fields = any(option is not None for option in (request.x, request.z, request.spacing))
     read = _from_points if are_points or names_fields else _from_lines
-    return read(layer, LineGround(crs, bounds), "m" if crs else None, request)
+    return read(layer, LineGround(crs, layer.frame.total_bounds), "m" if crs else None, request)
 
 
 def _from_points(
@@ -49,7 +49,8 @@ def _from_points(
     frame = layer.frame
     if (frame.geom_type == "MultiPoint").any():
         frame = frame.explode(ignore_index=True)
-    points, fields = frame.geometry.to_numpy(), pd.DataFrame(frame.drop(columns="geometry"))
+    points = frame.geometry.to_numpy()
+    fields = pd.DataFrame(frame.drop(columns="geometry"))
     if request.z is None and not names_heights(read_table(fields.head(1))):
         if not frame.has_z.any():
             raise InputError(
@@ -78,11 +79,13 @@ def _track_distances(
     """
     distances = np.full(len(xy), np.nan)
     for members in groups:
-        if not len(rows := members[np.isfinite(xy[members]).all(axis=1)]):
+        rows = members[np.isfinite(xy[members]).all(axis=1)]
+        if not len(rows):
             continue
         places = ground.positions(xy[rows])
         places -= places.mean(axis=0)
-        along_axis = np.argsort(places @ np.linalg.eigh(places.T @ places)[1][:, -1], kind="stable")
+        main_axis = np.linalg.eigh(places.T @ places)[1][:, -1]
+        along_axis = np.argsort(places @ main_axis, kind="stable")
         if _spacings(places).sum() > _DETOUR * _spacings(places[along_axis]).sum():
             rows, places = rows[along_axis], places[along_axis]
         spacings = _spacings(places)
@@ -107,7 +110,8 @@ def _from_lines(
     if not layer.frame.has_z.any():
         raise InputError(f"{layer.name} has no heights of its own. Give a DEM, and these lines as `along`.")
     names, members, fields = group_features(layer, request.group_by)
-    geometries, profiles, lines = layer.frame.geometry.to_numpy(), [], []
+    geometries = layer.frame.geometry.to_numpy()
+    profiles, lines = [], []
     for name, rows in zip(names, members, strict=True):
         parts = shapely.get_parts(geometries[rows])
         parts = np.append(parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts))
@@ -116,7 +120,8 @@ def _from_lines(
         is_new = np.append(True, np.diff(xyz, axis=0).any(axis=1))[: len(xyz)]
         xyz, part = xyz[is_new], part[is_new]
         spacings = _spacings(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
-        if (ends := np.diff(part) > 0).any():
+        ends = np.diff(part) > 0
+        if ends.any():
             spacings[ends] = GAP_BETWEEN_PARTS * np.median(spacings[~ends])
         distances = np.append(0, spacings.cumsum())[: len(xyz)]
         profiles.append(TableProfile(name, None, distances, xyz[:, 2], unit, None, rows))

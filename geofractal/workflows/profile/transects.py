@@ -16,7 +16,10 @@ from geofractal.io.raster.bands import Raster
 from geofractal.kernels.compiled import kernel, plain
 from geofractal.workflows.profile.resampling import MOST_SAMPLES, RESAMPLED_FLOOR
 
-_SAMPLING_TILE, _SAMPLES_AT_ONCE = 512, 2**20
+_SAMPLING_TILE = 512
+"""The side, in cells, of the tiles by which the samples are grouped for reading."""
+_SAMPLES_AT_ONCE = 2**20
+"""The number of samples that are located and read together, which bounds the memory."""
 _SLOPE_REACH = 4
 """How many cells to each side of a cell are used for its local slope."""
 GAP_BETWEEN_PARTS = 1025
@@ -34,14 +37,16 @@ def sample_transects(
     """
     grid = raster.grid
     crs = features.crs if grid.crs else None
-    ground, spacing = LineGround(crs, features.total_bounds), max(grid.spacing)
+    ground = LineGround(crs, features.total_bounds)
+    spacing = max(grid.spacing)
     parts, firsts = parts_of_each(features.geometry.to_numpy(), ground)
     lengths, _, locate = walk_along(parts, ground)
     if not np.all(lengths / spacing <= MOST_SAMPLES):
         raise InputError(f"A line of {name} is over {MOST_SAMPLES:,} cells long. Check the layer's CRS.")
     counts = np.ceil(lengths / spacing + 1e-6).astype(np.int64)
     starts = np.concatenate([[0], counts.cumsum()])
-    heights, inside = np.empty(starts[-1]), np.empty(starts[-1], bool)
+    heights = np.empty(starts[-1])
+    inside = np.empty(starts[-1], bool)
     for first in range(0, len(heights), _SAMPLES_AT_ONCE):
         samples = np.arange(first, min(first + _SAMPLES_AT_ONCE, len(heights)))
         part = np.searchsorted(starts, samples, side="right") - 1
@@ -57,19 +62,14 @@ def sample_transects(
         """Sum a value of each part over the parts of each feature."""
         return np.bincount(np.repeat(np.arange(len(features)), np.diff(firsts)), values, len(features))
 
+    counts_inside = np.add.reduceat(inside, starts[:-1], dtype=float)
     with np.errstate(invalid="ignore"):
-        share_inside = sum_by_feature(np.add.reduceat(inside, starts[:-1], dtype=float)) / sum_by_feature(
-            counts
-        )
-    if not np.any(share_inside > 0):
+        share = sum_by_feature(counts_inside) / sum_by_feature(counts)
+    if not np.any(share > 0):
         raise InputError(
             f"All lines of {name} lie outside {raster.name}. Check the CRS of both; `crs` supplies a missing one."
         )
-    flags = {
-        "empty": np.isnan(share_inside),
-        "outside": share_inside == 0,
-        "partly_outside": (share_inside > 0) & (share_inside < 1),
-    }
+    flags = {"empty": np.isnan(share), "outside": share == 0, "partly_outside": (share > 0) & (share < 1)}
     return profiles, flags, sum_by_feature(lengths)
 
 
@@ -80,7 +80,7 @@ def _joined(stretches: list[Array]) -> Array:
     else:
         gap = np.full(GAP_BETWEEN_PARTS, np.nan)
         heights = np.concatenate([gap, *(chunk for stretch in stretches for chunk in (stretch, gap))])
-    (known,) = (heights == heights).nonzero()
+    (known,) = (~np.isnan(heights)).nonzero()
     return heights[known[0] : known[-1] + 1] if len(known) else heights[:0]
 
 
@@ -99,14 +99,14 @@ def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolAr
         cells = np.floor(places + 1e-6)
         offsets = _varying_offsets(places - cells - 0.5, part)
     inside = ((cells >= 0) & (cells < grid.shape)).all(axis=1)
-    heights, index = np.full(len(xy), np.nan), np.flatnonzero(inside)
+    heights = np.full(len(xy), np.nan)
+    index = np.flatnonzero(inside)
     cells = cells[inside].astype(int)
     for here, around in cells_by_tile(cells, _SAMPLING_TILE):
         window = around.grow(_SLOPE_REACH).clip(grid.shape)
         z = plain(next(raster.read(window)), np.float64)
-        heights[index[here]] = _moved_heights(
-            z, plain(cells[here] - window[:2], np.int64), offsets[index[here]]
-        )
+        samples = index[here]
+        heights[samples] = _moved_heights(z, plain(cells[here] - window[:2], np.int64), offsets[samples])
     return heights, inside
 
 

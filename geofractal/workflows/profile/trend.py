@@ -14,7 +14,9 @@ _KNOTS_APART = 4
 
 So stiff a curve takes almost nothing from the texture that second differences measure.
 """
-_USUAL_UPPER_LAG, _CUBIC = 8, 3
+_USUAL_UPPER_LAG = 8
+"""The upper scale, in samples, that is assumed when no range is given. A shorter one is raised to it."""
+_CUBIC = 3
 _MOST_OVERHANG = 0.25
 """The share of the samples of a rectified trace that may run against its direction."""
 
@@ -28,10 +30,12 @@ def without_curve(profile: Profile) -> Profile:
 
     A profile that is too short for a spline loses only its least-squares line.
     """
-    levelled, known = without_line(profile), np.flatnonzero(~np.isnan(profile.z))
+    levelled = without_line(profile)
+    known = np.flatnonzero(~np.isnan(profile.z))
     limits = profile.scales
     upper = limits[1] / profile.spacing if isinstance(limits, tuple) else _USUAL_UPPER_LAG * profile.floor
-    if not (spans := int(len(known) / (_KNOTS_APART * max(upper, _USUAL_UPPER_LAG)))):
+    spans = int(len(known) / (_KNOTS_APART * max(upper, _USUAL_UPPER_LAG)))
+    if not spans:
         return levelled
     # The knots are spaced by the count of valid samples, so that no span lies wholly in a gap.
     knots = known[np.linspace(0, len(known) - 1, spans + 1).astype(int)]
@@ -48,9 +52,11 @@ def rectified(x: Array, z: Array, height_factor: float) -> tuple[Array, Array, f
     known = np.isfinite(x + z)
     if known.sum() < 3:
         return x, z, np.nan
+    # As complex numbers, the samples are turned by one multiplication.
     samples = (x - x[known].mean()) + 1j * (z - z[known].mean()) * height_factor
     dip = np.angle(np.sum(samples[known] ** 2)) / 2
     turned = samples * np.exp(-1j * dip)
+    # The trace may advance in the order of its rows, or in that of its distances.
     rising = (np.mean(np.diff(turned.real[known][order]) > 0) for order in (np.s_[:], np.argsort(x[known])))
     if all(_MOST_OVERHANG < share < 1 - _MOST_OVERHANG for share in rising):
         raise InputError(
