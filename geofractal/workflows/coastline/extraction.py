@@ -27,7 +27,6 @@ from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
 from geofractal.options.docstrings import public
-from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
@@ -202,17 +201,7 @@ def _coastline(
         water_share=shore.water_share,
         histogram=_histogram(evidence.index, float(request.threshold)),
     )
-    results = line_results(
-        names,
-        features,
-        request,
-        raster.files,
-        runner,
-        resolution=max(grid.spacing),
-        bridges=bridges,
-        backdrop=Backdrop.of(raster),
-        raster=raster,
-    )
+    results = line_results(names, features, request, raster, runner, bridges=bridges)
     if (hidden := features["gap_share"][0]) > _MOST_HIDDEN:
         warn(
             f"Gaps hide {hidden:.0%} of the main shore, and D assumes that the hidden parts are as rough as the rest. "

@@ -20,7 +20,6 @@ from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_one_band
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.options.docstrings import public
-from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import ContourRequest
@@ -156,16 +155,7 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
     geometries = [*np.concatenate(list(drawn.values())), *map(shapely.multilinestrings, drawn.values())]
     features = gpd.GeoDataFrame({"level": [*line_levels, *drawn]}, geometry=geometries, crs=raster.grid.crs)
     names = pd.Series([*map(str, range(1, count + 1)), *(f"level {level:.12g}" for level in drawn)])
-    results = line_results(
-        names,
-        features,
-        replace(request, levels=list(drawn)),
-        raster.files,
-        runner,
-        resolution=max(raster.grid.spacing),
-        backdrop=Backdrop.of(raster),
-        raster=raster,
-    )
+    results = line_results(names, features, replace(request, levels=list(drawn)), raster, runner)
     return _with_whole_sets(results, count, len(request.fit.methods))
 
 

@@ -86,7 +86,8 @@ def analyze_lines(
         vector = read_xy_lines(source, x, y, group_by, decimal, layer, encoding, guess_degrees=crs is None)
     else:
         vector = read_layer(source, layer, encoding)
-    vector = _with_height_field(in_measuring_crs(vector, crs, override=override), group_by)
+    require_lines(vector)
+    vector = _with_height_field(with_settled_crs(vector, crs, override=override), group_by)
     ground = LineGround(vector.frame.crs, vector.frame.total_bounds)
     chords = _chords(vector.frame)
     vector.frame.geometry = _cleaned(vector, ground, request)
@@ -96,7 +97,7 @@ def analyze_lines(
     names, features, members = gather_lines(vector, group_by, whole)
     if segment is None:
         bridges = _bridges(chords, members)
-        results = line_results(names, features, request, vector.files, runner, bridges=bridges)
+        results = line_results(names, features, request, vector, runner, bridges=bridges)
         if len(features) > 1 and group_by is None and results.estimates["dimension"].isna().mean() > 0.5:
             logging.getLogger("geofractal").info(
                 "Most lines have no D. If they are parts of one line, `whole=True` measures them together."
@@ -105,18 +106,15 @@ def analyze_lines(
     names, features, sets_range = cut_into_segments(names, features, ground, positive("segment", segment))
     if request.fit.scales is None:
         request = request.with_scales(common_range(features.geometry.to_numpy()[sets_range], ground))
-    return line_results(names, features, request, vector.files, runner, sets_range=sets_range)
+    return line_results(names, features, request, vector, runner, sets_range=sets_range)
 
 
-def in_measuring_crs(
-    vector: VectorLayer, crs: CrsLike | None, *, is_known: bool = False, override: bool = False
-) -> VectorLayer:
-    """Return a copy of the layer as ``with_settled_crs`` does, but refuse a layer without lines or polygons."""
+def require_lines(vector: VectorLayer) -> None:
+    """Refuse a layer that holds no line or polygon."""
     if not np.any(shapely.get_dimensions(vector.frame.geometry.to_numpy()) > 0):
         raise InputError(
             f"{vector.name} holds no line or polygon. Points can be given as a table of x and y."
         )
-    return with_settled_crs(vector, crs, is_known=is_known, override=override)
 
 
 def with_settled_crs(

@@ -1,6 +1,5 @@
 """The measurement of line geometries in metres on the ground, from the features to their ``Results``."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -16,6 +15,7 @@ from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of, parts_of_each
 from geofractal.geo.networks import find_networks
+from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Raster
 from geofractal.results import assembly
 from geofractal.results.backdrop import Backdrop
@@ -101,20 +101,21 @@ def line_results(
     names: pd.Series,
     features: gpd.GeoDataFrame,
     request: LineRequest,
-    inputs: Iterable[str],
+    source: Raster | VectorLayer,
     runner: Runner,
     *,
-    resolution: float = 0.0,
     bridges: Geometries | None = None,
     sets_range: BoolArray | None = None,
-    backdrop: Backdrop | None = None,
-    raster: Raster | None = None,
 ) -> Results:
     """Measure each feature as one set of lines, and assemble the results.
 
-    ``resolution`` and ``bridges`` are those of ``LineGeometries``. ``sets_range`` marks the features from which
-    ``scales="auto"`` chooses one range for all. ``inputs`` and ``raster`` go into the record of the run.
+    ``source`` is the layer that the lines were read from, or the raster that they were traced on. ``bridges`` holds the
+    chords across each feature's gaps. ``sets_range`` marks the features from which ``scales="auto"`` chooses one range
+    for all.
     """
+    raster = source if isinstance(source, Raster) else None
+    resolution = 0.0 if raster is None else max(raster.grid.spacing)
+    backdrop = None if raster is None else Backdrop.of(raster)
     ground = LineGround(features.crs, features.total_bounds)
     geometries = LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution)
     methods = request.estimators
@@ -137,6 +138,6 @@ def line_results(
     ]
     del fits
     release_freed_memory()
-    run = request.record(unit_name(features.crs), inputs, raster)
+    run = request.record(unit_name(features.crs), source.files, raster)
     length_column = {"length_m" if features.crs else "length": np.concatenate(lengths)}
     return assembly.assemble("line", names, features, series, run, length_column, backdrop=backdrop)

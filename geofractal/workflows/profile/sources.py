@@ -27,7 +27,7 @@ from geofractal.io.tables.profiles import TableProfile, read_profiles
 from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.heights import HUGE, Encoding
 from geofractal.results.backdrop import Backdrop
-from geofractal.workflows.lines.files import gather_lines, in_measuring_crs
+from geofractal.workflows.lines.files import gather_lines, require_lines, with_settled_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.resampling import RESAMPLED_FLOOR, profile_of
 from geofractal.workflows.profile.tracks import read_tracks
@@ -62,7 +62,8 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     raster = open_one_band(dem, request.bands, request.reading.confined_to(along))
     vector = read_layer(along, request.layer, request.encoding)
     crs = crs_beside(vector, raster.grid, request.reading.crs)
-    names, features, _ = gather_lines(in_measuring_crs(vector, crs, is_known=True), request.group_by)
+    require_lines(vector)
+    names, features, _ = gather_lines(with_settled_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():
         profiles, flags, lengths = sample_transects(raster, features, vector.name)
     if (request.descriptors or request.rectify) and raster.grid.crs:
