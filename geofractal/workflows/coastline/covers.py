@@ -11,11 +11,15 @@ _SIGNS_OF_WATER = ((1.35, 0.75), (1.0, 0.55), (0.5, 0.2))
 """Pairs of limits. A cell is water if it passes both limits of any pair.
 
 Its ratio of green to infrared must be above the first limit, and its infrared brightness relative to the land must be
-below the second. The greener a cell, the less dark it need be. Several pairs are needed because digital numbers have
-offsets, and because peaty water is black in green too.
+below the second. The greener a cell, the less dark it need be: digital numbers have offsets, and peaty water is black
+in green too.
 """
 _PAVED = 1.1
-"""Paving is this many times as bright in green as the land. Otherwise it would pass for water in the near infrared."""
+"""Paving, like water, is brighter in green than in the near infrared.
+
+But it has at least this many times the green of the land around, which tells them apart without a short-wave infrared
+band.
+"""
 _LEAST_LAND = 0.01
 """The least share of the cells that must look like land, for their medians to be used as a reference."""
 _WHITE_GREEN = 2.0

@@ -182,16 +182,9 @@ class Index:
             )
         operands = [bands[position] for position in self.needed.values()]
         roles = {role: bands[position] for role, position in self.clues.items()}
-        evidence = Evidence(
-            values,
-            beside,
-            further,
-            operands,
-            blanks > 0,
-            np.hstack(squares),
-            sum(gap_counts) / cells,
-            **roles,
-        )
+        extremes = np.hstack(squares)
+        gap_share = sum(gap_counts) / cells
+        evidence = Evidence(values, beside, further, operands, blanks > 0, extremes, gap_share, **roles)
         return replace(self, held=held), evidence
 
 

@@ -12,7 +12,10 @@ from geofractal.workflows.coastline.index import Evidence
 _VALLEY = 0.6
 """Between two classes, the histogram must fall below this share of its height at the lower of their two peaks."""
 _MOST_STRAYS = 0.5
-"""A threshold is too lax if the land on its wet side exceeds this share of all water."""
+"""A threshold is too lax if the land on its wet side exceeds this share of all water.
+
+A threshold by colour is also doubted if over this share of its wet side lacks the colour of water.
+"""
 _MOST_LAND = 0.1
 """A threshold is also too lax if over this share of all land lies on its wet side."""
 _MOST_MISSED = 0.5

@@ -122,8 +122,7 @@ def with_settled_crs(
 ) -> VectorLayer:
     """Return a copy of the layer that is labelled with its own CRS or the given one. Nothing is reprojected.
 
-    The coordinates must suit the CRS. With ``is_known``, the caller has already chosen ``crs``, and it is used as it
-    is.
+    The coordinates must suit the CRS. With ``is_known``, the caller has already chosen ``crs``.
     """
     bounds = vector.frame.total_bounds
     crs = parse_crs(crs) if is_known else choose_crs(vector.name, vector.crs, crs, bounds, override=override)
