@@ -48,7 +48,7 @@ def analyze_by_zone(
     lines = LineSets(*ground.place(*coordinates_of(parts), firsts), networks=find_networks(parts, firsts))
     if not lines.lengths[0] > 0:
         raise InputError(f"The lines of {vector.name} have no length on the ground. Check their CRS.")
-    bin_count = int(np.clip(_BINS_PER_VERTEX * len(lines.points), _FEWEST_BINS, _MOST_BINS))
+    bin_count = int(np.clip(_BINS_PER_VERTEX * len(lines.vertices), _FEWEST_BINS, _MOST_BINS))
     bin_length = lines.along[-1] / bin_count
     middles = (np.arange(bin_count) + 0.5) * bin_length
     line_of_bin = np.searchsorted(lines.along[lines.starts[:-1]], middles, "right") - 1
@@ -123,7 +123,7 @@ def _fit(
         sums=sums,
         counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
         default=np.tile(default, (len(lengths), 1)),
-        samples=np.ceil(sizes * len(lines.points) / bin_count).astype(np.int64),
+        samples=np.ceil(sizes * len(lines.vertices) / bin_count).astype(np.int64),
         directions=np.full(len(scales), "all"),
         multiplier=totals,
         model=cascade,
