@@ -18,10 +18,13 @@ from geofractal.io.write.staging import write_text
 from geofractal.results.tables import Results, read_results
 
 _FINISHED_PATTERN = "[0-9a-f]" * 32 + ".gpkg"
+"""The file name of a checkpoint, which is a digest of its settings and inputs."""
 
 
 @dataclass(frozen=True)
 class Checkpoints:
+    """A folder with the results of each finished raster, and a list of the outputs that still lack some rasters."""
+
     folder: Path
 
     def reuse_or(
@@ -31,7 +34,10 @@ class Checkpoints:
         fingerprints: list[str | None],
         compute: Callable[[], Results],
     ) -> Results:
-        """``fingerprints`` are those of all the inputs. If one has none, the result is neither reused nor kept."""
+        """Return the results that were kept for the same version, settings and inputs, or compute and keep them.
+
+        An input whose fingerprint is None could change unseen, so its results are neither reused nor kept.
+        """
         if None in fingerprints:
             return compute()
         path = self.folder / f"{digest([__version__, sorted(settings.items()), fingerprints])}.gpkg"
@@ -40,7 +46,7 @@ class Checkpoints:
             logging.getLogger("geofractal").info("Already finished: %s", name)
             return finished
         results = compute()
-        path.unlink(missing_ok=True)  # one that could not be read
+        path.unlink(missing_ok=True)  # A checkpoint that could not be read is replaced.
         results.write(path, overwrite=True)
         return results
 
@@ -49,7 +55,7 @@ class Checkpoints:
         return self.folder / "unfinished.json"
 
     def unfinished(self) -> set[str]:
-        """The outputs that a run with failures wrote, and that are still as it left them."""
+        """Return the outputs that a run with failures wrote, and that nobody has changed since."""
         try:
             listed = json.loads(self._list.read_text(encoding="utf-8"))
         except (OSError, ValueError):
@@ -62,7 +68,7 @@ class Checkpoints:
         write_text(Destination(self._list, True), json.dumps({path: _content(Path(path)) for path in paths}))
 
     def clear(self) -> None:
-        """Only our own files go, and the folder only if that empties it."""
+        """Delete the checkpoints. Other files are left alone, and the folder is removed only if it is then empty."""
         for file in [self._list, *self.folder.glob(_FINISHED_PATTERN)]:
             with suppress(OSError):
                 file.unlink()
@@ -73,9 +79,10 @@ class Checkpoints:
 
 
 def _content(path: Path) -> str | None:
+    """Return a digest of what we wrote to an output, or None if the output cannot be read."""
     try:
         if path.suffix.lower() == ".gpkg":
-            # Its bytes change whenever a GIS opens it, and its other layers are not ours to judge.
+            # A GeoPackage's bytes change whenever a GIS opens it, and the user may have added other layers.
             return digest(read_results(path).run)
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

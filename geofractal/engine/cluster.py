@@ -1,4 +1,4 @@
-"""Tasks on a Dask cluster whose workers may come late, or go."""
+"""Running tasks on a Dask cluster, whose workers may arrive late or be lost during the run."""
 
 import logging
 import pickle
@@ -26,21 +26,25 @@ _SECONDS_BETWEEN_LOOKS = 0.25
 _SECONDS_OF_PATIENCE = 3
 _SECONDS_BETWEEN_REMINDERS = 15
 _LEAST_QUEUED = 8
-"""Tasks that wait even on an empty cluster, so that an adaptive one sees the need to grow."""
-_BATCHES_PER_THREAD, _LARGEST_BATCH = 4, 32
+"""So many tasks are queued even on an empty cluster, so that an adaptive cluster sees the need to grow."""
+_BATCHES_PER_THREAD = 4
+"""Each thread gets at least so many batches, so that the threads finish at about the same time."""
+_LARGEST_BATCH = 32
 _LIBRARY_LOGS = ("distributed", "tornado", "asyncio")
 
 
 class _Workers:
-    """How many threads the cluster has, and a word to the user while it has none."""
+    """A watch on the number of threads that the cluster has, which tells the user while there are none."""
 
     def __init__(self, client: DaskClient) -> None:
-        self._client, self._threads = client, 0
+        self._client = client
+        self._threads = 0
         self._last_seen = time.monotonic()
         self._next_look = 0.0
         self._reminders = 0
 
     def threads(self) -> int:
+        """Return the number of threads. The scheduler is asked only a few times a second."""
         now = time.monotonic()
         if now >= self._next_look:
             with _scheduler_errors(self._client):
@@ -53,6 +57,7 @@ class _Workers:
         return self._threads
 
     def _remind(self, waited: float) -> None:
+        """Warn once that there is no worker, and then log a reminder from time to time."""
         if waited < _SECONDS_OF_PATIENCE + self._reminders * _SECONDS_BETWEEN_REMINDERS:
             return
         if self._reminders:
@@ -68,21 +73,22 @@ class _Workers:
 def map_on_cluster(
     client: DaskClient, task: Callable[[Item], Outcome], items: Iterable[Item], total: int = 0
 ) -> Generator[Outcome, None, None]:
-    """Results in order. Two tasks are queued for each thread that the cluster has at the moment.
+    """Run a task on each item, and yield the results in order.
 
-    A task costs the scheduler a fifth of what a tile costs a worker. Given their ``total``, items go in batches.
+    Two tasks are queued for each thread that the cluster has at the moment. A task costs the scheduler a fifth of
+    what a tile costs a worker, so the items are sent in batches if their ``total`` is given.
     """
     from distributed import KilledWorker, wait
     from distributed.protocol.pickle import dumps
 
-    remaining, workers = iter(items), _Workers(client)
+    remaining = iter(items)
+    workers = _Workers(client)
     waiting: deque[Future] = deque()
     try:
         while True:
             room = max(2 * workers.threads() + 1, _LEAST_QUEUED) - len(waiting)
-            size = min(
-                max(total // (_BATCHES_PER_THREAD * max(workers.threads(), _LEAST_QUEUED)), 1), _LARGEST_BATCH
-            )
+            batches = _BATCHES_PER_THREAD * max(workers.threads(), _LEAST_QUEUED)
+            size = min(max(total // batches, 1), _LARGEST_BATCH)
             while room > 0 and (batch := list(islice(remaining, size))):
                 with _scheduler_errors(client):
                     waiting.append(client.submit(_run_batch, dumps((task, batch)), pure=False))
@@ -108,7 +114,7 @@ def map_on_cluster(
 
 
 def _run_batch(parcel: bytes) -> list[object]:
-    """It comes pickled, or the scheduler would unpack it and pack it again."""
+    """Run a batch on a worker. The batch travels as bytes, or the scheduler would unpack it and pack it again."""
     task, items = pickle.loads(parcel)
     return list(map(task, items))
 
@@ -119,7 +125,7 @@ def _lost() -> GeofractalError:
 
 @contextmanager
 def _scheduler_errors(client: DaskClient) -> Iterator[None]:
-    """Around calls that run none of our tasks. Dask raises many kinds of error once its connection is gone."""
+    """Turn the many errors that Dask raises without a connection into one. Use it only where none of our tasks run."""
     try:
         yield
     except Exception as error:
@@ -130,6 +136,7 @@ def _scheduler_errors(client: DaskClient) -> Iterator[None]:
 
 @contextmanager
 def dask_client(address: str | None) -> Iterator["DaskClient | None"]:
+    """Connect to the scheduler at this address for the length of the context, or yield None if there is no address."""
     if address is None:
         yield None
         return
@@ -153,7 +160,7 @@ def dask_client(address: str | None) -> Iterator["DaskClient | None"]:
 
 @contextmanager
 def _without_library_logs() -> Iterator[None]:
-    """They print a traceback for each failure that we report in one line."""
+    """Silence the logs of Dask and its libraries, which print a traceback for each failure that we report in a line."""
     if logging.getLogger("geofractal").isEnabledFor(logging.DEBUG):
         yield
         return
@@ -169,12 +176,14 @@ def _without_library_logs() -> Iterator[None]:
 
 
 def only_rows(table: Array, rows: Array) -> Array:
-    """To send in a table's place: it travels as these rows alone, and arrives whole, with zeros in the others."""
+    """Return a stand-in for a table that is pickled as these rows alone, and unpickled with zeros in the others."""
     return cast(Array, _SomeRows(len(table), rows, table[rows]))
 
 
 @dataclass(frozen=True)
 class _SomeRows:
+    """Some rows of a table that has ``count`` rows in all."""
+
     count: int
     rows: Array
     values: Array

@@ -27,7 +27,7 @@ def buffer_geometries(geometries: Geometries, crs: pyproj.CRS | None, metres: fl
     parts, owners = shapely.get_parts(geometries, return_index=True)
     globe = Globe.of(crs)
     if globe is None or globe.is_true_to_scale(shapely.total_bounds(parts)):
-        parts = shapely.buffer(parts, metres / metres_per_unit(crs), _ARC_SEGMENTS)
+        parts = shapely.buffer(parts, metres / metres_per_unit(crs), quad_segs=_ARC_SEGMENTS)
     else:
         middles = shapely.bounds(parts).reshape(-1, 2, 2).mean(axis=1)
         lon_lat = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
@@ -60,7 +60,7 @@ def _buffer_around(parts: Geometries, crs: pyproj.CRS, lon: float, lat: float, m
     # A long edge is straight in its own CRS, and bends on the local map.
     parts = shapely.segmentize(parts, np.maximum(np.nan_to_num(shapely.length(parts)) / _SEGMENTS, 1e-9))
     flat = shapely.transform(parts, lambda xy: np.column_stack(transformer.transform(*xy.T)))
-    buffered = shapely.buffer(shapely.make_valid(flat), metres, _ARC_SEGMENTS)
+    buffered = shapely.buffer(shapely.make_valid(flat), metres, quad_segs=_ARC_SEGMENTS)
     return shapely.make_valid(shapely.transform(buffered, to_crs))
 
 

@@ -15,8 +15,6 @@ GROUPS = {
     "Running": outputs.RUNNING,
 }
 """The options under each heading of a command's help."""
-OF_RESULT = {option.name for group in GROUPS.keys() - {"Output", "Running"} for option in GROUPS[group]}
-"""The names of the options that can change a result, and so belong in the run record."""
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The image behind a map of results."""
+"""The image that is drawn behind a map of results."""
 
 import logging
 import math
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, Bounds, Window
 from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.band_names import band_key, role_in
@@ -16,29 +16,32 @@ from geofractal.io.raster.stores import FileStore
 
 IMAGE_CELLS = 1_000_000
 _MOST_CELLS_SAMPLED_UNASKED = 2**24
-_ALWAYS_AFFORDABLE, _TIMES_THE_ZONES = 2**26, 20
-"""Small zones that lie far apart get no image, which would cost far more than they did."""
+"""A raster that is not a file cannot be read again later. It is sampled at once if it has at most so many cells."""
+_ALWAYS_AFFORDABLE = 2**26
+"""An image of up to so many cells is read whatever the zones."""
+_TIMES_THE_ZONES = 20
+"""A larger image may have so many times the cells of the zones. Small zones that lie far apart thus get none."""
 _NEAR_INFRARED = 3
-"""Its place in a TM stack. It shows land and water best."""
+"""The position of the near infrared band in a TM stack. That band shows land and water best."""
 
 
 @dataclass(frozen=True)
 class Backdrop:
-    """Where to find the image again, or a small copy. It holds nothing open, and none of the user's arrays."""
+    """A reference to the input file, or a small copy of its cells. It keeps no file or user array alive."""
 
     raster: Raster | None = None
     fingerprint: str | None = None
     sample: tuple[Array, Grid] | None = None
     is_relief: bool = False
-    """Whether it is taken for a DEM: a lone band that no sensor names."""
+    """Whether the image is taken for a DEM, because it is a single band with no name of a sensor's band."""
     is_present: Callable[[Array], Array] | None = None
-    """Turns the image into a pattern, which is drawn dark."""
+    """For a pattern, the test of which cells are present. Those are drawn dark."""
     classes: tuple[tuple[float, str], ...] = ()
-    """Values and their names, if it is a map of classes."""
+    """For a map of classes, each value with its name."""
 
     @classmethod
-    def of(cls, raster: Raster, zones: Array | None = None) -> "Backdrop":
-        """``zones`` are bounds in cells. Of a raster that is far larger, only their surroundings are shown."""
+    def of(cls, raster: Raster, zones: Bounds | None = None) -> "Backdrop":
+        """Choose the band to show. If the raster is far larger than the ``zones``, show only their surroundings."""
         if zones is not None and len(zones := zones[(zones[:, 2:] > zones[:, :2]).all(axis=1)]):
             around = Window.around(zones)
             around = around.grow(max(around.shape) // 4).clip(raster.shape)
@@ -65,15 +68,19 @@ class Backdrop:
 
     @property
     def title(self) -> str:
-        return "hillshade" if self.is_relief else "present cells in black" if self.is_present else ""
+        if self.is_relief:
+            return "hillshade"
+        return "present cells in black" if self.is_present else ""
 
     def image(self) -> tuple[Array, Grid] | None:
-        found = self._values()
-        if found is None or self.is_present is None:
-            return found
-        return np.where(np.isnan(found[0]), np.nan, ~self.is_present(found[0])), found[1]
+        sample = self._values()
+        if sample is None or self.is_present is None:
+            return sample
+        values, grid = sample
+        return np.where(np.isnan(values), np.nan, ~self.is_present(values)), grid
 
     def _values(self) -> tuple[Array, Grid] | None:
+        """Return a thinned copy of the band with its grid, or None if its file has moved or changed."""
         if self.raster is None:
             return self.sample
         try:
@@ -89,12 +96,13 @@ class Backdrop:
 
 def _cropped(raster: Raster, window: Window) -> Raster:
     bands = (
-        replace(one, origin=(one.origin[0] - window.top, one.origin[1] - window.left)) for one in raster.bands
+        replace(band, origin=(band.origin[0] - window.top, band.origin[1] - window.left))
+        for band in raster.bands
     )
     return replace(raster, grid=raster.grid.window(window.top, window.left, window.shape), bands=tuple(bands))
 
 
 def _sample(band: Raster) -> tuple[Array, Grid]:
     with band.reading():
-        image, step = band.thinned(IMAGE_CELLS)
-    return image[0], band.grid.window(0, 0, image[0].shape, step)
+        image, stride = band.thinned(IMAGE_CELLS)
+    return image[0], band.grid.window(0, 0, image[0].shape, stride)

@@ -14,27 +14,31 @@ def dimension_column(band: str, method: str) -> str:
 
 
 def most_telling(rows: pd.DataFrame, image: str) -> str:
-    """The value of the column ``image`` in which the zones' D differ most, for the width of their intervals."""
+    """Return the value of the column ``image``, such as a band, in which D differs most between the zones.
+
+    The differences are weighed against the widths of the intervals.
+    """
     known = rows.dropna(subset=["dimension", "ci_low"])
     if known.empty:
         return rows[image].iloc[0]
-    groups, weights = known[image], np.maximum(known["ci_high"] - known["ci_low"], 1e-9) ** -2
-    means = (weights * known["dimension"]).groupby(groups).transform("sum") / weights.groupby(
-        groups
-    ).transform("sum")
+    groups = known[image]
+    weights = np.maximum(known["ci_high"] - known["ci_low"], 1e-9) ** -2
+    weighted_sums = (weights * known["dimension"]).groupby(groups).transform("sum")
+    means = weighted_sums / weights.groupby(groups).transform("sum")
     scatter = (weights * (known["dimension"] - means) ** 2).round(9).groupby(groups, sort=False)
     return (scatter.sum() / np.maximum(scatter.count() - 1, 1)).idxmax()
 
 
 def feature_style(estimates: pd.DataFrame, features: pd.DataFrame) -> str | None:
-    """As QML. None if there is nothing to colour."""
+    """Return the QGIS style that colours the features by D in the most telling band, or None if none has a D."""
     method = estimates["method"].iloc[0]
     rows = estimates[estimates["method"] == method]
     band = most_telling(rows, "band")
-    rows, column = rows[rows["band"] == band].dropna(subset="dimension"), dimension_column(band, method)
-    shapes = shapely.get_dimensions(features["geometry"].to_numpy()).max(initial=0)
-    if rows.empty or column not in features or shapes < 1:
+    rows = rows[rows["band"] == band].dropna(subset="dimension")
+    column = dimension_column(band, method)
+    geometry_rank = shapely.get_dimensions(features["geometry"].to_numpy()).max(initial=0)
+    if rows.empty or column not in features or geometry_rank < 1:
         return None
     title = f"D ({', '.join(filter(None, [f'band {band}' if band.isdigit() else band, method]))})"
     width = np.nan_to_num((rows["ci_high"] - rows["ci_low"]).median())
-    return vector_style(column, title, rows["dimension"].tolist(), width, filled=shapes == 2)
+    return vector_style(column, title, rows["dimension"].tolist(), width, filled=geometry_rank == 2)

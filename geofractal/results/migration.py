@@ -1,4 +1,4 @@
-"""Bringing the tables of earlier formats up to today's, in place. Nothing that they hold is changed."""
+"""Bringing the tables of earlier formats up to the current one. Columns are added, and no stored value is changed."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,10 @@ from geofractal.results.record import Run
 
 
 def migrate(estimates: pd.DataFrame, curves: pd.DataFrame, run: Run) -> None:
-    """Format 3 added the replicates. Earlier files cannot be given any, so their zones are compared as areas."""
+    """Add, in place, the columns that an earlier format lacks.
+
+    Format 3 added the replicates. They cannot be rebuilt, so the zones of earlier files are compared as areas.
+    """
     if run["format_version"] == 1:
         migrate_estimates(estimates)
         curves["fit"] = _straight_fits(curves)
@@ -17,13 +20,13 @@ def migrate(estimates: pd.DataFrame, curves: pd.DataFrame, run: Run) -> None:
 
 
 def migrate_estimates(estimates: pd.DataFrame) -> None:
-    """A CSV states no format, so this goes by the columns. Format 1 told a level's set by its name alone."""
+    """Add ``whole_set`` to contours of format 1. A CSV states no format, so the columns decide whether to add it."""
     if {"line", "level"} <= set(estimates) and "whole_set" not in estimates:
         estimates["whole_set"] = estimates["line"].astype(str).str.startswith("level ")
 
 
 def _straight_fits(curves: pd.DataFrame) -> pd.Series:
-    """Format 1 did not keep the fitted line. It was always straight, with an intercept per direction."""
+    """Rebuild the fitted values, which format 1 did not keep. Its fit was a line with an intercept per direction."""
     fitted = curves[curves["fitted"].astype(bool)]
     curve = [fitted[key] for key in ("source", "zone", "line", "band", "method") if key in fitted]
     logs = np.log(fitted[["scale", "value"]].astype(float))

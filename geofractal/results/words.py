@@ -12,7 +12,7 @@ def count(number: int, noun: str) -> str:
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """Without an exponent where a reader would expect none."""
+    """Round a number to so many significant digits, with an exponent only if it is very small or very large."""
     if not math.isfinite(value) or value == 0 or not 1e-4 <= abs(value) < 1e9:
         return f"{value:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")
@@ -20,7 +20,7 @@ def significant(value: float, digits: int = 3) -> str:
 
 
 def with_interval(row: pd.Series | Mapping[Any, float]) -> str:
-    """Two decimals, or three where the interval is too narrow for two."""
+    """Print D with its interval, to two decimals, or to three where the interval is too narrow for two."""
     decimals = 3 if row["ci_high"] - row["ci_low"] < 0.02 else 2
     if math.isnan(row["ci_low"]):
         return f"{row['dimension']:.2f}"
@@ -28,7 +28,10 @@ def with_interval(row: pd.Series | Mapping[Any, float]) -> str:
 
 
 def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
-    """Said once for a run. Fitting each curve on one side of its own bend would leave nothing to compare."""
+    """Return one sentence for a whole run on where its curves bend, or none if they are straight.
+
+    The advice is to keep one range, since fitting each curve beside its own bend would leave nothing to compare.
+    """
     is_curved = rows["flags"].str.contains("curved")
     bent = rows[is_curved] if is_curved.any() else rows.dropna(subset="crossover")
     if bent.empty:

@@ -1,1 +1,1 @@
-"""Whole jobs: from an input, through the estimators, to a result."""
+"""The analyses, each in a folder with its request and its public functions, from the input to the result."""

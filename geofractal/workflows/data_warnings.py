@@ -1,4 +1,4 @@
-"""Warnings that something other than the ground drives a result: what, where, and what to do."""
+"""Warnings that something other than the ground drives a result. Each says what that is, where, and what to do."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,14 +16,14 @@ _IF_REAL = "If they are real, such as cliffs or bright roofs, `method='madogram'
 
 
 def warn_of_bad_cells(raster: Raster, spikes: Sequence[Spikes], has_fill: bool) -> None:
-    """One warning for all bands, about the worst. ``has_fill`` says that a usual nodata value was measured."""
+    """Give one warning, about the band with the worst spikes, or else about a fill value such as -9999 that was met."""
     if any(band.zero_border for band in raster.bands):
-        return  # That has been said, with its remedy.
+        return  # Opening the raster has already warned of its border of zeros.
     worst = max(range(len(spikes)), key=lambda index: spikes[index].share)
     if spikes[worst].zones.any():
         others = sum(band.zones.any() for band in spikes) - 1
-        band = f"band {raster.bands[worst].name}{f' (and {others} more)' if others else ''} of "
-        name = raster.name if len(spikes) == 1 else band + raster.name
+        also = f" (and {others} more)" if others else ""
+        name = raster.name if len(spikes) == 1 else f"band {raster.bands[worst].name}{also} of {raster.name}"
         place = place_of(spikes[worst], raster.grid)
         warn_of_spikes(name, spikes[worst], raster.encodings[worst], place, from_file=True)
     elif has_fill:
@@ -33,23 +33,27 @@ def warn_of_bad_cells(raster: Raster, spikes: Sequence[Spikes], has_fill: bool) 
 def warn_of_spikes(
     name: str, spikes: Spikes, encoding: Encoding, place: str, *, from_file: bool, has_mask: bool = True
 ) -> None:
-    """``place`` is that of the largest step. An array has no options for reading, and a table only ``nodata``."""
-    steps, is_raster = pd.DataFrame(spikes.largest), from_file and has_mask
-    values = pd.concat([steps["odd"], steps["other"]]).value_counts()
-    value, cells = values.index[0], steps[["row", "column"]].drop_duplicates()
-    if values.iloc[0] >= len(steps) / 2:
-        stored = encoding.as_stored(value)
+    """Warn of spikes, with the likeliest cause, and a remedy that the user's kind of input offers.
+
+    ``place`` says where the largest spike is. An array has no options for reading, and a table has only ``nodata``.
+    """
+    largest = pd.DataFrame(spikes.largest)
+    is_raster = from_file and has_mask
+    values = pd.concat([largest["odd"], largest["other"]]).value_counts()
+    cells = largest[["row", "column"]].drop_duplicates()
+    if values.iloc[0] >= len(largest) / 2:
+        stored = encoding.as_stored(values.index[0])
         what = f"involve the value {stored}"
-        remedy = f"If it is no measurement, {f'give `nodata={stored}`' if from_file else 'set it to NaN'}."
+        remedy = f"If that value is not a measurement, {f'give `nodata={stored}`' if from_file else 'set it to NaN'}."
     else:
-        what = f"involve values from {steps['odd'].min():.6g} to {steps['odd'].max():.6g}"
+        what = f"involve values from {largest['odd'].min():.6g} to {largest['odd'].max():.6g}"
         remedy = f"If they are faults, {'leave them out with `mask`' if is_raster else 'set them to NaN'}."
-    if is_raster and steps["beside_gap"].mean() > 0.75 and len(cells) > 1:
+    if is_raster and largest["beside_gap"].mean() > 0.75 and len(cells) > 1:
         what += ", and lie beside gaps"
         remedy = "If resampling has smeared the gaps' edges, give `trim=3`."
     zones = "" if len(spikes.zones) == 1 else f" in {spikes.zones.sum():,} zone(s)"
     warn(
-        f"In {name}, {spikes.count:,} step(s) between neighbours make {'as much as' if zones else 'up'} "
+        f"In {name}, {spikes.count:,} difference(s) between neighbours make {'as much as' if zones else 'up'} "
         f"{spikes.share:.0%} of the variation{zones}, and drive D. They {what}; the largest is at {place}. "
         f"{remedy} {_IF_REAL}"
     )

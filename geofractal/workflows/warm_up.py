@@ -1,4 +1,4 @@
-"""The usual analyses on a small simulated scene. That proves an installation, and leaves their kernels compiled."""
+"""Running the usual analyses on a small simulated scene, which proves an installation and compiles its kernels."""
 
 import tempfile
 import warnings
@@ -20,7 +20,9 @@ from geofractal.workflows.surface.raster import analyze_raster
 
 
 def jobs(folder: Path) -> dict[str, Callable[[], object]]:
-    z, paths = simulate.surface(96, 0.5, seed=0), {}
+    """Write a small image and a small DEM into the folder, and return the analyses to run on them, by name."""
+    z = simulate.surface(96, 0.5, seed=0)
+    paths = {}
     for kind in ("uint8", "float32"):
         paths[kind] = folder / f"{kind}.tif"
         with rasterio.open(

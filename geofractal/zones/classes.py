@@ -40,6 +40,7 @@ class _ClassLabeller(Labeller):
     """The distance by which each class is grown, in metres."""
 
     def labels(self, window: Window) -> Iterator[Labels]:
+        """Yield the labellings of the window. Classes that are grown overlap, and then need several."""
         if not self.buffer:
             yield _labels(next(self.raster.read_stored(window)), self.classes)
             return

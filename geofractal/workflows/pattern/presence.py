@@ -1,4 +1,4 @@
-"""What is present in a raster: its non-zero cells, each of its classes, those above a threshold, or masses."""
+"""What is present in a raster: the cells that are not 0, each class, the cells beyond a threshold, or masses."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,9 @@ from geofractal.kernels.heights import Encoding, Stored
 from geofractal.workflows.pattern.request import PatternRequest
 
 _MOST_CLASSES = 40
+"""A raster with more distinct values than this is not taken for a map of classes."""
 _WHITE = (255, 65535)
+"""The value of white in images of 8 and of 16 bits."""
 
 
 @dataclass(frozen=True)
@@ -44,38 +46,41 @@ class Presence:
 
     @property
     def encodings(self) -> list[Encoding]:
-        # A byte has no value that looks like fill.
+        # The bands are declared as bytes, since no byte is suspected of being a fill value.
         return [Encoding(np.dtype(np.uint8))] * len(self.source.encodings) * max(len(self.classes), 1)
 
     def part(self, window: Window) -> "Presence":
         return replace(self, source=self.source.part(window))
 
     def read_stored(self, window: Window) -> Iterator[Stored]:
+        """Yield each pattern of each band of the source, or the band itself if its values are masses."""
         for band in self.source.read_stored(window):
             values = band.numbers
             if not self.weighted:
                 yield from (Stored(is_present(values), band.gaps) for is_present in self.tests)
             elif np.any((values < 0) & ~band.gaps):
                 raise InputError(
-                    "Some values are negative, and so no masses. Check `nodata`, or give `threshold`."
+                    "Some values are negative, so they cannot be masses. Check `nodata`, or give `threshold`."
                 )
             else:
                 yield band
 
     @property
     def tests(self) -> list[Callable[[Array], Array]]:
-        """For each pattern of a band: which of its cells are present."""
+        """The functions that tell which cells are present, with one function for each pattern of a band."""
         if self.classes:
             return [partial(np.equal, np.float64(value)) for value in self.classes]
-        return [
-            partial(np.not_equal, 0)
-            if self.threshold is None
-            else partial(np.greater_equal if self.below else np.less, np.float64(self.threshold))
-        ]
+        if self.threshold is None:
+            return [partial(np.not_equal, 0)]
+        # The threshold is the left operand, so "less" takes the cells above it.
+        return [partial(np.greater_equal if self.below else np.less, np.float64(self.threshold))]
 
 
 def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tuple[Presence, list[str]]:
-    """With the name of each pattern. Unasked, 0 and one other value form a mask, and more are classes."""
+    """Return the patterns of a raster, and the name of each.
+
+    If the user does not say what is present, a raster of 0 and one other value is a mask, and more values are classes.
+    """
     names = [band.name for band in raster.bands]
     if request.threshold is not None or request.weighted:
         return Presence(raster, request.threshold, weighted=request.weighted, below=request.below), names
@@ -97,38 +102,27 @@ def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tupl
 
 
 def _as_meant(raster: Raster, values: Array) -> Raster:
-    """A mask has one value beside 0, or beside nodata."""
+    """Return a mask as its maker most likely meant it, and warn of the guess. Nodata may stand for absent in a mask."""
     if len(values) == 1 and values[0]:
         warn(
             f"{raster.name} has the one value {values[0]:g}, so its nodata is taken as absent. To leave ground out, "
             "give a `mask`."
         )
-        bands = [
-            Band(
-                band.name,
-                _Valid(Raster(raster.name, raster.grid, (band,))),
-                1,
-                raster.grid,
-                np.dtype(np.uint8),
-            )
-            for band in raster.bands
-        ]
+        stores = [(band.name, _Valid(Raster(raster.name, raster.grid, (band,)))) for band in raster.bands]
+        bands = [Band(name, store, 1, raster.grid, np.dtype(np.uint8)) for name, store in stores]
         return replace(raster, bands=tuple(bands))
-    if (
-        len(values) == 2
-        and values.max() in _WHITE
-        and np.nanmean(raster.only([0]).thinned(100_000)[0] > 0) > 0.5
-    ):
+    is_black_and_white = len(values) == 2 and values.max() in _WHITE
+    if is_black_and_white and np.nanmean(raster.only([0]).thinned(100_000)[0] > 0) > 0.5:
         warn(
-            f"The white cells of {raster.name} are taken as present, and they are most of it. For a drawing in black, "
-            "give `classes=[0]`."
+            f"The white cells of {raster.name} are taken as present, and they cover most of the raster. For a "
+            "drawing in black, give `classes=[0]`."
         )
     return raster
 
 
 @dataclass(frozen=True)
 class _Valid:
-    """A store of 1 where a band has a value."""
+    """A store of cells that reads as 1 where a band has a value, and as 0 in the gaps of that band."""
 
     band: Raster
 
@@ -143,16 +137,18 @@ class _Valid:
 
 
 def _distinct_values(raster: Raster, runner: Runner) -> Array:
+    """Return the distinct values of all the bands, and refuse a raster that has too many to be a map of classes."""
+
     def survey(tile: Window) -> Array:
         return np.concatenate([pd.unique(z.ravel())[: _MOST_CLASSES + 2] for z in raster.read(tile)])
 
     values = np.empty(0)
-    for found in runner.survey(survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block):
-        values = np.union1d(values, found[~np.isnan(found)])
+    for of_tile in runner.survey(survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block):
+        values = np.union1d(values, of_tile[~np.isnan(of_tile)])
         if len(values) > _MOST_CLASSES:
             raise InputError(
                 f"{raster.name} has over {_MOST_CLASSES} different values, so it is neither a mask nor a map of "
-                "classes. "
-                "Say what is present with `threshold` or `classes`, or take the values as masses with `weighted=True`."
+                "classes. Say what is present with `threshold` or `classes`, or take the values as masses with "
+                "`weighted=True`."
             )
     return values

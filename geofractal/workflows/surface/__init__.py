@@ -1,1 +1,1 @@
-"""D of surfaces: an array, the zones of a raster, or a moving window."""
+"""The workflows that measure D of a surface: an array, or the bands and zones of a raster."""

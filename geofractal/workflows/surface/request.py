@@ -33,7 +33,7 @@ class SurfaceRequest(HeightsRequest):
 
     @cached
     def planners(self) -> dict[str, Callable[[Domain], SurfacePlan]]:
-        """For each method, the function that makes its plan for a grid, detrended if the user asked for that."""
+        """The function that makes each method's plan for a grid, with detrending if the user asked for it."""
         return {name: Detrended(make) if self.detrend else make for name, make in self.estimators.items()}
 
 
