@@ -28,9 +28,9 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
         note(f"Wrote {comparison.report(outputs.report, overwrite=outputs.overwrite)}")
     if outputs.plot:
         from geofractal.report.comparisons import comparison_panels
-        from geofractal.report.figures import stacked
+        from geofractal.report.figures import figure_of_panels
 
-        outputs.save_plot(stacked(comparison_panels(comparison)))
+        outputs.save_plot(figure_of_panels(comparison_panels(comparison)))
     if outputs.wants_table:
         click.echo("\n".join(map(printable, comparison._findings)) + "\n")
         print_table(comparison._main_table, most=outputs.most_rows)

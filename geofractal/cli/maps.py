@@ -40,7 +40,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
 
         note(f"Wrote {write_map_report(paths, outputs.report, outputs.overwrite)}")
     if outputs.plot:
-        from geofractal.report.figures import stacked
+        from geofractal.report.figures import figure_of_panels
         from geofractal.report.window_maps import map_panel
 
-        outputs.save_plot(stacked([map_panel(path) for path in paths]))
+        outputs.save_plot(figure_of_panels([map_panel(path) for path in paths]))

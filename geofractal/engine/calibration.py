@@ -29,7 +29,7 @@ from geofractal.kernels.trend import Trend, tile_moments
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 from geofractal.scaling.curve import CurveBatch, concatenate_curves
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.response import Simulated, correct, keep_raw
+from geofractal.scaling.response import Simulated, calibrate_row, keep_raw
 from geofractal.scaling.selection import Limits
 from geofractal.simulate import exact
 from geofractal.zones.zoning import Zoning
@@ -67,7 +67,7 @@ def _calibrate(
     measured = np.argwhere(np.column_stack([fits.has_dimension for fits in bands])).tolist()
     for row, band in Runner(progress=runner.progress).map(list, measured, len(measured)):
         simulate, is_whole = prepare(row, band)
-        correct(bands[band], row, simulate, whole_domain=is_whole)
+        calibrate_row(bands[band], row, simulate, whole_domain=is_whole)
 
 
 def _generator(seed: int, index: int) -> np.random.Generator:
@@ -119,7 +119,7 @@ def calibrate_profiles(
 
     def prepare(row: int, _: int) -> tuple[_Simulator, bool]:
         profile = profiles[row]
-        context = (profile.spacing, profile.scales, profile.floor, detrend, limits, seed)
+        context = (profile.spacing, profile.scales, profile.shortest_lag, detrend, limits, seed)
         return partial(_cached, method, np.isnan(profile.z), context, partial(simulate, profile)), True
 
     _calibrate([fits], prepare, Runner())
@@ -213,7 +213,7 @@ class SurfaceCalibration:
         statistics.add(np.arange(len(tallies)), inspect_cells(tile_of(bank[0][0]), Encoding(bank[0].dtype)))
         tally = tuple(np.stack(part) for part in zip(*tallies, strict=True))
         totals = ZoneSums(
-            statistics, JackknifeBlocks.single(core), Lattice.of_one_block(len(tallies)), None, {"": tally}
+            statistics, JackknifeBlocks.single(core), Lattice.of_one_square(len(tallies)), None, {"": tally}
         )
         spacing = np.full(len(tallies), dy), np.full(len(tallies), dx)
         return Simulated(3 - HURSTS, totals.curves("", plan, spacing), limits)

@@ -32,7 +32,7 @@ def replicate_columns(band: ZoneSums, name: str, plan: SurfacePlan, spacing: Spa
     if not fitted or max(fitted) >= _MOST_LAGS:
         return {}
     lag_indices = {str(lag_index + 1): lag_index for lag_index in fitted}
-    zones, rows, columns = band.lattice.places()
+    zones, rows, columns = band.lattice.positions()
     table = {
         "zone": zones,
         "row": rows,
@@ -57,7 +57,7 @@ def replicate_sums(
     lag_indices: Mapping[str, int],
 ) -> Columns:
     """Return the columns ``sum_``, ``count_`` and, if detrended, ``kept_`` of some lags, each ending in its label."""
-    zones = band.lattice.places()[0]
+    zones = band.lattice.positions()[0]
     chosen = list(lag_indices.values())
     sums, counts, *signed = (part[:, chosen] for part in band.replicates[name])
     parts = {"sum": sums, "count": counts}

@@ -97,7 +97,7 @@ class ZoneSums:
             samples=self.statistics.cells,
             directions=plan.directions,
             multiplier=scales**plan.scale_power,
-            model=plan.model,
+            covariance_model=plan.covariance_model,
             min_count=plan.min_count,
             whole_range=True,
             shortage_flag=plan.shortage_flag,

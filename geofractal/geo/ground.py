@@ -284,11 +284,11 @@ class Grid:
         expected = offset + np.array([[0, 0], [0, 1], [1, 1], [1, 0]]) * other.shape
         return (int(offset[0]), int(offset[1])) if np.abs(corners - expected).max() < 0.01 else None
 
-    def window(self, top: float, left: float, shape: tuple[int, int], step: int = 1) -> "Grid":
-        """Return the grid that starts at row ``top`` and column ``left``, with cells ``step`` times as large."""
+    def window(self, top: float, left: float, shape: tuple[int, int], stride: int = 1) -> "Grid":
+        """Return the grid that starts at row ``top`` and column ``left``, with cells ``stride`` times as large."""
         t = self.transform
         x, y = self.to_map(top, left)
-        return Grid(shape, Affine(t.a * step, t.b * step, x, t.d * step, t.e * step, y), self.crs)
+        return Grid(shape, Affine(t.a * stride, t.b * stride, x, t.d * stride, t.e * stride, y), self.crs)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Grid, (self.shape, self.transform, self.crs)

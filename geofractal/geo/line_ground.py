@@ -18,7 +18,7 @@ _SEAM = 1e-7
 class GroundLines(NamedTuple):
     """Sets of lines in metres. These are the first fields of ``LineSets``, which describes them."""
 
-    points: Array
+    vertices: Array
     plane: Array
     starts: Indices
     firsts: Indices

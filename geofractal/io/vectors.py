@@ -147,7 +147,7 @@ def _as_layer(name: str, frame: gpd.GeoDataFrame, files: tuple[str, ...]) -> Vec
     if frame.empty:
         raise InputError(f"{name} has no features.")
     fields = pd.DataFrame(frame.drop(columns=frame.geometry.name)).reset_index(drop=True)
-    fields = set_aside(fields.rename(columns=str), ["geometry"])
+    fields = prefix_reserved(fields.rename(columns=str), ["geometry"])
     features = gpd.GeoDataFrame(fields, geometry=frame.geometry.to_numpy(), crs=frame.crs)
     return VectorLayer(name, features, files)
 
@@ -235,7 +235,7 @@ def _redecode(texts: pd.Series) -> pd.Series:
     return texts
 
 
-def set_aside(fields: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
+def prefix_reserved(fields: pd.DataFrame, ours: Iterable[str]) -> pd.DataFrame:
     """Prefix "in_" to the fields whose names are in ``ours``, or are needed by the file formats.
 
     Names are compared without regard to letter case, as the formats compare them.

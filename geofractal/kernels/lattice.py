@@ -43,7 +43,7 @@ class Lattice:
         ``series`` is the number of bands times the number of methods that need replicates.
         """
         if not series:
-            return cls.of_one_block(len(bounds))
+            return cls.of_one_square(len(bounds))
         first = np.maximum(bounds[:, :2], 0)
         last = np.maximum(bounds[:, 2:] - 1, first)
         has_area = (bounds[:, 2:] > bounds[:, :2]).all(axis=1)
@@ -59,7 +59,7 @@ class Lattice:
             power += 1
 
     @classmethod
-    def of_one_block(cls, zones: int) -> "Lattice":
+    def of_one_square(cls, zones: int) -> "Lattice":
         """Return a lattice with one square that covers any raster, for sums that need no replicates."""
         return cls(40, np.tile([0, 0, 1, 1], (zones, 1)))
 
@@ -84,7 +84,7 @@ class Lattice:
         """The number of each zone's first replicate."""
         return self.sizes.cumsum() - self.sizes
 
-    def places(self) -> tuple[Indices, Indices, Indices]:
+    def positions(self) -> tuple[Indices, Indices, Indices]:
         """Return the zone of each replicate, and the row and column of its lattice square."""
         zones = np.repeat(np.arange(len(self.spans)), self.sizes)
         rows, columns = np.divmod(np.arange(len(zones)) - self.firsts[zones], self.spans[zones, 3])

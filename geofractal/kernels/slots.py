@@ -38,7 +38,7 @@ class SlotLayout(NamedTuple):
     @classmethod
     def of(cls, blocks: JackknifeBlocks, lattice: Lattice | None = None) -> "SlotLayout":
         """Combine the blocks with the lattice. Without a lattice, each zone is one replicate."""
-        lattice = lattice or Lattice.of_one_block(len(blocks.layout))
+        lattice = lattice or Lattice.of_one_square(len(blocks.layout))
         zones = np.column_stack([blocks.layout, lattice.spans, lattice.firsts]).astype(np.int64)
         return cls(zones, blocks.count, lattice.power, len(lattice) * blocks.count)
 

@@ -44,7 +44,7 @@ _CURVE_CAPTION = (
 )
 
 
-def stacked(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
+def figure_of_panels(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
     """Draw the panels one above the other in one figure. With ``in_pyplot``, pyplot manages the figure."""
     heights = [panel.height + 0.3 for panel in panels]
     if in_pyplot:
@@ -61,7 +61,7 @@ def stacked(panels: Sequence[Panel], in_pyplot: bool = False) -> Figure:
 
 
 def results_figure(results: Results, in_pyplot: bool = False) -> Figure:
-    figure = stacked(result_panels(Overview(results)), in_pyplot)
+    figure = figure_of_panels(result_panels(Overview(results)), in_pyplot)
     if in_pyplot:
         find_fonts(figure)
     return figure

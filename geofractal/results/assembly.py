@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from geofractal.base.types import Array, Geometries, Indices
-from geofractal.io.vectors import set_aside
+from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import dimension_column
 from geofractal.results.painting import ZonePainter
@@ -165,6 +165,6 @@ def _features_table(
     fields = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
     if key in fields and fields[key].tolist() == names.tolist():
         fields = fields.drop(columns=key)
-    fields = set_aside(fields, [key, *added, *_ESTIMATE_COLUMNS])
+    fields = prefix_reserved(fields, [key, *added, *_ESTIMATE_COLUMNS])
     table = pd.concat([names.rename(key).reset_index(drop=True), fields, pd.DataFrame(added)], axis=1)
     return gpd.GeoDataFrame(table, geometry=features.geometry.to_numpy(), crs=features.crs)

@@ -6,7 +6,7 @@ from functools import partial, reduce
 import geopandas as gpd
 import pandas as pd
 
-from geofractal.io.vectors import set_aside
+from geofractal.io.vectors import prefix_reserved
 from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
 
@@ -72,7 +72,7 @@ def _join_features(
         # Without a CRS, a geometry has no place among the others.
         return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
 
-    return _concatenate([in_common_crs(set_aside(table, ["source"])) for table in tables], sources)
+    return _concatenate([in_common_crs(prefix_reserved(table, ["source"])) for table in tables], sources)
 
 
 def _add_columns_by_zone(table: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -12,7 +12,7 @@ from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geotiff import SPARSE_BLOCK, geotiff_writer
+from geofractal.io.write.geotiff import SPARSE_STORAGE_BLOCK, geotiff_writer
 from geofractal.results.main_band import dimension_column
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
@@ -48,7 +48,7 @@ class ZonePainter:
             [[np.nan, *rows.set_index("zone")["dimension"].reindex(self.names)] for _, rows in groups],
             np.float32,
         )
-        tiles = cut_into_tiles(shape, (SPARSE_BLOCK, SPARSE_BLOCK), within=self.zoning.bounds)
+        tiles = cut_into_tiles(shape, (SPARSE_STORAGE_BLOCK, SPARSE_STORAGE_BLOCK), within=self.zoning.bounds)
         sparse = sum(math.prod(tile.shape) for tile in tiles) < _FEW_TILES * math.prod(shape)
         with closing(labeller), geotiff_writer(destination, self.grid, bands, sparse=sparse) as write:
             for tile in tiles:

@@ -144,7 +144,7 @@ class CurveBatch:
     """The name of each point's direction, as (points,). Each direction gets an intercept of its own."""
     multiplier: Array
     """The factor that turns a point's mean into its value, as (curves, points)."""
-    model: CovarianceModel | None = None
+    covariance_model: CovarianceModel | None = None
     """The model of sampling error. Without a model, intervals come from the jackknife alone."""
     min_count: float = 0
     """A point with a smaller count is not fitted."""
@@ -205,19 +205,21 @@ def single_curve(
         samples=np.array([samples]),
         directions=np.full(len(scales), "all"),
         multiplier=np.full((1, len(scales)), multiplier, float),
-        model=model,
+        covariance_model=model,
         shortage_flag=shortage_flag,
     )
 
 
-def alike(curves: Sequence[CurveBatch], besides: Sequence[Hashable]) -> list[list[int]]:
+def group_compatible(curves: Sequence[CurveBatch], besides: Sequence[Hashable]) -> list[list[int]]:
     """Group the batches that can be fitted together, and return the indices of each group.
 
     The batches of a group have equal scales, law and model, and equal entries in ``besides``.
     """
     groups: dict[Hashable, list[int]] = {}
     for index, (curve, other) in enumerate(zip(curves, besides, strict=True)):
-        groups.setdefault((curve.scales[0].tobytes(), curve.law, curve.model, other), []).append(index)
+        groups.setdefault((curve.scales[0].tobytes(), curve.law, curve.covariance_model, other), []).append(
+            index
+        )
     return list(groups.values())
 
 

@@ -36,9 +36,11 @@ class SamplingError:
             blocks = 1 / dot(shares, shares)
         self._kept = 1 - shares
         # With under three blocks Student's t is so large that it would swamp a sound model.
-        enough = np.rint(blocks) >= (3 if batch.model else 2)
+        enough = np.rint(blocks) >= (3 if batch.covariance_model else 2)
         self._quantile = np.where(enough, stdtrit(np.where(enough, blocks - 1, 1), 0.975), np.nan)
-        self._covariance = batch.model(hurst, batch.totals[1], batch.samples) if batch.model else None
+        self._covariance = (
+            batch.covariance_model(hurst, batch.totals[1], batch.samples) if batch.covariance_model else None
+        )
 
     def jackknife(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""

@@ -99,7 +99,9 @@ def _joint_error(first: CurveBatch, last: CurveBatch, hurst: Array) -> SamplingE
         np.concatenate([getattr(first, name), getattr(last, name)], -1)
         for name in ("sums", "counts", "multiplier")
     )
-    return SamplingError(replace(first, model=None, sums=sums, counts=counts, multiplier=multiplier), hurst)
+    return SamplingError(
+        replace(first, covariance_model=None, sums=sums, counts=counts, multiplier=multiplier), hurst
+    )
 
 
 def _tails_persist(first: CurveBatch, last: CurveBatch, limits: Limits, error: SamplingError) -> BoolArray:
@@ -138,8 +140,8 @@ def generalised_dimension(
     upper, _, upper_weights = _exponent(above, limits)
     dimension = np.where(is_supported, (lower + upper) / 2, np.nan)
     half = _joint_error(below, above, dimension).jackknife(np.hstack([lower_weights, upper_weights]) / 2)
-    assert above.model is not None
-    covariance = above.model(2 - dimension, above.totals[1], above.samples)
+    assert above.covariance_model is not None
+    covariance = above.covariance_model(2 - dimension, above.totals[1], above.samples)
     half = np.fmax(half, Z95 * np.sqrt(np.einsum("zi,zij,zj->z", upper_weights, covariance, upper_weights)))
     alpha = dimension + (q - 1) * (upper - lower) / (2 * NUDGE)
     columns = {f"dimension_q{q:g}{end}": dimension + n * half for end, n in _ENDS}

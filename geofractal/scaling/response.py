@@ -121,7 +121,7 @@ class Simulated:
         return [self._response(self.curves.law.dimension(slope)) for slope in slopes]
 
 
-def correct(
+def calibrate_row(
     fits: Fits, row: int, simulate: Callable[[bool], Simulated], *, whole_domain: bool = True
 ) -> None:
     """Replace every D in one row of ``fits`` by its calibrated value.

@@ -40,10 +40,10 @@ def is_tilted(plain: CurveBatch, level: CurveBatch) -> BoolArray:
     tilted = POWER_LAW.fit(select(plain, None).points)
     is_plane = level.flags["flat"] & (tilted.slope > 0)
     expected = level.fit_model.expected_hursts(points, straight.weights, BROWNIAN)
-    return is_plane | ((tilted.slope - straight.slope) / 2 > telling_shift(expected))
+    return is_plane | ((tilted.slope - straight.slope) / 2 > least_tilt_shift(expected))
 
 
-def telling_shift(brownian: Array) -> Array:
+def least_tilt_shift(brownian: Array) -> Array:
     """Return the least shift in D that marks a tilt.
 
     ``brownian`` is the H that a surface with H = 0.5 would measure about its own plane, with a last axis of length 1.

@@ -9,7 +9,7 @@ import shapely
 
 from geofractal.base.types import Geometries, Indices
 from geofractal.geo.polygons import only_areas
-from geofractal.io.vectors import set_aside
+from geofractal.io.vectors import prefix_reserved
 
 
 class SquareTable(NamedTuple):
@@ -42,9 +42,9 @@ class SquareTable(NamedTuple):
         """
         squares = self._columns()
         parents = names.iloc[owners].reset_index(drop=True)
-        inherited = set_aside(pd.DataFrame(features.drop(columns="geometry")), ["parent", *squares]).iloc[
-            owners
-        ]
+        inherited = prefix_reserved(
+            pd.DataFrame(features.drop(columns="geometry")), ["parent", *squares]
+        ).iloc[owners]
         fields = pd.concat([parents.rename("parent"), squares, inherited.reset_index(drop=True)], axis=1)
         outlines = self.outlines if polygons is None else self._cut(polygons[owners])
         piece_names = parents.astype(str) + ": " + squares["square"].astype(str)

@@ -64,9 +64,9 @@ def test_the_census_equals_plain_numpy(tile):
             sides = np.sqrt(12 * np.linalg.eigvalsh(np.cov(places.T, bias=True)) + 1)
             assert np.sort(np.array(statistics.sides(1, 1))[:, zone]) == pytest.approx(sides)
         for down in (0, 1):
-            lag_cells = (np.roll(own, -1, axis=1 - down) - own)[core]
-            lag_cells = lag_cells[np.abs(lag_cells) > 0]
-            expected = [np.sum(lag_cells**power) for power in range(5)]
+            differences = (np.roll(own, -1, axis=1 - down) - own)[core]
+            differences = differences[np.abs(differences) > 0]
+            expected = [np.sum(differences**power) for power in range(5)]
             assert statistics.neighbour_differences.powers[zone, down] == pytest.approx(
                 expected, rel=1e-6, abs=1e-6 * expected[4] ** 0.75 * 20
             )

@@ -67,7 +67,7 @@ def test_the_jackknife_is_that_of_leaving_each_block_out():
 
 
 def test_the_model_sets_the_interval_where_it_is_wider():
-    batch = curve(SCALES, model=lambda hurst, counts, samples: 0.01 * np.eye(len(SCALES))[None])
+    batch = curve(SCALES, covariance_model=lambda hurst, counts, samples: 0.01 * np.eye(len(SCALES))[None])
     low, high = first(fit_curves(batch), "ci_low", "ci_high")
     x = np.log(SCALES[SCALES <= 8])
     assert (high - low) / 2 == pytest.approx(1.96 * 0.1 / np.sqrt(len(x) * x.var()) / 2, rel=1e-3)

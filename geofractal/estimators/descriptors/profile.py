@@ -13,10 +13,10 @@ from geofractal.scaling.fitting import dimensions_only, fit_curves
 
 MILLIMETRES = {unit: 1000 * metres for unit, metres in METRES.items()}
 """The length of each unit in millimetres."""
-JRC_STEP_MM = 1.27
+JRC_LAG_MM = 1.27
 """The only lag at which the relation between Z2 and the joint roughness coefficient (JRC) holds."""
 _JRC_STEP_TOLERANCE = 0.03
-"""The share by which a profile's nearest lag may differ from ``JRC_STEP_MM``."""
+"""The share by which a profile's nearest lag may differ from ``JRC_LAG_MM``."""
 
 
 def describe(raw: Profile, profile: Profile, unit: str | None, height_factor: float) -> dict[str, float]:
@@ -94,8 +94,8 @@ def _jrc(profile: Profile, unit: str | None) -> float:
     if unit is None:
         return math.nan
     spacing_mm = profile.spacing * MILLIMETRES[unit]
-    lag = round(JRC_STEP_MM / spacing_mm)
-    if abs(lag * spacing_mm / JRC_STEP_MM - 1) > _JRC_STEP_TOLERANCE:
+    lag = round(JRC_LAG_MM / spacing_mm)
+    if abs(lag * spacing_mm / JRC_LAG_MM - 1) > _JRC_STEP_TOLERANCE:
         return math.nan
     return jrc_from_z2(_z2(profile.z, lag, profile.spacing))
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from geofractal.base.types import Array, Spacings
-from geofractal.estimators.support.surface.detrending import about_planes
+from geofractal.estimators.support.surface.detrending import with_planes_removed
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.support.surface.squares import sum_over_squares
 from geofractal.estimators.surface import structure
@@ -44,8 +44,8 @@ def plans(domain: Domain, detrend: bool, height_unit: float) -> dict[str, Surfac
     products = replace(at_lags(LAGS), measure=_sum_products)
     if detrend:
         # Both moments are detrended in the same way, or their difference would reflect the two ways of detrending.
-        moments = {name: about_planes(plan) for name, plan in moments.items()}
-        products = about_planes(products)
+        moments = {name: with_planes_removed(plan) for name, plan in moments.items()}
+        products = with_planes_removed(products)
     return moments | {"_area": replace(at_lags((1,)), measure=area), "_products": products}
 
 

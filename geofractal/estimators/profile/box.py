@@ -16,7 +16,7 @@ _LAW = Law("boxes visited", offset=0, factor=-1, lowest=1, scale="box width", bi
 
 def measure(profile: Profile) -> CurveBatch:
     length = len(profile.z) - 1
-    divisions = 2 ** np.arange((length // profile.floor).bit_length() - 1, 0, -1)
+    divisions = 2 ** np.arange((length // profile.shortest_lag).bit_length() - 1, 0, -1)
     low, high = np.nanmin(profile.z), np.nanmax(profile.z)
     z = (profile.z - low) / (high - low or 1.0)
     widths = length / divisions

@@ -32,7 +32,7 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
     """Return the mean spectral density in bands of frequency, against the bands' wavelengths."""
     segments = _segments(profile.z)
     length = segments.shape[1]
-    last = min((length - 1) // 2, length // (2 * profile.floor))
+    last = min((length - 1) // 2, length // (2 * profile.shortest_lag))
     # Each frequency below the eighth is a band of its own. The higher bands are a third of an octave wide.
     band_starts = np.concatenate([np.arange(1, 8), np.rint(8 * 2 ** np.arange(0, 40, 1 / 3))])
     edges = np.append(band_starts[band_starts <= last], last + 1).astype(int)

@@ -51,7 +51,7 @@ def increment_curves(
         samples=np.array([profile.samples for profile in profiles]),
         directions=np.full(len(lag_cells), "all"),
         multiplier=np.full((len(profiles), len(lag_cells)), multiplier, float),
-        model=increment_model(lag_cells, q=q, order=order),
+        covariance_model=increment_model(lag_cells, q=q, order=order),
     )
 
 

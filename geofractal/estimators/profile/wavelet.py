@@ -32,7 +32,7 @@ def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
         # A coefficient counts only if its whole support is valid. NaN spreads to every coefficient that touches a gap.
         smooth, detail = (np.convolve(smooth, taps, "valid")[::2] for taps in (bank.dec_lo, bank.dec_hi))
         stride *= 2
-        if stride >= profile.floor:
+        if stride >= profile.shortest_lag:
             lag_cells.append(stride)
             details.append(np.abs(detail))
             positions.append(np.arange(len(detail)) * stride)

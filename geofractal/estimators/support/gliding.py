@@ -99,7 +99,7 @@ def gliding_plan(
         reach=(reach, reach, reach),
         reach_above=reach,
         measure=measure,
-        model=_CascadeModel(lag_cells, law.factor, error),
+        covariance_model=_CascadeModel(lag_cells, law.factor, error),
         scale_power=scale_power,
         min_count=0,
         counts_masses=True,

@@ -24,14 +24,14 @@ def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
     """Plan second differences along both axes, and combine the axes into one curve."""
     lag_cells, default = domain.choose_lags("all", (1, 12), lags, span=2, from_lower_end=True)
     per_axis = plan_at(Lags.of(dict.fromkeys(AXES, (lag_cells, default))), intrinsic_law(lowest=2), order=2)
-    assert per_axis.model is not None
+    assert per_axis.covariance_model is not None
     return replace(
         per_axis,
         lag_cells=lag_cells,
         directions=np.full(len(lag_cells), "all"),
         default=default,
         measure=partial(_add_axes, per_axis.measure),
-        model=_MeanOfAxes(per_axis.model),
+        covariance_model=_MeanOfAxes(per_axis.covariance_model),
         fit_model=SeenThroughFootprint(lag_cells, axes=2),
         anchored=None,
     )

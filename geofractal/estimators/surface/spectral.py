@@ -81,7 +81,7 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
         default=wavelengths <= max(16.5, window / 4) * coarse,
         reach=(*shape, 0),
         measure=partial(_sum_power, taper, density),
-        model=_RingModel(taper.size * np.sum(taper**4) / np.sum(taper**2) ** 2 / modes),
+        covariance_model=_RingModel(taper.size * np.sum(taper**4) / np.sum(taper**2) ** 2 / modes),
         shortage_flag="no_window",
     )
 

@@ -56,7 +56,7 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
         default=lags.default,
         reach=(below, right, left),
         measure=partial(sum_powers, vectors, law.power, order),
-        model=IncrementModel(tuple(map(tuple, vectors.tolist())), order, law.power),
+        covariance_model=IncrementModel(tuple(map(tuple, vectors.tolist())), order, law.power),
         min_count=FEWEST_PAIRS,
         enters_dimension=lags.enters_dimension,
         family=lags.family,

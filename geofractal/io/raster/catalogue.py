@@ -99,7 +99,7 @@ class Catalogue:
     """The files behind the source."""
     product: Product | None = None
     """The satellite product, or None for a plain raster."""
-    has_own_numbers: bool = False
+    has_numbered_names: bool = False
     """Whether the names in a plain raster hold a sensor's band numbers, as "B4" and "SR_B4" do."""
     chosen_by: str = "bands"
     """The option that names the bands to read. Error messages advise the user to change this option."""
@@ -159,7 +159,7 @@ class Catalogue:
             is_bare_number = band_key(name) == name.replace("B0", "B")
             entry.is_named = name == band.name or is_bare_number or bool(meaning.role)
             self.entries.append(entry)
-        self.has_own_numbers = any(meaning.key for meaning in meanings)
+        self.has_numbered_names = any(meaning.key for meaning in meanings)
         if self.options.sensor:
             self._name_by_sensor(self.options.sensor)
         if self.options.roles is not None:
@@ -313,7 +313,7 @@ class Catalogue:
         if not is_bare_position and (index := self._find_by_name(text)) is not None:
             return index
         # If the file names its bands B2, B3 and so on, then "B1" is a missing band, and not the first band.
-        if has_position and (text.isdigit() or not self.has_own_numbers):
+        if has_position and (text.isdigit() or not self.has_numbered_names):
             name = self.entries[position].name
             if band_key(name) not in (None, f"B{position + 1}"):
                 logging.getLogger("geofractal").info("Band %s of the file is %s.", position + 1, name)

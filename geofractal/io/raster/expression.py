@@ -30,13 +30,13 @@ class Expression:
     """A parsed formula over bands, such as ``(green - nir) / (green + nir)``."""
 
     text: str
-    steps: tuple[Token, ...]
+    tokens: tuple[Token, ...]
     """The tokens in postfix order. Each token is a band's name, a number or a NumPy function."""
 
     @property
     def names(self) -> list[str]:
         """The names of the bands that the formula uses, in order and without repeats."""
-        return list(dict.fromkeys(token for token in self.steps if isinstance(token, str)))
+        return list(dict.fromkeys(token for token in self.tokens if isinstance(token, str)))
 
     def compute(self, bands: Mapping[str, Array]) -> Array:
         """Evaluate the formula on arrays that are keyed by band name.
@@ -45,7 +45,7 @@ class Expression:
         """
         operands: list[Array | np.float64] = []
         with np.errstate(all="ignore"):
-            for token in self.steps:
+            for token in self.tokens:
                 if isinstance(token, np.ufunc):
                     operands[-token.nin :] = [token(*operands[-token.nin :])]
                 else:

@@ -72,7 +72,7 @@ def read_profiles(
     return profiles
 
 
-def names_heights(table: Table) -> bool:
+def has_height_column(table: Table) -> bool:
     """Tell whether a numeric column has one of the usual names for heights."""
     return table.named(*_HEIGHTS) is not None
 

@@ -20,15 +20,15 @@ from geofractal.io.write.destination import Destination
 from geofractal.io.write.staging import incomplete, staged
 
 TIFF_SUFFIXES = (".tif", ".tiff")
-BLOCK = 256
+STORAGE_BLOCK = 256
 """The side of a storage block, in cells."""
-SPARSE_BLOCK = 1024
+SPARSE_STORAGE_BLOCK = 1024
 """The side of a storage block in a sparse file. A file lists even the absent ones, so a vast file needs large ones."""
 _TILED = {
     "driver": "GTiff",
     "tiled": True,
-    "blockxsize": BLOCK,
-    "blockysize": BLOCK,
+    "blockxsize": STORAGE_BLOCK,
+    "blockysize": STORAGE_BLOCK,
     "photometric": "minisblack",
     "bigtiff": "if_safer",
 }
@@ -51,17 +51,19 @@ def geotiff_writer(
     """Yield a function that writes windows of a compressed GeoTIFF, which moves into place on exit.
 
     ``names`` are the names of the bands. A ``sparse`` file omits every storage block that is all NaN, and must be
-    written one whole storage block, of side ``SPARSE_BLOCK``, at a time.
+    written one whole storage block, of side ``SPARSE_STORAGE_BLOCK``, at a time.
     """
     layout = _TILED | (
-        {"sparse_ok": True, "blockxsize": SPARSE_BLOCK, "blockysize": SPARSE_BLOCK} if sparse else {}
+        {"sparse_ok": True, "blockxsize": SPARSE_STORAGE_BLOCK, "blockysize": SPARSE_STORAGE_BLOCK}
+        if sparse
+        else {}
     )
     filled: list[tuple[int, int]] = []
 
     def write(values: Array, window: Window) -> None:
         _write(dataset, values, window)
         if sparse and not np.isnan(values).all():
-            filled.append((window.top // SPARSE_BLOCK, window.left // SPARSE_BLOCK))
+            filled.append((window.top // SPARSE_STORAGE_BLOCK, window.left // SPARSE_STORAGE_BLOCK))
 
     with staged(destination) as temporary, gdal_settings():
         with _create(
@@ -90,7 +92,9 @@ def cog_writer(
     with_overviews = 4 / 3
     in_memory = with_overviews * np.float32().itemsize * len(names) * math.prod(grid.shape) <= spare_bytes
     factors = [
-        2**n for n in range(1, ((max(grid.shape) - 1) // BLOCK).bit_length() + 1) if 2**n <= min(grid.shape)
+        2**n
+        for n in range(1, ((max(grid.shape) - 1) // STORAGE_BLOCK).bit_length() + 1)
+        if 2**n <= min(grid.shape)
     ]
 
     def copy(source: DatasetWriter | Path, target: Path) -> None:
@@ -99,7 +103,7 @@ def cog_writer(
             source,
             target,
             driver="COG",
-            blocksize=BLOCK,
+            blocksize=STORAGE_BLOCK,
             overviews="force_use_existing",
             bigtiff="if_safer",
             num_threads=workers,

@@ -121,7 +121,7 @@ class Index:
         def positions(bands: dict[str, int]) -> dict[str, int]:
             return {name: opened.index(band) for name, band in bands.items()}
 
-        may_be_heights = len(expression.steps) == 1 and not (clues or catalogue.product)
+        may_be_heights = len(expression.tokens) == 1 and not (clues or catalogue.product)
         return cls(raster, expression, side, positions(needed), positions(clues), may_be_heights)
 
     def values(self, window: Window) -> Array:
@@ -213,6 +213,6 @@ def _usual_expression(catalogue: Catalogue) -> str:
                 return "ndwi"
         return "infrared-sum"
     # Where bands have numbers of their own, b1 would be the sensor's band 1 and not the first that is there.
-    if catalogue.product or catalogue.has_own_numbers:
+    if catalogue.product or catalogue.has_numbered_names:
         return band_key(bands[0].alias or bands[0].name) or bands[0].name
     return f"b{[entry is bands[0] for entry in catalogue.entries].index(True) + 1}"

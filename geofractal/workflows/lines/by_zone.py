@@ -126,7 +126,7 @@ def _fit(
         samples=np.ceil(sizes * len(lines.vertices) / bin_count).astype(np.int64),
         directions=np.full(len(scales), "all"),
         multiplier=totals,
-        model=cascade,
+        covariance_model=cascade,
         shortage_flag="too_short",
         flags={"no_data": sizes == 0},
     )

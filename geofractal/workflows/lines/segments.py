@@ -10,7 +10,7 @@ from geofractal.errors import OptionError
 from geofractal.estimators.support.line.ladder import default_range
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import line_parts, walk_along
-from geofractal.io.vectors import set_aside
+from geofractal.io.vectors import prefix_reserved
 from geofractal.workflows.lines.measuring import LineGeometries
 
 MOST_SEGMENTS = 100_000
@@ -48,7 +48,9 @@ def cut_into_segments(
             starts.append(0.0)
             part_lengths.append(0.0)
         parents += [row] * (len(segments) - before)
-    fields = set_aside(pd.DataFrame(features.drop(columns="geometry")), ["parent", "start"]).iloc[parents]
+    fields = prefix_reserved(pd.DataFrame(features.drop(columns="geometry")), ["parent", "start"]).iloc[
+        parents
+    ]
     fields = fields.reset_index(drop=True).assign(parent=names.array.take(parents), start=starts)
     longest = max(part_lengths)
     is_of_long_line = np.array(part_lengths) >= (length if longest >= length else longest / 2)

@@ -17,7 +17,7 @@ from geofractal.io.raster.bands import Raster
 from geofractal.kernels.zone_statistics import ZoneStatistics
 from geofractal.scaling.detrended import BROWNIAN
 from geofractal.scaling.flags import FLAGS
-from geofractal.scaling.tilt import telling_shift
+from geofractal.scaling.tilt import least_tilt_shift
 
 _WINDOWS_TRIED_FOR_TILT = 400
 _TILTED_BY_CHANCE = 0.075
@@ -65,7 +65,7 @@ class TiltProbe:
         geometry = MapGeometry((dy[tops // stride], dx[tops // stride]), geometry.axes)
         (plain,) = replace(self.plain, stride=side).apply(heights, geometry)
         (level,) = replace(self.level, stride=side).apply(heights, geometry)
-        limit = telling_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
+        limit = least_tilt_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
         return (level - plain > limit)[np.isfinite(level - plain)]
 
     def _starts(self, origin: int, length: int) -> Array:

@@ -15,7 +15,7 @@ from geofractal.errors import InputError
 from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
-from geofractal.io.write.geotiff import BLOCK
+from geofractal.io.write.geotiff import STORAGE_BLOCK
 from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.tiles import Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
@@ -136,7 +136,7 @@ def _map_tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Win
     """Cut the map into tiles whose input fits the memory budget. The tiles are given in cells of the map."""
     stride, half = moving.stride, moving.window // 2
     bytes_per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.measures) / stride**2
-    affordable = min(runner.tile_shape(raster.shape, bytes_per_cell, 2 * half, (BLOCK, 1)))
+    affordable = min(runner.tile_shape(raster.shape, bytes_per_cell, 2 * half, (STORAGE_BLOCK, 1)))
     side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
     # A striped file decodes whole rows. Low, wide tiles let the cache keep those rows for the next tile.
     if raster.storage_block[1] >= raster.shape[1] > 4 * side:

@@ -20,8 +20,8 @@ from geofractal.estimators.descriptors import patches
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.raster.bands import Band, Mask, Raster
+from geofractal.io.raster.geometry_store import FlatGeometries, GeometryStore
 from geofractal.io.raster.masks import open_mask
-from geofractal.io.raster.shape_store import FlatGeometries, ShapeStore
 from geofractal.io.tables.coordinates import read_xy_points
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import geometries_in_chunks, is_vector, read_layer
@@ -202,7 +202,7 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
     def in_cells(xy: Array) -> Array:
         return np.column_stack(grid.to_cells(*xy.T)[::-1])
 
-    store = ShapeStore.of(replace(geometries, xy=in_cells(geometries.xy)), pattern.weights)
+    store = GeometryStore.of(replace(geometries, xy=in_cells(geometries.xy)), pattern.weights)
     band = Band(pattern.kind, store, 1, grid, np.dtype(np.uint8 if pattern.weights is None else float))
     masks: tuple[Mask, ...] = ()
     files = pattern.files
@@ -240,7 +240,7 @@ def _usual_range(
     Counts of pairs have no bias where points are sparse, so they keep to shorter scales, which the frame hardly cuts.
     """
     if geometries.dimensions.max() > 0:
-        lengths = geometries.steps()
+        lengths = geometries.segment_lengths()
         low = min(2 * np.median(lengths[lengths > 0]), most / _FITTED_RATIO)
     else:
         distinct = np.unique(geometries.xy, axis=0)

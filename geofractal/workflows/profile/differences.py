@@ -8,7 +8,7 @@ import pandas as pd
 from geofractal.base.types import Array, BoolArray
 from geofractal.estimators.profile import structure
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.estimators.support.profile.statistics import sum_differences
+from geofractal.estimators.support.profile.statistics import difference_means
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
 from geofractal.scaling.roughness import roughness_columns
@@ -58,7 +58,7 @@ class ProfileDifferences:
         ends = np.column_stack([fits.columns["scale_min"], fits.columns["scale_max"]]) / spacings[:, None]
         lower, upper = np.maximum(np.rint(np.nan_to_num(ends)), 1).astype(np.int64).T
         lags = np.column_stack([lower, np.maximum(upper // 2, lower + 1), upper])
-        means, squares, bends = sum_differences(self.profiles, lags)
+        means, squares, bends = difference_means(self.profiles, lags)
         is_tilted = is_profile_curving(squares, bends, lags, lengths)
         if not (self.request.detrend or self.request.rectify):
             is_tilted |= is_profile_tilted(means[:, ::2], squares[:, ::2], lags[:, ::2], lengths)

@@ -17,7 +17,7 @@ from geofractal.estimators.support.profile.samples import Profile
 from geofractal.estimators.support.profile.statistics import inspect_profiles
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.kernels.spikes import NeighbourDifferences
-from geofractal.scaling.curve import CurveBatch, Law, alike, concatenate_curves, single_curve
+from geofractal.scaling.curve import CurveBatch, Law, concatenate_curves, group_compatible, single_curve
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.height_fits import fit_heights
 from geofractal.scaling.ranges import close_range, straight_stretch
@@ -28,7 +28,7 @@ from geofractal.workflows.profile.request import ProfileRequest
 from geofractal.workflows.profile.trend import without_curve, without_line
 from geofractal.zones.zoning import Zoning
 
-FEWEST_POINTS = 8
+FEWEST_SAMPLES = 8
 """A profile with fewer valid samples is not measured."""
 _TELLING_DIP = 15
 """The dip, in degrees, at which the descriptor sigma_dh is 5% too large."""
@@ -95,10 +95,10 @@ def fit_profiles(
 
 def _check_range(profile: Profile, request: ProfileRequest) -> None:
     """Refuse a range that ends before the profile has two lags."""
-    shortest = profile.floor * profile.spacing
+    shortest = profile.shortest_lag * profile.spacing
     if (
         isinstance(request.fit.scales, tuple)
-        and profile.samples >= FEWEST_POINTS
+        and profile.samples >= FEWEST_SAMPLES
         and request.fit.scales[1] < 1.25 * shortest
     ):
         raise OptionError(
@@ -114,7 +114,7 @@ def _batches(
     members, curves = zip(*_measure(profiles, method), strict=True)
     scales = profiles[0].scales
     limits = [straight_stretch([curve]) if isinstance(scales, str) else scales for curve in curves]
-    for group in alike(curves, limits):
+    for group in group_compatible(curves, limits):
         rows = [row for index in group for row in members[index]]
         yield rows, concatenate_curves([curves[index] for index in group]), limits[group[0]]
 
@@ -129,10 +129,10 @@ def _measure(
     """
     groups: dict[Hashable, list[int]] = {}
     for row, profile in enumerate(profiles):
-        is_alone = profile.scales == "auto" or profile.samples < FEWEST_POINTS
-        groups.setdefault(row if is_alone else (len(profile.z), profile.spacing, profile.floor), []).append(
-            row
-        )
+        is_alone = profile.scales == "auto" or profile.samples < FEWEST_SAMPLES
+        groups.setdefault(
+            row if is_alone else (len(profile.z), profile.spacing, profile.shortest_lag), []
+        ).append(row)
     for rows in groups.values():
         first, *others = (profiles[row] for row in rows)
         curves = _curve_of(replace(first, others=tuple(others)) if others else first, method)
@@ -142,7 +142,7 @@ def _measure(
 
 
 def _curve_of(profile: Profile, method: Callable[[Profile], CurveBatch]) -> CurveBatch:
-    if profile.samples >= FEWEST_POINTS and (curve := method(profile)).scales.size:
+    if profile.samples >= FEWEST_SAMPLES and (curve := method(profile)).scales.size:
         return curve
     nothing = np.zeros((JACKKNIFE_BLOCKS, 1))
     return single_curve(
@@ -152,7 +152,7 @@ def _curve_of(profile: Profile, method: Callable[[Profile], CurveBatch]) -> Curv
 
 def _describe(raw: Profile, profile: Profile, request: ProfileRequest) -> dict[str, float]:
     """Return the descriptors of a profile, given before and after detrending, and warn of what biases them."""
-    if profile.samples < FEWEST_POINTS:
+    if profile.samples < FEWEST_SAMPLES:
         return {}
     if request.height_unit and not request.unit:
         warn(
@@ -194,7 +194,7 @@ def warn_of_jrc(fits: Sequence[Fits], unit: str | None, spacing: float) -> None:
     jrc = np.concatenate([method_fits.columns["jrc"] for method_fits in fits])
     if np.isnan(jrc).any():
         warn(
-            f"jrc is blank: it holds only at a lag of {profile_descriptors.JRC_STEP_MM} mm, and no multiple of the "
+            f"jrc is blank: it holds only at a lag of {profile_descriptors.JRC_LAG_MM} mm, and no multiple of the "
             f"step of {spacing:g} {unit} is within 3% of that lag. jrc_stigsson holds at any step."
         )
     if np.any(jrc < 0):

@@ -70,7 +70,7 @@ def even_profile(x: Array, z: Array) -> Profile:
     straightened = np.linspace(x[0], x[-1], len(x))
     if abs(nodes[-1] + 1 - len(x)) >= 8 and np.abs(x - straightened).max() <= spacing:
         heights = _moved_unless_rounded(x, z, straightened)
-        return Profile(heights, float(straightened[1] - straightened[0]), floor=RESAMPLED_FLOOR)
+        return Profile(heights, float(straightened[1] - straightened[0]), shortest_lag=RESAMPLED_FLOOR)
     # The distances lie on an even grid, of which some rows may be missing.
     if np.diff(nodes).all() and np.abs(x - x[0] - nodes * refined).max() <= _EVEN * refined:
         heights = np.full(nodes[-1] + 1, np.nan)
@@ -81,7 +81,9 @@ def even_profile(x: Array, z: Array) -> Profile:
     nearest = np.searchsorted((x[1:] + x[:-1]) / 2, grid)
     offsets = grid - x[nearest]
     heights = z[nearest] + _local_slopes(x, z)[nearest] * offsets
-    return Profile(np.where(np.abs(offsets) <= spacing, heights, np.nan), spacing, floor=RESAMPLED_FLOOR)
+    return Profile(
+        np.where(np.abs(offsets) <= spacing, heights, np.nan), spacing, shortest_lag=RESAMPLED_FLOOR
+    )
 
 
 def _local_slopes(x: Array, z: Array) -> Array:

@@ -72,7 +72,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
             request = replace(request, unit="m", height_unit=height_unit)
     if request.rectify:
         turned = (profile_of(profile.spacing, profile.z, request) for profile in profiles)
-        profiles = [replace(profile, floor=RESAMPLED_FLOOR) for profile in turned]
+        profiles = [replace(profile, shortest_lag=RESAMPLED_FLOOR) for profile in turned]
     return Profiles(
         profiles=profiles,
         requests=[request] * len(profiles),

@@ -14,7 +14,7 @@ from geofractal.errors import InputError
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.tables.files import read_table
-from geofractal.io.tables.profiles import TableProfile, names_heights, read_profiles
+from geofractal.io.tables.profiles import TableProfile, has_height_column, read_profiles
 from geofractal.io.vectors import group_features
 from geofractal.workflows.lines.files import with_settled_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
@@ -51,7 +51,7 @@ def _from_points(
         frame = frame.explode(ignore_index=True)
     points = frame.geometry.to_numpy()
     fields = pd.DataFrame(frame.drop(columns="geometry"))
-    if request.z is None and not names_heights(read_table(fields.head(1))):
+    if request.z is None and not has_height_column(read_table(fields.head(1))):
         if not frame.has_z.any():
             raise InputError(
                 f"The points of {layer.name} have no Z. Name the field of their heights with `z`."

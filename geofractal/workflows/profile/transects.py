@@ -54,7 +54,7 @@ def sample_transects(
         heights[samples], inside[samples] = _heights_at(raster, xy, part)
     stretches = [heights[start:end] for start, end in pairwise(starts.tolist())]
     profiles = [
-        Profile(_joined(stretches[first:end]), spacing, floor=RESAMPLED_FLOOR)
+        Profile(_joined(stretches[first:end]), spacing, shortest_lag=RESAMPLED_FLOOR)
         for first, end in pairwise(firsts.tolist())
     ]
 

@@ -33,7 +33,9 @@ def without_curve(profile: Profile) -> Profile:
     levelled = without_line(profile)
     known = np.flatnonzero(~np.isnan(profile.z))
     limits = profile.scales
-    upper = limits[1] / profile.spacing if isinstance(limits, tuple) else _USUAL_UPPER_LAG * profile.floor
+    upper = (
+        limits[1] / profile.spacing if isinstance(limits, tuple) else _USUAL_UPPER_LAG * profile.shortest_lag
+    )
     spans = int(len(known) / (_KNOTS_APART * max(upper, _USUAL_UPPER_LAG)))
     if not spans:
         return levelled

@@ -11,7 +11,7 @@ from geofractal.engine.measurement import Measurement
 from geofractal.engine.replicates import Columns, replicate_sums
 from geofractal.engine.zone_sums import ZoneSums
 from geofractal.estimators.descriptors import surface as surface_descriptors
-from geofractal.estimators.support.surface.detrending import about_planes, detrended
+from geofractal.estimators.support.surface.detrending import detrended, with_planes_removed
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
 from geofractal.scaling.curve import CurveBatch
@@ -137,4 +137,4 @@ def _levelled(signed_plan: SurfacePlan) -> SurfacePlan:
 def _moment_plan(domain: Domain, q: float, order: int, detrend: bool) -> SurfacePlan:
     # All powers must lose the same plane, or the differences between them would show how it was taken out.
     plan = structure.plan(domain, q=q, order=order)
-    return about_planes(plan) if detrend and order == 1 else plan
+    return with_planes_removed(plan) if detrend and order == 1 else plan

@@ -39,7 +39,7 @@ def count_curves(lines: LineSets, ladder: Ladder, law: Law, sums: Array, per_len
         samples=np.where(lines.lengths > 0, np.diff(lines.starts[lines.firsts]), 0),
         directions=np.full(totals.shape[1], "all"),
         multiplier=corrected,
-        model=cascade,
+        covariance_model=cascade,
         shortage_flag="too_short",
     )
 

@@ -29,7 +29,7 @@ class Profile:
     """The distance between neighbouring samples."""
     scales: Scales = None
     """The range to fit: (low, high) as distances, "auto" for the straight stretch, or None for the method's default."""
-    floor: int = 1
+    shortest_lag: int = 1
     """The shortest lag, in samples, that resampling has left untouched."""
     look_further: bool = True
     """Whether to measure also at lags outside the fitted range, for the plot and the crossover."""
@@ -52,8 +52,8 @@ class Profile:
 
     def default_range(self, low: float, high: float, span: int = 1) -> tuple[float, float]:
         """Adapt a method's default range, in samples: raise it above ``floor``, and shrink it for a short profile."""
-        high = min(max(high, 8 * self.floor), len(self.z) / (4 * span))
-        return max(min(low, high / 4), self.floor), high
+        high = min(max(high, 8 * self.shortest_lag), len(self.z) / (4 * span))
+        return max(min(low, high / 4), self.shortest_lag), high
 
     def choose_lags(
         self,
@@ -67,7 +67,7 @@ class Profile:
 
         The arguments have the same meanings as those of ``Domain.choose_lags`` for surfaces.
         """
-        smallest, largest = max(smallest, self.floor), (len(self.z) - 1) // span
+        smallest, largest = max(smallest, self.shortest_lag), (len(self.z) - 1) // span
         if given is not None:
             refuse_scales_with_lags(self.scales)
             lag_cells = check_lags("lags", given, smallest, largest)

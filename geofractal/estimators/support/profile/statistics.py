@@ -34,7 +34,7 @@ def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
     powers = np.zeros((len(profiles), 2, 5))
     _inspect(z, starts, tallies, powers)
     pairs, ties, in_runs, bends = tallies
-    samples, floors = np.array([(profile.samples, profile.floor) for profile in profiles]).T
+    samples, floors = np.array([(profile.samples, profile.shortest_lag) for profile in profiles]).T
     may_have_fill = encoding.holds_suspects(Stored(z, np.isnan(z))) if len(z) else False
     from_ties = tie_flags(pairs, ties, in_runs)
     flags = {
@@ -51,7 +51,7 @@ def inspect_profiles(profiles: Sequence[Profile]) -> ProfileStatistics:
     return ProfileStatistics(flags, bends == 0, NeighbourDifferences(powers))
 
 
-def sum_differences(profiles: Sequence[Profile], lags: Array) -> Array:
+def difference_means(profiles: Sequence[Profile], lags: Array) -> Array:
     """Return the mean difference, the mean squared difference and the mean squared second difference.
 
     ``lags`` has shape (profiles, lags), in samples. The result has shape (3, profiles, lags), with NaN where a lag
@@ -64,7 +64,7 @@ def sum_differences(profiles: Sequence[Profile], lags: Array) -> Array:
 
 @kernel
 def _sum_differences(heights: Array, starts: Indices, lags: Array, means: Array) -> None:
-    """Fill ``means`` for ``sum_differences``, from profiles that are joined by ``end_to_end``."""
+    """Fill ``means`` for ``difference_means``, from profiles that are joined by ``end_to_end``."""
     for profile, lag_index in np.ndindex(lags.shape):
         z, lag = heights[starts[profile] : starts[profile + 1]], lags[profile, lag_index]
         second, third = z[lag:], z[2 * lag :]

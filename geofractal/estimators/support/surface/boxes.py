@@ -44,7 +44,7 @@ def box_plan(
         default=default,
         reach=(longest, longest, 0),
         measure=partial(_sum_boxes, statistic, lag_cells, int(shared_edges), prepare),
-        model=IncrementModel(
+        covariance_model=IncrementModel(
             tuple((0, max(int(side) // model_order, 1)) for side in lag_cells),
             order=model_order,
             q=law.power,

@@ -33,10 +33,10 @@ def detrended(plan: SurfacePlan) -> SurfacePlan:
         return plan
     if plan.signed:
         return replace(plan.signed, law=replace(plan.law, detrends=True), detrended=True)
-    return about_planes(plan)
+    return with_planes_removed(plan)
 
 
-def about_planes(plan: SurfacePlan) -> SurfacePlan:
+def with_planes_removed(plan: SurfacePlan) -> SurfacePlan:
     """Return a plan that subtracts each zone's plane, found in an earlier pass, before it measures."""
     return replace(
         plan,

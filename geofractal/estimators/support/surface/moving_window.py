@@ -58,12 +58,14 @@ class MovingWindow:
     def errors(self) -> Array:
         """The standard error of D in a full window, by the fractional Brownian model, at each of ``_HURSTS``."""
         plan, window = self.plan, self.window
-        assert plan.model is not None
+        assert plan.covariance_model is not None
         everything = np.ones(len(plan.lag_cells), dtype=bool)
         weights = slope_weights(np.log(plan.lag_cells), everything, direction_matrix(plan.directions))
         spans = plan.order * plan.lag_cells
         pairs = (window - spans) * np.where(plan.directions == "all", window - spans, window)
-        covariance = plan.model(_HURSTS, np.tile(pairs, (len(_HURSTS), 1)), np.full(len(_HURSTS), window**2))
+        covariance = plan.covariance_model(
+            _HURSTS, np.tile(pairs, (len(_HURSTS), 1)), np.full(len(_HURSTS), window**2)
+        )
         return abs(plan.law.factor) * np.sqrt(covariance @ weights @ weights)
 
     def centres(self, cells: Array) -> Array:

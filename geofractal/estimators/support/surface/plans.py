@@ -148,7 +148,7 @@ class SurfacePlan:
     """The kernel, which returns one tile's sums and counts, each of shape (slots, lags)."""
     reach_above: int = 0
     """How many cells above a cell the kernel looks."""
-    model: CovarianceModel | None = None
+    covariance_model: CovarianceModel | None = None
     """The covariance of the log statistic between lags, which gives the model term of the interval, if any."""
     scale_power: float = 0.0
     """The curve's value is the sum over the count, times the scale to this power."""

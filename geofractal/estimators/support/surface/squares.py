@@ -29,7 +29,7 @@ def square_plan(
         default=default,
         reach=(longest, longest, 0),
         measure=partial(sum_over_squares, statistic, lag_cells),
-        model=IncrementModel(tuple((0, int(side)) for side in lag_cells), q=law.power),
+        covariance_model=IncrementModel(tuple((0, int(side)) for side in lag_cells), q=law.power),
         min_count=FEWEST_PAIRS,
         anchored=partial(_anchored, statistic, lag_cells),
     )

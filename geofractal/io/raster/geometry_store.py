@@ -90,7 +90,7 @@ class FlatGeometries:
         firsts = self.path_starts[self.geometry_starts[:-1]]
         return np.hstack([np.minimum.reduceat(self.xy, firsts), np.maximum.reduceat(self.xy, firsts)])
 
-    def steps(self) -> Array:
+    def segment_lengths(self) -> Array:
         """Return the distance from each vertex to the next vertex of its path, and 0 for the last vertex of a path."""
         steps = np.append(np.hypot(np.diff(self.xy[:, 0]), np.diff(self.xy[:, 1])), 0)
         steps[self.path_starts[1:] - 1] = 0
@@ -104,7 +104,9 @@ class FlatGeometries:
         rings = -np.abs(np.add.reduceat(crosses, self.path_starts[:-1])) / 2
         firsts = self.geometry_starts[:-1]
         rings[firsts] *= -1
-        return np.add.reduceat(rings, firsts), np.add.reduceat(self.steps(), self.path_starts[firsts])
+        return np.add.reduceat(rings, firsts), np.add.reduceat(
+            self.segment_lengths(), self.path_starts[firsts]
+        )
 
     def as_geojson(self) -> list[dict[str, object]]:
         xy = self.xy.tolist()
@@ -128,7 +130,7 @@ def _ranges(starts: Indices, chosen: Indices) -> Indices:
 
 
 @dataclass(frozen=True)
-class ShapeStore:
+class GeometryStore:
     """A store of one band that is 1 where a geometry touches a cell, or that holds the sum of the points' weights."""
 
     geometries: FlatGeometries
@@ -139,7 +141,7 @@ class ShapeStore:
     """The weight of each point, or None if only the presence of geometries counts."""
 
     @classmethod
-    def of(cls, geometries: FlatGeometries, weights: Array | None) -> "ShapeStore":
+    def of(cls, geometries: FlatGeometries, weights: Array | None) -> "GeometryStore":
         bounds = np.floor(geometries.bounds()[:, [1, 0, 3, 2]]).astype(np.int32)
         bounds[:, 2:] += 1
         return cls(geometries, bounds, weights)
@@ -163,7 +165,7 @@ class ShapeStore:
                 )
         return cells[None], None
 
-    def part(self, window: Window) -> "ShapeStore":
+    def part(self, window: Window) -> "GeometryStore":
         near = np.flatnonzero(window.meets(self.bounds))
         weights = None if self.weights is None else self.weights[near]
         return replace(self, geometries=self.geometries.only(near), bounds=self.bounds[near], weights=weights)
