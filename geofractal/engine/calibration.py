@@ -44,9 +44,9 @@ LONGEST_PROFILE = 2**20
 _NEARLY_WHOLE = 0.9
 """Simulations of a square that has this share of a zone's cells scatter as the whole zone would."""
 _MOST_SQUARES_TRIED = 64
-"""The search for a zone's fullest square ends after so many."""
+"""The search for a zone's fullest square ends after this many."""
 _SIMULATIONS_KEPT = 64
-"""So many of the latest sets of simulations are kept, for further zones, bands or runs with the same gaps."""
+"""This many of the latest sets of simulations are kept, for further zones, bands or runs with the same gaps."""
 
 _kept: OrderedDict[Hashable, Simulated] = OrderedDict()
 

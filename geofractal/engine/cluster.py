@@ -26,9 +26,9 @@ _SECONDS_BETWEEN_LOOKS = 0.25
 _SECONDS_OF_PATIENCE = 3
 _SECONDS_BETWEEN_REMINDERS = 15
 _LEAST_QUEUED = 8
-"""So many tasks are queued even on an empty cluster, so that an adaptive cluster sees the need to grow."""
+"""This many tasks are queued even on an empty cluster, so that an adaptive cluster sees the need to grow."""
 _BATCHES_PER_THREAD = 4
-"""Each thread gets at least so many batches, so that the threads finish at about the same time."""
+"""Each thread gets at least this many batches, so that the threads finish at about the same time."""
 _LARGEST_BATCH = 32
 _LIBRARY_LOGS = ("distributed", "tornado", "asyncio")
 

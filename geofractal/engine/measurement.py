@@ -1,4 +1,17 @@
-"""What a zonal run measures. Surfaces and patterns each have a subclass of ``Measurement``."""
+"""What a zonal run measures. Surfaces and patterns each have a subclass of ``Measurement``.
+
+The engine uses these terms:
+
+* A *plan* is a method on one grid: its lags, the kernel that sums a tile, and its law.
+* A *law* is the formula that turns the log-log slope of a curve into D. For the variogram it is D = 3 − slope / 2.
+* A *jackknife block* is one of about 16 square parts of a zone. Sums are kept apart by block, so that D can be fitted
+  again without each block in turn. The scatter of those fits gives an interval.
+* The *comparison lattice* is one set of squares, 64 cells wide or more, that is laid over all the zones. A *replicate*
+  is one zone's share of one lattice square. Unlike blocks, these squares are common to all zones, so ``compare`` can
+  test two land types against each other on the same ground. Replicates play no part in a zone's own D.
+
+``kernels/tiles.py`` defines the terms inside a tile: core, halo, slot, pack and bundle.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

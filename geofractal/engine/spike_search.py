@@ -18,14 +18,14 @@ from geofractal.kernels.heights import Stored
 from geofractal.kernels.spikes import BINS, NeighbourDifferences, bin_differences, find_extremes
 
 _DIFFERENCES_KEPT = 2000
-"""So many of the largest differences are kept, to describe the spikes in a warning."""
+"""This many of the largest differences are kept, to describe the spikes in a warning."""
 _NEAR = 3
-"""A cell within so many cells of a gap lies beside it. Resampling smears the edge of a gap no further."""
+"""A cell within this many cells of a gap lies beside it. Resampling smears the edge of a gap no further."""
 SEARCH_HALO = Halo(*[_NEAR + 1] * 4)
 _BYTES_PER_CELL = 32
 """The working memory of the search."""
 _CELLS_SAMPLED = 5000
-"""The median of a tile is taken from about so many cells."""
+"""The median of a tile is taken from about this many cells."""
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class _TileSums(NamedTuple):
     """A row of ``ZoneStatistics`` for each of ``zones``."""
     blocks: Indices
     """The jackknife block of each slot, among the blocks of all zones."""
-    replicates: Indices
+    replicate_numbers: Indices
     """The replicate of each slot, among the replicates of all zones."""
     tallies: dict[str, Tally]
     """The sums and counts of each plan, as (slots, lags)."""
@@ -84,7 +84,7 @@ def sum_surface(tiling: Tiling, geometry: ZoneGeometry, measurement: Measurement
     for sums in chain.from_iterable(tiling.map(needs, job_for)):
         total.statistics.add(sums.band * zones + sums.zones, sums.statistics)
         block_rows = sums.band * zones * blocks.count + sums.blocks
-        replicate_rows = sums.band * len(lattice) + sums.replicates
+        replicate_rows = sums.band * len(lattice) + sums.replicate_numbers
         for name, tally in sums.tallies.items():
             if name not in total.tallies:
                 allocate(name, len(tally))
@@ -92,7 +92,7 @@ def sum_surface(tiling: Tiling, geometry: ZoneGeometry, measurement: Measurement
                 _add_to(total.tallies[name][index].reshape(len(total) * blocks.count, -1), block_rows, part)
                 if name in measurement.replicated:
                     _add_to(total.replicates[name][index], replicate_rows, part)
-    # Zones without a valid cell yield no tile, but still need their zeros.
+    # If no zone had a valid cell, no tile was returned. Three parts suit any plan: sums, counts and signed sums.
     for name in plans.keys() - total.tallies.keys():
         allocate(name, 3)
     return total
@@ -123,13 +123,13 @@ def _sum_tile(
 def _find_trends(tiling: Tiling, needs: PassNeeds, bands: int, zones: int) -> Array:
     """Make a pass that finds the mean and the least-squares plane of each zone in each band."""
     trend = Trend(bands * zones)
-    by_tile = tiling.map(needs._replace(halo=Halo()), lambda _: _moments_of_tile)
+    by_tile = tiling.map(needs._replace(halo=Halo()), lambda _: _plane_sums_of_tile)
     for band, present, moments in chain.from_iterable(by_tile):
         trend.add(band * zones + present, moments)
     return trend.table
 
 
-def _moments_of_tile(cutout: Cutout) -> list[tuple[int, Indices, tuple[Array, Array, Array]]]:
+def _plane_sums_of_tile(cutout: Cutout) -> list[tuple[int, Indices, tuple[Array, Array, Array]]]:
     return [(band, tile.labelling.zones, tile_moments(tile)) for band, tile in cutout.tiles()]
 
 

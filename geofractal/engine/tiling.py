@@ -2,6 +2,8 @@
 
 A tile has a core and a halo. The cores of the tiles do not overlap, and each pair of cells is counted by the tile
 whose core holds the pair's first cell. The halo is the margin around the core in which the second cell may lie.
+``kernels/tiles.py`` explains labellings, packs and bundles, and what a ``Tile`` is: one band of a cutout under one
+labelling.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -25,9 +27,9 @@ from geofractal.zones.zoning import Labeller, Zoning
 _PAST_BOUNDS = 2
 """A margin around the bounds of zones, in cells. A cell whose centre is on a polygon's edge may lie just outside."""
 _LABELLINGS_PER_BAND = 2
-"""So many labellings take as much memory as the heights of one band."""
+"""This many labellings take as much memory as the heights of one band."""
 _MOST_HELD = 8
-"""The most bundles times labellings that a held window keeps. With more, it is read again for each pass."""
+"""The maximum of bundles × labellings that a held window keeps. With more, it is read again for each pass."""
 
 
 class Halo(NamedTuple):
@@ -90,7 +92,7 @@ class Cutout:
     def _labelled_bundles(self) -> Iterator[LabelledBundle]:
         """Pair each bundle of bands with each labelling that has a zone in the core.
 
-        Whichever of the two take less memory are held, while the others are made one at a time.
+        If the labellings are few, they are held while the bundles are read one by one. Otherwise the bundles are held.
         """
         labellings = (labelling for labelling in self.labellings() if len(labelling.zones))
         most = _LABELLINGS_PER_BAND * len(self.bands)
@@ -189,7 +191,7 @@ def _do(task: tuple[Job[Outcome], Cutout]) -> Outcome:
 
 @dataclass(frozen=True)
 class HeldWindow:
-    """A tiling with a single tile around a group of zones. All passes share one reading of its cells.
+    """A tiling with a single tile around a group of zones. Its cells are kept from one pass to the next.
 
     The passes run in the thread or Dask worker that calls ``map``.
     """

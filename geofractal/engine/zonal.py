@@ -1,16 +1,17 @@
 """The zonal run, which surfaces and patterns share: sum the cells of each zone, look for spikes, and fit.
 
-There are two strategies, which give the same results but for rounding.
+There are two strategies, which give the same results except for rounding.
 
 *Tile by tile.* Each task reads one tile and returns its sums for all the zones in it. The sums are added up in this
 process, and fitted when the last tile is done. This suits zones of any size, but the sums of all zones are held at
 once, and each further pass reads the raster again.
 
-*Group by group.* Small zones that lie together form a group. One task reads the window around a group once, makes
-all passes over it, and returns finished fits. The fitting is thus shared among the workers, and the sums of a
-million zones are never held together.
+*Group by group.* Small zones that lie together form a group. One task reads the window around a group, keeps it for
+all passes if memory allows, and returns finished fits. The fitting is thus shared among the workers, and the sums of
+a million zones are never held together.
 
-A run with many small zones measures those group by group, and any larger ones tile by tile.
+A run with many small zones measures those group by group, and any larger ones tile by tile. The exception
+is ``scales="auto"``, which always goes tile by tile.
 """
 
 from collections.abc import Iterator
@@ -38,11 +39,11 @@ from geofractal.zones.groups import group_zones
 from geofractal.zones.zoning import Zoning
 
 _LARGEST_SMALL_ZONE = 512
-"""A zone is small if it spans at most so many cells each way. That is half the side of a usual tile."""
+"""A zone is small if it spans at most this many cells each way. That is half the side of a usual tile."""
 _FEWEST_GROUPED = 500
-"""Each group costs some milliseconds, which fewer small zones than this do not repay."""
+"""Groups are used only if there are at least this many small zones, because each group costs some milliseconds."""
 _MOST_ROWS_IN_GROUP = 4096
-"""The most zones times bands in a group. Their sums then take as much memory as a tile."""
+"""The maximum of zones × bands in a group. Their sums then take as much memory as a tile."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ def measure_zones(
 ) -> list[BandFits]:
     """Carry out a measurement in every zone, and return the results of each band."""
     band_count = len(surface.encodings)
+    # With very many bands and methods the lattice is made coarser, which keeps the table of replicates small.
     lattice = Lattice.over(zoning.bounds, band_count * len(measurement.replicated))
     is_grouped = zoning.sides <= _LARGEST_SMALL_ZONE
     # With "auto", the range depends on the curves of all the zones, so no group could be fitted by itself.

@@ -23,7 +23,7 @@ _BYTES_PER_FITTED_POINT = 96
 
 
 class ZoneGeometry(NamedTuple):
-    """Each zone's cell size in metres, its jackknife blocks, and its squares in the comparison lattice."""
+    """Each zone's cell size on the ground, its jackknife blocks, and its squares in the comparison lattice."""
 
     spacing: Spacings
     blocks: JackknifeBlocks
@@ -81,6 +81,7 @@ class ZoneSums:
 
     def curves(self, name: str, plan: SurfacePlan, spacing: Spacings) -> CurveBatch:
         """Turn the sums of one plan into a scaling curve for each row, such as its variogram against distance."""
+        # A zone that covers the whole grid was summed in finer blocks, which are merged into 16 with equal data.
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
         scales = plan.scales(*spacing)
         flags = self.statistics.flags
@@ -99,6 +100,7 @@ class ZoneSums:
             multiplier=scales**plan.scale_power,
             covariance_model=plan.covariance_model,
             min_count=plan.min_count,
+            # A zone that is too small for the range gets no D, so that all the D of a run can be compared.
             whole_range=True,
             shortage_flag=plan.shortage_flag,
             enters_dimension=plan.enters_dimension,

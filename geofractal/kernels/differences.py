@@ -60,11 +60,11 @@ def _sum_pairs(
         label = labels[row, start]
         for lag_index, (down, right) in enumerate(vectors):
             for i in range(start, stop):
-                near, far = (row + down, i + right), (row + order * down, i + order * right)
-                d = z[near] - z[row, i]
-                d = d if order == 1 else (z[far] - z[near]) - d
+                second, third = (row + down, i + right), (row + order * down, i + order * right)
+                d = z[second] - z[row, i]
+                d = d if order == 1 else (z[third] - z[second]) - d
                 # d == d is false for NaN.
-                if labels[near] == label and labels[far] == label and d == d:
+                if labels[second] == label and labels[third] == label and d == d:
                     sums[slot, lag_index] += abs(d) ** q
                     counts[slot, lag_index] += 1
 
@@ -92,8 +92,8 @@ def _sum_bundle(vectors: Array, q: float, order: int, signed: bool, labelled_bun
     sums = np.zeros((len(bands), *counts.shape))
     signed_sums = np.zeros((len(bands) if signed else 0, *counts.shape))
     group_cells = np.zeros(GROUP * LANES, np.int16 if values[0].dtype == np.uint8 else float)
-    # Every analysis needs the signed kernel. On bytes it is as quick as the unsigned kernel, so using it for both
-    # saves compiling the unsigned one.
+    # Every analysis needs the signed kernel, to test for a tilt. On bytes it is as quick as the unsigned kernel, so
+    # using it for both saves compiling the unsigned one.
     is_usual = (q, order, values[0].dtype) == (2, 1, np.uint8)
     sum_packs = _pack_kernel(round(2 * q), order, signed or is_usual)
     scratch = group_cells, *group_buffers(len(offsets) + 1), np.empty_like(offsets)

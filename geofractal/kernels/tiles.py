@@ -6,8 +6,8 @@ A method's ``measure`` takes a ``Tile`` and returns a ``Tally``, which holds a s
 
 The kernels share these terms:
 
-* The *core* of a tile is the cells that the tile is responsible for. The *halo* surrounds the core, and supplies the
-  far cell of any pair that starts in the core. So each pair is counted in exactly one tile.
+* The *core* of a tile is the cells that the tile is responsible for. The *halo* surrounds the core, for the pairs that
+  start in the core and end outside it. So each pair is counted in exactly one tile.
 * A *labelling* is one array of zone labels. Zones that overlap need several.
 * A *slot* is the cells that share a zone, a jackknife block and a lattice square (``slots.py``). A pair is added to the
   slot of its first cell. Slots are later added up by block for the interval of D, and by square for comparisons.
@@ -124,7 +124,7 @@ class Tile:
     index: int
     """The position of this band in the bundle."""
     trend: Array | None = None
-    """This band's ``Trend.table`` for all zones. It is given only to the plans that need it."""
+    """This band's ``Trend.table`` for all zones. It is None unless some plan of the run needs it."""
 
     @classmethod
     def of(cls, band: Stored, labelling: Labelling, trend: Array | None = None) -> "Tile":

@@ -6,7 +6,7 @@ import pandas as pd
 from geofractal.base.cached import cached
 from geofractal.errors import InputError
 from geofractal.report.style import band_label, distinct_labels, label
-from geofractal.results.main_band import most_telling
+from geofractal.results.main_band import most_contrasting
 from geofractal.results.tables import Results
 from geofractal.workflows.comparison.loading import short_sources
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
@@ -59,7 +59,7 @@ class Overview:
     @cached
     def best_image(self) -> str:
         """The image in which the items' D differ most, relative to their intervals."""
-        return most_telling(self.rows, "image")
+        return most_contrasting(self.rows, "image")
 
     @property
     def legend(self) -> str:

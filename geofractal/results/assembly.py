@@ -90,6 +90,7 @@ def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd
     }
     for name in dict.fromkeys(name for fits in all_fits for name in fits.columns):
         table[name] = interleave([fits.columns.get(name, np.full(count, np.nan)) for fits in all_fits])
+        # The flags are not among the numeric columns. Their place in the table is after "samples".
         if name == "samples":
             table["flags"] = interleave([fits.flag_texts() for fits in all_fits]).tolist()
     return pd.DataFrame(table, copy=False)

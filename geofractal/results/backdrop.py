@@ -16,11 +16,11 @@ from geofractal.io.raster.stores import FileStore
 
 IMAGE_CELLS = 1_000_000
 _MOST_CELLS_SAMPLED_UNASKED = 2**24
-"""A raster that is not a file cannot be read again later. It is sampled at once if it has at most so many cells."""
+"""A raster that is not a file cannot be read again later. It is sampled at once if it has at most this many cells."""
 _ALWAYS_AFFORDABLE = 2**26
-"""An image of up to so many cells is read whatever the zones."""
+"""An image of up to this many cells is read whatever the zones."""
 _TIMES_THE_ZONES = 20
-"""A larger image may have so many times the cells of the zones. Small zones that lie far apart thus get none."""
+"""A larger image may have this many times the cells of the zones. Small zones that lie far apart thus get none."""
 _NEAR_INFRARED = 3
 """The position of the near infrared band in a TM stack. That band shows land and water best."""
 

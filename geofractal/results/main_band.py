@@ -13,7 +13,7 @@ def dimension_column(band: str, method: str) -> str:
     return f"D_{'b' if band.isdigit() else ''}{band}_{method}"
 
 
-def most_telling(rows: pd.DataFrame, image: str) -> str:
+def most_contrasting(rows: pd.DataFrame, image: str) -> str:
     """Return the value of the column ``image``, such as a band, in which D differs most between the zones.
 
     The differences are weighed against the widths of the intervals.
@@ -30,10 +30,10 @@ def most_telling(rows: pd.DataFrame, image: str) -> str:
 
 
 def feature_style(estimates: pd.DataFrame, features: pd.DataFrame) -> str | None:
-    """Return the QGIS style that colours the features by D in the most telling band, or None if none has a D."""
+    """Return the QGIS style that colours the features by D in the band that differs most, or None if none has a D."""
     method = estimates["method"].iloc[0]
     rows = estimates[estimates["method"] == method]
-    band = most_telling(rows, "band")
+    band = most_contrasting(rows, "band")
     rows = rows[rows["band"] == band].dropna(subset="dimension")
     column = dimension_column(band, method)
     geometry_rank = shapely.get_dimensions(features["geometry"].to_numpy()).max(initial=0)

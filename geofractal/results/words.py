@@ -12,7 +12,7 @@ def count(number: int, noun: str) -> str:
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """Round a number to so many significant digits, with an exponent only if it is very small or very large."""
+    """Round a number to this many significant digits, with an exponent only if it is very small or very large."""
     if not math.isfinite(value) or value == 0 or not 1e-4 <= abs(value) < 1e9:
         return f"{value:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")

@@ -7,7 +7,8 @@ A method measures sums and counts, and ``fitting.py`` does the rest. Take the va
   jackknife block apart.
 * A *point* of a curve is one lag in one direction. Its scale is the lag's length on the ground, and its value is sum /
   count over all blocks.
-* The values grow as scale^2H, and D = 3 − H. So the ``Law`` is D = 3 − 0.5 × slope.
+* The values grow as scale^(2H), where H is the Hurst exponent, and D = 3 − H.
+  So the ``Law`` is D = 3 − 0.5 × slope.
 
 ``ScalingCurve`` is the public form of one curve, after the fit.
 """
@@ -39,7 +40,7 @@ class Law:
     lowest: float
     """The D of a smooth object: 2 for surfaces, 1 for profiles and lines, 0 for patterns."""
     power: float = 1.0
-    """The amplitude is this root of the fitted statistic at a scale of one unit."""
+    """The power of the heights in the statistic. The amplitude is (the fitted statistic at scale 1) ** (1 / power)."""
     scale: str = "lag"
     """The name of the curve's scales."""
     biased: bool = False
@@ -149,7 +150,7 @@ class CurveBatch:
     min_count: float = 0
     """A point with a smaller count is not fitted."""
     whole_range: bool = False
-    """Whether a curve that lacks an end of the range gets no D, rather than a shorter fit."""
+    """Whether a curve needs data at every point of the range in at least one direction, or else gets no D."""
     shortage_flag: str = "too_few_samples"
     """The flag for a curve that has too few points to fit."""
     enters_dimension: BoolArray | None = None

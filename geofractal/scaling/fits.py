@@ -100,7 +100,7 @@ class Fits:
     def flag_sill(self) -> None:
         """Flag the curves that rise at short lags, but are level in the fitted range.
 
-        A range that is chosen for its straightness may fall on the sill, since nothing is as straight as that.
+        A sill is flat and therefore straight, so a range that is chosen for its straightness may fall on it.
         """
         hurst = self.columns["hurst"]
         local = self.law.hurst(self.points["local_dimension"])

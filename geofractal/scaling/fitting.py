@@ -29,7 +29,7 @@ from geofractal.scaling.selection import Limits, Selection, select
 ROWS_AT_ONCE = 1024
 """The number of curves that are fitted at a time. Their covariance matrices then stay in the processor's cache."""
 _FLAGS_THAT_NEED_A_FIT = ("few_samples", "quantized")
-"""Flags that qualify a D, and so are dropped from a curve that cannot be fitted."""
+"""Flags that cast doubt on a D, and so are dropped from a curve that cannot be fitted."""
 
 
 def fit_curves(batch: CurveBatch, scales: Scales = None) -> Fits:
@@ -70,7 +70,11 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
 
 
 def _columns(batch: CurveBatch, chosen: Selection, fit: Fit, error: SamplingError) -> dict[str, Array]:
-    """Return the result columns that follow from the fit: D and its interval, H, amplitude, range and quality."""
+    """Return the result columns that follow from the fit: D and its interval, H, amplitude, range and quality.
+
+    The amplitude comes from the mean intercept of the directions. ``fit_error`` is the plain least-squares error of the
+    slope, in units of D. It treats the points as independent, so it is not the basis of the interval.
+    """
     law = batch.law
     dimension = law.dimension(fit.slope)
     half_width = abs(law.factor) * error.of_slope(fit)
@@ -96,16 +100,17 @@ def _flags(
 ) -> dict[str, BoolArray]:
     """Return the flags of the measurement together with those of the selection and the fit, each as (curves,)."""
     flags = dict(batch.flags)
-    sound = chosen.sound
+    can_be_fitted = chosen.sound
     for name in _FLAGS_THAT_NEED_A_FIT:
-        flags[name] = flags.get(name, False) & sound
+        flags[name] = flags.get(name, False) & can_be_fitted
     return flags | {
         batch.shortage_flag: chosen.short,
         "flat": chosen.flat,
-        "partial_range": sound & (limits is not None and columns["scale_max"] < limits[1] / FILLS_RANGE),
-        "no_fit": sound & np.isnan(columns["dimension"]),
+        "partial_range": can_be_fitted
+        & (limits is not None and columns["scale_max"] < limits[1] / FILLS_RANGE),
+        "no_fit": can_be_fitted & np.isnan(columns["dimension"]),
         "curved": crossover.curved,
-        "uncalibrated": sound & batch.law.biased,
+        "uncalibrated": can_be_fitted & batch.law.biased,
     }
 
 

@@ -12,7 +12,7 @@ from geofractal.kernels.heights import Encoding, Stored
 
 
 def numeric_array(values: object, name: str, axes: int) -> tuple[Array, BoolArray | None]:
-    """Check that an input holds real numbers on so many axes. Return them in their own type, with their mask if any."""
+    """Check that an input is an array of real numbers. Return them in their own type, with their mask if any."""
     try:
         array = np.asanyarray(values)
         if array.dtype == object:

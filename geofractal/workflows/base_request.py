@@ -39,6 +39,7 @@ class FitOptions:
     """The methods to run, and the range of scales over which D is fitted."""
 
     methods: tuple[str, ...]
+    """The names of the methods. The default is the first of its kind, which for heights is the variogram."""
     scales: Scales
     method_options: Mapping[str, object]
     """The keywords that the user gave for the methods themselves, such as ``order``."""
@@ -169,7 +170,7 @@ class HeightsRequest(Request):
 
     @property
     def order(self) -> int:
-        """The order of the differences that the methods take, which the moments follow."""
+        """The order of the differences that the methods take. The moments use the same order."""
         return 2 if self.fit.method_options.get("order") == 2 else 1
 
     def treatment(self) -> list[str]:

@@ -12,7 +12,7 @@ from geofractal.kernels.heights import Encoding
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS
 
-_IF_REAL = "If they are real, such as cliffs or bright roofs, `method='madogram'` is less swayed by them."
+_IF_REAL = "If the differences are real, as at cliffs or bright roofs, `method='madogram'` is less sensitive to them."
 
 
 def warn_of_bad_cells(raster: Raster, spikes: Sequence[Spikes], has_fill: bool) -> None:
@@ -47,7 +47,9 @@ def warn_of_spikes(
         remedy = f"If that value is not a measurement, {f'give `nodata={stored}`' if from_file else 'set it to NaN'}."
     else:
         what = f"involve values from {largest['odd'].min():.6g} to {largest['odd'].max():.6g}"
-        remedy = f"If they are faults, {'leave them out with `mask`' if is_raster else 'set them to NaN'}."
+        remedy = (
+            f"If those values are errors, {'leave them out with `mask`' if is_raster else 'set them to NaN'}."
+        )
     if is_raster and largest["beside_gap"].mean() > 0.75 and len(cells) > 1:
         what += ", and lie beside gaps"
         remedy = "If resampling has smeared the gaps' edges, give `trim=3`."

@@ -59,5 +59,6 @@ def _with_lattice(replicates: Columns, zones: Zones, grid: Grid) -> Columns:
     if not replicates:
         return {}
     count = len(replicates["zone"])
+    # The stored column ``block_cells`` is the side of a lattice square.
     lattice = digest([tuple(grid.transform), grid.shape, int(replicates["block_cells"][0])])[:8]
     return {"pooled": np.full(count, zones.pooled), "lattice": np.full(count, lattice)} | replicates

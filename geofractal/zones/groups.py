@@ -6,7 +6,7 @@ from geofractal.base.types import Bounds, Indices
 
 
 def group_zones(bounds: Bounds, zones: Indices, tile: tuple[int, int], most: int) -> list[Indices]:
-    """Group the ``zones`` by the tile that holds their centre, row by row, with at ``most`` so many in a group."""
+    """Group the ``zones`` by the tile that holds their centre, row by row, with at ``most`` this many in a group."""
     rows, columns = (np.maximum(bounds[zones, :2] + bounds[zones, 2:], 0) // 2).T
     tiles = rows // tile[0] * 2**32 + columns // tile[1]
     order = np.lexsort((rows, tiles))

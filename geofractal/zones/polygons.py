@@ -1,4 +1,8 @@
-"""The polygons of a vector layer as zones on a raster. A cell belongs to a polygon if its centre lies in it."""
+"""The polygons of a vector layer as zones on a raster. A cell belongs to a polygon if its centre lies in it.
+
+Each feature is a zone, unless the option `zone_field` pools the features that have the same value. Zones that overlap
+are put into different labellings, each of which is one array of zone labels.
+"""
 
 from __future__ import annotations
 
@@ -24,25 +28,25 @@ from geofractal.zones.zoning import Labeller, Zoning
 class _PolygonLabeller(Labeller):
     """Polygons in the rows and columns of a grid, which are rasterised one window at a time."""
 
-    labellings: list[CellPolygons]
-    """The polygons of each labelling. Those of one labelling do not overlap."""
+    sets: list[CellPolygons]
+    """Sets of polygons that do not overlap. Each set gives one labelling."""
 
     def labels(self, window: Window) -> Iterator[Labels]:
-        return (labelling.burn(window) for labelling in self.labellings)
+        return (polygons.burn(window) for polygons in self.sets)
 
     def part(self, window: Window, zones: Indices | None = None) -> _PolygonLabeller:
-        near = (labelling.near(window, zones) for labelling in self.labellings)
-        return _PolygonLabeller([labelling for labelling in near if len(labelling.numbers)])
+        near = (polygons.near(window, zones) for polygons in self.sets)
+        return _PolygonLabeller([polygons for polygons in near if len(polygons.numbers)])
 
     def touches(self, window: Window, bounds: Bounds) -> bool:
         # The box reaches only just past the centres of the window's outermost cells.
         box = shapely.box(window.left + 0.4, window.top + 0.4, window.right - 0.4, window.bottom - 0.4)
-        return any(shapely.intersects(near.polygons, box).any() for near in self.part(window).labellings)
+        return any(shapely.intersects(near.polygons, box).any() for near in self.part(window).sets)
 
     def polygons(self, count: int, grid: Grid) -> Geometries:
         zones = np.full(count, None)
-        for labelling in self.labellings:
-            for number, polygons in pd.Series(labelling.polygons).groupby(labelling.numbers):
+        for in_set in self.sets:
+            for number, polygons in pd.Series(in_set.polygons).groupby(in_set.numbers):
                 zones[number] = shapely.union_all(shapely.make_valid(polygons.to_numpy()))
         return shapely.transform(zones, lambda cells: np.column_stack(grid.to_map(cells[:, 1], cells[:, 0])))
 
@@ -66,10 +70,8 @@ def polygon_zones(layer: VectorLayer, grid: Grid, options: ZoneOptions, crs: Crs
     areas = np.bincount(owners, np.nan_to_num(shapely.area(in_cells)))
     polygons, numbers = in_cells[is_inside], owners[is_inside]
     assigned = assign_labellings(polygons, numbers)
-    labellings = [
-        CellPolygons(polygons[assigned == n], numbers[assigned == n]) for n in range(assigned.max() + 1)
-    ]
-    zoning = Zoning.on_grid(grid, _PolygonLabeller(labellings), _bounds(in_cells, owners), areas)
+    sets = [CellPolygons(polygons[assigned == n], numbers[assigned == n]) for n in range(assigned.max() + 1)]
+    zoning = Zoning.on_grid(grid, _PolygonLabeller(sets), _bounds(in_cells, owners), areas)
     return Zones(zones.names, zones.features, zoning, flags, layer.files, zones.pooled)
 
 
@@ -77,6 +79,7 @@ def _bounds(in_cells: Geometries, owners: Indices) -> Bounds:
     """Return the bounds of the cells whose centres each zone may hold. They are 0 for a zone without a polygon."""
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
     boxes = shapely.bounds(in_cells)[:, [1, 0, 3, 2]]
+    # A centre lies half a cell inside its cell. A little less than that keeps a centre that is exactly on an edge.
     starts = np.floor(np.fmin.reduceat(boxes[:, :2], firsts) + 0.499)
     ends = np.ceil(np.fmax.reduceat(boxes[:, 2:], firsts) - 0.499)
     return np.nan_to_num(np.hstack([starts, ends])).astype(np.int64)

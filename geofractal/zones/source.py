@@ -60,16 +60,20 @@ class ZoneSource:
         return "whole raster"
 
     def place_on(self, grid: Grid, runner: Surveyor, outlined: bool = True) -> Zones:
-        """Place the zones on a grid. Classes get no outlines unless ``outlined`` is True. Close them after use."""
+        """Place the zones on a raster's ``grid``, and cut them by squares if the user's option `grid` asks for that.
+
+        Classes get outlines only if ``outlined`` is True. The caller has to close the returned ``Zones``.
+        """
         options = self.options
+        square_side = options.grid
         if self.layer is not None:
             zones = polygon_zones(self.layer, grid, options, self.crs)
         elif options.zones is not None:
             classes = raster_on_grid(options.zones, grid)
-            zones = class_zones(classes, options, self.encoding, runner, outlined and not options.grid)
-        elif options.grid:
-            return square_zones(Squares.over(grid, options.grid), grid)
+            zones = class_zones(classes, options, self.encoding, runner, outlined and not square_side)
+        elif square_side:
+            return square_zones(Squares.over(grid, square_side), grid)
         else:
             frame = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
             return Zones(pd.Series(["all"]), frame, Zoning.whole(grid.shape, grid.spacing))
-        return piece_zones(zones, Squares.over(grid, options.grid), grid, runner) if options.grid else zones
+        return piece_zones(zones, Squares.over(grid, square_side), grid, runner) if square_side else zones

@@ -13,7 +13,7 @@ from geofractal.geo.outlines import outline_labellings
 from geofractal.zones.zoning import Zoning
 
 MOST_OUTLINED_CELLS = 4_000_000
-"""In a larger raster, zones that are made of cells get no outlines, which would cost far more than their D."""
+"""In a larger raster, zones that are made of cells get no outlines, since drawing them takes far too long."""
 
 
 @dataclass

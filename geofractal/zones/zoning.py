@@ -1,4 +1,4 @@
-"""Where the zones lie on a grid: which cells each zone has, and how it is divided for the jackknife.
+"""Where the zones lie on a grid: the cells, the bounds and the jackknife blocks of each zone.
 
 Zones are numbered from 0. An array of labels holds each cell's zone number plus 1, and 0 outside every zone. Zones
 that overlap cannot share one array, so a window may have several. Each of these arrays is called a labelling.
@@ -72,7 +72,7 @@ class _Subset(Labeller):
     """The numbers that the zones have in ``whole``, in rising order."""
 
     def labels(self, window: Window) -> Iterator[Labels]:
-        # The last entry is 0, and stands for all higher labels too.
+        # The table runs from label 0 to one past the highest label that is kept. That last 0 stands for all above it.
         new_labels = np.zeros(self.zones[-1] + 3, label_type(len(self.zones)))
         new_labels[self.zones + 1] = np.arange(1, len(self.zones) + 1)
         return (new_labels.take(labels, mode="clip") for labels in self.whole.labels(window))
@@ -90,8 +90,9 @@ class Zoning:
     labeller: Labeller
     bounds: Bounds
     blocks: JackknifeBlocks
+    """The division of each zone into about 16 square parts, which the jackknife leaves out in turn."""
     spacing: Spacings
-    """The size of the cells on the ground at the centre of each zone. In degrees, it changes with the latitude."""
+    """The size of the cells on the ground at the centre of each zone. It varies if the CRS is geographic."""
     is_whole_grid: bool = False
 
     @classmethod

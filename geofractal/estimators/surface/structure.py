@@ -1,4 +1,7 @@
-"""The structure function: the mean q-th power of first or second differences grows as lag^(qH)."""
+"""The structure function: the mean q-th power of first or second differences grows as lag^(qH).
+
+H is the Hurst exponent, and D = 3 − H.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,6 +21,9 @@ from geofractal.kernels.trend import heights_above
 from geofractal.scaling.curve import Law
 from geofractal.scaling.increments import IncrementModel
 
+_DEFAULT_LAGS = (1, 8)
+"""The ends of the default fit, in cells. It takes about two lags in each octave: 1, 2, 3, 4, 6 and 8."""
+
 
 def plan(
     domain: Domain,
@@ -30,8 +36,8 @@ def plan(
 ) -> SurfacePlan:
     """Plan the structure function along both axes, or with ``per_direction`` along the diagonals too."""
     law = moment_law(q, order, lowest=2)
-    choose_lags = in_four_directions if per_direction else along_axes
-    untapered = plan_at(choose_lags(domain, (1, 8), lags, int(order)), law, int(order))
+    lags_for = in_four_directions if per_direction else along_axes
+    untapered = plan_at(lags_for(domain, _DEFAULT_LAGS, lags, int(order)), law, int(order))
     if not hann:
         return untapered
     return replace(
@@ -70,12 +76,13 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
 
 
 def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Tile) -> Tally:
-    """Measure the tile after tapering its heights. The mean is removed first, or the taper would make a hill of it."""
+    """Measure the tile after tapering its heights. The mean is removed first, so that the taper adds no relief."""
     heights = heights_above(tile, tilted=False) * radial_hann(shape, tile.labelling.window)
     return measure(Tile.of_heights(heights, tile.labelling))
 
 
 def _anchored(vectors: Array, q: float, order: int, z: Array, lag_index: int) -> Array:
+    """Return the statistic at each cell, for a map. Maps offer only the powers 1 and 2."""
     return increment_powers(z, vectors[lag_index, 0], vectors[lag_index, 1], order, q == 2)
 
 

@@ -14,4 +14,5 @@ def plan(
     per_direction: bool = False,
     hann: bool = False,
 ) -> SurfacePlan:
+    """Plan the mean squared difference along rows and columns. By default it is fitted from 1 to 8 cells."""
     return structure.plan(domain, q=2, order=order, lags=lags, per_direction=per_direction, hann=hann)

@@ -49,7 +49,7 @@ class Band:
     scale: float = 1.0
     offset: float = 0.0
     resolution: float = 0.0
-    """The sensor's resolution in metres, which may be coarser than the cells. It is 0 if usual or unknown."""
+    """The band's true resolution in metres, if that differs from the sensor's other bands. Otherwise it is 0."""
     zero_border: bool = False
     """Whether the band seems to have a border of zeros that is not declared as nodata."""
     saturation_bit: int = 0

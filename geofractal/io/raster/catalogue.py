@@ -249,7 +249,7 @@ class Catalogue:
 
     @cached
     def _quality_band(self) -> _Entry | None:
-        """The band of a plain raster that marks clouds and fill, or None unless exactly one is of the best kind."""
+        """The band of a plain raster that marks clouds and fill. It is None if there are none, or several alike."""
         candidates = [
             self.entries[index] for index in best_quality_bands([entry.meaning for entry in self.entries])
         ]

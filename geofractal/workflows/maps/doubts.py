@@ -35,7 +35,7 @@ class TiltProbe:
     plain: MovingWindow
     level: MovingWindow
     every: int
-    """One in so many rows and columns of the map is tried."""
+    """One in this many rows and columns of the map is tried."""
 
     @classmethod
     def of(cls, moving: MovingWindow, domain: Domain, map_shape: tuple[int, int]) -> "TiltProbe":

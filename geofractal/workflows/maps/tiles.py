@@ -30,7 +30,7 @@ _BYTES_PER_VALUE = 45
 _BEST_TILE = 512
 """The best side of a tile, in cells of the map."""
 _SAMPLED_CELLS = 100_000
-"""The colours of a map's style are chosen from about so many of its cells."""
+"""The colours of a map's style are chosen from about this many of its cells."""
 
 
 def map_grid(grid: Grid, stride: int) -> Grid:

@@ -30,7 +30,7 @@ from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.zones.zoning import Zoning
 
 _CELLS_PER_LOWER_SCALE = 8
-"""The smallest fitted box spans so many cells, since a box of a few cells sees the cells and not the pattern."""
+"""The smallest fitted box spans this many cells, since a box of a few cells sees the cells and not the pattern."""
 _CELLS_PER_UPPER_SCALE = 512
 """Cells are made coarser if the largest fitted box would span more than this."""
 _MOST_CELLS_ACROSS = 32_768
@@ -38,13 +38,13 @@ _USUAL_CELLS_ACROSS = 4096
 """The default range starts no lower than a raster of this width allows."""
 _POLYGONS_AT_ONCE = 50_000
 _NEIGHBOURS = 12
-"""The default range starts where a circle holds so many points. Below, boxes hold single points, and D falls to 0."""
+"""The default range starts where a circle holds this many points. Below, boxes hold single points, and D falls to 0."""
 _FITTED_RATIO, _LEAST_RATIO = 8, 2
 """The usual and the least ratio between the two ends of the default range."""
 _SLENDER = 5
-"""If a set is so many times as long as wide, that is taken as its own shape, and not that of the mapped area."""
+"""If a set is this many times as long as wide, that is taken as its own shape, and not that of the mapped area."""
 _STRAY = 2
-"""A feature is a stray if it lies so many times as far from the middle as 99% of the set does."""
+"""A feature is a stray if it lies this many times as far from the middle as 99% of the set does."""
 _FOR_VECTORS = ("crs", "override", "mask", "mask_layer", "invert_mask")
 _KINDS = ("points", "lines", "polygons")
 

@@ -16,10 +16,10 @@ from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.zones.zoning import Zoning
 
 _FEW_VALUES = 10
-"""A band with no more distinct values than this is taken for a map of classes."""
+"""The most distinct values that a band may have, if it is to be taken for a map of classes."""
 _ROWS_SAMPLED = 9
 _FIRST_LOOK = 256
-"""So many cells in the middle of a row are read before the whole row is."""
+"""This many cells in the middle of a row are read before the whole row is."""
 
 
 def fit_surface(
@@ -32,7 +32,8 @@ def fit_surface(
 ) -> list[BandFits]:
     """Measure every zone, band and method of a surface, calibrate D if asked to, and flag doubtful bands.
 
-    ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share.
+    ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share. Spikes are
+    a few extreme differences between neighbours that dominate a zone's variation.
     """
     domain = Domain(surface.shape, spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
     domain = domain.with_closed_range(request.planners.values())
@@ -47,6 +48,7 @@ def fit_surface(
     for method, calibration in calibrations.items():
         calibration.apply([band.fits[method] for band in bands], surface, zoning, bands[0].limits[method])
     for index, band in enumerate(bands):
+        # A tie is a pair of neighbouring cells with the same value. A map of classes has many ties and few values.
         is_tied = band.statistics.mostly_tied
         is_class_map = is_tied.any() and _has_few_values(surface, index, zoning.bounds)
         for fits in band.fits.values():

@@ -1,4 +1,9 @@
-"""What is summed in each zone of a surface, and how those sums give D, the roughness and the descriptors."""
+"""What is summed in each zone of a surface, and how those sums give its results.
+
+Beside D, a zone gets its roughness: the RMS difference in height at the shortest fitted lag, along rows and columns
+together. On request it also gets the exponents of moments (the q-th powers of the differences), and descriptors, which
+are other common measures of roughness.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -88,7 +93,7 @@ class SurfaceMeasurement(Measurement):
         )
         lag_indices = {plan.directions[index]: index for index in np.flatnonzero(is_lower).tolist()}
         return columns | replicate_sums(
-            band, _ENDS, _levelled(plan) if self.detrend else plan, spacing, fits, lag_indices
+            band, _ENDS, _without_planes(plan) if self.detrend else plan, spacing, fits, lag_indices
         )
 
 
@@ -109,12 +114,13 @@ class _ZoneDifferences:
         is_lower, is_upper = lags_at_ends(plan, self.measurement.domain, self.ends)
         plan = replace(plan, default=is_lower | is_upper)
         plain = self.sums.curves(_ENDS, plan, self.spacing)
-        return is_lower, plain, self.sums.curves(_ENDS, _levelled(plan), self.spacing)
+        return is_lower, plain, self.sums.curves(_ENDS, _without_planes(plan), self.spacing)
 
     def roughness(self, fits: Fits) -> dict[str, Array]:
-        is_lower, plain, level = self._at_ends
+        is_lower, plain, planeless = self._at_ends
+        # H enters only the interval of the roughness, through the model of the sampling error.
         return roughness_columns(
-            level if self.measurement.detrend else plain, is_lower, fits.columns["hurst"]
+            planeless if self.measurement.detrend else plain, is_lower, fits.columns["hurst"]
         )
 
     def exponents(self, fits: Fits) -> dict[str, Array]:
@@ -125,16 +131,19 @@ class _ZoneDifferences:
         return structure_exponents(curves, self.ends) if curves else {}
 
     def is_tilted(self, fits: Fits) -> BoolArray:
-        _, plain, level = self._at_ends
-        return is_tilted(plain, level)
+        _, plain, planeless = self._at_ends
+        return is_tilted(plain, planeless)
 
 
-def _levelled(signed_plan: SurfacePlan) -> SurfacePlan:
-    """Return the plan that reads the same sums, but takes each zone's plane out of them."""
+def _without_planes(signed_plan: SurfacePlan) -> SurfacePlan:
+    """Return the plan that reads the same sums, but takes each zone's plane out of them.
+
+    ``detrended`` builds on a plan's ``signed`` twin. This plan already sums signed differences, so it is its own twin.
+    """
     return detrended(replace(signed_plan, signed=signed_plan))
 
 
 def _moment_plan(domain: Domain, q: float, order: int, detrend: bool) -> SurfacePlan:
-    # All powers must lose the same plane, or the differences between them would show how it was taken out.
+    # The plane is removed from the heights in the same way for every q, so that the exponents can be compared.
     plan = structure.plan(domain, q=q, order=order)
     return with_planes_removed(plan) if detrend and order == 1 else plan

@@ -1,4 +1,9 @@
-"""The main job: D for each band and zone of a raster."""
+"""The main job: D for each band and zone of a raster.
+
+The path from here to a row of estimates is: check the options (``RasterRequest``), open the bands (``Catalogue``), put
+the zones on their grid (``ZoneSource``), sum and fit (``fit_surface``), and build the tables (``zone_results``). The
+terms of that path are defined in ``engine/measurement.py``.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +39,7 @@ from geofractal.workflows.surface.several_grids import analyze_on_own_grids
 from geofractal.workflows.zone_results import zone_results
 from geofractal.zones.source import ZoneSource
 
-_TELLING_SHEAR = 0.2
+_MOST_SHEAR = 0.2
 """The cosine of the angle between rows and columns above which we warn. One diagonal is then a tenth too long."""
 
 
@@ -80,7 +85,7 @@ def analyze_raster(
     progress: Progress | None = None,
     **options: object,
 ) -> Results:
-    """Estimate D for each band, zone and method of a raster, all over one range of scales.
+    """Estimate D for each band, zone and method of a raster. All zones and bands are fitted at the same lags.
 
     Parameters
     ----------
@@ -129,7 +134,7 @@ def analyze_raster(
             warn(MOSAIC_HINT)
     else:
         results = analyze_source(source)
-        # A date is worth a column only where it tells rows apart, or may do so in a batch.
+        # A single raster with a single date needs no column of dates.
         if "time" in results.estimates and results.estimates["time"].nunique() == 1:
             del results.estimates["time"]
     _warn_of_differing_ranges(results)
@@ -139,10 +144,11 @@ def analyze_raster(
 def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, runner: Runner) -> Results:
     """Analyse bands that share one grid: place the zones on it, measure them, and lay the fits out as tables."""
     with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as zones:
+        # Of a mosaic, only the files that a zone touches are read.
         raster = with_tiles_where(raster, zones.zoning.touches)
         request = _with_height_unit(request, raster)
         _warn_of_shear(raster, request)
-        # Replicates are for comparing land types, and grid squares without zones are not land types.
+        # Replicates let ``compare`` test one zone against another. Plain grid squares are too many, and get none.
         with_replicates = request.zone_options.grid is None or request.zone_options.zones is not None
         bands = fit_surface(raster, zones.zoning, raster.grid.spacing, request, runner, with_replicates)
         if not any(band.statistics.cells.any() for band in bands):
@@ -179,7 +185,7 @@ def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
     is_along_axes = set(request.fit.methods) <= {"variogram", "madogram", "structure", "isarithm"}
     if is_along_axes and not request.descriptors and not request.fit.method_options.get("per_direction"):
         return
-    if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _TELLING_SHEAR:
+    if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _MOST_SHEAR:
         warn(
             f"The rows and columns of {raster.name} meet at as little as {np.degrees(np.arccos(cosine)):.0f}° on the "
             "ground, so areas and the scales of squares and diagonals are not true. The plain variogram is unaffected."

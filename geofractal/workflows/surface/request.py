@@ -16,7 +16,7 @@ from geofractal.workflows.base_request import HeightsRequest
 from geofractal.zones.options import ZoneOptions
 
 DETRENDING_SENTENCE = (
-    "Each {}'s own plane was taken out, and D was corrected for the long waves that go with it."
+    "Each {}'s own plane was taken out, and D was corrected for the long waves that are lost with the plane."
 )
 
 
@@ -33,7 +33,7 @@ class SurfaceRequest(HeightsRequest):
 
     @cached
     def planners(self) -> dict[str, Callable[[Domain], SurfacePlan]]:
-        """The function that makes each method's plan for a grid, with detrending if the user asked for it."""
+        """The function that gives each method's lags and kernel on a grid (its plan), with detrending if asked for."""
         return {name: Detrended(make) if self.detrend else make for name, make in self.estimators.items()}
 
 

@@ -19,7 +19,7 @@ from geofractal.scaling.regression import POWER_LAW, FitModel
 from geofractal.scaling.selection import in_range
 
 LONGEST_LAG = 2048
-"""The longest lag, in cells. The limit exists because every tile needs a halo as wide as the longest lag."""
+"""The longest lag, in cells. The limit exists because every tile needs a margin at least this wide."""
 
 FEWEST_PAIRS = 8
 """The fewest pairs of cells that a lag needs. The log of a mean of fewer squared differences is badly biased."""
@@ -56,9 +56,9 @@ class Domain:
     zoned: bool = False
     """Whether the grid is divided into zones. The spectral method then uses smaller windows."""
     look_further: bool = True
-    """Whether to measure also at lags outside the fitted range, for the plot and the crossover."""
+    """Whether to measure also at lags outside the fitted range, for the plot, and to find where the curve bends."""
     zone_side: int | None = None
-    """The side of the typical zone in cells, or None. The pattern methods suit their default range to this side."""
+    """The side of the typical zone in cells, or None. The pattern methods adapt their default range to this side."""
 
     def with_closed_range(self, methods: Iterable[Callable[["Domain"], "SurfacePlan"]]) -> "Domain":
         """Return the domain with any open end of ``scales`` filled in from the first method's default range."""
@@ -105,7 +105,7 @@ class Domain:
             lag_cells = lag_cells[lag_cells <= largest]
             return lag_cells, np.ones(len(lag_cells), dtype=bool)
         unit = float(unit_length(direction, *self.spacing))
-        # A lag over half the grid has too few independent pairs to fit. A lag over a quarter has too few to plot.
+        # A lag over half the grid has too few independent pairs to fit. Lags beyond the fit end at a quarter of it.
         fit_to = min(default[1], extent // (2 * span))
         measure_to = max(fit_to, min(2 * longest if self.scales == "auto" else longest, extent // 4) // span)
         lag_cells = choose_lags(
@@ -149,7 +149,7 @@ class SurfacePlan:
     reach_above: int = 0
     """How many cells above a cell the kernel looks."""
     covariance_model: CovarianceModel | None = None
-    """The covariance of the log statistic between lags, which gives the model term of the interval, if any."""
+    """The covariance of the log statistic between lags. Its interval is used if it is wider than the jackknife's."""
     scale_power: float = 0.0
     """The curve's value is the sum over the count, times the scale to this power."""
     min_count: int = 1
@@ -181,7 +181,7 @@ class SurfacePlan:
     order: int = 1
     """The order of the differences: 1 or 2."""
     detrended: bool = False
-    """Whether each zone's plane is removed. The fit must then allow for the long waves that go with the plane."""
+    """Whether each zone's plane is removed. The fit must then allow for the long waves that are lost with it."""
     has_replicates: bool = True
     """Whether a part of a zone has the same curve as the whole zone, and so can be a replicate in a comparison.
 
