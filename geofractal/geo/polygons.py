@@ -10,7 +10,7 @@ from affine import Affine
 from rasterio.features import rasterize
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, BoolArray, Geometries, Indices, Labels, Window, label_type
+from geofractal.base.types import Array, BoolArray, Bounds, Geometries, Indices, Labels, Window, label_type
 from geofractal.errors import InputError, OutsideError, warn
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Extent, Grid, degrees_per_unit, parse_crs
@@ -199,15 +199,12 @@ class CellPolygons:
     """The number of each polygon, such as its zone's. Several polygons may share a number."""
 
     @cached
-    def _bounds(self) -> Array:
-        return shapely.bounds(self.polygons)
+    def _bounds(self) -> Bounds:
+        return shapely.bounds(self.polygons)[:, [1, 0, 3, 2]]
 
     def near(self, window: Window, numbers: Indices | None = None) -> "CellPolygons":
         """Return the polygons whose bounding boxes meet the window, optionally only those with these numbers."""
-        left, top, right, bottom = self._bounds.T
-        touching = (
-            (left < window.right) & (right > window.left) & (top < window.bottom) & (bottom > window.top)
-        )
+        touching = window.meets(self._bounds)
         if numbers is not None:
             touching &= np.isin(self.numbers, numbers)
         return CellPolygons(self.polygons[touching], self.numbers[touching])
