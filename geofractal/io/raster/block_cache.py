@@ -7,9 +7,8 @@ storage blocks.
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future
-from itertools import groupby
 
 import numpy as np
 
@@ -68,7 +67,8 @@ def read_through(
         missing = [place for place in places if (owner, bands, place) not in _chunks]
         futures = {place: _chunks.setdefault((owner, bands, place), Future()) for place in places}
     try:
-        for area, run in _runs(missing):
+        for run in _runs(missing):
+            area = Window(run[0].top, run[0].left, run[-1].bottom, run[-1].right)
             cells = read(area)
             for place in run:
                 is_partly_used = place.overlap(window) != place
@@ -92,19 +92,17 @@ def forget(owner: Hashable) -> None:
             _sizes.pop(key, None)
 
 
-def _runs(places: list[Window]) -> Iterator[tuple[Window, list[Window]]]:
-    """Yield each run of chunks that adjoin in a row, as the window around the run and the chunks' own windows.
+def _runs(places: list[Window]) -> list[list[Window]]:
+    """Group the windows of chunks, which are listed row by row, into runs that adjoin in a row.
 
     A run is read at once: its chunks follow each other in the file, so a server gets a single request.
     """
-    for _, row in groupby(places, key=lambda place: place.top):
-        runs: list[list[Window]] = []
-        for place in row:
-            if not runs or place.left != runs[-1][-1].right:
-                runs.append([])
-            runs[-1].append(place)
-        for run in runs:
-            yield Window(run[0].top, run[0].left, run[-1].bottom, run[-1].right), run
+    runs: list[list[Window]] = []
+    for place in places:
+        if not runs or place.top != runs[-1][-1].top or place.left != runs[-1][-1].right:
+            runs.append([])
+        runs[-1].append(place)
+    return runs
 
 
 def _cut(cells: Cells, part: tuple[slice, slice], lasting: bool) -> Cells:
