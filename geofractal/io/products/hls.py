@@ -5,14 +5,12 @@ A product may be given as a granule's folder, or as some of its band files. The 
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 
 from geofractal.errors import InputError
 from geofractal.io.addresses import local_file
 from geofractal.io.products import landsat, sentinel2
-from geofractal.io.products.product import Product, ProductBand, Scene, Sensor
+from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, iso_date
 from geofractal.io.products.quality import FMASK
 
 NAME = "HLS"
@@ -66,9 +64,6 @@ def find_product(paths: Sequence[str]) -> Product | None:
         for kind in sensor.bands
         if (file := by_number.get(kind.name.replace("B0", "B")))
     ]
-    date = None
-    with suppress(ValueError):
-        date = datetime.strptime(first["day"], "%Y%j").date().isoformat()
     fmask = scene[0] / f"{scene[1]}.Fmask.tif"
     return Product(
         scene[1],
@@ -78,6 +73,6 @@ def find_product(paths: Sequence[str]) -> Product | None:
         quality=(str(fmask.resolve()), FMASK) if fmask.exists() else None,
         lacks_quality=not fmask.exists(),
         chosen=not is_folder,
-        date=date,
+        date=iso_date(first["day"], "%Y%j"),
         is_described=True,
     )

@@ -9,15 +9,13 @@ import re
 import tarfile
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path, PurePosixPath
 
 from geofractal.errors import InputError, listing
 from geofractal.io.addresses import local_file
 from geofractal.io.products.mtl import LARGEST_MTL, Groups, parse_mtl
-from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, SensorBand
+from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, SensorBand, iso_date
 from geofractal.io.products.quality import BQA, EARLY_BQA, QA_PIXEL
 
 NAME = "Landsat"
@@ -285,13 +283,10 @@ def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:
     fields = scene.split("_")
     if len(fields) > 1:
         collection = int(fields[5])
-        day, form = fields[3], "%Y%m%d"
+        date = iso_date(fields[3], "%Y%m%d")
     else:
         collection = 0
-        day, form = scene[9:16], "%Y%j"
-    date = None
-    with suppress(ValueError):
-        date = datetime.strptime(day, form).date().isoformat()
+        date = iso_date(scene[9:16], "%Y%j")
     nearby = _files_in(paths[0].parent)
     quality = nearby.get(f"{scene}_{'QA_PIXEL' if collection >= 2 else 'BQA'}.TIF".upper())
     saturation = nearby.get(f"{scene}_QA_RADSAT.TIF".upper())

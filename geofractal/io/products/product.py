@@ -5,6 +5,7 @@ The classes are plain data and need no heavy import, so ``--help`` can load them
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -83,6 +84,14 @@ class Product:
     """The date of acquisition, in ISO 8601."""
     is_described: bool = False
     """Whether the band files hold descriptions of their bands, which then serve as the bands' names."""
+
+
+def iso_date(day: str, form: str) -> str | None:
+    """Convert the day in a scene's name from the ``strptime`` format ``form`` to ISO 8601, or to None if invalid."""
+    try:
+        return datetime.strptime(day, form).date().isoformat()
+    except ValueError:
+        return None
 
 
 class ProductFamily(Protocol):
