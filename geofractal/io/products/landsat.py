@@ -222,12 +222,12 @@ def product_from_metadata(
             "Name its band files instead, with `nodata=0`."
         )
     contents = groups.get("PRODUCT_CONTENTS") or groups.get("PRODUCT_METADATA") or {}
+    level_2 = contents.get("PROCESSING_LEVEL", "").startswith("L2")
     bands = []
     for key, file_name in contents.items():
         if match := _BAND_KEY.fullmatch(key):
             number = match[1] or {"61": "6_VCID_1", "62": "6_VCID_2"}.get(match[2], match[2])
             if kind := sensor.named.get(f"B{number}"):
-                level_2 = contents.get("PROCESSING_LEVEL", "").startswith("L2")
                 scaling = _scaling(groups, key.removeprefix("FILE_NAME_"), origin) if level_2 else None
                 bands.append(_band(kind, file_name, locate(file_name.upper()), scaling))
     if not bands:
@@ -278,8 +278,7 @@ def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:
         name = match["band"].upper()
         scaling = _LEVEL_2_SCALING.get((match["level"] or "").upper())
         by_name[name] = _band(kinds[name], path.name, str(path.resolve()), scaling)
-    bands = list(by_name.values())
-    bands.sort(key=lambda band: sensor.bands.index(band.kind))
+    bands = [by_name[name] for name in kinds if name in by_name]
     fields = scene.split("_")
     if len(fields) > 1:
         collection = int(fields[5])
