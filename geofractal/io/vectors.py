@@ -124,8 +124,7 @@ def geometries_in_chunks(source: VectorSource, layer: str | None, chosen_by: str
             ((address, name),) = _choose_layers(path, layer, chosen_by)
             count = pyogrio.read_info(address, layer=name)["features"]
             if count > _CHUNK_FEATURES:
-                if address.lower().endswith(".shp"):
-                    _check_complete(address)
+                _check_complete(address)
                 for start in range(0, count, _CHUNK_FEATURES):
                     frame = pyogrio.read_dataframe(
                         address,
@@ -191,8 +190,7 @@ def read_frame(address: str, layer: str | None, encoding: str | None) -> gpd.Geo
             frame = pyogrio.read_dataframe(address, layer=layer, encoding="cp1252", on_invalid="fix")
     if remarks:
         warn(f"GDAL remarks on {address}: {remarks[0].message}")
-    if address.lower().endswith(".shp"):
-        _check_complete(address)
+    _check_complete(address)
     if encoding is None and (
         address.lower().endswith((".shp", ".dbf")) or os.path.lexists(f"{address}/{layer}.shp")
     ):
@@ -202,11 +200,11 @@ def read_frame(address: str, layer: str | None, encoding: str | None) -> gpd.Geo
 
 
 def _check_complete(path: str) -> None:
-    """Raise InputError if a shapefile is shorter than its header declares.
+    """Raise InputError if a file is a shapefile, and is shorter than its header declares.
 
     GDAL gives null geometries for the lost end of a shapefile, without an error.
     """
-    if Path(path).is_file():
+    if path.lower().endswith(".shp") and Path(path).is_file():
         with Path(path).open("rb") as file:
             declared = 2 * int.from_bytes(file.read(28)[24:], "big")
         size = Path(path).stat().st_size
