@@ -56,14 +56,13 @@ def by_date(source: object, variable: str | None = None) -> "dict[str, DataArray
     """
     if not is_data_array(source):
         return None
-    if hasattr(source, "data_vars"):
-        dates = _time_of(source)
-        if variable or len(_band_variables(source)) < 2 or dates is None or dates.size < 2:
-            return None
-    elif len(source.dims) != 4:
-        return None
     time = _time_of(source)
     if time is None or not time.ndim:
+        return None
+    if hasattr(source, "data_vars"):
+        if variable or len(_band_variables(source)) < 2 or time.size < 2:
+            return None
+    elif len(source.dims) != 4:
         return None
     names = [iso_time(moment) for moment in time.to_numpy()]
     return {
