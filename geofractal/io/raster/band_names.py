@@ -148,6 +148,11 @@ def _by_name(meanings: Sequence[Meaning], sensor: Sensor) -> list[SensorBand | N
     return [by_key.get(meaning.key) if meaning.key else by_role.get(meaning.role) for meaning in meanings]
 
 
+def _is_foreign(meaning: Meaning, kind: SensorBand | None) -> bool:
+    """Tell whether a name is from MODIS or ASTER, or has a key that the sensor lacks. ``kind`` is the name's match."""
+    return bool(_OTHER_SENSORS.search(meaning.text) or (meaning.key and not kind))
+
+
 def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) -> list[SensorBand | None]:
     """Return the sensor's band for each band of a raster, or None for no match, when the user has named the sensor.
 
@@ -156,9 +161,7 @@ def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) ->
     """
     kinds = _by_name(meanings, sensor)
     texts = [meaning.text for meaning in meanings if meaning.is_spectral]
-    is_other_sensor = any(_OTHER_SENSORS.search(meaning.text) for meaning in meanings)
-    has_unknown_key = any(meaning.key and not kind for meaning, kind in zip(meanings, kinds, strict=True))
-    if is_other_sensor or has_unknown_key:
+    if any(map(_is_foreign, meanings, kinds)):
         raise InputError(
             f"{raster} names its bands {listing(texts)}, which are not all bands of {sensor.name}. Leave out "
             "`sensor`, and give `roles`."
@@ -219,7 +222,7 @@ def _may_be(sensor: Sensor, meanings: Sequence[Meaning]) -> bool:
         sensor.name, [quality.SCL, quality.QA60, quality.FMASK]
     )
     for meaning, kind in zip(meanings, _by_name(meanings, sensor), strict=True):
-        if meaning.mask in foreign_masks or _OTHER_SENSORS.search(meaning.text) or (meaning.key and not kind):
+        if meaning.mask in foreign_masks or _is_foreign(meaning, kind):
             return False
         prefix = re.search(r"(?:^|_)S([RT])_B", meaning.text.upper())
         if kind and prefix:
