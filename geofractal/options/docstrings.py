@@ -1,4 +1,4 @@
-"""The decorator of public functions, which documents their options and checks their keywords."""
+"""The decorators of public functions, which document their options, check their keywords and share signatures."""
 
 import functools
 import inspect
@@ -61,6 +61,24 @@ def public(command: str = "") -> Callable[[Callable[Parameters, Returned]], Call
         return checked
 
     return publish
+
+
+def with_parameters_of(
+    model: Callable[Parameters, object],
+) -> Callable[[Callable[..., Returned]], Callable[Parameters, Returned]]:
+    """Return a decorator for a function that passes all its arguments on to ``model``.
+
+    The function then shows the parameters of ``model``, with its own return type, to ``public``, ``help``, the manual
+    and type checkers. How it is called does not change.
+    """
+
+    def declare(function: Callable[..., Returned]) -> Callable[Parameters, Returned]:
+        returned = function.__annotations__["return"]
+        function.__annotations__ = model.__annotations__ | {"return": returned}
+        function.__signature__ = inspect.signature(model).replace(return_annotation=returned)  # type: ignore[attr-defined]
+        return function
+
+    return declare
 
 
 def _entry(parameter: inspect.Parameter, command: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -26,7 +27,7 @@ from geofractal.io.sources import AreaSource, CrsLike, RasterSource
 from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
-from geofractal.options.docstrings import public
+from geofractal.options.docstrings import public, with_parameters_of
 from geofractal.results.tables import Results
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.request import CoastRequest
@@ -98,80 +99,6 @@ def analyze_coastline(
     """
     request = CoastRequest.from_arguments(locals())
     runner = Runner.of(workers, progress=progress)
-    return _coastline(source, request, runner, water_mask, water_polygons, overwrite)
-
-
-@public("coastline")
-def extract_coastline(
-    source: RasterSource,
-    *,
-    expression: str | None = None,
-    threshold: float | str = "auto",
-    jump: float | None = None,
-    water: str = "auto",
-    nodata_is_water: bool = False,
-    lakes: bool = False,
-    min_area: float | None = None,
-    water_mask: PathLike | None = None,
-    water_polygons: PathLike | None = None,
-    overwrite: bool = False,
-    methods: MethodChoice = None,
-    method: MethodChoice = None,
-    scales: GivenScales = None,
-    mask: AreaSource | None = None,
-    mask_layer: str | None = None,
-    invert_mask: bool = False,
-    nodata: float | None = None,
-    trim: int = 0,
-    crs: CrsLike | None = None,
-    override: bool = False,
-    sensor: str | None = None,
-    roles: str | Sequence[str] | None = None,
-    variable: str | None = None,
-    cloud_mask: bool = True,
-    mosaic: bool = False,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    **options: object,
-) -> gpd.GeoDataFrame:
-    """Trace and measure a coastline as ``analyze_coastline`` does, and return only the lines.
-
-    Parameters
-    ----------
-    source : path, rasterio dataset, DataArray, or list of these
-        An image, a satellite product or a DEM. A list is the bands of one image.
-
-    Returns
-    -------
-    GeoDataFrame
-        Each line with its length and D, the longest first. Its ``attrs`` hold the expression, the threshold and
-        the side that were used, and the ``water_share`` of the valid cells.
-
-    Examples
-    --------
-    >>> import geofractal as gf
-    >>> coast = gf.extract_coastline("sample_rasters/olinda_landsat.tif", sensor="etm")
-    >>> round(coast["length_m"][0] / 1000), coast.attrs["water"]
-    (16, 'low')
-    """
-    request = CoastRequest.from_arguments(locals())
-    runner = Runner.of(workers, progress=progress)
-    results = _coastline(source, request, runner, water_mask, water_polygons, overwrite)
-    results.features.attrs = {
-        name: results.run["options"][name] for name in ("expression", "threshold", "water", "water_share")
-    }
-    return results.features
-
-
-def _coastline(
-    source: RasterSource,
-    request: CoastRequest,
-    runner: Runner,
-    water_mask: PathLike | None,
-    water_polygons: PathLike | None,
-    overwrite: bool,
-) -> Results:
-    """Choose the threshold, trace the shore, measure its lines, and write any files of water that were asked for."""
     index = Index.of(Catalogue.of(source, request.reading), request.expression)
     raster = index.raster
     grid = raster.grid
@@ -212,6 +139,36 @@ def _coastline(
     if polygons_file:
         write_features(polygons_file, _water_polygons(shore.water, grid))
     return results
+
+
+@public("coastline")
+@with_parameters_of(analyze_coastline)
+def extract_coastline(source: RasterSource, **keywords: Any) -> gpd.GeoDataFrame:
+    """Trace and measure a coastline as ``analyze_coastline`` does, and return only the lines.
+
+    Parameters
+    ----------
+    source : path, rasterio dataset, DataArray, or list of these
+        An image, a satellite product or a DEM. A list is the bands of one image.
+
+    Returns
+    -------
+    GeoDataFrame
+        Each line with its length and D, the longest first. Its ``attrs`` hold the expression, the threshold and
+        the side that were used, and the ``water_share`` of the valid cells.
+
+    Examples
+    --------
+    >>> import geofractal as gf
+    >>> coast = gf.extract_coastline("sample_rasters/olinda_landsat.tif", sensor="etm")
+    >>> round(coast["length_m"][0] / 1000), coast.attrs["water"]
+    (16, 'low')
+    """
+    results = analyze_coastline(source, **keywords)
+    results.features.attrs = {
+        name: results.run["options"][name] for name in ("expression", "threshold", "water", "water_share")
+    }
+    return results.features
 
 
 def _why_no_shore(name: str, request: CoastRequest, evidence: Evidence, shore: Shore) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +20,7 @@ from geofractal.geo.tracing import to_map_lines, trace_levels
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_one_band
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
-from geofractal.options.docstrings import public
+from geofractal.options.docstrings import public, with_parameters_of
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import ContourRequest
@@ -76,59 +77,7 @@ def analyze_contours(
     [400.0, 600.0]
     """
     request = ContourRequest.from_arguments(locals())
-    return _contours(source, request, Runner.of(workers, progress=progress))
-
-
-@public("contours")
-def extract_contours(
-    source: RasterSource,
-    *,
-    interval: float | None = None,
-    levels: Sequence[float] | None = None,
-    methods: MethodChoice = None,
-    method: MethodChoice = None,
-    scales: GivenScales = None,
-    bands: BandChoice = None,
-    mask: AreaSource | None = None,
-    mask_layer: str | None = None,
-    invert_mask: bool = False,
-    nodata: float | None = None,
-    trim: int = 0,
-    crs: CrsLike | None = None,
-    override: bool = False,
-    sensor: str | None = None,
-    roles: str | Sequence[str] | None = None,
-    variable: str | None = None,
-    cloud_mask: bool = True,
-    mosaic: bool = False,
-    workers: int | None = None,
-    progress: Progress | None = None,
-    **options: object,
-) -> gpd.GeoDataFrame:
-    """Trace and measure contours as ``analyze_contours`` does, and return only the lines.
-
-    Parameters
-    ----------
-    source : path, rasterio dataset, DataArray, or list of these
-        Any raster that GDAL reads.
-
-    Returns
-    -------
-    GeoDataFrame
-        Each line with its ``level``, length and ``dimension``, and the ``level_dimension`` of its level's set.
-
-    Examples
-    --------
-    >>> import geofractal as gf
-    >>> gf.extract_contours("sample_rasters/jacksboro_dem.tif", interval=500)["level"].unique().tolist()
-    [500.0, 1000.0]
-    """
-    request = ContourRequest.from_arguments(locals())
-    return _contours(source, request, Runner.of(workers, progress=progress)).features
-
-
-def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> Results:
-    """Trace the contours, and measure each line and each level's whole set of lines."""
+    runner = Runner.of(workers, progress=progress)
     if request.interval is not None and request.levels is not None:
         raise OptionError("Give `interval` or `levels`, not both.")
     with open_one_band(source, request.bands, request.reading).reading() as raster:
@@ -157,6 +106,30 @@ def _contours(source: RasterSource, request: ContourRequest, runner: Runner) -> 
     names = pd.Series([*map(str, range(1, count + 1)), *(f"level {level:.12g}" for level in drawn)])
     results = line_results(names, features, replace(request, levels=list(drawn)), raster, runner)
     return _with_whole_sets(results, count, len(request.fit.methods))
+
+
+@public("contours")
+@with_parameters_of(analyze_contours)
+def extract_contours(source: RasterSource, **keywords: Any) -> gpd.GeoDataFrame:
+    """Trace and measure contours as ``analyze_contours`` does, and return only the lines.
+
+    Parameters
+    ----------
+    source : path, rasterio dataset, DataArray, or list of these
+        Any raster that GDAL reads.
+
+    Returns
+    -------
+    GeoDataFrame
+        Each line with its ``level``, length and ``dimension``, and the ``level_dimension`` of its level's set.
+
+    Examples
+    --------
+    >>> import geofractal as gf
+    >>> gf.extract_contours("sample_rasters/jacksboro_dem.tif", interval=500)["level"].unique().tolist()
+    [500.0, 1000.0]
+    """
+    return analyze_contours(source, **keywords).features
 
 
 def _with_whole_sets(results: Results, line_count: int, method_count: int) -> Results:
