@@ -15,7 +15,7 @@ from geofractal.errors import InputError
 from geofractal.estimators.registry import methods_of
 from geofractal.estimators.support.line.cascade import cascade
 from geofractal.estimators.support.line.ladder import Ladder, default_range, ladder_for
-from geofractal.estimators.support.line.limits import fractal_limits, straightest
+from geofractal.estimators.support.line.limits import straightest
 from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
@@ -26,11 +26,9 @@ from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.results import assembly
 from geofractal.results.tables import Results
 from geofractal.scaling.curve import CurveBatch
-from geofractal.scaling.fits import Fits
-from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.ranges import NARROWEST_STRETCH, close_range
 from geofractal.scaling.selection import in_range
-from geofractal.workflows.lines.fitting import COUNTS_OVERLAPS_ONCE
+from geofractal.workflows.lines.fitting import fit_counts
 from geofractal.workflows.lines.request import LineFileRequest
 from geofractal.zones.along_lines import LineZones, line_zones
 
@@ -67,11 +65,11 @@ def analyze_by_zone(
         )
     is_in_network = lines.in_network[line_of_bin][zones.bins]
     network_lengths = np.bincount(zones.zones, is_in_network, len(lengths)) * bin_length
+    is_network = network_lengths > lengths / 2
     series = []
     for name in request.fit.methods:
-        fits = _fit(name, lines, ladder, zones, bin_count, lengths, scales == "auto", runner)
-        if name not in COUNTS_OVERLAPS_ONCE:
-            fits.flag_measured("branching", network_lengths > lengths / 2)
+        curves, counts = _count(name, lines, ladder, zones, bin_count, lengths, scales == "auto", runner)
+        fits = fit_counts(name, curves, counts, None, lines, is_network)
         series.append(assembly.Series("", name, fits))
     run = request.record(unit_name(vector.frame.crs), (*vector.files, *zones.files))
     columns = {"length_m" if vector.frame.crs else "length": lengths}
@@ -86,7 +84,7 @@ def _default_range(lines: LineSets, zones: LineZones, middles: Array) -> tuple[f
     return low, min(high, max(width / 2, NARROWEST_STRETCH * low))
 
 
-def _fit(
+def _count(
     method: str,
     lines: LineSets,
     ladder: Ladder,
@@ -95,8 +93,11 @@ def _fit(
     lengths: Array,
     is_auto: bool,
     runner: Runner,
-) -> Fits:
-    """Count one method's steps or boxes in the bins at each scale, add them up by zone, and fit each zone's curve."""
+) -> tuple[CurveBatch, Array]:
+    """Count one method's steps or boxes in the bins at each scale, and add them up by zone.
+
+    Return the curve of each zone, and the counts as (zones, scales).
+    """
     module = methods_of("line")[method].module
     scales, default = ladder.scales[0], ladder.default[0]
     sizes = np.bincount(zones.zones, minlength=len(lengths))
@@ -130,7 +131,4 @@ def _fit(
         shortage_flag="too_short",
         flags={"no_data": sizes == 0},
     )
-    fits = fit_curves(curves, None)
-    fits.columns |= fractal_limits(curves.scales, np.where(fits.has_dimension[:, None], totals, 0))
-    fits.flag_below_resolution(lines.vertex_spacing)
-    return fits
+    return curves, totals

@@ -13,12 +13,12 @@ from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import dimensions_only, fit_curves
-from geofractal.scaling.selection import SLACK, Limits
+from geofractal.scaling.selection import Limits
 
 LineMethod = Callable[[LineSets, Ladder], CurveBatch]
 _TELLING_SHIFT = 0.03
 """A set is flagged "small_parts" if its D differs by more than this from the D of its large parts."""
-COUNTS_OVERLAPS_ONCE = ("box",)
+_COUNTS_OVERLAPS_ONCE = ("box",)
 """The methods that count a place once, however many lines meet there. They are never flagged "branching"."""
 
 
@@ -35,6 +35,7 @@ def fit_line_sets(
     its own straight stretch, unless ``stretches`` gives a range for the method.
     """
     ladder = ladder_for(lines, scales)
+    is_network = lines.share_of(lines.in_network) > 0.5
     fitted = {}
     for name, method in methods.items():
         curves = replace(method(lines, ladder), flags={"empty": ~(lines.lengths > 0)})
@@ -44,18 +45,30 @@ def fit_line_sets(
         if scales == "auto" and limits is None:
             lows, highs = straightest(curves.scales, curves.totals[0], curves.default).T[:, :, None]
             curves = replace(curves, default=(curves.scales >= lows) & (curves.scales <= highs))
-        fits = fitted[name] = fit_curves(curves, limits)
-        has_d = np.isfinite(fits.columns["dimension"])
-        fits.columns |= fractal_limits(curves.scales, np.where(has_d[:, None], curves.totals[0], 0))
-        fits.flag("below_resolution", fits.columns["scale_min"] * SLACK < lines.vertex_spacing)
-        if name not in COUNTS_OVERLAPS_ONCE:
-            fits.flag("branching", has_d & (lines.share_of(lines.in_network) > 0.5))
+        fits = fitted[name] = fit_counts(name, curves, curves.totals[0], limits, lines, is_network)
+        has_d = fits.has_dimension
         if (self_crossing & has_d).any():
             fits.flag("self_crossing", self_crossing & has_d)
             widen_for_paths(fits, self_crossing & has_d)
         tops = fits.columns["scale_max"] if scales == "auto" else np.where(has_d, ladder.tops, np.nan)
         _flag_small_parts(fits, lines, ladder, tops, method)
     return fitted
+
+
+def fit_counts(
+    method: str, curves: CurveBatch, counts: Array, limits: Limits, lines: LineSets, is_network: BoolArray
+) -> Fits:
+    """Fit one method's curves, of sets or of zones, and add their fractal limits and the flags that both can get.
+
+    ``counts`` holds the number of steps or boxes, as (curves, scales). ``is_network`` tells which curves are mostly of
+    lines that branch.
+    """
+    fits = fit_curves(curves, limits)
+    fits.columns |= fractal_limits(curves.scales, np.where(fits.has_dimension[:, None], counts, 0))
+    fits.flag_below_resolution(lines.vertex_spacing)
+    if method not in _COUNTS_OVERLAPS_ONCE:
+        fits.flag_measured("branching", is_network)
+    return fits
 
 
 def _flag_small_parts(fits: Fits, lines: LineSets, ladder: Ladder, tops: Array, method: LineMethod) -> None:
