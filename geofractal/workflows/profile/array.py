@@ -91,7 +91,7 @@ def profile_dimension(
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", spikes, Encoding(heights.dtype), place_along(spikes, profile), from_file=False)
     warn_of_sill([fits])
-    warn_of_jrc([fits], request.unit, profile.spacing)
+    warn_of_jrc(fits, request.unit, profile.spacing)
     return first_estimate(name, fits)
 
 

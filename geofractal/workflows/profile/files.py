@@ -101,7 +101,7 @@ def analyze_profiles(
             fits.flag(flag, raised)
     first_fits = fitted[request.fit.methods[0]]
     warn_of_sill(fitted.values())
-    warn_of_jrc([first_fits], loaded.requests[0].unit if along is None else unit, loaded.profiles[0].spacing)
+    warn_of_jrc(first_fits, loaded.requests[0].unit if along is None else unit, loaded.profiles[0].spacing)
     _warn_of_bad_heights(loaded, first_fits, spikes, has_mask=along is not None)
     series = [assembly.Series(loaded.band, name, fits) for name, fits in fitted.items()]
     run = request.record(loaded.unit, loaded.files, loaded.raster)

@@ -187,11 +187,11 @@ def place_along(spikes: Spikes, profile: Profile) -> str:
     return f"a distance of {spikes.largest['column'][0] * profile.spacing:.6g} from the start"
 
 
-def warn_of_jrc(fits: Sequence[Fits], unit: str | None, spacing: float) -> None:
+def warn_of_jrc(fits: Fits, unit: str | None, spacing: float) -> None:
     """Warn if JRC is blank or negative. A user who gave no unit is not interested in JRC, and gets no warning."""
-    if unit is None or "jrc" not in fits[0].columns:
+    if unit is None or "jrc" not in fits.columns:
         return
-    jrc = np.concatenate([method_fits.columns["jrc"] for method_fits in fits])
+    jrc = fits.columns["jrc"]
     if np.isnan(jrc).any():
         warn(
             f"jrc is blank: it holds only at a lag of {profile_descriptors.JRC_LAG_MM} mm, and no multiple of the "
