@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -18,6 +18,9 @@ SIGNIFICANT = 0.05
 
 Test = dict[str, object]
 """A row of a table of tests."""
+
+_allowing_equal_values = partial(warnings.catch_warnings, action="ignore", category=RuntimeWarning)
+"""A context that silences SciPy's warning about equal values. The resulting NaN or infinity belongs in the tables."""
 
 
 class Group(NamedTuple):
@@ -116,14 +119,6 @@ def compare_two(a: Group, b: Group, may_pair: bool) -> Test:
         "difference_low": low,
         "difference_high": high,
     }
-
-
-@contextmanager
-def _allowing_equal_values() -> Iterator[None]:
-    """Silence SciPy's warning about equal values. The NaN or infinity that it returns belongs in the tables."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        yield
 
 
 def compare_pairs(groups: Groups, may_pair: bool) -> list[Test]:
