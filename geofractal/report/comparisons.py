@@ -9,7 +9,7 @@ from matplotlib.figure import FigureBase
 from geofractal.report.curves import plain_log_ticks
 from geofractal.report.style import COLOURS, MARKERS, Panel, band_label, distinct_labels, grid_of_axes, label
 from geofractal.scaling.intervals import Z95
-from geofractal.workflows.comparison.grouping import split
+from geofractal.workflows.comparison.grouping import Grouping, split
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.verdict import Verdict
@@ -21,7 +21,8 @@ _MOST_GROUPS = 40
 def comparison_panels(comparison: Comparison) -> list[Panel]:
     if comparison._judged is None:
         return [_regression_panel(comparison)]
-    panels = [ratio_panel(comparison._judged, comparison._unit), _groups_panel(comparison)]
+    verdict = comparison._judged
+    panels = [ratio_panel(verdict, comparison._unit), _groups_panel(verdict.measures[0])]
     return [panel for panel in panels if panel is not None]
 
 
@@ -58,15 +59,14 @@ def _title(labels: dict[str, object]) -> str:
     return ", ".join(label(band_label(name) if key == "band" else name) for key, name in labels.items())
 
 
-def _groups_panel(comparison: Comparison) -> Panel:
+def _groups_panel(grouping: Grouping) -> Panel:
     """Return the panel that shows each group's mean and spread, with one plot for each stratum."""
-    rows = comparison._rows
-    by = comparison.by
-    name = quantity(comparison.column)
-    strata = list(comparison.summary.columns[: comparison.summary.columns.get_loc(by)])
-    parts = list(split(rows, strata))[:_MOST_PLOTS]
+    rows = grouping.rows
+    by = grouping.by
+    name = quantity(grouping.column)
+    parts = list(split(rows, grouping.strata))[:_MOST_PLOTS]
     groups = rows[by].unique()[:_MOST_GROUPS]
-    is_single = comparison.summary["count"].max() == 1
+    is_single = grouping.summary["count"].max() == 1
     bars = "95% interval of the estimate" if is_single else "mean and standard deviation"
 
     def draw(figure: FigureBase) -> None:

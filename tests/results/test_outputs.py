@@ -51,7 +51,7 @@ def test_format_1_gets_its_fitted_lines_and_its_level_sets():
         whole.amplitude * line["scale"].to_numpy() ** -whole.dimension
     )
     with pytest.warns(gf.GeofractalWarning, match="different ranges"):
-        assert len(gf.compare(stored, by="level")._rows) == stored.features["dimension"].count()
+        assert gf.compare(stored, by="level").summary["count"].sum() == stored.features["dimension"].count()
 
 
 def test_format_2_is_compared_as_areas_and_format_3_as_types():

@@ -77,7 +77,6 @@ def compare(
         verdict.text,
         column,
         _judged=verdict,
-        _rows=grouping.rows,
         _unit=unit,
         _inputs=inputs,
     )

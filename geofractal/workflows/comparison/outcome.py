@@ -74,7 +74,7 @@ class Comparison:
     _judged: Verdict | None = field(default=None, kw_only=True)
     """The object that wrote the verdict. A regression has none."""
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
-    """The estimates that were compared, for the figure."""
+    """The estimates of a regression, for its figure."""
     _unit: str = field(default="", kw_only=True)
     _inputs: Sequence[str] = field(default=(), kw_only=True)
 
