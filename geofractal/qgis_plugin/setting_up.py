@@ -50,7 +50,7 @@ class SetUp(core.QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: object = None) -> None:
         """Add the choice of action, and the check box that allows a Python to be downloaded."""
-        actions = ["Build or repair the environment", "Remove the environment"]
+        actions = ["Build or repair the environment", "Remove it"]
         action = core.QgsProcessingParameterEnum("ACTION", "Action", actions, False, 0)
         action.setHelp("A repair builds a new environment, and keeps the old one until the new one works.")
         fetch = core.QgsProcessingParameterBoolean(
