@@ -57,9 +57,10 @@ def help_pages() -> dict[str, str]:
 
 def _widgets(option: Option) -> tuple[Widget, ...]:
     """Return the QGIS parameters that stand for an option. There may be none."""
-    if option.in_qgis is None:
-        return (widget(option.name.upper(), "text" if option.kind in _TYPED_AS_TEXT else option.kind),)
-    return () if isinstance(option.in_qgis, str) else option.in_qgis
+    if not option.label or isinstance(option.in_qgis, str):
+        return ()
+    kind = "text" if option.kind in _TYPED_AS_TEXT else option.kind
+    return option.in_qgis or (widget(option.name.upper(), kind),)
 
 
 def _parameter(option: Option, details: Widget, command: str) -> dict[str, Any]:

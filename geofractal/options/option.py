@@ -38,7 +38,10 @@ class Option:
     commands: str
     """The commands that have this option, separated by spaces. Other commands may declare the same name anew."""
     label: str
-    """The label in a QGIS dialog. Messages quote the label too, so it must make sense on its own."""
+    """The label in a QGIS dialog. An option with an empty label has no QGIS parameter.
+
+    Messages quote the label too, so it must make sense on its own.
+    """
     help: str
     """The help text. It names other options in backticks, which each interface spells in its own way."""
     shown: Literal["first", "plainly", "advanced"] = "advanced"
@@ -51,10 +54,10 @@ class Option:
     """The type that docstrings state, if it does not follow from ``kind``."""
     flags: str | None = None
     """The command line's flags, separated by spaces. None derives a flag from the name, and "" means no flag."""
-    in_qgis: tuple[Widget, ...] | str | None = None
-    """The option's QGIS parameters. None gives one parameter with the option's name and kind.
+    in_qgis: tuple[Widget, ...] | str = ()
+    """The option's QGIS parameters. By default there is one parameter, with the option's name and kind.
 
-    A string means that the dialog has no parameter, and tells the user where in QGIS to make the setting.
+    An option without a label may have a string here, which tells the user where in QGIS to make the setting.
     """
 
     @property

@@ -24,7 +24,7 @@ OUTPUT = [
     Option("report", "file", _REPORTERS, "Report",
            "An HTML page that works offline, with the findings, figures and a methods paragraph.", "first",
            in_qgis=(widget("REPORT", "file output", filter="HTML files (*.html)"),)),
-    Option("plot", "file", _REPORTERS, "", "Write only the report's figures, as .png, .svg or .pdf.", in_qgis=()),
+    Option("plot", "file", _REPORTERS, "", "Write only the report's figures, as .png, .svg or .pdf."),
     Option("water_mask", "file", "coastline", "Water mask", "A GeoTIFF with 1 for water and 0 for land.", "plainly",
            in_qgis=(widget("WATER_MASK", "raster output"),)),
     Option("water_polygons", "file", "coastline", "Water polygons", "A layer of the water bodies.", "plainly",
@@ -32,7 +32,7 @@ OUTPUT = [
     Option("compress", "switch", "map", "Compress the file",
            "Make the file about a third smaller, and slower to write."),
     Option("overwrite", "switch", f"{_REPORTERS} simulate validate zip", "",
-           "Replace an existing output. An input is never replaced.", in_qgis=()),
+           "Replace an existing output. An input is never replaced."),
 ]
 
 RUNNING = [
@@ -41,16 +41,16 @@ RUNNING = [
     Option("memory", "number", ZONED, "Memory for tiles, in MB",
            "The memory budget for the tiles that are processed at one time, in MB. By default 400.", metavar="MB"),
     Option("client", "text", ZONED, "", "Process the tiles on this Dask cluster.",
-           metavar="ADDRESS", python_type="distributed.Client", flags="--scheduler", in_qgis=()),
-    Option("resume", "switch", "surface", "", "Continue a batch that stopped or had failures.", in_qgis=()),
+           metavar="ADDRESS", python_type="distributed.Client", flags="--scheduler"),
+    Option("resume", "switch", "surface", "", "Continue a batch that stopped or had failures."),
     Option("checkpoint", "file", "surface", "",
            "A folder that keeps the result of each finished raster, so that a second call can skip that raster. This "
            "applies only to files on this machine, and only while the files, zones, mask and options are unchanged.",
-           flags="", in_qgis=()),
+           flags=""),
     Option("tile_size", "whole", ZONED, "",
            "The side of a tile in cells. By default derived from the memory budget. Results do not depend on it.",
-           flags="", in_qgis=()),
+           flags=""),
     Option("progress", "text", f"{MEASURERS} map", "",
            "A function to call with the number of steps done and their total. Each pass over the data counts anew.",
-           python_type="callable", flags="", in_qgis=()),
+           python_type="callable", flags=""),
 ]

@@ -20,7 +20,7 @@ OPTIONS = [
            default=1.0),
     Option("seed", "whole", "simulate", "Seed", "The same seed gives the same result. By default each run differs.",
            "first", python_type="int, Generator or SeedSequence"),
-    Option("level", "whole", "simulate", "", "How many times koch, cantor or dust is refined.", default=5, in_qgis=()),
+    Option("level", "whole", "simulate", "", "How many times koch, cantor or dust is refined.", default=5),
     Option("spacing", "number", "simulate", "Size of a cell",
            "The size of a cell, the spacing of a profile, or the length of a segment. By default 1."),
     Option("crs", "text", "simulate", "", "The CRS to give the output.", in_qgis="the layer's assigned CRS"),
