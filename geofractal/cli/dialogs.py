@@ -9,6 +9,7 @@ from geofractal.errors import keyword_options
 from geofractal.estimators.registry import METHODS
 from geofractal.options.algorithms import ALGORITHMS
 from geofractal.options.declared import find_option, options_of
+from geofractal.options.methods import AUTO_SCALES, SCALE_ENDS
 from geofractal.options.option import Option, Widget, widget
 from geofractal.options.spelling import spelled_by
 
@@ -110,7 +111,8 @@ def label_for(command: str, name: str, value: object) -> str | None:
 
 def _range_label(value: object) -> str:
     """Return the labels of the QGIS parameters that set the option ``scales`` to this value."""
+    labels = [f"‘{label}’" for label in SCALE_ENDS.values()]
     if isinstance(value, tuple):
-        ends = zip(("Smallest", "Largest"), value, strict=True)
-        return " and ".join(f"‘{end} scale’ = {scale}" for end, scale in ends if scale is not None)
-    return "‘Use the longest straight stretch’" if value == "auto" else "‘Smallest scale’ or ‘Largest scale’"
+        ends = zip(labels, value, strict=True)
+        return " and ".join(f"{label} = {scale}" for label, scale in ends if scale is not None)
+    return f"‘{AUTO_SCALES}’" if value == "auto" else " or ".join(labels)

@@ -5,6 +5,10 @@ from geofractal.options.option import MEASURERS, Option, widget
 # fmt: off
 _HEIGHTS = "surface profile"
 """The commands that estimate D from heights."""
+SCALE_ENDS = {"SCALE_MIN": "Smallest scale", "SCALE_MAX": "Largest scale"}
+"""The QGIS parameters for the two ends of ``scales``: the id of each, and the words that open its label."""
+AUTO_SCALES = "Use the longest straight stretch"
+"""The words that open the label of the QGIS check box for ``scales="auto"``."""
 
 OPTIONS = [
     Option("expression", "text", "coastline", "Band combination",
@@ -74,10 +78,11 @@ OPTIONS = [
            'Either end may be left open. "auto" takes the longest straight stretch of the log-log curve. By default '
            "each method has its own range.", "first",
            metavar="MIN MAX | auto", python_type='(float or None, float or None) or "auto"',
-           in_qgis=(widget("SCALES", "scales", automatic=True),)),
+           in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
     Option("scales", "scales", "map", "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground. Either end may be left open. By default 1 "
-           "to 8 cells.", "plainly", metavar="MIN MAX", python_type="(float or None, float or None)"),
+           "to 8 cells.", "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
+           in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS),)),
     Option("calibrate", "switch", _HEIGHTS, "Correct the bias by simulation",
            "Correct the method's bias by simulating fractional Brownian motion on the same domain."),
     Option("seed", "whole", _HEIGHTS, "Seed of the calibration", "Seed of the calibration's simulations.", default=0),

@@ -112,20 +112,25 @@ class Choice(Parameter):
 
 
 class Scales(Parameter):
-    """The two ends of the range of scales. With ``automatic``, a check box can ask for the range "auto" instead."""
+    """The two ends of the range of scales, and perhaps a check box that asks for the range "auto" instead."""
 
-    automatic = False
-    _ENDS = (("SCALE_MIN", "Smallest scale, in metres"), ("SCALE_MAX", "Largest scale, in metres"))
+    ends: dict[str, str]
+    """The words that open the label of each end, keyed by the end's id."""
+    automatic = ""
+    """The words that open the label of the check box. If they are empty, there is no check box."""
 
     def _define(self) -> list[Definition]:
-        definitions = [core.QgsProcessingParameterNumber(*end, DOUBLE, None, True, 0) for end in self._ENDS]
+        definitions = [
+            core.QgsProcessingParameterNumber(name, f"{label}, in metres", DOUBLE, None, True, 0)
+            for name, label in self.ends.items()
+        ]
         if self.automatic:
-            label = "Use the longest straight stretch as the range"
+            label = f"{self.automatic} as the range"
             definitions.append(core.QgsProcessingParameterBoolean("AUTO_SCALES", label, False))
         return definitions
 
     def apply(self, call: Call) -> None:
-        ends = [str(call.get("Double", name)) if call.has(name) else "-" for name, _ in self._ENDS]
+        ends = [str(call.get("Double", name)) if call.has(name) else "-" for name in self.ends]
         is_given = ends != ["-", "-"]
         auto = self.automatic and call.get("Boolean", "AUTO_SCALES")
         if is_given and auto:
