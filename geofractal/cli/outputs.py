@@ -69,15 +69,15 @@ class Outputs:
                 check_output(path, allowed, self.may_replace(path), files)
         return self
 
-    def check_apart_from(self, *others: str | None) -> None:
-        """Raise an error if the main output is the same file as one of the other outputs."""
-        if self.output and os.path.realpath(self.output) in map(os.path.realpath, filter(None, others)):
+    def check_apart_from(self, other: str | None) -> None:
+        """Raise an error if the main output is the same file as the output ``other``."""
+        if self.output and other and os.path.realpath(self.output) == os.path.realpath(other):
             raise OptionError(f"{self.output} is named for two outputs. Give each a file of its own.")
 
     @property
     def wants_table(self) -> bool:
         """Whether to print the table, which only a quiet run that writes a file omits."""
-        return not (setting("quiet") and (self.output or self.report or self.plot))
+        return not (setting("quiet") and self.paths)
 
     @property
     def most_rows(self) -> int | None:

@@ -59,14 +59,12 @@ def profile_folders(profile: str, platform: str = sys.platform) -> list[Path]:
     if custom := os.environ.get("QGIS_CUSTOM_CONFIG_PATH"):
         return [Path(custom) / "profiles" / profile]
     if platform == "win32":
-        bases = [Path(os.environ.get("APPDATA") or Path.home() / "AppData" / "Roaming")]
+        base = Path(os.environ.get("APPDATA") or Path.home() / "AppData" / "Roaming")
     elif platform == "darwin":
-        bases = [Path.home() / "Library" / "Application Support"]
+        base = Path.home() / "Library" / "Application Support"
     else:
-        bases = [Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")]
-    folders = [
-        base / "QGIS" / version / "profiles" / profile for base in bases for version in ("QGIS3", "QGIS4")
-    ]
+        base = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+    folders = [base / "QGIS" / version / "profiles" / profile for version in ("QGIS3", "QGIS4")]
     return [folder for folder in folders if folder.is_dir()] or folders[:1]
 
 
