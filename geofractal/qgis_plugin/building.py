@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import process, pythons, standalone
+from .catalogue import HERE
 from .process import Failure, Feedback
 
 SET_UP = "Set up geofractal"
-HERE = Path(__file__).parent
 _REQUIREMENTS = HERE / "requirements.txt"
 _LENT_FOLDER = "lent_libraries"
 """The environment's folder for the DLLs that OSGeo4W's Python needs. See ``pythons.libraries_lent_to``."""

@@ -4,13 +4,13 @@ import json
 import re
 from pathlib import Path
 
-_HERE = Path(__file__).parent
-CATALOGUE = json.loads((_HERE / "catalogue.json").read_text(encoding="utf-8"))
+HERE = Path(__file__).parent
+CATALOGUE = json.loads((HERE / "catalogue.json").read_text(encoding="utf-8"))
 
 
 def help_page(algorithm: str) -> str:
     """Return the URL of an algorithm's help page."""
-    return (_HERE / f"{algorithm}.html").as_uri()
+    return (HERE / f"{algorithm}.html").as_uri()
 
 
 def without_secrets(text: str) -> str:

@@ -12,8 +12,8 @@ from urllib.parse import quote, urlsplit
 from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeedback, QgsSettings
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
-from .building import HERE, SET_UP, Environment
-from .catalogue import without_secrets
+from .building import SET_UP, Environment
+from .catalogue import HERE, without_secrets
 from .process import Failure
 
 SETTING = "GEOFRACTAL_PYTHON"

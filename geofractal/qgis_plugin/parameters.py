@@ -19,6 +19,7 @@ class Parameter:
     """A parameter of an algorithm. The attributes come from the parameter's entry in ``catalogue.json``."""
 
     id: str
+    kind: str
     label: str
     help: str
     flag: str | None
@@ -81,8 +82,6 @@ class Switch(Parameter):
 
 class Number(Parameter):
     """A number, which is an integer if ``kind`` is "whole"."""
-
-    kind: str
 
     def _define(self) -> list[Definition]:
         default = self.default if self.default and self.default != "auto" else None
@@ -279,7 +278,6 @@ class Table(Vector):
 class Output(Parameter):
     """An output file. With a file ``filter`` it is a plain file, and otherwise a layer that QGIS can load."""
 
-    kind: str
     filter = ""
 
     def _define(self) -> list[Definition]:
