@@ -29,6 +29,17 @@ Its arguments are H (curves,), the counts (curves, points) and the samples (curv
 """
 
 
+@dataclass(frozen=True, eq=False)
+class IndependentPoints:
+    """The ``CovarianceModel`` of points that are uncorrelated, and that are each a mean of independent terms."""
+
+    variance: Array | float
+    """The variance of the log value at a count of 1: one number for all points, or one for each."""
+
+    def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
+        return np.eye(counts.shape[1]) * (self.variance / np.maximum(counts, 1))[:, None, :]
+
+
 @dataclass(frozen=True)
 class Law:
     """The rule by which a method's curve gives D: ``offset + factor * slope``, for the slope in log-log."""

@@ -12,7 +12,7 @@ from scipy import fft
 from geofractal.base.types import Array
 from geofractal.estimators.support.profile.samples import Profile
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
-from geofractal.scaling.curve import CurveBatch, Law
+from geofractal.scaling.curve import CurveBatch, IndependentPoints, Law
 from geofractal.scaling.selection import in_range
 
 _LAW = Law(
@@ -52,15 +52,9 @@ def measure(profile: Profile, *, hann: bool = True) -> CurveBatch:
         np.add.at(counts, blocks, 1)
         wavelengths = length / np.exp(np.add.reduceat(np.log(np.arange(1, last + 1)), edges[:-1] - 1) / modes)
         inflation = length * np.sum(taper**4) / (taper @ taper) ** 2
-
-    def model(hurst: Array, windows: Array, samples: Array) -> Array:
-        """Return the covariance of the bands' log power, in which the bands are independent.
-
-        Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
-        independent modes in a band.
-        """
-        return np.eye(len(modes)) * (inflation / modes[::-1] / np.maximum(windows, 1))[:, None, :]
-
+    # Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
+    # independent modes in a band.
+    model = IndependentPoints(inflation / modes[::-1])
     low, high = profile.default_range(4, 64)
     default = in_range(wavelengths, (min(low, length / 16), min(high, length / 3)))
     tally = sums[:, ::-1], counts[:, ::-1]

@@ -3,10 +3,9 @@
 import numpy as np
 import pywt
 
-from geofractal.base.types import Array
 from geofractal.errors import one_of
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.scaling.curve import CurveBatch, Law
+from geofractal.scaling.curve import CurveBatch, IndependentPoints, Law
 from geofractal.scaling.selection import in_range
 
 _LAW = Law(
@@ -19,6 +18,8 @@ _LAW = Law(
     least_bend=0.3,
     detrends=True,
 )
+_MODEL = IndependentPoints(np.pi / 2 - 1)
+"""The model of sampling error. Wavelet coefficients of fBm are normal and almost uncorrelated."""
 
 
 def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
@@ -38,9 +39,4 @@ def measure(profile: Profile, *, wavelet: str = "db2") -> CurveBatch:
             positions.append(np.arange(len(detail)) * stride)
     scales = np.array(lag_cells, dtype=float)
     default = in_range(scales, profile.default_range(4, 64, span=2))
-    return profile.curve(_LAW, scales, default, profile.block_sums(details, positions), model=_covariance)
-
-
-def _covariance(hurst: Array, counts: Array, samples: Array) -> Array:
-    """Return the covariance of the log statistic. Wavelet coefficients of fBm are normal and almost uncorrelated."""
-    return np.eye(counts.shape[1]) * ((np.pi / 2 - 1) / np.maximum(counts, 1))[:, None, :]
+    return profile.curve(_LAW, scales, default, profile.block_sums(details, positions), model=_MODEL)

@@ -5,7 +5,6 @@ that lie wholly inside a zone, each with its plane removed and a radial Hann tap
 """
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.support.surface.taper import radial_hann
 from geofractal.kernels.compiled import kernel
 from geofractal.kernels.tiles import Tally, Tile
-from geofractal.scaling.curve import Law
+from geofractal.scaling.curve import IndependentPoints, Law
 
 LARGEST_WINDOW = 1024
 """The largest side of a window, in cells."""
@@ -74,6 +73,9 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
     wavelengths = np.exp(-np.log(np.maximum(frequency, 1e-300)) @ averaging)
     taper = radial_hann(shape)
     density = averaging * dx * dy / np.sum(taper**2)
+    # Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
+    # independent modes in a ring.
+    inflation = taper.size * np.sum(taper**4) / np.sum(taper**2) ** 2
     return SurfacePlan(
         law=_LAW,
         lag_cells=wavelengths / math.sqrt(dx * dy),
@@ -81,23 +83,9 @@ def plan(domain: Domain, *, window: int | None = None) -> SurfacePlan:
         default=wavelengths <= max(16.5, window / 4) * coarse,
         reach=(*shape, 0),
         measure=partial(_sum_power, taper, density),
-        covariance_model=_RingModel(taper.size * np.sum(taper**4) / np.sum(taper**2) ** 2 / modes),
+        covariance_model=IndependentPoints(inflation / modes),
         shortage_flag="no_window",
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _RingModel:
-    """The covariance model of the rings' log power, in which the rings are independent.
-
-    Each mode's power has an exponential distribution. The taper correlates neighbouring modes, which leaves fewer
-    independent modes in a ring.
-    """
-
-    variance_in_one_window: Array
-
-    def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
-        return np.eye(counts.shape[1]) * (self.variance_in_one_window / np.maximum(counts, 1))[:, None, :]
 
 
 def _sum_power(taper: Array, density: Array, tile: Tile) -> Tally:
