@@ -74,14 +74,12 @@ class Law:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A further exponent that is fitted beside D to some of a curve's points, such as the D of one direction."""
+    """A further D that is fitted to some of a curve's points, such as the D of one direction."""
 
     columns: tuple[str, str, str]
-    """The names of the result columns for the exponent and the two ends of its interval."""
+    """The names of the result columns for this D and the two ends of its interval."""
     points: BoolArray
     """Which points belong to this member, as (points,)."""
-    law: Law | None = None
-    """The member's law, or None if the curve's law applies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +165,7 @@ class CurveBatch:
     enters_dimension: BoolArray | None = None
     """Which points may enter D, as (points,), or None for all. The others are measured only for the ``family``."""
     family: tuple[Member, ...] = ()
-    """The further exponents that are fitted beside D."""
+    """The further dimensions that are fitted beside the overall D."""
     fit_model: FitModel = POWER_LAW
     """The function that is fitted to the points. The default is a straight line in log-log."""
     flags: dict[str, BoolArray] = field(default_factory=dict)

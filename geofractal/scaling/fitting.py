@@ -115,23 +115,21 @@ def _flags(
 
 
 def member_batch(batch: CurveBatch, member: Member) -> CurveBatch:
-    """Return the batch with the points and the law of ``member``, so that its D is the member's exponent."""
+    """Return the batch with only the points of ``member``, so that its D is the member's D."""
     default = np.broadcast_to(member.points, batch.scales.shape)
-    return replace(
-        batch, law=member.law or batch.law, enters_dimension=member.points, default=default, family=()
-    )
+    return replace(batch, enters_dimension=member.points, default=default, family=())
 
 
 def _add_member(fits: Fits, batch: CurveBatch, member: Member, limits: Limits) -> None:
-    """Fit one member of the batch's family, and add its exponent, interval and fitted points to ``fits``."""
+    """Fit one member of the batch's family, and add its D, interval and fitted points to ``fits``."""
     curves = member_batch(batch, member)
-    law = curves.law
+    law = batch.law
     points = select(curves, limits).points
     fit = curves.fit_model.fit(points)
-    exponent = law.dimension(fit.slope)
-    hurst = fits.columns["hurst"] if member.law else law.hurst(exponent)
-    half_width = abs(law.factor) * SamplingError(curves, hurst).of_slope(fit)
-    fits.columns |= zip(member.columns, (exponent, exponent - half_width, exponent + half_width), strict=True)
+    dimension = law.dimension(fit.slope)
+    half_width = abs(law.factor) * SamplingError(curves, law.hurst(dimension)).of_slope(fit)
+    low, high = dimension - half_width, dimension + half_width
+    fits.columns |= zip(member.columns, (dimension, low, high), strict=True)
     # In the directions that D leaves out, the stored curve shows the member's fit.
     new = points.used & ~np.isin(batch.directions, batch.directions[batch.enters_dimension])
     fits.points["fitted"] = fits.points["fitted"] | new

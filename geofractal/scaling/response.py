@@ -105,11 +105,10 @@ class Simulated:
 
     @cached
     def family(self) -> dict[tuple[str, str, str], Response | None]:
-        """The response of each member of the family that is a D, under the names of the member's columns."""
+        """The response of each member of the family, under the names of the member's columns."""
         return {
             member.columns: self._response(dimensions_only(member_batch(self.curves, member), self.limits))
             for member in self.curves.family
-            if member.law is None
         }
 
     def beside(self, crossover: float) -> list[Response | None]:

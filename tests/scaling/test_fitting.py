@@ -103,10 +103,9 @@ def test_a_hinge_gives_its_crossover_its_slopes_and_d_against_scale():
     assert fits.flags["curved"][0] and straight_stretch([batch])[0] == 1
 
 
-def test_a_family_has_an_exponent_per_member():
+def test_a_family_has_a_dimension_per_member():
     scales, power = np.tile(SCALES, 2), np.repeat([1, 2], len(SCALES))
-    exponent = Law("moment", offset=0, factor=1, lowest=0)
-    family = tuple(Member((f"zeta_{q}", f"low_{q}", f"high_{q}"), power == q, exponent) for q in (1, 2))
+    family = tuple(Member((f"d_{q}", f"low_{q}", f"high_{q}"), power == q) for q in (1, 2))
     batch = curve(
         scales ** (0.6 * power),
         scales,
@@ -114,7 +113,7 @@ def test_a_family_has_an_exponent_per_member():
         enters_dimension=power == 2,
         family=family,
     )
-    assert first(fit_curves(batch), "dimension", "zeta_1", "zeta_2") == pytest.approx([2.4, 0.6, 1.2])
+    assert first(fit_curves(batch), "dimension", "d_1", "d_2") == pytest.approx([2.4, 2.7, 2.4])
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,7 @@ class SurfacePlan:
     enters_dimension: BoolArray | None = None
     """Which lags may enter the fit of D, or None for all. The other lags are measured only for the ``family``."""
     family: tuple[Member, ...] = ()
-    """The exponents that are fitted beside D, such as the D of each direction."""
+    """The dimensions that are fitted beside the overall D, such as the D of each direction."""
     fit_model: FitModel = POWER_LAW
     """The model that is fitted to the curve. The default is a straight line in log-log space."""
     anchored: Callable[[Array, int], Array] | None = None
