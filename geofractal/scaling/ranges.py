@@ -66,18 +66,13 @@ def close_range(scales: Scales, usual: Callable[[], tuple[float, float]]) -> Sca
     return (usual_low if high >= 2 * usual_low else high / width), high
 
 
-def refuse_scales_with_lags(scales: Scales) -> None:
+def check_lags(lag_cells: Sequence[int], scales: Scales, smallest: int, largest: int) -> Array:
+    """Check the option ``lags``, which excludes ``scales``, and return the lags sorted and without repeats."""
     if scales is not None:
         raise OptionError("`lags` and `scales` both say what to fit. Give one of them.")
-
-
-def check_lags(name: str, lag_cells: Sequence[int], smallest: int, largest: int) -> Array:
-    """Check the lags that a user listed, in cells, and return them sorted and without repeats."""
     if np.ndim(lag_cells) != 1 or len(set(lag_cells)) < 2:
-        raise OptionError(
-            f"`{name}` is {lag_cells!r}, but must list at least two different numbers of cells."
-        )
-    return np.unique([whole(f"Each of `{name}`", lag, smallest, max(largest, smallest)) for lag in lag_cells])
+        raise OptionError(f"`lags` is {lag_cells!r}, but must list at least two different numbers of cells.")
+    return np.unique([whole("Each of `lags`", lag, smallest, max(largest, smallest)) for lag in lag_cells])
 
 
 def choose_lags(

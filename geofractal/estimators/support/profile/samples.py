@@ -12,7 +12,7 @@ from geofractal.kernels.compiled import plain
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.scaling.curve import CovarianceModel, CurveBatch, Law, single_curve
 from geofractal.scaling.increments import IncrementModel
-from geofractal.scaling.ranges import check_lags, choose_lags, refuse_scales_with_lags
+from geofractal.scaling.ranges import check_lags, choose_lags
 from geofractal.scaling.selection import in_range
 
 _choose_lags = lru_cache(maxsize=4096)(choose_lags)
@@ -69,8 +69,7 @@ class Profile:
         """
         smallest, largest = max(smallest, self.shortest_lag), (len(self.z) - 1) // span
         if given is not None:
-            refuse_scales_with_lags(self.scales)
-            lag_cells = check_lags("lags", given, smallest, largest)
+            lag_cells = check_lags(given, self.scales, smallest, largest)
             return lag_cells, np.ones(len(lag_cells), dtype=bool)
         usual = min(len(self.z) // (4 * span), 1024)
         lag_cells = _choose_lags(

@@ -14,7 +14,7 @@ from geofractal.base.types import Array, BoolArray, Scales
 from geofractal.errors import InputError, OptionError
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel, Law, Member
-from geofractal.scaling.ranges import check_lags, choose_lags, close_range, refuse_scales_with_lags
+from geofractal.scaling.ranges import check_lags, choose_lags, close_range
 from geofractal.scaling.regression import POWER_LAW, FitModel
 from geofractal.scaling.selection import in_range
 
@@ -100,8 +100,8 @@ class Domain:
         extent = self._extent(direction)
         largest = self.longest_lag(direction, span)
         if given is not None:
-            refuse_scales_with_lags(self.scales)
-            lag_cells = check_lags("lags", given, smallest, min((max(self.shape) - 1) // span, LONGEST_LAG))
+            largest_anywhere = min((max(self.shape) - 1) // span, LONGEST_LAG)
+            lag_cells = check_lags(given, self.scales, smallest, largest_anywhere)
             lag_cells = lag_cells[lag_cells <= largest]
             return lag_cells, np.ones(len(lag_cells), dtype=bool)
         unit = float(unit_length(direction, *self.spacing))
