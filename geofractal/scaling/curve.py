@@ -203,7 +203,6 @@ def single_curve(
     *,
     multiplier: Array | float = 1.0,
     model: CovarianceModel | None = None,
-    shortage_flag: str = "too_few_samples",
 ) -> CurveBatch:
     """Return a batch of one curve without directions, from sums and counts of shape (blocks, points)."""
     return CurveBatch(
@@ -216,7 +215,6 @@ def single_curve(
         directions=np.full(len(scales), "all"),
         multiplier=np.full((1, len(scales)), multiplier, float),
         covariance_model=model,
-        shortage_flag=shortage_flag,
     )
 
 

@@ -44,13 +44,9 @@ class Lags:
         return np.hypot(*(self.vectors * spacing).T)
 
 
-def along_axes(
-    domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int, smallest: int = 1
-) -> Lags:
+def along_axes(domain: Domain, default: tuple[int, int], given: Sequence[int] | None, order: int) -> Lags:
     """Choose lags along the rows and along the columns, as ``Domain.choose_lags`` does for one direction."""
-    return Lags.of(
-        {name: domain.choose_lags(name, default, given, span=order, smallest=smallest) for name in AXES}
-    )
+    return Lags.of({name: domain.choose_lags(name, default, given, span=order) for name in AXES})
 
 
 def in_four_directions(
