@@ -43,16 +43,8 @@ class Bend:
         return matters & (change > _MARGIN * error.half_width(self.weights))
 
 
-@dataclass(frozen=True)
-class Crossover:
-    """The result columns for each curve's bend, and the flag ``curved``."""
-
-    columns: dict[str, Array]
-    curved: BoolArray
-
-
-def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> Crossover:
-    """Find the bend among all usable points of each curve.
+def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> tuple[dict[str, Array], BoolArray]:
+    """Find the bend among all usable points of each curve, and return its result columns and the flag ``curved``.
 
     A real bend is reported wherever it lies, but is flagged only if it lies inside the fitted range.
     """
@@ -66,7 +58,7 @@ def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> Crossov
     }
     inside = (bend.log_scale > low + _NEAR_END) & (bend.log_scale < high - _NEAR_END)
     columns = {name: np.where(real, column, np.nan) for name, column in columns.items()}
-    return Crossover(columns, real & inside)
+    return columns, real & inside
 
 
 def find_bend(points: Points) -> Bend:

@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Scales
-from geofractal.scaling.crossover import Crossover, find_crossover
+from geofractal.scaling.crossover import find_crossover
 from geofractal.scaling.curve import CurveBatch, Member
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.scaling.intervals import SamplingError
@@ -54,13 +54,13 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
     chosen = select(batch, limits)
     fit = batch.fit_model.fit(chosen.points)
     error = SamplingError(batch, law.hurst(law.dimension(fit.slope)))
-    crossover = find_crossover(law, chosen, error)
-    columns = _columns(batch, chosen, fit, error) | crossover.columns
+    bend_columns, curved = find_crossover(law, chosen, error)
+    columns = _columns(batch, chosen, fit, error) | bend_columns
     values, counts = batch.totals
     points = {"scale": batch.scales, "value": values, "count": counts, "fitted": chosen.points.used}
     points["fit"] = np.where(chosen.points.used, values / np.exp(fit.residuals), np.nan)
     points |= local_dimensions(batch, chosen, error)
-    flags = _flags(batch, chosen, limits, columns, crossover)
+    flags = _flags(batch, chosen, limits, columns, curved)
     jackknife = abs(law.factor) * error.jackknife(fit.weights)
     fits = Fits(law, columns, flags, points, batch.directions, jackknife, law.factor * fit.weights)
     fits.flag_range()
@@ -96,7 +96,7 @@ def _columns(batch: CurveBatch, chosen: Selection, fit: Fit, error: SamplingErro
 
 
 def _flags(
-    batch: CurveBatch, chosen: Selection, limits: Limits, columns: dict[str, Array], crossover: Crossover
+    batch: CurveBatch, chosen: Selection, limits: Limits, columns: dict[str, Array], curved: BoolArray
 ) -> dict[str, BoolArray]:
     """Return the flags of the measurement together with those of the selection and the fit, each as (curves,)."""
     flags = dict(batch.flags)
@@ -109,7 +109,7 @@ def _flags(
         "partial_range": can_be_fitted
         & (limits is not None and columns["scale_max"] < limits[1] / FILLS_RANGE),
         "no_fit": can_be_fitted & np.isnan(columns["dimension"]),
-        "curved": crossover.curved,
+        "curved": curved,
         "uncalibrated": can_be_fitted & batch.law.biased,
     }
 
