@@ -13,7 +13,6 @@ from geofractal.estimators.support.surface.plans import DIRECTIONS, SurfacePlan
 from geofractal.estimators.support.surface.windows import Windows, true_hursts_of_windows
 from geofractal.estimators.surface.structure import increment_powers
 from geofractal.kernels.compiled import exact_kernel
-from geofractal.scaling.regression import direction_matrix, slope_weights
 
 FIT_MEASURES = ("dimension", "standard_error", "amplitude", "r2", "anisotropy", "azimuth")
 """The measures that follow from the fit. Each is a property of ``_WindowMeasures``."""
@@ -59,8 +58,7 @@ class MovingWindow:
         """The standard error of D in a full window, by the fractional Brownian model, at each of ``_HURSTS``."""
         plan, window = self.plan, self.window
         assert plan.covariance_model is not None
-        everything = np.ones(len(plan.lag_cells), dtype=bool)
-        weights = slope_weights(np.log(plan.lag_cells), everything, direction_matrix(plan.directions))
+        weights = plan.slope_weights()
         spans = plan.order * plan.lag_cells
         pairs = (window - spans) * np.where(plan.directions == "all", window - spans, window)
         covariance = plan.covariance_model(

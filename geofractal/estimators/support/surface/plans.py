@@ -15,7 +15,7 @@ from geofractal.errors import InputError, OptionError
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel, Law, Member
 from geofractal.scaling.ranges import check_lags, choose_lags, close_range
-from geofractal.scaling.regression import POWER_LAW, FitModel
+from geofractal.scaling.regression import POWER_LAW, FitModel, direction_matrix, slope_weights
 from geofractal.scaling.selection import in_range
 
 LONGEST_LAG = 2048
@@ -196,6 +196,11 @@ class SurfacePlan:
     def scales_at(self, spacing: tuple[float, float]) -> Array:
         """Return the lags' lengths on the ground, of shape (lags,), for one spacing."""
         return self.scales(np.array(spacing[:1]), np.array(spacing[1:]))[0]
+
+    def slope_weights(self) -> Array:
+        """Return the weights whose dot product with the log values at all the lags is the least-squares slope."""
+        every_lag = np.ones(len(self.lag_cells), dtype=bool)
+        return slope_weights(np.log(self.lag_cells), every_lag, direction_matrix(self.directions))
 
     def check(self, method: str, domain: Domain) -> "SurfacePlan":
         """Return the plan, or raise an error before any work is done if no direction has enough lags to fit."""

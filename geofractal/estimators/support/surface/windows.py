@@ -10,7 +10,6 @@ from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.box_sums import box_counts, box_sums, is_rectangle
 from geofractal.kernels.compiled import exact_kernel
 from geofractal.scaling.detrended import HURSTS, log_share_kept
-from geofractal.scaling.regression import direction_matrix, slope_weights
 
 _TABLE_SIZES = 24
 """The number of window sizes for which the bias is tabulated."""
@@ -112,10 +111,7 @@ def detrended_hursts(plan: SurfacePlan, lengths: Array, breadths: Array) -> Arra
 
     ``lengths`` and ``breadths`` are the window's sides along and across each lag, in cells.
     """
-    weights = slope_weights(
-        np.log(plan.lag_cells), np.ones(len(plan.lag_cells), bool), direction_matrix(plan.directions)
-    )
-    return HURSTS + weights @ log_share_kept(plan.lag_cells, lengths, breadths) / 2
+    return HURSTS + plan.slope_weights() @ log_share_kept(plan.lag_cells, lengths, breadths) / 2
 
 
 def true_hursts_of_windows(
