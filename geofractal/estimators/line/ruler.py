@@ -23,18 +23,24 @@ _SHORTEST_LEAP = 8
 
 def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     """Count the steps along each set of lines, at each ruler length of the ladder."""
-    chords = ladder.scales * np.sinc(ladder.scales / (2 * np.pi * lines.radii[:, None]))
-    steps = np.zeros((*chords.shape, JACKKNIFE_BLOCKS))
-    _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
-    return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1) / WALKS, per_length=1)
+    steps = _mean_steps(lines, ladder.scales, JACKKNIFE_BLOCKS)
+    return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1), per_length=1)
 
 
 def count_along(lines: LineSets, scale: float, bins: int) -> Array:
     """Count the steps along a single set in each of ``bins`` stretches of equal length."""
-    chords = scale * np.sinc(scale / (2 * np.pi * lines.radii[:, None]))
-    steps = np.zeros((1, 1, bins))
+    return _mean_steps(lines, np.array([[scale]]), bins)[0, 0]
+
+
+def _mean_steps(lines: LineSets, rulers: Array, stretches: int) -> Array:
+    """Return the mean number of steps of a walk in each stretch of equal length, as (sets, rulers, stretches).
+
+    ``rulers`` holds each set's ruler lengths along the ground, as (sets, rulers).
+    """
+    chords = rulers * np.sinc(rulers / (2 * np.pi * lines.radii[:, None]))
+    steps = np.zeros((*chords.shape, stretches))
     _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
-    return steps[0, 0] / WALKS
+    return steps / WALKS
 
 
 @exact_kernel
