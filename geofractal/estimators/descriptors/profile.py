@@ -26,14 +26,6 @@ def describe(raw: Profile, profile: Profile, unit: str | None, height_factor: fl
     and ``height_factor`` converts heights to that unit.
     """
     raw, profile = (replace(version, z=version.z * height_factor) for version in (raw, profile))
-    columns = _describe_in_one_unit(raw, profile, unit)
-    for name in ("rq", "ra", "sigma_dh", "sigma_dh_spectral"):
-        columns[name] /= height_factor
-    return columns
-
-
-def _describe_in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> dict[str, float]:
-    """Return the descriptors of a profile whose heights and distances have the same unit."""
     z, spacing = profile.z, profile.spacing
     residuals = raw.without_line()
     rq = math.sqrt(np.nanmean(residuals**2))
@@ -41,14 +33,14 @@ def _describe_in_one_unit(raw: Profile, profile: Profile, unit: str | None) -> d
     limits = profile.scales if isinstance(profile.scales, tuple) else None
     second, first = (dimensions_only(structure.measure(profile, q=q), limits)[0] for q in (2, 1))
     return {
-        "rq": rq,
-        "ra": float(np.nanmean(np.abs(residuals))),
+        "rq": rq / height_factor,
+        "ra": float(np.nanmean(np.abs(residuals))) / height_factor,
         "rq_per_length": rq / ((len(z) - 1) * spacing) if len(z) > 1 else math.nan,
         "z2": _z2(z, 1, spacing),
         "jrc": _jrc(profile, unit),
         "jrc_stigsson": _stigssons_jrc(replace(profile, z=residuals), limits, unit),
-        "sigma_dh": math.sqrt(_mean(rms_cor.squared_deviations(z, 1))),
-        "sigma_dh_spectral": _sigma_of_fitted_spectrum(replace(profile, scales=limits), limits),
+        "sigma_dh": math.sqrt(_mean(rms_cor.squared_deviations(z, 1))) / height_factor,
+        "sigma_dh_spectral": _sigma_of_fitted_spectrum(profile, limits) / height_factor,
         "trend_share": 100 * (1 - rq**2 / variance) if variance else math.nan,
         "multiscaling": float(second - first),
     }
@@ -102,7 +94,7 @@ def _jrc(profile: Profile, unit: str | None) -> float:
 
 def _sigma_of_fitted_spectrum(profile: Profile, limits: tuple[float, float] | None) -> float:
     """Fit a power law to the profile's spectrum, and return the ``sigma_from_spectrum`` of that law."""
-    curve = spectral.measure(profile)
+    curve = spectral.measure(replace(profile, scales=limits))
     if curve.scales.shape[1] < 2:
         return math.nan
     fit = fit_curves(curve, limits).columns
