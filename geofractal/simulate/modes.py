@@ -126,7 +126,7 @@ def two_slope(
 ) -> Array:
     """Simulate a surface whose H is ``hurst`` below a lag of ``crossover`` cells, and ``coarse_hurst`` above."""
     if not 0 < finite("coarse_hurst", coarse_hurst) < 1:
-        raise OptionError(f"`coarse_hurst` is {coarse_hurst}, but must lie strictly between 0 and 1.")
+        raise OptionError(f"coarse_hurst is {coarse_hurst}, but must lie strictly between 0 and 1.")
     model = two_slope_model(hurst, coarse_hurst, positive("crossover", crossover))
     modes = _ring_modes(model, _extents(shape), 128, 64, random)
     variance = np.abs(modes.coefficients) ** 2 @ (1 - j0(np.linalg.norm(modes.frequencies, axis=1)))
