@@ -21,11 +21,10 @@ def catalogue() -> dict[str, Any]:
 
     return {
         "methods": [
-            vars(method)
+            {"kind": _PUBLISHED_KINDS.get(method.kind, method.kind)}
             | {
-                "kind": _PUBLISHED_KINDS.get(method.kind, method.kind),
-                "purpose": method.purpose,
-                "options": method.options,
+                name: getattr(method, name)
+                for name in ("name", "summary", "maps", "fit", "purpose", "options")
             }
             for method in METHODS
         ],

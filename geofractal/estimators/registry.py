@@ -27,7 +27,11 @@ class Method:
     summary: str
     """The statistic and its scale, as users read them in the help and in a report's methods paragraph."""
     maps: bool = False
-    """Whether ``dimension_map`` can use the method."""
+    """Whether ``dimension_map`` can use the method. Its plan must then have ``anchored``."""
+    along_axes: bool = False
+    """Whether a surface method measures only along rows and columns, so that a sheared grid does not distort it."""
+    overlaps_once: bool = False
+    """Whether a line method counts a place once however many lines meet there, so that it suits a network."""
     fit: str = "the least-squares log-log slope"
     """The words that complete "D was estimated from ..." in a report's methods paragraph."""
 
@@ -75,19 +79,20 @@ _PURPOSES = {
     "correlation": "for points",
 }
 """Each method's purpose, by its name, or by its kind and name where the kinds need different advice."""
+_ISARITHM = "mean length of level sets against step, which is close to the madogram"
 _INTRINSIC = "mean squared second difference against lag, allowing for tilt, noise and blur"
 _INTRINSIC_FIT = "a fit of A·h^2H + c, seen through a Gaussian footprint of fitted width,"
 
 # Add a new method after the others of its kind, because QGIS stores a choice by its position.
 METHODS = (
-    Method("surface", "variogram", "mean squared difference against lag", maps=True),
-    Method("surface", "madogram", "mean absolute difference against lag", maps=True),
-    Method("surface", "structure", "mean q-th power of differences against lag"),
+    Method("surface", "variogram", "mean squared difference against lag", maps=True, along_axes=True),
+    Method("surface", "madogram", "mean absolute difference against lag", maps=True, along_axes=True),
+    Method("surface", "structure", "mean q-th power of differences against lag", along_axes=True),
     Method("surface", "spectral", "ring mean of the power spectrum against wavelength"),
     Method("surface", "prism", "area of triangular prisms against their side", maps=True),
     Method("surface", "cube", "cubes that cover the surface against their side"),
     Method("surface", "intersection", "boxes that cover the whole mean level set against their side"),
-    Method("surface", "isarithm", "mean length of level sets against step, which is close to the madogram"),
+    Method("surface", "isarithm", _ISARITHM, along_axes=True),
     Method("surface", "higuchi", "mean product of row and column differences against lag"),
     Method("surface", "dfa", "variance about a local plane or quadratic against box side"),
     Method("surface", "intrinsic", _INTRINSIC, fit=_INTRINSIC_FIT),
@@ -105,7 +110,7 @@ METHODS = (
     Method("profile", "wavelet", "mean absolute wavelet coefficient against scale"),
     Method("profile", "intrinsic", _INTRINSIC, fit=_INTRINSIC_FIT),
     Method("line", "ruler", "steps of a ruler against its length"),
-    Method("line", "box", "boxes that the line crosses against their side"),
+    Method("line", "box", "boxes that the line crosses against their side", overlaps_once=True),
     Method(
         "pattern", "box", "boxes that hold a present cell against their side, over all offsets of the grid"
     ),

@@ -142,3 +142,17 @@ def test_a_sheared_grid_shows_the_anisotropy_of_the_ground(stretch):
         np.mean([mapped(seed, lean) for seed in range(6)], axis=0) for lean in (0, 1)
     )
     assert leaning == pytest.approx(square, abs=0.06) and (stretch == 1 or abs(azimuth) < 6)
+
+
+@pytest.mark.parametrize(
+    ("options", "is_distorted"),
+    [
+        ({"methods": ["variogram", "madogram", "structure", "isarithm"]}, False),
+        ({"methods": ["variogram", "prism"]}, True),
+        ({"per_direction": True}, True),
+        ({"descriptors": True}, True),
+    ],
+)
+def test_a_sheared_grid_is_warned_of_only_for_squares_and_diagonals(options, is_distorted, recwarn):
+    gf.analyze_raster(write_raster("z.tif", fbm(), GRID * Affine.shear(45)), **options)
+    assert any("meet at as little as 45°" in str(warning.message) for warning in recwarn) == is_distorted

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Scales
+from geofractal.estimators.registry import methods_of
 from geofractal.estimators.support.line.cascade import widen_for_paths
 from geofractal.estimators.support.line.ladder import Ladder, ladder_for
 from geofractal.estimators.support.line.limits import fractal_limits, straightest
@@ -18,8 +19,6 @@ from geofractal.scaling.selection import Limits
 LineMethod = Callable[[LineSets, Ladder], CurveBatch]
 _TELLING_SHIFT = 0.03
 """A set is flagged "small_parts" if its D differs by more than this from the D of its large parts."""
-_COUNTS_OVERLAPS_ONCE = ("box",)
-"""The methods that count a place once, however many lines meet there. They are never flagged "branching"."""
 
 
 def fit_line_sets(
@@ -66,7 +65,7 @@ def fit_counts(
     fits = fit_curves(curves, limits)
     fits.columns |= fractal_limits(curves.scales, np.where(fits.has_dimension[:, None], counts, 0))
     fits.flag_below_resolution(lines.vertex_spacing)
-    if method not in _COUNTS_OVERLAPS_ONCE:
+    if not methods_of("line")[method].overlaps_once:
         fits.flag_measured("branching", is_network)
     return fits
 

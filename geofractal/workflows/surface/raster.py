@@ -21,7 +21,7 @@ from geofractal.engine.checkpoints import Checkpoints
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, warn
-from geofractal.estimators.registry import MethodChoice
+from geofractal.estimators.registry import MethodChoice, methods_of
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
@@ -182,7 +182,7 @@ def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
 
     Lags along rows and columns are true on any grid, but boxes, diagonals and areas are not.
     """
-    is_along_axes = set(request.fit.methods) <= {"variogram", "madogram", "structure", "isarithm"}
+    is_along_axes = all(methods_of("surface")[name].along_axes for name in request.fit.methods)
     if is_along_axes and not request.descriptors and not request.fit.method_options.get("per_direction"):
         return
     if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _MOST_SHEAR:
