@@ -22,8 +22,13 @@ class ZoneOptions:
             positive("grid", self.grid)
         if self.buffer is not None:
             finite("buffer", self.buffer)
-            if self.zones is None:
+            if not self.has_zones:
                 raise OptionError("`buffer` grows or shrinks zones. Give the zones with `zones`.")
+
+    @property
+    def has_zones(self) -> bool:
+        """Whether the user marked out any areas. Grid squares do not count, since they cover the whole input."""
+        return self.zones is not None
 
     def sentences(self) -> list[str]:
         """Describe how the zones were made, for the methods paragraph of a report."""

@@ -54,9 +54,9 @@ class ReadOptions:
         """The names of the options that are not at their default."""
         return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
 
-    def confined_to(self, features: object) -> ReadOptions:
-        """Return the options for a run that measures only these zones or transects, or everything if they are None."""
-        return replace(self, reads_few_tiles=self.mosaic and features is not None)
+    def confined(self, is_confined: bool = True) -> ReadOptions:
+        """Return the options for a run that measures only some zones or transects, and not the whole raster."""
+        return replace(self, reads_few_tiles=self.mosaic and is_confined)
 
     def sentences(self) -> list[str]:
         """Describe which cells were used, for the methods paragraph of a report."""

@@ -45,10 +45,8 @@ class LineFileRequest(LineRequest):
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        if self.zone_options.zones is None and (self.zone_options.zone_field, self.zone_layer) != (
-            None,
-            None,
-        ):
+        describes_zones = self.zone_options.zone_field is not None or self.zone_layer is not None
+        if describes_zones and not self.zone_options.has_zones:
             raise OptionError(
                 "`zone_field` and `zone_layer` apply only to zones. Give the zones with `zones`."
             )
@@ -62,7 +60,7 @@ class LineFileRequest(LineRequest):
 
     @property
     def is_by_zone(self) -> bool:
-        return self.zone_options.zones is not None or self.zone_options.grid is not None
+        return self.zone_options.has_zones or self.zone_options.grid is not None
 
     @property
     def noun(self) -> str:  # type: ignore[override]

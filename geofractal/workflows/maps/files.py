@@ -125,7 +125,7 @@ def dimension_map(
     if isinstance(source, np.ndarray):
         raster = raster_of_array(source, spacing, request.reading)
     elif spacing is None:
-        raster = open_raster(source, bands, request.reading.confined_to(zones))
+        raster = open_raster(source, bands, request.reading.confined(request.zone_options.has_zones))
     else:
         raise OptionError("`spacing` applies only to a plain array. A raster has its own cell size.")
     job = _plan_map(raster, request)
@@ -237,7 +237,7 @@ def _plan_map(raster: Raster, request: MapRequest) -> MapJob:
     measures = (*FIT_MEASURES, *roughness)
     moving = MovingWindow(plan, window, stride, request.min_valid, measures, roughness, request.detrend)
     probe = None if plan.law.detrends else TiltProbe.of(moving, domain, map_grid(raster.grid, stride).shape)
-    return MapJob(raster.grid, moving, probe, is_zoned=request.zone_options.zones is not None)
+    return MapJob(raster.grid, moving, probe, is_zoned=request.zone_options.has_zones)
 
 
 def _warn_of_range(fitted: Array, raster: Raster, request: MapRequest) -> None:

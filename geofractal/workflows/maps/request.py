@@ -66,7 +66,7 @@ class MapRequest(Request):
             f"where at least {self.min_valid:.0%} of the cells were valid. Standard errors follow from a "
             "fractional Brownian model."
         ]
-        if self.zone_options.zones is not None:
+        if self.zone_options.has_zones:
             sentences.append("A window used only the cells of its centre's zone.")
         if self.detrend:
             sentences.append(DETRENDING_SENTENCE.format("window"))

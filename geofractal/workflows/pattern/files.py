@@ -110,7 +110,7 @@ def analyze_patterns(
             "same thing."
         )
     else:
-        raster = open_raster(source, bands, request.reading.confined_to(zones))
+        raster = open_raster(source, bands, request.reading.confined(request.zone_options.has_zones))
     zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
     with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
         return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)

@@ -92,7 +92,7 @@ def read_vector_pattern(source: object, request: PatternRequest) -> VectorPatter
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
     plane = true_plane(crs, bounds, geometries.xy[:: len(geometries.xy) // 10_000 + 1])
     geometries = replace(geometries, xy=converted(geometries.xy, crs, plane))
-    if request.zone_options.zones is None and request.zone_options.grid is None and reading.mask is None:
+    if not request.zone_options.has_zones and request.zone_options.grid is None and reading.mask is None:
         geometries = _without_strays(geometries, layer.name)
     weights = None
     if geometries.dimensions.max() > 0:
@@ -177,7 +177,7 @@ def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, 
     if not length > 0:
         raise InputError(f"All of {pattern.name} lies at one place.")
     is_slender = length > _SLENDER * width
-    has_frame = request.zone_options.zones is not None or reading.mask is not None
+    has_frame = request.zone_options.has_zones or reading.mask is not None
 
     def usual() -> tuple[float, float]:
         most = min(length / 8 if is_slender else width / 4, (square_side or np.inf) / metres / 4)

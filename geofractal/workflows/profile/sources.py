@@ -59,7 +59,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     """Sample a DEM along each line of a layer, or along each group of lines."""
     if request.spacing is not None or request.x is not None or request.z is not None:
         raise OptionError("`spacing`, `x` and `z` apply only to tables. A transect is sampled once per cell.")
-    raster = open_one_band(dem, request.bands, request.reading.confined_to(along))
+    raster = open_one_band(dem, request.bands, request.reading.confined())
     vector = read_layer(along, request.layer, request.encoding)
     crs = crs_beside(vector, raster.grid, request.reading.crs)
     require_lines(vector)

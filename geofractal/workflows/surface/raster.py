@@ -109,7 +109,7 @@ def analyze_raster(
     runner = Runner.of(workers, client, progress, memory, tile_size)
     # Vector zones and masks are read here, once for all the rasters of a batch.
     zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
-    reading = request.reading.confined_to(zones)
+    reading = request.reading.confined(request.zone_options.has_zones)
     if mask is not None:
         reading = replace(reading, mask=read_mask(mask, mask_layer))
     grids: list[Grid] = []
@@ -149,7 +149,7 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
         request = _with_height_unit(request, raster)
         _warn_of_shear(raster, request)
         # Replicates let ``compare`` test one zone against another. Plain grid squares are too many, and get none.
-        with_replicates = request.zone_options.grid is None or request.zone_options.zones is not None
+        with_replicates = request.zone_options.grid is None or request.zone_options.has_zones
         bands = fit_surface(raster, zones.zoning, raster.grid.spacing, request, runner, with_replicates)
         if not any(band.statistics.cells.any() for band in bands):
             raise InputError(
