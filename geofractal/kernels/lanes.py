@@ -188,6 +188,7 @@ def masked(_: Any, lanes: _Lanes, bits: types.Integer, zeros: types.Type) -> Typ
     """
 
     def write(context: Any, builder: ir.IRBuilder, _: Any, args: list[ir.Value]) -> ir.Value:
+        """Emit the instructions that apply the mask, in the form that suits the processor's registers."""
         values, members = args[:2]
         entry = builder.block
         mask = builder.bitcast(members, context.get_value_type(_MASK))

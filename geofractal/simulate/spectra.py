@@ -31,7 +31,7 @@ def choose_model(name: str, axes: int, hurst: float, length: float | None) -> Mo
     one_of("model", name, ("fbm", "fgn", "exponential"))
     if name == "fbm":
         if length is not None:
-            raise OptionError("`length` applies only to the fgn and exponential models, not to fbm.")
+            raise OptionError("The option length applies only to the fgn and exponential models, not to fbm.")
         return Model(partial(fbm_density, axes, hurst), lambda lag: lag ** (2 * hurst))
     if name == "exponential":
         scale = positive("length", 16.0 if length is None else length)

@@ -27,7 +27,7 @@ def interpolation(
     Each level's spacing is ``ratio`` times the spacing of the level before. The ratio changes the texture, not D.
     """
     if not 0.05 <= finite("ratio", ratio) <= 0.95:
-        raise OptionError(f"`ratio` is {ratio}, but must be from 0.05 to 0.95.")
+        raise OptionError(f"ratio is {ratio}, but must be from 0.05 to 0.95.")
     levels = max(math.ceil(math.log(max(shape) - 1) / -math.log(ratio)), 0)
     heights = random.standard_normal((2,) * len(shape)) * ratio ** (-levels * hurst) / math.sqrt(2)
     for level in range(levels - 1, -1, -1):

@@ -41,7 +41,7 @@ def spoilt(kind):
 def test_the_advice_gives_the_dimension_of_the_ground(cli, command, kind, value):
     write_raster("z.tif", spoilt(kind))
     assert f"give --nodata {value}." in cli(command, "z.tif").stderr
-    assert "step(s)" not in cli(command, f"z.tif --nodata {value}").stderr
+    assert "between neighbours" not in cli(command, f"z.tif --nodata {value}").stderr
     assert dimensions("z.tif", nodata=float(value)) == pytest.approx(slow_structure(GROUND), abs=0.005)
 
 
@@ -51,7 +51,7 @@ def test_the_warning_says_which_values_and_where_in_any_unit_and_on_any_slope(ti
     row, column = np.unravel_index((z - GROUND).argmax(), z.shape)
     for changed in (z, z * 1e-4, z + 100 * np.arange(256)):
         with pytest.warns(
-            gf.GeofractalWarning, match=f"20 step.*values from .*row {row}, column {column}.*NaN"
+            gf.GeofractalWarning, match=f"20 difference.*values from .*row {row}, column {column}.*NaN"
         ):
             assert "spikes" in gf.surface_dimension(changed, tile_size=tile_size).flags
 
@@ -107,7 +107,7 @@ def test_clean_rasters_are_silent():
 def test_clean_real_rasters_are_silent_and_a_cliff_is_not_called_a_fault(real):
     for name in ("sierra/sierra_dem.tif", "oetztal/srtm_oetztal.tif", "tm5_1988"):
         assert not gf.analyze_raster(real / name).estimates["flags"].str.contains("spikes").any()
-    with pytest.warns(gf.GeofractalWarning, match="If they are real, such as cliffs"):
+    with pytest.warns(gf.GeofractalWarning, match="If the differences are real, as at cliffs"):
         gf.surface_dimension(read_raster(real / "uluru" / "ELVIS_CLIP.tif")[0])
 
 
