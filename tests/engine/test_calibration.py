@@ -17,7 +17,7 @@ def test_a_biased_profile_method_is_corrected():
 def test_calibration_is_reproducible_and_keeps_the_raw_value():
     z, options = fbm(64), {"method": "cube", "calibrate": True}
     first = gf.surface_dimension(z, **options)
-    calibration._responses.clear()
+    calibration._kept.clear()
     calibration._surface_bank.cache_clear()
     assert gf.surface_dimension(z, workers=1, **options).ci == first.ci
     assert gf.surface_dimension(z, seed=1, **options).ci != first.ci
