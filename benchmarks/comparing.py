@@ -6,28 +6,27 @@ Usage: comparing.py [SECTION...]. All but power need GEOFRACTAL_TEST_DATA.
 import sys
 import warnings
 from functools import partial
+from itertools import product
 from multiprocessing import Pool
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import rasterio
-from harness import ROOT, SAMPLES, WORK, real_data, run, write_raster
+from harness import ROOT, SAMPLES, WORK, best_time, real_data, run, write_raster
 from rasterio.features import rasterize
 from scipy import ndimage
 
 import geofractal as gf
-from geofractal.workflows.comparison.grouping import Grouping
-from geofractal.workflows.comparison.loading import load_estimates
+from geofractal.workflows.comparison.verdict import verdict_on_zones
 from geofractal.zones import zones as zoning
 
 sys.path.append(str(ROOT / "tests"))
-from meaningless_classes import blobs, patches, polygons_by_class, shifted
+from meaningless_classes import blobs, long_edges, patches, polygons_by_class, shifted, smooth_field, strips
 
 warnings.simplefilter("ignore", gf.GeofractalWarning)
 # Outlines would take most of the time.
 zoning.MOST_OUTLINED_CELLS = 0
-MEASURES = ("dimension", "roughness")
 
 
 def read(*paths):
@@ -47,8 +46,12 @@ def rasters():
         "north_carolina": sorted((real / "north_carolina").glob("lsat7_2000_[1-5]0.tif")),
         "jacksboro": [SAMPLES / "jacksboro_dem.tif"],
         "sierra": [real / "sierra" / "sierra_dem.tif"],
+        "pennsylvania": [real / "pennsylvania" / "etm_2002-11-25.tif"],
     }
-    return {name: write_raster(WORK / f"null_{name}.tif", read(*paths)) for name, paths in sources.items()}
+    values = {name: read(*paths) for name, paths in sources.items()}
+    # These are the four bands of 10 m.
+    values["spanish_farmland"] = read(real / "shores" / "Spain_7370579_S2Hand.tif")[[1, 2, 3, 7]]
+    return {name: write_raster(WORK / f"null_{name}.tif", bands) for name, bands in values.items()}
 
 
 def class_maps():
@@ -66,14 +69,8 @@ def class_maps():
     }
 
 
-def tests_of(results, by="zone"):
-    """Those of compare, for D and for roughness, without the time that its sentences take."""
-    table, replicates, *_ = load_estimates(results, None, None)
-    return [Grouping.of(table, replicates, column, by).tests for column in MEASURES if column in table]
-
-
 def alarms(path, draw, as_polygons, options, seed):
-    """For each measure: whether a pair differs as types, whether one does as areas, and whether any was tested."""
+    """Whether any finding differs as types, whether one does if the zones are taken as areas, and if any was tested."""
     with rasterio.open(path) as raster:
         classes = draw(raster.shape, np.random.default_rng(seed))
         zones = (
@@ -82,16 +79,19 @@ def alarms(path, draw, as_polygons, options, seed):
             else np.ma.masked_equal(classes, 0)
         )
     analyze = gf.analyze_patterns if "threshold" in options else gf.analyze_raster
-    results, found = analyze(path, zones=zones, workers=1, **options), np.zeros((2, 3))
-    if results.estimates["dimension"].count() > 1:
-        for row, tests in zip(found, tests_of(results, "kind" if as_polygons else "zone"), strict=False):
-            tests = (
-                tests.reindex(columns=["p_holm", "p_areas_holm"])
-                if "blocks" in tests
-                else pd.DataFrame(np.ones((0, 2)))
-            )
-            row[:] = *(tests < 0.05).any(), tests.iloc[:, 0].notna().any()
-    return found
+    results = analyze(path, zones=zones, workers=1, **options)
+    if results.estimates["dimension"].count() < 2:
+        return False, False, False
+    # verdict_on_zones gives the findings of compare, without the time that its other tables take.
+    verdict = gf.compare(results, by="kind")._judged if as_polygons else verdict_on_zones(results)
+    is_tested = (verdict.findings["about"] == "types").any()
+    return is_tested and verdict.findings["differ"].any(), differ_as_areas(verdict), is_tested
+
+
+def differ_as_areas(verdict):
+    tests = pd.concat([grouping.tests for grouping in verdict.measures])
+    p = tests["p_areas" if "p_areas" in tests else "p"]
+    return p.min() * p.count() < 0.05
 
 
 def study(cases, runs):
@@ -102,21 +102,17 @@ def study(cases, runs):
             rows[name] = 100 * np.mean(
                 pool.map(partial(alarms, *case), [(number, n) for n in range(runs)]), axis=0
             )
-            (types, areas, tested) = rows[name].T
-            print(
-                f"{name}: D {types[0]:.1f}%, roughness {types[1]:.1f}%; as areas {areas[0]:.0f}%, {areas[1]:.0f}%; "
-                f"testable {tested[0]:.0f}%",
-                flush=True,
-            )
-    table = np.array(list(rows.values()))
-    for index, measure in enumerate(MEASURES):
-        types, areas = table[:, index, 0], table[:, index, 1]
-        print(f"{measure}: {types.mean():.1f}% over all, {types.max():.1f}% at worst", end="; ")
-        print(f"as areas {areas.mean():.0f}%, {areas.max():.0f}%")
+            print("{}: {:.1f}%; as areas {:.0f}%; testable {:.0f}%".format(name, *rows[name]), flush=True)
+    summarise(pd.DataFrame(rows, ["types", "areas", "testable"]).T.drop(columns="testable"))
+
+
+def summarise(shares):
+    for name, column in shares.items():
+        print(f"{name}: {column.mean():.1f}% over all {len(column)} cases, {column.max():.1f}% at worst")
 
 
 def false_alarms():
-    """share of 200 meaningless class maps in which some pair differs after Holm's correction"""
+    """share of 100 meaningless class maps with any finding of a difference, in D or roughness"""
     maps = class_maps()
     study(
         {
@@ -124,7 +120,7 @@ def false_alarms():
             for name, path in rasters().items()
             for kind in maps
         },
-        200,
+        100,
     )
 
 
@@ -135,7 +131,7 @@ def polygon_groups():
     names = ("tm5_1988", "olinda", "north_carolina", "jacksboro")
     cases = {f"{name}, {kind}": (paths[name], kinds[kind], True, {}) for name in names for kind in kinds}
     cases["jacksboro, detrended"] = (paths["jacksboro"], maps["Olinda's classes"], True, {"detrend": True})
-    study(cases, 200)
+    study(cases, 100)
 
 
 def tracts(size, shape, random):
@@ -164,53 +160,121 @@ def further_cases():
     study(cases, 100)
 
 
-def interleaved(hursts, factor, size, seed):
-    classes = 1 + (blobs(size, (384, 384), np.random.default_rng(seed), shares=[0.5]) > 1)
+def straight_strips():
+    """strips of one class on farmland and ridges, and along the edges of simulated fields, in 100 runs"""
+    paths, cases = rasters(), {}
+    grounds = {"spanish_farmland": (0, 90, 15), "pennsylvania": (0, 165), "north_carolina": (0,)}
+    for angle in (0, 30):
+        edges = long_edges(angle, (500, 500), np.random.default_rng(angle))
+        name = f"simulated fields at {angle}°"
+        paths[name] = write_raster(
+            WORK / f"fields_{angle}.tif", gf.simulate.surface(500, 0.3, seed=angle) + 8 * edges
+        )
+        grounds[name] = (angle,)
+    for name, angles in grounds.items():
+        for angle, (width, count) in product(angles, ((12, 8), (30, 4))):
+            draw = partial(strips, width, count, angle)
+            cases[f"{name}, {count} strips of {width} at {angle}°"] = (paths[name], draw, False, {})
+    study(cases, 100)
+
+
+def real_covariate(values, features, random):
+    """The mean of another raster, flipped and shifted, in each grid square."""
+    rows, columns = (features[name].to_numpy(int) - 1 for name in ("row", "column"))
+    side = 8
+    moved = shifted(values, ((rows.max() + 1) * side, (columns.max() + 1) * side), random)
+    return moved.reshape(rows.max() + 1, side, -1, side).mean(axis=(1, 3))[rows, columns]
+
+
+def alarms_of_a_field(results, draw, seed):
+    results.features["unrelated"] = draw(results.features, np.random.default_rng(seed))
+    trends = [gf.compare(results, against="unrelated", column=name) for name in ("dimension", "roughness")]
+    groups = gf.compare(results, by="unrelated", bins=(2, 3, 5)[seed[1] % 3])
+    return {
+        "trend in D": trends[0].findings["differ"].any(),
+        "trend in roughness": trends[1].findings["differ"].any(),
+        "groups": groups.findings["differ"].any(),
+        "ANOVA, per band": np.mean(groups.anova["p"] < 0.05),
+        "groups, as areas": differ_as_areas(groups._judged),
+    }
+
+
+def fields_of_squares():
+    """share of 100 unrelated fields that show a trend over squares of 32 cells, or whose 2 to 5 classes differ"""
+    paths = rasters()
+    draws = {f"noise smoothed over {size}": partial(smooth_field, size) for size in (1, 3)}
+    draws["heights of a DEM"] = partial(real_covariate, read(real_data() / "oetztal" / "srtm_oetztal.tif")[0])
+    draws["brightness of an image"] = partial(
+        real_covariate, read(real_data() / "shores" / "everest_B4.tif")[0]
+    )
+    shares = {}
+    with Pool() as pool:
+        for number, (name, kind) in enumerate(product(paths, draws)):
+            with rasterio.open(paths[name]) as raster:
+                bands = list(raster.indexes[-2:])
+            results = gf.analyze_raster(paths[name], grid=960, bands=bands, workers=1)
+            found = pool.map(
+                partial(alarms_of_a_field, results, draws[kind]), [(number, n) for n in range(100)]
+            )
+            shares[name, kind] = 100 * pd.DataFrame(found).mean()
+            print(f"{name}, {kind}: {shares[name, kind].round(1).to_dict()}", flush=True)
+    summarise(pd.DataFrame(shares).T)
+
+
+def interleaved(hursts, factor, draw, seed):
+    classes = draw((384, 384), np.random.default_rng(seed))
     first, second = (gf.simulate.surface(384, hurst, seed=2 * seed + n) for n, hurst in enumerate(hursts))
     path = write_raster(WORK / f"power_{seed}.tif", np.where(classes == 1, first, factor * second))
-    tests = [
-        grouping.tests.iloc[0]
-        for grouping in gf.compare(gf.analyze_raster(path, zones=classes))._judged.measures
-    ]
+    findings = gf.compare(gf.analyze_raster(path, zones=classes, workers=1)).findings.set_index("measure")
     path.unlink()
-    truths = hursts[1] - hursts[0], 1 / factor
-    return [
-        (test["p"] < 0.05, test["effect_low"] <= truth <= test["effect_high"])
-        for test, truth in zip(tests, truths, strict=True)
-    ]
+    outcomes = []
+    for measure, truth in (("dimension", hursts[1] - hursts[0]), ("roughness", 1 / factor)):
+        finding = findings.loc[measure]
+        if finding["a"] == 2:
+            truth = -truth if measure == "dimension" else 1 / truth
+        outcomes.append((finding["differ"], finding["effect_low"] <= truth <= finding["effect_high"]))
+    return outcomes
+
+
+def planted_trend(results, seed):
+    """Whether a trend is found when D is given a slope of 0.6 of its standard deviations on a smooth field."""
+    field = smooth_field(2, results.features, np.random.default_rng(seed))
+    table = results.features.assign(field=field, dimension=results.estimates["dimension"])
+    table["dimension"] += 0.6 * table["dimension"].std() * field / field.std()
+    return gf.compare(table, against="field").findings["differ"].any()
 
 
 def power():
-    """two surfaces interleaved on 384², in 200 runs: how often they differ, and the coverage of the effect"""
+    """two surfaces interleaved on 384², and planted trends, in 200 runs: how often they are found, and the coverage"""
+    maps = {f"blobs of {size}": partial(blobs, size, shares=[0.5]) for size in (4, 16)}
+    maps["strips of 12"] = partial(strips, 12, 8, 0)
+    cases = [((0.3, 0.4), 1, name) for name in maps] + [
+        ((0.3, 0.3), 3, "blobs of 4"),
+        ((0.7, 0.7), 1.2, "blobs of 16"),
+    ]
     with Pool() as pool:
-        for case in (((0.3, 0.4), 1, 4), ((0.3, 0.4), 1, 16), ((0.3, 0.3), 3, 4), ((0.7, 0.7), 1.2, 16)):
+        for hursts, factor, name in cases:
             (d, d_held), (roughness, held) = np.mean(
-                pool.map(partial(interleaved, *case), range(200)), axis=0
+                pool.map(partial(interleaved, hursts, factor, maps[name]), range(200)), axis=0
             )
             print(
-                f"H = {case[0]}, heights × {case[1]}, blobs of {case[2]}: D differs in {d:.0%} (covered {d_held:.0%}), "
+                f"H = {hursts}, heights × {factor}, {name}: D differs in {d:.0%} (covered {d_held:.0%}), "
                 f"roughness in {roughness:.0%} (covered {held:.0%})"
             )
+        results = gf.analyze_raster(SAMPLES / "jacksboro_dem.tif", grid=2500, workers=1)
+        found = np.mean(pool.map(partial(planted_trend, results), range(200)))
+        print(f"a planted trend over {len(results.features)} squares of a DEM is found in {found:.0%}")
 
 
-def neighbours():
-    """half the interval of D on DEMs, over what the spread between neighbouring squares of 64 cells would ask for"""
-    for name in ("jacksboro", "sierra"):
-        path = rasters()[name]
-        with rasterio.open(path) as raster:
-            rows, columns = np.indices(raster.shape) // 64
-            squares = np.ma.masked_where(
-                (rows == rows.max()) | (columns == columns.max()), rows * 100 + columns
-            )
-        for options in ({}, {"detrend": True}, {"order": 2}, {"method": "intrinsic"}):
-            table = gf.analyze_raster(path, zones=squares, **options).estimates.set_index("zone")
-            steps = pd.concat(
-                [table["dimension"] - table["dimension"].rename(lambda n, k=k: n + k) for k in (1, 100)]
-            )
-            spread = np.sqrt((steps**2).mean() / 2)
-            print(
-                f"{name}, {options}: {(table['ci_high'] - table['ci_low']).median() / 2 / (1.96 * spread):.2f}"
-            )
+def many_zones():
+    """the time of compare on 102,400 squares, over that of measuring them"""
+    path = write_raster(WORK / "many.tif", gf.simulate.surface(5120, 0.5, method="spectral", seed=0))
+    results = gf.analyze_raster(path, grid=480)
+    results.features["field"] = smooth_field(5, results.features, np.random.default_rng(0))
+    measuring = best_time(lambda: gf.analyze_raster(path, grid=480), 1, False)
+    for options in ({"against": "field"}, {"by": "field"}):
+        seconds = best_time(partial(gf.compare, results, **options), 1)
+        print(f"{options}: {seconds:.2g} s, {seconds / measuring:.2g} times as long as measuring")
 
 
 def edges():
@@ -232,4 +296,15 @@ def edges():
 
 
 if __name__ == "__main__":
-    run([false_alarms, polygon_groups, further_cases, power, neighbours, edges])
+    run(
+        [
+            false_alarms,
+            polygon_groups,
+            further_cases,
+            straight_strips,
+            fields_of_squares,
+            power,
+            many_zones,
+            edges,
+        ]
+    )

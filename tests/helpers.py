@@ -93,3 +93,8 @@ def scores(estimates, truth):
         np.sqrt(np.mean(errors**2)),
         np.mean([one.ci[0] <= truth <= one.ci[1] for one in estimates]),
     )
+
+
+def unwrapped(text):
+    """Text from a terminal, on one line."""
+    return " ".join(text.split())

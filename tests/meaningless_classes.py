@@ -39,3 +39,27 @@ def polygons_by_class(classes, transform, crs):
     outlines = shapes(classes.astype(np.int32), classes > 0, transform=transform)
     rows = [(int(kind), shapely.geometry.shape(outline)) for outline, kind in outlines]
     return gpd.GeoDataFrame(rows, columns=["kind", "geometry"], crs=crs)
+
+
+def strips(width, count, angle, shape, random):
+    """Straight strips of class 2 at random places in class 1, at this many degrees clockwise from the rows."""
+    rows, columns = np.indices(shape)
+    across = np.round(rows * np.cos(np.radians(angle)) - columns * np.sin(np.radians(angle)), 6)
+    starts = random.uniform(across.min(), across.max() - width, count)
+    return 1 + np.any([(across >= start) & (across < start + width) for start in starts], axis=0)
+
+
+def long_edges(angle, shape, random):
+    """Steps that cross the whole raster along and across this direction, as the edges of large fields do."""
+    rows, columns = np.indices(shape)
+    cosine, sine, size = np.cos(np.radians(angle)), np.sin(np.radians(angle)), 2 * sum(shape)
+    levels = np.cumsum(random.normal(size=(2, size)) * (random.random((2, size)) < 1 / 60), axis=1)
+    places = rows * cosine - columns * sine, rows * sine + columns * cosine
+    return sum(level[(place + size / 2).astype(int)] for level, place in zip(levels, places, strict=True))
+
+
+def smooth_field(size, features, random):
+    """A value for each grid square, which is alike between neighbours and has nothing to do with the raster."""
+    rows, columns = (features[name].to_numpy(int) for name in ("row", "column"))
+    noise = random.normal(size=(rows.max() + 30, columns.max() + 30))
+    return ndimage.gaussian_filter(noise, size, mode="wrap")[rows, columns]

@@ -1,12 +1,18 @@
 """The command ``geofractal compare``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from geofractal.cli.console import Command, note, setting
 from geofractal.cli.outputs import Outputs
-from geofractal.cli.tables import print_table, printable
+from geofractal.cli.tables import print_table, print_text
+
+if TYPE_CHECKING:
+    from geofractal.workflows.comparison.outcome import Comparison
+
+_MOST_FINDINGS = 12
+"""The number of findings that are printed, unless the command is verbose."""
 
 
 @click.command("compare", cls=Command, example="compare d.gpkg --by zone")
@@ -18,7 +24,6 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     files, the column source tells their rows apart.
     """
     from geofractal.workflows.comparison.groups import compare
-    from geofractal.workflows.comparison.outcome import TITLES
 
     outputs = Outputs.take(settings).check([".csv"], results)
     comparison = compare(list(results), **settings)
@@ -32,9 +37,20 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
 
         outputs.save_plot(figure_of_panels(comparison_panels(comparison)))
     if outputs.wants_table:
-        click.echo("\n".join(map(printable, comparison._findings)) + "\n")
-        print_table(comparison._main_table, most=outputs.most_rows)
-        if setting("verbose"):
-            for name, table in comparison._tables().items():
-                if table is not comparison._main_table:
-                    print_table(table, f"\n{TITLES[name]}")
+        _print_comparison(comparison)
+
+
+def _print_comparison(comparison: "Comparison") -> None:
+    """Print the verdict, the first findings, the remarks and the method. A verbose command prints every table."""
+    from geofractal.workflows.comparison.outcome import TITLES
+
+    print_text(comparison.verdict)
+    click.echo()
+    print_table(comparison._main_table, most=_MOST_FINDINGS)
+    for paragraph in filter(None, [*comparison._statement.remarks, comparison._statement.method]):
+        click.echo()
+        print_text(paragraph)
+    if setting("verbose"):
+        for name, table in comparison._tables().items():
+            if name != "findings" and table is not comparison._main_table:
+                print_table(table, f"\n{TITLES[name]}")

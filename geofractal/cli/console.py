@@ -8,8 +8,10 @@ import gc
 import logging
 import os
 import re
+import shutil
 import signal
 import sys
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -28,6 +30,11 @@ from geofractal.options.declared import GROUPS
 from geofractal.options.spelling import spelled, spelled_by, wording
 
 _log = logging.getLogger("geofractal")
+_LONGEST_LINE = 120
+"""Longer lines of text are hard to read, however wide the terminal is."""
+_UNBROKEN = re.compile(r" [=<] |--[a-z-]+( (-|[\d.]+)\b| -(?= ))+")
+"""The sign of an equation, or a flag with its numbers. A line is not broken at the spaces in these."""
+_JOINING_SPACE = "\0"
 _NO_MEMORY = re.compile(
     r"out of memory|bad_alloc|cannot allocate|can't start new thread|failed to map segment", re.IGNORECASE
 )
@@ -140,8 +147,21 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     )
 
 
+def wrapped(text: str) -> str:
+    """Break a text into lines that fit the terminal. Names, paths and phrases such as "p = 0.01" are never split."""
+    width = min(shutil.get_terminal_size().columns, _LONGEST_LINE)
+    text = _UNBROKEN.sub(lambda phrase: phrase[0].replace(" ", _JOINING_SPACE), text)
+    lines = (
+        textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in text.splitlines()
+    )
+    return "\n".join(lines).replace(_JOINING_SPACE, " ")
+
+
 def _print_to_stderr(message: str) -> None:
-    print(spelled(without_secrets(message)), file=sys.stderr)
+    text = spelled(without_secrets(message))
+    # Programs and logs that read the messages expect each on one line.
+    print(wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr)
 
 
 class _StderrHandler(logging.Handler):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from geofractal.cli.console import omitted_rows_hint, setting
-from geofractal.cli.tables import print_table, printable
+from geofractal.cli.tables import print_table, print_text
 from geofractal.options.spelling import spelled
 from geofractal.scaling.flags import FLAGS, split_flags
 
@@ -93,7 +93,8 @@ def _print_verdict(results: "Results") -> None:
 
     has_types = len(results.replicates) and results.replicates["pooled"].any()
     if has_types and (verdict := verdict_on_zones(results)):
-        click.echo(f"{printable(verdict.text)}\n")
+        print_text(verdict.statement.verdict)
+        click.echo()
 
 
 def _largest_first(results: "Results") -> "DataFrame":

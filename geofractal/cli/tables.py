@@ -6,20 +6,27 @@ from typing import TYPE_CHECKING
 import click
 from rich.cells import cell_len
 
-from geofractal.cli.console import is_hosted, omitted_rows_hint, setting
+from geofractal.cli.console import is_hosted, omitted_rows_hint, setting, wrapped
+from geofractal.options.spelling import spelled
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LOG_WIDTH = 66
 """The number of characters in a line of QGIS's log, in a dialog of the usual size."""
-_KEYS = ("source", "time", "zone", "line", "band", "method", "measure", "a", "b")
+_KEYS = ("source", "time", "zone", "line", "band", "method", "measure", "a", "b", "higher", "lower")
 """The columns that identify a row."""
 
 
 def printable(text: str) -> str:
     """Escape the control characters in a text, so that names from a file cannot send commands to the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def print_text(text: str) -> None:
+    """Print a paragraph, wrapped at the width of the terminal. A host such as QGIS wraps its log by itself."""
+    text = printable(spelled(text))
+    click.echo(text if is_hosted() else wrapped(text))
 
 
 def _format_value(column: str, value: object) -> str:

@@ -11,7 +11,8 @@ _ZONES = (
 
 ZONES = [
     Option("zones", "area", "surface pattern", "Zones",
-           "Polygons in any CRS, or a raster of classes. By default the whole raster is one zone.", "first",
+           "Polygons in any CRS, or a raster of classes. By default the whole raster is one zone. Classes that were "
+           "derived from the measured raster's own values differ in texture even on uniform ground.", "first",
            in_qgis=_ZONES),
     Option("zones", "area", "map", "Zones",
            "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.",
@@ -23,6 +24,10 @@ ZONES = [
            "The field that names the zones. Polygons with the same value are pooled. For a raster of classes, a "
            "column of its attribute table.", "first",
            metavar="FIELD", in_qgis=(widget("ZONE_FIELD", "field", parent="ZONES"),)),
+    Option("zone_names", "text", "surface pattern", "Names of the classes",
+           'The names of the classes in a raster of zones, such as "1=built-up, 5=forest, 6=water". They take the '
+           "place of any names in the raster's attribute table.", "plainly", metavar="VALUE=NAME,...",
+           python_type="dict or str"),
     Option("buffer", "number", f"{ZONED} lines", "Grow the zones by this many metres",
            "Grow each zone by this many metres on the ground. A negative value shrinks the zones: a cell or two leaves "
            "out the mixed cells at the borders of classes. Points and lines grow into plots and corridors.", "plainly",
@@ -66,6 +71,11 @@ GROUPS = [
            "Pair the groups over the blocks of ground that they share, or else over shared zones, bands or methods. "
            "Unpaired groups get Welch's t-test, and single estimates get a z-test from their intervals.",
            default=True, flags="--paired/--unpaired"),
+    Option("zones_are", "choice", "compare", "Test the zones as types or as areas",
+           '"types" tests whether the kinds of ground differ wherever they occur. "areas" tests only whether these '
+           "particular areas differ, which they nearly always do. By default, classes and groups of several polygons "
+           "are types, and single polygons are areas. The output says which was chosen.", "plainly",
+           choices=("types", "areas")),
     Option("bins", "whole", "compare", "Cut a numeric field into this many classes",
            "Cut a numeric field into this many classes of equal size. By default a field with over 40 values is cut "
            "into five."),

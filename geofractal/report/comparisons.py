@@ -1,6 +1,7 @@
 """The figures of a comparison: its groups side by side, their ratio of roughness, or a regression."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,11 @@ from matplotlib.figure import FigureBase
 from geofractal.report.curves import plain_log_ticks
 from geofractal.report.style import COLOURS, MARKERS, Panel, band_label, distinct_labels, grid_of_axes, label
 from geofractal.scaling.intervals import Z95
-from geofractal.workflows.comparison.grouping import Grouping, split
+from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.pairs import quantity
+from geofractal.workflows.comparison.strata import split
 from geofractal.workflows.comparison.verdict import Verdict
+from geofractal.workflows.comparison.wording import quantity
 
 _MOST_PLOTS = 12
 _MOST_GROUPS = 40
@@ -22,15 +24,15 @@ def comparison_panels(comparison: Comparison) -> list[Panel]:
     if comparison._judged is None:
         return [_regression_panel(comparison)]
     verdict = comparison._judged
-    panels = [ratio_panel(verdict, comparison._unit), _groups_panel(verdict.measures[0])]
+    panels = [ratio_panel(verdict), _groups_panel(replace(verdict.measures[0], is_ratio=False))]
     return [panel for panel in panels if panel is not None]
 
 
-def ratio_panel(verdict: Verdict | None, unit: str) -> Panel | None:
+def ratio_panel(verdict: Verdict | None) -> Panel | None:
     """Return the panel of the ratios of roughness against scale, or None if the verdict has no ratios."""
     if verdict is None or not verdict.ratios:
         return None
-    ratios = verdict.ratios
+    ratios, unit = verdict.ratios, verdict.unit
 
     def draw(figure: FigureBase) -> None:
         """Draw each pair's ratio with its interval on log-log axes, and a dotted line at a ratio of 1."""

@@ -76,7 +76,7 @@ def result_panels(view: Overview) -> list[Panel]:
     else:
         panels = [
             _map(view),
-            ratio_panel(view.verdict, view.run["unit"]),
+            ratio_panel(view.verdict),
             _by_band(view),
             _against_roughness(view),
             _heat_map(view),

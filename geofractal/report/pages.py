@@ -26,9 +26,9 @@ from geofractal.results.tables import Results
 from geofractal.results.words import significant
 from geofractal.scaling.flags import FLAGS, split_flags
 from geofractal.workflows.comparison.outcome import TITLES, Comparison
-from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.verdict import Verdict
+from geofractal.workflows.comparison.wording import quantity, readable
 from geofractal.workflows.maps.files import RUN_TAG
 from geofractal.workflows.requests import request_of
 
@@ -44,16 +44,18 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
     view = Overview(results)
     counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
     methods = prose.methods_paragraph(results.run, results.estimates)
-    tables = {}
+    tables, claims, remarks = {}, pd.DataFrame(), []
     if view.verdict:
-        tables[f"Which {view.noun}s differ"] = view.verdict.pairs
+        claims, remarks = view.verdict.findings, view.verdict.statement.remarks
         tables[f"Bands, by how well they separate the {view.noun}s"] = _ranking(view.verdict)
-        methods += " " + prose.how_compared(view.verdict)
+        methods += " " + view.verdict.statement.method
     return _write(
         destination,
         title=view.request.title,
         run=results.run,
         findings=prose.findings(view),
+        claims=claims,
+        remarks=remarks,
         panels=figures.result_panels(view),
         tables=tables | estimate_tables(results),
         flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
@@ -62,10 +64,12 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
 
 
 def _ranking(verdict: Verdict) -> pd.DataFrame:
-    """Return the ranking of bands by the verdict's clearest measure, without the p of F, which is about areas."""
+    """Return the ranking of bands by the verdict's clearest measure, without p-values, which are not findings."""
     grouping = verdict.clearest_measure
     ranking, _ = rank_bands(grouping)
-    return ranking.drop(columns="p", errors="ignore").assign(measure=quantity(grouping.column))
+    return ranking.drop(columns=["p", "p_is_about", "pairs_differing", "pairs"], errors="ignore").assign(
+        measure=quantity(grouping.column)
+    )
 
 
 def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: bool) -> Path:
@@ -73,23 +77,25 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
     name = quantity(comparison.column)
     if comparison._judged is None:
         title = f"{name} against {comparison.by}"
-        how = "was regressed by ordinary least squares on"
-        tests = "The rows were taken as independent. All p-values are two-sided."
+        how = "was regressed on"
     else:
         title = f"{name} compared by {comparison.by}"
         how = "was compared by"
-        tests = prose.how_compared(comparison._judged)
-    tables = {TITLES[heading]: table for heading, table in comparison._tables().items()}
+    tables = {
+        TITLES[heading]: table for heading, table in comparison._tables().items() if heading != "findings"
+    }
     if "band" in comparison.tests:  # The tests within each band then repeat the main tests.
         tables.pop(TITLES["band_tests"], None)
     return _write(
         check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs),
         title=title,
         run={"inputs": comparison._inputs[:1], "options": {"by": comparison.by, "column": comparison.column}},
-        findings=[*comparison._findings, *comparison.notes],
+        findings=[comparison.verdict],
+        claims=comparison.findings,
+        remarks=[*comparison._statement.remarks, *comparison.notes],
         panels=comparison_panels(comparison),
-        tables={"Which groups differ": comparison._pairs, **tables},
-        methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {tests}",
+        tables=tables,
+        methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {comparison._statement.method}",
     )
 
 
@@ -137,11 +143,14 @@ def _write(
     tables: Mapping[str, pd.DataFrame],
     methods: str,
     flags: list[tuple[str, int, str]] | None = None,
+    claims: pd.DataFrame | None = None,
+    remarks: Sequence[str] = (),
 ) -> Path:
     """Fill the template of a report, and write the page.
 
     ``tables`` are keyed by heading, and empty ones are left out. ``flags`` holds each flag's name, count and meaning.
-    If it is None, the page has no section on flags.
+    If it is None, the page has no section on flags. ``claims`` is a comparison's table of findings, and ``remarks``
+    stand below it.
     """
     loader = jinja2.PackageLoader("geofractal.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -150,6 +159,10 @@ def _write(
         title=title,
         inputs=listing(inputs) if run["inputs"] else "",
         findings=list(map(spelled, findings)),
+        claims=None
+        if claims is None or claims.empty
+        else (*_as_text(readable(claims.head(_MOST_ROWS))), len(claims)),
+        remarks=list(map(spelled, remarks)),
         panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
         tables=[(heading, *_as_text(table), len(table)) for heading, table in tables.items() if len(table)],
         flags=flags,

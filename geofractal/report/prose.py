@@ -12,22 +12,11 @@ from geofractal.results.record import Run
 from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
-from geofractal.workflows.comparison.replicates import BLOCK_TEST, FEWEST_SQUARES
-from geofractal.workflows.comparison.verdict import Verdict, flag_sentence
+from geofractal.workflows.comparison.wording import flag_clause, sentence
 from geofractal.workflows.requests import request_of
 
 _MOST_FOR_FULL_RANGE = 20
 """More estimates than this are summed up by their quartiles, and fewer by their least and greatest D."""
-_OVER_SQUARES = (
-    "Groups were compared within the square blocks of one lattice that held both, where there were at least "
-    f"{FEWEST_SQUARES} such blocks. An effect is the difference in D, or the ratio of roughness, within those "
-    "blocks. Its error is from a jackknife over them, widened by the covariance of neighbouring blocks, with "
-    "Student's t."
-)
-_CORRECTED = (
-    "All p-values are two-sided, and were corrected by Holm's method over all pairs and bands of one measure and "
-    "method. Intervals are not corrected."
-)
 
 
 def _describe_scales(rows: pd.DataFrame, unit: str) -> str:
@@ -48,11 +37,14 @@ def findings(view: Overview) -> list[str]:
         return ["No D could be measured. The flags below say why.", *failures]
     sentences = _main_feature(view) if view.request.has_main_feature else []
     if view.verdict is None:
-        sentences += [_overall(view, rows, of_levels), *_extremes(view, rows), *flag_sentence(rows)]
+        sentences += [
+            _overall(view, rows, of_levels),
+            *_extremes(view, rows),
+            *map(sentence, flag_clause(rows)),
+        ]
     else:
-        by_method = f"By {view.method}: " if view.table["method"].nunique() > 1 else ""
-        sentences += [by_method + view.verdict.text, *view.verdict.details, _overall(view, rows, of_levels)]
-    if differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
+        sentences += [view.verdict.statement.verdict, _overall(view, rows, of_levels)]
+    if view.verdict is None and differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
@@ -143,17 +135,6 @@ def _methods(view: Overview) -> list[str]:
     if len(means) < 2:
         return []
     return [f"Mean D by method: {listing(f'{name} {mean:.2f}' for name, mean in means.items())}."]
-
-
-def how_compared(verdict: Verdict) -> str:
-    """Describe the tests behind a verdict, for a methods paragraph."""
-    tests = pd.concat([grouping.tests["test"] for grouping in verdict.measures]).unique()
-    sentences = [_OVER_SQUARES] if BLOCK_TEST in tests else []
-    if others := [name for name in tests if name not in (BLOCK_TEST, "none")]:
-        sentences.append(f"Pairs were compared as the areas or lines that they are ({listing(others)}).")
-    if not sentences:
-        return f"The groups were compared together ({listing(verdict.measures[0].anova['test'].unique())})."
-    return " ".join([*sentences, _CORRECTED])
 
 
 def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:

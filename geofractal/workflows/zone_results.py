@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from geofractal.base.types import Array
 from geofractal.engine.replicates import Columns
 from geofractal.engine.zonal import BandFits
 from geofractal.geo.ground import Grid, unit_name
@@ -15,6 +16,7 @@ from geofractal.results.backdrop import Backdrop
 from geofractal.results.painting import ZonePainter
 from geofractal.results.tables import Results
 from geofractal.workflows.base_request import Request
+from geofractal.zones.strips import strip_angles
 from geofractal.zones.zones import Zones
 
 
@@ -29,6 +31,8 @@ def zone_results(
     patches: pd.DataFrame | None = None,
 ) -> Results:
     """Add the flags that follow from where the zones lie, and lay the fits of the named bands out as tables."""
+    has_replicates = any(columns for _, band in bands for columns in band.replicates.values())
+    angles = strip_angles(zones.zoning, raster.shape) if has_replicates else np.empty(0)
     series = []
     for name, band in bands:
         for method, fits in band.fits.items():
@@ -37,9 +41,8 @@ def zone_results(
                 if flag != "partly_outside":
                     # "empty" and "outside" already say why the zone has no data.
                     fits.flags["no_data"] &= ~is_raised
-            series.append(
-                Series(name, method, fits, _with_lattice(band.replicates[method], zones, raster.grid))
-            )
+            replicates = _with_lattice(band.replicates[method], zones, raster.grid, angles)
+            series.append(Series(name, method, fits, replicates))
     return assemble(
         "zone",
         zones.names,
@@ -54,11 +57,12 @@ def zone_results(
     )
 
 
-def _with_lattice(replicates: Columns, zones: Zones, grid: Grid) -> Columns:
-    """Add the columns that tell ``compare`` whether the zones are pooled, and which results share one lattice."""
+def _with_lattice(replicates: Columns, zones: Zones, grid: Grid, angles: Array) -> Columns:
+    """Add the columns that tell ``compare`` which zones are pooled or lie in strips, and which share one lattice."""
     if not replicates:
         return {}
     count = len(replicates["zone"])
     # The stored column ``block_cells`` is the side of a lattice square.
     lattice = digest([tuple(grid.transform), grid.shape, int(replicates["block_cells"][0])])[:8]
-    return {"pooled": np.full(count, zones.pooled), "lattice": np.full(count, lattice)} | replicates
+    columns = {"pooled": np.full(count, zones.pooled), "lattice": np.full(count, lattice)}
+    return columns | replicates | {"strip_angle": angles[replicates["zone"]]}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import Array, BoolArray, Indices, Labels, Spacings, Surveyor, Window, label_type
-from geofractal.errors import InputError, OptionError, warn
+from geofractal.errors import InputError, OptionError, listing, warn
 from geofractal.geo.buffers import buffer_labels
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.class_names import class_names
@@ -78,7 +78,7 @@ class _ClassLabeller(Labeller):
 def class_zones(
     raster: Raster, options: ZoneOptions, encoding: str | None, runner: Surveyor, outlined: bool
 ) -> Zones:
-    """Make a zone of each class. It is named from the raster's attribute table, or else by its value."""
+    """Make a zone of each class. It is named by the user, from the raster's attribute table, or else by its value."""
     known_names = class_names(raster, options.zone_field, encoding)
     with raster.reading():
         classes, zoning = _survey_classes(raster, options.buffer or 0.0, runner)
@@ -92,6 +92,12 @@ def class_zones(
         )
     features = gpd.GeoDataFrame(geometry=[None] * len(classes), crs=raster.grid.crs)
     names = pd.Series(classes.astype(np.int64))
+    if isinstance(options.zone_names, dict):
+        if options.zone_names.keys().isdisjoint(names):
+            raise OptionError(
+                f"`zone_names` names none of the classes of {raster.name}, which are {listing(names)}."
+            )
+        known_names |= options.zone_names
     if known_names.keys() & set(names):
         features.insert(0, "class", names)
         texts = names.map(known_names).fillna(names.astype(str))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from geofractal.errors import OptionError, finite, positive
@@ -14,10 +16,14 @@ class ZoneOptions:
 
     zones: AreaSource | None = None
     zone_field: str | None = None
+    zone_names: Mapping[int, str] | str | None = None
+    """Text is parsed when the options are made, so this is afterwards a dictionary or None."""
     buffer: float | None = None
     grid: float | None = None
 
     def __post_init__(self) -> None:
+        if self.zone_names is not None:
+            object.__setattr__(self, "zone_names", _names_by_value(self.zone_names))
         if self.grid is not None:
             positive("grid", self.grid)
         if self.buffer is not None:
@@ -39,3 +45,27 @@ class ZoneOptions:
         if self.grid:
             sentences.append(f"Each square of {self.grid:g} m was measured by itself.")
         return sentences
+
+
+def _names_by_value(given: Mapping[int, str] | str) -> dict[int, str]:
+    """Check the option ``zone_names``, and return it as a dictionary. In text, a name may contain commas."""
+    pairs: list[tuple[object, object]] = []
+    if isinstance(given, str):
+        pairs += [
+            part.partition("=")[::2] for part in re.split(r"[,;]\s*(?=-?[\d.]+\s*=)", given.strip(" ,;"))
+        ]
+    elif hasattr(given, "items"):
+        pairs += given.items()
+    names: dict[int, str] = {}
+    for value, name in pairs or [(given, "")]:
+        is_whole = re.fullmatch(r"-?\d+(\.0*)?", str(value).strip())
+        if not is_whole or not isinstance(name, str) or not name.strip():
+            raise OptionError(
+                f'`zone_names` must give each class a whole number and a name, as in "1=forest, 2=water". It cannot '
+                f"be read at {value!r}."
+            )
+        number = int(is_whole[0].partition(".")[0])
+        if number in names:
+            raise OptionError(f"`zone_names` names the class {number} twice. Give each class one name.")
+        names[number] = name.strip()
+    return names

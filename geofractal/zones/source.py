@@ -42,9 +42,15 @@ class ZoneSource:
     def read(
         cls, options: ZoneOptions, layer_name: str | None, encoding: str | None, crs: CrsLike | None
     ) -> ZoneSource:
+        """Read the zones if they are a vector layer, and refuse the options that do not apply to their kind."""
         if options.zone_field is not None and options.zones is None:
             raise OptionError("`zone_field` names a field of a polygon layer. Give the layer with `zones`.")
         is_layer = options.zones is not None and is_vector(options.zones)
+        if options.zone_names is not None and (is_layer or options.zones is None):
+            raise OptionError(
+                "`zone_names` names the classes of a raster, which is given with `zones`. The zones of a polygon layer "
+                "take their names from `zone_field`."
+            )
         return cls(
             options, read_layer(options.zones, layer_name, encoding) if is_layer else None, encoding, crs
         )

@@ -10,7 +10,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import rioxarray
-from helpers import JACKSBORO, LAND_TYPES, OLINDA, SAMPLES, cells, fbm, layer, read_raster, write_raster
+from helpers import (
+    JACKSBORO,
+    LAND_TYPES,
+    OLINDA,
+    SAMPLES,
+    cells,
+    fbm,
+    layer,
+    read_raster,
+    unwrapped,
+    write_raster,
+)
 from matplotlib import font_manager, pyplot
 from scipy import stats
 
@@ -35,13 +46,10 @@ def findings(results):
 def test_the_report_compare_and_the_terminal_agree(cli):
     cli("surface", OLINDA, "--sensor etm --zones", LAND_TYPES, "--zone-field land_type -o r.gpkg")
     by_zone, by_field, by_band = (gf.compare("r.gpkg", by=by) for by in ("zone", "land_type", "band"))
-    assert re.search(
-        r"\d of 3 pairs of zones differ in roughness.* \d of 3 pairs of zones differ in D", by_zone.verdict
-    )
-    assert by_zone.verdict.endswith("1 of 18 estimates has a serious flag: 1 quantized.")
+    assert re.search(r"Roughness differs in \d of 3 pairs of zones, but no difference in D", by_zone.verdict)
     assert findings(gf.read_results("r.gpkg"))[0] == findings(by_zone)[0] == by_zone.verdict
-    assert cli("compare r.gpkg").stdout.startswith(by_zone.verdict)
-    assert by_field.verdict == by_zone.verdict.replace("zones", "land_type groups")
+    assert unwrapped(cli("compare r.gpkg").stdout).startswith(by_zone.verdict)
+    assert by_field.verdict == by_zone.verdict.replace("zones", "groups")
     for same in (by_field.tests, by_zone.band_tests, by_band.band_tests):
         assert same["p_holm"].tolist() == by_zone.tests["p_holm"].tolist()
     # Holm's correction multiplies the least of the 18 p-values by 18.
@@ -80,9 +88,11 @@ def test_before_and_after_and_other_columns():
         assert found.tests["p"].tolist() == pytest.approx(
             [stats.ttest_rel(before[column], after[column]).pvalue]
         )
-        assert "higher for after than for before (paired t" in found.verdict
+        assert "as high for after as for before" in found.verdict and set(found.findings["test"]) == {
+            "paired t"
+        }
     dated = pd.concat([before.assign(time="2020", source="a"), after.assign(time="2021", source="b")])
-    assert "2021 than for 2020 (paired t" in gf.compare(dated).verdict
+    assert gf.compare(dated).findings.loc[0, ["a", "b", "test"]].tolist() == ["2021", "2020", "paired t"]
 
 
 def test_a_line_against_a_field_or_a_method(cli):
@@ -95,7 +105,7 @@ def test_a_line_against_a_field_or_a_method(cli):
         line = gf.compare(results, against=against).regression.iloc[0]
         assert line[["slope", "intercept", "r"]].tolist() == pytest.approx(list(expected[:3]))
     assert (
-        "with cube: slope"
+        "with D by the cube method"
         in cli("compare", results.write("r.gpkg"), "--against cube --plot p.png --report c.html").stdout
     )
 

@@ -56,7 +56,7 @@ def test_format_1_gets_its_fitted_lines_and_its_level_sets():
 
 def test_format_2_is_compared_as_areas_and_format_3_as_types():
     old, new = (gf.compare(ROOT / "tests" / "data" / f"format_{number}.gpkg", by="zone") for number in (2, 3))
-    assert "not their types" in old.verdict and "blocks" not in old.tests
+    assert "not for their types" in old.verdict and "blocks" not in old.tests
     assert set(new.tests["test"]) == {"paired over blocks"} and new.tests["p"].notna().all()
 
 

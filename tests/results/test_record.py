@@ -34,7 +34,8 @@ CHANGE_NO_RESULT |= {"workers", "memory", "tile_size", "client", "progress"}
 IN_FIT_OPTIONS = {"method", "methods", "scales", "options", "lags", "z_factor"}
 # What a run finds and records, and the fields of shared groups that an analysis does not offer.
 NOT_PARAMETERS = {
-    "map": {"band", "grid"},
+    "map": {"band", "grid", "zone_names"},
+    "lines": {"zone_names"},
     "pattern": {"mask_flat"},
     "contours": {"mask_flat"},
     "coastline": {"mask_flat", "otsu", "basis", "blotches", "water_share", "histogram"},

@@ -96,9 +96,18 @@ def test_different_ranges_are_warned_of():
 def test_the_command_reads_our_files_and_plain_tables(cli, tmp_path):
     for name in ("r.gpkg", "r.csv"):
         cli("surface", OLINDA, "--zones", LAND_TYPES, "--zone-field land_type -o", name)
-    assert cli("compare r.gpkg --by zone --unpaired").stdout == cli("compare r.csv --by zone").stdout
+    pd.testing.assert_frame_equal(
+        gf.compare("r.gpkg", by="zone", paired=False).findings, gf.compare("r.csv", by="zone").findings
+    )
     cli("compare r.gpkg --by band -o c.csv --report c.html --plot c.svg")
-    assert set(pd.read_csv("c.csv")["table"]) == {"summary", "tests", "anova", "ranking", "band_tests"}
+    assert set(pd.read_csv("c.csv")["table"]) == {
+        "findings",
+        "summary",
+        "tests",
+        "anova",
+        "ranking",
+        "band_tests",
+    }
     (tmp_path / "plain.csv").write_text("My table\nsite;Dimension\na;\na;2,1\na;2,3\nb;2,5\nb;2,7\n")
     assert gf.compare("plain.csv", by="site").summary["mean"].tolist() == pytest.approx([2.2, 2.6])
     assert "land_type" in cli("compare r.gpkg --by rock", code=1).stderr

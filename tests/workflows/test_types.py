@@ -20,6 +20,7 @@ from helpers import (
     cells,
     fbm,
     layer,
+    unwrapped,
     write_raster,
 )
 from hypothesis import given, settings
@@ -89,23 +90,20 @@ def test_classes_that_mean_nothing_seldom_differ_on_a_real_image(as_polygons):
     with rasterio.open(OLINDA) as image:
         maps = [patches(70, image.shape, np.random.default_rng(seed)) for seed in range(12)]
         zones = [polygons_by_class(one, image.transform, image.crs) for one in maps] if as_polygons else maps
-    found = [
-        gf.compare(
-            gf.analyze_raster(OLINDA, zones=one, bands=[3, 4]), by="kind" if as_polygons else "zone"
-        )._pairs
-        for one in zones
-    ]
-    alarms = sum(pairs["differ"].eq(True).groupby(pairs["measure"]).any() for pairs in found)
+    by = "kind" if as_polygons else "zone"
+    found = [gf.compare(gf.analyze_raster(OLINDA, zones=one, bands=[3, 4]), by=by) for one in zones]
     # At the 8% that is allowed, over three in twelve come once in a hundred tries.
-    assert alarms.max() <= 3 and all(pairs["p_holm"].notna().any() for pairs in found)
-    assert as_polygons or sum(pairs["areas_differ"].any() for pairs in found) > 3
+    assert sum(one.findings["differ"].any() for one in found) <= 3 and all(len(one.findings) for one in found)
+    assert as_polygons or sum(one.tests["p_areas_holm"].min() < 0.05 for one in found) > 3
 
 
 def test_a_true_difference_is_found_with_its_size():
     comparison = gf.compare(gf.analyze_raster(interleaved(), zones=two_classes()))
     test = comparison.tests.iloc[0]
     assert test["p"] < 1e-6 and test["effect"] == pytest.approx(0.1, abs=0.02)
-    assert re.search(r"D is 0\.\d+ higher for zone 1 than for zone 2 .*95% interval 0\.", comparison.verdict)
+    assert re.search(
+        r"^D over scales of 30 to 240 m is 0\.\d+ higher for zone 1 than for zone 2 ", comparison.verdict
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"detrend": True}, {"method": "madogram"}], ids=str)
@@ -114,7 +112,10 @@ def test_a_rougher_type_does_not_pass_for_one_with_another_dimension(options):
     dimension, roughness = (gf.compare(results, column=column) for column in ("dimension", "roughness"))
     assert abs(dimension.tests["effect"][0]) < 0.02
     assert roughness.tests["effect"][0] == pytest.approx(1 / 3, rel=0.03)
-    assert re.match(r"Roughness is (2\.9|3\.0)\d* times as high for zone 2 as for zone 1", dimension.verdict)
+    assert re.match(
+        r"Roughness at a lag of 30 m is (2\.9|3\.0)\d* times as high for zone 2 as for zone 1",
+        dimension.verdict,
+    )
     ((_, _, curve),) = dimension._judged.ratios
     assert curve["scale"].tolist() == pytest.approx([30, 60, 90, 120, 180, 240])
     assert curve["ratio"].tolist() == pytest.approx([3] * 6, rel=0.06)
@@ -126,7 +127,8 @@ def test_at_olinda_roughness_parts_the_types_and_leads(cli):
     ).stdout
     tests = gf.compare("r.gpkg", column="roughness").tests
     assert len(tests[tests["p_holm"] < 0.05].drop_duplicates(["a", "b"])) >= 2
-    assert shown.startswith(gf.compare("r.gpkg").verdict) and shown.startswith("Roughness is")
+    shown = unwrapped(shown)
+    assert shown.startswith(gf.compare("r.gpkg").verdict) and shown.startswith("Roughness at")
     assert len(re.findall("curves bend near .* keep one range", shown)) == 1 and "crossover" not in shown
     cli("compare r.gpkg --plot p.svg")
     assert "ratio of roughness" in Path("p.svg").read_text(encoding="utf-8")
@@ -144,9 +146,10 @@ def test_types_that_lie_apart_get_no_p_but_their_areas_do():
     test = comparison.tests.iloc[0]
     assert test[["p", "p_holm", *EFFECT]].isna().all()
     assert test["p_areas"] == pytest.approx(z_test(results.estimates), rel=1e-4)
-    assert (
-        "cannot be tested" in comparison.verdict and "As areas, D is unlike in 1 of 1" in comparison.verdict
-    )
+    assert comparison.findings.empty and "No test of zone 1 and zone 2 as types" in comparison.verdict
+    # The remedy that the verdict names.
+    assert "`zones_are='areas'`" in comparison.verdict
+    assert gf.compare(results, zones_are="areas").tests["p"][0] == test["p_areas"]
 
 
 def test_single_polygons_and_results_without_blocks_are_compared_as_areas():
@@ -156,7 +159,7 @@ def test_single_polygons_and_results_without_blocks_are_compared_as_areas():
     for given_, estimates in ((polygons, polygons.estimates), (classes.write("r.csv"), classes.estimates)):
         comparison = gf.compare(given_)
         assert comparison.tests["p"][0] == pytest.approx(z_test(estimates), rel=1e-4)
-        assert "about these areas, not their types" in comparison.verdict
+        assert set(comparison.findings["about"]) == {"areas"}
 
 
 @pytest.mark.parametrize("column", ["dimension", "roughness"])
@@ -204,7 +207,7 @@ def test_every_method_is_paired_or_says_that_it_cannot_be():
     comparison = gf.compare(results, by="zone")
     unpaired = comparison.tests.query("test != 'paired over blocks' or p != p")
     assert unpaired["method"].tolist() == ["intersection"]
-    assert "intersection cannot be paired over blocks" in comparison.verdict
+    assert comparison.findings.query("about == 'areas'")["method"].tolist() == ["intersection"]
 
 
 def test_patterns_are_paired():
@@ -232,7 +235,7 @@ def test_a_p_that_is_printed_as_0_050_does_not_differ(cli, p, differs):
         "t.csv", index=False
     )
     shown = cli("compare t.csv").stdout
-    assert (" yes " in shown, "0.050" not in shown, "do not differ" not in shown) == (differs,) * 3
+    assert (" yes\n" in shown, "0.050" not in shown, "No difference" not in shown) == (differs,) * 3
 
 
 def test_detrended_polygons_do_not_differ_by_their_size_alone():

@@ -1,35 +1,45 @@
-"""The division of estimates into groups and strata, and the choice of a test for each pair of groups."""
+"""One measure divided into groups, and the choice of a test for each pair of groups."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array
-from geofractal.errors import InputError, OptionError, whole
 from geofractal.scaling.intervals import Z95
-from geofractal.workflows.comparison.loading import KEYS, find_columns
+from geofractal.workflows.comparison.locations import Locations
 from geofractal.workflows.comparison.replicates import Replicates
 from geofractal.workflows.comparison.statistics import (
+    NO_TEST,
     Group,
     Groups,
     Test,
+    about,
     analyse_variance,
     compare_pairs,
     holm,
+    modified_f,
+    modified_t,
+)
+from geofractal.workflows.comparison.strata import (
+    IMAGE_KEYS,
+    MOST_GROUPS_PAIRED,
+    interval_columns,
+    other_keys,
+    split,
 )
 
-MOST_GROUPS_PAIRED = 40
-"""With more groups than this, only all groups together are tested, and not each pair."""
-IMAGE_KEYS = ("source", "time", "band")
-"""The columns that say which image an estimate was measured in."""
-_USUAL_BINS = 5
+_SAME_LAG = 1.05
+"""Roughness grows with the lag, so two groups' roughness is compared only if their lags agree within this factor."""
+_NUMBERED = r"(.*: )?\d+"
+"""The name of a zone that is only its position in a layer or grid, or of a zone's piece of a numbered square."""
 _PAIR_COLUMNS = ["a", "b", "test", "n_a", "n_b", "difference", "t", "df", "p", "p_holm"]
 _INTERVAL_COLUMNS = ["difference_low", "difference_high"]
-_SQUARE_COLUMNS = ["blocks", "effect", "effect_low", "effect_high", "test_areas", "p_areas", "p_areas_holm"]
+_SQUARE_COLUMNS = ["blocks", "effect", "effect_low", "effect_high"]
+_AREA_COLUMNS = ["test_areas", "p_areas", "p_areas_holm"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,42 +49,42 @@ class Grouping:
     Each stratum, such as one band measured by one method, is tested separately.
     """
 
-    rows: pd.DataFrame
-    """The estimates that have a value and a group. ``_value`` holds the value, and ``_error`` its standard error."""
+    table: pd.DataFrame
+    """The estimates that have a group."""
     replicates: pd.DataFrame
-    """The sums in each lattice square. The column ``estimate`` holds the index of the matching row of ``rows``."""
+    """The sums in each lattice square. The column ``estimate`` holds the index of the matching row of ``table``."""
+    locations: Locations
     column: str
     by: str
     strata: list[str]
     """The columns whose values define the strata."""
-    paired: bool
+    paired: bool = True
     """Whether paired tests are allowed, including the test over lattice squares."""
+    zones_are: str | None = None
+    """The user's choice of "types" or "areas", if there was one."""
+    is_ratio: bool = False
+    """Whether the tests are of the logs of the values, so that their effects are ratios."""
 
-    @classmethod
-    def of(
-        cls,
-        table: pd.DataFrame,
-        replicates: pd.DataFrame,
-        column: str,
-        by: str,
-        within: str | Sequence[str] | None = None,
-        paired: bool = True,
-    ) -> "Grouping":
-        """Group the values of ``column`` by the column ``by``. ``within`` names the strata, if not the usual ones."""
-        if by == column:
-            raise OptionError(
-                f"{column} cannot be compared by itself. Give `by` a column that forms groups, such as zone."
-            )
-        rows = table[np.isfinite(table[column]) & table[by].notna()]
-        if rows.empty:
-            raise InputError(f"No row has values in both {column!r} and {by!r}.")
-        low, high = ("ci_low", "ci_high") if column == "dimension" else (f"{column}_low", f"{column}_high")
-        error = (rows[high] - rows[low]) / (2 * Z95) if {low, high} <= set(rows.columns) else np.nan
-        rows = rows.assign(_value=rows[column], _error=error)
-        strata = _usual_strata(rows, by) if within is None else find_columns(rows, within)
-        if by in strata:
-            raise OptionError(f"{by!r} is given for both `by` and `within`.")
-        return cls(rows, replicates, column, by, strata, paired)
+    def for_findings(self, column: str) -> "Grouping":
+        """Return the grouping from which the findings on a column are made.
+
+        Roughness is compared as a ratio. It is the same for all methods that share a lag, so only the first is used.
+        """
+        if column != "roughness":
+            return self if column == self.column else replace(self, column=column)
+        table = self.table
+        if self.methods:
+            table = table[table["method"].isin(table.loc[table[column] > 0, "method"].head(1))]
+        return replace(self, table=table, column=column, is_ratio=True)
+
+    @cached
+    def rows(self) -> pd.DataFrame:
+        """The estimates that have a value. ``_value`` holds the value or its log, and ``_error`` its standard error."""
+        numbers = self.table.reindex(columns=[self.column, *interval_columns(self.column)]).astype(float)
+        if self.is_ratio:
+            numbers = np.log(numbers.where(numbers > 0))
+        value, low, high = numbers.to_numpy().T
+        return self.table.assign(_value=value, _error=(high - low) / (2 * Z95))[np.isfinite(value)]
 
     @property
     def methods(self) -> list[str]:
@@ -82,9 +92,26 @@ class Grouping:
         return [key for key in self.strata if key == "method"]
 
     @property
-    def places(self) -> list[str]:
-        """The strata's columns other than the method, such as the band. They say where a pair of groups differs."""
-        return [key for key in self.strata if key != "method"]
+    def compares_images(self) -> bool:
+        """Whether the groups are bands, dates, inputs or methods, and not zones or kinds of zone."""
+        return self.by in (*IMAGE_KEYS, "method")
+
+    @cached
+    def has_pooled_zones(self) -> bool:
+        return "pooled" in self.replicates and bool(self.replicates["pooled"].any())
+
+    @cached
+    def has_several_zones_in_a_group(self) -> bool:
+        key = "zone" if "zone" in self.rows else "line"
+        zones = self.rows[key] if key in self.rows else self.rows.index.to_series()
+        return bool(zones.groupby(self.rows[self.by]).nunique().max() > 1)
+
+    @cached
+    def groups_are_types(self) -> bool:
+        """Whether the groups stand for types. Unless the user says, they do if they are made of several places."""
+        if self.compares_images or self.zones_are is not None:
+            return self.zones_are == "types"
+        return self.has_pooled_zones or self.has_several_zones_in_a_group
 
     @cached
     def summary(self) -> pd.DataFrame:
@@ -102,8 +129,31 @@ class Grouping:
         keys = self._pairing_keys
         return self.paired and bool(keys) and not (self.by == "source" and "line" in keys)
 
+    @property
+    def pairs_zones_of_several_sources(self) -> bool:
+        """Whether a paired test would match a zone of one source with a zone of another."""
+        keys = self._pairing_keys
+        has_sources = "source" in self.rows and self.rows["source"].nunique() > 1
+        return self._may_pair and has_sources and "zone" in keys and "source" not in (*keys, *self.strata)
+
+    @cached
+    def _ground(self) -> pd.Series:
+        """The key of each row, which rows of other sources share only if their zones are the same ground.
+
+        Without a geometry, the zones' names must serve. A mere number is not a name, since each source counts its own.
+        """
+        rows = self.rows
+        if self.locations.are_known(rows):
+            return pd.Series(self.locations.same_ground(rows), rows.index)
+        names = rows["zone"].astype(str)
+        if self.by == "source" and names.str.fullmatch(_NUMBERED).all():
+            return rows["source"].astype(str) + "\n" + names
+        return names
+
     def _groups(self, rows: pd.DataFrame) -> Groups:
         """Split the rows of one stratum into groups, in the order of their first rows."""
+        if self.pairs_zones_of_several_sources:
+            rows = rows.assign(zone=self._ground)
         values = (rows.set_index(self._pairing_keys) if self._pairing_keys else rows)["_value"]
         errors = rows["_error"].to_numpy()
         codes, names = pd.factorize(rows[self.by].to_numpy())
@@ -112,15 +162,30 @@ class Grouping:
             for code, name in enumerate(names.tolist())
         }
 
+    def _covariance_of_groups(self, rows: pd.DataFrame) -> Array | None:
+        """Return the covariance of the groups' sums, or None unless they are types whose zones have a known place."""
+        codes, names = pd.factorize(rows[self.by].to_numpy())
+        if not (self.groups_are_types and self.has_several_zones_in_a_group):
+            return None
+        if not 2 <= len(names) <= min(MOST_GROUPS_PAIRED, len(rows) - 1):
+            return None
+        neighbours = self.locations.neighbours(rows)
+        if neighbours is None:
+            return None
+        return neighbours.covariance(np.eye(len(names))[codes], rows["_value"].to_numpy())
+
     @cached
     def anova(self) -> pd.DataFrame:
         """The tests of all groups together, for each stratum."""
-        tests = [
-            labels | test
-            for labels, rows in split(self.rows, self.strata)
-            for test in analyse_variance(self._groups(rows), self._may_pair)
-        ]
-        return pd.DataFrame(tests, columns=[*self.strata, "test", "F", "df_between", "df_within", "p"])
+        tests = []
+        for labels, rows in split(self.rows, self.strata):
+            groups = self._groups(rows)
+            in_stratum = analyse_variance(groups, self._may_pair)
+            if len(in_stratum) == 1 and (covariance := self._covariance_of_groups(rows)) is not None:
+                in_stratum = [modified_f(groups, covariance)]
+            tests += [labels | test for test in in_stratum]
+        table = pd.DataFrame(tests, columns=[*self.strata, "test", "F", "df_between", "df_within", "p"])
+        return table.assign(p_is_about=about(table["test"]))
 
     @cached
     def tests(self) -> pd.DataFrame:
@@ -129,43 +194,70 @@ class Grouping:
             labels | pair
             for labels, rows in split(self.rows, self.strata)
             if rows[self.by].nunique() <= MOST_GROUPS_PAIRED
-            for pair in self._test_pairs(rows)
+            for pair in self._at_equal_lags(self._test_pairs(rows), rows)
         ]
-        has_squares = any("blocks" in pair for pair in pairs)
         columns = [*self.strata, *_PAIR_COLUMNS, *_INTERVAL_COLUMNS]
-        if has_squares:
-            columns += _SQUARE_COLUMNS
+        for further in (_SQUARE_COLUMNS, _AREA_COLUMNS):
+            if any(further[0] in pair for pair in pairs):
+                columns += further
         tests = pd.DataFrame(pairs, columns=columns).astype({"p": float, "p_holm": float})
         # All bands are searched for a difference, so all the tests of a method form one family.
         for _, family in split(tests, self.methods):
             tests.loc[family.index, "p_holm"] = holm(family["p"].to_numpy(float))
-            if has_squares:
+            if "p_areas" in tests:
                 tests.loc[family.index, "p_areas_holm"] = holm(family["p_areas"].to_numpy(float))
         return tests
 
     def _test_pairs(self, rows: pd.DataFrame) -> list[Test]:
-        """Test each pair of one stratum as areas, and also over lattice squares where the replicates allow."""
-        as_areas = compare_pairs(self._groups(rows), self._may_pair)
-        replicates = self.replicates_of(rows)
-        if replicates is None:
+        """Test each pair of one stratum as areas, and also as types where the replicates or the places allow."""
+        groups = self._groups(rows)
+        as_areas = compare_pairs(groups, self._may_pair)
+        if (replicates := self.replicates_of(rows)) is not None:
+            as_types = [replicates.test(a, b) for a, b in combinations(groups, 2)]
+            if self.by in IMAGE_KEYS and pd.isna([test["p"] for test in as_types]).all():
+                is_one_grid = any(test["blocks"] for test in as_types)
+                if not (is_one_grid and self.has_pooled_zones):
+                    return as_areas
+        elif (covariance := self._covariance_of_groups(rows)) is not None:
+            if any(pair["test"] == "paired t" for pair in as_areas):
+                return as_areas
+            members = list(groups.values())
+            as_types = [
+                modified_t(members[a], members[b], covariance[np.ix_([a, b], [a, b])])
+                for a, b in combinations(range(len(members)), 2)
+            ]
+        else:
             return as_areas
-        as_types = [
-            pair | {"test_areas": pair["test"], "p_areas": pair["p"]} | replicates.test(pair["a"], pair["b"])
-            for pair in as_areas
+        return [
+            pair | {"test_areas": pair["test"], "p_areas": pair["p"]} | test
+            for pair, test in zip(as_areas, as_types, strict=True)
         ]
-        if self.by in IMAGE_KEYS and pd.isna([pair["p"] for pair in as_types]).all():
-            is_one_grid = any(pair["blocks"] for pair in as_types)
-            return as_types if is_one_grid and self._has_pooled_zones else as_areas
-        return as_types
+
+    def _lags(self, rows: pd.DataFrame) -> pd.Series:
+        """Return the mean lag at which each group's roughness was measured. It is empty for any other measure."""
+        if self.column != "roughness" or "roughness_lag" not in rows:
+            return pd.Series(dtype=float)
+        return rows["roughness_lag"].astype(float).groupby(rows[self.by]).mean().dropna()
+
+    def _at_equal_lags(self, pairs: list[Test], rows: pd.DataFrame) -> list[Test]:
+        """Withdraw the tests of roughness between groups that were measured at different lags."""
+        lags = self._lags(rows)
+
+        def differ(pair: Test) -> bool:
+            a, b = (lags.get(pair[side], math.nan) for side in "ab")
+            return a > _SAME_LAG * b or b > _SAME_LAG * a
+
+        withdrawn = NO_TEST | {"p_areas": math.nan}
+        return [pair | withdrawn if differ(pair) else pair for pair in pairs]
 
     @cached
-    def _has_pooled_zones(self) -> bool:
-        return bool(self.replicates["pooled"].any())
-
-    @cached
-    def _groups_are_types(self) -> bool:
-        """Whether the groups stand for types: the zones are pooled, or some group holds several zones."""
-        return self._has_pooled_zones or self.rows.groupby(self.by)["zone"].nunique().max() > 1
+    def unequal_lags(self) -> tuple[float, float] | None:
+        """The shortest and the longest lag of the first stratum in which a test of roughness was withdrawn."""
+        for _, rows in split(self.rows, self.strata):
+            lags = self._lags(rows)
+            if lags.max() > _SAME_LAG * lags.min():
+                return lags.min(), lags.max()
+        return None
 
     def replicates_of(self, rows: pd.DataFrame) -> Replicates | None:
         """Return the replicates of one stratum's rows, or None if they cannot be compared over lattice squares."""
@@ -178,7 +270,7 @@ class Grouping:
         if self.by in IMAGE_KEYS:
             in_every_group = rows.groupby("zone")[self.by].transform("nunique") == rows[self.by].nunique()
             rows = rows[in_every_group]
-        elif not self._groups_are_types:
+        elif not self.groups_are_types:
             return None
         positions = rows.index.get_indexer(self._replicate_arrays["estimate"])
         chosen = np.flatnonzero(positions >= 0)
@@ -192,73 +284,3 @@ class Grouping:
         """The columns of the replicates as arrays, from which a stratum's rows are taken much faster."""
         table = self.replicates.assign(lattice=pd.factorize(self.replicates["lattice"])[0])
         return {name: column.to_numpy() for name, column in table.items()}
-
-
-def in_groups(table: pd.DataFrame, by: str, bins: int | None, column: str) -> pd.DataFrame:
-    """Return the rows that have a value and a group, with the name of each row's group in the column ``by``.
-
-    Numeric groups are sorted. They are cut into classes of equal count if ``bins`` is given, or if they are too many to
-    test in pairs. Rows without a value in ``column`` do not affect the limits of the classes.
-    """
-    rows = table[np.isfinite(table[column]) & table[by].notna()].copy()
-    if rows[by].dtype.kind == "O":
-        rows[by] = rows[by].map(lambda name: name.strip() if isinstance(name, str) else name)
-    numeric = table[by].dtype.kind in "iuf"
-    if bins is not None and not numeric:
-        raise OptionError(f"`bins` cuts numbers into classes, but {by!r} holds text.")
-    if rows.empty or by == column:
-        return rows
-    if bins is not None or (numeric and by not in KEYS and rows[by].nunique() > MOST_GROUPS_PAIRED):
-        count = whole("bins", bins or _USUAL_BINS, 2, 1000)
-        classes = pd.qcut(rows[by], count, labels=False, duplicates="drop").fillna(0)
-        if bins is None:
-            logging.getLogger("geofractal").info(
-                "%s has many values, so they are cut into classes. `bins` sets the number of classes.", by
-            )
-        limits = rows[by].groupby(classes).agg(["min", "max"])
-        rows = rows.loc[classes.sort_values(kind="stable").index]
-        rows[by] = classes.map({n: f"{low:.6g} to {high:.6g}" for n, (low, high) in limits.iterrows()})
-    elif numeric:
-        rows = rows.sort_values(by, kind="stable")
-    return rows
-
-
-def other_keys(rows: pd.DataFrame, by: str) -> list[str]:
-    """Return the key columns that tell apart the rows within a group.
-
-    A key that only repeats another, as the date of a scene repeats its source, is left out.
-    """
-    keys: list[str] = []
-    for key in KEYS:
-        others = [by, *image_keys(keys)]
-        if key in rows and all(rows.groupby(other)[key].nunique().max() > 1 for other in others):
-            keys.append(key)
-    return keys
-
-
-def image_keys(keys: list[str]) -> list[str]:
-    return [key for key in keys if key in IMAGE_KEYS]
-
-
-def _usual_strata(rows: pd.DataFrame, by: str) -> list[str]:
-    """Return the columns of the strata for a comparison in which ``within`` is not given.
-
-    Bands see the same ground, so they are not independent samples, and each is a stratum. They are used as samples only
-    where a group has neither several rows in a band nor an interval.
-    """
-    keys = other_keys(rows, by)
-    methods = ["method"] if "method" in keys else []
-    if by in ("band", "method"):
-        return methods
-    strata = [*image_keys(keys), *methods]
-    has_several_rows = rows.groupby([*strata, by]).size().max() > 1
-    return strata if has_several_rows or rows["_error"].notna().any() else methods
-
-
-def split(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[dict[str, object], pd.DataFrame]]:
-    """Yield the values of the keys and the rows that have them, like ``groupby``, but also for no keys at all."""
-    if not keys:
-        yield {}, rows
-        return
-    for values, part in rows.groupby(keys, sort=False):
-        yield dict(zip(keys, values, strict=True)), part

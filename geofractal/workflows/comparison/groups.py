@@ -4,15 +4,22 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from geofractal.errors import OptionError, listing, warn
+from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.options.docstrings import public
-from geofractal.scaling.ranges import differing_ranges
-from geofractal.workflows.comparison.grouping import MOST_GROUPS_PAIRED, Grouping, in_groups, split
+from geofractal.workflows.comparison.findings import FINDING_COLUMNS
+from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.loading import KEYS, Estimates, find_column, find_columns, load_estimates
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.regression import regress
+from geofractal.workflows.comparison.remarks import note_on_ranges
+from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED, in_groups, usual_strata
 from geofractal.workflows.comparison.verdict import Verdict
+
+_OUR_COLUMNS = {*FINDING_COLUMNS, "t", "df", "F", "r", "count", "mean", "std", "min", "max", "rank"} - set(
+    KEYS
+)
+"""The columns of a comparison's tables. A field of ``within`` that has one of these names gets the prefix "in_"."""
 
 
 @public("compare")
@@ -24,14 +31,16 @@ def compare(
     against: str | None = None,
     within: str | Sequence[str] | None = None,
     paired: bool = True,
+    zones_are: str | None = None,
     bins: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Comparison:
     """Compare D between zones, bands, methods, dates or the values of any field.
 
-    Classes, pooled zones and groups of polygons are tested as types: where they lie side by side, in the squares of
-    one lattice. So are bands and dates. Anything else is tested as the areas or lines that were measured.
+    Classes, pooled zones and groups of zones are tested as types, which allows for how the ground varies from place to
+    place. So are the bands and dates of one grid. Anything else is tested as the particular areas or lines that were
+    measured.
 
     Parameters
     ----------
@@ -42,29 +51,44 @@ def compare(
     Returns
     -------
     Comparison
-        The verdict, the summary and the tests.
+        The verdict, the findings on which it rests, and the tables of all tests.
 
     Examples
     --------
     >>> import geofractal as gf, pandas
     >>> table = pandas.DataFrame({"rock": list("aaabbb"), "dimension": [2.1, 2.2, 2.15, 2.5, 2.6, 2.55]})
     >>> print(gf.compare(table, by="rock").verdict)  # doctest: +NORMALIZE_WHITESPACE
-    D is 0.40 higher for b than for a (Welch t, p < 0.05), 95% interval 0.29 to 0.51.
-    This is a finding about these areas, not their types.
+    D is 0.40 higher for b than for a (95% interval 0.29 to 0.51, p < 0.001).
+    This result holds only for these particular areas, and not for their types.
     """
-    table, replicates, inputs, unit = load_estimates(results, decimal, encoding)
+    if zones_are is not None:
+        one_of("zones_are", zones_are, ("types", "areas"))
+    loaded = load_estimates(results, decimal, encoding)
+    table, strata = loaded.estimates, None
+    if within is not None:
+        copies = {
+            name: f"in_{name}" if name in _OUR_COLUMNS else name for name in find_columns(table, within)
+        }
+        table = table.assign(**{copy: table[name] for name, copy in copies.items() if copy != name})
+        strata = list(copies.values())
     column = find_column(table, column)
     if table[column].dtype.kind not in "iuf":
         raise OptionError(f"`column` is {column!r}, which does not hold numbers.")
     if against is not None:
-        if by is not None:
-            raise OptionError("`by` forms groups, and `against` fits a line. Give one of them.")
-        strata = None if within is None else find_columns(table, within)
-        return regress(table, column, against, strata, inputs)
+        for name, value in {"by": by, "bins": bins, "zones_are": zones_are}.items():
+            if value is not None:
+                raise OptionError(
+                    f"`{name}` is for comparing groups, and `against` fits a line. Give one of them."
+                )
+        return regress(loaded._replace(estimates=table), column, against, strata)
     by = find_column(table, by or _usual_by(table))
-    grouping = Grouping.of(in_groups(table, by, bins, column), replicates, column, by, within, paired)
+    rows = in_groups(table, by, bins, column)
+    _check_groups(rows, column, by, strata or [])
+    strata = usual_strata(rows, by, column) if strata is None else strata
+    grouping = Grouping(rows, loaded.replicates, loaded.locations, column, by, strata, paired, zones_are)
+    _check_zones_are(grouping)
     notes = _notes(grouping)
-    verdict = Verdict.on(grouping)
+    verdict = Verdict.on(grouping, loaded.unit)
     for note in notes:
         warn(note)
     return Comparison(
@@ -74,12 +98,38 @@ def compare(
         grouping.anova,
         *rank_bands(grouping),
         notes,
-        verdict.text,
+        verdict.statement.verdict,
         column,
+        findings=verdict.findings,
+        _statement=verdict.statement,
         _judged=verdict,
-        _unit=unit,
-        _inputs=inputs,
+        _inputs=loaded.inputs,
     )
+
+
+def _check_groups(rows: pd.DataFrame, column: str, by: str, strata: list[str]) -> None:
+    if by == column:
+        raise OptionError(
+            f"{column} cannot be compared by itself. Give `by` a column that forms groups, such as zone."
+        )
+    if rows.empty:
+        raise InputError(f"No row has values in both {column!r} and {by!r}.")
+    if by in strata:
+        raise OptionError(f"{by!r} is given for both `by` and `within`.")
+
+
+def _check_zones_are(grouping: Grouping) -> None:
+    """Refuse the option ``zones_are`` where it would have no effect."""
+    if grouping.zones_are and grouping.compares_images:
+        raise OptionError(
+            f"`zones_are` is for comparing zones or groups of zones, but the groups are formed by {grouping.by}. "
+            "Leave it out, or give `by='zone'`."
+        )
+    if grouping.zones_are == "types" and "p_areas" not in grouping.tests:
+        raise OptionError(
+            "`zones_are='types'` needs either several zones with a geometry in each group, or the paired blocks of "
+            "ground that the .gpkg of a run with `zones` holds for D and roughness. This comparison has neither."
+        )
 
 
 def _usual_by(table: pd.DataFrame) -> str:
@@ -92,15 +142,9 @@ def _usual_by(table: pd.DataFrame) -> str:
 
 def _notes(grouping: Grouping) -> list[str]:
     """Return the warnings that make a comparison doubtful. Differing ranges of scale are mentioned only once."""
-    rows = grouping.rows
-    notes = []
-    if {"scale_min", "scale_max"} <= set(rows.columns):
-        for _, stratum in split(rows, grouping.strata):
-            lows, highs = stratum[["scale_min", "scale_max"]].dropna().to_numpy().T
-            if note := differing_ranges(lows, highs):
-                notes.append(note)
-                break
-    if rows[grouping.by].nunique() > MOST_GROUPS_PAIRED:
+    note = note_on_ranges(grouping)
+    notes = [note] if note else []
+    if grouping.rows[grouping.by].nunique() > MOST_GROUPS_PAIRED:
         notes.append(
             f"There are over {MOST_GROUPS_PAIRED} groups, so pairs are not tested. Compare by a field that pools them."
         )

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -15,6 +16,7 @@ from geofractal.io.tables.files import read_table
 from geofractal.io.write import result_files
 from geofractal.results.migration import migrate_estimates
 from geofractal.results.tables import Results, read_results
+from geofractal.workflows.comparison.locations import Locations
 
 Estimates: TypeAlias = Results | pd.DataFrame | PathLike
 KEYS = ("source", "time", "zone", "line", "band", "method")
@@ -31,6 +33,8 @@ class Loaded(NamedTuple):
     """The sums in each lattice square. The column ``estimate`` holds the index of the matching estimate."""
     inputs: list[str]
     """The input files, which no output may replace."""
+    locations: Locations
+    feature_count: int = 0
     unit: str = "input units"
     """The unit of the scales."""
 
@@ -56,19 +60,24 @@ def _join(parts: list[Loaded]) -> Loaded:
     names = [Path(part.inputs[0]).stem if part.inputs else "table" for part in parts]
     if len(set(names)) < len(names):
         names = [f"{number}: {name}" for number, name in enumerate(names, 1)]
-    tables, replicates = [], []
-    first_row = 0
+    tables, replicates, features = [], [], []
+    first_row = first_feature = 0
     for name, part in zip(names, parts, strict=True):
         table = part.estimates
         source = name + ": " + table["source"].astype(str) if "source" in table else name
         tables.append(table.assign(source=source))
         if len(part.replicates):
             replicates.append(part.replicates.assign(estimate=part.replicates["estimate"] + first_row))
+        positions = part.locations.features
+        features.append(np.where(positions < 0, -1, positions + first_feature))
         first_row += len(table)
+        first_feature += part.feature_count
     return Loaded(
         pd.concat(tables, ignore_index=True),
         pd.concat(replicates, ignore_index=True) if replicates else parts[0].replicates,
         [file for part in parts for file in part.inputs],
+        Locations(np.concatenate(features), [layer for part in parts for layer in part.locations.layers]),
+        first_feature,
         " or ".join(dict.fromkeys(part.unit for part in parts)),
     )
 
@@ -106,32 +115,48 @@ def find_column(table: pd.DataFrame, wanted: str) -> str:
 
 
 def _load(source: Estimates, decimal: str | None, encoding: str | None) -> Loaded:
-    """Load one input. Only results and their GeoPackage have replicates and the fields of features."""
+    """Load one input. A plain table has no replicates, and has a geometry only if it is a GeoDataFrame."""
     inputs = [os.fspath(source)] if isinstance(source, str | os.PathLike) else []
     if inputs and Path(inputs[0]).suffix.lower() == ".gpkg":
         source = read_results(inputs[0])
     if isinstance(source, Results):
-        table = source.estimates.reset_index(drop=True)
-        features = source.features
-        keys = [key for key in ("source", "zone", "line") if key in table and key in features]
-        if keys:
-            fields = features.columns.difference([*table.columns, "geometry"])
-            table = table.merge(features[[*keys, *fields]], on=keys, how="left")
-        inputs += source.run["inputs"]
-        return Loaded(table, replicates_by_estimate(source), inputs, source.run["unit"])
+        return _load_results(source, inputs)
     table = _read_plain_table(source, decimal, encoding) if inputs else pd.DataFrame(source)
     table = table.reset_index(drop=True).rename(columns=_standard_name)
     if "dimension" not in table or table["dimension"].ndim > 1 or table["dimension"].dtype.kind not in "iuf":
         raise InputError(
             f"The table needs one column of numbers named 'dimension'. Its columns are: {listing(table.columns)}."
         )
-    return Loaded(table, pd.DataFrame(), inputs)
+    if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name is not None:
+        locations = Locations(np.arange(len(table)), [lambda: source.geometry])
+        return Loaded(table, pd.DataFrame(), inputs, locations, len(table))
+    return Loaded(table, pd.DataFrame(), inputs, Locations.unknown(len(table)))
+
+
+def _load_results(results: Results, inputs: list[str]) -> Loaded:
+    """Join each estimate to the fields and the geometry of its feature."""
+    table = results.estimates.reset_index(drop=True)
+    features = results._fields
+    positions = np.full(len(table), -1)
+    if keys := [key for key in ("source", "zone", "line") if key in table and key in features]:
+        fields = features.columns.difference([*table.columns, "geometry"])
+        numbered = features[[*keys, *fields]].assign(_feature=np.arange(len(features)))
+        table = table.merge(numbered, on=keys, how="left")
+        positions = table.pop("_feature").fillna(-1).to_numpy(int)
+    return Loaded(
+        table,
+        replicates_by_estimate(results),
+        inputs + results.run["inputs"],
+        Locations(positions, [lambda: results.features.geometry]),
+        len(features),
+        results.run["unit"],
+    )
 
 
 def _standard_name(name: str) -> str:
     """Return geofractal's name for a header such as "Ci Low". Any other header is returned unchanged."""
     plain = "_".join(str(name).lower().split())
-    known = (*KEYS, *_NUMBERS, "flags", "roughness", "roughness_low", "roughness_high")
+    known = (*KEYS, *_NUMBERS, "flags", "roughness", "roughness_low", "roughness_high", "roughness_lag")
     return plain if plain in known else name
 
 

@@ -1,6 +1,7 @@
 """The class ``Comparison``, which holds what ``compare`` found."""
 
 import html
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +13,14 @@ from geofractal.io.write import result_files
 from geofractal.io.write.destination import check_output
 from geofractal.options.docstrings import public
 from geofractal.workflows.comparison.verdict import Verdict
+from geofractal.workflows.comparison.wording import Statement, readable
 
 TITLES = {
+    "findings": "Findings, with p corrected over all of them",
     "summary": "Each group",
-    "tests": "Pairs of groups (two-sided p, and with Holm's correction)",
-    "anova": "All groups together, as areas",
-    "ranking": "Bands, by how well they separate the zones or groups as areas",
+    "tests": "Each pair of groups, with p_holm corrected over one measure and method only",
+    "anova": "All groups together (a p that is about areas does not show that their types differ)",
+    "ranking": "Bands, by how well they separate the groups (a p that is about areas does not show that types differ)",
     "band_tests": "Pairs within each band",
     "regression": "Least-squares lines",
 }
@@ -26,7 +29,7 @@ TITLES = {
 
 @dataclass(eq=False, repr=False)
 class Comparison:
-    """The outcome of ``compare``: whether D differs between groups, as a verdict and as tables.
+    """The outcome of ``compare``: whether D or roughness differs between groups, as a verdict and as tables.
 
     Parameters
     ----------
@@ -35,11 +38,11 @@ class Comparison:
     summary : DataFrame
         Count, mean and spread of D in each group.
     tests : DataFrame
-        Each pair of groups, with two-sided ``p``, and Holm's correction of it over all tests of the method. A test
-        over lattice squares also has their number in ``blocks``, an ``effect`` with its interval, and ``p_areas``
-        from testing the two groups as areas. It has no ``p`` if the pair shares too few lattice squares.
+        Each pair of groups, with two-sided ``p`` for ``column`` alone, and Holm's correction of it over all tests of
+        the method. A test of types also has ``p_areas``, from testing the two groups as areas. A test over blocks of
+        ground has their number in ``blocks`` and an ``effect`` with its interval, and no ``p`` if they are too few.
     anova : DataFrame
-        The tests of all groups together, as areas.
+        The tests of all groups together. ``p_is_about`` says whether ``p`` is about types, or only about these areas.
     ranking : DataFrame
         The bands, ordered by how well they separate the zones or groups. Empty for a single band.
     band_tests : DataFrame
@@ -47,11 +50,17 @@ class Comparison:
     notes : list of str
         Warnings about anything that makes the comparison doubtful.
     verdict : str
-        The answer for each method, the largest effect first. A verdict on D covers the roughness too.
+        The answer in at most three sentences: the largest sound effect, what did not differ, and any caveat.
     column : str
         What was compared: ``"dimension"``, unless another column was asked for.
     regression : DataFrame
         With ``against``: the least-squares line, with the 95% interval of its slope.
+    findings : DataFrame
+        A row for each claim about D or roughness, with the sound differences first and the largest of them at the top.
+        Group ``a`` is higher than group ``b`` in ``measure`` and ``band``. The ``effect`` is a ratio for roughness and
+        otherwise a difference, with its 95% interval in ``effect_low`` and ``effect_high``. ``p`` is corrected over
+        all the rows, and ``differ`` says whether it is under 0.05. With ``against``, ``a`` is the field and ``effect``
+        is the slope.
 
     Examples
     --------
@@ -71,20 +80,13 @@ class Comparison:
     verdict: str = ""
     column: str = "dimension"
     regression: pd.DataFrame = field(default_factory=pd.DataFrame)
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _statement: Statement = field(default=Statement("", [], ""), kw_only=True)
     _judged: Verdict | None = field(default=None, kw_only=True)
     """The object that wrote the verdict. A regression has none."""
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     """The estimates of a regression, for its figure."""
-    _unit: str = field(default="", kw_only=True)
     _inputs: Sequence[str] = field(default=(), kw_only=True)
-
-    @property
-    def _findings(self) -> list[str]:
-        return [self.verdict, *(self._judged.details if self._judged else ())]
-
-    @property
-    def _pairs(self) -> pd.DataFrame:
-        return self._judged.pairs if self._judged else pd.DataFrame()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not empty, by name."""
@@ -92,11 +94,11 @@ class Comparison:
 
     @property
     def _main_table(self) -> pd.DataFrame:
-        return next(table for table in (self.regression, self._pairs, self.summary) if len(table))
+        return readable(self.findings) if len(self.findings) else self.summary
 
     @public()
     def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write all tables to one ``.csv``, told apart by its ``table`` column.
+        """Write all tables to one ``.csv``, with the findings first. The column ``table`` tells them apart.
 
         Parameters
         ----------
@@ -146,7 +148,7 @@ class Comparison:
         return write_comparison_report(self, path, overwrite)
 
     def __repr__(self) -> str:
-        return f"{self.verdict}\n\n{self._main_table.round(3).to_string(max_rows=30, index=False)}"
+        return f"{textwrap.fill(self.verdict, 100)}\n\n{self._main_table.round(3).to_string(max_rows=30, index=False)}"
 
     def _repr_html_(self) -> str:
         table = self._main_table.round(3).to_html(max_rows=30, index=False)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geofractal.workflows.comparison.grouping import IMAGE_KEYS, Grouping, image_keys, other_keys
+from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.statistics import is_significant
+from geofractal.workflows.comparison.strata import image_keys, other_keys
 
 
 def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -17,7 +18,7 @@ def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
     band or one group.
     """
     rows = grouping.rows
-    by = "zone" if grouping.by in (*IMAGE_KEYS, "method") else grouping.by
+    by = "zone" if grouping.compares_images else grouping.by
     if by not in rows or rows[by].nunique() < 2:
         return pd.DataFrame(), pd.DataFrame()
     keys = other_keys(rows, by)
@@ -33,7 +34,7 @@ def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
     means = rows.groupby([*strata, by], sort=False)["_value"].mean()
     ranking = means.groupby(strata, sort=False).std().rename("spread").reset_index()
     if len(anova):
-        ranking = ranking.merge(anova.drop_duplicates(strata)[[*strata, "F", "p"]], how="left")
+        ranking = ranking.merge(anova.drop_duplicates(strata)[[*strata, "F", "p", "p_is_about"]], how="left")
     if len(tests):
         counts = tests.assign(pairs_differing=is_significant(tests["p_holm"]), pairs=tests["p"].notna())
         counts = counts.groupby(strata)[["pairs_differing", "pairs"]].sum()

@@ -2,37 +2,36 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from geofractal.errors import InputError, OptionError
-from geofractal.workflows.comparison.grouping import split
-from geofractal.workflows.comparison.loading import KEYS, find_column
+from geofractal.results.words import count
+from geofractal.workflows.comparison import wording
+from geofractal.workflows.comparison.findings import as_findings
+from geofractal.workflows.comparison.loading import KEYS, Loaded, find_column
+from geofractal.workflows.comparison.neighbours import Neighbours, effective_count, widened
 from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.pairs import quantity
-from geofractal.workflows.comparison.statistics import holm, is_significant
-from geofractal.workflows.comparison.verdict import flag_sentence
+from geofractal.workflows.comparison.statistics import MODIFIED_T, holm
+from geofractal.workflows.comparison.strata import split, where
+from geofractal.workflows.comparison.wording import Statement, quantity, sentence
 
-_MOST_SENTENCES = 6
+_PLAIN_T = "t"
+_AS_FINDINGS = {"slope": "effect", "slope_low": "effect_low", "slope_high": "effect_high"}
 
 
-def regress(
-    table: pd.DataFrame, column: str, against: str, strata: list[str] | None, inputs: list[str]
-) -> Comparison:
+def regress(loaded: Loaded, column: str, against: str, strata: list[str] | None) -> Comparison:
     """Fit a least-squares line of ``column`` against a field or a method, in each stratum.
 
     If ``against`` names a method, each estimate by another method is matched with that method's estimate of the same
     zone or line.
     """
+    table = loaded.estimates
     if "method" in table and against in set(table["method"]):
-        keys = [key for key in KEYS if key in table and key != "method"]
-        reference = table.loc[table["method"] == against, [*keys, column]].rename(columns={column: "_x"})
-        if not keys or reference.duplicated(keys).any():
-            raise InputError(
-                f"The rows of {against} cannot be matched with those of other methods. Give each row a zone or line."
-            )
-        rows = table[table["method"] != against].merge(reference)
+        rows = _beside_reference(table, column, against)
         strata = ["method", *(strata or ())]
+        predictor = f"{quantity(column)} by the {against} method"
     else:
-        against = find_column(table, against)
+        predictor = against = find_column(table, against)
         if table[against].dtype.kind not in "iuf":
             raise OptionError(f"`against` is {against!r}, which holds text. Use `by` to compare its groups.")
         rows = table.assign(_x=table[against])
@@ -40,33 +39,57 @@ def regress(
             strata = [key for key in ("source", "band", "method") if key in rows and rows[key].nunique() > 1]
     rows = rows.assign(_value=rows[column])[np.isfinite(rows["_x"] + rows[column])]
     lines = [
-        labels | _fit_line(stratum)
+        labels | _fit_line(stratum, loaded.locations.neighbours(stratum))
         for labels, stratum in split(rows, strata)
         if len(stratum) > 2 and stratum["_x"].nunique() > 1
     ]
     if not lines:
         raise InputError(f"A regression needs three rows that have a {column} and vary in {against}.")
     fitted = pd.DataFrame(lines)
-    fitted["p_holm"] = holm(fitted["p"].to_numpy())
-    described = fitted.head(_MOST_SENTENCES)
-    sentences = [_sentence(line, strata, column, against) for _, line in described.iterrows()]
-    if "zone" in rows:
-        sentences.append(
-            "The zones are taken as independent; where neighbours are alike, the interval is too narrow."
-        )
-    verdict = " ".join([*sentences, *flag_sentence(rows)])
+    fitted.insert(fitted.columns.get_loc("p") + 1, "p_holm", holm(fitted["p"].to_numpy()))
+    claims = fitted.rename(columns=_AS_FINDINGS).assign(
+        measure=column, a=against, b="", effect_is="slope", flagged=False, _strength=fitted["r"].abs()
+    )
+    findings = as_findings(claims.dropna(subset="p"), rows, strata)
+    statement = _statement(findings, fitted, rows, strata, predictor)
     empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
     return Comparison(
-        against, **empty, verdict=verdict, column=column, regression=fitted, _rows=rows, _inputs=inputs
+        against,
+        **empty,
+        verdict=statement.verdict,
+        column=column,
+        regression=fitted,
+        findings=findings,
+        _statement=statement,
+        _rows=rows,
+        _inputs=loaded.inputs,
     )
 
 
-def _fit_line(rows: pd.DataFrame) -> dict[str, object]:
+def _beside_reference(table: pd.DataFrame, column: str, reference: str) -> pd.DataFrame:
+    """Return the rows of the other methods, with the reference method's value for the same zone or line in ``_x``."""
+    keys = [key for key in KEYS if key in table and key != "method"]
+    values = table.loc[table["method"] == reference, [*keys, column]].rename(columns={column: "_x"})
+    if not keys or values.duplicated(keys).any():
+        raise InputError(
+            f"The rows of {reference} cannot be matched with those of other methods. Give each row a zone or line."
+        )
+    others = table[table["method"] != reference]
+    return others.merge(values, how="left").set_axis(others.index)
+
+
+def _fit_line(rows: pd.DataFrame, neighbours: Neighbours | None) -> dict[str, object]:
     """Return one row of ``Comparison.regression``: the line of ``_value`` on ``_x``, with a 95% interval."""
     from scipy import stats
 
-    fit = stats.linregress(rows["_x"], rows["_value"])
-    half_width = stats.t.ppf(0.975, len(rows) - 2) * fit.stderr
+    x, y = rows[["_x", "_value"]].to_numpy(float).T
+    fit = stats.linregress(x, y)
+    effective: float = len(rows)
+    if neighbours is not None:
+        centred = (x - x.mean())[:, None]
+        effective = effective_count(len(rows), neighbours.covariance(centred, y).item() / np.sum(centred**2))
+    error = widened(fit.stderr, len(rows), effective)
+    half_width = special.stdtrit(effective - 2, 0.975) * error
     return {
         "count": len(rows),
         "slope": fit.slope,
@@ -74,18 +97,51 @@ def _fit_line(rows: pd.DataFrame) -> dict[str, object]:
         "slope_high": fit.slope + half_width,
         "intercept": fit.intercept,
         "r": fit.rvalue,
-        "p": fit.pvalue,
+        "p": 2 * special.stdtr(effective - 2, -abs(fit.slope) / error) if error > 0 else fit.pvalue,
+        "test": _PLAIN_T if neighbours is None else MODIFIED_T,
+        "effective_count": effective,
     }
 
 
-def _sentence(line: pd.Series, strata: list[str], column: str, against: str) -> str:
-    trend = "shows no trend"
-    if is_significant(line["p_holm"]):
-        trend = "rises" if line["slope"] > 0 else "falls"
-    subject = quantity(column)
-    if strata:
-        subject += f" ({', '.join(map(str, line[strata]))})"
-    return (
-        f"{subject} {trend} with {against}: slope {line['slope']:.3g} (95% interval {line['slope_low']:.3g} to "
-        f"{line['slope_high']:.3g}), r = {line['r']:.2f}, n = {line['count']:,.0f}."
-    )
+def _statement(
+    findings: pd.DataFrame, lines: pd.DataFrame, rows: pd.DataFrame, strata: list[str], predictor: str
+) -> Statement:
+    """State the strongest trend and count the others, or say that there is none and how steep one could still be."""
+    if findings.empty:
+        return Statement("No trend can be tested, because the values do not vary.", [], "")
+    first = findings.iloc[0]
+    line = where(lines, first[strata].to_dict()).iloc[0]
+    name = quantity(first["measure"])
+    is_corrected = len(findings) > 1
+    if first["differ"]:
+        subject = name + wording.method_words(first, strata) + wording.stratum_words(first, strata)
+        trend = (
+            f"{'rises' if first['effect'] > 0 else 'falls'} by {wording.number(first, abs(first['effect']))}"
+        )
+        evidence = wording.evidence(first, is_corrected).replace("interval", "interval of the slope")
+        clauses = [f"{subject} {trend} for each unit of {predictor} {evidence}, with r = {line['r']:.2f}"]
+        if is_corrected:
+            clauses.append(
+                f"a trend was found in {findings['differ'].sum()} of the {len(findings)} regressions"
+            )
+    else:
+        p = wording.least_p(findings, is_corrected)
+        room = wording.room_left(findings, "a slope")
+        clauses = [f"no trend of {name} with {predictor} was found {p}, although {room} in either direction"]
+    caveats, remarks = wording.on_flags(rows)
+    if first["test"] == MODIFIED_T:
+        test = "the modified t-test of Clifford, Richardson and Hémon (1989), which allows for neighbours being alike"
+        remarks.append(
+            f"Neighbours tend to be alike, so the {count(line['count'], 'row')} count as about "
+            f"{line['effective_count']:,.0f} independent ones."
+        )
+    else:
+        test = "a t-test that takes the rows as independent"
+        caveats.insert(
+            0,
+            "the table does not say where its rows lie, so p is too small if neighbours are alike (the .gpkg of the "
+            "run allows for that)",
+        )
+    verdict, further = wording.with_caveats([sentence(clause) for clause in clauses], caveats)
+    method = f"Each slope is that of ordinary least squares, and was tested by {test}."
+    return Statement(verdict, further + remarks, f"{method} {wording.on_correction(findings)}")

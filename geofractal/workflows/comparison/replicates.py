@@ -4,7 +4,7 @@ A replicate is one zone's share of one lattice square. A point is one of the fit
 docs/methods.md, "Comparing types", gives the formulas and the reasons for them.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.special import stdtr, stdtrit
 
 from geofractal.base.types import Array, Indices
+from geofractal.workflows.comparison.statistics import BLOCK_TEST
 
-BLOCK_TEST = "paired over blocks"
 FEWEST_SQUARES = 5
 """Two groups that share fewer lattice squares are not tested."""
 _MOST_SQUARES = 64
@@ -24,6 +24,12 @@ _SCALES_PER_SQUARE = 4
 _DOUBLINGS = 4
 """How often the side of the stored lattice squares is doubled to give the largest size that is tried."""
 _ROUGHNESS_POINTS = ["x", "y"]
+_STRIP_REACH = 1.5
+"""Two lattice squares may share a strip if they lie less than this many squares apart, measured across the strips."""
+_FEWEST_STRIPS = 1.5
+"""With fewer separate lines of squares than this, there is one strip or one border, and no scatter between strips."""
+_LEAST_SHARE_IN_STRIPS = 0.25
+"""A direction of strips counts if the zones that run in that direction hold this share of a group's cells."""
 
 
 class Effect(NamedTuple):
@@ -62,6 +68,8 @@ class Contrast:
     """The positions of these points among all points of the table of replicates."""
     correction: Array
     """(points,): how far the correction for detrending the zones has moved the log ratio."""
+    strip_angles: Array
+    """The directions in which either group lies in straight strips, in degrees clockwise from the rows."""
 
     def __len__(self) -> int:
         return len(self.places)
@@ -70,7 +78,8 @@ class Contrast:
         """Return the sum of the groups' log ratios, with one weight for each point. It is NaN with too few squares.
 
         The standard error is from a jackknife that leaves out each lattice square in turn. The covariance of
-        neighbouring squares is added where it is positive.
+        neighbouring squares is added where it is positive. If a group lies in strips, whole strips are also tried as
+        the replicates, and the wider interval is taken.
         """
         squares = len(self)
         if squares < FEWEST_SQUARES:
@@ -83,11 +92,28 @@ class Contrast:
             apart = np.abs(self.places[:, None] - self.places)
             neighbours = (apart[..., 0] == 0) & (apart.sum(axis=2) == 1)
             variance = (shifts @ shifts + max(shifts @ neighbours @ shifts, 0)) * squares / (squares - 1)
-        # The correction for detrending holds on fBm. Real ground may need none of it, or twice as much.
-        variance += (self.correction @ weights) ** 2
         # Squares of unequal weight give fewer degrees of freedom.
         freedom = self.square_weights.sum() ** 2 / (self.square_weights @ self.square_weights) - 1
-        return Effect(size, np.sqrt(variance), freedom)
+        # The correction for detrending holds on fBm. Real ground may need none of it, or twice as much.
+        doubt = (self.correction @ weights) ** 2
+        effects = [
+            Effect(size, np.sqrt(variance + doubt), freedom)
+            for variance, freedom in [(variance, freedom), *self._between_strips(shifts)]
+        ]
+        return max(effects, key=lambda effect: effect.with_interval[2])
+
+    def _between_strips(self, shifts: Array) -> Iterator[tuple[float, float]]:
+        """Yield a variance and its degrees of freedom for each direction of strips, from the jackknife's shifts.
+
+        All squares along one strip may be correlated, however far apart they are.
+        """
+        shares = self.square_weights**2 / (self.square_weights @ self.square_weights)
+        for angle in np.radians(self.strip_angles):
+            across = self.places[:, 1:] @ [np.cos(angle), -np.sin(angle)]
+            together = np.maximum(1 - np.abs(across[:, None] - across) / _STRIP_REACH, 0)
+            strips = 1 / (shares @ together @ shares)
+            if strips >= _FEWEST_STRIPS:
+                yield shifts @ together @ shifts * strips / (strips - 1), strips - 1
 
 
 class _Merged(NamedTuple):
@@ -126,6 +152,7 @@ class Replicates:
         kept = columns("kept", points) if is_detrended else np.ones(self._sums.shape)
         self._losses = self._counts * np.log(np.where(kept > 0, kept, 1))
         self._places = np.column_stack([table["lattice"], table["row"], table["column"]])
+        self._angles = table.get("strip_angle", np.full(len(groups), np.nan)).astype(float)
         self._least_count = table["least_count"].max()
         self._power = table["power"].max()
         scales = columns("scale", fitted)
@@ -163,7 +190,7 @@ class Replicates:
         the size, never the values.
         """
         if a not in self._numbers or b not in self._numbers:
-            return Contrast(*np.empty((6, 0))), np.empty(0)
+            return Contrast(*np.empty((7, 0))), np.empty(0)
         pair = np.array([self._numbers[a], self._numbers[b]])
         # The two groups' weights differ where the fit is not a straight line. Their mean is right to second order.
         weights = self._weights[pair].mean(axis=0)
@@ -181,7 +208,16 @@ class Replicates:
         first, second = merged.values[chosen] * square_weights[:, None]
         losses = np.average(merged.losses[chosen], 1, square_weights) if len(squares) else np.zeros(2)
         places = merged.places[squares]
-        return Contrast(first, second, square_weights, places, points, losses[0] - losses[1]), weights[points]
+        angles = np.union1d(self.strip_angles(a), self.strip_angles(b))
+        contrast = Contrast(first, second, square_weights, places, points, losses[0] - losses[1], angles)
+        return contrast, weights[points]
+
+    def strip_angles(self, group: Hashable) -> Array:
+        """Return the directions in which much of a group lies in straight strips. For most groups there are none."""
+        in_group = self._codes == self._numbers[group]
+        angles, which = np.unique(self._angles[in_group], return_inverse=True)
+        counts = np.bincount(which, self._counts[in_group, 0])
+        return angles[np.isfinite(angles) & (counts >= _LEAST_SHARE_IN_STRIPS * counts.sum())]
 
     def test(self, a: Hashable, b: Hashable) -> dict[str, object]:
         """Test two groups, and return their columns of ``Comparison.tests``.

@@ -13,8 +13,15 @@ from scipy import special
 
 from geofractal.base.types import Array
 from geofractal.scaling.intervals import Z95
+from geofractal.workflows.comparison.neighbours import effective_count, widened
 
 SIGNIFICANT = 0.05
+BLOCK_TEST = "paired over blocks"
+MODIFIED_T = "modified t"
+MODIFIED_F = "modified F"
+_TESTS_OF_TYPES = (BLOCK_TEST, MODIFIED_T, MODIFIED_F)
+"""The tests that allow for how the ground varies from place to place. Any other test is about the measured areas."""
+NO_TEST = {"test": "none", "t": math.nan, "df": math.nan, "p": math.nan}
 
 Test = dict[str, object]
 """A row of a table of tests."""
@@ -43,6 +50,11 @@ Groups = Mapping[Hashable, Group]
 def is_significant(p: Any) -> Any:
     """Tell whether a p-value, or each of several, is significant. A p that would be printed as 0.050 is not."""
     return p < SIGNIFICANT - 0.0005
+
+
+def about(tests: pd.Series) -> Array:
+    """Return "types" or "areas" for the name of each test, to say what its p is about."""
+    return np.where(tests.isin(_TESTS_OF_TYPES), "types", "areas")
 
 
 def holm(p: Array) -> Array:
@@ -125,6 +137,52 @@ def compare_pairs(groups: Groups, may_pair: bool) -> list[Test]:
     return [
         {"a": a, "b": b, **compare_two(groups[a], groups[b], may_pair)} for a, b in combinations(groups, 2)
     ]
+
+
+def modified_t(a: Group, b: Group, covariance: Array) -> Test:
+    """Test the difference between two groups of zones by Welch's t, allowing for neighbouring zones being alike.
+
+    ``covariance`` is that of the two groups' sums, from ``Neighbours.covariance``. A group of one zone does not show
+    how its type varies, and gets no test.
+    """
+    counts = np.array([len(a.values), len(b.values)])
+    if counts.min() < 2:
+        return dict(NO_TEST)
+    contrast = [1, -1] / counts
+    effective = effective_count(counts.sum(), contrast @ covariance @ contrast / np.sum(1 / counts))
+    variances = np.square([a.error, b.error])
+    welch_freedom = variances.sum() ** 2 / max(np.sum(variances**2 / (counts - 1)), 1e-300)
+    freedom = max(min(welch_freedom, effective - 2), 1)
+    error = widened(math.hypot(a.error, b.error), counts.sum(), effective)
+    difference = a.mean - b.mean
+    t = _ratio(difference, error)
+    half_width = error * special.stdtrit(freedom, 0.975)
+    return {
+        "test": MODIFIED_T,
+        "t": t,
+        "df": freedom,
+        "p": 2 * special.stdtr(freedom, -abs(t)),
+        "difference_low": difference - half_width,
+        "difference_high": difference + half_width,
+    }
+
+
+def modified_f(groups: Groups, covariance: Array) -> Test:
+    """Run a one-way ANOVA that allows for neighbouring zones being alike. ``covariance`` is that of the groups' sums.
+
+    Each contrast between the groups has its variance inflated by some factor. The mean factor gives the effective
+    number of zones, and unequal factors reduce the degrees of freedom between the groups (Satterthwaite).
+    """
+    counts = np.array([len(group.values) for group in groups.values()])
+    count = counts.sum()
+    contrasts = (np.eye(len(counts)) - counts[:, None] / count) / np.sqrt(counts)[:, None]
+    inflations = np.maximum(np.linalg.eigvalsh(contrasts @ covariance @ contrasts.T)[1:], 1)
+    df_between = inflations.sum() ** 2 / (inflations @ inflations)
+    df_within = max(effective_count(count, inflations.mean()) - 1 - df_between, 1)
+    means = np.array([group.mean for group in groups.values()])
+    between = counts @ (means - counts @ means / count) ** 2
+    within = sum(np.sum((group.values.to_numpy() - group.mean) ** 2) for group in groups.values())
+    return _f_test(MODIFIED_F, _ratio(between / len(inflations), within / df_within), df_between, df_within)
 
 
 def _f_test(test: str, f: float, df_between: float, df_within: float) -> Test:

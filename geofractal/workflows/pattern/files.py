@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -43,6 +43,7 @@ def analyze_patterns(
     weight_field: str | None = None,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
+    zone_names: Mapping[int, str] | str | None = None,
     buffer: float | None = None,
     grid: float | None = None,
     bands: BandChoice = None,

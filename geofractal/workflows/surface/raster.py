@@ -7,7 +7,7 @@ terms of that path are defined in ``engine/measurement.py``.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -49,6 +49,7 @@ def analyze_raster(
     *,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
+    zone_names: Mapping[int, str] | str | None = None,
     buffer: float | None = None,
     grid: float | None = None,
     bands: BandChoice = None,
