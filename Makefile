@@ -10,6 +10,7 @@ demo: $(VENV)/.product
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
 		--zones $(SAMPLES)/olinda_land_types.gpkg --zone-field land_type \
 		-o out/olinda.gpkg --report out/olinda.html --overwrite
+	@echo "These sample land types were derived from the same image, so they show the method and prove nothing."
 	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
 	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
 		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite

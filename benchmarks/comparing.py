@@ -237,11 +237,12 @@ def interleaved(hursts, factor, draw, seed):
 
 
 def planted_trend(results, seed):
-    """Whether a trend is found when D is given a slope of 0.6 of its standard deviations on a smooth field."""
+    """Whether a slope of 0.6 standard deviations of D on a smooth field is found as a trend, and in three classes."""
     field = smooth_field(2, results.features, np.random.default_rng(seed))
     table = results.features.assign(field=field, dimension=results.estimates["dimension"])
     table["dimension"] += 0.6 * table["dimension"].std() * field / field.std()
-    return gf.compare(table, against="field").findings["differ"].any()
+    ways = {"against": "field"}, {"by": "field", "bins": 3}
+    return [gf.compare(table, **way).findings["differ"].any() for way in ways]
 
 
 def power():
@@ -262,8 +263,10 @@ def power():
                 f"roughness in {roughness:.0%} (covered {held:.0%})"
             )
         results = gf.analyze_raster(SAMPLES / "jacksboro_dem.tif", grid=2500, workers=1)
-        found = np.mean(pool.map(partial(planted_trend, results), range(200)))
-        print(f"a planted trend over {len(results.features)} squares of a DEM is found in {found:.0%}")
+        trend, groups = np.mean(pool.map(partial(planted_trend, results), range(200)), axis=0)
+        print(
+            f"a planted trend over {len(results.features)} squares of a DEM is found in {trend:.0%}, by classes {groups:.0%}"
+        )
 
 
 def many_zones():

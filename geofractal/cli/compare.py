@@ -18,7 +18,7 @@ _MOST_FINDINGS = 12
 @click.command("compare", cls=Command, example="compare d.gpkg --by zone")
 @click.argument("results", nargs=-1, required=True)
 def command(results: tuple[str, ...], **settings: Any) -> None:
-    """Compare D between zones, bands, methods or any attribute.
+    """Compare D and roughness between zones, bands, methods or any attribute.
 
     RESULTS is a .gpkg or .csv from geofractal, or any table with a dimension column. If you give several
     files, the column source tells their rows apart.

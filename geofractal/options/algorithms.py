@@ -76,8 +76,9 @@ ALGORITHMS = {
         [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
     "compare": Algorithm(
         "Compare dimensions", "compared",
-        "Tests whether the fractal dimension D differs between groups, and writes a verdict in the log. It can also "
-        "regress D on a numeric field, or on the D of another method.",
+        "Tests whether the fractal dimension D or the roughness differs between groups. The log gives the verdict, and "
+        "the output starts with a row for each finding. It can also regress D on a numeric field, or on the D of "
+        "another method.",
         [widget("INPUT", "table", label="Results or table", results=True, optional=False,
                 help="A GeoPackage from another geofractal algorithm, or any table with a field named dimension."),
          widget("MORE", "more results", label="Further results", help="More results, to be compared by source.")]),

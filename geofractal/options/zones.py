@@ -69,7 +69,8 @@ GROUPS = [
            "bands or methods form the groups."),
     Option("paired", "switch", "compare", "Pair rows that measure the same thing",
            "Pair the groups over the blocks of ground that they share, or else over shared zones, bands or methods. "
-           "Unpaired groups get Welch's t-test, and single estimates get a z-test from their intervals.",
+           "Unpaired groups get Welch's t-test, which allows for neighbouring zones being alike, and single estimates "
+           "get a z-test from their intervals.",
            default=True, flags="--paired/--unpaired"),
     Option("zones_are", "choice", "compare", "Test the zones as types or as areas",
            '"types" tests whether the kinds of ground differ wherever they occur. "areas" tests only whether these '

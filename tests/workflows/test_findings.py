@@ -196,7 +196,7 @@ def test_the_choice_of_types_or_areas_is_reported_and_can_be_made(cli):
     )
     for results, guess, other in ((plain, "areas", "types"), (with_islet, "types", "areas")):
         shown = unwrapped(cli("compare", results.write("r.gpkg", overwrite=True)).stdout)
-        assert re.search(rf"were tested as (particular )?{guess}, because .* --zones-are {other}\.", shown)
+        assert re.search(rf"were treated as (particular )?{guess}, because .* --zones-are {other}\.", shown)
         assert f"{other}, as requested" in unwrapped(cli(f"compare r.gpkg --zones-are {other}").stdout)
         for choice in ("types", "areas"):
             assert set(gf.compare(results, zones_are=choice).findings["about"]) == {choice}
@@ -227,6 +227,7 @@ def test_a_stratum_may_have_the_name_of_a_column_of_the_findings(field):
     table["dimension"] = [2.1, 2.2, 2.15, 2.5, 2.6, 2.55] + [2.1, 2.2, 2.15] * 2
     findings = gf.compare(table, by="rock", within=field).findings
     assert findings[[f"in_{field}", "differ"]].to_numpy().tolist() == [["north", True], ["south", False]]
+    assert gf.compare(table, by=field).summary["count"].tolist() == [6, 6]
 
 
 def test_classes_can_be_named(cli):

@@ -16,10 +16,11 @@ from geofractal.workflows.comparison.remarks import note_on_ranges
 from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED, in_groups, usual_strata
 from geofractal.workflows.comparison.verdict import Verdict
 
-_OUR_COLUMNS = {*FINDING_COLUMNS, "t", "df", "F", "r", "count", "mean", "std", "min", "max", "rank"} - set(
+_SUMMARY_COLUMNS = {"count", "mean", "std", "min", "max"}
+_OUR_COLUMNS = {*FINDING_COLUMNS, *_SUMMARY_COLUMNS, "t", "df", "F", "r", "slope", "rank", "table"} - set(
     KEYS
 )
-"""The columns of a comparison's tables. A field of ``within`` that has one of these names gets the prefix "in_"."""
+"""The columns of a comparison's tables that a user's field is likely to be named like."""
 
 
 @public("compare")
@@ -64,24 +65,20 @@ def compare(
     if zones_are is not None:
         one_of("zones_are", zones_are, ("types", "areas"))
     loaded = load_estimates(results, decimal, encoding)
-    table, strata = loaded.estimates, None
+    table, strata = loaded.estimates.copy(), None
     if within is not None:
-        copies = {
-            name: f"in_{name}" if name in _OUR_COLUMNS else name for name in find_columns(table, within)
-        }
-        table = table.assign(**{copy: table[name] for name, copy in copies.items() if copy != name})
-        strata = list(copies.values())
+        strata = [_unreserved(table, name, _OUR_COLUMNS) for name in find_columns(table, within)]
     column = find_column(table, column)
     if table[column].dtype.kind not in "iuf":
         raise OptionError(f"`column` is {column!r}, which does not hold numbers.")
     if against is not None:
-        for name, value in {"by": by, "bins": bins, "zones_are": zones_are}.items():
+        for name, value in {"by": by, "zones_are": zones_are}.items():
             if value is not None:
                 raise OptionError(
                     f"`{name}` is for comparing groups, and `against` fits a line. Give one of them."
                 )
         return regress(loaded._replace(estimates=table), column, against, strata)
-    by = find_column(table, by or _usual_by(table))
+    by = _unreserved(table, find_column(table, by or _usual_by(table)), _SUMMARY_COLUMNS)
     rows = in_groups(table, by, bins, column)
     _check_groups(rows, column, by, strata or [])
     strata = usual_strata(rows, by, column) if strata is None else strata
@@ -105,6 +102,14 @@ def compare(
         _judged=verdict,
         _inputs=loaded.inputs,
     )
+
+
+def _unreserved(table: pd.DataFrame, field: str, reserved: set[str]) -> str:
+    """Return the name of a field. If our tables need that name, first copy the field to one with the prefix "in_"."""
+    if field not in reserved:
+        return field
+    table[f"in_{field}"] = table[field]
+    return f"in_{field}"
 
 
 def _check_groups(rows: pd.DataFrame, column: str, by: str, strata: list[str]) -> None:

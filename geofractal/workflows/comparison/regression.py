@@ -119,7 +119,8 @@ def _statement(
             f"{'rises' if first['effect'] > 0 else 'falls'} by {wording.number(first, abs(first['effect']))}"
         )
         evidence = wording.evidence(first, is_corrected).replace("interval", "interval of the slope")
-        clauses = [f"{subject} {trend} for each unit of {predictor} {evidence}, with r = {line['r']:.2f}"]
+        correlation = f"{line['r']:.2f}".replace("-", "−")
+        clauses = [f"{subject} {trend} for each unit of {predictor} {evidence}, with r = {correlation}"]
         if is_corrected:
             clauses.append(
                 f"a trend was found in {findings['differ'].sum()} of the {len(findings)} regressions"

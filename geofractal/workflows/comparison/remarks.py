@@ -43,7 +43,7 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
         shortest, longest = map(significant, lags)
         clauses.append(
             f"roughness is not compared between unequal lags ({shortest} and {longest} {unit}), so measure again "
-            "with the same `scales`"
+            "with one range of `scales` that starts at a whole number of cells in each"
         )
     if (differing["about"] == "areas").any():
         clauses.append(_only_these_areas(asked, differing))
@@ -142,35 +142,35 @@ def types_or_areas(grouping: Grouping) -> list[str]:
             reason = f"they are made of several {'lines' if things == 'lines' else 'zones'}"
         why = "as requested" if grouping.zones_are else f"because {reason}"
         return [
-            f"The groups were tested as types, {why}. To test them as particular {things}, use "
+            f"The groups were treated as types, {why}. To treat them as particular {things}, use "
             "'geofractal compare' with `zones_are='areas'`."
         ]
     if grouping.zones_are:
-        return [f"The groups were tested as particular {things}, as requested."]
+        return [f"The groups were treated as particular {things}, as requested."]
     if not grouping.groups_are_types and len(grouping.replicates):
         return [
-            "The zones were tested as particular areas, because most are single polygons. If they stand for land "
+            "The zones were treated as particular areas, because most are single polygons. If they stand for land "
             "types, use 'geofractal compare' with `zones_are='types'`."
         ]
     return []
 
 
 def _as_areas(measures: Sequence[Grouping]) -> list[str]:
-    """Say how many pairs differ as areas, if the findings are about types."""
+    """Say how many pairs differ as areas, if any do and the findings are about types."""
     tests = [grouping.tests.assign(measure=grouping.column) for grouping in measures]
     if measures[0].compares_images or not all("p_areas" in table for table in tests):
         return []
     table = pd.concat(tests).dropna(subset="p_areas")
     table["differ"] = is_significant(holm(table["p_areas"].to_numpy(float)))
+    if not table["differ"].any():
+        return []
     counts = [
         f"in {wording.quantity(measure)} in {pairs_in(rows[rows['differ']])} of {count(pairs_in(rows), 'pair')}"
         for measure, rows in table.groupby("measure", sort=False)
     ]
-    things = _things(measures[0])
-    if not counts:
-        return []
     return [
-        f"These particular {things} differ {', and '.join(counts)}, but that says nothing about their types."
+        f"These particular {_things(measures[0])} differ {', and '.join(counts)}. That does not show that their "
+        "types differ, since any two places differ a little."
     ]
 
 

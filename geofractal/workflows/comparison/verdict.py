@@ -133,9 +133,7 @@ class Verdict:
                 f"No test of {names} as types is possible, because that needs {FEWEST_SQUARES} blocks of ground in "
                 f"which two of them lie side by side; {remedy} compares the particular areas instead."
             )
-        return (
-            f"No test of {names} is possible, because that needs several values or an interval in each group."
-        )
+        return f"No test of {names} is possible, because that needs values that vary, or an interval, in each group."
 
     def _name(self, group: object) -> str:
         """Return the name of a group. A name that is only a number gets a noun, as in "zone 2"."""

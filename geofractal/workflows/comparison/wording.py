@@ -65,9 +65,14 @@ def number(finding: pd.Series, value: float) -> str:
     if finding["effect_is"] == "ratio":
         # The lower end of a wide interval still needs its decimals.
         width = min(width, finding["effect"])
-    if not 1e-6 < width < np.inf:
+    return _with_decimals(value, 2, width)
+
+
+def _with_decimals(value: float, digits: int, reference: float) -> str:
+    """Format a value with the number of decimals at which ``reference`` has this many significant digits."""
+    if not 1e-7 < reference < np.inf:
         return significant(value).replace("-", "−")
-    decimals = max(1 - int(np.floor(np.log10(width))), 0)
+    decimals = max(digits - 1 - int(np.floor(np.log10(reference))), 0)
     return f"{value:,.{decimals}f}".replace("-", "−")
 
 
@@ -96,11 +101,9 @@ def room_left(findings: pd.DataFrame, what: str, unit: str = "") -> str:
         ends = np.fmax(ends, findings["effect_low"].abs())
     subject = "intervals allow" if len(findings) > 1 else "interval allows"
     largest = ends.max()
-    size = (
-        f"{largest:.2f}"
-        if findings["effect_is"].iloc[0] == "ratio" and largest < 2
-        else significant(largest, 2)
-    )
+    # A ratio near 1 needs a third digit.
+    digits = 3 if findings["effect_is"].iloc[0] == "ratio" and largest < 2 else 2
+    size = _with_decimals(largest, digits, largest)
     return f"the 95% {subject} {what} of up to {size}{unit}"
 
 
