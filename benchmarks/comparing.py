@@ -265,7 +265,7 @@ def power():
         results = gf.analyze_raster(SAMPLES / "jacksboro_dem.tif", grid=2500, workers=1)
         trend, groups = np.mean(pool.map(partial(planted_trend, results), range(200)), axis=0)
         print(
-            f"a planted trend over {len(results.features)} squares of a DEM is found in {trend:.0%}, by classes {groups:.0%}"
+            f"a trend over {len(results.features)} squares is found in {trend:.0%}, by classes {groups:.0%}"
         )
 
 
