@@ -3,12 +3,14 @@
 import warnings
 from functools import partial, reduce
 from multiprocessing import Pool
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import rasterio
 import shapely
 from harness import WORK, command, run
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter
 
 import geofractal as gf
 
@@ -187,7 +189,7 @@ def gaps():
 
 
 def multifractals():
-    """The error of D(q) on cascades of 1024², shuffled or with a peak in a corner; and claims of multifractality"""
+    """The error of D(q) on cascades of 1024², shuffled or with a peak in a corner"""
     moments = range(-2, 5)
     for shares in (np.array([0.4, 0.3, 0.2, 0.1]), np.array([0.5, 0.2, 0.2, 0.1])):
         truth = [
@@ -205,36 +207,96 @@ def multifractals():
                 np.subtract([found[f"dimension_q{q}"] for q in moments], truth).round(3),
                 flush=True,
             )
-    walks = {
-        "Laplace walks": lambda random: random.laplace(size=8192).cumsum(),
-        "Student walks": lambda random: random.standard_t(4, size=8192).cumsum(),
-        "noisy, blurred fBm": lambda random: (
-            gaussian_filter1d(gf.simulate.profile(8192, 0.5, seed=random), 1) + random.normal(0, 0.3, 8192)
-        ),
-        "walks in multifractal time": lambda random: (
-            np.sqrt(gf.simulate.cascade(13, (0.7, 0.3), seed=random)) * random.normal(size=8192)
-        ).cumsum(),
-    }
-    for name, make in walks.items():
-        found = (
-            gf.profile_dimension(make(np.random.default_rng(n)), moments=[1, 2, 3, 4]) for n in range(200)
-        )
-        print(name, f"{np.mean([one.extras['multifractal'] for one in found]):.0%}")
-    for measure, simulate, size in (
-        (gf.surface_dimension, gf.simulate.surface, 128),
-        (gf.profile_dimension, gf.simulate.profile, 4096),
-    ):
-        called = [
-            np.mean(
-                [
-                    measure(simulate(size, h, seed=n), moments=[1, 2, 3, 4]).extras["multifractal"]
-                    for n in range(200)
+
+
+def cascade_steps(random, shape, intermittency):
+    """Normal noise whose size follows a lognormal cascade. H falls by ``intermittency`` / 2 for each unit of q."""
+    size = np.ones([1] * len(shape))
+    while len(size) < shape[0]:
+        size = np.kron(size, np.ones([2] * len(shape)))
+        size *= np.exp(random.normal(0, np.sqrt(intermittency * np.log(2)), size.shape))
+    return size * random.normal(size=shape)
+
+
+def integrated(steps):
+    """A walk from its steps, or a surface with H = 0.5 from its noise."""
+    if steps.ndim == 1:
+        return steps.cumsum()
+    frequency = np.hypot(*np.meshgrid(*map(np.fft.fftfreq, steps.shape)))
+    frequency[0, 0] = np.inf
+    return np.fft.ifft2(np.fft.fft2(steps) * frequency**-1.5).real
+
+
+def with_random_phases(name, band, random, shape):
+    """A sample raster with its own spectrum and random phases. A profile is the raster's rows, there and back."""
+    with rasterio.open(Path(__file__).parent.parent / "sample_rasters" / name) as raster:
+        z = raster.read(band).astype(float)
+    if len(shape) == 1:
+        z[1::2] = z[1::2, ::-1]
+        z = z.ravel()
+    spectrum = np.abs(np.fft.fftn(z[tuple(map(slice, shape))]))
+    return np.fft.ifftn(spectrum * np.exp(1j * np.angle(np.fft.fftn(random.normal(size=shape))))).real
+
+
+def fbm(hurst, random, shape):
+    return (gf.simulate.profile if len(shape) == 1 else gf.simulate.surface)(shape[0], hurst, seed=random)
+
+
+def degraded(z, random):
+    z = gaussian_filter(z, 1)
+    return z + random.normal(0, 0.5 * np.diff(z).std(), z.shape)
+
+
+MONOFRACTALS = {
+    **{f"fBm, H = {hurst}": partial(fbm, hurst) for hurst in (0.2, 0.5, 0.8)},
+    "noisy, blurred fBm": lambda random, shape: degraded(fbm(0.5, random, shape), random),
+    "Laplace steps": lambda random, shape: integrated(random.laplace(size=shape)),
+    "Student steps, 3 degrees": lambda random, shape: integrated(random.standard_t(3, shape)),
+    "Student steps, 5 degrees": lambda random, shape: integrated(random.standard_t(5, shape)),
+    "noisy, blurred Student steps, 4 degrees": lambda random, shape: degraded(
+        integrated(random.standard_t(4, shape)), random
+    ),
+    "DEM with random phases": partial(with_random_phases, "jacksboro_dem.tif", 1),
+    "Landsat with random phases": partial(with_random_phases, "olinda_landsat.tif", 4),
+}
+MULTIFRACTALS = {
+    f"cascade, C1 = {intermittency / 2}": lambda random, shape, intermittency=intermittency: integrated(
+        cascade_steps(random, shape, intermittency)
+    )
+    for intermittency in (0.04, 0.1, 0.2)
+}
+DESIGNS = [
+    ((1024,), None),
+    ((8192,), None),
+    ((8192,), (16, 1024)),
+    ((32768,), (2, 256)),
+    ((256, 256), None),
+    ((256, 256), (4, 64)),
+]
+
+
+def verdicts():
+    """The power and the false alarms of `multifractal`: the percentages called true / false, in 100 runs each"""
+    print("data", *(f"{shape} over {scales or 'the default'}" for shape, scales in DESIGNS), sep=" | ")
+    for title, cases in (("monofractals", MONOFRACTALS), ("multifractals", MULTIFRACTALS)):
+        shares = []
+        for name, make in cases.items():
+            for shape, scales in DESIGNS:
+                measure = (
+                    gf.profile_dimension if len(shape) == 1 else partial(gf.surface_dimension, workers=1)
+                )
+                found = [
+                    measure(
+                        make(np.random.default_rng(seed), shape), moments=[1, 2, 3, 4], scales=scales
+                    ).extras["multifractal"]
+                    for seed in range(100)
                 ]
+                shares.append((found.count(True), found.count(False)))
+            print(
+                name, *(f"{true} / {false}" for true, false in shares[-len(DESIGNS) :]), sep=" | ", flush=True
             )
-            for h in (0.2, 0.5, 0.8)
-        ]
-        print(simulate.__name__, size, ", ".join(f"{share:.0%}" for share in called))
+        print(title, "mean:", np.mean(shares, axis=0).round(1), "greatest:", np.max(shares, axis=0))
 
 
 if __name__ == "__main__":
-    run([shapes, random_sets, footprints, gaps, multifractals])
+    run([shapes, random_sets, footprints, gaps, multifractals, verdicts])

@@ -37,10 +37,10 @@ def print_results(results: "Results", most_rows: int | None) -> None:
 
     Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted.
     """
-    from geofractal.results.words import bend_sentence
+    from geofractal.results.remarks import verdicts_in_words
 
     _print_verdict(results)
-    table = _largest_first(results)
+    table = verdicts_in_words(_largest_first(results))
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
@@ -64,24 +64,23 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         click.echo(
             "D says how fine the variation is, not how large. roughness is its RMS size, in the input's unit."
         )
+    meanings = FLAGS | _meanings_in_this_run(results)
     for flag in FLAGS:
         if flag in raised:
-            rows = results.estimates.dropna(subset="dimension")
-            bends = bend_sentence(rows, results.run["unit"]) if flag == "curved" else []
-            meaning = f"{bends[0]} {_advice_on_bend(rows)}" if bends else FLAGS[flag]
-            click.echo(f"{flag}: {spelled(meaning)}")
+            click.echo(f"{flag}: {printable(spelled(meanings[flag]))}")
 
 
-def _advice_on_bend(rows: "DataFrame") -> str:
-    """Return a sentence that gives the scales on one side of the median crossover of the curved rows.
+def _meanings_in_this_run(results: "Results") -> dict[str, str]:
+    """Return the texts that replace the general meaning of a flag, because the run's own numbers say more."""
+    from geofractal.results.remarks import advice_on_bends, smooth_ground_sentences
+    from geofractal.results.words import bend_sentence
 
-    The side is the lower one if that spans at least a factor of 2.
-    """
-    bend, scale_min = rows.loc[rows["flags"].str.contains("curved"), ["crossover", "scale_min"]].median()
-    end = f"{float(f'{bend:.2g}'):g}"
-    if float(end) >= 2 * scale_min:
-        return f"To fit only below the bend, give `scales=(None, {end})`."
-    return f"To fit only above the bend, give `scales=({end}, None)`."
+    rows = results.estimates.dropna(subset="dimension")
+    sentences = {
+        "curved": bend_sentence(rows, results.run["unit"]) + advice_on_bends(rows),
+        "out_of_range": smooth_ground_sentences(results.estimates, results.curves, results.run),
+    }
+    return {flag: " ".join(texts) for flag, texts in sentences.items() if texts}
 
 
 def _print_verdict(results: "Results") -> None:

@@ -29,7 +29,7 @@ from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.pairs import quantity
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.verdict import Verdict
-from geofractal.workflows.maps.files import RUN_TAG
+from geofractal.workflows.maps.files import REMARK_TAG, RUN_TAG
 from geofractal.workflows.requests import request_of
 
 _MOST_ROWS = 300
@@ -109,6 +109,8 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
             )
             for roughness, lag in zip(roughnesses, run["options"]["roughness_lags"].values(), strict=True):
                 findings.append(_roughness_sentence(roughness, lag, run["unit"]))
+        if REMARK_TAG in tags:
+            findings.append(tags[REMARK_TAG])
     findings.append("Neighbouring cells share most of their window, so they are not independent.")
     findings.append(request_of(run).meaning)
     return _write(

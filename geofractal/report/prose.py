@@ -9,6 +9,7 @@ from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
 from geofractal.results.record import Run
+from geofractal.results.remarks import multifractal_sentences, smooth_ground_sentences
 from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
@@ -56,7 +57,8 @@ def findings(view: Overview) -> list[str]:
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
-    sentences += [*_roughness(view, rows), *_moments(rows), *_methods(view)]
+    sentences += [*_roughness(view, rows), *multifractal_sentences(rows), *_methods(view)]
+    sentences += smooth_ground_sentences(view.results.estimates, view.results.curves, view.run)
     sentences += bend_sentence(rows, view.run["unit"])
     if missing := len(view.rows) - len(view.measured):
         estimates = count(len(view.rows), "estimate")
@@ -124,17 +126,6 @@ def _roughness(view: Overview, rows: pd.DataFrame) -> list[str]:
         f"The roughness is {middle} ({low} to {high}) in the unit of the heights: that is the RMS difference between "
         f"points {significant(row['roughness_lag'])} {view.run['unit']} apart."
     ]
-
-
-def _moments(rows: pd.DataFrame) -> list[str]:
-    """Say whether the exponents ζ(q) show a multifractal."""
-    if "multifractal" not in rows:
-        return []
-    bent = int((rows["multifractal"] == 1).sum())
-    if not bent:
-        return ["The exponents ζ(q) are straight within sampling error, so one D serves."]
-    where = f", in {bent:,} of {count(len(rows), 'estimate')}" if len(rows) > 1 else ""
-    return [f"The exponents ζ(q) bend by more than sampling error, as a multifractal's do{where}."]
 
 
 def _methods(view: Overview) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
+from geofractal.scaling.verdicts import with_verdicts
 
 
 def join_results(
@@ -33,7 +34,7 @@ def join_results(
             features, partial(_join_features, [part._features for part in parts], sources)
         )
     return Results(
-        estimates.reset_index(drop=True),
+        with_verdicts(estimates.reset_index(drop=True)),
         features,
         _concatenate([part.curves for part in parts], sources),
         _join_runs([part.run for part in parts]),

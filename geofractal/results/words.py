@@ -6,6 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+_NEAR = 1.5
+"""Curves bend near one scale if each bends within this factor of that scale."""
+
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -38,10 +41,22 @@ def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
         return []
     subject = f"{len(bent):,} of {len(rows):,} curves bend" if len(rows) > 1 else "The curve bends"
     usual = ", as those of images and most real ground do" if "zone" in rows else ""
+    least, greatest = bent["crossover"].min(), bent["crossover"].max()
+    middle = float(f"{bent['crossover'].median():.2g}")
+    if middle / _NEAR <= least and greatest <= middle * _NEAR:
+        where, bend = f"near {significant(middle, 2)}", "that scale"
+    else:
+        where, bend = (
+            f"at scales from {significant(least, 2)} to {significant(greatest, 2)}",
+            "a curve's bend",
+        )
+    below, above = bent["dimension_below"].median(), bent["dimension_above"].median()
+    # Calibration may fail on one side of a bend.
+    sides = (
+        "" if math.isnan(below + above) else f": D is about {below:.2f} below {bend} and {above:.2f} above it"
+    )
     return [
-        f"{subject} near {significant(bent['crossover'].median(), 2)} {unit}{usual}: D is about "
-        f"{bent['dimension_below'].median():.2f} below that scale and {bent['dimension_above'].median():.2f} above it. "
-        "Quote the range with D, and keep one range for all that you compare."
+        f"{subject} {where} {unit}{usual}{sides}. Quote the range with D, and keep one range for all that you compare."
     ]
 
 

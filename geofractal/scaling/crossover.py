@@ -1,6 +1,7 @@
 """The bend in a curve: two straight segments that meet at the crossover scale.
 
 The model is a line plus a *hinge*, max(x − knot, 0), where x is the log scale and the *knot* is the log crossover.
+If a method fits something other than a straight line, the hinge only finds the bend, and the method fits each side.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +12,8 @@ from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.kernels.compiled import lean_kernel, plain
 from geofractal.scaling.curve import Law
 from geofractal.scaling.intervals import SamplingError
-from geofractal.scaling.regression import Points, centre, dot, slope_weights, span
-from geofractal.scaling.selection import Selection
+from geofractal.scaling.regression import FitModel, Points, PowerLaw, centre, dot, slope_weights, span
+from geofractal.scaling.selection import SLACK, Selection
 
 _CANDIDATES = 13
 """The number of evenly spaced knots that are tried."""
@@ -43,13 +44,19 @@ class Bend:
         return matters & (change > _MARGIN * error.half_width(self.weights))
 
 
-def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> tuple[dict[str, Array], BoolArray]:
+def find_crossover(
+    law: Law, model: FitModel, chosen: Selection, error: SamplingError
+) -> tuple[dict[str, Array], BoolArray]:
     """Find the bend among all usable points of each curve, and return its result columns and the flag ``curved``.
 
     A real bend is reported wherever it lies, but is flagged only if it lies inside the fitted range.
     """
-    bend = find_bend(replace(chosen.points, used=chosen.usable))
+    points = replace(chosen.points, used=chosen.usable)
+    bend = find_bend(points)
     real = bend.is_real(law, error)
+    bend = fit_sides(model, points, replace(bend, log_scale=np.where(real, bend.log_scale, np.nan)))
+    # Detrending bends the curve too. If that explains the bend, the model finds one D on both sides.
+    real &= ~(np.abs(bend.slope_above - bend.slope_below) * abs(law.factor) <= law.least_bend)
     low, high = span(chosen.points.x, chosen.points.used)
     columns = {
         "crossover": np.exp(bend.log_scale),
@@ -59,6 +66,26 @@ def find_crossover(law: Law, chosen: Selection, error: SamplingError) -> tuple[d
     inside = (bend.log_scale > low + _NEAR_END) & (bend.log_scale < high - _NEAR_END)
     columns = {name: np.where(real, column, np.nan) for name, column in columns.items()}
     return columns, real & inside
+
+
+def fit_sides(model: FitModel, points: Points, bend: Bend) -> Bend:
+    """Return the bend with the slopes that ``model`` fits on its two sides. For a straight line they stay as they are.
+
+    The knot moves to the nearest point that leaves enough points on each side. A fit over the scales up to the
+    crossover, or from it, then has the same ends as that side.
+    """
+    if isinstance(model, PowerLaw) or np.isnan(bend.log_scale).all():
+        return bend
+    x, used = points.x, points.used
+    up_to = used.cumsum(axis=1)
+    from_here = up_to[:, -1:] - up_to + 1
+    has_room = used & (np.minimum(up_to, from_here) >= model.fewest_points)
+    nearest = np.where(has_room, np.abs(x - bend.log_scale[:, None]), np.inf).argmin(axis=1)
+    knots = np.where(np.isnan(bend.log_scale), np.nan, x[np.arange(len(x)), nearest])
+    beyond = x - knots[:, None]
+    sides = used & np.stack([beyond <= np.log(SLACK), beyond >= -np.log(SLACK)])
+    below, above = model.fit(replace(points, used=sides)).slope
+    return replace(bend, log_scale=knots, slope_below=below, slope_above=above)
 
 
 def find_bend(points: Points) -> Bend:

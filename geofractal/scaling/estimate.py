@@ -3,7 +3,7 @@
 import html
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from geofractal.options.docstrings import public
 from geofractal.scaling.curve import ScalingCurve
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS, split_flags
+from geofractal.scaling.verdicts import VERDICT_COLUMNS, VERDICT_WORDS, as_verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +55,7 @@ class Estimate:
         D before calibration.
     extras : dict
         Further results, such as descriptors and D per direction, under the names of their table columns.
+        All are numbers, except that ``multifractal`` is True, False, or None if the data cannot tell.
 
     Examples
     --------
@@ -78,7 +80,7 @@ class Estimate:
     dimension_below: float
     dimension_above: float
     raw_dimension: float
-    extras: dict[str, float] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)
 
     @public()
     def plot(self, ax: "Axes | None" = None, *, unit: str = "input units") -> "Axes":
@@ -127,7 +129,10 @@ class Estimate:
             rows["Crossover"] = (
                 f"{self.crossover:.4g}: D = {self.dimension_below:.2f} below, {self.dimension_above:.2f} above"
             )
-        rows |= {name: f"{value:.4g}" for name, value in self.extras.items()}
+        rows |= {
+            name: VERDICT_WORDS[value] if name in VERDICT_COLUMNS else f"{value:.4g}"
+            for name, value in self.extras.items()
+        }
         rows |= {name: FLAGS[name] for name in self.flags}
         cells = "".join(
             f'<tr><th>{html.escape(name)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
@@ -169,5 +174,7 @@ def first_estimate(method: str, fits: Fits) -> Estimate:
             local_ci=np.column_stack([points["local_ci_low"], points["local_ci_high"]]),
             lacunarity=points.get("lacunarity", np.empty(0)),
         ),
-        extras=numbers,
+        extras={
+            name: as_verdict(value) if name in VERDICT_COLUMNS else value for name, value in numbers.items()
+        },
     )

@@ -54,7 +54,7 @@ def _fit(batch: CurveBatch, limits: Limits) -> Fits:
     chosen = select(batch, limits)
     fit = batch.fit_model.fit(chosen.points)
     error = SamplingError(batch, law.hurst(law.dimension(fit.slope)))
-    bend_columns, curved = find_crossover(law, chosen, error)
+    bend_columns, curved = find_crossover(law, batch.fit_model, chosen, error)
     columns = _columns(batch, chosen, fit, error) | bend_columns
     values, counts = batch.totals
     points = {"scale": batch.scales, "value": values, "count": counts, "fitted": chosen.points.used}

@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array
-from geofractal.scaling.crossover import bend_at
+from geofractal.scaling.crossover import bend_at, fit_sides
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import dimensions_only, member_batch
@@ -115,7 +115,8 @@ class Simulated:
         """Return the responses of D below and of D above a bend at the scale ``crossover``."""
         chosen = select(self.curves, self.limits)
         knots = np.full(len(self.curves), np.log(crossover))
-        bend = bend_at(replace(chosen.points, used=chosen.usable), knots)
+        points = replace(chosen.points, used=chosen.usable)
+        bend = fit_sides(self.curves.fit_model, points, bend_at(points, knots))
         slopes = bend.slope_below, bend.slope_above
         return [self._response(self.curves.law.dimension(slope)) for slope in slopes]
 

@@ -35,7 +35,7 @@ class Selection:
     short: BoolArray
     """Whether each curve has data, but too few for the range."""
     flat: BoolArray
-    """Whether each curve lacks variation, so that no direction has a positive value at all its points in range."""
+    """Whether each curve has data but lacks variation, so that no direction is positive at all its points in range."""
     sound: BoolArray
     """Whether each curve can be fitted: it has data, and is neither short nor flat."""
 
@@ -69,4 +69,4 @@ def select(batch: CurveBatch, limits: Limits) -> Selection:
     sound = ~(short | flat | absent)
     usable = positive & sound[:, None]
     points = Points(np.log(batch.scales), np.log(np.where(positive, values, 1.0)), wanted & usable, groups)
-    return Selection(wanted, usable, points, short & ~absent, flat, sound)
+    return Selection(wanted, usable, points, short & ~absent, flat & ~absent, sound)

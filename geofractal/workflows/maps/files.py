@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -17,6 +18,7 @@ import numpy as np
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
+from geofractal.engine.tiling import TileByTile
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.support.surface.detrending import detrended
 from geofractal.estimators.support.surface.moving_window import FIT_MEASURES, MovingWindow
@@ -32,13 +34,15 @@ from geofractal.io.write.staging import write_text
 from geofractal.options.docstrings import public
 from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
 from geofractal.results.record import Run
+from geofractal.results.remarks import ScaleRange, is_smoother_than_fractal, smooth_map_sentences
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
 from geofractal.scaling.selection import SLACK
 from geofractal.workflows.maps.arrays import MapArrays, raster_of_array
 from geofractal.workflows.maps.doubts import TiltProbe
 from geofractal.workflows.maps.request import MapRequest
-from geofractal.workflows.maps.tiles import MapJob, compute_map, map_grid
+from geofractal.workflows.maps.smooth_ground import find_rougher_range
+from geofractal.workflows.maps.tiles import MapJob, MapSample, compute_map, map_grid
 from geofractal.workflows.surface.roughness import end_lags
 from geofractal.zones.source import ZoneSource
 from geofractal.zones.zones import Zones
@@ -48,6 +52,8 @@ if TYPE_CHECKING:
 
 RUN_TAG = "GEOFRACTAL_RUN"
 """The GeoTIFF tag in which a map keeps the record of its run."""
+REMARK_TAG = "GEOFRACTAL_REMARK"
+"""The tag in which the first such map of a run says that its ground is smoother than a fractal, for the report."""
 _NEAR = 1.1
 """The user is told if a lag of roughness differs from the scale asked for by more than this factor."""
 
@@ -161,13 +167,40 @@ class _MapRun:
         run["options"]["roughness_lags"] = {name: _lag_length(lags[name], grid.spacing) for name in lags}
         return run
 
-    def _compute(self, index: int, write: Callable[[Array, Window], None]) -> dict[str, list[float]]:
+    def _compute(self, index: int, write: Callable[[Array, Window], None]) -> MapSample:
         return compute_map(self.raster.only([index]), self.zones.zoning, self.job, write, self.runner)
+
+    def _remark_on_smooth_ground(self, index: int, sample: MapSample) -> str:
+        """Warn if the ground of one band's map is smoother than a fractal. Return the warning, or an empty text."""
+        raster, moving = self.raster.only([index]), self.job.moving
+        dimensions, errors = (np.array(sample.values[name]) for name in ("dimension", "standard_error"))
+        separate_windows = min(len(dimensions), math.ceil(math.prod(raster.shape) / moving.window**2))
+        if moving.plan.law.biased or not is_smoother_than_fractal(dimensions, errors, 2, separate_windows):
+            return ""
+        scales = moving.plan.scales_at(raster.grid.spacing)
+        remedy, window = find_rougher_range(
+            TileByTile(raster, self.zones.zoning, self.runner),
+            sample.centres,
+            self.request,
+            partial(_plan_map, raster),
+            max(raster.grid.spacing),
+        )
+        (remark,) = smooth_map_sentences(
+            raster.bands[0].name,
+            ScaleRange(scales.min(), scales.max(), float(np.mean(dimensions < 2))),
+            remedy,
+            window if window > moving.window else None,
+            self._record(None),
+        )
+        warn(remark)
+        return remark
 
     def in_memory(self) -> Dataset:
         arrays = MapArrays(self.raster, self.job.moving)
+        remark = ""
         for index in range(len(self.raster.bands)):
-            self._compute(index, partial(arrays.write, index))
+            sample = self._compute(index, partial(arrays.write, index))
+            remark = remark or self._remark_on_smooth_ground(index, sample)
         return arrays.as_dataset(self._record(None))
 
     def to_files(self, output: Path, compress: bool, overwrite: bool) -> list[Path]:
@@ -187,14 +220,17 @@ class _MapRun:
         writer = partial(
             cog_writer, compress=compress, workers=runner.workers, spare_bytes=runner.memory * 2**20 / 2
         )
+        remark = ""
         for index, band in enumerate(raster.bands):
             tags = {RUN_TAG: json.dumps(self._record(band.name))}
             with writer(maps[index], grid, moving.measures, tags) as write:
                 sample = self._compute(index, write)
-            limits = colour_range(sample["dimension"], 2 * Z95 * float(np.median(moving.errors)))
+                if not remark and (remark := self._remark_on_smooth_ground(index, sample)):
+                    tags[REMARK_TAG] = remark
+            limits = colour_range(sample.values["dimension"], 2 * Z95 * float(np.median(moving.errors)))
             write_text(styles[index, "dimension"], dimension_style(*limits))
             for name in moving.roughness:
-                style = roughness_style(moving.measures.index(name) + 1, sample[name] or [1.0])
+                style = roughness_style(moving.measures.index(name) + 1, sample.values[name] or [1.0])
                 write_text(styles[index, name], style)
         return [destination.path for destination in maps]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geofractal.base.types import Array, BoolArray, Indices, Window, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Indices, Labels, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
 from geofractal.engine.tiling import Cutout, Halo, PassNeeds, TileByTile
@@ -23,7 +23,7 @@ from geofractal.workflows.data_warnings import warn_of_bad_cells
 from geofractal.workflows.maps.doubts import TiltProbe, warn_of_doubts
 from geofractal.zones.zoning import Zoning
 
-_BYTES_PER_CELL = 100
+BYTES_PER_CELL = 100
 """The working memory for each input cell."""
 _BYTES_PER_VALUE = 45
 """The memory for each value of the map, including the finished tiles that wait to be written."""
@@ -44,9 +44,20 @@ class _MappedTile(NamedTuple):
     """The measures, as (measures, rows, columns)."""
     sample: Array
     """The measures of some cells that have a D, as (measures, cells)."""
+    centres: Indices
+    """The row and the column of the input cell at the centre of each sampled window, as (cells, 2)."""
     statistics: list[tuple[Indices, Array]]
     """For each labelling, its zones and their rows of ``ZoneStatistics``."""
     tilted: BoolArray
+
+
+class MapSample(NamedTuple):
+    """Some of the cells of a map that have a D."""
+
+    values: dict[str, list[float]]
+    """The finite values of each measure."""
+    centres: Indices
+    """The row and the column of the input cell at the centre of each window, as (cells, 2)."""
 
 
 @dataclass(frozen=True)
@@ -64,23 +75,32 @@ class MapJob:
         geometry = self._geometry(cutout.core)
         labellings = list(cutout.labellings())
         labels = [labelling.labels for labelling in labellings] if self.is_zoned else None
-        values = (
-            self.moving.apply(z, geometry)
-            if labels is None
-            else self.moving.apply_by_zone(z, labels, geometry)
-        )
+        values = self._apply(z, labels, geometry)
         thinning = math.prod(map_grid(self.grid, self.moving.stride).shape) // _SAMPLED_CELLS + 1
         sampled = np.flatnonzero(~np.isnan(values[self.moving.measures.index("dimension")]))[::thinning]
         (encoding,) = cutout.surface.encodings
         return _MappedTile(
             values,
             values.reshape(len(values), -1)[:, sampled],
+            np.column_stack(np.unravel_index(sampled, values.shape[1:])) * self.moving.stride
+            + cutout.core[:2],
             [
                 (labelling.zones, inspect_cells(Tile.of(stored, labelling), encoding))
                 for labelling in labellings
             ],
             self.probe.tilted(z, labels, cutout.window, geometry) if self.probe else np.empty(0, bool),
         )
+
+    def values(self, cutout: Cutout) -> Array:
+        """Return only the measures of a cutout, without a look at the quality of its cells."""
+        z = next(cutout.surface.read_stored(cutout.window)).heights()
+        labels = list(cutout.labeller.labels(cutout.window)) if self.is_zoned else None
+        return self._apply(z, labels, self._geometry(cutout.core))
+
+    def _apply(self, z: Array, labels: list[Labels] | None, geometry: MapGeometry) -> Array:
+        if labels is None:
+            return self.moving.apply(z, geometry)
+        return self.moving.apply_by_zone(z, labels, geometry)
 
     def _geometry(self, core: Window) -> MapGeometry:
         grid, transform = self.grid, self.grid.transform
@@ -93,10 +113,10 @@ class MapJob:
 
 def compute_map(
     raster: Raster, zoning: Zoning, job: MapJob, write: Callable[[Array, Window], None], runner: Runner
-) -> dict[str, list[float]]:
+) -> MapSample:
     """Map a raster of one band, pass each tile to ``write``, and warn of what makes the map doubtful.
 
-    Return a sample of the values of each measure, from which its style can be made.
+    Return a sample of the map, from which its styles can be made.
     """
     moving = job.moving
     if zoning.is_whole_grid:
@@ -106,13 +126,14 @@ def compute_map(
     halo = Halo(*[moving.window // 2] * 4)
     tiles = _map_tiles(raster, moving, runner)
     cores = [_centres_of(tile, moving.stride) for tile in tiles]
-    samples, tilted = [], []
+    samples, centres, tilted = [], [], []
     statistics = ZoneStatistics(len(zoning))
     for tile, mapped in zip(
-        tiles, tiling.map_cores(PassNeeds(halo, _BYTES_PER_CELL), cores, job), strict=True
+        tiles, tiling.map_cores(PassNeeds(halo, BYTES_PER_CELL), cores, job), strict=True
     ):
         write(mapped.values, tile)
         samples.append(mapped.sample)
+        centres.append(mapped.centres)
         tilted.append(mapped.tilted)
         for zones, rows in mapped.statistics:
             statistics.add(zones, rows)
@@ -126,16 +147,17 @@ def compute_map(
     spikes = search_spikes(tiling, [statistics.neighbour_differences])
     warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
     warn_of_doubts(raster, statistics, np.concatenate(tilted), moving.window)
-    return {
+    finite = {
         name: values[np.isfinite(values)].tolist()
         for name, values in zip(moving.measures, sample, strict=True)
     }
+    return MapSample(finite, np.vstack(centres))
 
 
 def _map_tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
     """Cut the map into tiles whose input fits the memory budget. The tiles are given in cells of the map."""
     stride, half = moving.stride, moving.window // 2
-    bytes_per_cell = _BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.measures) / stride**2
+    bytes_per_cell = BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.measures) / stride**2
     affordable = min(runner.tile_shape(raster.shape, bytes_per_cell, 2 * half, (STORAGE_BLOCK, 1)))
     side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
     # A striped file decodes whole rows. Low, wide tiles let the cache keep those rows for the next tile.

@@ -127,6 +127,8 @@ class PatternMeasurement(Measurement):
         fits.flag_measured("few_boxes", (boxes[upper] < _FEW_BOXES) & (shares[upper] < _NEARLY_ALL))
         least_per_box = np.minimum(_FEW_PER_BOX, _PER_SIDE * sides[lower[1]])
         fits.flag_measured("sparse", _present_cells(sums) < least_per_box * boxes[lower])
+        # The statistic of a pattern is 0 only where no cell has a neighbour. The advice for "flat" is about heights.
+        fits.flag("sparse", fits.flags.pop("flat"))
 
 
 def _present_cells(sums: ZoneSums) -> Array:

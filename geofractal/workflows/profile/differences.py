@@ -49,7 +49,8 @@ class ProfileDifferences:
                 (q, order): structure.measure(self.profiles[row], q=q, order=order) for q, order in moments
             }
             limits = fits.columns["scale_min"][row], fits.columns["scale_max"][row]
-            rows[row] = {name: column[0] for name, column in structure_exponents(curves, limits).items()}
+            exponents = structure_exponents(curves, self.request.moments, limits)
+            rows[row] = {name: column[0] for name, column in exponents.items()}
         return columns_of(pd.DataFrame(rows))
 
     def is_tilted(self, fits: Fits) -> BoolArray:

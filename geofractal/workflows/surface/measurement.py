@@ -5,6 +5,7 @@ together. On request it also gets the exponents of moments (the q-th powers of t
 are other common measures of roughness.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,6 +47,8 @@ class SurfaceMeasurement(Measurement):
     detrend: bool
     height_unit: float
     """The unit of the heights, in metres."""
+    powers: Sequence[float] | None
+    """The powers of the moments that the user asked for."""
 
     @classmethod
     def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "SurfaceMeasurement":
@@ -63,7 +66,15 @@ class SurfaceMeasurement(Measurement):
             replicated.append(_ENDS)
         auxiliary = descriptors | auxiliary
         return cls(
-            domain, methods, auxiliary, replicated, moments, list(descriptors), request.detrend, metres
+            domain,
+            methods,
+            auxiliary,
+            replicated,
+            moments,
+            list(descriptors),
+            request.detrend,
+            metres,
+            request.moments,
         )
 
     def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: Spacings) -> Fits:
@@ -128,7 +139,7 @@ class _ZoneDifferences:
         curves = {
             moment: self.measurement.curves(name, self.sums, self.spacing) for moment, name in moments.items()
         }
-        return structure_exponents(curves, self.ends) if curves else {}
+        return structure_exponents(curves, self.measurement.powers, self.ends) if curves else {}
 
     def is_tilted(self, fits: Fits) -> BoolArray:
         _, plain, planeless = self._at_ends

@@ -1,0 +1,66 @@
+"""The search for scales at which the ground of a map is not smoother than a fractal.
+
+A map keeps no curves, and its window holds no long lags. So a sample of windows is measured again at longer scales.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from geofractal.base.types import Array, Indices, Window
+from geofractal.engine.tiling import Halo, PassNeeds, TileByTile
+from geofractal.errors import InputError, OptionError
+from geofractal.results.remarks import FEW, ScaleRange
+from geofractal.scaling.ranges import NARROWEST_STRETCH
+from geofractal.workflows.maps.request import LARGEST_WINDOW, MapRequest
+from geofractal.workflows.maps.tiles import BYTES_PER_CELL, MapJob
+
+_WINDOWS_TRIED = 150
+"""The size of the sample. It gives a share near ``FEW`` with a standard error of 0.03."""
+_WINDOW_PER_LAG = 4
+"""A window is at least this many times as wide as its longest lag, as it is by default."""
+
+
+def find_rougher_range(
+    tiling: TileByTile,
+    centres: Indices,
+    request: MapRequest,
+    plan_map: Callable[[MapRequest], MapJob],
+    cell: float,
+) -> tuple[ScaleRange | None, int]:
+    """Return the first range over which few windows have a D below 2, or None, and the window for that range.
+
+    The ranges span two octaves each, and start at 2, 4, 8 and more times ``cell``. ``centres`` holds the row and the
+    column of input cells at which the map has a D, as (cells, 2).
+    """
+    centres = centres[np.lexsort(centres.T[::-1])]
+    # A random choice cannot fall in step with the rows of the map, as an even one can.
+    chosen = np.random.default_rng(0).permutation(len(centres))[:_WINDOWS_TRIED]
+    cores = [Window(row, column, row + 1, column + 1) for row, column in centres[np.sort(chosen)].tolist()]
+    options = {name: value for name, value in request.fit.method_options.items() if name != "lags"}
+    request = replace(request, fit=replace(request.fit, method_options=options), step=1, roughness_at=None)
+    largest = min(LARGEST_WINDOW, max(*tiling.surface.shape, request.window))
+    lag = 2 * NARROWEST_STRETCH
+    while (window := max(request.window, _WINDOW_PER_LAG * lag + 1)) <= largest:
+        scales = lag * cell / NARROWEST_STRETCH, lag * cell
+        try:
+            job = plan_map(replace(request, window=window).with_scales(scales))
+        except (InputError, OptionError):
+            break
+        dimensions = _dimensions(tiling, cores, job)
+        if len(dimensions) <= len(cores) / 2:
+            break
+        if (share := float(np.mean(dimensions < 2))) <= FEW:
+            return ScaleRange(*scales, share), window
+        lag *= 2
+    return None, request.window
+
+
+def _dimensions(tiling: TileByTile, cores: list[Window], job: MapJob) -> Array:
+    """Return the D of the window around each core, leaving out the windows that give none."""
+    window = job.moving.window
+    job = replace(job, moving=replace(job.moving, measures=("dimension",), stride=window))
+    needs = PassNeeds(Halo(*[window // 2] * 4), BYTES_PER_CELL)
+    dimensions = np.concatenate([values.ravel() for values in tiling.map_cores(needs, cores, job.values)])
+    return dimensions[np.isfinite(dimensions)]
