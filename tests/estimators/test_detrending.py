@@ -117,10 +117,9 @@ def test_the_sierra_map_is_no_longer_one_of_slope(real, tmp_path):
     slope = np.hypot(
         *(ndimage.uniform_filter(one, 33) for one in np.gradient(read_raster(path)[0].astype(float)))
     )
-    found, slope = (
-        read_raster(*gf.dimension_map(path, tmp_path / "m.tif", step=11, detrend=True))[0],
-        slope[5::11, 5::11],
-    )
+    with pytest.warns(gf.GeofractalWarning, match="smoother than a fractal"):
+        found = read_raster(*gf.dimension_map(path, tmp_path / "m.tif", step=11, detrend=True))[0]
+    slope = slope[5::11, 5::11]
     assert abs(stats.spearmanr(found[found > 0], slope[found > 0])[0]) <= 0.2
 
 

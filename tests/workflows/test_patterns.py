@@ -212,7 +212,8 @@ def test_a_cascade_gives_its_d_of_q_wherever_its_peak_lies():
 def test_heavy_tails_alone_are_not_multifractal():
     walks = (np.random.default_rng(seed).laplace(size=8192).cumsum() for seed in range(20))
     assert (
-        np.mean([gf.profile_dimension(z, moments=[1, 2, 3, 4]).extras["multifractal"] for z in walks]) <= 0.1
+        np.mean([bool(gf.profile_dimension(z, moments=[1, 2, 3, 4]).extras["multifractal"]) for z in walks])
+        <= 0.1
     )
 
 
@@ -233,7 +234,7 @@ def test_the_generalised_dimensions_of_a_cascade():
 def test_zeta_is_straight_for_fbm_and_bends_for_a_walk_in_multifractal_time():
     moments = [1, 2, 3, 4]
     smooth = [gf.surface_dimension(fbm(128, 0.8, seed), moments=moments).extras for seed in range(50)]
-    assert np.mean([one["multifractal"] for one in smooth]) <= 0.1
+    assert np.mean([bool(one["multifractal"]) for one in smooth]) <= 0.1
     assert np.mean([one["zeta_q3_low"] < 2.4 < one["zeta_q3_high"] for one in smooth]) > 0.85
     # Its variance in an interval is the cascade's mass there, so zeta(q) = 1 - log2(sum(p^(q/2))).
     steps = np.sqrt(gf.simulate.cascade(16, (0.6, 0.4), seed=0)) * np.random.default_rng(0).normal(size=2**16)

@@ -87,7 +87,7 @@ def cog_writer(
     """Yield a function that writes windows of a float32 cloud-optimized GeoTIFF (COG), which is made on exit.
 
     A COG can only be made as a copy of a finished raster. That raster is held in memory if it fits in ``spare_bytes``,
-    and otherwise on disk. ``tags`` are read on exit, so the caller may add to them while it writes.
+    and otherwise on disk. The caller may add to ``tags`` until the exit.
     """
     with_overviews = 4 / 3
     in_memory = with_overviews * np.float32().itemsize * len(names) * math.prod(grid.shape) <= spare_bytes
@@ -114,15 +114,21 @@ def cog_writer(
         draft = temporary.with_name(f"{temporary.name}.draft")
         layout = {"driver": "MEM"} if in_memory else _TILED
         with _create(draft, grid, names, dtype="float32", nodata=np.nan, **layout) as dataset:
-            yield partial(_write, dataset)
             dataset.update_tags(**tags)
+            first_tags = dict(tags)
+            yield partial(_write, dataset)
             # Overviews take the nearest cell, since a mean would be wrong for an azimuth.
             dataset.build_overviews(factors, Resampling.nearest)
             if in_memory:
+                dataset.update_tags(**tags)
                 copy(dataset, temporary)
         if not in_memory:
             _check_whole(draft, destination)
             with without_georeferencing_warnings():
+                # Tags are added only to a draft that is known to be whole. On a full disk, GDAL would crash.
+                if tags != first_tags:
+                    with rasterio.open(draft, "r+") as whole:
+                        whole.update_tags(**tags)
                 copy(draft, temporary)
             draft.unlink()
         _check_whole(temporary, destination)

@@ -40,6 +40,7 @@ class ProfileDifferences:
         return columns
 
     def exponents(self, fits: Fits) -> dict[str, Array]:
+        """Return the columns of the moments' exponents, each fitted over the range of that profile's D."""
         if self.request.moments is None:
             return {}
         moments = moments_to_measure(self.request.moments, self.request.order)
