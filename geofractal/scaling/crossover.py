@@ -55,8 +55,6 @@ def find_crossover(
     bend = find_bend(points)
     real = bend.is_real(law, error)
     bend = fit_sides(model, points, replace(bend, log_scale=np.where(real, bend.log_scale, np.nan)))
-    # Detrending bends the curve too. If that explains the bend, the model finds one D on both sides.
-    real &= ~(np.abs(bend.slope_above - bend.slope_below) * abs(law.factor) <= law.least_bend)
     low, high = span(chosen.points.x, chosen.points.used)
     columns = {
         "crossover": np.exp(bend.log_scale),

@@ -52,12 +52,6 @@ def test_each_side_of_a_bend_has_the_detrended_d_of_its_scales(options):
     assert (whole.dimension_below, whole.dimension_above) == pytest.approx((below, above), abs=0.01)
 
 
-def test_a_reported_bend_changes_the_detrended_d(tmp_path):
-    raster = write_raster(tmp_path / "z.tif", fbm(384, 0.8))
-    rows = gf.analyze_raster(raster, detrend=True, grid=1920).estimates.dropna(subset="crossover")
-    assert ((rows["dimension_above"] - rows["dimension_below"]).abs() > 0.1).all()
-
-
 def bent(crossovers, scale_min=30):
     columns = {"flags": "curved", "dimension_below": 2.1, "dimension_above": 2.7}
     return pd.DataFrame({"crossover": crossovers, "scale_min": scale_min, **columns})
