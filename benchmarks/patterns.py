@@ -275,7 +275,7 @@ DESIGNS = [
 ]
 
 
-def verdicts():
+def multifractal_answers():
     """The power and the false alarms of `multifractal`: the percentages called true / false, in 100 runs each"""
     print("data", *(f"{shape} over {scales or 'the default'}" for shape, scales in DESIGNS), sep=" | ")
     for title, cases in (("monofractals", MONOFRACTALS), ("multifractals", MULTIFRACTALS)):
@@ -299,4 +299,4 @@ def verdicts():
 
 
 if __name__ == "__main__":
-    run([shapes, random_sets, footprints, gaps, multifractals, verdicts])
+    run([shapes, random_sets, footprints, gaps, multifractals, multifractal_answers])

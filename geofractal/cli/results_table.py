@@ -6,7 +6,6 @@ import click
 
 from geofractal.cli.console import omitted_rows_hint, setting
 from geofractal.cli.tables import print_table, print_text
-from geofractal.options.spelling import spelled
 from geofractal.scaling.flags import FLAGS, split_flags
 
 if TYPE_CHECKING:
@@ -37,10 +36,10 @@ def print_results(results: "Results", most_rows: int | None) -> None:
 
     Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted.
     """
-    from geofractal.results.remarks import verdicts_in_words
+    from geofractal.results.remarks import answers_in_words
 
-    _print_verdict(results)
-    table = verdicts_in_words(_largest_first(results))
+    remarks = _print_verdict(results)
+    table = answers_in_words(_largest_first(results))
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
@@ -59,15 +58,15 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         reasons = table.loc[without_d, "flags"].value_counts()
         listed = ", ".join(f"{count:,} {flags}" for flags, count in reasons.items())
         click.echo(f"{without_d.sum():,} more rows have no D: {listed}{omitted_rows_hint()}")
-    click.echo(f"\nIntervals are 95%. Scales are in {results.run['unit']}.")
+    legend = f"Intervals are 95%. Scales are in {results.run['unit']}."
     if "roughness" in table:
-        click.echo(
-            "D says how fine the variation is, not how large. roughness is its RMS size, in the input's unit."
+        legend += (
+            " D says how fine the variation is. The roughness says how large it is, in the unit of the input."
         )
     meanings = FLAGS | _meanings_in_this_run(results)
-    for flag in FLAGS:
-        if flag in raised:
-            click.echo(f"{flag}: {printable(spelled(meanings[flag]))}")
+    for paragraph in (legend, *remarks, *(f"{flag}: {meanings[flag]}" for flag in FLAGS if flag in raised)):
+        click.echo()
+        print_text(paragraph)
 
 
 def _meanings_in_this_run(results: "Results") -> dict[str, str]:
@@ -83,17 +82,20 @@ def _meanings_in_this_run(results: "Results") -> dict[str, str]:
     return {flag: " ".join(texts) for flag, texts in sentences.items() if texts}
 
 
-def _print_verdict(results: "Results") -> None:
-    """Print whether the zones differ, if they are land types.
+def _print_verdict(results: "Results") -> list[str]:
+    """Print whether the zones differ, if they are land types. Return the remark on that choice, for below the table.
 
     A verdict on single areas would say little more than their intervals do.
     """
+    from geofractal.workflows.comparison.remarks import types_or_areas
     from geofractal.workflows.comparison.verdict import verdict_on_zones
 
     has_types = len(results.replicates) and results.replicates["pooled"].any()
     if has_types and (verdict := verdict_on_zones(results)):
         print_text(verdict.statement.verdict)
         click.echo()
+        return types_or_areas(verdict.measures[0])
+    return []
 
 
 def _largest_first(results: "Results") -> "DataFrame":

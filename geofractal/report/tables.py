@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from geofractal.results.remarks import verdicts_in_words
+from geofractal.results.remarks import answers_in_words
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text, significant, with_interval
 from geofractal.workflows.comparison.loading import KEYS
@@ -17,7 +17,7 @@ _COLUMNS_PER_TABLE = 6
 
 def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
     """Return the table of D, followed by as many tables as the further columns need, each by its heading."""
-    estimates = verdicts_in_words(results.estimates)
+    estimates = answers_in_words(results.estimates)
     keys = estimates[[key for key in KEYS if key in estimates and (estimates[key] != "").any()]]
     records = estimates.to_dict("records")
     columns = {

@@ -17,7 +17,7 @@ from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run
 from geofractal.results.tables import MAIN_COLUMNS, Results, UndrawnFeatures
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.verdicts import with_verdicts
+from geofractal.scaling.three_states import with_answers
 
 _ESTIMATE_COLUMNS = (*MAIN_COLUMNS, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
 """A user's field with one of these names is renamed, or it would be hidden when the tables are joined."""
@@ -94,7 +94,7 @@ def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd
         # The flags are not among the numeric columns. Their place in the table is after "samples".
         if name == "samples":
             table["flags"] = interleave([fits.flag_texts() for fits in all_fits]).tolist()
-    return with_verdicts(pd.DataFrame(table, copy=False))
+    return with_answers(pd.DataFrame(table, copy=False))
 
 
 def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:

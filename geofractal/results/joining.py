@@ -9,7 +9,7 @@ import pandas as pd
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
-from geofractal.scaling.verdicts import with_verdicts
+from geofractal.scaling.three_states import with_answers
 
 
 def join_results(
@@ -34,7 +34,7 @@ def join_results(
             features, partial(_join_features, [part._features for part in parts], sources)
         )
     return Results(
-        with_verdicts(estimates.reset_index(drop=True)),
+        with_answers(estimates.reset_index(drop=True)),
         features,
         _concatenate([part.curves for part in parts], sources),
         _join_runs([part.run for part in parts]),

@@ -16,7 +16,7 @@ from geofractal.results.words import count, significant
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import NARROWEST_STRETCH
 from geofractal.scaling.selection import SLACK
-from geofractal.scaling.verdicts import VERDICT_COLUMNS, VERDICT_WORDS, as_verdict
+from geofractal.scaling.three_states import ANSWER_COLUMNS, ANSWER_WORDS, as_answer
 
 FEW = 0.15
 """A range of scales is offered as a remedy if at most this share of the estimates is too low over it."""
@@ -30,7 +30,7 @@ _LOWEST_DIMENSION = {"surface": 2, "profile": 1}
 """The D of smooth ground, for each analysis of heights."""
 _SQUARE_PER_SCALE = 6
 """An advised grid square is at least this many times as wide as the upper scale, so that its D is steady."""
-_NO_RANGE = "No range of scales was measured over which the ground is not so."
+_NO_RANGE = "None of the measured ranges of scale avoids this."
 _CURVE_KEYS = ("source", "zone", "line", "band", "method")
 
 
@@ -61,10 +61,10 @@ def _rounded(scale: float, digits: int, *, up: bool) -> float:
     return (math.ceil if up else math.floor)(round(scale / step, 6)) * step
 
 
-def verdicts_in_words(table: pd.DataFrame) -> pd.DataFrame:
-    """Return the estimates with "yes", "no" or "cannot tell" as each verdict. A row without a D has no verdict."""
-    for name in table.columns.intersection(VERDICT_COLUMNS):
-        texts = pd.Series([VERDICT_WORDS[as_verdict(verdict)] for verdict in table[name]], table.index)
+def answers_in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the estimates with "yes", "no" or "cannot tell" as each answer. A row without a D has no answer."""
+    for name in table.columns.intersection(ANSWER_COLUMNS):
+        texts = pd.Series([ANSWER_WORDS[as_answer(answer)] for answer in table[name]], table.index)
         table = table.assign(**{name: texts.where(table["dimension"].notna())})
     return table
 
@@ -78,12 +78,12 @@ def multifractal_sentences(rows: pd.DataFrame) -> list[str]:
         False: "The exponents ζ(q) are straight within narrow limits, so one D serves{}.",
         None: "The data cannot tell whether one D serves or the exponents ζ(q) are those of a multifractal{}.",
     }
-    verdicts = rows["multifractal"].tolist()
+    answers = rows["multifractal"].tolist()
     total = count(len(rows), "estimate")
     return [
-        finding.format(f", in {verdicts.count(verdict):,} of {total}" if len(rows) > 1 else "")
-        for verdict, finding in findings.items()
-        if verdict in verdicts
+        finding.format(f", in {answers.count(answer):,} of {total}" if len(rows) > 1 else "")
+        for answer, finding in findings.items()
+        if answer in answers
     ]
 
 

@@ -22,7 +22,7 @@ from geofractal.results.main_band import feature_style
 from geofractal.results.migration import migrate, migrate_estimates
 from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run, new_run
-from geofractal.scaling.verdicts import with_verdicts
+from geofractal.scaling.three_states import with_answers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -241,10 +241,10 @@ def read_results(path: PathLike) -> Results:
     if path.suffix.lower() == ".gpkg":
         features, estimates, curves, run, further = result_files.read_geopackage(path)
         migrate(estimates, curves, run)
-        return Results(with_verdicts(estimates), features, curves, run, **further)
+        return Results(with_answers(estimates), features, curves, run, **further)
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path} cannot be read as results: only .gpkg and .csv hold the estimates.")
     estimates = result_files.read_csv(path)
     migrate_estimates(estimates)
     run = new_run("surface" if "zone" in estimates else "lines", "input units", [], {})
-    return Results(with_verdicts(estimates), gpd.GeoDataFrame(geometry=[]), pd.DataFrame(), run)
+    return Results(with_answers(estimates), gpd.GeoDataFrame(geometry=[]), pd.DataFrame(), run)

@@ -11,7 +11,7 @@ from geofractal.options.docstrings import public
 from geofractal.scaling.curve import ScalingCurve
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS, split_flags
-from geofractal.scaling.verdicts import VERDICT_COLUMNS, VERDICT_WORDS, as_verdict
+from geofractal.scaling.three_states import ANSWER_COLUMNS, ANSWER_WORDS, as_answer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,7 +130,7 @@ class Estimate:
                 f"{self.crossover:.4g}: D = {self.dimension_below:.2f} below, {self.dimension_above:.2f} above"
             )
         rows |= {
-            name: VERDICT_WORDS[value] if name in VERDICT_COLUMNS else f"{value:.4g}"
+            name: ANSWER_WORDS[value] if name in ANSWER_COLUMNS else f"{value:.4g}"
             for name, value in self.extras.items()
         }
         rows |= {name: FLAGS[name] for name in self.flags}
@@ -175,6 +175,6 @@ def first_estimate(method: str, fits: Fits) -> Estimate:
             lacunarity=points.get("lacunarity", np.empty(0)),
         ),
         extras={
-            name: as_verdict(value) if name in VERDICT_COLUMNS else value for name, value in numbers.items()
+            name: as_answer(value) if name in ANSWER_COLUMNS else value for name, value in numbers.items()
         },
     )

@@ -87,7 +87,7 @@ def test_squares_that_are_smooth_at_all_their_scales_are_sent_to_a_larger_grid(t
     (sentence,) = remarks(
         gf.analyze_raster(write_raster(tmp_path / "z.tif", blurred()), detrend=True, grid=720)
     )
-    assert "No range of scales was measured" in sentence and "a larger `grid`" in sentence
+    assert "None of the measured ranges" in sentence and "a larger `grid`" in sentence
 
 
 def test_the_range_named_for_a_smooth_profile_works():
@@ -100,8 +100,8 @@ def test_the_range_named_for_a_smooth_profile_works():
 def test_no_range_is_named_if_none_was_measured(tmp_path):
     raster = write_raster(tmp_path / "z.tif", np.sum(np.indices((96, 96)) ** 3.0, axis=0))
     (sentence,) = remarks(gf.analyze_raster(raster, order=2))
-    assert "No range of scales was measured" in sentence and not advised(sentence)
-    with pytest.warns(gf.GeofractalWarning, match="No range of scales was measured"):
+    assert "None of the measured ranges" in sentence and not advised(sentence)
+    with pytest.warns(gf.GeofractalWarning, match="None of the measured ranges"):
         gf.dimension_map(raster, order=2, step=8)
 
 

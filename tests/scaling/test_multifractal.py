@@ -1,4 +1,4 @@
-"""The verdict ``multifractal``: its power, its false alarms, and its three states on every route."""
+"""The answer ``multifractal``: its power, its false alarms, and its three states on every route."""
 
 import re
 from pathlib import Path
@@ -25,14 +25,14 @@ def cascade_walk(random, levels=13):
     return np.cumsum(size * random.normal(size=len(size)))
 
 
-def verdicts(make, runs=40, **options):
+def answers(make, runs=40, **options):
     walks = (make(np.random.default_rng(seed)) for seed in range(200, 200 + runs))
     return [gf.profile_dimension(z, moments=MOMENTS, **options).extras["multifractal"] for z in walks]
 
 
 @pytest.mark.parametrize(("scales", "least"), [((16, 1024), 0.4), ((1, 512), 0.7)])
 def test_a_cascade_is_found_over_a_long_range_and_is_never_denied(scales, least):
-    found = verdicts(cascade_walk, scales=scales)
+    found = answers(cascade_walk, scales=scales)
     assert found.count(True) >= least * len(found) and False not in found
 
 
@@ -50,12 +50,12 @@ def test_a_cascade_is_found_over_a_long_range_and_is_never_denied(scales, least)
     ids=["normal", "Student", "noisy", "blurred"],
 )
 def test_independent_steps_are_rarely_called_multifractal(make, scales):
-    assert verdicts(make, scales=scales).count(True) <= 0.12 * 40
+    assert answers(make, scales=scales).count(True) <= 0.12 * 40
 
 
 def test_only_enough_data_show_that_one_h_serves():
-    assert verdicts(lambda random: random.normal(size=2**15).cumsum(), 5) == [False] * 5
-    assert verdicts(lambda random: random.normal(size=200).cumsum(), 5) == [None] * 5
+    assert answers(lambda random: random.normal(size=2**15).cumsum(), 5) == [False] * 5
+    assert answers(lambda random: random.normal(size=200).cumsum(), 5) == [None] * 5
 
 
 def test_the_powers_that_measure_the_tails_add_no_columns():
@@ -69,7 +69,7 @@ def test_a_notebook_shows_that_the_data_cannot_tell():
 
 @pytest.fixture(scope="module")
 def walks():
-    """Four profiles, whose verdicts are None, True, False, and None for want of a D."""
+    """Four profiles, whose answers are None, True, False, and None for want of a D."""
     random = np.random.default_rng(0)
     columns = {
         "short": random.normal(size=200).cumsum(),
@@ -85,7 +85,7 @@ def analyze(walks):
 
 
 def states(results):
-    return [repr(verdict) for verdict in results.estimates["multifractal"].tolist()]
+    return [repr(answer) for answer in results.estimates["multifractal"].tolist()]
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".gpkg"])
@@ -100,12 +100,12 @@ def test_three_states_survive_a_file(walks, tmp_path, suffix, rows):
         assert dict(zip(layer["fields"], layer["dtypes"], strict=True))["multifractal"] == "bool"
 
 
-def test_a_part_without_the_verdict_joins_as_none(walks):
+def test_a_part_without_the_answer_joins_as_none(walks):
     parts = [analyze(walks[["plain"]]), gf.analyze_profiles(walks[["plain"]])]
     assert states(join_results(parts, sources=["a", "b"])) == ["False", "None"]
 
 
-def test_an_earlier_file_may_hold_the_verdict_as_numbers(tmp_path):
+def test_an_earlier_file_may_hold_the_answer_as_numbers(tmp_path):
     (tmp_path / "r.csv").write_text("zone,dimension,multifractal\na,2.5,1.0\nb,2.5,0.0\nc,,\n")
     assert states(gf.read_results(tmp_path / "r.csv")) == ["True", "False", "None"]
 

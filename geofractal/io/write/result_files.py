@@ -31,7 +31,7 @@ from geofractal.io.write.geopackage import (
 )
 from geofractal.io.write.layer_styles import set_style
 from geofractal.io.write.staging import incomplete, staged
-from geofractal.scaling.verdicts import VERDICT_COLUMNS
+from geofractal.scaling.three_states import ANSWER_COLUMNS
 
 FORMAT_VERSION = 3
 FEATURE_DRIVERS = {
@@ -184,7 +184,7 @@ def write_geopackage(
         _write_layer(draft, features, layer="features", promote_to_multi=_is_mixed(features), **options)
         for name, table in tables.items():
             # The first row sets the types of the fields, and None alone would make a field of text.
-            types = dict.fromkeys(table.columns.intersection(VERDICT_COLUMNS), "boolean")
+            types = dict.fromkeys(table.columns.intersection(ANSWER_COLUMNS), "boolean")
             _write_layer(draft, table.head(1).astype(types), layer=name, **options)
         with closing(sqlite3.connect(draft)) as database:
             database.execute("PRAGMA journal_mode = OFF")

@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-VERDICT_COLUMNS = ("multifractal",)
-VERDICT_WORDS = {True: "yes", False: "no", None: "cannot tell"}
+ANSWER_COLUMNS = ("multifractal",)
+ANSWER_WORDS = {True: "yes", False: "no", None: "cannot tell"}
 _STATES: dict[object, bool] = {1: True, 0: False, "True": True, "False": False}
 """The state that each stored value stands for. True and 1.0 are the same key as 1."""
 
 
-def as_verdict(value: object) -> bool | None:
+def as_answer(value: object) -> bool | None:
     """Return the state that a number or a text stands for, or None for a missing value."""
     return _STATES.get(value)
 
 
-def with_verdicts(table: "DataFrame") -> "DataFrame":
+def with_answers(table: "DataFrame") -> "DataFrame":
     """Return the table with True, False or None in each column of three states."""
-    names = [name for name in VERDICT_COLUMNS if name in table]
-    return table.assign(**{name: list(map(as_verdict, table[name])) for name in names}) if names else table
+    names = [name for name in ANSWER_COLUMNS if name in table]
+    return table.assign(**{name: list(map(as_answer, table[name])) for name in names}) if names else table
