@@ -61,7 +61,8 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     legend = f"Intervals are 95%. Scales are in {results.run['unit']}."
     if "roughness" in table:
         legend += (
-            " D says how fine the variation is. The roughness says how large it is, in the unit of the input."
+            " A higher D means that more of the variation lies at short distances. The roughness is the RMS "
+            "difference at roughness_lag, in the unit of the input."
         )
     meanings = FLAGS | _meanings_in_this_run(results)
     for paragraph in (legend, *remarks, *(f"{flag}: {meanings[flag]}" for flag in FLAGS if flag in raised)):

@@ -98,9 +98,11 @@ def advice_on_bends(rows: pd.DataFrame) -> list[str]:
     bends = "the bend" if len(curved) == 1 else "all these bends"
     end = _rounded(curved["crossover"].min(), 3, up=False)
     if end * SLACK >= 2 * curved["scale_min"].max():
-        return [f"To fit only below {bends}, give `scales=(None, {_typed(end)})`."]
-    start = _rounded(curved["crossover"].max(), 3, up=True)
-    return [f"To fit only above {bends}, give `scales=({_typed(start)}, None)`."]
+        starts = curved["scale_min"]
+        start = _typed(starts.min()) if starts.max() <= SLACK * starts.min() else None
+        return [f"To fit only below {bends}, give `scales=({start}, {_typed(end)})`."]
+    highest = _rounded(curved["crossover"].max(), 3, up=True)
+    return [f"To fit only above {bends}, give `scales=({_typed(highest)}, None)`."]
 
 
 def is_smoother_than_fractal(dimensions: Array, errors: Array, lowest: float, independent: int) -> bool:

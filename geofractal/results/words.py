@@ -56,7 +56,8 @@ def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
         "" if math.isnan(below + above) else f": D is about {below:.2f} below {bend} and {above:.2f} above it"
     )
     return [
-        f"{subject} {where} {unit}{usual}{sides}. Quote the range with D, and keep one range for all that you compare."
+        f"{subject} {where} {unit}{usual}{sides}. Report the range of scales with D, and keep one range for all that "
+        "you compare."
     ]
 
 

@@ -69,7 +69,7 @@ def test_bends_far_apart_are_given_as_a_range(crossovers, start):
     assert bend_sentence(bent(crossovers), "m")[0].startswith(start)
 
 
-@pytest.mark.parametrize(("scale_min", "scales"), [(30, (None, 300)), (200, (901, None))])
+@pytest.mark.parametrize(("scale_min", "scales"), [(30, (30, 300)), (200, (901, None))])
 def test_the_advice_on_bends_holds_for_all_of_them(scale_min, scales):
     assert advised(*advice_on_bends(bent([300.7, 900.2], scale_min))) == {"scales": scales}
 

@@ -54,7 +54,8 @@ def test_findings_are_corrected_together_and_the_largest_sound_one_leads(olinda)
     assert first["effect"] == findings.query("differ and measure == 'roughness'")["effect"].max()
     assert comparison.verdict.startswith(
         f"Roughness at a lag of 28.5 m is {first['effect']:.1f} times as high for {first['a']} as for {first['b']} in "
-        f"band {first['band']} (95% interval {first['effect_low']:.1f} to {first['effect_high']:.1f}, "
+        f"band {first['band']}, where they lie side by side "
+        f"(95% interval {first['effect_low']:.1f} to {first['effect_high']:.1f}, "
         f"corrected p = {first['p']:.3f})."
     )
     assert is_short(comparison.verdict) and "this raster's own values" in comparison.verdict
@@ -109,8 +110,8 @@ def test_no_difference_is_stated_with_its_p_and_with_what_the_interval_allows():
     a, b = [2.3, 2.4, 2.5, 2.6], [2.31, 2.42, 2.49, 2.6]
     welch = stats.ttest_ind(a, b, equal_var=False)
     assert gf.compare(pd.DataFrame({"site": list("aaaabbbb"), "dimension": a + b}), by="site").verdict == (
-        f"No difference in D was found between a and b (p = {welch.pvalue:.2f}), although the 95% interval allows a "
-        f"difference of up to {np.abs(welch.confidence_interval()).max():.2f}."
+        f"No difference in D was found between a and b (p = {welch.pvalue:.2f}), although the 95% interval does not "
+        f"rule out a difference of up to {np.abs(welch.confidence_interval()).max():.2f}."
     )
 
 

@@ -102,7 +102,8 @@ def test_a_true_difference_is_found_with_its_size():
     test = comparison.tests.iloc[0]
     assert test["p"] < 1e-6 and test["effect"] == pytest.approx(0.1, abs=0.02)
     assert re.search(
-        r"^D over scales of 30 to 240 m is 0\.\d+ higher for zone 1 than for zone 2 ", comparison.verdict
+        r"^D over scales of 30 to 240 m is 0\.\d+ higher for zone 1 than for zone 2, where",
+        comparison.verdict,
     )
 
 

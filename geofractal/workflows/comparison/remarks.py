@@ -16,8 +16,8 @@ from geofractal.workflows.comparison.statistics import BLOCK_TEST, MODIFIED_T, h
 from geofractal.workflows.comparison.strata import split, where
 
 _DESCRIPTIONS = {
-    BLOCK_TEST: "a paired test within the square blocks of ground that hold both groups, with a jackknife over those "
-    "blocks",
+    BLOCK_TEST: "a paired test within the square blocks of ground, 64 or more cells wide, that hold both groups, with "
+    "a jackknife over those blocks",
     MODIFIED_T: "Welch's t-test, modified after Clifford, Richardson and Hémon (1989) for neighbouring zones being "
     "alike",
     "paired t": "a paired t-test on the rows that both groups have",
@@ -55,12 +55,15 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
         clauses.append(
             "if the classes were derived from this raster's own values, that alone can make them differ"
         )
-    untested = pairs_in(asked.tests) - pairs_in(asked.tests.dropna(subset="p"))
+    pairs = pairs_in(asked.tests)
+    untested = pairs - pairs_in(asked.tests.dropna(subset="p"))
     if untested and len(findings) and not asked.unequal_lags:
-        reason = "a group has only one value"
+        reason = "for lack of values"
         if "blocks" in asked.tests:
-            reason = f"the two groups share fewer than {FEWEST_SQUARES} blocks of ground"
-        clauses.append(f"{count(untested, 'pair')} could not be tested, because {reason}")
+            reason = f"as they share fewer than {FEWEST_SQUARES} blocks of ground"
+        clauses.append(
+            f"{untested} of the {pairs} pairs could not be tested for {wording.quantity(asked.column)}, {reason}"
+        )
     return clauses + wording.on_flags(asked.rows)[0]
 
 
@@ -169,8 +172,8 @@ def _as_areas(measures: Sequence[Grouping]) -> list[str]:
         for measure, rows in table.groupby("measure", sort=False)
     ]
     return [
-        f"These particular {_things(measures[0])} differ {', and '.join(counts)}. That does not show that their "
-        "types differ, since any two places differ a little."
+        f"A second test, which holds only for these particular {_things(measures[0])}, finds a difference "
+        f"{', and '.join(counts)}. It says nothing about their types, since any two places differ a little."
     ]
 
 

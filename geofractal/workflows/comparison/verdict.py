@@ -185,12 +185,16 @@ class Verdict:
             subject += wording.method_words(finding, strata)
             claim = f"{size}{self._in_unit(finding['measure'])} higher for {higher} than for {lower}"
         claim += wording.stratum_words(finding, strata)
+        if finding["test"] == BLOCK_TEST and not self.measures[0].compares_images:
+            # The effect then differs from that between the two groups' own estimates, which the reader also sees.
+            claim += ", where they lie side by side"
         return f"{subject}{self._scales(finding)} is {claim} {wording.evidence(finding, self._is_corrected)}"
 
     def _tally(self, findings: pd.DataFrame) -> str:
         """Return a clause that counts the pairs that differ in one measure."""
         differing = pairs_in(findings[findings["differ"]])
-        pairs = count(pairs_in(findings), "pair")
+        is_complete = pairs_in(findings) == pairs_in(self.measures[0].tests)
+        pairs = count(pairs_in(findings), "pair" if is_complete else "tested pair")
         return f"{quantity(findings['measure'].iloc[0])} differs in {differing} of {pairs} of {self._plural}"
 
     def _no_difference(self, findings: pd.DataFrame, between: str = "") -> str:

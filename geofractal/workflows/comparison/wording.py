@@ -99,12 +99,12 @@ def room_left(findings: pd.DataFrame, what: str, unit: str = "") -> str:
     ends = findings["effect_high"].abs()
     if findings["effect_is"].iloc[0] != "ratio":
         ends = np.fmax(ends, findings["effect_low"].abs())
-    subject = "intervals allow" if len(findings) > 1 else "interval allows"
+    subject = "intervals do" if len(findings) > 1 else "interval does"
     largest = ends.max()
     # A ratio near 1 needs a third digit.
     digits = 3 if findings["effect_is"].iloc[0] == "ratio" and largest < 2 else 2
     size = _with_decimals(largest, digits, largest)
-    return f"the 95% {subject} {what} of up to {size}{unit}"
+    return f"the 95% {subject} not rule out {what} of up to {size}{unit}"
 
 
 def flag_clause(rows: pd.DataFrame) -> list[str]:
@@ -132,7 +132,7 @@ def on_correction(findings: pd.DataFrame) -> str:
     if len(findings) == 1:
         return "The p-value is two-sided."
     return (
-        f"The p-values are two-sided, and were corrected by Holm's method over all {len(findings):,} tests together. "
+        f"The p-values are two-sided, and were corrected by Holm's method over the {len(findings):,} tests together. "
         "The intervals are not corrected."
     )
 
@@ -155,8 +155,8 @@ def readable(findings: pd.DataFrame) -> pd.DataFrame:
         signs[row["effect_is"]] + number(row, row["effect"]) for row in rows
     ]
     table["95% interval"] = [interval(row) for row in rows]
-    table["p"] = findings["p"]
-    table["trend" if is_trend else "differ"] = findings["differ"]
+    table["corrected p" if len(findings) > 1 else "p"] = findings["p"].map(p_text)
+    table["trend" if is_trend else "differ"] = np.where(findings["differ"], "yes", "not shown")
     if (findings["flagged"] & findings["differ"]).any():
         table["flagged"] = findings["flagged"]
     if findings["about"].nunique() > 1:
