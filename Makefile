@@ -53,6 +53,7 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(PEERS)/bin/python benchmarks/peers.py
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/ground.py
+	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/coasts.py
 	$(BIN)/python benchmarks/patterns.py
 	$(BIN)/python benchmarks/comparing.py

@@ -1,7 +1,7 @@
 """The results of fitting a batch of curves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Fits:
     """How much D changes with the log value of each point, as (curves, points). It is NaN for a curve without a D."""
     rows_with_points: Indices | None = None
     """The curves that ``points`` and ``weights`` hold, or None if they hold all."""
+    interim: dict[str, Array] = field(default_factory=dict)
+    """Arrays with a row for each curve that are not results, but are kept for a step that needs all the zones."""
 
     def without_empty_curves(self) -> "Fits":
         """Drop the points of the curves that have no data.
@@ -53,12 +55,12 @@ class Fits:
 
     def _transformed(self, transform: Callable[[Array], Array]) -> "Fits":
         """Apply a function to every array that has a row for each curve."""
-        columns, flags, points = (
+        columns, flags, points, interim = (
             {name: transform(values) for name, values in table.items()}
-            for table in (self.columns, self.flags, self.points)
+            for table in (self.columns, self.flags, self.points, self.interim)
         )
         jackknife, weights = transform(self.jackknife), transform(self.weights)
-        return Fits(self.law, columns, flags, points, self.directions, jackknife, weights)
+        return Fits(self.law, columns, flags, points, self.directions, jackknife, weights, interim=interim)
 
     def rows(self, index: Indices | slice) -> "Fits":
         return self._transformed(lambda values: values[index])
@@ -73,6 +75,7 @@ class Fits:
             (self.columns, part.columns),
             (self.flags, part.flags),
             (self.points, part.points),
+            (self.interim, part.interim),
         ):
             for name, values in source.items():
                 table[name][rows] = values
@@ -155,6 +158,7 @@ def join_fits(parts: list[Fits]) -> Fits:
         rows_with_points=np.concatenate(numbers) if numbers else None,
         columns=by_name([part.columns for part in parts], np.nan),
         flags=by_name([part.flags for part in parts], False),
+        interim=by_name([part.interim for part in parts], np.nan),
         jackknife=np.concatenate([part.jackknife for part in parts]),
         points={name: by_point([part.points[name] for part in parts]) for name in widest.points},
         weights=by_point([part.weights for part in parts]),

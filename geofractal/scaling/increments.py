@@ -12,20 +12,27 @@ between *knots* an octave apart, so the sum over h is tabulated once per H and k
 A lag has fewer pairs than N, which adds two terms. Pairs lost already at the shortest lag are scattered,
 and add independent noise. Pairs lost at a longer lag k lie in strips along the edge, and add the sum above
 again, damped by k / (k + |h|). The code calls the two sums *whole* and *damped*.
+
+rho follows from the variogram alone. A measured variogram can therefore take the place of fBm's power law, as it does
+in ``levelling.py``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from geofractal.base.types import Array, Indices
-from geofractal.kernels.compiled import lean_kernel
+from geofractal.kernels.compiled import lean_kernel, plain
 
 _BIN_WIDTH = 0.05
 """The tables are computed at multiples of this H, and interpolated between them."""
 _HURST_BINS = 19
 """The highest multiple, which is H = 0.95."""
+
+Variogram = Callable[[Array], Array]
+"""A function that gives the mean squared difference at distances in cells, up to a constant factor."""
 
 
 @dataclass(frozen=True)
@@ -43,22 +50,47 @@ class IncrementModel:
 
     def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
         """Return the covariance of the log values, as (curves, points, points)."""
-        cells = np.maximum(samples, 1).astype(float)
-        pairs = np.clip(counts * np.asarray(self.cells_per_count), 0, cells[:, None])
-        overlap = self._overlap(pairs / cells[:, None], cells)
+        cells, inverse, overlap = self._domains(counts, samples)
         position = np.clip(np.nan_to_num(hurst, nan=0.5) / _BIN_WIDTH, 1, _HURST_BINS - 1e-9)
         lower = position.astype(int)
         points = len(self.lag_cells)
-        inverse = 1 / np.maximum(pairs, 1)
         covariance = np.empty((len(hurst), points, points))
         for index in np.unique(lower).tolist():
             tables = _tables_around(self.lag_cells, self.order, self.q, self.axes, index)
             rows = np.flatnonzero(lower == index)
             scratch = np.empty((2, tables.shape[2]))
             _interpolate(tables, rows, position - index, overlap, cells, inverse, *scratch, covariance)
-        scattered = (inverse.min(axis=1) - 1 / cells) * _moment_covariance(np.ones(1), self.q)
-        covariance[:, np.arange(points), np.arange(points)] += scattered[:, None]
+        covariance[:, np.arange(points), np.arange(points)] += self._scattered(inverse, cells)[:, None]
         return covariance
+
+    def variance(self, variogram: Variogram, weights: Array, counts: Array, samples: Array) -> Array:
+        """Return the variance of each curve's ``sum(weights * log values)``, on ground that has this variogram."""
+        cells, inverse, overlap = self._domains(counts, samples)
+        # The table grows with the square of the points, so it has only those with a weight. It also has the point
+        # with the most pairs, from which the loss of pairs at the others is counted.
+        is_needed = np.count_nonzero(weights, axis=0) > 0
+        is_needed[inverse.argmin(axis=1)] = True
+        needed = np.flatnonzero(is_needed)
+        lag_cells = tuple(self.lag_cells[point] for point in needed)
+        # The kernel interpolates between two tables, so it is given the same one twice.
+        tables = np.tile(_table(lag_cells, self.order, self.q, self.axes, variogram), (1, 2, 1))
+        rows, above = np.arange(len(cells)), np.zeros(len(cells))
+        scratch = np.empty((2, tables.shape[2]))
+        covariance = np.empty((len(cells), len(needed), len(needed)))
+        _interpolate(tables, rows, above, overlap, cells, plain(inverse[:, needed]), *scratch, covariance)
+        weights = weights[:, needed]
+        correlated = (weights[:, None, :] @ covariance @ weights[:, :, None])[:, 0, 0]
+        return correlated + self._scattered(inverse, cells) * (weights**2).sum(axis=1)
+
+    def _domains(self, counts: Array, samples: Array) -> tuple[Array, Array, Array]:
+        """Return each domain's number of cells, 1 / its number of pairs at each point, and its overlap g."""
+        cells = np.maximum(samples, 1).astype(float)
+        pairs = np.clip(counts * np.asarray(self.cells_per_count), 0, cells[:, None])
+        return cells, plain(1 / np.maximum(pairs, 1)), plain(self._overlap(pairs / cells[:, None], cells))
+
+    def _scattered(self, inverse: Array, cells: Array) -> Array:
+        """Return the variance that each point gains from the pairs that are lost already at the shortest lag."""
+        return (inverse.min(axis=1) - 1 / cells) * _moment_covariance(np.ones(1), self.q)
 
     def _overlap(self, shares: Array, cells: Array) -> Array:
         """Return g as (curves, knots), from each lag's pairs as ``shares`` of the domain's ``cells``."""
@@ -152,7 +184,7 @@ def _near_knots(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -
     return near, hats[place] / repeats[place, None], weights.sum(axis=0)[near]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> tuple[Array, Array]:
     """Return the distances between the cells of two increments, as (separations, offsets), and an index into them.
 
@@ -171,22 +203,31 @@ def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> 
 def _tables_around(
     lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
 ) -> Array:
-    """Return ``_table`` at this bin of H and at the next, joined as (2, 2 × knots, pairs of points)."""
-    return np.hstack([_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
+    """Return ``_fbm_table`` at this bin of H and at the next, joined as (2, 2 × knots, pairs of points)."""
+    return np.hstack([_fbm_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
 
 
 @lru_cache(maxsize=256)
-def _table(lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int) -> Array:
+def _fbm_table(
+    lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
+) -> Array:
+    """Return ``_table`` for the power law of fBm at this bin of H."""
+    return _table(lag_cells, order, q, axes, lambda distances: distances ** (2 * hurst_bin * _BIN_WIDTH))
+
+
+def _table(
+    lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, variogram: Variogram
+) -> Array:
     """Return the whole and the damped sum of f(rho) around each knot, as (2, knots, pairs of points)."""
-    exponent = 2 * hurst_bin * _BIN_WIDTH
     distances, index = _geometry(lag_cells, order, axes)
-    variogram = distances**exponent
+    values = variogram(distances)
     signs = (-1, 1) if order == 1 else (1, -2, 1)
     first, second = np.triu_indices(len(lag_cells))
-    covariance = np.zeros((len(first), variogram.shape[1]))
+    covariance = np.zeros((len(first), values.shape[1]))
     for i, j in np.ndindex(order + 1, order + 1):
-        covariance += signs[i] * signs[j] / 2 * variogram[index[first, second, i, j]]
-    variance = np.hypot(*np.transpose(lag_cells)) ** exponent * (1 if order == 1 else 4 - 2**exponent)
+        covariance += signs[i] * signs[j] / 2 * values[index[first, second, i, j]]
+    lengths = np.hypot(*np.transpose(lag_cells))
+    variance = variogram(lengths) if order == 1 else 4 * variogram(lengths) - variogram(2 * lengths)
     rho2 = covariance**2 / (variance[first] * variance[second])[:, None]
     sums = _moment_covariance(rho2, q) @ _quadrature(axes)[2]
     spans = order * np.abs(lag_cells).max(axis=1)

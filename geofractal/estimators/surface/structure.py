@@ -48,6 +48,7 @@ def plan(
         is_shift_invariant=False,
         anchored=None,
         signed=None,
+        is_tapered=True,
     )
 
 

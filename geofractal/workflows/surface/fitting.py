@@ -30,7 +30,7 @@ def fit_surface(
     runner: Runner,
     with_replicates: bool = False,
 ) -> list[BandFits]:
-    """Measure every zone, band and method of a surface, calibrate D if asked to, and flag doubtful bands.
+    """Measure every zone, band and method of a surface, narrow the intervals, calibrate D, and flag doubtful bands.
 
     ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share. Spikes are
     a few extreme differences between neighbours that dominate a zone's variation.
@@ -45,6 +45,9 @@ def fit_surface(
         if request.calibrate
     }
     bands = measure_zones(surface, zoning, measurement, runner)
+    for band in bands:
+        for method, fits in band.fits.items():
+            measurement.narrow_intervals(method, fits)
     for method, calibration in calibrations.items():
         calibration.apply([band.fits[method] for band in bands], surface, zoning, bands[0].limits[method])
     for index, band in enumerate(bands):

@@ -23,14 +23,17 @@ from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.height_fits import fit_heights
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
-from geofractal.scaling.roughness import roughness_columns
+from geofractal.scaling.roughness import measure_roughness
 from geofractal.scaling.selection import Limits
 from geofractal.scaling.tilt import is_tilted
+from geofractal.workflows.surface import narrowing
 from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.workflows.surface.roughness import end_differences_plan, fitted_range, lags_at_ends
 
 _ENDS = "_ends"
 """The name of the plan that sums plain differences at the ends of the range, for the roughness and the tilt."""
+_OCTAVES = "_octaves"
+"""The name of the plan that sums the variogram for the intervals, if none of the methods does."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class SurfaceMeasurement(Measurement):
     """The name of the plan of each moment, by its power and its order of differences."""
     descriptors: list[str]
     """The names of the plans of the descriptors."""
+    variogram: str
+    """The name of the plan whose variogram shows how the ground levels off."""
     detrend: bool
     height_unit: float
     """The unit of the heights, in metres."""
@@ -58,12 +63,23 @@ class SurfaceMeasurement(Measurement):
         moments = {moment: f"_q{moment}" for moment in moments_to_measure(request.moments, request.order)}
         auxiliary = {name: _moment_plan(domain, *moment, request.detrend) for moment, name in moments.items()}
         auxiliary[_ENDS] = end_differences_plan(domain, list(methods.values()))
+        variogram = narrowing.method_with_variogram(domain, methods) or _OCTAVES
+        if variogram == _OCTAVES:
+            auxiliary[_OCTAVES] = narrowing.octaves_plan(domain)
         replicated = [name for name, plan in methods.items() if with_replicates and plan.has_replicates]
         if replicated:
             replicated.append(_ENDS)
         auxiliary = descriptors | auxiliary
         return cls(
-            domain, methods, auxiliary, replicated, moments, list(descriptors), request.detrend, metres
+            domain,
+            methods,
+            auxiliary,
+            replicated,
+            moments,
+            list(descriptors),
+            variogram,
+            request.detrend,
+            metres,
         )
 
     def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: Spacings) -> Fits:
@@ -73,12 +89,19 @@ class SurfaceMeasurement(Measurement):
         fits = fit_heights(
             self.curves(method, sums, spacing), limits, differences, self.domain.scales == "auto"
         )
+        fits.interim |= narrowing.zone_variograms(
+            self.domain, self.plans[self.variogram], sums.tallies[self.variogram], self.detrend
+        )
         if sums.trend is not None and self.descriptors:
             curves = {name: self.curves(name, sums, spacing) for name in self.descriptors}
             fits.columns |= surface_descriptors.describe(
                 curves, sums.trend, spacing, limits, self.height_unit
             )
         return fits
+
+    def narrow_intervals(self, method: str, fits: Fits) -> None:
+        """Narrow the intervals of D and roughness where the ground levels off. ``fits`` has all zones of a band."""
+        narrowing.narrow_intervals(fits, self.methods[method], self.auxiliary[_ENDS], self.detrend)
 
     def replicates(
         self, method: str, limits: Limits, band: ZoneSums, spacing: Spacings, fits: Fits
@@ -119,9 +142,15 @@ class _ZoneDifferences:
     def roughness(self, fits: Fits) -> dict[str, Array]:
         is_lower, plain, planeless = self._at_ends
         # H enters only the interval of the roughness, through the model of the sampling error.
-        return roughness_columns(
+        roughness = measure_roughness(
             planeless if self.measurement.detrend else plain, is_lower, fits.columns["hurst"]
         )
+        fits.interim |= {
+            "roughness_weights": roughness.weights,
+            "roughness_counts": plain.totals[1],
+            "roughness_jackknife": roughness.jackknife,
+        }
+        return roughness.columns
 
     def exponents(self, fits: Fits) -> dict[str, Array]:
         moments = self.measurement.moments

@@ -182,6 +182,8 @@ class SurfacePlan:
     """The order of the differences: 1 or 2."""
     detrended: bool = False
     """Whether each zone's plane is removed. The fit must then allow for the long waves that are lost with it."""
+    is_tapered: bool = False
+    """Whether the heights are tapered towards the edges, so that they no longer have the variogram of the ground."""
     has_replicates: bool = True
     """Whether a part of a zone has the same curve as the whole zone, and so can be a replicate in a comparison.
 

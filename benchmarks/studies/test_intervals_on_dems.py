@@ -1,0 +1,55 @@
+"""Intervals are narrow and hold on fields with a DEM's spectrum, and still hold on fBm that is as smooth."""
+
+import numpy as np
+import pytest
+from helpers import JACKSBORO, read_raster, write_raster
+from levelling_ground import field_like, patches, scores, squares
+
+import geofractal as gf
+
+SIDE = 256
+ZONES = {"squares": squares(SIDE, 64), "irregular": patches(SIDE, 30), "whole": None}
+
+
+def raster_of(tmp_path_factory, fields):
+    """Write the fields as the bands of one raster. Each band is measured by itself."""
+    return write_raster(tmp_path_factory.mktemp("fields") / "z.tif", np.array(fields, np.float32))
+
+
+@pytest.fixture(scope="module")
+def hills(tmp_path_factory):
+    dem = read_raster(JACKSBORO)[0].astype(float)
+    return raster_of(tmp_path_factory, [field_like(dem, SIDE, seed) for seed in range(2000, 2300)])
+
+
+@pytest.fixture(scope="module", params=[0.7, 0.9])
+def smooth_fbm(request, tmp_path_factory):
+    fields = [gf.simulate.surface(SIDE, request.param, seed=seed) for seed in range(2000, 2150)]
+    return raster_of(tmp_path_factory, fields), 3 - request.param
+
+
+def check(table):
+    for column in ("dimension", "roughness"):
+        width, coverage = scores(table, column)
+        assert width <= 1.5 and coverage >= 0.9, column
+
+
+@pytest.mark.parametrize("detrend", [False, True])
+@pytest.mark.parametrize("layout", ZONES)
+def test_the_spectrum_of_a_dem(hills, layout, detrend):
+    bands = list(range(1, 301 if layout == "whole" else 41))
+    check(gf.analyze_raster(hills, bands=bands, zones=ZONES[layout], detrend=detrend).estimates)
+
+
+@pytest.mark.parametrize("method", ["madogram", "prism", "higuchi", "isarithm", "intersection"])
+def test_other_methods(hills, method):
+    check(
+        gf.analyze_raster(hills, bands=list(range(1, 31)), zones=ZONES["squares"], methods=method).estimates
+    )
+
+
+@pytest.mark.parametrize("layout", ZONES)
+def test_smooth_fbm(smooth_fbm, layout):
+    path, dimension = smooth_fbm
+    _, coverage = scores(gf.analyze_raster(path, zones=ZONES[layout]).estimates, "dimension", dimension)
+    assert coverage >= 0.9
