@@ -68,12 +68,12 @@ class MeasuredVariogram:
 
 
 def levelling_pools(
-    values: Array, modelled: Array, pairs: Array, cells: Array
+    values: Array, modelled: Array, pairs: Array, cells: Array, detrended: bool
 ) -> Iterator[tuple[Indices, MeasuredVariogram]]:
     """Yield the zones and the variogram of each pool that levels off. No zone is yielded twice.
 
     ``values`` and ``pairs`` are each zone's variogram and its pair counts, as (zones, octaves). ``modelled`` is the
-    variogram of the heights that were fitted. It differs from ``values`` if each zone's plane was removed, which would
+    variogram of the heights that were fitted. It differs from ``values`` if the zones were ``detrended``. That would
     make fBm level off too, and so cannot serve for the test.
     """
     is_measured = (pairs >= _LEAST_PAIRS_PER_CELL * cells[:, None]) & np.isfinite(values) & (modelled > 0)
@@ -88,7 +88,7 @@ def levelling_pools(
     cells_taking_part = (cells[:, None] * is_measured)[zones, 1:]
     terms = np.stack([cells_taking_part, weights, *(weights * end for end in ends)], axis=1)
     for members, sums in _pools(values[zones], cells[zones], terms):
-        variogram = _levelling_variogram(*sums[:, sums[0] > 0])
+        variogram = _levelling_variogram(sums[:, sums[0] > 0], detrended)
         if variogram is not None:
             yield zones[members], variogram
 
@@ -137,13 +137,13 @@ def _classes(values: Array, cells: Array) -> tuple[Array, Indices]:
     return numbers[firsts], class_of
 
 
-def _levelling_variogram(
-    cells: Array, pairs: Array, shorter: Array, longer: Array, modelled_shorter: Array, modelled_longer: Array
-) -> MeasuredVariogram | None:
+def _levelling_variogram(sums: Array, detrended: bool) -> MeasuredVariogram | None:
     """Return a pool's variogram as far as it can be trusted, or None if it does not clearly level off.
 
-    The arguments have an entry for each octave: the zones' cells and pairs, and the summed variograms at its two ends.
+    ``sums`` has a column for each octave. Its rows are the zones' cells, their pairs, and both variograms at the
+    octave's two ends.
     """
+    cells, pairs, shorter, longer, modelled_shorter, modelled_longer = sums
     hursts = np.log2(longer / shorter) / 2
     lags = 2.0 ** np.arange(1, len(hursts) + 1)
     highest = np.maximum.accumulate(hursts)
@@ -152,7 +152,6 @@ def _levelling_variogram(
         return None
     octaves = np.flatnonzero(has_fallen | (lags <= _LONGEST_SHARE * np.sqrt(cells)))[-1] + 1
     modelled = np.clip(np.log2(modelled_longer / modelled_shorter)[:octaves] / 2, 0, 1)
-    is_detrended = (modelled_longer < longer).any()
-    if is_detrended and (pairs < _PAIRS_PER_CELL_AT_PEAK * cells)[:octaves].any():
+    if detrended and (pairs < _PAIRS_PER_CELL_AT_PEAK * cells)[:octaves].any():
         modelled = np.append(modelled, 0)
     return MeasuredVariogram(modelled)

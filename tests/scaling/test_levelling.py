@@ -145,3 +145,16 @@ def test_intervals_do_not_depend_on_the_unit_of_the_heights_or_on_other_methods(
     both = analyze(hills(), zones=zones, methods="variogram,madogram").estimates
     alone = analyze(hills() * 3.28, zones=zones, methods="madogram").estimates
     np.testing.assert_allclose(alone[ENDS[:2]], both[both["method"] == "madogram"][ENDS[:2]], rtol=1e-7)
+
+
+def test_small_pieces_of_fbm_keep_their_intervals_although_many_seem_to_level_off(analyze):
+    pieces = [gf.simulate.surface(64, 0.9, seed=seed) for seed in range(100)]
+    narrow, wide = (analyze(pieces, narrowed).estimates for narrowed in (True, False))
+    assert (narrow["ci_high"] == wide["ci_high"]).mean() >= 0.95
+
+
+@pytest.mark.parametrize("zones", [None, squares(SIDE, 64)], ids=["whole", "squares"])
+def test_detrended_intervals_are_the_same_on_a_hillside(analyze, zones):
+    plane = np.add.outer(40 * np.arange(SIDE), -25 * np.arange(SIDE))
+    level, sloping = (analyze(z, zones=zones, detrend=True).estimates for z in (hills(), hills() + plane))
+    pd.testing.assert_frame_equal(sloping[ENDS], level[ENDS], rtol=1e-6)

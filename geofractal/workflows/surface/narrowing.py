@@ -64,16 +64,35 @@ def _points_at_octaves(domain: Domain, plan: SurfacePlan) -> Indices:
 
 
 def zone_variograms(domain: Domain, plan: SurfacePlan, tally: Tally, detrend: bool) -> dict[str, Array]:
-    """Return the arrays that ``levelling_pools`` needs from a variogram's sums, each as (zones, octaves)."""
+    """Return each zone's variogram and pair counts, as (zones, octaves), from the sums of a plan.
+
+    With ``detrend`` the variogram is about the zone's plane. The mean differences, which are that plane, are then
+    returned too, as (zones, axes, octaves).
+    """
     points = _points_at_octaves(domain, plan)
 
     def by_axis(part: Array) -> Array:
         return np.einsum("zbp->zp", part, dtype=float)[:, points].reshape(len(part), 2, -1)
 
     pairs = by_axis(tally[1])
-    values = by_axis(tally[0]) / np.maximum(pairs, 1)
-    modelled = values - (by_axis(tally[2]) / np.maximum(pairs, 1)) ** 2 if detrend else values
-    return {"variogram": values.mean(axis=1), "modelled": modelled.mean(axis=1), "pairs": pairs.min(axis=1)}
+    squares = by_axis(tally[0]) / np.maximum(pairs, 1)
+    arrays = {"pairs": pairs.min(axis=1)}
+    if detrend:
+        arrays["mean_differences"] = by_axis(tally[2]) / np.maximum(pairs, 1)
+        squares -= arrays["mean_differences"] ** 2
+    return arrays | {"variogram": squares.mean(axis=1)}
+
+
+def _about_common_plane(interim: dict[str, Array]) -> Array:
+    """Return the detrended variograms with each zone's own plane put back, less the median plane of all zones.
+
+    Without their own planes, small zones of fBm would level off too. Leaving out the common plane keeps the intervals
+    the same on any hillside.
+    """
+    means = interim["mean_differences"]
+    slopes = means[interim["pairs"][:, 0] > 0, :, :1]
+    common = np.median(slopes, axis=0) * 2 ** np.arange(means.shape[2]) if len(slopes) else 0
+    return interim["variogram"] + ((means - common) ** 2).mean(axis=1)
 
 
 def narrow_intervals(fits: Fits, method: SurfacePlan, differences: SurfacePlan, detrend: bool) -> None:
@@ -85,8 +104,8 @@ def narrow_intervals(fits: Fits, method: SurfacePlan, differences: SurfacePlan, 
     fits.interim = {}
     cells = columns["samples"]
     margins = np.where(detrend & (cells < _PLANE_NEGLIGIBLE), _DETRENDING_MARGIN, 1)
-    pools = levelling_pools(interim["variogram"], interim["modelled"], interim["pairs"], cells)
-    for members, variogram in pools:
+    ground = _about_common_plane(interim) if detrend else interim["variogram"]
+    for members, variogram in levelling_pools(ground, interim["variogram"], interim["pairs"], cells, detrend):
         zones = members[np.isfinite(columns["roughness"][members])]
         if not len(zones):
             continue
