@@ -90,15 +90,16 @@ def fbm_fields(hurst, runs):
 
 
 def dem_spectra():
-    """fields with the spectrum of a real DEM"""
+    """fields with the spectrum of a real DEM; detrended D is held to the plain D of the whole fields"""
     for name in ("jacksboro", *DEMS):
         fields = fields_like(read_dem(name)[-512:, -512:], 200)
+        truth = np.mean([slow_structure(z) for z in np.concatenate(fields[:2])])
         for label, zones in layouts().items():
             # Many zones need few runs.
             some = fields if zones is None else fields[: 4 if "128" in label else 1]
             for detrend in (False, True):
                 case = f"{name}, {label}, detrend" if detrend else f"{name}, {label}"
-                report(case, estimates(some, zones, detrend=detrend))
+                report(case, estimates(some, zones, detrend=detrend), truth if detrend else None)
 
 
 def million_cells():
@@ -106,7 +107,8 @@ def million_cells():
     for name in ("sierra", "vermont"):
         fields = fields_like(read_dem(name), 100, side=1024)
         report(name, estimates(fields, None))
-        report(f"{name}, detrend", estimates(fields, None, detrend=True))
+        truth = np.mean([slow_structure(z) for z in fields[0]])
+        report(f"{name}, detrend", estimates(fields, None, detrend=True), truth)
     for detrend in (False, True):
         for table in estimates([read_dem("sierra")], None, detrend=detrend):
             row = table.iloc[0][

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import JACKSBORO, read_raster, write_raster
+from helpers import JACKSBORO, read_raster, slow_structure, write_raster
 from levelling_ground import field_like, patches, scores, squares
 
 import geofractal as gf
@@ -28,9 +28,9 @@ def smooth_fbm(request, tmp_path_factory):
     return raster_of(tmp_path_factory, fields), 3 - request.param
 
 
-def check(table):
-    for column in ("dimension", "roughness"):
-        width, coverage = scores(table, column)
+def check(table, dimension=None):
+    for column, truth in (("dimension", dimension), ("roughness", None)):
+        width, coverage = scores(table, column, truth)
         assert width <= 1.5 and coverage >= 0.9, column
 
 
@@ -38,7 +38,9 @@ def check(table):
 @pytest.mark.parametrize("layout", ZONES)
 def test_the_spectrum_of_a_dem(hills, layout, detrend):
     bands = list(range(1, 301 if layout == "whole" else 41))
-    check(gf.analyze_raster(hills, bands=bands, zones=ZONES[layout], detrend=detrend).estimates)
+    # The correction for detrending lowers D on such ground, and the interval must still hold the D of the fields.
+    dimension = np.mean([slow_structure(z) for z in read_raster(hills)[:40]]) if detrend else None
+    check(gf.analyze_raster(hills, bands=bands, zones=ZONES[layout], detrend=detrend).estimates, dimension)
 
 
 @pytest.mark.parametrize("method", ["madogram", "prism", "higuchi", "isarithm", "intersection"])

@@ -120,10 +120,17 @@ def is_smoother_than_fractal(dimensions: Array, errors: Array, lowest: float, in
     return bool(bdtrc(round(share * independent) - 1, independent, by_chance) < _RARELY)
 
 
-def _smoother_than_fractal(where: str, lowest: int, fitted: ScaleRange, unit: str) -> str:
+def _smoother_than_fractal(where: str, lowest: int, fitted: ScaleRange, run: Run) -> str:
+    # Only surfaces, whose lowest D is 2, have their D corrected for detrending.
+    is_corrected = run["options"].get("detrend") and lowest == 2
+    further = (
+        ", and the correction for detrending lowers the D of real terrain by about 0.1"
+        if is_corrected
+        else ""
+    )
     return (
-        f"This ground is smoother than a fractal at scales of {fitted.describe(unit)}: D is below {lowest}{where}. "
-        "Gridding or smoothing of the data can cause this."
+        f"This ground is smoother than a fractal at scales of {fitted.describe(run['unit'])}: D is below "
+        f"{lowest}{where}. Gridding or smoothing of the data can cause this{further}."
     )
 
 
@@ -156,7 +163,7 @@ def smooth_ground_sentences(estimates: pd.DataFrame, curves: pd.DataFrame, run: 
         where += f" by the {rows['method'].iloc[0]} method"
     fitted = ScaleRange(rows["scale_min"].median(), rows["scale_max"].median(), too_low / len(rows))
     remedy = _remedy(_local_ranges(rows, curves, lowest), lowest, len(rows), run)
-    statement = f"{_smoother_than_fractal(where, lowest, fitted, run['unit'])} {remedy}"
+    statement = f"{_smoother_than_fractal(where, lowest, fitted, run)} {remedy}"
     # This statement stands for the flag "out_of_range", which has another cause too.
     if too_high := int((estimates["dimension"] > lowest + 1).sum()):
         statement += (
@@ -214,7 +221,7 @@ def smooth_map_sentences(
 ) -> list[str]:
     """Say that the ground of a map is smoother than a fractal, and name the range and window at which it is not."""
     unit = run["unit"]
-    finding = _smoother_than_fractal(f" in {fitted.share:.0%} of the map of band {band}", 2, fitted, unit)
+    finding = _smoother_than_fractal(f" in {fitted.share:.0%} of the map of band {band}", 2, fitted, run)
     if remedy is None:
         return [f"{finding} {_NO_RANGE}"]
     advice = remedy.option + (" in place of `lags`" if "lags" in run["options"] else "")

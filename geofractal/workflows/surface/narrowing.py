@@ -143,6 +143,9 @@ def _ends(fits: Fits, zones: Indices, half_width: Array, detrended: bool) -> tup
     The correction for detrending magnifies the error of the slope by a gain, which is part of the weights and so of
     ``half_width``. Beyond its highest H the correction is constant, so the part of an interval that lies there is not
     magnified. Most zones of a smooth DEM lie there.
+
+    That correction restores the long waves that fBm would lose with its plane. Ground that levels off has fewer of
+    them, so its true D lies between the corrected and the uncorrected D. The interval must therefore reach both.
     """
     dimension = fits.columns["dimension"][zones]
     if not detrended:
@@ -153,7 +156,10 @@ def _ends(fits: Fits, zones: Indices, half_width: Array, detrended: bool) -> tup
     low, high = (
         limit + end / np.where(end < 0, gain, 1) for end in (magnified - half_width, magnified + half_width)
     )
-    return low, high
+    weights = fits.weights[zones]
+    logs = np.log(np.where(weights != 0, fits.points["value"][zones], 1))
+    uncorrected = fits.law.offset + dot(weights, logs) / gain
+    return low, np.maximum(high, uncorrected + half_width / gain)
 
 
 def _tighten(lows: Array, highs: Array, zones: Indices, new_lows: Array, new_highs: Array) -> None:

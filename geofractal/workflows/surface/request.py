@@ -58,5 +58,9 @@ class RasterRequest(SurfaceRequest):
         where = "" if zones is None else f" in the same zone of {Path(str(zones)).name}"
         sentences = [DETRENDING_SENTENCE.format("zone")] if self.detrend else []
         sentences += super().treatment()
+        if not self.calibrate:
+            sentences.append(
+                "Where the measured variogram levelled off, it took the place of the model's power law."
+            )
         sentences.append(f"Only valid cells{where} were compared, and the raster was not resampled.")
         return sentences + self.zone_options.sentences() + self.reading.sentences()
