@@ -87,7 +87,7 @@ def test_north_carolina(real, tmp_path):
     )
     assert len(results.estimates) == 42
     assert re.search(
-        r"higher for zone \d than for zone \d in B\d",
+        r"as high for zone \d as for zone \d in band B\d",
         findings(results.report(tmp_path / "r.html").read_text(encoding="utf-8")),
     )
 

@@ -1,6 +1,7 @@
 """The table of findings, and the verdict that is made from it."""
 
 import html
+import pickle
 import re
 
 import numpy as np
@@ -78,6 +79,14 @@ def test_the_terminal_the_report_and_the_saved_table_show_the_same_findings(olin
         claims = text.split('id="claims"')[1].split("</table>")[0]
         assert text.count(comparison.verdict) == 1 and claims.count("<tr><td>") == len(comparison.findings)
         assert f"<tr><td>roughness</td><td>{first['a']}</td><td>{first['b']}</td>" in claims
+
+
+def test_a_comparison_can_be_sent_to_another_process(olinda):
+    table = layer(
+        [cells(0, n, 1, n + 1) for n in range(4)], dimension=[2.1, 2.2, 2.4, 2.5], rock=list("aabb")
+    )
+    for comparison in (gf.compare(olinda), gf.compare(table, by="rock")):
+        assert repr(pickle.loads(pickle.dumps(comparison))) == repr(comparison)
 
 
 @settings(max_examples=15)

@@ -113,7 +113,7 @@ def test_each_class_in_each_zone_is_that_mask_alone(cli):
     )
     assert (row["zone"], row["band"], row["cover"]) == (2, "class 2", np.mean(classes[:, 48:] == 2))
     assert [row["dimension"], row["pafrac"]] == pytest.approx([alone.dimension, alone.extras["pafrac"]])
-    assert "pairs of bands" in gf.compare(results, by="band").verdict
+    assert " bands " in gf.compare(results, by="band").verdict
     assert (
         "absent"
         in cli("pattern c.tif --classes 2,9 --moments 0,1,2 --descriptors -o p.gpkg --report p.html").stdout

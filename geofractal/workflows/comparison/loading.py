@@ -3,6 +3,8 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -128,7 +130,7 @@ def _load(source: Estimates, decimal: str | None, encoding: str | None) -> Loade
             f"The table needs one column of numbers named 'dimension'. Its columns are: {listing(table.columns)}."
         )
     if isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name is not None:
-        locations = Locations(np.arange(len(table)), [lambda: source.geometry])
+        locations = Locations(np.arange(len(table)), [partial(attrgetter("geometry"), source)])
         return Loaded(table, pd.DataFrame(), inputs, locations, len(table))
     return Loaded(table, pd.DataFrame(), inputs, Locations.unknown(len(table)))
 
@@ -147,7 +149,7 @@ def _load_results(results: Results, inputs: list[str]) -> Loaded:
         table,
         replicates_by_estimate(results),
         inputs + results.run["inputs"],
-        Locations(positions, [lambda: results.features.geometry]),
+        Locations(positions, [partial(attrgetter("features.geometry"), results)]),
         len(features),
         results.run["unit"],
     )
