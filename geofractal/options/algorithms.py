@@ -77,7 +77,7 @@ ALGORITHMS = {
     "compare": Algorithm(
         "Compare dimensions", "compared",
         "Tests whether the fractal dimension D or the roughness differs between groups. The log gives the verdict, and "
-        "the output starts with a row for each finding. It can also regress D on a numeric field, or on the D of "
+        "the output shows a row for each finding. It can also regress D on a numeric field, or on the D of "
         "another method.",
         [widget("INPUT", "table", label="Results or table", results=True, optional=False,
                 help="A GeoPackage from another geofractal algorithm, or any table with a field named dimension."),

@@ -17,7 +17,7 @@ OUTPUT = [
            "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. If several bands are measured, each gets "
            "a file with the band's name added.", "first", flags="-o --output", in_qgis=_RASTER),
     Option("output", "file", "compare", "Comparison tables",
-           "A .csv file that holds the findings, followed by all other tables.", "first", flags="-o --output",
+           "A .csv file that holds the findings and all other tables.", "first", flags="-o --output",
            in_qgis=(widget("OUTPUT", "file output", filter="CSV files (*.csv)", optional=False),)),
     Option("output", "file", "simulate", "Simulated surface", "A .tif, a .csv, or a line layer such as .gpkg.", "first",
            flags="-o --output", in_qgis=_RASTER),

@@ -35,8 +35,42 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
-_stylers: list[_Styler] = []
-"""The stylers, kept so that Python does not free them. QGIS calls a styler after the algorithm is gone."""
+class _FindingsFilter(core.QgsProcessingLayerPostProcessorInterface):
+    """A post-processor that makes the saved tables of a comparison show only their findings."""
+
+    def postProcessLayer(
+        self,
+        layer: core.QgsMapLayer,
+        context: core.QgsProcessingContext,
+        feedback: core.QgsProcessingFeedback,
+    ) -> None:
+        """Filter the layer to the findings, if it has any, and hide the columns that they leave empty."""
+        rows = [feature for feature in layer.getFeatures() if feature["table"] == "findings"]
+        if not rows:
+            return
+        layer.setSubsetString("\"table\" = 'findings'")
+        config = layer.attributeTableConfig()
+        config.update(layer.fields())
+        columns = [column for column in config.columns() if column.name]
+        for column in columns:
+            column.hidden = column.name == "table" or all(
+                row[column.name] in ("", None, core.NULL) for row in rows
+            )
+        leading = {name: position for position, name in enumerate(_FINDING_COLUMNS)}
+        config.setColumns(sorted(columns, key=lambda column: leading.get(column.name, len(leading))))
+        layer.setAttributeTableConfig(config)
+
+
+_FINDING_COLUMNS = ("measure", "a", "b", "band", "effect", "effect_low", "effect_high", "p", "differ")
+_post_processors: list[core.QgsProcessingLayerPostProcessorInterface] = []
+"""The post-processors, kept so that Python does not free them. QGIS calls them after the algorithm is gone."""
+
+
+def _attach(
+    details: core.QgsProcessingContext.LayerDetails, processor: core.QgsProcessingLayerPostProcessorInterface
+) -> None:
+    _post_processors.append(processor)
+    details.setPostProcessor(processor)
 
 
 def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
@@ -70,14 +104,14 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
             default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
             details.name = _given_name(call, key) or default_name
             details.forceName = True
-            _stylers.append(_Styler())
-            details.setPostProcessor(_stylers[-1])
+            _attach(details, _Styler())
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):
             _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
     elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
         _load_table(path, name, context)
+        _attach(context.layerToLoadOnCompletionDetails(path), _FindingsFilter())
     return outputs
 
 

@@ -262,6 +262,9 @@ def main():
         "geofractal:compare", {"INPUT": out("surface.gpkg"), "BY": 1, "OUTPUT": out("compare.csv")}
     )
     seen["compared"] = [name for one in project.mapLayers().values() if "compare" in (name := one.name())]
+    (compared,) = project.mapLayersByName(seen["compared"][0])
+    shown = [column.name for column in compared.attributeTableConfig().columns() if not column.hidden]
+    seen["findings"] = shown, [feature["measure"] for feature in compared.getFeatures()]
     more = {"INPUT": out("surface.gpkg"), "MORE": [out("selected.gpkg")], "BY": 3, "OUTPUT": out("both.csv")}
     run("geofractal:compare", more)
     run("geofractal:simulate", {"HURST": 0.3, "SIZE": 64, "SEED": 0, "OUTPUT": out("simulate.tif")})

@@ -219,6 +219,12 @@ def test_each_algorithm_gives_the_librarys_numbers(work, seen):
     assert (work / "surface.html").exists() and (work / "water.tif").exists()
 
 
+def test_a_comparison_opens_showing_its_findings(work, seen):
+    columns, measures = seen["findings"]
+    assert measures == gf.compare(work / "surface.gpkg", by="band").findings["measure"].tolist() != []
+    assert columns[:4] == ["measure", "a", "b", "effect"] and "differ" in columns and "mean" not in columns
+
+
 def test_a_model_chains_three_algorithms_and_names_its_outputs(work, seen):
     assert "My roughness" in seen["model"]
     assert pd.read_csv(work / "model.csv")["mean"][0] == pytest.approx(

@@ -16,15 +16,18 @@ from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import Statement, readable
 
 TITLES = {
-    "findings": "Findings, with p corrected over all of them",
     "summary": "Each group",
     "tests": "Each pair of groups, with p_holm corrected over one measure and method only",
     "anova": "All groups together (a p that is about areas does not show that their types differ)",
     "ranking": "Bands, by how well they separate the groups (a p that is about areas does not show that types differ)",
     "band_tests": "Pairs within each band",
     "regression": "Least-squares lines",
+    "findings": "Findings, with p corrected over all of them",
 }
-"""The title of each table of a comparison, by the name of its attribute."""
+"""The title of each table of a comparison, by the name of its attribute.
+
+The saved file has the tables in this order. A new table goes last, since programs may read the rows by position.
+"""
 
 
 @dataclass(eq=False, repr=False)
@@ -98,7 +101,7 @@ class Comparison:
 
     @public()
     def write(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write all tables to one ``.csv``, with the findings first. The column ``table`` tells them apart.
+        """Write all tables to one ``.csv``, the findings included. The column ``table`` tells them apart.
 
         Parameters
         ----------
