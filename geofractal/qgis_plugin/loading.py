@@ -67,10 +67,10 @@ _post_processors: list[core.QgsProcessingLayerPostProcessorInterface] = []
 
 
 def _attach(
-    details: core.QgsProcessingContext.LayerDetails, processor: core.QgsProcessingLayerPostProcessorInterface
+    processor: core.QgsProcessingLayerPostProcessorInterface, address: str, context: core.QgsProcessingContext
 ) -> None:
     _post_processors.append(processor)
-    details.setPostProcessor(processor)
+    context.layerToLoadOnCompletionDetails(address).setPostProcessor(processor)
 
 
 def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
@@ -104,14 +104,14 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
             default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
             details.name = _given_name(call, key) or default_name
             details.forceName = True
-            _attach(details, _Styler())
+            _attach(_Styler(), outputs[key], context)
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):
             _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
     elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
         _load_table(path, name, context)
-        _attach(context.layerToLoadOnCompletionDetails(path), _FindingsFilter())
+        _attach(_FindingsFilter(), path, context)
     return outputs
 
 
