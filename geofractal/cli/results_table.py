@@ -64,23 +64,24 @@ def print_results(results: "Results", most_rows: int | None) -> None:
             " A higher D means that more of the variation lies at short distances. The roughness is the RMS "
             "difference at roughness_lag, in the unit of the input."
         )
-    meanings = FLAGS | _meanings_in_this_run(results)
-    for paragraph in (legend, *remarks, *(f"{flag}: {meanings[flag]}" for flag in FLAGS if flag in raised)):
+    meanings = [f"{flag}: {_meaning(flag, results)}" for flag in FLAGS if flag in raised]
+    for paragraph in (legend, *remarks, *meanings):
         click.echo()
         print_text(paragraph)
 
 
-def _meanings_in_this_run(results: "Results") -> dict[str, str]:
-    """Return the texts that replace the general meaning of a flag, because the run's own numbers say more."""
+def _meaning(flag: str, results: "Results") -> str:
+    """Return what a flag means, in the run's own numbers where those say more than the general text."""
     from geofractal.results.remarks import advice_on_bends, smooth_ground_sentences
     from geofractal.results.words import bend_sentence
 
-    rows = results.estimates.dropna(subset="dimension")
-    sentences = {
-        "curved": bend_sentence(rows, results.run["unit"]) + advice_on_bends(rows),
-        "out_of_range": smooth_ground_sentences(results.estimates, results.curves, results.run),
-    }
-    return {flag: " ".join(texts) for flag, texts in sentences.items() if texts}
+    sentences = []
+    if flag == "curved":
+        rows = results.estimates.dropna(subset="dimension")
+        sentences = bend_sentence(rows, results.run["unit"]) + advice_on_bends(rows)
+    elif flag == "out_of_range":
+        sentences = smooth_ground_sentences(results.estimates, results.curves, results.run)
+    return " ".join(sentences) or FLAGS[flag]
 
 
 def _print_verdict(results: "Results") -> list[str]:

@@ -157,13 +157,14 @@ def _write(
     loader = jinja2.PackageLoader("geofractal.report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     inputs = [Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]
+    claims_table = None
+    if claims is not None and len(claims):
+        claims_table = (*_as_text(readable(claims.head(_MOST_ROWS))), len(claims))
     page = environment.get_template("report.html").render(
         title=title,
         inputs=listing(inputs) if run["inputs"] else "",
         findings=list(map(spelled, findings)),
-        claims=None
-        if claims is None or claims.empty
-        else (*_as_text(readable(claims.head(_MOST_ROWS))), len(claims)),
+        claims=claims_table,
         remarks=list(map(spelled, remarks)),
         panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
         tables=[(heading, *_as_text(table), len(table)) for heading, table in tables.items() if len(table)],

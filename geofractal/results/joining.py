@@ -65,15 +65,20 @@ def _join_features(
         # The last part has the finest grid, which may show a class that the others miss.
         joined = reduce(_add_columns_by_zone, tables[:-1], tables[-1])
         return joined[[*joined.columns.drop("geometry"), "geometry"]]
+    return _concatenate(in_common_crs([prefix_reserved(table, ["source"]) for table in tables]), sources)
+
+
+def in_common_crs(tables: list[gpd.GeoDataFrame]) -> list[gpd.GeoDataFrame]:
+    """Return the tables in the first CRS that any of them has."""
     crs = next((table.crs for table in tables if table.crs), None)
 
-    def in_common_crs(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    def converted(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         if crs is None or table.crs == crs:
             return table
         # Without a CRS, a geometry has no place among the others.
         return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
 
-    return _concatenate([in_common_crs(prefix_reserved(table, ["source"])) for table in tables], sources)
+    return [converted(table) for table in tables]
 
 
 def _add_columns_by_zone(table: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -19,11 +19,6 @@ class Roughness(NamedTuple):
     """Half the width of the interval of the log of the roughness, by the jackknife alone."""
 
 
-def roughness_columns(squares: CurveBatch, at: BoolArray, hurst: Array) -> dict[str, Array]:
-    """Return only the result columns of ``measure_roughness``."""
-    return measure_roughness(squares, at, hurst).columns
-
-
 def measure_roughness(squares: CurveBatch, at: BoolArray, hurst: Array) -> Roughness:
     """Return the roughness, its interval and its lag, from curves of mean squared differences.
 

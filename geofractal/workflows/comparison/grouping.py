@@ -30,6 +30,7 @@ from geofractal.workflows.comparison.strata import (
     interval_columns,
     other_keys,
     split,
+    where,
 )
 
 _SAME_LAG = 1.05
@@ -65,17 +66,15 @@ class Grouping:
     is_ratio: bool = False
     """Whether the tests are of the logs of the values, so that their effects are ratios."""
 
-    def for_findings(self, column: str) -> "Grouping":
-        """Return the grouping from which the findings on a column are made.
+    def as_ratio_of_roughness(self) -> "Grouping":
+        """Return the same groups with roughness as the column, to be compared as a ratio.
 
-        Roughness is compared as a ratio. It is the same for all methods that share a lag, so only the first is used.
+        Roughness is the same for all methods that share a lag, so only the first method is kept.
         """
-        if column != "roughness":
-            return self if column == self.column else replace(self, column=column)
         table = self.table
         if self.methods:
-            table = table[table["method"].isin(table.loc[table[column] > 0, "method"].head(1))]
-        return replace(self, table=table, column=column, is_ratio=True)
+            table = table[table["method"].isin(table.loc[table["roughness"] > 0, "method"].head(1))]
+        return replace(self, table=table, column="roughness", is_ratio=True)
 
     @cached
     def rows(self) -> pd.DataFrame:
@@ -85,6 +84,15 @@ class Grouping:
             numbers = np.log(numbers.where(numbers > 0))
         value, low, high = numbers.to_numpy().T
         return self.table.assign(_value=value, _error=(high - low) / (2 * Z95))[np.isfinite(value)]
+
+    def stratum_of(self, finding: pd.Series) -> pd.DataFrame:
+        """Return the estimates of the stratum in which a finding was made."""
+        return where(self.rows, finding[self.strata].to_dict())
+
+    def estimates_behind(self, finding: pd.Series) -> pd.DataFrame:
+        """Return the estimates of a finding's two groups in its stratum."""
+        rows = self.stratum_of(finding)
+        return rows[rows[self.by].isin(finding[["a", "b"]])]
 
     @property
     def methods(self) -> list[str]:
@@ -164,9 +172,9 @@ class Grouping:
 
     def _covariance_of_groups(self, rows: pd.DataFrame) -> Array | None:
         """Return the covariance of the groups' sums, or None unless they are types whose zones have a known place."""
-        codes, names = pd.factorize(rows[self.by].to_numpy())
         if not (self.groups_are_types and self.has_several_zones_in_a_group):
             return None
+        codes, names = pd.factorize(rows[self.by].to_numpy())
         if not 2 <= len(names) <= min(MOST_GROUPS_PAIRED, len(rows) - 1):
             return None
         neighbours = self.locations.neighbours(rows)

@@ -10,6 +10,7 @@ import shapely
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, Geometries, Indices
+from geofractal.results.joining import in_common_crs
 from geofractal.workflows.comparison.neighbours import Neighbours
 
 _LEAST_OVERLAP = 0.8
@@ -33,16 +34,9 @@ class Locations:
     @cached
     def _geometries(self) -> gpd.GeoSeries:
         """The geometries of all inputs in the first CRS that any has, followed by None for the position -1."""
-        layers = [layer() for layer in self.layers]
-        crs = next((layer.crs for layer in layers if layer.crs), None)
-        parts = []
-        for layer in layers:
-            if layer.crs == crs:
-                parts.append(layer.to_numpy())
-            else:
-                # Without a CRS, a geometry has no place among the others.
-                parts.append(layer.to_crs(crs).to_numpy() if layer.crs else np.full(len(layer), None))
-        return gpd.GeoSeries(np.concatenate([*parts, [None]]), crs=crs)
+        tables = in_common_crs([gpd.GeoDataFrame(geometry=layer()) for layer in self.layers])
+        geometries = np.concatenate([*(table.geometry.to_numpy() for table in tables), [None]])
+        return gpd.GeoSeries(geometries, crs=tables[0].crs if tables else None)
 
     @cached
     def _centres(self) -> Array:
@@ -56,13 +50,12 @@ class Locations:
 
     def neighbours(self, rows: pd.DataFrame) -> Neighbours | None:
         """Return the classes of distance between these rows, or None if the place of any row is unknown."""
-        features = self.features[rows.index]
-        centres = self._centres[features]
-        if not np.isfinite(centres).all():
+        if not self.are_known(rows):
             return None
+        features = self.features[rows.index]
         # The bands and measures of a run mostly have the same zones.
         if (key := features.tobytes()) not in self._neighbours:
-            self._neighbours[key] = Neighbours(centres)
+            self._neighbours[key] = Neighbours(self._centres[features])
         return self._neighbours[key]
 
     def are_known(self, rows: pd.DataFrame) -> bool:

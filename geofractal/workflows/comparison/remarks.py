@@ -79,9 +79,7 @@ def note_on_ranges(grouping: Grouping) -> str | None:
 
 def _flags(grouping: Grouping, findings: pd.DataFrame) -> str:
     """List the serious flags of the two groups of the first finding."""
-    finding = findings.iloc[0]
-    rows = where(grouping.rows, finding[grouping.strata].to_dict())
-    texts = rows.loc[rows[grouping.by].isin(finding[["a", "b"]]), "flags"]
+    texts = grouping.estimates_behind(findings.iloc[0])["flags"]
     raised = {flag for text in texts for flag in split_flags(text)}
     return listing(flag for flag in UNFIT_TO_RANK if flag in raised)
 
@@ -101,7 +99,7 @@ def _only_these_areas(grouping: Grouping, differing: pd.DataFrame) -> str:
 
 
 def _lies_in_strips(grouping: Grouping, finding: pd.Series) -> bool:
-    replicates = grouping.replicates_of(where(grouping.rows, finding[grouping.strata].to_dict()))
+    replicates = grouping.replicates_of(grouping.stratum_of(finding))
     return replicates is not None and any(len(replicates.strip_angles(finding[side])) for side in "ab")
 
 

@@ -55,14 +55,19 @@ class Verdict:
 
         Roughness is left out between bands, whose units differ, and between methods, which share one roughness.
         """
+        if grouping.column == "roughness":
+            return cls([grouping.as_ratio_of_roughness()], unit)
         rows = grouping.rows
-        columns = [grouping.column]
         has_roughness = (
             "roughness" in rows and rows["roughness"].dtype.kind in "iuf" and rows["roughness"].max() > 0
         )
-        if has_roughness and columns == ["dimension"] and grouping.by not in ("band", "method", "roughness"):
-            columns.append("roughness")
-        return cls([grouping.for_findings(column) for column in columns], unit)
+        if (
+            has_roughness
+            and grouping.column == "dimension"
+            and grouping.by not in ("band", "method", "roughness")
+        ):
+            return cls([grouping, grouping.as_ratio_of_roughness()], unit)
+        return cls([grouping], unit)
 
     @cached
     def findings(self) -> pd.DataFrame:
@@ -101,12 +106,17 @@ class Verdict:
         by_measure = [rows for _, rows in self.findings.groupby("measure", sort=False)]
         if not first["differ"]:
             by_measure.sort(key=lambda rows: rows["measure"].iloc[0] != self.measures[0].column)
-            names = [self._between(), *[""] * len(by_measure)]
-            return [sentence(self._no_difference(*pair)) for pair in zip(by_measure, names, strict=False)]
-        clauses = [self._tally(rows) for rows in by_measure if rows["differ"].any()]
+            # Only the first sentence names the groups.
+            clauses = [
+                self._no_difference(by_measure[0], self._between()),
+                *map(self._no_difference, by_measure[1:]),
+            ]
+            return [sentence(clause) for clause in clauses]
         if pairs_in(self.findings) == 1:
             # With one pair, the effect of the other measure says more than a count would.
             clauses = [self._effect(rows.iloc[0]) for rows in by_measure[1:] if rows["differ"].any()]
+        else:
+            clauses = [self._tally(rows) for rows in by_measure if rows["differ"].any()]
         rest = ", and ".join(clauses)
         for rows in by_measure:
             if not rows["differ"].any():
@@ -152,21 +162,16 @@ class Verdict:
     def _in_unit(self, column: str) -> str:
         return f" {self.unit}" if column in _LENGTHS and self.unit == "m" else ""
 
-    def _rows_of(self, finding: pd.Series) -> pd.DataFrame:
-        """Return the estimates of a finding's stratum."""
-        grouping = self._grouping_of(finding)
-        return where(grouping.rows, finding[grouping.strata].to_dict())
-
     def _scales(self, finding: pd.Series) -> str:
         """Return words for the scales at which a finding holds, if they are known and the same for all its rows."""
         columns, words = {
             "dimension": (["scale_min", "scale_max"], " over scales of {} to {} m"),
             "roughness": (["roughness_lag"], " at a lag of {} m"),
         }.get(finding["measure"], ([], ""))
-        rows = self._rows_of(finding)
+        rows = self._grouping_of(finding).estimates_behind(finding)
         if self.unit != "m" or not set(columns) <= set(rows.columns):
             return ""
-        scales = rows.loc[rows[self.measures[0].by].isin(finding[["a", "b"]]), columns]
+        scales = rows[columns]
         return (
             words.format(*map(significant, scales.median()))
             if (scales.max() < 1.1 * scales.min()).all()
@@ -214,7 +219,8 @@ class Verdict:
         )
         ratios = []
         for _, finding in drawn.iterrows():
-            grouping, rows = self._grouping_of(finding), self._rows_of(finding)
+            grouping = self._grouping_of(finding)
+            rows = grouping.stratum_of(finding)
             # Only the replicates of D hold all the fitted scales.
             replicates = replace(grouping, column="dimension", is_ratio=False).replicates_of(rows)
             if replicates is not None and len(curve := replicates.ratios(finding["a"], finding["b"])):

@@ -11,7 +11,7 @@ from geofractal.estimators.support.profile.samples import Profile
 from geofractal.estimators.support.profile.statistics import difference_means
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.multifractal import moments_to_measure, structure_exponents
-from geofractal.scaling.roughness import roughness_columns
+from geofractal.scaling.roughness import measure_roughness
 from geofractal.scaling.selection import SLACK
 from geofractal.scaling.tilt import is_profile_curving, is_profile_tilted
 from geofractal.workflows.profile.request import ProfileRequest
@@ -35,7 +35,8 @@ class ProfileDifferences:
             squares = structure.increment_curves(
                 [self.profiles[row] for row in rows], fits.law, lag, is_used, q=2
             )
-            for name, values in roughness_columns(squares, is_used, fits.columns["hurst"][rows]).items():
+            roughness = measure_roughness(squares, is_used, fits.columns["hurst"][rows])
+            for name, values in roughness.columns.items():
                 columns.setdefault(name, np.empty(len(lags)))[rows] = values
         return columns
 
