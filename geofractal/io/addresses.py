@@ -52,6 +52,13 @@ def local_file(address: str) -> Path | None:
     return None
 
 
+def local_addresses(source: object) -> tuple[str, ...]:
+    """Return the absolute paths of a source or a list of sources, or none unless all are files or folders here."""
+    paths = [path_of(item) for item in (source if isinstance(source, list | tuple) else [source])]
+    found = tuple(os.path.abspath(path) for path in paths if path and os.path.exists(path))  # noqa: PTH100, PTH110
+    return found if len(found) == len(paths) else ()
+
+
 def public_name(address: str) -> str:
     """Return an address without its secrets, fit for a run record. A local file's name holds no secret."""
     if local_file(address):

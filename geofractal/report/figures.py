@@ -88,10 +88,13 @@ def result_panels(view: Overview) -> list[Panel]:
 
 def _curve_beside_image(view: Overview) -> Panel:
     """Return the panel for a run with one zone: its scaling curve, beside the image if that is available."""
-    row, backdrop = view.rows[view.rows["image"] == view.best_image].iloc[0], view.results._backdrop
+    row, backdrop = (
+        view.rows[view.rows["image"] == view.best_image].iloc[0],
+        view.results._backdrops[-1] if view.results._backdrops else None,
+    )
 
     def draw(figure: FigureBase) -> None:
-        image = backdrop.image() if backdrop else None
+        image = (lambda p: p and p[:2])(backdrop.picture()) if backdrop else None
         cells = figure.add_gridspec(1, 2 if image else 1)
         _draw_estimate(figure, cells[0], view, row, legend=True)
         if backdrop and image:
@@ -119,7 +122,13 @@ def _map(view: Overview) -> Panel | None:
             draw_threshold(figure.add_subplot(cells[1, 1]), options)
         else:
             ax = figure.add_subplot()
-        draw_features(ax, shown, view.results._backdrop, view.legend, filled=view.key == "zone")
+        draw_features(
+            ax,
+            shown,
+            view.results._backdrops[-1] if view.results._backdrops else None,
+            view.legend,
+            filled=view.key == "zone",
+        )
 
     caption = f"Each {view.noun} is coloured by D, on a ramp at least as wide as a typical interval."
     if shown["dimension"].isna().any():

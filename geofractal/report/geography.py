@@ -57,7 +57,7 @@ def draw_image(ax: Axes, image: tuple[Array, Grid], backdrop: Backdrop, outlines
         paths = [shapely.get_coordinates(ring) for ring in rings]
         ax.add_collection(LineCollection(paths, color=COLOURS[1], linewidth=0.8))
     _label_axes(ax, grid.crs)
-    ax.set_title(backdrop.title, fontsize=9)
+    ax.set_title("hillshade", fontsize=9)
 
 
 def _draw_classes(ax: Axes, values: Array, grid: Grid, classes: Sequence[tuple[float, str]]) -> None:
@@ -88,7 +88,7 @@ def draw_features(
     With ``filled``, polygons are filled, and named by their column ``label`` if there is one. Otherwise lines and the
     rings of polygons are drawn as lines.
     """
-    image = backdrop.image() if backdrop else None
+    image = (lambda p: p and p[:2])(backdrop.picture()) if backdrop else None
     crs = features.crs
     if backdrop and image:
         _draw_backdrop(ax, *image, backdrop)

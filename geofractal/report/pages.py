@@ -34,7 +34,7 @@ from geofractal.workflows.requests import request_of
 
 _MOST_ROWS = 300
 _MOST_MAPS = 6
-_NOT_SETTINGS = ("curves", "histogram", "roughness_lags")
+_NOT_SETTINGS = ("curves", "histogram", "roughness_lags", "rasters")
 """Entries among a run's options that the run recorded for its figures, and that the user did not set."""
 
 

@@ -66,7 +66,7 @@ def assemble(
         run,
         _replicates_table(names, series),
         pd.DataFrame() if patches is None else patches,
-        _backdrop=backdrop,
+        _backdrops=(backdrop,) if backdrop else (),
         _painter=painter,
     )
 

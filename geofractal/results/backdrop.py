@@ -1,9 +1,10 @@
-"""The image that is drawn behind a map of results."""
+"""The picture of a run's input, which a report opens with and which lies behind its maps."""
 
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.band_names import band_key, role_in
 from geofractal.io.raster.bands import Raster
+from geofractal.io.raster.masks import RasterMask
 from geofractal.io.raster.stores import FileStore
 
 IMAGE_CELLS = 1_000_000
@@ -25,13 +27,25 @@ _NEAR_INFRARED = 3
 """The position of the near infrared band in a TM stack. That band shows land and water best."""
 
 
+class Picture(NamedTuple):
+    """A thinned copy of one band, with NaN in the cells that are nodata or masked."""
+
+    values: Array
+    grid: Grid
+    band: str
+
+
 @dataclass(frozen=True)
 class Backdrop:
-    """A reference to the input file, or a small copy of its cells. It keeps no file or user array alive."""
+    """A reference to the input file, or a small copy of one band. It keeps no open file or user's array alive."""
 
     raster: Raster | None = None
+    window: Window | None = None
+    """The part of the raster that is shown, or None for all of it."""
     fingerprint: str | None = None
-    sample: tuple[Array, Grid] | None = None
+    sample: Picture | None = None
+    source: str = ""
+    """The name of the raster in a batch."""
     is_relief: bool = False
     """Whether the image is taken for a DEM, because it is a single band with no name of a sensor's band."""
     is_present: Callable[[Array], Array] | None = None
@@ -41,68 +55,68 @@ class Backdrop:
 
     @classmethod
     def of(cls, raster: Raster, zones: Bounds | None = None) -> "Backdrop":
-        """Choose the band to show. If the raster is far larger than the ``zones``, show only their surroundings."""
+        """Return the backdrop of a raster. If that is far larger than the ``zones``, show only their surroundings."""
+        window = Window(0, 0, *raster.shape)
         if zones is not None and len(zones := zones[(zones[:, 2:] > zones[:, :2]).all(axis=1)]):
             around = Window.around(zones)
             around = around.grow(max(around.shape) // 4).clip(raster.shape)
             if math.prod(around.shape) < math.prod(raster.shape) / 4:
-                raster = _cropped(raster, around)
+                window = around
             measured = (zones[:, 2:] - zones[:, :2]).prod(axis=1).sum()
-            if math.prod(raster.shape) > max(_ALWAYS_AFFORDABLE, _TIMES_THE_ZONES * measured):
+            if math.prod(window.shape) > max(_ALWAYS_AFFORDABLE, _TIMES_THE_ZONES * measured):
                 return cls()
-        band = replace(
-            raster.only([min(_NEAR_INFRARED, len(raster.bands) - 1)]),
-            masks=(),
-            saturation=None,
-            trim=0,
-            mask_flat=False,
-        )
         first = raster.bands[0]
         is_relief = len(raster.bands) == first.index == 1 and not (
             band_key(first.name) or role_in(first.name)
         )
-        if isinstance(band.bands[0].store, FileStore):
-            return cls(band, band.fingerprint(), is_relief=is_relief)
-        is_small = math.prod(band.shape) <= _MOST_CELLS_SAMPLED_UNASKED
-        return cls(sample=_sample(band), is_relief=is_relief) if is_small else cls()
+        masks = [mask.raster for mask in raster.masks if isinstance(mask, RasterMask)]
+        if all(map(_is_in_files, [raster, *masks])):
+            return cls(raster, window, raster.fingerprint(), is_relief=is_relief)
+        if _is_in_files(raster) or math.prod(window.shape) <= _MOST_CELLS_SAMPLED_UNASKED:
+            return cls(sample=_sample(raster, window, None), is_relief=is_relief)
+        return cls()
 
     @property
-    def title(self) -> str:
-        if self.is_relief:
-            return "hillshade"
-        return "present cells in black" if self.is_present else ""
+    def bands(self) -> list[str]:
+        """The names of the bands that can be shown."""
+        if self.raster is not None:
+            return [band.name for band in self.raster.bands]
+        return [] if self.sample is None else [self.sample.band]
 
-    def image(self) -> tuple[Array, Grid] | None:
-        sample = self._values()
-        if sample is None or self.is_present is None:
-            return sample
-        values, grid = sample
-        return np.where(np.isnan(values), np.nan, ~self.is_present(values)), grid
+    def picture(self, band: str | None = None) -> Picture | None:
+        """Return the band of this name, or else the most telling band. Return None if there is nothing to show.
 
-    def _values(self) -> tuple[Array, Grid] | None:
-        """Return a thinned copy of the band with its grid, or None if its file has moved or changed."""
+        A pattern is returned as 0 where it is present, and 1 where it is absent.
+        """
+        picture = self._read(band)
+        if picture is None or self.is_present is None:
+            return picture
+        values = picture.values
+        return picture._replace(values=np.where(np.isnan(values), np.nan, ~self.is_present(values)))
+
+    def _read(self, band: str | None) -> Picture | None:
+        """Return a thinned copy of a band, or None if its file has moved or changed."""
         if self.raster is None:
             return self.sample
         try:
             if self.raster.fingerprint() == self.fingerprint:
-                return _sample(self.raster)
+                return _sample(self.raster, self.window, band)
         except GeofractalError:
             pass
         logging.getLogger("geofractal").info(
-            "%s has moved or changed, so the map has no backdrop.", self.raster.name
+            "%s has moved or changed, so the figures cannot show it.", self.raster.name
         )
         return None
 
 
-def _cropped(raster: Raster, window: Window) -> Raster:
-    bands = (
-        replace(band, origin=(band.origin[0] - window.top, band.origin[1] - window.left))
-        for band in raster.bands
-    )
-    return replace(raster, grid=raster.grid.window(window.top, window.left, window.shape), bands=tuple(bands))
+def _is_in_files(raster: Raster) -> bool:
+    return all(isinstance(band.store, FileStore) for band in raster.bands)
 
 
-def _sample(band: Raster) -> tuple[Array, Grid]:
-    with band.reading():
-        image, stride = band.thinned(IMAGE_CELLS)
-    return image[0], band.grid.window(0, 0, image[0].shape, stride)
+def _sample(raster: Raster, window: Window | None, name: str | None) -> Picture:
+    names = [band.name for band in raster.bands]
+    index = names.index(name) if name in names else min(_NEAR_INFRARED, len(names) - 1)
+    window = window or Window(0, 0, *raster.shape)
+    with raster.only([index]).reading() as band:
+        (values,), stride = band.thinned(IMAGE_CELLS, window)
+    return Picture(values, raster.grid.window(window.top, window.left, values.shape, stride), names[index])

@@ -1,15 +1,20 @@
 """Joining the results of several runs into one, by the keys of their rows: source, zone, band and method."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import geopandas as gpd
 import pandas as pd
 
 from geofractal.io.vectors import prefix_reserved
+from geofractal.results.backdrop import Backdrop
 from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
 from geofractal.scaling.three_states import with_answers
+
+_MOST_SAMPLES = 24
+"""The most rasters in memory, such as the dates of a DataArray, of which results keep a picture."""
 
 
 def join_results(
@@ -21,7 +26,7 @@ def join_results(
     """Join results whose estimates differ in their source, band or method.
 
     ``sources`` names the raster of each part, and gives every table a column ``source``. Without it the parts are of
-    one raster, and the last part provides the backdrop and the grid for painting. ``order`` sorts the estimates by
+    one raster, and the last part provides the grid for painting. ``order`` sorts the estimates by
     some columns, and lists the values of each in the wanted order. Outlines that are not drawn yet stay undrawn.
     """
     estimates = _concatenate([part.estimates for part in parts], sources)
@@ -37,10 +42,10 @@ def join_results(
         with_answers(estimates.reset_index(drop=True)),
         features,
         _concatenate([part.curves for part in parts], sources),
-        _join_runs([part.run for part in parts]),
+        _join_runs([part.run for part in parts], sources),
         _concatenate([part.replicates for part in parts], sources),
         _concatenate([part.patches for part in parts], sources),
-        _backdrop=None if sources else parts[-1]._backdrop,
+        _backdrops=_join_backdrops(parts, sources),
         _painter=None if sources else parts[-1]._painter,
     )
 
@@ -85,11 +90,28 @@ def _add_columns_by_zone(table: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gp
     return table.merge(other[["zone", *other.columns.difference(table.columns)]], how="left", on="zone")
 
 
-def _join_runs(runs: list[Run]) -> Run:
-    """Return the record of the first run, with the inputs and the band roles of all."""
+def _join_backdrops(parts: Sequence[Results], sources: Sequence[str] | None) -> tuple[Backdrop, ...]:
+    """Return the backdrops of all parts, each marked with its source. Only the first few copies of cells are kept."""
+    backdrops = [
+        replace(backdrop, source=source)
+        for part, source in zip(parts, sources or [""] * len(parts), strict=True)
+        for backdrop in part._backdrops
+    ]
+    samples = [backdrop for backdrop in backdrops if backdrop.sample is not None]
+    return (*(backdrop for backdrop in backdrops if backdrop.sample is None), *samples[:_MOST_SAMPLES])
+
+
+def _join_runs(runs: list[Run], sources: Sequence[str] | None) -> Run:
+    """Return the record of the first run, with the inputs, the rasters and the band roles of all."""
     joined: Run = runs[0] | {"inputs": list(dict.fromkeys(name for run in runs for name in run["inputs"]))}
     if len({run["unit"] for run in runs}) > 1:
         joined["unit"] = "m, or input units where there is no CRS"
+    rasters = [
+        raster | ({"source": sources[index]} if sources else {})
+        for index, run in enumerate(runs)
+        for raster in run["options"].get("rasters", ())
+    ]
+    joined["options"] = joined["options"] | {"rasters": rasters}
     roles: dict[str, dict[str, str]] = {}
     for run in runs:
         for raster, by_band in run["options"].get("band_roles", {}).items():

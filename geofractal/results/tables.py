@@ -53,7 +53,7 @@ class _ResultFields:
     run: Run
     replicates: pd.DataFrame = field(default_factory=pd.DataFrame)
     patches: pd.DataFrame = field(default_factory=pd.DataFrame)
-    _backdrop: Backdrop | None = field(default=None, kw_only=True)
+    _backdrops: tuple[Backdrop, ...] = field(default=(), kw_only=True)
     _painter: ZonePainter | None = field(default=None, kw_only=True)
 
 

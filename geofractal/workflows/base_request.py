@@ -25,7 +25,7 @@ from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.options import ReadOptions
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.options.declared import options_of
-from geofractal.results.record import Run, new_run
+from geofractal.results.record import Run, new_run, raster_record
 from geofractal.scaling.multifractal import check_moments
 from geofractal.scaling.ranges import check_scales
 from geofractal.zones.options import ZoneOptions
@@ -134,11 +134,13 @@ class Request:
         return json.loads(json.dumps(given, default=_json_value))
 
     def record(self, unit: str, inputs: Iterable[str], raster: Raster | None = None) -> Run:
-        """Make the record of the run, with any band roles that were inferred for the ``raster``."""
+        """Make the record of the run, with a description of the ``raster`` and any band roles that were inferred."""
         settings = {
             name: public_name(value) if isinstance(value, str) else value
             for name, value in self.settings().items()
         }
+        if raster:
+            settings["rasters"] = [raster_record(raster)]
         if raster and raster.roles:
             settings["band_roles"] = {raster.name: dict(raster.roles)}
         return new_run(self.analysis, unit, inputs, settings)

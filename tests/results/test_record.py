@@ -17,6 +17,7 @@ from rasterio.vrt import WarpedVRT
 
 import geofractal as gf
 from geofractal.base.secrets import without_secrets
+from geofractal.results.record import NOT_SETTINGS
 from geofractal.workflows.base_request import OPTION_GROUPS
 from geofractal.workflows.requests import REQUESTS, request_of
 
@@ -86,7 +87,9 @@ def test_a_record_gives_back_its_request(cli):
         {"hann": False, "order": 2},
         (100, 900),
     )
-    assert request.settings() | {"curves": run["options"]["curves"]} == run["options"]
+    assert request.settings() == {
+        name: value for name, value in run["options"].items() if name not in NOT_SETTINGS
+    }
 
 
 @pytest.mark.parametrize(
@@ -152,9 +155,9 @@ def test_results_outlive_their_input(tmp_path):
     del array
     gc.collect()
     assert cells() is None
-    assert runs[2]._backdrop.image() is not None
+    assert runs[2]._backdrops[0].picture() is not None
     write_raster(path, fbm(96, 0.2))
-    assert runs[2]._backdrop.image() is None
+    assert runs[2]._backdrops[0].picture() is None
     path.unlink()
     for number, results in enumerate(runs):
         twin = pickle.loads(pickle.dumps(copy.deepcopy(results)))

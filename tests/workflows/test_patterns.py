@@ -138,7 +138,7 @@ def test_a_band_needs_a_threshold_and_a_mask_is_no_surface(cli):
 
 def test_the_report_shows_the_pattern_and_keeps_intervals_with_their_values(tmp_path):
     results = gf.analyze_patterns(write_raster(tmp_path / "z.tif", fbm(256)), threshold=0.5, moments=[0, 2])
-    assert np.array_equal(results._backdrop.image()[0] == 0, fbm(256) > 0.5)
+    assert np.array_equal(results._backdrops[0].picture()[0] == 0, fbm(256) > 0.5)
     row = results.estimates.iloc[0]
     shown = f"{row.dimension_q2:.2f} ({row.dimension_q2_low:.2f} to {row.dimension_q2_high:.2f})"
     assert shown in results.report(tmp_path / "r.html").read_text(encoding="utf-8")

@@ -266,7 +266,7 @@ def test_a_small_zone_on_a_vast_mosaic_reads_only_its_surroundings(tmp_path, mon
     )
     results = gf.analyze_raster(tmp_path / "m.vrt", zones=layer([cells(0, 0, 96, 96)]))
     assert results.estimates["dimension"][0] == pytest.approx(gf.surface_dimension(fbm()).dimension)
-    assert np.isfinite(results._backdrop.image()[0]).sum() == 96**2 and sum(cells_read) < 10**7
+    assert np.isfinite(results._backdrops[0].picture()[0]).sum() == 96**2 and sum(cells_read) < 10**7
 
 
 def test_many_overlapping_zones_are_each_as_alone(tmp_path):
@@ -310,7 +310,7 @@ def test_zones_on_a_vast_grid_are_painted_alone(tmp_path):
         assert painted.shape == (200_000, 200_000)
         corner, middle = (painted.read(1, window=((n, n + 100), (n, n + 100))) for n in (0, 90_000))
     assert corner[:96, :96] == pytest.approx(results.estimates["dimension"][0])
-    assert np.isnan(corner[96:]).all() and np.isnan(middle).all() and results._backdrop.image() is None
+    assert np.isnan(corner[96:]).all() and np.isnan(middle).all() and results._backdrops[0].picture() is None
 
 
 def test_a_batch_reads_its_zones_and_its_mask_once(tmp_path, monkeypatch):

@@ -60,6 +60,8 @@ class Band:
     """The unit of the heights, if the source declares a unit of length."""
     time: str | None = None
     """The date or time of the band, in ISO 8601."""
+    position: int = 0
+    """The band's index in the catalogue of its source."""
 
     def covered(self, window: Window) -> Window:
         """Return the part of a window of the raster that this band covers, in the band's own rows and columns."""
@@ -140,6 +142,8 @@ class Raster:
     """Whether patches of one value, such as the flattened lakes of a DEM, become gaps."""
     roles: tuple[tuple[str, str], ...] = ()
     """The (band name, role) of each band whose role, such as "nir", was inferred."""
+    addresses: tuple[str, ...] = ()
+    """The local files or folders that the user named as the source. There are none if it is remote or in memory."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -242,7 +246,9 @@ class Raster:
         window = window.grow(self.reach)
         stores = {id(band.store): band.store.part(band.covered(window)) for band in self.bands}
         bands = tuple(replace(band, store=stores[id(band.store)]) for band in self.bands)
-        return replace(self, bands=bands, files=(), masks=tuple(mask.part(window) for mask in self.masks))
+        return replace(
+            self, bands=bands, files=(), addresses=(), masks=tuple(mask.part(window) for mask in self.masks)
+        )
 
     def fingerprint(self) -> str | None:
         """Return a digest of the files, bands, masks and grid, which changes whenever the data change.
@@ -255,17 +261,20 @@ class Raster:
             return None
         return digest([stamps, masks, self.bands, self.grid, self.roles])
 
-    def thinned(self, most_cells: int) -> tuple[Array, int]:
+    def thinned(self, most_cells: int, window: Window | None = None) -> tuple[Array, int]:
         """Return a sample of about ``most_cells`` heights per band at most, and the stride between the sampled cells.
 
-        The sample is float32, has the shape (bands, rows, columns), and holds NaN in gaps.
+        The sample covers ``window``, or else the whole raster. It is float32, has the shape (bands, rows, columns), and
+        holds NaN in gaps.
         """
-        stride = max(int(np.ceil(np.sqrt(self.shape[0] * self.shape[1] / most_cells))), 1)
-        sample = np.empty((len(self.bands), *(-(-side // stride) for side in self.shape)), np.float32)
+        window = window or Window(0, 0, *self.shape)
+        shape = window.shape
+        stride = max(int(np.ceil(np.sqrt(shape[0] * shape[1] / most_cells))), 1)
+        sample = np.empty((len(self.bands), *(-(-side // stride) for side in shape)), np.float32)
         # Tiles are a whole number of strides across, so that the sampled cells stay evenly spaced.
         tile_side = stride * max(1024 // stride, 1)
-        for tile in cut_into_tiles(self.shape, (tile_side, tile_side)):
-            for band, heights in zip(sample, self.read(tile), strict=True):
+        for tile in cut_into_tiles(shape, (tile_side, tile_side)):
+            for band, heights in zip(sample, self.read(tile.shift(window.top, window.left)), strict=True):
                 kept = heights[::stride, ::stride]
                 band[tile.top // stride :, tile.left // stride :][: kept.shape[0], : kept.shape[1]] = kept
         return sample, stride

@@ -24,7 +24,7 @@ import numpy as np
 from geofractal.base.cached import cached
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs
-from geofractal.io.addresses import local_file, path_of
+from geofractal.io.addresses import local_addresses, local_file, path_of
 from geofractal.io.products.product import Product, ProductBand, SensorBand
 from geofractal.io.products.quality import Quality
 from geofractal.io.products.registry import FAMILIES, ROLES, SENSORS, find_product, scene_of
@@ -103,6 +103,8 @@ class Catalogue:
     """Whether the names in a plain raster hold a sensor's band numbers, as "B4" and "SR_B4" do."""
     chosen_by: str = "bands"
     """The option that names the bands to read. Error messages advise the user to change this option."""
+    addresses: tuple[str, ...] = ()
+    """The local files or folders that the user named, from which the same catalogue can be made again."""
 
     @classmethod
     def of(cls, source: RasterSource, options: ReadOptions) -> "Catalogue":
@@ -117,7 +119,9 @@ class Catalogue:
         paths = [path for item in sources if (path := path_of(item)) is not None]
         if len(paths) == len(sources) and not options.mosaic:
             if product := find_product(paths):
-                return cls._of_product(product, options)
+                catalogue = cls._of_product(product, options)
+                catalogue.addresses = local_addresses(sources)
+                return catalogue
             _check_folder(paths[0])
         if options.mosaic:
             parts = [mosaic_of(sources, options)]
@@ -131,6 +135,7 @@ class Catalogue:
                 "scaling. To apply these, give only the paths of one scene's files."
             )
         catalogue = cls(parts[0].name, options, files=tuple(file for part in parts for file in part.files))
+        catalogue.addresses = local_addresses(sources)
         catalogue._add_bands(parts)
         return catalogue
 
@@ -385,14 +390,16 @@ class Catalogue:
             nodata += declared_nodata(options.nodata)
             band = replace(entry.band, name=entry.name, resolution=entry.resolution, nodata=nodata)
             averaged = averaged_onto(band, onto) if onto else None
-            bands.append(averaged or band)
+            bands.append(replace(averaged or band, position=index))
         grid, bands = common_grid(self.name, bands, self.chosen_by)
         cell = max(grid.cell_sides)
         crs = choose_crs(self.name, grid.crs, options.crs, grid.bounds, override=options.override, cell=cell)
         grid = replace(grid, crs=crs)
         check_latitudes(self.name, grid.crs, grid.bounds[1], grid.bounds[3], margin=cell)
 
-        raster = Raster(self.name, grid, tuple(bands), self.files, roles=self._inferred_roles)
+        raster = Raster(
+            self.name, grid, tuple(bands), self.files, roles=self._inferred_roles, addresses=self.addresses
+        )
         if self.product and self.product.saturation:
             raster = replace(raster, saturation=raster_on_grid(self.product.saturation, grid))
         if quality := self._quality_mask(indexes, grid):

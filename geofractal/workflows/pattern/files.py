@@ -11,15 +11,15 @@ from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice
+from geofractal.io.addresses import local_addresses
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
-from geofractal.results.backdrop import Backdrop
 from geofractal.results.tables import Results
 from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells
-from geofractal.workflows.pattern.presence import Presence, presence_in
+from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import (
     VectorPattern,
@@ -104,6 +104,7 @@ def analyze_patterns(
     vector = None if mosaic else read_vector_pattern(source, request)
     if vector is not None:
         raster, limits = as_raster(vector, request)
+        raster = replace(raster, addresses=local_addresses(source))
         request = request.with_scales(limits)
     elif "correlation" in request.fit.methods:
         raise OptionError(
@@ -122,10 +123,8 @@ def _analyze(
 ) -> Results:
     """Measure the patterns of a raster in each zone. If the raster was made from a layer, ``vector`` is that layer."""
     patches = patch_columns = None
-    if vector is None:
-        pattern, names = presence_in(raster, request, runner)
-    else:
-        pattern, names = Presence(raster, weighted=vector.kind == "points"), [vector.kind]
+    pattern, names = presence_in(raster, request, runner, vector.kind if vector else None)
+    if vector is not None:
         if request.descriptors and vector.kind == "polygons":
             patches, columns = polygon_patches(vector, raster.grid, zones.zoning)
             patch_columns = [columns]
@@ -138,12 +137,7 @@ def _analyze(
             f"Every valid cell of {raster.name} is present, so D is 2. If nodata means absent in this raster, give "
             "`nodata=nan` with `override=True`."
         )
-    backdrop = replace(Backdrop.of(raster, zones.zoning.bounds), is_relief=False)
-    if len(names) == 1 and not request.weighted:
-        # A single pattern is shown in place of the image, so that the user can judge its threshold.
-        backdrop = replace(backdrop, is_present=pattern.tests[0])
-    elif len(pattern.classes) == len(names) > 1:
-        backdrop = replace(backdrop, classes=tuple(zip(pattern.classes, names, strict=True)))
+    backdrop = backdrop_of_pattern(pattern, names, request, zones.zoning.bounds)
     return zone_results(
         raster, zones, list(zip(names, bands, strict=True)), request, backdrop, patches=patches
     )

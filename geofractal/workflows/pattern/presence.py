@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array, Window
+from geofractal.base.types import Array, Bounds, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.surface import Surface
 from geofractal.errors import InputError, warn
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.class_names import class_names
 from geofractal.kernels.heights import Encoding, Stored
+from geofractal.results.backdrop import Backdrop
 from geofractal.workflows.pattern.request import PatternRequest
 
 _MOST_CLASSES = 40
@@ -76,11 +77,16 @@ class Presence:
         return [partial(np.greater_equal if self.below else np.less, np.float64(self.threshold))]
 
 
-def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tuple[Presence, list[str]]:
+def presence_in(
+    raster: Raster, request: PatternRequest, runner: Runner, drawn_from: str | None = None
+) -> tuple[Presence, list[str]]:
     """Return the patterns of a raster, and the name of each.
 
     If the user does not say what is present, a raster of 0 and one other value is a mask, and more values are classes.
+    If the raster was drawn from a layer, ``drawn_from`` is the kind of its geometries, such as "points".
     """
+    if drawn_from:
+        return Presence(raster, weighted=drawn_from == "points"), [drawn_from]
     names = [band.name for band in raster.bands]
     if request.threshold is not None or request.weighted:
         return Presence(raster, request.threshold, weighted=request.weighted, below=request.below), names
@@ -99,6 +105,19 @@ def presence_in(raster: Raster, request: PatternRequest, runner: Runner) -> tupl
     if len(names) > 1:
         labels = [f"{name}: {label}" for name in names for label in labels]
     return Presence(raster, classes=tuple(values.tolist())), labels
+
+
+def backdrop_of_pattern(
+    pattern: Presence, names: list[str], request: PatternRequest, zones: Bounds | None
+) -> Backdrop:
+    """Return the picture of a pattern. A single pattern is shown in place of its image, to let the user judge it."""
+    assert isinstance(pattern.source, Raster)
+    backdrop = replace(Backdrop.of(pattern.source, zones), is_relief=False)
+    if len(names) == 1 and not request.weighted:
+        return replace(backdrop, is_present=pattern.tests[0])
+    if len(pattern.classes) == len(names) > 1:
+        return replace(backdrop, classes=tuple(zip(pattern.classes, names, strict=True)))
+    return backdrop
 
 
 def _as_meant(raster: Raster, values: Array) -> Raster:

@@ -1,0 +1,104 @@
+"""Finding the input of stored results again, so that their figures can show it."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from geofractal.base.types import Bounds
+from geofractal.engine.running import Runner
+from geofractal.errors import GeofractalError, GeofractalWarning
+from geofractal.geo.ground import Grid
+from geofractal.io.raster.bands import Raster
+from geofractal.io.raster.catalogue import Catalogue
+from geofractal.results.backdrop import Backdrop
+from geofractal.results.record import Run, is_unchanged
+from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
+from geofractal.workflows.pattern.request import PatternRequest
+from geofractal.workflows.pattern.vectors import as_raster, read_vector_pattern
+from geofractal.workflows.requests import request_of
+
+
+def reopened_backdrop(
+    run: Run, source: str, band: str | None, zones: gpd.GeoSeries | None
+) -> Backdrop | None:
+    """Open the raster of a stored run again, with the masks of that run.
+
+    ``source`` names the raster in a batch, and is otherwise empty. The result is None unless the raster was a file on
+    this machine, and neither that file nor the mask has changed since.
+    """
+    records = [record for record in run["options"].get("rasters", ()) if record.get("source", "") == source]
+    record = next((record for record in records if band in record["bands"]), next(iter(records), None))
+    if record is None or not is_unchanged(record):
+        return None
+    options = dict(run["options"])
+    if "mask" in options:
+        # The option may hold a path from another working folder, or only the type of a mask that was in memory.
+        masks = [file for file in record["files"] if Path(file).name == Path(options["mask"]).name]
+        if not masks:
+            return None
+        options["mask"] = masks[-1]
+    try:
+        with _silently():
+            return _open(run | {"options": options}, record, band, zones)
+    except GeofractalError:
+        return None
+
+
+def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeries | None) -> Backdrop:
+    request: Any = request_of(run)
+    addresses = record["addresses"]
+    is_pattern = isinstance(request, PatternRequest)
+    if is_pattern and not request.reading.mosaic and (vector := read_vector_pattern(addresses, request)):
+        raster, _ = as_raster(vector, request)
+    else:
+        catalogue = Catalogue.of(addresses, request.reading.confined())
+        positions = dict(zip(record["bands"], record["positions"], strict=True))
+        # The bands of a coastline may have cells of different sizes, so only the band that is shown is opened.
+        names = list(positions) if is_pattern else [band if band in positions else record["bands"][-1]]
+        raster = catalogue.open([positions[name] for name in names])
+        raster = _named(raster, names)
+        vector = None
+    bounds = None if zones is None else _in_cells(zones, raster.grid)
+    if is_pattern:
+        with raster.reading():
+            pattern, names = presence_in(raster, request, Runner.of(None), vector.kind if vector else None)
+        return backdrop_of_pattern(pattern, names, request, bounds)
+    backdrop = Backdrop.of(raster, bounds)
+    return replace(backdrop, is_relief=backdrop.is_relief and len(record["bands"]) == 1)
+
+
+def _named(raster: Raster, names: list[str]) -> Raster:
+    """Give the bands the names that they had in the run, which may have inferred them."""
+    bands = (replace(band, name=name) for band, name in zip(raster.bands, names, strict=True))
+    return replace(raster, bands=tuple(bands))
+
+
+def _in_cells(zones: gpd.GeoSeries, grid: Grid) -> Bounds:
+    """Return the rows and columns that bound each zone."""
+    if zones.crs and grid.crs:
+        zones = zones.to_crs(grid.crs)
+    west, south, east, north = zones.bounds.replace([np.inf, -np.inf], np.nan).dropna().to_numpy().T
+    corners = np.array([grid.to_cells(x, y) for x in (west, east) for y in (south, north)])
+    bounds = np.concatenate([np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))]).T
+    return np.clip(bounds, 0, grid.shape * 2).astype(int)
+
+
+@contextmanager
+def _silently() -> Iterator[None]:
+    """Hide the warnings and notes about the input, which the user has already seen during the run."""
+    log = logging.getLogger("geofractal")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GeofractalWarning)
+            yield
+    finally:
+        log.setLevel(level)
