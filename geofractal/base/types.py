@@ -1,7 +1,7 @@
 """The type names that all packages share, and windows of a grid."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -26,6 +26,8 @@ Scales = tuple[float, float] | Literal["auto"] | None
 """The least and greatest scale to fit, "auto" for the straightest stretch, or None for the method's default."""
 GivenScales = tuple[float | None, float | None] | Literal["auto"] | None
 """A range of scales as a user gives it, in which either end may be left open."""
+Names = str | int | Iterable[str | int] | None
+"""The name of one band, method or zone, or several such names, or None for the default."""
 Progress = Callable[[int, int], None]
 """A function that is called with the number of steps done, and their total."""
 Item = TypeVar("Item")

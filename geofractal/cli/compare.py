@@ -32,10 +32,9 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     if outputs.report:
         note(f"Wrote {comparison.report(outputs.report, overwrite=outputs.overwrite)}")
     if outputs.plot:
-        from geofractal.report.comparisons import comparison_panels
-        from geofractal.report.figures import figure_of_panels
+        from geofractal.report.kinds import all_panels
 
-        outputs.save_plot(figure_of_panels(comparison_panels(comparison)))
+        outputs.save_plot(all_panels(comparison))
     if outputs.wants_table:
         _print_comparison(comparison)
 

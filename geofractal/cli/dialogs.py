@@ -49,7 +49,7 @@ def help_pages() -> dict[str, str]:
         ]
         if command == "simulate":
             rows = [(name, "", keyword_options(simulator)) for name, simulator in SURFACES.items()]
-        has_flags = command not in ("simulate", "compare", "map")
+        has_flags = command not in ("simulate", "compare", "map", "plot")
         flags = {name: in_words_of_dialog(text, command) for name, text in FLAGS.items() if has_flags}
         page = templates.get_template("algorithm.html").render(algorithm, rows=rows, flags=flags)
         pages[f"{command}.html"] = page
@@ -95,7 +95,7 @@ def in_words_of_dialog(message: str, command: str) -> str:
 
 def label_for(command: str, name: str, value: object) -> str | None:
     """Return the words that tell a QGIS user where to set an option, with the value unless that is None."""
-    means_methods = name == "method" and command not in ("map", "simulate")
+    means_methods = name == "method" and command not in ("map", "plot", "simulate")
     option = find_option("methods" if means_methods else name, command)
     if option is not None and option.kind == "scales":
         return _range_label(value)

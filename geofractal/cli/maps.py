@@ -40,7 +40,6 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
 
         note(f"Wrote {write_map_report(paths, outputs.report, outputs.overwrite)}")
     if outputs.plot:
-        from geofractal.report.figures import figure_of_panels
-        from geofractal.report.window_maps import map_panel
+        from geofractal.report.figures.window_maps import input_panels, panels_of_maps
 
-        outputs.save_plot(figure_of_panels([map_panel(path) for path in paths]))
+        outputs.save_plot(panels_of_maps(paths) + input_panels(paths[0]))

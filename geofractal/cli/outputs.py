@@ -5,7 +5,7 @@ import logging
 import os
 import secrets
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from geofractal.errors import OptionError, OutputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from geofractal.report.drawing.panels import Panel
     from geofractal.results.tables import Results
 
 _ROWS_BESIDE_A_FILE = 40
@@ -84,11 +85,17 @@ class Outputs:
         """The most rows to print, or None for all."""
         return _ROWS_BESIDE_A_FILE if self.output else None
 
-    def save_plot(self, figure: "Figure") -> None:
-        from geofractal.report.style import save_figure
+    def save_plot(self, figures: "Sequence[Panel] | Figure") -> None:
+        """Write the file of the option ``plot``, from the panels of a report or from one finished figure."""
+        from geofractal.io.write.destination import FIGURE_SUFFIXES, check_output
+        from geofractal.report.drawing.saving import save_figures, save_panels
 
         assert self.plot is not None
-        save_figure(figure, self.plot, self.may_replace(self.plot))
+        destination = check_output(self.plot, FIGURE_SUFFIXES, self.may_replace(self.plot))
+        if isinstance(figures, Sequence):
+            save_panels(figures, destination)
+        else:
+            save_figures([figures], destination)
         note(f"Wrote {self.plot}")
 
     def deliver(self, results: "Results") -> None:
@@ -110,9 +117,9 @@ class Outputs:
         for path in filter(None, (self.output, self.report)):
             note(f"Wrote {path}")
         if self.plot:
-            from geofractal.report.figures import results_figure
+            from geofractal.report.kinds import all_panels
 
-            self.save_plot(results_figure(results))
+            self.save_plot(all_panels(results))
 
 
 def _input_files(name: str) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ from geofractal.errors import OutputError
 
 PLUGIN = "geofractal_qgis"
 """The plugin's folder name. The name "geofractal" would hide the package from QGIS's Python console."""
+_SOURCE_SUFFIXES = (".py", ".pyi", ".html", ".css", ".js")
 
 
 def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
@@ -31,7 +32,7 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
     installed = distribution("geofractal")
 
     def texts(folder: Path, pattern: str, prefix: str) -> dict[str, str]:
-        files = (file for file in sorted(folder.glob(pattern)) if file.suffix in (".py", ".pyi", ".html"))
+        files = (file for file in sorted(folder.glob(pattern)) if file.suffix in _SOURCE_SUFFIXES)
         return {
             prefix + file.relative_to(folder).as_posix(): file.read_text(encoding="utf-8") for file in files
         }

@@ -72,9 +72,11 @@ def command(kind: str, **settings: Any) -> None:
         write_csv(Destination(Path(outputs.output), outputs.overwrite), table)
         note(f"Wrote {outputs.output}")
     if outputs.plot:
-        from geofractal.report.validation import validation_figure
+        from geofractal.report.drawing.style import paper_settings
+        from geofractal.report.figures.validation import validation_figure
 
-        outputs.save_plot(validation_figure(table))
+        with paper_settings():
+            outputs.save_plot(validation_figure(table))
     if outputs.wants_table:
         print_table(table.drop(columns=["kind", "calibrated"]))
         click.echo(

@@ -82,6 +82,12 @@ ALGORITHMS = {
         [widget("INPUT", "table", label="Results or table", results=True, optional=False,
                 help="A GeoPackage from another geofractal algorithm, or any table with a field named dimension."),
          widget("MORE", "more results", label="Further results", help="More results, to be compared by source.")]),
+    "plot": Algorithm(
+        "Draw a figure of results", "figure",
+        "Draws one figure of stored results at the width of a journal's column, or all their figures. It can also "
+        "write their report again. Separate several names of bands or zones with commas.",
+        [widget("INPUT", "table", label="Results", results=True, optional=False,
+                help="A GeoPackage from another geofractal algorithm.")]),
     "simulate": Algorithm(
         "Simulate a fractal surface", "simulated surface",
         "A random surface with D = 3 − H, for testing a method where the true D is known. The surface can take "

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from geofractal.options import inputs, methods, outputs, simulation, zones
+from geofractal.options import figures, inputs, methods, outputs, simulation, zones
 from geofractal.options.option import Option
 
 GROUPS = {
@@ -11,6 +11,7 @@ GROUPS = {
     "Groups": zones.GROUPS,
     "Method": methods.OPTIONS,
     "Simulation": simulation.OPTIONS,
+    "Figure": figures.OPTIONS,
     "Output": outputs.OUTPUT,
     "Running": outputs.RUNNING,
 }

@@ -24,13 +24,15 @@ def _trimmed_range(values: Sequence[float]) -> tuple[float, float]:
     return ordered[outliers], ordered[-1 - outliers]
 
 
-def colour_range(values: Sequence[float], interval_width: float) -> tuple[float, float]:
-    """Return the range of D that the colours span.
+def colour_range(
+    values: Sequence[float], interval_width: float, narrowest: float = _NARROWEST_RANGE
+) -> tuple[float, float]:
+    """Return the range of values that the colours span. The default of ``narrowest`` suits D.
 
     The range is at least as wide as a confidence interval, or the colours would show differences that are not real.
     """
     low, high = _trimmed_range(values)
-    margin = max(max(interval_width, _NARROWEST_RANGE) - (high - low), 0) / 2
+    margin = max(max(interval_width, narrowest) - (high - low), 0) / 2
     return low - margin, high + margin
 
 

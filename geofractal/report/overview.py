@@ -1,25 +1,44 @@
-"""The selection of a run's results that its figures and findings show."""
+"""A run's results as its figures and findings see them: which estimate leads, and where each zone lies."""
 
+from typing import NamedTuple
+
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from geofractal.base.cached import cached
 from geofractal.errors import InputError
-from geofractal.report.style import band_label, distinct_labels, label
+from geofractal.report.drawing.labels import band_label, distinct_names
+from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.results.main_band import most_contrasting
 from geofractal.results.tables import Results
 from geofractal.workflows.comparison.loading import short_sources
+from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
+from geofractal.workflows.reopening import reopened_backdrop
 from geofractal.workflows.requests import request_of
+
+_APART = 0.8
+"""The rasters of a batch lie apart if together they cover at least this share of the sum of their areas."""
+
+
+class Lead(NamedTuple):
+    """The band, the method and the raster that a figure shows unless the user chooses others."""
+
+    band: str
+    method: str
+    input: str
 
 
 class Overview:
     """A run's estimates, arranged by item and image.
 
     An *item* is a zone or a line, or a raster in a batch without zones. An *image* is a band, a source, or both.
-    ``table`` holds all estimates, with the columns ``item`` and ``image`` added. ``rows`` holds the estimates by the
-    first method, and ``measured`` those of ``rows`` that have a D. ``key`` is the column "zone" or "line". ``noun`` and
-    ``band_noun`` are the words for an item and for an image in sentences.
+    ``table`` holds all estimates, with the columns ``item``, ``image`` and ``input`` added. The last is the short name
+    of the source, and is empty unless there are several. ``rows`` holds the estimates by the first method, and
+    ``measured`` those of ``rows`` that have a D. ``key`` is the column "zone" or "line". ``noun`` and ``band_noun``
+    are the words for an item and for an image in sentences.
     """
 
     def __init__(self, results: Results) -> None:
@@ -27,7 +46,7 @@ class Overview:
             raise InputError("A CSV holds neither curves nor settings. Use the .gpkg, or a fresh run.")
         self.results = results
         self.run = results.run
-        table = results.estimates
+        table = results.estimates.reset_index(drop=True)
         self.key = "zone" if "zone" in table else "line"
         self.request = request_of(self.run)
         self.noun = self.request.noun
@@ -35,6 +54,7 @@ class Overview:
         self.method = table["method"].iloc[0]
         item = table[self.key].astype(str)
         image = table["band"].map(band_label)
+        source: pd.Series | str = ""
         if "source" in table and table["source"].nunique() > 1:
             source = short_sources(table["source"])
             if table[self.key].nunique() == 1:
@@ -42,9 +62,10 @@ class Overview:
                 self.noun = "raster"
             else:
                 image = source if table["band"].nunique() == 1 else source + " " + image
-        self.table = table.assign(item=item, image=image)
+        self.table = table.assign(item=item, image=image, input=source)
         self.rows = self.table[self.table["method"] == self.method]
         self.measured = self.rows[np.isfinite(self.rows["dimension"])]
+        self._pictures: dict[tuple[str, str], tuple[Picture, Backdrop] | None] = {}
 
     @cached
     def d_table(self) -> pd.DataFrame:
@@ -61,17 +82,84 @@ class Overview:
         """The image in which the items' D differ most, relative to their intervals."""
         return most_contrasting(self.rows, "image")
 
+    @cached
+    def first_finding(self) -> pd.Series | None:
+        """The finding with which the verdict opens, or None if nothing was tested."""
+        return None if self.verdict is None else self.verdict.first_finding
+
     @property
-    def legend(self) -> str:
-        return f"D ({', '.join(filter(None, [label(self.best_image), self.method]))})"
+    def lead_measure(self) -> str:
+        return "dimension" if self.first_finding is None else self.first_finding["measure"]
+
+    def lead(self, measure: str | None = None) -> Lead:
+        """Return where the first finding about a measure was made, or else where D differs most between the items."""
+        finding = self.first_finding
+        if self.verdict and len(about := where(self.verdict.findings, {"measure": measure})):
+            finding = about.iloc[0]
+        rows = self.table
+        if finding is None:
+            rows = self.rows[self.rows["image"] == self.best_image]
+        else:
+            source = finding["a"] if self.noun == "raster" else finding.get("source")
+            for column, name in (("band", finding["band"]), ("method", finding["method"]), ("input", source)):
+                if (is_named := rows[column] == name).any():
+                    rows = rows[is_named]
+        return Lead(*rows[list(Lead._fields)].iloc[0])
 
     @cached
     def labels(self) -> dict[str, str]:
-        """A short, distinct label for each item."""
-        return distinct_labels(self.rows["item"].unique())
+        """A distinct label for each item, which is short enough for a figure."""
+        return distinct_names(self.table["item"].unique())
 
-    def largest(self, count: int) -> list[str]:
-        """Return the ``count`` items with the most samples, in the order of the table."""
-        rows = self.measured if len(self.measured) else self.rows
-        sizes = rows.groupby("item", sort=False)["samples"].max()
-        return sizes.index[sizes.index.isin(sizes.nlargest(count).index)].tolist()
+    @cached
+    def geometries(self) -> gpd.GeoSeries:
+        """The geometry of each row of ``table``, which is None for a row that has none."""
+        features = self.results.features
+        shapes = features.geometry.to_numpy()
+        if self.results._painter and shapely.is_missing(shapes).all():
+            rough = self.results._painter.rough_outlines()
+            features = gpd.GeoDataFrame({"zone": rough.index}, geometry=rough.to_numpy(), crs=rough.crs)
+        keys = [key for key in ("source", self.key) if key in features and key in self.table]
+        joined = self.table[keys].merge(features[[*keys, "geometry"]], how="left")
+        shapes = gpd.GeoSeries(joined["geometry"], crs=features.crs)
+        return shapes.mask(shapes.is_empty)
+
+    @cached
+    def inputs_overlap(self) -> bool:
+        """Whether the rasters of a batch cover the same ground, as dates do. A map then shows one at a time."""
+        extents = self.geometries.bounds.groupby(self.table["input"]).agg(
+            {"minx": "min", "miny": "min", "maxx": "max", "maxy": "max"}
+        )
+        if len(extents) < 2:
+            return False
+        boxes = shapely.box(*extents.dropna().to_numpy().T)
+        return not len(boxes) or shapely.union_all(boxes).area < _APART * shapely.area(boxes).sum()
+
+    def picture(self, input_name: str, band: str) -> tuple[Picture, Backdrop] | None:
+        """Return a picture of one raster of the run, in this band if possible, or None if it cannot be read."""
+        if (input_name, band) not in self._pictures:
+            rows = self.table[self.table["input"] == input_name]
+            source = rows["source"].iloc[0] if "source" in rows else ""
+            kept = [backdrop for backdrop in self.results._backdrops if backdrop.source == source]
+            backdrop = next((backdrop for backdrop in kept if band in backdrop.bands), next(iter(kept), None))
+            if backdrop is None:
+                zones = self.geometries[rows.drop_duplicates("item").index] if self.key == "zone" else None
+                backdrop = reopened_backdrop(self.run, source, band, zones)
+            picture = backdrop.picture(band) if backdrop else None
+            self._pictures[input_name, band] = (picture, backdrop) if picture and backdrop else None
+        return self._pictures[input_name, band]
+
+    def points_of(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the points of these estimates' curves. The column ``estimate`` holds each one's index in ``rows``."""
+        curves = self.results.curves
+        keys = [key for key in ("source", self.key, "band", "method") if key in curves]
+        for key in ("band", "method", self.key):
+            curves = curves[curves[key].isin(rows[key].unique())]
+        points = curves.merge(rows[keys].assign(estimate=rows.index))
+        return points.sort_values("estimate", kind="stable", ignore_index=True)
+
+    def scale_label(self, method: str) -> str:
+        return f"{self.run['options']['curves'][method][0]} ({self.run['unit']})"
+
+    def statistic(self, method: str) -> str:
+        return str(self.run["options"]["curves"][method][1])

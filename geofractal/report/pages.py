@@ -1,27 +1,23 @@
-"""The HTML reports. Each is a single file with its figures embedded."""
+"""The reports of a run, of a comparison and of a moving-window map: what each of them shows."""
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from geofractal._version import __version__
 from geofractal.base.types import Array, PathLike
-from geofractal.errors import listing
-from geofractal.io.write.destination import REPORT_SUFFIXES, Destination, check_output
-from geofractal.io.write.staging import write_text
+from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.options.spelling import spelled
-from geofractal.report import figures, prose
-from geofractal.report.comparisons import comparison_panels
+from geofractal.report import kinds, prose
+from geofractal.report.explorer.contents import Explorer
+from geofractal.report.figures import window_maps
 from geofractal.report.overview import Overview
-from geofractal.report.style import Panel, as_data_uri
-from geofractal.report.tables import cell_text, estimate_tables
-from geofractal.report.window_maps import map_panel, read_map
-from geofractal.results.record import Run
+from geofractal.report.page import Page
+from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
 from geofractal.results.tables import Results
 from geofractal.results.words import significant
 from geofractal.scaling.flags import FLAGS, split_flags
@@ -32,35 +28,38 @@ from geofractal.workflows.comparison.wording import quantity, readable
 from geofractal.workflows.maps.files import REMARK_TAG, RUN_TAG
 from geofractal.workflows.requests import request_of
 
-_MOST_ROWS = 300
-_MOST_MAPS = 6
-_NOT_SETTINGS = ("curves", "histogram", "roughness_lags", "rasters")
-"""Entries among a run's options that the run recorded for its figures, and that the user did not set."""
-
 
 def write_results_report(results: Results, path: PathLike, overwrite: bool) -> Path:
-    """Write the report of a run: its findings, figures, tables, flags and methods paragraph."""
+    """Write the report of a run: its input, findings, interactive map and curves, figures, tables and methods."""
     destination = check_output(path, REPORT_SUFFIXES, overwrite, results.run["inputs"])
     view = Overview(results)
     counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
-    methods = prose.methods_paragraph(results.run, results.estimates)
-    tables, claims, remarks = {}, pd.DataFrame(), []
-    if view.verdict:
-        claims, remarks = view.verdict.findings, view.verdict.statement.remarks
-        tables[f"Bands, by how well they separate the {view.noun}s"] = _ranking(view.verdict)
-        methods += " " + view.verdict.statement.method
-    return _write(
-        destination,
+    estimates = shown_estimates(results)
+    columns = estimate_columns(estimates, results.run["unit"])
+    explorer = Explorer(view, estimates, columns)
+    page = Page(
         title=view.request.title,
         run=results.run,
+        pictures=kinds.input_panels(view),
         findings=prose.findings(view),
-        claims=claims,
-        remarks=remarks,
-        panels=figures.result_panels(view),
-        tables=tables | estimate_tables(results),
+        explorer=explorer.contents(),
+        explorer_notes=explorer.notes,
+        panels=kinds.result_panels(view),
+        estimates=estimates_as_text(estimates, columns),
+        columns=columns,
         flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
-        methods=methods,
+        methods=prose.methods_paragraph(results.run, results.estimates),
     )
+    if view.verdict:
+        page.claims = _claims(view.verdict.findings)
+        page.remarks = view.verdict.statement.remarks
+        page.tables = {f"Bands, by how well they separate the {view.noun}s": as_text(_ranking(view.verdict))}
+        page.methods += " " + view.verdict.statement.method
+    return page.write(destination)
+
+
+def _claims(findings: pd.DataFrame) -> TextTable | None:
+    return as_text(readable(findings)) if len(findings) else None
 
 
 def _ranking(verdict: Verdict) -> pd.DataFrame:
@@ -81,29 +80,33 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
     else:
         title = f"{name} compared by {comparison.by}"
         how = "was compared by"
+    destination = check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs)
     tables = {
-        TITLES[heading]: table for heading, table in comparison._tables().items() if heading != "findings"
+        TITLES[heading]: as_text(table)
+        for heading, table in comparison._tables().items()
+        if heading != "findings"
     }
     if "band" in comparison.tests:  # The tests within each band then repeat the main tests.
         tables.pop(TITLES["band_tests"], None)
-    return _write(
-        check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs),
+    pictures, maps = kinds.panels_behind(comparison)
+    return Page(
         title=title,
         run={"inputs": comparison._inputs[:1], "options": {"by": comparison.by, "column": comparison.column}},
+        pictures=pictures,
         findings=[comparison.verdict],
-        claims=comparison.findings,
+        claims=_claims(comparison.findings),
         remarks=[*comparison._statement.remarks, *comparison.notes],
-        panels=comparison_panels(comparison),
+        panels=maps + kinds.comparison_panels(comparison),
         tables=tables,
         methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {comparison._statement.method}",
-    )
+    ).write(destination)
 
 
 def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> Path:
     """Write the report of one run's moving-window maps. ``maps`` holds a GeoTIFF for each band of the input."""
     findings = []
     for map_path in maps:
-        values, _, tags = read_map(map_path)
+        values, _, tags = window_maps.read_map(map_path)
         run = json.loads(tags[RUN_TAG])
         dimension, error, _, _, _, _, *roughnesses = values[:, np.isfinite(values[0])]
         if dimension.size:
@@ -119,65 +122,17 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
             findings.append(tags[REMARK_TAG])
     findings.append("Neighbouring cells share most of their window, so they are not independent.")
     findings.append(request_of(run).meaning)
-    return _write(
-        check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"]),
+    destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
+    return Page(
         title=request_of(run).title,
         run=run,
+        pictures=window_maps.input_panels(maps[0]),
         findings=findings,
-        panels=[map_panel(map_path) for map_path in maps[:_MOST_MAPS]],
-        tables={},
+        panels=window_maps.panels_of_maps(maps),
         methods=prose.methods_paragraph(run),
-    )
+    ).write(destination)
 
 
 def _roughness_sentence(values: Array, lag: float, unit: str) -> str:
     low, middle, high = map(significant, pd.Series(values, dtype=float).quantile([0.05, 0.5, 0.95]))
     return f"Over {significant(lag)} {unit} the median roughness is {middle}, and nine in ten are {low} to {high}."
-
-
-def _write(
-    destination: Destination,
-    *,
-    title: str,
-    run: Run,
-    findings: list[str],
-    panels: Iterable[Panel],
-    tables: Mapping[str, pd.DataFrame],
-    methods: str,
-    flags: list[tuple[str, int, str]] | None = None,
-    claims: pd.DataFrame | None = None,
-    remarks: Sequence[str] = (),
-) -> Path:
-    """Fill the template of a report, and write the page.
-
-    ``tables`` are keyed by heading, and empty ones are left out. ``flags`` holds each flag's name, count and meaning.
-    If it is None, the page has no section on flags. ``claims`` is a comparison's table of findings, and ``remarks``
-    stand below it.
-    """
-    loader = jinja2.PackageLoader("geofractal.report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    inputs = [Path(name).name for name in run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]
-    claims_table = None
-    if claims is not None and len(claims):
-        claims_table = (*_as_text(readable(claims.head(_MOST_ROWS))), len(claims))
-    page = environment.get_template("report.html").render(
-        title=title,
-        inputs=listing(inputs) if run["inputs"] else "",
-        findings=list(map(spelled, findings)),
-        claims=claims_table,
-        remarks=list(map(spelled, remarks)),
-        panels=[(panel, as_data_uri(panel.figure())) for panel in panels],
-        tables=[(heading, *_as_text(table), len(table)) for heading, table in tables.items() if len(table)],
-        flags=flags,
-        methods=methods,
-        settings={name: value for name, value in run["options"].items() if name not in _NOT_SETTINGS},
-    )
-    write_text(destination, page)
-    return destination.path
-
-
-def _as_text(table: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    """Return a table's column headers, and the text of each cell in its first rows."""
-    headers = [str(name).replace("_", " ") for name in table.columns]
-    rows = table.head(_MOST_ROWS).itertuples(index=False)
-    return headers, [list(map(cell_text, table.columns, row)) for row in rows]

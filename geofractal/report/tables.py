@@ -1,63 +1,117 @@
-"""Results as tables that fit a page, rounded as a paper would print them."""
+"""The tables of a report, rounded as a paper would print them."""
 
 import math
-from functools import partial
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
 from geofractal.results.remarks import answers_in_words
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text, significant, with_interval
-from geofractal.workflows.comparison.loading import KEYS
+from geofractal.workflows.comparison.loading import KEYS, short_sources
 
+MOST_ROWS = 300
+"""The most rows of a table that are written into the page as text."""
 _IN_THE_FILE_ONLY = ("hurst", "fit_error", "amplitude", "r2", "level", "whole_set")
-_IN_THE_FIRST_TABLE = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "samples", "flags")
-_COLUMNS_PER_TABLE = 6
 
 
-def estimate_tables(results: Results) -> dict[str, pd.DataFrame]:
-    """Return the table of D, followed by as many tables as the further columns need, each by its heading."""
-    estimates = answers_in_words(results.estimates)
-    keys = estimates[[key for key in KEYS if key in estimates and (estimates[key] != "").any()]]
-    records = estimates.to_dict("records")
-    columns = {
-        "D (95% interval)": ["" if math.isnan(row["dimension"]) else with_interval(row) for row in records],
-        f"scales ({results.run['unit']})": [_between(row["scale_min"], row["scale_max"]) for row in records],
-        "samples": estimates["samples"],
-        "flags": estimates["flags"].str.replace(";", ", "),
+class Column(NamedTuple):
+    """A column of the table of estimates. A value and its interval share one column."""
+
+    heading: str
+    fields: tuple[str, ...]
+    """The columns of the estimates that it shows. Rows are sorted and filtered by the first."""
+    style: Literal["text", "flags", "count", "dimension", "range", "two decimals", "significant"]
+    is_further: bool = False
+    """Whether a printed page leaves the column out, for lack of room."""
+
+
+class TextTable(NamedTuple):
+    """The first rows of a table as text, and the number of all its rows."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    total: int
+
+
+def shown_estimates(results: Results) -> pd.DataFrame:
+    """Return the estimates with short names of sources, and with words for yes, no and "cannot tell"."""
+    estimates = answers_in_words(results.estimates.reset_index(drop=True))
+    answers = {
+        name: column.map({True: "yes", False: "no"}) for name, column in estimates.select_dtypes(bool).items()
     }
-    tables = {"Estimates": keys.assign(**columns)}
-    rest = estimates.drop(columns=[*KEYS, *_IN_THE_FILE_ONLY, *_IN_THE_FIRST_TABLE], errors="ignore")
-    rest = _with_intervals_folded(rest.dropna(axis=1, how="all"))
-    for number, start in enumerate(range(0, rest.shape[1], _COLUMNS_PER_TABLE), 1):
-        part = rest.iloc[:, start : start + _COLUMNS_PER_TABLE].dropna(how="all")
-        heading = "Further measures" if number == 1 else f"Further measures, {number}"
-        tables[heading] = keys.join(part, how="inner")
-    return tables
+    if "source" in estimates:
+        answers["source"] = short_sources(estimates["source"])
+    return estimates.assign(**answers)  # type: ignore[arg-type]
 
 
-def _with_intervals_folded(table: pd.DataFrame) -> pd.DataFrame:
-    """Put each value and its interval in one cell of text, so that they cannot land in different tables."""
-    for name in table.columns:
-        low, high = f"{name}_low", f"{name}_high"
-        if low in table and high in table:
-            texts = table[[name, low, high]].map(partial(cell_text, name))
-            interval = " (" + texts[low] + " to " + texts[high] + ")"
-            folded = texts[name] + interval.where(table[low].notna(), "")
-            table = table.drop(columns=[low, high]).assign(**{name: folded.where(table[name].notna())})
-    return table
+def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
+    """Return the columns of the table of estimates: the keys, D and roughness, and then all further measures."""
+    columns = [
+        Column(key, (key,), "text") for key in KEYS if key in estimates and (estimates[key] != "").any()
+    ]
+    columns.append(Column("D (95% interval)", ("dimension", "ci_low", "ci_high"), "dimension"))
+    if "roughness" in estimates:
+        fields = ("roughness", "roughness_low", "roughness_high")
+        columns.append(Column("roughness (95% interval)", fields, "significant"))
+    columns += [
+        Column(f"scales ({unit})", ("scale_min", "scale_max"), "range"),
+        Column("samples", ("samples",), "count"),
+        Column("flags", ("flags",), "flags"),
+    ]
+    taken = {*KEYS, *_IN_THE_FILE_ONLY, *(field for column in columns for field in column.fields)}
+    for name, values in estimates.items():
+        if name in taken or values.isna().all():
+            continue
+        fields = (name, *(end for end in (f"{name}_low", f"{name}_high") if end in estimates))
+        taken.update(fields)
+        style = (
+            "text"
+            if values.dtype.kind not in "iuf"
+            else "two decimals"
+            if "dimension" in name
+            else "significant"
+        )
+        columns.append(Column(name.replace("_", " "), fields, style, is_further=True))
+    return columns
 
 
-def _between(low: float, high: float) -> str:
-    return "" if math.isnan(low) else f"{significant(low)} to {significant(high)}"
+def estimates_as_text(estimates: pd.DataFrame, columns: list[Column]) -> TextTable:
+    """Return the first rows of the table of estimates. ``templates/table.js`` formats the others in the same way."""
+    records = estimates.head(MOST_ROWS).to_dict("records")
+    rows = [[_cell(column, [row[field] for field in column.fields]) for column in columns] for row in records]
+    return TextTable([column.heading for column in columns], rows, len(estimates))
 
 
-def cell_text(column: str, value: object) -> str:
-    """Format a value for a table, in the way that suits its column."""
+def _cell(column: Column, values: list) -> str:
+    first = values[0]
+    if pd.isna(first):
+        return ""
+    if column.style in ("text", "flags"):
+        return str(first).replace(";", ", ") if column.style == "flags" else str(first)
+    if column.style == "count":
+        return f"{first:,.0f}"
+    if column.style == "dimension":
+        return with_interval(dict(zip(column.fields, values, strict=True)))
+    texts = [f"{value:.2f}" if column.style == "two decimals" else significant(value) for value in values]
+    if column.style == "range":
+        return " to ".join(texts)
+    return texts[0] if len(values) < 3 or math.isnan(values[1]) else "{} ({} to {})".format(*texts)
+
+
+def as_text(table: pd.DataFrame) -> TextTable:
+    """Return any other table, such as those of a comparison, as text."""
+    rows = table.head(MOST_ROWS).itertuples(index=False)
+    headings = [str(name).replace("_", " ") for name in table.columns]
+    return TextTable(headings, [list(map(_cell_of, table.columns, row)) for row in rows], len(table))
+
+
+def _cell_of(column: str, value: object) -> str:
+    """Format a value in the way that suits the name of its column."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
-        return f"{value:,}" if column == "samples" else str(value)
+        return str(value)
     if math.isnan(value):
         return ""
     if column == "p" or str(column).startswith(("p_holm", "p_areas")):

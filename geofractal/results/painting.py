@@ -4,12 +4,14 @@ import math
 from contextlib import closing
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from geofractal.base.types import cut_into_tiles
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
+from geofractal.geo.outlines import outline_labellings
 from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
 from geofractal.io.write.geotiff import SPARSE_STORAGE_BLOCK, geotiff_writer
@@ -17,6 +19,7 @@ from geofractal.results.main_band import dimension_column
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
 
+_CELLS_OF_ROUGH_OUTLINES = 150_000
 _FEW_TILES = 0.1
 """Where zones touch under this share of the tiles, the file leaves the others out. Only GDAL reads such a file."""
 
@@ -34,6 +37,29 @@ class ZonePainter:
     @classmethod
     def of(cls, grid: Grid, zones: Zones) -> "ZonePainter":
         return cls(grid, zones.names, zones.zoning, stamps_of(zones.zoning.labeller.files))
+
+    def rough_outlines(self) -> gpd.GeoSeries:
+        """Return the outline of each zone from a thinned grid, for figures of classes that have no exact outlines.
+
+        The result is empty if the file of the zones has changed.
+        """
+        labeller, shape = self.zoning.labeller, self.grid.shape
+        if stamps_of(labeller.files) != self.stamps:
+            return gpd.GeoSeries([], crs=self.grid.crs)
+        stride = math.ceil(math.sqrt(math.prod(shape) / _CELLS_OF_ROUGH_OUTLINES))
+        thinned = np.zeros([math.ceil(side / stride) for side in shape], np.int32)
+        tile_side = stride * max(1024 // stride, 1)
+        with closing(labeller):
+            for tile in cut_into_tiles(shape, (tile_side, tile_side), within=self.zoning.bounds):
+                for labels in self.zoning.labels(tile):
+                    kept = labels[::stride, ::stride]
+                    part = thinned[tile.top // stride :, tile.left // stride :][
+                        : kept.shape[0], : kept.shape[1]
+                    ]
+                    np.maximum(part, kept, out=part)
+        grid = self.grid.window(0, 0, thinned.shape, stride)
+        outlines = outline_labellings([thinned], len(self.names), grid)
+        return gpd.GeoSeries(outlines, index=self.names.to_numpy(), crs=self.grid.crs)
 
     def paint(self, destination: Destination, estimates: pd.DataFrame) -> None:
         """Write an output band for each band and method of the estimates. Where zones overlap, the later one shows."""

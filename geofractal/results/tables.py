@@ -4,12 +4,12 @@ import html
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import geopandas as gpd
 import pandas as pd
 
-from geofractal.base.types import PathLike
+from geofractal.base.types import Names, PathLike
 from geofractal.errors import InputError, OptionError
 from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
@@ -25,6 +25,7 @@ from geofractal.results.record import Run, new_run
 from geofractal.scaling.three_states import with_answers
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 TABLE_AND_LAYER_SUFFIXES = (".csv", *result_files.FEATURE_DRIVERS)
@@ -160,12 +161,12 @@ class Results(_ResultFields):
 
     @public()
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write one HTML file, which works offline, with findings, figures and a methods paragraph.
+        """Write one HTML file, which works offline, with findings, figures to explore and a methods paragraph.
 
         Parameters
         ----------
         path : path
-            The ``.html`` file. Its map has no backdrop if the raster has since been moved or changed.
+            The ``.html`` file. It has no picture of the raster if that has since been moved or changed.
 
         Returns
         -------
@@ -182,24 +183,51 @@ class Results(_ResultFields):
 
         return write_results_report(self, path, overwrite)
 
-    @public()
-    def plot(self) -> "Figure":
-        """Draw the figures of the report, one above the other.
+    @overload
+    def plot(self) -> "Figure": ...
+
+    @overload
+    def plot(self, kind: str, *, ax: "Axes | None" = None, **choices: object) -> "Axes": ...
+
+    @public("plot")  # type: ignore[misc]
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        measure: str | None = None,
+        band: Names = None,
+        method: Names = None,
+        zones: Names = None,
+        source: Names = None,
+    ) -> "Axes | Figure":
+        """Draw one figure, with matplotlib's current settings. Without ``kind``, draw all figures of the report.
+
+        Parameters
+        ----------
+        kind : str, optional
+            One of ``"input"``, ``"map"``, ``"curves"``, ``"scale"`` (D against scale), ``"bands"`` (a measure by
+            band and zone), ``"effects"``, ``"ratio"``, ``"scatter"``, ``"heights"``, ``"levels"``, ``"threshold"``,
+            ``"moments"``, ``"spectrum"`` and ``"lacunarity"``.
+        ax : matplotlib Axes, optional
+            Where to draw. By default the figure is a new one of pyplot's, so a notebook shows it.
 
         Returns
         -------
-        matplotlib.figure.Figure
-            The figure belongs to pyplot, so a notebook shows it.
+        matplotlib Axes or Figure
+            The Axes of the one figure. Without ``kind``, a Figure that has all figures above each other.
 
         Examples
         --------
         >>> import geofractal as gf
-        >>> gf.analyze_lines("sample_rasters/great_britain.gpkg").plot().axes[0].get_xlabel()
-        'longitude (°)'
+        >>> results = gf.analyze_raster("sample_rasters/olinda_landsat.tif", sensor="etm", grid=3000)
+        >>> results.plot("curves", band="B4", zones=[1, 2]).get_xlabel()
+        'lag (m)'
+        >>> results.plot("map", measure="roughness").figure.savefig("map.pdf")
         """
-        from geofractal.report.figures import results_figure
+        from geofractal.report.kinds import Choice, plot
 
-        return results_figure(self, in_pyplot=True)
+        return plot(self, kind, ax, Choice(band, method, measure, zones, source))
 
     def _heading(self) -> str:
         return (

@@ -104,7 +104,7 @@ class Estimate:
         >>> gf.surface_dimension(gf.simulate.surface(64, 0.5, seed=1), spacing=30).plot(unit="m").get_xlabel()
         'lag (m)'
         """
-        from geofractal.report.curves import plot_estimate
+        from geofractal.report.figures.curves import plot_estimate
 
         return plot_estimate(self, ax, unit)
 

@@ -50,7 +50,13 @@ _VALUES_IN_A_STATEMENT = 999
 
 
 def write_csv(destination: Destination, table: pd.DataFrame) -> None:
-    """Write a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    content = csv_bytes(table)
+    with staged(destination) as temporary:
+        temporary.write_bytes(content)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(value: object) -> object:
         return _FORMULA.sub("'", value) if isinstance(value, str) else value
@@ -59,9 +65,8 @@ def write_csv(destination: Destination, table: pd.DataFrame) -> None:
     for name in safe.select_dtypes(exclude=["number", "bool"]).columns:
         safe[name] = safe[name].map(as_text)
     text = safe.to_csv(index=False, lineterminator="\r\n")
-    with staged(destination) as temporary:
-        # Excel reads UTF-8 only after a byte-order mark.
-        temporary.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    # Excel reads UTF-8 only after a byte-order mark.
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
 def read_csv(path: Path, encoding: str | None = None) -> pd.DataFrame:

@@ -101,6 +101,7 @@ def compare(
         _statement=verdict.statement,
         _judged=verdict,
         _inputs=loaded.inputs,
+        _results=loaded.results,
     )
 
 

@@ -1,7 +1,7 @@
 """Loading of the estimates to compare, from results, their files or any table."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import attrgetter
@@ -39,6 +39,8 @@ class Loaded(NamedTuple):
     feature_count: int = 0
     unit: str = "input units"
     """The unit of the scales."""
+    results: Mapping[str, Results] = {}
+    """The inputs that are whole results and not only tables. Several have their names, and one has an empty name."""
 
 
 def load_estimates(
@@ -81,6 +83,7 @@ def _join(parts: list[Loaded]) -> Loaded:
         Locations(np.concatenate(features), [layer for part in parts for layer in part.locations.layers]),
         first_feature,
         " or ".join(dict.fromkeys(part.unit for part in parts)),
+        {name: part.results[""] for name, part in zip(names, parts, strict=True) if part.results},
     )
 
 
@@ -152,6 +155,7 @@ def _load_results(results: Results, inputs: list[str]) -> Loaded:
         Locations(positions, [partial(attrgetter("features.geometry"), results)]),
         len(features),
         results.run["unit"],
+        {"": results} if len(features) else {},
     )
 
 

@@ -2,18 +2,24 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, overload
 
 import pandas as pd
 
-from geofractal.base.types import PathLike
+from geofractal.base.types import Names, PathLike
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import check_output
 from geofractal.options.docstrings import public
+from geofractal.results.tables import Results
 from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import Statement, readable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 TITLES = {
     "summary": "Each group",
@@ -90,6 +96,8 @@ class Comparison:
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     """The estimates of a regression, for its figure."""
     _inputs: Sequence[str] = field(default=(), kw_only=True)
+    _results: Mapping[str, Results] = field(default_factory=dict, kw_only=True)
+    """The results that were compared, by name, so that the report can show their inputs."""
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not empty, by name."""
@@ -127,7 +135,7 @@ class Comparison:
 
     @public()
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write one HTML file with the findings, a figure and the tables.
+        """Write one HTML file with the findings, the figures and the tables.
 
         Parameters
         ----------
@@ -149,6 +157,52 @@ class Comparison:
         from geofractal.report.pages import write_comparison_report
 
         return write_comparison_report(self, path, overwrite)
+
+    @overload
+    def plot(self) -> "Figure": ...
+
+    @overload
+    def plot(self, kind: str, *, ax: "Axes | None" = None, **choices: object) -> "Axes": ...
+
+    @public("plot")  # type: ignore[misc]
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        measure: str | None = None,
+        band: Names = None,
+        method: Names = None,
+        zones: Names = None,
+        source: Names = None,
+    ) -> "Axes | Figure":
+        """Draw one figure, with matplotlib's current settings. Without ``kind``, draw all figures of the comparison.
+
+        Parameters
+        ----------
+        kind : str, optional
+            ``"effects"`` for the findings with their intervals, ``"groups"`` for the values in each group, ``"ratio"``
+            for the ratio of roughness against scale, or ``"trend"`` for the regression that ``against`` gives.
+        ax : matplotlib Axes, optional
+            Where to draw. By default the figure is a new one of pyplot's, so a notebook shows it.
+        zones : str or list, optional
+            The groups to show, by name.
+
+        Returns
+        -------
+        matplotlib Axes or Figure
+            The Axes of the one figure. Without ``kind``, a Figure that has all figures above each other.
+
+        Examples
+        --------
+        >>> import geofractal as gf, pandas
+        >>> table = pandas.DataFrame({"rock": list("aaabbb"), "dimension": [2.1, 2.2, 2.15, 2.5, 2.6, 2.55]})
+        >>> gf.compare(table, by="rock").plot("effects").get_xlabel()
+        'difference in D'
+        """
+        from geofractal.report.kinds import Choice, plot
+
+        return plot(self, kind, ax, Choice(band, method, measure, zones, source))
 
     def __repr__(self) -> str:
         return f"{textwrap.fill(self.verdict, 100)}\n\n{self._main_table.round(3).to_string(max_rows=30, index=False)}"

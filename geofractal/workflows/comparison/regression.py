@@ -63,6 +63,7 @@ def regress(loaded: Loaded, column: str, against: str, strata: list[str] | None)
         _statement=statement,
         _rows=rows,
         _inputs=loaded.inputs,
+        _results=loaded.results,
     )
 
 

@@ -82,6 +82,14 @@ class Verdict:
         return Statement(verdict, further, remarks.method(self.measures, self.findings))
 
     @property
+    def first_finding(self) -> pd.Series | None:
+        """The finding with which the verdict opens. If nothing differs, it is about the measure that was asked for."""
+        if self.findings.empty:
+            return None
+        asked = where(self.findings, {"measure": self.measures[0].column})
+        return (self.findings if self.findings["differ"].any() or asked.empty else asked).iloc[0]
+
+    @property
     def clearest_measure(self) -> Grouping:
         """The grouping of the measure of the first finding."""
         return self._grouping_of(self.findings.iloc[0]) if len(self.findings) else self.measures[0]
@@ -217,8 +225,12 @@ class Verdict:
         drawn = (
             sound[~pair_keys(sound).duplicated()].head(_MOST_PAIRS_DRAWN) if len(sound) else findings.head(1)
         )
+        return self.ratios_of(drawn)
+
+    def ratios_of(self, findings: pd.DataFrame) -> list[Ratio]:
+        """Return the ratio against scale behind each finding about roughness, if it was tested over blocks."""
         ratios = []
-        for _, finding in drawn.iterrows():
+        for _, finding in where(findings, {"test": BLOCK_TEST}).iterrows():
             grouping = self._grouping_of(finding)
             rows = grouping.stratum_of(finding)
             # Only the replicates of D hold all the fitted scales.

@@ -1,21 +1,23 @@
 """Fallback fonts for letters that matplotlib's default font lacks, as in Chinese names of zones."""
 
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from matplotlib import font_manager
-from matplotlib.figure import Figure
+from matplotlib.figure import FigureBase
 from matplotlib.text import Text
 
 from geofractal.errors import warn
 
 
-def find_fonts(figure: Figure, warn_missing: bool = True) -> None:
-    """Add installed fonts to the figure's texts, in place, for the letters that the default font lacks.
+def add_fallback_fonts(figure: FigureBase) -> set[str]:
+    """Add installed fonts to the figure's texts for the letters that their own font lacks.
 
-    With ``warn_missing``, warn of letters that no installed font has.
+    Return the letters that no installed font has.
     """
-    texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
-    missing = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
+    texts = figure.findobj(Text)
+    missing = {letter for text in texts for letter in text.get_text() if not letter.isascii()}
     missing -= _letters_in(font_manager.findfont(font_manager.FontProperties()), missing)
     families = []
     for font in font_manager.fontManager.ttflist:
@@ -26,13 +28,26 @@ def find_fonts(figure: Figure, warn_missing: bool = True) -> None:
                 missing -= covered
                 families.append(font.name)
     if families:
+        # Every text gets the fonts, because the labels of ticks are reused for other names when the size changes.
         for text in texts:
-            text.set_fontfamily([*text.get_fontfamily(), *families])
-    if missing and warn_missing:
+            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+    return missing
+
+
+def warn_of_missing_letters(figure: FigureBase) -> None:
+    if missing := add_fallback_fonts(figure):
         warn(
             f"No font here has the letters {''.join(sorted(missing)[:12])}, so the figures show boxes for them. "
             "Install a font with these letters, such as Noto Sans CJK, or write the plot as .svg."
         )
+
+
+@contextmanager
+def missing_glyphs_ignored() -> Iterator[None]:
+    """Silence matplotlib's warning for each letter that a font lacks, since one warning of ours covers them all."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def _letters_in(path: str, letters: set[str]) -> set[str]:

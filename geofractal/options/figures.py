@@ -1,0 +1,36 @@
+"""The options that choose one figure, and what it shows."""
+
+from geofractal.options.option import Option
+
+# Add a new kind at the end, because QGIS stores a choice by its position.
+FIGURES = (
+    "input", "map", "curves", "scale", "bands", "effects", "ratio", "scatter",
+    "heights", "levels", "threshold", "moments", "spectrum", "lacunarity",
+)  # fmt: skip
+"""The kinds of figure that results offer."""
+_NAMES = "str or list"
+
+# fmt: off
+OPTIONS = [
+    Option("figure", "choice", "plot", "Figure",
+           "The kind of figure. input is the raster with its zones and masked cells, scale is D against scale, bands "
+           "is a measure by band and zone, and effects is the findings with their intervals. Without a kind, all "
+           "figures of the report are drawn.", "first", choices=FIGURES, metavar="KIND"),
+    Option("measure", "text", "plot", "Measure",
+           "What to show: dimension, roughness, or any other column of numbers in the estimates. By default it is "
+           "dimension, except that the effects are those of the first finding.", "first", metavar="NAME"),
+    Option("band", "text", "plot", "Bands",
+           "The band or bands to show, by name. A figure with room for only one band shows that of the first finding.",
+           "first", metavar="NAMES", python_type=_NAMES),
+    Option("method", "text", "plot", "Methods", "The method or methods to show, if the run had several.", "first",
+           metavar="NAMES", python_type=_NAMES),
+    Option("zones", "text", "plot", "Zones or lines",
+           "The zones or lines to show, by name. If there are many, the largest are shown by default.", "first",
+           metavar="NAMES", python_type=_NAMES),
+    Option("source", "text", "plot", "Rasters or dates",
+           "The raster or rasters of a batch to show, by file name or by date.", "first", metavar="NAMES",
+           python_type=_NAMES),
+    Option("width", "number", "plot", "Width, in mm",
+           "The width of the figure in millimetres. Many journals use 89 for one column and 183 for two. By default "
+           "it is 120. The height follows from what the figure holds.", "first", metavar="MM"),
+]

@@ -1,0 +1,1 @@
+"""What all figures share: styles, labels and ticks that fit, the size of a figure, and saving."""

@@ -1,0 +1,160 @@
+"""The map of zones or lines, coloured by D or by another measure."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from geofractal.base.types import Array, BoolArray
+from geofractal.errors import InputError
+from geofractal.qgis_plugin.qml import colour_range
+from geofractal.report.choice import (
+    Choice,
+    chosen_rows,
+    measure_label,
+    measures_in,
+    numbers_of,
+    require_one,
+    with_interval_columns,
+)
+from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
+from geofractal.report.drawing.labels import add_legend
+from geofractal.report.drawing.panels import Panel
+from geofractal.report.drawing.style import line_width, marker_size, ramp
+from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
+from geofractal.report.outlines import Outlines, outlines_of
+from geofractal.report.overview import Overview
+from geofractal.scaling.flags import is_unfit
+from geofractal.workflows.comparison.wording import quantity
+
+_MANY_PATHS = 1000
+"""From this number of rings on, zones are drawn without edges, which would hide their colours."""
+_BACKDROP_OPACITY = 0.4
+"""The picture behind a map is pale, so that it cannot be taken for the zones in greyscale."""
+_DOUBTFUL = "flagged as doubtful"
+_NO_VALUE = "no value"
+
+Keys = list[tuple[Artist, str]]
+
+
+def colour_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float]:
+    """Return the range that the colours span. It is at least as wide as the median interval of the estimates."""
+    value, low, high = with_interval_columns(rows, measure)
+    known = value.dropna()
+    if known.empty:
+        return 0.0, 1.0
+    widths = (high - low).dropna()
+    width = widths.median() if len(widths) else 0
+    if measure == "dimension":
+        return colour_range(known.tolist(), width)
+    return colour_range(known.tolist(), width, narrowest=0.01 * known.abs().median() or 1e-9)
+
+
+def are_doubtful(rows: pd.DataFrame) -> BoolArray:
+    """Mark the estimates whose flags cast doubt on them."""
+    flags = rows["flags"].fillna("")
+    return flags.map({text: is_unfit(text) for text in flags.unique()}).to_numpy(bool)
+
+
+def map_panel(view: Overview, choice: Choice) -> Panel:
+    """Return the map of one measure, band and method."""
+    measure = choice.measure_of(measures_in(view.table))
+    single = ("band", "method", "input") if view.inputs_overlap else ("band", "method")
+    rows = chosen_rows(view, choice, measure, single)
+    require_one(rows, single, "map")
+    shapes = view.geometries[rows.index].dropna()
+    if shapes.empty:
+        raise InputError("These results have no geometry, so they cannot be drawn as a map.")
+    rows = rows.loc[shapes.index]
+    found = view.picture(*rows[["input", "band"]].iloc[0]) if rows["input"].nunique() == 1 else None
+    shapes = in_crs_of(shapes, found)
+    outlines = outlines_of(shapes.to_numpy(), filled=view.key == "zone")
+    values = with_interval_columns(rows, measure)[0].to_numpy()
+    is_doubtful = are_doubtful(rows) & np.isfinite(values)
+
+    def draw(ax: Axes) -> None:
+        colours = ScalarMappable(Normalize(*colour_limits(rows, measure)), ramp())
+        if found:
+            draw_grey(ax, *found, alpha=_BACKDROP_OPACITY)
+        draw_features = {"areas": _draw_areas, "lines": _draw_lines, "dots": _draw_dots}[outlines.drawn_as]
+        keys = draw_features(ax, outlines, values, is_doubtful, colours)
+        if found and choice.zones is None:
+            scale_bar = frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
+        else:
+            scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
+        name_features(ax, view, rows, outlines, scale_bar)
+        is_shown = {_DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
+        add_legend(ax, [(key, text) for key, text in keys if is_shown[text]], width=None)
+        add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
+
+    name = quantity(measure).replace("_", " ")
+    caption = f"Each {view.noun} is coloured by its {name}."
+    if with_interval_columns(rows, measure)[1].notna().any():
+        caption += " The colours span at least a typical 95% interval."
+    if is_doubtful.any():
+        caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
+    return Panel(f"Map of {name}", caption, draw, numbers_of(rows, measure))
+
+
+def _draw_areas(
+    ax: Axes, outlines: Outlines, values: Array, is_doubtful: BoolArray, colours: ScalarMappable
+) -> Keys:
+    """Fill the zones with their colours. Doubtful zones are hatched, and those without a value are dotted."""
+    edge = line_width(0.3) if len(outlines.paths) < _MANY_PATHS else 0
+    known = np.flatnonzero(np.isfinite(values))
+    style = {"edgecolor": "0.2", "linewidth": edge, "antialiased": edge > 0}
+    draw_outlines(ax, outlines, known, array=values[known], norm=colours.norm, cmap=colours.cmap, **style)
+    blank = {"facecolor": "white", "edgecolor": "0.5", "linewidth": edge, "hatch": "....."}
+    if len(known) < len(values):
+        draw_outlines(ax, outlines, np.flatnonzero(np.isnan(values)), **blank)
+    is_dark = colours.to_rgba(np.nan_to_num(values))[:, :3] @ (0.3, 0.6, 0.1) < 0.45
+    for is_hatched, shade in ((is_doubtful & is_dark, "white"), (is_doubtful & ~is_dark, "black")):
+        if is_hatched.any():
+            hatched = {"facecolor": "none", "edgecolor": shade, "linewidth": 0, "hatch": "/////"}
+            draw_outlines(ax, outlines, np.flatnonzero(is_hatched), **hatched)
+    doubtful_key = Patch(facecolor="white", edgecolor="black", linewidth=line_width(0.3), hatch="/////")
+    return [(doubtful_key, _DOUBTFUL), (Patch(**blank), _NO_VALUE)]  # type: ignore[arg-type]
+
+
+def _draw_lines(
+    ax: Axes, outlines: Outlines, values: Array, is_doubtful: BoolArray, colours: ScalarMappable
+) -> Keys:
+    """Draw the lines in their colours. Doubtful lines are dashed, and those without a value are thin and grey."""
+    # The palest colours would be lost on white paper.
+    colours.set_cmap(ListedColormap(colours.cmap(np.linspace(0, 0.85, 256))))
+    is_known = np.isfinite(values)
+    width = line_width(1.3 if np.count_nonzero(is_known) < 200 else 0.6)
+    if not is_known.all():
+        draw_outlines(
+            ax, outlines, np.flatnonzero(~is_known), facecolor="none", edgecolor="0.45", linewidth=width / 4
+        )
+    for is_drawn, dashes in ((is_known & ~is_doubtful, "solid"), (is_doubtful, (0, (2, 1.2)))):
+        if is_drawn.any():
+            style = {"norm": colours.norm, "cmap": colours.cmap, "linewidth": width, "linestyle": dashes}
+            draw_outlines(
+                ax, outlines, np.flatnonzero(is_drawn), array=values[is_drawn], facecolor="none", **style
+            )
+    return [
+        (Line2D([], [], color=colours.cmap(0.5), linestyle=(0, (2, 1.2)), linewidth=width), _DOUBTFUL),
+        (Line2D([], [], color="0.45", linewidth=width / 4), _NO_VALUE),
+    ]
+
+
+def _draw_dots(
+    ax: Axes, outlines: Outlines, values: Array, is_doubtful: BoolArray, colours: ScalarMappable
+) -> Keys:
+    """Draw small zones that lie far apart as dots. Doubtful zones are crosses, and those without a value are hollow."""
+    is_known = np.isfinite(values)
+    style = {"s": marker_size(1.8) ** 2, "edgecolors": "0.2", "linewidths": line_width(0.5)}
+    for is_drawn, marker in ((is_known & ~is_doubtful, "o"), (is_doubtful, "X")):
+        if is_drawn.any():
+            x, y = outlines.places[is_drawn].T
+            ax.scatter(x, y, c=values[is_drawn], norm=colours.norm, cmap=colours.cmap, marker=marker, **style)  # type: ignore[arg-type]
+    hollow = {"linestyle": "none", "marker": "o", "markerfacecolor": "none", "color": "0.2"}
+    ax.plot(*outlines.places[~is_known].T, **hollow)  # type: ignore[arg-type]
+    cross = Line2D([], [], linestyle="none", marker="X", color=colours.cmap(0.5), markersize=marker_size(1.8))
+    return [(cross, _DOUBTFUL), (Line2D([], [], **hollow), _NO_VALUE)]  # type: ignore[arg-type]

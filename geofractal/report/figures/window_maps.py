@@ -1,0 +1,116 @@
+"""The figures of a moving-window map: a picture of its input, and a map of each of its measures."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+from matplotlib.axes import Axes
+
+from geofractal.base.types import Array
+from geofractal.geo.ground import Grid
+from geofractal.io.raster.stores import open_dataset
+from geofractal.qgis_plugin.qml import colour_range
+from geofractal.report.drawing.geography import add_colour_bar, draw_raster, frame_map
+from geofractal.report.drawing.labels import add_legend, band_label
+from geofractal.report.drawing.panels import Panel
+from geofractal.report.figures.pictures import describe_picture, draw_picture, picture_caption
+from geofractal.results.backdrop import IMAGE_CELLS
+from geofractal.results.words import significant
+from geofractal.scaling.intervals import Z95
+from geofractal.workflows.maps.files import RUN_TAG
+from geofractal.workflows.reopening import reopened_backdrop
+
+_MOST_FURTHER_SCALES = 6
+_MOST_BANDS = 12
+
+
+def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
+    """Read all bands of a moving-window map, thinned to the size of a figure, with their grid and the file's tags."""
+    with open_dataset(str(path)) as dataset:
+        stride = int(np.ceil(np.sqrt(dataset.height * dataset.width / IMAGE_CELLS)))
+        shape = (math.ceil(dataset.height / stride), math.ceil(dataset.width / stride))
+        crs = pyproj.CRS(dataset.crs.to_wkt()) if dataset.crs else None
+        grid = Grid(dataset.shape, dataset.transform, crs)
+        return dataset.read(out_shape=shape), grid.window(0, 0, shape, stride), dataset.tags()
+
+
+def input_panels(path: Path) -> list[Panel]:
+    """Return the picture of the band that was mapped, or no panel if its file cannot be read again."""
+    run = json.loads(read_map(path)[2][RUN_TAG])
+    band = run["options"]["band"]
+    backdrop = reopened_backdrop(run, "", band, None)
+    picture = backdrop.picture(band) if backdrop else None
+    if backdrop is None or picture is None:
+        return []
+
+    def draw(ax: Axes) -> None:
+        keys = draw_picture(ax, picture, backdrop)
+        frame_map(ax, picture.grid.crs, picture.grid.bounds)
+        add_legend(ax, keys, describe_picture(picture, backdrop))
+
+    return [Panel("Input", picture_caption(picture, backdrop), draw)]
+
+
+def _panels_of_band(path: Path, in_full: bool = True) -> list[Panel]:
+    """Return the maps of D and of roughness in one band, and with ``in_full`` those of the other measures too."""
+    (dimension, error, _, _, anisotropy, azimuth, *roughness), grid, tags = read_map(path)
+    run = json.loads(tags[RUN_TAG])
+    band = band_label(run["options"]["band"])
+
+    def panel(name: str, values: Array, caption: str, **style: Any) -> Panel:
+        def draw(ax: Axes) -> None:
+            image = draw_raster(ax, values, grid, **style)
+            frame_map(ax, grid.crs, grid.bounds)
+            add_colour_bar(ax, image, f"{name.removeprefix('the ')} ({band})", values)
+
+        return Panel(f"Map of {name} in {band}", caption, draw)
+
+    known = np.isfinite(dimension)
+    limits = colour_range(dimension[known].tolist(), 2 * Z95 * np.nanmedian(error)) if known.any() else (2, 3)
+    panels = [
+        panel("D", dimension, "D says how fine the variation is. White cells have no value.", clim=limits)
+    ]
+    lags = run["options"]["roughness_lags"].values()
+    for values, lag in list(zip(roughness, lags, strict=True))[: 1 + _MOST_FURTHER_SCALES]:
+        caption = (
+            "Roughness is the RMS difference between cells this far apart, in the unit of the input's values."
+        )
+        panels.append(panel(f"roughness at {significant(lag)} {run['unit']}", values, caption, cmap="magma"))
+    if not in_full:
+        return panels[:2]
+    return [
+        *panels,
+        panel(
+            "the standard error of D",
+            error,
+            "The true error is larger where a window is patchy.",
+            cmap="cividis",
+        ),
+        panel(
+            "anisotropy",
+            anisotropy,
+            "It is 0 if the ground is alike in all directions.",
+            cmap="magma",
+            clim=(0, 1),
+        ),
+        panel(
+            "the azimuth of ridges",
+            azimuth,
+            "It is in degrees clockwise from grid north, and means little where the anisotropy is weak.",
+            cmap="twilight",
+            clim=(0, 180),
+        ),
+    ]
+
+
+def panels_of_maps(paths: Sequence[Path]) -> list[Panel]:
+    """Return the figures of the maps of one run. Only the first band is shown in full."""
+    return [
+        panel
+        for number, path in enumerate(paths[:_MOST_BANDS])
+        for panel in _panels_of_band(path, in_full=number == 0)
+    ]
