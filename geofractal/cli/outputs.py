@@ -51,13 +51,17 @@ class Outputs:
     def may_replace(self, path: str) -> bool:
         return self.overwrite or os.path.realpath(path) in self.unfinished
 
-    def check(self, suffixes: Collection[str] | None, inputs: Iterable[str]) -> "Outputs":
+    def check(
+        self, suffixes: Collection[str] | None, inputs: Iterable[str], further_layers: Collection[str] = ()
+    ) -> "Outputs":
         """Raise an error unless each output can be written and is no input. Return ``self``.
 
         ``suffixes`` are the formats that the main output may have. With None, the workflow checks that output itself.
-        ``inputs`` are the command's positional arguments.
+        ``inputs`` are the command's positional arguments. ``further_layers`` are the layers of a GeoPackage that only
+        this command writes.
         """
         from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
+        from geofractal.io.write.geopackage import RESERVED_LAYERS
 
         files = [file for name in (*inputs, *self.option_inputs) if name for file in _input_files(name)]
         for path, allowed in (
@@ -66,7 +70,9 @@ class Outputs:
             (self.plot, FIGURE_SUFFIXES),
         ):
             if path is not None and allowed is not None:
-                check_output(path, allowed, self.may_replace(path), files)
+                check_output(
+                    path, allowed, self.may_replace(path), files, layers=(*RESERVED_LAYERS, *further_layers)
+                )
         return self
 
     def check_apart_from(self, other: str | None) -> None:

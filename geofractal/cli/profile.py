@@ -16,10 +16,11 @@ def command(sources: tuple[str, ...], **settings: Any) -> None:
     TABLE is a CSV, TSV, text or .xlsx file with x and z, z alone, or a trace of x, y and z. TABLE may also be a layer
     of points with heights, or of 3-D lines. With --along, the profiles are transects of a DEM.
     """
+    from geofractal.io.write.geopackage import PROFILE_HEIGHTS
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.profile.files import analyze_profiles
 
-    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, sources)
+    outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, sources, [PROFILE_HEIGHTS])
     with progress_bar("Measuring") as progress:
         results = analyze_profiles(list(sources), progress=progress, **settings)
     outputs.deliver(results)

@@ -9,7 +9,8 @@ _RASTER = (widget("OUTPUT", "raster output", optional=False),)
 _REPORTERS = f"{MEASURERS} map compare"
 
 OUTPUT = [
-    Option("output", "file", "surface pattern", "Fractal dimension", f"{_FORMATS} A .tif holds each zone's D.", "first",
+    Option("output", "file", "surface pattern", "Fractal dimension",
+           f"{_FORMATS} A .tif holds each zone's D, and then its other measures, such as the roughness.", "first",
            flags="-o --output", in_qgis=_LAYER),
     Option("output", "file", f"profile {TRACERS}", "Fractal dimension", _FORMATS, "first",
            flags="-o --output", in_qgis=_LAYER),

@@ -13,6 +13,7 @@ from geofractal.base.types import Array, Geometries, Indices
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import dimension_column
+from geofractal.results.measures import measure_columns
 from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run
 from geofractal.results.tables import MAIN_COLUMNS, Results, UndrawnFeatures
@@ -43,6 +44,7 @@ def assemble(
     *,
     times: Mapping[str, str] | None = None,
     patches: pd.DataFrame | None = None,
+    heights: pd.DataFrame | None = None,
     backdrop: Backdrop | None = None,
     painter: ZonePainter | None = None,
     draw_outlines: Callable[[], Geometries] | None = None,
@@ -51,14 +53,15 @@ def assemble(
 
     ``key`` is "zone" or "line", and is the heading of the column of ``names``. ``features`` has their fields and
     geometry, and ``feature_columns`` are added to those. ``times`` gives the date of each band that has one. If
-    ``draw_outlines`` is given, it replaces the geometry when ``Results.features`` is first read.
+    ``draw_outlines`` is given, it replaces the geometry when ``Results.features`` is first read. ``heights`` is the
+    table that ``heights_table`` makes of profiles.
     """
     # The names of each method's scale and statistic are kept with the results, so that a plot can label its axes.
     run["options"]["curves"] = {method: [fits.law.scale, fits.law.statistic] for _, method, fits, _ in series}
     estimates = _estimates_table(key, names, series)
     if times:
         estimates.insert(1, "time", estimates["band"].map(times))
-    table = _features_table(key, names, features, series, feature_columns)
+    table = _features_table(key, names, features, series, feature_columns, _measures(estimates, series))
     return Results(
         estimates,
         UndrawnFeatures(table, partial(_with_outlines, table, draw_outlines)) if draw_outlines else table,
@@ -68,6 +71,7 @@ def assemble(
         pd.DataFrame() if patches is None else patches,
         _backdrops=(backdrop,) if backdrop else (),
         _painter=painter,
+        _heights=pd.DataFrame() if heights is None else heights,
     )
 
 
@@ -143,16 +147,27 @@ def _texts(distinct: Sequence[str], index: Indices) -> ExtensionArray:
     return pd.Series(distinct).array.take(index)
 
 
+def _measures(estimates: pd.DataFrame, series: Sequence[Series]) -> dict[str, Array]:
+    """Return the roughness and the other measures of each series, as columns of the features."""
+    positions = {(band, method): position for position, (band, method, _, _) in enumerate(series)}
+    return {
+        name: estimates[measure].to_numpy()[positions[band, method] :: len(series)]
+        for name, (measure, band, method) in measure_columns(estimates, positions).items()
+    }
+
+
 def _features_table(
     key: str,
     names: pd.Series,
     features: gpd.GeoDataFrame,
     series: Sequence[Series],
     feature_columns: Mapping[str, object] | None,
+    measures: Mapping[str, Array],
 ) -> gpd.GeoDataFrame:
     """Return a row for each feature, with its own fields, and the D, interval and flags of each series.
 
     Each line has a range of its own, so lines also get the main columns of the first method under their plain names.
+    The ``measures`` come last, since programs may read the other columns by their position.
     """
     added: dict[str, object] = dict(feature_columns or {})
     added |= {dimension_column(band, method): fits.columns["dimension"] for band, method, fits, _ in series}
@@ -167,6 +182,9 @@ def _features_table(
     fields = pd.DataFrame(features.drop(columns="geometry")).reset_index(drop=True)
     if key in fields and fields[key].tolist() == names.tolist():
         fields = fields.drop(columns=key)
-    fields = prefix_reserved(fields, [key, *added, *_ESTIMATE_COLUMNS])
+    fields = prefix_reserved(
+        fields, [key, *added, *_ESTIMATE_COLUMNS, *fields.columns.intersection(list(measures))]
+    )
+    added |= {name: values for name, values in measures.items() if name not in added}
     table = pd.concat([names.rename(key).reset_index(drop=True), fields, pd.DataFrame(added)], axis=1)
     return gpd.GeoDataFrame(table, geometry=features.geometry.to_numpy(), crs=features.crs)

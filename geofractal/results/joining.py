@@ -9,6 +9,7 @@ import pandas as pd
 
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
+from geofractal.results.measures import measure_columns
 from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
 from geofractal.scaling.three_states import with_answers
@@ -33,11 +34,15 @@ def join_results(
     if order:
         ranks = {name: {value: rank for rank, value in enumerate(values)} for name, values in order.items()}
         estimates = estimates.sort_values(list(ranks), key=lambda column: column.map(ranks[column.name]))
-    features = _join_features([part._fields for part in parts], sources)
+    join_features = partial(
+        _join_features,
+        sources=sources,
+        measures_of_parts=[set(measure_columns(part.estimates)) for part in parts],
+        measures=list(measure_columns(estimates)),
+    )
+    features = join_features([part._fields for part in parts])
     if any(isinstance(part._features, UndrawnFeatures) for part in parts):
-        features = UndrawnFeatures(
-            features, partial(_join_features, [part._features for part in parts], sources)
-        )
+        features = UndrawnFeatures(features, partial(join_features, [part._features for part in parts]))
     return Results(
         with_answers(estimates.reset_index(drop=True)),
         features,
@@ -62,15 +67,30 @@ def _concatenate(tables: list[pd.DataFrame], sources: Sequence[str] | None) -> p
 
 
 def _join_features(
-    parts: list[gpd.GeoDataFrame | UndrawnFeatures], sources: Sequence[str] | None
+    parts: list[gpd.GeoDataFrame | UndrawnFeatures],
+    sources: Sequence[str] | None,
+    measures_of_parts: list[set[str]],
+    measures: list[str],
 ) -> gpd.GeoDataFrame:
-    """Return a row for each source and zone, in the first CRS that any part has."""
+    """Return a row for each source and zone, in the first CRS that any part has.
+
+    ``measures`` names the columns that come last, in their order, and ``measures_of_parts`` those that each part has.
+    """
     tables = [part.draw() if isinstance(part, UndrawnFeatures) else part for part in parts]
+    # A user's field in one part must not be taken for a measure that only another part has.
+    measured = set().union(*measures_of_parts)
+    for index, own in enumerate(measures_of_parts):
+        if clashes := (measured - own).intersection(tables[index].columns):
+            tables[index] = prefix_reserved(tables[index], clashes)
     if sources is None:
         # The last part has the finest grid, which may show a class that the others miss.
         joined = reduce(_add_columns_by_zone, tables[:-1], tables[-1])
-        return joined[[*joined.columns.drop("geometry"), "geometry"]]
-    return _concatenate(in_common_crs([prefix_reserved(table, ["source"]) for table in tables]), sources)
+    else:
+        joined = _concatenate(
+            in_common_crs([prefix_reserved(table, ["source"]) for table in tables]), sources
+        )
+    last = [*(name for name in measures if name in measured and name in joined), "geometry"]
+    return joined[[*joined.columns.drop(last), *last]]
 
 
 def in_common_crs(tables: list[gpd.GeoDataFrame]) -> list[gpd.GeoDataFrame]:

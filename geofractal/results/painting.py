@@ -1,4 +1,4 @@
-"""Writing each zone's D into its cells, as a GeoTIFF on the grid of the raster that was measured."""
+"""Writing each zone's D and other measures into its cells, as a GeoTIFF on the grid of the raster that was measured."""
 
 import math
 from contextlib import closing
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import cut_into_tiles
+from geofractal.base.types import Array, cut_into_tiles
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geotiff import SPARSE_STORAGE_BLOCK, geotiff_writer
+from geofractal.io.write.geotiff import SPARSE_STORAGE_BLOCK, STORAGE_BLOCK, geotiff_writer
 from geofractal.results.main_band import dimension_column
+from geofractal.results.measures import MeasureColumn, is_interval_or_lag, measure_columns
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
 
@@ -36,23 +37,41 @@ class ZonePainter:
         return cls(grid, zones.names, zones.zoning, stamps_of(zones.zoning.labeller.files))
 
     def paint(self, destination: Destination, estimates: pd.DataFrame) -> None:
-        """Write an output band for each band and method of the estimates. Where zones overlap, the later one shows."""
+        """Write an output band of D for each band and method, and then those of the other measures.
+
+        Where zones overlap, the later one shows.
+        """
         labeller, shape = self.zoning.labeller, self.grid.shape
         if stamps_of(labeller.files) != self.stamps:
             raise InputError(
                 f"{labeller.files[0]} has moved or changed since its zones were measured. Run again."
             )
-        groups = estimates.groupby(["band", "method"], sort=False)
-        bands = [dimension_column(*key) for key, _ in groups]
-        by_label = np.array(
-            [[np.nan, *rows.set_index("zone")["dimension"].reindex(self.names)] for _, rows in groups],
-            np.float32,
-        )
+        bands, by_label = self._bands(estimates)
         tiles = cut_into_tiles(shape, (SPARSE_STORAGE_BLOCK, SPARSE_STORAGE_BLOCK), within=self.zoning.bounds)
         sparse = sum(math.prod(tile.shape) for tile in tiles) < _FEW_TILES * math.prod(shape)
+        # There may be hundreds of bands, so only one storage block of them is held at a time.
+        side = SPARSE_STORAGE_BLOCK if sparse else STORAGE_BLOCK
         with closing(labeller), geotiff_writer(destination, self.grid, bands, sparse=sparse) as write:
             for tile in tiles:
                 shown = np.zeros(tile.shape, np.int32)
                 for labels in self.zoning.labels(tile):
                     np.maximum(shown, labels, out=shown)
-                write(by_label[:, shown], tile)
+                for block in cut_into_tiles(tile.shape, (side, side)):
+                    write(by_label.take(shown[block.slices], axis=1), block.shift(tile.top, tile.left))
+
+    def _bands(self, estimates: pd.DataFrame) -> tuple[list[str], Array]:
+        """Return the names of the output bands, and their values as (bands, labels). Label 0 is outside all zones."""
+        series = {
+            key: rows.set_index("zone").reindex(self.names)
+            for key, rows in estimates.groupby(["band", "method"], sort=False)
+        }
+        bands = [(dimension_column(*key), MeasureColumn("dimension", *key)) for key in series]
+        bands += [
+            (name, column)
+            for name, column in measure_columns(estimates, series).items()
+            if not is_interval_or_lag(column.measure)
+        ]
+        by_label = np.full((len(bands), len(self.names) + 1), np.nan, np.float32)
+        for values, (_, (measure, band, method)) in zip(by_label, bands, strict=True):
+            values[1:] = series[band, method][measure]
+        return [name for name, _ in bands], by_label

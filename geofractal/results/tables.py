@@ -15,10 +15,12 @@ from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.fields import storable
+from geofractal.io.write.geopackage import PROFILE_HEIGHTS
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.main_band import feature_style
+from geofractal.results.measures import measure_columns
 from geofractal.results.migration import migrate, migrate_estimates
 from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run, new_run
@@ -55,6 +57,8 @@ class _ResultFields:
     patches: pd.DataFrame = field(default_factory=pd.DataFrame)
     _backdrops: tuple[Backdrop, ...] = field(default=(), kw_only=True)
     _painter: ZonePainter | None = field(default=None, kw_only=True)
+    _heights: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """For profiles, the ``line``, ``distance`` and ``height`` of a thinned copy of their points. Otherwise empty."""
 
 
 class Results(_ResultFields):
@@ -65,7 +69,8 @@ class Results(_ResultFields):
     estimates : DataFrame
         A row per zone or line, band and method, with D, its interval, its range and its flags.
     features : GeoDataFrame
-        A row per zone or line, with its geometry, its own fields, and a D column per band and method.
+        A row per zone or line, with its geometry, its own fields, and for each band and method a column of D, of
+        the roughness, and of each other measure that was asked for.
     curves : DataFrame
         A row per point of each estimate's scaling curve.
     run : dict
@@ -116,7 +121,8 @@ class Results(_ResultFields):
         ----------
         path : path
             A ``.gpkg`` takes everything, and keeps the other layers that it has. A ``.csv`` takes the estimates;
-            ``.geojson``, ``.fgb``, ``.parquet`` and ``.shp`` the features; and a ``.tif`` each zone's D.
+            ``.geojson``, ``.fgb``, ``.parquet`` and ``.shp`` the features; and a ``.tif`` each zone's D,
+            roughness and other measures.
 
         Returns
         -------
@@ -140,15 +146,14 @@ class Results(_ResultFields):
                 "curves": self.curves,
                 "run": result_files.run_table(self.run),
             }
-            tables |= {
-                name: getattr(self, name) for name in result_files.FURTHER_TABLES if len(getattr(self, name))
-            }
-            features = storable(self.features, destination)
+            further = {"replicates": self.replicates, "patches": self.patches, PROFILE_HEIGHTS: self._heights}
+            tables |= {name: table for name, table in further.items() if len(table)}
+            features = storable(self.features, destination, measure_columns(self.estimates))
             result_files.write_geopackage(
                 destination, features, tables, feature_style(self.estimates, features)
             )
         elif destination.suffix not in TIFF_SUFFIXES:
-            result_files.write_features(destination, self.features)
+            result_files.write_features(destination, self.features, measure_columns(self.estimates))
         elif self._painter is None:
             raise OptionError(
                 f"{path} cannot be written: a .tif can be painted only directly after the analysis of one raster. "
@@ -241,6 +246,10 @@ def read_results(path: PathLike) -> Results:
     if path.suffix.lower() == ".gpkg":
         features, estimates, curves, run, further = result_files.read_geopackage(path)
         migrate(estimates, curves, run)
+        heights = further.pop(PROFILE_HEIGHTS, None)
+        # Beside the results of another analysis, a table of that name is the user's.
+        if heights is not None and run["analysis"] == "profile":
+            further["_heights"] = heights[["line", "distance", "height"]]
         return Results(with_answers(estimates), features, curves, run, **further)
     if path.suffix.lower() != ".csv":
         raise InputError(f"{path} cannot be read as results: only .gpkg and .csv hold the estimates.")

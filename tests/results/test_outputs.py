@@ -85,7 +85,7 @@ def test_feature_formats(results, tmp_path, suffix):
 
 def test_a_tif_paints_each_zone(results, tmp_path):
     painted = read_raster(results.write(tmp_path / "r.tif"))
-    assert painted[:, 50, 5] == pytest.approx(
+    assert painted[:4, 50, 5] == pytest.approx(
         results.estimates.query("zone == '=1+1'")["dimension"].to_numpy()
     )
     assert np.isnan(painted[:, :, 90:]).all()

@@ -163,7 +163,7 @@ def test_results_outlive_their_input(tmp_path):
         twin = pickle.loads(pickle.dumps(copy.deepcopy(results)))
         assert twin.estimates.equals(results.estimates)
         assert "<img" in twin.report(tmp_path / f"{number}.html").read_text(encoding="utf-8")
-    assert len(np.unique(read_raster(runs[2].write(tmp_path / "painted.tif")))) == 2
+    assert len(np.unique(read_raster(runs[2].write(tmp_path / "painted.tif"))[0])) == 2
     write_raster(classes, np.zeros((96, 96), "uint8"))
     with pytest.raises(gf.InputError, match="changed since"):
         runs[2].write(tmp_path / "stale.tif")

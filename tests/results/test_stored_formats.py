@@ -46,7 +46,7 @@ def assert_holds_everything_in(path, results):
     assert run | {"format_version": FORMAT_VERSION} == {key: results.run[key] for key in run}
 
     for name, rows in tables.items():
-        table = getattr(results, name)
+        table = results._heights if name == "profile_heights" else getattr(results, name)
         assert len(table) == len(rows) > 0, name
         for column in rows[0].keys() - {"fid", "geom"}:
             values = [None if pd.isna(value) else value for value in table[column].tolist()]

@@ -61,7 +61,7 @@ def test_each_zone_in_each_square(as_polygons):
             assert found.dimension == pytest.approx(
                 gf.surface_dimension(fbm()[square], mask=inside).dimension
             )
-    assert np.nanmax(read_raster(results.write("d.tif"))) == pytest.approx(
+    assert np.nanmax(read_raster(results.write("d.tif"))[0]) == pytest.approx(
         results.estimates["dimension"].max()
     )
 

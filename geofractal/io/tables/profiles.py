@@ -30,6 +30,8 @@ class TableProfile(NamedTuple):
     height_unit: str | None
     rows: Indices
     """The table's row for each sample."""
+    part_starts: Indices | None = None
+    """For a line of several parts, the first sample of each later part. ``distances`` has a made-up gap before each."""
 
 
 def read_profiles(

@@ -10,7 +10,7 @@ from geofractal.base.types import PathLike
 from geofractal.errors import OptionError, OutputError, listing
 from geofractal.io.addresses import files_behind
 from geofractal.io.parquet import require_pyarrow
-from geofractal.io.write.geopackage import RESULT_LAYERS, check_geopackage
+from geofractal.io.write.geopackage import RESERVED_LAYERS, check_geopackage
 
 REPORT_SUFFIXES = (".html", ".htm")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -67,7 +67,7 @@ def check_output(
     overwrite: bool,
     inputs: Iterable[PathLike] = (),
     *,
-    layers: Collection[str] = RESULT_LAYERS,
+    layers: Collection[str] = RESERVED_LAYERS,
 ) -> Destination:
     """Check that an output can be written without harm, create its folder if needed, and return the destination.
 

@@ -1,5 +1,7 @@
 """Adapting a layer's fields to what a file format can hold, so that an odd field cannot make a finished run fail."""
 
+from collections.abc import Collection
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from geofractal.io.write.destination import Destination
 _MOST_FIELDS = {".gpkg": 1998, ".shp": 255}
 """The most fields that a format holds. SQLite's limit of 2000 columns includes the key and the geometry."""
 _FIRST_TO_DROP = ("flags_", "ci_", "D_")
-"""The prefixes of the fields that are dropped first, since the table of estimates has their values too."""
+"""The prefixes of the fields that are dropped after the measures, since the estimates have their values too."""
 _STORABLE_TYPES = {
     "string",
     "empty",
@@ -27,23 +29,26 @@ _STORABLE_TYPES = {
 """The types of object column that GDAL can write, as ``pandas.api.types.infer_dtype`` names them."""
 
 
-def storable(features: gpd.GeoDataFrame, destination: Destination) -> gpd.GeoDataFrame:
+def storable(
+    features: gpd.GeoDataFrame, destination: Destination, measures: Collection[str] = ()
+) -> gpd.GeoDataFrame:
     """Return the features with only such fields as the destination's format can hold, and warn of each change.
 
     Surplus fields are dropped, fields of unsupported types become text, and names that differ only in letter case get
-    a number.
+    a number. ``measures`` names the fields of the roughness and the descriptors, which are the first to be dropped.
     """
     name = destination.path.name
     fields = features.columns.drop("geometry")
     extra = len(fields) - _MOST_FIELDS.get(destination.suffix, len(fields))
     if extra > 0:
         prefixes = (*_FIRST_TO_DROP, "")
-        order = [field for prefix in prefixes for field in fields[::-1] if field.startswith(prefix)]
+        order = [field for field in fields[::-1] if field in measures]
+        order += [field for prefix in prefixes for field in fields[::-1] if field.startswith(prefix)]
         dropped = list(dict.fromkeys(order))[:extra]
         where = "the file's table 'estimates'" if destination.suffix == ".gpkg" else "a .gpkg or .csv"
         warn(
             f"The features of {name} can have {len(fields) - extra:,} columns, so {extra:,} are left out: "
-            f"{listing(dropped[::-1], 3)}. But {where} has every D, interval and flag."
+            f"{listing(dropped[::-1], 3)}. But {where} has every D, measure, interval and flag."
         )
         features, fields = features.drop(columns=dropped), fields.drop(dropped)
     if odd := [field for field in fields if not _fits(features[field], destination.suffix)]:

@@ -15,12 +15,19 @@ from geofractal.errors import InputError, OutputError, listing
 from geofractal.io.write import layer_styles
 
 LAYERS_OF_EVERY_RESULT = ("features", "estimates", "curves", "run")
-FURTHER_TABLES = {"replicates": "least_count", "patches": "frac"}
-"""The tables that only some results have, each with a column by which it is recognized.
+PROFILE_HEIGHTS = "profile_heights"
+FURTHER_TABLES = {
+    "replicates": {"least_count"},
+    "patches": {"frac"},
+    PROFILE_HEIGHTS: {"line", "distance", "height"},
+}
+"""The tables that only some results have, each with the columns by which it is recognized.
 
 Beside results that lack such a table, a layer of the same name belongs to the user.
 """
 RESULT_LAYERS = (*LAYERS_OF_EVERY_RESULT, *FURTHER_TABLES)
+RESERVED_LAYERS = tuple(name for name in RESULT_LAYERS if name != PROFILE_HEIGHTS)
+"""The names that no layer of the user's may have, whatever the analysis. Only profiles need ``PROFILE_HEIGHTS``."""
 _SECONDS_BEFORE_WORK = 3
 """How long to wait for another program's lock when a file is checked before a run."""
 _SECONDS_AFTER_WORK = 60

@@ -5,7 +5,7 @@ import json
 import re
 import sqlite3
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -101,13 +101,16 @@ def _number(text: str) -> float:
     return np.nan if text.strip().lower() in GAPS - {"inf", "-inf"} else float(text)
 
 
-def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None:
+def write_features(
+    destination: Destination, features: gpd.GeoDataFrame, measures: Collection[str] = ()
+) -> None:
     """Write features in the format that the destination's suffix names, and warn of what the format cannot hold.
 
-    A GeoJSON, FlatGeobuf or shapefile is read back, to check that it is complete.
+    A GeoJSON, FlatGeobuf or shapefile is read back, to check that it is complete. ``measures`` names the fields of the
+    roughness and the descriptors, which give way to the others where columns or short names are scarce.
     """
     path = destination.path
-    features = storable(features, destination)
+    features = storable(features, destination, measures)
     if destination.suffix == ".gpkg":
         write_geopackage(destination, features, {})
         return
@@ -117,7 +120,7 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
         return
     options = {}
     if path.suffix.lower() == ".shp":
-        features = features.rename(columns=_short_names(features))
+        features = features.rename(columns=_short_names(features, measures))
         dimensions = pd.Series(shapely.get_dimensions(features.geometry.to_numpy()))
         odd = (dimensions >= 0) & (dimensions != dimensions.max())
         if odd.any():
@@ -152,10 +155,15 @@ def write_features(destination: Destination, features: gpd.GeoDataFrame) -> None
             raise incomplete(destination)
 
 
-def _short_names(features: gpd.GeoDataFrame) -> dict[str, str]:
-    """Return a unique name of at most ten bytes for each field, as a shapefile requires."""
+def _short_names(features: gpd.GeoDataFrame, measures: Collection[str]) -> dict[str, str]:
+    """Return a unique name of at most ten bytes for each field, as a shapefile requires.
+
+    The ``measures`` are named last and in their order, so that they do not change the name of any other field.
+    """
     names: dict[str, str] = {}
-    for name in sorted(features.columns.drop("geometry"), key=len):
+    for name in sorted(
+        features.columns.drop("geometry"), key=lambda name: np.inf if name in measures else len(name)
+    ):
         short, number = name.encode()[:10].decode(errors="ignore"), 1
         while short.lower() in map(str.lower, names.values()):
             number += 1
@@ -249,8 +257,8 @@ def read_geopackage(
         )
         further = {
             name: pyogrio.read_dataframe(path, layer=name)
-            for name, column in FURTHER_TABLES.items()
-            if name in layers and column in pyogrio.read_info(path, layer=name)["fields"]
+            for name, columns in FURTHER_TABLES.items()
+            if name in layers and columns <= set(pyogrio.read_info(path, layer=name)["fields"])
         }
     except InputError:
         raise

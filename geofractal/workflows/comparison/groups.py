@@ -8,7 +8,14 @@ from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.options.docstrings import public
 from geofractal.workflows.comparison.findings import FINDING_COLUMNS
 from geofractal.workflows.comparison.grouping import Grouping
-from geofractal.workflows.comparison.loading import KEYS, Estimates, find_column, find_columns, load_estimates
+from geofractal.workflows.comparison.loading import (
+    KEYS,
+    Estimates,
+    column_names,
+    find_column,
+    find_columns,
+    load_estimates,
+)
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.regression import regress
@@ -64,7 +71,12 @@ def compare(
     """
     if zones_are is not None:
         one_of("zones_are", zones_are, ("types", "areas"))
-    loaded = load_estimates(results, decimal, encoding)
+    named = [
+        name
+        for name in (by, column, against, *column_names(() if within is None else within))
+        if isinstance(name, str)
+    ]
+    loaded = load_estimates(results, decimal, encoding, named)
     table, strata = loaded.estimates.copy(), None
     if within is not None:
         strata = [_unreserved(table, name, _OUR_COLUMNS) for name in find_columns(table, within)]

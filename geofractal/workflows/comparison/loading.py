@@ -1,7 +1,7 @@
 """Loading of the estimates to compare, from results, their files or any table."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import partial
 from operator import attrgetter
@@ -16,6 +16,7 @@ from geofractal.base.types import PathLike
 from geofractal.errors import InputError, listing
 from geofractal.io.tables.files import read_table
 from geofractal.io.write import result_files
+from geofractal.results.measures import measure_columns
 from geofractal.results.migration import migrate_estimates
 from geofractal.results.tables import Results, read_results
 from geofractal.workflows.comparison.locations import Locations
@@ -42,13 +43,16 @@ class Loaded(NamedTuple):
 
 
 def load_estimates(
-    given: Estimates | Sequence[Estimates], decimal: str | None, encoding: str | None
+    given: Estimates | Sequence[Estimates], decimal: str | None, encoding: str | None, named: Collection[str]
 ) -> Loaded:
-    """Load one or several inputs as one table, in which the column ``source`` tells several inputs apart."""
+    """Load one or several inputs as one table, in which the column ``source`` tells several inputs apart.
+
+    ``named`` lists the columns that the user has asked for.
+    """
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No results were given.")
-    parts = [_load(source, decimal, encoding) for source in sources]
+    parts = [_load(source, decimal, encoding, named) for source in sources]
     loaded = _join(parts) if len(parts) > 1 else parts[0]
     table = loaded.estimates
     if "whole_set" in table and table["whole_set"].dtype == bool:
@@ -99,9 +103,14 @@ def short_sources(sources: pd.Series) -> pd.Series:
     return sources.map(stems) if len(set(stems.values())) == len(stems) else sources
 
 
+def column_names(names: str | Sequence[str]) -> Sequence[str]:
+    """Return the names of some columns, which are given as a list or as one text with commas between them."""
+    return names.split(",") if isinstance(names, str) else names
+
+
 def find_columns(table: pd.DataFrame, names: str | Sequence[str]) -> list[str]:
     """Return the table's names for a list of columns, or for their names separated by commas."""
-    return [find_column(table, name) for name in (names.split(",") if isinstance(names, str) else names)]
+    return [find_column(table, name) for name in column_names(names)]
 
 
 def find_column(table: pd.DataFrame, wanted: str) -> str:
@@ -116,13 +125,13 @@ def find_column(table: pd.DataFrame, wanted: str) -> str:
     return matching[0]
 
 
-def _load(source: Estimates, decimal: str | None, encoding: str | None) -> Loaded:
+def _load(source: Estimates, decimal: str | None, encoding: str | None, named: Collection[str]) -> Loaded:
     """Load one input. A plain table has no replicates, and has a geometry only if it is a GeoDataFrame."""
     inputs = [os.fspath(source)] if isinstance(source, str | os.PathLike) else []
     if inputs and Path(inputs[0]).suffix.lower() == ".gpkg":
         source = read_results(inputs[0])
     if isinstance(source, Results):
-        return _load_results(source, inputs)
+        return _load_results(source, inputs, named)
     table = _read_plain_table(source, decimal, encoding) if inputs else pd.DataFrame(source)
     table = table.reset_index(drop=True).rename(columns=_standard_name)
     if "dimension" not in table or table["dimension"].ndim > 1 or table["dimension"].dtype.kind not in "iuf":
@@ -135,13 +144,16 @@ def _load(source: Estimates, decimal: str | None, encoding: str | None) -> Loade
     return Loaded(table, pd.DataFrame(), inputs, Locations.unknown(len(table)))
 
 
-def _load_results(results: Results, inputs: list[str]) -> Loaded:
+def _load_results(results: Results, inputs: list[str], named: Collection[str]) -> Loaded:
     """Join each estimate to the fields and the geometry of its feature."""
     table = results.estimates.reset_index(drop=True)
     features = results._fields
     positions = np.full(len(table), -1)
     if keys := [key for key in ("source", "zone", "line") if key in table and key in features]:
-        fields = features.columns.difference([*table.columns, "geometry"])
+        # The estimates hold the measures already. Their copies for each band would crowd out the user's own fields.
+        wanted = {name.strip().lower() for name in named}
+        copies = [name for name in measure_columns(table) if name.lower() not in wanted]
+        fields = features.columns.difference([*table.columns, *copies, "geometry"])
         numbered = features[[*keys, *fields]].assign(_feature=np.arange(len(features)))
         table = table.merge(numbered, on=keys, how="left")
         positions = table.pop("_feature").fillna(-1).to_numpy(int)

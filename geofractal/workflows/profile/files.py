@@ -16,6 +16,7 @@ from geofractal.estimators.registry import MethodChoice
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
+from geofractal.results.heights import heights_table
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
@@ -105,8 +106,16 @@ def analyze_profiles(
     _warn_of_bad_heights(loaded, first_fits, spikes, has_mask=along is not None)
     series = [assembly.Series(loaded.band, name, fits) for name, fits in fitted.items()]
     run = request.record(loaded.unit, loaded.files, loaded.raster)
+    heights = heights_table(loaded.names, loaded.traces)
     return assembly.assemble(
-        "line", loaded.names, loaded.features, series, run, loaded.lengths, backdrop=loaded.backdrop
+        "line",
+        loaded.names,
+        loaded.features,
+        series,
+        run,
+        loaded.lengths,
+        heights=heights,
+        backdrop=loaded.backdrop,
     )
 
 

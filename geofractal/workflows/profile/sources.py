@@ -12,7 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array, BoolArray
+from geofractal.base.types import Array, BoolArray, Indices
 from geofractal.base.units import METRES
 from geofractal.errors import InputError, OptionError, listing, positive, warn
 from geofractal.estimators.support.profile.samples import Profile
@@ -27,11 +27,17 @@ from geofractal.io.tables.profiles import TableProfile, read_profiles
 from geofractal.io.vectors import is_vector, read_layer
 from geofractal.kernels.heights import HUGE, Encoding
 from geofractal.results.backdrop import Backdrop
+from geofractal.results.heights import Trace
 from geofractal.workflows.lines.files import gather_lines, require_lines, with_settled_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.resampling import RESAMPLED_FLOOR, profile_of
 from geofractal.workflows.profile.tracks import read_tracks
 from geofractal.workflows.profile.transects import sample_transects
+
+_GAP_ON_A_GRID = 1.5
+"""Evenly spaced samples that are more than this many spacings apart have a missing row between them."""
+_GAP_WHEN_RESAMPLED = 2
+"""Resampling leaves a gap only between samples that are more than this many spacings apart."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Profiles:
     """The profiles that were read, with what the results need to know of their source."""
 
     profiles: list[Profile]
+    traces: list[Trace]
+    """The heights of each profile as they were read, before any resampling or turning."""
     requests: list[ProfileFileRequest]
     """The request for each profile, which states the units of its distances and heights."""
     names: pd.Series
@@ -65,7 +73,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     require_lines(vector)
     names, features, _ = gather_lines(with_settled_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():
-        profiles, flags, lengths = sample_transects(raster, features, vector.name)
+        profiles, traces, flags, lengths = sample_transects(raster, features, vector.name)
     if (request.descriptors or request.rectify) and raster.grid.crs:
         height_unit = request.height_unit or raster.height_unit()
         if height_unit:
@@ -75,6 +83,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         profiles = [replace(profile, shortest_lag=RESAMPLED_FLOOR) for profile in turned]
     return Profiles(
         profiles=profiles,
+        traces=traces,
         requests=[request] * len(profiles),
         names=names,
         features=features,
@@ -121,8 +130,16 @@ def from_tables(given: object, request: ProfileFileRequest) -> Profiles:
         for name in {raw.height_unit for raw in raw_profiles}
     }
     requests = [by_height_unit[raw.height_unit] for raw in raw_profiles]
-    evened = list(map(_evened, raw_profiles, requests))
-    return Profiles(evened, requests, pd.Series(names), _joined(frames), files, unit or unit_name(None))
+    evened, traces = zip(*map(_profile_and_trace, raw_profiles, requests), strict=True)
+    return Profiles(
+        list(evened),
+        list(traces),
+        requests,
+        pd.Series(names),
+        _joined(frames),
+        files,
+        unit or unit_name(None),
+    )
 
 
 def _read_source(
@@ -169,16 +186,43 @@ def _labels(sources: Sequence[TableSource]) -> Sequence[str | None]:
     return stems if len(set(stems)) == len(stems) else [f"{stem} {n}" for n, stem in enumerate(stems, 1)]
 
 
-def _evened(raw: TableProfile, request: ProfileFileRequest) -> Profile:
-    """Return a table's profile evenly spaced, with nodata as gaps, and with distances in the unit of the run."""
+def _profile_and_trace(raw: TableProfile, request: ProfileFileRequest) -> tuple[Profile, Trace]:
+    """Return a table's profile evenly spaced, and as it was read. Both have nodata as gaps, and the run's unit."""
     spacing = request.spacing
     gaps = np.abs(raw.heights) >= HUGE
     if request.reading.nodata is not None:
         gaps |= raw.heights == request.reading.nodata
     heights = np.where(gaps, np.nan, raw.heights)
     if raw.distances is None:
-        return profile_of(1.0 if spacing is None else positive("spacing", spacing), heights, request)
+        spacing = 1.0 if spacing is None else positive("spacing", spacing)
+        return profile_of(spacing, heights, request), Trace(heights, spacing)
     if spacing is not None:
         raise OptionError("`spacing` applies only to heights without distances, but this table has both.")
     factor = METRES[raw.unit] / METRES[request.unit] if raw.unit and request.unit else 1
-    return profile_of(raw.distances * factor, heights, request)
+    distances = raw.distances * factor
+    profile = profile_of(distances, heights, request)
+    # Most tables are evenly spaced and in order, and their heights go into the profile untouched.
+    if profile.z is heights:
+        return profile, Trace(heights, profile.spacing)
+    return profile, _uneven_trace(distances, heights, raw.part_starts, profile)
+
+
+def _uneven_trace(distances: Array, heights: Array, part_starts: Indices | None, profile: Profile) -> Trace:
+    """Return samples in the order of their distances, with a NaN wherever their ``profile`` lacks some.
+
+    The parts of a line, which begin at the samples ``part_starts``, are laid end to end with a NaN between them.
+    """
+    placed = np.flatnonzero(np.isfinite(distances))
+    order = placed[np.argsort(distances[placed], kind="stable")]
+    along = distances[order] - distances[order[:1]]
+    steps = np.diff(along)
+    is_gap = steps > profile.spacing * (_GAP_ON_A_GRID if profile.shortest_lag == 1 else _GAP_WHEN_RESAMPLED)
+    if part_starts is not None:
+        is_joint = np.isin(order[1:], part_starts)
+        along = np.append(0, np.where(is_joint, 0, steps).cumsum())
+        is_gap |= is_joint
+    if not is_gap.any():
+        return Trace(heights[order], along)
+    after_gaps = np.flatnonzero(is_gap) + 1
+    middles = (along[after_gaps - 1] + along[after_gaps]) / 2
+    return Trace(np.insert(heights[order], after_gaps, np.nan), np.insert(along, after_gaps, middles))

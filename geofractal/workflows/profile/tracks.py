@@ -124,5 +124,6 @@ def _from_lines(
         if ends.any():
             spacings[ends] = GAP_BETWEEN_PARTS * np.median(spacings[~ends])
         distances = np.append(0, spacings.cumsum())[: len(xyz)]
-        profiles.append(TableProfile(name, None, distances, xyz[:, 2], unit, None, rows))
+        part_starts = np.flatnonzero(ends) + 1 if ends.any() else None
+        profiles.append(TableProfile(name, None, distances, xyz[:, 2], unit, None, rows, part_starts))
     return profiles, gpd.GeoDataFrame(fields, geometry=lines, crs=layer.frame.crs)

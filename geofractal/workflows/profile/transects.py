@@ -14,6 +14,7 @@ from geofractal.geo.line_parts import parts_of_each, walk_along
 from geofractal.geo.polygons import reproject_points
 from geofractal.io.raster.bands import Raster
 from geofractal.kernels.compiled import kernel, plain
+from geofractal.results.heights import Trace
 from geofractal.workflows.profile.resampling import MOST_SAMPLES, RESAMPLED_FLOOR
 
 _SAMPLING_TILE = 512
@@ -28,8 +29,8 @@ GAP_BETWEEN_PARTS = 1025
 
 def sample_transects(
     raster: Raster, features: gpd.GeoDataFrame, name: str
-) -> tuple[list[Profile], dict[str, BoolArray], Array]:
-    """Return the profile of each feature, the flags of the profiles, and their lengths on the ground.
+) -> tuple[list[Profile], list[Trace], dict[str, BoolArray], Array]:
+    """Return the profile and the trace of each feature, the flags of the profiles, and their lengths on the ground.
 
     Samples lie one cell apart on the ground. Each takes the height of the nearest cell, since any interpolation would
     smooth the profile. The height is then moved along the local slope to the sample's place. Otherwise the slope would
@@ -57,6 +58,10 @@ def sample_transects(
         Profile(_joined(stretches[first:end]), spacing, shortest_lag=RESAMPLED_FLOOR)
         for first, end in pairwise(firsts.tolist())
     ]
+    traces = [
+        _trace_of(profile, stretches[first:end], lengths[first:end])
+        for profile, (first, end) in zip(profiles, pairwise(firsts.tolist()), strict=True)
+    ]
 
     def sum_by_feature(values: Array) -> Array:
         """Sum a value of each part over the parts of each feature."""
@@ -70,7 +75,7 @@ def sample_transects(
             f"All lines of {name} lie outside {raster.name}. Check the CRS of both; `crs` supplies a missing one."
         )
     flags = {"empty": np.isnan(share), "outside": share == 0, "partly_outside": (share > 0) & (share < 1)}
-    return profiles, flags, sum_by_feature(lengths)
+    return profiles, traces, flags, sum_by_feature(lengths)
 
 
 def _joined(stretches: list[Array]) -> Array:
@@ -82,6 +87,30 @@ def _joined(stretches: list[Array]) -> Array:
         heights = np.concatenate([gap, *(chunk for stretch in stretches for chunk in (stretch, gap))])
     (known,) = (~np.isnan(heights)).nonzero()
     return heights[known[0] : known[-1] + 1] if len(known) else heights[:0]
+
+
+def _trace_of(profile: Profile, stretches: list[Array], lengths: Array) -> Trace:
+    """Return the heights of a line at their distances along it, without the gaps at both ends.
+
+    ``stretches`` and ``lengths`` are those of the line's parts. The long gap that a profile has between two parts
+    would take up most of a figure, so here the parts lie end to end, with a single NaN between them.
+    """
+    spacing = profile.spacing
+    if not len(profile.z):
+        return Trace(profile.z, spacing)
+    if len(stretches) == 1:
+        return Trace(profile.z, spacing, spacing * int(np.isnan(stretches[0]).argmin()))
+    heights = np.concatenate([np.append(stretch, np.nan) for stretch in stretches])
+    distances = np.concatenate(
+        [
+            start + np.minimum(spacing * np.arange(len(stretch) + 1), length)
+            for stretch, start, length in zip(
+                stretches, np.append(0, lengths[:-1].cumsum()), lengths, strict=True
+            )
+        ]
+    )
+    first, last = np.flatnonzero(~np.isnan(heights))[[0, -1]]
+    return Trace(heights[first : last + 1], distances[first : last + 1])
 
 
 def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolArray]:

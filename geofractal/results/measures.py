@@ -1,0 +1,65 @@
+"""The measures other than D, such as the roughness, as columns of the features and as bands of a painted raster."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from geofractal.results.main_band import dimension_column
+from geofractal.scaling.three_states import ANSWER_COLUMNS
+
+_LABELS = ("source", "time", "zone", "line", "level", "whole_set", "band", "method")
+_ABOUT_THE_FIT = (
+    *("dimension", "ci_low", "ci_high", "hurst", "amplitude", "r2", "fit_error", "samples", "flags"),
+    *("scale_min", "scale_max", "crossover", "dimension_below", "dimension_above"),
+    *("lower_limit", "upper_limit", "large_parts_dimension"),
+)
+_NOT_MEASURES = {*_LABELS, *_ABOUT_THE_FIT, *ANSWER_COLUMNS}
+
+
+class MeasureColumn(NamedTuple):
+    """Where a column of the features has its values in the estimates."""
+
+    measure: str
+    """The column of the estimates."""
+    band: str
+    method: str
+
+
+def is_interval_or_lag(measure: str) -> bool:
+    """Tell whether a column of the estimates only qualifies the value in another column."""
+    return measure.startswith(("ci_low_", "ci_high_")) or measure.endswith(("_low", "_high", "_lag"))
+
+
+def measures_in(estimates: pd.DataFrame) -> list[str]:
+    """Return the numeric columns of the estimates that neither label a row nor describe the fit of D.
+
+    The roughness comes first, so that it has the same place whatever else was asked for.
+    """
+    names = [
+        name
+        for name, dtype in estimates.dtypes.items()
+        if dtype.kind in "iuf" and name not in _NOT_MEASURES and not name.startswith("raw_")
+    ]
+    return sorted(names, key=lambda name: not name.startswith("roughness"))
+
+
+def measure_columns(
+    estimates: pd.DataFrame, series: Iterable[tuple[str, str]] | None = None
+) -> dict[str, MeasureColumn]:
+    """Return a column for each measure, band and method, under a name such as ``roughness_B4_variogram``.
+
+    The columns are ordered by measure. ``series`` lists the pairs of band and method, to save the search for them.
+    """
+    measures = measures_in(estimates)
+    if not measures:
+        return {}
+    if series is None:
+        series = estimates[["band", "method"]].drop_duplicates().itertuples(index=False, name=None)
+    suffixes = {pair: dimension_column(*pair).removeprefix("D") for pair in series}
+    columns: dict[str, MeasureColumn] = {}
+    for measure in measures:
+        for (band, method), suffix in suffixes.items():
+            # Bands such as "tide" and "low_tide" can give one name twice. The value then wins over the interval.
+            columns.setdefault(measure + suffix, MeasureColumn(measure, band, method))
+    return columns
