@@ -149,7 +149,8 @@ def names_of(view: Overview, rows: pd.DataFrame, columns: Iterable[str]) -> pd.S
             distinct_names(view.table[column].unique()) if column != "item" else view.labels
         )
         if column == "band":
-            names = names.map(band_label)
+            # The only band of a DEM needs no mention.
+            names = names.map(band_label if view.table["band"].ne("1").any() else lambda _: "")
         elif column == "item":
             names = names.map(lambda name: f"{view.noun} {name}" if name.isdigit() else name)
             names = names.mask(rows["item"] == "all", "") if len(view.labels) == 1 else names

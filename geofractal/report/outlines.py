@@ -12,6 +12,8 @@ from geofractal.geo.ground import Globe, metres_per_unit
 _MOST_VERTICES = 200_000
 _FINEST_DETAIL = 1 / 8000
 """The share of a map's side below which details are dropped first, if there are too many vertices."""
+_MOST_CENTRED = 40
+"""Up to this many zones get their place in the middle of their widest part, where a name fits best."""
 _MANY_ZONES = 1000
 _LEAST_VISIBLE = 0.01
 """Zones are drawn as dots if even the largest is narrower than this share of the map's side."""
@@ -46,6 +48,9 @@ def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _M
     main_parts = order[np.diff(owners[order], append=-1) != 0]
     places = np.full((len(geometries), 2), np.nan)
     places[owners[main_parts]] = shapely.bounds(shapely.point_on_surface(parts[main_parts]))[:, :2]
+    if filled and len(main_parts) <= _MOST_CENTRED:
+        circles = shapely.maximum_inscribed_circle(parts[main_parts], np.maximum(sizes[main_parts] / 20, 1e-12))
+        places[owners[main_parts]] = shapely.get_coordinates(circles)[::2]
     if not len(parts):
         return Outlines("lines", [], owners, is_area, places)
     west, south, east, north = shapely.total_bounds(parts)

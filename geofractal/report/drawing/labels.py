@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from matplotlib import font_manager, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -22,6 +23,7 @@ _USUAL_HEIGHT = 0.6
 """The least height of most axes, as a share of their width."""
 _LEGEND_SHARE = 0.45
 """The greatest share of the height of the axes that their legend may take."""
+_MOST_COLUMNS = 8
 _LEGEND: dict[str, Any] = {
     "handlelength": 2.0,
     "handletextpad": 0.5,
@@ -138,10 +140,12 @@ def _legend_entries(ax: Axes, texts: Sequence[str], width: float | None) -> tupl
     key = (_LEGEND["handlelength"] + _LEGEND["handletextpad"]) * size
     gap = _LEGEND["columnspacing"] * size
     entries = [fitted(text, width - key, properties) for text in texts]
-    widths = [text_width(entry, properties) + key + gap for entry in entries]
-    if sum(widths) <= width + gap:
-        return entries, len(entries)
-    return entries, max(math.floor((width + gap) / max(widths)), 1)
+    widths = np.array([text_width(entry, properties) + key + gap for entry in entries])
+    for columns in range(min(len(entries), _MOST_COLUMNS), 1, -1):
+        # matplotlib fills a legend column by column.
+        if sum(column.max() for column in np.array_split(widths, columns)) <= width + gap:
+            return entries, columns
+    return entries, 1
 
 
 def add_legend(

@@ -10,7 +10,7 @@ from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullFormatter, Sc
 from geofractal.base.types import Array
 from geofractal.report.drawing.labels import fitted, font, room, text_height, text_width
 
-_NAMES_SHARE = 0.45
+_NAMES_SHARE = 0.58
 """The greatest share of the width of the axes that the names of their rows may take."""
 _FEWEST_LOG_TICKS = 3
 
@@ -27,8 +27,10 @@ class _SpacedTicks(Locator):
 
     def candidates(self, low: float, high: float) -> Iterator[Array]:
         """Yield sets of ticks between ``low`` and ``high``, from dense to sparse."""
+        # Coordinates are long, so a map needs a wider choice of steps to get two of them on each side.
+        steps = [1, 2, 3, 4, 5, 10] if self._within_axis else [1, 2, 5, 10]
         for count in range(7, 0, -1):
-            yield np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high))
+            yield np.asarray(MaxNLocator(count, steps=steps, min_n_ticks=1).tick_values(low, high))
 
     def __call__(self) -> list[float]:
         axis = self.axis

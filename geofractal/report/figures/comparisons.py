@@ -64,7 +64,9 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
     total = len(rows)
     rows = rows.head(_MOST_EFFECTS if choice.zones is None else MOST_NAMED)
     effect_is = rows["effect_is"].iloc[0]
-    strata, shared = _split_keys(rows, ["band", "method", *rows.columns.difference(FINDING_COLUMNS)])
+    # Roughness is the same by all methods.
+    keys = ["band"] if measure == "roughness" else ["band", "method"]
+    strata, shared = _split_keys(rows, [*keys, *rows.columns.difference(FINDING_COLUMNS)])
     if effect_is == "slope":
         names = strata.mask(strata == "", quantity(measure))
         label = f"slope of {quantity(measure)} against {by}"
