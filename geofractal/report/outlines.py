@@ -14,6 +14,7 @@ _FINEST_DETAIL = 1 / 8000
 """The share of a map's side below which details are dropped first, if there are too many vertices."""
 _MOST_CENTRED = 40
 """Up to this many zones get their place in the middle of their widest part, where a name fits best."""
+_PLAIN_VERTICES = 9
 _MANY_ZONES = 1000
 _LEAST_VISIBLE = 0.01
 """Zones are drawn as dots if even the largest is narrower than this share of the map's side."""
@@ -30,6 +31,8 @@ class Outlines(NamedTuple):
     is_hole: Array
     places: Array
     """For each feature, the (x, y) of a point on its largest part. It is NaN for a feature without a geometry."""
+    note: str = ""
+    """A sentence for the caption if details were dropped, with a space before it."""
 
 
 def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _MOST_VERTICES) -> Outlines:
@@ -61,6 +64,7 @@ def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _M
     part_of_path = np.concatenate([np.flatnonzero(is_area)[part_of_ring], np.flatnonzero(~is_area)])
     is_hole = np.diff(part_of_path, prepend=-1) == 0
     is_needed = np.isin(part_of_path, main_parts) & ~is_hole
+    exact_count = shapely.get_num_coordinates(paths).sum()
     paths, is_kept = _simplified(paths, is_needed, side, most_vertices)
     xy, path_of_vertex = shapely.get_coordinates(paths, return_index=True)
     vertices = np.split(xy, np.flatnonzero(np.diff(path_of_vertex)) + 1)
@@ -69,7 +73,8 @@ def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _M
     drawn_as: Literal["areas", "lines", "dots"] = "areas" if filled else "lines"
     if not sizes.any() or (filled and is_tiny):
         drawn_as = "dots"
-    return Outlines(drawn_as, vertices, owners[part_of_path[is_kept]], is_hole[is_kept], places)
+    note = " The outlines are simplified, and their smallest parts are left out." if len(xy) < exact_count else ""
+    return Outlines(drawn_as, vertices, owners[part_of_path[is_kept]], is_hole[is_kept], places, note)
 
 
 def _simplified(
@@ -82,10 +87,12 @@ def _simplified(
     is_kept = np.ones(len(paths), bool)
     coarser = paths
     detail = _FINEST_DETAIL * side
-    while shapely.get_num_coordinates(coarser).sum() > most_vertices and detail < side / 50:
+    while shapely.get_num_coordinates(coarser).sum() > most_vertices and detail < side / 200:
         is_kept = is_needed | (widths > 2 * detail)
         coarser = shapely.simplify(paths[is_kept], detail / 2, preserve_topology=False)
-        coarser = np.where(shapely.is_empty(coarser), paths[is_kept], coarser)
+        # A grid square must not become a triangle.
+        is_plain = shapely.get_num_coordinates(paths[is_kept]) <= _PLAIN_VERTICES
+        coarser = np.where(is_plain | shapely.is_empty(coarser), paths[is_kept], coarser)
         detail *= 2
     return coarser, is_kept
 

@@ -4,6 +4,7 @@ All lengths are in points, which are 1/72 of an inch.
 """
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -18,6 +19,7 @@ from matplotlib.transforms import ScaledTranslation
 
 LINE_HEIGHT = 1.25
 """The height of a line of text, as a multiple of the size of its font."""
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _LONGEST_NAME = 48
 _USUAL_HEIGHT = 0.6
 """The least height of most axes, as a share of their width."""
@@ -86,25 +88,33 @@ def _letter_width(letter: str, path: str) -> float:
 
 
 def fitted(text: str, width: float, properties: FontProperties) -> str:
-    """Break a text into lines of at most this width, and keep matplotlib from reading it as mathematics."""
+    """Break a text into lines of at most this width, and keep matplotlib from reading it as mathematics.
+
+    A part in brackets, or one from ``unbroken``, is broken only if it is too long for a line of its own.
+    """
+    text = "".join(letter if letter.isprintable() or letter == _NO_BREAK else " " for letter in text)
+    text = re.sub(r"\([^()]*\)", lambda brackets: unbroken(brackets[0]), text)
     lines = [""]
-    for word in "".join(letter if letter.isprintable() or letter == "\xa0" else " " for letter in text).split(
-        " "
-    ):
-        if text_width(f"{lines[-1]} {word}".strip(), properties) <= width:
-            lines[-1] = f"{lines[-1]} {word}".strip()
-            continue
-        lines.append("")
-        for letter in word:
-            if lines[-1] and text_width(lines[-1] + letter, properties) > width:
-                lines.append("")
-            lines[-1] += letter
-    return "\n".join(filter(None, lines)).replace("\xa0", " ").replace("$", r"\$")
+
+    def fits(line: str) -> bool:
+        return text_width(line, properties) <= width
+
+    for phrase in text.split(" "):
+        for word in [phrase] if fits(phrase) else phrase.split(_NO_BREAK):
+            if fits(joined := f"{lines[-1]} {word}".strip()):
+                lines[-1] = joined
+                continue
+            lines.append("")
+            for letter in word:
+                if lines[-1] and not fits(lines[-1] + letter):
+                    lines.append("")
+                lines[-1] += letter
+    return "\n".join(filter(None, lines)).replace(_NO_BREAK, " ").replace("$", r"\$")
 
 
 def unbroken(phrase: str) -> str:
     """Return a phrase that ``fitted`` keeps on one line if it can."""
-    return phrase.replace(" ", "\xa0")
+    return phrase.replace(" ", _NO_BREAK)
 
 
 def room(ax: Axes) -> tuple[float, float]:

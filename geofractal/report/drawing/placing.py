@@ -15,6 +15,8 @@ from geofractal.report.drawing.style import paper
 
 _BESIDE = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 """The directions in which a name may lie from its point, in order of preference."""
+_MOST_COVERED = 0.3
+"""The greatest share of the axes that the names may cover."""
 _WIDEST_SHARE = 0.4
 """The greatest width of a name, as a share of the width of the axes."""
 
@@ -32,16 +34,17 @@ class _Arranger(Artist):
         self.set_in_layout(False)
 
     def draw(self, renderer: RendererBase) -> None:
-        """Give each name its first free place, and hide a name that has none."""
+        """Give each name its first free place, and hide a name that has none. Hide all if they would hide the data."""
         assert self.axes is not None
         frame = self.axes.bbox
         point = renderer.points_to_pixels(1.0)
         taken = [obstacle.get_window_extent(renderer) for obstacle in self._obstacles]
         for name in self._names:
-            name.set_visible(True)
-            name.set_position((0, 0))
-            centred = name.get_window_extent(renderer).padded(1.5 * point)
-            for direction in self._directions:
+            name.set(visible=True, position=(0, 0))
+        boxes = [name.get_window_extent(renderer).padded(1.5 * point) for name in self._names]
+        is_crowded = sum(box.width * box.height for box in boxes) > _MOST_COVERED * frame.width * frame.height
+        for name, centred in zip(self._names, boxes, strict=True):
+            for direction in () if is_crowded else self._directions:
                 shift = np.multiply(direction, centred.size / 2 + 2.5 * point)
                 box = centred.translated(*shift)
                 if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.colors import Colormap
 
-COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#6699CC", "#117733", "#999999", "#882255")
+COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#6699CC", "#117733", "#EE7733", "#882255")
 """Colours from Paul Tol's schemes, for readers who are colour-blind. The first four differ clearly in lightness too."""
 NAMED_BY_DEFAULT = len(COLOURS)
 """The most series that a figure tells apart, unless the user asks for more of them by name."""

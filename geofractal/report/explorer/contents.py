@@ -122,6 +122,8 @@ class Explorer:
         outlines = outlines_of(shapes.to_numpy(), filled=view.key == "zone")
         if not outlines.paths:
             return None
+        if outlines.note:
+            self.notes.append(outlines.note.strip())
         west, south, east, north = shapely.total_bounds(shapes.to_numpy())
         centre = np.array([west + east, south + north]) / 2
         metres = np.array(metres_per_step(shapes.crs, *centre, (east - west) / 1000 or 1e-6))

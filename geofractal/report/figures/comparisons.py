@@ -23,6 +23,8 @@ from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import noun, quantity
 
 _MOST_EFFECTS = 20
+_LONG_NAME = 20
+"""Groups with more letters in their names take several lines, so only half as many effects fit on a page."""
 _MOST_POINTS_AS_VECTORS = 2000
 _STRATA = {"band": "band", "method": "method", "source": "source"}
 """The column in which each option of ``plot`` chooses among the strata of a comparison."""
@@ -62,10 +64,14 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
     if choice.zones is not None:
         rows = _between_chosen_groups(rows, choice.zones)
     total = len(rows)
-    rows = rows.head(_MOST_EFFECTS if choice.zones is None else MOST_NAMED)
+    longest_name = rows[["a", "b"]].head(_MOST_EFFECTS).map(lambda name: len(str(name))).max(axis=None)
+    usual_count = _MOST_EFFECTS // (2 if longest_name > _LONG_NAME else 1)
+    rows = rows.head(usual_count if choice.zones is None else MOST_NAMED)
     effect_is = rows["effect_is"].iloc[0]
     # Roughness is the same by all methods.
-    keys = ["band"] if measure == "roughness" else ["band", "method"]
+    keys = [] if measure == "roughness" else ["method"]
+    # The only band of a DEM needs no mention.
+    keys = ["band", *keys] if findings["band"].ne("1").any() else keys
     strata, shared = _split_keys(rows, [*keys, *rows.columns.difference(FINDING_COLUMNS)])
     if effect_is == "slope":
         names = strata.mask(strata == "", quantity(measure))

@@ -97,7 +97,7 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         caption += " The colours span at least a typical 95% interval."
     if is_doubtful.any():
         caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
-    return Panel(f"Map of {name}", caption, draw, numbers_of(rows, measure))
+    return Panel(f"Map of {name}", caption + outlines.note, draw, numbers_of(rows, measure))
 
 
 def _draw_areas(

@@ -98,7 +98,7 @@ def scatter_panel(view: Overview, choice: Choice) -> Panel:
         keys: list[tuple[Artist, str]] = []
         style = {"color": colour(), "markersize": marker_size(1 if is_few else 0.6)}
         style["rasterized"] = len(rows) > _MOST_POINTS_AS_VECTORS
-        for chosen, face, name in ((is_doubtful, paper(), _DOUBTFUL), (~is_doubtful, colour(), "estimate")):
+        for chosen, face, name in ((is_doubtful, paper(), _DOUBTFUL), (~is_doubtful, colour(), "not flagged")):
             if chosen.any():
                 keys.append((ax.plot(x[chosen], y[chosen], "o", markerfacecolor=face, **style)[0], name))
         if is_few:

@@ -31,7 +31,7 @@ from geofractal.results.backdrop import Backdrop, Picture
 
 _MOST_CLASSES = 12
 """The most classes that a picture tells apart in its legend."""
-_MOST_VERTICES = 8000
+_MOST_VERTICES = 40_000
 """The outlines of speckled classes are simplified to about this many vertices, or they would hide the picture."""
 _MOST_NUMBERED = 12
 """The most zones that a map labels if their names are only numbers."""
@@ -55,9 +55,7 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
         shapes = shapes[:0]
     shapes = in_crs_of(shapes, found)
     is_zoned = view.key == "zone"
-    outlines = outlines_of(
-        shapes.to_numpy(), filled=is_zoned, most_vertices=_MOST_VERTICES * (1 if is_zoned else 25)
-    )
+    outlines = outlines_of(shapes.to_numpy(), filled=is_zoned, most_vertices=_MOST_VERTICES)
     noun = f"{view.noun}s" if len(shapes) > 1 else view.noun
 
     def draw(ax: Axes) -> None:
@@ -69,12 +67,13 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
         )
         scale_bar = frame_map(ax, crs, extent)
         name_features(ax, view, rows.loc[shapes.index], outlines, scale_bar)
-        add_legend(ax, keys, describe_picture(*found, name) if found else "")
+        if found:
+            add_legend(ax, keys, describe_picture(*found, name))
 
     caption = picture_caption(*found) if found else (NO_PICTURE if has_raster(view) else "")
     if len(shapes):
         caption = (
-            f"The outlines are the {noun} that {'were' if len(shapes) > 1 else 'was'} measured. {caption}"
+            f"The outlines are the {noun} that {'were' if len(shapes) > 1 else 'was'} measured.{outlines.note} {caption}"
         )
     return Panel(f"Input: {name}" if name else "Input", caption, draw)
 
@@ -99,7 +98,7 @@ def _draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artis
     features = np.arange(len(outlines.places))
     if is_over_picture:
         # A dark edge keeps the pale line visible over bright ground, and in greyscale.
-        draw_outlines(ax, outlines, features, facecolor="none", edgecolor="black", linewidth=2 * width)
+        draw_outlines(ax, outlines, features, facecolor="none", edgecolor="black", linewidth=1.7 * width)
     draw_outlines(ax, outlines, features, facecolor="none", edgecolor=shade, linewidth=width)
     return Line2D([], [], color=shade)
 

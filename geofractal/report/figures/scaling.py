@@ -80,6 +80,8 @@ def curves_panel(view: Overview, choice: Choice) -> Panel:
     lines = _Lines(view, choice)
     require_one(lines.rows, ["method"], "curves")
     points, statistic = lines.points("curves")
+    if statistic == "length":
+        statistic = f"length in {view.run['unit']}"
 
     def draw(ax: Axes) -> None:
         draw_curves(
