@@ -56,6 +56,8 @@ class Page:
     def write(self, destination: Destination) -> Path:
         loader = jinja2.PackageLoader("geofractal.report")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        # Bokeh needs the keys in their own order, because it defines each model before it refers to it.
+        environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
         inputs = [Path(name).name for name in self.run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]
         bokeh = ""
         if self.explorer:

@@ -15,7 +15,7 @@ from geofractal.report.drawing.style import paper_settings
 
 USUAL_WIDTH_MM = 120
 """The width of a figure unless the user gives one. It is a column and a half in many journals."""
-_DPI_ON_A_PAGE = 150
+_DPI_ON_A_PAGE = 130
 """The resolution of the images within a report's figures, which keeps the report small."""
 
 

@@ -17,7 +17,8 @@ _SELECTED = "#ff2d95"
 
 def bokeh_script() -> str:
     """Return the source of BokehJS, for a page that must work offline."""
-    return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+    # Bokeh would warn that the plots are empty, which they are until the page has filled them.
+    return "\n".join(Resources(mode="inline", components=["bokeh"], log_level="error").js_raw)
 
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:
@@ -93,7 +94,7 @@ def map_chart(drawn_as: str, is_in_metres: bool) -> dict[str, Any]:
     plot.add_layout(models.ColorBar(color_mapper=colours, height=10, padding=6), "below")
     if is_in_metres:
         plot.add_layout(
-            models.ScaleBar(range=plot.x_range, unit="m", location="bottom_right", bar_length=0.25)
+            models.ScaleBar(range=plot.x_range, unit="m", location="bottom_right", bar_length=0.15, padding=4, margin=4)
         )
     return dict(json_item(plot))
 
@@ -105,8 +106,8 @@ def curves_chart() -> dict[str, Any]:
     )
     plot.toolbar_location = None
     for axis, name in ((plot.xaxis[0], "x axis"), (plot.yaxis[0], "y axis")):
-        axis.update(name=name, axis_label_text_font_style="normal", formatter=models.BasicTickFormatter())
-    plot.grid.grid_line_alpha = 0.4
+        axis.update(name=name, axis_label_text_font_style="normal", formatter=models.PrintfTickFormatter(format="%g"), ticker=models.FixedTicker(ticks=[]))
+    plot.grid.visible = False
     plot.multi_line(
         "xs", "ys", source=_source("fits", "xs", "ys", "colour"), line_color="colour", line_width=1.5
     )

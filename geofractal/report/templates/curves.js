@@ -3,6 +3,19 @@
 
 const MARKERS = { circle: "●", square: "■", triangle: "▲", diamond: "◆", inverted_triangle: "▼" };
 
+/** Return round ticks for a logarithmic axis. Bokeh's own are evenly spaced numbers if the range is short. */
+function logTicks(values) {
+  if (!values.length) return [];
+  const [low, high] = [Math.min(...values), Math.max(...values)].map(Math.log10);
+  const span = high - low;
+  const digits = span > 3 ? [1] : span > 1.9 ? [1, 3] : span > 0.7 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 3, 4, 5, 6, 8];
+  const ticks = [];
+  for (let power = Math.floor(low) - 1; power <= high + 1; power++) {
+    ticks.push(...digits.map((digit) => Number(`${digit}e${power}`)));
+  }
+  return ticks;
+}
+
 async function setUpCurves() {
   const { curves } = data;
   const starts = [0];
@@ -64,8 +77,10 @@ async function setUpCurves() {
       source.data = Object.fromEntries(source.columns().map((key) => [key, records.map((record) => record[key])]));
     }
     const [xLabel, yLabel] = curves.labels[data.keys.method[state.selected[0]]] ?? ["", ""];
-    part("x axis").axis_label = xLabel;
-    part("y axis").axis_label = yLabel;
+    for (const [key, label] of [["x", xLabel], ["y", yLabel]]) {
+      part(`${key} axis`).axis_label = label;
+      part(`${key} axis`).ticker.ticks = logTicks(points.map((point) => point[key]));
+    }
     const [left, right] = range ?? fittedRange();
     part("range").setv(left < right ? { left, right, visible: true, editable: offered.length > 0 } : { visible: false });
   }
