@@ -15,6 +15,7 @@ from geofractal.results.assembly import Series, assemble
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.painting import ZonePainter
 from geofractal.results.tables import Results
+from geofractal.scaling.fits import Fits
 from geofractal.workflows.base_request import Request
 from geofractal.zones.strips import strip_angles
 from geofractal.zones.zones import Zones
@@ -43,18 +44,28 @@ def zone_results(
                     fits.flags["no_data"] &= ~is_raised
             replicates = _with_lattice(band.replicates[method], zones, raster.grid, angles)
             series.append(Series(name, method, fits, replicates))
+    run = request.record(unit_name(raster.grid.crs), (*raster.files, *zones.files), raster)
+    # Previews take the size of a zone's cells from its shortest stored lag, unless this tells them not to.
+    run["options"]["rasters"][0]["skips_shortest_lag"] = any(_skips_shortest_lag(one.fits) for one in series)
     return assemble(
         "zone",
         zones.names,
         zones.features,
         series,
-        request.record(unit_name(raster.grid.crs), (*raster.files, *zones.files), raster),
+        run,
         times=times,
         patches=patches,
         backdrop=backdrop,
         painter=ZonePainter.of(raster.grid, zones),
         draw_outlines=zones.draw_outlines,
     )
+
+
+def _skips_shortest_lag(fits: Fits) -> bool:
+    """Tell whether any curve has several points in a direction but not the first, as with stripes of gaps."""
+    has_data = fits.points["count"] > 0
+    by_direction = (has_data[:, fits.directions == name] for name in np.unique(fits.directions))
+    return any((part[~part[:, 0]].sum(axis=1) > 1).any() for part in by_direction)
 
 
 def _with_lattice(replicates: Columns, zones: Zones, grid: Grid, angles: Array) -> Columns:

@@ -18,7 +18,7 @@ from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
-from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells
+from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells, typical_side
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import (
@@ -138,6 +138,10 @@ def _analyze(
             "`nodata=nan` with `override=True`."
         )
     backdrop = backdrop_of_pattern(pattern, names, request, zones.zoning.bounds)
-    return zone_results(
+    results = zone_results(
         raster, zones, list(zip(names, bands, strict=True)), request, backdrop, patches=patches
     )
+    if vector is None:
+        # With this, previews can rebuild the plans. A layer has none, because its grid follows from the range.
+        results.run["options"]["rasters"][0]["zone_side"] = typical_side(zones.zoning)
+    return results

@@ -29,10 +29,8 @@ def fit_patterns(
 
     ``patch_columns`` are the descriptors of each pattern's patches, if those are known from its polygons.
     """
-    sides = np.sqrt((zoning.bounds[:, 2:] - zoning.bounds[:, :2]).prod(axis=1))
     is_zoned = not zoning.is_whole_grid
-    zone_side = int(np.median(sides[sides > 0])) if is_zoned and sides.any() else None
-    domain = Domain(pattern.shape, spacing, request.fit.scales, is_zoned, zone_side=zone_side)
+    domain = Domain(pattern.shape, spacing, request.fit.scales, is_zoned, zone_side=typical_side(zoning))
     measurement = PatternMeasurement.of(domain.with_closed_range(request.estimators.values()), request)
     if request.descriptors and patch_columns is None:
         patch_columns = _patch_columns(pattern, zoning, spacing, request.whole_patches)
@@ -47,6 +45,12 @@ def fit_patterns(
             "with `nodata=0`, or leave out the negative `moments`."
         )
     return bands
+
+
+def typical_side(zoning: Zoning) -> int | None:
+    """Return the median side of the zones in cells, or None if the grid is not divided into zones."""
+    sides = np.sqrt((zoning.bounds[:, 2:] - zoning.bounds[:, :2]).prod(axis=1))
+    return int(np.median(sides[sides > 0])) if not zoning.is_whole_grid and sides.any() else None
 
 
 def has_empty_cells(bands: list[BandFits]) -> bool:
