@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
+from geofractal.report.style import new_figure
+
 import geofractal as gf
 from geofractal.report.figures import result_panels
 from geofractal.report.overview import Overview
-from geofractal.report.style import new_figure
 
 HERE = Path(__file__).parent
 IMAGE, ZONES = (

@@ -29,7 +29,7 @@ OUTPUT = [
     Option("report", "file", f"{_REPORTERS} plot", "Report",
            "An HTML page that works offline, with the findings, figures and a methods paragraph.", "first",
            in_qgis=(widget("REPORT", "file output", filter="HTML files (*.html)"),)),
-    Option("plot", "file", _REPORTERS, "", 
+    Option("plot", "file", _REPORTERS, "",
            "Write only the report's figures: as a .pdf with a page for each, or together as one .svg or .png."),
     Option("water_mask", "file", "coastline", "Water mask", "A GeoTIFF with 1 for water and 0 for land.", "plainly",
            in_qgis=(widget("WATER_MASK", "raster output"),)),

@@ -113,14 +113,16 @@ def chosen_rows(view: Overview, choice: Choice, measure: str | None, single: Col
     """Return the estimates that the user chose.
 
     ``single`` names those of "band", "method" and "input" of which the figure shows only one unless the user chooses
-    more. That one is where the first finding about the measure was made.
+    more. That is the first method of the run, and the band and the raster of the first finding about the measure.
     """
     source_column = "input" if view.table["input"].iloc[0] else "source"
     rows = choice.narrow(view.table, band="band", method="method", source=source_column, zones="item")
     given = {"band": choice.band, "method": choice.method, "input": choice.source}
     for column in single:
         if given[column] is None and rows[column].nunique() > 1:
-            is_lead = rows[column] == getattr(view.lead(measure), column)
+            is_lead = rows[column] == (
+                view.method if column == "method" else getattr(view.lead(measure), column)
+            )
             rows = rows[is_lead if is_lead.any() else rows[column] == rows[column].iloc[0]]
     return rows
 

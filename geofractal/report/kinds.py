@@ -165,7 +165,7 @@ def result_panels(view: Overview) -> list[Panel]:
     """Return the figures of a run's report, other than its input, in the order in which they are shown."""
     lead = view.lead_measure
     has_several_items = len(view.labels) > 1
-    panels = _possible(view, "map", measure=lead) if _is_worth_a_map(view) else []
+    panels = _possible(view, "map", measure=lead, method=view.lead().method) if _is_worth_a_map(view) else []
     panels += _possible(view, "threshold")
     if view.verdict:
         for measure in dict.fromkeys([lead, *view.verdict.findings["measure"]]):

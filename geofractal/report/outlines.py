@@ -52,7 +52,9 @@ def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _M
     places = np.full((len(geometries), 2), np.nan)
     places[owners[main_parts]] = shapely.bounds(shapely.point_on_surface(parts[main_parts]))[:, :2]
     if filled and len(main_parts) <= _MOST_CENTRED:
-        circles = shapely.maximum_inscribed_circle(parts[main_parts], np.maximum(sizes[main_parts] / 20, 1e-12))
+        circles = shapely.maximum_inscribed_circle(
+            parts[main_parts], np.maximum(sizes[main_parts] / 20, 1e-12)
+        )
         places[owners[main_parts]] = shapely.get_coordinates(circles)[::2]
     if not len(parts):
         return Outlines("lines", [], owners, is_area, places)
@@ -73,7 +75,11 @@ def outlines_of(geometries: Geometries, *, filled: bool, most_vertices: int = _M
     drawn_as: Literal["areas", "lines", "dots"] = "areas" if filled else "lines"
     if not sizes.any() or (filled and is_tiny):
         drawn_as = "dots"
-    note = " The outlines are simplified, and their smallest parts are left out." if len(xy) < exact_count else ""
+    note = (
+        " The outlines are simplified, and their smallest parts are left out."
+        if len(xy) < exact_count
+        else ""
+    )
     return Outlines(drawn_as, vertices, owners[part_of_path[is_kept]], is_hole[is_kept], places, note)
 
 

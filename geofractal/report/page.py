@@ -16,6 +16,7 @@ from geofractal.io.write.staging import write_text
 from geofractal.options.spelling import spelled
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.saving import as_svg
+from geofractal.report.explorer.packing import compressed
 from geofractal.report.tables import Column, TextTable
 from geofractal.results.record import NOT_SETTINGS, Run
 
@@ -56,8 +57,6 @@ class Page:
     def write(self, destination: Destination) -> Path:
         loader = jinja2.PackageLoader("geofractal.report")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        # Bokeh needs the keys in their own order, because it defines each model before it refers to it.
-        environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
         inputs = [Path(name).name for name in self.run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]
         bokeh = ""
         if self.explorer:
@@ -73,6 +72,7 @@ class Page:
             remarks=list(map(spelled, self.remarks)),
             settings={name: value for name, value in self.run["options"].items() if name not in NOT_SETTINGS},
             bokeh=bokeh,
+            contents=compressed(self.explorer),
             # Scripts and styles are inserted as they are, and are not read as templates.
             asset=lambda name: loader.get_source(environment, name)[0],
         )
@@ -83,7 +83,7 @@ class Page:
 def _embedded(panel: Panel) -> _Figure:
     caption, csv = panel.caption, None
     if panel.numbers is not None and len(panel.numbers) <= _MOST_ROWS_OF_A_FIGURE:
-        csv = _data_uri("text/csv", csv_bytes(panel.numbers))
+        csv = _data_uri("text/csv", csv_bytes(panel.numbers, float_format="%.7g"))
     elif panel.numbers is not None:
         caption += " Its numbers are too many for this page, and are in the GeoPackage of the results."
     file_name = re.sub(r"\W+", "-", panel.title.lower()).strip("-")[:60]

@@ -14,6 +14,8 @@ MOST_ROWS = 300
 """The most rows of a table that are written into the page as text."""
 _IN_THE_FILE_ONLY = ("hurst", "fit_error", "amplitude", "r2", "level", "whole_set")
 
+CellStyle = Literal["text", "flags", "count", "dimension", "range", "two decimals", "significant"]
+
 
 class Column(NamedTuple):
     """A column of the table of estimates. A value and its interval share one column."""
@@ -21,7 +23,7 @@ class Column(NamedTuple):
     heading: str
     fields: tuple[str, ...]
     """The columns of the estimates that it shows. Rows are sorted and filtered by the first."""
-    style: Literal["text", "flags", "count", "dimension", "range", "two decimals", "significant"]
+    style: CellStyle
     is_further: bool = False
     """Whether a printed page leaves the column out, for lack of room."""
 
@@ -42,7 +44,7 @@ def shown_estimates(results: Results) -> pd.DataFrame:
     }
     if "source" in estimates:
         answers["source"] = short_sources(estimates["source"])
-    return estimates.assign(**answers)  # type: ignore[arg-type]
+    return estimates.assign(**answers)
 
 
 def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
@@ -52,8 +54,8 @@ def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
     ]
     columns.append(Column("D (95% interval)", ("dimension", "ci_low", "ci_high"), "dimension"))
     if "roughness" in estimates:
-        fields = ("roughness", "roughness_low", "roughness_high")
-        columns.append(Column("roughness (95% interval)", fields, "significant"))
+        with_ends = ("roughness", "roughness_low", "roughness_high")
+        columns.append(Column("roughness (95% interval)", with_ends, "significant"))
     columns += [
         Column(f"scales ({unit})", ("scale_min", "scale_max"), "range"),
         Column("samples", ("samples",), "count"),
@@ -65,13 +67,9 @@ def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
             continue
         fields = (name, *(end for end in (f"{name}_low", f"{name}_high") if end in estimates))
         taken.update(fields)
-        style = (
-            "text"
-            if values.dtype.kind not in "iuf"
-            else "two decimals"
-            if "dimension" in name
-            else "significant"
-        )
+        style: CellStyle = "text"
+        if values.dtype.kind in "iuf":
+            style = "two decimals" if "dimension" in name else "significant"
         columns.append(Column(name.replace("_", " "), fields, style, is_further=True))
     return columns
 

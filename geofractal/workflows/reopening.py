@@ -54,17 +54,17 @@ def reopened_backdrop(
 def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeries | None) -> Backdrop:
     request: Any = request_of(run)
     addresses = record["addresses"]
+    source = addresses[0] if len(addresses) == 1 else addresses
     is_pattern = isinstance(request, PatternRequest)
-    if is_pattern and not request.reading.mosaic and (vector := read_vector_pattern(addresses, request)):
+    vector = read_vector_pattern(source, request) if is_pattern and not request.reading.mosaic else None
+    if vector is not None:
         raster, _ = as_raster(vector, request)
     else:
-        catalogue = Catalogue.of(addresses, request.reading.confined())
         positions = dict(zip(record["bands"], record["positions"], strict=True))
         # The bands of a coastline may have cells of different sizes, so only the band that is shown is opened.
-        names = list(positions) if is_pattern else [band if band in positions else record["bands"][-1]]
-        raster = catalogue.open([positions[name] for name in names])
-        raster = _named(raster, names)
-        vector = None
+        names = record["bands"] if is_pattern else [band if band in positions else record["bands"][-1]]
+        catalogue = Catalogue.of(source, request.reading.confined())
+        raster = _named(catalogue.open([positions[name] for name in names]), names)
     bounds = None if zones is None else _in_cells(zones, raster.grid)
     if is_pattern:
         with raster.reading():

@@ -180,8 +180,8 @@ SWEEP = [
     ("batch", {}),
     *((run, options) for run in ("ragged", "wide latitudes", "jacksboro") for options in SURFACE_METHODS),
     ("latitudes", {"scales": (1.5e5, 4e5)}),
-    # This run leaves out some usual lags, which a rerun then fits in zones with wider cells than the centre has.
-    ("wide latitudes", {"method": "intrinsic", "scales": (4.3e5, 1.5e6)}),
+    # This run leaves out some usual lags, which a rerun then fits in zones whose cells differ from the centre's.
+    ("wide latitudes", {"method": "intrinsic", "scales": (2.1e5, 9e5)}),
     *(("latitudes", options) for options in ({"per_direction": True}, {"method": "prism"}, {"order": 2})),
     *((run, {}) for run in ("squares", "oblong cells", "several oblong grids", "olinda", "mosaic")),
     *(
@@ -206,8 +206,8 @@ def test_previews_equal_their_reruns(runs, run, options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("run", "options"), SWEEP, ids=str)
-def test_every_preview_equals_its_rerun(runs, run, options):
-    assert_exact(partial(runs[run], **options))
+def test_the_previews_of_every_method_equal_their_reruns(runs, run, options):
+    assert_exact(partial(runs[run], **options), most=12)
 
 
 @pytest.mark.parametrize(("run", "fewest"), [("olinda", 35), ("jacksboro", 25)])

@@ -55,7 +55,7 @@ def write_csv(destination: Destination, table: pd.DataFrame) -> None:
         temporary.write_bytes(content)
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: pd.DataFrame, float_format: str | None = None) -> bytes:
     """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(value: object) -> object:
@@ -64,7 +64,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.rename(columns=as_text)
     for name in safe.select_dtypes(exclude=["number", "bool"]).columns:
         safe[name] = safe[name].map(as_text)
-    text = safe.to_csv(index=False, lineterminator="\r\n")
+    text = safe.to_csv(index=False, lineterminator="\r\n", float_format=float_format)
     # Excel reads UTF-8 only after a byte-order mark.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from geofractal.report.drawing.labels import add_legend, label_axes
 from geofractal.report.drawing.series import choose_styles
-from geofractal.report.drawing.style import ink, line_width, marker_size, paper
+from geofractal.report.drawing.style import changed, ink, line_width, marker_size, paper
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks, name_columns, name_rows
 
 _SPREAD = 0.7
@@ -51,7 +51,7 @@ def draw_dots(
             if is_drawn.any():
                 xy = places[is_drawn], rows["value"].to_numpy()[is_drawn]
                 ax.plot(
-                    *(xy if as_columns else xy[::-1]), **style | {"markerfacecolor": face, "markersize": size}
+                    *(xy if as_columns else xy[::-1]), **changed(style, markerfacecolor=face, markersize=size)
                 )
     if len(series) > 1:
         # Faint lines between the categories show which markers belong together.

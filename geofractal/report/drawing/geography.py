@@ -65,10 +65,9 @@ def _add_scale_bar(ax: Axes, crs: pyproj.CRS | None, extent: Extent, metres_per_
     longest = np.ptp(ax.get_xlim()) * metres_per_x / 3.5
     decade = 10.0 ** math.floor(math.log10(longest))
     length = decade * max(digit for digit in (1, 2, 5) if digit * decade <= longest * (1 + 1e-9))
-    if crs is None:
-        text = f"{length:g} units"
-    else:
-        text = f"{length / 1000:,g} km" if length >= 1000 else f"{length:g} m"
+    text = f"{length:g} {'units' if crs is None else 'm'}"
+    if crs is not None and length >= 1000:
+        text = f"{length / 1000:,g} km"
     x, y = (west + east) / 2, (south + north) / 2
     at_edges = [metres_per_step(crs, x, edge, (east - west) / 1000)[0] for edge in (south, north)]
     if (globe := Globe.of(crs)) and max(*at_edges, metres_per_x) > _SAME_SCALE * min(*at_edges, metres_per_x):
@@ -97,7 +96,7 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, values: Array)
     extend = (("neither", "max"), ("min", "both"))[bool(np.any(values < low))][bool(np.any(values > high))]
     width, height = room(ax)
     length = min(0.75 * height, 0.8 * width * float(ax.get_aspect()) * ax.get_data_ratio())
-    bar = ax.figure.colorbar(colours, ax=ax, extend=extend, pad=0.02, aspect=25)  # type: ignore[arg-type]
+    bar = ax.figure.colorbar(colours, ax=ax, extend=extend, pad=0.02, aspect=25)
     bar.set_label(fitted(label, length, font("axes.labelsize")))
     linear_ticks(bar.ax.yaxis)
 

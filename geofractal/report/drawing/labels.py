@@ -118,7 +118,7 @@ def unbroken(phrase: str) -> str:
 
 
 def room(ax: Axes) -> tuple[float, float]:
-    """Return the width and the height that the axes have before the figure is laid out."""
+    """Return the width and the height that the axes have now. A layout of the figure mostly adds to both."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     return box.width * 72 / ax.figure.dpi, box.height * 72 / ax.figure.dpi
 

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geofractal.report.drawing.fonts import add_fallback_fonts, missing_glyphs_ignored
-from geofractal.report.drawing.labels import fitted, font
+from geofractal.report.drawing.labels import fitted, font, room
 from geofractal.report.drawing.ticks import NameTicks
 
 MM_PER_INCH = 25.4
 _USUAL_SHAPE = 0.62
 """The height of axes as a share of their width, unless they hold a map or many named rows."""
 _FLATTEST_SHAPE = 0.3
-_HEIGHT_WHILE_DRAWING = 30
+_HEIGHT_WHILE_DRAWING = 45
 """The height, in inches, on which a panel is first drawn. It is so great that no legend is shortened to fit."""
 _LAYOUTS = 3
 """How often a figure is laid out and resized. Its margins change a little with its height."""
@@ -83,7 +83,7 @@ def _fit_height(figure: Figure, axes: Sequence[Axes], least_only: bool = False) 
             engine.execute(figure)
             wanted = []
             for ax in axes:
-                width, height = ax.get_position(original=True).size * ax.figure.bbox.size / figure.dpi
+                width, height = (side / 72 for side in room(ax))
                 margins = ax.figure.bbox.height / figure.dpi - height
                 wanted.append(margins + _proper_height(ax, width, least_only))
             is_settled = max(abs(new - old) for new, old in zip(wanted, heights, strict=True)) < 0.02

@@ -37,7 +37,7 @@ class _Arranger(Artist):
         """Give each name its first free place, and hide a name that has none. Hide all if they would hide the data."""
         assert self.axes is not None
         frame = self.axes.bbox
-        point = renderer.points_to_pixels(1.0)
+        point = self.axes.figure.dpi / 72
         taken = [obstacle.get_window_extent(renderer) for obstacle in self._obstacles]
         for name in self._names:
             name.set(visible=True, position=(0, 0))
@@ -45,7 +45,7 @@ class _Arranger(Artist):
         is_crowded = sum(box.width * box.height for box in boxes) > _MOST_COVERED * frame.width * frame.height
         for name, centred in zip(self._names, boxes, strict=True):
             for direction in () if is_crowded else self._directions:
-                shift = np.multiply(direction, centred.size / 2 + 2.5 * point)
+                shift = np.multiply(direction, np.divide(centred.size, 2) + 2.5 * point)
                 box = centred.translated(*shift)
                 if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
                     name.set_position(tuple(shift / point))

@@ -15,7 +15,9 @@ from geofractal.report.drawing.style import paper_settings
 
 USUAL_WIDTH_MM = 120
 """The width of a figure unless the user gives one. It is a column and a half in many journals."""
-_DPI_ON_A_PAGE = 130
+_WIDTH_ON_A_PAGE_MM = 100
+"""The width of a report's figures. Their text can still be read when they are shrunk to the width of a phone."""
+_DPI_ON_A_PAGE = 160
 """The resolution of the images within a report's figures, which keeps the report small."""
 
 
@@ -62,6 +64,6 @@ def as_svg(panel: Panel) -> bytes:
     """Return a panel as an SVG file for a report."""
     buffer = io.BytesIO()
     with paper_settings(), _saving():
-        figure = panel.figure(USUAL_WIDTH_MM)
+        figure = panel.figure(_WIDTH_ON_A_PAGE_MM)
         figure.savefig(buffer, format="svg", dpi=_DPI_ON_A_PAGE, metadata={"Date": None})
     return buffer.getvalue()

@@ -1,7 +1,7 @@
 """The choice of the series that a figure names in its legend. The others are drawn in grey."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -9,13 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from geofractal.report.drawing.labels import legend_capacity
-from geofractal.report.drawing.style import MOST_NAMED, NAMED_BY_DEFAULT, marker_size, series_style
+from geofractal.report.drawing.style import (
+    MOST_NAMED,
+    NAMED_BY_DEFAULT,
+    Style,
+    changed,
+    marker_size,
+    series_style,
+)
 
 
 class Styles(NamedTuple):
     """How each series of a figure is drawn, and the entries of its legend."""
 
-    of_series: list[dict[str, Any]]
+    of_series: list[Style]
     """The keyword arguments of ``Axes.plot`` for each series."""
     is_named: list[bool]
     keys: list[tuple[Artist, str]]
@@ -41,12 +48,18 @@ def choose_styles(
         count = min(count, capacity - 1)
     order = np.arange(len(names)) if sizes is None else np.argsort(np.negative(sizes), kind="stable")
     named = sorted(order[:count].tolist())
-    other = {"color": "0.75", "marker": ".", "markersize": marker_size(0.5), "linestyle": "-", "zorder": 1}
+    other: Style = {
+        "color": "0.75",
+        "marker": ".",
+        "markersize": marker_size(0.5),
+        "linestyle": "-",
+        "zorder": 1,
+    }
     styles = [other] * len(names)
     for number, index in enumerate(named):
         styles[index] = series_style(number)
     if not with_lines:
-        styles = [style | {"linestyle": "none"} for style in styles]
+        styles = [changed(style, linestyle="none") for style in styles]
     is_named = [index in named for index in range(len(names))]
     keys: list[tuple[Artist, str]] = [(Line2D([], [], **styles[index]), names[index]) for index in named]
     if rest := len(names) - len(named):

@@ -8,6 +8,9 @@ import matplotlib
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.colors import Colormap
 
+Style = dict[str, Any]
+"""The keyword arguments that say how matplotlib draws something."""
+
 COLOURS = ("#004488", "#DDAA33", "#BB5566", "#000000", "#6699CC", "#117733", "#EE7733", "#882255")
 """Colours from Paul Tol's schemes, for readers who are colour-blind. The first four differ clearly in lightness too."""
 NAMED_BY_DEFAULT = len(COLOURS)
@@ -54,7 +57,7 @@ def colour(index: int = 0) -> Any:
     return colours[index % len(colours)]
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int) -> Style:
     """Return the colour, marker and dashes of a series. Colour is never the only thing that tells two series apart."""
     lap = index // len(_MARKERS)
     return {
@@ -64,9 +67,13 @@ def series_style(index: int) -> dict[str, Any]:
     }
 
 
+def changed(style: Style, **changes: Any) -> Style:
+    return style | changes
+
+
 def ramp() -> Colormap:
     """Return the colours of a map. By default they are viridis, which grows steadily lighter."""
-    return matplotlib.colormaps.get_cmap(None)
+    return matplotlib.colormaps.get_cmap(rcParams["image.cmap"])
 
 
 def ink() -> Any:

@@ -13,12 +13,13 @@ import shapely
 from PIL import Image
 
 from geofractal.base.types import Array
+from geofractal.options.spelling import spelled
 from geofractal.report.choice import measures_in
 from geofractal.report.drawing.style import COLOURS
 from geofractal.report.explorer import charts, packing
 from geofractal.report.figures.curves import as_drawn
 from geofractal.report.figures.maps import are_doubtful, colour_limits
-from geofractal.report.figures.pictures import grey_values, in_crs_of
+from geofractal.report.figures.pictures import describe_picture, grey_values, in_crs_of
 from geofractal.report.outlines import metres_per_step, outlines_of
 from geofractal.report.overview import Overview
 from geofractal.report.tables import Column
@@ -193,12 +194,14 @@ class Explorer:
                     "rows": packing.integers(rows.index.get_indexer(group.rows)),
                     "ranges": group.ranges.tolist(),
                     "dimensions": packing.floats(group.dimensions),
+                    # The fit of the intrinsic method is not a straight line, so its preview is not drawn as one.
+                    "isStraight": view.table["method"][group.rows[0]] != "intrinsic",
                     "factor": group.factor,
                     "offset": group.offset,
                 }
                 for group in previews
             ],
-            "whyNoPreview": why_no_preview(view.results),
+            "whyNoPreview": spelled(why_no_preview(view.results)),
         }
 
 
@@ -227,4 +230,11 @@ def _placed(picture: Picture, backdrop: Backdrop, centre: Array, metres: Array) 
     west, south, east, north = picture.grid.bounds
     x, y = ((west, north) - centre) * metres
     url = "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()
-    return {"url": url, "x": x, "y": y, "w": (east - west) * metres[0], "h": (north - south) * metres[1]}
+    return {
+        "shows": describe_picture(picture, backdrop),
+        "url": url,
+        "x": x,
+        "y": y,
+        "w": (east - west) * metres[0],
+        "h": (north - south) * metres[1],
+    }

@@ -1,6 +1,8 @@
 """Arrays as compact text within a page. ``templates/data.js`` unpacks them."""
 
 import base64
+import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,12 @@ def column(values: pd.Series, is_text: bool) -> Packed:
     if is_text:
         return texts(values)
     return integers(values) if values.dtype.kind in "iu" else floats(values)
+
+
+def compressed(contents: object) -> str:
+    """Return all the data of a page as compressed JSON in base64, which no user's text can break out of."""
+    text = json.dumps(contents, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(zlib.compress(text.encode(), level=3)).decode()
 
 
 def _packed(numbers: np.ndarray, dtype: str, name: str) -> Packed:

@@ -14,7 +14,14 @@ from geofractal.report.drawing.dots import draw_dots
 from geofractal.report.drawing.labels import add_legend, band_label, distinct_names, label_axes
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
-from geofractal.report.drawing.style import MOST_NAMED, NAMED_BY_DEFAULT, ink, line_width, marker_size
+from geofractal.report.drawing.style import (
+    MOST_NAMED,
+    NAMED_BY_DEFAULT,
+    changed,
+    ink,
+    line_width,
+    marker_size,
+)
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.workflows.comparison.findings import EFFECT_COLUMNS, FINDING_COLUMNS
 from geofractal.workflows.comparison.outcome import Comparison
@@ -236,15 +243,12 @@ def trend_panel(comparison: Comparison, choice: Choice) -> Panel:
     def draw(ax: Axes) -> None:
         styles = choose_styles(ax, [": ".join(filter(None, pair)) for pair in zip(names, fits, strict=True)])
         for rows, (_, line), style in zip(parts, chosen.iterrows(), styles.of_series, strict=True):
-            markers = {
-                "linestyle": "none",
-                "markersize": marker_size(0.8 if len(rows) < 100 else 0.4),
-                "alpha": 0.6,
-            }
+            size = marker_size(0.8 if len(rows) < 100 else 0.4)
+            markers = changed(style, linestyle="none", markersize=size, alpha=0.6)
             is_heavy = len(rows) > _MOST_POINTS_AS_VECTORS
-            ax.plot(rows["_x"], rows["_value"], **style | markers, rasterized=is_heavy)
+            ax.plot(rows["_x"], rows["_value"], **markers, rasterized=is_heavy)
             ends = np.array([rows["_x"].min(), rows["_x"].max()])
-            ax.plot(ends, line["intercept"] + line["slope"] * ends, **style | {"marker": "none"})
+            ax.plot(ends, line["intercept"] + line["slope"] * ends, **changed(style, marker="none"))
         keys = styles.keys
         if is_of_methods:
             ax.axline((ends[0], ends[0]), slope=1, color=ink(), linestyle=":")

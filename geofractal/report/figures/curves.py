@@ -1,7 +1,6 @@
 """Scaling curves with their fits on log-log axes, and D against scale."""
 
 import math
-from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from geofractal.report.drawing.labels import add_legend, label_axes, unbroken
 from geofractal.report.drawing.series import choose_styles
-from geofractal.report.drawing.style import ink, line_width, marker_size, paper, series_style
+from geofractal.report.drawing.style import Style, changed, ink, line_width, marker_size, paper, series_style
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.results.words import with_interval
 
@@ -90,8 +89,8 @@ def draw_curves(
     keys: Keys = []
     if len(rows) == 1:
         directions = points.groupby("direction", sort=False)
-        for number, (direction, along) in zip(count(), directions):
-            style = series_style(number) | {"linestyle": "-"}
+        for number, (direction, along) in enumerate(directions):
+            style = changed(series_style(number), linestyle="-")
             _draw_curve(ax, along, style)
             if len(directions) <= _MOST_DIRECTIONS_NAMED:
                 keys.append((Line2D([], [], **style), _DIRECTION_NAMES.get(direction, direction)))
@@ -103,20 +102,23 @@ def draw_curves(
             if styles.is_named[index]:
                 _draw_curve(ax, along, styles.of_series[index])
             else:
-                ax.plot(along["scale"], along["value"], **styles.of_series[index] | {"marker": "none"})
+                ax.plot(along["scale"], along["value"], **changed(styles.of_series[index], marker="none"))
     if len(points):
         log_ticks(ax.xaxis, ax.yaxis)
     marks = _mark_scales(ax, points, rows)
     label_axes(ax, x_label, y_label)
-    add_legend(ax, keys + marks, names[0]) if len(rows) == 1 else add_legend(ax, keys)
+    if len(rows) == 1:
+        add_legend(ax, keys + marks, names[0])
+    else:
+        add_legend(ax, keys)
 
 
-def _draw_curve(ax: Axes, points: pd.DataFrame, style: dict[str, Any]) -> None:
+def _draw_curve(ax: Axes, points: pd.DataFrame, style: Style) -> None:
     fitted, others = points[points["fitted"]], points[~points["fitted"]]
-    markers = style | {"linestyle": "none", "markersize": marker_size(0.85)}
+    markers = changed(style, linestyle="none", markersize=marker_size(0.85))
     ax.plot(fitted["scale"], fitted["value"], **markers)
     ax.plot(others["scale"], others["value"], **markers, markerfacecolor=paper())
-    ax.plot(fitted["scale"], fitted["fit"], **style | {"marker": "none"})
+    ax.plot(fitted["scale"], fitted["fit"], **changed(style, marker="none"))
 
 
 def local_points(points: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from geofractal.report.choice import Choice, chosen_rows, names_of
 from geofractal.report.drawing.labels import add_legend, label_axes
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
-from geofractal.report.drawing.style import NAMED_BY_DEFAULT, colour, ink, line_width
+from geofractal.report.drawing.style import NAMED_BY_DEFAULT, changed, colour, ink, line_width
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.report.overview import Overview
 
@@ -36,19 +36,20 @@ def heights_panel(view: Overview, choice: Choice) -> Panel:
         for line, style in zip(rows["line"], styles.of_series, strict=True):
             profile = heights[heights["line"] == line]
             # Dashes would look like gaps in the heights, so only a few markers tell the profiles apart.
-            markers = (
-                {"markevery": max(len(profile) // _MARKERS_ON_A_PROFILE, 1)}
-                if len(rows) > 1
-                else {"marker": ""}
-            )
-            solid = style | markers | {"linestyle": "-", "linewidth": line_width(0.7)}
+            solid = changed(style, linestyle="-", linewidth=line_width(0.7), marker="")
+            if len(rows) > 1:
+                every = max(len(profile) // _MARKERS_ON_A_PROFILE, 1)
+                solid = changed(solid, marker=style["marker"], markevery=every)
             ax.plot(profile["distance"], profile["height"], **solid)
         for key, _ in styles.keys:
             key.set(linestyle="-")
         linear_ticks(ax.xaxis, ax.yaxis)
         unit = view.run["options"].get("height_unit")
         label_axes(ax, f"distance ({view.run['unit']})", f"height ({unit})" if unit else "height")
-        add_legend(ax, styles.keys) if len(rows) > 1 else add_legend(ax, [], names[0] if total > 1 else "")
+        if len(rows) > 1:
+            add_legend(ax, styles.keys)
+        elif len(view.labels) > 1:
+            add_legend(ax, [], names[0])
 
     caption = "The heights are shown before any detrending, and a line breaks where they are missing."
     if len(rows) < total:

@@ -24,7 +24,7 @@ from geofractal.report.choice import (
 from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
 from geofractal.report.drawing.labels import add_legend
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.drawing.style import line_width, marker_size, ramp
+from geofractal.report.drawing.style import Style, line_width, marker_size, ramp
 from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
 from geofractal.report.outlines import Outlines, outlines_of
 from geofractal.report.overview import Overview
@@ -88,7 +88,7 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
             scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
         name_features(ax, view, rows, outlines, scale_bar)
         is_shown = {_DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
-        add_legend(ax, [(key, text) for key, text in keys if is_shown[text]], width=None)
+        add_legend(ax, [(key, text) for key, text in keys if is_shown[text]])
         add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 
     name = quantity(measure).replace("_", " ")
@@ -106,9 +106,9 @@ def _draw_areas(
     """Fill the zones with their colours. Doubtful zones are hatched, and those without a value are dotted."""
     edge = line_width(0.3) if len(outlines.paths) < _MANY_PATHS else 0
     known = np.flatnonzero(np.isfinite(values))
-    style = {"edgecolor": "0.2", "linewidth": edge, "antialiased": edge > 0}
+    style: Style = {"edgecolor": "0.2", "linewidth": edge, "antialiased": edge > 0}
     draw_outlines(ax, outlines, known, array=values[known], norm=colours.norm, cmap=colours.cmap, **style)
-    blank = {"facecolor": "white", "edgecolor": "0.5", "linewidth": edge, "hatch": "....."}
+    blank: Style = {"facecolor": "white", "edgecolor": "0.5", "linewidth": edge, "hatch": "....."}
     if len(known) < len(values):
         draw_outlines(ax, outlines, np.flatnonzero(np.isnan(values)), **blank)
     is_dark = colours.to_rgba(np.nan_to_num(values))[:, :3] @ (0.3, 0.6, 0.1) < 0.45
@@ -117,7 +117,7 @@ def _draw_areas(
             hatched = {"facecolor": "none", "edgecolor": shade, "linewidth": 0, "hatch": "/////"}
             draw_outlines(ax, outlines, np.flatnonzero(is_hatched), **hatched)
     doubtful_key = Patch(facecolor="white", edgecolor="black", linewidth=line_width(0.3), hatch="/////")
-    return [(doubtful_key, _DOUBTFUL), (Patch(**blank), _NO_VALUE)]  # type: ignore[arg-type]
+    return [(doubtful_key, _DOUBTFUL), (Patch(**blank), _NO_VALUE)]
 
 
 def _draw_lines(
@@ -134,7 +134,12 @@ def _draw_lines(
         )
     for is_drawn, dashes in ((is_known & ~is_doubtful, "solid"), (is_doubtful, (0, (2, 1.2)))):
         if is_drawn.any():
-            style = {"norm": colours.norm, "cmap": colours.cmap, "linewidth": width, "linestyle": dashes}
+            style: Style = {
+                "norm": colours.norm,
+                "cmap": colours.cmap,
+                "linewidth": width,
+                "linestyle": dashes,
+            }
             draw_outlines(
                 ax, outlines, np.flatnonzero(is_drawn), array=values[is_drawn], facecolor="none", **style
             )
@@ -149,12 +154,12 @@ def _draw_dots(
 ) -> Keys:
     """Draw small zones that lie far apart as dots. Doubtful zones are crosses, and those without a value are hollow."""
     is_known = np.isfinite(values)
-    style = {"s": marker_size(1.8) ** 2, "edgecolors": "0.2", "linewidths": line_width(0.5)}
+    style: Style = {"s": marker_size(1.8) ** 2, "edgecolors": "0.2", "linewidths": line_width(0.5)}
     for is_drawn, marker in ((is_known & ~is_doubtful, "o"), (is_doubtful, "X")):
         if is_drawn.any():
             x, y = outlines.places[is_drawn].T
-            ax.scatter(x, y, c=values[is_drawn], norm=colours.norm, cmap=colours.cmap, marker=marker, **style)  # type: ignore[arg-type]
-    hollow = {"linestyle": "none", "marker": "o", "markerfacecolor": "none", "color": "0.2"}
-    ax.plot(*outlines.places[~is_known].T, **hollow)  # type: ignore[arg-type]
+            ax.scatter(x, y, c=values[is_drawn], norm=colours.norm, cmap=colours.cmap, marker=marker, **style)
+    hollow: Style = {"linestyle": "none", "marker": "o", "markerfacecolor": "none", "color": "0.2"}
+    ax.plot(*outlines.places[~is_known].T, **hollow)
     cross = Line2D([], [], linestyle="none", marker="X", color=colours.cmap(0.5), markersize=marker_size(1.8))
-    return [(cross, _DOUBTFUL), (Line2D([], [], **hollow), _NO_VALUE)]  # type: ignore[arg-type]
+    return [(cross, _DOUBTFUL), (Line2D([], [], **hollow), _NO_VALUE)]

@@ -98,7 +98,10 @@ def scatter_panel(view: Overview, choice: Choice) -> Panel:
         keys: list[tuple[Artist, str]] = []
         style = {"color": colour(), "markersize": marker_size(1 if is_few else 0.6)}
         style["rasterized"] = len(rows) > _MOST_POINTS_AS_VECTORS
-        for chosen, face, name in ((is_doubtful, paper(), _DOUBTFUL), (~is_doubtful, colour(), "not flagged")):
+        for chosen, face, name in (
+            (is_doubtful, paper(), _DOUBTFUL),
+            (~is_doubtful, colour(), "not flagged"),
+        ):
             if chosen.any():
                 keys.append((ax.plot(x[chosen], y[chosen], "o", markerfacecolor=face, **style)[0], name))
         if is_few:
@@ -108,9 +111,10 @@ def scatter_panel(view: Overview, choice: Choice) -> Panel:
         (log_ticks if is_log else linear_ticks)(ax.xaxis)
         linear_ticks(ax.yaxis)
         ax.margins(0.15 if is_few else 0.05)
-        label_axes(
-            ax, *(measure_label(view, rows, name, without=["item"]) for name in (measure, "dimension"))
+        x_label, y_label = (
+            measure_label(view, rows, name, without=["item"]) for name in (measure, "dimension")
         )
+        label_axes(ax, x_label, y_label)
         add_legend(ax, keys[::-1] if is_doubtful.any() else [])
 
     caption = f"Each marker is a {view.noun}."

@@ -21,6 +21,7 @@ from geofractal.report.drawing.style import (
     MASKED_COLOUR,
     MOST_NAMED,
     ZONE_COLOUR,
+    Style,
     colour,
     line_width,
     marker_size,
@@ -50,7 +51,7 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
     shapes = view.geometries[rows.index].dropna()
     if found is None and shapes.empty:
         raise InputError(f"These results have no geometry to draw. {NO_PICTURE if has_raster(view) else ''}")
-    if found and len(view.labels) == 1 and rows["item"].iloc[0] == "all" or found and view.noun == "raster":
+    if found and view.table[view.key].eq("all").all() and view.key == "zone":
         # The only zone is the raster itself.
         shapes = shapes[:0]
     shapes = in_crs_of(shapes, found)
@@ -72,9 +73,7 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
 
     caption = picture_caption(*found) if found else (NO_PICTURE if has_raster(view) else "")
     if len(shapes):
-        caption = (
-            f"The outlines are the {noun} that {'were' if len(shapes) > 1 else 'was'} measured.{outlines.note} {caption}"
-        )
+        caption = f"The picture shows the {noun} that {'were' if len(shapes) > 1 else 'was'} measured.{outlines.note} {caption}"
     return Panel(f"Input: {name}" if name else "Input", caption, draw)
 
 
@@ -94,7 +93,7 @@ def _draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artis
     if outlines.drawn_as == "dots":
         ax.plot(*outlines.places.T, "o", color=shade, markeredgecolor="black", markersize=marker_size())
         return Line2D([], [], linestyle="none", marker="o", color=shade, markeredgecolor="black")
-    width = line_width(0.7 if len(outlines.paths) < 100 else 0.3)
+    width = line_width(0.3 if len(outlines.paths) >= 100 else 0.7 if outlines.drawn_as == "areas" else 1)
     features = np.arange(len(outlines.places))
     if is_over_picture:
         # A dark edge keeps the pale line visible over bright ground, and in greyscale.
@@ -154,10 +153,15 @@ def draw_picture(ax: Axes, picture: Picture, backdrop: Backdrop) -> list[tuple[A
         # The hatching lies below the image, which is transparent in its gaps.
         rows, columns = picture.grid.shape
         corners = picture.grid.to_map(np.array([0, 0, rows, rows]), np.array([0, columns, columns, 0]))
-        hatched = {"facecolor": MASKED_COLOUR, "edgecolor": "black", "hatch": "\\\\\\\\", "linewidth": 0}
-        ax.add_patch(Polygon(np.column_stack(corners), zorder=0.2, **hatched))  # type: ignore[arg-type]
+        hatched: Style = {
+            "facecolor": MASKED_COLOUR,
+            "edgecolor": "black",
+            "hatch": "\\\\\\\\",
+            "linewidth": 0,
+        }
+        ax.add_patch(Polygon(np.column_stack(corners), zorder=0.2, **hatched))
         percent = f"{share:.0%}" if share >= 0.01 else "under 1%"
-        keys.append((Patch(**hatched), f"masked or nodata ({percent})"))  # type: ignore[arg-type]
+        keys.append((Patch(**hatched), f"masked or nodata ({percent})"))
     return keys
 
 
@@ -179,5 +183,5 @@ def picture_caption(picture: Picture, backdrop: Backdrop) -> str:
     else:
         sentences.append("No cell in this picture was masked.")
     if not (backdrop.is_relief or backdrop.is_present or backdrop.classes):
-        sentences.append("Any cloud or shadow that is visible here was measured as if it were ground.")
+        sentences.append("Any cloud or shadow that is visible here was not masked, and counts as ground.")
     return " ".join(sentences)

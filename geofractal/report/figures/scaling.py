@@ -88,7 +88,7 @@ def curves_panel(view: Overview, choice: Choice) -> Panel:
             ax, points, lines.rows, lines.x_label(), lines.label(statistic, with_method=False), lines.name_all
         )
 
-    caption = "Each line is the fit to the filled points, and its slope gives D. The brackets hold the 95% interval of D."
+    caption = "Each line is fitted to the filled points, and its slope gives D. Brackets hold the 95% interval of D."
     if len(lines.rows) > 1 and points["direction"].nunique() > 1:
         caption += " Each direction, such as along rows and along columns, has a line of its own."
     title = f"Scaling curve{'s' if len(lines.rows) > 1 else ''} by the {lines.rows['method'].iloc[0]} method"
@@ -131,7 +131,10 @@ def _draw_lines(ax: Axes, lines: _Lines, points: pd.DataFrame, x: str, y: str) -
         if "low" in curve and styles.is_named[index]:
             shade = styles.of_series[index]["color"]
             ax.vlines(curve[x], curve["low"], curve["high"], color=shade, linewidth=line_width(0.8))
-    add_legend(ax, styles.keys) if len(rows) > 1 else add_legend(ax, [], rows["name"].iloc[0])
+    if len(rows) > 1:
+        add_legend(ax, styles.keys)
+    else:
+        add_legend(ax, [], rows["name"].iloc[0])
 
 
 def lacunarity_panel(view: Overview, choice: Choice) -> Panel:

@@ -1,5 +1,5 @@
 // The curves of the chosen estimates, and the preview of D over another range of scales.
-// The previews were computed by workflows/previews.py, so nothing is fitted here.
+// The previews were computed by workflows/previews, so nothing is fitted here.
 
 const MARKERS = { circle: "●", square: "■", triangle: "▲", diamond: "◆", inverted_triangle: "▼" };
 
@@ -41,7 +41,7 @@ async function setUpCurves() {
     return group.ranges
       .map((ends, index) => ({ range: ends, dimension: group.dimensions[start + index] }))
       .filter(({ dimension }) => !Number.isNaN(dimension))
-      .map((preview) => ({ ...preview, slope: (preview.dimension - group.offset) / group.factor }));
+      .map((preview) => ({ ...preview, slope: group.isStraight ? (preview.dimension - group.offset) / group.factor : null }));
   }
   const previewOf = (row) => previewsOf(row).find((preview) => `${preview.range}` === `${range}`);
 
@@ -69,7 +69,7 @@ async function setUpCurves() {
         }
         fits.push({ xs: fitted.map((point) => curves.scale[point]), ys: fitted.map((point) => curves.fit[point]), colour });
         const inside = preview ? along.filter((point) => curves.scale[point] >= range[0] / 1.02 && curves.scale[point] <= range[1] * 1.02) : [];
-        if (inside.length > 1) previews.push({ ...previewLine(inside, preview.slope), colour });
+        if (inside.length > 1 && preview.slope !== null) previews.push({ ...previewLine(inside, preview.slope), colour });
       }
     });
     for (const [name, records] of Object.entries({ points, fits, previews })) {

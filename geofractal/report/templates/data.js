@@ -1,18 +1,21 @@
 // The data of the page, as explorer/contents.py packs them, and what the reader has chosen.
 // A "row" is the number of one estimate. Each column is an array with a value for each row.
 
+function bytesOf(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
+}
+
 /** Replace packed numbers by a typed array, and packed texts by an array of strings. */
 function unpack(key, value) {
-  if (value?.base64 !== undefined) {
-    const text = atob(value.base64);
-    const bytes = new Uint8Array(text.length);
-    for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-    return new globalThis[`${value.type}Array`](bytes.buffer);
-  }
+  if (value?.base64 !== undefined) return new globalThis[`${value.type}Array`](bytesOf(value.base64).buffer);
   return value?.codes && value.names ? Array.from(value.codes, (code) => value.names[code]) : value;
 }
 
-const data = JSON.parse(document.getElementById("contents").textContent, unpack);
+const compressed = new Blob([bytesOf(document.getElementById("contents").textContent)]).stream();
+const data = JSON.parse(await new Response(compressed.pipeThrough(new DecompressionStream("deflate"))).text(), unpack);
 const allRows = Array.from(data.place.keys());
 const KEYS = ["band", "method", "date"];
 

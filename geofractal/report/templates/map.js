@@ -21,6 +21,7 @@ async function setUpMap() {
   const shapes = shapesOf(map);
   const asLine = (parts) => parts.flat().flatMap((path) => [...path, NaN]);
   const opacity = document.getElementById("opacity");
+  const pictures = () => map.pictures.filter((picture) => picture.date === state.date);
   let rows = [];
   let drawnShapes = "";
 
@@ -37,7 +38,7 @@ async function setUpMap() {
 
   function describe(row) {
     const fields = new Set(["dimension", "roughness", state.measure].filter(columnOf));
-    return [...fields].map((field) => `${measureName(field)}: ${cellText(columnOf(field), row) || "none"}`).join("; ");
+    return [...fields].map((field) => `${measureName(field)}: ${cellText(columnOf(field), row) || "none"}`).join("\n");
   }
 
   function fillSelection(part) {
@@ -59,8 +60,7 @@ async function setUpMap() {
       flags: rows.map((row) => cellText(flags, row)),
     } }, { check_eq: false });
     part("doubtful").data = coordinates(rows.filter((row) => data.isDoubtful[row] && !Number.isNaN(values[row])), false);
-    const pictures = map.pictures.filter((picture) => picture.date === state.date);
-    part("picture").data = Object.fromEntries(["url", "x", "y", "w", "h"].map((key) => [key, pictures.map((picture) => picture[key])]));
+    part("picture").data = Object.fromEntries(["url", "x", "y", "w", "h"].map((key) => [key, pictures().map((picture) => picture[key])]));
     setOpacity(part);
     fillSelection(part);
   }
@@ -87,17 +87,19 @@ async function setUpMap() {
     fill(shown.part, wantedShapes === drawnShapes);
     drawnShapes = wantedShapes;
     document.getElementById("map-title").textContent = title();
-    document.getElementById("map-marks").textContent = hasMarks() ? marks() : "";
+    document.getElementById("map-marks").textContent = [
+      ...(hasMarks() ? [marks()] : []),
+      ...pictures().filter(({ shows }) => shows).map(({ shows }) => `The picture behind the map shows: ${shows}.`),
+    ].join(" ");
   });
 
-  // Bokeh finds the shape under a click. Its own selection is then cleared, so that a second click counts too.
-  const { selected } = shown.part("shapes");
-  selected.properties.indices.change.connect(() => {
-    const index = [...selected.indices].at(-1);
-    if (index === undefined) return;
-    toggle(rows[index]);
-    setTimeout(() => selected.clear());
-  });
+  // Bokeh takes two quick clicks for a double click, even if they are on different features.
+  for (const gesture of ["tap", "doubletap"]) {
+    shown.view.model.on_event(gesture, ({ sx, sy }) => {
+      const hit = shown.view.views.get_one(shown.part("features")).hit_test({ type: "point", sx, sy });
+      if (hit?.indices.length) toggle(rows[hit.indices.at(-1)]);
+    });
+  }
   document.querySelector("#map .svg").onclick = () =>
     downloadSvg("map.svg", map.chart, shown, fill, [title(), ...(hasMarks() ? [marks()] : [])].map((text) => [text, "black"]));
   document.querySelector("#map .csv").onclick = () =>
