@@ -7,13 +7,13 @@ SAMPLES := sample_rasters
 .PHONY: demo test test-plugin studies lint docs snapshot wheel bench bench-quick
 
 demo: $(VENV)/.product
+	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
+	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
+		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite
 	$(BIN)/geofractal surface $(SAMPLES)/olinda_landsat.tif --sensor etm \
 		--zones $(SAMPLES)/olinda_land_types.gpkg --zone-field land_type \
 		-o out/olinda.gpkg --report out/olinda.html --overwrite
 	@echo "These sample land types were derived from the same image, so they show the method and prove nothing."
-	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
-	$(BIN)/geofractal coastline $(SAMPLES)/olinda_landsat.tif --sensor etm \
-		-o out/olinda_coast.gpkg --report out/olinda_coast.html --overwrite
 	@echo "Open the report: out/olinda.html"
 
 # Each core has a worker already, so more threads for linear algebra would only spin.
@@ -58,6 +58,7 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/coasts.py
 	$(BIN)/python benchmarks/patterns.py
 	$(BIN)/python benchmarks/comparing.py
+	$(BIN)/python benchmarks/reports.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

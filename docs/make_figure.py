@@ -1,22 +1,46 @@
-"""Redraw olinda.png, the README's figure."""
+"""Redraw the pictures of the manual: report.png, which needs Chromium, and figures.png."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
-from geofractal.report.style import new_figure
+from matplotlib import pyplot
+from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import geofractal as gf
-from geofractal.report.figures import result_panels
-from geofractal.report.overview import Overview
 
 HERE = Path(__file__).parent
-IMAGE, ZONES = (
-    HERE.parent / "sample_rasters" / name for name in ("olinda_landsat.tif", "olinda_land_types.gpkg")
+SAMPLES = HERE.parent / "sample_rasters"
+
+results = gf.analyze_raster(
+    SAMPLES / "olinda_landsat.tif",
+    zones=SAMPLES / "olinda_land_types.gpkg",
+    zone_field="land_type",
+    sensor="etm",
 )
 
-coast = gf.analyze_coastline(IMAGE, sensor="etm")
-types = gf.analyze_raster(IMAGE, zones=ZONES, zone_field="land_type", sensor="etm")
-figure = new_figure(12.5, 4)
-left, right = figure.subfigures(1, 2, width_ratios=(7.5, 5))
-result_panels(Overview(coast))[0].draw(left)
-result_panels(Overview(types))[1].draw(right)
-figure.savefig(HERE / "olinda.png", dpi=90)
+with pyplot.rc_context({"font.size": 9}):
+    figure, axes = pyplot.subplots(1, 3, figsize=(12, 3.9), layout="constrained")
+    for ax, kind, choices in zip(
+        axes, ("map", "curves", "effects"), ({"measure": "roughness"}, {}, {}), strict=True
+    ):
+        results.plot(kind, ax=ax, **choices)
+    figure.savefig(HERE / "figures.png", dpi=100)
+
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+    browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+    page = browser.new_page(viewport={"width": 1100, "height": 800})
+    page.goto(results.report(Path(folder, "olinda.html")).as_uri())
+    page.wait_for_selector("html.is-ready", state="attached")
+    page.select_option("#range-low", "57")
+    explore = page.locator("#explore").bounding_box()
+    top = page.evaluate("scrollY")
+    clip = {"x": 0, "y": 0, "width": 1100, "height": top + explore["y"] + explore["height"] + 12}
+    page.screenshot(path=HERE / "report.png", full_page=True, clip=clip)
+
+for name in ("report.png", "figures.png"):
+    # A palette makes the files a third of the size.
+    Image.open(HERE / name).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
+        HERE / name, optimize=True
+    )

@@ -18,7 +18,7 @@ SET_UP = "Set up geofractal"
 _REQUIREMENTS = HERE / "requirements.txt"
 _LENT_FOLDER = "lent_libraries"
 """The environment's folder for the DLLs that OSGeo4W's Python needs. See ``pythons.libraries_lent_to``."""
-_USUAL_PACKAGES = 45
+_USUAL_PACKAGES = 50
 """About how many packages pip installs, dependencies included. This only sets the pace of the progress bar."""
 _CHECK_VERSION = (
     f"import sys; sys.exit(sys.version_info < {pythons.OLDEST} and 'It is Python ' + sys.version.split()[0])"

@@ -120,7 +120,7 @@ class ShownLayer:
         return self._export(temporary_file(self.source.sourceName(), ".csv"))
 
     def as_results(self) -> str:
-        """Return the path of a file of results to compare.
+        """Return the path of a file of results to compare or to draw.
 
         A layer of one of geofractal's GeoPackages stands for the whole file. If QGIS shows the features or the
         estimates changed, the path is a copy with those changes. Any other layer is passed on as a table.

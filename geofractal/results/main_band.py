@@ -1,4 +1,4 @@
-"""The band that a run's map shows, in the report and in a GIS alike."""
+"""The band in which a run's zones differ most in D, which colours their layer in a GIS."""
 
 import numpy as np
 import pandas as pd

@@ -225,8 +225,8 @@ class Results(_ResultFields):
         Examples
         --------
         >>> import geofractal as gf
-        >>> results = gf.analyze_raster("sample_rasters/olinda_landsat.tif", sensor="etm", grid=3000)
-        >>> results.plot("curves", band="B4", zones=[1, 2]).get_xlabel()
+        >>> results = gf.analyze_raster("sample_rasters/jacksboro_dem.tif", grid=8000)
+        >>> results.plot("curves", zones=[1, 2]).get_xlabel()
         'lag (m)'
         >>> results.plot("map", measure="roughness").figure.savefig("map.pdf")
         """

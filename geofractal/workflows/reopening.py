@@ -62,7 +62,9 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
     else:
         positions = dict(zip(record["bands"], record["positions"], strict=True))
         # The bands of a coastline may have cells of different sizes, so only the band that is shown is opened.
-        names = record["bands"] if is_pattern else [band if band in positions else record["bands"][-1]]
+        names: list[str] = record["bands"]
+        if not is_pattern:
+            names = [name for name in names if name == band] or names[-1:]
         catalogue = Catalogue.of(source, request.reading.confined())
         raster = _named(catalogue.open([positions[name] for name in names]), names)
     bounds = None if zones is None else _in_cells(zones, raster.grid)

@@ -267,6 +267,8 @@ def main():
     seen["findings"] = shown, [feature["measure"] for feature in compared.getFeatures()]
     more = {"INPUT": out("surface.gpkg"), "MORE": [out("selected.gpkg")], "BY": 3, "OUTPUT": out("both.csv")}
     run("geofractal:compare", more)
+    figure = {"FIGURE": 1, "MEASURE": "roughness", "BAND": "4", "WIDTH": 89, "OUTPUT": out("figure.svg")}
+    run("geofractal:plot", {"INPUT": out("surface.gpkg"), "REPORT": out("again.html"), **figure})
     run("geofractal:simulate", {"HURST": 0.3, "SIZE": 64, "SEED": 0, "OUTPUT": out("simulate.tif")})
     seen["model"] = run_model()
     seen["project"] = write_into_a_layer_being_edited()

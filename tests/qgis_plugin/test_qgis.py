@@ -176,6 +176,7 @@ def test_all_algorithms_have_help_and_widgets(seen):
         "contours",
         "map",
         "compare",
+        "plot",
         "simulate",
         "setup",
         "pattern",
@@ -244,7 +245,13 @@ def test_outputs_load_styled(seen):
     assert seen["pattern"][0] == "graduatedSymbol" and len(seen["pattern"][1]) >= 2
 
 
-def test_layers_are_named_and_styled_by_the_band_that_the_report_maps(seen, work):
+def test_a_figure_and_a_report_are_drawn_from_stored_results(seen, work):
+    figure = (work / "figure.svg").read_text(encoding="utf-8")
+    assert f'width="{89 / 25.4 * 72:.6f}pt"' in figure and "roughness at 28.5 m (band 4)" in figure
+    assert "function setUpMap" in (work / "again.html").read_text(encoding="utf-8")
+
+
+def test_layers_are_named_and_styled_by_the_band_in_which_the_zones_differ_most(seen, work):
     assert seen["zones"][2] == ["olinda D (variogram)", "olinda D (variogram): estimates"]
     assert seen["map"][2] == ["jacksboro_dem map of D (variogram)"] and seen["compared"] == [
         "olinda D (variogram) compared"

@@ -27,7 +27,7 @@ from scipy import stats
 
 import geofractal as gf
 from geofractal.qgis_plugin.qml import colour_range
-from geofractal.report.style import distinct_labels
+from geofractal.report.drawing.labels import distinct_names
 
 
 @pytest.fixture(autouse=True)
@@ -110,31 +110,33 @@ def test_a_line_against_a_field_or_a_method(cli):
     )
 
 
-def test_a_dem_is_plotted_as_its_curve_beside_a_hillshade():
+def test_a_dem_is_plotted_as_its_curve_above_a_hillshade():
     curve, local, image = gf.analyze_raster(JACKSBORO).plot().axes
     assert (curve.get_yscale(), local.get_ylabel(), image.get_title()) == (
         "log",
-        "D at this scale",
+        "local D (variogram)",
         "hillshade",
     )
 
 
 def test_zones_are_named_on_the_map_with_labels_that_stay_distinct():
     names = [f"Deciduous broadleaf forest, {side}" for side in ("north", "south")]
-    names += [f"Deciduous broadleaf {n} forest on the steeper slopes" for n in (1, 2)]
+    names += [f"Deciduous broadleaf forest {n} on the steeper slopes of the valley" for n in (1, 2)]
     boxes = [cells(0, left, 96, left + 24) for left in range(0, 96, 24)]
-    figure = gf.analyze_raster(
-        write_raster("z.tif", fbm()), zones=layer(boxes, name=names), zone_field="name"
-    ).plot()
-    shown = {text.get_text() for text in figure.axes[0].texts}
-    assert len(shown) == 4 and shown == set(distinct_labels(names).values())
+    figure = (
+        gf.analyze_raster(write_raster("z.tif", fbm()), zones=layer(boxes, name=names), zone_field="name")
+        .plot("map")
+        .figure
+    )
+    shown = {text.get_text().replace("\n", " ") for text in figure.axes[0].texts}
+    assert len(shown) == 4 and shown == set(distinct_names(names).values())
 
 
 def test_plots_that_lie_far_apart_show_their_dimension_as_dots():
     z = np.tile(fbm(), (1, 30))
     zones = layer([cells(0, left, 20, left + 20) for left in (0, 2800)])
     results = gf.analyze_raster(write_raster("z.tif", z), zones=zones)
-    (dots,) = results.plot().axes[0].collections
+    (dots,) = results.plot("map").collections
     assert np.allclose(dots.get_offsets(), zones.centroid.get_coordinates())
     assert dots.get_array().tolist() == results.estimates["dimension"].tolist()
 
@@ -145,12 +147,12 @@ def test_letters_that_no_font_has_are_warned_of(monkeypatch):
 
     def plot(name):
         zones = layer([cells(0, 0, 96, 48), cells(0, 48, 96, 96)], name=[name, "b"])
-        return gf.analyze_raster(write_raster("z.tif", fbm()), zones=zones, zone_field="name").plot()
+        return gf.analyze_raster(write_raster("z.tif", fbm()), zones=zones, zone_field="name").plot("map")
 
     with pytest.warns(gf.GeofractalWarning, match="No font here has the letters 林森"):
         plot("森林")
     # Of matplotlib's own fonts, the usual one lacks this letter and another has it.
-    assert any(len(text.get_fontfamily()) > 1 for text in plot("の").axes[0].texts)
+    assert any(len(text.get_fontfamily()) > 1 for text in plot("の").texts)
 
 
 def test_a_map_in_memory_equals_that_in_a_file():

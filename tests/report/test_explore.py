@@ -185,7 +185,8 @@ def test_each_figure_can_be_saved_with_its_numbers(browser, run):
         figures = reader.page.locator("#figures figure")
         assert figures.count() == figures.locator("a[download$='.svg'][href]").count() > 5
         assert figures.count() == figures.locator("a[download$='.csv']").count()
-        assert set(NAMES) <= set(svg_texts(reader.download("#figures a.svg")))
+        on_the_map = " ".join(svg_texts(reader.download("#figures a.svg")))
+        assert all(name in on_the_map for name in NAMES)
         saved = reader.download_table("#figures a[download$='.csv']")
         assert (
             saved[-1]["zone"] == "'=1+1"

@@ -328,9 +328,7 @@ def test_the_command_writes_the_width_that_is_asked_for_with_real_text(cli, olin
             cli(f"plot r.gpkg --figure map --measure roughness --band B4 --width 89 -o map.{suffix}")
     (page,) = pypdf.PdfReader("map.pdf").pages
     assert float(page.mediabox.width) * 25.4 / 72 == pytest.approx(89)
-    assert {
-        font["/Subtype"] for font in map(lambda one: one.get_object(), page["/Resources"]["/Font"].values())
-    } == {"/Type0"}
+    assert {font.get_object()["/Subtype"] for font in page["/Resources"]["/Font"].values()} == {"/Type0"}
     svg = ElementTree.parse("map.svg").getroot()
     assert float(svg.get("width").removesuffix("pt")) * 25.4 / 72 == pytest.approx(89)
     for text in (page.extract_text(), " ".join(svg.itertext())):

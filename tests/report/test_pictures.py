@@ -80,9 +80,10 @@ def test_stored_patterns_show_what_was_present():
 
 
 def test_classes_that_are_too_large_for_exact_outlines_are_still_mapped(monkeypatch):
-    monkeypatch.setattr("geofractal.zones.classes.MOST_OUTLINED_CELLS", 0)
+    monkeypatch.setattr("geofractal.zones.zones.MOST_OUTLINED_CELLS", 0)
     zones = write_raster("c.tif", np.repeat(np.uint8([1, 2]), 48) + np.zeros((96, 1), np.uint8))
-    results = gf.analyze_raster(write_raster("z.tif", fbm()), zones=zones)
+    with pytest.warns(gf.GeofractalWarning, match="no outlines"):
+        results = gf.analyze_raster(write_raster("z.tif", fbm()), zones=zones)
     assert results.features.geometry.isna().all()
     paths = results.plot("map").collections[0].get_paths()
     assert [tuple(path.get_extents().extents) for path in paths] == list(map(tuple, HALVES.bounds.to_numpy()))

@@ -15,7 +15,7 @@ from geofractal.geo.ground import Grid
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import cog_writer
 from geofractal.options.spelling import OPTION
-from geofractal.report.window_maps import read_map
+from geofractal.report.figures.window_maps import read_map
 from geofractal.results.remarks import advice_on_bends, smooth_ground_sentences
 from geofractal.results.words import bend_sentence
 

@@ -28,8 +28,8 @@ from geofractal.workflows.previews import previews_of, why_no_preview
 
 MOST_TABLE_VALUES = 1_800_000
 """The most values in the table of estimates. That is enough for 10,000 zones in six bands, with their descriptors."""
-MOST_CURVE_POINTS = 300_000
-"""The most points of curves. A variogram has about 24, so that is about 12,000 curves."""
+MOST_CURVE_POINTS = 600_000
+"""The most points of curves. A variogram has about 24, so that is about 25,000 curves."""
 _MOST_PICTURES = 4
 _FIRST_SELECTED = 3
 
@@ -127,7 +127,7 @@ class Explorer:
             self.notes.append(outlines.note.strip())
         west, south, east, north = shapely.total_bounds(shapes.to_numpy())
         centre = np.array([west + east, south + north]) / 2
-        metres = np.array(metres_per_step(shapes.crs, *centre, (east - west) / 1000 or 1e-6))
+        metres = np.array(metres_per_step(shapes.crs, centre[0], centre[1], (east - west) / 1000 or 1e-6))
         xy = (np.concatenate(outlines.paths) - centre) * metres
         measures = [
             name
@@ -177,8 +177,8 @@ class Explorer:
             counts = counts.where(counts[order.index].cumsum() <= MOST_CURVE_POINTS, 0)
             points = points[points["estimate"].isin(counts.index[counts > 0])]
             self.notes.append(
-                f"To stay small, this page holds only {np.count_nonzero(counts):,} of the {total:,} curves: first those "
-                f"of the band that the map opens with, and then those of the largest {view.noun}s. The command "
+                f"To stay small, this page holds only {np.count_nonzero(counts):,} of the {total:,} curves: first "
+                f"those of the band that the map opens with, and then those of the largest {view.noun}s. The command "
                 "'geofractal plot' draws any of the others from the GeoPackage of the results."
             )
         previews = previews_of(view.results, counts.index[counts > 0].to_numpy())

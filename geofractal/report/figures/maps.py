@@ -155,10 +155,11 @@ def _draw_dots(
     """Draw small zones that lie far apart as dots. Doubtful zones are crosses, and those without a value are hollow."""
     is_known = np.isfinite(values)
     style: Style = {"s": marker_size(1.8) ** 2, "edgecolors": "0.2", "linewidths": line_width(0.5)}
+    style |= {"norm": colours.norm, "cmap": colours.cmap}
     for is_drawn, marker in ((is_known & ~is_doubtful, "o"), (is_doubtful, "X")):
         if is_drawn.any():
             x, y = outlines.places[is_drawn].T
-            ax.scatter(x, y, c=values[is_drawn], norm=colours.norm, cmap=colours.cmap, marker=marker, **style)
+            ax.scatter(x, y, c=values[is_drawn], marker=marker, **style)
     hollow: Style = {"linestyle": "none", "marker": "o", "markerfacecolor": "none", "color": "0.2"}
     ax.plot(*outlines.places[~is_known].T, **hollow)
     cross = Line2D([], [], linestyle="none", marker="X", color=colours.cmap(0.5), markersize=marker_size(1.8))

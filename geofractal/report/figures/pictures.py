@@ -73,7 +73,8 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
 
     caption = picture_caption(*found) if found else (NO_PICTURE if has_raster(view) else "")
     if len(shapes):
-        caption = f"The picture shows the {noun} that {'were' if len(shapes) > 1 else 'was'} measured.{outlines.note} {caption}"
+        verb = "were" if len(shapes) > 1 else "was"
+        caption = f"The picture shows the {noun} that {verb} measured.{outlines.note} {caption}"
     return Panel(f"Input: {name}" if name else "Input", caption, draw)
 
 

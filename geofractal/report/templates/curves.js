@@ -118,6 +118,7 @@ async function setUpCurves() {
     });
     option.textContent = range ? `--scales ${range.join(" ")}` : "";
     option.hidden = !range;
+    document.getElementById("in-python").textContent = range ? `In Python, scales=(${range.join(", ")})` : "";
     Object.assign(document.getElementById("copy"), { hidden: !range, textContent: "Copy the option" });
   }
 
