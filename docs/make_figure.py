@@ -9,6 +9,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import geofractal as gf
+from geofractal.cli import main
 
 HERE = Path(__file__).parent
 SAMPLES = HERE.parent / "sample_rasters"
@@ -31,7 +32,10 @@ with pyplot.rc_context({"font.size": 9}):
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1100, "height": 800})
-    page.goto(results.report(Path(folder, "olinda.html")).as_uri())
+    report = Path(folder, "olinda.html")
+    stored = results.write(Path(folder, "olinda.gpkg"))
+    main(["plot", str(stored), "--report", str(report)], standalone_mode=False)
+    page.goto(report.as_uri())
     page.wait_for_selector("html.is-ready", state="attached")
     page.select_option("#range-low", "57")
     explore = page.locator("#explore").bounding_box()
@@ -41,6 +45,6 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
 
 for name in ("report.png", "figures.png"):
     # A palette makes the files a third of the size.
-    Image.open(HERE / name).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
+    Image.open(HERE / name).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         HERE / name, optimize=True
     )

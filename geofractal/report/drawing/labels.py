@@ -128,7 +128,8 @@ def label_axes(ax: Axes, x: str = "", y: str = "", width: float | None = None) -
     across, up = room(ax)
     properties = font("axes.labelsize")
     ax.set_xlabel(fitted(x, width or across, properties))
-    ax.set_ylabel(fitted(y, min(0.75 * up, _USUAL_HEIGHT * across), properties))
+    # A figure that is far taller than it is wide has yet to be given its height.
+    ax.set_ylabel(fitted(y, 0.75 * up if up < 2 * across else _USUAL_HEIGHT * across, properties))
 
 
 def legend_capacity(ax: Axes, texts: Sequence[str], width: float | None = None) -> int:

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from geofractal.errors import InputError
 from geofractal.report.choice import Choice, is_chosen, with_interval_columns
 from geofractal.report.drawing.dots import draw_dots
-from geofractal.report.drawing.labels import add_legend, band_label, distinct_names, label_axes
+from geofractal.report.drawing.labels import add_legend, band_label, distinct_names, label_axes, unbroken
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import (
@@ -100,8 +100,8 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
             dots,
             names.tolist(),
             label + shared,
-            filled_means=f"{p} < 0.05",
-            hollow_means=f"{p} ≥ 0.05",
+            filled_means=f"{p} {unbroken('< 0.05')}",
+            hollow_means=f"{p} {unbroken('≥ 0.05')}",
             is_log=effect_is == "ratio",
             title=f"The first {len(rows)} of {total:,} findings" if len(rows) < total else "",
         )
