@@ -25,6 +25,8 @@ _MOST_ROWS_OF_A_FIGURE = 20_000
 
 
 class _Figure(NamedTuple):
+    """A panel as the page holds it, with its drawing and its numbers as data URIs."""
+
     title: str
     caption: str
     file_name: str
@@ -55,6 +57,7 @@ class Page:
     methods: str
 
     def write(self, destination: Destination) -> Path:
+        """Draw the figures, fill the template, and write the page. Return its path."""
         loader = jinja2.PackageLoader("geofractal.report")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
         inputs = [Path(name).name for name in self.run["inputs"] if not name.endswith((".aux.xml", ".ovr"))]

@@ -15,6 +15,7 @@ from geofractal.options.spelling import spelled
 from geofractal.report import kinds, prose
 from geofractal.report.explorer.contents import Explorer
 from geofractal.report.figures import window_maps
+from geofractal.report.figures.pictures import NO_PICTURE
 from geofractal.report.overview import Overview
 from geofractal.report.page import Page
 from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
@@ -123,10 +124,12 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
     findings.append("Neighbouring cells share most of their window, so they are not independent.")
     findings.append(request_of(run).meaning)
     destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
+    pictures = window_maps.input_panels(maps[0])
     return Page(
         title=request_of(run).title,
         run=run,
-        pictures=window_maps.input_panels(maps[0]),
+        pictures=pictures,
+        remarks=[] if pictures else [NO_PICTURE],
         findings=findings,
         panels=window_maps.panels_of_maps(maps),
         methods=prose.methods_paragraph(run),

@@ -82,6 +82,7 @@ def estimates_as_text(estimates: pd.DataFrame, columns: list[Column]) -> TextTab
 
 
 def _cell(column: Column, values: list) -> str:
+    """Return the text of one cell, from the values of its column's fields."""
     first = values[0]
     if pd.isna(first):
         return ""

@@ -45,13 +45,14 @@ def reopened_backdrop(
             return None
         options["mask"] = masks[-1]
     try:
-        with _silently():
+        with silently():
             return _open(run | {"options": options}, record, band, zones)
     except GeofractalError:
         return None
 
 
 def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeries | None) -> Backdrop:
+    """Open the input as the run did, and return the backdrop that the run would have had."""
     request: Any = request_of(run)
     addresses = record["addresses"]
     source = addresses[0] if len(addresses) == 1 else addresses
@@ -93,7 +94,7 @@ def _in_cells(zones: gpd.GeoSeries, grid: Grid) -> Bounds:
 
 
 @contextmanager
-def _silently() -> Iterator[None]:
+def silently() -> Iterator[None]:
     """Hide the warnings and notes about the input, which the user has already seen during the run."""
     log = logging.getLogger("geofractal")
     level = log.level

@@ -113,6 +113,8 @@ def test_two_dates_show_both_pictures_and_no_map_of_one_colour():
     )
 
 
-def test_the_report_of_a_window_map_opens_with_its_input(cli):
-    cli("map", write_raster(Path("z.tif"), fbm()), "--step 8 -o m.tif --report m.html")
-    assert [title for title, _ in figures_of("m.html")][:2] == ["Input", "Map of D in band 1"]
+def test_the_report_of_a_window_map_opens_with_its_input_and_zones(cli):
+    save(HALVES, "zones.gpkg")
+    cli("map", write_raster(Path("z.tif"), fbm()), "--zones zones.gpkg --step 8 -o m.tif --report m.html")
+    (first, picture), (second, _), *_ = figures_of("m.html")
+    assert (first, second) == ("Input", "Map of D in band 1") and ">zones<" in picture

@@ -22,7 +22,7 @@ class _SpacedTicks(Locator):
     """The least space between two labels, as a multiple of the size of their font."""
 
     def __init__(self, within_axis: bool = False) -> None:
-        """With ``within_axis``, a tick is left out if its label would reach beyond an end of the axis."""
+        """Make a locator. With ``within_axis``, it leaves out a tick whose label would reach beyond the axis."""
         self._within_axis = within_axis
 
     def candidates(self, low: float, high: float) -> Iterator[Array]:
@@ -99,11 +99,15 @@ class NameTicks(_SpacedTicks):
 
 
 class _PlainNumbers(Formatter):
+    """The labels of a logarithmic axis as plain numbers, such as 0.5 and 2,000."""
+
     def __call__(self, value: float, pos: int | None = None) -> str:
         return f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:g}"
 
 
 class _Names(Formatter):
+    """The labels of an axis whose ticks at 0, 1, 2 and so on stand for names."""
+
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
 

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from PIL import Image
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Indices
 from geofractal.options.spelling import spelled
 from geofractal.report.choice import measures_in
 from geofractal.report.drawing.style import COLOURS
@@ -31,6 +31,7 @@ MOST_TABLE_VALUES = 1_800_000
 MOST_CURVE_POINTS = 600_000
 """The most points of curves. A variogram has about 24, so that is about 25,000 curves."""
 _MOST_PICTURES = 4
+_MOST_RASTERS_PREVIEWED = 100
 _FIRST_SELECTED = 3
 
 
@@ -38,7 +39,7 @@ class Explorer:
     """The contents of the interactive map, curves and table of one run."""
 
     def __init__(self, view: Overview, estimates: pd.DataFrame, columns: list[Column]) -> None:
-        """``estimates`` and ``columns`` are those of the report's table."""
+        """Choose the estimates that the page will hold. ``estimates`` and ``columns`` are those of its table."""
         self._view = view
         self._estimates = estimates
         self._columns = columns
@@ -181,7 +182,7 @@ class Explorer:
                 f"those of the band that the map opens with, and then those of the largest {view.noun}s. The command "
                 "'geofractal plot' draws any of the others from the GeoPackage of the results."
             )
-        previews = previews_of(view.results, counts.index[counts > 0].to_numpy())
+        previews = previews_of(view.results, self._rows_to_preview(rows[counts > 0]))
         return {
             "chart": charts.curves_chart(),
             "counts": packing.integers(counts),
@@ -203,6 +204,13 @@ class Explorer:
             ],
             "whyNoPreview": spelled(why_no_preview(view.results)),
         }
+
+    def _rows_to_preview(self, rows: pd.DataFrame) -> Indices:
+        """Return the estimates that may get previews. Each raster takes some time, so a large batch gets fewer."""
+        inputs = list(dict.fromkeys([self._view.lead().input, *rows["input"].unique()]))
+        if len(inputs) > _MOST_RASTERS_PREVIEWED:
+            self.notes.append(f"D can be previewed for only the first {_MOST_RASTERS_PREVIEWED} rasters.")
+        return rows.index[rows["input"].isin(inputs[:_MOST_RASTERS_PREVIEWED])].to_numpy()
 
 
 def _sizes(rows: pd.DataFrame) -> pd.Series:

@@ -189,6 +189,7 @@ def groups_panel(verdict: Verdict, choice: Choice) -> Panel:
     has_points = not is_single and series.nunique() == 1
 
     def draw(ax: Axes) -> None:
+        """Draw the groups as rows, with their single estimates spread out behind them."""
         if has_points:
             in_group = rows.groupby("category")["category"]
             y = rows["category"] + 0.5 * ((in_group.cumcount() + 0.5) / in_group.transform("size") - 0.5)
@@ -241,6 +242,7 @@ def trend_panel(comparison: Comparison, choice: Choice) -> Panel:
     ]
 
     def draw(ax: Axes) -> None:
+        """Draw the points and the line of each stratum. Two methods also get the line of equal values."""
         styles = choose_styles(ax, [": ".join(filter(None, pair)) for pair in zip(names, fits, strict=True)])
         for rows, (_, line), style in zip(parts, chosen.iterrows(), styles.of_series, strict=True):
             size = marker_size(0.8 if len(rows) < 100 else 0.4)

@@ -31,6 +31,7 @@ def heights_panel(view: Overview, choice: Choice) -> Panel:
     heights = heights[heights["line"].isin(rows["line"])]
 
     def draw(ax: Axes) -> None:
+        """Draw each profile as a solid line, and name the profiles if the run has several."""
         names = names_of(view, rows, ["item"]).tolist()
         styles = choose_styles(ax, names, name_all=True)
         for line, style in zip(rows["line"], styles.of_series, strict=True):

@@ -77,6 +77,7 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     is_doubtful = are_doubtful(rows) & np.isfinite(values)
 
     def draw(ax: Axes) -> None:
+        """Draw the features over a pale picture. If the user chose some zones, frame only those."""
         colours = ScalarMappable(Normalize(*colour_limits(rows, measure)), ramp())
         if found:
             draw_grey(ax, *found, alpha=_BACKDROP_OPACITY)

@@ -58,6 +58,7 @@ def bands_panel(view: Overview, choice: Choice) -> Panel:
     left_out = f"The {shown} largest of {total:,} {view.noun}s" if shown < total else ""
 
     def draw(ax: Axes) -> None:
+        """Put the bands along the x axis if they fit there, and otherwise the longer list of names down the side."""
         has_few_items = bool(image_keys) and shown <= NAMED_BY_DEFAULT
         as_columns = has_few_items and fit_as_columns(ax, images.unique().tolist())
         is_by_image = as_columns or (bool(image_keys) and images.nunique() > shown)
@@ -95,6 +96,7 @@ def scatter_panel(view: Overview, choice: Choice) -> Panel:
     is_doubtful = are_doubtful(rows)
 
     def draw(ax: Axes) -> None:
+        """Draw doubtful estimates hollow. Add intervals and names only if the zones are few."""
         keys: list[tuple[Artist, str]] = []
         style = {"color": colour(), "markersize": marker_size(1 if is_few else 0.6)}
         style["rasterized"] = len(rows) > _MOST_POINTS_AS_VECTORS

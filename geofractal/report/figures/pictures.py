@@ -32,7 +32,7 @@ from geofractal.results.backdrop import Backdrop, Picture
 
 _MOST_CLASSES = 12
 """The most classes that a picture tells apart in its legend."""
-_MOST_VERTICES = 40_000
+MOST_VERTICES = 40_000
 """The outlines of speckled classes are simplified to about this many vertices, or they would hide the picture."""
 _MOST_NUMBERED = 12
 """The most zones that a map labels if their names are only numbers."""
@@ -56,13 +56,13 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
         shapes = shapes[:0]
     shapes = in_crs_of(shapes, found)
     is_zoned = view.key == "zone"
-    outlines = outlines_of(shapes.to_numpy(), filled=is_zoned, most_vertices=_MOST_VERTICES)
+    outlines = outlines_of(shapes.to_numpy(), filled=is_zoned, most_vertices=MOST_VERTICES)
     noun = f"{view.noun}s" if len(shapes) > 1 else view.noun
 
     def draw(ax: Axes) -> None:
         keys = draw_picture(ax, *found) if found else []
         if len(shapes):
-            keys.append((_draw_measured(ax, outlines, is_over_picture=bool(found)), noun))
+            keys.append((draw_measured(ax, outlines, is_over_picture=bool(found)), noun))
         crs, extent = (
             (found[0].grid.crs, found[0].grid.bounds) if found else (shapes.crs, extent_of(outlines))
         )
@@ -88,7 +88,7 @@ def in_crs_of(shapes: gpd.GeoSeries, found: tuple[Picture, Backdrop] | None) -> 
     return shapes.to_crs(found[0].grid.crs) if found and shapes.crs and found[0].grid.crs else shapes
 
 
-def _draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artist:
+def draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artist:
     """Draw the outlines of the zones or lines, and return their key for the legend."""
     shade = ZONE_COLOUR if is_over_picture else colour()
     if outlines.drawn_as == "dots":

@@ -3,26 +3,42 @@
 import json
 import math
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pyproj
 from matplotlib.axes import Axes
 
 from geofractal.base.types import Array
+from geofractal.engine.running import Runner
+from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
+from geofractal.io.addresses import local_addresses
 from geofractal.io.raster.stores import open_dataset
 from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.drawing.geography import add_colour_bar, draw_raster, frame_map
 from geofractal.report.drawing.labels import add_legend, band_label
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.figures.pictures import describe_picture, draw_picture, picture_caption
+from geofractal.report.figures.pictures import (
+    MOST_VERTICES,
+    describe_picture,
+    draw_measured,
+    draw_picture,
+    in_crs_of,
+    picture_caption,
+)
+from geofractal.report.outlines import outlines_of
 from geofractal.results.backdrop import IMAGE_CELLS
+from geofractal.results.record import Run
 from geofractal.results.words import significant
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.maps.files import RUN_TAG
-from geofractal.workflows.reopening import reopened_backdrop
+from geofractal.workflows.reopening import reopened_backdrop, silently
+from geofractal.workflows.requests import request_of
+from geofractal.zones.source import ZoneSource
 
 _MOST_FURTHER_SCALES = 6
 _MOST_BANDS = 12
@@ -47,12 +63,34 @@ def input_panels(path: Path) -> list[Panel]:
     if backdrop is None or picture is None:
         return []
 
+    zones = _zones_on(picture.grid, run)
+    outlines = outlines_of(
+        in_crs_of(zones, (picture, backdrop)).to_numpy(), filled=True, most_vertices=MOST_VERTICES
+    )
+
     def draw(ax: Axes) -> None:
         keys = draw_picture(ax, picture, backdrop)
+        if outlines.paths:
+            keys.append((draw_measured(ax, outlines, is_over_picture=True), "zones"))
         frame_map(ax, picture.grid.crs, picture.grid.bounds)
         add_legend(ax, keys, describe_picture(picture, backdrop))
 
-    return [Panel("Input", picture_caption(picture, backdrop), draw)]
+    return [Panel("Input", picture_caption(picture, backdrop) + outlines.note, draw)]
+
+
+def _zones_on(grid: Grid, run: Run) -> gpd.GeoSeries:
+    """Return the zones within which the windows were kept, or none if the run had none in a local file."""
+    request: Any = request_of(run)
+    if local_addresses(run["options"].get("zones")):
+        with suppress(GeofractalError), silently():
+            source = ZoneSource.read(
+                request.zone_options, request.layer, request.encoding, request.reading.crs
+            )
+            with closing(source.place_on(grid, Runner.of(None))) as zones:
+                if zones.draw_outlines:
+                    return gpd.GeoSeries(zones.draw_outlines(), crs=grid.crs)
+                return zones.features.geometry
+    return gpd.GeoSeries([], crs=grid.crs)
 
 
 def _panels_of_band(path: Path, in_full: bool = True) -> list[Panel]:

@@ -122,6 +122,7 @@ class Reruns:
         return plans[grid, method] if plans else None
 
     def _plan_all(self, scales: Range) -> dict[tuple[int, str], Planned] | None:
+        """Plan every method on every grid for one range, or return None if any of them would refuse it."""
         plans = {}
         for method in self.planner.methods:
             if not (leading := self.planner.plan(method, replace(self.coarsest, scales=scales))):
