@@ -13,12 +13,14 @@ _NAMES = "str or list"
 # fmt: off
 OPTIONS = [
     Option("figure", "choice", "plot", "Figure",
-           "The kind of figure. input is the raster with its zones and masked cells, scale is D against scale, bands "
-           "is a measure by band and zone, and effects is the findings with their intervals. Without a kind, all "
-           "figures of the report are drawn.", "first", choices=FIGURES, metavar="KIND"),
+           "The kind of figure: 'input' (the raster with its zones and masked cells), 'map', 'curves', 'scale' (D "
+           "against scale), 'bands' (a measure by band and zone), 'effects' (the findings with their intervals), "
+           "'ratio' (of roughness), 'scatter' (D against roughness), 'heights' (of profiles), 'levels' (of contours), "
+           "'threshold' (of a coastline), 'moments', 'spectrum' or 'lacunarity'. Without a kind, all figures of the "
+           "report are drawn.", "first", choices=FIGURES, metavar="KIND"),
     Option("measure", "text", "plot", "Measure",
            "What to show: dimension, roughness, or any other column of numbers in the estimates. By default it is "
-           "dimension, except that the effects are those of the first finding.", "first", metavar="NAME"),
+           "dimension, and for the figure 'effects' it is the measure of the first finding.", "first", metavar="NAME"),
     Option("band", "text", "plot", "Bands",
            "The band or bands to show, by name. A figure with room for only one band shows that of the first finding.",
            "first", metavar="NAMES", python_type=_NAMES),

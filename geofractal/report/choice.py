@@ -186,6 +186,14 @@ def measure_label(view: Overview, rows: pd.DataFrame, measure: str, without: Col
     return f"{name} ({shared})" if shared else name
 
 
+def definition_of(measure: str) -> str:
+    """Return a sentence for a caption that says what a measure is, with a space before it, or else nothing."""
+    return {
+        "dimension": " D is the fractal dimension.",
+        "roughness": " Roughness is the RMS difference between values that lie one lag apart, in the input's unit.",
+    }.get(measure, "")
+
+
 def with_interval_columns(rows: pd.DataFrame, measure: str) -> tuple[pd.Series, pd.Series, pd.Series]:
     """Return a measure and the two ends of its interval. The ends are NaN for a measure that has no interval."""
     columns = rows.reindex(columns=[measure, *interval_columns(measure)]).astype(float)

@@ -79,7 +79,8 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
         title = f"{name} against {comparison.by}"
         how = "was regressed on"
     else:
-        title = f"{name} compared by {comparison.by}"
+        names = " and ".join(quantity(grouping.column) for grouping in comparison._judged.measures)
+        title = f"{names[0].upper()}{names[1:]} compared by {comparison.by}"
         how = "was compared by"
     destination = check_output(path, REPORT_SUFFIXES, overwrite, comparison._inputs)
     tables = {

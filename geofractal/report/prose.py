@@ -3,6 +3,7 @@
 A function that returns a list of sentences returns an empty list when it has nothing to say about the run.
 """
 
+import numpy as np
 import pandas as pd
 
 from geofractal.errors import listing
@@ -44,7 +45,7 @@ def findings(view: Overview) -> list[str]:
             *map(sentence, flag_clause(rows)),
         ]
     else:
-        sentences += [view.verdict.statement.verdict, _overall(view, rows, of_levels)]
+        sentences += [view.verdict.statement.verdict, *_unmasked_cloud(view), _overall(view, rows, of_levels)]
     if view.verdict is None and differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
@@ -56,6 +57,21 @@ def findings(view: Overview) -> list[str]:
         estimates = count(len(view.rows), "estimate")
         sentences.append(f"{missing:,} of {estimates} have no D. The flags below say why.")
     return [*sentences, *failures, view.request.meaning]
+
+
+def _unmasked_cloud(view: Overview) -> list[str]:
+    """Warn of cloud if the first finding is a difference between two images, and nothing in one of them was masked."""
+    finding = view.first_finding
+    if view.noun != "raster" or finding is None or not finding["differ"]:
+        return []
+    names = finding[["a", "b"]][finding[["a", "b"]].isin(view.table["input"])]
+    pictures = filter(None, (view.picture(name, view.lead().band) for name in names))
+    if any(not backdrop.is_relief and not np.isnan(picture.values).any() for picture, backdrop in pictures):
+        return [
+            "No cloud was masked in at least one of these images. Look at their pictures, because cloud or shadow "
+            "alone can cause such a difference. If there is any, leave it out with `mask`."
+        ]
+    return []
 
 
 def _main_feature(view: Overview) -> list[str]:

@@ -9,6 +9,7 @@ import pypdf
 import pytest
 from browser import LAPTOP, PHONE, chromium, opened
 from helpers import BRITAIN, CELL, JACKSBORO, LAND_TYPES, OLINDA, cells, fbm, layer, write_raster
+from PIL import Image
 from playwright.sync_api import expect
 
 import geofractal as gf
@@ -138,6 +139,19 @@ def test_a_dragged_range_previews_the_d_of_the_option_that_is_copied(browser, ru
         expect(page.locator("#option")).to_have_text("--scales 30 480")
 
 
+def test_doubtful_zones_are_visibly_hatched(browser, tmp_path):
+    zones = layer([cells(0, 0, 18, 18), cells(0, 20, 21, 41)])
+    results = gf.analyze_raster(write_raster(tmp_path / "z.tif", fbm()[:21, :41]), zones=zones)
+    assert results.estimates["flags"].str.contains("few_samples").tolist() == [True, False]
+    with opened(browser, results.report(tmp_path / "r.html")) as reader:
+        shades = []
+        for middle in (-11.5 * CELL, 10 * CELL):
+            x, y = reader.place("map", middle, 0)
+            patch = reader.page.screenshot(clip={"x": x - 15, "y": y - 15, "width": 30, "height": 30})
+            shades.append(len(Image.open(io.BytesIO(patch)).getcolors()))
+        assert shades[0] > 2 and shades[1] == 1
+
+
 def test_no_preview_is_offered_where_a_rerun_would_differ(browser, tmp_path):
     path = gf.analyze_raster(JACKSBORO, detrend=True).report(tmp_path / "r.html")
     with opened(browser, path) as reader:
@@ -159,6 +173,14 @@ def test_the_one_table_sorts_and_filters(browser, run, device):
             assert [row[1:4] for row in reader.rows()] == ordered[
                 ["zone", "band", "method"]
             ].to_numpy().tolist()
+        for typed, count in (
+            (">4,000", len(table)),
+            ("4,096", len(table)),
+            ("1 to 4095", 0),
+            ("", len(table)),
+        ):
+            page.get_by_label("Filter by samples").fill(typed)
+            assert len(reader.rows()) == count
         page.get_by_label("Filter by method").fill("mado")
         page.get_by_label("Filter by D (95% interval)").fill(">2.6")
         kept = ordered[(ordered["method"] == "madogram") & (ordered["dimension"] > 2.6)]

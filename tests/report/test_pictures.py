@@ -107,6 +107,7 @@ def test_two_dates_show_both_pictures_and_no_map_of_one_colour():
     ]
     results = gf.analyze_raster(paths)
     titles = [title for title, _ in figures_of(results.report("r.html"))]
+    assert "No cloud was masked" in Path("r.html").read_text(encoding="utf-8")
     assert titles[:2] == ["Input: may", "Input: june"] and not any("Map" in title for title in titles)
     assert shown(gf.read_results(results.write("r.gpkg")), source="june.tif") == pytest.approx(
         fbm(96, 0.7), rel=1e-6

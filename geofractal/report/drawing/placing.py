@@ -13,8 +13,9 @@ from geofractal.base.types import Array
 from geofractal.report.drawing.labels import fitted, room
 from geofractal.report.drawing.style import paper
 
-_BESIDE = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
-"""The directions in which a name may lie from its point, in order of preference."""
+_DIAGONAL = ((1, 1), (-1, 1), (1, -1), (-1, -1))
+"""The directions in which a name may lie from a marker, in order of preference. They keep clear of its error bars."""
+_ANYWHERE = ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), *_DIAGONAL)
 _MOST_COVERED = 0.3
 """The greatest share of the axes that the names may cover."""
 _WIDEST_SHARE = 0.4
@@ -30,7 +31,7 @@ class _Arranger(Artist):
         super().__init__()
         self._names = names
         self._obstacles = obstacles
-        self._directions = ((0, 0), *_BESIDE) if may_cover_point else _BESIDE
+        self._directions = _ANYWHERE if may_cover_point else _DIAGONAL
         self.set_in_layout(False)
 
     def draw(self, renderer: RendererBase) -> None:
@@ -61,11 +62,14 @@ def name_points(
     places: Array,
     *,
     may_cover_point: bool = False,
-    obstacles: Sequence[Artist] = (),
+    scale_bar: Artist | None = None,
 ) -> None:
-    """Write a name at each (x, y) of ``places``. Earlier names come first, and a name without room is left out."""
+    """Write a name at each (x, y) of ``places``. Earlier names come first, and a name without room is left out.
+
+    On a map, the names keep clear of its ``scale_bar``, and get a plain background.
+    """
     properties = FontProperties(size="small")
-    box = {"facecolor": paper(), "alpha": 0.85, "linewidth": 0, "pad": 1}
+    box = {"facecolor": paper(), "alpha": 0.85 if scale_bar else 0, "linewidth": 0, "pad": 1}
     annotations = [
         ax.annotate(
             fitted(name, _WIDEST_SHARE * room(ax)[0], properties),
@@ -81,4 +85,4 @@ def name_points(
         )
         for name, (x, y) in zip(names, places, strict=True)
     ]
-    ax.add_artist(_Arranger(annotations, obstacles, may_cover_point))
+    ax.add_artist(_Arranger(annotations, [scale_bar] if scale_bar else [], may_cover_point))

@@ -83,15 +83,16 @@ def _add_areas(plot: Any, colour: object, shapes: object, doubtful: object, sele
     features = plot.multi_polygons(source=shapes, fill_color=colour, line_color=_EDGE, line_width=0.3)
     # White hatching shows on the dark colours, and black hatching on the light ones.
     for pattern, shade, alpha in (("/", "white", 0.9), ("\\", "black", 0.5)):
-        hatching = {"hatch_pattern": pattern, "hatch_color": shade, "hatch_alpha": alpha, "hatch_scale": 7}
-        plot.multi_polygons(source=doubtful, fill_alpha=0, line_color=None, hatch_weight=0.8, **hatching)
+        hatching = {"hatch_pattern": pattern, "hatch_color": shade, "hatch_alpha": alpha, "hatch_scale": 9}
+        # Bokeh draws no hatching for a polygon that has neither a fill nor an edge.
+        plot.multi_polygons(source=doubtful, fill_alpha=0, line_color=_EDGE, line_width=0.1, **hatching)
     plot.multi_line("xs", "ys", source=selected, line_color=_SELECTED, line_width=1.5)
     return features
 
 
 def _add_lines(plot: Any, colour: object, shapes: object, doubtful: object, selected: object) -> Any:
-    plot.multi_line("xs", "ys", source=selected, line_color=_SELECTED, line_width=6)
-    features = plot.multi_line("xs", "ys", source=shapes, line_color=colour, line_width=2.5)
+    plot.multi_line("xs", "ys", source=selected, line_color=_SELECTED, line_width=11, line_alpha=0.35)
+    features = plot.multi_line("xs", "ys", source=shapes, line_color=colour, line_width=3)
     plot.multi_line("xs", "ys", source=doubtful, line_color="white", line_width=2.5, line_dash="dotted")
     return features
 

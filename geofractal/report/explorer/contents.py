@@ -30,6 +30,7 @@ MOST_TABLE_VALUES = 1_800_000
 """The most values in the table of estimates. That is enough for 10,000 zones in six bands, with their descriptors."""
 MOST_CURVE_POINTS = 600_000
 """The most points of curves. A variogram has about 24, so that is about 25,000 curves."""
+_NOT_WORTH_A_MAP = ("scale_min", "scale_max", "roughness_lag")
 _MOST_PICTURES = 4
 _MOST_RASTERS_PREVIEWED = 100
 _FIRST_SELECTED = 3
@@ -131,9 +132,7 @@ class Explorer:
         metres = np.array(metres_per_step(shapes.crs, centre[0], centre[1], (east - west) / 1000 or 1e-6))
         xy = (np.concatenate(outlines.paths) - centre) * metres
         measures = [
-            name
-            for name in measures_in(view.table)
-            if name in self._fields and name not in ("scale_min", "scale_max")
+            name for name in measures_in(view.table) if name in self._fields and name not in _NOT_WORTH_A_MAP
         ]
         groups = rows.groupby(["band", "method"], sort=False)
         return {

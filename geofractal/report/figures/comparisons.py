@@ -25,6 +25,7 @@ from geofractal.report.drawing.style import (
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.workflows.comparison.findings import EFFECT_COLUMNS, FINDING_COLUMNS
 from geofractal.workflows.comparison.outcome import Comparison
+from geofractal.workflows.comparison.statistics import BLOCK_TEST
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import noun, quantity
@@ -109,9 +110,16 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
     caption = "Bars are 95% intervals, and the dotted line means no effect."
     if len(findings) > 1:
         caption += (
-            " Only p is corrected for the number of tests, so a bar can miss the line and still be hollow."
+            " An open marker is not significant after the correction for the number of tests, even if its interval "
+            "excludes that line."
         )
-    return Panel(f"Effects on {quantity(measure)}", caption, draw, rows)
+    if (rows["test"] == BLOCK_TEST).any():
+        caption += (
+            " The effects come only from the blocks of ground that hold both groups, so they differ from those "
+            "between the estimates of whole zones."
+        )
+    title = {"ratio": "Ratios of", "difference": "Differences in", "slope": "Slopes of"}[effect_is]
+    return Panel(f"{title} {quantity(measure)}", caption, draw, rows)
 
 
 def _between_chosen_groups(findings: pd.DataFrame, zones: Any) -> pd.DataFrame:
@@ -152,7 +160,7 @@ def ratio_panel(verdict: Verdict, choice: Choice) -> Panel:
 
     caption = (
         "The roughness of the first group is divided by that of the second, in the blocks of ground that hold both. "
-        "The shading is the 95% interval. A level line means equal D, and a falling line means that the first group "
+        "The shading is the 95% interval. A horizontal line means equal D, and a falling line means that the first group "
         "has the higher D."
     )
     numbers = pd.concat([ratio.curve.assign(pair=ratio.name)[["pair", *ratio.curve]] for ratio in ratios])

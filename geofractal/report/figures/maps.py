@@ -15,6 +15,7 @@ from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.choice import (
     Choice,
     chosen_rows,
+    definition_of,
     measure_label,
     measures_in,
     numbers_of,
@@ -93,9 +94,9 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 
     name = quantity(measure).replace("_", " ")
-    caption = f"Each {view.noun} is coloured by its {name}."
+    caption = f"Each {view.noun} is coloured by its {name}.{definition_of(measure)}"
     if with_interval_columns(rows, measure)[1].notna().any():
-        caption += " The colours span at least a typical 95% interval."
+        caption += " A difference in colour can be smaller than the error of the estimates."
     if is_doubtful.any():
         caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
     return Panel(f"Map of {name}", caption + outlines.note, draw, numbers_of(rows, measure))

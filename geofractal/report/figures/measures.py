@@ -9,6 +9,7 @@ from geofractal.errors import InputError
 from geofractal.report.choice import (
     Choice,
     chosen_rows,
+    definition_of,
     largest,
     measure_label,
     measures_in,
@@ -77,7 +78,12 @@ def bands_panel(view: Overview, choice: Choice) -> Panel:
     nouns = {"item": view.noun, "input": "input", "band": view.band_noun, "method": "method"}
     title = f"{quantity(measure)} by {' and '.join(nouns[key] for key in varying[::-1] or ['item'])}"
     caption = "Bars are 95% intervals of the sampling error of each estimate." if low.notna().any() else ""
-    return Panel(title[0].upper() + title[1:], caption, draw, numbers_of(rows, measure))
+    return Panel(
+        title[0].upper() + title[1:],
+        (caption + definition_of(measure)).strip(),
+        draw,
+        numbers_of(rows, measure),
+    )
 
 
 def scatter_panel(view: Overview, choice: Choice) -> Panel:

@@ -115,7 +115,7 @@ def name_features(
     order = order[np.isfinite(outlines.places[order, 0])]
     names = [view.labels[item] for item in rows["item"].iloc[order]]
     is_area = outlines.drawn_as == "areas"
-    name_points(ax, names, outlines.places[order], may_cover_point=is_area, obstacles=[scale_bar])
+    name_points(ax, names, outlines.places[order], may_cover_point=is_area, scale_bar=scale_bar)
 
 
 def grey_values(picture: Picture, backdrop: Backdrop) -> Array:
@@ -184,5 +184,8 @@ def picture_caption(picture: Picture, backdrop: Backdrop) -> str:
     else:
         sentences.append("No cell in this picture was masked.")
     if not (backdrop.is_relief or backdrop.is_present or backdrop.classes):
-        sentences.append("Any cloud or shadow that is visible here was not masked, and counts as ground.")
+        sentences.append(
+            "The grey is stretched to this picture's own values. Any cloud or shadow that is visible here was not "
+            "masked, and counts as ground."
+        )
     return " ".join(sentences)

@@ -90,7 +90,7 @@ def curves_panel(view: Overview, choice: Choice) -> Panel:
 
     caption = "Each line is fitted to the filled points, and its slope gives D. Brackets hold the 95% interval of D."
     if len(lines.rows) > 1 and points["direction"].nunique() > 1:
-        caption += " Each direction, such as along rows and along columns, has a line of its own."
+        caption += " Each direction, such as along rows and along columns, has a line of its own. The figure of a single curve tells them apart."
     title = f"Scaling curve{'s' if len(lines.rows) > 1 else ''} by the {lines.rows['method'].iloc[0]} method"
     return Panel(
         title,
@@ -114,8 +114,8 @@ def scale_panel(view: Overview, choice: Choice) -> Panel:
         draw_local_dimensions(ax, points, lines.rows, lines.x_label(), lines.label("local D"), lines.name_all)
 
     caption = (
-        "Local D is fitted from half to twice each scale. It is level where one D describes the curve. Coloured "
-        "shading, if any, is its 95% interval."
+        "Local D at a scale h is fitted from h/2 to 2h. A horizontal line means that one D describes the whole curve. "
+        "The grey band is the fitted range, and any coloured shading is the 95% interval of local D."
     )
     numbers = _numbers(local, "scale", "local_dimension", "local_ci_low", "local_ci_high")
     return Panel("D against scale", caption + lines.left_out, draw, numbers)
@@ -179,7 +179,7 @@ def moments_panel(view: Overview, choice: Choice) -> Panel:
         linear_ticks(ax.xaxis, ax.yaxis)
         label_axes(ax, "moment q", lines.label(symbol, with_method=False))
 
-    expected = "is level" if is_pattern else "is a straight line through 0"
+    expected = "is constant" if is_pattern else "is a straight line through 0"
     caption = f"For a simple fractal, {symbol} {expected}. Bars are 95% intervals.{lines.left_out}"
     return Panel("Moments", caption, draw, points.drop(columns="estimate"))
 

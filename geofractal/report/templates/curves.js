@@ -24,10 +24,15 @@ async function setUpCurves() {
   const byDirection = (points) =>
     [...new Set(points.map((point) => curves.direction[point]))].map((direction) =>
       points.filter((point) => curves.direction[point] === direction));
-  const styleOf = (index) => ({
-    colour: data.colours[index % data.colours.length],
-    marker: Object.keys(MARKERS)[index % Object.keys(MARKERS).length],
-  });
+  const hasFewPlaces = data.place.every((place) => place < data.colours.length);
+
+  /** Return the style of the chosen curve with this index. A few places keep the colours that the figures give them. */
+  function styleOf(index) {
+    const places = state.selected.map((row) => data.place[row]);
+    const number = hasFewPlaces && new Set(places).size === places.length ? places[index] : index;
+    const markers = Object.keys(MARKERS);
+    return { colour: data.colours[number % data.colours.length], marker: markers[number % markers.length] };
+  }
   const [lowChoice, highChoice, option] = ["range-low", "range-high", "option"].map((id) => document.getElementById(id));
   /** The range that the reader has chosen as [low, high], or null while the fitted range is shown. */
   let range = null;
@@ -93,7 +98,7 @@ async function setUpCurves() {
     const result = `${name}: ${dimension ? `D = ${dimension}` : "no D"}`;
     if (!curves.counts[row]) return [`${result}. This page holds no curve for it.`, ""];
     const preview = previewOf(row);
-    return [result, !range ? "" : preview ? `preview ${preview.dimension.toFixed(3)}` : "no preview"];
+    return [result, !range ? "" : preview ? `preview ${preview.dimension.toFixed(3)}` : "no preview for this range"];
   }
 
   function show() {
@@ -119,7 +124,7 @@ async function setUpCurves() {
     option.textContent = range ? `--scales ${range.join(" ")}` : "";
     option.hidden = !range;
     document.getElementById("in-python").textContent = range ? `In Python, scales=(${range.join(", ")})` : "";
-    Object.assign(document.getElementById("copy"), { hidden: !range, textContent: "Copy the option" });
+    Object.assign(document.getElementById("copy"), { hidden: !range, textContent: "Copy this option" });
   }
 
   /** Choose the offered range that is nearest to these ends. The end that was moved counts most. */

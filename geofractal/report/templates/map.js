@@ -50,7 +50,8 @@ async function setUpMap() {
     const values = data.fields[state.measure];
     const flags = columnOf("flags");
     const { xs, ys } = keepsShapes ? part("shapes").data : coordinates(rows, false);
-    const [low, high] = map.limits.find((entry) => [state.measure, state.band, state.method].every((name, index) => name === entry[index]))?.slice(3) ?? [0, 1];
+    const isShown = ([measure, band, method]) => measure === state.measure && band === state.band && method === state.method;
+    const [low, high] = map.limits.find(isShown)?.slice(3) ?? [0, 1];
     part("colours").setv({ low, high });
     part("shapes").setv({ data: {
       xs, ys,
@@ -62,7 +63,6 @@ async function setUpMap() {
     part("doubtful").data = coordinates(rows.filter((row) => data.isDoubtful[row] && !Number.isNaN(values[row])), false);
     part("picture").data = Object.fromEntries(["url", "x", "y", "w", "h"].map((key) => [key, pictures().map((picture) => picture[key])]));
     setOpacity(part);
-    fillSelection(part);
   }
 
   function setOpacity(part) {
@@ -73,8 +73,17 @@ async function setUpMap() {
     const keys = KEYS.filter((key) => state[key]).map((key) => keyName(key, state[key]));
     return `Map of ${measureName(state.measure)} (${keys.join(", ")})`;
   };
-  const marks = () => (map.drawnAs === "areas" ? "Hatching" : map.drawnAs === "lines" ? "A dotted line" : "A cross") + " means that flags cast doubt on the value.";
-  const hasMarks = () => shown.part("doubtful").data.xs.length > 0;
+
+  /** Return a sentence for each kind of mark that is on the map now. */
+  function legend() {
+    const doubtful = { areas: "Hatching", lines: "A dotted line", dots: "A cross" }[map.drawnAs];
+    const sentences = [];
+    if (shown.part("doubtful").data.xs.length) sentences.push(`${doubtful} means that flags cast doubt on the value.`);
+    if (shown.part("shapes").data.value.some(Number.isNaN)) {
+      sentences.push(`${map.drawnAs === "lines" ? "Grey" : "White"} means that there is no value.`);
+    }
+    return sentences;
+  }
 
   const shown = await embed(map.chart, document.getElementById("map-chart"));
   // A single zone would hide the whole picture behind one colour.
@@ -86,9 +95,10 @@ async function setUpMap() {
     const wantedShapes = rows.map((row) => map.shape[row]).join();
     fill(shown.part, wantedShapes === drawnShapes);
     drawnShapes = wantedShapes;
+    fillSelection(shown.part);
     document.getElementById("map-title").textContent = title();
     document.getElementById("map-marks").textContent = [
-      ...(hasMarks() ? [marks()] : []),
+      ...legend(),
       ...pictures().filter(({ shows }) => shows).map(({ shows }) => `The picture behind the map shows: ${shows}.`),
     ].join(" ");
   });
@@ -101,7 +111,7 @@ async function setUpMap() {
     });
   }
   document.querySelector("#map .svg").onclick = () =>
-    downloadSvg("map.svg", map.chart, shown, fill, [title(), ...(hasMarks() ? [marks()] : [])].map((text) => [text, "black"]));
+    downloadSvg("map.svg", map.chart, shown, fill, [title(), ...legend()].map((text) => [text, "black"]));
   document.querySelector("#map .csv").onclick = () =>
     downloadCsv("map.csv", asTable(rows, [...keyFields, ...columnOf(state.measure).fields, "flags"]));
 }

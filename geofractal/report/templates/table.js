@@ -7,9 +7,13 @@ const byName = new Intl.Collator("en", { numeric: true }).compare;
 function filterOf(typed, isText) {
   if (isText) {
     const wanted = typed.toLowerCase();
-    return (text) => text.toLowerCase().includes(wanted) || `=${text.toLowerCase()}` === wanted;
+    // A cell of flags holds several names.
+    const isWhole = (text) => [text, ...text.split(";")].some((name) => `=${name}` === wanted);
+    return (text) => text.toLowerCase().includes(wanted) || isWhole(text.toLowerCase());
   }
-  const [, sign = "", first, last] = typed.replaceAll(" ", "").match(/^([<>]?=?)(.+?)(?:\.\.(.+))?$/) ?? [];
+  // A comma separates thousands if three digits follow it, and is otherwise a decimal comma.
+  const plain = typed.replace(/\bto\b/, "..").replaceAll(" ", "").replace(/(?<=[1-9]\d*),(?=\d{3}(?!\d))/g, "").replaceAll(",", ".");
+  const [, sign = "", first, last] = plain.match(/^([<>]?=?)(.+?)(?:\.\.(.+))?$/) ?? [];
   const [low, high] = [Number(first), Number(last ?? first)];
   if (Number.isNaN(low + high)) return null;
   // A plain number matches the values that round to it.
@@ -54,7 +58,7 @@ function setUpTable() {
     table.tBodies[0].replaceChildren(...lines);
     markSelected();
     const count = `${withCommas(matching.length)} of ${withCommas(allRows.length)} rows match`;
-    const cut = lines.length < matching.length ? `, and the first ${withCommas(lines.length)} are shown` : "";
+    const cut = lines.length < matching.length ? `, and the table above scrolls through the first ${withCommas(lines.length)}` : "";
     document.getElementById("row-count").textContent = `${count}${cut}.`;
     document.getElementById("estimates-cut")?.classList.add("in-print");
     document.getElementById("more-rows").hidden = !cut;
@@ -75,6 +79,7 @@ function setUpTable() {
     input.oninput = () => {
       const typed = input.value.trim();
       const test = typed ? filterOf(typed, typeof values[0] === "string") : () => true;
+      input.setCustomValidity(test ? "" : "Type a number, or a condition such as >2.5 or 2.4 to 2.6.");
       filters.set(column, (row) => test?.(values[row]));
       show();
     };

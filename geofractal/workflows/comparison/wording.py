@@ -156,7 +156,7 @@ def readable(findings: pd.DataFrame) -> pd.DataFrame:
     ]
     table["95% interval"] = [interval(row) for row in rows]
     table["corrected p" if len(findings) > 1 else "p"] = findings["p"].map(p_text)
-    table["trend" if is_trend else "differ"] = np.where(findings["differ"], "yes", "not shown")
+    table["trend" if is_trend else "differ"] = np.where(findings["differ"], "yes", "not significant")
     if (findings["flagged"] & findings["differ"]).any():
         table["flagged"] = findings["flagged"]
     if findings["about"].nunique() > 1:

@@ -8,10 +8,10 @@ _METHODS_THAT_FOLLOW_THE_RANGE = ("spectral",)
 
 
 def why_no_preview(results: Results) -> str:
-    """Return one sentence for a reader who sees a curve without a preview, with the cause and the remedy."""
+    """Return two sentences for a reader who sees a curve without a preview, with the cause and the remedy."""
     cause = cause_for_whole_run(results) or _cause_for_some_curves(results)
     instead = " in place of `lags`" if "lags" in results.run["options"] else ""
-    return f"No preview is offered because {cause}, so run again with `scales`{instead} to fit another range."
+    return f"D cannot be previewed over another range, because {cause}. Run again with `scales`{instead}."
 
 
 def cause_for_whole_run(results: Results) -> str | None:
@@ -20,9 +20,9 @@ def cause_for_whole_run(results: Results) -> str | None:
     if results.curves.empty:
         return "these results hold no curves"
     if analysis == "profile":
-        return "the lags of a profile follow from the range and from its own samples, which the results do not keep"
+        return "a profile is then measured at other lags"
     if analysis not in ("surface", "pattern"):
-        return "the ruler lengths and box sides at which a line is measured follow from the range"
+        return "a line is then measured with other rulers or boxes"
     if options.get("calibrate"):
         return "D was calibrated by simulations that hold only for the fitted range"
     if "lags" in options:
