@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.errors import OptionError, did_you_mean, listing
-from geofractal.report.drawing.labels import band_label, distinct_names
+from geofractal.report.drawing.labels import distinct_names
 from geofractal.report.overview import Overview
 from geofractal.results.words import significant
 from geofractal.workflows.comparison.loading import KEYS
@@ -27,6 +27,10 @@ class Choice:
     measure: str | None = None
     zones: Any = None
     source: Any = None
+
+    @property
+    def is_made(self) -> bool:
+        return any(option is not None for option in vars(self).values())
 
     def refuse_all_but(self, allowed: Collection[str], figure: str) -> None:
         """Raise an error if an option is given that this kind of figure would ignore."""
@@ -115,7 +119,7 @@ def chosen_rows(view: Overview, choice: Choice, measure: str | None, single: Col
     ``single`` names those of "band", "method" and "input" of which the figure shows only one unless the user chooses
     more. That is the first method of the run, and the band and the raster of the first finding about the measure.
     """
-    source_column = "input" if view.table["input"].iloc[0] else "source"
+    source_column = "input" if view.table["input"].iloc[0] else "time" if view.bands_are_dates else "source"
     rows = choice.narrow(view.table, band="band", method="method", source=source_column, zones="item")
     given = {"band": choice.band, "method": choice.method, "input": choice.source}
     for column in single:
@@ -147,15 +151,17 @@ def names_of(view: Overview, rows: pd.DataFrame, columns: Iterable[str]) -> pd.S
     """Return a label for each row that is made from these columns, such as "forest, B4"."""
     parts = []
     for column in columns:
-        names = rows[column].map(
-            distinct_names(view.table[column].unique()) if column != "item" else view.labels
-        )
-        if column == "band":
-            # The only band of a DEM needs no mention.
-            names = names.map(band_label if view.table["band"].ne("1").any() else lambda _: "")
-        elif column == "item":
-            names = names.map(lambda name: f"{view.noun} {name}" if name.isdigit() else name)
+        if column == "item":
+            names = (
+                rows[column]
+                .map(view.labels)
+                .map(lambda name: f"{view.noun} {name}" if name.isdigit() else name)
+            )
             names = names.mask(rows["item"] == "all", "") if len(view.labels) == 1 else names
+        elif column == "band":
+            names = rows[column].map(view.band_names).map(distinct_names(view.band_names.values()))
+        else:
+            names = rows[column].map(distinct_names(view.table[column].unique()))
         parts.append(names)
     return pd.Series([", ".join(filter(None, names)) for names in zip(*parts, strict=True)] or "", rows.index)
 

@@ -137,21 +137,25 @@ def _possible(subject: Overview | Comparison, name: str, **options: Any) -> list
 def input_panels(view: Overview, band: str | None = None) -> list[Panel]:
     """Return the pictures with which a report opens: those of the first few rasters, and the heights of profiles."""
     names = view.table["input"].unique().tolist()
-    chosen = {"band": [band]} if band and band in set(view.table["band"]) else {}
-    if names == [""]:
-        return _possible(view, "input", **chosen) + _possible(view, "heights")
     first = [view.lead().input]
     if view.noun == "raster" and view.first_finding is not None:
         first.append(view.first_finding["b"])
+    if view.bands_are_dates:
+        names, first = list(view.band_names.values()), [view.band_names[view.lead().band]]
     shown = list(dict.fromkeys([*first, *names]))[:_MOST_PICTURES]
     panels = []
     for name in filter(shown.__contains__, names):
-        has_band = band in set(view.table.loc[view.table["input"] == name, "band"])
-        panels += _possible(view, "input", source=[name], **(chosen if has_band else {}))
+        source = {"source": [name]} if name else {}
+        in_band = []
+        if band and not view.bands_are_dates:
+            # Not every raster of a batch need have the band.
+            with suppress(OptionError):
+                in_band = _possible(view, "input", band=[band], **source)
+        panels += in_band or _possible(view, "input", **source)
     if panels and len(shown) < len(names):
         caption = f"{panels[-1].caption} These are {len(shown)} of the {len(names):,} rasters."
         panels[-1] = panels[-1]._replace(caption=caption)
-    return panels
+    return panels + _possible(view, "heights")
 
 
 def _is_worth_a_map(view: Overview) -> bool:

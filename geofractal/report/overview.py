@@ -12,7 +12,7 @@ from geofractal.errors import InputError
 from geofractal.report.drawing.labels import band_label, distinct_names
 from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.results.main_band import most_contrasting
-from geofractal.results.tables import Results
+from geofractal.results.tables import MAIN_COLUMNS, Results
 from geofractal.workflows.comparison.loading import short_sources
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
@@ -44,6 +44,14 @@ class Overview:
     def __init__(self, results: Results) -> None:
         if "curves" not in results.run["options"]:
             raise InputError("A CSV holds neither curves nor settings. Use the .gpkg, or a fresh run.")
+        missing = [
+            name for name in (*MAIN_COLUMNS, "band", "method", "samples") if name not in results.estimates
+        ]
+        if missing or results.estimates.empty:
+            lack = f"lack the column {missing[0]}" if missing else "have no rows"
+            raise InputError(
+                f"The estimates {lack}, so they cannot be drawn. Use the results as the run gave them."
+            )
         self.results = results
         self.run = results.run
         table = results.estimates.reset_index(drop=True)
@@ -51,7 +59,9 @@ class Overview:
         self.request = request_of(self.run)
         self.noun = self.request.noun
         self.band_noun = "pattern" if self.request.kind == "pattern" else "band"
-        self.method = table["method"].iloc[0]
+        # The user may have sorted or filtered the estimates.
+        present = table["method"].unique().tolist()
+        self.method = next((name for name in self.request.fit.methods if name in present), present[0])
         item = table[self.key].astype(str)
         image = table["band"].map(band_label)
         source: pd.Series | str = ""
@@ -112,8 +122,26 @@ class Overview:
         return distinct_names(self.table["item"].unique())
 
     @cached
+    def bands_are_dates(self) -> bool:
+        """Whether the bands of a single raster are its dates, as those of a DataArray with a time dimension are."""
+        table = self.table
+        return (
+            "source" not in table
+            and "time" in table
+            and table["time"].nunique() == table["band"].nunique() > 1
+        )
+
+    @cached
+    def band_names(self) -> dict[str, str]:
+        """The words for each band. The only band of a DEM needs none, and a band that is a date has that date."""
+        if self.bands_are_dates:
+            return self.table.groupby("band", sort=False)["time"].first().astype(str).to_dict()
+        bands = self.table["band"].unique().tolist()
+        return {"1": ""} if bands == ["1"] else {band: band_label(band) for band in bands}
+
+    @cached
     def geometries(self) -> gpd.GeoSeries:
-        """The geometry of each row of ``table``, which is None for a row that has none."""
+        """The geometry of each row of ``table``, which is None for a row that has none or lies outside the raster."""
         features = self.results.features
         shapes = features.geometry.to_numpy()
         if self.results._painter and shapely.is_missing(shapes).all():
@@ -122,7 +150,8 @@ class Overview:
         keys = [key for key in ("source", self.key) if key in features and key in self.table]
         joined = self.table[keys].merge(features[[*keys, "geometry"]], how="left")
         shapes = gpd.GeoSeries(joined["geometry"], crs=features.crs)
-        return shapes.mask(shapes.is_empty)
+        # A zone far outside the raster would shrink the others to dots.
+        return shapes.mask(shapes.is_empty | self.table["flags"].str.contains(r"\boutside", na=False))
 
     @cached
     def inputs_overlap(self) -> bool:

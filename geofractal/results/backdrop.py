@@ -19,6 +19,8 @@ from geofractal.io.raster.stores import FileStore
 IMAGE_CELLS = 1_000_000
 _MOST_CELLS_SAMPLED_UNASKED = 2**24
 """A raster that is not a file cannot be read again later. It is sampled at once if it has at most this many cells."""
+_MOST_CELLS_OF_ALL_BANDS = 2**21
+"""Only one band of such a raster is sampled, unless all its bands together have at most this many cells."""
 _ALWAYS_AFFORDABLE = 2**26
 """An image of up to this many cells is read whatever the zones."""
 _TIMES_THE_ZONES = 20
@@ -37,13 +39,14 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Backdrop:
-    """A reference to the input file, or a small copy of one band. It keeps no open file or user's array alive."""
+    """A reference to the input file, or a small copy of its cells. It keeps no open file or user's array alive."""
 
     raster: Raster | None = None
     window: Window | None = None
     """The part of the raster that is shown, or None for all of it."""
     fingerprint: str | None = None
-    sample: Picture | None = None
+    samples: tuple[Picture, ...] = ()
+    """The copies of some bands of a raster that cannot be read again."""
     source: str = ""
     """The name of the raster in a batch."""
     is_relief: bool = False
@@ -73,7 +76,10 @@ class Backdrop:
         if all(map(_is_in_files, [raster, *masks])):
             return cls(raster, window, raster.fingerprint(), is_relief=is_relief)
         if _is_in_files(raster) or math.prod(window.shape) <= _MOST_CELLS_SAMPLED_UNASKED:
-            return cls(sample=_sample(raster, window, None), is_relief=is_relief)
+            names = [band.name for band in raster.bands]
+            if len(names) * math.prod(window.shape) > _MOST_CELLS_OF_ALL_BANDS:
+                names = [_choose_band(names, None)]
+            return cls(samples=tuple(_sample(raster, window, name) for name in names), is_relief=is_relief)
         return cls()
 
     @property
@@ -81,7 +87,7 @@ class Backdrop:
         """The names of the bands that can be shown."""
         if self.raster is not None:
             return [band.name for band in self.raster.bands]
-        return [] if self.sample is None else [self.sample.band]
+        return [sample.band for sample in self.samples]
 
     def picture(self, band: str | None = None) -> Picture | None:
         """Return the band of this name, or else the most telling band. Return None if there is nothing to show.
@@ -96,8 +102,11 @@ class Backdrop:
 
     def _read(self, band: str | None) -> Picture | None:
         """Return a thinned copy of a band, or None if its file has moved or changed."""
+        if not self.bands:
+            return None
+        band = _choose_band(self.bands, band)
         if self.raster is None:
-            return self.sample
+            return self.samples[self.bands.index(band)]
         try:
             if self.raster.fingerprint() == self.fingerprint:
                 return _sample(self.raster, self.window, band)
@@ -113,10 +122,13 @@ def _is_in_files(raster: Raster) -> bool:
     return all(isinstance(band.store, FileStore) for band in raster.bands)
 
 
-def _sample(raster: Raster, window: Window | None, name: str | None) -> Picture:
-    names = [band.name for band in raster.bands]
-    index = names.index(name) if name in names else min(_NEAR_INFRARED, len(names) - 1)
+def _choose_band(names: list[str], wanted: str | None) -> str:
+    return wanted if wanted is not None and wanted in names else names[min(_NEAR_INFRARED, len(names) - 1)]
+
+
+def _sample(raster: Raster, window: Window | None, name: str) -> Picture:
+    index = [band.name for band in raster.bands].index(name)
     window = window or Window(0, 0, *raster.shape)
     with raster.only([index]).reading() as band:
         (values,), stride = band.thinned(IMAGE_CELLS, window)
-    return Picture(values, raster.grid.window(window.top, window.left, values.shape, stride), names[index])
+    return Picture(values, raster.grid.window(window.top, window.left, values.shape, stride), name)

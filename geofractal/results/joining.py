@@ -117,8 +117,8 @@ def _join_backdrops(parts: Sequence[Results], sources: Sequence[str] | None) -> 
         for part, source in zip(parts, sources or [""] * len(parts), strict=True)
         for backdrop in part._backdrops
     ]
-    samples = [backdrop for backdrop in backdrops if backdrop.sample is not None]
-    return (*(backdrop for backdrop in backdrops if backdrop.sample is None), *samples[:_MOST_SAMPLES])
+    samples = [backdrop for backdrop in backdrops if backdrop.samples]
+    return (*(backdrop for backdrop in backdrops if not backdrop.samples), *samples[:_MOST_SAMPLES])
 
 
 def _join_runs(runs: list[Run], sources: Sequence[str] | None) -> Run:

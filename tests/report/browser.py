@@ -3,6 +3,7 @@
 import csv
 import io
 import shutil
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -39,9 +40,13 @@ def opened(browser, path, device=LAPTOP, **settings):
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         own = (path.as_uri(), "data:", "blob:")
         page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
+        deadline = time.monotonic() + 120
         page.goto(path.as_uri())
         if settings.get("java_script_enabled", True) and page.locator("#explore").count():
-            page.wait_for_selector("html.is-ready", state="attached")
+            while not (faults or page.locator("html.is-ready").count()):
+                assert time.monotonic() < deadline
+                page.wait_for_timeout(50)
+        assert not faults
         yield Reader(page, device.get("has_touch", False))
     assert not faults
 
@@ -57,8 +62,7 @@ class Reader:
         script = f"""async ({{{names}}}) => {{
             const view = {_VIEW};
             const part = (name) => view.model.document.get_model_by_name(name);
-            await view.ready;
-            await new Promise(requestAnimationFrame);
+            for (let frame = 0; frame < 4; frame++) await new Promise(requestAnimationFrame);
             return {expression};
         }}"""
         return self.page.evaluate(script, {"selector": f"#{chart}-chart", **values})

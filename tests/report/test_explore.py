@@ -197,7 +197,11 @@ def test_each_figure_can_be_saved_with_its_numbers(browser, run):
     with opened(browser, path) as reader:
         switch(reader, measure="dimension", band="<i>red", date="after")
         drawn = reader.download("#map .svg")
-        assert "Map of D (<i>red, variogram, after)" in svg_texts(drawn) and drawn.count("<path") > len(NAMES)
+        assert (
+            "Map of D (<i>red, variogram, after)" in svg_texts(drawn)
+            and drawn.count("<path") > len(NAMES)
+            and "<image" in drawn
+        )
         texts = svg_texts(reader.download("#curves .svg"))
         assert "lag (m)" in texts and all(any(curve in text for text in texts) for curve in reader.curves())
         expected = estimates_of(results, "<i>red", "variogram", "after")["dimension"].tolist()

@@ -1,5 +1,6 @@
 """One figure at a time: what it shows, what it refuses, and whether it is fit to print."""
 
+import copy
 import itertools
 import pickle
 import re
@@ -385,3 +386,26 @@ def test_a_comparison_draws_its_groups_and_its_trend():
     with pytest.raises(gf.OptionError, match=re.escape("choose from: effects, trend")):
         trend.plot("groups")
     assert len(trend.plot().axes) == 1
+
+
+def test_a_stratum_without_a_name_is_drawn_and_so_is_every_chosen_stratum():
+    table = pd.DataFrame(
+        {"rock": list("aabb") * 3, "band": np.repeat(["3", "4", None], 4), "rain": range(12)}
+    )
+    table["dimension"] = 2 + np.random.default_rng(0).random(12)
+    assert len(gf.compare(table, by="rock", within="band").plot("groups").collections) == 3
+    assert len(legend_of(gf.compare(table[:8], against="rain").plot("trend", band=[3, 4]))) == 2
+
+
+def test_sorting_the_estimates_changes_no_figure_and_emptying_them_is_refused(olinda):
+    changed = copy.copy(olinda)
+    changed.estimates = olinda.estimates.sort_values("method")
+    assert changed.plot("map", band="B4").figure.axes[1].get_ylabel() == "D (B4, variogram)"
+    changed.estimates = olinda.estimates[:0]
+    with pytest.raises(gf.InputError, match="no rows"):
+        changed.plot("map")
+
+
+@pytest.mark.slow
+def test_a_map_of_the_world_keeps_its_labels(real):
+    assert not as_printed(gf.analyze_lines(real / "odd" / "naturalearth_lowres.shp"), "map", 89)[1]

@@ -5,9 +5,12 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from helpers import LAND_TYPES, NORTH, OLINDA, WEST, cells, fbm, layer, save, write_raster
+import xarray as xr
+from affine import Affine
+from helpers import CELL, LAND_TYPES, NORTH, OLINDA, UTM, WEST, cells, fbm, layer, save, write_raster
 from matplotlib import pyplot
 
 import geofractal as gf
@@ -119,3 +122,60 @@ def test_the_report_of_a_window_map_opens_with_its_input_and_zones(cli):
     cli("map", write_raster(Path("z.tif"), fbm()), "--zones zones.gpkg --step 8 -o m.tif --report m.html")
     (first, picture), (second, _), *_ = figures_of("m.html")
     assert (first, second) == ("Input", "Map of D in band 1") and ">zones<" in picture
+
+
+def colour_at(ax, x, y):
+    ax.figure.canvas.draw()
+    column, row = ax.transData.transform((x, y))
+    return tuple(np.asarray(ax.figure.canvas.buffer_rgba())[-int(row), int(column), :3] / 255)
+
+
+def test_a_zone_inside_another_shows_its_own_colour():
+    heights = fbm().copy()
+    heights[30:60, 30:60] += np.random.default_rng(0).normal(size=(30, 30))
+    zones = layer([cells(30, 30, 60, 60), cells(0, 0, 96, 96), cells(9000, 9000, 9048, 9048)])
+    results = gf.analyze_raster(write_raster("z.tif", heights), zones=zones)
+    ax = results.plot("map")
+    for dimension, cell in zip(results.estimates["dimension"], (33, 2), strict=False):
+        expected = ax.collections[0].to_rgba(dimension)[:3]
+        assert colour_at(ax, WEST + cell * CELL, NORTH - cell * CELL) == pytest.approx(expected, abs=0.01)
+
+
+def test_zones_on_both_sides_of_the_antimeridian_lie_on_their_raster():
+    path = write_raster("z.tif", fbm(), Affine(0.01, 0, 179.5, 0, -0.01, 10), 4326)
+    zones = layer([shapely.box(179.5, 9.1, 180, 10), shapely.box(-180, 9.1, -179.6, 10)], crs=4326)
+    stored = gf.read_results(gf.analyze_raster(path, zones=zones).write("r.gpkg"))
+    for _ in ("with its raster", "without it"):
+        paths = stored.plot("map").collections[0].get_paths()
+        assert [outline.get_extents().x1 for outline in paths] == pytest.approx([180, 180.4])
+        Path(path).unlink(missing_ok=True)
+
+
+def test_the_hillshade_of_a_rotated_raster_is_lit_from_the_north_west_too():
+    upright = shown(gf.analyze_raster(write_raster("a.tif", fbm())))
+    turned = shown(gf.analyze_raster(write_raster("b.tif", fbm().T, Affine(0, CELL, WEST, -CELL, 0, NORTH))))
+    assert pytest.approx(upright) == turned.T
+    facing_north_west = shown(
+        gf.analyze_raster(write_raster("c.tif", fbm() + np.add.outer(range(96), range(96))))
+    )
+    assert facing_north_west.mean() > upright.mean()
+
+
+def test_the_dates_of_an_array_are_shown_and_chosen_by_their_dates(monkeypatch):
+    places = {"y": NORTH - CELL * (np.arange(96) + 0.5), "x": WEST + CELL * (np.arange(96) + 0.5)}
+    array = xr.DataArray(
+        [fbm(), fbm(96, 0.8)], {"time": pd.to_datetime(["2020-01-01", "2021-01-01"])} | places
+    )
+    results = gf.analyze_raster(array, crs=UTM, zones=HALVES)
+    assert shown(results, source="2020-01-01") == pytest.approx(fbm(), rel=1e-6)
+    assert [label.get_text() for label in results.plot("bands").get_xticklabels()] == [
+        "2020-01-01",
+        "2021-01-01",
+    ]
+    assert [title for title, _ in figures_of(results.report("r.html"))][:2] == [
+        "Input: 2020-01-01",
+        "Input: 2021-01-01",
+    ]
+    monkeypatch.setattr("geofractal.results.backdrop._MOST_CELLS_OF_ALL_BANDS", 0)
+    with pytest.raises(gf.InputError, match="band 2 only"):
+        gf.analyze_raster(array, crs=UTM).plot("input", band=1)

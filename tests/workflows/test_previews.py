@@ -295,7 +295,7 @@ def test_lines_profiles_and_layers_of_points_have_none():
         shapely.points(np.random.default_rng(0).uniform(0, 3000, (400, 2)) + np.array([WEST, NORTH]))
     )
     for cause, results in {
-        "ruler lengths": quietly(
+        "other rulers": quietly(
             gf.analyze_lines, layer([shapely.LineString(gf.simulate.koch(4) * 3000 + (WEST, NORTH))])
         ),
         "profile": gf.analyze_profiles(pd.DataFrame({"z": fbm()[0]})),
@@ -310,7 +310,7 @@ def test_files_of_earlier_releases_and_tables_have_none(runs, tmp_path):
     for path in [*(ROOT / "tests" / "data").glob("*.gpkg"), table]:
         results = gf.read_results(path)
         assert all_previews(results) == []
-        assert "run again with `scales`" in why_no_preview(results)
+        assert "Run again with `scales`" in why_no_preview(results)
 
 
 @pytest.mark.slow

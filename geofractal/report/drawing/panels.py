@@ -15,6 +15,8 @@ from geofractal.report.drawing.ticks import NameTicks
 MM_PER_INCH = 25.4
 _USUAL_SHAPE = 0.62
 """The height of axes as a share of their width, unless they hold a map or many named rows."""
+_MAP_SLACK = 1.01
+"""A map gets a little more height than it needs. One that is short of height does not fill its width."""
 _FLATTEST_SHAPE = 0.3
 _HEIGHT_WHILE_DRAWING = 45
 """The height, in inches, on which a panel is first drawn. It is so great that no legend is shortened to fit."""
@@ -91,6 +93,9 @@ def _fit_height(figure: Figure, axes: Sequence[Axes], least_only: bool = False) 
             if is_settled:
                 break
         _set_heights(figure, heights)
+        # Each layout starts from the last one, and that of a map settles only after its last change of size.
+        if any(ax.get_aspect() != "auto" for ax in axes):
+            engine.execute(figure)
 
 
 def _set_heights(figure: Figure, heights: list[float]) -> None:
@@ -114,4 +119,4 @@ def _proper_height(ax: Axes, width: float, least_only: bool) -> float:
     if least_only:
         return _FLATTEST_SHAPE * width
     aspect = ax.get_aspect()
-    return width * (_USUAL_SHAPE if aspect == "auto" else aspect * ax.get_data_ratio())
+    return width * (_USUAL_SHAPE if aspect == "auto" else _MAP_SLACK * aspect * ax.get_data_ratio())

@@ -20,7 +20,7 @@ from geofractal.report.explorer import charts, packing
 from geofractal.report.figures.curves import as_drawn
 from geofractal.report.figures.maps import are_doubtful, colour_limits
 from geofractal.report.figures.pictures import describe_picture, grey_values, in_crs_of
-from geofractal.report.outlines import metres_per_step, outlines_of
+from geofractal.report.outlines import metres_per_step, outlines_of, without_overlaps
 from geofractal.report.overview import Overview
 from geofractal.report.tables import Column
 from geofractal.results.backdrop import Backdrop, Picture
@@ -81,6 +81,7 @@ class Explorer:
             "columns": [column._asdict() for column in self._columns],
             "fields": {field: packing.column(estimates[field], is_text[field]) for field in self._fields},
             "keys": {key: packing.texts(rows[key]) for key in ("band", "method", "date")},
+            "bandNames": list(view.band_names.items()),
             "place": packing.integers(rows["place"]),
             "name": packing.texts(_names(view, rows, in_name)),
             "isDoubtful": packing.integers(are_doubtful(rows)),
@@ -112,6 +113,9 @@ class Explorer:
         geometries = view.geometries[rows.index]
         features = rows.groupby(["input", view.key], sort=False).ngroup()
         firsts = geometries[~features.duplicated()]
+        if view.key == "zone":
+            groups_of_zones = firsts.groupby(rows["date"], sort=False)
+            firsts = pd.concat([without_overlaps(zones) for _, zones in groups_of_zones]).loc[firsts.index]
         # Dates mostly share their zones, which are then stored once.
         shape_of_feature, _ = pd.factorize(firsts.to_wkb())
         if shape_of_feature.max() < 0:

@@ -42,7 +42,7 @@ def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
     """Return a label for each row that is made from these columns, such as "B4, variogram"."""
     parts = []
     for key in keys:
-        names = table[key].astype(str)
+        names = table[key].astype(object).fillna("").map(str)
         names = names.map(distinct_names(names.unique()))
         parts.append(names.map(band_label) if key == "band" else names)
     return pd.Series(
@@ -52,7 +52,7 @@ def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
 
 def _split_keys(table: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str]:
     """Return a label for each row from the keys that vary, and words such as " (B4)" for the keys that do not."""
-    varying = [key for key in keys if table[key].nunique() > 1]
+    varying = [key for key in keys if table[key].nunique(dropna=False) > 1]
     shared = _names(table.head(1), [key for key in keys if key not in varying]).iloc[0]
     return _names(table, varying), f" ({shared})" if shared else ""
 
@@ -136,7 +136,7 @@ def _between_chosen_groups(findings: pd.DataFrame, zones: Any) -> pd.DataFrame:
 def ratio_panel(verdict: Verdict, choice: Choice) -> Panel:
     """Return the ratios of roughness against scale, for the pairs whose roughness differs most."""
     ratios = verdict.ratios
-    if any(option is not None for option in vars(choice).values()):
+    if choice.is_made:
         findings = choice.narrow(where(verdict.findings, {"measure": "roughness"}), **_STRATA)
         if choice.zones is not None:
             findings = _between_chosen_groups(findings, choice.zones)
@@ -160,8 +160,8 @@ def ratio_panel(verdict: Verdict, choice: Choice) -> Panel:
 
     caption = (
         "The roughness of the first group is divided by that of the second, in the blocks of ground that hold both. "
-        "The shading is the 95% interval. A horizontal line means equal D, and a falling line means that the first group "
-        "has the higher D."
+        "The shading is the 95% interval. A horizontal line means equal D, and a falling line means that the first "
+        "group has the higher D."
     )
     numbers = pd.concat([ratio.curve.assign(pair=ratio.name)[["pair", *ratio.curve]] for ratio in ratios])
     return Panel("Ratio of roughness against scale", caption, draw, numbers)
@@ -236,7 +236,7 @@ def trend_panel(comparison: Comparison, choice: Choice) -> Panel:
     lines = comparison.regression
     strata = list(lines.columns[: lines.columns.get_loc("count")])
     chosen = choice.narrow(lines, **_STRATA)
-    if len(chosen) == len(lines) and len(comparison.findings):
+    if not choice.is_made and len(comparison.findings):
         chosen = where(lines, comparison.findings.iloc[0][strata].to_dict())
     chosen = chosen.head(NAMED_BY_DEFAULT)
     names, shared = _split_keys(chosen, strata)

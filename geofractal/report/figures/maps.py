@@ -27,7 +27,7 @@ from geofractal.report.drawing.labels import add_legend
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.style import Style, line_width, marker_size, ramp
 from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
-from geofractal.report.outlines import Outlines, outlines_of
+from geofractal.report.outlines import Outlines, outlines_of, without_overlaps
 from geofractal.report.overview import Overview
 from geofractal.scaling.flags import is_unfit
 from geofractal.workflows.comparison.wording import quantity
@@ -72,7 +72,7 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         raise InputError("These results have no geometry, so they cannot be drawn as a map.")
     rows = rows.loc[shapes.index]
     found = view.picture(*rows[["input", "band"]].iloc[0]) if rows["input"].nunique() == 1 else None
-    shapes = in_crs_of(shapes, found)
+    shapes = in_crs_of(without_overlaps(shapes) if view.key == "zone" else shapes, found)
     outlines = outlines_of(shapes.to_numpy(), filled=view.key == "zone")
     values = with_interval_columns(rows, measure)[0].to_numpy()
     is_doubtful = are_doubtful(rows) & np.isfinite(values)
@@ -91,7 +91,8 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         name_features(ax, view, rows, outlines, scale_bar)
         is_shown = {_DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
         add_legend(ax, [(key, text) for key, text in keys if is_shown[text]])
-        add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
+        if np.isfinite(values).any():
+            add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 
     name = quantity(measure).replace("_", " ")
     caption = f"Each {view.noun} is coloured by its {name}.{definition_of(measure)}"

@@ -26,7 +26,7 @@ from geofractal.report.drawing.style import (
     line_width,
     marker_size,
 )
-from geofractal.report.outlines import Outlines, outlines_of
+from geofractal.report.outlines import Outlines, around_longitude, outlines_of
 from geofractal.report.overview import Overview
 from geofractal.results.backdrop import Backdrop, Picture
 
@@ -37,8 +37,8 @@ MOST_VERTICES = 40_000
 _MOST_NUMBERED = 12
 """The most zones that a map labels if their names are only numbers."""
 NO_PICTURE = (
-    "The raster cannot be shown, because it has moved or changed, was not a local file, or is very large. "
-    "Results of earlier releases do not record where it is."
+    "The raster cannot be shown, because it or its mask has moved or changed, or was not a local file. There is also "
+    "no picture of a very large raster with few zones, or from the results of an earlier release."
 )
 
 
@@ -48,6 +48,13 @@ def input_panel(view: Overview, choice: Choice) -> Panel:
     require_one(rows, ("band", "input"), "input")
     name, band = rows[["input", "band"]].iloc[0]
     found = view.picture(name, band)
+    if view.bands_are_dates and found and found[0].band == band:
+        name = rows["time"].iloc[0]
+    if choice.band is not None and found and view.band_noun == "band" and band and found[0].band != band:
+        raise InputError(
+            f"This raster was in memory, and the results keep a picture of {band_label(found[0].band)} only. Leave "
+            "out `band`, or analyse the raster from a file."
+        )
     shapes = view.geometries[rows.index].dropna()
     if found is None and shapes.empty:
         raise InputError(f"These results have no geometry to draw. {NO_PICTURE if has_raster(view) else ''}")
@@ -84,8 +91,14 @@ def has_raster(view: Overview) -> bool:
 
 
 def in_crs_of(shapes: gpd.GeoSeries, found: tuple[Picture, Backdrop] | None) -> gpd.GeoSeries:
-    """Return the shapes in the CRS of the picture, if there is one."""
-    return shapes.to_crs(found[0].grid.crs) if found and shapes.crs and found[0].grid.crs else shapes
+    """Return the shapes in the CRS and at the longitudes of the picture, if there is one."""
+    if found is None:
+        return around_longitude(shapes, None)
+    grid = found[0].grid
+    if shapes.crs and grid.crs:
+        shapes = shapes.to_crs(grid.crs)
+    west, _, east, _ = grid.bounds
+    return around_longitude(shapes, (west + east) / 2)
 
 
 def draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artist:
@@ -123,9 +136,12 @@ def grey_values(picture: Picture, backdrop: Backdrop) -> Array:
     values, grid, _ = picture
     if not backdrop.is_relief or min(values.shape) < 2:
         return values
-    down, across = np.gradient(values, grid.transform.e or 1, grid.transform.a or 1)
+    by_row, by_column = np.gradient(values)
+    cells = ~grid.transform
+    to_east = by_column * cells.a + by_row * cells.d
+    to_north = by_column * cells.b + by_row * cells.e
     # Lit from the north-west. The grey is stretched afterwards, so the unit of the heights does not matter.
-    return np.where(np.isnan(values), np.nan, np.nan_to_num(across - down))
+    return np.where(np.isnan(values), np.nan, np.nan_to_num(to_east - to_north))
 
 
 def draw_grey(ax: Axes, picture: Picture, backdrop: Backdrop, alpha: float = 1) -> None:

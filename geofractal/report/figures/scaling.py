@@ -90,7 +90,10 @@ def curves_panel(view: Overview, choice: Choice) -> Panel:
 
     caption = "Each line is fitted to the filled points, and its slope gives D. Brackets hold the 95% interval of D."
     if len(lines.rows) > 1 and points["direction"].nunique() > 1:
-        caption += " Each direction, such as along rows and along columns, has a line of its own. The figure of a single curve tells them apart."
+        caption += (
+            " Each direction, such as along rows and along columns, has a line of its own. The figure of a single "
+            "curve tells them apart."
+        )
     title = f"Scaling curve{'s' if len(lines.rows) > 1 else ''} by the {lines.rows['method'].iloc[0]} method"
     return Panel(
         title,

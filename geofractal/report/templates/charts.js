@@ -17,15 +17,18 @@ async function downloadSvg(name, chart, shown, fill, lines) {
   document.body.append(holder);
   const asSvg = structuredClone(chart);
   Object.assign(asSvg.doc.roots[0].attributes, { output_backend: "svg", toolbar_location: null });
-  const copy = await embed(asSvg, holder);
-  fill(copy.part);
+  const copy = shown.view.model.document.constructor.from_json(asSvg.doc);
+  fill((name) => copy.get_model_by_name(name));
   for (const axis of ["x_range", "y_range"]) {
     const { start, end } = shown.view.model[axis];
-    copy.view.model[axis].setv({ start, end });
+    copy.roots()[0][axis].setv({ start, end });
   }
-  await copy.view.ready;
-  const svg = new DOMParser().parseFromString(copy.view.export("svg").ctx.get_serialized_svg(), "image/svg+xml");
-  copy.view.remove();
+  const [view] = (await Bokeh.embed.add_document_standalone(copy, holder)).roots;
+  // Bokeh's promise `ready` is never fulfilled if two repaints overlap, so it cannot be awaited.
+  do await new Promise(requestAnimationFrame);
+  while (!view.has_finished());
+  const svg = new DOMParser().parseFromString(view.export("svg").ctx.get_serialized_svg(), "image/svg+xml");
+  view.remove();
   holder.remove();
   const root = svg.documentElement;
   const ruler = element("canvas").getContext("2d");

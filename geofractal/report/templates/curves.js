@@ -92,8 +92,8 @@ async function setUpCurves() {
 
   /** Return the name and the D of a row, with its preview if a range is chosen. */
   function describe(row) {
-    const keys = ["date", "band"].filter((key) => data.keys[key][row] && data.keys[key][row] !== data.name[row]);
-    const name = [data.name[row], ...keys.map((key) => keyName(key, data.keys[key][row]))].join(", ");
+    const keys = ["date", "band"].map((key) => keyName(key, data.keys[key][row]));
+    const name = [...new Set([data.name[row], ...keys])].filter(Boolean).join(", ");
     const dimension = cellText(columnOf("dimension"), row);
     const result = `${name}: ${dimension ? `D = ${dimension}` : "no D"}`;
     if (!curves.counts[row]) return [`${result}. This page holds no curve for it.`, ""];

@@ -61,7 +61,7 @@ function cellText(column, row) {
 
 const columnOf = (field) => data.columns.find((column) => column.fields[0] === field);
 const measureName = (field) => (field === "dimension" ? "D" : field.replaceAll("_", " "));
-const keyName = (key, value) => (key === "band" && /^\d+$/.test(value) ? `band ${value}` : value);
+const keyName = (key, value) => (key === "band" ? data.bandNames.find(([band]) => band === value)[1] : value);
 
 /** Return a heading and then the values of some rows, for a CSV. */
 function asTable(rows, fields) {

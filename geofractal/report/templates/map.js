@@ -70,7 +70,7 @@ async function setUpMap() {
   }
 
   const title = () => {
-    const keys = KEYS.filter((key) => state[key]).map((key) => keyName(key, state[key]));
+    const keys = KEYS.map((key) => keyName(key, state[key])).filter(Boolean);
     return `Map of ${measureName(state.measure)} (${keys.join(", ")})`;
   };
 
