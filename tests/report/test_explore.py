@@ -21,7 +21,9 @@ ZONES = layer([cells(top, left, top + 64, left + 64) for top in (0, 64) for left
 CENTRES = [(x * 32 * CELL, y * 32 * CELL) for y in (1, -1) for x in (-1, 1)]
 """The middle of each zone, in metres from the centre of the map."""
 OPTIONS = {"zones": ZONES, "zone_field": "name", "methods": ["variogram", "madogram"]}
-DEVICES = pytest.mark.parametrize("device", [LAPTOP, PHONE], ids=["laptop", "phone"])
+DEVICES = pytest.mark.parametrize(
+    "device", [LAPTOP, pytest.param(PHONE, marks=pytest.mark.slow)], ids=["laptop", "phone"]
+)
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +65,7 @@ def switch(reader, **choices):
         reader.page.select_option(f"#switch-{key}", value)
 
 
-@DEVICES
+@pytest.mark.parametrize("device", [LAPTOP, PHONE], ids=["laptop", "phone"])
 def test_the_map_opens_on_the_first_finding_and_can_be_switched_and_zoomed(browser, run, device):
     results, path, _ = run
     with opened(browser, path, device) as reader:
@@ -240,6 +242,7 @@ def test_without_javascript_the_report_still_reads_and_prints(browser, run, devi
         assert "Download" not in printed and "Explore" not in printed
 
 
+@pytest.mark.slow
 def test_a_large_run_keeps_fewer_curves_and_rows_and_says_so(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(contents, "MOST_CURVE_POINTS", 200)
     monkeypatch.setattr(contents, "MOST_TABLE_VALUES", 500)

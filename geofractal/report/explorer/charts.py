@@ -40,7 +40,7 @@ def map_chart(drawn_as: str, is_in_metres: bool) -> dict[str, Any]:
     # The wheel scrolls the page unless Ctrl is held, as it does over most maps within a page.
     wheel = models.WheelZoomTool(modifiers={"ctrl": True})
     plot = _plot(
-        tools=["pan", wheel, "zoom_in", "zoom_out", "reset"],
+        tools=["pan", wheel, models.ZoomInTool(factor=0.4), models.ZoomOutTool(factor=0.4), "reset"],
         active_scroll=wheel,
         toolbar_location="above",
         x_range=models.DataRange1d(range_padding=0.02),
@@ -85,7 +85,9 @@ def _add_areas(plot: Any, colour: object, shapes: object, doubtful: object, sele
     for pattern, shade, alpha in (("/", "white", 0.9), ("\\", "black", 0.5)):
         hatching = {"hatch_pattern": pattern, "hatch_color": shade, "hatch_alpha": alpha, "hatch_scale": 9}
         # Bokeh draws no hatching for a polygon that has neither a fill nor an edge.
-        plot.multi_polygons(source=doubtful, fill_alpha=0, line_color=_EDGE, line_width=0.1, **hatching)
+        plot.multi_polygons(
+            source=doubtful, fill_alpha=0, line_color=_EDGE, line_width=0.1, hatch_weight=0.6, **hatching
+        )
     plot.multi_line("xs", "ys", source=selected, line_color=_SELECTED, line_width=1.5)
     return features
 

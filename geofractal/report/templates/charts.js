@@ -21,7 +21,7 @@ async function downloadSvg(name, chart, shown, fill, lines) {
   fill((name) => copy.get_model_by_name(name));
   for (const axis of ["x_range", "y_range"]) {
     const { start, end } = shown.view.model[axis];
-    copy.roots()[0][axis].setv({ start, end });
+    Object.assign(copy.roots()[0][axis], { start, end, have_updated_interactively: true });
   }
   const [view] = (await Bokeh.embed.add_document_standalone(copy, holder)).roots;
   // Bokeh's promise `ready` is never fulfilled if two repaints overlap, so it cannot be awaited.
