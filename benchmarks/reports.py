@@ -21,7 +21,7 @@ def _measure(browser, results, name):
         bands = iter(results.estimates["band"].unique().tolist() * 2)
         actions = {
             "switching the band": lambda: page.select_option("#switch-band", next(bands)),
-            "a click on the map": lambda: reader.click_map(100, 100),
+            "a click on the map": lambda: reader.click_map(450, 450),
             "zooming": lambda: page.locator("#map-chart [title='Zoom In']").click(),
             "sorting the table": lambda: page.get_by_role("button", name="D (95% interval)").click(),
             "opening the page": lambda: (

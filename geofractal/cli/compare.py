@@ -32,7 +32,7 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     if outputs.report:
         note(f"Wrote {comparison.report(outputs.report, overwrite=outputs.overwrite)}")
     if outputs.plot:
-        from geofractal.report.kinds import all_panels
+        from geofractal.report.figure_sets import all_panels
 
         outputs.save_plot(all_panels(comparison))
     if outputs.wants_table:

@@ -123,7 +123,7 @@ class Outputs:
         for path in filter(None, (self.output, self.report)):
             note(f"Wrote {path}")
         if self.plot:
-            from geofractal.report.kinds import all_panels
+            from geofractal.report.figure_sets import all_panels
 
             self.save_plot(all_panels(results))
 

@@ -24,8 +24,10 @@ def command(results: str, figure: str | None = None, width: float | None = None,
     RESULTS is a .gpkg from geofractal. Separate several names of bands or zones with commas.
     """
     from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
+    from geofractal.report.choice import Choice
     from geofractal.report.drawing.saving import USUAL_WIDTH_MM, save_panels
-    from geofractal.report.kinds import Choice, all_panels, panel_of
+    from geofractal.report.figure_sets import all_panels
+    from geofractal.report.kinds import panel_of
     from geofractal.report.overview import Overview
     from geofractal.results.tables import read_results
 

@@ -12,7 +12,7 @@ from geofractal._version import __version__
 from geofractal.base.types import Array, PathLike
 from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.options.spelling import spelled
-from geofractal.report import kinds, prose
+from geofractal.report import figure_sets, prose
 from geofractal.report.explorer.contents import Explorer
 from geofractal.report.figures import window_maps
 from geofractal.report.figures.pictures import NO_PICTURE
@@ -41,11 +41,11 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
     page = Page(
         title=view.request.title,
         run=results.run,
-        pictures=kinds.input_panels(view),
+        pictures=figure_sets.input_panels(view),
         findings=prose.findings(view),
         explorer=explorer.contents(),
         explorer_notes=explorer.notes,
-        panels=kinds.result_panels(view),
+        panels=figure_sets.result_panels(view),
         estimates=estimates_as_text(estimates, columns),
         columns=columns,
         flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
@@ -90,7 +90,7 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
     }
     if "band" in comparison.tests:  # The tests within each band then repeat the main tests.
         tables.pop(TITLES["band_tests"], None)
-    pictures, maps = kinds.panels_behind(comparison)
+    pictures, maps = figure_sets.panels_behind(comparison)
     return Page(
         title=title,
         run={"inputs": comparison._inputs[:1], "options": {"by": comparison.by, "column": comparison.column}},
@@ -98,7 +98,7 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
         findings=[comparison.verdict],
         claims=_claims(comparison.findings),
         remarks=[*comparison._statement.remarks, *comparison.notes],
-        panels=maps + kinds.comparison_panels(comparison),
+        panels=maps + figure_sets.comparison_panels(comparison),
         tables=tables,
         methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {comparison._statement.method}",
     ).write(destination)

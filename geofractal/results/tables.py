@@ -230,7 +230,7 @@ class Results(_ResultFields):
         'lag (m)'
         >>> results.plot("map", measure="roughness").figure.savefig("map.pdf")
         """
-        from geofractal.report.kinds import Choice, plot
+        from geofractal.report.plotting import Choice, plot
 
         return plot(self, kind, ax, Choice(band, method, measure, zones, source))
 

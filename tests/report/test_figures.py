@@ -29,7 +29,7 @@ from PIL import Image
 
 import geofractal as gf
 from geofractal.options.figures import FIGURES
-from geofractal.report import kinds
+from geofractal.report import figure_sets, kinds
 from geofractal.report.choice import Choice
 from geofractal.report.drawing.labels import fitted
 from geofractal.report.drawing.style import MOST_NAMED, paper_settings, series_style
@@ -141,7 +141,7 @@ def test_the_labels_of_every_other_figure_are_clear_too(olinda, crowds, width):
         figures = {
             (n, panel.title): panel.figure(width)
             for n, one in enumerate(subjects)
-            for panel in kinds.all_panels(one)
+            for panel in figure_sets.all_panels(one)
         }
         assert len(figures) > 40 and not {
             name: found for name, one in figures.items() if (found := layout_faults(one))

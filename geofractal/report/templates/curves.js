@@ -23,7 +23,8 @@ async function setUpCurves() {
   const pointsOf = (row) => Array.from({ length: curves.counts[row] }, (_, index) => starts[row] + index);
   const byDirection = (points) =>
     [...new Set(points.map((point) => curves.direction[point]))].map((direction) =>
-      points.filter((point) => curves.direction[point] === direction));
+      points.filter((point) => curves.direction[point] === direction),
+    );
   const hasFewPlaces = data.place.every((place) => place < data.colours.length);
 
   /** Return the style of the chosen curve with this index. A few places keep the colours that the figures give them. */
@@ -33,7 +34,9 @@ async function setUpCurves() {
     const markers = Object.keys(MARKERS);
     return { colour: data.colours[number % data.colours.length], marker: markers[number % markers.length] };
   }
-  const [lowChoice, highChoice, option] = ["range-low", "range-high", "option"].map((id) => document.getElementById(id));
+  const [lowChoice, highChoice, option] = ["range-low", "range-high", "option"].map((id) =>
+    document.getElementById(id),
+  );
   /** The range that the reader has chosen as [low, high], or null while the fitted range is shown. */
   let range = null;
   let offered = [];
@@ -46,7 +49,10 @@ async function setUpCurves() {
     return group.ranges
       .map((ends, index) => ({ range: ends, dimension: group.dimensions[start + index] }))
       .filter(({ dimension }) => !Number.isNaN(dimension))
-      .map((preview) => ({ ...preview, slope: group.isStraight ? (preview.dimension - group.offset) / group.factor : null }));
+      .map((preview) => ({
+        ...preview,
+        slope: group.isStraight ? (preview.dimension - group.offset) / group.factor : null,
+      }));
   }
   const previewOf = (row) => previewsOf(row).find((preview) => `${preview.range}` === `${range}`);
 
@@ -70,11 +76,24 @@ async function setUpCurves() {
       for (const along of byDirection(pointsOf(row))) {
         const fitted = along.filter((point) => curves.fitted[point]);
         for (const point of along) {
-          points.push({ x: curves.scale[point], y: curves.value[point], colour, marker, fill: curves.fitted[point] ? colour : "white" });
+          points.push({
+            x: curves.scale[point],
+            y: curves.value[point],
+            colour,
+            marker,
+            fill: curves.fitted[point] ? colour : "white",
+          });
         }
-        fits.push({ xs: fitted.map((point) => curves.scale[point]), ys: fitted.map((point) => curves.fit[point]), colour });
-        const inside = preview ? along.filter((point) => curves.scale[point] >= range[0] / 1.02 && curves.scale[point] <= range[1] * 1.02) : [];
-        if (inside.length > 1 && preview.slope !== null) previews.push({ ...previewLine(inside, preview.slope), colour });
+        fits.push({
+          xs: fitted.map((point) => curves.scale[point]),
+          ys: fitted.map((point) => curves.fit[point]),
+          colour,
+        });
+        const inside = preview
+          ? along.filter((point) => curves.scale[point] >= range[0] / 1.02 && curves.scale[point] <= range[1] * 1.02)
+          : [];
+        if (inside.length > 1 && preview.slope !== null)
+          previews.push({ ...previewLine(inside, preview.slope), colour });
       }
     });
     for (const [name, records] of Object.entries({ points, fits, previews })) {
@@ -82,12 +101,17 @@ async function setUpCurves() {
       source.data = Object.fromEntries(source.columns().map((key) => [key, records.map((record) => record[key])]));
     }
     const [xLabel, yLabel] = curves.labels[data.keys.method[state.selected[0]]] ?? ["", ""];
-    for (const [key, label] of [["x", xLabel], ["y", yLabel]]) {
+    for (const [key, label] of [
+      ["x", xLabel],
+      ["y", yLabel],
+    ]) {
       part(`${key} axis`).axis_label = label;
       part(`${key} axis`).ticker.ticks = logTicks(points.map((point) => point[key]));
     }
     const [left, right] = range ?? fittedRange();
-    part("range").setv(left < right ? { left, right, visible: true, editable: offered.length > 0 } : { visible: false });
+    part("range").setv(
+      left < right ? { left, right, visible: true, editable: offered.length > 0 } : { visible: false },
+    );
   }
 
   /** Return the name and the D of a row, with its preview if a range is chosen. */
@@ -104,21 +128,34 @@ async function setUpCurves() {
   function show() {
     fill(shown.part);
     const method = data.keys.method[state.selected[0]];
-    document.getElementById("curves-title").textContent = method ? `Scaling curves (${method})` : `Click a ${data.noun} or a row of the table to see its curve`;
-    document.getElementById("chosen").replaceChildren(...state.selected.map((row, index) => {
-      const { colour, marker } = styleOf(index);
-      const [result, preview] = describe(row);
-      return element("div", {},
-        element("span", { style: `color: ${colour}` }, MARKERS[marker]),
-        element("span", { className: "name" }, result),
-        element("b", { className: "preview" }, preview),
-        element("button", { onclick: () => toggle(row), ariaLabel: "Remove this curve" }, "✕"));
-    }));
+    document.getElementById("curves-title").textContent = method
+      ? `Scaling curves (${method})`
+      : `Click a ${data.noun} or a row of the table to see its curve`;
+    document.getElementById("chosen").replaceChildren(
+      ...state.selected.map((row, index) => {
+        const { colour, marker } = styleOf(index);
+        const [result, preview] = describe(row);
+        return element(
+          "div",
+          {},
+          element("span", { style: `color: ${colour}` }, MARKERS[marker]),
+          element("span", { className: "name" }, result),
+          element("b", { className: "preview" }, preview),
+          element("button", { onclick: () => toggle(row), ariaLabel: "Remove this curve" }, "✕"),
+        );
+      }),
+    );
     document.getElementById("preview").hidden = !offered.length;
-    Object.assign(document.getElementById("no-preview"), { hidden: offered.length > 0 || !method, textContent: curves.whyNoPreview });
+    Object.assign(document.getElementById("no-preview"), {
+      hidden: offered.length > 0 || !method,
+      textContent: curves.whyNoPreview,
+    });
     [lowChoice, highChoice].forEach((choice, end) => {
       const scales = [...new Set(offered.map((ends) => ends[end]))].sort((a, b) => a - b);
-      choice.replaceChildren(new Option("as fitted", ""), ...scales.map((scale) => new Option(`${scale} ${data.unit}`, scale)));
+      choice.replaceChildren(
+        new Option("as fitted", ""),
+        ...scales.map((scale) => new Option(`${scale} ${data.unit}`, scale)),
+      );
       choice.value = range?.[end] ?? "";
     });
     option.textContent = range ? `--scales ${range.join(" ")}` : "";
@@ -129,7 +166,8 @@ async function setUpCurves() {
 
   /** Choose the offered range that is nearest to these ends. The end that was moved counts most. */
   function snap(ends, moved) {
-    const distance = (other) => other.reduce((sum, scale, end) => sum + Math.abs(Math.log(scale / ends[end])) * (end === moved ? 10 : 1), 0);
+    const distance = (other) =>
+      other.reduce((sum, scale, end) => sum + Math.abs(Math.log(scale / ends[end])) * (end === moved ? 10 : 1), 0);
     range = offered.reduce((best, other) => (distance(other) < distance(best) ? other : best));
     show();
   }
@@ -164,14 +202,24 @@ async function setUpCurves() {
     }
   };
   document.querySelector("#curves .svg").onclick = () =>
-    downloadSvg("curves.svg", curves.chart, shown, fill, state.selected.map((row, index) => {
-      const { colour, marker } = styleOf(index);
-      return [`${MARKERS[marker]} ${describe(row).filter(Boolean).join("; ")}`, colour];
-    }));
+    downloadSvg(
+      "curves.svg",
+      curves.chart,
+      shown,
+      fill,
+      state.selected.map((row, index) => {
+        const { colour, marker } = styleOf(index);
+        return [`${MARKERS[marker]} ${describe(row).filter(Boolean).join("; ")}`, colour];
+      }),
+    );
   document.querySelector("#curves .csv").onclick = () => {
     const columns = ["direction", "scale", "value", "fitted", "fit"];
-    const lines = state.selected.flatMap((row) => pointsOf(row).map((point) =>
-      [...keyFields.map((field) => data.fields[field][row]), ...columns.map((column) => curves[column][point])]));
+    const lines = state.selected.flatMap((row) =>
+      pointsOf(row).map((point) => [
+        ...keyFields.map((field) => data.fields[field][row]),
+        ...columns.map((column) => curves[column][point]),
+      ]),
+    );
     downloadCsv("curves.csv", [[...keyFields, ...columns], ...lines]);
   };
 }

@@ -5,9 +5,13 @@ function follow(key, value) {
   const { selected } = state;
   // Curves of several dates were chosen to be compared, so they keep their dates.
   if (key === "date" && new Set(selected.map((row) => data.keys.date[row])).size > 1) return selected;
-  const moved = selected.map((row) => allRows.find((other) =>
-    data.place[other] === data.place[row]
-    && KEYS.every((name) => data.keys[name][other] === (name === key ? value : data.keys[name][row]))));
+  const moved = selected.map((row) =>
+    allRows.find(
+      (other) =>
+        data.place[other] === data.place[row] &&
+        KEYS.every((name) => data.keys[name][other] === (name === key ? value : data.keys[name][row])),
+    ),
+  );
   return [...new Set(moved.filter((row) => row !== undefined))];
 }
 
@@ -23,7 +27,11 @@ function addSwitch(key, label, values, textOf) {
 }
 
 addSwitch("measure", "Measure", data.map?.measures ?? [], measureName);
-for (const [key, label] of [["band", "Band"], ["method", "Method"], ["date", "Date or input"]]) {
+for (const [key, label] of [
+  ["band", "Band"],
+  ["method", "Method"],
+  ["date", "Date or input"],
+]) {
   addSwitch(key, label, [...new Set(data.keys[key])], (value) => keyName(key, value));
 }
 setUpTable();

@@ -43,25 +43,40 @@ async function setUpMap() {
 
   function fillSelection(part) {
     const places = new Set(state.selected.map((row) => data.place[row]));
-    part("selected").data = coordinates(rows.filter((row) => places.has(data.place[row])), true);
+    part("selected").data = coordinates(
+      rows.filter((row) => places.has(data.place[row])),
+      true,
+    );
   }
 
   function fill(part, keepsShapes = false) {
     const values = data.fields[state.measure];
     const flags = columnOf("flags");
     const { xs, ys } = keepsShapes ? part("shapes").data : coordinates(rows, false);
-    const isShown = ([measure, band, method]) => measure === state.measure && band === state.band && method === state.method;
+    const isShown = ([measure, band, method]) =>
+      measure === state.measure && band === state.band && method === state.method;
     const [low, high] = map.limits.find(isShown)?.slice(3) ?? [0, 1];
     part("colours").setv({ low, high });
-    part("shapes").setv({ data: {
-      xs, ys,
-      value: rows.map((row) => values[row]),
-      name: rows.map((row) => data.name[row]),
-      text: rows.map(describe),
-      flags: rows.map((row) => cellText(flags, row)),
-    } }, { check_eq: false });
-    part("doubtful").data = coordinates(rows.filter((row) => data.isDoubtful[row] && !Number.isNaN(values[row])), false);
-    part("picture").data = Object.fromEntries(["url", "x", "y", "w", "h"].map((key) => [key, pictures().map((picture) => picture[key])]));
+    part("shapes").setv(
+      {
+        data: {
+          xs,
+          ys,
+          value: rows.map((row) => values[row]),
+          name: rows.map((row) => data.name[row]),
+          text: rows.map(describe),
+          flags: rows.map((row) => cellText(flags, row)),
+        },
+      },
+      { check_eq: false },
+    );
+    part("doubtful").data = coordinates(
+      rows.filter((row) => data.isDoubtful[row] && !Number.isNaN(values[row])),
+      false,
+    );
+    part("picture").data = Object.fromEntries(
+      ["url", "x", "y", "w", "h"].map((key) => [key, pictures().map((picture) => picture[key])]),
+    );
     setOpacity(part);
   }
 
@@ -99,7 +114,9 @@ async function setUpMap() {
     document.getElementById("map-title").textContent = title();
     document.getElementById("map-marks").textContent = [
       ...legend(),
-      ...pictures().filter(({ shows }) => shows).map(({ shows }) => `The picture behind the map shows: ${shows}.`),
+      ...pictures()
+        .filter(({ shows }) => shows)
+        .map(({ shows }) => `The picture behind the map shows: ${shows}.`),
     ].join(" ");
   });
 
@@ -111,7 +128,13 @@ async function setUpMap() {
     });
   }
   document.querySelector("#map .svg").onclick = () =>
-    downloadSvg("map.svg", map.chart, shown, fill, [title(), ...legend()].map((text) => [text, "black"]));
+    downloadSvg(
+      "map.svg",
+      map.chart,
+      shown,
+      fill,
+      [title(), ...legend()].map((text) => [text, "black"]),
+    );
   document.querySelector("#map .csv").onclick = () =>
     downloadCsv("map.csv", asTable(rows, [...keyFields, ...columnOf(state.measure).fields, "flags"]));
 }

@@ -12,7 +12,11 @@ function filterOf(typed, isText) {
     return (text) => text.toLowerCase().includes(wanted) || isWhole(text.toLowerCase());
   }
   // A comma separates thousands if three digits follow it, and is otherwise a decimal comma.
-  const plain = typed.replace(/\bto\b/, "..").replaceAll(" ", "").replace(/(?<=[1-9]\d*),(?=\d{3}(?!\d))/g, "").replaceAll(",", ".");
+  const plain = typed
+    .replace(/\bto\b/, "..")
+    .replaceAll(" ", "")
+    .replace(/(?<=[1-9]\d*),(?=\d{3}(?!\d))/g, "")
+    .replaceAll(",", ".");
   const [, sign = "", first, last] = plain.match(/^([<>]?=?)(.+?)(?:\.\.(.+))?$/) ?? [];
   const [low, high] = [Number(first), Number(last ?? first)];
   if (Number.isNaN(low + high)) return null;
@@ -52,13 +56,18 @@ function setUpTable() {
     const tests = [...filters.values()];
     matching = ordered.filter((row) => tests.every((test) => test(row)));
     const lines = matching.slice(0, limit).map((row) => {
-      const cells = data.columns.map((column) => element("td", { className: className(column) }, cellText(column, row)));
+      const cells = data.columns.map((column) =>
+        element("td", { className: className(column) }, cellText(column, row)),
+      );
       return element("tr", { onclick: () => toggle(row) }, ...cells);
     });
     table.tBodies[0].replaceChildren(...lines);
     markSelected();
     const count = `${withCommas(matching.length)} of ${withCommas(allRows.length)} rows match`;
-    const cut = lines.length < matching.length ? `, and the table above scrolls through the first ${withCommas(lines.length)}` : "";
+    const cut =
+      lines.length < matching.length
+        ? `, and the table above scrolls through the first ${withCommas(lines.length)}`
+        : "";
     document.getElementById("row-count").textContent = `${count}${cut}.`;
     document.getElementById("estimates-cut")?.classList.add("in-print");
     document.getElementById("more-rows").hidden = !cut;
@@ -88,7 +97,13 @@ function setUpTable() {
   table.tHead.append(element("tr", { className: "filters" }, ...inputs));
   document.getElementById("more-rows").onclick = () => show(limit + ROWS_AT_ONCE);
   document.getElementById("table-csv").onclick = () =>
-    downloadCsv("estimates.csv", asTable(matching, data.columns.flatMap((column) => column.fields)));
+    downloadCsv(
+      "estimates.csv",
+      asTable(
+        matching,
+        data.columns.flatMap((column) => column.fields),
+      ),
+    );
   listeners.push(markSelected);
   show();
 }

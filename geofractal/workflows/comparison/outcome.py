@@ -200,7 +200,7 @@ class Comparison:
         >>> gf.compare(table, by="rock").plot("effects").get_xlabel()
         'difference in D'
         """
-        from geofractal.report.kinds import Choice, plot
+        from geofractal.report.plotting import Choice, plot
 
         return plot(self, kind, ax, Choice(band, method, measure, zones, source))
 
