@@ -126,11 +126,17 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
     findings.append(request_of(run).meaning)
     destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
     pictures = window_maps.input_panels(maps[0])
+    remarks = [] if pictures else [NO_PICTURE]
+    if len(maps) > 1:
+        remarks.append(
+            f"The figures show every measure of the first band, and D and roughness for up to {window_maps.MOST_BANDS} "
+            "bands. The GeoTIFFs hold all of them."
+        )
     return Page(
         title=request_of(run).title,
         run=run,
         pictures=pictures,
-        remarks=[] if pictures else [NO_PICTURE],
+        remarks=remarks,
         findings=findings,
         panels=window_maps.panels_of_maps(maps),
         methods=prose.methods_paragraph(run),

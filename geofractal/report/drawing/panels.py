@@ -50,8 +50,9 @@ class Panel(NamedTuple):
         """Draw the panel on a new pyplot figure of matplotlib's usual size, which grows taller only if it must."""
         from matplotlib import pyplot
 
-        width, height = rcParams["figure.figsize"]
-        figure, ax = pyplot.subplots(figsize=(width, _HEIGHT_WHILE_DRAWING), layout="constrained")
+        figure, ax = pyplot.subplots(layout="constrained")
+        height = figure.get_figheight()
+        figure.set_figheight(_HEIGHT_WHILE_DRAWING, forward=False)
         self.draw_on(ax)
         _fit_height(figure, [ax], least_only=True)
         figure.set_figheight(max(figure.get_figheight(), height))
@@ -61,7 +62,7 @@ class Panel(NamedTuple):
 def stacked(panels: Sequence[Panel], figure: Figure) -> Figure:
     """Draw the panels one above the other, each below its title, on an empty figure whose width stays as it is."""
     figure.set_layout_engine("constrained")
-    figure.set_figheight(_HEIGHT_WHILE_DRAWING * len(panels))
+    figure.set_figheight(_HEIGHT_WHILE_DRAWING * len(panels), forward=False)
     properties = font("axes.titlesize")
     properties.set_weight("bold")
     axes = []
@@ -78,6 +79,8 @@ def _fit_height(figure: Figure, axes: Sequence[Axes], least_only: bool = False) 
     """Give the figure the height at which each of the axes, which lie above each other, has its proper shape."""
     engine = figure.get_layout_engine()
     assert engine is not None
+    # Measuring a text makes a bitmap as large as the figure, so the figure must first shrink.
+    figure.set_figheight(1, forward=False)
     with missing_glyphs_ignored():
         heights = [_first_guess(ax, figure.get_figwidth(), least_only) for ax in axes]
         for _ in range(_LAYOUTS):

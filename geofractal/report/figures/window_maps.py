@@ -41,7 +41,7 @@ from geofractal.workflows.requests import request_of
 from geofractal.zones.source import ZoneSource
 
 _MOST_FURTHER_SCALES = 6
-_MOST_BANDS = 12
+MOST_BANDS = 12
 
 
 def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
@@ -149,6 +149,6 @@ def panels_of_maps(paths: Sequence[Path]) -> list[Panel]:
     """Return the figures of the maps of one run. Only the first band is shown in full."""
     return [
         panel
-        for number, path in enumerate(paths[:_MOST_BANDS])
+        for number, path in enumerate(paths[:MOST_BANDS])
         for panel in _panels_of_band(path, in_full=number == 0)
     ]
