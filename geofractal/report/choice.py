@@ -14,6 +14,7 @@ from geofractal.report.overview import Overview
 from geofractal.results.words import significant
 from geofractal.workflows.comparison.loading import KEYS
 from geofractal.workflows.comparison.strata import interval_columns
+from geofractal.workflows.comparison.wording import quantity
 
 _NOT_MEASURES = (*KEYS, "ci_low", "ci_high", "level")
 
@@ -104,7 +105,7 @@ def _as_names(wanted: Any, known: Collection[str], option: str) -> list[str]:
     return names
 
 
-def measures_in(table: pd.DataFrame) -> list[str]:
+def drawable_measures(table: pd.DataFrame) -> list[str]:
     """Return the columns of the estimates that a figure can show: those with numbers, except the ends of intervals."""
     numbers = [name for name in table.select_dtypes("number") if name not in _NOT_MEASURES]
     ends = {end for name in numbers for end in interval_columns(name)}
@@ -141,10 +142,20 @@ def require_one(rows: pd.DataFrame, columns: Iterable[str], figure: str) -> None
             )
 
 
-def largest(rows: pd.DataFrame, count: int, column: str = "item") -> pd.DataFrame:
-    """Return the rows of the ``count`` items with the most samples. Items that have a D come before any others."""
-    sizes = rows["samples"].where(rows["dimension"].notna(), -1).groupby(rows[column], sort=False).max()
-    return rows[rows[column].isin(sizes.nlargest(count).index)]
+def sizes_of(rows: pd.DataFrame) -> pd.Series:
+    """Return each estimate's number of samples, or -1 if it has no D, so that those with a D count as the larger."""
+    return rows["samples"].where(rows["dimension"].notna(), -1)
+
+
+def largest(rows: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Return the rows of the ``count`` largest items."""
+    sizes = sizes_of(rows).groupby(rows["item"], sort=False).max()
+    return rows[rows["item"].isin(sizes.nlargest(count).index)]
+
+
+def joined_names(parts: Iterable[pd.Series], index: pd.Index) -> pd.Series:
+    """Join the names of each row with commas, and leave out the empty ones."""
+    return pd.Series([", ".join(filter(None, names)) for names in zip(*parts, strict=True)] or "", index)
 
 
 def names_of(view: Overview, rows: pd.DataFrame, columns: Iterable[str]) -> pd.Series:
@@ -163,7 +174,7 @@ def names_of(view: Overview, rows: pd.DataFrame, columns: Iterable[str]) -> pd.S
         else:
             names = rows[column].map(distinct_names(view.table[column].unique()))
         parts.append(names)
-    return pd.Series([", ".join(filter(None, names)) for names in zip(*parts, strict=True)] or "", rows.index)
+    return joined_names(parts, rows.index)
 
 
 def varying_and_shared(view: Overview, rows: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -182,7 +193,7 @@ def shared_name(view: Overview, rows: pd.DataFrame, without: Collection[str] = (
 
 def measure_label(view: Overview, rows: pd.DataFrame, measure: str, without: Collection[str] = ()) -> str:
     """Return the label of an axis or a colour bar, such as "D (B4, variogram)" or "roughness at 30 m (B4)"."""
-    name = "D" if measure == "dimension" else measure.replace("_", " ")
+    name = quantity(measure).replace("_", " ")
     if measure == "roughness":
         without = (*without, "method")
         lags = rows["roughness_lag"].dropna()

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from geofractal.errors import InputError, OptionError
-from geofractal.report.choice import Choice, measures_in
+from geofractal.report.choice import Choice, drawable_measures
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.kinds import OF_COMPARISONS, OF_RESULTS, panel_of
 from geofractal.report.overview import Overview
@@ -105,7 +105,7 @@ def panels_behind(comparison: Comparison) -> tuple[list[Panel], list[Panel]]:
                 options[key] = [finding[key]]
         found = input_panels(view, options.get("band", [None])[0])
         pictures += [panel._replace(title=f"{name}: {panel.title}") if name else panel for panel in found]
-        if _is_worth_a_map(view) and options["measure"] in measures_in(view.table):
+        if _is_worth_a_map(view) and options["measure"] in drawable_measures(view.table):
             found = _possible(view, "map", **options)
             maps += [panel._replace(title=f"{name}: {panel.title}") if name else panel for panel in found]
     return pictures[:_MOST_PICTURES], maps

@@ -78,10 +78,8 @@ class Overview:
         self._pictures: dict[tuple[str, str], tuple[Picture, Backdrop] | None] = {}
 
     @cached
-    def d_table(self) -> pd.DataFrame:
-        """The first method's D, with a row for each item and a column for each image."""
-        table = self.rows.pivot(index="item", columns="image", values="dimension")
-        return table.reindex(index=self.rows["item"].unique(), columns=self.rows["image"].unique())
+    def image_count(self) -> int:
+        return self.rows["image"].nunique()
 
     @cached
     def verdict(self) -> Verdict | None:

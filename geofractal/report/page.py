@@ -1,6 +1,5 @@
 """The single HTML file of a report. It needs no network, and reads well without JavaScript."""
 
-import base64
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +15,7 @@ from geofractal.io.write.staging import write_text
 from geofractal.options.spelling import spelled
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.saving import as_svg
-from geofractal.report.explorer.packing import compressed
+from geofractal.report.explorer.packing import compressed, data_uri
 from geofractal.report.tables import Column, TextTable
 from geofractal.results.record import NOT_SETTINGS, Run
 
@@ -86,12 +85,8 @@ class Page:
 def _embedded(panel: Panel) -> _Figure:
     caption, csv = panel.caption, None
     if panel.numbers is not None and len(panel.numbers) <= _MOST_ROWS_OF_A_FIGURE:
-        csv = _data_uri("text/csv", csv_bytes(panel.numbers, float_format="%.7g"))
+        csv = data_uri("text/csv", csv_bytes(panel.numbers, float_format="%.7g"))
     elif panel.numbers is not None:
         caption += " Its numbers are too many for this page, and are in the GeoPackage of the results."
     file_name = re.sub(r"\W+", "-", panel.title.lower()).strip("-")[:60]
-    return _Figure(panel.title, spelled(caption), file_name, _data_uri("image/svg+xml", as_svg(panel)), csv)
-
-
-def _data_uri(media_type: str, content: bytes) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+    return _Figure(panel.title, spelled(caption), file_name, data_uri("image/svg+xml", as_svg(panel)), csv)

@@ -90,7 +90,7 @@ def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:
     how = f"by the {view.method} method over {_describe_scales(rows, view.run['unit'])}"
     if len(rows) == 1:
         return f"D = {with_interval(rows.iloc[0])}, {how}. The brackets hold its 95% interval."
-    images = f" in {count(view.d_table.shape[1], view.band_noun)}" if view.d_table.shape[1] > 1 else ""
+    images = f" in {count(view.image_count, view.band_noun)}" if view.image_count > 1 else ""
     if len(rows) > _MOST_FOR_FULL_RANGE:
         low, middle, high = rows["dimension"].quantile([0.25, 0.5, 0.75])
         spread = f"the median D is {middle:.2f}, and half lie between {low:.2f} and {high:.2f}"
@@ -112,7 +112,7 @@ def _extremes(view: Overview, rows: pd.DataFrame) -> list[str]:
     if len(sound) < 2:
         return []
     noun = view.noun if key == "item" else view.band_noun
-    where = f" in {view.best_image}" if key == "item" and view.d_table.shape[1] > 1 else ""
+    where = f" in {view.best_image}" if key == "item" and view.image_count > 1 else ""
     sentences = []
     for word, row, is_clear in (
         ("highest", sound.iloc[-1], sound["ci_low"].iloc[-1] > sound["ci_high"].iloc[:-1].max()),

@@ -101,11 +101,17 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, values: Array)
     linear_ticks(bar.ax.yaxis)
 
 
-def draw_raster(ax: Axes, values: Array, grid: Grid, **style: Any) -> AxesImage:
-    """Draw an array in map coordinates. Unless ``style`` has limits, the colours span its 2nd to 98th percentile."""
+def stretch_of(values: Array) -> tuple[float, float]:
+    """Return the 2nd and the 98th percentile of the valid values, between which the colours of a raster run."""
     known = values[np.isfinite(values)]
-    if "clim" not in style and len(known):
-        style["clim"] = tuple(np.quantile(known, [0.02, 0.98]))
+    low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0, 1)
+    return low, high
+
+
+def draw_raster(ax: Axes, values: Array, grid: Grid, **style: Any) -> AxesImage:
+    """Draw an array in map coordinates. Unless ``style`` has limits, the colours span its ``stretch_of``."""
+    if "clim" not in style:
+        style["clim"] = stretch_of(values)
     extent = (0, values.shape[1], values.shape[0], 0)
     image = ax.imshow(values, origin="upper", extent=extent, interpolation="nearest", **style)
     t = grid.transform

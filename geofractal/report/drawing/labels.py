@@ -17,6 +17,9 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import ScaledTranslation
 
+Keys = list[tuple[Artist, str]]
+"""The entries of a legend, each an example of what is drawn with its text."""
+
 LINE_HEIGHT = 1.25
 """The height of a line of text, as a multiple of the size of its font."""
 _NO_BREAK = "\N{NO-BREAK SPACE}"

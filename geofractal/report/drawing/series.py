@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from geofractal.report.drawing.labels import legend_capacity
+from geofractal.report.drawing.labels import Keys, legend_capacity
 from geofractal.report.drawing.style import (
     MOST_NAMED,
     NAMED_BY_DEFAULT,
@@ -25,7 +24,7 @@ class Styles(NamedTuple):
     of_series: list[Style]
     """The keyword arguments of ``Axes.plot`` for each series."""
     is_named: list[bool]
-    keys: list[tuple[Artist, str]]
+    keys: Keys
 
 
 def choose_styles(
@@ -61,7 +60,7 @@ def choose_styles(
     if not with_lines:
         styles = [changed(style, linestyle="none") for style in styles]
     is_named = [index in named for index in range(len(names))]
-    keys: list[tuple[Artist, str]] = [(Line2D([], [], **styles[index]), names[index]) for index in named]
+    keys: Keys = [(Line2D([], [], **styles[index]), names[index]) for index in named]
     if rest := len(names) - len(named):
         keys.append((Line2D([], [], **styles[is_named.index(False)]), f"{rest:,} more"))
     return Styles(styles, is_named, keys)

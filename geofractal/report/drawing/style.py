@@ -17,6 +17,8 @@ NAMED_BY_DEFAULT = len(COLOURS)
 """The most series that a figure tells apart, unless the user asks for more of them by name."""
 MOST_NAMED = 40
 """The number of series that can each have their own combination of marker and dashes."""
+MOST_POINTS_AS_VECTORS = 2000
+"""More markers than this are saved as an image within a PDF or SVG, which would otherwise be slow to open."""
 MASKED_COLOUR = "#F4A6D7"
 ZONE_COLOUR = "#FFC20A"
 _MARKERS = "os^Dv<>P"

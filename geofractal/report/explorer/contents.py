@@ -3,7 +3,6 @@
 A *place* is a zone or a line. Rasters that cover the same ground are taken as *dates*, and share their places.
 """
 
-import base64
 import io
 from typing import Any
 
@@ -14,12 +13,12 @@ from PIL import Image
 
 from geofractal.base.types import Array, Indices
 from geofractal.options.spelling import spelled
-from geofractal.report.choice import measures_in
+from geofractal.report.choice import drawable_measures, sizes_of
 from geofractal.report.drawing.style import COLOURS
 from geofractal.report.explorer import charts, packing
 from geofractal.report.figures.curves import as_drawn
 from geofractal.report.figures.maps import are_doubtful, colour_limits
-from geofractal.report.figures.pictures import describe_picture, grey_values, in_crs_of
+from geofractal.report.figures.pictures import describe_picture, grey_image, in_crs_of
 from geofractal.report.outlines import metres_per_step, outlines_of, without_overlaps
 from geofractal.report.overview import Overview
 from geofractal.report.tables import Column
@@ -57,7 +56,7 @@ class Explorer:
         most = MOST_TABLE_VALUES // len(self._fields)
         if len(table) <= most:
             return table
-        sizes = _sizes(table).groupby(table["place"]).max().sort_values(ascending=False, kind="stable")
+        sizes = sizes_of(table).groupby(table["place"]).max().sort_values(ascending=False, kind="stable")
         kept = sizes.index[table["place"].value_counts()[sizes.index].cumsum() <= most]
         self.notes.append(
             f"To stay small, the interactive map and table hold only the {len(kept):,} largest of the "
@@ -104,7 +103,7 @@ class Explorer:
             rows = rows[rows["input"] == lead.input]
         if view.first_finding is not None:
             return rows.index[rows["item"].isin(view.first_finding[["a", "b"]].astype(str))][:_FIRST_SELECTED]
-        sizes = _sizes(rows)
+        sizes = sizes_of(rows)
         return sizes[sizes >= min(0, sizes.max())].nlargest(_FIRST_SELECTED).index
 
     def _map(self) -> dict[str, Any] | None:
@@ -136,7 +135,9 @@ class Explorer:
         metres = np.array(metres_per_step(shapes.crs, centre[0], centre[1], (east - west) / 1000 or 1e-6))
         xy = (np.concatenate(outlines.paths) - centre) * metres
         measures = [
-            name for name in measures_in(view.table) if name in self._fields and name not in _NOT_WORTH_A_MAP
+            name
+            for name in drawable_measures(view.table)
+            if name in self._fields and name not in _NOT_WORTH_A_MAP
         ]
         groups = rows.groupby(["band", "method"], sort=False)
         return {
@@ -175,7 +176,7 @@ class Explorer:
         if counts.sum() > MOST_CURVE_POINTS:
             lead = view.lead()
             is_lead = (rows["band"] == lead.band) & (rows["method"] == lead.method)
-            order = pd.DataFrame({"lead": is_lead, "size": _sizes(rows)}).sort_values(
+            order = pd.DataFrame({"lead": is_lead, "size": sizes_of(rows)}).sort_values(
                 ["lead", "size"], ascending=False
             )
             counts = counts.where(counts[order.index].cumsum() <= MOST_CURVE_POINTS, 0)
@@ -216,11 +217,6 @@ class Explorer:
         return rows.index[rows["input"].isin(inputs[:_MOST_RASTERS_PREVIEWED])].to_numpy()
 
 
-def _sizes(rows: pd.DataFrame) -> pd.Series:
-    """Return each estimate's number of samples, or -1 if it has no D."""
-    return rows["samples"].where(rows["dimension"].notna(), -1)
-
-
 def _names(view: Overview, rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     """Return the whole name of each estimate's place, which unlike a figure's label is never shortened."""
     items = rows["item"].mask(rows["item"].str.isdigit(), f"{view.noun} " + rows["item"])
@@ -230,9 +226,7 @@ def _names(view: Overview, rows: pd.DataFrame, keys: list[str]) -> pd.Series:
 
 def _placed(picture: Picture, backdrop: Backdrop, centre: Array, metres: Array) -> dict[str, Any]:
     """Return a picture as a grey JPEG with north at the top, and its corner and size on the map."""
-    values = grey_values(picture, backdrop)
-    known = values[np.isfinite(values)]
-    low, high = (0, 1) if backdrop.is_present or not len(known) else np.quantile(known, [0.02, 0.98])
+    values, (low, high) = grey_image(picture, backdrop)
     grey = np.nan_to_num(np.clip((values - low) / (high - low or 1), 0, 1), nan=1)
     transform = picture.grid.transform
     grey = grey[:: -1 if transform.e > 0 else 1, :: -1 if transform.a < 0 else 1]
@@ -240,10 +234,9 @@ def _placed(picture: Picture, backdrop: Backdrop, centre: Array, metres: Array) 
     Image.fromarray((255 * grey).astype(np.uint8)).save(buffer, "JPEG", quality=70)
     west, south, east, north = picture.grid.bounds
     x, y = ((west, north) - centre) * metres
-    url = "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()
     return {
         "shows": describe_picture(picture, backdrop),
-        "url": url,
+        "url": packing.data_uri("image/jpeg", buffer.getvalue()),
         "x": x,
         "y": y,
         "w": (east - west) * metres[0],

@@ -50,5 +50,9 @@ def compressed(contents: object) -> str:
     return base64.b64encode(zlib.compress(text.encode(), level=3)).decode()
 
 
+def data_uri(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
 def _packed(numbers: np.ndarray, dtype: str, name: str) -> Packed:
     return {"type": name, "base64": base64.b64encode(numbers.astype(dtype).tobytes()).decode()}

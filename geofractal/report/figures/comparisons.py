@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from geofractal.errors import InputError
-from geofractal.report.choice import Choice, is_chosen, with_interval_columns
+from geofractal.report.choice import Choice, is_chosen, joined_names, with_interval_columns
 from geofractal.report.drawing.dots import draw_dots
 from geofractal.report.drawing.labels import add_legend, band_label, distinct_names, label_axes, unbroken
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import (
     MOST_NAMED,
+    MOST_POINTS_AS_VECTORS,
     NAMED_BY_DEFAULT,
     changed,
     ink,
@@ -33,7 +34,6 @@ from geofractal.workflows.comparison.wording import noun, quantity
 _MOST_EFFECTS = 20
 _LONG_NAME = 20
 """Groups with more letters in their names take several lines, so only half as many effects fit on a page."""
-_MOST_POINTS_AS_VECTORS = 2000
 _STRATA = {"band": "band", "method": "method", "source": "source"}
 """The column in which each option of ``plot`` chooses among the strata of a comparison."""
 
@@ -45,9 +45,7 @@ def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
         names = table[key].astype(object).fillna("").map(str)
         names = names.map(distinct_names(names.unique()))
         parts.append(names.map(band_label) if key == "band" else names)
-    return pd.Series(
-        [", ".join(filter(None, names)) for names in zip(*parts, strict=True)] or "", table.index
-    )
+    return joined_names(parts, table.index)
 
 
 def _split_keys(table: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str]:
@@ -201,7 +199,7 @@ def groups_panel(verdict: Verdict, choice: Choice) -> Panel:
         if has_points:
             in_group = rows.groupby("category")["category"]
             y = rows["category"] + 0.5 * ((in_group.cumcount() + 0.5) / in_group.transform("size") - 0.5)
-            is_heavy = len(rows) > _MOST_POINTS_AS_VECTORS
+            is_heavy = len(rows) > MOST_POINTS_AS_VECTORS
             ax.plot(
                 rows["_value"],
                 y,
@@ -255,7 +253,7 @@ def trend_panel(comparison: Comparison, choice: Choice) -> Panel:
         for rows, (_, line), style in zip(parts, chosen.iterrows(), styles.of_series, strict=True):
             size = marker_size(0.8 if len(rows) < 100 else 0.4)
             markers = changed(style, linestyle="none", markersize=size, alpha=0.6)
-            is_heavy = len(rows) > _MOST_POINTS_AS_VECTORS
+            is_heavy = len(rows) > MOST_POINTS_AS_VECTORS
             ax.plot(rows["_x"], rows["_value"], **markers, rasterized=is_heavy)
             ends = np.array([rows["_x"].min(), rows["_x"].max()])
             ax.plot(ends, line["intercept"] + line["slope"] * ends, **changed(style, marker="none"))

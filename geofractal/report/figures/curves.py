@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from geofractal.report.drawing.labels import add_legend, label_axes, unbroken
+from geofractal.report.drawing.labels import Keys, add_legend, label_axes, unbroken
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import Style, changed, ink, line_width, marker_size, paper, series_style
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
@@ -23,8 +22,6 @@ _MOST_DIRECTIONS_NAMED = 4
 _MOST_INTERVALS_SHADED = 4
 _LEAST_D_SPAN = 0.4
 """The least span of the axis of local D, so that the noise of a straight curve does not look like a bend."""
-
-Keys = list[tuple[Artist, str]]
 
 
 def plot_estimate(estimate: "Estimate", ax: Axes | None, unit: str) -> Axes:

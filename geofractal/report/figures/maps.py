@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
@@ -16,14 +15,14 @@ from geofractal.report.choice import (
     Choice,
     chosen_rows,
     definition_of,
+    drawable_measures,
     measure_label,
-    measures_in,
     numbers_of,
     require_one,
     with_interval_columns,
 )
 from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
-from geofractal.report.drawing.labels import add_legend
+from geofractal.report.drawing.labels import Keys, add_legend
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.style import Style, line_width, marker_size, ramp
 from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
@@ -36,10 +35,8 @@ _MANY_PATHS = 1000
 """From this number of rings on, zones are drawn without edges, which would hide their colours."""
 _BACKDROP_OPACITY = 0.4
 """The picture behind a map is pale, so that it cannot be taken for the zones in greyscale."""
-_DOUBTFUL = "flagged as doubtful"
+DOUBTFUL = "flagged as doubtful"
 _NO_VALUE = "no value"
-
-Keys = list[tuple[Artist, str]]
 
 
 def colour_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float]:
@@ -63,7 +60,7 @@ def are_doubtful(rows: pd.DataFrame) -> BoolArray:
 
 def map_panel(view: Overview, choice: Choice) -> Panel:
     """Return the map of one measure, band and method."""
-    measure = choice.measure_of(measures_in(view.table))
+    measure = choice.measure_of(drawable_measures(view.table))
     single = ("band", "method", "input") if view.inputs_overlap else ("band", "method")
     rows = chosen_rows(view, choice, measure, single)
     require_one(rows, single, "map")
@@ -74,7 +71,8 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     found = view.picture(*rows[["input", "band"]].iloc[0]) if rows["input"].nunique() == 1 else None
     shapes = in_crs_of(without_overlaps(shapes) if view.key == "zone" else shapes, found)
     outlines = outlines_of(shapes.to_numpy(), filled=view.key == "zone")
-    values = with_interval_columns(rows, measure)[0].to_numpy()
+    value, low, _ = with_interval_columns(rows, measure)
+    values = value.to_numpy()
     is_doubtful = are_doubtful(rows) & np.isfinite(values)
 
     def draw(ax: Axes) -> None:
@@ -89,14 +87,14 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         else:
             scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
         name_features(ax, view, rows, outlines, scale_bar)
-        is_shown = {_DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
+        is_shown = {DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
         add_legend(ax, [(key, text) for key, text in keys if is_shown[text]])
         if np.isfinite(values).any():
             add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 
     name = quantity(measure).replace("_", " ")
     caption = f"Each {view.noun} is coloured by its {name}.{definition_of(measure)}"
-    if with_interval_columns(rows, measure)[1].notna().any():
+    if low.notna().any():
         caption += " A difference in colour can be smaller than the error of the estimates."
     if is_doubtful.any():
         caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
@@ -120,7 +118,7 @@ def _draw_areas(
             hatched = {"facecolor": "none", "edgecolor": shade, "linewidth": 0, "hatch": "/////"}
             draw_outlines(ax, outlines, np.flatnonzero(is_hatched), **hatched)
     doubtful_key = Patch(facecolor="white", edgecolor="black", linewidth=line_width(0.3), hatch="/////")
-    return [(doubtful_key, _DOUBTFUL), (Patch(**blank), _NO_VALUE)]
+    return [(doubtful_key, DOUBTFUL), (Patch(**blank), _NO_VALUE)]
 
 
 def _draw_lines(
@@ -147,7 +145,7 @@ def _draw_lines(
                 ax, outlines, np.flatnonzero(is_drawn), array=values[is_drawn], facecolor="none", **style
             )
     return [
-        (Line2D([], [], color=colours.cmap(0.5), linestyle=(0, (2, 1.2)), linewidth=width), _DOUBTFUL),
+        (Line2D([], [], color=colours.cmap(0.5), linestyle=(0, (2, 1.2)), linewidth=width), DOUBTFUL),
         (Line2D([], [], color="0.45", linewidth=width / 4), _NO_VALUE),
     ]
 
@@ -166,4 +164,4 @@ def _draw_dots(
     hollow: Style = {"linestyle": "none", "marker": "o", "markerfacecolor": "none", "color": "0.2"}
     ax.plot(*outlines.places[~is_known].T, **hollow)
     cross = Line2D([], [], linestyle="none", marker="X", color=colours.cmap(0.5), markersize=marker_size(1.8))
-    return [(cross, _DOUBTFUL), (Line2D([], [], **hollow), _NO_VALUE)]
+    return [(cross, DOUBTFUL), (Line2D([], [], **hollow), _NO_VALUE)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from geofractal.errors import InputError
@@ -10,9 +9,9 @@ from geofractal.report.choice import (
     Choice,
     chosen_rows,
     definition_of,
+    drawable_measures,
     largest,
     measure_label,
-    measures_in,
     names_of,
     numbers_of,
     require_one,
@@ -20,11 +19,12 @@ from geofractal.report.choice import (
     with_interval_columns,
 )
 from geofractal.report.drawing.dots import draw_dots
-from geofractal.report.drawing.labels import add_legend, label_axes
+from geofractal.report.drawing.labels import Keys, add_legend, label_axes
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.placing import name_points
 from geofractal.report.drawing.style import (
     MOST_NAMED,
+    MOST_POINTS_AS_VECTORS,
     NAMED_BY_DEFAULT,
     colour,
     line_width,
@@ -32,18 +32,16 @@ from geofractal.report.drawing.style import (
     paper,
 )
 from geofractal.report.drawing.ticks import fit_as_columns, linear_ticks, log_ticks
-from geofractal.report.figures.maps import are_doubtful
+from geofractal.report.figures.maps import DOUBTFUL, are_doubtful
 from geofractal.report.overview import Overview
 from geofractal.workflows.comparison.wording import quantity
 
 _MOST_NAMED_POINTS = 12
-_MOST_POINTS_AS_VECTORS = 2000
-_DOUBTFUL = "flagged as doubtful"
 
 
 def bands_panel(view: Overview, choice: Choice) -> Panel:
     """Return a measure with its interval for each zone in each band, date or method."""
-    measure = choice.measure_of(measures_in(view.table))
+    measure = choice.measure_of(drawable_measures(view.table))
     rows = chosen_rows(view, choice, measure, [])
     if len(rows) > rows["method"].nunique():
         rows = chosen_rows(view, choice, measure, ["method"])
@@ -70,7 +68,7 @@ def bands_panel(view: Overview, choice: Choice) -> Panel:
             dots.assign(category=positions, series=series),
             names.tolist(),
             measure_label(view, rows, measure, without=[] if image_keys else ["item"]),
-            hollow_means=_DOUBTFUL,
+            hollow_means=DOUBTFUL,
             as_columns=as_columns,
             title=left_out,
         )
@@ -88,7 +86,7 @@ def bands_panel(view: Overview, choice: Choice) -> Panel:
 
 def scatter_panel(view: Overview, choice: Choice) -> Panel:
     """Return the scatter plot of D against roughness or another measure, with a marker for each zone."""
-    measure = choice.measure_of(measures_in(view.table), default="roughness")
+    measure = choice.measure_of(drawable_measures(view.table), default="roughness")
     single = ["band", "method"] + ([] if view.noun == "raster" else ["input"])
     rows = chosen_rows(view, choice, None, single)
     x, left, right = with_interval_columns(rows, measure)
@@ -103,11 +101,11 @@ def scatter_panel(view: Overview, choice: Choice) -> Panel:
 
     def draw(ax: Axes) -> None:
         """Draw doubtful estimates hollow. Add intervals and names only if the zones are few."""
-        keys: list[tuple[Artist, str]] = []
+        keys: Keys = []
         style = {"color": colour(), "markersize": marker_size(1 if is_few else 0.6)}
-        style["rasterized"] = len(rows) > _MOST_POINTS_AS_VECTORS
+        style["rasterized"] = len(rows) > MOST_POINTS_AS_VECTORS
         for chosen, face, name in (
-            (is_doubtful, paper(), _DOUBTFUL),
+            (is_doubtful, paper(), DOUBTFUL),
             (~is_doubtful, colour(), "not flagged"),
         ):
             if chosen.any():
@@ -141,7 +139,7 @@ def levels_panel(view: Overview, choice: Choice) -> Panel:
     lines, sets = rows[~rows["whole_set"]], rows[rows["whole_set"]]
 
     def draw(ax: Axes) -> None:
-        is_heavy = len(lines) > _MOST_POINTS_AS_VECTORS
+        is_heavy = len(lines) > MOST_POINTS_AS_VECTORS
         (single,) = ax.plot(lines["level"], lines["dimension"], ".", color="0.7", rasterized=is_heavy)
         ax.vlines(sets["level"], sets["ci_low"], sets["ci_high"], color=colour())
         (whole,) = ax.plot(sets["level"], sets["dimension"], "o", color=colour())

@@ -12,9 +12,9 @@ from matplotlib.patches import Patch, Polygon
 
 from geofractal.base.types import Array
 from geofractal.errors import InputError
-from geofractal.report.choice import Choice, chosen_rows, largest, require_one
-from geofractal.report.drawing.geography import draw_outlines, draw_raster, extent_of, frame_map
-from geofractal.report.drawing.labels import add_legend, band_label, distinct_names
+from geofractal.report.choice import Choice, chosen_rows, require_one
+from geofractal.report.drawing.geography import draw_outlines, draw_raster, extent_of, frame_map, stretch_of
+from geofractal.report.drawing.labels import Keys, add_legend, band_label, distinct_names
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.placing import name_points
 from geofractal.report.drawing.style import (
@@ -29,6 +29,7 @@ from geofractal.report.drawing.style import (
 from geofractal.report.outlines import Outlines, around_longitude, outlines_of
 from geofractal.report.overview import Overview
 from geofractal.results.backdrop import Backdrop, Picture
+from geofractal.workflows.comparison.grouping import NUMBERED_ZONE
 
 _MOST_CLASSES = 12
 """The most classes that a picture tells apart in its legend."""
@@ -120,22 +121,20 @@ def name_features(
     ax: Axes, view: Overview, rows: pd.DataFrame, outlines: Outlines, scale_bar: Artist
 ) -> None:
     """Write the names of a few zones or transects on their outlines, the largest first."""
-    are_numbers = rows["item"].str.fullmatch(r"(.*: )?\d+").all()
+    are_numbers = rows["item"].str.fullmatch(NUMBERED_ZONE).all()
     is_traced = view.run["analysis"] in ("coastline", "contours")
     if is_traced or not 1 < len(rows) <= (_MOST_NUMBERED if are_numbers else MOST_NAMED):
         return
-    order = np.argsort(-largest(rows, len(rows))["samples"].to_numpy(), kind="stable")
+    order = np.argsort(-rows["samples"].to_numpy(), kind="stable")
     order = order[np.isfinite(outlines.places[order, 0])]
     names = [view.labels[item] for item in rows["item"].iloc[order]]
     is_area = outlines.drawn_as == "areas"
     name_points(ax, names, outlines.places[order], may_cover_point=is_area, scale_bar=scale_bar)
 
 
-def grey_values(picture: Picture, backdrop: Backdrop) -> Array:
-    """Return what is drawn of a picture: the hillshade of a DEM, or else the values themselves."""
+def _shaded(picture: Picture) -> Array:
+    """Return the hillshade of a DEM."""
     values, grid, _ = picture
-    if not backdrop.is_relief or min(values.shape) < 2:
-        return values
     by_row, by_column = np.gradient(values)
     cells = ~grid.transform
     to_east = by_column * cells.a + by_row * cells.d
@@ -144,16 +143,20 @@ def grey_values(picture: Picture, backdrop: Backdrop) -> Array:
     return np.where(np.isnan(values), np.nan, np.nan_to_num(to_east - to_north))
 
 
+def grey_image(picture: Picture, backdrop: Backdrop) -> tuple[Array, tuple[float, float]]:
+    """Return what is drawn of a picture in grey, and the two values that are black and white."""
+    values = _shaded(picture) if backdrop.is_relief and min(picture.values.shape) > 1 else picture.values
+    return values, (0, 1) if backdrop.is_present else stretch_of(values)
+
+
 def draw_grey(ax: Axes, picture: Picture, backdrop: Backdrop, alpha: float = 1) -> None:
-    limits = {"clim": (0, 1)} if backdrop.is_present else {}
-    draw_raster(
-        ax, grey_values(picture, backdrop), picture.grid, cmap="gray", alpha=alpha, zorder=0.5, **limits
-    )
+    values, limits = grey_image(picture, backdrop)
+    draw_raster(ax, values, picture.grid, cmap="gray", clim=limits, alpha=alpha, zorder=0.5)
 
 
-def draw_picture(ax: Axes, picture: Picture, backdrop: Backdrop) -> list[tuple[Artist, str]]:
+def draw_picture(ax: Axes, picture: Picture, backdrop: Backdrop) -> Keys:
     """Draw a raster in grey, or its classes in colours, and hatch its gaps. Return the entries for the legend."""
-    keys: list[tuple[Artist, str]] = []
+    keys: Keys = []
     if 0 < len(backdrop.classes) <= _MOST_CLASSES:
         # A ramp keeps the classes apart in greyscale too.
         colours = colormaps["viridis"](np.linspace(0, 1, len(backdrop.classes)))
@@ -168,15 +171,13 @@ def draw_picture(ax: Axes, picture: Picture, backdrop: Backdrop) -> list[tuple[A
         draw_grey(ax, picture, backdrop)
     if (share := np.isnan(picture.values).mean()) > 0:
         # The hatching lies below the image, which is transparent in its gaps.
-        rows, columns = picture.grid.shape
-        corners = picture.grid.to_map(np.array([0, 0, rows, rows]), np.array([0, columns, columns, 0]))
         hatched: Style = {
             "facecolor": MASKED_COLOUR,
             "edgecolor": "black",
             "hatch": "\\\\\\\\",
             "linewidth": 0,
         }
-        ax.add_patch(Polygon(np.column_stack(corners), zorder=0.2, **hatched))
+        ax.add_patch(Polygon(picture.grid.corners, zorder=0.2, **hatched))
         percent = f"{share:.0%}" if share >= 0.01 else "under 1%"
         keys.append((Patch(**hatched), f"masked or nodata ({percent})"))
     return keys

@@ -56,7 +56,8 @@ def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
 
 def input_panels(path: Path) -> list[Panel]:
     """Return the picture of the band that was mapped, or no panel if its file cannot be read again."""
-    run = json.loads(read_map(path)[2][RUN_TAG])
+    with open_dataset(str(path)) as dataset:
+        run = json.loads(dataset.tags()[RUN_TAG])
     band = run["options"]["band"]
     backdrop = reopened_backdrop(run, "", band, None)
     picture = backdrop.picture(band) if backdrop else None

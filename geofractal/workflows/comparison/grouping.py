@@ -35,7 +35,7 @@ from geofractal.workflows.comparison.strata import (
 
 _SAME_LAG = 1.05
 """Roughness grows with the lag, so two groups' roughness is compared only if their lags agree within this factor."""
-_NUMBERED = r"(.*: )?\d+"
+NUMBERED_ZONE = r"(.*: )?\d+"
 """The name of a zone that is only its position in a layer or grid, or of a zone's piece of a numbered square."""
 _PAIR_COLUMNS = ["a", "b", "test", "n_a", "n_b", "difference", "t", "df", "p", "p_holm"]
 _INTERVAL_COLUMNS = ["difference_low", "difference_high"]
@@ -154,7 +154,7 @@ class Grouping:
         if self.locations.are_known(rows):
             return pd.Series(self.locations.same_ground(rows), rows.index)
         names = rows["zone"].astype(str)
-        if self.by == "source" and names.str.fullmatch(_NUMBERED).all():
+        if self.by == "source" and names.str.fullmatch(NUMBERED_ZONE).all():
             return rows["source"].astype(str) + "\n" + names
         return names
 
