@@ -88,6 +88,12 @@ def label_type(highest: int) -> type[np.integer]:
     return np.int16 if highest < 2**15 else np.int32
 
 
+def runs_of(firsts: Indices, sizes: Indices) -> tuple[Indices, Indices]:
+    """List the runs of ``sizes`` consecutive numbers from ``firsts``. Return each number's run, and the numbers."""
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return owners, np.arange(len(owners)) + (firsts - (sizes.cumsum() - sizes))[owners]
+
+
 def cut_into_tiles(
     shape: tuple[int, ...], tile: tuple[int, int], within: Bounds | None = None
 ) -> list[Window]:

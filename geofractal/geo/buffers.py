@@ -7,7 +7,9 @@ import pyproj
 import shapely
 
 from geofractal.base.types import Array, BoolArray, Geometries, Labels, Window
-from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
+from geofractal.errors import OptionError
+from geofractal.geo.ground import Globe, metres_per_unit
+from geofractal.geo.longitudes import SEAM, outline_of, reprojected, turn_holding, turn_of, within_turn
 from geofractal.kernels.compiled import exact_kernel
 
 _SEGMENTS = 64
@@ -16,52 +18,106 @@ _ARC_SEGMENTS = 16
 """The number of segments in a quarter circle. A disc then lacks under 0.2% of its area."""
 _DEGREES_PER_MAP = 4
 """The spacing of the centres of local maps. Each part uses the nearest map, which is true to 0.1% within 500 km."""
+_WIDEST_PART = 1_000_000
+"""A part that is wider than this many metres does not fit on one local map."""
+_MOST_VERTICES = 2000
+"""A part with more vertices is buffered in stretches, since the time of one buffer grows with their square."""
+_STRETCH = 64
+"""The number of segments in such a stretch."""
+_WIDEST_BUFFER = 5_000_000
+"""The widest buffer on the globe, in metres. A local map cannot hold a wider one."""
 
 
 def buffer_geometries(geometries: Geometries, crs: pyproj.CRS | None, metres: float) -> Geometries:
     """Return each geometry grown by ``metres``, or shrunk if that is negative, as one area in the same CRS.
 
-    A geometry of which nothing is left becomes None. If the CRS is not true to scale, each part is buffered on a local
-    map.
+    A geometry of which nothing is left becomes None. Where the CRS is not true to scale, the buffer is made on local
+    maps. A result that reaches past the edge of the map is cut there, and continues on the other side.
     """
+    if abs(metres) > _WIDEST_BUFFER and Globe.of(crs):
+        raise OptionError(
+            f"`buffer` is {metres:g}, but must be a distance in metres of at most {_WIDEST_BUFFER:,}."
+        )
+    west = turn_holding(shapely.total_bounds(geometries), crs)
+    geometries = within_turn(geometries, crs, west)
     parts, owners = shapely.get_parts(geometries, return_index=True)
-    globe = Globe.of(crs)
-    if globe is None or globe.is_true_to_scale(shapely.total_bounds(parts)):
-        parts = shapely.buffer(parts, metres / metres_per_unit(crs), quad_segs=_ARC_SEGMENTS)
-    else:
-        middles = shapely.bounds(parts).reshape(-1, 2, 2).mean(axis=1)
-        lon_lat = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
-        centres, centre_of = np.unique(np.rint(lon_lat / _DEGREES_PER_MAP), axis=0, return_inverse=True)
-        for number, (lon, lat) in enumerate(centres * _DEGREES_PER_MAP):
-            near = centre_of.ravel() == number
-            parts[near] = _buffer_around(parts[near], globe.crs, lon, np.clip(lat, -90, 90), metres)
-    groups = np.split(parts, np.searchsorted(owners, np.arange(1, len(geometries))))
+    by_outline = np.unique(owners[_need_stretches(parts, crs, west)])
+    is_plain = ~np.isin(owners, by_outline)
+    groups = np.split(
+        _buffer_parts(parts[is_plain], crs, metres, west),
+        np.searchsorted(owners[is_plain], np.arange(1, len(geometries))),
+    )
     buffered = np.array(
         [group[0] if len(group) == 1 else shapely.union_all(group) for group in groups], dtype=object
     )
+    for index in by_outline:
+        buffered[index] = _buffer_outline(geometries[index], crs, metres, west)
     buffered[shapely.is_empty(buffered)] = None
     return buffered
 
 
-def _buffer_around(parts: Geometries, crs: pyproj.CRS, lon: float, lat: float, metres: float) -> Geometries:
-    """Buffer geometries on an azimuthal equidistant map centred at (lon, lat), and return them in their own CRS."""
-    conversion = pyproj.crs.coordinate_operation.AzimuthalEquidistantConversion(lat, lon)
-    local = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=crs.geodetic_crs)
-    transformer = pyproj.Transformer.from_crs(crs, local, always_xy=True)
+def _need_stretches(parts: Geometries, crs: pyproj.CRS | None, west: float) -> BoolArray:
+    """Tell which parts cannot be buffered whole: they are too detailed, too large, or cut by the edge of the map."""
+    needs_stretches = shapely.get_num_coordinates(parts) > _MOST_VERTICES
+    bounds = shapely.bounds(parts)
+    if turn := turn_of(crs):
+        needs_stretches |= np.abs(bounds[:, ::2] - west - turn / 2).max(axis=1) >= turn * (0.5 - SEAM)
+    if (globe := Globe.of(crs)) and not globe.is_true_to_scale(shapely.total_bounds(parts)):
+        metres = 2 * np.pi * globe.geod.a / turn if turn else metres_per_unit(crs)
+        needs_stretches |= (bounds[:, 2:] - bounds[:, :2]).max(axis=1) * metres > _WIDEST_PART
+    return needs_stretches
 
-    def to_crs(xy: Array) -> Array:
-        x, y = transformer.transform(xy[:, 0], xy[:, 1], direction="INVERSE")
-        if crs.is_geographic:
-            # A geometry that has grown across the antimeridian must not be torn apart.
-            turn = 360 / degrees_per_unit(crs)
-            x = x - turn * np.rint(x / turn - lon / 360)
-        return np.column_stack([x, y])
 
-    # A long edge is straight in its own CRS, and bends on the local map.
-    parts = shapely.segmentize(parts, np.maximum(np.nan_to_num(shapely.length(parts)) / _SEGMENTS, 1e-9))
-    flat = shapely.transform(parts, lambda xy: np.column_stack(transformer.transform(*xy.T)))
-    buffered = shapely.buffer(shapely.make_valid(flat), metres, quad_segs=_ARC_SEGMENTS)
-    return shapely.make_valid(shapely.transform(buffered, to_crs))
+def _buffer_outline(
+    geometry: shapely.Geometry, crs: pyproj.CRS | None, metres: float, west: float
+) -> shapely.Geometry:
+    """Buffer a geometry by adding the ground that is near to its outline, or by taking that ground away."""
+    parts = shapely.get_parts(geometry)
+    is_area = shapely.get_dimensions(parts) == 2
+    area = geometry if is_area.all() else shapely.union_all(parts[is_area])
+    outline = [] if area.is_empty else shapely.get_parts(outline_of(area, crs))
+    stretches = []
+    for path in (*outline, *parts[~is_area]):
+        if turn := turn_of(crs):
+            path = shapely.segmentize(path, turn / 360 / _STRETCH * _DEGREES_PER_MAP)
+        xy = shapely.get_coordinates(path)
+        if len(xy) == 1:
+            stretches.append(path)
+        stretches += [
+            shapely.LineString(xy[at : at + _STRETCH + 1]) for at in range(0, len(xy) - 1, _STRETCH)
+        ]
+    near = shapely.union_all(_buffer_parts(np.array(stretches, dtype=object), crs, abs(metres), west))
+    return shapely.union(area, near) if metres > 0 else shapely.difference(area, near)
+
+
+def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float, west: float) -> Geometries:
+    """Buffer each part whole: in its own CRS where that is true to scale, and otherwise on a local map."""
+    globe = Globe.of(crs)
+    bounds = shapely.bounds(parts)
+    is_true = np.ones(len(parts), bool)
+    if globe is not None and len(parts) and not globe.is_true_to_scale(shapely.total_bounds(parts)):
+        is_true = globe.are_true_to_scale(bounds)
+    buffered = parts.copy()
+    on_map = shapely.buffer(parts[is_true], metres / metres_per_unit(crs), quad_segs=_ARC_SEGMENTS)
+    buffered[is_true] = within_turn(on_map, crs, west)
+    distorted = np.flatnonzero(~is_true)
+    if globe is None or not len(distorted):
+        return buffered
+    middles = bounds[distorted].reshape(-1, 2, 2).mean(axis=1)
+    lon_lat = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
+    centres, centre_of = np.unique(np.rint(lon_lat / _DEGREES_PER_MAP), axis=0, return_inverse=True)
+    for number, (lon, lat) in enumerate(centres * _DEGREES_PER_MAP):
+        near = distorted[centre_of.ravel() == number]
+        conversion = pyproj.crs.coordinate_operation.AzimuthalEquidistantConversion(
+            np.clip(lat, -90, 90), lon
+        )
+        local = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=globe.crs.geodetic_crs)
+        # A long edge is straight in its own CRS, and bends on the local map.
+        longest = np.maximum(np.nan_to_num(shapely.length(parts[near])) / _SEGMENTS, 1e-9)
+        flat = shapely.make_valid(reprojected(shapely.segmentize(parts[near], longest), crs, local))
+        grown = shapely.buffer(flat, metres, quad_segs=_ARC_SEGMENTS)
+        buffered[near] = shapely.make_valid(reprojected(grown, local, crs, west))
+    return buffered
 
 
 def buffer_labels(labels: Labels, dy: Array, dx: Array, metres: float) -> Iterator[Labels]:

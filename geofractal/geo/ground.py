@@ -9,11 +9,10 @@ import pyproj
 from affine import Affine
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Spacings
+from geofractal.base.types import Array, BoolArray, Spacings
 from geofractal.errors import InputError, OptionError, warn
+from geofractal.geo.crs import Extent, converted, describe_crs, same_crs
 
-Extent = tuple[float, float, float, float] | Array
-"""The west, south, east and north edges of an area, in the units of its CRS."""
 Coordinate = TypeVar("Coordinate", float, Array)
 
 TRUE_TO_SCALE = 0.01
@@ -59,9 +58,10 @@ def choose_crs(
     west, south, east, north = bounds
     fits_degrees = west >= -360 and east <= 360 and south >= -90 and north <= 90
     is_tiny = cell < _SMALLEST_CELL or 0 < max(east - west, north - south) < min(abs(west), abs(south))
-    if declared is not None and given is not None and not declared.equals(given, ignore_axis_order=True):
+    if not same_crs(declared, given, bounds):
         warn(
-            f"{name} has a CRS of its own ({declared.name}), which is used. To use `crs` instead, give `override=True`."
+            f"{name} has a CRS of its own, {describe_crs(declared)}, which is used. To use {describe_crs(given)} "
+            "instead, give `override=True`."
         )
     elif declared is not None and declared.is_projected and given is None and fits_degrees and is_tiny:
         warn(
@@ -99,9 +99,7 @@ class Globe:
         self.crs = crs
         self.geod = geod
         self._degrees = degrees_per_unit(base)
-        self._transformer = (
-            None if crs.equals(base) else pyproj.Transformer.from_crs(crs, base, always_xy=True)
-        )
+        self._base = crs if crs.is_geographic else base
 
     @classmethod
     def of(cls, crs: pyproj.CRS | None) -> "Globe | None":
@@ -110,10 +108,8 @@ class Globe:
 
     def lon_lat(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Return the longitudes and latitudes of these coordinates, in degrees."""
-        if self._transformer is not None:
-            coordinates = (x.tolist(), y.tolist()) if len(x) == 1 else (x, y)
-            x, y = self._transformer.transform(*coordinates)
-        return np.asarray(x) * self._degrees, np.asarray(y) * self._degrees
+        lon, lat = converted(np.column_stack([x, y]), self.crs, self._base).T * self._degrees
+        return lon, lat
 
     def distances(self, x: Array, y: Array, dx: float, dy: float) -> Array:
         """Return the length in metres of the short segment (dx, dy) centred on each (x, y)."""
@@ -122,16 +118,27 @@ class Globe:
 
     def is_true_to_scale(self, bounds: Extent) -> bool:
         """Tell whether the CRS is projected, and true to scale in x and y at 3 × 3 places across the bounds."""
+        return bool(self.are_true_to_scale(np.array([bounds], float))[0])
+
+    def are_true_to_scale(self, bounds: Array) -> BoolArray:
+        """Apply ``is_true_to_scale`` to each row of an (n, 4) array of bounds."""
         if self.crs.is_geographic:
-            return False
-        x, y = (part.ravel() for part in np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 3).T))
+            return np.zeros(len(bounds), bool)
+        places = np.linspace(bounds[:, :2], bounds[:, 2:], 3)
+        x, y = (axis.ravel() for axis in np.broadcast_arrays(places[None, ..., 0], places[:, None, :, 1]))
         length = 100 / metres_per_unit(self.crs)
         scale = np.concatenate([self.distances(x, y, length, 0), self.distances(x, y, 0, length)]) / 100
-        return not np.any(np.abs(scale - 1) > TRUE_TO_SCALE)
+        return ~np.any(np.abs(scale.reshape(18, -1) - 1) > TRUE_TO_SCALE, axis=0)
 
     def from_centre(self, lon: Array, lat: Array) -> Array:
         """Return (n, 3) geocentric coordinates in metres, which have no seam at a pole or at the antimeridian."""
         return np.column_stack(self._geocentric.transform(lon, lat, np.zeros(len(lon))))
+
+    def lon_lat_under(self, xyz: Array) -> tuple[Array, Array]:
+        """Return the longitudes and latitudes in degrees of (n, 3) geocentric coordinates."""
+        x, y, z = xyz.T.tolist()
+        lon, lat, _ = self._geocentric.transform(x, y, z, direction="INVERSE")
+        return np.array(lon), np.array(lat)
 
     @cached
     def _geocentric(self) -> pyproj.Transformer:
@@ -144,17 +151,15 @@ def true_plane(crs: pyproj.CRS | None, bounds: Extent, xy: Array) -> pyproj.CRS 
     if crs is None or globe is None or globe.is_true_to_scale(bounds):
         return crs
     lon, lat = globe.lon_lat(*xy.T)
+    lon, lat = lon[np.isfinite(lat)], lat[np.isfinite(lat)]
+    if not len(lat):
+        raise InputError(
+            f"The coordinates lie outside the area that {describe_crs(crs)} covers. Check the CRS."
+        )
     # The circular mean is right also across the antimeridian.
     mean_lon = float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
     centre = pyproj.crs.coordinate_operation.LambertAzimuthalEqualAreaConversion(float(lat.mean()), mean_lon)
     return pyproj.crs.ProjectedCRS(centre, geodetic_crs=crs.geodetic_crs)
-
-
-def converted(xy: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Array:
-    """Return (n, 2) coordinates in the target CRS. They stay as they are if either CRS is None."""
-    if source is None or target is None or source is target:
-        return xy
-    return np.column_stack(pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*xy.T))
 
 
 def check_latitudes(
@@ -277,7 +282,7 @@ class Grid:
 
     def offset_of(self, other: "Grid") -> tuple[int, int] | None:
         """Return the row and column of the other grid's first cell in this grid, or None unless the cells coincide."""
-        if self.crs and other.crs and not self.crs.equals(other.crs, ignore_axis_order=True):
+        if not same_crs(other.crs, self.crs, other.bounds):
             return None
         corners = np.column_stack(self.to_cells(*other.corners.T))
         offset = np.rint(corners[0])
@@ -289,6 +294,10 @@ class Grid:
         t = self.transform
         x, y = self.to_map(top, left)
         return Grid(shape, Affine(t.a * stride, t.b * stride, x, t.d * stride, t.e * stride, y), self.crs)
+
+    def __repr__(self) -> str:
+        # The default would show the CRS by its own repr, which can take half a minute.
+        return f"Grid({self.shape}, {tuple(self.transform)[:6]}, {self.crs and self.crs.to_wkt()!r})"
 
     def __reduce__(self) -> tuple[object, ...]:
         return Grid, (self.shape, self.transform, self.crs)

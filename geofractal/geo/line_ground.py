@@ -7,12 +7,13 @@ import pyproj
 import shapely
 
 from geofractal.base.types import Array, BoolArray, Geometries, Indices
-from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
+from geofractal.geo.ground import Globe, metres_per_unit
+from geofractal.geo.longitudes import SEAM, turn_of
 
 _LONGEST_CHORD = 50_000.0
 """The longest straight segment on the globe, in metres. A longer segment is divided, to follow the surface."""
-_SEAM = 1e-7
-"""A vertex this near to the antimeridian or to a pole, in the units of the CRS, counts as lying on it."""
+_POLAR = 80 / 90
+"""Ground is near a pole if its latitude is over this share of the pole's."""
 
 
 class GroundLines(NamedTuple):
@@ -37,35 +38,55 @@ class LineGround:
         on_plane = globe is None or not np.isfinite(bounds).all() or globe.is_true_to_scale(bounds)
         self.globe = None if on_plane else globe
         self.metres_per_unit = metres_per_unit(crs)
-        self._half_turn = 180 / degrees_per_unit(crs) if crs is not None and crs.is_geographic else None
+        self.crs = crs
+        self.bounds = bounds
+        self._turn = turn_of(crs)
+        self._pole = self._turn / 4 if self._turn and crs is not None and crs.is_geographic else np.inf
 
     def may_have_seams(self, geometries: Geometries) -> BoolArray:
         """Tell for each geometry whether it touches or passes the antimeridian or a pole."""
-        if self._half_turn is None:
+        if self._turn is None:
             return np.zeros(len(geometries), bool)
         west, south, east, north = shapely.bounds(geometries).T
-        longitude, latitude = np.maximum(-west, east), np.maximum(-south, north)
-        return np.maximum(longitude, 2 * latitude) >= self._half_turn - 2 * _SEAM
+        near = SEAM * self._turn
+        return (np.maximum(-west, east) >= self._turn / 2 - near) | (
+            np.maximum(-south, north) >= self._pole - near
+        )
 
     def without_seams(self, parts: Geometries) -> Geometries:
-        """Drop the edges along the antimeridian and the poles, and join the lines whose ends then meet."""
-        half = self._half_turn
-        if half is None or not self.may_have_seams(parts).any():
+        """Drop the edges along the edge of the map and the poles, and join the lines whose ends then meet.
+
+        The edge of the map is the antimeridian, or the prime meridian if the lines reach a longitude of 360°.
+        """
+        turn = self._turn
+        if turn is None or not self.may_have_seams(parts).any():
             return parts
+        near = SEAM * turn
+        edge = turn if abs(shapely.total_bounds(parts)[2] - turn) < near else turn / 2
         kept = []
         for xy in map(shapely.get_coordinates, parts):
-            on_seam = np.abs(np.abs(xy[:, 0]) - half) < _SEAM
-            at_pole = np.abs(xy[:, 1]) > half / 2 - _SEAM
-            xy[on_seam, 0] = half
+            on_seam = np.abs(np.abs(xy[:, 0] - edge + turn / 2) - turn / 2) < near
+            at_pole = np.abs(xy[:, 1]) > self._pole - near
+            xy[on_seam, 0] = edge
             artificial = on_seam[:-1] & on_seam[1:] | at_pole[:-1] & at_pole[1:]
             stretches = np.split(xy, np.flatnonzero(artificial) + 1)
             kept += [shapely.LineString(stretch) for stretch in stretches if len(stretch) > 1]
         return shapely.get_parts(shapely.line_merge(shapely.MultiLineString(kept))) if kept else parts
 
-    def unwrap(self, xy: Array) -> Array:
-        """Remove the jumps of longitude at the antimeridian, in place, so that ``xy`` can be interpolated."""
-        if self._half_turn is not None:
-            xy[:, 0] = np.unwrap(xy[:, 0], period=2 * self._half_turn)
+    def between(self, starts: Array, ends: Array, shares: Array) -> Array:
+        """Return the (n, 2) coordinates at these shares of the way along segments, which do not jump in longitude.
+
+        A segment is straight in its CRS, except near a pole. Straight lines in degrees curl round the pole, so the
+        segment there takes the shortest way, as it does when it is measured.
+        """
+        xy = starts + shares[:, None] * (ends - starts)
+        is_polar = np.minimum(np.abs(starts[:, 1]), np.abs(ends[:, 1])) > _POLAR * self._pole
+        if is_polar.any() and self.globe is not None:
+            first, last = self.positions(starts[is_polar]), self.positions(ends[is_polar])
+            lon_lat = np.column_stack(
+                self.globe.lon_lat_under(first + shares[is_polar, None] * (last - first))
+            )
+            xy[is_polar] = lon_lat * self._pole / 90
         return xy
 
     def positions(self, xy: Array) -> Array:

@@ -8,6 +8,7 @@ import shapely
 
 from geofractal.base.types import Array, Geometries, Indices
 from geofractal.geo.line_ground import LineGround
+from geofractal.geo.longitudes import unwrapped_x
 
 _LINE_TYPES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.LINEARRING)
 
@@ -58,14 +59,22 @@ def chords_between_parts(geometry: shapely.Geometry) -> Geometries:
 
 
 def _snap_ends(lines: Geometries) -> Geometries:
-    """Make line ends coincide if only rounding keeps them apart: by up to a hundredth of the typical segment."""
+    """Make line ends coincide if only rounding keeps them apart: by up to a hundredth of the typical segment.
+
+    The segments of the two lines themselves count too, so that coarse lines elsewhere do not move these ends.
+    """
     from scipy.spatial import KDTree
 
     xy, starts = coordinates_of(lines)
     ends = np.concatenate([starts[:-1], starts[1:] - 1])
-    ends = ends[np.isfinite(xy[ends]).all(axis=1)]
-    tolerance = 0.01 * np.median(shapely.length(lines) / (np.diff(starts) - 1))
-    near, end = KDTree(xy[ends]).query_pairs(np.nan_to_num(tolerance), output_type="ndarray").T
+    tolerances = 0.01 * np.tile(shapely.length(lines) / (np.diff(starts) - 1), 2)
+    typical = np.nan_to_num(np.median(tolerances))
+    is_finite = np.isfinite(xy[ends]).all(axis=1)
+    ends, tolerances = ends[is_finite], tolerances[is_finite]
+    near, end = KDTree(xy[ends]).query_pairs(typical, output_type="ndarray").T
+    # A line that is much shorter than its neighbour must still meet it, so the larger tolerance counts.
+    is_close = np.hypot(*(xy[ends[near]] - xy[ends[end]]).T) <= np.maximum(tolerances[near], tolerances[end])
+    near, end = near[is_close], end[is_close]
     first = np.arange(len(ends))
     np.minimum.at(first, end, near)
     xy[ends] = xy[ends[first]]
@@ -76,6 +85,13 @@ def coordinates_of(parts: Geometries) -> tuple[Array, Indices]:
     """Return the (n, 2) vertices of all parts, and the index of each part's first vertex and then n."""
     starts = np.concatenate([[0], np.cumsum(shapely.get_num_coordinates(parts))])
     return shapely.get_coordinates(parts), starts
+
+
+def continuous_coordinates(parts: Geometries, ground: LineGround) -> tuple[Array, Indices]:
+    """Return the same as ``coordinates_of``, but without jumps of longitude, so that lines can be interpolated."""
+    xy, starts = coordinates_of(parts)
+    xy[:, 0] = unwrapped_x(xy[:, 0], ground.crs, starts)
+    return xy, starts
 
 
 class Walk(NamedTuple):
@@ -91,13 +107,9 @@ class Walk(NamedTuple):
 
 def walk_along(parts: Geometries, ground: LineGround) -> Walk:
     """Measure the distance on the ground along each line, so that positions on the lines can be found."""
-    xy, starts = coordinates_of(parts)
+    xy, starts = continuous_coordinates(parts, ground)
     if not len(xy):
         return Walk(np.empty(0), np.empty(0), lambda lines, distances: xy)
-    origins = xy[starts[:-1]]
-    xy = ground.unwrap(xy)
-    # Unwrapping may shift a whole line by full turns, so each line is moved back to its own first vertex.
-    xy -= np.repeat(xy[starts[:-1]] - origins, np.diff(starts), axis=0)
     segments = np.append(np.linalg.norm(np.diff(ground.positions(xy), axis=0), axis=1), 0)
     segments[starts[1:] - 1] = 0
     lengths = np.add.reduceat(segments, starts[:-1])
@@ -106,6 +118,8 @@ def walk_along(parts: Geometries, ground: LineGround) -> Walk:
 
     def locate(lines: Indices | int, distances: Array) -> Array:
         places = np.minimum(along[starts[lines]] + distances, along[starts[lines + 1] - 1])
-        return np.column_stack([np.interp(places, along, axis) for axis in xy.T])
+        segment = np.clip(np.searchsorted(along, places, "right") - 1, starts[lines], starts[lines + 1] - 2)
+        shares = (places - along[segment]) / np.maximum(along[segment + 1] - along[segment], 1e-300)
+        return ground.between(xy[segment], xy[segment + 1], shares)
 
     return Walk(lengths, along, locate)

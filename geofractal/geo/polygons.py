@@ -12,8 +12,10 @@ from rasterio.features import rasterize
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, BoolArray, Bounds, Geometries, Indices, Labels, Window, label_type
 from geofractal.errors import InputError, OutsideError, warn
+from geofractal.geo.crs import Extent, describe_crs, same_crs, transformer_between
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
-from geofractal.geo.ground import Extent, Grid, degrees_per_unit, parse_crs
+from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.longitudes import mended, reprojected, turn_holding, turn_of, within_turn
 from geofractal.geo.vector_layer import VectorLayer
 
 _CLIP_ABOVE_VERTICES = 2000
@@ -24,13 +26,17 @@ _SEGMENTS_ACROSS = 64
 """An edge as long as the raster is cut into this many segments, since edges bend when they are reprojected."""
 
 
-def polygons_of(layer: VectorLayer) -> Geometries:
-    """Return each feature's area as a valid polygon or multipolygon, or None if the feature has no area."""
+def polygons_of(layer: VectorLayer, crs: pyproj.CRS | None) -> Geometries:
+    """Return each feature's area as a valid polygon or multipolygon, or None if the feature has no area.
+
+    ``crs`` is the layer's own CRS, or the one that it is taken to have.
+    """
     geometries = layer.frame.geometry.to_numpy().copy()
     areal = (shapely.get_dimensions(geometries) == 2) & ~shapely.is_empty(geometries)
     if not areal.any():
         raise InputError(f"{layer.name} holds no polygon. Zones and masks must be polygons or a raster.")
     geometries[~areal] = None
+    geometries = mended(geometries, crs, layer.name)
     invalid = areal & ~shapely.is_valid(geometries)
     if invalid.any():
         warn(f"{invalid.sum()} invalid polygon(s) in {layer.name} were repaired.")
@@ -49,59 +55,53 @@ def only_areas(geometries: Geometries) -> Geometries:
     return geometries
 
 
-def crs_beside(layer: VectorLayer, grid: Grid, supplied: object) -> pyproj.CRS | None:
-    """Return the CRS of a layer that is used with a raster. If either has no CRS, the two are taken to agree."""
+def crs_beside(
+    layer: VectorLayer, main_crs: pyproj.CRS | None, supplied: object, main_input: str = "raster"
+) -> pyproj.CRS | None:
+    """Return the CRS of a layer that is used with the main input. If either has no CRS, the two are taken to agree."""
     layer_crs = layer.crs or parse_crs(supplied)
-    if layer_crs is None and grid.crs is not None:
-        warn(f"{layer.name} has no CRS, and is taken to be in the raster's CRS. Supply another with `crs`.")
-    return layer_crs or grid.crs
-
-
-def reproject_points(xy: Array, source: pyproj.CRS | None, grid: Grid) -> Array:
-    """Return (n, 2) coordinates in the grid's CRS. They stay as they are if either CRS is None."""
-    if source is None or grid.crs is None or source.equals(grid.crs, ignore_axis_order=True):
-        return xy
-    try:
-        transformer = pyproj.Transformer.from_crs(source, grid.crs, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"The CRS {source.name!r} cannot be converted to the raster's CRS, {grid.crs.name!r}: {error}"
-        ) from None
-    return np.column_stack(transformer.transform(*xy.T.tolist())).reshape(-1, 2)
+    if layer_crs is None and main_crs is not None:
+        warn(
+            f"{layer.name} has no CRS, and is taken to be in the {main_input}'s CRS. Supply another with `crs`."
+        )
+    return layer_crs or main_crs
 
 
 def polygons_in_cells(
-    layer: VectorLayer, polygons: Geometries, grid: Grid, supplied_crs: object
+    name: str, polygons: Geometries, crs: pyproj.CRS | None, grid: Grid
 ) -> tuple[Geometries, BoolArray]:
     """Return the polygons with x as column and y as row, cut to the raster, and whether each polygon was cut.
 
     A polygon outside the raster becomes None. Raise OutsideError if all polygons are outside.
     """
-    crs = crs_beside(layer, grid, supplied_crs)
-    near = polygons
-    cut = np.zeros(len(polygons), dtype=bool)
-    if crs is not None and grid.crs is not None:
-        if not crs.equals(grid.crs, ignore_axis_order=True):
-            near, cut = _near_raster(polygons, crs, grid)
-            near = shapely.transform(near, lambda xy: reproject_points(xy, crs, grid))
-            near[~np.isfinite(shapely.bounds(near)).all(axis=1)] = None
-        if grid.crs.is_geographic:
-            near = _wrap_onto(near, grid.bounds[0], grid.bounds[2], 360 / degrees_per_unit(grid.crs))
+    near, cut = polygons_near(polygons, crs, grid.crs, grid.bounds)
     cells = shapely.transform(near, lambda xy: np.column_stack(grid.to_cells(*xy.T)[::-1]))
     # Half a cell of overhang holds no cell centre, so it is no loss.
     cells, overhanging = _cut_to(cells, (-0.5, -0.5, grid.shape[1] + 0.5, grid.shape[0] + 0.5))
     if shapely.is_missing(cells).all():
         raise OutsideError(
-            f"All polygons of {layer.name} lie outside the raster. Check the CRS of both: the polygons span "
-            f"{_describe(shapely.total_bounds(polygons), crs)}, the raster {_describe(grid.bounds, grid.crs)}. "
+            f"All polygons of {name} lie outside the raster. Check the CRS of both: the polygons span "
+            f"{_describe(shapely.total_bounds(polygons), crs)}, and the raster {_describe(grid.bounds, grid.crs)}. "
             "If a file has no CRS, supply one with `crs`."
         )
     return cells, cut | overhanging
 
 
+def polygons_near(
+    polygons: Geometries, source: pyproj.CRS | None, target: pyproj.CRS | None, bounds: Extent
+) -> tuple[Geometries, BoolArray]:
+    """Return polygons in the target CRS, at the longitudes of ``bounds``, and whether each had a far part cut off."""
+    west, east = turn_holding(bounds, target), bounds[2]
+    if same_crs(target, source, bounds):
+        return within_turn(polygons, target, west, east), np.zeros(len(polygons), dtype=bool)
+    near, cut = _ready_to_reproject(polygons, source, target, bounds)
+    return reprojected(near, source, target, west, east), cut
+
+
 def _describe(bounds: Extent, crs: pyproj.CRS | None) -> str:
-    name = crs.name if crs else "no CRS"
-    return f"x {bounds[0]:.7g} to {bounds[2]:.7g}, y {bounds[1]:.7g} to {bounds[3]:.7g} ({name})"
+    return (
+        f"x {bounds[0]:.7g} to {bounds[2]:.7g}, y {bounds[1]:.7g} to {bounds[3]:.7g} in {describe_crs(crs)}"
+    )
 
 
 def _cut_to(polygons: Geometries, box: tuple[float, float, float, float]) -> tuple[Geometries, BoolArray]:
@@ -113,39 +113,25 @@ def _cut_to(polygons: Geometries, box: tuple[float, float, float, float]) -> tup
     return only_areas(polygons), crossing
 
 
-def _near_raster(polygons: Geometries, crs: pyproj.CRS, grid: Grid) -> tuple[Geometries, BoolArray]:
-    """Prepare polygons for reprojection to the raster's CRS. Return them, and whether each polygon was cut.
+def _ready_to_reproject(
+    polygons: Geometries, crs: pyproj.CRS | None, target: pyproj.CRS | None, bounds: Extent
+) -> tuple[Geometries, BoolArray]:
+    """Prepare polygons for reprojection to the target CRS. Return them, and whether each polygon was cut.
 
-    Areas far from the raster are cut off, since its projection may fail there. Long edges get more vertices.
+    Areas far from ``bounds`` are cut off, since the target's projection may fail there. Long edges get more vertices.
     """
     try:
-        transformer = pyproj.Transformer.from_crs(grid.crs, crs, always_xy=True)
-        west, south, east, north = transformer.transform_bounds(*grid.bounds)
+        west, south, east, north = transformer_between(target, crs).transform_bounds(*bounds)
     except pyproj.exceptions.ProjError:
         west = south = east = north = np.nan
     if not np.isfinite([west, south, east, north]).all():
         return polygons, np.zeros(len(polygons), dtype=bool)
-    if crs.is_geographic:
-        turn = 360 / degrees_per_unit(crs)
-        if east < west:
-            east += turn
-        polygons = _wrap_onto(polygons, west, east, turn)
+    if turn := turn_of(crs):
+        east += turn if east < west else 0
+        polygons = within_turn(polygons, crs, turn_holding((west, south, east, north), crs))
     margin = max(east - west, north - south) / 20
     near, cut = _cut_to(polygons, (west - margin, south - margin, east + margin, north + margin))
     return shapely.segmentize(near, 20 * margin / _SEGMENTS_ACROSS), cut
-
-
-def _wrap_onto(polygons: Geometries, west: float, east: float, turn: float) -> Geometries:
-    """Move the parts of polygons by whole turns to the raster's longitudes, which may run from 0 to 360."""
-    polygons = polygons.copy()
-    bounds = shapely.bounds(polygons)
-    for index in np.flatnonzero((bounds[:, 0] + turn < east) | (bounds[:, 2] - turn > west)):
-        copies = []
-        for part in shapely.get_parts(polygons[index]):
-            shifts = [s for s in (-turn, 0, turn) if part.bounds[0] + s < east and part.bounds[2] + s > west]
-            copies += [shapely.affinity.translate(part, shift) for shift in shifts or [0]]
-        polygons[index] = shapely.union_all(shapely.make_valid(copies))
-    return polygons
 
 
 def assign_labellings(polygons: Geometries, zones: Indices) -> Indices:

@@ -93,6 +93,11 @@ OPTIONS = [
            "of the distances.", choices="units"),
     Option("descriptors", "switch", "pattern", "Add lacunarity and the perimeter-area dimension",
            "Add the lacunarity, and the perimeter-area dimension of the patches (PAFRAC).", "plainly"),
+    Option("frame", "choice", "pattern", "Is the set whole, or a sample of a larger one?",
+           'What the ground around the set means. With "whole" it is empty, as around an island or a drawn fractal. '
+           'With "sample" it was not mapped, as around a district that was cut from a town. By default a raster or a '
+           "layer is a sample, unless the layer is over five times as long as it is wide.", "plainly",
+           choices=("sample", "whole")),
     Option("whole_patches", "switch", "pattern", "Leave out patches that are cut off",
            "For PAFRAC, leave out the patches that are cut by the raster's edge, a gap or the zone's edge."),
     Option("moments", "numbers", _HEIGHTS, "Add the exponents zeta(q) for these powers q",

@@ -9,7 +9,7 @@ import pyproj
 import shapely
 
 from geofractal.base.types import Array, Geometries, Indices
-from geofractal.geo.ground import Globe, degrees_per_unit, metres_per_unit
+from geofractal.geo.ground import Globe, metres_per_unit
 
 _MOST_VERTICES = 200_000
 _FINEST_DETAIL = 1 / 8000
@@ -120,29 +120,6 @@ def without_overlaps(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     for zone, above in pd.Series(smaller[is_above]).groupby(larger[is_above]):
         cut[zone] = shapely.difference(polygons[zone], shapely.union_all(polygons[above]))
     return gpd.GeoSeries(np.where(shapely.is_empty(cut), polygons, cut), shapes.index, shapes.crs)
-
-
-def around_longitude(shapes: gpd.GeoSeries, middle: float | None) -> gpd.GeoSeries:
-    """Move each part of some shapes by whole turns, so that it lies as near as it can to the longitude ``middle``.
-
-    Without ``middle``, the shapes are moved only if that joins them across the antimeridian.
-    """
-    if not (shapes.crs and shapes.crs.is_geographic) or shapes.isna().all():
-        return shapes
-    turn = 360 / degrees_per_unit(shapes.crs)
-    parts = shapely.get_parts(shapes.to_numpy())
-    centres = np.nan_to_num(shapely.bounds(parts)[:, ::2].mean(axis=1))
-    if middle is None:
-        if not len(parts) or np.ptp(centres % turn) >= np.ptp(centres) / 2:
-            return shapes
-        middle = turn / 2
-    shifts = turn * np.rint((middle - centres) / turn)
-    if not shifts.any():
-        return shapes
-    offsets = np.repeat(shifts, shapely.get_num_coordinates(parts))[:, None] * (1, 0)
-    return gpd.GeoSeries(
-        shapely.transform(shapes.to_numpy(), lambda xy: xy + offsets), shapes.index, shapes.crs
-    )
 
 
 def metres_per_step(crs: pyproj.CRS | None, x: float, y: float, step: float) -> tuple[float, float]:

@@ -1,12 +1,16 @@
 """Joining the results of several runs into one, by the keys of their rows: source, zone, band and method."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial, reduce
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
+from geofractal.errors import InputError
+from geofractal.geo.longitudes import reprojected
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.measures import measure_columns
@@ -100,14 +104,21 @@ def in_common_crs(tables: list[gpd.GeoDataFrame]) -> list[gpd.GeoDataFrame]:
     def converted(table: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
         if crs is None or table.crs == crs:
             return table
-        # Without a CRS, a geometry has no place among the others.
-        return table.to_crs(crs) if table.crs else table.set_geometry([None] * len(table), crs=crs)
+        # A geometry without a CRS, or in one that cannot be converted, has no place among the others.
+        geometries = np.full(len(table), None)
+        if table.crs:
+            with suppress(InputError):
+                geometries = reprojected(table.geometry.to_numpy(), table.crs, crs)
+        return table.set_geometry(gpd.GeoSeries(geometries, table.index, crs))
 
     return [converted(table) for table in tables]
 
 
 def _add_columns_by_zone(table: gpd.GeoDataFrame, other: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    return table.merge(other[["zone", *other.columns.difference(table.columns)]], how="left", on="zone")
+    """Add the columns that only ``other`` has, and then the zones that only it has."""
+    joined = table.merge(other[["zone", *other.columns.difference(table.columns)]], how="left", on="zone")
+    further = other[~other["zone"].isin(table["zone"])]
+    return pd.concat(in_common_crs([joined, further]), ignore_index=True) if len(further) else joined
 
 
 def _join_backdrops(parts: Sequence[Results], sources: Sequence[str] | None) -> tuple[Backdrop, ...]:

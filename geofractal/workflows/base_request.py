@@ -20,6 +20,7 @@ from geofractal.base.types import Scales
 from geofractal.base.units import METRES
 from geofractal.errors import OptionError, one_of
 from geofractal.estimators.registry import choose_methods, method_names, methods_of
+from geofractal.geo.crs import code_of
 from geofractal.io.addresses import public_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.options import ReadOptions
@@ -198,5 +199,5 @@ def _json_value(value: object) -> object:
     if isinstance(value, np.generic | range) or (isinstance(value, np.ndarray) and value.ndim == 1):
         return np.asarray(value).tolist()
     if isinstance(value, pyproj.CRS | rasterio.crs.CRS):
-        return value.to_string()
+        return code_of(pyproj.CRS(value)) or value.to_wkt()
     return f"<{type(value).__name__}>"

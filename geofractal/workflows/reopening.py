@@ -10,18 +10,22 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
 from geofractal.base.types import Bounds
 from geofractal.engine.running import Runner
 from geofractal.errors import GeofractalError, GeofractalWarning
 from geofractal.geo.ground import Grid
+from geofractal.geo.longitudes import reprojected, turn_holding
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.record import Run, is_unchanged
+from geofractal.workflows.pattern.drawing import draw_pattern
+from geofractal.workflows.pattern.frames import GivenFrame
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
-from geofractal.workflows.pattern.vectors import as_raster, read_vector_pattern
+from geofractal.workflows.pattern.vectors import read_vector_pattern
 from geofractal.workflows.requests import request_of
 
 
@@ -57,9 +61,14 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
     addresses = record["addresses"]
     source = addresses[0] if len(addresses) == 1 else addresses
     is_pattern = isinstance(request, PatternRequest)
-    vector = read_vector_pattern(source, request) if is_pattern and not request.reading.mosaic else None
+    vector = frame = None
+    if is_pattern and not request.reading.mosaic:
+        # The file of the zones may be gone, but the results have their outlines.
+        if request.zone_options.has_zones and zones is not None and zones.notna().any():
+            frame = GivenFrame.of_polygons(zones.to_numpy(), zones.crs)
+        vector = read_vector_pattern(source, request, lambda crs: frame)
     if vector is not None:
-        raster, _ = as_raster(vector, request)
+        raster = draw_pattern(vector, request).raster
     else:
         positions = dict(zip(record["bands"], record["positions"], strict=True))
         # The bands of a coastline may have cells of different sizes, so only the band that is shown is opened.
@@ -85,9 +94,9 @@ def _named(raster: Raster, names: list[str]) -> Raster:
 
 def _in_cells(zones: gpd.GeoSeries, grid: Grid) -> Bounds:
     """Return the rows and columns that bound each zone."""
-    if zones.crs and grid.crs:
-        zones = zones.to_crs(grid.crs)
-    west, south, east, north = zones.bounds.replace([np.inf, -np.inf], np.nan).dropna().to_numpy().T
+    start = turn_holding(grid.bounds, grid.crs)
+    bounds = shapely.bounds(reprojected(zones.to_numpy(), zones.crs, grid.crs, start))
+    west, south, east, north = bounds[np.isfinite(bounds).all(axis=1)].T
     corners = np.array([grid.to_cells(x, y) for x in (west, east) for y in (south, north)])
     bounds = np.concatenate([np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))]).T
     return np.clip(bounds, 0, grid.shape * 2).astype(int)

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from geofractal.errors import OptionError, finite, positive
 from geofractal.io.sources import AreaSource
 
+_LONGEST_DISTANCE = 100_000_000
+"""The greatest side of a square or width of a buffer, in metres."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ZoneOptions:
@@ -25,9 +28,9 @@ class ZoneOptions:
         if self.zone_names is not None:
             object.__setattr__(self, "zone_names", _names_by_value(self.zone_names))
         if self.grid is not None:
-            positive("grid", self.grid)
+            _check_distance("grid", positive("grid", self.grid))
         if self.buffer is not None:
-            finite("buffer", self.buffer)
+            _check_distance("buffer", finite("buffer", self.buffer))
             if not self.has_zones:
                 raise OptionError("`buffer` grows or shrinks zones. Give the zones with `zones`.")
 
@@ -45,6 +48,13 @@ class ZoneOptions:
         if self.grid:
             sentences.append(f"Each square of {self.grid:g} m was measured by itself.")
         return sentences
+
+
+def _check_distance(name: str, metres: float) -> None:
+    if abs(metres) > _LONGEST_DISTANCE:
+        raise OptionError(
+            f"`{name}` is {metres:g}, which is more than twice round the Earth. Give a distance in metres."
+        )
 
 
 def _names_by_value(given: Mapping[int, str] | str) -> dict[int, str]:

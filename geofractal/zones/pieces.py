@@ -41,8 +41,8 @@ class _PieceLabeller(Labeller):
             yield labels.reshape(window.shape)
 
     def part(self, window: Window, zones: Indices | None = None) -> "_PieceLabeller":
-        top, bottom = np.searchsorted(self.squares.edges, [window.top + 1, window.bottom]).tolist()
-        square_labels = self.squares.firsts[[max(top - 1, 0), min(bottom, len(self.squares.widths))]] + 1
+        rows = self.squares.rows_in(window)
+        square_labels = self.squares.firsts[[rows.min(), rows.max() + 1]] + 1
         start, end = np.asarray(np.searchsorted(self.keys, square_labels * self.zone_count)).tolist()
         whole_zones = self.whole_zones.part(window)
         return replace(self, whole_zones=whole_zones, keys=self.keys[start:end], first=self.first + start)
@@ -67,7 +67,7 @@ def piece_zones(zones: Zones, squares: Squares, grid: Grid, runner: Surveyor) ->
         raise InputError("No zone holds the centre of a cell. Give larger zones, or a `buffer`.")
     keys = cell_counts.index.to_numpy()
     square_labels, owners = np.divmod(keys, len(whole))
-    table, bounds, is_cut = squares.describe(square_labels - 1, grid)
+    table, bounds, is_cut = squares.describe(square_labels - 1)
     bounds[:, :2] = np.maximum(bounds[:, :2], whole.bounds[owners, :2])
     bounds[:, 2:] = np.minimum(bounds[:, 2:], whole.bounds[owners, 2:])
     labeller = _PieceLabeller(squares, whole.labeller, len(whole), keys)

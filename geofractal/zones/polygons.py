@@ -14,12 +14,10 @@ import pandas as pd
 import shapely
 
 from geofractal.base.types import BoolArray, Bounds, Geometries, Indices, Labels, Window
-from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.ground import Grid
 from geofractal.geo.polygons import CellPolygons, assign_labellings, polygons_in_cells
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.sources import CrsLike
-from geofractal.zones.options import ZoneOptions
-from geofractal.zones.vector_zones import vector_zones
+from geofractal.zones.vector_zones import VectorZones
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Labeller, Zoning
 
@@ -51,11 +49,10 @@ class _PolygonLabeller(Labeller):
         return shapely.transform(zones, lambda cells: np.column_stack(grid.to_map(cells[:, 1], cells[:, 0])))
 
 
-def polygon_zones(layer: VectorLayer, grid: Grid, options: ZoneOptions, crs: CrsLike | None) -> Zones:
+def polygon_zones(layer: VectorLayer, zones: VectorZones, grid: Grid) -> Zones:
     """Place a layer's zones on a grid, and flag those that are empty, outside the grid, or cut by its edge."""
-    zones = vector_zones(layer, options, layer.crs or parse_crs(crs) or grid.crs)
     owners = zones.owners
-    in_cells, is_cut = polygons_in_cells(layer, zones.polygons, grid, crs)
+    in_cells, is_cut = polygons_in_cells(layer.name, zones.polygons, zones.features.crs, grid)
 
     def in_any_polygon(condition: BoolArray) -> BoolArray:
         return np.bincount(owners, condition, len(zones.names)) > 0

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import pandas as pd
+import pyproj
 import shapely
 
 from geofractal.base.types import Surveyor
 from geofractal.errors import OptionError
 from geofractal.geo.ground import Grid
+from geofractal.geo.polygons import crs_beside
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
 from geofractal.io.raster.masks import raster_on_grid
@@ -21,6 +24,7 @@ from geofractal.zones.options import ZoneOptions
 from geofractal.zones.pieces import piece_zones
 from geofractal.zones.polygons import polygon_zones
 from geofractal.zones.squares import Squares, square_zones
+from geofractal.zones.vector_zones import VectorZones, vector_zones
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
 
@@ -37,6 +41,9 @@ class ZoneSource:
     encoding: str | None
     crs: CrsLike | None
     """The CRS that the user gave for inputs that have none."""
+    all_grids: Sequence[Grid] = ()
+    """The grids that must share their squares, if a raster's bands lie on several. The coarsest comes first."""
+    _polygons: dict[pyproj.CRS | None, VectorZones] = field(default_factory=dict)
 
     @classmethod
     def read(
@@ -65,21 +72,32 @@ class ZoneSource:
             return raster_on_grid(self.options.zones, grid).fingerprint()
         return "whole raster"
 
+    def polygons(self, main_crs: pyproj.CRS | None, main_input: str = "raster") -> VectorZones:
+        """Return the zones of the layer, pooled and buffered. That is done once, however often they are placed.
+
+        A layer without a CRS is taken to have ``main_crs``, which is that of the input to be measured.
+        """
+        assert self.layer is not None
+        crs = crs_beside(self.layer, main_crs, self.crs, main_input)
+        if crs not in self._polygons:
+            self._polygons[crs] = vector_zones(self.layer, self.options, crs)
+        return self._polygons[crs]
+
     def place_on(self, grid: Grid, runner: Surveyor, outlined: bool = True) -> Zones:
         """Place the zones on a raster's ``grid``, and cut them by squares if the user's option `grid` asks for that.
 
         Classes get outlines only if ``outlined`` is True. The caller has to close the returned ``Zones``.
         """
         options = self.options
-        square_side = options.grid
+        squares = Squares.over(grid, options.grid, self.all_grids) if options.grid else None
         if self.layer is not None:
-            zones = polygon_zones(self.layer, grid, options, self.crs)
+            zones = polygon_zones(self.layer, self.polygons(grid.crs), grid)
         elif options.zones is not None:
             classes = raster_on_grid(options.zones, grid)
-            zones = class_zones(classes, options, self.encoding, runner, outlined and not square_side)
-        elif square_side:
-            return square_zones(Squares.over(grid, square_side), grid)
+            zones = class_zones(classes, options, self.encoding, runner, outlined and not squares)
+        elif squares:
+            return square_zones(squares, grid)
         else:
             frame = gpd.GeoDataFrame(geometry=[shapely.Polygon(grid.corners)], crs=grid.crs)
             return Zones(pd.Series(["all"]), frame, Zoning.whole(grid.shape, grid.spacing))
-        return piece_zones(zones, Squares.over(grid, square_side), grid, runner) if square_side else zones
+        return piece_zones(zones, squares, grid, runner) if squares else zones

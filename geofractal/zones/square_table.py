@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyproj
 import shapely
@@ -10,6 +11,9 @@ import shapely
 from geofractal.base.types import Geometries, Indices
 from geofractal.geo.polygons import only_areas
 from geofractal.io.vectors import prefix_reserved
+
+_FEW_SQUARES = 4
+_FEW_VERTICES = 1000
 
 
 class SquareTable(NamedTuple):
@@ -46,14 +50,27 @@ class SquareTable(NamedTuple):
             pd.DataFrame(features.drop(columns="geometry")), ["parent", *squares]
         ).iloc[owners]
         fields = pd.concat([parents.rename("parent"), squares, inherited.reset_index(drop=True)], axis=1)
-        outlines = self.outlines if polygons is None else self._cut(polygons[owners])
+        outlines = self.outlines if polygons is None else self._cut(polygons, owners)
         piece_names = parents.astype(str) + ": " + squares["square"].astype(str)
         return piece_names, gpd.GeoDataFrame(fields, geometry=outlines, crs=self.crs)
 
-    def _cut(self, polygons: Geometries) -> Geometries:
-        """Intersect each square with the polygon at the same position."""
+    def _cut(self, polygons: Geometries, owners: Indices) -> Geometries:
+        """Intersect each square with the polygon of its owner."""
         shapely.prepare(polygons)
         pieces = self.outlines.copy()
-        is_cut = ~shapely.contains_properly(polygons, pieces)
-        pieces[is_cut] = shapely.intersection(polygons[is_cut], pieces[is_cut])
+        cut = np.flatnonzero(~shapely.contains_properly(polygons[owners], pieces))
+        for owner, positions in pd.Series(cut).groupby(owners[cut]).indices.items():
+            pieces[cut[positions]] = _intersections(polygons[owner], pieces[cut[positions]])
         return only_areas(pieces)
+
+
+def _intersections(polygon: shapely.Geometry | None, squares: Geometries) -> Geometries:
+    """Intersect one polygon with each square. A detailed polygon is halved first, so that no square meets all of it."""
+    if len(squares) <= _FEW_SQUARES or shapely.get_num_coordinates(polygon) <= _FEW_VERTICES:
+        return shapely.intersection(polygon, squares)
+    corners = shapely.bounds(squares)[:, :2]
+    pieces = squares.copy()
+    for half in np.array_split(np.argsort(corners[:, np.ptp(corners, axis=0).argmax()]), 2):
+        part = shapely.intersection(polygon, shapely.box(*shapely.total_bounds(squares[half])))
+        pieces[half] = _intersections(only_areas(np.array([part]))[0], squares[half])
+    return pieces

@@ -31,7 +31,7 @@ class VectorZones(NamedTuple):
 
 def vector_zones(layer: VectorLayer, options: ZoneOptions, crs: pyproj.CRS | None) -> VectorZones:
     """Pool the features that share a value of ``zone_field``, and then grow or shrink each zone by ``buffer``."""
-    polygons = _usable_geometries(layer, options.buffer)
+    polygons = _usable_geometries(layer, options.buffer, crs)
     names, members, fields = group_features(layer, options.zone_field)
     owners = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
     outlines = polygons = polygons[np.concatenate(members)]
@@ -50,7 +50,7 @@ def vector_zones(layer: VectorLayer, options: ZoneOptions, crs: pyproj.CRS | Non
     return VectorZones(names, features, polygons, owners, bool(pooled))
 
 
-def _usable_geometries(layer: VectorLayer, buffer: float | None) -> Geometries:
+def _usable_geometries(layer: VectorLayer, buffer: float | None, crs: pyproj.CRS | None) -> Geometries:
     """Return each feature's polygons, or its points or lines if a buffer is going to give them an area."""
     geometries: Geometries = layer.frame.geometry.to_numpy()
     dimensions = np.where(shapely.is_empty(geometries), -1, shapely.get_dimensions(geometries))
@@ -62,7 +62,7 @@ def _usable_geometries(layer: VectorLayer, buffer: float | None) -> Geometries:
                 f"{layer.name} holds no polygon. Points and lines become zones with a `buffer` above 0."
             )
         return np.where(is_point_or_line, geometries, np.array(None))
-    return np.where(is_point_or_line & grows, geometries, polygons_of(layer))
+    return np.where(is_point_or_line & grows, geometries, polygons_of(layer, crs))
 
 
 def _pool(geometries: Geometries) -> shapely.Geometry | None:

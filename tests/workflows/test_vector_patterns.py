@@ -104,3 +104,32 @@ def test_a_networks_interval_does_not_depend_on_its_splitting():
     ]
     assert rows[0].ci_high - rows[0].ci_low == pytest.approx(rows[1].ci_high - rows[1].ci_low, rel=0.15)
     assert not any("self_crossing" in row["flags"] for row in rows)
+
+
+def vicsek_cross(levels):
+    cells = np.ones((1, 1), bool)
+    for _ in range(levels):
+        cells = np.kron(cells, [[0, 1, 0], [1, 1, 1], [0, 1, 0]])
+    return cells
+
+
+def test_the_user_is_warned_when_the_frame_matters_and_can_choose_it():
+    y, x = 10.0 * np.array(np.nonzero(vicsek_cross(5)))
+    cross, options = placed(shapely.box(x, y, x + 10, y + 10)), {"scales": (40, 320)}
+    whole, sample = (gf.analyze_patterns(cross, frame=frame, **options) for frame in ("whole", "sample"))
+    assert whole.estimates["dimension"][0] == pytest.approx(np.log(5) / np.log(3), abs=0.04)
+    assert (whole.run["options"]["frame"], sample.run["options"]["frame"]) == ("whole", "sample")
+    with pytest.warns(gf.GeofractalWarning, match=f"frame matters.*{whole.estimates['dimension'][0]:.2f}"):
+        assert dimension(cross, **options) == sample.estimates["dimension"][0]
+    with pytest.raises(gf.OptionError, match="`frame` does not apply"):
+        gf.analyze_patterns(cross, frame="whole", grid=500)
+
+
+@pytest.mark.parametrize("method", ["box", "mass"])
+def test_a_whole_set_of_cells_has_the_d_that_it_has_with_wide_margins(method):
+    cells, options = vicsek_cross(5), {"method": method, "scales": (4, 32)}
+    expected = gf.pattern_dimension(np.pad(cells, 150), **options).dimension
+    assert gf.pattern_dimension(cells, frame="whole", tile_size=64, **options).dimension == pytest.approx(
+        expected
+    )
+    assert gf.pattern_dimension(cells, **options).dimension != pytest.approx(expected, abs=0.005)

@@ -50,13 +50,12 @@ def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     return count_curves(lines, ladder, LAW, boxes, per_length=4 / np.pi)
 
 
-def count_along(lines: LineSets, side: float, bins: int) -> Array:
-    """Count the boxes of a single set in each of ``bins`` stretches of equal length.
+def count_along(lines: LineSets, side: float, edges: Array) -> Array:
+    """Count the boxes of a single set in the stretches between ``edges``, which are rising distances along it.
 
     A box is shared among the stretches in proportion to the length of line that each has inside the box.
     """
-    edges = np.linspace(0, lines.along[-1], bins + 1)
-    cumulative = np.zeros(bins + 1)
+    cumulative = np.zeros(len(edges))
     centred = (lines.plane - lines.plane.mean(axis=0)) / side
     for grid in range(GRIDS):
         cos, sin = np.cos(grid / GRIDS * np.pi / 2), np.sin(grid / GRIDS * np.pi / 2)

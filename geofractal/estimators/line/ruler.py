@@ -23,23 +23,25 @@ _SHORTEST_LEAP = 8
 
 def measure(lines: LineSets, ladder: Ladder) -> CurveBatch:
     """Count the steps along each set of lines, at each ruler length of the ladder."""
-    steps = _mean_steps(lines, ladder.scales, JACKKNIFE_BLOCKS)
+    totals = lines.per_set(lines.line_lengths)
+    steps = _mean_steps(lines, ladder.scales, np.outer(totals, np.linspace(0, 1, JACKKNIFE_BLOCKS + 1)))
     return count_curves(lines, ladder, LAW, steps.transpose(0, 2, 1), per_length=1)
 
 
-def count_along(lines: LineSets, scale: float, bins: int) -> Array:
-    """Count the steps along a single set in each of ``bins`` stretches of equal length."""
-    return _mean_steps(lines, np.array([[scale]]), bins)[0, 0]
+def count_along(lines: LineSets, scale: float, edges: Array) -> Array:
+    """Count the steps along a single set in the stretches between ``edges``, which are rising distances along it."""
+    return _mean_steps(lines, np.array([[scale]]), edges[None])[0, 0]
 
 
-def _mean_steps(lines: LineSets, rulers: Array, stretches: int) -> Array:
-    """Return the mean number of steps of a walk in each stretch of equal length, as (sets, rulers, stretches).
+def _mean_steps(lines: LineSets, rulers: Array, edges: Array) -> Array:
+    """Return the mean number of steps of a walk in each block, as (sets, rulers, blocks).
 
-    ``rulers`` holds each set's ruler lengths along the ground, as (sets, rulers).
+    ``rulers`` holds each set's ruler lengths along the ground, as (sets, rulers). ``edges`` holds the distances along
+    each set at which its blocks start and end, as (sets, blocks + 1).
     """
     chords = rulers * np.sinc(rulers / (2 * np.pi * lines.radii[:, None]))
-    steps = np.zeros((*chords.shape, stretches))
-    _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, steps)
+    steps = np.zeros((*chords.shape, edges.shape[1] - 1))
+    _count_steps(lines.vertices, lines.along, lines.starts, lines.firsts, lines.closed, chords, edges, steps)
     return steps / WALKS
 
 
@@ -51,11 +53,13 @@ def _count_steps(
     firsts: Indices,
     closed: BoolArray,
     rulers: Array,
+    edges: Array,
     steps: Array,
 ) -> None:
     """Add the steps of every walk along every line to ``steps``, which has shape (sets, rulers, blocks).
 
-    ``rulers`` holds each set's ruler lengths as straight chords, or NaN. The other arguments are from ``LineSets``.
+    ``rulers`` holds each set's ruler lengths as straight chords, or NaN, and ``edges`` the ends of its blocks. The
+    other arguments are from ``LineSets``.
     """
     for line_set in range(len(rulers)):
         for line in range(firsts[line_set], firsts[line_set + 1]):
@@ -63,7 +67,7 @@ def _count_steps(
                 all_vertices[starts[line] : starts[line + 1]],
                 along[starts[line] : starts[line + 1]],
             )
-            block_length, ring = along[starts[firsts[line_set + 1]] - 1] / steps.shape[2], closed[line]
+            ring = closed[line]
             # A ring is walked all the way round in each direction, an open line from the start out to each end.
             origins = WALKS // 2 if ring else WALKS
             for origin in range(origins):
@@ -73,7 +77,7 @@ def _count_steps(
                     ruler, tally = rulers[line_set, scale], steps[line_set, scale]
                     for direction in (1, -1):
                         if np.isfinite(ruler):
-                            _walk(vertices, distances, ring, start, direction, ruler, block_length, tally)
+                            _walk(vertices, distances, ring, start, direction, ruler, edges[line_set], tally)
 
 
 @exact_kernel
@@ -84,10 +88,10 @@ def _walk(
     start: float,
     direction: int,
     ruler: float,
-    block_length: float,
+    edges: Array,
     steps: Array,
 ) -> None:
-    """Walk one line with one ruler, and add the steps to ``steps``, which has an entry for each jackknife block.
+    """Walk one line with one ruler, and add to ``steps``, which has an entry for each block between ``edges``.
 
     The walk begins at the distance ``start`` along the set, and goes forwards if ``direction`` is 1 or backwards if
     it is -1. It ends at the end of an open line, or back at the start of a ring.
@@ -106,6 +110,7 @@ def _walk(
     lap, squared, first, end = 0.0, ruler * ruler, along[0], along[last]
     per_length = last / max(along[last] - along[0], 1e-300)
     leap_within = max(ruler - _SHORTEST_LEAP / per_length, 0.0) ** 2
+    block = _block_at(edges, start)
     while remaining:
         room, passed = min(remaining - 1, last - ahead if direction == 1 else ahead), 0
         squared_distance = (ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2
@@ -145,11 +150,11 @@ def _walk(
             a, b = dx * dx + dy * dy + dz * dz, dx * ex + dy * ey + dz * ez
             t = (np.sqrt(max(b * b - a * (ex * ex + ey * ey + ez * ez - squared), 0.0)) - b) / a
             ax, ay, az, a_at = ax + t * dx, ay + t * dy, az + t * dz, a_at + t * (b_at - a_at)
-            block = int(at / block_length)
-            if block == int(a_at / block_length) and first <= min(at, a_at) and max(at, a_at) < end:
-                steps[min(block, len(steps) - 1)] += 1
+            if max(first, edges[block]) <= min(at, a_at) and max(at, a_at) < min(end, edges[block + 1]):
+                steps[block] += 1
             else:
-                _share_step(steps, at, a_at, 1.0, first, end, block_length)
+                _share_step(steps, at, a_at, 1.0, first, end, edges)
+                block = _block_at(edges, a_at - lap)
             x, y, z, at = ax, ay, az, a_at
         ax, ay, az, a_at = bx, by, bz, b_at
         ahead += direction
@@ -157,7 +162,7 @@ def _walk(
             ahead = 1 if direction == 1 else last - 1
             lap += direction * (along[last] - along[0])
     remainder = np.sqrt((ax - x) ** 2 + (ay - y) ** 2 + (az - z) ** 2) / ruler
-    _share_step(steps, at, a_at, remainder, first, end, block_length)
+    _share_step(steps, at, a_at, remainder, first, end, edges)
 
 
 @exact_kernel
@@ -171,18 +176,22 @@ def _between(vertices: Array, i: int, j: int, share: float) -> tuple[float, floa
 
 @exact_kernel
 def _share_step(
-    steps: Array, a: float, b: float, amount: float, first: float, last: float, block_length: float
+    steps: Array, a: float, b: float, amount: float, first: float, last: float, edges: Array
 ) -> None:
-    """Share a step from the distance ``a`` to ``b`` among the jackknife blocks, by the length that it covers in each.
+    """Share a step from the distance ``a`` to ``b`` among the blocks, by the length that it covers in each.
 
     The line runs from ``first`` to ``last``. On a ring, a step may wrap round those ends.
     """
     low, high = min(a, b), max(a, b)
     for lap in (first - last, 0.0, last - first):
         begin, end = max(low + lap, first), min(high + lap, last)
-        for block in range(
-            max(int(begin / block_length) - 1, 0), min(int(end / block_length) + 1, len(steps))
-        ):
-            covered = min(end, (block + 1) * block_length) - max(begin, block * block_length)
-            if covered > 0:
-                steps[block] += amount * covered / max(high - low, covered)
+        if begin < end:
+            for block in range(_block_at(edges, begin), _block_at(edges, end) + 1):
+                covered = min(end, edges[block + 1]) - max(begin, edges[block])
+                if covered > 0:
+                    steps[block] += amount * covered / max(high - low, covered)
+
+
+@exact_kernel
+def _block_at(edges: Array, distance: float) -> int:
+    return min(max(int(np.searchsorted(edges, distance, side="right")) - 1, 0), len(edges) - 2)

@@ -12,7 +12,7 @@ import shapely
 from affine import Affine
 from rasterio.features import rasterize
 
-from geofractal.base.types import Array, Bounds, Geometries, Indices, Window
+from geofractal.base.types import Array, Bounds, Geometries, Indices, Window, runs_of
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.io.raster.block_cache import Cells
 
@@ -108,6 +108,16 @@ class FlatGeometries:
             self.segment_lengths(), self.path_starts[firsts]
         )
 
+    def as_shapely(self) -> Geometries:
+        """Return the lines and polygons as shapely geometries, and None for each point."""
+        geometries = np.full(len(self), None)
+        for dimension, kind in ((1, shapely.GeometryType.LINESTRING), (2, shapely.GeometryType.POLYGON)):
+            if len(chosen := np.flatnonzero(self.dimensions == dimension)):
+                part = self.only(chosen)
+                offsets = (part.path_starts, part.geometry_starts)[:dimension]
+                geometries[chosen] = shapely.from_ragged_array(kind, part.xy, offsets)
+        return geometries
+
     def as_geojson(self) -> list[dict[str, object]]:
         xy = self.xy.tolist()
         starts = self.geometry_starts.tolist()
@@ -125,8 +135,7 @@ def _starts(sizes: Array) -> Indices:
 
 def _ranges(starts: Indices, chosen: Indices) -> Indices:
     """Return the indices of all items in the chosen runs, where run i is ``starts[i]:starts[i + 1]``."""
-    sizes = starts[chosen + 1] - starts[chosen]
-    return np.arange(sizes.sum()) + np.repeat(starts[chosen] - _starts(sizes)[:-1], sizes)
+    return runs_of(starts[chosen], starts[chosen + 1] - starts[chosen])[1]
 
 
 @dataclass(frozen=True)
@@ -142,7 +151,7 @@ class GeometryStore:
 
     @classmethod
     def of(cls, geometries: FlatGeometries, weights: Array | None) -> "GeometryStore":
-        bounds = np.floor(geometries.bounds()[:, [1, 0, 3, 2]]).astype(np.int32)
+        bounds = np.floor(np.clip(geometries.bounds()[:, [1, 0, 3, 2]], -(2**30), 2**30)).astype(np.int32)
         bounds[:, 2:] += 1
         return cls(geometries, bounds, weights)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from geofractal.base.types import Window
 from geofractal.errors import InputError
+from geofractal.geo.crs import describe_crs, same_crs
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.block_cache import Cells
@@ -24,8 +25,8 @@ def common_grid(name: str, bands: list[Band], chosen_by: str) -> tuple[Grid, lis
         origin = (0, 0) if band.grid is first.grid else first.grid.offset_of(band.grid)
         if origin is None:
             raise InputError(
-                f"Bands {first.name} and {band.name} of {name} are not on one grid: their CRS, cell size "
-                f"({first.grid.cell_sides[1]:g} and {band.grid.cell_sides[1]:g}) or alignment differs. "
+                f"Bands {first.name} and {band.name} of {name} are not on one grid: "
+                f"{difference_between(first.grid, band.grid)}. "
                 f"Resampling would change D, so choose bands of one grid with `{chosen_by}`."
             )
         origins.append(origin)
@@ -36,6 +37,16 @@ def common_grid(name: str, bands: list[Band], chosen_by: str) -> tuple[Grid, lis
         for band, (row, column) in zip(bands, origins, strict=True)
     ]
     return first.grid.window(top, left, (bottom - top, right - left)), placed
+
+
+def difference_between(first: Grid, second: Grid) -> str:
+    """Say why the cells of two grids do not coincide, as a clause for a message."""
+    if not same_crs(second.crs, first.crs, second.bounds):
+        return f"one is in {describe_crs(first.crs)}, and the other in {describe_crs(second.crs)}"
+    if not np.allclose(first.cell_sides, second.cell_sides, rtol=1e-7):
+        sizes = [" × ".join(f"{side:.8g}" for side in grid.cell_sides[::-1]) for grid in (first, second)]
+        return f"their cells measure {sizes[0]} and {sizes[1]}"
+    return "the cells of one are shifted or turned against those of the other"
 
 
 def averaged_onto(band: Band, grid: Grid) -> Band | None:

@@ -10,8 +10,9 @@ from affine import Affine
 
 from geofractal.base.types import Array, BoolArray, Window
 from geofractal.errors import InputError, OutsideError
+from geofractal.geo.crs import converted, same_crs
 from geofractal.geo.ground import Grid, degrees_per_unit
-from geofractal.geo.polygons import CellPolygons, polygons_in_cells, polygons_of
+from geofractal.geo.polygons import CellPolygons, crs_beside, polygons_in_cells, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
 from geofractal.io.products.quality import Quality
@@ -115,7 +116,8 @@ def open_mask(
     if not isinstance(vector, VectorLayer):
         raster = raster_on_grid(vector, grid)
         return RasterMask(raster, _is_set if invert else _is_unset), raster.files
-    polygons, _ = polygons_in_cells(vector, polygons_of(vector), grid, crs)
+    layer_crs = crs_beside(vector, grid.crs, crs)
+    polygons, _ = polygons_in_cells(vector.name, polygons_of(vector, layer_crs), layer_crs, grid)
     return PolygonMask(CellPolygons(polygons, np.arange(len(polygons))), invert), vector.files
 
 
@@ -157,7 +159,11 @@ def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
     if auxiliary.crs and grid.crs:
         if auxiliary.crs.is_geographic and grid.crs.is_geographic:
             shifts = [turns * 360 / degrees_per_unit(grid.crs) for turns in (0, -1, 1)]
-        elif not auxiliary.crs.equals(grid.crs, ignore_axis_order=True):
+        elif same_crs(auxiliary.crs, grid.crs, auxiliary.bounds):
+            auxiliary = replace(auxiliary, crs=grid.crs)
+        else:
+            # This refuses two CRSs that nothing ties together, before GDAL fails on them.
+            converted(grid.corners, grid.crs, auxiliary.crs)
             return auxiliary
     west, south, east, north = grid.bounds
     margin = max(grid.cell_sides)

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch, Polygon
 
 from geofractal.base.types import Array
 from geofractal.errors import InputError
+from geofractal.geo.longitudes import gathered, mended, reprojected, turn_holding
 from geofractal.report.choice import Choice, chosen_rows, require_one
 from geofractal.report.drawing.geography import draw_outlines, draw_raster, extent_of, frame_map, stretch_of
 from geofractal.report.drawing.labels import Keys, add_legend, band_label, distinct_names
@@ -26,7 +27,7 @@ from geofractal.report.drawing.style import (
     line_width,
     marker_size,
 )
-from geofractal.report.outlines import Outlines, around_longitude, outlines_of
+from geofractal.report.outlines import Outlines, outlines_of
 from geofractal.report.overview import Overview
 from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.workflows.comparison.grouping import NUMBERED_ZONE
@@ -94,12 +95,11 @@ def has_raster(view: Overview) -> bool:
 def in_crs_of(shapes: gpd.GeoSeries, found: tuple[Picture, Backdrop] | None) -> gpd.GeoSeries:
     """Return the shapes in the CRS and at the longitudes of the picture, if there is one."""
     if found is None:
-        return around_longitude(shapes, None)
+        return gpd.GeoSeries(gathered(shapes.to_numpy(), shapes.crs), shapes.index, shapes.crs)
     grid = found[0].grid
-    if shapes.crs and grid.crs:
-        shapes = shapes.to_crs(grid.crs)
-    west, _, east, _ = grid.bounds
-    return around_longitude(shapes, (west + east) / 2)
+    whole = mended(shapes.to_numpy(), shapes.crs)
+    placed = reprojected(whole, shapes.crs, grid.crs, turn_holding(grid.bounds, grid.crs))
+    return gpd.GeoSeries(placed, shapes.index, grid.crs or shapes.crs)
 
 
 def draw_measured(ax: Axes, outlines: Outlines, is_over_picture: bool) -> Artist:

@@ -10,6 +10,7 @@ import shapely
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, Geometries, Indices
+from geofractal.geo.longitudes import gathered
 from geofractal.results.joining import in_common_crs
 from geofractal.workflows.comparison.neighbours import Neighbours
 
@@ -36,13 +37,14 @@ class Locations:
         """The geometries of all inputs in the first CRS that any has, followed by None for the position -1."""
         tables = in_common_crs([gpd.GeoDataFrame(geometry=layer()) for layer in self.layers])
         geometries = np.concatenate([*(table.geometry.to_numpy() for table in tables), [None]])
-        return gpd.GeoSeries(geometries, crs=tables[0].crs if tables else None)
+        crs = tables[0].crs if tables else None
+        return gpd.GeoSeries(gathered(geometries, crs), crs=crs)
 
     @cached
     def _centres(self) -> Array:
         """The Cartesian centre of each geometry. Longitudes and latitudes become points on a sphere."""
-        x, y = shapely.bounds(shapely.centroid(self._geometries.to_numpy()))[:, :2].T
         crs = self._geometries.crs
+        x, y = shapely.bounds(shapely.centroid(self._geometries.to_numpy()))[:, :2].T
         if crs is None or not crs.is_geographic:
             return np.column_stack([x, y])
         x, y = np.radians([x, y])

@@ -1,26 +1,26 @@
 """D of the lines in each zone or grid square.
 
-The lines are measured uncut, since the loose ends at a zone's edge would bias D. They are divided into short bins of
-equal length. Each ruler step or box is counted in the bins that it covers, and a zone adds up the counts of its bins.
+The lines are not cut at the edge of a zone, since their loose ends would bias D. Instead, each ruler step or box is
+shared among the stretches of line that it covers, and a zone adds up the shares of its own stretches.
 """
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from geofractal.base.types import Array
+from geofractal.base.cached import cached
+from geofractal.base.types import Array, Indices, runs_of
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.estimators.registry import methods_of
 from geofractal.estimators.support.line.cascade import cascade
-from geofractal.estimators.support.line.ladder import Ladder, default_range, ladder_for
+from geofractal.estimators.support.line.ladder import Ladder, default_range, shared_ladder
 from geofractal.estimators.support.line.limits import straightest
-from geofractal.estimators.support.line.line_sets import LineSets
 from geofractal.geo.ground import unit_name
 from geofractal.geo.line_ground import LineGround
-from geofractal.geo.line_parts import coordinates_of, line_parts, walk_along
-from geofractal.geo.networks import find_networks
+from geofractal.geo.line_parts import line_parts
+from geofractal.geo.line_places import PlacedLines
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.results import assembly
@@ -30,105 +30,127 @@ from geofractal.scaling.ranges import NARROWEST_STRETCH, close_range
 from geofractal.scaling.selection import in_range
 from geofractal.workflows.lines.fitting import fit_counts
 from geofractal.workflows.lines.request import LineFileRequest
+from geofractal.workflows.lines.zone_lines import ZoneLines, lines_for_zones
 from geofractal.zones.along_lines import LineZones, line_zones
-
-_BINS_PER_VERTEX = 8
-"""Bins are far shorter than the shortest ruler, which spans two vertices or more."""
-_FEWEST_BINS, _MOST_BINS = 20_000, 1_000_000
 
 
 def analyze_by_zone(
     vector: VectorLayer, ground: LineGround, request: LineFileRequest, runner: Runner
 ) -> Results:
-    """Measure all the lines of a layer as one set, and give each zone a D from its share of the counts."""
+    """Measure the lines that enter the zones as one set, and give each zone a D from its share of the counts."""
     parts = ground.without_seams(line_parts(vector.frame.geometry.dropna().to_numpy()))
-    firsts = np.array([0, len(parts)])
-    lines = LineSets(*ground.place(*coordinates_of(parts), firsts), networks=find_networks(parts, firsts))
-    if not lines.lengths[0] > 0:
-        raise InputError(f"The lines of {vector.name} have no length on the ground. Check their CRS.")
-    bin_count = int(np.clip(_BINS_PER_VERTEX * len(lines.vertices), _FEWEST_BINS, _MOST_BINS))
-    bin_length = lines.along[-1] / bin_count
-    middles = (np.arange(bin_count) + 0.5) * bin_length
-    line_of_bin = np.searchsorted(lines.along[lines.starts[:-1]], middles, "right") - 1
-    xy = walk_along(parts, ground).locate(line_of_bin, middles - lines.along[lines.starts[line_of_bin]])
-    zones = line_zones(xy, vector, request.zone_options, request.zone_layer, request.encoding)
-    lengths = np.bincount(zones.zones, minlength=len(zones.names)) * bin_length
-
+    no_length = InputError(f"The lines of {vector.name} have no length on the ground. Check their CRS.")
+    if not len(parts):
+        raise no_length
+    placed = PlacedLines.of(parts, ground)
+    zones = line_zones(placed, vector.name, request.zone_options, request.zone_layer, request.encoding)
     scales = request.fit.scales
-    usual = partial(_default_range, lines, zones, middles)
-    limits = close_range(scales, usual) if isinstance(scales, tuple) else usual()
+    shares = _Shares(zones, lines_for_zones(placed, zones, scales[1] if isinstance(scales, tuple) else 0))
+    if not shares.lengths.any():
+        raise no_length
+
+    limits = (
+        close_range(scales, shares.default_range) if isinstance(scales, tuple) else shares.default_range()
+    )
     assert isinstance(limits, tuple)
-    ladder = ladder_for(lines, limits)
     if limits[1] < 1.5 * limits[0] and not isinstance(scales, tuple):
         raise InputError(
             f"The lines of {vector.name} have too few vertices for a usual range. Give `scales`."
         )
-    is_in_network = lines.in_network[line_of_bin][zones.bins]
-    network_lengths = np.bincount(zones.zones, is_in_network, len(lengths)) * bin_length
-    is_network = network_lengths > lengths / 2
+    ladder = shared_ladder(shares.measured.lines, limits, shares.vertex_spacing, shares.measured.widths)
+    is_network = shares.by_zone(shares.stretch_lengths * shares.measured.in_network) > shares.lengths / 2
     series = []
     for name in request.fit.methods:
-        curves, counts = _count(name, lines, ladder, zones, bin_count, lengths, scales == "auto", runner)
-        fits = fit_counts(name, curves, counts, None, lines, is_network)
+        curves, counts = shares.count(name, ladder, scales == "auto", runner)
+        fits = fit_counts(name, curves, counts, None, shares.vertex_spacing, is_network)
         series.append(assembly.Series("", name, fits))
     run = request.record(unit_name(vector.frame.crs), (*vector.files, *zones.files))
-    columns = {"length_m" if vector.frame.crs else "length": lengths}
+    columns = {"length_m" if vector.frame.crs else "length": shares.lengths}
     return assembly.assemble("zone", zones.names, zones.features, series, run, columns)
 
 
-def _default_range(lines: LineSets, zones: LineZones, middles: Array) -> tuple[float, float]:
-    """Return the default range of the whole set, cut off at half the width of the lines in the median zone."""
-    low, high = (float(end[0]) for end in default_range(lines.vertex_spacing, lines.extents))
-    xy = pd.DataFrame(lines.plane[np.searchsorted(lines.along, middles[zones.bins])]).groupby(zones.zones)
-    width = (xy.max() - xy.min()).max(axis=1).median()
-    return low, min(high, max(width / 2, NARROWEST_STRETCH * low))
+@dataclass(frozen=True, eq=False)
+class _Shares:
+    """The share that each zone has of the measured lines."""
 
+    zones: LineZones
+    measured: ZoneLines
 
-def _count(
-    method: str,
-    lines: LineSets,
-    ladder: Ladder,
-    zones: LineZones,
-    bin_count: int,
-    lengths: Array,
-    is_auto: bool,
-    runner: Runner,
-) -> tuple[CurveBatch, Array]:
-    """Count one method's steps or boxes in the bins at each scale, and add them up by zone.
+    def by_zone(self, values: Array) -> Array:
+        """Sum a value of each stretch over the stretches of each zone."""
+        return np.bincount(self.zones.zones, values, len(self.zones.names))
 
-    Return the curve of each zone, and the counts as (zones, scales).
-    """
-    module = methods_of("line")[method].module
-    scales, default = ladder.scales[0], ladder.default[0]
-    sizes = np.bincount(zones.zones, minlength=len(lengths))
-    # A zone's jackknife blocks are equal runs of its bins.
-    rank_in_zone = np.arange(len(zones.zones)) - (sizes.cumsum() - sizes)[zones.zones]
-    blocks = zones.zones * JACKKNIFE_BLOCKS + rank_in_zone * JACKKNIFE_BLOCKS // sizes[zones.zones]
-    sums = np.zeros((len(lengths), JACKKNIFE_BLOCKS, len(scales)))
-    measured = np.flatnonzero(np.isfinite(scales))
-    count_at = partial(module.count_along, lines, bins=bin_count)
-    for point, counts in zip(
-        measured, runner.map(count_at, scales[measured].tolist(), len(measured)), strict=True
-    ):
-        in_blocks = np.bincount(blocks, counts[zones.bins], len(lengths) * JACKKNIFE_BLOCKS)
-        sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
-    if is_auto:
-        limits = straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0]
-        default = in_range(scales, tuple(limits))
-    # A zone with less line than one of the longest steps would only borrow its neighbours' D.
-    sums[~(lengths >= scales[default].max(initial=0))] = 0
-    totals = sums.sum(axis=1)
-    curves = CurveBatch(
-        law=module.LAW,
-        scales=np.tile(scales, (len(lengths), 1)),
-        sums=sums,
-        counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
-        default=np.tile(default, (len(lengths), 1)),
-        samples=np.ceil(sizes * len(lines.vertices) / bin_count).astype(np.int64),
-        directions=np.full(len(scales), "all"),
-        multiplier=totals,
-        covariance_model=cascade,
-        shortage_flag="too_short",
-        flags={"no_data": sizes == 0},
-    )
-    return curves, totals
+    @cached
+    def stretch_lengths(self) -> Array:
+        return self.measured.stops - self.measured.starts
+
+    @cached
+    def lengths(self) -> Array:
+        return self.by_zone(self.stretch_lengths)
+
+    @cached
+    def vertex_spacing(self) -> Array:
+        """The mean length of the segments in each zone, which is NaN for a zone without a line."""
+        return self.lengths / np.where(self.lengths > 0, self.by_zone(self.measured.segments), np.nan)
+
+    def default_range(self) -> tuple[float, float]:
+        """Return the default range of the lines in all zones, cut off at half their width in the median zone."""
+        spacing = self.lengths.sum(keepdims=True) / self.measured.segments.sum()
+        low, high = (float(end[0]) for end in default_range(spacing, self.measured.lines.extents))
+        return low, min(high, max(float(np.nanmedian(self.measured.widths)) / 2, NARROWEST_STRETCH * low))
+
+    @cached
+    def _blocks(self) -> tuple[Array, Array, Indices]:
+        """The stretches, divided so that each zone has jackknife blocks of equal length.
+
+        The three arrays hold the start of each part, its stop, and its block, counted through all the zones.
+        """
+        zones, lengths = self.zones.zones, self.stretch_lengths
+        before = lengths.cumsum() - lengths - (self.lengths.cumsum() - self.lengths)[zones]
+        block_length = np.maximum(self.lengths[zones] / JACKKNIFE_BLOCKS, 1e-300)
+        first, last = np.clip(np.array([before, before + lengths]) / block_length, 0, JACKKNIFE_BLOCKS - 1)
+        owners, blocks = runs_of(first.astype(np.int64), last.astype(np.int64) - first.astype(np.int64) + 1)
+        starts, stops = (
+            self.measured.starts[owners]
+            + np.clip(edge * block_length[owners] - before[owners], 0, lengths[owners])
+            for edge in (blocks, blocks + 1)
+        )
+        return starts, stops, zones[owners] * JACKKNIFE_BLOCKS + blocks
+
+    def count(self, method: str, ladder: Ladder, is_auto: bool, runner: Runner) -> tuple[CurveBatch, Array]:
+        """Count one method's steps or boxes at each scale. Return each zone's curve, and its counts at each scale."""
+        module, lines = methods_of("line")[method].module, self.measured.lines
+        scales, default = np.fmax.reduce(ladder.scales), ladder.default[0]
+        starts, stops, blocks = self._blocks
+        edges, ends = np.unique(np.concatenate([starts, stops, [0, lines.along[-1]]]), return_inverse=True)
+        sums = np.zeros((len(self.lengths), JACKKNIFE_BLOCKS, len(scales)))
+        points = np.flatnonzero(np.isfinite(scales))
+        count_at = partial(module.count_along, lines, edges=edges)
+        for point, counts in zip(
+            points, runner.map(count_at, scales[points].tolist(), len(points)), strict=True
+        ):
+            at_starts, at_stops = np.append(0, counts.cumsum())[ends[:-2]].reshape(2, -1)
+            in_blocks = np.bincount(blocks, at_stops - at_starts, sums[:, :, 0].size)
+            sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
+        sums *= np.isfinite(ladder.scales)[:, None]
+        if is_auto:
+            limits = straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0]
+            default = in_range(scales, tuple(limits))
+        # A zone with less line than one of the longest steps would only borrow its neighbours' D.
+        sums[~(self.lengths >= scales[default].max(initial=0))] = 0
+        totals = sums.sum(axis=1)
+        vertices = self.by_zone(np.floor(self.zones.stops) - np.ceil(self.zones.starts) + 1)
+        curves = CurveBatch(
+            law=module.LAW,
+            scales=np.tile(scales, (len(totals), 1)),
+            sums=sums,
+            counts=np.broadcast_to(totals[:, None] / JACKKNIFE_BLOCKS, sums.shape),
+            default=np.tile(default, (len(totals), 1)),
+            samples=np.maximum(vertices, self.lengths > 0).astype(np.int64),
+            directions=np.full(len(scales), "all"),
+            multiplier=totals,
+            covariance_model=cascade,
+            shortage_flag="too_short",
+            flags={"no_data": ~(self.lengths > 0)},
+        )
+        return curves, totals

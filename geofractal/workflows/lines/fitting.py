@@ -44,7 +44,9 @@ def fit_line_sets(
         if scales == "auto" and limits is None:
             lows, highs = straightest(curves.scales, curves.totals[0], curves.default).T[:, :, None]
             curves = replace(curves, default=(curves.scales >= lows) & (curves.scales <= highs))
-        fits = fitted[name] = fit_counts(name, curves, curves.totals[0], limits, lines, is_network)
+        fits = fitted[name] = fit_counts(
+            name, curves, curves.totals[0], limits, lines.vertex_spacing, is_network
+        )
         has_d = fits.has_dimension
         if (self_crossing & has_d).any():
             fits.flag("self_crossing", self_crossing & has_d)
@@ -55,16 +57,16 @@ def fit_line_sets(
 
 
 def fit_counts(
-    method: str, curves: CurveBatch, counts: Array, limits: Limits, lines: LineSets, is_network: BoolArray
+    method: str, curves: CurveBatch, counts: Array, limits: Limits, spacing: Array, is_network: BoolArray
 ) -> Fits:
     """Fit one method's curves, of sets or of zones, and add their fractal limits and the flags that both can get.
 
-    ``counts`` holds the number of steps or boxes, as (curves, scales). ``is_network`` tells which curves are mostly of
-    lines that branch.
+    ``counts`` holds the number of steps or boxes, as (curves, scales). ``spacing`` is the mean distance between
+    the vertices behind each curve. ``is_network`` tells which curves are mostly of lines that branch.
     """
     fits = fit_curves(curves, limits)
     fits.columns |= fractal_limits(curves.scales, np.where(fits.has_dimension[:, None], counts, 0))
-    fits.flag_below_resolution(lines.vertex_spacing)
+    fits.flag_below_resolution(spacing)
     if not methods_of("line")[method].overlaps_once:
         fits.flag_measured("branching", is_network)
     return fits

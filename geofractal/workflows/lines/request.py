@@ -71,7 +71,8 @@ class LineFileRequest(LineRequest):
         sentences = self.zone_options.sentences()
         if self.is_by_zone:
             sentences.append(
-                "The lines were measured uncut, and each step or box shared among the zones that it touched."
+                "Lines were followed beyond the edge of a zone, and each step or box was shared among the zones that "
+                "it touched."
             )
         if self.outer_rings:
             sentences.append("The holes of polygons were left out.")

@@ -30,6 +30,7 @@ def pattern_dimension(
     moments: Sequence[float] | None = None,
     descriptors: bool = False,
     whole_patches: bool = False,
+    frame: str | None = None,
     workers: int | None = None,
     tile_size: int | None = None,
     **options: object,
@@ -64,7 +65,9 @@ def pattern_dimension(
     cell = array_spacing(cells, spacing)
     pattern = Presence(ArraySurface.of(cells, mask), weighted=weighted)
     runner = Runner.of(workers, tile_size=tile_size)
-    (band,) = fit_patterns(pattern, Zoning.whole(pattern.shape, cell), cell, request, runner)
+    (band,) = fit_patterns(
+        pattern, Zoning.whole(pattern.shape, cell), cell, request, runner, frame == "whole"
+    )
     ((name, fits),) = band.fits.items()
     if fits.flags["no_data"][0]:
         raise InputError(

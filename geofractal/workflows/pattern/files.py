@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+
+import pyproj
 
 from geofractal.base.types import GivenScales, Progress
 from geofractal.engine.cluster import DaskClient
@@ -18,15 +21,13 @@ from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
+from geofractal.workflows.pattern.drawing import draw_pattern
 from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells, typical_side
+from geofractal.workflows.pattern.frame_check import report_frame
+from geofractal.workflows.pattern.frames import GivenFrame
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
-from geofractal.workflows.pattern.vectors import (
-    VectorPattern,
-    as_raster,
-    polygon_patches,
-    read_vector_pattern,
-)
+from geofractal.workflows.pattern.vectors import VectorPattern, polygon_patches, read_vector_pattern
 from geofractal.workflows.zone_results import zone_results
 from geofractal.zones.source import ZoneSource
 from geofractal.zones.zones import Zones
@@ -53,6 +54,7 @@ def analyze_patterns(
     moments: Sequence[float] | None = None,
     descriptors: bool = False,
     whole_patches: bool = False,
+    frame: str | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,
@@ -101,11 +103,13 @@ def analyze_patterns(
     by_name = {"weighted": True, "weight_field": weighted} if isinstance(weighted, str) else {}
     request = PatternRequest.from_arguments(locals() | by_name)
     runner = Runner.of(workers, client, progress, memory, tile_size)
-    vector = None if mosaic else read_vector_pattern(source, request)
+    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+    vector = None if mosaic else read_vector_pattern(source, request, partial(_frame_of, zone_source))
     if vector is not None:
-        raster, limits = as_raster(vector, request)
+        raster, limits, drawn_frame = draw_pattern(vector, request)
         raster = replace(raster, addresses=local_addresses(source))
-        request = request.with_scales(limits)
+        request = replace(request.with_scales(limits), frame=drawn_frame)
+        zone_source = replace(zone_source, crs=vector.frame.crs if vector.frame else crs)
     elif "correlation" in request.fit.methods:
         raise OptionError(
             "The correlation method applies only to points. For a raster, use `method='mass'`, which measures the "
@@ -113,9 +117,21 @@ def analyze_patterns(
         )
     else:
         raster = open_raster(source, bands, request.reading.confined(request.zone_options.has_zones))
-    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+        request = replace(request, frame=None if request.has_given_frame else frame or "sample")
     with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
-        return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
+        results = _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
+    if vector is not None and frame is None:
+        report_frame(vector, raster, request, results, runner)
+    return results
+
+
+def _frame_of(zones: ZoneSource, crs: pyproj.CRS | None) -> GivenFrame | None:
+    """Return the user's zones as the frame of a layer that is in ``crs``, or None if there are no zones."""
+    if zones.layer is not None:
+        features = zones.polygons(crs, "pattern").features
+        return GivenFrame.of_polygons(features.geometry.to_numpy(), features.crs)
+    source = zones.options.zones
+    return None if source is None else GivenFrame.of_raster(source, crs, is_mask=False)
 
 
 def _analyze(
@@ -129,7 +145,11 @@ def _analyze(
             patches, columns = polygon_patches(vector, raster.grid, zones.zoning)
             patch_columns = [columns]
         release_freed_memory()
-    bands = fit_patterns(pattern, zones.zoning, raster.grid.spacing, request, runner, patch_columns)
+    # The raster of a layer already has its margin.
+    add_margin = vector is None and request.frame == "whole"
+    bands = fit_patterns(
+        pattern, zones.zoning, raster.grid.spacing, request, runner, add_margin, patch_columns
+    )
     if not any(band.statistics.cells.any() for band in bands):
         raise InputError(f"{raster.name} has no valid cell to measure. Check `nodata`, `mask` and the zones.")
     if not request.is_weighted and not has_empty_cells(bands):
@@ -141,7 +161,7 @@ def _analyze(
     results = zone_results(
         raster, zones, list(zip(names, bands, strict=True)), request, backdrop, patches=patches
     )
-    if vector is None:
-        # With this, previews can rebuild the plans. A layer has none, because its grid follows from the range.
+    if vector is None and not add_margin:
+        # With this, previews can rebuild the plans. There are none if the grid follows from the range.
         results.run["options"]["rasters"][0]["zone_side"] = typical_side(zones.zoning)
     return results

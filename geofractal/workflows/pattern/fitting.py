@@ -1,5 +1,7 @@
 """The zonal run of a pattern, for rasters, layers and arrays alike, with the descriptors of its patches."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from geofractal.base.types import Array, Window
@@ -23,15 +25,23 @@ def fit_patterns(
     spacing: tuple[float, float],
     request: PatternRequest,
     runner: Runner,
+    add_margin: bool = False,
     patch_columns: list[dict[str, Array]] | None = None,
 ) -> list[BandFits]:
     """Measure every zone and method of each pattern. A pattern is one band, or one class of a band.
 
+    With ``add_margin``, the grid is surrounded by empty ground that is as wide as the largest box.
     ``patch_columns`` are the descriptors of each pattern's patches, if those are known from its polygons.
     """
     is_zoned = not zoning.is_whole_grid
     domain = Domain(pattern.shape, spacing, request.fit.scales, is_zoned, zone_side=typical_side(zoning))
     measurement = PatternMeasurement.of(domain.with_closed_range(request.estimators.values()), request)
+    if add_margin:
+        # The default range stays that of the grid without its margin.
+        domain = replace(measurement.domain, zone_side=min(pattern.shape))
+        pattern = replace(pattern, margin=max(max(plan.reach) for plan in measurement.plans.values()))
+        zoning = Zoning.whole(pattern.shape, spacing)
+        measurement = PatternMeasurement.of(replace(domain, shape=pattern.shape), request)
     if request.descriptors and patch_columns is None:
         patch_columns = _patch_columns(pattern, zoning, spacing, request.whole_patches)
     bands = measure_zones(pattern, zoning, measurement, runner)

@@ -32,10 +32,13 @@ class Presence:
     classes: tuple[float, ...] = ()
     weighted: bool = False
     below: bool = False
+    margin: int = 0
+    """The number of absent cells that are added on each side of the source."""
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.source.shape
+        rows, columns = self.source.shape
+        return rows + 2 * self.margin, columns + 2 * self.margin
 
     @property
     def storage_block(self) -> tuple[int, int]:
@@ -51,9 +54,26 @@ class Presence:
         return [Encoding(np.dtype(np.uint8))] * len(self.source.encodings) * max(len(self.classes), 1)
 
     def part(self, window: Window) -> "Presence":
-        return replace(self, source=self.source.part(window))
+        return replace(self, source=self.source.part(window.shift(-self.margin, -self.margin)))
 
     def read_stored(self, window: Window) -> Iterator[Stored]:
+        """Yield the patterns of a window, whose rows and columns count from the corner of the margin."""
+        if not self.margin:
+            yield from self._read_source(window)
+            return
+        source = Window(0, 0, *self.source.shape).shift(self.margin, self.margin)
+        inside = window.overlap(source)
+        patterns = None if inside.is_empty else self._read_source(inside.shift(-self.margin, -self.margin))
+        for _ in self.encodings:
+            values = np.zeros(window.shape, float if self.weighted else bool)
+            gaps = np.ones(window.shape, bool)
+            gaps[window.clip(self.shape).within(window)] = False
+            if patterns is not None:
+                pattern = next(patterns)
+                values[inside.within(window)], gaps[inside.within(window)] = pattern.numbers, pattern.gaps
+            yield Stored(values, gaps)
+
+    def _read_source(self, window: Window) -> Iterator[Stored]:
         """Yield each pattern of each band of the source, or the band itself if its values are masses."""
         for band in self.source.read_stored(window):
             values = band.numbers

@@ -1,8 +1,10 @@
-"""Turning points, lines or polygons into a raster whose cells are far smaller than the fitted scales."""
+"""The points, lines or polygons of a layer as a pattern, on a map that is true to scale."""
+
+from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,61 +12,77 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
-import shapely
-from affine import Affine
-from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from geofractal.base.types import Array, Scales, cells_by_tile
-from geofractal.errors import InputError, OptionError, listing, warn
+from geofractal.base.types import Array, BoolArray, Indices, cells_by_tile
+from geofractal.errors import InputError, OptionError, listing
 from geofractal.estimators.descriptors import patches
-from geofractal.geo.ground import Grid, check_latitudes, choose_crs, converted, metres_per_unit, true_plane
+from geofractal.geo.crs import converted, describe_crs
+from geofractal.geo.ground import Grid, check_latitudes, choose_crs, metres_per_unit, true_plane
+from geofractal.geo.polygons import crs_beside, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.raster.bands import Band, Mask, Raster
-from geofractal.io.raster.geometry_store import FlatGeometries, GeometryStore
-from geofractal.io.raster.masks import open_mask
+from geofractal.io.raster.geometry_store import FlatGeometries
+from geofractal.io.raster.masks import read_mask
+from geofractal.io.sources import AreaSource
 from geofractal.io.tables.coordinates import read_xy_points
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import geometries_in_chunks, is_vector, read_layer
-from geofractal.scaling.ranges import close_range
+from geofractal.workflows.pattern.frames import GivenFrame, without_strays
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.zones.zoning import Zoning
 
-_CELLS_PER_LOWER_SCALE = 8
-"""The smallest fitted box spans this many cells, since a box of a few cells sees the cells and not the pattern."""
-_CELLS_PER_UPPER_SCALE = 512
-"""Cells are made coarser if the largest fitted box would span more than this."""
-_MOST_CELLS_ACROSS = 32_768
-_USUAL_CELLS_ACROSS = 4096
-"""The default range starts no lower than a raster of this width allows."""
-_POLYGONS_AT_ONCE = 50_000
-_NEIGHBOURS = 12
+NEIGHBOURS = 12
 """The default range starts where a circle holds this many points. Below, boxes hold single points, and D falls to 0."""
-_FITTED_RATIO, _LEAST_RATIO = 8, 2
-"""The usual and the least ratio between the two ends of the default range."""
-_SLENDER = 5
-"""If a set is this many times as long as wide, that is taken as its own shape, and not that of the mapped area."""
+_POLYGONS_AT_ONCE = 50_000
 _STRAY = 2
 """A feature is a stray if it lies this many times as far from the middle as 99% of the set does."""
+_STRAY_AMONG_SQUARES = 10
+"""Each grid square is a frame of its own, so a stray matters only if it lies so far that the cells get coarser."""
 _FOR_VECTORS = ("crs", "override", "mask", "mask_layer", "invert_mask")
 _KINDS = ("points", "lines", "polygons")
+
+FrameOfZones = Callable[[pyproj.CRS | None], GivenFrame | None]
+"""A function that returns the user's zones as a frame. Its argument is the CRS for zones that have none."""
 
 
 @dataclass(frozen=True)
 class VectorPattern:
-    """The geometries of a layer, in a CRS that is true to scale, with the mass of each point."""
+    """The geometries of a layer that are measured, in a CRS that is true to scale, with the mass of each point."""
 
     name: str
     geometries: FlatGeometries
     weights: Array | None
     crs: pyproj.CRS | None
     files: tuple[str, ...]
+    mask: AreaSource | VectorLayer | None
+    frame: GivenFrame | None
+    is_framed: BoolArray
+    """Whether each vertex lies inside the user's frame. Without such a frame, all do."""
 
     @property
     def kind(self) -> str:
         return _KINDS[self.geometries.dimensions.max()]
 
+    @property
+    def framed_xy(self) -> Array:
+        """The points that show where the set lies. If the frame holds hardly any vertex, they are the frame's own."""
+        return _framed_xy(self.geometries, self.is_framed, self.frame, self.crs)
 
-def read_vector_pattern(source: object, request: PatternRequest) -> VectorPattern | None:
+
+def _framed_xy(
+    geometries: FlatGeometries, is_framed: BoolArray, frame: GivenFrame | None, crs: pyproj.CRS | None
+) -> Array:
+    if frame is None or is_framed.all():
+        return geometries.xy
+    corners = frame.corners_in(crs)
+    # Where features leave the frame, its corners among them stand in for their vertices outside.
+    is_among = (corners >= geometries.xy.min(axis=0)) & (corners <= geometries.xy.max(axis=0))
+    xy = np.vstack([geometries.xy[is_framed], corners[is_among.all(axis=1)]])
+    return xy if len(xy) > NEIGHBOURS else np.vstack([xy, corners[np.isfinite(corners).all(axis=1)]])
+
+
+def read_vector_pattern(
+    source: object, request: PatternRequest, frame_of_zones: FrameOfZones
+) -> VectorPattern | None:
     """Read a layer or a table of points, and refuse the options that do not apply. Return None for a raster."""
     layers = _layers(source, request)
     reading = request.reading
@@ -87,26 +105,64 @@ def read_vector_pattern(source: object, request: PatternRequest) -> VectorPatter
     del parts
     if not len(geometries):
         raise InputError(f"{layer.name} has no geometry.")
-    bounds = np.concatenate([geometries.xy.min(axis=0), geometries.xy.max(axis=0)])
+    bounds = _bounds_of(geometries.xy)
     crs = choose_crs(layer.name, layer.crs, reading.crs, bounds, override=reading.override)
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
-    plane = true_plane(crs, bounds, geometries.xy[:: len(geometries.xy) // 10_000 + 1])
+
+    mask, frame_of_mask = _read_mask(request, crs)
+    frame = frame_of_zones(crs) or frame_of_mask
+    is_framed = np.ones(len(geometries.xy), bool)
+    if frame is not None:
+        chosen, is_framed = frame.select(geometries, crs, layer.name)
+        geometries = geometries.only(chosen)
+    xy = _framed_xy(geometries, is_framed, frame, crs)
+    plane = true_plane(crs, _bounds_of(xy), xy[:: len(xy) // 10_000 + 1])
     geometries = replace(geometries, xy=converted(geometries.xy, crs, plane))
-    if not request.zone_options.has_zones and request.zone_options.grid is None and reading.mask is None:
-        geometries = _without_strays(geometries, layer.name)
-    weights = None
+    if not np.isfinite(geometries.xy).all():
+        raise InputError(
+            f"Some coordinates of {layer.name} lie outside the area that {describe_crs(crs)} covers. Check its CRS. "
+            "To replace that, give `crs` with `override=True`."
+        )
+    if frame is None and mask is None:
+        factor = _STRAY_AMONG_SQUARES if request.zone_options.grid else _STRAY
+        geometries = without_strays(geometries, layer.name, factor)
+        is_framed = is_framed[: len(geometries.xy)]
+    weights = _masses(geometries, layer, request)
+    return VectorPattern(layer.name, geometries, weights, plane, layer.files, mask, frame, is_framed)
+
+
+def _bounds_of(xy: Array) -> Array:
+    return np.concatenate([xy.min(axis=0), xy.max(axis=0)])
+
+
+def _read_mask(
+    request: PatternRequest, crs: pyproj.CRS | None
+) -> tuple[AreaSource | VectorLayer | None, GivenFrame | None]:
+    """Return the user's mask, and the frame that it gives. A mask without a CRS is taken to have the pattern's."""
+    reading = request.reading
+    mask = None if reading.mask is None else read_mask(reading.mask, reading.mask_layer)
+    frame = None
+    if isinstance(mask, VectorLayer):
+        crs = crs_beside(mask, crs, reading.crs, "pattern")
+        polygons = polygons_of(mask, crs)
+        mask = replace(mask, frame=gpd.GeoDataFrame(geometry=polygons, crs=crs))
+        frame = GivenFrame.of_polygons(polygons, crs)
+    elif mask is not None and not reading.invert_mask:
+        frame = GivenFrame.of_raster(mask, crs, is_mask=True)
+    return mask, None if reading.invert_mask else frame
+
+
+def _masses(geometries: FlatGeometries, layer: VectorLayer, request: PatternRequest) -> Array | None:
+    """Return the mass of each point, or None if there are lines or polygons. Refuse what applies only to points."""
     if geometries.dimensions.max() > 0:
         if request.is_weighted or "correlation" in request.fit.methods:
             raise OptionError(
                 f"`weighted` and the correlation method apply only to points, but {layer.name} has lines or polygons."
             )
-    elif len(geometries) <= _NEIGHBOURS:
-        raise InputError(f"{layer.name} needs over {_NEIGHBOURS} points.")
-    else:
-        weights = (
-            _weights(layer, request)[geometries.features] if request.is_weighted else np.ones(len(geometries))
-        )
-    return VectorPattern(layer.name, geometries, weights, plane, layer.files)
+        return None
+    if len(geometries) <= NEIGHBOURS:
+        raise InputError(f"{layer.name} needs over {NEIGHBOURS} points in the area that is measured.")
+    return _weights(layer, request, geometries.features) if request.is_weighted else np.ones(len(geometries))
 
 
 def _layers(source: object, request: PatternRequest) -> Iterable[VectorLayer] | None:
@@ -122,8 +178,8 @@ def _layers(source: object, request: PatternRequest) -> Iterable[VectorLayer] | 
     return geometries_in_chunks(source, request.points_layer, "points_layer")
 
 
-def _weights(layer: VectorLayer, request: PatternRequest) -> Array:
-    """Return the mass of each point, from the field that the user named or else from the only numeric field."""
+def _weights(layer: VectorLayer, request: PatternRequest, features: Indices) -> Array:
+    """Return the mass of these points, from the field that the user named or else from the only numeric field."""
     numeric = layer.frame.select_dtypes("number").columns
     field = request.weight_field
     if field is None and len(numeric) != 1:
@@ -131,7 +187,7 @@ def _weights(layer: VectorLayer, request: PatternRequest) -> Array:
             f"Name the points' masses with `weight_field`. The numeric fields are: {listing(numeric)}."
         )
     field = layer.field(field or numeric[0])
-    weights = pd.to_numeric(layer.frame[field], errors="coerce").to_numpy(float, na_value=np.nan)
+    weights = pd.to_numeric(layer.frame[field], errors="coerce").to_numpy(float, na_value=np.nan)[features]
     if wrong := np.count_nonzero(~((weights >= 0) & np.isfinite(weights))):
         raise InputError(
             f"{wrong:,} point(s) have no number in {field!r}, or a negative one. Fill that field, or leave "
@@ -139,117 +195,6 @@ def _weights(layer: VectorLayer, request: PatternRequest) -> Array:
         )
     logging.getLogger("geofractal").info("Each point's mass is its %s.", field)
     return weights
-
-
-def _without_strays(geometries: FlatGeometries, name: str) -> FlatGeometries:
-    """Leave out, with a warning, the few features that lie far from all the rest, and would stretch the frame."""
-    bounds = geometries.bounds()
-    middle = np.median((bounds[:, :2] + bounds[:, 2:]) / 2, axis=0)
-    nearest, farthest = (
-        np.hypot(*offsets.T)
-        for offsets in (
-            np.clip(middle, bounds[:, :2], bounds[:, 2:]) - middle,
-            np.abs(bounds - [*middle, *middle]).reshape(-1, 2, 2).max(axis=1),
-        )
-    )
-    limit = _STRAY * np.quantile(farthest, 0.99, method="lower")
-    strays = np.flatnonzero(~(nearest <= limit))
-    if not len(strays) or len(geometries) <= _NEIGHBOURS or not limit > 0:
-        return geometries
-    warn(
-        f"{len(strays):,} feature(s) of {name} lie far from all the rest, and are left out: number "
-        f"{listing(np.unique(geometries.features[strays]) + 1, 10)}. Check their coordinates. To measure all the "
-        "features within a frame, give that frame as `zones` or `mask`."
-    )
-    return geometries.only(np.flatnonzero(nearest <= limit))
-
-
-def as_raster(pattern: VectorPattern, request: PatternRequest) -> tuple[Raster, Scales]:
-    """Return a raster of the geometries, which are drawn only when a window is read, and the range to fit.
-
-    Unless zones or a mask give the frame, the raster is the smallest rectangle around the set, at any angle.
-    """
-    reading, geometries = request.reading, pattern.geometries
-    metres = metres_per_unit(pattern.crs)
-    square_side = request.zone_options.grid
-    hull = _hull(geometries.xy)
-    bearing, length, width = _axes(hull)
-    if not length > 0:
-        raise InputError(f"All of {pattern.name} lies at one place.")
-    is_slender = length > _SLENDER * width
-    has_frame = request.zone_options.has_zones or reading.mask is not None
-
-    def usual() -> tuple[float, float]:
-        most = min(length / 8 if is_slender else width / 4, (square_side or np.inf) / metres / 4)
-        low, high = _usual_range(geometries, length, most, set(request.fit.methods) == {"correlation"})
-        return low * metres, high * metres
-
-    given = close_range(request.fit.scales, usual)
-    low, high = (end / metres for end in (given if isinstance(given, tuple) else usual()))
-    cell = max(
-        min(max(low / _CELLS_PER_LOWER_SCALE, high / _CELLS_PER_UPPER_SCALE), low),
-        length / _MOST_CELLS_ACROSS,
-    )
-    # With a margin, no box that holds part of the set is cut.
-    margin = min(2 * high, length) + cell if is_slender or has_frame else cell / 1000
-    turn = Affine.rotation(0 if has_frame or square_side else bearing) * Affine.scale(cell, -cell)
-    corners = np.column_stack(~turn * tuple(shapely.get_coordinates(hull).T))
-    columns, rows = np.ceil(np.ptp(corners, axis=0) + 2 * margin / cell).astype(int).tolist()
-    grid = Grid(
-        (rows, columns), turn * Affine.translation(*(corners.min(axis=0) - margin / cell)), pattern.crs
-    )
-
-    def in_cells(xy: Array) -> Array:
-        return np.column_stack(grid.to_cells(*xy.T)[::-1])
-
-    store = GeometryStore.of(replace(geometries, xy=in_cells(geometries.xy)), pattern.weights)
-    band = Band(pattern.kind, store, 1, grid, np.dtype(np.uint8 if pattern.weights is None else float))
-    masks: tuple[Mask, ...] = ()
-    files = pattern.files
-    if reading.mask is not None:
-        mask, mask_files = open_mask(reading.mask, grid, reading.mask_layer, reading.invert_mask, reading.crs)
-        masks, files = (mask,), files + mask_files
-    return Raster(pattern.name, grid, (band,), files, masks), given or (low * metres, high * metres)
-
-
-def _hull(xy: Array) -> shapely.Geometry:
-    """Return the convex hull. Qhull is far quicker than GEOS on many points, but fails on points in a line."""
-    try:
-        outermost = np.concatenate(
-            [part[ConvexHull(part).vertices] for part in np.array_split(xy, len(xy) // 500_000 + 1)]
-        )
-    except QhullError:
-        outermost = xy
-    return shapely.convex_hull(shapely.linestrings(np.vstack([outermost, outermost[:1]])))
-
-
-def _axes(hull: shapely.Geometry) -> tuple[float, float, float]:
-    """Return the angle in degrees, the length and the width of the smallest rectangle around a hull."""
-    corners = shapely.get_coordinates(shapely.oriented_envelope(hull))
-    sides = np.diff(np.vstack([corners, corners[-1:], corners[-1:]])[:3], axis=0)
-    lengths = np.hypot(*sides.T)
-    angle = float(np.degrees(np.arctan2(sides[0, 1], sides[0, 0])))
-    return (angle + 45) % 90 - 45, lengths.max(), lengths.min()
-
-
-def _usual_range(
-    geometries: FlatGeometries, length: float, most: float, by_pairs: bool
-) -> tuple[float, float]:
-    """Choose the default range, from the distance between vertices or between points, and ending at ``most``.
-
-    Counts of pairs have no bias where points are sparse, so they keep to shorter scales, which the frame hardly cuts.
-    """
-    if geometries.dimensions.max() > 0:
-        lengths = geometries.segment_lengths()
-        low = min(2 * np.median(lengths[lengths > 0]), most / _FITTED_RATIO)
-    else:
-        distinct = np.unique(geometries.xy, axis=0)
-        centres = geometries.xy[:: len(geometries.xy) // 2000 + 1]
-        low = 2 * np.median(KDTree(distinct).query(centres, [min(_NEIGHBOURS + 1, len(distinct))])[0])
-        low, most = (low / 4, most / 2) if by_pairs else (low, most)
-    low = max(low, _CELLS_PER_LOWER_SCALE * length / _USUAL_CELLS_ACROSS)
-    high = min(_FITTED_RATIO * low, most)
-    return float(min(low, high / _LEAST_RATIO)), float(high)
 
 
 def polygon_patches(

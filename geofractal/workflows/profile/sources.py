@@ -69,7 +69,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         raise OptionError("`spacing`, `x` and `z` apply only to tables. A transect is sampled once per cell.")
     raster = open_one_band(dem, request.bands, request.reading.confined())
     vector = read_layer(along, request.layer, request.encoding)
-    crs = crs_beside(vector, raster.grid, request.reading.crs)
+    crs = crs_beside(vector, raster.grid.crs, request.reading.crs)
     require_lines(vector)
     names, features, _ = gather_lines(with_settled_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():

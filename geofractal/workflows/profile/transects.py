@@ -8,10 +8,10 @@ import numpy as np
 from geofractal.base.types import Array, BoolArray, Indices, cells_by_tile
 from geofractal.errors import InputError
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.geo.ground import degrees_per_unit
+from geofractal.geo.crs import converted
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import parts_of_each, walk_along
-from geofractal.geo.polygons import reproject_points
+from geofractal.geo.longitudes import wrapped_x
 from geofractal.io.raster.bands import Raster
 from geofractal.kernels.compiled import kernel, plain
 from geofractal.results.heights import Trace
@@ -51,7 +51,7 @@ def sample_transects(
     for first in range(0, len(heights), _SAMPLES_AT_ONCE):
         samples = np.arange(first, min(first + _SAMPLES_AT_ONCE, len(heights)))
         part = np.searchsorted(starts, samples, side="right") - 1
-        xy = reproject_points(locate(part, (samples - starts[part]) * spacing), crs, grid)
+        xy = converted(locate(part, (samples - starts[part]) * spacing), crs, grid.crs)
         heights[samples], inside[samples] = _heights_at(raster, xy, part)
     stretches = [heights[start:end] for start, end in pairwise(starts.tolist())]
     profiles = [
@@ -121,8 +121,7 @@ def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolAr
     """
     grid = raster.grid
     with np.errstate(invalid="ignore"):
-        if grid.crs is not None and grid.crs.is_geographic:
-            xy[:, 0] = (xy[:, 0] - grid.bounds[0]) % (360 / degrees_per_unit(grid.crs)) + grid.bounds[0]
+        xy[:, 0] = wrapped_x(xy[:, 0], grid.crs, grid.bounds[0])
         places = np.column_stack(grid.to_cells(*xy.T))
         # The nudge keeps samples that lie on cell edges from falling to either side at random.
         cells = np.floor(places + 1e-6)

@@ -115,12 +115,12 @@ def analyze_raster(
         reading = replace(reading, mask=read_mask(mask, mask_layer))
     grids: list[Grid] = []
 
-    def analyze_grid(raster: Raster, grid_request: RasterRequest) -> Results:
+    def analyze_grid(raster: Raster, grid_request: RasterRequest, all_grids: Sequence[Grid]) -> Results:
         grids.append(raster.grid)
-        compute = partial(_analyze, raster, zone_source, grid_request, runner)
+        compute = partial(_analyze, raster, replace(zone_source, all_grids=all_grids), grid_request, runner)
         if checkpoint is None:
             return compute()
-        fingerprints = [raster.fingerprint(), zone_source.fingerprint(raster.grid)]
+        fingerprints = [raster.fingerprint(), zone_source.fingerprint(raster.grid), repr(all_grids)]
         return Checkpoints(Path(checkpoint)).reuse_or(
             raster.name, grid_request.settings(), fingerprints, compute
         )

@@ -1,11 +1,12 @@
 """Bands whose cells differ in size. Each is measured on its own grid, since resampling would change D."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from geofractal.estimators.registry import methods_of
+from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.results.joining import join_results
@@ -15,20 +16,24 @@ from geofractal.workflows.surface.request import RasterRequest
 
 
 def analyze_on_own_grids(
-    catalogue: Catalogue, request: RasterRequest, analyze: Callable[[Raster, RasterRequest], Results]
+    catalogue: Catalogue,
+    request: RasterRequest,
+    analyze: Callable[[Raster, RasterRequest, Sequence[Grid]], Results],
 ) -> Results:
     """Open the chosen bands as one raster for each grid, analyse each raster, and join the results.
 
     Most files have a single grid. If there are several, the coarsest sets the range on the ground for all.
+    ``analyze`` is also given all the grids, starting with the coarsest, so that they can share their grid squares.
     """
     chosen = catalogue.choose(request.bands)
     groups = catalogue.by_grid(chosen)
     if len(groups) == 1:
-        return analyze(catalogue.open(chosen), request)
+        return analyze(catalogue.open(chosen), request, ())
     coarsest, *finer = (catalogue.open(group) for group in groups)
-    parts = [analyze(coarsest, request)]
+    grids = [raster.grid for raster in (coarsest, *finer)]
+    parts = [analyze(coarsest, request, grids)]
     for finer_request in _over_the_range_of(parts[0], request):
-        parts += [analyze(raster, finer_request) for raster in finer]
+        parts += [analyze(raster, finer_request, grids) for raster in finer]
     order = {
         "zone": pd.concat([part.estimates["zone"] for part in parts]).unique(),
         "band": [catalogue.entries[index].name for index in chosen],

@@ -12,6 +12,11 @@ FITTED_SCALES = 20
 """The number of scales in the fitted range."""
 MOST_STEPS = 100_000_000
 """The most steps that the shortest scale may take along a set of lines."""
+_MANY_STEPS = 10_000_000
+_MOST_STEPS_IN_SEGMENT = 100
+"""More than ``_MANY_STEPS`` are refused if each segment takes more steps than this. They would show nothing."""
+_BEYOND_GIVEN = 10
+"""The number of scales that are measured on each side of a range that the user gave."""
 _RATIO_BEYOND = np.sqrt(2)
 """The ratio of neighbouring scales outside the fitted range."""
 _ROUNDING = 1 + 1e-9
@@ -55,7 +60,7 @@ def ladder_for(lines: LineSets, requested: Scales) -> Ladder:
     """
     if isinstance(requested, tuple):
         largest = lines.whole_extents / 2
-        beyond = 10
+        beyond = _BEYOND_GIVEN
         low, high = np.full(len(lines), requested[0]), np.minimum(requested[1], largest)
         has_room = high >= min(2 * requested[0], requested[1])
     else:
@@ -63,23 +68,43 @@ def ladder_for(lines: LineSets, requested: Scales) -> Ladder:
         beyond = 2
         low, high = default_range(lines.vertex_spacing, lines.extents)
         has_room = high >= 2 * low
-    low, high = (np.where(has_room, end, np.nan)[:, None] for end in (low, high))
-    _check_steps(lines.lengths, low[:, 0])
+    low, high = (np.where(has_room, end, np.nan) for end in (low, high))
+    _check_steps(lines, low)
+    return _ladder(low, high, beyond, np.maximum(lines.vertex_spacing, lines.lengths / MOST_STEPS), largest)
+
+
+def shared_ladder(lines: LineSets, limits: tuple[float, float], spacings: Array, widths: Array) -> Ladder:
+    """Give the zones that share one set of lines the same fitted scales.
+
+    Beyond those, each zone's scales stop at the vertex spacing of its own lines, and at half their width.
+    """
+    fitted = ladder_for(lines, limits).scales[0, _BEYOND_GIVEN:-_BEYOND_GIVEN]
+    low, high = np.full(len(widths), fitted[0]), np.full(len(widths), fitted[-1])
+    finest = np.fmax(np.nan_to_num(spacings, nan=np.inf), lines.lengths / MOST_STEPS)
+    return _ladder(low, high, _BEYOND_GIVEN, finest, np.nan_to_num(widths) / 2)
+
+
+def _ladder(low: Array, high: Array, beyond: int, finest: Array, largest: Array) -> Ladder:
+    """Space scales from ``low`` to ``high``, and add up to ``beyond`` on each side within the two further limits."""
+    low, high = low[:, None], high[:, None]
     fitted = low * (high / low) ** np.linspace(0, 1, FITTED_SCALES)
     fitted[:, -1:] = high
     factors = _RATIO_BEYOND ** np.arange(1, beyond + 1)
     below, above = low / factors[::-1], high * factors
-    below[below * _ROUNDING < np.maximum(lines.vertex_spacing, lines.lengths / MOST_STEPS)[:, None]] = np.nan
+    below[below * _ROUNDING < finest[:, None]] = np.nan
     above[above > _ROUNDING * largest[:, None]] = np.nan
     return Ladder(np.hstack([below, fitted, above]), beyond)
 
 
-def _check_steps(lengths: Array, lows: Array) -> None:
-    steps = np.nan_to_num(lengths / lows)
-    if steps.max() > MOST_STEPS:
-        worst = steps.argmax()
+def _check_steps(lines: LineSets, lows: Array) -> None:
+    """Refuse a lower scale that would take very long, which most likely means that it is in the wrong unit."""
+    with np.errstate(over="ignore"):
+        steps = np.nan_to_num(lines.lengths / lows)
+    limits = np.where(lines.vertex_spacing > _MOST_STEPS_IN_SEGMENT * lows, _MANY_STEPS, MOST_STEPS)
+    if (steps > limits).any():
+        worst = (steps / limits).argmax()
         raise OptionError(
             f"A lower scale of {lows[worst]:g} takes {steps[worst]:.2g} steps along a line of length "
-            f"{lengths[worst]:.4g}; the limit is {MOST_STEPS:.0e}. Scales are in ground units. "
-            "Raise the lower scale."
+            f"{lines.lengths[worst]:.4g}, whose vertices are {lines.vertex_spacing[worst]:.3g} apart. The limit is "
+            f"{limits[worst]:.0e} steps. Scales are in ground units, so raise the lower end of `scales`."
         )
