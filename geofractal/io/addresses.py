@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from geofractal.base.secrets import note_secrets, without_secrets
 from geofractal.errors import InputError
 
-_ARCHIVE = re.compile(r"(?:/vsi(?:zip|tar|gzip|7z|rar)/)+\{?|(?:zip|tar|gzip|file)(?:\+file)?://")
+_ARCHIVE = re.compile(r"(?:/vsi(?:zip|tar|gzip|7z|rar)/\{?)+|(?:zip|tar|gzip|file)(?:\+file)?://")
 """The prefixes, in GDAL's and rasterio's spellings, that come before the path of a local archive or file."""
 
 _AFTER_THE_NAME = (".aux.xml", ".msk", ".ovr", ".vat.dbf", ".vat.cpg")

@@ -58,10 +58,17 @@ class Band:
     """The row and column of the raster at which this band's grid starts."""
     unit: str | None = None
     """The unit of the heights, if the source declares a unit of length."""
+    other_unit: str = ""
+    """The unit as the source spells it, if that is not a known unit of length."""
     time: str | None = None
     """The date or time of the band, in ISO 8601."""
     position: int = 0
     """The band's index in the catalogue of its source."""
+
+    @property
+    def declared_unit(self) -> str | None:
+        """The unit of length of the heights, as the band or else its compound CRS declares it."""
+        return self.unit or _vertical_unit(self.grid)
 
     def covered(self, window: Window) -> Window:
         """Return the part of a window of the raster that this band covers, in the band's own rows and columns."""
@@ -86,6 +93,10 @@ class Contents(NamedTuple):
     bands: list[Band]
     """The bands in their stored order. An unnamed band has an empty name."""
     files: tuple[str, ...]
+
+
+def _vertical_unit(grid: Grid) -> str | None:
+    return next((length_unit(axis.unit_name) for axis in grid.crs.axis_info[2:]), None) if grid.crs else None
 
 
 def is_nodata(stored: Array, value: float) -> BoolArray:
@@ -176,7 +187,7 @@ class Raster:
         """
         crs = self.grid.crs
         axes = crs.axis_info if crs else []
-        unit = self.bands[0].unit or next((length_unit(axis.unit_name) for axis in axes[2:]), None)
+        unit = self.bands[0].unit or _vertical_unit(self.grid)
         if unit is None and crs and crs.is_projected and axes[0].unit_conversion_factor != 1:
             warn(
                 f"The CRS of {self.name} is in {axes[0].unit_name}, but its heights have no unit, and the descriptors "

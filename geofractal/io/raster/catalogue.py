@@ -37,7 +37,7 @@ from geofractal.io.raster.band_names import (
     role_in,
     roles_by_names,
 )
-from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
+from geofractal.io.raster.bands import Band, Contents, Raster
 from geofractal.io.raster.datasets import contents_of, path_to_reopen, refuse_zarr_3
 from geofractal.io.raster.grids import averaged_onto, common_grid
 from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
@@ -386,8 +386,8 @@ class Catalogue:
         bands = []
         for index in indexes:
             entry = self.entries[index]
-            nodata = () if options.override and options.nodata is not None else entry.band.nodata
-            nodata += declared_nodata(options.nodata)
+            # A mosaic has applied the option to the stored values of each tile, which may differ from its own.
+            nodata = entry.band.nodata if options.mosaic else options.nodata_of(entry.band.nodata)
             band = replace(entry.band, name=entry.name, resolution=entry.resolution, nodata=nodata)
             averaged = averaged_onto(band, onto) if onto else None
             bands.append(replace(averaged or band, position=index))

@@ -7,17 +7,23 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
+import pandas as pd
 import rasterio
 
 from geofractal.base.units import length_unit
 from geofractal.errors import InputError, listing
 from geofractal.io.addresses import files_behind, is_gdal_address, local_file, public_name
+from geofractal.io.archives import gdal_address, is_archive
 from geofractal.io.raster.bands import Band, Contents, declared_nodata
 from geofractal.io.raster.coordinates import band_times, check_coordinates, grid_of, variable_of
 from geofractal.io.raster.data_arrays import by_date, from_data_array, is_data_array
+from geofractal.io.raster.mosaic_files import tiles_in
+from geofractal.io.raster.scattered import refuse_points
 from geofractal.io.raster.stores import Dataset, DatasetStore, FileStore, Store, open_dataset
 from geofractal.io.raster.validity import validity_of
-from geofractal.io.raster.xyz import from_xyz
+from geofractal.io.raster.xyz import from_table, from_xyz, has_other_columns, is_point_table
+from geofractal.io.tables.files import read_table
+from geofractal.io.vectors import is_vector
 
 _CUBE_ADDRESS = re.compile(r"\.(nc4?|cdf|zarr)\b|^(netcdf|zarr):", re.IGNORECASE)
 """The pattern of a netCDF or Zarr address. These formats can hold several bands for each of several dates."""
@@ -32,13 +38,7 @@ def contents_of(source: object, variable: str | None = None) -> Contents:
     if isinstance(source, Contents):
         return source
     if isinstance(source, str | os.PathLike):
-        try:
-            return _from_file(os.fspath(source), variable)
-        except InputError:
-            if Path(source).suffix.lower() != ".xyz" or not Path(source).is_file():
-                raise
-            # GDAL reads an XYZ file only if the lines are sorted.
-            return from_xyz(Path(source))
+        return _from_path(os.fspath(source), variable)
     if is_data_array(source):
         return from_data_array(source, variable)
     if is_dataset(source):
@@ -46,10 +46,35 @@ def contents_of(source: object, variable: str | None = None) -> Contents:
             raise InputError(f"The dataset {source.name} is closed. Pass its path, or keep it open.")
         path = path_to_reopen(source)
         return _from_file(path, variable) if path else _from_dataset(source, source.name, None)
+    refuse_points(source)
+    if isinstance(source, pd.DataFrame) and not is_vector(source):
+        return from_table(read_table(source))
     raise InputError(
         f"A {type(source).__name__} is not a raster. Give a path, an open rasterio dataset or a DataArray; "
         "for a plain array use surface_dimension."
     )
+
+
+def _from_path(path: str, variable: str | None) -> Contents:
+    """Return the bands of a file. If GDAL finds no raster, read it as a table, or say what else can be done with it."""
+    try:
+        return _from_file(gdal_address(path), variable)
+    except InputError as error:
+        # GDAL reads a table only if its lines are sorted, and its coordinates are hardly rounded.
+        if is_point_table(path):
+            return _from_points(path, variable)
+        refuse_points(path)
+        if is_archive(path) and Path(path).is_file() and (tiles := tiles_in(path)):
+            raise InputError(
+                f"{error} It holds {len(tiles):,} raster(s), which `mosaic=True` joins."
+            ) from None
+        raise
+
+
+def _from_points(path: str, variable: str | None) -> Contents:
+    if variable is not None:
+        raise InputError(f"{path} has no variable {variable!r}; it is a table. Leave out `variable`.")
+    return from_xyz(path)
 
 
 def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None:
@@ -104,6 +129,8 @@ def _from_file(path: str, variable: str | None) -> Contents:
     full_path = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
+        if dataset.driver == "XYZ" and has_other_columns(path):
+            return _from_points(path, variable)
         if not dataset.count:
             refuse_zarr_3(path)
         if dataset.count and (variable is None or variable.lower() == variable_of(dataset).lower()):
@@ -151,6 +178,7 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
             scale=dataset.scales[i],
             offset=dataset.offsets[i],
             unit=length_unit(dataset.units[i]),
+            other_unit="" if length_unit(dataset.units[i]) else (dataset.units[i] or "").strip(),
             time=times[i],
         )
         for i in range(dataset.count)

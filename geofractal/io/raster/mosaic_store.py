@@ -16,7 +16,8 @@ from geofractal.errors import InputError
 from geofractal.io.addresses import digest, public_name
 from geofractal.io.raster.bands import is_nodata
 from geofractal.io.raster.block_cache import Cells, read_through
-from geofractal.io.raster.stores import FileStore, Validity, open_dataset
+from geofractal.io.raster.stores import ArrayStore, FileStore, Validity, open_dataset
+from geofractal.kernels.heights import HUGE
 
 _WITHOUT_GEOREFERENCING = {"GDAL_GEOREF_SOURCES": "NONE"}
 """GDAL settings with which a GeoTIFF opens four times as fast, but without its side-car files."""
@@ -26,7 +27,7 @@ class TileBand(NamedTuple):
     """One band of a mosaic tile: its number in the file, counted from 1, and how its values are stored."""
 
     number: int
-    nodata: float | None
+    nodata: tuple[float, ...]
     scale: float
     offset: float
 
@@ -38,6 +39,8 @@ class MosaicTile(NamedTuple):
     bands: tuple[TileBand, ...]
     validity: Validity
     storage_block: tuple[int, int]
+    cells: ArrayStore | None = None
+    """The values of a tile that has been read already, as a table has."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class MosaicLayout:
     shape: tuple[int, int]
     dtype: np.dtype
     nodata: tuple[float, ...] | None
-    """Each band's nodata value, if all mosaic tiles share it. If this is None, a separate array marks the gaps."""
+    """For each band, a value that marks the gaps of all mosaic tiles. If this is None, a separate array does."""
     rescales: bool
     """Whether the mosaic tiles differ in scale or offset, which are then applied to each tile as it is read."""
     is_solid: bool
@@ -84,7 +87,10 @@ class MosaicStore(FileStore):
             for n, band in enumerate(bands):
                 band_gaps = marked[n] if marked is not None and marked.ndim == 3 else marked
                 shows = _valid_cells(stored[n], band, band_gaps)
-                cells = stored[n].astype(float) * band.scale + band.offset if layout.rescales else stored[n]
+                cells = stored[n]
+                if layout.rescales:
+                    # The gaps are cleared first, since their fill could overflow.
+                    cells = np.where(shows, cells, 0).astype(float) * band.scale + band.offset
                 np.copyto(values[n][part], cells, where=shows)
                 if gaps is not None and n < len(gaps):
                     np.copyto(gaps[n][part], False, where=shows)
@@ -95,6 +101,8 @@ class MosaicStore(FileStore):
     def _read_tile(self, tile: MosaicTile, place: Window, numbers: list[int], window: Window) -> Cells:
         """Return the part of a window that a mosaic tile covers. The file is opened only if a chunk is not cached."""
         wanted = window.shift(-place.top, -place.left)
+        if tile.cells is not None:
+            return tile.cells.read(numbers, wanted.clip(place.shape))
         is_plain = tile.address.lower().endswith((".tif", ".tiff")) and tile.validity == Validity()
         settings = _WITHOUT_GEOREFERENCING if is_plain else {}
         try:
@@ -132,7 +140,8 @@ class MosaicStore(FileStore):
         return kept
 
     def __repr__(self) -> str:
-        return f"MosaicStore({digest([self._tiles, self._places.tolist()])})"
+        files = [tile._replace(cells=None) for tile in self._tiles]
+        return f"MosaicStore({digest([files, self._places.tolist()])})"
 
     def __reduce__(self) -> tuple[object, ...]:
         return MosaicStore, (self._tiles, self._places, self._layout, False)
@@ -141,8 +150,7 @@ class MosaicStore(FileStore):
 def _valid_cells(stored: Array, band: TileBand, gaps: BoolArray | None) -> BoolArray | bool:
     """Mark the cells that are not gaps. If all are valid, return plain True, with which copying is far quicker."""
     missing = [] if gaps is None else [gaps]
-    if stored.dtype.kind == "f":
-        missing.append(np.isnan(stored))
-    if band.nodata is not None and not np.isnan(band.nodata):
-        missing.append(is_nodata(stored, band.nodata))
+    if stored.dtype.kind == "f" and not -HUGE < float(stored.min()) <= float(stored.max()) < HUGE:
+        missing.append(~(np.abs(stored) < HUGE))
+    missing += [is_nodata(stored, value) for value in band.nodata]
     return ~reduce(np.logical_or, missing) if any(cells.any() for cells in missing) else True

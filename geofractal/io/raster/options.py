@@ -10,6 +10,7 @@ from pathlib import Path
 from geofractal.errors import OptionError, one_of, whole
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.products.registry import SENSORS
+from geofractal.io.raster.bands import declared_nodata
 from geofractal.io.sources import AreaSource, CrsLike
 
 _WIDEST_TRIM = 256
@@ -53,6 +54,12 @@ class ReadOptions:
     def changed(self) -> list[str]:
         """The names of the options that are not at their default."""
         return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
+
+    def nodata_of(self, declared: tuple[float, ...]) -> tuple[float, ...]:
+        """Return the stored values that mark gaps in a band whose file declares these."""
+        if self.nodata is None:
+            return declared
+        return (*(() if self.override else declared), *declared_nodata(self.nodata))
 
     def confined(self, is_confined: bool = True) -> ReadOptions:
         """Return the options for a run that measures only some zones or transects, and not the whole raster."""
