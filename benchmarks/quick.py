@@ -8,6 +8,7 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import rasterio
 import shapely
 from arrays import numpy_variogram
 from harness import SAMPLES, WORK, best_time, command, in_turns, run, write_raster
@@ -28,6 +29,28 @@ def zones():
     for name, given in {"whole": None, "10,000 polygons": polygons(), "8 classes": classes(False)}.items():
         print(f"{name}:", in_turns(partial(whole, zones=given), reading, 5), flush=True)
     print("36 tiles:", in_turns(partial(gf.analyze_raster, cut_up(whole_scene(), 6), mosaic=True), whole, 7))
+
+
+def far_tiles():
+    """a mosaic of two tiles of 1000² cells that lie 100,000 cells apart each way, against two that adjoin"""
+    z = gf.simulate.surface(1000, 0.5, method="cylindrical", seed=0)
+
+    def pair(apart):
+        paths = [write_raster(WORK / f"tile_{apart}_{n}.tif", z - np.median(z)) for n in range(2)]
+        with rasterio.open(paths[1], "r+") as second:
+            second.transform *= rasterio.Affine.translation(apart, apart)
+        return paths
+
+    far, near = pair(100_000), pair(1000)
+    for name, job in {
+        "surface": gf.analyze_raster,
+        "pattern": partial(gf.analyze_patterns, threshold=0),
+        "contours": partial(gf.analyze_contours, levels=[0]),
+        "coastline": partial(gf.analyze_coastline, threshold=0, water="low"),
+    }.items():
+        print(
+            f"{name}:", in_turns(partial(job, far, mosaic=True), partial(job, near, mosaic=True)), flush=True
+        )
 
 
 def profile_table(count, points=256):
@@ -130,4 +153,4 @@ def growth():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gf.GeofractalWarning)
     WORK.mkdir(parents=True, exist_ok=True)
-    run([zones, profiles, array, maps, first_run, growth])
+    run([zones, far_tiles, profiles, array, maps, first_run, growth])

@@ -37,7 +37,9 @@ def fbm(size=96, hurst=0.5, seed=0):
 def write_raster(path, values, transform=GRID, crs=UTM, driver="GTiff", **profile):
     values = np.asarray(values)
     values = values[None] if values.ndim == 2 else values
-    later = {name: profile.pop(name) for name in ("scales", "offsets", "descriptions") if name in profile}
+    later = {
+        name: profile.pop(name) for name in ("scales", "offsets", "descriptions", "units") if name in profile
+    }
     count, height, width = values.shape
     with rasterio.open(
         path, "w", driver, width, height, count, crs, transform, values.dtype, **profile

@@ -169,10 +169,18 @@ class SurfaceCalibration:
     def _fullest_square(self, surface: Surface, band: int, zoning: Zoning, zone: int) -> tuple[Window, Array]:
         """Find the square with the most valid cells of a zone. Return it with its heights, NaN outside the zone."""
         extent = Window(*zoning.bounds[zone].tolist()).clip(surface.shape)
-        squares = cut_into_tiles(extent.shape, (self._side, self._side))
+        side = self._side
+        rows, columns = (-(-length // side) for length in extent.shape)
+        order = np.random.default_rng(0).permutation(rows * columns)
+        filled = cut_into_tiles(extent.shape, (side, side), surface.footprint - extent[:2] * 2)
+        # The holes of a mosaic are not read, except where the search starts and where it may end.
+        is_read = np.isin(order, [square.top // side * columns + square.left // side for square in filled])
+        is_read[: _MOST_SQUARES_TRIED + 1 : _MOST_SQUARES_TRIED] = True
         most_valid = -1
-        for tried, index in enumerate(np.random.default_rng(0).permutation(len(squares))):
-            window = squares[index].shift(extent.top, extent.left)
+        for tried in np.flatnonzero(is_read).tolist():
+            row, column = divmod(int(order[tried]), columns)
+            window = Window(0, 0, side, side).shift(extent.top + row * side, extent.left + column * side)
+            window = window.overlap(extent)
             z = next(islice(surface.read_stored(window), band, None)).heights()
             z[~zoning.cells_of(zone, window)] = np.nan
             if (valid := int(np.sum(~np.isnan(z)))) > most_valid:

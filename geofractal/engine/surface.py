@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from geofractal.base.types import Window
+from geofractal.base.types import Bounds, Window
 from geofractal.kernels.heights import Encoding, Stored
 
 
@@ -12,6 +12,10 @@ class Surface(Protocol):
 
     @property
     def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def footprint(self) -> Bounds:
+        """Bounds outside which every cell is a gap. They are those of the whole grid, unless it is a mosaic."""
 
     @property
     def storage_block(self) -> tuple[int, int]:

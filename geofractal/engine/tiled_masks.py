@@ -1,13 +1,14 @@
 """Masks of any size, held as compressed tiles, and their connected components."""
 
+import math
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from geofractal.base.types import Array, BoolArray, Window, cells_by_tile
+from geofractal.base.types import Array, BoolArray, Bounds, Window, cells_by_tile
 from geofractal.engine.running import Runner
 
 SIDE = 1024
@@ -31,12 +32,21 @@ class TiledMask:
     """The compressed bits of each tile, row by row."""
     count: int
     """The number of cells that are True."""
+    elsewhere: bool = False
+    """The value of all cells in the tiles that are not held, such as those in the holes of a mosaic."""
 
     @classmethod
     def several(
-        cls, shape: tuple[int, int], make: Callable[[Window], Sequence[BoolArray]], runner: Runner
+        cls,
+        shape: tuple[int, int],
+        make: Callable[[Window], Sequence[BoolArray]],
+        runner: Runner,
+        within: Bounds | None = None,
     ) -> list["TiledMask"]:
-        """Build several masks in one pass. ``make`` returns the cells of each mask in a tile."""
+        """Build several masks in one pass. ``make`` returns the cells of each mask in a tile.
+
+        If bounds are given as ``within``, the masks are False in all tiles that they do not touch.
+        """
 
         def pack(tile: Window) -> list[tuple[Window, bytes, int]]:
             return [
@@ -46,12 +56,28 @@ class TiledMask:
 
         return [
             cls(shape, {tile: bits for tile, bits, _ in tiles}, sum(count for _, _, count in tiles))
-            for tiles in zip(*runner.survey(pack, shape, tile=(SIDE, SIDE)), strict=True)
+            for tiles in zip(*runner.survey(pack, shape, tile=(SIDE, SIDE), within=within), strict=True)
         ]
 
     @classmethod
-    def of(cls, shape: tuple[int, int], make: Callable[[Window], BoolArray], runner: Runner) -> "TiledMask":
-        return cls.several(shape, lambda tile: [make(tile)], runner)[0]
+    def of(
+        cls,
+        shape: tuple[int, int],
+        make: Callable[[Window], BoolArray],
+        runner: Runner,
+        within: Bounds | None = None,
+    ) -> "TiledMask":
+        return cls.several(shape, lambda tile: [make(tile)], runner, within)[0]
+
+    def true_elsewhere(self) -> "TiledMask":
+        """Return this mask with True in all the tiles that it does not hold."""
+        added = math.prod(self.shape) - sum(math.prod(tile.shape) for tile in self.packed)
+        return replace(self, count=self.count + added, elsewhere=True)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The bounds of the tiles that are held."""
+        return np.array(self.tiles)
 
     @property
     def tiles(self) -> list[Window]:
@@ -59,8 +85,8 @@ class TiledMask:
 
     def read(self, window: Window) -> BoolArray:
         """Return the cells of a window, which must lie within the mask."""
-        cells = np.empty(window.shape, bool)
-        for tile in self._tiles_under(window):
+        cells = np.full(window.shape, self.elsewhere)
+        for tile in filter(self.packed.__contains__, self._tiles_under(window)):
             bits = np.frombuffer(zlib.decompress(self.packed[tile]), np.uint8)
             whole = np.unpackbits(bits, count=tile.shape[0] * tile.shape[1]).view(bool).reshape(tile.shape)
             shared = tile.overlap(window)
@@ -78,11 +104,15 @@ class Components:
 
     Each tile is labelled alone, and labels that meet across the edge of a tile are joined. ``read`` returns the
     mask of a tile, followed by any number of further masks. For each further mask, ``counts`` holds the number of
-    its cells in each component.
+    its cells in each component. If bounds are given as ``within``, only the tiles that they touch are read.
     """
 
     def __init__(
-        self, shape: tuple[int, int], read: Callable[[Window], Sequence[BoolArray]], runner: Runner
+        self,
+        shape: tuple[int, int],
+        read: Callable[[Window], Sequence[BoolArray]],
+        runner: Runner,
+        within: Bounds | None = None,
     ) -> None:
         def label_tile(tile: Window) -> tuple[Window, Array, list[Array]]:
             cells, *counted = read(tile)
@@ -100,7 +130,7 @@ class Components:
         meetings = [np.empty((2, 0), np.int64)]
         open_edges: dict[tuple[str, int, int], Array] = {}
         total = 0
-        for tile, tile_sizes, edges in runner.survey(label_tile, shape, tile=(SIDE, SIDE)):
+        for tile, tile_sizes, edges in runner.survey(label_tile, shape, tile=(SIDE, SIDE), within=within):
             # The labels of all tiles are numbered in one series.
             top, left, bottom, right = (
                 np.where(edge > 0, edge.astype(np.int64) + total, 0) for edge in edges

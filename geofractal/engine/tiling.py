@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Bounds, Indices, Outcome, Window, cut_into_tiles
+from geofractal.base.types import BoolArray, Bounds, Indices, Outcome, Window, cut_into_tiles
 from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
 from geofractal.engine.surface import SelectableSurface, Surface
@@ -43,6 +43,12 @@ class Halo(NamedTuple):
     def around(self, core: Window) -> Window:
         return Window(
             core.top - self.above, core.left - self.left, core.bottom + self.below, core.right + self.right
+        )
+
+    def reaching(self, bounds: Bounds) -> Bounds:
+        """Widen each of the bounds to all the cells whose halo reaches into it, and by the margin of zones."""
+        return bounds + np.array([-1, -1, 1, 1]) * np.add(
+            [self.below, self.right, self.above, self.left], _PAST_BOUNDS
         )
 
 
@@ -138,22 +144,25 @@ class Tiling(Protocol):
 
 @dataclass(frozen=True)
 class TileByTile:
-    """A tiling that reads the raster anew in each pass, with one task for each tile that a zone's bounds touch."""
+    """A tiling that reads the raster anew in each pass, with a task for each tile in which a zone may have data."""
 
     surface: Surface
     zoning: Zoning
     runner: Runner
 
     def map(self, needs: PassNeeds, job_for: Callable[[Indices], Job[Outcome]]) -> Iterator[Outcome]:
-        """Make one pass, in which the core of each tile is shrunk to the zones that it holds."""
+        """Make one pass, in which the core of each tile is shrunk to the zones and the footprint that it holds."""
         wanted = np.arange(len(self.zoning)) if needs.zones is None else needs.zones
         bounds = self.zoning.bounds[wanted]
-        tiles = cut_into_tiles(self.surface.shape, needs.tile_shape(self.surface, self.runner), within=bounds)
+        footprint = needs.halo.reaching(self.surface.footprint)
+        shape = needs.tile_shape(self.surface, self.runner)
+        tiles = cut_into_tiles(self.surface.shape, shape, within=_overlaps(bounds, footprint)[1])
         cut = self._cutter(needs)
 
         def task(tile: Window) -> tuple[Job[Outcome], Cutout]:
             zones = wanted[tile.grow(_PAST_BOUNDS).meets(bounds)]
             core = tile.overlap(_window_around(self.zoning.bounds[zones]))
+            core = core.overlap(Window.around(footprint[core.meets(footprint)]))
             return job_for(zones), cut(core, None if needs.zones is None else zones)
 
         return self.runner.map(_do, map(task, tiles), len(tiles), in_batches=True)
@@ -201,7 +210,9 @@ class HeldWindow:
     @classmethod
     def around(cls, surface: Surface, zoning: Zoning, needs: PassNeeds, is_remote: bool) -> "HeldWindow":
         """Cut out the window around the zones. The halo and the lattice of ``needs`` must suit every pass."""
-        core = _window_around(zoning.bounds).clip(surface.shape)
+        _, filled = _overlaps(zoning.bounds, needs.halo.reaching(surface.footprint))
+        # If the zones hold only gaps, any one cell gives the same sums as all.
+        core = (_window_around(filled) if len(filled) else Window(0, 0, 1, 1)).clip(surface.shape)
         window = needs.halo.around(core)
         surface = surface.part(window) if is_remote else surface
         bands = range(len(surface.encodings))
@@ -214,6 +225,25 @@ class HeldWindow:
 
     def map(self, needs: PassNeeds, job_for: Callable[[Indices], Job[Outcome]]) -> Iterator[Outcome]:
         yield job_for(np.arange(len(self.cutout.layout.zones)))(self.cutout)
+
+
+def may_hold_cells(bounds: Bounds, surface: Surface, halo: Halo) -> BoolArray:
+    """Tell which of the bounds come within a halo of the surface's footprint. The others hold only gaps."""
+    return np.isin(np.arange(len(bounds)), _overlaps(bounds, halo.reaching(surface.footprint))[0])
+
+
+def _overlaps(bounds: Bounds, footprint: Bounds) -> tuple[Indices, Bounds]:
+    """Return the parts of the bounds that lie in the footprint: the index of each part's bounds, and its own bounds."""
+    if len(footprint) == 1:
+        owners, places = np.arange(len(bounds)), np.zeros(len(bounds), int)
+    else:
+        import shapely  # The analysis of an array does not load this library otherwise.
+
+        owners, places = shapely.STRtree(shapely.box(*footprint.T)).query(shapely.box(*bounds.T))
+    starts = np.maximum(bounds[owners, :2], footprint[places, :2])
+    ends = np.minimum(bounds[owners, 2:], footprint[places, 2:])
+    has_cells = (ends > starts).all(axis=1)
+    return owners[has_cells], np.hstack([starts, ends])[has_cells]
 
 
 def _window_around(bounds: Bounds) -> Window:

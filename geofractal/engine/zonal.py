@@ -27,7 +27,7 @@ from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import SEARCH_HALO, Spikes, search_spikes
 from geofractal.engine.surface import Surface
 from geofractal.engine.tile_sums import sum_surface, summing_needs
-from geofractal.engine.tiling import Halo, HeldWindow, TileByTile, Tiling
+from geofractal.engine.tiling import Halo, HeldWindow, TileByTile, Tiling, may_hold_cells
 from geofractal.engine.zone_sums import ZoneGeometry, ZoneSums, check_size
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.zone_statistics import ZoneStatistics
@@ -139,8 +139,13 @@ def _group_by_group(
     band_count = len(surface.encodings)
     needs = summing_needs(measurement.plans.values(), band_count)
     tile = needs.tile_shape(surface, runner, margin=int(np.median(zoning.sides[zones])))
-    groups = group_zones(zoning.bounds, zones, tile, max(_MOST_ROWS_IN_GROUP // band_count, 1))
     needs = needs._replace(halo=Halo(*map(max, needs.halo, SEARCH_HALO)))
+    most = max(_MOST_ROWS_IN_GROUP // band_count, 1)
+    # Zones in the holes of a mosaic read nothing, so they form groups however far apart they lie.
+    is_read = may_hold_cells(zoning.bounds[zones], surface, needs.halo)
+    groups = group_zones(zoning.bounds, zones[is_read], tile, most) if is_read.any() else []
+    unread = zones[~is_read]
+    groups += [unread[start : start + most] for start in range(0, len(unread), most)]
 
     def task(group: Indices) -> tuple[Tiling, ZoneGeometry]:
         members = zoning.only(group)

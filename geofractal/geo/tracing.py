@@ -6,7 +6,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array, Geometries, Surveyor, Window
+from geofractal.base.types import Array, Bounds, Geometries, Surveyor, Window
 from geofractal.geo.ground import Grid
 
 _ON_EDGE = 1e-9
@@ -16,12 +16,16 @@ _SHORTEST = 1e-3
 
 
 def trace_levels(
-    read: Callable[[Window], Array], shape: tuple[int, int], levels: Sequence[float], runner: Surveyor
+    read: Callable[[Window], Array],
+    shape: tuple[int, int],
+    levels: Sequence[float],
+    runner: Surveyor,
+    within: Bounds | None = None,
 ) -> list[list[Array]]:
     """Return the contour lines of each level, as (n, 2) arrays of (column, row) with cell centres at whole numbers.
 
     Lines run anticlockwise round high ground, and stop at gaps and at the edge of the raster. No level may equal a
-    cell's value exactly.
+    cell's value exactly. If bounds are given as ``within``, lines are sought only in the tiles that they touch.
     """
 
     def trace(core: Window) -> list[list[Array]]:
@@ -38,7 +42,7 @@ def trace_levels(
         ]
 
     fragments: list[list[Array]] = [[] for _ in levels]
-    for traced in runner.survey(trace, shape, bytes_per_cell=64, halo=1):
+    for traced in runner.survey(trace, shape, bytes_per_cell=64, halo=1, within=within):
         for of_level, new in zip(fragments, traced, strict=True):
             of_level += new
     return [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geofractal.base.types import Array, BoolArray, Window
+from geofractal.base.types import Array, BoolArray, Bounds, Window
 from geofractal.errors import InputError, OptionError, positive
 from geofractal.io.raster.data_arrays import is_data_array, spacing_of
 from geofractal.kernels.heights import Encoding, Stored
@@ -75,6 +75,10 @@ class ArraySurface:
     @property
     def shape(self) -> tuple[int, int]:
         return self.z.shape[0], self.z.shape[1]
+
+    @property
+    def footprint(self) -> Bounds:
+        return np.array([[0, 0, *self.shape]])
 
     @property
     def encodings(self) -> list[Encoding]:

@@ -114,7 +114,10 @@ def _survey_classes(raster: Raster, buffer: float, runner: Surveyor) -> tuple[Ar
         )
 
     def survey(task: Callable[[Window], list[pd.DataFrame]]) -> pd.DataFrame:
-        by_tile = runner.survey(task, raster.shape, _BYTES_PER_CELL, storage_block=raster.storage_block)
+        within = None if buffer else raster.footprint
+        by_tile = runner.survey(
+            task, raster.shape, _BYTES_PER_CELL, storage_block=raster.storage_block, within=within
+        )
         tables = list(chain.from_iterable(by_tile))
         if not tables:
             raise InputError(

@@ -25,6 +25,8 @@ _MOST_TILES = 16
 
 def strip_angles(zoning: Zoning, shape: tuple[int, int]) -> Array:
     """Return the direction of each zone's strips, in degrees clockwise from the rows, or NaN if it has no strips."""
+    if zoning.is_whole_grid:
+        return np.array([np.nan])
     tiles = cut_into_tiles(shape, _TILE, zoning.bounds)
     # The sample is random, because evenly spaced tiles might all lie in one column.
     sample = np.sort(np.random.default_rng(0).permutation(len(tiles))[:_MOST_TILES])

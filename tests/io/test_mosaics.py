@@ -1,6 +1,8 @@
 """Tiles as one raster, and Datasets as stacks."""
 
 import os
+import re
+import tarfile
 import zipfile
 from datetime import datetime
 from pathlib import Path
@@ -10,11 +12,14 @@ import pandas as pd
 import pytest
 import shapely
 from affine import Affine
-from helpers import GRID, UTM, cells, dimensions, fbm, layer, write_raster
+from helpers import GRID, UTM, cells, dimensions, fbm, layer, read_raster, write_raster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import geofractal as gf
+from geofractal.io.raster.catalogue import open_raster
+from geofractal.io.raster.mosaic_store import MosaicStore
+from geofractal.io.raster.options import ReadOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 Z = (10 * fbm() + 1000).round()
@@ -113,6 +118,244 @@ def test_tiles_meet_across_the_antimeridian():
     for name, west, columns in (("east", 179.952, np.s_[:48]), ("west", -180, np.s_[48:])):
         write_raster(f"tiles/{name}.tif", Z[:, columns], Affine(0.001, 0, west, 0, -0.001, 0), 4326)
     assert dimensions("tiles", mosaic=True) == pytest.approx(gf.surface_dimension(Z).dimension)
+
+
+@pytest.mark.parametrize(
+    ("wests", "merged_west", "crs"),
+    [
+        ((-180, 170), 170, 4326),
+        ((170, -180), 170, None),
+        ((0, 350), -10, 4326),
+        ((-10, 360), -10, 4326),
+        ((190, 200), 190, 4326),
+        (range(-180, 180, 10), -180, 4326),
+    ],
+)
+def test_tiles_in_degrees_lie_side_by_side_in_any_convention(wests, merged_west, crs):
+    z = np.tile(Z[:40], 8)[:, : 20 * len(wests)]
+    paths = []
+    for west in wests:
+        left = 2 * ((west - merged_west) % 360)
+        paths.append(
+            write_raster(f"{west}.tif", z[:, left : left + 20], Affine(0.5, 0, west, 0, -0.5, 10), crs)
+        )
+    found = gf.analyze_raster(paths, mosaic=True, crs=4326)
+    expected = gf.analyze_raster(
+        write_raster("merged.tif", z, Affine(0.5, 0, merged_west, 0, -0.5, 10), 4326)
+    )
+    pd.testing.assert_frame_equal(found.estimates, expected.estimates)
+    assert found.features.total_bounds == pytest.approx(expected.features.total_bounds)
+
+
+def test_a_tile_without_a_crs_does_not_join_two_others_that_differ():
+    paths = [tile(n, 0, 32 * n, 96, 32 * n + 32, crs=crs) for n, crs in enumerate([None, UTM, 32634])]
+    with pytest.raises(gf.InputError, match="2.tif cannot be joined.*34N"):
+        dimensions(paths, mosaic=True)
+    with pytest.warns(gf.GeofractalWarning, match="no CRS in tiles/0.tif"):
+        dimensions(paths[:2], mosaic=True)
+    assert dimensions(paths, mosaic=True, crs=UTM, override=True) == pytest.approx(
+        gf.surface_dimension(Z).dimension
+    )
+
+
+def assert_equals_merged(source, merged=Z, **options):
+    found = gf.analyze_raster(source, mosaic=True, **options).estimates
+    expected = gf.analyze_raster(write_raster("merged.tif", merged)).estimates
+    for column in ("samples", "dimension", "roughness"):
+        assert found[column].tolist() == pytest.approx(expected[column].tolist())
+
+
+def test_bands_are_joined_by_name():
+    both = np.array([Z, Z.T])
+    tile("a", 0, 0, 96, 48, both, descriptions=["red", "nir"])
+    tile("b", 0, 48, 96, 96, [[[1]], [[2]]] * both[::-1], descriptions=["NIR", "red"], scales=[1, 0.5])
+    assert_equals_merged("tiles", both)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [[["red", "nir"], ["nir", "swir1"]], [["red", "nir"], ["", ""]], [[""], ["red"], ["nir"]]],
+)
+def test_tiles_with_other_bands_are_refused(names):
+    for n, of_tile in enumerate(names):
+        tile(n, 0, 32 * n, 96, 32 * n + 32, np.array([Z] * len(of_tile)), descriptions=of_tile)
+    with pytest.raises(gf.InputError, match="must have the same bands"):
+        dimensions("tiles", mosaic=True)
+
+
+def test_heights_in_feet_and_in_metres_become_metres_and_other_units_are_refused():
+    tile("a", 0, 0, 96, 48, Z / 0.3048, "float64", units=["ft"])
+    tile("b", 0, 48, 96, 96, units=["metre"])
+    assert_equals_merged("tiles")
+    tile("a", 0, 0, 96, 48, Z * 3937 / 1200, "float64", crs=f"EPSG:{UTM}+6360")
+    assert_equals_merged("tiles", crs=UTM, override=True)
+    for first, second in (("ft", ""), ("K", "degC"), ("m", "dm")):
+        tile("a", 0, 0, 96, 48, units=[first])
+        tile("b", 0, 48, 96, 96, units=[second])
+        with pytest.raises(gf.InputError, match=f"(?i)differ in the unit.*{first} in tiles/a.tif"):
+            dimensions("tiles", mosaic=True)
+
+
+@pytest.mark.parametrize("scale", [1, 0.5])
+@pytest.mark.parametrize(
+    ("fill", "dtype", "declared", "options"),
+    [
+        (0, "int16", -32768, {"nodata": 0}),
+        (-32768, "int16", -32768, {"nodata": 0}),
+        (7, "int16", 1000, {"nodata": 7, "override": True}),
+        (-3.4e38, "float32", None, {}),
+        (np.inf, "float64", -9999, {}),
+        (np.nan, "float32", -9999, {}),
+    ],
+)
+def test_every_kind_of_gap_acts_before_tiles_are_overlaid(fill, dtype, declared, options, scale):
+    stored, merged = Z / scale, Z.copy()
+    stored[:, 40:60] = fill
+    merged[:, 50:60] = np.nan
+    tile("a", 0, 0, 96, 50, dtype=dtype, nodata=declared)
+    tile("b", 0, 40, 96, 96, stored, dtype, nodata=declared, scales=[scale])
+    assert_equals_merged("tiles", merged, **options)
+
+
+def test_nodata_is_a_stored_value_and_hides_no_height_that_equals_it():
+    tile("a", 0, 0, 96, 48, offsets=[-1000])
+    tile("b", 0, 48, 96, 96, Z + 50, offsets=[-1050])
+    assert (Z == 1000).any()
+    assert_equals_merged("tiles", Z - 1000, nodata=0)
+
+
+def pack(name, *paths):
+    """Move files into a zip or a tar archive."""
+    is_zip = name.endswith(".zip")
+    with (
+        zipfile.ZipFile(name, "w", zipfile.ZIP_DEFLATED) if is_zip else tarfile.open(name, "w:gz") as archive
+    ):
+        for path in paths:
+            (archive.write if is_zip else archive.add)(path, f"data/{Path(path).name}")
+            Path(path).unlink()
+    return name
+
+
+@pytest.mark.parametrize(
+    ("suffix", "layers"),
+    [(".zip", ["DSM", "MSK", "STK"]), (".zip", ["dem", "num"]), (".tar.gz", ["DEM", "HEM", "WBM", "DEM_QL"])],
+)
+def test_a_download_gives_its_heights_without_its_masks(suffix, layers, caplog):
+    archives = []
+    for left in (0, 48):
+        files = [
+            tile(f"E{left}_{name}", 0, left, 96, left + 48, Z if name == layers[0] else Z.T)
+            for name in layers
+        ]
+        archives.append(pack(f"tiles/E{left}{suffix}", *files))
+    with caplog.at_level("INFO", "geofractal"):
+        assert_equals_merged("tiles")
+    assert f"*_{layers[1].upper()}" in caplog.text
+    assert_equals_merged(f"tiles/**/*_{layers[1]}.tif", Z.T)
+    assert_equals_merged(pack("all.zip", *archives))
+    with pytest.raises(gf.InputError, match="`mosaic=True` joins"):
+        dimensions("all.zip")
+
+
+@pytest.mark.parametrize("name", ["N{left}_{kind}", "{kind}_{left}_1m", "{kind}{left}"])
+@pytest.mark.parametrize("is_zipped", [False, True])
+def test_a_refusal_names_a_pattern_that_works_for_each_kind_of_file(name, is_zipped):
+    kinds = {"dom": Z, "dtm": Z.T}
+    for left in (0, 48):
+        files = [
+            tile(name.format(left=left, kind=kind), 0, left, 96, left + 48, z) for kind, z in kinds.items()
+        ]
+        if is_zipped:
+            pack(f"tiles/{left}.zip", *files)
+    with pytest.raises(gf.InputError, match="same ground") as refusal:
+        dimensions("tiles", mosaic=True)
+    patterns = re.findall('"(.+?)" for 2 file', str(refusal.value))
+    for pattern, z in zip(patterns, kinds.values(), strict=True):
+        assert_equals_merged(pattern, z)
+
+
+def test_a_download_beside_its_unpacked_files_counts_once_and_a_damaged_one_is_named():
+    pack("tiles/all.zip", *quarters())
+    quarters()
+    assert_equals_merged("tiles")
+    os.truncate("tiles/all.zip", 500)
+    with pytest.raises(gf.InputError, match="all.zip.*truncated"):
+        dimensions("tiles", mosaic=True)
+
+
+@pytest.mark.parametrize(("suffix", "is_zipped"), [(".xyz", False), (".xyz.gz", False), (".txt", True)])
+def test_tables_with_rounded_coordinates_in_any_order_are_tiles(suffix, is_zipped):
+    rows, columns = np.indices(Z.shape)
+    points = np.stack([10 + columns / 30, 1.6 - rows / 30, Z], axis=-1)
+    for n, part in enumerate(np.split(points, [9, 17, 25, 33, 44, 55, 66, 77, 87, 95], axis=1)):
+        lines = part.reshape(-1, 3)
+        np.savetxt(
+            path := f"tiles/{n}{suffix}", [lines, lines[::-1], lines[lines[:, 2].argsort()]][n % 3], "%.3f"
+        )
+        if is_zipped:
+            Path("tiles/notes.txt").write_text("Heights of 2024, in metres\n")
+            pack(f"tiles/{n}.zip", path, "tiles/notes.txt")
+    found = gf.analyze_raster("tiles", mosaic=True, crs=4326).estimates.iloc[0]
+    assert found["samples"] == Z.size
+    assert found["dimension"] == pytest.approx(gf.surface_dimension(Z).dimension, abs=1e-3)
+
+
+def far_apart(columns):
+    """Write three tiles, of which the last starts at this column, and return the merged heights."""
+    merged = np.full((200, columns + 96), np.nan, "float32")
+    for top, left in ((0, 0), (0, 110), (104, columns)):
+        merged[top : top + 96, left : left + 96] = Z
+        tile(left, top, left, top + 96, left + 96, merged, "float32")
+    return merged
+
+
+LEVEL = float(np.median(Z)) + 0.5
+
+
+@pytest.mark.parametrize(
+    ("analyze", "options"),
+    [
+        (gf.analyze_raster, {"detrend": True, "tile_size": 100}),
+        (gf.analyze_raster, {"grid": 900}),
+        (gf.analyze_patterns, {"threshold": LEVEL, "tile_size": 100}),
+        (gf.analyze_contours, {"levels": [LEVEL]}),
+        (gf.analyze_coastline, {"threshold": LEVEL, "water": "low", "lakes": True}),
+    ],
+)
+def test_skipping_the_holes_changes_no_result(analyze, options):
+    merged = write_raster("merged.tif", far_apart(2100))
+    found, expected = analyze("tiles", mosaic=True, **options), analyze(merged, **options)
+    pd.testing.assert_frame_equal(found.estimates, expected.estimates)
+    assert found.run["options"].get("water_share") == expected.run["options"].get("water_share")
+
+
+def test_a_map_and_a_backdrop_have_gaps_in_the_holes():
+    merged = write_raster("merged.tif", far_apart(2100))
+    options = {"step": 8, "tile_size": 128}
+    assert gf.dimension_map("tiles", mosaic=True, **options).equals(gf.dimension_map(merged, **options))
+    with open_raster("tiles", None, ReadOptions(mosaic=True)).reading() as raster:
+        np.testing.assert_array_equal(raster.thinned(10**6)[0], read_raster(merged))
+
+
+@pytest.mark.parametrize(
+    ("analyze", "options"),
+    [
+        (gf.analyze_raster, {}),
+        (gf.analyze_raster, {"grid": 20_000}),
+        (gf.analyze_patterns, {"threshold": LEVEL}),
+        (gf.analyze_contours, {"levels": [LEVEL]}),
+        (gf.analyze_coastline, {"threshold": LEVEL, "water": "low", "lakes": True}),
+    ],
+)
+def test_the_cells_that_are_read_do_not_grow_with_the_box(analyze, options, monkeypatch):
+    tile("a", 0, 0, 96, 96)
+    tile("b", 0, 0, 96, 96, grid=GRID * Affine.translation(10_000, 10_000))
+    sizes, read = [], MosaicStore.read
+    monkeypatch.setattr(
+        MosaicStore, "read", lambda *given: sizes.append(np.prod(given[2].shape)) or read(*given)
+    )
+    analyze("tiles", mosaic=True, **options)
+    assert 2 * Z.size <= sum(sizes) < 10_000**2 / 10
 
 
 def test_only_the_tiles_under_the_zones_are_read_and_a_changed_one_is_noticed():

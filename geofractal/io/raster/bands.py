@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geofractal.base.types import Array, BoolArray, Window, cut_into_tiles
+from geofractal.base.types import Array, BoolArray, Bounds, Window, cut_into_tiles
 from geofractal.base.units import length_unit
 from geofractal.errors import warn
 from geofractal.geo.ground import Grid
@@ -165,6 +165,18 @@ class Raster:
         return self.bands[0].storage_block
 
     @property
+    def footprint(self) -> Bounds:
+        """Bounds outside which every cell is a gap, so that a pass can skip the holes between a mosaic's tiles."""
+        bands = {(id(band.store), band.origin): band for band in self.bands}.values()
+        # Only the store of a mosaic has a footprint of its own.
+        return np.vstack(
+            [
+                np.add(getattr(band.store, "footprint", [[0, 0, *band.grid.shape]]), band.origin * 2)
+                for band in bands
+            ]
+        )
+
+    @property
     def stored_bytes_per_cell(self) -> int:
         """The memory that reading takes per cell, for all bands and masks. The engine sizes its tiles by this."""
         return sum(band.dtype.itemsize for band in self.bands) + _MASK_BYTES_PER_CELL * len(self.masks)
@@ -281,10 +293,10 @@ class Raster:
         window = window or Window(0, 0, *self.shape)
         shape = window.shape
         stride = max(int(np.ceil(np.sqrt(shape[0] * shape[1] / most_cells))), 1)
-        sample = np.empty((len(self.bands), *(-(-side // stride) for side in shape)), np.float32)
+        sample = np.full((len(self.bands), *(-(-side // stride) for side in shape)), np.nan, np.float32)
         # Tiles are a whole number of strides across, so that the sampled cells stay evenly spaced.
         tile_side = stride * max(1024 // stride, 1)
-        for tile in cut_into_tiles(shape, (tile_side, tile_side)):
+        for tile in cut_into_tiles(shape, (tile_side, tile_side), self.footprint - window[:2] * 2):
             for band, heights in zip(sample, self.read(tile.shift(window.top, window.left)), strict=True):
                 kept = heights[::stride, ::stride]
                 band[tile.top // stride :, tile.left // stride :][: kept.shape[0], : kept.shape[1]] = kept

@@ -61,7 +61,8 @@ def mosaic_of(sources: Sequence[object], options: ReadOptions) -> Contents:
         and (lacking := [tile.name for tile in tiles if not tile.bands[0].grid.crs])
     ):
         warn(
-            f"There is no CRS in {listing(lacking, 3)}, so that of the other tiles is taken. If that is right, `crs` silences this."
+            f"There is no CRS in {listing(lacking, 3)}, so that of the other tiles is taken. "
+            "If that is right, `crs` silences this."
         )
     return _joined(tiles, places, grid, options)
 

@@ -69,6 +69,11 @@ class MosaicStore(FileStore):
         self._places = places
         self._layout = layout
 
+    @property
+    def footprint(self) -> Bounds:
+        """The bounds of the mosaic tiles. All cells outside them are gaps."""
+        return self._places
+
     def read(self, indexes: Sequence[int], window: Window) -> Cells:
         """Return the values and gaps of a window, by laying the mosaic tiles under the window over each other."""
         layout = self._layout

@@ -31,8 +31,8 @@ def keep_bodies(
             cells |= np.logical_or(*_across_gaps(_bridge, wet, gaps, tile))
         return cells
 
-    joined = TiledMask.of(wet.shape, bridged, runner) if gaps.count else wet
-    bodies = Components(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner)
+    joined = TiledMask.of(wet.shape, bridged, runner, wet.bounds) if gaps.count else wet
+    bodies = Components(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner, wet.bounds)
     (sizes,) = bodies.counts
     is_largest = np.arange(len(sizes)) == sizes.argmax()
     if not lakes and np.any(sizes[~is_largest] >= sizes.max() / 5):
@@ -40,7 +40,9 @@ def keep_bodies(
             "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
         )
     is_kept = (is_largest | (sizes >= least_cells)) if lakes else is_largest
-    kept, main = TiledMask.several(wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_largest), runner)
+    kept, main = TiledMask.several(
+        wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_largest), runner, wet.bounds
+    )
 
     def dry(tile: Window) -> tuple[BoolArray, BoolArray, BoolArray]:
         """Return the land to label, and two masks to count: all land, and the land beside water."""
@@ -53,14 +55,14 @@ def keep_bodies(
         inside = tile.within(around)
         return land[inside], land[inside], by_water[inside]
 
-    lands = Components(wet.shape, dry, runner)
+    lands = Components(wet.shape, dry, runner, wet.bounds)
     land_sizes, shore_cells = lands.counts
     is_speck = (land_sizes < least_cells) & (shore_cells > 0)
 
     def water(tile: Window) -> BoolArray:
         return (kept.read(tile) & ~gaps.read(tile)) | lands.cells_of(tile, is_speck)[0]
 
-    return TiledMask.of(wet.shape, water, runner), main
+    return TiledMask.of(wet.shape, water, runner, wet.bounds), main
 
 
 def guess_under_gaps(water: TiledMask, gaps: TiledMask, window: Window) -> Array:

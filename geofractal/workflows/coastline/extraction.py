@@ -116,7 +116,8 @@ def analyze_coastline(
         index, evidence = survey_ground(request, index, runner)
         request = choose_threshold(request, index, evidence)
         wetness = _wetness_reader(request, index, evidence)
-        shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner)
+        footprint = None if request.nodata_is_water else raster.footprint
+        shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner, footprint)
     if not shore.lines:
         raise InputError(_why_no_shore(raster.name, request, evidence, shore))
 

@@ -24,6 +24,8 @@ _MOST_CELLS_HELD = 50_000_000
 """An index up to this size, a whole Landsat scene, is held in memory. A larger index is computed again when needed."""
 _SAMPLED_CELLS = 2_000_000
 """Roughly the number of cells that are sampled from a large raster."""
+_FEWEST_SAMPLED = 1000
+"""About this many cells are sampled at least, even from a mosaic that is nearly all holes."""
 _FURTHER = 4
 """The lag, in cells, of ``Evidence.further``."""
 _QUARTER = 16
@@ -153,11 +155,14 @@ class Index:
         """Read the raster once. Return this index, with its values held if they fit, and a sample of its cells."""
         raster = self.raster
         cells = math.prod(raster.shape)
-        stride = max(cells // _SAMPLED_CELLS, 1) | 1
-        held = np.empty(raster.shape, np.float32) if cells <= _MOST_CELLS_HELD else None
+        footprint = raster.footprint
+        covered = int((footprint[:, 2:] - footprint[:, :2]).prod(axis=1).sum())
+        stride = max(min(cells // _SAMPLED_CELLS, covered // _FEWEST_SAMPLED), 1) | 1
+        is_held = cells <= min(_MOST_CELLS_HELD, 2 * covered)
+        held = np.full(raster.shape, np.nan, np.float32) if is_held else None
 
         def read(tile: Window) -> tuple[Array, Array, int, bool]:
-            """Return a tile's sample, its square extremes, its number of gaps, and whether it holds undeclared fill."""
+            """Return a tile's sample, its square extremes, its count of valid cells, and whether it holds fill."""
             bands = list(raster.read(tile))
             values = self._of_bands(bands)
             if held is not None:
@@ -169,10 +174,10 @@ class Index:
             # Row 2 holds the further cell, which alone may be a gap.
             is_valid = ~np.isnan(np.delete(sample, 2, axis=0)).any(axis=0)
             squares = _square_extremes(values) if self.may_be_heights else np.empty((2, 0))
-            return sample[:, is_valid], squares, int(np.isnan(values).sum()), raster.holds_fill(bands)
+            return sample[:, is_valid], squares, int(np.sum(~np.isnan(values))), raster.holds_fill(bands)
 
-        by_tile = runner.survey(read, raster.shape, tile=_TILE)
-        samples, squares, gap_counts, holds_fill = zip(*by_tile, strict=True)
+        by_tile = runner.survey(read, raster.shape, tile=_TILE, within=footprint)
+        samples, squares, valid_counts, holds_fill = zip(*by_tile, strict=True)
         if any(holds_fill):
             raster.warn_of_fill()
         values, beside, further, blanks, *bands = np.concatenate(samples, axis=1)
@@ -183,7 +188,7 @@ class Index:
         operands = [bands[position] for position in self.needed.values()]
         roles = {role: bands[position] for role, position in self.clues.items()}
         extremes = np.hstack(squares)
-        gap_share = sum(gap_counts) / cells
+        gap_share = (cells - sum(valid_counts)) / cells
         evidence = Evidence(values, beside, further, operands, blanks > 0, extremes, gap_share, **roles)
         return replace(self, held=held), evidence
 

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from geofractal.base.types import Array, BoolArray, Window
+from geofractal.base.types import Array, BoolArray, Bounds, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask, values_at
 from geofractal.geo.stretches import kept_stretches
@@ -52,19 +52,28 @@ class Shore:
 
 
 def trace_shore(
-    wetness: Read, shape: tuple[int, int], lakes: bool, least_cells: float, jump: float | None, runner: Runner
+    wetness: Read,
+    shape: tuple[int, int],
+    lakes: bool,
+    least_cells: float,
+    jump: float | None,
+    runner: Runner,
+    footprint: Bounds | None = None,
 ) -> Shore:
     """Find the water bodies, and trace the lines around them.
 
     Only masks of the whole image are held in memory. The wetness is read again where a shore runs. With ``jump``, only
-    the steep parts of the lines are kept.
+    the steep parts of the lines are kept. The wetness must be NaN outside the ``footprint``, if one is given.
     """
 
     def sides(tile: Window) -> tuple[BoolArray, BoolArray]:
         values = wetness(tile)
         return values > 0, np.isnan(values)
 
-    wet, gaps = TiledMask.several(shape, sides, runner)
+    # A gap that is bridged is at most one tile wide, so each of its tiles holds a valid cell or lies next to one.
+    within = None if footprint is None else footprint + np.array([-1, -1, 1, 1])
+    wet, gaps = TiledMask.several(shape, sides, runner, within)
+    gaps = gaps.true_elsewhere()
     if not wet.count:
         return Shore(wet, gaps, [])
     water, main = keep_bodies(wet, gaps, lakes, least_cells, runner.local)
@@ -81,7 +90,7 @@ def trace_shore(
         values = np.where(is_water, size, -size)
         return np.where(hidden, guess_under_gaps(water, gaps, window), values) if hidden.any() else values
 
-    (lines,) = trace_levels(cleaned, shape, [0.0], runner)
+    (lines,) = trace_levels(cleaned, shape, [0.0], runner, gaps.bounds)
     kinds = list(map(_kind, lines, _touches(main.read, lines)))
     if jump is not None:
         are_steep = _touches(partial(_steep_cells, wetness, shape, jump), lines)

@@ -85,7 +85,9 @@ def analyze_contours(
         heights = _choose_levels(low, high, request.interval, request.levels)
         # A DEM in whole metres has cells exactly at a level, where lines would touch and branch. So the levels move.
         nudged = [level + 1e-7 * (high - low) for level in heights]
-        traced = trace_levels(lambda window: next(raster.read(window)), raster.shape, nudged, runner)
+        traced = trace_levels(
+            lambda window: next(raster.read(window)), raster.shape, nudged, runner, raster.footprint
+        )
     drawn = {
         level: to_map_lines(lines, raster.grid) for level, lines in zip(heights, traced, strict=True) if lines
     }
@@ -152,7 +154,9 @@ def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
         z = next(raster.read(tile))
         return np.fmin.reduce(z, axis=None), np.fmax.reduce(z, axis=None), raster.holds_fill([z])
 
-    ranges = runner.survey(survey, raster.shape, bytes_per_cell=24, storage_block=raster.storage_block)
+    ranges = runner.survey(
+        survey, raster.shape, bytes_per_cell=24, storage_block=raster.storage_block, within=raster.footprint
+    )
     lows, highs, holds_fill = zip(*ranges, strict=True)
     if np.isnan(lows).all():
         raise InputError(f"{raster.name} has no valid cell: all are nodata or masked.")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from geofractal.base.types import Array, BoolArray, Indices, Labels, Window, cut_into_tiles
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
-from geofractal.engine.tiling import Cutout, Halo, PassNeeds, TileByTile
+from geofractal.engine.tiling import Cutout, Halo, PassNeeds, TileByTile, may_hold_cells
 from geofractal.errors import InputError
 from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
 from geofractal.geo.ground import Grid
@@ -126,6 +127,10 @@ def compute_map(
     halo = Halo(*[moving.window // 2] * 4)
     tiles = _map_tiles(raster, moving, runner)
     cores = [_centres_of(tile, moving.stride) for tile in tiles]
+    is_read = may_hold_cells(np.array(cores), raster, halo)
+    for tile in compress(tiles, ~is_read):
+        write(np.full((len(moving.measures), *tile.shape), np.nan, np.float32), tile)
+    tiles, cores = list(compress(tiles, is_read)), list(compress(cores, is_read))
     samples, centres, tilted = [], [], []
     statistics = ZoneStatistics(len(zoning))
     for tile, mapped in zip(
@@ -137,7 +142,7 @@ def compute_map(
         tilted.append(mapped.tilted)
         for zones, rows in mapped.statistics:
             statistics.add(zones, rows)
-    sample = np.hstack(samples)
+    sample = np.hstack(samples or [np.empty(0)])
     if not sample.size:
         raise InputError(
             f"No window of band {raster.bands[0].name} of {raster.name} gives a D: all are flat, or have under "

@@ -38,6 +38,10 @@ class Presence:
         return self.source.shape
 
     @property
+    def footprint(self) -> Bounds:
+        return self.source.footprint
+
+    @property
     def storage_block(self) -> tuple[int, int]:
         return self.source.storage_block
 
@@ -162,7 +166,9 @@ def _distinct_values(raster: Raster, runner: Runner) -> Array:
         return np.concatenate([pd.unique(z.ravel())[: _MOST_CLASSES + 2] for z in raster.read(tile)])
 
     values = np.empty(0)
-    for of_tile in runner.survey(survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block):
+    for of_tile in runner.survey(
+        survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block, within=raster.footprint
+    ):
         values = np.union1d(values, of_tile[~np.isnan(of_tile)])
         if len(values) > _MOST_CLASSES:
             raise InputError(
