@@ -87,6 +87,14 @@ def test_scattered_points_are_told_their_spacing_and_safe_scales(kind):
         assert list(map(float, figures)) == pytest.approx([SPACING, 3 * SPACING], rel=0.02)
 
 
+def test_sorted_points_in_whole_metres_are_not_taken_for_a_nearly_empty_grid():
+    (POINTS * 3).round().drop_duplicates(["x", "y"]).sort_values(["y", "x"]).to_csv(
+        "a.xyz", index=False, header=False
+    )
+    with pytest.raises(gf.InputError, match="mean spacing of 12 "):
+        gf.analyze_raster("a.xyz")
+
+
 def test_points_along_a_line_are_sent_to_profile():
     with pytest.raises(gf.InputError, match="as a profile"):
         gf.analyze_raster(POINTS.assign(y=POINTS["x"] + Y / 1000))

@@ -21,7 +21,7 @@ from geofractal.io.raster.mosaic_files import tiles_in
 from geofractal.io.raster.scattered import refuse_points
 from geofractal.io.raster.stores import Dataset, DatasetStore, FileStore, Store, open_dataset
 from geofractal.io.raster.validity import validity_of
-from geofractal.io.raster.xyz import from_table, from_xyz, has_other_columns, is_point_table
+from geofractal.io.raster.xyz import from_table, from_xyz, gdal_may_misread, is_point_table
 from geofractal.io.tables.files import read_table
 from geofractal.io.vectors import is_vector
 
@@ -129,7 +129,7 @@ def _from_file(path: str, variable: str | None) -> Contents:
     full_path = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
-        if dataset.driver == "XYZ" and has_other_columns(path):
+        if dataset.driver == "XYZ" and gdal_may_misread(path, max(dataset.res)):
             return _from_points(path, variable)
         if not dataset.count:
             refuse_zarr_3(path)

@@ -224,8 +224,11 @@ def _side_by_side(grids: Sequence[Grid], turn: float) -> Sequence[Grid]:
     if (easts + shifts).max() > turn:
         shifts -= turn
     return [
-        replace(grid, transform=Affine(*grid.transform[:2], grid.transform.c + shift, *grid.transform[3:6]))
-        for grid, shift in zip(grids, shifts.tolist(), strict=True)
+        replace(
+            grid,
+            transform=Affine.from_gdal(*np.add(grid.transform.to_gdal(), [shift, 0, 0, 0, 0, 0]).tolist()),
+        )
+        for grid, shift in zip(grids, shifts, strict=True)
     ]
 
 

@@ -37,7 +37,7 @@ def refuse_points(source: object) -> None:
     if not is_vector(source):
         return
     try:
-        layer = read_layer(source)  # type: ignore[arg-type]
+        layer = read_layer(source)
     except InputError:
         return
     geometries = layer.frame.geometry.dropna()
@@ -51,9 +51,11 @@ def refuse_points(source: object) -> None:
 def _refuse_las(path: Path) -> None:
     """Raise the advice for a point cloud, from the count and the bounds in its header."""
     with path.open("rb") as file:
-        header = file.read(_LAS_HEADER_BYTES).ljust(_LAS_HEADER_BYTES, b"\0")
+        header = file.read(_LAS_HEADER_BYTES)
     if not header.startswith(b"LASF"):
         return
+    if len(header) < _LAS_HEADER_BYTES:
+        raise InputError(f"{path} is a point cloud that is empty or truncated.") from None
     is_version_1_4 = tuple(header[24:26]) >= (1, 4)
     (count,) = (
         struct.unpack_from("<Q", header, 247) if is_version_1_4 else struct.unpack_from("<I", header, 107)
@@ -111,6 +113,7 @@ def gridding_advice(opening: str, xy: Array, crs: pyproj.CRS | None, count: int 
         "cell size by the nearest point, because interpolation smooths the surface and lowers D: "
         f"gdal_grid -a nearest:radius1={cell:g}:radius2={cell:g}:nodata=-9999 -tr {cell:g} {cell:g} "
         f"-txe {west:.12g} {east:.12g} -tye {south:.12g} {north:.12g} -zfield HEIGHT points.gpkg grid.tif "
-        f"(in QGIS, Grid (Nearest Neighbor)). D is then safe from {SAFE_SPACINGS} spacings up: measure the grid with "
+        "(or Grid (Nearest Neighbor) in QGIS), where points.gpkg holds the points as a layer, with the field HEIGHT. "
+        f"D is then safe from {SAFE_SPACINGS} spacings up: measure the grid with "
         f"`scales=({least:.4g}, {greatest:.4g})`.{if_unknown}"
     )

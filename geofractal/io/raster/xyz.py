@@ -53,10 +53,20 @@ def is_point_table(address: str) -> bool:
     )
 
 
-def has_other_columns(address: str) -> bool:
-    """Tell whether a table has a header other than x, y, z. GDAL may then take the wrong columns without a word."""
-    header = [word.lower() for words in _top_lines(address)[:1] for word in words]
-    return not all(map(is_number, header)) and header != ["x", "y", "z"]
+def gdal_may_misread(address: str, cell_size: float) -> bool:
+    """Tell whether a table that GDAL has opened as a grid with cells of this size should be read here instead.
+
+    GDAL takes the wrong columns if it does not know their names. It also takes scattered points for a nearly empty
+    grid, if they are sorted and their coordinates are whole numbers.
+    """
+    lines = _top_lines(address)
+    if lines and not all(map(is_number, lines[0])) and [word.lower() for word in lines[0]] != ["x", "y", "z"]:
+        return True
+    try:
+        xy = np.array([words[:2] for words in lines[1:]], float)
+    except ValueError:
+        return False
+    return len(xy) > 1 and bool(np.median(np.hypot(*np.diff(xy, axis=0).T)) > 2 * cell_size)
 
 
 def from_xyz(address: str) -> Contents:
