@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 from helpers import NORTH, UTM, WEST, fbm, layer, save
 
@@ -35,7 +36,8 @@ def test_a_grid_is_read_by_the_names_of_its_columns(name, order, decimals):
     table = pd.DataFrame(
         {"id": range(Z.size), "lon": 5 + columns / 30, "lat": 60 - rows / 30, "depth": Z.ravel()}
     )
-    table[order].round(decimals).to_csv(name, index=False)
+    # In this order of lines, GDAL would take the first column for x.
+    table.sort_values(["lon", "lat"])[order].round(decimals).to_csv(name, index=False)
     results = gf.analyze_raster(name, crs=4326)
     assert results.features.total_bounds == pytest.approx(
         np.array([149.5, 1704.5, 245.5, 1800.5]) / 30, abs=1e-4
@@ -88,10 +90,13 @@ def test_scattered_points_are_told_their_spacing_and_safe_scales(kind):
 
 
 def test_sorted_points_in_whole_metres_are_not_taken_for_a_nearly_empty_grid():
-    (POINTS * 3).round().drop_duplicates(["x", "y"]).sort_values(["y", "x"]).to_csv(
-        "a.xyz", index=False, header=False
-    )
-    with pytest.raises(gf.InputError, match="mean spacing of 12 "):
+    points = (POINTS[:2500] * 2.5).round().drop_duplicates(["x", "y"]).sort_values(["y", "x"])
+    # GDAL takes the cell size from the first steps between points.
+    first = points.iloc[[0, 0]] - np.array([[1, 1, 0], [0, 1, 0]])
+    pd.concat([first, points]).to_csv("a.xyz", index=False, header=False)
+    with rasterio.open("a.xyz") as grid:
+        assert grid.res == (1, 1)
+    with pytest.raises(gf.InputError, match="mean spacing of 20 "):
         gf.analyze_raster("a.xyz")
 
 
