@@ -41,6 +41,10 @@ class Presence:
         return rows + 2 * self.margin, columns + 2 * self.margin
 
     @property
+    def footprint(self) -> Bounds:
+        return self.source.footprint
+
+    @property
     def storage_block(self) -> tuple[int, int]:
         return self.source.storage_block
 
@@ -182,7 +186,9 @@ def _distinct_values(raster: Raster, runner: Runner) -> Array:
         return np.concatenate([pd.unique(z.ravel())[: _MOST_CLASSES + 2] for z in raster.read(tile)])
 
     values = np.empty(0)
-    for of_tile in runner.survey(survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block):
+    for of_tile in runner.survey(
+        survey, raster.shape, bytes_per_cell=32, storage_block=raster.storage_block, within=raster.footprint
+    ):
         values = np.union1d(values, of_tile[~np.isnan(of_tile)])
         if len(values) > _MOST_CLASSES:
             raise InputError(
