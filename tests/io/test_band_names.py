@@ -25,6 +25,10 @@ EXPORTS = {
     "B1 B2 B3 B4 B5 B6 B7 B9 B10 B11 Fmask SZA SAA VZA VAA": "oli B5 B6",
     f"{MSI} B10 B11 B12 Fmask SZA SAA VZA VAA": "msi B8 B11",
     "NDVI SR_B7 SR_B6 QA_PIXEL SR_B5 SR_B4 SR_B3 SR_B2": "oli SR_B5 SR_B6",
+    "B02 B03 B04 B05 B06 B07 B10 B11 Fmask": "oli B05 B06",
+    "B02 B03 B04 B8A B11 B12 Fmask": "msi B8A B11",
+    "B3 B8A B11 SCL": "msi B8A B11",
+    "Green NIR SWIR1 TIRS1 TIRS2 Fmask": "oli NIR SWIR1",
     "BLUE GREEN RED NIR_NARROW SWIR_1 SWIR_2 Fmask": "oli NIR_NARROW SWIR_1",
 }
 
@@ -115,3 +119,28 @@ def test_hls_as_a_folder_or_as_files(kind, nir, swir1):
         assert table["band"].tolist() == [nir, swir1] and set(table["samples"]) == {np.sum(~CLOUD)}
     plain = gf.surface_dimension(values("", 1 if kind == "L30" else 3), mask=~CLOUD)
     assert table["roughness"][0] == pytest.approx(plain.extras["roughness"] / 10_000)
+
+
+@pytest.mark.parametrize("names", ["B03 B04 B05 B10 B11", "B03 B05 B11", "B03 B11 Fmask", "B3 B11"])
+def test_b11_is_not_taken_for_swir_where_it_may_be_thermal(names):
+    path = stack(names.split())
+    with pytest.raises(gf.InputError, match="no band 'swir1'.*`sensor`"):
+        gf.analyze_raster(path, bands="swir1")
+    landsat = Path(path).rename("HLS.L30.site.tif")
+    assert gf.analyze_raster(landsat, bands="thermal2").estimates["band"].tolist() == ["B11"]
+    sentinel = landsat.rename("HLS.S30.site.tif")
+    assert gf.analyze_raster(sentinel, bands="swir1").estimates["band"].tolist() == ["B11"]
+
+
+def test_visible_bands_with_b11_are_guessed_aloud():
+    with pytest.warns(gf.GeofractalWarning, match="Sentinel-2.*thermal"):
+        assert gf.analyze_raster(stack(["B03", "B11"]), bands="swir1").estimates["band"][0] == "B11"
+
+
+def test_the_narrow_near_infrared_stands_in_only_for_a_missing_broad_one():
+    Path("granule").mkdir()
+    start = "granule/HLS.S30.T33UUP.2023032T100000.v2.0."
+    for band, nir in (("B8A", "B8A"), ("B08", "B08")):
+        write_raster(f"{start}{band}.tif", values(band).astype("int16"))
+        for role, expected in (("nir", nir), ("nir2", "B8A")):
+            assert gf.analyze_raster("granule", bands=role, cloud_mask=False).estimates["band"][0] == expected

@@ -1,13 +1,18 @@
 """Dates and axes of netCDF files and Zarr stores."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import rasterio
 from helpers import fbm
 from scipy.io import netcdf_file
 
 import geofractal as gf
+from geofractal.base.types import Window
+from geofractal.io.raster.datasets import contents_of
+from geofractal.io.raster.zarr_arrays import zarr_nodata
 
 PLACES = {"lat": (10 + np.arange(48) / 100, {"units": "degrees_north"})}
 PLACES["lon"] = (np.arange(48) / 100, {"units": "degrees_east"})
@@ -88,3 +93,59 @@ def test_zarr_3_gets_a_way_round(tmp_path):
     (store / "zarr.json").write_text('{"zarr_format": 3, "node_type": "group"}')
     with pytest.raises(gf.InputError, match="open_zarr"):
         gf.analyze_raster(store)
+
+
+@pytest.mark.parametrize(("save", "x", "y"), [(zarr, "X", "Y"), (zarr, "lon", "lat"), (netcdf, "lon", "lat")])
+def test_an_array_with_x_first_lies_in_its_place(tmp_path, save, x, y):
+    axes = {x: PLACES["lon"], y: PLACES["lat"]}
+    longitudes = np.tile(PLACES["lon"][0][:, None], 48)
+    band = contents_of(save(tmp_path, axes, longitudes)).bands[0]
+    assert band.grid.bounds == pytest.approx((-0.005, 9.995, 0.475, 10.475))
+    rows, columns = np.indices((48, 48)) + 0.5
+    t = band.grid.transform
+    assert np.allclose(band.store.read([1], Window(0, 0, 48, 48))[0], t.a * columns + t.b * rows + t.c)
+
+
+@pytest.mark.parametrize(
+    ("metadata", "fill_value", "tags", "expected"),
+    [
+        ("zarr.json", 0, {"_FillValue": "-9999"}, {-9999}),
+        ("zarr.json", np.nan, {"_FillValue": "AAAAAICHw8A="}, {-9999}),
+        ("zarr.json", np.nan, {"_FillValue": "AAAAAAAA+H8="}, set()),
+        ("zarr.json", 0, {"_FillValue": "0"}, {0}),
+        ("zarr.json", 0, {}, set()),
+        ("zarr.json", -1, {}, {-1}),
+        (".zarray", 0, {"missing_value": "-1"}, {0, -1}),
+    ],
+)
+def test_the_gaps_of_zarr_are_those_that_xarray_wrote(tmp_path, metadata, fill_value, tags, expected):
+    """The values are what GDAL 3.12 reports for stores from xarray. Older versions cannot open Zarr 3."""
+    dataset = SimpleNamespace(
+        name="z", files=[str(tmp_path / metadata)], nodata=fill_value, tags=lambda: tags
+    )
+    assert set(zarr_nodata(dataset)) == expected
+
+
+@pytest.mark.skipif(
+    rasterio.env.GDALVersion.runtime() < rasterio.env.GDALVersion(3, 12), reason="Zarr 3 needs GDAL 3.12."
+)
+def test_zarr_3_with_two_variables_keeps_its_zeros_and_gaps(tmp_path):
+    heights = (10 * fbm(48)).astype("<i2")
+    heights[10:20] = -999
+    for name in "ab":
+        (chunks := tmp_path / "dem.zarr" / name / "c" / "0").mkdir(parents=True)
+        heights.tofile(chunks / "0")
+        layout = {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": [48, 48],
+            "data_type": "int16",
+            "fill_value": 0,
+        }
+        layout["chunk_grid"] = {"name": "regular", "configuration": {"chunk_shape": [48, 48]}}
+        layout["chunk_key_encoding"] = {"name": "default"}
+        layout["codecs"] = [{"name": "bytes", "configuration": {"endian": "little"}}]
+        layout |= {"attributes": {"_FillValue": -999}, "dimension_names": ["y", "x"]}
+        (chunks.parents[1] / "zarr.json").write_text(json.dumps(layout))
+    (tmp_path / "dem.zarr" / "zarr.json").write_text('{"zarr_format": 3, "node_type": "group"}')
+    assert contents_of(tmp_path / "dem.zarr", "b").bands[0].nodata == (-999,)

@@ -7,6 +7,7 @@ covers, such as "nir".
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from geofractal.errors import InputError, listing
@@ -24,9 +25,9 @@ _SYNONYMS = {
     "coastal": ("coastalblue", "coastalaerosol"),
     "rededge1": ("rededge",),
     "pan": ("panchromatic",),
-    "vapour": ("watervapor", "nir09"),
-    "thermal": ("tirs1", "lwir", "lwir11"),
-    "thermal2": ("tirs2", "lwir12"),
+    "vapour": ("watervapor", "watervapour", "nir09"),
+    "thermal": ("tirs1", "tir1", "thermal1", "thermalinfrared", "thermalinfrared1", "lwir", "lwir11"),
+    "thermal2": ("tirs2", "tir2", "thermalinfrared2", "lwir12"),
 }
 """The other names of each role, in lower case and without separators."""
 _ROLE_OF_WORD = {word: role for role in ROLES for word in (role, *_SYNONYMS.get(role, ()))}
@@ -49,6 +50,8 @@ _DERIVED = (
 """The name pattern of a spectral index such as NDVI, or of an auxiliary band such as a sun angle."""
 _OTHER_SENSORS = re.compile(r"refl|M[OYC]D\d\d|AST(ER|_)|B0?3N", re.I)
 """The pattern of names from MODIS and ASTER, which number their bands as Landsat does, but for other wavelengths."""
+_HLS_PRODUCT = re.compile(r"HLS[._ -]?([LS])30", re.I)
+"""The pattern of a name that says which part of HLS the data are from: L30 from Landsat, or S30 from Sentinel-2."""
 
 
 class Meaning(NamedTuple):
@@ -185,11 +188,12 @@ def match_to_sensor(meanings: Sequence[Meaning], sensor: Sensor, raster: str) ->
     )
 
 
-def roles_by_names(meanings: Sequence[Meaning]) -> list[str]:
+def roles_by_names(meanings: Sequence[Meaning], raster: str, cell_size: float) -> list[str]:
     """Return each band's role from the names alone, with "" where the role is unknown.
 
     A key gives a role only if all sensors that fit the names agree: B4 is red on one sensor, and infrared on another.
-    Sensors for which the keys form a usual stack are preferred.
+    Sensors for which the keys form a usual stack are preferred. ``raster`` is the raster's name, which may name a part
+    of HLS, and ``cell_size`` is the side of its smallest cells in the unit of its CRS.
     """
     keys = {meaning.key for meaning in meanings if meaning.key}
     possible = [sensor for sensor in SENSORS.values() if keys and _may_be(sensor, meanings)]
@@ -198,18 +202,45 @@ def roles_by_names(meanings: Sequence[Meaning]) -> list[str]:
         for sensor in possible
         if any(keys == set(map(band_key, stack.split())) for stack in sensor.stacks)
     ]
-    # B8 or B11 among names with a leading zero, such as B04, means Sentinel-2: nobody stacks Landsat's panchromatic or
-    # second thermal band under such names. The exception is the Landsat part of HLS.
-    has_zeros = any(re.search(r"B0\d", meaning.text, re.I) for meaning in meanings)
-    is_harmonised_landsat = "B8" not in keys and {"B5", "B6"} <= keys
-    if SENSORS["msi"] in possible and keys & {"B8", "B11"} and has_zeros and not is_harmonised_landsat:
-        possible = [SENSORS["msi"]]
+    texts = [Path(raster).name, *(meaning.text for meaning in meanings)]
+    parts_of_hls = {part.upper() for text in texts for part in _HLS_PRODUCT.findall(text)}
+    known = None
+    if len(parts_of_hls) == 1:
+        known = SENSORS["oli" if "L" in parts_of_hls else "msi"]
+    elif "B8" in keys and _has_leading_zeros(meanings):
+        # Only HLS names Landsat's bands in this way, and it leaves out the panchromatic band B8.
+        known = SENSORS["msi"]
+    elif "B8" not in keys and {"B5", "B6", "B7", "B10"} <= keys:
+        # From Sentinel-2, these would be the red edge and the cirrus band without any near infrared.
+        known = SENSORS["oli"]
+    elif "B11" in keys and _has_leading_zeros(meanings) and round(cell_size) in (10, 20):
+        # These are the cell sizes of Sentinel-2, whereas all bands of HLS have 30 m.
+        known = SENSORS["msi"]
+    if known and known in possible:
+        usual_stacks = [known]
     readings = {
         tuple(kind.role if kind else "" for kind in _by_name(meanings, sensor))
         for sensor in usual_stacks or possible
     }
     agreed = readings.pop() if len(readings) == 1 else [""] * len(meanings)
     return [meaning.role or role for meaning, role in zip(meanings, agreed, strict=True)]
+
+
+def _has_leading_zeros(meanings: Sequence[Meaning]) -> bool:
+    """Tell whether bands are named as in B04, as ESA names those of Sentinel-2, and NASA those of HLS."""
+    return any(re.search(r"B0\d", meaning.text, re.I) for meaning in meanings)
+
+
+def may_be_sentinel_2_swir(meanings: Sequence[Meaning]) -> bool:
+    """Tell whether the names are B11 and visible bands such as B03, with no other sign of HLS.
+
+    Such a stack is usual for Sentinel-2, where it gives a water index. It could also be from HLS L30.
+    """
+    keys = {meaning.key for meaning in meanings if meaning.key}
+    has_only_these = keys - {"B1", "B2", "B3", "B4"} == {"B11"} and not any(
+        meaning.mask for meaning in meanings
+    )
+    return has_only_these and _has_leading_zeros(meanings) and _may_be(SENSORS["msi"], meanings)
 
 
 def _may_be(sensor: Sensor, meanings: Sequence[Meaning]) -> bool:

@@ -27,6 +27,18 @@ _MASK_BYTES_PER_CELL = 12
 """The memory that is allowed for reading one mask."""
 
 
+class ZeroFill(Protocol):
+    """A rule that tells which of a band's zeros are fill. Its windows are in the band's own rows and columns."""
+
+    def gaps(self, stored: Array, window: Window) -> BoolArray | None:
+        """Mark the fill among the values that the band stores in a window, or return None if there is none."""
+
+    def part(self, window: Window) -> "ZeroFill":
+        """Return a rule that holds only what is needed for this window."""
+
+    def close(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class Band:
     """One band of a raster: where its values are stored, and how to turn them into heights and gaps.
@@ -62,6 +74,7 @@ class Band:
     """The date or time of the band, in ISO 8601."""
     position: int = 0
     """The band's index in the catalogue of its source."""
+    zero_fill: ZeroFill | None = None
 
     def covered(self, window: Window) -> Window:
         """Return the part of a window of the raster that this band covers, in the band's own rows and columns."""
@@ -75,6 +88,8 @@ class Band:
         for value in self.nodata:
             fill = is_nodata(stored, value)
             gaps = fill if gaps is None else gaps | fill
+        if self.zero_fill and (zeros := self.zero_fill.gaps(stored, self.covered(window))) is not None:
+            gaps = zeros if gaps is None else gaps | zeros
         inside = self.covered(window).shift(*self.origin)
         return Stored.padded(stored, gaps, inside, window)._replace(scale=self.scale, offset=self.offset)
 
@@ -245,7 +260,14 @@ class Raster:
         """
         window = window.grow(self.reach)
         stores = {id(band.store): band.store.part(band.covered(window)) for band in self.bands}
-        bands = tuple(replace(band, store=stores[id(band.store)]) for band in self.bands)
+        rules = {id(band.zero_fill): band for band in self.bands}
+        fills = {
+            key: band.zero_fill and band.zero_fill.part(band.covered(window)) for key, band in rules.items()
+        }
+        bands = tuple(
+            replace(band, store=stores[id(band.store)], zero_fill=fills[id(band.zero_fill)])
+            for band in self.bands
+        )
         return replace(
             self, bands=bands, files=(), addresses=(), masks=tuple(mask.part(window) for mask in self.masks)
         )
@@ -294,6 +316,8 @@ class Raster:
     def close(self) -> None:
         for band in self.bands:
             band.store.close()
+            if band.zero_fill:
+                band.zero_fill.close()
         for mask in self.masks:
             mask.close()
         if self.saturation:

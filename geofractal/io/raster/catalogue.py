@@ -33,18 +33,21 @@ from geofractal.io.raster.band_names import (
     band_key,
     best_quality_bands,
     match_to_sensor,
+    may_be_sentinel_2_swir,
     meanings_of,
     role_in,
     roles_by_names,
 )
 from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
-from geofractal.io.raster.datasets import contents_of, path_to_reopen, refuse_zarr_3
+from geofractal.io.raster.datasets import contents_of, path_to_reopen
 from geofractal.io.raster.grids import averaged_onto, common_grid
 from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import open_dataset
+from geofractal.io.raster.zarr_arrays import refuse_zarr_3
 from geofractal.io.raster.zero_border import check_border
+from geofractal.io.raster.zero_fill import with_zero_fill
 from geofractal.io.sources import BandChoice, RasterSource
 
 
@@ -58,6 +61,8 @@ class _Entry:
     """A function that returns the band. A product has a file for each band, and only those needed are opened."""
     role: str = ""
     """The band's role, or "" if the role is unknown."""
+    former_role: str = ""
+    """The band's own role if it stands in for another band. The user may ask for it by either role."""
     resolution: float = 0.0
     """The sensor's resolution for this band in metres, or 0 if it is the sensor's usual one or unknown."""
     usual: bool = True
@@ -154,7 +159,7 @@ class Catalogue:
         names = [band.name or stem for band, stem in zip(bands, stems, strict=True)]
         counts = Counter(map(str.lower, names))
         meanings = meanings_of([band.name for band in bands], stems)
-        roles = roles_by_names(meanings)
+        roles = roles_by_names(meanings, self.name, min(band.grid.cell_sides[1] for band in bands))
         for index, (band, name, meaning) in enumerate(zip(bands, names, meanings, strict=True)):
             if not name or counts[name.lower()] > 1:
                 name = str(index + 1)
@@ -169,6 +174,12 @@ class Catalogue:
             self._name_by_sensor(self.options.sensor)
         if self.options.roles is not None:
             self._assign_roles(self.options.roles)
+        else:
+            self._settle_near_infrared()
+        if not self.options.settles_zeros:
+            known = [entry.meaning._replace(role=entry.role) for entry in self.entries]
+            for entry, band in zip(self.entries, with_zero_fill(self.name, bands, known), strict=True):
+                entry.load = partial(replace, band)
 
     @classmethod
     def _of_product(cls, product: Product, options: ReadOptions) -> "Catalogue":
@@ -210,7 +221,16 @@ class Catalogue:
                 entry.name = entry.band.name
             entry.usual |= product.chosen
             catalogue.entries.append(entry)
+        catalogue._settle_near_infrared()
         return catalogue
+
+    def _settle_near_infrared(self) -> None:
+        """Give the role "nir" to Sentinel-2's narrow near infrared, B8A, if no other band has that role."""
+        if all(entry.role != "nir" for entry in self.entries):
+            for entry in self.entries:
+                if entry.role == "nir2":
+                    entry.role = "nir"
+                    entry.former_role = "nir2"
 
     def _name_by_sensor(self, sensor: str) -> None:
         """Identify the bands of a plain raster as bands of ``sensor``, by their names or else by their order."""
@@ -245,12 +265,19 @@ class Catalogue:
         return set(roles) <= {entry.role for entry in self.entries if entry.present}
 
     def assume_roles(self) -> None:
-        """Take a stack of six bands without names or roles as Landsat TM's reflective bands, with a warning."""
+        """Guess the sensor, with a warning, in two common cases where roles are needed and the names give none."""
         entries = [entry for entry in self.entries if not entry.meaning.is_extra]
         says_nothing = not any(entry.role or entry.meaning.text for entry in entries)
         if len(entries) == 6 and says_nothing and self.options.roles is None:
             warn(f"{self.name} is taken as TM bands 1-5 and 7. If it is not, give `sensor` or `roles`.")
             self._name_by_sensor("tm")
+        is_open = self.options.roles is None and not any(entry.role for entry in entries)
+        if is_open and may_be_sentinel_2_swir([entry.meaning for entry in self.entries]):
+            warn(
+                f"{self.name} is taken to be from Sentinel-2, so that B11 is swir1. In HLS L30, B11 is thermal. To "
+                "settle this, give `sensor` as msi or oli."
+            )
+            self._name_by_sensor("msi")
 
     @cached
     def _quality_band(self) -> _Entry | None:
@@ -293,7 +320,9 @@ class Catalogue:
         if self.product and self.product.quality:
             source, quality = self.product.quality
         elif (entry := self._quality_band) and not only_flags:
-            source = Contents(self.name, [replace(entry.band, scale=1.0, offset=0.0)], self.files)
+            source = Contents(
+                self.name, [replace(entry.band, scale=1.0, offset=0.0, zero_fill=None)], self.files
+            )
             quality = entry.meaning.mask or Quality((), ())
         else:
             return None
@@ -334,7 +363,7 @@ class Catalogue:
     def _find_by_name(self, text: str) -> int | None:
         """Return the index of the first band with this lower-case name or role, or else with this sensor's number."""
         for index, entry in enumerate(self.entries):
-            if text == entry.name.lower() or (entry.role and text == entry.role):
+            if text == entry.name.lower() or (text and text in (entry.role, entry.former_role)):
                 return index
         if key := band_key(f"b{text}" if text.isdigit() else text):
             for index, entry in enumerate(self.entries):

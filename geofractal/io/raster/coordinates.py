@@ -3,7 +3,6 @@
 The sources are the dataset's transform, its control points, and the coordinate variables of netCDF and Zarr.
 """
 
-import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,6 +19,8 @@ from geofractal.base.types import Array
 from geofractal.errors import InputError, warn
 from geofractal.geo.ground import Grid, parse_crs
 from geofractal.io.raster.stores import Dataset, open_dataset
+from geofractal.io.raster.xarray_layouts import X_OF_Y
+from geofractal.io.raster.zarr_arrays import array_folder, last_dimensions, named_crs, parent_of
 
 _AXIS_MARKS = {
     "degrees_east",
@@ -41,11 +42,32 @@ def grid_of(dataset: Dataset) -> Grid:
         transform, _ = _best_affine(points)
         return Grid(dataset.shape, transform, parse_crs(points_crs))
     crs = dataset.crs.to_wkt() if dataset.crs else None
+    transform = dataset.transform
+    if dataset.driver == "Zarr":
+        crs = crs or named_crs(dataset)
+    if _has_y_along_rows(dataset):
+        transform = Affine(*transform[3:6], *transform[:3])
     # The CF conventions mark longitude and latitude by their units alone.
     if crs is None and not dataset.transform.is_identity:
-        units = {*dataset.tags().values(), *(axis.tags["units"] for axis in _zarr_axes(dataset).values())}
+        units = {
+            *dataset.tags().values(),
+            *(axis.tags["units"] for axis in _horizontal_axes(dataset).values()),
+        }
         crs = "EPSG:4326" if {"degrees_east", "degrees_north"} <= units else None
-    return Grid(dataset.shape, dataset.transform, parse_crs(crs))
+    return Grid(dataset.shape, transform, parse_crs(crs))
+
+
+def _has_y_along_rows(dataset: Dataset) -> bool:
+    """Tell whether GDAL has taken y for x, as it may if netCDF or Zarr has the order (x, y), like data from xee."""
+    axes = {name.lower(): axis.values for name, axis in _horizontal_axes(dataset).items()}
+    t = dataset.transform
+
+    def is_along_rows(name: str) -> bool:
+        middle = (float(axes[name][0]) + float(axes[name][-1])) / 2
+        return len(axes[name]) == dataset.width and abs(middle - t.c - t.a * dataset.width / 2) < abs(t.a) / 4
+
+    pairs = [(x, y) for y, x in X_OF_Y.items() if {x, y} <= axes.keys()]
+    return not t.is_identity and any(is_along_rows(y) and not is_along_rows(x) for x, y in pairs)
 
 
 def _control_points(dataset: Dataset) -> tuple[Array, str | None] | None:
@@ -90,9 +112,7 @@ def check_coordinates(dataset: Dataset, name: str) -> None:
             f"{name} is placed by control points, which an even grid misses by up to {miss:.3g} cells. Scales use "
             "the mean cell size, and zones may be off by as many cells. To do better, warp it by nearest neighbour."
         )
-    names = {key.partition("#")[0] for key, value in dataset.tags().items() if value in _AXIS_MARKS}
-    axes = _axes(dataset, names) if dataset.driver == "netCDF" else _zarr_axes(dataset)
-    for axis, (values, _) in axes.items():
+    for axis, (values, _) in _horizontal_axes(dataset).items():
         if values.size in dataset.shape:
             check_even(values, f"{axis} of {name}")
 
@@ -104,33 +124,28 @@ class _Axis(NamedTuple):
     tags: dict[str, str]
 
 
-def _zarr_folder(dataset: Dataset) -> str:
-    """Return the folder of the dataset's array within a Zarr store."""
-    return re.split(r"[/\\][^/\\]*$", dataset.files[0])[0]
-
-
 def variable_of(dataset: Dataset) -> str:
     """Return the name of the Zarr or netCDF variable that a dataset shows, or "" for other formats."""
     if dataset.driver == "Zarr":
-        return Path(_zarr_folder(dataset)).name
+        return Path(array_folder(dataset)).name
     return dataset.tags(1).get("NETCDF_VARNAME", "")
 
 
-def _zarr_axes(dataset: Dataset) -> dict[str, _Axis]:
-    """Return the two horizontal coordinate variables of a Zarr array by name, or nothing for other formats."""
+def _horizontal_axes(dataset: Dataset) -> dict[str, _Axis]:
+    """Return the horizontal coordinate variables of netCDF or Zarr by name, or nothing for other formats."""
+    if dataset.driver == "netCDF":
+        return _axes(
+            dataset, {key.partition("#")[0] for key, value in dataset.tags().items() if value in _AXIS_MARKS}
+        )
     if dataset.driver != "Zarr":
         return {}
-    try:
-        names = json.loads(Path(_zarr_folder(dataset), ".zattrs").read_bytes())["_ARRAY_DIMENSIONS"][-2:]
-    except (OSError, ValueError, KeyError):
-        names = _USUAL_AXES
-    return _axes(dataset, names)
+    return _axes(dataset, last_dimensions(dataset) or _USUAL_AXES)
 
 
 def _axes(dataset: Dataset, names: Iterable[str]) -> dict[str, _Axis]:
     """Read the named coordinate variables from the dataset's netCDF file or Zarr store, skipping any missing."""
     if dataset.driver == "Zarr":
-        prefix = 'ZARR:"{}":/'.format(re.split(r"[/\\][^/\\]*$", _zarr_folder(dataset))[0])
+        prefix = f'ZARR:"{parent_of(array_folder(dataset))}":/'
     else:
         path = re.sub(r"^netcdf:(.*):[^:]*$", r"\1", dataset.name, flags=re.I).strip('"')
         prefix = f'NETCDF:"{path}":'

@@ -14,6 +14,7 @@ from geofractal.io.raster.bands import Band, Contents, declared_nodata
 from geofractal.io.raster.coordinates import check_even, iso_time
 from geofractal.io.raster.stores import ArrayStore, Validity, open_dataset
 from geofractal.io.raster.validity import validity_of
+from geofractal.io.raster.xarray_layouts import X_OF_Y, in_usual_layout, variable_with_crs
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -85,18 +86,9 @@ def spacing_of(array: "DataArray") -> tuple[float, float] | None:
         check_even(array[dim].to_numpy(), f"DataArray's {dim}")
     with suppress(InputError, OptionError):
         between_y, between_x = from_data_array(array, None).bands[0].grid.spacing
-        return (between_x, between_y) if dims[0] in ("x", "lon", "longitude") else (between_y, between_x)
+        return (between_x, between_y) if str(dims[0]).lower() in X_OF_Y.values() else (between_y, between_x)
     rows, columns = (float(np.ptp(array[dim].to_numpy())) / (array.sizes[dim] - 1) for dim in dims)
     return rows, columns
-
-
-def _with_spatial_axes(array: "DataArray") -> "DataArray":
-    """Rename dimensions of longitude and latitude to x and y, and give such an array WGS 84 if it has no CRS."""
-    for x, y in (("lon", "lat"), ("longitude", "latitude")):
-        if {x, y} <= set(array.dims):
-            array = array.rename({x: "x", y: "y"})
-            return array if array.rio.crs else array.rio.write_crs(4326)
-    return array
 
 
 def _has_separate_mask(path: str) -> bool:
@@ -110,7 +102,7 @@ def _has_separate_mask(path: str) -> bool:
 
 def _stack_of(dataset: "DataArray", names: list[str]) -> Contents:
     """Return the named variables of a Dataset as one band each. Lazy values are computed only where they are read."""
-    parts = {str(name): from_data_array(dataset[name], None) for name in names}
+    parts = {str(name): from_data_array(dataset, name) for name in names}
     if deep := [name for name, part in parts.items() if len(part.bands) > 1]:
         raise InputError(
             f"The Dataset's {deep[0]} has {len(parts[deep[0]].bands)} dates or bands. Select one, as with "
@@ -137,8 +129,8 @@ def from_data_array(array: "DataArray", variable: str | None) -> Contents:
             return _stack_of(array, names)
         if variable not in names and (variable is not None or not names):
             raise InputError(f"Choose one of the Dataset's variables with `variable`: {listing(names)}.")
-        array = array[variable or names[0]]
-    array = _with_spatial_axes(array)
+        array = variable_with_crs(array, variable or names[0])
+    array = in_usual_layout(array)
     try:
         y, x = array.rio.y_dim, array.rio.x_dim
         # The transform kept in the metadata goes stale when an array is flipped, thinned or cut.

@@ -18,6 +18,7 @@ from geofractal.io.raster.data_arrays import by_date, from_data_array, is_data_a
 from geofractal.io.raster.stores import Dataset, DatasetStore, FileStore, Store, open_dataset
 from geofractal.io.raster.validity import validity_of
 from geofractal.io.raster.xyz import from_xyz
+from geofractal.io.raster.zarr_arrays import refuse_zarr_3, zarr_nodata
 
 _CUBE_ADDRESS = re.compile(r"\.(nc4?|cdf|zarr)\b|^(netcdf|zarr):", re.IGNORECASE)
 """The pattern of a netCDF or Zarr address. These formats can hold several bands for each of several dates."""
@@ -73,15 +74,6 @@ def split_by_date(source: object, variable: str | None) -> dict[str, Any] | None
     return {date: [contents._replace(bands=bands)] for date, bands in dates.items()}
 
 
-def refuse_zarr_3(path: str) -> None:
-    """Raise an error if ``path``, in which GDAL has found no raster, is a store in version 3 of Zarr."""
-    if os.path.lexists(f"{path}/zarr.json"):
-        raise InputError(
-            f"{path} is in version 3 of Zarr, which this GDAL cannot read. In Python, give "
-            "xarray.open_zarr(path) in its place; or write it again with zarr_format=2."
-        ) from None
-
-
 def path_to_reopen(source: object) -> str | None:
     """Return the path of an open dataset, or None unless opening that path again gives the same raster."""
     if not is_dataset(source) or type(source) is not rasterio.DatasetReader or source.closed:
@@ -104,7 +96,7 @@ def _from_file(path: str, variable: str | None) -> Contents:
     full_path = path if is_gdal_address(path) else str(Path(path).resolve())
     with open_dataset(path) as dataset:
         addresses = [value for key, value in dataset.tags(ns="SUBDATASETS").items() if key.endswith("_NAME")]
-        if not dataset.count:
+        if not dataset.count and not addresses:
             refuse_zarr_3(path)
         if dataset.count and (variable is None or variable.lower() == variable_of(dataset).lower()):
             return _from_dataset(dataset, path, full_path)
@@ -156,6 +148,9 @@ def _from_dataset(dataset: Dataset, name: str, address: str | None) -> Contents:
         for i in range(dataset.count)
         if i + 1 != validity.alpha
     ]
+    if dataset.driver == "Zarr":
+        nodata = zarr_nodata(dataset)
+        bands = [replace(band, nodata=nodata) for band in bands]
     if dataset.driver == "SENTINEL2":
         bands = [_as_sentinel_2(band, dataset.tags(band.index)) for band in bands]
     return Contents(public_name(name), bands, _files_of(dataset))

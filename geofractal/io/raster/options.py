@@ -54,6 +54,11 @@ class ReadOptions:
         """The names of the options that are not at their default."""
         return [field.name for field in fields(self) if getattr(self, field.name) is not field.default]
 
+    @property
+    def settles_zeros(self) -> bool:
+        """Whether the user has said if 0 marks gaps, so that it need not be guessed."""
+        return self.nodata == 0 or (self.override and self.nodata is not None)
+
     def confined(self, is_confined: bool = True) -> ReadOptions:
         """Return the options for a run that measures only some zones or transects, and not the whole raster."""
         return replace(self, reads_few_tiles=self.mosaic and is_confined)
