@@ -15,7 +15,7 @@ from geofractal.errors import GeofractalWarning, InputError, listing, one_of
 from geofractal.io.addresses import existing_file
 from geofractal.io.tables.cells import Rows, Table, cell_text, is_number
 from geofractal.io.tables.decoding import decode_text
-from geofractal.io.tables.layout import find_delimiter, find_layout, split_line
+from geofractal.io.tables.layout import find_delimiter, find_layout, split_line, without_row_index
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz", ".xlsx", ".xlsm", ".xls"}
 _LONG = 100_000
@@ -43,6 +43,7 @@ def read_table(
         numeric = [index for index, dtype in enumerate(source.dtypes) if dtype.kind in "iuf"]
         names = list(map(str, source.columns))
         cells = [column for _, column in source.items()]
+        numeric = without_row_index(numeric, names)
         return Table("the DataFrame", names, np.arange(1, len(source) + 1), cells, numeric, decimal or ".")
     path = existing_file(source)
     try:

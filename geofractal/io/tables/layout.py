@@ -17,6 +17,8 @@ _UNIT = re.compile(
 """What a cell in a row of units may hold."""
 _SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]", re.I)
 """A spreadsheet's error value, such as #DIV/0!, which starts with # but is not a comment."""
+_NO_NAME = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
+"""The name of a row index: none, or what pandas and readr make of that when they read the table again."""
 _SAMPLE_ROWS = 400
 """The most rows that are examined to find the delimiter, or the numeric columns."""
 
@@ -78,17 +80,22 @@ def find_layout(name: str, lines: Rows, decimal: str | None, key_column: str | N
     rows = [(number, cells) for number, cells in lines if not _is_skipped(cells)]
     numeric = _numeric_columns(name, rows)
     start = _row_after_key(rows, key_column) or _first_data_row(name, rows, numeric)
+    if rows[start][1] == ["", *map(str, range(len(rows[start][1]) - 1))] and start + 1 < len(rows):
+        # pandas writes this header for an array: no name for the index, and then 0, 1 and so on.
+        start += 1
     data = rows[_include_faulty_rows(rows, start, numeric) :]
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     # Comments are searched too, since a header may begin with #.
     above = [cells for number, cells in lines if number < data[0][0] and not all(map(_is_gap, cells))]
     header = _choose_header(above, numeric, width)
+    if not header and above and _lacks_name_of_index(above[-1], data, width):
+        header = ["", *above[-1]]
     _check_data(name, data, width, header)
     columns = header + [str(index + 1) for index in range(len(header), width)]
     texts = [[cells[i] if i < len(cells) else "" for _, cells in data] for i in range(len(columns))]
     units = next(filter(_is_unit_row, reversed(above)), [])
     line_numbers = np.array([number for number, _ in data])
-    return Table(name, columns, line_numbers, texts, _without_row_index(numeric, columns), decimal, units)
+    return Table(name, columns, line_numbers, texts, without_row_index(numeric, columns), decimal, units)
 
 
 def _is_gap(cell: str) -> bool:
@@ -172,13 +179,19 @@ def _check_data(name: str, data: Rows, width: int, header: list[str]) -> None:
         warn(f"Empty lines in {name} are skipped. To mark a gap in a single column, write NaN.")
 
 
-def _without_row_index(numeric: list[int], columns: list[str]) -> list[int]:
+def _lacks_name_of_index(names: list[str], data: Rows, width: int) -> bool:
+    """Tell whether a header names all columns but the first, which counts the rows, as R's ``write.table`` does."""
+    is_counted = all(cells[0] == str(number) for number, (_, cells) in enumerate(data, 1))
+    return is_counted and len(set(filter(None, names))) == len(names) == width - 1
+
+
+def without_row_index(numeric: list[int], columns: list[str]) -> list[int]:
     """Return the numeric columns that have a name, or all of them if none has.
 
     A column that the header leaves unnamed is the row index that pandas and R write.
     """
     numeric = [index for index in numeric if index < len(columns)]
-    return [index for index in numeric if columns[index]] or numeric
+    return [index for index in numeric if not _NO_NAME.fullmatch(columns[index])] or numeric
 
 
 def _choose_header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:

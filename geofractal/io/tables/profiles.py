@@ -1,19 +1,24 @@
 """Reading of profiles from a table whose columns hold their distances and heights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyproj
 
 from geofractal.base.types import Array, Indices
-from geofractal.errors import InputError, warn
+from geofractal.errors import InputError, OptionError, warn
+from geofractal.geo.line_ground import LineGround
 from geofractal.io.tables.cells import Table
 from geofractal.io.tables.coordinates import LATITUDES, LONGITUDES, ambiguous, rows_by_value
+from geofractal.io.tables.tracks import Locations
 
 _DISTANCES = ("distance", "dist", "chainage", "station", "position")
 _HEIGHTS = ("z", "height", "elevation", "elev", "altitude", "h")
+_NEVER_COUNTERS = ("distance", "dist", "chainage", "x")
+"""The names of columns that hold distances even if these rise by 1. A "station" may just count the rows."""
 
 
 class TableProfile(NamedTuple):
@@ -39,27 +44,38 @@ def read_profiles(
     x: str | None,
     z: str | Sequence[str] | None,
     group_by: str | None,
-    walk: Callable[[list[Indices]], tuple[Array, str | None]] | None = None,
+    has_spacing: bool = False,
+    points: Locations | None = None,
 ) -> list[TableProfile]:
     """Return a profile for each column of heights and each group of rows.
 
     Distances come from a column of distances, or else from the coordinates of the rows. If the rows are point
-    features, ``walk`` takes the rows of each group, and returns the distance of every row along its group and the
-    unit.
+    features, ``points`` holds their places. ``has_spacing`` tells whether the user gave `spacing`, in which case the
+    table must hold no distances.
     """
+    if table.name.lower().endswith(".xyz") and not table.has_header and table.numeric[:3] == [0, 1, 2]:
+        table = replace(table, columns=["x", "y", "z", *table.columns[3:]])
     group = None if group_by is None else table.find(group_by)
     groups = rows_by_value(table, group)
     heights = _height_columns(table, z)
     distance = table.named(*_DISTANCES) if x is None else table.find(x)
-    trace = None
-    if distance is None and heights:
-        trace = walk(list(groups.values())) if walk else _trace(table, heights, list(groups.values()))
-    if trace is None:
+    locations = points or _locations(table, heights, distance)
+    along_track = None
+    if locations and _may_be_scattered(table, locations, distance, groups.values()):
+        along_track = locations.distances(table, groups.values())
+    if locations and distance is None and heights and not (points and has_spacing):
+        if has_spacing:
+            raise _spacing_refusal(table, locations.columns)
+        distances, unit = along_track, locations.unit
+    else:
+        if has_spacing and x is None and len(table.numeric) > 1:
+            table = _without_counters(table, heights, groups.values(), keeps_others=z is None)
+            distance = table.named(*_DISTANCES)
         distance, heights = _choose_columns(table, distance, heights, group, groups, named=z is not None)
+        if has_spacing and distance is not None:
+            raise _spacing_refusal(table, [distance])
         distances = None if distance is None else table.numbers(distance)
         unit = table.unit(distance)
-    else:
-        distances, unit = trace
     profiles = []
     for column in heights:
         values = table.numbers(column)
@@ -91,23 +107,74 @@ def _height_columns(table: Table, z: str | Sequence[str] | None) -> list[int]:
     return list(dict.fromkeys(table.find(name.strip()) for name in str(z).split(",")))
 
 
-def _trace(table: Table, heights: list[int], groups: list[Indices]) -> tuple[Array, str | None] | None:
-    """Return each row's distance along its group's track, and the unit. Return None without x and y columns."""
+def _locations(table: Table, heights: list[int], distance: int | None) -> Locations | None:
+    """Return the places of the rows, or None if the table has no x and y beside its heights, or has other distances."""
     east = table.named("x", "easting", "east", *LONGITUDES)
     north = table.named("y", "northing", "north", *LATITUDES)
-    if east is None or north is None or {east, north} & set(heights):
+    if east is None or north is None or not heights or {east, north} & set(heights):
         return None
-    in_degrees = (east, north) == (table.named(*LONGITUDES), table.named(*LATITUDES))
-    x, y = table.numbers(east), table.numbers(north)
-    distances = np.full(len(table.lines), np.nan)
-    for members in groups:
-        rows = members[np.isfinite(x[members] + y[members])]
-        if in_degrees:
-            lengths = np.array(pyproj.Geod(ellps="WGS84").line_lengths(x[rows], y[rows]))
-        else:
-            lengths = np.hypot(np.diff(x[rows]), np.diff(y[rows]))
-        distances[rows] = np.concatenate([[0], lengths.cumsum()])[: len(rows)]
-    return distances, "m" if in_degrees else table.unit(east)
+    if distance not in (None, east, north):
+        return None
+    xy = np.column_stack([table.numbers(east), table.numbers(north)])
+    if (east, north) != (table.named(*LONGITUDES), table.named(*LATITUDES)):
+        return Locations(xy, table.unit(east), None, (east, north))
+    if np.any(np.abs(xy[:, 1]) > 90):
+        raise InputError(
+            f"The column {table.columns[north]!r} of {table.name} has values beyond ±90, so it holds no latitudes. "
+            "If the coordinates are projected, name their columns x and y."
+        )
+    ground = LineGround(pyproj.CRS(4326), np.array([-180, -90, 180, 90]))
+    return Locations(xy, "m", ground, (east, north))
+
+
+def _may_be_scattered(
+    table: Table, locations: Locations, distance: int | None, groups: Collection[Indices]
+) -> bool:
+    """Tell whether the rows must be shown to be tracks, as they must unless a column gives their distances.
+
+    A coordinate can serve as the distance, but only if it runs one way.
+    """
+    if distance is None or distance not in locations.columns:
+        return distance is None
+    values = table.numbers(distance)
+    return not all(_is_monotonic(values[rows]) and np.diff(values[rows]).all() for rows in groups)
+
+
+def _without_counters(
+    table: Table, heights: list[int], groups: Collection[Indices], keeps_others: bool
+) -> Table:
+    """Return the table with its row counters no longer among the numeric columns, so that none is taken as distances.
+
+    Without ``keeps_others``, a counter also rules out the columns that have no name for distances. In a sheet with a
+    counter, those are further profiles, even if they run one way as a beach does.
+    """
+    named = set(map(table.named, _NEVER_COUNTERS))
+    if table.columns[0] == "X":  # R's read.csv gives this name to a row index.
+        named.discard(0)
+    others = [column for column in table.numeric if column not in {*named, *heights}]
+    counters = [
+        column for column in others if not table.unit(column) and _counts_rows(table.numbers(column), groups)
+    ]
+    if counters and not keeps_others:
+        counters += [column for column in others if column not in map(table.named, _DISTANCES)]
+    return replace(table, numeric=[column for column in table.numeric if column not in counters])
+
+
+def _counts_rows(values: Array, groups: Collection[Indices]) -> bool:
+    """Tell whether the values are whole numbers that rise by 1, through the table or through each group."""
+    is_given = ~np.isnan(values)
+    rises = np.concatenate([np.diff(values[rows[is_given[rows]]]) for rows in groups])
+    return not np.any(values[is_given] % 1) and bool(
+        np.all(rises == 1) or np.all(np.diff(values[is_given]) == 1)
+    )
+
+
+def _spacing_refusal(table: Table, columns: Sequence[int]) -> OptionError:
+    names = " and ".join(repr(table.columns[column]) for column in columns)
+    return OptionError(
+        f"`spacing` applies only to heights without distances, but {table.name} has distances from {names}. "
+        "Leave out `spacing`, or remove the distances from the table."
+    )
 
 
 def _choose_columns(
@@ -130,6 +197,8 @@ def _choose_columns(
     is_guessed = distance is None
     free = [column for column in table.numeric if column not in (group, distance, *heights)]
     if not heights:
+        if distance is not None and len(free) > 1:
+            free = [column for column in free if not _counts_rows(table.numbers(column), groups.values())]
         if not free or len(free) > 1 + (distance is None):
             raise ambiguous(table, "`x` and `z`")
         heights = [free.pop()]

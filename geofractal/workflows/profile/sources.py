@@ -152,7 +152,7 @@ def _read_source(
     table = read_table(
         source, request.decimal, request.layer, encoding=request.encoding, group_by=request.group_by
     )
-    profiles = read_profiles(table, request.x, request.z, request.group_by)
+    profiles = read_profiles(table, request.x, request.z, request.group_by, request.spacing is not None)
     return profiles, gpd.GeoDataFrame(geometry=[None] * len(profiles)), files_of(source)
 
 
@@ -196,8 +196,6 @@ def _profile_and_trace(raw: TableProfile, request: ProfileFileRequest) -> tuple[
     if raw.distances is None:
         spacing = 1.0 if spacing is None else positive("spacing", spacing)
         return profile_of(spacing, heights, request), Trace(heights, spacing)
-    if spacing is not None:
-        raise OptionError("`spacing` applies only to heights without distances, but this table has both.")
     factor = METRES[raw.unit] / METRES[request.unit] if raw.unit and request.unit else 1
     distances = raw.distances * factor
     profile = profile_of(distances, heights, request)

@@ -1,29 +1,23 @@
 """The reading of profiles from a layer that has its own heights: points along a track, or 3-D lines."""
 
 from dataclasses import replace
-from functools import partial
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
-from geofractal.base.types import Array, Indices
 from geofractal.errors import InputError
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.tables.files import read_table
 from geofractal.io.tables.profiles import TableProfile, has_height_column, read_profiles
+from geofractal.io.tables.track_shape import steps_of
+from geofractal.io.tables.tracks import Locations
 from geofractal.io.vectors import group_features
 from geofractal.workflows.lines.files import with_settled_crs
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.transects import GAP_BETWEEN_PARTS
-
-_DETOUR = 1.5
-"""Points are out of order if the path through their rows is this many times as long as that along their main axis."""
-_ZIGZAG = 3
-"""On a single track, the median spacing is at most this many times the median distance to a second neighbour."""
 
 
 def read_tracks(
@@ -59,48 +53,21 @@ def _from_points(
         fields["z"] = shapely.get_z(points)
     centres = shapely.centroid(points)
     xy = np.column_stack([shapely.get_x(centres), shapely.get_y(centres)])
-    walk = None if request.spacing else partial(_track_distances, xy, ground, unit, layer.name)
     table = replace(read_table(fields), name=layer.name)
-    profiles = read_profiles(table, request.x, request.z, request.group_by, walk)
+    profiles = read_profiles(
+        table,
+        request.x,
+        request.z,
+        request.group_by,
+        request.spacing is not None,
+        Locations(xy, unit, ground),
+    )
     lines = []
     for profile in profiles:
         path = xy[profile.rows if profile.distances is None else profile.rows[np.argsort(profile.distances)]]
         path = path[np.isfinite(path).all(axis=1)]
         lines.append(shapely.LineString(path) if len(path) > 1 else None)
     return profiles, gpd.GeoDataFrame(geometry=lines, crs=frame.crs)
-
-
-def _track_distances(
-    xy: Array, ground: LineGround, unit: str | None, name: str, groups: list[Indices]
-) -> tuple[Array, str | None]:
-    """Return the distance of each point along its track, and the unit. ``groups`` holds the rows of each track.
-
-    Points are taken in the order of their rows or, if that order is a detour, along the main axis of the track.
-    """
-    distances = np.full(len(xy), np.nan)
-    for members in groups:
-        rows = members[np.isfinite(xy[members]).all(axis=1)]
-        if not len(rows):
-            continue
-        places = ground.positions(xy[rows])
-        places -= places.mean(axis=0)
-        main_axis = np.linalg.eigh(places.T @ places)[1][:, -1]
-        along_axis = np.argsort(places @ main_axis, kind="stable")
-        if _spacings(places).sum() > _DETOUR * _spacings(places[along_axis]).sum():
-            rows, places = rows[along_axis], places[along_axis]
-        spacings = _spacings(places)
-        if len(rows) > 2 and np.median(spacings) > _ZIGZAG * np.median(KDTree(places).query(places, [3])[0]):
-            raise InputError(
-                f"The points of {name} do not follow one track. Separate the tracks with `group_by`, or give their "
-                "distances with `x`."
-            )
-        distances[rows] = np.append(0, spacings.cumsum())
-    return distances, unit
-
-
-def _spacings(places: Array) -> Array:
-    """Return the distance from each place to the next."""
-    return np.linalg.norm(np.diff(places, axis=0), axis=1)
 
 
 def _from_lines(
@@ -119,7 +86,7 @@ def _from_lines(
         xyz, part = shapely.get_coordinates(shapely.get_parts(lines[-1]), include_z=True, return_index=True)
         is_new = np.append(True, np.diff(xyz, axis=0).any(axis=1))[: len(xyz)]
         xyz, part = xyz[is_new], part[is_new]
-        spacings = _spacings(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
+        spacings = steps_of(ground.positions(xyz[:, :2])) if len(xyz) else np.empty(0)
         ends = np.diff(part) > 0
         if ends.any():
             spacings[ends] = GAP_BETWEEN_PARTS * np.median(spacings[~ends])
