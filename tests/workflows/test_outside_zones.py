@@ -97,8 +97,11 @@ def test_lines(seed, crs, options):
 def test_the_far_course_of_a_line_and_the_lines_of_other_zones_change_nothing():
     def first_zone(far_end, more_lines=(), more_zones=()):
         line = shapely.LineString([*KOCH, (WEST + 5000, NORTH), (WEST + 6000, NORTH), far_end])
-        results = gf.analyze_lines(
-            layer([line, *more_lines]), zones=layer([PLOTS[0], *more_zones]), scales=(10, 100)
+        results = quietly(
+            gf.analyze_lines,
+            layer([line, *more_lines]),
+            zones=layer([PLOTS[0], *more_zones]),
+            scales=(10, 100),
         )
         return results.estimates.iloc[0]
 

@@ -222,12 +222,12 @@ def test_a_crs_without_a_code_is_never_looked_up(tmp_path, monkeypatch):
 def test_bands_on_several_grids_share_their_squares(tmp_path, fine, shape):
     paths = [write_raster(tmp_path / "fine.tif", fbm(144)[: shape[0], : shape[1]], fine), write_raster(tmp_path / "coarse.tif", fbm(48, seed=1), GRID)]  # fmt: skip
     for options in ({}, {"zones": layer([cells(3, 2, 40, 45).buffer(-7)])}):
-        both = gf.analyze_raster(paths, stack=True, grid=250, scales=(30, 60), **options)
+        both = gf.analyze_raster(paths, stack=True, grid=250, scales=(60, 120), **options)
         assert both.features["zone"].is_unique and set(both.estimates["zone"]) == set(both.features["zone"])
         for path in paths:
             # Cells whose centres lie on an edge belong to the square that starts there.
             outlines = both.features[["zone", "geometry"]].set_geometry(both.features.translate(-0.01, 0.01))
-            alone = gf.analyze_raster(path, zones=outlines, zone_field="zone", scales=(30, 60)).estimates
+            alone = gf.analyze_raster(path, zones=outlines, zone_field="zone", scales=(60, 120)).estimates
             rows = both.estimates[both.estimates["band"] == path.stem].set_index("zone")
             expected = alone.set_index("zone").loc[rows.index]
             assert rows["samples"].tolist() == expected["samples"].tolist()

@@ -11,7 +11,8 @@ from affine import Affine
 from geofractal.base.types import Array, BoolArray, Window
 from geofractal.errors import InputError, OutsideError
 from geofractal.geo.crs import converted, same_crs
-from geofractal.geo.ground import Grid, degrees_per_unit
+from geofractal.geo.ground import Grid
+from geofractal.geo.longitudes import turn_of
 from geofractal.geo.polygons import CellPolygons, crs_beside, polygons_in_cells, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.addresses import digest
@@ -158,7 +159,7 @@ def _moved_onto(auxiliary: Grid, grid: Grid, name: str) -> Grid:
     shifts = [0.0]
     if auxiliary.crs and grid.crs:
         if auxiliary.crs.is_geographic and grid.crs.is_geographic:
-            shifts = [turns * 360 / degrees_per_unit(grid.crs) for turns in (0, -1, 1)]
+            shifts = [turns * (turn_of(grid.crs) or 0) for turns in (0, -1, 1)]
         elif same_crs(auxiliary.crs, grid.crs, auxiliary.bounds):
             auxiliary = replace(auxiliary, crs=grid.crs)
         else:

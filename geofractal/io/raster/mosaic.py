@@ -16,11 +16,13 @@ from affine import Affine
 from geofractal.base.types import Array, Window
 from geofractal.base.units import METRES
 from geofractal.errors import InputError, listing, warn
-from geofractal.geo.ground import Grid, degrees_per_unit, parse_crs
+from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.longitudes import turn_of
 from geofractal.io.archives import Member
 from geofractal.io.raster.band_names import band_key, role_in
 from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
 from geofractal.io.raster.datasets import contents_of
+from geofractal.io.raster.grids import difference_between
 from geofractal.io.raster.mosaic_files import find_tiles, working_patterns
 from geofractal.io.raster.mosaic_store import MosaicLayout, MosaicStore, MosaicTile, TileBand
 from geofractal.io.raster.options import ReadOptions
@@ -95,9 +97,10 @@ def _arranged(tiles: list[Contents], options: ReadOptions) -> tuple[list[Content
     if misfits := [index for index, place in enumerate(found) if place is None]:
         raise InputError(
             f"{listing((tiles[index].name for index in misfits), 6)} cannot be joined to {tiles[0].name} without "
-            f"resampling, which would change D: {_misfit_reason(grid, grids[misfits[0]])}. Measure each kind of tile "
+            f"resampling, which would change D: {difference_between(grids[misfits[0]], grid)}. Measure each kind of tile "
             "separately, or warp the tiles to one grid by nearest neighbour."
         )
+    _check_vertical_datums(tiles, grids)
     places = [place for place in found if place is not None]
     taken: dict[Window, Contents] = {}
     for tile, place in zip(tiles, places, strict=True):
@@ -195,8 +198,8 @@ def _places(grids: Sequence[Grid]) -> tuple[Grid, list[Window | None]]:
     The grid gets the first CRS that any tile declares, so that all other tiles are held to that CRS.
     """
     crs = next((grid.crs for grid in grids if grid.crs), None)
-    if crs is not None and crs.is_geographic:
-        grids = _side_by_side(grids, 360 / degrees_per_unit(crs))
+    if turn := turn_of(crs):
+        grids = _side_by_side(grids, turn)
     first = replace(grids[0], crs=crs)
     corners = [first.offset_of(grid) for grid in grids]
     return first, [
@@ -232,15 +235,19 @@ def _side_by_side(grids: Sequence[Grid], turn: float) -> Sequence[Grid]:
     ]
 
 
-def _misfit_reason(first: Grid, other: Grid) -> str:
-    """Return the clause of an error message that says why the cells of two grids do not coincide."""
-    if first.crs and other.crs and first.offset_of(replace(first, crs=other.crs)) is None:
-        return f"the CRS is {other.crs.name}, not {first.crs.name}"
-    if not np.allclose(first.cell_sides, other.cell_sides, rtol=1e-6, atol=0):
-        return "the cells are {:.6g} high and {:.6g} wide, not {:.6g} and {:.6g}".format(
-            *other.cell_sides, *first.cell_sides
+def _check_vertical_datums(tiles: list[Contents], grids: list[Grid]) -> None:
+    """Raise an error if the heights of two tiles count from different levels, which would make a step between them."""
+    first_with: dict[str, str] = {}
+    for tile, grid in zip(tiles, grids, strict=True):
+        for part in grid.crs.sub_crs_list if grid.crs else ():
+            if part.is_vertical and part.datum and "unknown" not in part.datum.name.lower():
+                first_with.setdefault(part.datum.name, tile.name)
+    if len(first_with) > 1:
+        datums = listing(f"{datum} in {name}" for datum, name in first_with.items())
+        raise InputError(
+            f"The heights of the tiles count from different vertical datums: {datums}. Measure each kind of tile "
+            "separately. If they are in fact the same, give `crs` with `override=True`."
         )
-    return "the cells are not aligned"
 
 
 def _band_names(tile: Contents) -> list[str]:

@@ -61,6 +61,11 @@ class ReadOptions:
             return declared
         return (*(() if self.override else declared), *declared_nodata(self.nodata))
 
+    @property
+    def settles_zeros(self) -> bool:
+        """Whether the user has said if 0 marks gaps, so that it need not be guessed."""
+        return self.nodata == 0 or (self.override and self.nodata is not None)
+
     def confined(self, is_confined: bool = True) -> ReadOptions:
         """Return the options for a run that measures only some zones or transects, and not the whole raster."""
         return replace(self, reads_few_tiles=self.mosaic and is_confined)
