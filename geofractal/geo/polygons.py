@@ -20,6 +20,9 @@ from geofractal.geo.vector_layer import VectorLayer
 
 _CLIP_ABOVE_VERTICES = 2000
 """A polygon with more vertices is clipped to a window before it is rasterized there."""
+_SPLIT_ABOVE_VERTICES = 20_000
+_FEWEST_ROWS = 64
+"""A window is rasterized in two halves if it has more rows than this, and its large polygons have more vertices."""
 _NO_AREA = 1e-3
 """A difference of area, in cells, that is small enough to count as none."""
 _SEGMENTS_ACROSS = 64
@@ -203,6 +206,15 @@ class CellPolygons:
         polygons[large] = shapely.clip_by_rect(
             polygons[large], window.left - 1, window.top - 1, window.right + 1, window.bottom + 1
         )
+        if (
+            shapely.get_num_coordinates(polygons[large]).sum() > _SPLIT_ABOVE_VERTICES
+            and window.shape[0] > _FEWEST_ROWS
+        ):
+            # GDAL tests every edge against every row, so fewer rows are quicker.
+            clipped, middle = CellPolygons(polygons, near.numbers), (window.top + window.bottom) // 2
+            return np.vstack(
+                [clipped.burn(window._replace(bottom=middle)), clipped.burn(window._replace(top=middle))]
+            )
         features = list(_as_geojson(polygons, near.numbers + 1))
         labels = np.zeros(window.shape, label_type(near.numbers.max(initial=0) + 1))
         if features:

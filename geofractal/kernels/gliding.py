@@ -13,9 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array, Labels, Window
-from geofractal.kernels.compiled import exact_kernel, inner, kernel, lean_kernel
+from geofractal.kernels.compiled import exact_kernel, inner, lean_kernel
 from geofractal.kernels.lanes import LANES, Lanes, bits_of, count_bits, first_unset, load
 from geofractal.kernels.tiles import Labelling
+
+_SMALL_TABLE = 256
+"""In tables up to this wide, cut boxes are so common that a search for them would not pay."""
 
 
 class ZoneTables(NamedTuple):
@@ -32,6 +35,8 @@ class ZoneTables(NamedTuple):
     top: int
     """The raster's row at which the tables start. ``left`` is the column."""
     left: int
+    margin: int
+    """The number of cells by which the tables reach past the runs on each side."""
     is_clean: bool
     """Whether every cell of the tables is valid, so that no box that touches the runs is cut."""
 
@@ -49,7 +54,7 @@ def zone_tables(z: Array, labelling: Labelling, margin: int, with_masses: bool) 
         valid, present, masses = _tables(z, labelling.labels, zone + 1, around, with_masses)
         is_clean = bool(valid[-1, -1] == (bottom - top) * (right - left))
         runs = runs - np.array([top, left, left, 0], np.int32)
-        yield ZoneTables(valid, present, masses, runs, top + window.top, left + window.left, is_clean)
+        yield ZoneTables(valid, present, masses, runs, top + window.top, left + window.left, margin, is_clean)
 
 
 @exact_kernel
@@ -88,7 +93,7 @@ def box_sum(table: Array, top: int, left: int, rows: int, columns: int) -> float
     return (table[c, d] - table[a, d]) - (table[c, b] - table[a, b])
 
 
-@kernel
+@inner
 def _along_row(table: Array, row: int, start: int, side: int, out: Array) -> None:
     """Fill ``out`` with the sums of the boxes whose corners lie along a row, from column ``start``."""
     top, bottom = table[row, start:], table[row + side, start:]
@@ -128,57 +133,120 @@ def _boxes(table: Array, row: int, first: int, side: int) -> Lanes:
     return (load(bottom, first + side) - load(top, first + side)) - (load(bottom, first) - load(top, first))
 
 
-@exact_kernel
+@lean_kernel
 def add_cut_boxes(
-    tables: ZoneTables, side: int, q: float, weight: float, frame: tuple[int, ...], sums: Array, counts: Array
+    tables: ZoneTables,
+    side: int,
+    q: float,
+    weight: float,
+    frame: tuple[int, ...],
+    sums: Array,
+    counts: Array,
+    scratch: tuple[Array, Array, Array],
 ) -> None:
     """Add the cut boxes within ``frame`` to ``sums`` and ``counts``, as ``add_whole_boxes`` adds the whole ones.
 
     Each box is weighted by its valid share to the power ``weight``. Its corner may lie outside the zone, and so have no
-    slot. The box is therefore spread evenly over its valid cells: the first loop builds summed-area tables of what each
-    box gives to one cell, and the second gives each cell the sum over the boxes that cover it.
+    slot. The box is therefore spread evenly over its valid cells: the first loop sums down each column what the boxes
+    give to one cell, and the second gives each cell the sum over the boxes that cover it.
     """
-    top, left, bottom, right = _corners_of_cut_boxes(tables.valid, side)
+    whole_rows, real_rows, real_tables = scratch
+    rows, columns = tables.valid.shape
+    if max(rows, columns) > _SMALL_TABLE:
+        top, left, bottom, right = _corners_of_cut_boxes(tables.valid, side, whole_rows)
+    else:
+        # These are the corners of all the boxes that cover a cell of the runs.
+        top = left = tables.margin - side + 1
+        bottom, right = rows - 1 - tables.margin, columns - 1 - tables.margin
     top, bottom = max(top, frame[0] - tables.top), min(bottom, frame[2] - tables.top - side + 1)
     left, right = max(left, frame[1] - tables.left), min(right, frame[3] - tables.left - side + 1)
     height, width = bottom - top, right - left
     if min(height, width) <= 0:
         return
-    powers, weights = np.zeros((height + 1, width + 1)), np.zeros((height + 1, width + 1))
-    valid, present = np.empty(width, np.int32), np.empty(width, np.int32)
+    powers, weights = real_tables[0], real_tables[1]
+    valid, present = whole_rows[0, :width], whole_rows[1, :width]
+    for i in range(width):
+        powers[0, i] = weights[0, i] = 0
+    area = side * side
     for row in range(height):
         _along_row(tables.valid, top + row, left, side, valid)
         _along_row(tables.present, top + row, left, side, present)
-        power_so_far = weight_so_far = 0.0
+        power, share = powers[row + 1], weights[row + 1]
         for i in range(width):
-            if 0 < valid[i] < side * side:
-                per_cell = 1 / side**2 if weight == 1 else (valid[i] / side**2) ** weight / valid[i]
-                weight_so_far += per_cell
-                if present[i] and q:
-                    mass = max(box_sum(tables.masses, top + row, left + i, side, side), 1e-300)
-                    power_so_far += per_cell * (mass / valid[i]) ** q
-                elif present[i]:
-                    power_so_far += per_cell
-            powers[row + 1, i + 1] = powers[row, i + 1] + power_so_far
-            weights[row + 1, i + 1] = weights[row, i + 1] + weight_so_far
-    for row, start, stop, slot in tables.runs:
-        above = max(row - side + 1 - top, 0)
-        rows = min(row + 1 - top, height) - above
-        for column in range(max(start, left), min(stop, right + side - 1) if rows > 0 else 0):
-            if box_sum(tables.valid, row, column, 1, 1):
-                before = max(column - side + 1 - left, 0)
-                columns = min(column + 1 - left, width) - before
-                sums[slot] += max(box_sum(powers, above, before, rows, columns), 0.0)
-                counts[slot] += max(box_sum(weights, above, before, rows, columns), 0.0)
+            share[i] = ((valid[i] > 0) & (valid[i] < area)) * (1 / area)
+            power[i] = share[i] * (present[i] > 0)
+        for i in range(width if q or weight != 1 else 0):
+            if share[i] and weight != 1:
+                share[i] = (valid[i] / area) ** weight / valid[i]
+            if power[i]:
+                mass = max(box_sum(tables.masses, top + row, left + i, side, side), 1e-300) if q else 1.0
+                power[i] = share[i] * (mass / valid[i]) ** q
+        for i in range(width):
+            power[i] += powers[row, i]
+            share[i] += weights[row, i]
+    # Entry i + side holds the sum over the boxes up to column i, so that a box's first cell needs no special case.
+    powers_along, weights_along = real_rows[0, : width + 2 * side], real_rows[1, : width + 2 * side]
+    is_valid = whole_rows[0, : width + side - 1]
+    prepared_row = -1
+    runs = tables.runs
+    for run in range(len(runs)):
+        row, start, stop, slot = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+        above, below = max(row - side + 1 - top, 0), min(row + 1 - top, height)
+        if below <= above:
+            continue
+        if row != prepared_row:
+            prepared_row = row
+            _along_row(tables.valid, row, left, 1, is_valid)
+            _accumulate(powers[below], powers[above], side, powers_along)
+            _accumulate(weights[below], weights[above], side, weights_along)
+        power_sum = weight_sum = 0.0
+        for i in range(np.uint64(max(start - left, 0)), np.uint64(max(min(stop - left, len(is_valid)), 0))):
+            last = i + np.uint64(side)
+            power_sum += is_valid[i] * max(powers_along[last] - powers_along[i], 0.0)
+            weight_sum += is_valid[i] * max(weights_along[last] - weights_along[i], 0.0)
+        sums[slot] += power_sum
+        counts[slot] += weight_sum
 
 
-@kernel
-def _corners_of_cut_boxes(valid: Array, side: int) -> tuple[int, int, int, int]:
+@inner
+def _accumulate(upper: Array, lower: Array, padding: int, out: Array) -> None:
+    """Fill ``out`` with the cumulative sums of ``upper - lower``, with ``padding`` zeros before and totals after."""
+    total, middle, end = 0.0, out[padding:], out[len(out) - padding :]
+    for i in range(len(out) - 2 * padding):
+        total += upper[i] - lower[i]
+        middle[i] = total
+    for i in range(padding):
+        out[i], end[i] = 0.0, total
+
+
+@exact_kernel
+def add_boxes(
+    tables: ZoneTables,
+    sides: Array,
+    q: float,
+    weight: float,
+    frame: tuple[int, ...],
+    sums: Array,
+    counts: Array,
+) -> None:
+    """Add the whole and the cut boxes of every side. ``sums`` and ``counts`` have a row for each side."""
+    rows, columns = tables.valid.shape
+    scratch = np.empty((2, columns), np.int32), np.empty((2, 2 * columns)), np.empty((2, rows, columns))
+    for index in range(len(sides)):
+        add_whole_boxes(tables, sides[index], q, sums[index], counts[index])
+        if not tables.is_clean:
+            add_cut_boxes(tables, sides[index], q, weight, frame, sums[index], counts[index], scratch)
+
+
+@inner
+def _corners_of_cut_boxes(valid: Array, side: int, scratch: Array) -> tuple[int, int, int, int]:
     """Return the top, left, bottom and right of the area that holds the corners of all cut boxes.
 
     Where only the raster's edge cuts boxes, this area is a thin strip of the tile.
     """
-    cells, in_column = np.empty(valid.shape[1] - side, np.int32), np.zeros(valid.shape[1] - side, np.int32)
+    cells, in_column = scratch[0, : valid.shape[1] - side], scratch[1, : valid.shape[1] - side]
+    for i in range(len(cells)):
+        in_column[i] = 0
     top, left, bottom, right = len(valid), len(cells), 0, 0
     for row in range(len(valid) - side):
         _along_row(valid, row, 0, side, cells)

@@ -12,8 +12,10 @@ from geofractal.base.types import Geometries, Indices
 from geofractal.geo.polygons import only_areas
 from geofractal.io.vectors import prefix_reserved
 
-_FEW_SQUARES = 4
-_FEW_VERTICES = 1000
+_FEW_VERTICES = 200
+"""A polygon with no more vertices than this is intersected with the squares as it is."""
+_CLIPPING_MARGIN = 0.0123
+"""A polygon is clipped this share of a square outside the squares. Vertices seldom lie at so odd a place."""
 
 
 class SquareTable(NamedTuple):
@@ -66,11 +68,14 @@ class SquareTable(NamedTuple):
 
 def _intersections(polygon: shapely.Geometry | None, squares: Geometries) -> Geometries:
     """Intersect one polygon with each square. A detailed polygon is halved first, so that no square meets all of it."""
-    if len(squares) <= _FEW_SQUARES or shapely.get_num_coordinates(polygon) <= _FEW_VERTICES:
-        return shapely.intersection(polygon, squares)
-    corners = shapely.bounds(squares)[:, :2]
+    if len(squares) == 1 or shapely.get_num_coordinates(polygon) <= _FEW_VERTICES:
+        # Clipping is quick, but may leave a polygon that touches itself.
+        valid = polygon if shapely.is_valid(polygon) else shapely.make_valid(polygon, method="structure")
+        return shapely.intersection(valid, squares)
+    bounds = shapely.bounds(squares)
+    margin = _CLIPPING_MARGIN * (bounds[0, 2] - bounds[0, 0]) * np.array([-1, -1, 1, 1])
     pieces = squares.copy()
-    for half in np.array_split(np.argsort(corners[:, np.ptp(corners, axis=0).argmax()]), 2):
-        part = shapely.intersection(polygon, shapely.box(*shapely.total_bounds(squares[half])))
-        pieces[half] = _intersections(only_areas(np.array([part]))[0], squares[half])
+    for half in np.array_split(np.argsort(bounds[:, np.ptp(bounds[:, :2], axis=0).argmax()]), 2):
+        part = shapely.clip_by_rect(polygon, *shapely.total_bounds(squares[half]) + margin)
+        pieces[half] = _intersections(part, squares[half])
     return pieces

@@ -424,3 +424,16 @@ def test_what_odc_stac_returns_is_a_stack_for_each_date():
     assert list(gf.dimension_map(dataset.isel(time=0), step=8)["band"]) == list(bands)
     with pytest.raises(gf.InputError, match="2 dates"):
         gf.dimension_map(dataset)
+
+
+def test_tiles_join_under_two_spellings_of_a_crs_but_not_under_two_vertical_datums(tmp_path):
+    def tiles(*crss):
+        grids = GRID, Affine(30, 0, GRID.c + 30 * 48, 0, -30, GRID.f)
+        halves = np.split(fbm(), 2, axis=1)
+        return [write_raster(tmp_path / f"{n}.tif", halves[n], grids[n], crs) for n, crs in enumerate(crss)]
+
+    expected = gf.analyze_raster(write_raster(tmp_path / "whole.tif", fbm())).estimates["dimension"][0]
+    found = gf.analyze_raster(tiles(32633, "+proj=utm +zone=33 +ellps=WGS84"), mosaic=True).estimates
+    assert found["dimension"][0] == pytest.approx(expected)
+    with pytest.raises(gf.InputError, match="vertical datums: EGM96.*EGM2008"):
+        gf.analyze_raster(tiles("EPSG:32633+5773", "EPSG:32633+3855"), mosaic=True)

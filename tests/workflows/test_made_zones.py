@@ -6,10 +6,11 @@ import pyproj
 import pytest
 import shapely
 from affine import Affine
-from helpers import CELL, GRID, NORTH, UTM, WEST, fbm, layer, read_raster, write_raster
+from helpers import CELL, GRID, NORTH, UTM, WEST, cells, fbm, layer, read_raster, write_raster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from meaningless_classes import patches, polygons_by_class
+from rasterio.features import rasterize
 
 import geofractal as gf
 
@@ -156,3 +157,20 @@ def test_a_sheared_grid_shows_the_anisotropy_of_the_ground(stretch):
 def test_a_sheared_grid_is_warned_of_only_for_squares_and_diagonals(options, is_distorted, recwarn):
     gf.analyze_raster(write_raster("z.tif", fbm(), GRID * Affine.shear(45)), **options)
     assert any("meet at as little as 45°" in str(warning.message) for warning in recwarn) == is_distorted
+
+
+def test_a_detailed_zone_is_cut_into_the_pieces_that_geos_and_gdal_give(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 30_000, endpoint=False)
+    radii = 3500 + 500 * np.sin(9 * angles) + 40 * np.sin(400 * angles)
+    island = shapely.Polygon(
+        np.column_stack([GRID.c + 4300 + radii * np.cos(angles), GRID.f - 4300 + radii * np.sin(angles)])
+    )
+    path = write_raster(tmp_path / "dem.tif", fbm(288))
+    results = gf.analyze_raster(path, zones=layer([island]), grid=720)
+    pieces = results.features
+    squares = [
+        cells(24 * r - 24, 24 * c - 24, 24 * r, 24 * c)
+        for r, c in zip(pieces["row"], pieces["column"], strict=True)
+    ]
+    assert pieces.area.tolist() == pytest.approx(shapely.area(shapely.intersection(island, squares)))
+    assert results.estimates["samples"].sum() == rasterize([island], (288, 288), transform=GRID).sum()

@@ -154,7 +154,7 @@ def test_a_map_shows_both_sides_of_the_antimeridian_together():
 def test_a_detailed_outline_is_buffered_as_if_whole(metres):
     angles = np.linspace(0, 2 * np.pi, 2500, endpoint=False)
     radii = 8000 + 150 * np.sin(7 * angles) + np.random.default_rng(0).normal(0, 15, len(angles))
-    ring = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)]) + (WEST, NORTH)
+    ring = np.column_stack([WEST + radii * np.cos(angles), NORTH + radii * np.sin(angles)])
     island = shapely.Polygon(ring).difference(shapely.Point(WEST, NORTH).buffer(900))
     (found,) = buffer_geometries(np.array([island]), pyproj.CRS(32633), metres)
     assert found.hausdorff_distance(island.buffer(metres)) < 0.02 * abs(metres)

@@ -10,7 +10,7 @@ import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Window
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.kernels.gliding import add_cut_boxes, add_neighbourhoods, add_whole_boxes, zone_tables
+from geofractal.kernels.gliding import add_boxes, add_neighbourhoods, zone_tables
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import Law
 
@@ -116,10 +116,7 @@ def sum_densities(
     """
     sums, counts = np.zeros((2, len(sides), len(tile.labelling.slots.keys)))
     for tables in zone_tables(z, tile.labelling, int(sides.max()), with_masses=q != 0):
-        for index, side in enumerate(sides.tolist()):
-            add_whole_boxes(tables, side, float(q), sums[index], counts[index])
-            if not tables.is_clean:
-                add_cut_boxes(tables, side, float(q), float(weight), tuple(frame), sums[index], counts[index])
+        add_boxes(tables, sides.astype(np.int64), float(q), float(weight), tuple(frame), sums, counts)
     return sums.T, counts.T
 
 

@@ -46,7 +46,7 @@ def difference_between(first: Grid, second: Grid) -> str:
     if not np.allclose(first.cell_sides, second.cell_sides, rtol=1e-7):
         sizes = [" × ".join(f"{side:.8g}" for side in grid.cell_sides[::-1]) for grid in (first, second)]
         return f"their cells measure {sizes[0]} and {sizes[1]}"
-    return "the cells of one are shifted or turned against those of the other"
+    return "their cells are not aligned"
 
 
 def averaged_onto(band: Band, grid: Grid) -> Band | None:

@@ -97,8 +97,8 @@ def _arranged(tiles: list[Contents], options: ReadOptions) -> tuple[list[Content
     if misfits := [index for index, place in enumerate(found) if place is None]:
         raise InputError(
             f"{listing((tiles[index].name for index in misfits), 6)} cannot be joined to {tiles[0].name} without "
-            f"resampling, which would change D: {difference_between(grids[misfits[0]], grid)}. Measure each kind of tile "
-            "separately, or warp the tiles to one grid by nearest neighbour."
+            f"resampling, which would change D: {difference_between(grids[misfits[0]], grid)}. Measure each kind of "
+            "tile separately, or warp the tiles to one grid by nearest neighbour."
         )
     _check_vertical_datums(tiles, grids)
     places = [place for place in found if place is not None]

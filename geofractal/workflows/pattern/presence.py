@@ -42,7 +42,7 @@ class Presence:
 
     @property
     def footprint(self) -> Bounds:
-        return self.source.footprint
+        return np.array([[0, 0, *self.shape]]) if self.margin else self.source.footprint
 
     @property
     def storage_block(self) -> tuple[int, int]:

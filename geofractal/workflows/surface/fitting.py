@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from geofractal.base.types import Bounds, Window
+from geofractal.base.types import Window
 from geofractal.engine.calibration import SurfaceCalibration
 from geofractal.engine.running import Runner
 from geofractal.engine.surface import SelectableSurface, Surface
@@ -53,7 +53,7 @@ def fit_surface(
     for index, band in enumerate(bands):
         # A tie is a pair of neighbouring cells with the same value. A map of classes has many ties and few values.
         is_tied = band.statistics.mostly_tied
-        is_class_map = is_tied.any() and _has_few_values(surface, index, zoning.bounds)
+        is_class_map = is_tied.any() and _has_few_values(surface, index, zoning)
         for fits in band.fits.values():
             fits.flag_measured("spikes", band.spikes.zones)
             if is_class_map:
@@ -66,16 +66,17 @@ def fit_surface(
     return bands
 
 
-def _has_few_values(surface: Surface, band: int, bounds: Bounds) -> bool:
-    """Tell whether nine rows across the zones hold only 2 to 10 distinct values, as a map of classes would."""
-    top, left, bottom, right = Window.around(bounds)
+def _has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
+    """Tell whether the zones' cells on nine rows hold only 2 to 10 distinct values, as a map of classes would."""
+    top, left, bottom, right = Window.around(zoning.bounds)
     values = np.empty(0)
     for row in np.unique(np.linspace(top, bottom - 1, _ROWS_SAMPLED + 2)[1:-1].astype(int)).tolist():
         # The middle of a row mostly settles the question, and decodes few storage blocks.
         middle = Window(row, (left + right) // 2, row + 1, min((left + right) // 2 + _FIRST_LOOK, right))
         for window in (middle, Window(row, left, row + 1, right)):
             heights = next(islice(surface.read_stored(window), band, None)).heights()
-            values = np.union1d(values, heights[~np.isnan(heights)])
+            for labels in zoning.labels(window):
+                values = np.union1d(values, heights[(labels > 0) & ~np.isnan(heights)])
             if len(values) > _FEW_VALUES:
                 return False
     return len(values) > 1
