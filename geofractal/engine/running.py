@@ -56,7 +56,7 @@ class Runner:
             client,
             progress,
             DEFAULT_MEMORY_MB if memory is None else positive("memory", memory),
-            None if tile_size is None else whole("tile_size", tile_size, 8),
+            None if tile_size is None else min(whole("tile_size", tile_size, 8), 2**31),
         )
 
     @property
