@@ -72,7 +72,7 @@ def print_results(results: "Results", most_rows: int | None) -> None:
 
 def _meaning(flag: str, results: "Results") -> str:
     """Return what a flag means, in the run's own numbers where those say more than the general text."""
-    from geofractal.results.remarks import advice_on_bends, smooth_ground_sentences
+    from geofractal.results.remarks import advice_on_bends, resampling_sentences, smooth_ground_sentences
     from geofractal.results.words import bend_sentence
 
     sentences = []
@@ -81,6 +81,8 @@ def _meaning(flag: str, results: "Results") -> str:
         sentences = bend_sentence(rows, results.run["unit"]) + advice_on_bends(rows)
     elif flag == "out_of_range":
         sentences = smooth_ground_sentences(results.estimates, results.curves, results.run)
+    elif flag == "resampled":
+        sentences = resampling_sentences(results.run)
     return " ".join(sentences) or FLAGS[flag]
 
 

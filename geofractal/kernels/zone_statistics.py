@@ -128,6 +128,16 @@ class ZoneStatistics:
     def mostly_tied(self) -> BoolArray:
         return self.tallies[:, _TIES] > TIED_SHARE * self.tallies[:, _PAIRS]
 
+    def mostly_tied_in(self, old_cells: Array) -> BoolArray:
+        """Tell whether each zone has many ties beyond those made by repeating each value ``old_cells`` times."""
+        changes = (self.tallies[:, _PAIRS] - self.tallies[:, _TIES]) * np.maximum(old_cells, 1)
+        return changes < (1 - TIED_SHARE) * self.tallies[:, _PAIRS]
+
+    @property
+    def centroids(self) -> Array:
+        """The mean row and column of each zone's valid cells, as (zones, 2). They are NaN for a zone without any."""
+        return self.tallies[:, _POSITIONS][:, :2] / np.where(self.cells > 0, self.cells, np.nan)[:, None]
+
     @property
     def planar(self) -> BoolArray:
         """Whether each zone is a plane to within rounding. A method that detrends finds only noise in such a zone."""

@@ -10,7 +10,7 @@ from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
 from geofractal.results.record import Run
-from geofractal.results.remarks import multifractal_sentences, smooth_ground_sentences
+from geofractal.results.remarks import multifractal_sentences, resampling_sentences, smooth_ground_sentences
 from geofractal.results.words import bend_sentence, count, significant, with_interval
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
@@ -50,6 +50,7 @@ def findings(view: Overview) -> list[str]:
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
+    sentences += resampling_sentences(view.run)
     sentences += [*_roughness(view, rows), *multifractal_sentences(rows), *_methods(view)]
     sentences += smooth_ground_sentences(view.results.estimates, view.results.curves, view.run)
     sentences += bend_sentence(rows, view.run["unit"])

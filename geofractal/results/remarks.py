@@ -92,8 +92,9 @@ def advice_on_bends(rows: pd.DataFrame) -> list[str]:
 
     The side is the lower one if that spans at least a factor of 2.
     """
+    # A range below the bends would lie among the scales that resampling has spoilt.
     curved = rows[rows["flags"].str.contains("curved")]
-    if curved.empty:
+    if curved.empty or rows["flags"].str.contains("resampled").any():
         return []
     bends = "the bend" if len(curved) == 1 else "all these bends"
     end = _rounded(curved["crossover"].min(), 3, up=False)
@@ -103,6 +104,20 @@ def advice_on_bends(rows: pd.DataFrame) -> list[str]:
         return [f"To fit only below {bends}, give `scales=({start}, {_typed(end)})`."]
     highest = _rounded(curved["crossover"].max(), 3, up=True)
     return [f"To fit only above {bends}, give `scales=({_typed(highest)}, None)`."]
+
+
+def keep_resampling_remark(run: Run, remark: str) -> None:
+    """Store the remark on resampling, if there is one, with the only raster of a run."""
+    if remark:
+        run["options"]["rasters"][0]["resampled"] = remark
+
+
+def resampling_sentences(run: Run) -> list[str]:
+    """Name the old cell sizes and the remedy for the first resampled raster of a run, and count the others."""
+    remarks = [raster["resampled"] for raster in run["options"].get("rasters", ()) if "resampled" in raster]
+    if len(remarks) > 1:
+        return [f"{remarks[0]} Resampling was also found in {count(len(remarks) - 1, 'other raster')}."]
+    return remarks
 
 
 def is_smoother_than_fractal(dimensions: Array, errors: Array, lowest: float, independent: int) -> bool:

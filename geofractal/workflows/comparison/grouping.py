@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array
+from geofractal.base.types import Array, BoolArray
+from geofractal.scaling.flags import split_flags
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.comparison.locations import Locations
 from geofractal.workflows.comparison.replicates import Replicates
@@ -83,7 +84,21 @@ class Grouping:
         if self.is_ratio:
             numbers = np.log(numbers.where(numbers > 0))
         value, low, high = numbers.to_numpy().T
-        return self.table.assign(_value=value, _error=(high - low) / (2 * Z95))[np.isfinite(value)]
+        is_kept = np.isfinite(value)
+        if self.by == "band":
+            # Resampling changes D by more than bands differ. Zones of one band share that change, and so stay.
+            is_kept &= ~self._is_resampled
+        return self.table.assign(_value=value, _error=(high - low) / (2 * Z95))[is_kept]
+
+    @cached
+    def _is_resampled(self) -> BoolArray:
+        flags = self.table.reindex(columns=["flags"])["flags"]
+        return flags.isin([text for text in flags.unique() if "resampled" in split_flags(text)]).to_numpy()
+
+    @cached
+    def resampled_bands(self) -> list[str]:
+        """The bands with an estimate that is flagged ``resampled``. Such estimates enter no finding about bands."""
+        return self.table.loc[self._is_resampled, "band"].unique().tolist() if "band" in self.table else []
 
     def stratum_of(self, finding: pd.Series) -> pd.DataFrame:
         """Return the estimates of the stratum in which a finding was made."""

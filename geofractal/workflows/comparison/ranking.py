@@ -15,7 +15,7 @@ def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     Bands are ranked by F. If the groups have neither several rows nor intervals, bands are ranked by the standard
     deviation of the groups' means. Dates and sources are ranked like bands. Both tables are empty if there is only one
-    band or one group.
+    band or one group. Resampled bands are not ranked, but their pairs are tested.
     """
     rows = grouping.rows
     by = "zone" if grouping.compares_images else grouping.by
@@ -39,6 +39,8 @@ def rank_bands(grouping: Grouping) -> tuple[pd.DataFrame, pd.DataFrame]:
         counts = tests.assign(pairs_differing=is_significant(tests["p_holm"]), pairs=tests["p"].notna())
         counts = counts.groupby(strata)[["pairs_differing", "pairs"]].sum()
         ranking = ranking.merge(counts.reset_index(), how="left")
+    if "band" in strata:
+        ranking = ranking[~ranking["band"].isin(grouping.resampled_bands)]
     score = "F" if len(anova) else "spread"
     ranking = ranking.sort_values([*methods, score], ascending=[True] * len(methods) + [False])
     ranks = ranking.groupby(methods).cumcount() if methods else np.arange(len(ranking))

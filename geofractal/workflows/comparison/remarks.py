@@ -32,7 +32,7 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
     """Return a clause for each thing that changes the reading of the findings, the most serious first."""
     asked = measures[0]
     differing = findings[findings["differ"]]
-    clauses = []
+    clauses = _resampled_left_out(asked, "this comparison") if asked.by == "band" else []
     if len(differing) and differing["flagged"].iloc[0]:
         clauses.append(
             f"this result is doubtful, because it rests on an estimate flagged {_flags(asked, differing)}"
@@ -65,6 +65,16 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
             f"{untested} of the {pairs} pairs could not be tested for {wording.quantity(asked.column)}, {reason}"
         )
     return clauses + wording.on_flags(asked.rows)[0]
+
+
+def _resampled_left_out(grouping: Grouping, what: str) -> list[str]:
+    """Return a clause that names the resampled bands, or an empty list if there are none."""
+    if not (bands := grouping.resampled_bands):
+        return []
+    return [
+        f"the estimates flagged resampled, in band{'s' if len(bands) > 1 else ''} {listing(bands)}, are left out of "
+        f"{what}, so to include them measure again with the `scales` that the run advised"
+    ]
 
 
 def note_on_ranges(grouping: Grouping) -> str | None:
@@ -107,6 +117,8 @@ def on_the_tests(measures: Sequence[Grouping]) -> list[str]:
     """Return the remarks on flags, on how zones were matched, and on whether they were taken as types or as areas."""
     asked = measures[0]
     _, flags = wording.on_flags(asked.rows)
+    if asked.by != "band" and "band" in asked.strata:
+        flags += map(wording.sentence, _resampled_left_out(asked, "the ranking of bands"))
     return [*flags, *_matching(asked), *types_or_areas(asked), *_as_areas(measures)]
 
 

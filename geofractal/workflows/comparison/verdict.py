@@ -135,6 +135,10 @@ class Verdict:
         """Return the sentence of a comparison in which no pair of groups could be tested."""
         asked = self.measures[0]
         groups = asked.rows[asked.by].nunique()
+        if groups < 2 and asked.by == "band" and asked.resampled_bands:
+            return (
+                "Nothing can be compared, because fewer than two bands were measured at their own resolution."
+            )
         if groups < 2:
             return "Nothing can be compared, because there is only one group."
         if asked.tests.empty and groups > MOST_GROUPS_PAIRED:

@@ -1,12 +1,13 @@
-"""Checks of whether something other than the texture of the ground drives a map: slope, rounding or saturation."""
+"""Checks of whether something other than the texture of the ground drives a map: slope, rounding or resampling."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Labels, Window
+from geofractal.engine.old_cells import old_cells_of_zones
 from geofractal.errors import warn
 from geofractal.estimators.support.surface.detrending import detrended
 from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
@@ -15,10 +16,17 @@ from geofractal.estimators.support.surface.windows import detrended_hursts
 from geofractal.estimators.surface import variogram
 from geofractal.io.raster.bands import Raster
 from geofractal.kernels.zone_statistics import ZoneStatistics
+from geofractal.results.remarks import ScaleRange
 from geofractal.scaling.detrended import BROWNIAN
 from geofractal.scaling.flags import FLAGS
+from geofractal.scaling.selection import SLACK
 from geofractal.scaling.tilt import least_tilt_shift
+from geofractal.workflows.maps.request import LARGEST_WINDOW, MapRequest
+from geofractal.workflows.resampled import old_cell_sizes, warn_of_resampling, without_lags
+from geofractal.zones.zoning import Zoning
 
+WINDOW_PER_LAG = 4
+"""A window is at least this many times as wide as its longest lag, as it is by default."""
 _WINDOWS_TRIED_FOR_TILT = 400
 _TILTED_BY_CHANCE = 0.075
 """The share of the windows that look tilted on level ground with H = 0.5."""
@@ -75,17 +83,42 @@ class TiltProbe:
         return starts[(origin + starts + side // 2) // stride % self.every == self.every // 2]
 
 
-def warn_of_doubts(raster: Raster, statistics: ZoneStatistics, tilted: BoolArray, window: int) -> None:
-    """Warn if the band's values are of poor quality, or if more sampled windows are tilted than chance explains."""
+def warn_of_doubts(
+    raster: Raster, zoning: Zoning, statistics: ZoneStatistics, tilted: BoolArray, request: MapRequest
+) -> None:
+    """Warn if the band's values are of poor quality, or if more sampled windows are tilted than chance explains.
+
+    The ``scales`` of the request are the range that was fitted.
+    """
     name = raster.bands[0].name
+    (factors,) = old_cells_of_zones(raster, zoning, statistics.centroids)
+    old_cell = old_cell_sizes(factors, zoning.spacing, raster.bands[0].resolution).max()
+    assert isinstance(request.fit.scales, tuple)
+    if request.fit.scales[0] * SLACK < old_cell:
+        side = np.median(np.minimum(*statistics.sides(np.ones(1), np.ones(1)))[statistics.cells > 0])
+        warn_of_resampling(raster, {0: old_cell}, request, partial(_options_for, raster, request, side))
+    flags = statistics.flags
+    flags["quantized"] &= statistics.mostly_tied_in(factors[:, 1])
     for flag, state in _FLAG_WORDS.items():
-        if (is_raised := statistics.flags[flag]).any():
+        if (is_raised := flags[flag]).any():
             where = f" in {is_raised.sum():,} of {len(is_raised):,} zones" if len(is_raised) > 1 else ""
             warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
-    separate_windows = math.prod(raster.shape) / window**2
+    separate_windows = math.prod(raster.shape) / request.window**2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
     if len(tilted) and (share := np.mean(tilted)) > chance:
         warn(
             f"In {share:.0%} of the windows of band {name}, the slope drives D, so this is partly a "
             "map of slope. `detrend=True` takes the slope out."
         )
+
+
+def _options_for(raster: Raster, request: MapRequest, zone_side: float, scales: ScaleRange) -> str | None:
+    """Return the options with which a map fits a range, or None if its window would not fit in the typical zone."""
+    lag = math.ceil(scales.high / min(raster.grid.spacing))
+    window = max(request.window, WINDOW_PER_LAG * lag + 1)
+    if window > max(min(zone_side, LARGEST_WINDOW), request.window):
+        return None
+    domain = Domain((window, window), raster.grid.spacing, scales[:2], look_further=False)
+    for method, make_plan in without_lags(request).estimators.items():
+        make_plan(domain).check(method, domain)
+    return scales.option + (f" and `window={window}`" if window > request.window else "")

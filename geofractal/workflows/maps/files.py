@@ -37,7 +37,6 @@ from geofractal.results.record import Run
 from geofractal.results.remarks import ScaleRange, is_smoother_than_fractal, smooth_map_sentences
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
-from geofractal.scaling.selection import SLACK
 from geofractal.workflows.maps.arrays import MapArrays, raster_of_array
 from geofractal.workflows.maps.doubts import TiltProbe
 from geofractal.workflows.maps.request import MapRequest
@@ -136,7 +135,7 @@ def dimension_map(
         raise OptionError("`spacing` applies only to a plain array. A raster has its own cell size.")
     job = _plan_map(raster, request)
     fitted = job.moving.plan.scales_at(raster.grid.spacing)
-    _warn_of_range(fitted, raster, request)
+    _warn_of_range(fitted, request)
     request = request.with_scales((float(fitted.min()), float(fitted.max())))
     zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
     with raster.reading(), closing(zone_source.place_on(raster.grid, runner, outlined=False)) as placed:
@@ -168,7 +167,9 @@ class _MapRun:
         return run
 
     def _compute(self, index: int, write: Callable[[Array, Window], None]) -> MapSample:
-        return compute_map(self.raster.only([index]), self.zones.zoning, self.job, write, self.runner)
+        return compute_map(
+            self.raster.only([index]), self.zones.zoning, self.job, write, self.runner, self.request
+        )
 
     def _remark_on_smooth_ground(self, index: int, sample: MapSample) -> str:
         """Warn if the ground of one band's map is smoother than a fractal. Return the warning, or an empty text."""
@@ -276,19 +277,13 @@ def _plan_map(raster: Raster, request: MapRequest) -> MapJob:
     return MapJob(raster.grid, moving, probe, is_zoned=request.zone_options.has_zones)
 
 
-def _warn_of_range(fitted: Array, raster: Raster, request: MapRequest) -> None:
-    """Warn if the fitted scales end well short of the user's range, or start below a band's true resolution."""
+def _warn_of_range(fitted: Array, request: MapRequest) -> None:
+    """Warn if the fitted scales end well short of the user's range."""
     scales = request.fit.scales
     if isinstance(scales, tuple) and fitted.max() < scales[1] / FILLS_RANGE:
         warn(
             f"A window of {request.window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there."
         )
-    for band in raster.bands:
-        if fitted.min() * SLACK < band.resolution:
-            warn(
-                f"Band {band.name} has a true resolution of {band.resolution:g} m, and the fit starts "
-                "below that resolution. Raise `scales`."
-            )
 
 
 def _roughness_lags(domain: Domain, plan: SurfacePlan, request: MapRequest) -> dict[str, tuple[int, int]]:

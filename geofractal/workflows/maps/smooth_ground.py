@@ -13,13 +13,13 @@ from geofractal.engine.tiling import Halo, PassNeeds, TileByTile
 from geofractal.errors import InputError, OptionError
 from geofractal.results.remarks import FEW, ScaleRange
 from geofractal.scaling.ranges import NARROWEST_STRETCH
+from geofractal.workflows.maps.doubts import WINDOW_PER_LAG
 from geofractal.workflows.maps.request import LARGEST_WINDOW, MapRequest
 from geofractal.workflows.maps.tiles import BYTES_PER_CELL, MapJob
+from geofractal.workflows.resampled import without_lags
 
 _WINDOWS_TRIED = 150
 """The size of the sample. It gives a share near ``FEW`` with a standard error of 0.03."""
-_WINDOW_PER_LAG = 4
-"""A window is at least this many times as wide as its longest lag, as it is by default."""
 
 
 def find_rougher_range(
@@ -38,11 +38,10 @@ def find_rougher_range(
     # A random choice cannot fall in step with the rows of the map, as an even one can.
     chosen = np.random.default_rng(0).permutation(len(centres))[:_WINDOWS_TRIED]
     cores = [Window(row, column, row + 1, column + 1) for row, column in centres[np.sort(chosen)].tolist()]
-    options = {name: value for name, value in request.fit.method_options.items() if name != "lags"}
-    request = replace(request, fit=replace(request.fit, method_options=options), step=1, roughness_at=None)
+    request = replace(without_lags(request), step=1, roughness_at=None)
     largest = min(LARGEST_WINDOW, max(*tiling.surface.shape, request.window))
     lag = 2 * NARROWEST_STRETCH
-    while (window := max(request.window, _WINDOW_PER_LAG * lag + 1)) <= largest:
+    while (window := max(request.window, WINDOW_PER_LAG * lag + 1)) <= largest:
         scales = lag * cell / NARROWEST_STRETCH, lag * cell
         try:
             job = plan_map(replace(request, window=window).with_scales(scales))

@@ -21,6 +21,7 @@ from geofractal.kernels.tiles import Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
 from geofractal.workflows.data_warnings import warn_of_bad_cells
 from geofractal.workflows.maps.doubts import TiltProbe, warn_of_doubts
+from geofractal.workflows.maps.request import MapRequest
 from geofractal.zones.zoning import Zoning
 
 BYTES_PER_CELL = 100
@@ -112,7 +113,12 @@ class MapJob:
 
 
 def compute_map(
-    raster: Raster, zoning: Zoning, job: MapJob, write: Callable[[Array, Window], None], runner: Runner
+    raster: Raster,
+    zoning: Zoning,
+    job: MapJob,
+    write: Callable[[Array, Window], None],
+    runner: Runner,
+    request: MapRequest,
 ) -> MapSample:
     """Map a raster of one band, pass each tile to ``write``, and warn of what makes the map doubtful.
 
@@ -146,7 +152,7 @@ def compute_map(
         )
     spikes = search_spikes(tiling, [statistics.neighbour_differences])
     warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
-    warn_of_doubts(raster, statistics, np.concatenate(tilted), moving.window)
+    warn_of_doubts(raster, zoning, statistics, np.concatenate(tilted), request)
     finite = {
         name: values[np.isfinite(values)].tolist()
         for name, values in zip(moving.measures, sample, strict=True)

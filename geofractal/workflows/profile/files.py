@@ -17,12 +17,14 @@ from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource,
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.heights import heights_table
+from geofractal.results.remarks import keep_resampling_remark
 from geofractal.results.tables import Results
 from geofractal.scaling.fits import Fits, join_fits
 from geofractal.workflows.data_warnings import warn_of_sill, warn_of_spikes
 from geofractal.workflows.profile.measuring import closed_range, fit_profiles, place_along, warn_of_jrc
 from geofractal.workflows.profile.request import ProfileFileRequest
 from geofractal.workflows.profile.sources import Profiles, from_tables, from_transects
+from geofractal.workflows.resampled import flag_resampled_transects
 
 _SAMPLES_PER_TASK = 1_000_000
 """Roughly the number of samples that one task measures."""
@@ -106,6 +108,10 @@ def analyze_profiles(
     _warn_of_bad_heights(loaded, first_fits, spikes, has_mask=along is not None)
     series = [assembly.Series(loaded.band, name, fits) for name, fits in fitted.items()]
     run = request.record(loaded.unit, loaded.files, loaded.raster)
+    if loaded.raster and loaded.old_cells is not None:
+        lengths = np.array([profile.samples * profile.spacing for profile in loaded.profiles])
+        remark = flag_resampled_transects(loaded.raster, fitted.values(), loaded.old_cells, lengths, request)
+        keep_resampling_remark(run, remark)
     heights = heights_table(loaded.names, loaded.traces)
     return assembly.assemble(
         "line",

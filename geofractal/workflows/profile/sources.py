@@ -61,6 +61,8 @@ class Profiles:
     backdrop: Backdrop | None = None
     encoding: Encoding = field(default_factory=lambda: Encoding(np.dtype(float)))
     raster: Raster | None = None
+    old_cells: Array | None = None
+    """For transects, the size of the cells from which the DEM was resampled, or 0 where it was not."""
 
 
 def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileRequest) -> Profiles:
@@ -73,7 +75,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
     require_lines(vector)
     names, features, _ = gather_lines(with_settled_crs(vector, crs, is_known=True), request.group_by)
     with raster.reading():
-        profiles, traces, flags, lengths = sample_transects(raster, features, vector.name)
+        profiles, traces, flags, lengths, old_cells = sample_transects(raster, features, vector.name)
     if (request.descriptors or request.rectify) and raster.grid.crs:
         height_unit = request.height_unit or raster.height_unit()
         if height_unit:
@@ -95,6 +97,7 @@ def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileR
         backdrop=Backdrop.of(raster),
         encoding=raster.encodings[0],
         raster=raster,
+        old_cells=old_cells,
     )
 
 

@@ -6,16 +6,19 @@ import geopandas as gpd
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Indices, cells_by_tile
+from geofractal.engine.old_cells import old_cells_near
 from geofractal.errors import InputError
 from geofractal.estimators.support.profile.samples import Profile
-from geofractal.geo.ground import degrees_per_unit
+from geofractal.geo.ground import Grid, degrees_per_unit
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import parts_of_each, walk_along
 from geofractal.geo.polygons import reproject_points
 from geofractal.io.raster.bands import Raster
+from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.kernels.compiled import kernel, plain
 from geofractal.results.heights import Trace
 from geofractal.workflows.profile.resampling import MOST_SAMPLES, RESAMPLED_FLOOR
+from geofractal.workflows.resampled import old_cell_sizes
 
 _SAMPLING_TILE = 512
 """The side, in cells, of the tiles by which the samples are grouped for reading."""
@@ -29,8 +32,8 @@ GAP_BETWEEN_PARTS = 1025
 
 def sample_transects(
     raster: Raster, features: gpd.GeoDataFrame, name: str
-) -> tuple[list[Profile], list[Trace], dict[str, BoolArray], Array]:
-    """Return the profile and the trace of each feature, the flags of the profiles, and their lengths on the ground.
+) -> tuple[list[Profile], list[Trace], dict[str, BoolArray], Array, Array]:
+    """Return each feature's profile, trace, flags and length on the ground, and the size of the DEM's old cells there.
 
     Samples lie one cell apart on the ground. Each takes the height of the nearest cell, since any interpolation would
     smooth the profile. The height is then moved along the local slope to the sample's place. Otherwise the slope would
@@ -48,11 +51,15 @@ def sample_transects(
     starts = np.concatenate([[0], counts.cumsum()])
     heights = np.empty(starts[-1])
     inside = np.empty(starts[-1], bool)
+
+    def xy_of(samples: Indices) -> tuple[Array, Indices]:
+        """Return the places of samples in the raster's CRS, and the parts on which they lie."""
+        part = np.searchsorted(starts, samples, side="right") - 1
+        return reproject_points(locate(part, (samples - starts[part]) * spacing), crs, grid), part
+
     for first in range(0, len(heights), _SAMPLES_AT_ONCE):
         samples = np.arange(first, min(first + _SAMPLES_AT_ONCE, len(heights)))
-        part = np.searchsorted(starts, samples, side="right") - 1
-        xy = reproject_points(locate(part, (samples - starts[part]) * spacing), crs, grid)
-        heights[samples], inside[samples] = _heights_at(raster, xy, part)
+        heights[samples], inside[samples] = _heights_at(raster, *xy_of(samples))
     stretches = [heights[start:end] for start, end in pairwise(starts.tolist())]
     profiles = [
         Profile(_joined(stretches[first:end]), spacing, shortest_lag=RESAMPLED_FLOOR)
@@ -75,7 +82,20 @@ def sample_transects(
             f"All lines of {name} lie outside {raster.name}. Check the CRS of both; `crs` supplies a missing one."
         )
     flags = {"empty": np.isnan(share), "outside": share == 0, "partly_outside": (share > 0) & (share < 1)}
-    return profiles, traces, flags, sum_by_feature(lengths)
+    # A resampled DEM is inspected around the middle one of each feature's valid samples.
+    valid = np.flatnonzero(~np.isnan(heights))
+    ends = np.searchsorted(valid, starts[firsts])
+    has_heights = ends[1:] > ends[:-1]
+    middles = valid[(ends[:-1] + ends[1:])[has_heights] // 2]
+    factors = np.zeros((len(features), 2))
+    if len(middles):
+        places = _places(grid, xy_of(middles)[0])
+        cells = np.floor(np.hstack([places, places + 1]))
+        factors[has_heights] = old_cells_near(
+            with_tiles_where(raster, lambda tile: tile.meets(cells).any()), places
+        )
+    old_cells = old_cell_sizes(factors, grid.spacing, raster.bands[0].resolution)
+    return profiles, traces, flags, sum_by_feature(lengths), old_cells
 
 
 def _joined(stretches: list[Array]) -> Array:
@@ -113,6 +133,13 @@ def _trace_of(profile: Profile, stretches: list[Array], lengths: Array) -> Trace
     return Trace(heights[first : last + 1], distances[first : last + 1])
 
 
+def _places(grid: Grid, xy: Array) -> Array:
+    """Return the row and the column of each point of ``xy``, whose longitudes are wrapped in place."""
+    if grid.crs is not None and grid.crs.is_geographic:
+        xy[:, 0] = (xy[:, 0] - grid.bounds[0]) % (360 / degrees_per_unit(grid.crs)) + grid.bounds[0]
+    return np.column_stack(grid.to_cells(*xy.T))
+
+
 def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolArray]:
     """Return the height at each place, and whether the place lies inside the raster.
 
@@ -121,9 +148,7 @@ def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolAr
     """
     grid = raster.grid
     with np.errstate(invalid="ignore"):
-        if grid.crs is not None and grid.crs.is_geographic:
-            xy[:, 0] = (xy[:, 0] - grid.bounds[0]) % (360 / degrees_per_unit(grid.crs)) + grid.bounds[0]
-        places = np.column_stack(grid.to_cells(*xy.T))
+        places = _places(grid, xy)
         # The nudge keeps samples that lie on cell edges from falling to either side at random.
         cells = np.floor(places + 1e-6)
         offsets = _varying_offsets(places - cells - 0.5, part)

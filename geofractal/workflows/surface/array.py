@@ -13,6 +13,7 @@ from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import ArraySurface, array_spacing
 from geofractal.workflows.data_warnings import place_of, warn_of_spikes
+from geofractal.workflows.resampled import flag_resampled
 from geofractal.workflows.surface.fitting import fit_surface
 from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.zones.zoning import Zoning
@@ -68,10 +69,12 @@ def surface_dimension(
     cell = array_spacing(z, spacing)
     surface = ArraySurface.of(z, mask)
     runner = Runner.of(workers, tile_size=tile_size)
-    (band,) = fit_surface(surface, Zoning.whole(surface.shape, cell), cell, request, runner)
+    zoning = Zoning.whole(surface.shape, cell)
+    (band,) = fit_surface(surface, zoning, cell, request, runner)
     ((name, fits),) = band.fits.items()
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", band.spikes, surface.encodings[0], place_of(band.spikes), from_file=False)
     if fits.flags["no_data"][0]:
         raise InputError("z has no valid cell: all are NaN or masked. In mask, True means inside the domain.")
+    flag_resampled(surface, zoning, [band], request)
     return first_estimate(name, fits)

@@ -30,9 +30,11 @@ from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
+from geofractal.results.remarks import keep_resampling_remark
 from geofractal.results.tables import Results
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.data_warnings import warn_of_bad_cells
+from geofractal.workflows.resampled import flag_resampled
 from geofractal.workflows.surface.fitting import fit_surface
 from geofractal.workflows.surface.request import RasterRequest
 from geofractal.workflows.surface.several_grids import analyze_on_own_grids
@@ -165,9 +167,12 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
         has_fill = any(band.statistics.flags["suspect_nodata"].any() for band in bands)
         warn_of_bad_cells(raster, [band.spikes for band in bands], has_fill)
         times = {band.name: band.time for band in raster.bands if band.time}
-        return zone_results(
+        remark = flag_resampled(raster, zones.zoning, bands, request)
+        results = zone_results(
             raster, zones, named, request, Backdrop.of(raster, zones.zoning.bounds), times=times
         )
+        keep_resampling_remark(results.run, remark)
+        return results
 
 
 def _warn_of_differing_ranges(results: Results) -> None:

@@ -62,5 +62,5 @@ class RasterRequest(SurfaceRequest):
             sentences.append(
                 "Where the measured variogram levelled off, it took the place of the model's power law."
             )
-        sentences.append(f"Only valid cells{where} were compared, and the raster was not resampled.")
+        sentences.append(f"Only valid cells{where} were compared, on the raster's own grid.")
         return sentences + self.zone_options.sentences() + self.reading.sentences()
