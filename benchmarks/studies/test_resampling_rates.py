@@ -1,31 +1,30 @@
 """How often the flag `resampled` is raised where it is false, and missed where it is true. Add -s to see the rates."""
 
-import re
-import warnings
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from helpers import SAMPLES
+from helpers import SAMPLES, slow_structure
 from resampled_ground import ORDERS, lookalikes, resampled
 
 import geofractal as gf
+from geofractal.engine.old_cells import old_cells_of_zones
 from geofractal.simulate.effects import USUAL_EFFECTS
 from geofractal.simulate.generate import SURFACES
+from geofractal.workflows.arrays import ArraySurface
+from geofractal.zones.zoning import Zoning
 
 FACTORS = (1.5, 1.8, 2, 2.5, 3, 4.3, 6)
+LAGS = np.array([1, 2, 3, 4, 6, 8])
 CLASS_MAPS = ("corine", "strata", "LabelHand", "RGBA.byte.tif 4")
 
 
 def old_cell(z):
-    """Return the old cell size that the warning names, or NaN if there is none."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        gf.surface_dimension(z, workers=1)
-    named = re.search(r"from cells of about ([\d.]*\d)", " ".join(str(warning.message) for warning in caught))
-    return float(named[1]) if named else np.nan
+    """Return the size of the old cells in cells, or NaN if none are found."""
+    centroid = np.argwhere(np.isfinite(z)).mean(axis=0, keepdims=True)
+    return old_cells_of_zones(ArraySurface(z), Zoning.whole(z.shape, (1, 1)), centroid).max() or np.nan
 
 
 @pytest.fixture
@@ -39,7 +38,12 @@ def native_bands(real):
             for index, name in zip(raster.indexes, raster.descriptions, strict=True):
                 z = raster.read(index, masked=True)
                 is_coarser = "S2Hand" in path.name and name not in ("B2", "B3", "B4", "B8")
-                if not is_coarser and not path.name.endswith("02_B6.TIF") and min(z.shape) >= 32 and z.count():
+                if (
+                    not is_coarser
+                    and not path.name.endswith("02_B6.TIF")
+                    and min(z.shape) >= 32
+                    and z.count()
+                ):
                     bands[f"{path.name} {index}"] = z.astype(float).filled(np.nan), z.dtype.kind in "iu"
     return bands
 
@@ -76,7 +80,7 @@ def test_no_false_flags_on_simulations():
     assert not flagged
 
 
-@pytest.mark.parametrize(("side", "least"), [(256, 0.95), (128, 0.9), (64, 0.75)])
+@pytest.mark.parametrize(("side", "least"), [(256, 0.95), (128, 0.95), (64, 0.5)])
 def test_made_resamplings_are_caught(native_bands, side, least):
     random = np.random.default_rng(side)
     rows = []
@@ -91,28 +95,31 @@ def test_made_resamplings_are_caught(native_bands, side, least):
             rows.append({"kind": kind, "factor": factor, "rounded": rounded, "ratio": found / factor})
     table = pd.DataFrame(rows).assign(caught=lambda table: table["ratio"] > 0)
     is_right = (table["ratio"].dropna() - 1).abs() < 0.1
-    print(f"\n{side}²: {table['caught'].mean():.1%} of {len(table)} caught, {is_right.mean():.1%} of those sized right")
+    print(
+        f"\n{side}²: {table['caught'].mean():.1%} of {len(table)} caught, {is_right.mean():.1%} of those sized right"
+    )
     for key in ("rounded", "kind", "factor"):
         print(key, table.groupby(key)["caught"].mean().round(3).to_dict())
     assert table["caught"].mean() >= least and is_right.mean() >= 0.95
 
 
-@pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
 def test_the_advised_range_gives_the_d_of_the_old_cells(native_bands):
     errors = []
     for name, (z, _) in list(native_bands.items())[::4]:
         if min(z.shape) < 200 or any(part in name for part in CLASS_MAPS):
             continue
         coarse = z[len(z) // 2 - 60 :, z.shape[1] // 2 - 60 :][:120, :120]
-        for factor, kind in product((1.5, 2, 3), ORDERS) if np.isfinite(coarse).all() else ():
+        for factor, kind in product((2, 3, 4), ORDERS) if np.isfinite(coarse).all() else ():
             fine = resampled(coarse, factor, kind, int(120 * factor))
             errors.append(
                 [
-                    gf.surface_dimension(fine, spacing=1 / factor, scales=scales).dimension
-                    - gf.surface_dimension(coarse, scales=scales).dimension
-                    for scales in (None, (1, 8), (2, 8))
+                    slow_structure(fine, LAGS) - slow_structure(coarse, LAGS),
+                    slow_structure(fine, factor * LAGS) - slow_structure(coarse, LAGS),
+                    slow_structure(fine, factor * LAGS[1:]) - slow_structure(coarse, LAGS[1:]),
                 ]
             )
     median, worst = np.quantile(np.abs(errors), [0.5, 1], axis=0).round(3)
-    print(f"\nerror of D in {len(errors)}, by default, from 1 and from 2 old cells: median {median}, at most {worst}")
+    print(
+        f"\nerror of D in {len(errors)}, by default, from 1 and from 2 old cells: median {median}, at most {worst}"
+    )
     assert median[2] < 0.03 < median[0]

@@ -52,8 +52,8 @@ FLAGS = {
     "below_resolution": "The fit includes scales below the true resolution of the data, "
     "which is the sensor's resolution for a band, or the vertex spacing for a line.",
     "interpolated": "The profile was resampled to an even spacing. The fit omits the scales that resampling affects.",
-    "resampled": "The raster was resampled to cells that are finer than its data, and the fit starts below the size of "
-    "the old cells. D then reflects the resampling. Start `scales` at twice that size.",
+    "resampled": "The raster was resampled to cells that are finer than its data, and the fit starts below twice the "
+    "size of the old cells. D then reflects the resampling. The warning of the run names `scales` that avoid this.",
 }
 
 UNFIT_TO_RANK = (

@@ -1,6 +1,6 @@
 """The flag ``resampled``, and the warning that names the old cell size and a range of scales that avoids it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -23,17 +23,15 @@ from geofractal.workflows.base_request import Request
 from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.zones.zoning import Zoning
 
-_RANGES = ((2, 8), (2, 4), (1, 3))
-"""The ranges to advise, in old cells, from the best to what a small raster allows.
-
-Interpolation still smooths a little at a lag of one old cell, but hardly at two.
-"""
+SAFE_LAG = 2
+"""The shortest safe lag, in old cells. At a lag of one old cell, interpolation can still lower D by nearly 0.2."""
+_WIDTHS = (4, 2)
+"""The ratio of the ends of an advised range: the usual one, and the one for ground that is too small for it."""
 _SAME_SIZE = 1.15
 """Bands are named together if their old cells differ by less than this factor."""
-_OWN_CELLS = "measure the data on their original cells"
 
 Remedy = Callable[[ScaleRange], str | None]
-"""A function that returns the options with which a run fits a range, or None if the run cannot fit that range."""
+"""A function that returns the options with which a run fits a range, or None if the ground is too small for it."""
 AnyRequest = TypeVar("AnyRequest", bound=Request)
 
 
@@ -44,83 +42,88 @@ def old_cell_sizes(factors: Array, spacing: Spacings | tuple[float, float], reso
     """
     sizes = (factors * np.column_stack(spacing)).max(axis=1)
     distinct, index = np.unique(sizes, return_inverse=True)
-    # A third digit would be noise, and could put 20.1 m above a range that starts at 20 m.
+    # A third digit would be noise, and could put 20.1 m in place of 20 m.
     rounded = np.array([float(f"{size:.2g}") for size in distinct])[index]
     return np.where(sizes < LEAST_FACTOR * resolution, resolution, rounded)
 
 
-def _flag_fits(fits: Fits, sizes: Array, old_cells: int = 1) -> BoolArray:
-    """Flag the fits whose range starts below this many old cells, and return which those are."""
-    is_below = fits.columns["scale_min"] * SLACK < old_cells * sizes
-    fits.flag_measured("resampled", is_below)
-    return fits.flags["resampled"]
+def known_resolution(raster: Raster, band: int = 0) -> float:
+    """Return the resolution that a band has by its name, if that is coarser than its cells, or else 0."""
+    resolution = raster.bands[band].resolution
+    return resolution if raster.grid.crs and resolution > SLACK * min(raster.grid.spacing) else 0.0
 
 
 def without_lags(request: AnyRequest) -> AnyRequest:
+    """Return the request without the option `lags`, which excludes `scales`."""
     options = {name: value for name, value in request.fit.method_options.items() if name != "lags"}
     return replace(request, fit=replace(request.fit, method_options=options))
+
+
+def _safe_scale(fitted: Collection[Fits]) -> int:
+    """Return the shortest scale that is safe for all these fits, in old cells. A wavelength spans two lags."""
+    return SAFE_LAG * (2 if any(fits.law.scale == "wavelength" for fits in fitted) else 1)
+
+
+def _flag(fitted: Collection[Fits], sizes: Array) -> BoolArray:
+    """Flag the fits whose range starts below the safe scale, and return the rows that are flagged for any method."""
+    for fits in fitted:
+        fits.flag_measured("resampled", fits.columns["scale_min"] * SLACK < _safe_scale([fits]) * sizes)
+    return np.logical_or.reduce([fits.flags["resampled"] for fits in fitted])
 
 
 def flag_resampled(
     surface: Surface, zoning: Zoning, bands: Sequence[BandFits], request: SurfaceRequest
 ) -> str:
-    """Flag the fits of a surface that reach below its old cells, and warn. Return the warning, or an empty text."""
+    """Flag the fits of a surface that resampling has spoilt, and warn. Return the warning, or an empty text."""
     raster = surface if isinstance(surface, Raster) else None
     fullest = max((band.statistics for band in bands), key=lambda statistics: statistics.cells.sum())
-    all_factors = old_cells_of_zones(surface, zoning, fullest.centroids)
-    coarsest: dict[int, float] = {}
+    factors_of_bands = old_cells_of_zones(surface, zoning, fullest.centroids)
+    coarsest = {}
     is_flagged = np.zeros(len(zoning), bool)
-    by_wavelength = any(fits.law.scale == "wavelength" for fits in bands[0].fits.values())
-    for index, (band, factors) in enumerate(zip(bands, all_factors, strict=True)):
-        sizes = old_cell_sizes(factors, zoning.spacing, raster.bands[index].resolution if raster else 0)
+    for index, (band, factors) in enumerate(zip(bands, factors_of_bands, strict=True)):
+        sizes = old_cell_sizes(factors, zoning.spacing, known_resolution(raster, index) if raster else 0)
         for fits in band.fits.values():
             fits.flags["quantized"] = fits.flags["quantized"] & band.statistics.mostly_tied_in(factors[:, 1])
-            # The shortest wave that cells can hold is two cells long.
-            raised = _flag_fits(fits, sizes, 2 if fits.law.scale == "wavelength" else 1)
-            if raised.any():
-                coarsest[index] = max(coarsest.get(index, 0), sizes[raised].max())
-                is_flagged |= raised
+        if (raised := _flag(band.fits.values(), sizes)).any():
+            coarsest[index] = sizes[raised].max()
+            is_flagged |= raised
     if not coarsest:
         return ""
     spacing = raster.grid.spacing if raster else (zoning.spacing[0][0], zoning.spacing[1][0])
-    domain = Domain(surface.shape, spacing, zoned=not zoning.is_whole_grid)
     side = np.median(np.minimum(*fullest.sides(*zoning.spacing))[is_flagged])
 
     def remedy(scales: ScaleRange) -> str | None:
-        ranged = replace(domain, scales=scales[:2])
-        for name, make in without_lags(request).planners.items():
-            make(ranged).check(name, ranged)
-        return scales.option if 2 * scales.high <= side else None
+        domain = Domain(surface.shape, spacing, scales[:2], zoned=not zoning.is_whole_grid)
+        for name, make_plan in without_lags(request).planners.items():
+            make_plan(domain).check(name, domain)
+        return scales.option if 2 * scales.high <= SLACK * side else None
 
-    return warn_of_resampling(raster, coarsest, request, remedy, 2 if by_wavelength else 1)
+    return warn_of_resampling(raster, coarsest, request, remedy, _safe_scale(bands[0].fits.values()))
 
 
 def flag_resampled_transects(
-    raster: Raster, fitted: Iterable[Fits], sizes: Array, lengths: Array, request: Request
+    raster: Raster, fitted: Collection[Fits], factors: Array, lengths: Array, request: Request
 ) -> str:
-    """Flag the fits of transects that reach below two old cells, and warn. Return the warning, or an empty text.
+    """Flag the fits of transects that resampling has spoilt, and warn. Return the warning, or an empty text.
 
-    A transect crosses the old cells at any angle, and their diagonals are longer than their sides.
+    ``factors`` has the size of the old cells at each transect, in rows and columns of the DEM.
     """
-    is_flagged = np.any([_flag_fits(fits, sizes, 2) for fits in fitted], axis=0)
-    if not is_flagged.any():
+    sizes = old_cell_sizes(factors, raster.grid.spacing, known_resolution(raster))
+    if not (is_flagged := _flag(fitted, sizes)).any():
         return ""
-    longest = np.median(lengths[is_flagged]) / 4
-    return warn_of_resampling(
-        raster,
-        {0: sizes[is_flagged].max()},
-        request,
-        lambda scales: scales.option if scales.high <= longest else None,
-        2,
-    )
+
+    def remedy(scales: ScaleRange) -> str | None:
+        return scales.option if 4 * scales.high <= np.median(lengths[is_flagged]) else None
+
+    return warn_of_resampling(raster, {0: sizes[is_flagged].max()}, request, remedy, _safe_scale(fitted))
 
 
 def warn_of_resampling(
-    raster: Raster | None, sizes: Mapping[int, float], request: Request, remedy: Remedy, old_cells: int = 1
+    raster: Raster | None, sizes: Mapping[int, float], request: Request, remedy: Remedy, safe: int = SAFE_LAG
 ) -> str:
     """Warn of the resampled bands, whose old cell ``sizes`` are given by their index. Return the warning.
 
-    ``raster`` is None for a plain array. An advised range starts at no less than this many ``old_cells``.
+    ``raster`` is None for a plain array. An advised range starts at ``safe`` old cells.
     """
     groups: list[list[int]] = []
     for index in sorted(sizes, key=lambda index: sizes[index]):
@@ -128,33 +131,34 @@ def warn_of_resampling(
             groups.append([])
         groups[-1].append(index)
     unit = f" {unit_name(raster.grid.crs)}" if raster else ""
-    sentences = []
+    sentences = [
+        f"The cells of {raster.name if raster else 'z'} seem to be finer than its data. At short scales, D then "
+        "describes the resampling and not the ground."
+    ]
     for group in groups:
         size = sizes[group[-1]]
-        names = [raster.bands[index].name for index in sorted(group)] if raster else []
-        subject = f"Bands {listing(names)} were" if len(names) > 1 else f"Band {names[0]} was" if names else "It was"
-        options = _first_that_runs(size, remedy, old_cells)
-        if options and "lags" in request.fit.method_options:
-            options += " in place of `lags`"
+        subject = "It was"
+        if raster:
+            names = listing(raster.bands[index].name for index in sorted(group))
+            subject = f"Bands {names} were" if len(group) > 1 else f"Band {names} was"
         advice = (
-            f"give {options}" if options else f"the ground is too small for longer scales, so {_OWN_CELLS}"
+            f"safe scales start at {significant(safe * size)}{unit}, and need larger areas. Measure those, or "
+            "the data on their original cells"
         )
+        if options := _widest_that_runs(safe * size, remedy):
+            advice = f"give {options}{' in place of `lags`' if 'lags' in request.fit.method_options else ''}"
         sentences.append(f"{subject} resampled from cells of about {significant(size)}{unit}: {advice}.")
     if len(groups) > 1 and options:
         sentences.append("The last range suits all bands.")
-    warning = (
-        f"The cells of {raster.name if raster else 'z'} seem to be finer than its data. At short scales, D then "
-        f"describes the resampling and not the ground. {' '.join(sentences)}"
-    )
-    warn(warning)
+    warn(warning := " ".join(sentences))
     return warning
 
 
-def _first_that_runs(size: float, remedy: Remedy, old_cells: int) -> str | None:
-    """Return the options for the best range above old cells of this size that the run can fit, or None."""
-    for low, high in _RANGES:
+def _widest_that_runs(low: float, remedy: Remedy) -> str | None:
+    """Return the options for the widest advisable range that starts at ``low`` and that the run can fit, or None."""
+    for width in _WIDTHS:
         try:
-            if low >= old_cells and (options := remedy(ScaleRange(low * size, high * size, 0))):
+            if options := remedy(ScaleRange(low, width * low, 0)):
                 return options
         except (InputError, OptionError):
             continue

@@ -201,7 +201,7 @@ class Grouping:
     def anova(self) -> pd.DataFrame:
         """The tests of all groups together, for each stratum."""
         tests = []
-        for labels, rows in split(self.rows, self.strata):
+        for labels, rows in split(self.rows, self.strata) if len(self.rows) else ():
             groups = self._groups(rows)
             in_stratum = analyse_variance(groups, self._may_pair)
             if len(in_stratum) == 1 and (covariance := self._covariance_of_groups(rows)) is not None:

@@ -22,7 +22,13 @@ from geofractal.scaling.flags import FLAGS
 from geofractal.scaling.selection import SLACK
 from geofractal.scaling.tilt import least_tilt_shift
 from geofractal.workflows.maps.request import LARGEST_WINDOW, MapRequest
-from geofractal.workflows.resampled import old_cell_sizes, warn_of_resampling, without_lags
+from geofractal.workflows.resampled import (
+    SAFE_LAG,
+    known_resolution,
+    old_cell_sizes,
+    warn_of_resampling,
+    without_lags,
+)
 from geofractal.zones.zoning import Zoning
 
 WINDOW_PER_LAG = 4
@@ -92,9 +98,9 @@ def warn_of_doubts(
     """
     name = raster.bands[0].name
     (factors,) = old_cells_of_zones(raster, zoning, statistics.centroids)
-    old_cell = old_cell_sizes(factors, zoning.spacing, raster.bands[0].resolution).max()
+    old_cell = old_cell_sizes(factors, zoning.spacing, known_resolution(raster)).max()
     assert isinstance(request.fit.scales, tuple)
-    if request.fit.scales[0] * SLACK < old_cell:
+    if request.fit.scales[0] * SLACK < SAFE_LAG * old_cell:
         side = np.median(np.minimum(*statistics.sides(np.ones(1), np.ones(1)))[statistics.cells > 0])
         warn_of_resampling(raster, {0: old_cell}, request, partial(_options_for, raster, request, side))
     flags = statistics.flags

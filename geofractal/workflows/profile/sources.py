@@ -62,7 +62,7 @@ class Profiles:
     encoding: Encoding = field(default_factory=lambda: Encoding(np.dtype(float)))
     raster: Raster | None = None
     old_cells: Array | None = None
-    """For transects, the size of the cells from which the DEM was resampled, or 0 where it was not."""
+    """For transects, the size in rows and columns of the cells from which the DEM was resampled, or else 0."""
 
 
 def from_transects(dem: RasterSource, along: VectorSource, request: ProfileFileRequest) -> Profiles:

@@ -18,7 +18,6 @@ from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.kernels.compiled import kernel, plain
 from geofractal.results.heights import Trace
 from geofractal.workflows.profile.resampling import MOST_SAMPLES, RESAMPLED_FLOOR
-from geofractal.workflows.resampled import old_cell_sizes
 
 _SAMPLING_TILE = 512
 """The side, in cells, of the tiles by which the samples are grouped for reading."""
@@ -33,7 +32,7 @@ GAP_BETWEEN_PARTS = 1025
 def sample_transects(
     raster: Raster, features: gpd.GeoDataFrame, name: str
 ) -> tuple[list[Profile], list[Trace], dict[str, BoolArray], Array, Array]:
-    """Return each feature's profile, trace, flags and length on the ground, and the size of the DEM's old cells there.
+    """Return each feature's profile, trace, flags and length on the ground, and the DEM's resampling factors there.
 
     Samples lie one cell apart on the ground. Each takes the height of the nearest cell, since any interpolation would
     smooth the profile. The height is then moved along the local slope to the sample's place. Otherwise the slope would
@@ -94,8 +93,7 @@ def sample_transects(
         factors[has_heights] = old_cells_near(
             with_tiles_where(raster, lambda tile: tile.meets(cells).any()), places
         )
-    old_cells = old_cell_sizes(factors, grid.spacing, raster.bands[0].resolution)
-    return profiles, traces, flags, sum_by_feature(lengths), old_cells
+    return profiles, traces, flags, sum_by_feature(lengths), factors
 
 
 def _joined(stretches: list[Array]) -> Array:

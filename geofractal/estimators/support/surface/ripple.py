@@ -24,10 +24,14 @@ _SHORTEST_SIDE = 24
 """The fewest rows and columns of a window in which the traces can be found."""
 _FEWEST_PERIODS = 6
 """A window must hold this many old cells each way."""
+_TIES_OF_ROUNDING = 0.05
+"""Rounding hides nothing if a smaller share of the neighbours are equal."""
 _MOST_TURN = math.tan(math.radians(20))
 """The tangent of the largest angle between the old grid and the new one."""
 _CHANCE = 0.01
 """Each trace must be so strong that noise gives it with this probability. There are four, with two on each axis."""
+_UNCERTAIN_LEVEL = 1.25
+"""The limit for a peak is raised by this factor, which is the error of the estimated level of the noise."""
 _MOST_PEAKS = 8
 _FEWEST_CHANGES = 0.1
 """Repeated cells must change their value at this share of their edges. A map of classes has fewer changes."""
@@ -38,6 +42,8 @@ _LEAST_COHERENCE = 0.55
 
 Below it, most of the variation at that frequency is new detail, as in a surface made by midpoint displacement.
 """
+_LEAKAGE = 1e-4
+"""Less than this share of the mean power is taken to have leaked in from a regular pattern at another frequency."""
 _TAPERED_SHARE = 4 / 9
 """The share of the frequencies that stay independent under a sine taper on both axes."""
 _TINY = np.finfo(np.float32).tiny
@@ -58,6 +64,8 @@ def resampling_factors(z: Array) -> tuple[float, float] | None:
             break
         if (columns := _factor_along_rows(z)) and (rows := _factor_along_rows(z.T)):
             return joined * rows, joined * columns
+        if np.count_nonzero(z[1:] == z[:-1]) < _TIES_OF_ROUNDING * np.count_nonzero(np.isfinite(z)):
+            break
         z = z[:-1:2] + z[1::2]
         z = z[:, :-1:2] + z[:, 1::2]
     return None
@@ -122,7 +130,7 @@ def _peaks(ripples: Array) -> Iterator[tuple[float, float]]:
     power = np.exp(logs - np.float32(np.euler_gamma))
     strongest = power.max(axis=(0, 1))
     beside = np.pad(strongest, 1)
-    is_peak = (strongest > math.log(power.size / _CHANCE)) & (
+    is_peak = (strongest > _UNCERTAIN_LEVEL * math.log(power.size / _CHANCE)) & (
         strongest >= np.maximum(beside[:-2], beside[2:])
     )
     for column in sorted(np.flatnonzero(is_peak), key=lambda column: -strongest[column])[:_MOST_PEAKS]:
@@ -134,9 +142,9 @@ def _peaks(ripples: Array) -> Iterator[tuple[float, float]]:
 
 
 def _refined(ripple: Array, per_row: float, per_column: float) -> tuple[float, float]:
-    """Return the frequency of a peak to a tenth of the spacing of the Fourier frequencies."""
+    """Return the frequency of a peak to an eighth of the spacing of the Fourier frequencies."""
     height, width = ripple.shape
-    steps = np.linspace(-0.6, 0.6, 13)
+    steps = np.arange(-1.5, 1.6, 0.125)
     down, across = per_row + steps / height, per_column + steps / width
     amplitudes = np.abs(_waves(down, height) @ ripple @ _waves(across, width).T)
     row, column = np.unravel_index(amplitudes.argmax(), amplitudes.shape)
@@ -156,12 +164,16 @@ def _repeats_cells(differences: Array, frequency: tuple[float, float]) -> bool:
     a length of at least sinc(frequency).
     """
     per_row, per_column = frequency
-    changes = np.abs(differences) > 0
+    steps = np.abs(differences)
+    changes = steps > 0
     count = np.count_nonzero(changes)
     # A row of a turned grid also crosses the edges between old rows, at any phase.
     edges_per_cell = per_column + abs(per_row)
     share_of_edges = count / (edges_per_cell * np.count_nonzero(~np.isnan(differences)))
     if not _FEWEST_CHANGES < share_of_edges < 1.1 or changes.any(axis=0).sum() < _FEWEST_EDGES:
+        return False
+    # The terraces of a rounded slope are regular too, but have steps of only one or two heights.
+    if steps[changes].max() < 2.5 * steps[changes].min():
         return False
     height, width = changes.shape
     resultant = _waves(np.array([per_row]), height) @ changes @ _waves(np.array([per_column]), width).T
@@ -188,6 +200,8 @@ def _mirror_coherence(differences: Array, frequency: tuple[float, float], varyin
     spectrum = by_row @ (differences @ by_column.T)
     products = spectrum * spectrum[::-1, ::-1]
     sizes = np.abs(products)
+    if sizes.mean() < _LEAKAGE * np.square(differences).sum():
+        return 0.0
     # Frequencies with next to no power count less. A regular pattern has power at only a few, and so gets no coherence.
     coherence = abs(np.mean(products / (sizes + 0.01 * sizes.mean() + _TINY)))
     # Each product occurs twice, and the taper and uneven variation make neighbouring products alike.
