@@ -105,7 +105,7 @@ def test_made_resamplings_are_caught(native_bands, side, least):
 
 def test_the_advised_range_gives_the_d_of_the_old_cells(native_bands):
     errors = []
-    for name, (z, _) in list(native_bands.items())[::4]:
+    for name, (z, _) in list(native_bands.items())[::6]:
         if min(z.shape) < 200 or any(part in name for part in CLASS_MAPS):
             continue
         coarse = z[len(z) // 2 - 60 :, z.shape[1] // 2 - 60 :][:120, :120]

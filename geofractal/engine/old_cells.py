@@ -3,6 +3,7 @@
 The places of the windows follow from the zones alone, so the answer does not depend on tiles, workers or memory.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -16,8 +17,10 @@ from geofractal.zones.zoning import Zoning
 
 SIDE = 128
 """The side of a window, in cells. An area that is less than twice as long is inspected whole."""
-_WINDOWS = 4
-"""The number of full windows that are inspected in each band. Zones that are inspected apart share them."""
+_WINDOWS = 2
+"""The number of full windows that are inspected in each band. A few zones share them, but each gets at least one."""
+_WINDOWS_OF_MANY_ZONES = 4
+"""Many zones get more windows, since each zone takes the answer of the nearest."""
 _MOST_APART = 8
 """Up to this many zones are each inspected by themselves. More would take as long as measuring them."""
 _FEWEST_CELLS = 400
@@ -25,13 +28,12 @@ _FEWEST_CELLS_APART = 64**2
 """With fewer cells in a window, a zone would often miss what its neighbours show."""
 _LEAST_CHANGING = 0.01
 """A window in which a smaller share of the neighbours differ, as on a flattened sea, tells nothing."""
-_PLACES = [(row, column) for row in (1 / 4, 3 / 4) for column in (1 / 4, 3 / 4)] + [
+_PLACES = [(0.25, 0.25), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25)] + [
     ((0.5 + 0.7549 * number) % 1, (0.5 + 0.5698 * number) % 1) for number in range(12)
 ]
 """The places that are tried in turn, as shares of the height and the width of the bounds.
 
-The first four lie in two rows, since a striped file decodes whole rows. The others start in the middle, and their
-strides spread any number of them evenly (Roberts's sequence).
+After the four quarters comes the middle, from which the strides spread any number of places evenly.
 """
 
 
@@ -54,8 +56,8 @@ def old_cells_of_zones(surface: Surface, zoning: Zoning, centroids: Array) -> Ar
     factors = np.full((len(surface.encodings), len(zoning), 2), np.nan)
     zones = np.flatnonzero(~np.isnan(centroids[:, 0]))
     # Classes have the same bounds, and therefore the same windows.
-    read = lru_cache(_WINDOWS)(lambda window: list(surface.read_stored(window)))
-    labels = lru_cache(len(_PLACES))(lambda window: list(zoning.labels(window)))
+    read = lru_cache(_WINDOWS_OF_MANY_ZONES)(lambda window: list(surface.read_stored(window)))
+    labels = lru_cache(2 * len(_PLACES))(lambda window: list(zoning.labels(window)))
 
     def inspect(members: Indices, fewest: int, windows: int) -> list[list[_Inspected]]:
         def heights(window: Window) -> Iterator[Array]:
@@ -74,7 +76,8 @@ def old_cells_of_zones(surface: Surface, zoning: Zoning, centroids: Array) -> Ar
             if inspected:
                 factors[band, zone] = np.max([window.factors for window in inspected], axis=0)
     if np.isnan(factors[:, zones]).any():
-        for band, inspected in enumerate(inspect(zones, _FEWEST_CELLS, _WINDOWS)):
+        windows = _WINDOWS if len(zones) <= _MOST_APART else _WINDOWS_OF_MANY_ZONES
+        for band, inspected in enumerate(inspect(zones, _FEWEST_CELLS, windows)):
             factors[band] = np.where(np.isnan(factors[band]), _nearest(inspected, centroids), factors[band])
     return np.nan_to_num(factors)
 
@@ -85,14 +88,13 @@ def old_cells_near(surface: Surface, places: Array) -> Array:
     Each place is a row and a column. Only a few places are inspected, and each takes the answer of the nearest.
     """
     grid = Window(0, 0, *surface.shape)
-    tried = [places[int(share * len(places))] for share, _ in _PLACES[_WINDOWS:]]
-    chosen = places if len(places) <= _MOST_APART else tried
+    chosen = places[np.linspace(0, len(places) - 1, _MOST_APART).round().astype(int)]
     (inspected,) = _inspect(
         (_window_at(place, grid) for place in chosen),
         lambda window: [next(surface.read_stored(window)).heights()],
         1,
         _FEWEST_CELLS,
-        _MOST_APART,
+        math.inf,
     )
     return _nearest(inspected, places)
 
@@ -102,7 +104,7 @@ def _inspect(
     heights: Callable[[Window], Iterable[Array]],
     bands: int,
     fewest: int,
-    wanted: int,
+    wanted: float,
 ) -> list[list[_Inspected]]:
     """Inspect windows in turn, until each band has had about as many cells as ``wanted`` full windows hold.
 

@@ -171,6 +171,8 @@ def groups_panel(verdict: Verdict, choice: Choice) -> Panel:
     measure = choice.measure_of(list(groupings), default=verdict.measures[0].column)
     grouping = replace(groupings[measure], is_ratio=False)
     by = grouping.by
+    if grouping.rows.empty:
+        raise InputError(f"There is no group to draw. {verdict.statement.verdict}")
     rows = choice.narrow(grouping.rows, **_STRATA, zones=by)
     total = rows[by].nunique()
     groups = rows[by].unique()[: MOST_NAMED if choice.zones is None else None]

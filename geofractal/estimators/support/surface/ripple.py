@@ -24,7 +24,7 @@ _SHORTEST_SIDE = 24
 """The fewest rows and columns of a window in which the traces can be found."""
 _FEWEST_PERIODS = 6
 """A window must hold this many old cells each way."""
-_TIES_OF_ROUNDING = 0.05
+_TIES_OF_ROUNDING = 0.12
 """Rounding hides nothing if a smaller share of the neighbours are equal."""
 _MOST_TURN = math.tan(math.radians(20))
 """The tangent of the largest angle between the old grid and the new one."""
@@ -194,7 +194,7 @@ def _mirror_coherence(differences: Array, frequency: tuple[float, float], varyin
     across = per_column / 2 + np.arange(-reach_across, reach_across + 1) / width
     # A taper keeps the power of distant frequencies from leaking in.
     by_row, by_column = (
-        _waves(frequencies, length) * np.sin(np.linspace(0, np.pi, length, dtype=np.float32))
+        _waves(frequencies, length) * np.sin(np.arange(0.5, length, dtype=np.float32) * (np.pi / length))
         for frequencies, length in ((down, height), (across, width))
     )
     spectrum = by_row @ (differences @ by_column.T)
