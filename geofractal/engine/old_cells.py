@@ -137,7 +137,7 @@ def _usable_cells(is_valid: BoolArray) -> int:
     for lag in (1, 2):
         along_rows &= is_valid[:-3, lag : lag - 3]
         along_columns &= is_valid[lag : lag - 3, :-3]
-    return np.count_nonzero(along_rows & along_columns & is_valid[:-3, 3:])
+    return int(np.count_nonzero(along_rows & along_columns & is_valid[:-3, 3:]))
 
 
 def _nearest(inspected: list[_Inspected], places: Array) -> Array:

@@ -162,7 +162,9 @@ def test_each_cell_is_read_once_however_many_zones(monkeypatch):
     # A zone with extreme steps, such as saturated roofs, would be given a second look.
     monkeypatch.setattr("geofractal.kernels.spikes._LEAST_KURTOSIS", 1e9)
     gf.analyze_raster(OLINDA, zones=SAMPLES / "olinda_tracts.shp", progress=lambda *step: steps.append(step))
-    assert [bands for bands, shape in windows if shape[0] > 1] == [6]
+    # The search for resampling reads a bounded number of small windows besides.
+    assert [bands for bands, shape in windows if shape[0] > 1 and shape != (128, 128)] == [6]
+    assert sum(shape == (128, 128) for _, shape in windows) < 20
     assert steps[-1] == (1, 1)
 
 
@@ -203,7 +205,8 @@ def test_reference_values_of_the_samples():
 
 
 def test_reference_values_of_real_rasters(real):
-    tm = gf.analyze_raster(real / "tm5_1988", bands=range(1, 8), scales=(30, 150)).estimates
+    with pytest.warns(gf.GeofractalWarning, match="Band B6 was resampled from cells of about 120 m"):
+        tm = gf.analyze_raster(real / "tm5_1988", bands=range(1, 8), scales=(30, 150)).estimates
     assert tm["dimension"].tolist() == pytest.approx([2.58, 2.57, 2.55, 2.47, 2.46, 2.37, 2.49], abs=0.03)
     assert tm["flags"].str.contains("below_resolution").tolist() == [False] * 5 + [True, False]
     folder = real / "north_carolina"

@@ -91,7 +91,7 @@ def sample_transects(
         places = _places(grid, xy_of(middles)[0])
         cells = np.floor(np.hstack([places, places + 1]))
         factors[has_heights] = old_cells_near(
-            with_tiles_where(raster, lambda tile: tile.meets(cells).any()), places
+            with_tiles_where(raster, lambda tile: bool(tile.meets(cells).any())), places
         )
     return profiles, traces, flags, sum_by_feature(lengths), factors
 
@@ -150,7 +150,7 @@ def _heights_at(raster: Raster, xy: Array, part: Indices) -> tuple[Array, BoolAr
         # The nudge keeps samples that lie on cell edges from falling to either side at random.
         cells = np.floor(places + 1e-6)
         offsets = _varying_offsets(places - cells - 0.5, part)
-    inside = ((cells >= 0) & (cells < grid.shape)).all(axis=1)
+    inside = np.asarray(((cells >= 0) & (cells < grid.shape)).all(axis=1))
     heights = np.full(len(xy), np.nan)
     index = np.flatnonzero(inside)
     cells = cells[inside].astype(int)
