@@ -136,4 +136,5 @@ def test_only_a_suspect_band_is_read_again(tmp_path, monkeypatch):
     with pytest.warns(gf.GeofractalWarning, match="band 2 .* row 7, column 9"):
         flags = gf.analyze_raster(raster).estimates["flags"]
     assert flags.str.contains("spikes").tolist() == [False, True, False]
-    assert asked[-2:] == [[1, 2, 3], [2]]
+    # The sums and the search for resampling read all the bands together.
+    assert [indexes for indexes in asked if indexes != [1, 2, 3]][-1:] == [[2]]
