@@ -105,7 +105,11 @@ def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float, west
         return buffered
     middles = bounds[distorted].reshape(-1, 2, 2).mean(axis=1)
     lon_lat = np.nan_to_num(np.column_stack(globe.lon_lat(*middles.T)), posinf=0, neginf=0)
-    centres, centre_of = np.unique(np.rint(lon_lat / _DEGREES_PER_MAP), axis=0, return_inverse=True)
+    nearest = np.rint(lon_lat / _DEGREES_PER_MAP)
+    # One map serves all longitudes around a pole.
+    is_polar = np.abs(lon_lat[:, 1]) > 90 - _DEGREES_PER_MAP
+    nearest[is_polar] = np.sign(lon_lat[is_polar]) * (0, 90)
+    centres, centre_of = np.unique(nearest, axis=0, return_inverse=True)
     for number, (lon, lat) in enumerate(centres * _DEGREES_PER_MAP):
         near = distorted[centre_of.ravel() == number]
         conversion = pyproj.crs.coordinate_operation.AzimuthalEquidistantConversion(

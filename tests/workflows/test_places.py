@@ -1,5 +1,7 @@
 """The same data give the same results anywhere on Earth, in any spelling of a CRS, and in a local CRS."""
 
+from functools import cache
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -78,15 +80,20 @@ def test_squares_keep_their_size_and_hold_their_lines(place):
     assert on_plane(pieces.features.geometry, place).within(shapely.union_all(PLOTS).buffer(50)).all()
 
 
+@cache
+def buffers_on_a_plane():
+    disc = shapely.Point(500, 300).buffer(9000, quad_segs=128)
+    line = shapely.LineString(KOCH[::4])
+    shapes = [(shapely.Point(900, 0), 8000), (line, 2000), (disc, 3000), (disc, -3000)]
+    return [(shape, metres, shape.buffer(metres)) for shape, metres in shapes]
+
+
 @pytest.mark.parametrize("place", PLACES)
 def test_buffers(place):
-    disc = shapely.Point(500, 300).buffer(9000, quad_segs=256)
-    shapes = [(shapely.Point(900, 0), 8000), (shapely.LineString(KOCH), 2000), (disc, 3000), (disc, -3000)]
-    for shape, metres in shapes:
+    for shape, metres, expected in buffers_on_a_plane():
         frame = moved([shape], place)
         buffered = buffer_geometries(frame.geometry.to_numpy(), frame.crs, metres)
         (found,) = on_plane(gpd.GeoSeries(buffered, crs=frame.crs), place)
-        expected = shape.buffer(metres)
         assert found.symmetric_difference(expected).area < 0.01 * expected.area
 
 

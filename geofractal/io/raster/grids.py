@@ -44,8 +44,8 @@ def difference_between(first: Grid, second: Grid) -> str:
     if not same_crs(second.crs, first.crs, second.bounds):
         return f"one is in {describe_crs(first.crs)}, and the other in {describe_crs(second.crs)}"
     if not np.allclose(first.cell_sides, second.cell_sides, rtol=1e-7):
-        sizes = [" × ".join(f"{side:.8g}" for side in grid.cell_sides[::-1]) for grid in (first, second)]
-        return f"their cells measure {sizes[0]} and {sizes[1]}"
+        sizes = ["{:.8g} high and {:.8g} wide".format(*grid.cell_sides) for grid in (first, second)]
+        return f"the cells of one are {sizes[0]}, and those of the other {sizes[1]}"
     return "their cells are not aligned"
 
 
