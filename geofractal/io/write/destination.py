@@ -48,9 +48,9 @@ class Destination:
         """The files that describe a GeoTIFF, and that would be wrong for a new GeoTIFF of the same name."""
         if self.suffix not in (".tif", ".tiff"):
             return []
-        return [
-            file.with_name(file.name + end) for file in (self.path, self.target) for end in _TIFF_SIDECARS
-        ]
+        # A link has sidecars of its own. Its folder is resolved, so that no file is listed under two paths.
+        link = Path(os.path.realpath(self.path.parent), self.path.name)
+        return [file.with_name(file.name + end) for file in {link, self.target} for end in _TIFF_SIDECARS]
 
     def new_staging_folder(self) -> Path:
         """Create a hidden folder beside the target, in which a draft can be written."""

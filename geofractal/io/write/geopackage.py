@@ -226,6 +226,11 @@ def _spatial_index(database: sqlite3.Connection, layer: str, schema: str) -> str
     return next((name for name in names if name in definitions), None)
 
 
+def has_spatial_index(database: sqlite3.Connection, layer: str) -> bool:
+    """Tell whether a layer has its spatial index. GDAL adds that last, and on a full disk omits it without a word."""
+    return _spatial_index(database, layer, "main") is not None
+
+
 def _drop_layer(database: sqlite3.Connection, layer: str, *, for_good: bool) -> None:
     """Drop a layer, its spatial index and its entries. ``for_good`` means that no new layer will take its name."""
     for table in filter(None, [layer, _spatial_index(database, layer, "main")]):

@@ -17,7 +17,7 @@ from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.stores import gdal_settings, open_dataset
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.staging import incomplete, staged
+from geofractal.io.write.staging import check_drafts, incomplete, require_room, staged
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 STORAGE_BLOCK = 256
@@ -110,28 +110,40 @@ def cog_writer(
             **packing,
         )
 
+    def finish(dataset: DatasetWriter) -> None:
+        dataset.update_tags(**tags)
+        # Overviews take the nearest cell, since a mean would be wrong for an azimuth.
+        dataset.build_overviews(factors, Resampling.nearest)
+
     with staged(destination) as temporary, gdal_settings():
         draft = temporary.with_name(f"{temporary.name}.draft")
         layout = {"driver": "MEM"} if in_memory else _TILED
         with _create(draft, grid, names, dtype="float32", nodata=np.nan, **layout) as dataset:
-            dataset.update_tags(**tags)
-            first_tags = dict(tags)
             yield partial(_write, dataset)
-            # Overviews take the nearest cell, since a mean would be wrong for an azimuth.
-            dataset.build_overviews(factors, Resampling.nearest)
             if in_memory:
-                dataset.update_tags(**tags)
+                finish(dataset)
                 copy(dataset, temporary)
         if not in_memory:
             _check_whole(draft, destination)
+            # GDAL crashes if the disk fills while it adds tags or overviews to a file.
+            require_room(draft, _room_for_overviews(grid, len(names), factors))
             with without_georeferencing_warnings():
-                # Tags are added only to a draft that is known to be whole. On a full disk, GDAL would crash.
-                if tags != first_tags:
-                    with rasterio.open(draft, "r+") as whole:
-                        whole.update_tags(**tags)
+                with rasterio.open(draft, "r+") as whole:
+                    finish(whole)
+                check_drafts(draft.parent, destination)
                 copy(draft, temporary)
-            draft.unlink()
+            for file in (draft, draft.with_name(f"{draft.name}.aux.xml")):
+                file.unlink(missing_ok=True)
         _check_whole(temporary, destination)
+
+
+def _room_for_overviews(grid: Grid, bands: int, factors: Sequence[int]) -> int:
+    """Return the most bytes that uncompressed float32 overviews need, with one more storage block for the tags."""
+    blocks = 1 + sum(
+        math.prod(math.ceil(side / factor / STORAGE_BLOCK) for side in grid.shape) for factor in factors
+    )
+    place_and_size = 16
+    return blocks * (bands * np.float32().itemsize * STORAGE_BLOCK**2 + place_and_size)
 
 
 def _create(path: Path, grid: Grid, names: Sequence[str], **profile: object) -> DatasetWriter:

@@ -6,7 +6,7 @@ import re
 import sqlite3
 import warnings
 from collections.abc import Collection, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
+from pyproj.exceptions import CRSError, ProjError
 
-from geofractal.errors import InputError, listing, warn
+from geofractal.errors import InputError, OutputError, listing, warn
 from geofractal.io.tables.cells import GAPS
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.write.destination import Destination
@@ -24,13 +25,14 @@ from geofractal.io.write.fields import storable
 from geofractal.io.write.geopackage import (
     FURTHER_TABLES,
     LAYERS_OF_EVERY_RESULT,
+    has_spatial_index,
     mark_as_ours,
     quoted,
     recover,
     version_for,
 )
 from geofractal.io.write.layer_styles import set_style
-from geofractal.io.write.staging import incomplete, staged
+from geofractal.io.write.staging import check_drafts, incomplete, staged
 from geofractal.scaling.three_states import ANSWER_COLUMNS
 
 FORMAT_VERSION = 3
@@ -137,18 +139,11 @@ def write_features(
     elif path.suffix.lower() == ".fgb":
         # The index reorders features and cannot hold a null geometry.
         options["spatial_index"] = "NO"
-    elif features.crs is None:
-        warn(
-            f"These coordinates have no CRS, but programs will read {path.name} as degrees. A .gpkg has no "
-            "such default."
-        )
-    elif features.crs.to_authority(min_confidence=90) is None:
-        warn(
-            f"GeoJSON cannot name the CRS {features.crs.name!r}, so {path.name} is in longitude and latitude."
-        )
-        features = features.to_crs(4326)
+    else:
+        features = _for_geojson(features, path.name)
     with staged(destination) as temporary:
         _write_layer(temporary, features, driver=FEATURE_DRIVERS[path.suffix.lower()], **options)
+        check_drafts(temporary.parent, destination)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if not len(pyogrio.list_layers(temporary)):
@@ -158,6 +153,32 @@ def write_features(
             shapely.length(features.geometry) > 0
         ):
             raise incomplete(destination)
+
+
+def _for_geojson(features: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:
+    """Return the features in a CRS that GeoJSON can name, or else without a CRS, and warn of either change.
+
+    GDAL names only a CRS with an EPSG code, and a file that names none is taken to be in WGS 84.
+    """
+    crs = features.crs
+    if crs is None:
+        warn(
+            f"These coordinates have no CRS, but programs will read {name} as degrees. A .gpkg has no such default."
+        )
+        return features
+    if crs.equals("OGC:CRS84") or crs.to_epsg(min_confidence=90):
+        return features
+    # A local CRS, or one of another planet, has no longitude and latitude on Earth.
+    with suppress(ProjError):
+        in_degrees = features.to_crs(4326)
+        if np.isfinite(shapely.get_coordinates(in_degrees.geometry)).all():
+            warn(f"GeoJSON cannot name the CRS {crs.name!r}, so {name} is in longitude and latitude.")
+            return in_degrees
+    warn(
+        f"GeoJSON cannot name the CRS {crs.name!r}, and these features have no longitude and latitude on Earth. "
+        f"{name} keeps their coordinates, but programs will read them as degrees. A .gpkg keeps the CRS."
+    )
+    return features.set_crs(None, allow_override=True)
 
 
 def _short_names(features: gpd.GeoDataFrame, measures: Collection[str]) -> dict[str, str]:
@@ -180,7 +201,13 @@ def _short_names(features: gpd.GeoDataFrame, measures: Collection[str]) -> dict[
 def _write_layer(path: Path, frame: pd.DataFrame, **options: object) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        pyogrio.write_dataframe(frame, path, **options)
+        try:
+            pyogrio.write_dataframe(frame, path, **options)
+        except CRSError:
+            raise OutputError(
+                f"{path.name} cannot be written: its CRS has neither an EPSG code nor a form in WKT 1, and this "
+                "format needs one of them. Use .parquet, which keeps any CRS, or .geojson or .csv."
+            ) from None
 
 
 def write_geopackage(
@@ -208,6 +235,8 @@ def write_geopackage(
                 for name in ("features", *tables):
                     mark_as_ours(database, name)
                 set_style(database, style)
+            if not has_spatial_index(database, "features"):
+                raise incomplete(destination)
 
 
 def _is_mixed(features: gpd.GeoDataFrame) -> bool:

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from geofractal.errors import GeofractalError, OutputError, warn
+from geofractal.io.write.completeness import is_cut_short
 from geofractal.io.write.destination import Destination, already_exists
 from geofractal.io.write.geopackage import replace_layers
 
@@ -30,6 +31,7 @@ def staged(destination: Destination) -> Iterator[Path]:
         folder = destination.new_staging_folder()
         draft = folder / (destination.target.stem + destination.path.suffix)
         yield draft
+        check_drafts(folder, destination)
         _publish(draft, destination)
     except GeofractalError:
         raise
@@ -46,6 +48,23 @@ def staged(destination: Destination) -> Iterator[Path]:
 def write_text(destination: Destination, text: str) -> None:
     with staged(destination) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def check_drafts(folder: Path, destination: Destination) -> None:
+    """Raise OutputError if a file in a staging folder was cut short."""
+    if any(map(is_cut_short, folder.iterdir())):
+        raise incomplete(destination)
+
+
+def require_room(file: Path, size: int) -> None:
+    """Raise OSError unless a file can grow by ``size`` bytes. The file keeps its content."""
+    with file.open("ab", buffering=0) as handle:
+        end = handle.tell()
+        try:
+            while (missing := end + size - handle.tell()) > 0:
+                handle.write(bytes(min(missing, _PROBE_BYTES)))
+        finally:
+            handle.truncate(end)
 
 
 def incomplete(destination: Destination, cause: str = "it came out incomplete") -> OutputError:
@@ -66,7 +85,7 @@ def _probe_disk(folder: Path | None) -> OSError | None:
     """
     try:
         if folder is not None:
-            (folder / "probe").write_bytes(bytes(_PROBE_BYTES))
+            require_room(folder / "probe", _PROBE_BYTES)
     except OSError as error:
         return error
     return None

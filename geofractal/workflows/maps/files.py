@@ -7,7 +7,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,7 @@ from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
-from geofractal.io.write.staging import write_text
+from geofractal.io.write.staging import staged
 from geofractal.options.docstrings import public
 from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
 from geofractal.results.record import Run
@@ -223,15 +223,20 @@ class _MapRun:
         remark = ""
         for index, band in enumerate(raster.bands):
             tags = {RUN_TAG: json.dumps(self._record(band.name))}
-            with writer(maps[index], grid, moving.measures, tags) as write:
+            # The styles move into place after the map, but are written before it does, so a full disk replaces none.
+            with ExitStack() as staged_styles, writer(maps[index], grid, moving.measures, tags) as write:
                 sample = self._compute(index, write)
                 if not remark and (remark := self._remark_on_smooth_ground(index, sample)):
                     tags[REMARK_TAG] = remark
-            limits = colour_range(sample.values["dimension"], 2 * Z95 * float(np.median(moving.errors)))
-            write_text(styles[index, "dimension"], dimension_style(*limits))
-            for name in moving.roughness:
-                style = roughness_style(moving.measures.index(name) + 1, sample.values[name] or [1.0])
-                write_text(styles[index, name], style)
+                limits = colour_range(sample.values["dimension"], 2 * Z95 * float(np.median(moving.errors)))
+                texts = {"dimension": dimension_style(*limits)} | {
+                    name: roughness_style(moving.measures.index(name) + 1, sample.values[name] or [1.0])
+                    for name in moving.roughness
+                }
+                for name, text in texts.items():
+                    staged_styles.enter_context(staged(styles[index, name])).write_text(
+                        text, encoding="utf-8"
+                    )
         return [destination.path for destination in maps]
 
 
