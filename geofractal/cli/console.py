@@ -38,6 +38,10 @@ _JOINING_SPACE = "\0"
 _NO_MEMORY = re.compile(
     r"out of memory|bad_alloc|cannot allocate|can't start new thread|failed to map segment", re.IGNORECASE
 )
+_ENDS_EARLY = (
+    "A file ends too early: {}. Check that the inputs are complete. If they are, a full disk may have cut short a "
+    "file of Python's own, so delete the __pycache__ folders of this installation."
+)
 
 
 class Command(click.Command):
@@ -132,6 +136,9 @@ class Command(click.Command):
                     raise click.UsageError(spelled(str(error)), ctx) from None
                 if isinstance(error, GeofractalError):
                     raise click.ClickException(spelled(str(error))) from None
+                if isinstance(error, EOFError):
+                    # click would take this for Ctrl-D at a prompt, and say only "Aborted!".
+                    raise click.ClickException(without_secrets(_ENDS_EARLY.format(error))) from None
                 raise
 
 

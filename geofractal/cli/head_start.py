@@ -27,7 +27,10 @@ class _Starter(event.Listener):
     def on_start(self, compiling: event.Event) -> None:
         """Start the second process, once, if the kernel that numba is compiling belongs to ``packs``."""
         # Every run begins with the packs. If their kernels are not cached, neither are the fitting kernels.
-        if self._has_started or compiling.data["dispatcher"].py_func.__module__ != packs.__name__:
+        kernel = compiling.data["dispatcher"]
+        if self._has_started or kernel.py_func.__module__ != packs.__name__:
+            return
+        if kernel.stats.cache_path is None:  # Without a cache, the second process could hand nothing over.
             return
         self._has_started = True
         with suppress(OSError):

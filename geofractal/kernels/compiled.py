@@ -14,6 +14,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from geofractal.base.types import Array
+from geofractal.kernels.disk_cache import cache_for
 
 Compiler = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -22,29 +23,12 @@ def _compile(
     function: Callable[..., Any], fastmath: set[str] | bool, allocates: bool = True
 ) -> Callable[..., Any]:
     """Wrap ``function`` so that numba compiles it at its first call, and caches the code on disk if it can."""
-    compiler = partial(
-        numba.njit,
-        function,
-        nogil=True,
-        error_model="numpy",
-        fastmath=fastmath,
-        no_cfunc_wrapper=True,
-        _nrt=allocates,
+    dispatcher = numba.njit(
+        function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, _nrt=allocates
     )
-    try:
-        return compiler(cache=True)
-    except RuntimeError:
-        # numba found no folder to write to, as under "docker --user".
-        _log_uncached()
-        return compiler(cache=False)
-
-
-@cache
-def _log_uncached() -> None:
-    logging.getLogger("geofractal").info(
-        "No folder can hold the compiled kernels, so each run compiles them again. "
-        "Set NUMBA_CACHE_DIR to a writable folder."
-    )
+    # numba's own `cache=True` sets this attribute too, but its cache raises an error at any damaged file.
+    dispatcher._cache = cache_for(function)
+    return dispatcher
 
 
 class _Notice(event.Listener):
