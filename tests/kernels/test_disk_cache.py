@@ -19,7 +19,7 @@ DAMAGE = {
     "empty": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],
     "garbage": lambda content: np.random.default_rng(0).bytes(len(content)),
-    "hole": lambda content: content[:200] + bytes(len(content[200:1200])) + content[1200:],
+    "overwritten": lambda content: content[: len(content) // 2] + b"?" * 16 + content[len(content) // 2 + 16 :],
 }
 
 
