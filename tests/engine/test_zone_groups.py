@@ -110,5 +110,5 @@ def test_polygons_share_a_layer_only_if_they_share_no_ground(corners):
     triangles = shapely.polygons([*corners, [(0, 0), (0, 1), (1, 0)]])
     triangles = triangles[shapely.area(triangles) > 0]
     layers = assign_labellings(triangles, np.arange(len(triangles)))
-    overlap = np.triu(shapely.area(shapely.intersection(triangles[:, None], triangles)) > 1e-9, 1)
+    overlap = np.triu(shapely.area(shapely.intersection(triangles[:, None].copy(), triangles)) > 1e-9, 1)
     assert not np.any(overlap & (layers[:, None] == layers)) and overlap.any() == layers.any()
