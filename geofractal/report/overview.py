@@ -147,7 +147,7 @@ class Overview:
             features = gpd.GeoDataFrame({"zone": rough.index}, geometry=rough.to_numpy(), crs=rough.crs)
         keys = [key for key in ("source", self.key) if key in features and key in self.table]
         joined = self.table[keys].merge(features[[*keys, "geometry"]], how="left")
-        shapes = gpd.GeoSeries(joined["geometry"], crs=features.crs)
+        shapes = gpd.GeoSeries(joined["geometry"].to_numpy(), index=joined.index, crs=features.crs)
         # A zone far outside the raster would shrink the others to dots.
         return shapes.mask(shapes.is_empty | self.table["flags"].str.contains(r"\boutside", na=False))
 
