@@ -23,7 +23,7 @@ def _compile(
     function: Callable[..., Any], fastmath: set[str] | bool, allocates: bool = True
 ) -> Callable[..., Any]:
     """Wrap ``function`` so that numba compiles it at its first call, and caches the code on disk if it can."""
-    dispatcher = numba.njit(
+    dispatcher = numba.njit(  # type: ignore[call-overload]
         function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True, _nrt=allocates
     )
     # numba's own `cache=True` sets this attribute too, but its cache raises an error at any damaged file.

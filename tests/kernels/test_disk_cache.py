@@ -19,7 +19,9 @@ DAMAGE = {
     "empty": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],
     "garbage": lambda content: np.random.default_rng(0).bytes(len(content)),
-    "overwritten": lambda content: content[: len(content) // 2] + b"?" * 16 + content[len(content) // 2 + 16 :],
+    "overwritten": lambda content: (
+        content[: len(content) // 2] + b"?" * 16 + content[len(content) // 2 + 16 :]
+    ),
 }
 
 
