@@ -29,6 +29,19 @@ def code_of(crs: pyproj.CRS) -> str | None:
     return f"{stated['authority']}:{stated['code']}" if stated else None
 
 
+class _ShiftedCrs(pyproj.CRS):
+    """A CRS with a datum shift that gives only the code which it states. The search for such a CRS is the slow one."""
+
+    def to_epsg(self, min_confidence: int = 70) -> int | None:
+        authority, _, code = (code_of(self.source_crs or self) or "").partition(":")
+        return int(code) if authority == "EPSG" else None
+
+
+def quick_to_name(crs: pyproj.CRS) -> pyproj.CRS:
+    """Return the same CRS in a form that libraries can ask for its EPSG code without a long wait."""
+    return _ShiftedCrs(crs.to_wkt()) if crs.is_bound else crs
+
+
 def describe_crs(crs: pyproj.CRS | None) -> str:
     """Name a CRS so that a user can tell it from any other: by its name and code, or else by its parameters."""
     if crs is None:

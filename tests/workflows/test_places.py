@@ -211,12 +211,17 @@ def test_a_crs_without_a_code_is_never_looked_up(tmp_path, monkeypatch):
     def look_up(*arguments, **options):
         raise AssertionError("The search for a code can take half a minute.")
 
-    crs = pyproj.CRS("+proj=longlat +ellps=GRS80 +towgs84=0,0,0,0,0,0,0")
+    crs = pyproj.CRS("+proj=longlat +ellps=GRS80 +towgs84=1,2,3")
     dem = write_raster(tmp_path / "dem.tif", fbm(), Affine(1e-4, 0, -110, 0, -1e-4, 40), crs.to_wkt())
     monkeypatch.setattr(pyproj.CRS, "to_authority", look_up)
+    monkeypatch.setattr(pyproj.CRS, "to_epsg", look_up)
     plot = layer([shapely.Point(-109.995, 39.995)], 4326)
-    results = gf.analyze_raster(dem, crs=crs, zones=plot, buffer=300, checkpoint=tmp_path / "kept")
+    results = gf.analyze_raster(dem, crs=crs, zones=plot, buffer=300)
     assert results.estimates["dimension"][0] == pytest.approx(2.5, abs=0.1)
+    grid = gf.analyze_raster(dem, grid=400)
+    for name in ("d.gpkg", "d.fgb", "d.tif"):
+        grid.write(tmp_path / name)
+    assert gf.read_results(tmp_path / "d.gpkg").features.crs.is_bound
 
 
 @pytest.mark.parametrize(

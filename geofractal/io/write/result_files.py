@@ -14,10 +14,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import pyproj
 import shapely
-from pyproj.exceptions import CRSError, ProjError
+from pyproj.exceptions import CRSError
 
 from geofractal.errors import InputError, OutputError, listing, warn
+from geofractal.geo.crs import quick_to_name
+from geofractal.geo.longitudes import reprojected
 from geofractal.io.tables.cells import GAPS
 from geofractal.io.tables.decoding import decode_text
 from geofractal.io.write.destination import Destination
@@ -166,14 +169,14 @@ def _for_geojson(features: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:
             f"These coordinates have no CRS, but programs will read {name} as degrees. A .gpkg has no such default."
         )
         return features
-    if crs.equals("OGC:CRS84") or crs.to_epsg(min_confidence=90):
+    if crs.equals("OGC:CRS84") or quick_to_name(crs).to_epsg(min_confidence=90):
         return features
     # A local CRS, or one of another planet, has no longitude and latitude on Earth.
-    with suppress(ProjError):
-        in_degrees = features.to_crs(4326)
-        if np.isfinite(shapely.get_coordinates(in_degrees.geometry)).all():
+    with suppress(InputError):
+        geometries = reprojected(features.geometry.to_numpy(), crs, pyproj.CRS(4326))
+        if np.array_equal(shapely.is_missing(geometries), features.geometry.isna()):
             warn(f"GeoJSON cannot name the CRS {crs.name!r}, so {name} is in longitude and latitude.")
-            return in_degrees
+            return features.set_geometry(gpd.GeoSeries(geometries, features.index, 4326))
     warn(
         f"GeoJSON cannot name the CRS {crs.name!r}, and these features have no longitude and latitude on Earth. "
         f"{name} keeps their coordinates, but programs will read them as degrees. A .gpkg keeps the CRS."
@@ -199,6 +202,9 @@ def _short_names(features: gpd.GeoDataFrame, measures: Collection[str]) -> dict[
 
 
 def _write_layer(path: Path, frame: pd.DataFrame, **options: object) -> None:
+    if isinstance(frame, gpd.GeoDataFrame) and frame.crs:
+        # A CRS is replaced only by one that is unequal, so the old one is removed first.
+        frame = frame.set_crs(None, allow_override=True).set_crs(quick_to_name(frame.crs))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         try:
