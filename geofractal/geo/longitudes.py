@@ -107,7 +107,7 @@ def mended(geometries: Geometries, crs: pyproj.CRS | None, name: str | None = No
     torn = [index for index in np.flatnonzero(_are_wide(geometries, crs)) if _is_torn(geometries[index], crs)]
     for index in torn:
         west = turn_around(shapely.get_coordinates(geometries[index])[:, 0], crs)
-        mended_geometries[index] = _placed(geometries[index], crs, west, west, is_known_torn=False)
+        mended_geometries[index] = _mended_copies(geometries[index], crs, west, west, is_known_torn=False)
     if torn and name:
         logging.getLogger("geofractal").info(
             "%d feature(s) of %s are taken to cross the antimeridian, and not to go round the globe.",
@@ -145,7 +145,7 @@ def within_turn(
         offsets = np.repeat(shifts[moved], shapely.get_num_coordinates(geometries[moved]))[:, None] * (1, 0)
         placed[moved] = shapely.transform(geometries[moved], lambda xy: xy + offsets)
     for index in np.flatnonzero(is_cut & np.isfinite(least + greatest)):
-        placed[index] = _placed(geometries[index], crs, west, east, are_converted)
+        placed[index] = _mended_copies(geometries[index], crs, west, east, are_converted)
     return placed
 
 
@@ -195,11 +195,11 @@ def outline_of(area: shapely.Geometry, crs: pyproj.CRS | None) -> shapely.Geomet
         return area.boundary
     if east - west > turn * (1 - SEAM):
         # The cut edges vanish when the area is joined to its copies on both sides.
-        area = _placed(area, crs, west - turn / 4, east + turn / 4, is_known_torn=False)
+        area = _mended_copies(area, crs, west - turn / 4, east + turn / 4, is_known_torn=False)
     else:
         west, east = west - turn, east + turn
-    last = turn * (0.25 - SEAM) if crs.is_geographic else max(-south, north) + turn
-    return shapely.clip_by_rect(area.boundary, west, -last, east, last)
+    y_limit = turn * (0.25 - SEAM) if crs.is_geographic else max(-south, north) + turn
+    return shapely.clip_by_rect(area.boundary, west, -y_limit, east, y_limit)
 
 
 def _are_wide(geometries: Geometries, crs: pyproj.CRS | None) -> BoolArray:
@@ -240,7 +240,7 @@ def _is_torn(geometry: shapely.Geometry, crs: pyproj.CRS | None) -> bool:
 def _ring_is_torn(xy: Array, crs: pyproj.CRS | None) -> bool:
     """Tell whether the long edges of a user's ring are jumps. They might also be meant as drawn, as in a wide box.
 
-    They are jumps if the ring then goes round a pole at high latitudes. Otherwise they must be short on the ground,
+    They are jumps if the ring then goes round a pole, beyond 60° or by short edges. Otherwise they must be short,
     and the ring must either cross itself as drawn, or become less slender. An edge of a whole turn is never a jump.
     """
     turn = turn_of(crs)
@@ -252,7 +252,8 @@ def _ring_is_torn(xy: Array, crs: pyproj.CRS | None) -> bool:
     if not is_jump.any() or (np.abs(steps - turn) <= SEAM * turn).any():
         return False
     if abs(unwrapped[-1] - unwrapped[0]) > turn / 2:
-        return crs.is_geographic and (np.abs(y).min() > turn / 6 or short_steps.max() < _LONGEST_JUMP * turn)
+        is_polar = crs.is_geographic and np.abs(y).min() > turn / 6
+        return bool(is_polar or short_steps.max() < _LONGEST_JUMP * turn)
     narrowing = np.cos(2 * np.pi * y.mean() / turn) if crs.is_geographic else 1
     if short_steps[is_jump].max() * narrowing > _LONGEST_JUMP * turn:
         return False
@@ -260,7 +261,7 @@ def _ring_is_torn(xy: Array, crs: pyproj.CRS | None) -> bool:
     return bool(is_less_slender or not shapely.is_simple(shapely.linearrings(xy)))
 
 
-def _placed(
+def _mended_copies(
     geometry: shapely.Geometry, crs: pyproj.CRS | None, west: float, east: float, is_known_torn: bool
 ) -> shapely.Geometry:
     """Mend one geometry, and return what its copies, a turn apart, cover from ``west`` to ``east``, or in one turn."""
@@ -275,7 +276,7 @@ def _placed(
         copies = [shapely.affinity.translate(whole, shift) for shift in turns * turn]
         # Unlike an intersection, clipping does not split a line where it crosses itself.
         if shapely.get_dimensions(whole) == 1:
-            return list(shapely.clip_by_rect(copies, *frame.bounds))
+            return list(shapely.clip_by_rect(copies, west - turn * SEAM, south - turn, east, north + turn))
         pieces = shapely.get_parts(shapely.intersection(copies, frame))
         return list(pieces[shapely.get_dimensions(pieces) == shapely.get_dimensions(whole)])
 

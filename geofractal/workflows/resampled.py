@@ -149,7 +149,7 @@ def warn_of_resampling(
             advice = f"give {options}{' in place of `lags`' if 'lags' in request.fit.method_options else ''}"
         sentences.append(f"{subject} resampled from cells of about {significant(size)}{unit}: {advice}.")
     if len(groups) > 1 and options:
-        sentences.append("The last range suits all bands.")
+        sentences.append(f"To measure all the bands together, give {options}.")
     warn(warning := " ".join(sentences))
     return warning
 

@@ -104,6 +104,7 @@ def gridding_advice(opening: str, xy: Array, crs: pyproj.CRS | None, count: int 
     metres = cell * metres_per_unit(crs)
     least = SAFE_SPACINGS * metres
     greatest = min(_USUAL_RANGE * least, math.sqrt(count) / _SCALES_PER_SIDE * metres)
+    greatest = float(f"{greatest:.2g}")
     unit = "m" if crs else "units"
     if_unknown = (
         "" if crs else " These figures take the coordinates as metres. If they are not, project them first."
@@ -113,7 +114,8 @@ def gridding_advice(opening: str, xy: Array, crs: pyproj.CRS | None, count: int 
         "cell size by the nearest point, because interpolation smooths the surface and lowers D: "
         f"gdal_grid -a nearest:radius1={cell:g}:radius2={cell:g}:nodata=-9999 -tr {cell:g} {cell:g} "
         f"-txe {west:.12g} {east:.12g} -tye {south:.12g} {north:.12g} -zfield HEIGHT points.gpkg grid.tif "
-        "(or Grid (Nearest Neighbor) in QGIS), where points.gpkg holds the points as a layer, with the field HEIGHT. "
+        "(or Grid (Nearest Neighbor) in QGIS), where points.gpkg holds the points as a layer, and HEIGHT stands for "
+        "their field of heights. "
         f"D is then safe from {SAFE_SPACINGS} spacings up: measure the grid with "
         f"`scales=({least:.4g}, {greatest:.4g})`.{if_unknown}"
     )

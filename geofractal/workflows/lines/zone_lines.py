@@ -20,7 +20,7 @@ from geofractal.geo.networks import find_networks
 from geofractal.zones.along_lines import LineZones
 
 _FOLLOWED = 2
-"""A line is followed beyond a zone for this many times the zone's width, or the upper scale if that is more."""
+"""A line is followed beyond a zone for at least this many times the zone's width, and the upper scale."""
 
 
 class ZoneLines(NamedTuple):
@@ -80,7 +80,10 @@ def lines_for_zones(placed: PlacedLines, zones: LineZones, upper_scale: float) -
 def _are_near(
     placed: PlacedLines, ground: LineGround, zones: LineZones, reach: Array, candidates: BoolArray
 ) -> BoolArray:
-    """Mark the segments among the ``candidates`` with an end within ``reach`` of the nearest end of a stretch."""
+    """Mark the segments among the ``candidates`` that have an end within ``reach`` of either end of any stretch.
+
+    Each reach is rounded up to a power of two, so that a few searches serve all the zones.
+    """
     segments = np.flatnonzero(candidates & placed.has_segment)
     is_near = np.zeros(len(placed.xy), bool)
     if not len(segments):
@@ -89,10 +92,11 @@ def _are_near(
     positions = ground.positions(np.vstack([ends, placed.xy[segments], placed.xy[segments + 1]]))
     is_on_ground = np.isfinite(positions.sum(axis=1))
     positions[~is_on_ground] = 0
-    distances, nearest = KDTree(positions[: len(ends)]).query(
-        positions[len(ends) :], distance_upper_bound=reach.max()
-    )
-    is_within = distances <= np.append(np.tile(reach, 2), 0)[nearest]
+    radii = np.tile(2 ** np.ceil(np.log2(np.maximum(reach, 1e-300))), 2)
+    is_within = np.zeros(2 * len(segments), bool)
+    for radius in np.unique(radii):
+        tree = KDTree(positions[: len(ends)][radii == radius])
+        is_within |= np.isfinite(tree.query(positions[len(ends) :], distance_upper_bound=radius)[0])
     is_near[segments] = is_within.reshape(2, -1).any(axis=0) & is_on_ground[len(ends) :].reshape(2, -1).all(
         axis=0
     )

@@ -17,6 +17,8 @@ from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import VectorPattern
 from geofractal.zones.zoning import Zoning
 
+_TELLING_SHIFT = 0.05
+"""The user is warned if the other frame changes D by more than this."""
 _MOST_OF_THE_EDGE = 0.9
 """A set fills its frame if it occupies this share of the largest boxes along the frame's edge."""
 
@@ -24,7 +26,7 @@ _MOST_OF_THE_EDGE = 0.9
 def report_frame(
     vector: VectorPattern, raster: Raster, request: PatternRequest, results: Results, runner: Runner
 ) -> None:
-    """Say which frame was chosen. Warn if it is the tight one, and a margin would move D out of its interval.
+    """Say which frame was chosen. Warn if it is the tight one, and a margin would clearly change D.
 
     A set that fills its tight frame has the right D there, whether it is whole or not, so it is not measured again.
     """
@@ -35,7 +37,7 @@ def report_frame(
         and not _fills_frame(raster, first["scale_max"])
     ):
         whole = _dimension_as_whole(vector, request, runner, first["method"])
-        if whole < first["ci_low"] or whole > first["ci_high"]:
+        if abs(whole - first["dimension"]) > _TELLING_SHIFT:
             warn(
                 f"The frame matters for {vector.name}. D is {first['dimension']:.2f} in the tightest rectangle around "
                 "the set, which is right for a sample that was cut from a larger set. If this is the whole set, so "
@@ -44,7 +46,9 @@ def report_frame(
             )
             return
     for sentence in request.frame_sentences():
-        logging.getLogger("geofractal").info("%s To choose the frame yourself, give `frame`.", sentence)
+        logging.getLogger("geofractal").info(
+            "%s To choose the frame yourself, give `frame='sample'` or `frame='whole'`.", sentence
+        )
 
 
 def _fills_frame(raster: Raster, box_side: float) -> bool:

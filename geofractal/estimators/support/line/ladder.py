@@ -106,5 +106,6 @@ def _check_steps(lines: LineSets, lows: Array) -> None:
         raise OptionError(
             f"A lower scale of {lows[worst]:g} takes {steps[worst]:.2g} steps along a line of length "
             f"{lines.lengths[worst]:.4g}, whose vertices are {lines.vertex_spacing[worst]:.3g} apart. The limit is "
-            f"{limits[worst]:.0e} steps. Scales are in ground units, so raise the lower end of `scales`."
+            f"{limits[worst]:.0e} steps. Scales are ground distances, in metres if the lines have a CRS. Start "
+            f"`scales` at about {2 * lines.vertex_spacing[worst]:.2g}."
         )
