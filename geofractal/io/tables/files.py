@@ -22,6 +22,8 @@ _LONG = 100_000
 """A text with more characters than this is given to pandas, which is quicker, if its layout allows."""
 _TOP = 10_000
 """The number of characters at the top of a long text from which its layout is found."""
+_FLOAT_PRECISION = "round_trip" if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else None
+"""Before release 3.1, pandas reads the last digit of a number exactly only if asked. Later ones deprecate asking."""
 
 
 def read_table(
@@ -131,6 +133,7 @@ def _parse_with_pandas(text: str, name: str, decimal: str | None, group_by: str 
                 na_values={column: ["", "NaN", "nan", "NA"] for column in head.numeric if column != group},
                 skipinitialspace=True,
                 low_memory=False,
+                float_precision=_FLOAT_PRECISION,
             )
     except (ValueError, GeofractalWarning, InputError):
         return None
