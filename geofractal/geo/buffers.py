@@ -9,7 +9,15 @@ import shapely
 from geofractal.base.types import Array, BoolArray, Geometries, Labels, Window
 from geofractal.errors import OptionError
 from geofractal.geo.ground import Globe, metres_per_unit
-from geofractal.geo.longitudes import SEAM, outline_of, reprojected, turn_holding, turn_of, within_turn
+from geofractal.geo.longitudes import (
+    SEAM,
+    converted_by,
+    gathered,
+    outline_of,
+    turn_holding,
+    turn_of,
+    within_turn,
+)
 from geofractal.kernels.compiled import exact_kernel
 
 _SEGMENTS = 64
@@ -32,7 +40,7 @@ def buffer_geometries(geometries: Geometries, crs: pyproj.CRS | None, metres: fl
     """Return each geometry grown by ``metres``, or shrunk if that is negative, as one area in the same CRS.
 
     A geometry of which nothing is left becomes None. Where the CRS is not true to scale, the buffer is made on local
-    maps. A result that reaches past the edge of the map is cut there, and continues on the other side.
+    maps. A result that crosses the antimeridian stays in one piece, and reaches past the edge of the map.
     """
     if abs(metres) > _WIDEST_BUFFER and Globe.of(crs):
         raise OptionError(
@@ -44,14 +52,14 @@ def buffer_geometries(geometries: Geometries, crs: pyproj.CRS | None, metres: fl
     by_outline = np.unique(owners[_need_stretches(parts, crs, west)])
     is_plain = ~np.isin(owners, by_outline)
     groups = np.split(
-        _buffer_parts(parts[is_plain], crs, metres, west),
+        _buffer_parts(parts[is_plain], crs, metres),
         np.searchsorted(owners[is_plain], np.arange(1, len(geometries))),
     )
     buffered = np.array(
         [group[0] if len(group) == 1 else shapely.union_all(group) for group in groups], dtype=object
     )
     for index in by_outline:
-        buffered[index] = _buffer_outline(geometries[index], crs, metres, west)
+        buffered[index] = gathered(np.array([_buffer_outline(geometries[index], crs, metres, west)]), crs)[0]
     buffered[shapely.is_empty(buffered)] = None
     return buffered
 
@@ -86,11 +94,12 @@ def _buffer_outline(
         stretches += [
             shapely.LineString(xy[at : at + _STRETCH + 1]) for at in range(0, len(xy) - 1, _STRETCH)
         ]
-    near = shapely.union_all(_buffer_parts(np.array(stretches, dtype=object), crs, abs(metres), west))
+    bands = _buffer_parts(np.array(stretches, dtype=object), crs, abs(metres))
+    near = shapely.union_all(within_turn(bands, crs, west))
     return shapely.union(area, near) if metres > 0 else shapely.difference(area, near)
 
 
-def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float, west: float) -> Geometries:
+def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float) -> Geometries:
     """Buffer each part whole: in its own CRS where that is true to scale, and otherwise on a local map."""
     globe = Globe.of(crs)
     bounds = shapely.bounds(parts)
@@ -98,8 +107,7 @@ def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float, west
     if globe is not None and len(parts) and not globe.is_true_to_scale(shapely.total_bounds(parts)):
         is_true = globe.are_true_to_scale(bounds)
     buffered = parts.copy()
-    on_map = shapely.buffer(parts[is_true], metres / metres_per_unit(crs), quad_segs=_ARC_SEGMENTS)
-    buffered[is_true] = within_turn(on_map, crs, west)
+    buffered[is_true] = shapely.buffer(parts[is_true], metres / metres_per_unit(crs), quad_segs=_ARC_SEGMENTS)
     distorted = np.flatnonzero(~is_true)
     if globe is None or not len(distorted):
         return buffered
@@ -112,16 +120,32 @@ def _buffer_parts(parts: Geometries, crs: pyproj.CRS | None, metres: float, west
     centres, centre_of = np.unique(nearest, axis=0, return_inverse=True)
     for number, (lon, lat) in enumerate(centres * _DEGREES_PER_MAP):
         near = distorted[centre_of.ravel() == number]
-        conversion = pyproj.crs.coordinate_operation.AzimuthalEquidistantConversion(
-            np.clip(lat, -90, 90), lon
-        )
-        local = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=globe.crs.geodetic_crs)
-        # A long edge is straight in its own CRS, and bends on the local map.
-        longest = np.maximum(np.nan_to_num(shapely.length(parts[near])) / _SEGMENTS, 1e-9)
-        flat = shapely.make_valid(reprojected(shapely.segmentize(parts[near], longest), crs, local))
-        grown = shapely.buffer(flat, metres, quad_segs=_ARC_SEGMENTS)
-        buffered[near] = shapely.make_valid(reprojected(grown, local, crs, west))
+        buffered[near] = _buffer_on_local_map(parts[near], globe, lon, np.clip(lat, -90, 90), metres)
     return buffered
+
+
+def _buffer_on_local_map(
+    parts: Geometries, globe: Globe, lon: float, lat: float, metres: float
+) -> Geometries:
+    """Buffer parts on an azimuthal equidistant map centred at (lon, lat), and return them in their own CRS."""
+    # A bare projection is made far sooner than a CRS, and a long outline needs hundreds.
+    local = pyproj.Transformer.from_pipeline(
+        f"+proj=aeqd +lon_0={lon} +lat_0={lat} +a={globe.geod.a!r} +b={globe.geod.b!r}"
+    )
+
+    def to_local(xy: Array) -> Array:
+        lons, lats = globe.lon_lat(*xy.T)
+        return np.column_stack(local.transform(lons.tolist(), lats.tolist()))
+
+    def to_crs(xy: Array) -> Array:
+        return globe.coordinates(*local.transform(xy[:, 0], xy[:, 1], direction="INVERSE"))
+
+    # A long edge is straight in its own CRS, and bends on the local map.
+    longest = np.maximum(np.nan_to_num(shapely.length(parts)) / _SEGMENTS, 1e-9)
+    flat = shapely.make_valid(converted_by(to_local, shapely.segmentize(parts, longest), None))
+    grown = shapely.buffer(flat, metres, quad_segs=_ARC_SEGMENTS)
+    west = np.mean(shapely.bounds(parts[0])[::2]) - (turn_of(globe.crs) or 0) / 2
+    return shapely.make_valid(converted_by(to_crs, grown, globe.crs, west))
 
 
 def buffer_labels(labels: Labels, dy: Array, dx: Array, metres: float) -> Iterator[Labels]:

@@ -66,7 +66,7 @@ def same_crs(first: pyproj.CRS | None, second: pyproj.CRS | None, bounds: Extent
     One projection has many spellings, and files often lose the name of its datum. The test is therefore what the two
     CRSs do, and not what they are called.
     """
-    if _need_no_conversion(first, second):
+    if need_no_conversion(first, second):
         return True
     assert first is not None
     corners = np.stack(np.meshgrid(*np.reshape(bounds, (2, 2)).T), axis=-1).reshape(4, 2)
@@ -83,14 +83,14 @@ def same_crs(first: pyproj.CRS | None, second: pyproj.CRS | None, bounds: Extent
 
 def converted(xy: Array, source: pyproj.CRS | None, target: pyproj.CRS | None) -> Array:
     """Return (n, 2) coordinates in the target CRS. They stay as they are if either CRS is None."""
-    if _need_no_conversion(source, target):
+    if need_no_conversion(source, target):
         return xy
     # pyproj takes an array of one element for a scalar, which NumPy has deprecated.
     x, y = xy.T.tolist() if len(xy) == 1 else xy.T
     return np.column_stack(transformer_between(source, target).transform(x, y)).reshape(-1, 2)
 
 
-def _need_no_conversion(first: pyproj.CRS | None, second: pyproj.CRS | None) -> bool:
+def need_no_conversion(first: pyproj.CRS | None, second: pyproj.CRS | None) -> bool:
     """Tell whether either CRS is missing, or both are equal, or both are the same local CRS.
 
     A local CRS is not tied to the globe, and file formats keep only its name and its unit.

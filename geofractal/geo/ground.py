@@ -111,6 +111,10 @@ class Globe:
         lon, lat = converted(np.column_stack([x, y]), self.crs, self._base).T * self._degrees
         return lon, lat
 
+    def coordinates(self, lon: Array, lat: Array) -> Array:
+        """Return the (n, 2) coordinates in the CRS of these longitudes and latitudes, which are in degrees."""
+        return converted(np.column_stack([lon, lat]) / self._degrees, self._base, self.crs)
+
     def distances(self, x: Array, y: Array, dx: float, dy: float) -> Array:
         """Return the length in metres of the short segment (dx, dy) centred on each (x, y)."""
         start, end = self.lon_lat(x - dx / 2, y - dy / 2), self.lon_lat(x + dx / 2, y + dy / 2)

@@ -96,6 +96,10 @@ class LineGround:
         with np.errstate(invalid="ignore"):
             return self.globe.from_centre(*self.globe.lon_lat(*xy.T))
 
+    def divisions(self, lengths: Array) -> Array:
+        """Return the number of segments that ``place`` makes of a segment of each length. It is 0 for a length of 0."""
+        return np.sign(lengths) if self.globe is None else np.ceil(lengths / _LONGEST_CHORD)
+
     def place(self, xy: Array, starts: Indices, firsts: Indices) -> GroundLines:
         """Convert sets of lines to metres on the ground.
 

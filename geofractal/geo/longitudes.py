@@ -9,6 +9,7 @@ converts geometries to another CRS without tearing them.
 """
 
 import logging
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
@@ -16,7 +17,7 @@ import pyproj
 import shapely
 
 from geofractal.base.types import Array, BoolArray, Geometries, Indices
-from geofractal.geo.crs import Extent, converted
+from geofractal.geo.crs import Extent, converted, need_no_conversion
 
 SEAM = 1e-9
 """A vertex this near to the edge of a turn or to a pole, as a share of the turn, counts as lying on it."""
@@ -104,7 +105,7 @@ def mended(geometries: Geometries, crs: pyproj.CRS | None, name: str | None = No
     In a user's polygon, a very long edge may also be meant as it is drawn, so the guess is logged with ``name``.
     """
     mended_geometries = geometries.copy()
-    torn = [index for index in np.flatnonzero(_are_wide(geometries, crs)) if _is_torn(geometries[index], crs)]
+    torn = [index for index in np.flatnonzero(are_wide(geometries, crs)) if _is_torn(geometries[index], crs)]
     for index in torn:
         west = turn_around(shapely.get_coordinates(geometries[index])[:, 0], crs)
         mended_geometries[index] = _mended_copies(geometries[index], crs, west, west, is_known_torn=False)
@@ -138,7 +139,7 @@ def within_turn(
     shifts = np.nan_to_num(wrapped_x(least, crs, west - turn * SEAM) - least)
     shifts = turn * np.rint(shifts / turn)
     is_cut = (greatest + shifts > west + turn * (1 + SEAM)) | (least + shifts + turn < east)
-    for index in np.flatnonzero(_are_wide(geometries, crs) & ~is_cut):
+    for index in np.flatnonzero(are_wide(geometries, crs) & ~is_cut):
         is_cut[index] = are_converted or _is_torn(geometries[index], crs)
     placed = geometries.copy()
     if (moved := (shifts != 0) & ~is_cut).any():
@@ -172,19 +173,34 @@ def reprojected(
 
     A geometry with a vertex that has no place in the target CRS becomes None.
     """
-    convert = partial(converted, source=source, target=target)
+    if need_no_conversion(source, target):
+        return within_turn(geometries, target, -(turn_of(target) or 0) / 2 if west is None else west, east)
+    geometries = _divided(geometries, _have_wide_edges(geometries, source) | are_wide(geometries, source))
+    return converted_by(partial(converted, source=source, target=target), geometries, target, west, east)
+
+
+def converted_by(
+    convert: Callable[[Array], Array],
+    geometries: Geometries,
+    target: pyproj.CRS | None,
+    west: float | None = None,
+    east: float = -np.inf,
+) -> Geometries:
+    """Do the work of ``reprojected`` with a function that converts (n, 2) coordinates to the target CRS."""
     moved = shapely.transform(geometries, convert)
-    probe = np.zeros((0, 2))
-    are_converted = convert(probe) is not probe
-    turn = turn_of(target)
-    if are_converted:
-        bends = _have_wide_edges(geometries, source) | _have_wide_edges(moved, target)
-        lengths = np.maximum(shapely.length(geometries[bends]) / _DIVISIONS, 1e-12)
-        moved[bends] = shapely.transform(shapely.segmentize(geometries[bends], lengths), convert)
-        moved[~np.isfinite(shapely.bounds(moved)).all(axis=1) & ~shapely.is_empty(moved)] = None
-    if turn is None:
-        return moved
-    return within_turn(moved, target, -turn / 2 if west is None else west, east, are_converted=are_converted)
+    bends = _have_wide_edges(moved, target)
+    moved[bends] = shapely.transform(_divided(geometries, bends)[bends], convert)
+    moved[~np.isfinite(shapely.bounds(moved)).all(axis=1) & ~shapely.is_empty(moved)] = None
+    west = -(turn_of(target) or 0) / 2 if west is None else west
+    return within_turn(moved, target, west, east, are_converted=True)
+
+
+def _divided(geometries: Geometries, chosen: BoolArray) -> Geometries:
+    """Return the geometries with many more vertices in those that ``chosen`` marks."""
+    divided = geometries.copy()
+    lengths = np.maximum(shapely.length(geometries[chosen]) / _DIVISIONS, 1e-12)
+    divided[chosen] = shapely.segmentize(geometries[chosen], lengths)
+    return divided
 
 
 def outline_of(area: shapely.Geometry, crs: pyproj.CRS | None) -> shapely.Geometry:
@@ -202,7 +218,7 @@ def outline_of(area: shapely.Geometry, crs: pyproj.CRS | None) -> shapely.Geomet
     return shapely.clip_by_rect(area.boundary, west, -y_limit, east, y_limit)
 
 
-def _are_wide(geometries: Geometries, crs: pyproj.CRS | None) -> BoolArray:
+def are_wide(geometries: Geometries, crs: pyproj.CRS | None) -> BoolArray:
     """Tell which geometries span over half a turn. Only those can be torn."""
     least, _, greatest, _ = shapely.bounds(geometries).T
     with np.errstate(invalid="ignore"):
@@ -217,7 +233,9 @@ def _have_wide_edges(geometries: Geometries, crs: pyproj.CRS | None) -> BoolArra
     parts, owners = shapely.get_parts(geometries, return_index=True)
     xy, part_of = shapely.get_coordinates(parts, return_index=True)
     with np.errstate(invalid="ignore"):
-        is_wide = (np.abs(np.diff(xy[:, 0])) > _WIDEST_EDGE * turn) & (np.diff(part_of) == 0)
+        is_wide = (np.abs(np.diff(unwrapped_x(xy[:, 0], crs))) > _WIDEST_EDGE * turn) & (
+            np.diff(part_of) == 0
+        )
     return np.isin(np.arange(len(geometries)), owners[part_of[1:][is_wide]])
 
 

@@ -72,6 +72,7 @@ def _divided(starts: Array, stops: Array, cuts: Array) -> tuple[Indices, Array, 
 
 
 def _in_polygons(lines: PlacedLines, layer: VectorLayer, options: ZoneOptions) -> LineZones:
+    """Make zones of a layer's polygons, and give each the stretches of line that lie in it."""
     if layer.crs is None and lines.ground.crs is not None:
         warn(f"{layer.name} has no CRS, and is taken to have the CRS of the lines.")
     crs = layer.crs or lines.ground.crs

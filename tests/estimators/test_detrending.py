@@ -74,12 +74,12 @@ def test_small_zones_each_on_its_own_plane(tmp_path, hurst):
 
 
 def test_the_variogram_is_detrended_in_one_pass(tmp_path, monkeypatch):
-    path, reads, read = write_raster(tmp_path / "z.tif", fbm() + 100), [], FileStore.read
+    path, reads, read = write_raster(tmp_path / "z.tif", fbm(256) + 100), [], FileStore.read
     monkeypatch.setattr(
         FileStore, "read", lambda self, bands, window: reads.append(window) or read(self, bands, window)
     )
     gf.analyze_raster(path, detrend=True)
-    assert sum(window.shape == (96, 96) for window in reads) == 1
+    assert sum(window.shape == (256, 256) for window in reads) == 1
 
 
 @pytest.mark.parametrize("options", [{"detrend": True}, {"order": 2}])

@@ -5,6 +5,7 @@ from helpers import fbm, slow_structure, write_raster
 
 import geofractal as gf
 from geofractal.base.types import Window
+from geofractal.engine import old_cells
 from geofractal.io.raster import block_cache
 from geofractal.io.raster.stores import FileStore, Validity
 
@@ -48,5 +49,6 @@ def test_a_striped_file_too_wide_for_whole_rows_is_decoded_once(tmp_path, monkey
     # Room for 256 rows, which is less than a square tile is high.
     monkeypatch.setattr(block_cache, "_BUDGET_BYTES", 256 * z[0].nbytes)
     found = gf.analyze_raster(raster, workers=1, memory=12).estimates["dimension"][0]
-    assert sum(decoded) == len(z)
+    # The search for resampling afterwards reads two small windows.
+    assert len(z) <= sum(decoded) <= len(z) + 2 * old_cells.SIDE
     assert found == pytest.approx(slow_structure(z))

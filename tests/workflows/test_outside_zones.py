@@ -154,3 +154,27 @@ def test_a_raster_of_classes_frames_a_layer(tmp_path):
     points = shapely.points(np.random.default_rng(0).random((6000, 2)) * (4000, -4000) + (WEST, NORTH))
     inside = points[shapely.intersects(ZONE, points)]
     assert_same(*(gf.analyze_patterns(layer(shapes), zones=classes) for shapes in (inside, points)))
+
+
+def test_features_outside_the_mask_change_no_zone():
+    points = shapely.points(
+        np.random.default_rng(0).random((3000, 2)) * (1000, 1000) + (WEST - 100, NORTH - 400)
+    )
+    mask = shapely.box(WEST - 100, NORTH - 400, WEST + 900, NORTH)
+    options = {"zones": layer(PLOTS), "mask": layer([mask])}
+    assert_same(
+        *(
+            gf.analyze_patterns(layer(shapes), **options)
+            for shapes in (points[shapely.intersects(mask, points)], points)
+        )
+    )
+
+
+def test_one_zone_around_a_coarse_outline_gives_the_d_of_that_outline():
+    country = layer([shapely.LineString((KOCH[::4] - (WEST, NORTH)) / 10 + (-50, 0))], 4326)
+    alone, zoned = (
+        gf.analyze_lines(country, **more).estimates
+        for more in ({}, {"zones": layer([shapely.box(-60, -20, 60, 50)], 4326)})
+    )
+    names = ["dimension", "scale_min", "scale_max"]
+    assert zoned[names].iloc[0].tolist() == pytest.approx(alone[names].iloc[0].tolist(), rel=1e-3)

@@ -75,7 +75,7 @@ def test_a_line_has_the_d_of_its_curve():
 def test_frac_and_pafrac_follow_their_definitions_and_are_stored(tmp_path):
     lengths = 10.0 * np.arange(2, 14)
     strips = placed(shapely.box(0, 2 * lengths, lengths, 2 * lengths + 4))
-    gf.analyze_patterns(strips, descriptors=True).write(tmp_path / "p.gpkg")
+    gf.analyze_patterns(strips, descriptors=True, frame="whole").write(tmp_path / "p.gpkg")
     found, areas, perimeters = gf.read_results(tmp_path / "p.gpkg"), 4 * lengths, 2 * lengths + 8
     assert found.patches["frac"].to_numpy() == pytest.approx(2 * np.log(perimeters / 4) / np.log(areas))
     assert found.estimates["pafrac"][0] == pytest.approx(

@@ -113,7 +113,10 @@ def with_zero_fill(name: str, bands: Sequence[Band], meanings: Sequence[Meaning]
     undeclared = [index for index, band in enumerate(bands) if not band.nodata]
     spectral = [index for index in undeclared if meanings[index].is_spectral]
     quality = [index for index in undeclared if meanings[index].mask]
-    if quality and not spectral:
+    if not quality:
+        # Earth Engine exports the masked cells of floats as NaN, so their zeros alone are no sign of fill.
+        spectral = [index for index in spectral if bands[index].dtype.kind != "f"]
+    elif not spectral:
         spectral = [index for index in undeclared if not meanings[index].is_flags]
     # A stack of several dates repeats each band under a prefix for the date, and each date has its own mask.
     kinds = {meanings[index].key or meanings[index].role or index for index in spectral}

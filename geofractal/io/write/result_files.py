@@ -202,6 +202,7 @@ def _short_names(features: gpd.GeoDataFrame, measures: Collection[str]) -> dict[
 
 
 def _write_layer(path: Path, frame: pd.DataFrame, **options: object) -> None:
+    """Write one layer through GDAL, and refuse a CRS that the format cannot hold."""
     if isinstance(frame, gpd.GeoDataFrame) and frame.crs:
         # A CRS is replaced only by one that is unequal, so the old one is removed first.
         frame = frame.set_crs(None, allow_override=True).set_crs(quick_to_name(frame.crs))

@@ -33,6 +33,9 @@ from geofractal.workflows.lines.request import LineFileRequest
 from geofractal.workflows.lines.zone_lines import ZoneLines, lines_for_zones
 from geofractal.zones.along_lines import LineZones, line_zones
 
+_NO_COUNT = 1e-7
+"""A smaller count is only the rounding error of the cumulative sums, and its logarithm would ruin the fit."""
+
 
 def analyze_by_zone(
     vector: VectorLayer, ground: LineGround, request: LineFileRequest, runner: Runner
@@ -131,7 +134,7 @@ class _Shares:
         ):
             at_starts, at_stops = np.append(0, counts.cumsum())[ends[:-2]].reshape(2, -1)
             in_blocks = np.bincount(blocks, at_stops - at_starts, sums[:, :, 0].size)
-            sums[:, :, point] = np.maximum(in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
+            sums[:, :, point] = np.where(in_blocks > _NO_COUNT, in_blocks, 0).reshape(-1, JACKKNIFE_BLOCKS)
         sums *= np.isfinite(ladder.scales)[:, None]
         if is_auto:
             limits = straightest(scales[None], sums.sum(axis=(0, 1))[None], default[None])[0]

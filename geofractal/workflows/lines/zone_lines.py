@@ -17,10 +17,13 @@ from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import coordinates_of
 from geofractal.geo.line_places import PlacedLines
 from geofractal.geo.networks import find_networks
+from geofractal.scaling.ranges import NARROWEST_STRETCH
 from geofractal.zones.along_lines import LineZones
 
 _FOLLOWED = 2
 """A line is followed beyond a zone for at least this many times the zone's width, and the upper scale."""
+_DEFAULT_SPACINGS = 4 * NARROWEST_STRETCH
+"""Without an upper scale, this many vertex spacings stand for it, which leaves room for the narrowest default range."""
 
 
 class ZoneLines(NamedTuple):
@@ -48,8 +51,16 @@ def lines_for_zones(placed: PlacedLines, zones: LineZones, upper_scale: float) -
     by_zone = pd.DataFrame(plane).groupby(zones.zones[stretch_of])
     widths = (by_zone.max() - by_zone.min()).max(axis=1).reindex(range(len(zones.names))).to_numpy()
 
+    if not upper_scale > 0:
+        # In a zone that holds few vertices, the default range is wider than the zone.
+        steps = np.linalg.norm(np.diff(ground.positions(placed.xy[places]), axis=0), axis=1)
+        in_stretch = np.diff(stretch_of) == 0
+        spacings = pd.Series(steps[in_stretch]).groupby(zones.zones[stretch_of[1:][in_stretch]]).mean()
+        upper_scales = _DEFAULT_SPACINGS * spacings.reindex(range(len(widths))).to_numpy()
+    else:
+        upper_scales = np.full(len(widths), upper_scale)
     is_inside = placed.segments_within(zones.starts, zones.stops)
-    reach = _FOLLOWED * np.fmax(widths, upper_scale)[zones.zones]
+    reach = _FOLLOWED * np.fmax(widths, upper_scales)[zones.zones]
     segments, line_of = _unbroken(placed, is_inside | _are_near(placed, ground, zones, reach, ~is_inside))
     parts = _as_lines(placed, segments, line_of)
     is_wanted = np.bincount(line_of, is_inside[segments]) > 0
@@ -70,7 +81,7 @@ def lines_for_zones(placed: PlacedLines, zones: LineZones, upper_scale: float) -
     ranks = rank_of[first] + (zones.starts - first), rank_of[last] + (zones.stops - last)
     starts, stops, counted_before, counted_after = (
         np.interp(end, np.arange(len(segments) + 1), np.append(0, values.cumsum()))
-        for values in (lengths, lengths > 0)
+        for values in (lengths, ground.divisions(lengths))
         for end in ranks
     )
     in_network = lines.in_network[line_of[rank_of[first]]]
@@ -82,7 +93,8 @@ def _are_near(
 ) -> BoolArray:
     """Mark the segments among the ``candidates`` that have an end within ``reach`` of either end of any stretch.
 
-    Each reach is rounded up to a power of two, so that a few searches serve all the zones.
+    A line that enters a zone answers only to its own stretches. Any other line may be part of a network, and answers to
+    all. Each reach is rounded up to a power of two, so that a few searches serve all the zones.
     """
     segments = np.flatnonzero(candidates & placed.has_segment)
     is_near = np.zeros(len(placed.xy), bool)
@@ -94,9 +106,16 @@ def _are_near(
     positions[~is_on_ground] = 0
     radii = np.tile(2 ** np.ceil(np.log2(np.maximum(reach, 1e-300))), 2)
     is_within = np.zeros(2 * len(segments), bool)
+    places = np.concatenate([zones.starts, zones.stops, segments, segments])
+    lines = np.searchsorted(placed.starts, places, "right")
+    enters = np.isin(lines[len(ends) :], lines[: len(ends)])
+    # A fourth coordinate puts the lines out of each other's reach.
+    separated = np.column_stack([positions, lines * 2 * radii.max()])
     for radius in np.unique(radii):
-        tree = KDTree(positions[: len(ends)][radii == radius])
-        is_within |= np.isfinite(tree.query(positions[len(ends) :], distance_upper_bound=radius)[0])
+        for points, asked in ((separated, enters), (positions, ~enters)):
+            tree = KDTree(points[: len(ends)][radii == radius])
+            distances, _ = tree.query(points[len(ends) :][asked], distance_upper_bound=radius)
+            is_within[asked] |= np.isfinite(distances)
     is_near[segments] = is_within.reshape(2, -1).any(axis=0) & is_on_ground[len(ends) :].reshape(2, -1).all(
         axis=0
     )

@@ -152,7 +152,7 @@ def _analyze(
     )
     if not any(band.statistics.cells.any() for band in bands):
         raise InputError(f"{raster.name} has no valid cell to measure. Check `nodata`, `mask` and the zones.")
-    if not request.is_weighted and not has_empty_cells(bands):
+    if vector is None and not request.is_weighted and not has_empty_cells(bands):
         warn(
             f"Every valid cell of {raster.name} is present, so D is 2. If nodata means absent in this raster, give "
             "`nodata=nan` with `override=True`."

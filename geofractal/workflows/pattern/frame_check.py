@@ -62,7 +62,7 @@ def _fills_frame(raster: Raster, box_side: float) -> bool:
     occupied = []
     for across, windows in strips.items():
         for window in windows:
-            is_present = (next(raster.read(window)) > 0).any(axis=across)
+            is_present = np.count_nonzero(next(raster.read(window)), axis=across)
             occupied += [box.any() for box in np.array_split(is_present, len(is_present) // side)]
     return bool(np.mean(occupied) >= _MOST_OF_THE_EDGE)
 

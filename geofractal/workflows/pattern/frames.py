@@ -12,7 +12,7 @@ import shapely
 from rasterio.features import shapes
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, BoolArray, Geometries, Indices, Window
+from geofractal.base.types import Array, BoolArray, Geometries, Window
 from geofractal.errors import InputError, OutsideError, listing, warn
 from geofractal.geo.crs import converted, describe_crs
 from geofractal.geo.longitudes import mended, reprojected, turn_holding, within_turn, wrapped_x
@@ -67,9 +67,9 @@ class GivenFrame:
         return area
 
     def select(
-        self, geometries: FlatGeometries, crs: pyproj.CRS | None, name: str
-    ) -> tuple[Indices, BoolArray]:
-        """Return the geometries that meet the frame, and a mask of those of their vertices that lie inside it."""
+        self, geometries: FlatGeometries, counted: BoolArray, crs: pyproj.CRS | None, name: str
+    ) -> tuple[FlatGeometries, BoolArray]:
+        """Return the geometries that meet the frame, and a mask of their ``counted`` vertices that lie inside it."""
         x, y = converted(geometries.xy, crs, self.crs).T
         is_inside = shapely.intersects_xy(self._area, wrapped_x(x, self.crs, self._west), y)
         firsts = geometries.path_starts[geometries.geometry_starts]
@@ -85,7 +85,9 @@ class GivenFrame:
                 f"No feature of {name} lies inside the zones or the mask. Check the CRS of both: the features are in "
                 f"{describe_crs(crs)}, and the zones or the mask in {describe_crs(self.crs)}."
             )
-        return np.flatnonzero(meets), is_inside[np.repeat(meets, np.diff(firsts))]
+        return geometries.only(np.flatnonzero(meets)), (is_inside & counted)[
+            np.repeat(meets, np.diff(firsts))
+        ]
 
     def corners_in(self, crs: pyproj.CRS | None) -> Array:
         """Return the (n, 2) vertices of the frame in another CRS."""

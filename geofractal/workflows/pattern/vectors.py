@@ -110,11 +110,11 @@ def read_vector_pattern(
     check_latitudes(layer.name, crs, bounds[1], bounds[3])
 
     mask, frame_of_mask = _read_mask(request, crs)
-    frame = frame_of_zones(crs) or frame_of_mask
+    frame = None
     is_framed = np.ones(len(geometries.xy), bool)
-    if frame is not None:
-        chosen, is_framed = frame.select(geometries, crs, layer.name)
-        geometries = geometries.only(chosen)
+    # With both a mask and zones, a feature must meet each. The zones are then the frame.
+    for frame in filter(None, (frame_of_mask, frame_of_zones(crs))):
+        geometries, is_framed = frame.select(geometries, is_framed, crs, layer.name)
     xy = _framed_xy(geometries, is_framed, frame, crs)
     plane = true_plane(crs, _bounds_of(xy), xy[:: len(xy) // 10_000 + 1])
     geometries = replace(geometries, xy=converted(geometries.xy, crs, plane))
