@@ -4,7 +4,6 @@ import configparser
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -31,11 +30,11 @@ from helpers import (
     read_raster,
     write_raster,
 )
+from qgis_running import QGIS_PYTHON, environment, in_qgis, install_plugin
 
 import geofractal as gf
 from geofractal.report.overview import Overview
 
-QGIS_PYTHON = os.environ.get("GEOFRACTAL_QGIS_PYTHON", "/usr/bin/python3")
 SQUARES = [cells(top, left, top + 40, left + 40) for top in (0, 50) for left in (0, 50)]
 CLASSES = np.repeat(np.uint8([1, 2, 9]), 32) + np.zeros((96, 1), np.uint8)
 FILLED = (3 * fbm() + 128).clip(2, 254).astype("uint8")
@@ -46,50 +45,10 @@ HEIGHTS = gf.simulate.profile(500, 0.5, seed=0).round(5)
 pytestmark = pytest.mark.qgis
 
 
-def environment(home):
-    # A virtual environment first on PATH crashes QGIS. The last four must not reach geofractal.
-    prefix = Path(QGIS_PYTHON).parent.parent
-    return {
-        "PATH": os.pathsep.join([str(prefix / "bin"), os.defpath]),
-        "HOME": str(home),
-        "LANG": "C.UTF-8",
-        "QT_QPA_PLATFORM": "offscreen",
-        "QGIS_PREFIX_PATH": str(prefix),
-        "PROJ_LIB": str(prefix / "share/proj"),
-        "PYTHONPATH": os.pathsep.join(
-            str(prefix / one) for one in ("lib/python3/dist-packages", "share/qgis/python")
-        ),
-    }
-
-
-def in_qgis(script, folder, *arguments, more=None):
-    done = subprocess.run(
-        [QGIS_PYTHON, Path(__file__).with_name(script), folder, *arguments],
-        env=environment(folder) | (more or {}),
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
-
-
 @pytest.fixture(scope="module")
 def work(tmp_path_factory):
     folder = tmp_path_factory.mktemp("qgis é")
-    found = (
-        shutil.which(QGIS_PYTHON)
-        and not subprocess.run(
-            [QGIS_PYTHON, "-c", "import qgis.core"], env=environment(folder), capture_output=True
-        ).returncode
-    )
-    if not found:
-        assert "GEOFRACTAL_QGIS_PYTHON" not in os.environ, f"{QGIS_PYTHON} cannot import qgis"
-        pytest.skip("QGIS is not installed; GEOFRACTAL_QGIS_PYTHON can name a Python that imports it")
-    subprocess.run(
-        [sys.executable, "-m", "geofractal", "qgis", "install", "--profile-dir", folder / "profile"],
-        check=True,
-    )
+    install_plugin(folder)
     write_raster(folder / "large.tif", np.tile(fbm(256), (16, 16)).astype("float32"))
     pd.DataFrame({"id": 1, "x": range(500), "z": HEIGHTS}).to_csv(folder / "heights.csv", index=False)
     (folder / "scene").mkdir()
