@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+import tomllib
 import zipfile
 from collections.abc import Mapping
 from importlib.metadata import distribution
@@ -20,31 +21,55 @@ from geofractal.errors import OutputError
 
 PLUGIN = "geofractal_qgis"
 """The plugin's folder name. The name "geofractal" would hide the package from QGIS's Python console."""
-_SOURCE_SUFFIXES = (".py", ".pyi", ".html", ".css", ".js")
+_PACKAGE = Path(__file__).parent.parent
+_PLUGIN_SOURCE = _PACKAGE / "qgis_plugin"
 
 
-def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
-    """Return the text of each file of the plugin, keyed by its path in the plugin's folder.
+def _files_in(folder: Path) -> dict[str, bytes]:
+    """Read the files in a folder and its subfolders, except hidden files and Python's caches."""
+    paths = (path.relative_to(folder) for path in sorted(folder.rglob("*")) if path.is_file())
+    return {
+        path.as_posix(): (folder / path).read_bytes()
+        for path in paths
+        if not any(part.startswith(".") or part == "__pycache__" for part in path.parts)
+    }
 
-    The files include the package itself, its licence and its requirements. ``metadata`` sets fields of metadata.txt.
+
+def _sample_from_checkout() -> dict[str, bytes]:
+    """Read the sample files that a wheel has in the plugin's folder, but a checkout keeps elsewhere."""
+    checkout = _PACKAGE.parent
+    project = tomllib.loads((checkout / "pyproject.toml").read_text(encoding="utf-8"))
+    included = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    return {
+        (checkout / target).relative_to(_PLUGIN_SOURCE).as_posix(): (checkout / source).read_bytes()
+        for source, target in included.items()
+    }
+
+
+def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, bytes]:
+    """Return the content of each file of the plugin, keyed by its path in the plugin's folder.
+
+    The files include the package itself, its licence, its requirements and the sample data. ``metadata`` sets fields
+    of metadata.txt.
     """
-    root = Path(__file__).parent.parent
-    installed = distribution("geofractal")
+    if not _PLUGIN_SOURCE.is_dir():
+        raise OutputError(
+            "This copy of geofractal is part of the QGIS plugin, and cannot build another plugin. "
+            "Install geofractal with pip, and run the command from there."
+        )
+    files = _files_in(_PLUGIN_SOURCE)
+    if not (_PLUGIN_SOURCE / "sample").is_dir():
+        files |= _sample_from_checkout()
+    for name, content in _files_in(_PACKAGE).items():
+        if not name.startswith(f"{_PLUGIN_SOURCE.name}/"):
+            files[f"package/geofractal/{name}"] = content
 
-    def texts(folder: Path, pattern: str, prefix: str) -> dict[str, str]:
-        files = (file for file in sorted(folder.glob(pattern)) if file.suffix in _SOURCE_SUFFIXES)
-        return {
-            prefix + file.relative_to(folder).as_posix(): file.read_text(encoding="utf-8") for file in files
-        }
-
-    fields = (root / "qgis_plugin" / "metadata.txt").read_text(encoding="utf-8")
-    fields = fields.replace("VERSION", __version__)
+    fields = (_PLUGIN_SOURCE / "metadata.txt").read_text(encoding="utf-8").replace("VERSION", __version__)
     for name, value in metadata.items():
         if value:
             fields = re.sub(f"(?m)^{name}=.*\n", "", fields) + f"{name}={' '.join(value.split())}\n"
-    return {
-        **texts(root / "qgis_plugin", "*", ""),
-        **texts(root, "**/*", "package/geofractal/"),
+    installed = distribution("geofractal")
+    texts = {
         **help_pages(),
         "metadata.txt": fields,
         "catalogue.json": json.dumps({"algorithms": algorithms(), "secrets": SECRETS}, indent=1),
@@ -53,6 +78,7 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, str]:
         ),
         "LICENSE": installed.read_text("licenses/LICENSE") or "",
     }
+    return files | {name: text.encode() for name, text in texts.items()}
 
 
 def profile_folders(profile: str, platform: str = sys.platform) -> list[Path]:
@@ -83,15 +109,15 @@ def command() -> None:
 )
 def install(profile: str, profile_dir: Path | None = None) -> None:
     """Copy the plugin into a QGIS profile, set to use this Python."""
-    files = _plugin_files({}) | {"interpreter.txt": sys.executable}
+    files = _plugin_files({}) | {"interpreter.txt": sys.executable.encode()}
     for folder in [profile_dir] if profile_dir else profile_folders(profile):
         target = folder / "python" / "plugins" / PLUGIN
         fresh = target.with_name(f".{PLUGIN}.new")
         try:
             fresh.mkdir(parents=True, exist_ok=True)
-            for name, text in files.items():
+            for name, content in files.items():
                 (fresh / name).parent.mkdir(parents=True, exist_ok=True)
-                (fresh / name).write_text(text, encoding="utf-8")
+                (fresh / name).write_bytes(content)
             if target.exists():
                 shutil.rmtree(target)
             fresh.rename(target)
@@ -125,6 +151,6 @@ def pack(output: str, overwrite: bool = False, **metadata: str | None) -> None:
         staged(check_output(output, [".zip"], overwrite)) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
-        for name, text in _plugin_files(metadata).items():
-            archive.writestr(f"{PLUGIN}/{name}", text)
+        for name, content in _plugin_files(metadata).items():
+            archive.writestr(f"{PLUGIN}/{name}", content)
     note(f"Wrote {output}. In QGIS, open it under Plugins > Manage and Install Plugins > Install from ZIP.")

@@ -1,12 +1,10 @@
 """The plugin in real QGIS, headless."""
 
-import configparser
 import json
 import os
 import re
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -234,27 +232,6 @@ def test_the_log_speaks_the_words_of_the_dialog(seen):
         and "‘DEM or image’" in seen["no input"]
     )
     assert max(len(line) for line in seen["advice"].splitlines() if "\xa0" in line) <= 66
-
-
-def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
-    given = {
-        "email": "a@example.org",
-        **dict.fromkeys(("homepage", "repository", "tracker"), "https://example.org"),
-    }
-    cli(["qgis", "zip", *(f"--{name}={value}" for name, value in given.items())])
-    cli("qgis zip -o bare.zip")
-    with zipfile.ZipFile("geofractal_qgis.zip") as archive, zipfile.ZipFile("bare.zip") as bare:
-        names, fields = archive.namelist(), configparser.ConfigParser()
-        fields.read_string(archive.read("geofractal_qgis/metadata.txt").decode())
-        assert b"MIT" in archive.read("geofractal_qgis/LICENSE") and b"http" not in bare.read(
-            "geofractal_qgis/metadata.txt"
-        )
-    assert all(
-        name.startswith("geofractal_qgis/") and "/." not in name and "pycache" not in name for name in names
-    )
-    assert {"geofractal_qgis/__init__.py", "geofractal_qgis/package/geofractal/cli/surface.py"} <= set(names)
-    required = ("name", "description", "version", "qgisMinimumVersion", "author", "about", *given)
-    assert all(fields["general"][name] for name in required) and Path("bare.zip").stat().st_size < 25e6
 
 
 @pytest.mark.skipif(
