@@ -7,10 +7,10 @@ from typing import Any
 from geofractal.cli.catalogue import choices_of, methods_for
 from geofractal.errors import keyword_options
 from geofractal.estimators.registry import METHODS
-from geofractal.options.algorithms import ALGORITHMS
+from geofractal.options.algorithms import ALGORITHMS, SEARCH_TAGS
 from geofractal.options.declared import find_option, options_of
 from geofractal.options.methods import AUTO_SCALES, SCALE_ENDS
-from geofractal.options.option import Option, Widget, widget
+from geofractal.options.option import MEASURERS, Option, Widget, widget
 from geofractal.options.spelling import spelled_by
 
 _TYPED_AS_TEXT = ("numbers", "wholes", "texts")
@@ -25,21 +25,32 @@ def algorithms() -> list[dict[str, Any]]:
         for _, option in options_of(command):
             parameters += [_parameter(option, details, command) for details in _widgets(option)]
         methods = {method.name: method.purpose for method in methods_for(command)}
+        tags = list(dict.fromkeys(["fractal", "dimension", *SEARCH_TAGS[command].split(", "), *methods]))
         entries.append(
-            {"name": command, "parameters": parameters, "methods": methods}
+            {"name": command, "parameters": parameters, "methods": methods, "tags": tags}
             | {name: getattr(algorithm, name) for name in ("title", "product", "about")}
         )
     return entries
+
+
+def flag_meanings() -> dict[str, dict[str, str]]:
+    """Return the meaning of each flag in the words of each algorithm's dialog."""
+    from geofractal.scaling.flags import FLAGS
+
+    return {
+        command: {name: in_words_of_dialog(text, command) for name, text in FLAGS.items()}
+        for command in MEASURERS.split()
+    }
 
 
 def help_pages() -> dict[str, str]:
     """Return the HTML of each algorithm's help page, keyed by file name."""
     import jinja2
 
-    from geofractal.scaling.flags import FLAGS
     from geofractal.simulate.generate import SURFACES
 
     templates = jinja2.Environment(loader=jinja2.PackageLoader("geofractal.report"), autoescape=True)
+    meanings = flag_meanings()
     pages = {}
     for algorithm in algorithms():
         command = algorithm["name"]
@@ -49,8 +60,7 @@ def help_pages() -> dict[str, str]:
         ]
         if command == "simulate":
             rows = [(name, "", keyword_options(simulator)) for name, simulator in SURFACES.items()]
-        has_flags = command not in ("simulate", "compare", "map", "plot")
-        flags = {name: in_words_of_dialog(text, command) for name, text in FLAGS.items() if has_flags}
+        flags = meanings.get(command, {})
         page = templates.get_template("algorithm.html").render(algorithm, rows=rows, flags=flags)
         pages[f"{command}.html"] = page
     return pages

@@ -16,8 +16,9 @@ import click
 from geofractal._version import __version__
 from geofractal.base.secrets import SECRETS
 from geofractal.cli.console import Command, note
-from geofractal.cli.dialogs import algorithms, help_pages
+from geofractal.cli.dialogs import algorithms, flag_meanings, help_pages
 from geofractal.errors import OutputError
+from geofractal.scaling.flags import UNFIT_TO_RANK
 
 PLUGIN = "geofractal_qgis"
 """The plugin's folder name. The name "geofractal" would hide the package from QGIS's Python console."""
@@ -69,10 +70,16 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, bytes]:
         if value:
             fields = re.sub(f"(?m)^{name}=.*\n", "", fields) + f"{name}={' '.join(value.split())}\n"
     installed = distribution("geofractal")
+    catalogue = {
+        "algorithms": algorithms(),
+        "flags": flag_meanings(),
+        "doubtful_flags": UNFIT_TO_RANK,
+        "secrets": SECRETS,
+    }
     texts = {
         **help_pages(),
         "metadata.txt": fields,
-        "catalogue.json": json.dumps({"algorithms": algorithms(), "secrets": SECRETS}, indent=1),
+        "catalogue.json": json.dumps(catalogue, indent=1),
         "requirements.txt": "".join(
             f"{line}\n" for line in installed.requires or () if "extra ==" not in line
         ),

@@ -70,9 +70,10 @@ ALGORITHMS = {
          widget("POINTS", "vector", label="Vector layer, instead of a raster", layer_flag="--points-layer",
                 help="Points, roads or buildings, in any CRS.", geometry=["Point", "Line", "Polygon"])]),
     "map": Algorithm(
-        "Roughness map", "map of D",
-        "The fractal dimension D in a moving window. Band 1 is D; the others are its standard error, the amplitude, "
-        "R², the strength and azimuth of anisotropy, and the roughness.",
+        "Roughness map", "map of roughness and D",
+        "The roughness and the fractal dimension D in a moving window.\nThe layer opens showing the roughness, and its "
+        "Styles menu offers D. Band 1 is D. The other bands are its standard error, the amplitude, R², the strength "
+        "and azimuth of anisotropy, and the roughness.",
         [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
     "compare": Algorithm(
         "Compare dimensions", "compared",
@@ -93,3 +94,18 @@ ALGORITHMS = {
         "A random surface with D = 3 − H, for testing a method where the true D is known. The surface can take "
         "another raster's grid and gaps.", []),
 }
+
+_IMAGES = "landsat, sentinel, satellite, image, dem, elevation, terrain, raster"
+SEARCH_TAGS = {
+    "surface": f"{_IMAGES}, hurst, variogram, semivariogram, roughness, texture, zonal, land cover, multifractal",
+    "lines": "coastline, shoreline, river, boundary, ruler, divider, richardson, sinuosity",
+    "profile": "dem, elevation, terrain, transect, hurst, variogram, roughness, rock joint, jrc",
+    "coastline": f"{_IMAGES}, shoreline, water, sea, lake, ndwi, mndwi, otsu",
+    "contours": "dem, elevation, terrain, isoline, isarithm",
+    "pattern": "box counting, lacunarity, multifractal, land cover, landscape, buildings, roads, points",
+    "map": f"{_IMAGES}, hurst, variogram, texture, moving window, focal, anisotropy",
+    "compare": "test, statistics, anova, regression, roughness, land cover",
+    "plot": "plot, chart, graph, report, variogram, log-log, curve",
+    "simulate": "dem, terrain, hurst, fractional brownian motion, fbm, synthetic, random",
+}
+"""The words by which QGIS's search finds each algorithm, besides its title and the names of its methods."""

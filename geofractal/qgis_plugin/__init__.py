@@ -3,6 +3,6 @@
 
 def classFactory(iface: object) -> object:
     """Return the plugin. QGIS calls this function when it loads the plugin."""
-    from .provider import Plugin
+    from .plugin import Plugin
 
-    return Plugin()
+    return Plugin(iface)

@@ -12,10 +12,11 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
 )
+from qgis.PyQt.QtGui import QIcon
 
 from . import environment
 from .call import Call
-from .catalogue import help_page
+from .catalogue import ICON, help_page
 from .command_line import run_command
 from .loading import prepare_loading
 from .parameters import KINDS
@@ -40,6 +41,18 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def displayName(self) -> str:
         return self._entry["title"]
+
+    def shortDescription(self) -> str:
+        return self._entry["about"].partition("\n")[0]
+
+    def tags(self) -> list[str]:
+        return self._entry["tags"]
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
 
     def shortHelpString(self) -> str:
         methods = (f"<b>{name}</b>: {purpose}" for name, purpose in self._entry["methods"].items())

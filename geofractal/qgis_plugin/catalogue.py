@@ -1,10 +1,11 @@
-"""This module reads what the package wrote into the plugin: the algorithms, and the pattern that finds secrets."""
+"""This module reads what the package wrote into the plugin: the algorithms, the flags and the pattern of secrets."""
 
 import json
 import re
 from pathlib import Path
 
 HERE = Path(__file__).parent
+ICON = str(HERE / "icon.svg")
 CATALOGUE = json.loads((HERE / "catalogue.json").read_text(encoding="utf-8"))
 
 

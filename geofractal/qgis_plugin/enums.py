@@ -28,6 +28,7 @@ DOUBLE, INTEGER = (
     _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)
     for name in ("Double", "Integer")
 )
+NO_GEOMETRY = _enum("FeatureRequestFlag", "NoGeometry", lambda: core.QgsFeatureRequest.Flag)
 ADVANCED = _enum(
     "ProcessingParameterFlag", "Advanced", lambda: core.QgsProcessingParameterDefinition.Flag, "FlagAdvanced"
 )

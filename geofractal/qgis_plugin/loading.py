@@ -1,19 +1,24 @@
-"""This module loads outputs into the project: named after their input, coloured by D, and with their tables."""
+"""This module loads outputs into the project: named after their input, styled, and with their tables."""
 
 from __future__ import annotations
 
-from pathlib import Path
-
 from qgis import core
-from qgis.PyQt.QtXml import QDomDocument
+from qgis.PyQt.QtCore import QObject, pyqtSignal
 
+from . import styling
 from .call import Call
-from .qml import vector_style
+from .reports import REPORT_PROPERTY, name_report
 from .vector_layers import geopackage_layers
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     """A post-processor that styles an output layer once QGIS has loaded the layer."""
+
+    def __init__(self, output: str, report: str) -> None:
+        """Keep the id of the output's parameter, and the path of the run's report or an empty string."""
+        super().__init__()
+        self._output = output
+        self._report = report
 
     def postProcessLayer(
         self,
@@ -21,18 +26,33 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         context: core.QgsProcessingContext,
         feedback: core.QgsProcessingFeedback,
     ) -> None:
-        """Apply the style that geofractal wrote for the layer. Colour a vector layer that has no style by D."""
-        # The project may already have had this layer, showing an earlier result in the same file.
-        layer.reload()
-        if not isinstance(layer, core.QgsVectorLayer):
-            if (style := Path(layer.source()).with_suffix(".qml")).exists():
-                layer.loadNamedStyle(str(style))
-                _add_band_styles(layer, style)
-        else:
-            layer.updateFields()
-            if not layer.loadDefaultStyle()[1]:
-                _colour_by_first_dimension(layer)
-        layer.triggerRepaint()
+        """Read the layer's file again, since the layer may have shown an earlier result in it, and apply its style."""
+        _reopen(layer)
+        styling.style_output(layer, self._output)
+        layer.setCustomProperty(REPORT_PROPERTY, self._report)
+        if self._output == "OUTPUT":
+            outputs_loaded.loaded.emit(layer)
+
+
+def _reopen(layer: core.QgsMapLayer) -> None:
+    """Make a layer take its fields, its type of geometry, its extent and its CRS from its file as that is now."""
+    layer.reload()
+    if isinstance(layer, core.QgsVectorLayer) and layer.isEditable():
+        # A new source would discard the user's edits.
+        layer.updateFields()
+    else:
+        options = core.QgsDataProvider.ProviderOptions()
+        layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
+    layer.setCrs(layer.dataProvider().crs())
+
+
+class _LoadedOutputs(QObject):
+    """The sender of a signal that QGIS has loaded and styled the main output of a run."""
+
+    loaded = pyqtSignal(core.QgsMapLayer)
+
+
+outputs_loaded = _LoadedOutputs()
 
 
 class _FindingsFilter(core.QgsProcessingLayerPostProcessorInterface):
@@ -73,19 +93,6 @@ def _attach(
     context.layerToLoadOnCompletionDetails(address).setPostProcessor(processor)
 
 
-def _add_band_styles(layer: core.QgsRasterLayer, main_style: Path) -> None:
-    """Add a style for each roughness band of a map to the layer's Styles menu."""
-    styles = layer.styleManager()
-    shown = styles.currentStyle()
-    for band in range(1, layer.bandCount() + 1):
-        name = layer.bandName(band).rpartition(" ")[2]
-        if name.startswith("roughness") and (path := main_style.with_suffix(f".{name}.qml")).exists():
-            styles.addStyleFromLayer(name)
-            styles.setCurrentStyle(name)
-            layer.loadNamedStyle(str(path))
-    styles.setCurrentStyle(shown)
-
-
 def prepare_loading(call: Call, product: str) -> dict[str, str]:
     """Tell QGIS how to name and style the outputs, and which tables to load too. Return the outputs' addresses.
 
@@ -96,6 +103,8 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
     method = next((option.partition("=")[2] for option in call.options if option.startswith("--method=")), "")
     name = " ".join(filter(None, [call.subject, product, f"({method})" if method else ""]))
     name = _given_name(call, "OUTPUT") or name
+    if report := call.outputs.get("REPORT", ""):
+        name_report(report, call.subject if call.algorithm.name() == "plot" else name)
     for key, path in call.outputs.items():
         if geopackage_layers(path, "features")[:1] not in ([], ["features"]):
             outputs[key] = _select_features_layer(path, context)
@@ -104,11 +113,15 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
             default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
             details.name = _given_name(call, key) or default_name
             details.forceName = True
-            _attach(_Styler(), outputs[key], context)
+            # QGIS 3.32 and later can put a coastline above its water.
+            if hasattr(details, "layerSortKey"):
+                details.layerSortKey = 1 if key == "OUTPUT" else 0
+            _attach(_Styler(key, report), outputs[key], context)
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):
             _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
+            _attach(_Styler("ESTIMATES", report), f"{path}|layername=estimates", context)
     elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
         _load_table(path, name, context)
         _attach(_FindingsFilter(), path, context)
@@ -141,22 +154,3 @@ def _select_features_layer(path: str, context: core.QgsProcessingContext) -> str
         to_load[address] = to_load.pop(path)
         context.setLayersToLoadOnCompletion(to_load)
     return address
-
-
-def _colour_by_first_dimension(layer: core.QgsVectorLayer) -> None:
-    """Colour a layer by its first column of D. This is for the formats that cannot store a style."""
-    names = layer.fields().names()
-    column, low, high = (
-        next((name for name in names if name.startswith(prefix)), "")
-        for prefix in ("D_", "ci_low", "ci_high")
-    )
-    if not (column and low and high and layer.isSpatial()):
-        return
-    rows = [(feature[column], feature[low], feature[high]) for feature in layer.getFeatures()]
-    rows = [row for row in rows if all(isinstance(value, float) for value in row)]
-    if rows:
-        width = sorted(upper - lower for _, lower, upper in rows)[len(rows) // 2]
-        filled = "Polygon" in core.QgsWkbTypes.displayString(layer.wkbType())
-        document = QDomDocument()
-        document.setContent(vector_style(column, column, [row[0] for row in rows], width, filled))
-        layer.importNamedStyle(document)

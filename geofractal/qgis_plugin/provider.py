@@ -1,11 +1,12 @@
-"""The Processing provider, and the plugin that registers it."""
+"""The Processing provider."""
 
 from __future__ import annotations
 
-from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
 
 from .base import Algorithm
-from .catalogue import CATALOGUE
+from .catalogue import CATALOGUE, ICON
 from .environment import SETTING
 from .setting_up import SetUp
 
@@ -18,6 +19,12 @@ class Provider(QgsProcessingProvider):
 
     def name(self) -> str:
         return "geofractal"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
 
     def load(self) -> bool:
         """Add the setting for geofractal's Python to QGIS's options dialog, and load the algorithms."""
@@ -53,23 +60,3 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
         """Return the raster formats for QGIS 4, which calls this method instead of the one above."""
         return [("GTiff", "tif")]
-
-
-class Plugin:
-    """The object through which QGIS adds and removes the provider."""
-
-    def __init__(self) -> None:
-        self._provider: Provider | None = None
-
-    def initProcessing(self) -> None:
-        if self._provider is None:
-            self._provider = Provider()
-            QgsApplication.processingRegistry().addProvider(self._provider)
-
-    def initGui(self) -> None:
-        self.initProcessing()
-
-    def unload(self) -> None:
-        if self._provider is not None:
-            QgsApplication.processingRegistry().removeProvider(self._provider)
-            self._provider = None

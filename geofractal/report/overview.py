@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 
 from geofractal.base.cached import cached
+from geofractal.display.columns import MAIN_COLUMNS
+from geofractal.display.names import band_label, distinct_names
 from geofractal.errors import InputError
-from geofractal.report.drawing.labels import band_label, distinct_names
 from geofractal.results.backdrop import Backdrop, Picture
-from geofractal.results.main_band import most_contrasting
-from geofractal.results.tables import MAIN_COLUMNS, Results
+from geofractal.results.tables import Results
 from geofractal.workflows.comparison.loading import short_sources
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
@@ -29,6 +29,22 @@ class Lead(NamedTuple):
     band: str
     method: str
     input: str
+
+
+def _most_contrasting(rows: pd.DataFrame) -> str:
+    """Return the image, such as a band, in which D differs most between the zones.
+
+    The differences are weighed against the widths of the intervals.
+    """
+    known = rows.dropna(subset=["dimension", "ci_low"])
+    if known.empty:
+        return rows["image"].iloc[0]
+    groups = known["image"]
+    weights = np.maximum(known["ci_high"] - known["ci_low"], 1e-9) ** -2
+    weighted_sums = (weights * known["dimension"]).groupby(groups).transform("sum")
+    means = weighted_sums / weights.groupby(groups).transform("sum")
+    scatter = (weights * (known["dimension"] - means) ** 2).round(9).groupby(groups, sort=False)
+    return (scatter.sum() / np.maximum(scatter.count() - 1, 1)).idxmax()
 
 
 class Overview:
@@ -88,7 +104,7 @@ class Overview:
     @cached
     def best_image(self) -> str:
         """The image in which the items' D differ most, relative to their intervals."""
-        return most_contrasting(self.rows, "image")
+        return _most_contrasting(self.rows)
 
     @cached
     def first_finding(self) -> pd.Series | None:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geofractal._version import __version__
 from geofractal.base.types import Array, PathLike
+from geofractal.display.numbers import significant
 from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.options.spelling import spelled
 from geofractal.report import figure_sets, prose
@@ -20,7 +21,6 @@ from geofractal.report.overview import Overview
 from geofractal.report.page import Page
 from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
 from geofractal.results.tables import Results
-from geofractal.results.words import significant
 from geofractal.scaling.flags import FLAGS, split_flags
 from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.ranking import rank_bands

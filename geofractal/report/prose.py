@@ -6,12 +6,13 @@ A function that returns a list of sentences returns an empty list when it has no
 import numpy as np
 import pandas as pd
 
+from geofractal.display.numbers import significant, with_interval
 from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
 from geofractal.results.record import Run
 from geofractal.results.remarks import multifractal_sentences, resampling_sentences, smooth_ground_sentences
-from geofractal.results.words import bend_sentence, count, significant, with_interval
+from geofractal.results.words import bend_sentence, count
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison.wording import flag_clause, sentence
@@ -36,7 +37,7 @@ def findings(view: Overview) -> list[str]:
         rows = rows[rows["whole_set"]]
     failures = [f"{name} could not be analysed: {reason}" for name, reason in view.run["failures"].items()]
     if rows.empty:
-        return ["No D could be measured. The flags below say why.", *failures]
+        return ["No D could be measured. The flags say why.", *failures]
     sentences = _main_feature(view) if view.request.has_main_feature else []
     if view.verdict is None:
         sentences += [
@@ -56,7 +57,7 @@ def findings(view: Overview) -> list[str]:
     sentences += bend_sentence(rows, view.run["unit"])
     if missing := len(view.rows) - len(view.measured):
         estimates = count(len(view.rows), "estimate")
-        sentences.append(f"{missing:,} of {estimates} have no D. The flags below say why.")
+        sentences.append(f"{missing:,} of {estimates} have no D. The flags say why.")
     return [*sentences, *failures, view.request.meaning]
 
 

@@ -10,13 +10,13 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from geofractal.base.types import Array, Geometries, Indices
+from geofractal.display.columns import MAIN_COLUMNS, dimension_column
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
-from geofractal.results.main_band import dimension_column
 from geofractal.results.measures import measure_columns
 from geofractal.results.painting import ZonePainter
 from geofractal.results.record import Run
-from geofractal.results.tables import MAIN_COLUMNS, Results, UndrawnFeatures
+from geofractal.results.tables import Results, UndrawnFeatures
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.three_states import with_answers
 

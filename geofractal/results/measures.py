@@ -1,11 +1,10 @@
 """The measures other than D, such as the roughness, as columns of the features and as bands of a painted raster."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import pandas as pd
 
-from geofractal.results.main_band import dimension_column
+from geofractal.display.columns import MeasureColumn, dimension_column
 from geofractal.scaling.three_states import ANSWER_COLUMNS
 
 _LABELS = ("source", "time", "zone", "line", "level", "whole_set", "band", "method")
@@ -15,20 +14,6 @@ _ABOUT_THE_FIT = (
     *("lower_limit", "upper_limit", "large_parts_dimension"),
 )
 _NOT_MEASURES = {*_LABELS, *_ABOUT_THE_FIT, *ANSWER_COLUMNS}
-
-
-class MeasureColumn(NamedTuple):
-    """Where a column of the features has its values in the estimates."""
-
-    measure: str
-    """The column of the estimates."""
-    band: str
-    method: str
-
-
-def is_interval_or_lag(measure: str) -> bool:
-    """Tell whether a column of the estimates only qualifies the value in another column."""
-    return measure.startswith(("ci_low_", "ci_high_")) or measure.endswith(("_low", "_high", "_lag"))
 
 
 def measures_in(estimates: pd.DataFrame) -> list[str]:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import Array, cut_into_tiles
+from geofractal.display.columns import MeasureColumn, dimension_column, is_interval_or_lag
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.geo.outlines import outline_labellings
 from geofractal.io.addresses import Stamp, stamps_of
 from geofractal.io.write.destination import Destination
 from geofractal.io.write.geotiff import SPARSE_STORAGE_BLOCK, STORAGE_BLOCK, geotiff_writer
-from geofractal.results.main_band import dimension_column
-from geofractal.results.measures import MeasureColumn, is_interval_or_lag, measure_columns
+from geofractal.results.measures import measure_columns
 from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
 

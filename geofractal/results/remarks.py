@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.special import bdtrc, ndtr
 
 from geofractal.base.types import Array
+from geofractal.display.numbers import significant
 from geofractal.results.record import Run
-from geofractal.results.words import count, significant
+from geofractal.results.words import count
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import NARROWEST_STRETCH
 from geofractal.scaling.selection import SLACK

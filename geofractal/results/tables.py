@@ -10,16 +10,16 @@ import geopandas as gpd
 import pandas as pd
 
 from geofractal.base.types import Names, PathLike
+from geofractal.display.columns import MAIN_COLUMNS
 from geofractal.errors import InputError, OptionError
 from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
-from geofractal.io.write.destination import check_output
+from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.fields import storable
 from geofractal.io.write.geopackage import PROFILE_HEIGHTS
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
-from geofractal.results.main_band import feature_style
 from geofractal.results.measures import measure_columns
 from geofractal.results.migration import migrate, migrate_estimates
 from geofractal.results.painting import ZonePainter
@@ -32,8 +32,6 @@ if TYPE_CHECKING:
 
 TABLE_AND_LAYER_SUFFIXES = (".csv", *result_files.FEATURE_DRIVERS)
 RESULT_SUFFIXES = (*TABLE_AND_LAYER_SUFFIXES, *TIFF_SUFFIXES)
-MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
-"""The columns of the estimates that a reader needs to quote a D."""
 _SHOWN_COLUMNS = ("source", "zone", "line", "band", "method", *MAIN_COLUMNS)
 
 
@@ -142,17 +140,7 @@ class Results(_ResultFields):
         elif self.features.empty:
             raise InputError(f"{path} cannot be written: results read from a CSV have no features.")
         elif destination.suffix == ".gpkg":
-            tables = {
-                "estimates": self.estimates,
-                "curves": self.curves,
-                "run": result_files.run_table(self.run),
-            }
-            further = {"replicates": self.replicates, "patches": self.patches, PROFILE_HEIGHTS: self._heights}
-            tables |= {name: table for name, table in further.items() if len(table)}
-            features = storable(self.features, destination, measure_columns(self.estimates))
-            result_files.write_geopackage(
-                destination, features, tables, feature_style(self.estimates, features)
-            )
+            self._write_geopackage(destination)
         elif destination.suffix not in TIFF_SUFFIXES:
             result_files.write_features(destination, self.features, measure_columns(self.estimates))
         elif self._painter is None:
@@ -163,6 +151,21 @@ class Results(_ResultFields):
         else:
             self._painter.paint(destination, self.estimates)
         return destination.path
+
+    def _write_geopackage(self, destination: Destination) -> None:
+        """Write all the tables, with the style and the findings that QGIS shows."""
+        from geofractal.report.for_qgis import style_and_findings
+
+        features = storable(self.features, destination, measure_columns(self.estimates))
+        style, findings = style_and_findings(self, features)
+        tables = {
+            "estimates": self.estimates,
+            "curves": self.curves,
+            "run": result_files.run_table(self.run, findings),
+        }
+        further = {"replicates": self.replicates, "patches": self.patches, PROFILE_HEIGHTS: self._heights}
+        tables |= {name: table for name, table in further.items() if len(table)}
+        result_files.write_geopackage(destination, features, tables, style)
 
     @public()
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Spacings
+from geofractal.display.numbers import significant
 from geofractal.engine.old_cells import old_cells_of_zones
 from geofractal.engine.surface import Surface
 from geofractal.engine.zonal import BandFits
@@ -16,7 +17,6 @@ from geofractal.estimators.support.surface.ripple import LEAST_FACTOR
 from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.results.remarks import ScaleRange
-from geofractal.results.words import significant
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.selection import SLACK
 from geofractal.workflows.base_request import Request

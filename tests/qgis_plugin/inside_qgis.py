@@ -27,6 +27,10 @@ def memory_layer(kind, rows):
     return project.addMapLayer(layer)
 
 
+def coloured_by(layer):
+    return sorted(layer.renderer().usedAttributes(core.QgsRenderContext()))
+
+
 def load_and_render(name, parameters, picture, beneath=None):
     """As the dialog does: run, load the output, style it. Gives the renderer's type, the colours drawn, the
     layers' names, and the legend."""
@@ -107,7 +111,7 @@ def write_into_a_layer_being_edited():
         (ours,) = (
             one for one in project.mapLayers().values() if one.source() == f"{path}|layername=features"
         )
-        drawn.append([name for name in ours.fields().names() if name in ours.renderer().classAttribute()])
+        drawn.append([name for name in coloured_by(ours) if not name.startswith("flags")])
     saved = own.commitChanges()
     return was_open, drawn, saved
 
@@ -196,7 +200,7 @@ def main():
     )
     seen["geojson"] = load_and_render("surface", {"INPUT": DEM, "OUTPUT": out("one.geojson")}, "one.png", DEM)
     opened = core.QgsVectorLayer(out("surface.gpkg") + "|layername=features")
-    seen["opened"] = opened.renderer().classAttribute()
+    seen["opened"] = coloured_by(opened)
     product = {"PRODUCT": out("scene/SCENE_MTL.txt"), "PRODUCT_BANDS": "nir", "OUTPUT": out("product.gpkg")}
     seen["product"] = load_and_render("surface", product, "product.png")
     run("geofractal:surface", {**product, "INPUT": OLINDA, "BANDS": [2], "OUTPUT": out("in its place.gpkg")})

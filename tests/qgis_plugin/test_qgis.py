@@ -31,7 +31,6 @@ from helpers import (
 from qgis_running import QGIS_PYTHON, environment, in_qgis, install_plugin
 
 import geofractal as gf
-from geofractal.report.overview import Overview
 
 SQUARES = [cells(top, left, top + 40, left + 40) for top in (0, 50) for left in (0, 50)]
 CLASSES = np.repeat(np.uint8([1, 2, 9]), 32) + np.zeros((96, 1), np.uint8)
@@ -192,14 +191,14 @@ def test_a_model_chains_three_algorithms_and_names_its_outputs(work, seen):
 
 def test_outputs_load_styled(seen):
     assert (seen["zones"][0], seen["contours"][0], seen["map"][0]) == (
-        "graduatedSymbol",
-        "graduatedSymbol",
+        "RuleRenderer",
+        "RuleRenderer",
         "singlebandpseudocolor",
     )
-    assert seen["geojson"][0] == "graduatedSymbol" and len(set(seen["geojson"][3])) == 6
+    assert seen["geojson"][0] == "RuleRenderer" and len(set(seen["geojson"][3])) == 5
     # One zone covers the whole DEM, which still shows through it.
     assert len(seen["geojson"][1]) > 50 and len(seen["map"][1]) > 100
-    assert seen["pattern"][0] == "graduatedSymbol" and len(seen["pattern"][1]) >= 2
+    assert seen["pattern"][0] == "RuleRenderer" and len(seen["pattern"][1]) >= 2
 
 
 def test_a_figure_and_a_report_are_drawn_from_stored_results(seen, work):
@@ -208,13 +207,14 @@ def test_a_figure_and_a_report_are_drawn_from_stored_results(seen, work):
     assert "function setUpMap" in (work / "again.html").read_text(encoding="utf-8")
 
 
-def test_layers_are_named_and_styled_by_the_band_in_which_the_zones_differ_most(seen, work):
+def test_layers_are_named_and_styled_by_the_first_finding(seen, work):
     assert seen["zones"][2] == ["olinda D (variogram)", "olinda D (variogram): estimates"]
-    assert seen["map"][2] == ["jacksboro_dem map of D (variogram)"] and seen["compared"] == [
+    assert seen["map"][2] == ["jacksboro_dem map of roughness and D (variogram)"] and seen["compared"] == [
         "olinda D (variogram) compared"
     ]
-    band = Overview(gf.read_results(work / "surface.gpkg")).best_image
-    assert seen["zones"][3][0].startswith(f"D ({band}, variogram)") and f"D_b{band[-1]}_" in seen["opened"]
+    measure, band = gf.compare(work / "surface.gpkg", by="zone").findings.iloc[0][["measure", "band"]]
+    assert f"({measure} at 28.5 m, band {band})" in seen["zones"][3][0]
+    assert f"{measure}_b{band}_variogram" in seen["opened"]
 
 
 def test_a_product_and_several_results_can_be_chosen(seen, work):

@@ -113,7 +113,7 @@ def test_each_unfit_python_is_passed_over_and_a_failed_repair_loses_nothing(
 def test_the_plugin_keeps_the_rules_for_qt6():
     """Those of QGIS's pyqt5_to_pyqt6.py: Qt through qgis.PyQt, enums by their scope, and none of the removed names."""
     removed = {"exec_", "QRegExp", "qApp", "QVariant", "QDesktopWidget", "resources_rc"}
-    for path in (ROOT / "geofractal/qgis_plugin").glob("*.py"):
+    for path in [*ROOT.glob("geofractal/qgis_plugin/**/*.py"), *ROOT.glob("geofractal/display/*.py")]:
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 9))))
         scopes = {node.value for node in nodes if isinstance(node, ast.Attribute)}
         scopes |= {node.body for node in nodes if isinstance(node, ast.Lambda)}

@@ -26,8 +26,8 @@ from matplotlib import font_manager, pyplot
 from scipy import stats
 
 import geofractal as gf
-from geofractal.qgis_plugin.qml import colour_range
-from geofractal.report.drawing.labels import distinct_names
+from geofractal.display.colours import colour_range
+from geofractal.display.names import distinct_names
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 """The perimeter-area dimension of patches, as FRAGSTATS defines it (PAFRAC)."""
 
 import numpy as np
-from scipy import ndimage, stats
+from scipy import ndimage
 
 from geofractal.base.types import Array, BoolArray
 
@@ -45,6 +45,9 @@ def perimeter_area_fit(areas: Array, perimeters: Array) -> list[float]:
     """Regress log area on log perimeter, and return the ``COLUMNS``: the count, PAFRAC and its 95% interval."""
     if len(areas) < FEWEST_PATCHES or np.ptp(perimeters) < 1e-9 * perimeters.max():
         return [len(areas), np.nan, np.nan, np.nan]
+    # This import takes half a second, and every run that writes a GeoPackage loads this module.
+    from scipy import stats
+
     fit = stats.linregress(np.log(perimeters), np.log(areas))
     half = stats.t.ppf(0.975, len(areas) - 2) * fit.stderr
     with np.errstate(divide="ignore"):

@@ -57,7 +57,7 @@ def set_style(database: sqlite3.Connection, qml: str | None) -> None:
         database.execute(
             f"INSERT INTO main.{TABLE} (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, "
             "styleQML, styleSLD, description, owner, useAsDefault) "
-            "VALUES ('', '', 'features', 'geom', 'geofractal', ?, '', 'Coloured by D', 'geofractal', "
+            "VALUES ('', '', 'features', 'geom', 'geofractal', ?, '', 'Coloured by the first finding', 'geofractal', "
             f"NOT EXISTS (SELECT 1 FROM main.{TABLE} WHERE f_table_name = 'features' AND useAsDefault))",
             (qml,),
         )

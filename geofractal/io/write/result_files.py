@@ -5,7 +5,7 @@ import json
 import re
 import sqlite3
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -266,11 +266,11 @@ def _insert_rows(database: sqlite3.Connection, name: str, table: pd.DataFrame) -
             database.execute(insert, part.ravel().tolist())
 
 
-def run_table(run: Mapping[str, object]) -> pd.DataFrame:
-    """Return the run record as a table of one row. Texts and integers stay plain, and other values become JSON."""
+def run_table(run: Mapping[str, object], findings: Sequence[str]) -> pd.DataFrame:
+    """Return the run record and its findings as one row. Texts and integers stay plain, and the rest becomes JSON."""
     row = {
         key: value if isinstance(value, str | int) else json.dumps(value, ensure_ascii=False)
-        for key, value in run.items()
+        for key, value in {**run, "findings": findings}.items()
     }
     return pd.DataFrame([row])
 
@@ -292,6 +292,8 @@ def read_geopackage(
                 f"{path} is in format {run['format_version']}, from geofractal {run['package_version']}. "
                 f"This version reads formats up to {FORMAT_VERSION}: upgrade geofractal."
             )
+        # The findings are stored for QGIS. They follow from the tables, and are made again at each write.
+        run.pop("findings", None)
         run |= {key: json.loads(run[key]) for key in ("inputs", "options", "failures")}
         features, estimates, curves = (
             pyogrio.read_dataframe(path, layer=name) for name in LAYERS_OF_EVERY_RESULT[:3]

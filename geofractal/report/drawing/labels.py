@@ -5,8 +5,7 @@ All lengths are in points, which are 1/72 of an inch.
 
 import math
 import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -23,7 +22,6 @@ Keys = list[tuple[Artist, str]]
 LINE_HEIGHT = 1.25
 """The height of a line of text, as a multiple of the size of its font."""
 _NO_BREAK = "\N{NO-BREAK SPACE}"
-_LONGEST_NAME = 48
 _USUAL_HEIGHT = 0.6
 """The least height of most axes, as a share of their width."""
 _LEGEND_SHARE = 0.45
@@ -37,30 +35,6 @@ _LEGEND: dict[str, Any] = {
     "borderpad": 0,
     "borderaxespad": 0,
 }
-
-
-def distinct_names(names: Iterable[object]) -> dict[str, str]:
-    """Return each name as one line that is short enough for a figure. Names that would then be equal are numbered."""
-    labels = {str(name): _shortened(str(name)) for name in names}
-    totals = Counter(labels.values())
-    seen = Counter[str]()
-    for name, short in labels.items():
-        if totals[short] > 1:
-            seen[short] += 1
-            labels[name] = f"{short} ({seen[short]})"
-    return labels
-
-
-def _shortened(name: str) -> str:
-    name = " ".join("".join(letter if letter.isprintable() else " " for letter in name).split())
-    if len(name) <= _LONGEST_NAME:
-        return name
-    # Long names mostly differ at their ends.
-    return f"{name[: _LONGEST_NAME // 2]}…{name[1 - _LONGEST_NAME // 2 :]}"
-
-
-def band_label(band: object) -> str:
-    return f"band {band}" if str(band).isdigit() else str(band)
 
 
 def font(size_setting: Any) -> FontProperties:

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from geofractal.display.names import band_label, distinct_names
 from geofractal.errors import InputError
 from geofractal.report.choice import Choice, is_chosen, joined_names, with_interval_columns
 from geofractal.report.drawing.dots import draw_dots
-from geofractal.report.drawing.labels import add_legend, band_label, distinct_names, label_axes, unbroken
+from geofractal.report.drawing.labels import add_legend, label_axes, unbroken
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import (

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from geofractal.display.numbers import with_interval
 from geofractal.report.drawing.labels import Keys, add_legend, label_axes, unbroken
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import Style, changed, ink, line_width, marker_size, paper, series_style
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
-from geofractal.results.words import with_interval
 
 if TYPE_CHECKING:
     from geofractal.scaling.estimate import Estimate

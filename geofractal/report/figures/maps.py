@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from geofractal.base.types import Array, BoolArray
+from geofractal.display.colours import colour_range
 from geofractal.errors import InputError
-from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.choice import (
     Choice,
     chosen_rows,
@@ -47,9 +47,7 @@ def colour_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float]:
         return 0.0, 1.0
     widths = (high - low).dropna()
     width = widths.median() if len(widths) else 0
-    if measure == "dimension":
-        return colour_range(known.tolist(), width)
-    return colour_range(known.tolist(), width, narrowest=0.01 * known.abs().median() or 1e-9)
+    return colour_range(known.tolist(), width, measure)
 
 
 def are_doubtful(rows: pd.DataFrame) -> BoolArray:

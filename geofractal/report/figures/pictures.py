@@ -11,11 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
 from geofractal.base.types import Array
+from geofractal.display.names import band_label, distinct_names
 from geofractal.errors import InputError
 from geofractal.geo.longitudes import gathered, mended, reprojected, turn_holding
 from geofractal.report.choice import Choice, chosen_rows, require_one
 from geofractal.report.drawing.geography import draw_outlines, draw_raster, extent_of, frame_map, stretch_of
-from geofractal.report.drawing.labels import Keys, add_legend, band_label, distinct_names
+from geofractal.report.drawing.labels import Keys, add_legend
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.placing import name_points
 from geofractal.report.drawing.style import (

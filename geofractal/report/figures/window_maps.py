@@ -13,14 +13,16 @@ import pyproj
 from matplotlib.axes import Axes
 
 from geofractal.base.types import Array
+from geofractal.display.colours import colour_range
+from geofractal.display.names import band_label
+from geofractal.display.numbers import significant
 from geofractal.engine.running import Runner
 from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
 from geofractal.io.addresses import local_addresses
 from geofractal.io.raster.stores import open_dataset
-from geofractal.qgis_plugin.qml import colour_range
 from geofractal.report.drawing.geography import add_colour_bar, draw_raster, frame_map
-from geofractal.report.drawing.labels import add_legend, band_label
+from geofractal.report.drawing.labels import add_legend
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.figures.pictures import (
     MOST_VERTICES,
@@ -33,7 +35,6 @@ from geofractal.report.figures.pictures import (
 from geofractal.report.outlines import outlines_of
 from geofractal.results.backdrop import IMAGE_CELLS
 from geofractal.results.record import Run
-from geofractal.results.words import significant
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.maps.files import RUN_TAG
 from geofractal.workflows.reopening import reopened_backdrop, silently

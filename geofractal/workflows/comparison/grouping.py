@@ -9,6 +9,7 @@ import pandas as pd
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, BoolArray
+from geofractal.display.columns import interval_columns
 from geofractal.scaling.flags import split_flags
 from geofractal.scaling.intervals import Z95
 from geofractal.workflows.comparison.locations import Locations
@@ -25,14 +26,7 @@ from geofractal.workflows.comparison.statistics import (
     modified_f,
     modified_t,
 )
-from geofractal.workflows.comparison.strata import (
-    IMAGE_KEYS,
-    MOST_GROUPS_PAIRED,
-    interval_columns,
-    other_keys,
-    split,
-    where,
-)
+from geofractal.workflows.comparison.strata import IMAGE_KEYS, MOST_GROUPS_PAIRED, other_keys, split, where
 
 _SAME_LAG = 1.05
 """Roughness grows with the lag, so two groups' roughness is compared only if their lags agree within this factor."""

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from geofractal.display.numbers import significant
 from geofractal.errors import listing
-from geofractal.results.words import count, significant
+from geofractal.results.words import count
 from geofractal.scaling.flags import UNFIT_TO_RANK, split_flags
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison import wording

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from geofractal.display.columns import interval_columns
 from geofractal.errors import OptionError, whole
 from geofractal.workflows.comparison.loading import KEYS
 
@@ -76,10 +77,6 @@ def usual_strata(rows: pd.DataFrame, by: str, column: str) -> list[str]:
     has_several_rows = rows.groupby([*strata, by]).size().max() > 1
     has_intervals = rows.reindex(columns=interval_columns(column)).notna().all(axis=1).any()
     return strata if has_several_rows or has_intervals else methods
-
-
-def interval_columns(column: str) -> list[str]:
-    return ["ci_low", "ci_high"] if column == "dimension" else [f"{column}_low", f"{column}_high"]
 
 
 def where(table: pd.DataFrame, labels: dict[str, object]) -> pd.DataFrame:

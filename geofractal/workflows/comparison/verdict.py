@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.cached import cached
+from geofractal.display.numbers import significant
 from geofractal.results.tables import Results
-from geofractal.results.words import count, significant
+from geofractal.results.words import count
 from geofractal.workflows.comparison import remarks, wording
 from geofractal.workflows.comparison.findings import findings_of, pair_keys, pairs_in
 from geofractal.workflows.comparison.grouping import Grouping

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geofractal.display.numbers import significant
 from geofractal.errors import listing
-from geofractal.results.words import p_text, significant
+from geofractal.results.words import p_text
 from geofractal.scaling.flags import UNFIT_TO_RANK, is_unfit, split_flags
 from geofractal.workflows.comparison.findings import FINDING_COLUMNS
 

@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
+from geofractal.display.colours import colour_range
+from geofractal.display.raster_styles import dimension_style, roughness_style
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.engine.tiling import TileByTile
@@ -32,7 +34,6 @@ from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import staged
 from geofractal.options.docstrings import public
-from geofractal.qgis_plugin.qml import colour_range, dimension_style, roughness_style
 from geofractal.results.record import Run
 from geofractal.results.remarks import ScaleRange, is_smoother_than_fractal, smooth_map_sentences
 from geofractal.scaling.intervals import Z95

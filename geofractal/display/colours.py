@@ -1,0 +1,38 @@
+"""The colours of a measure on a map, and the range of values that they span."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Sequence
+
+_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_MAGMA = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
+WATER_BLUE = "#1f78d1"
+_NARROWEST_RANGE_OF_D = 0.05
+_NARROWEST_SHARE = 0.01
+"""For any other measure than D, the colours span at least this share of the median value."""
+_VALUES_PER_OUTLIER = 50
+"""For every this many values, the range of colours ignores one extreme value at each end."""
+
+
+def ramp_of(measure: str) -> Sequence[str]:
+    """Return five colours from dark to light. D has its own, so that it is not mistaken for another measure."""
+    return _VIRIDIS if measure == "dimension" else _MAGMA
+
+
+def colour_range(
+    values: Sequence[float], interval_width: float, measure: str = "dimension"
+) -> tuple[float, float]:
+    """Return the range of values that the colours span, which ignores the most extreme 2% at each end.
+
+    The range is at least as wide as a confidence interval, or the colours would show differences that are not real.
+    """
+    ordered = sorted(values)
+    outliers = len(ordered) // _VALUES_PER_OUTLIER
+    low, high = ordered[outliers], ordered[-1 - outliers]
+    if measure == "dimension":
+        narrowest = _NARROWEST_RANGE_OF_D
+    else:
+        narrowest = _NARROWEST_SHARE * statistics.median(map(abs, ordered)) or 1e-9
+    margin = max(max(interval_width, narrowest) - (high - low), 0) / 2
+    return low - margin, high + margin

@@ -1,0 +1,125 @@
+"""The names of the columns of results, and where the layer of features holds each value of the estimates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .names import band_label
+
+MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
+"""The columns of the estimates that a reader needs to quote a D."""
+_SHAPEFILE_NAME_LENGTH = 10
+
+
+class MeasureColumn(NamedTuple):
+    """Where a column of the features has its values in the estimates."""
+
+    measure: str
+    """The column of the estimates."""
+    band: str
+    method: str
+
+
+def dimension_column(band: str, method: str) -> str:
+    """Return the name of the features' column of D for a band and a method, such as ``D_B4_variogram``."""
+    if not band:
+        return f"D_{method}"
+    return f"D_{'b' if band.isdigit() else ''}{band}_{method}"
+
+
+def interval_columns(measure: str) -> tuple[str, str]:
+    """Return the names of the columns of the estimates that hold the ends of a measure's interval."""
+    if measure.startswith("dimension") and not measure.startswith("dimension_q"):
+        direction = measure.removeprefix("dimension")
+        return f"ci_low{direction}", f"ci_high{direction}"
+    return f"{measure}_low", f"{measure}_high"
+
+
+def is_interval_or_lag(measure: str) -> bool:
+    """Tell whether a column of the estimates only qualifies the value in another column."""
+    return measure.startswith(("ci_low", "ci_high")) or measure.endswith(("_low", "_high", "_lag"))
+
+
+@dataclass(frozen=True)
+class FeatureColumns:
+    """The fields of a layer of features that hold values of the estimates."""
+
+    fields: Mapping[MeasureColumn, str]
+    """The field that holds each value."""
+    key: str
+    """The field "zone" or "line", which names the features."""
+    unit: str = ""
+    """The unit of the scales, if it is known."""
+
+    @classmethod
+    def of(
+        cls,
+        names: Collection[str],
+        measures: Iterable[str],
+        series: Sequence[tuple[str, str]],
+        unit: str = "",
+    ) -> FeatureColumns:
+        """Find the fields among ``names`` for these columns of the estimates and these pairs of band and method."""
+        present = set(names)
+        fields = {}
+        for measure in measures:
+            for band, method in series:
+                name = dimension_column(band, method)
+                if measure != "dimension":
+                    name = measure + name.removeprefix("D")
+                # Lines hold some values of their first method only under plain names.
+                if name not in present and measure in MAIN_COLUMNS and (band, method) == series[0]:
+                    name = measure
+                if name in present:
+                    fields[MeasureColumn(measure, band, method)] = name
+        # The fields of the user's own layer come after the key, and may have the name of the other key.
+        key = next((name for name in names if name in ("zone", "line")), "")
+        return cls(fields, key, unit)
+
+    @classmethod
+    def from_names(cls, names: Sequence[str], methods: Iterable[str]) -> FeatureColumns:
+        """Find the fields by their names alone, for a format that has no table of estimates.
+
+        A shapefile has cut the names short, so there only the first D is found.
+        """
+        pattern = re.compile(f"D_(?:(?:b(?=\\d+_))?(.+?)_)??({'|'.join(methods)})")
+        series = [(match[1] or "", match[2]) for match in map(pattern.fullmatch, names) if match]
+        if series:
+            ending = dimension_column(*series[0]).removeprefix("D")
+            measures = [name.removesuffix(ending) for name in names if name.endswith(ending)]
+            return cls.of(names, [*MAIN_COLUMNS, *(name for name in measures if name != "D")], series)
+        found = cls.of(names, MAIN_COLUMNS, [("", "")])
+        for name in (name for name in names if name.startswith("D_")):
+            cut = {
+                MeasureColumn(measure, "", ""): (measure + name[1:])[:_SHAPEFILE_NAME_LENGTH]
+                for measure in ("ci_low", "ci_high", "flags")
+            }
+            if set(cut.values()) <= set(names):
+                return cls({MeasureColumn("dimension", "", ""): name, **cut}, found.key)
+        return found
+
+    def field(self, measure: str, beside: MeasureColumn) -> str:
+        """Return the field of a measure in the band and method of ``beside``, or an empty string if there is none."""
+        return self.fields.get(beside._replace(measure=measure), "")
+
+    @property
+    def measures(self) -> list[str]:
+        """The measures by which the features can be coloured, with D and the roughness first."""
+        names = dict.fromkeys(column.measure for column in self.fields)
+        kept = [name for name in names if name not in MAIN_COLUMNS[1:] and not is_interval_or_lag(name)]
+        return sorted(kept, key=lambda name: (name != "dimension", name != "roughness"))
+
+    def series_labels(self) -> dict[tuple[str, str], str]:
+        """Return the words for each pair of band and method. They omit a lone method, and a DEM's only band."""
+        series = list(dict.fromkeys((band, method) for _, band, method in self.fields))
+        bands, methods = ({pair[part] for pair in series} for part in (0, 1))
+        labels = {}
+        for band, method in series:
+            words = [band_label(band)] if band and bands != {"1"} else []
+            if len(methods) > 1:
+                words.append(method)
+            labels[band, method] = ", ".join(words)
+        return labels
