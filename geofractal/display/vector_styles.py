@@ -54,6 +54,7 @@ class ResultLayer:
         return self._style(shown, "MapTips")
 
     def _style(self, shown: MeasureColumn, categories: str, *parts: str) -> str:
+        """Return a style with the colours and the map tip. ``categories`` names what it sets besides the colours."""
         tip = map_tip(self.columns, shown, self.read)
         if not self.geometry_dimension:
             return document(categories, tip, *parts)

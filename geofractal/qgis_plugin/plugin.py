@@ -21,7 +21,7 @@ class Plugin:
     """The object through which QGIS adds and removes everything that the plugin offers."""
 
     def __init__(self, iface: Any) -> None:
-        """``iface`` is QGIS's interface, or None where QGIS has no window, as in qgis_process."""
+        """Keep QGIS's interface, which is None where QGIS has no window, as in qgis_process."""
         self._iface = iface
         self._provider: Provider | None = None
         self._undo: list[Callable[[], object]] = []

@@ -48,7 +48,7 @@ class ReportTask(core.QgsTask):
     """A background task that writes the report of stored results to a temporary file."""
 
     def __init__(self, file: ResultFile, layer_name: str, when_done: Callable[[str, str], None]) -> None:
-        """``when_done`` is called on the main thread with the report's path and an error message. One is empty."""
+        """Prepare the task. At its end, ``when_done`` gets the report's path and an error, of which one is empty."""
         super().__init__(f"Writing the report on {layer_name}")
         self._results = file.path
         self._report = temporary_file(layer_name, ".html")

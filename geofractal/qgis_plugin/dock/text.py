@@ -92,7 +92,7 @@ def caption(file: ResultFile, estimates: Sequence[Row], curves: Sequence[Curve])
     )
     sentences = [f"Brackets hold 95% intervals. D is fitted to the filled points {where}."]
     if any(len(curve.fits) > 1 for curve in curves):
-        sentences.append("Each direction has its own fitted line, and the lines share one slope.")
+        sentences.append("Each direction has its own fitted line, and the lines share one D.")
     if lag := _span(measured, "roughness_lag"):
         sentences.append(
             f"The roughness is the RMS difference at a lag of {lag} {unit}, in the unit of the input."
