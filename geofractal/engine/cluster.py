@@ -1,7 +1,6 @@
 """Running tasks on a Dask cluster, whose workers may arrive late or be lost during the run."""
 
 import logging
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -9,11 +8,9 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
-from geofractal.base.types import Array, Item, Outcome
+from geofractal.base.types import Item, Outcome
 from geofractal.errors import GeofractalError, OptionError, warn
 
 if TYPE_CHECKING:
@@ -79,7 +76,6 @@ def map_on_cluster(
     what a tile costs a worker, so the items are sent in batches if their ``total`` is given.
     """
     from distributed import KilledWorker, wait
-    from distributed.protocol.pickle import dumps
 
     remaining = iter(items)
     workers = _Workers(client)
@@ -91,7 +87,7 @@ def map_on_cluster(
             size = min(max(total // batches, 1), _LARGEST_BATCH)
             while room > 0 and (batch := list(islice(remaining, size))):
                 with _scheduler_errors(client):
-                    waiting.append(client.submit(_run_batch, dumps((task, batch)), pure=False))
+                    waiting.append(client.submit(_Batch.run, _Batch(task, batch), pure=False))
                 room -= 1
             if not waiting:
                 return
@@ -113,10 +109,15 @@ def map_on_cluster(
         waiting.clear()
 
 
-def _run_batch(parcel: bytes) -> list[object]:
-    """Run a batch on a worker. The batch travels as bytes, or the scheduler would unpack it and pack it again."""
-    task, items = pickle.loads(parcel)
-    return list(map(task, items))
+@dataclass(frozen=True)
+class _Batch:
+    """A task with some of its items. Dask would search a plain list of the items for futures."""
+
+    task: Callable[[Any], object]
+    items: list[Any]
+
+    def run(self) -> list[object]:
+        return list(map(self.task, self.items))
 
 
 def _lost() -> GeofractalError:
@@ -173,26 +174,3 @@ def _without_library_logs() -> Iterator[None]:
     finally:
         for log, level in levels.items():
             log.setLevel(level)
-
-
-def only_rows(table: Array, rows: Array) -> Array:
-    """Return a stand-in for a table that is pickled as these rows alone, and unpickled with zeros in the others."""
-    return cast(Array, _SomeRows(len(table), rows, table[rows]))
-
-
-@dataclass(frozen=True)
-class _SomeRows:
-    """Some rows of a table that has ``count`` rows in all."""
-
-    count: int
-    rows: Array
-    values: Array
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _whole_table, (self.count, self.rows, self.values)
-
-
-def _whole_table(count: int, rows: Array, values: Array) -> Array:
-    table = np.zeros((count, *values.shape[1:]), values.dtype)
-    table[rows] = values
-    return table

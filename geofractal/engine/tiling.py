@@ -15,7 +15,6 @@ import numpy as np
 
 from geofractal.base.cached import cached
 from geofractal.base.types import BoolArray, Bounds, Indices, Outcome, Window, cut_into_tiles
-from geofractal.engine.cluster import only_rows
 from geofractal.engine.running import Runner
 from geofractal.engine.surface import SelectableSurface, Surface
 from geofractal.kernels.bundles import bundled
@@ -124,6 +123,22 @@ class _HeldCutout(Cutout):
         return super()._labelled_bundles() if self._held is None else iter(self._held)
 
 
+@dataclass(frozen=True)
+class _SentCutout:
+    """A cutout on its way to a Dask worker. Its layout has only the rows of ``zones``, out of ``zone_count`` rows."""
+
+    cutout: Cutout
+    zones: Indices
+    zone_count: int
+
+    def restored(self) -> Cutout:
+        """Return the cutout with a row of the layout for every zone. The rows that were not sent are zero."""
+        layout = self.cutout.layout
+        table = np.zeros((self.zone_count, layout.zones.shape[1]), layout.zones.dtype)
+        table[self.zones] = layout.zones
+        return replace(self.cutout, layout=layout._replace(zones=table))
+
+
 Job = Callable[[Cutout], Outcome]
 """The work of one pass on one cutout. It may be sent to a Dask worker, so it must be picklable."""
 
@@ -159,7 +174,7 @@ class TileByTile:
         tiles = cut_into_tiles(self.surface.shape, shape, within=_overlaps(bounds, footprint)[1])
         cut = self._cutter(needs)
 
-        def task(tile: Window) -> tuple[Job[Outcome], Cutout]:
+        def task(tile: Window) -> tuple[Job[Outcome], Cutout | _SentCutout]:
             zones = wanted[tile.grow(_PAST_BOUNDS).meets(bounds)]
             core = tile.overlap(_window_around(self.zoning.bounds[zones]))
             core = core.overlap(Window.around(footprint[core.meets(footprint)]))
@@ -172,30 +187,31 @@ class TileByTile:
         cut = self._cutter(needs)
         return self.runner.map(_do, ((job, cut(core, None)) for core in cores), len(cores))
 
-    def _cutter(self, needs: PassNeeds) -> Callable[[Window, Indices | None], Cutout]:
+    def _cutter(self, needs: PassNeeds) -> Callable[[Window, Indices | None], Cutout | _SentCutout]:
         """Return the function that makes the cutouts of one pass, from a core and the zones to label, or None."""
         # Every tile reads the same bands, so that neighbouring tiles share their decoded storage blocks.
         surface = cast(SelectableSurface, self.surface).only(needs.bands) if needs.bands else self.surface
         bands = needs.bands or range(len(surface.encodings))
         layout = SlotLayout.of(self.zoning.blocks, needs.lattice)
 
-        def cut(core: Window, zones: Indices | None) -> Cutout:
+        def cut(core: Window, zones: Indices | None) -> Cutout | _SentCutout:
             window = needs.halo.around(core)
             cutout = Cutout(surface, bands, self.zoning.labeller.part(window, zones), layout, core, window)
             if self.runner.client is None:
                 return cutout
             # A worker gets only what this tile needs, or the bytes sent would grow as the tiles times the zones.
-            near = only_rows(
-                layout.zones, np.flatnonzero(window.grow(_PAST_BOUNDS).meets(self.zoning.bounds))
+            near = np.flatnonzero(window.grow(_PAST_BOUNDS).meets(self.zoning.bounds))
+            part = replace(
+                cutout, surface=surface.part(window), layout=layout._replace(zones=layout.zones[near])
             )
-            return replace(cutout, surface=surface.part(window), layout=layout._replace(zones=near))
+            return _SentCutout(part, near, len(layout.zones))
 
         return cut
 
 
-def _do(task: tuple[Job[Outcome], Cutout]) -> Outcome:
+def _do(task: tuple[Job[Outcome], Cutout | _SentCutout]) -> Outcome:
     job, cutout = task
-    return job(cutout)
+    return job(cutout.restored() if isinstance(cutout, _SentCutout) else cutout)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,15 @@
 """A cache of compiled kernels on disk that never fails a run. A damaged entry is compiled again and replaced."""
 
 import logging
-import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
+from numba.core import caching
 
+_CHECKSUM_BYTES = 4
 _has_reported = False
 
 
@@ -48,6 +49,10 @@ class _KernelCache(caching.FunctionCache):
             _report(f"The compiled kernels cannot be saved in {self.cache_path} ({error.strerror or error})")
 
 
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM_BYTES)
+
+
 class _CheckedFiles(caching.IndexDataCacheFile):
     """The index (``.nbi``) and the machine code (``.nbc``) of one kernel, where a damaged file counts as absent.
 
@@ -57,18 +62,25 @@ class _CheckedFiles(caching.IndexDataCacheFile):
     """
 
     def save(self, key: object, code: object) -> None:
-        content = serialize.dumps((self._label(key), code))
-        super().save(key, (zlib.crc32(content), content))
+        super().save(key, (self._label(key), code))
 
     def load(self, key: object) -> object:
-        # Unpickling a damaged file can raise an exception of any class.
+        # Reading a file of another release can raise an exception of any class.
         with suppress(Exception):
-            checksum, content = super().load(key)
-            if checksum == zlib.crc32(content):
-                label, code = pickle.loads(content)
-                if label == self._label(key):
-                    return code
+            label, code = super().load(key)
+            if label == self._label(key):
+                return code
         return None
+
+    def _dump(self, entry: object) -> bytes:
+        # The checksum comes last, where numba's own reader does not look.
+        content = super()._dump(entry)
+        return content + _checksum(content)
+
+    def _load_data(self, name: str) -> object:
+        stored = Path(self._data_path(name)).read_bytes()
+        is_sound = _checksum(stored[:-_CHECKSUM_BYTES]) == stored[-_CHECKSUM_BYTES:]
+        return super()._load_data(name) if is_sound else None
 
     def _label(self, key: object) -> tuple[object, ...]:
         return self._version, self._source_stamp, key

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -141,9 +142,10 @@ def test_a_wait_for_workers_is_visible_and_ends_in_one_line(ending, said):
 def test_a_task_carries_only_the_zones_of_its_tiles(client, monkeypatch):
     submit, sizes = client.submit, []
 
-    def weighed(function, parcel, **options):
-        sizes.append(len(parcel))
-        return submit(function, parcel, **options)
+    def weighed(function, batch, **options):
+        # The scheduler unpickles a task, and pickles it again for the worker.
+        sizes.append(len(pickle.dumps(pickle.loads(pickle.dumps(batch)))))
+        return submit(function, batch, **options)
 
     monkeypatch.setattr(client, "submit", weighed)
     options = {"grid": 400, "method": "madogram", "detrend": True, "tile_size": 40, "scales": (70, 200)}

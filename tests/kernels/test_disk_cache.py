@@ -68,6 +68,15 @@ def test_a_damaged_file_is_compiled_again_and_replaced(cache, new_kernel, suffix
         assert scaled(2) == 6 and scaled.stats.cache_hits.total() == times_loaded
 
 
+def test_machine_code_without_its_checksum_is_not_used(cache, new_kernel):
+    new_kernel()(1)
+    (file,) = cache.rglob("*.nbc")
+    # numba itself could still read this file.
+    file.write_bytes(file.read_bytes()[:-4])
+    scaled = new_kernel()
+    assert scaled(2) == 6 and scaled.stats.cache_hits.total() == 0
+
+
 def test_a_full_disk_gives_the_result_and_one_note(cache, new_kernel, monkeypatch, caplog):
     fill_the_disk_after_the_index(monkeypatch)
     scaled = new_kernel()
