@@ -4,13 +4,12 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from urllib.parse import parse_qs
-from xml.etree import ElementTree
 
 from geofractal.base.secrets import note_secrets, without_secrets
 from geofractal.errors import InputError
+from geofractal.io.safe_xml import XmlEntityError, parse_xml
 
 _ARCHIVE = re.compile(r"(?:/vsi(?:zip|tar|gzip|7z|rar)/\{?)+|(?:zip|tar|gzip|file)(?:\+file)?://")
 """The prefixes, in GDAL's and rasterio's spellings, that come before the path of a local archive or file."""
@@ -121,15 +120,23 @@ def _sidecars(path: Path) -> list[Path]:
 
 def _sources_of_vrt(path: Path) -> list[str]:
     """Return the addresses that a raster or vector VRT may refer to, or [] if the file is not a VRT."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(1024)
+            if not re.search(rb"<(VRTDataset|OGRVRTDataSource)", start):
+                return []
+            root = parse_xml(start + file.read())
+    except XmlEntityError as error:
+        # Without the list of its sources, an output could replace one of them.
+        raise InputError(f"{path} is not a readable VRT: {error}") from None
+    except (OSError, ValueError):
+        return []
     sources = []
-    with suppress(OSError, ElementTree.ParseError), path.open("rb") as file:
-        if re.search(rb"<(VRTDataset|OGRVRTDataSource)", file.read(1024)):
-            file.seek(0)
-            for element in ElementTree.parse(file).iter():
-                if element.tag.lower() in _VRT_SOURCE_TAGS and element.text:
-                    # The name may be meant as written or relative to the VRT, and may follow a driver's prefix.
-                    names = element.text.strip().replace('"', "").split(":")
-                    sources += [element.text.strip(), *(str(path.parent / name) for name in names if name)]
+    for element in root.iter():
+        if element.tag.lower() in _VRT_SOURCE_TAGS and element.text:
+            # The name may be meant as written or relative to the VRT, and may follow a driver's prefix.
+            names = element.text.strip().replace('"', "").split(":")
+            sources += [element.text.strip(), *(str(path.parent / name) for name in names if name)]
     return sources
 
 

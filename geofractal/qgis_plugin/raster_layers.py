@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 from qgis import core
+from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
 from .call import Call
 from .vector_layers import temporary_file
@@ -91,26 +93,44 @@ def _virtual_copy(
     A VRT declares one nodata value, and can turn one more value into nodata. So each added value takes another VRT,
     which reads the previous one.
     """
-    from xml.etree import ElementTree
-
     from osgeo import gdal
 
     copy = temporary_file(layer.name(), ".vrt")
     gdal.Translate(copy, path, format="VRT", outputSRS=crs and crs.toWkt()).FlushCache()
-    document = ElementTree.parse(copy)
+    document = QDomDocument()
+    document.setContent(Path(copy).read_bytes())
+    bands = [child for child in _children(document.documentElement()) if child.tagName() == "VRTRasterBand"]
+    if len(bands) < len(nodata):
+        raise core.QgsProcessingException(
+            f"The CRS and nodata in the properties of {layer.name()} cannot be passed on. "
+            "Export the layer, and measure the exported file."
+        )
     for index in range(max(1, *(len(band.added) for band in nodata))):
-        for element, (added, drops_declared) in zip(document.findall("VRTRasterBand"), nodata):
-            for child in list(element):
-                is_dropped_nodata = child.tag == "NoDataValue" and drops_declared and index == 0
-                if child.tag.endswith("Source") or is_dropped_nodata:
-                    element.remove(child)
-            source = ElementTree.SubElement(element, "ComplexSource")
-            ElementTree.SubElement(source, "SourceFilename").text = path
-            ElementTree.SubElement(source, "SourceBand").text = element.get("band")
+        for element, (added, drops_declared) in zip(bands, nodata):
+            for child in _children(element):
+                is_dropped_nodata = child.tagName() == "NoDataValue" and drops_declared and index == 0
+                if child.tagName().endswith("Source") or is_dropped_nodata:
+                    element.removeChild(child)
+            source = _add_child(element, "ComplexSource")
+            _add_child(source, "SourceFilename", path)
+            _add_child(source, "SourceBand", element.attribute("band"))
             for value in added[index : index + 1]:
-                if element.find("NoDataValue") is None:
-                    ElementTree.SubElement(element, "NoDataValue").text = repr(value)
-                ElementTree.SubElement(source, "NODATA").text = repr(value)
+                if element.firstChildElement("NoDataValue").isNull():
+                    _add_child(element, "NoDataValue", repr(value))
+                _add_child(source, "NODATA", repr(value))
         path = temporary_file(layer.name(), ".vrt")
-        document.write(path, encoding="utf-8")
+        Path(path).write_bytes(bytes(document.toByteArray()))
     return path
+
+
+def _children(parent: QDomElement) -> list[QDomElement]:
+    nodes = parent.childNodes()
+    return [nodes.at(index).toElement() for index in range(nodes.count())]
+
+
+def _add_child(parent: QDomElement, tag: str, text: str = "") -> QDomElement:
+    child = parent.ownerDocument().createElement(tag)
+    if text:
+        child.appendChild(parent.ownerDocument().createTextNode(text))
+    parent.appendChild(child)
+    return child

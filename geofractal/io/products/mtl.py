@@ -1,9 +1,9 @@
 """This module parses Landsat's MTL metadata, in text, JSON or XML, into groups of values."""
 
 import json
-from xml.etree import ElementTree
 
 from geofractal.errors import InputError
+from geofractal.io.safe_xml import parse_xml
 
 Groups = dict[str, dict[str, str]]
 """The values of an MTL file, by the name of their innermost group and then by key.
@@ -29,7 +29,7 @@ def parse_mtl(content: bytes, name: str) -> Groups:
             _from_xml(text, groups)
         else:
             _from_text(text, groups)
-    except (ValueError, ElementTree.ParseError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not a readable Landsat MTL file: {error}") from None
     if not groups:
         raise InputError(f"{name} is not a Landsat MTL file: it has no group of values.")
@@ -45,9 +45,7 @@ def _from_mapping(group: str, mapping: dict[str, object], groups: Groups) -> Non
 
 
 def _from_xml(text: str, groups: Groups) -> None:
-    if "<!DOCTYPE" in text:
-        raise ValueError("it has a DOCTYPE")
-    for element in ElementTree.fromstring(text).iter():
+    for element in parse_xml(text).iter():
         for child in element:
             if not len(child):
                 groups.setdefault(element.tag, {})[child.tag] = (child.text or "").strip()

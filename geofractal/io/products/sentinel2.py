@@ -8,12 +8,12 @@ import re
 import zipfile
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path, PurePosixPath
-from xml.etree import ElementTree
 
 from geofractal.errors import InputError
 from geofractal.io.addresses import local_file
 from geofractal.io.products import quality
 from geofractal.io.products.product import Product, ProductBand, Scene, Sensor, SensorBand
+from geofractal.io.safe_xml import parse_xml
 
 NAME = "Sentinel-2"
 _MSI = Sensor(
@@ -128,9 +128,7 @@ def _product(
     named, if any.
     """
     try:
-        if b"<!DOCTYPE" in content:
-            raise ValueError("it has a DOCTYPE")
-        root = ElementTree.fromstring(content)
+        root = parse_xml(content)
         quantification = next(
             filter(None, (root.findtext(f".//{level}QUANTIFICATION_VALUE") for level in _TAG_PREFIXES)), None
         )
@@ -143,7 +141,7 @@ def _product(
             if element.tag.endswith("_ADD_OFFSET")
         }
         scale = 1 / float(quantification)
-    except (ElementTree.ParseError, ValueError, ZeroDivisionError) as error:
+    except (ValueError, ZeroDivisionError) as error:
         raise InputError(f"{origin} holds no readable Sentinel-2 metadata: {error}") from None
     images = [
         (element.text or "").strip()

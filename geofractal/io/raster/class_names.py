@@ -3,7 +3,6 @@
 import os
 import struct
 from pathlib import Path
-from xml.etree import ElementTree
 
 import pandas as pd
 import rasterio.shutil
@@ -14,6 +13,7 @@ from geofractal.errors import InputError, listing
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.stores import FileStore, open_dataset
+from geofractal.io.safe_xml import XmlElement, parse_xml
 from geofractal.io.vectors import read_frame
 
 _USAGE_NAME = "2"
@@ -53,8 +53,7 @@ def _attributes(path: str, encoding: str | None) -> pd.DataFrame:
     # rasterio offers neither categories nor tables, but GDAL writes both into a VRT.
     with without_georeferencing_warnings(), open_dataset(path) as dataset, MemoryFile(ext=".vrt") as copy:
         rasterio.shutil.copy(dataset, copy.name, driver="VRT")
-        band = ElementTree.fromstring(copy.read()).find("VRTRasterBand")
-    assert band is not None
+        band = parse_xml(copy.read()).findall("VRTRasterBand")[0]
     if (table := band.find("GDALRasterAttributeTable")) is not None:
         texts = _from_xml(table)
         if not texts.empty:
@@ -83,7 +82,7 @@ def _from_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
     return texts[texts.index.notna()]
 
 
-def _from_xml(table: ElementTree.Element) -> pd.DataFrame:
+def _from_xml(table: XmlElement) -> pd.DataFrame:
     """Return the text columns of the attribute table in a VRT, indexed by class value, with class names first."""
     fields = [
         (field.findtext("Name", ""), field.findtext("Type"), field.findtext("Usage"))
