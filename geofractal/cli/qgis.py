@@ -67,7 +67,9 @@ def _plugin_files(metadata: Mapping[str, str | None]) -> dict[str, bytes]:
     fields = (_PLUGIN_SOURCE / "metadata.txt").read_text(encoding="utf-8").replace("VERSION", __version__)
     for name, value in metadata.items():
         if value:
-            fields = re.sub(f"(?m)^{name}=.*\n", "", fields) + f"{name}={' '.join(value.split())}\n"
+            # QGIS and its repository read the file with configparser, for which a single % is an error.
+            line = f"{name}={' '.join(value.split())}\n".replace("%", "%%")
+            fields = re.sub(f"(?m)^{name}=.*\n", "", fields) + line
     installed = distribution("geofractal")
     texts = {
         **help_pages(),

@@ -35,7 +35,7 @@ def run_copy(folder, *arguments):
 def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
     given = {
         "email": "a@example.org",
-        **dict.fromkeys(("homepage", "repository", "tracker"), "https://example.org"),
+        **dict.fromkeys(("homepage", "repository", "tracker"), "https://example.org/our%20plugin"),
     }
     cli(["qgis", "zip", *(f"--{name}={value}" for name, value in given.items())])
     cli("qgis zip -o bare.zip")
@@ -51,6 +51,17 @@ def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
     assert {"geofractal_qgis/__init__.py", "geofractal_qgis/package/geofractal/cli/surface.py"} <= set(names)
     required = ("name", "description", "version", "qgisMinimumVersion", "author", "about", *given)
     assert all(fields["general"][name] for name in required) and Path("bare.zip").stat().st_size < 25e6
+    assert all(fields["general"][name] == value for name, value in given.items())
+    assert "supportsQt6" not in fields["general"] and fields["general"]["qgisMaximumVersion"] == "4.99"
+
+
+def test_the_archive_has_no_file_that_the_plugin_repository_suspects(cli):
+    cli("qgis zip")
+    with zipfile.ZipFile("geofractal_qgis.zip") as archive:
+        members = archive.infolist()
+    suspect = (".pyc", ".exe", ".dll", ".so", ".dylib", ".bat", ".sh", ".ps1", ".cmd")
+    assert [member.filename for member in members if member.filename.lower().endswith(suspect)] == []
+    assert [member.filename for member in members if member.external_attr >> 16 & 0o111] == []
 
 
 def test_the_code_of_the_plugin_is_packed_once(unpacked):
