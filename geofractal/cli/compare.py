@@ -34,7 +34,7 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
     if outputs.plot:
         from geofractal.report.figure_sets import all_panels
 
-        outputs.save_plot(all_panels(comparison))
+        outputs.save_plot(outputs.plot, all_panels(comparison))
     if outputs.wants_table:
         _print_comparison(comparison)
 

@@ -34,7 +34,8 @@ class _Starter(event.Listener):
             return
         self._has_started = True
         with suppress(OSError):
-            helper = subprocess.Popen(
+            # The command is this Python with a constant script, and no shell reads it.
+            helper = subprocess.Popen(  # nosec B603
                 [sys.executable, "-P", "-c", _FIT],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

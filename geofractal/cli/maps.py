@@ -32,7 +32,8 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
             progress=progress,
             **settings,
         )
-    assert isinstance(paths, list)
+    if not isinstance(paths, list):
+        raise TypeError("A map with an output must return the paths of its files.")
     for path in paths:
         note(f"Wrote {path} and its QGIS styles")
     if outputs.report:
@@ -42,4 +43,4 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     if outputs.plot:
         from geofractal.report.figures.window_maps import input_panels, panels_of_maps
 
-        outputs.save_plot(panels_of_maps(paths) + input_panels(paths[0]))
+        outputs.save_plot(outputs.plot, panels_of_maps(paths) + input_panels(paths[0]))

@@ -91,18 +91,17 @@ class Outputs:
         """The most rows to print, or None for all."""
         return _ROWS_BESIDE_A_FILE if self.output else None
 
-    def save_plot(self, figures: "Sequence[Panel] | Figure") -> None:
+    def save_plot(self, path: str, figures: "Sequence[Panel] | Figure") -> None:
         """Write the file of the option ``plot``, from the panels of a report or from one finished figure."""
         from geofractal.io.write.destination import FIGURE_SUFFIXES, check_output
         from geofractal.report.drawing.saving import save_figures, save_panels
 
-        assert self.plot is not None
-        destination = check_output(self.plot, FIGURE_SUFFIXES, self.may_replace(self.plot))
+        destination = check_output(path, FIGURE_SUFFIXES, self.may_replace(path))
         if isinstance(figures, Sequence):
             save_panels(figures, destination)
         else:
             save_figures([figures], destination)
-        note(f"Wrote {self.plot}")
+        note(f"Wrote {path}")
 
     def deliver(self, results: "Results") -> None:
         """Write the output and the report, print the table, and save the plot.
@@ -125,7 +124,7 @@ class Outputs:
         if self.plot:
             from geofractal.report.figure_sets import all_panels
 
-            self.save_plot(all_panels(results))
+            self.save_plot(self.plot, all_panels(results))
 
 
 def _input_files(name: str) -> tuple[str, ...]:

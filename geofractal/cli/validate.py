@@ -76,7 +76,7 @@ def command(kind: str, **settings: Any) -> None:
         from geofractal.report.figures.validation import validation_figure
 
         with paper_settings():
-            outputs.save_plot(validation_figure(table))
+            outputs.save_plot(outputs.plot, validation_figure(table))
     if outputs.wants_table:
         print_table(table.drop(columns=["kind", "calibrated"]))
         click.echo(

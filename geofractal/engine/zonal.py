@@ -108,11 +108,12 @@ def measure_zones(
     check_size(len(zoning), band_count, zoning.blocks.count, measurement.plans, len(large))
     if not len(small):
         return _by_band(_tile_by_tile(surface, zoning, lattice, measurement, runner), zoning, measurement)
-    measured = None
-    for zones, part in _group_by_group(surface, zoning, lattice, small, measurement, runner):
-        measured = measured or part.blank(lattice)
+    groups = _group_by_group(surface, zoning, lattice, small, measurement, runner)
+    zones, part = next(groups)
+    measured = part.blank(lattice)
+    measured.put(zones, part)
+    for zones, part in groups:
         measured.put(zones, part)
-    assert measured is not None
     if len(large):
         measured.put(
             large, _tile_by_tile(surface, zoning.only(large), lattice.only(large), measurement, runner)

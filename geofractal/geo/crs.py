@@ -66,9 +66,8 @@ def same_crs(first: pyproj.CRS | None, second: pyproj.CRS | None, bounds: Extent
     One projection has many spellings, and files often lose the name of its datum. The test is therefore what the two
     CRSs do, and not what they are called.
     """
-    if need_no_conversion(first, second):
+    if first is None or need_no_conversion(first, second):
         return True
-    assert first is not None
     corners = np.stack(np.meshgrid(*np.reshape(bounds, (2, 2)).T), axis=-1).reshape(4, 2)
     places = np.vstack([corners, corners.mean(axis=0)])
     try:

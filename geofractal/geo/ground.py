@@ -95,7 +95,8 @@ class Globe:
     def __init__(self, crs: pyproj.CRS) -> None:
         base = crs.geodetic_crs
         geod = crs.get_geod()
-        assert base is not None and geod is not None
+        if base is None or geod is None:
+            raise InputError(f"The CRS {crs.name} has no ellipsoid, so it is not tied to the globe.")
         self.crs = crs
         self.geod = geod
         self._degrees = degrees_per_unit(base)

@@ -262,7 +262,8 @@ def _ring_is_torn(xy: Array, crs: pyproj.CRS | None) -> bool:
     and the ring must either cross itself as drawn, or become less slender. An edge of a whole turn is never a jump.
     """
     turn = turn_of(crs)
-    assert crs is not None and turn is not None
+    if crs is None or turn is None:
+        return False
     x, y = xy.T
     unwrapped = unwrapped_x(x, crs)
     steps, short_steps = np.abs(np.diff(x)), np.abs(np.diff(unwrapped))
@@ -284,7 +285,8 @@ def _mended_copies(
 ) -> shapely.Geometry:
     """Mend one geometry, and return what its copies, a turn apart, cover from ``west`` to ``east``, or in one turn."""
     turn = turn_of(crs)
-    assert crs is not None and turn is not None
+    if crs is None or turn is None:
+        return geometry
     east = max(east, west + turn)
 
     def copies_of(whole: shapely.Geometry) -> list[shapely.Geometry]:

@@ -71,7 +71,8 @@ def _members(file: IO[bytes], archive: Member, depth: int) -> Iterator[Member]:
 def read_bytes(address: str, most: int = -1) -> bytes:
     """Return the content of a local file or of a member of a local archive, or only its first ``most`` bytes."""
     outer = local_file(address)
-    assert outer is not None
+    if outer is None:
+        raise InputError(f"{address} is neither a file nor a member of an archive on this machine.")
     plain = address if outer == Path(address) else address.replace("}", "")
     rest = "" if outer == Path(address) else plain.partition(outer.as_posix())[2].lstrip("!/")
     name = outer.name

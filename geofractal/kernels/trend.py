@@ -110,7 +110,8 @@ def residuals(tile: Tile, *, tilted: bool) -> Array:
 
 def without_planes(tile: Tile) -> Tile:
     """Return the tile with each zone's plane subtracted, and with a trend table that describes what is left."""
-    assert tile.trend is not None
+    if tile.trend is None:
+        raise ValueError("The tile has no planes to subtract. A plan that detrends must set needs_trend.")
     level = tile.trend.copy()
     level[:, DEVIATION] *= np.sqrt(np.maximum(1 - level[:, EXPLAINED], 0))
     level[:, [MEAN, PER_ROW, PER_COLUMN, EXPLAINED]] = 0

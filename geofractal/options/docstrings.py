@@ -84,9 +84,10 @@ def with_parameters_of(
 def _entry(parameter: inspect.Parameter, command: str) -> str:
     """Return the numpydoc entry of a parameter, made from the option of the same name."""
     option = find_option(parameter.name, command)
-    assert option is not None, (
-        f"{parameter.name} is described neither in its docstring nor in geofractal.options"
-    )
+    if option is None:
+        raise LookupError(
+            f"{parameter.name} is described neither in its docstring nor in geofractal.options."
+        )
     heading = f"{option.name} : {option.python_type or _TYPES.get(option.kind, 'str')}"
     if parameter.kind is parameter.VAR_KEYWORD:
         heading = f"**{option.name}"

@@ -31,7 +31,8 @@ def _has_moments(view: Overview) -> bool:
 
 
 def _effects_of_results(view: Overview, choice: Choice) -> Panel:
-    assert view.verdict is not None
+    if view.verdict is None:
+        raise OptionError(f"The figure 'effects' needs {_TESTS}.")
     return comparisons.effects_panel(view.verdict.findings, view.verdict.measures[0].by, choice)
 
 

@@ -181,7 +181,8 @@ def generalised_dimension(
     upper, _, upper_weights = _exponent(above, limits)
     dimension = np.where(is_supported, (lower + upper) / 2, np.nan)
     half = _joint_error(below, above, dimension).jackknife(np.hstack([lower_weights, upper_weights]) / 2)
-    assert above.covariance_model is not None
+    if above.covariance_model is None:
+        raise ValueError("The interval of D(q) needs curves with a covariance model.")
     covariance = above.covariance_model(2 - dimension, above.totals[1], above.samples)
     half = np.fmax(half, Z95 * np.sqrt(np.einsum("zi,zij,zj->z", upper_weights, covariance, upper_weights)))
     alpha = dimension + (q - 1) * (upper - lower) / (2 * NUDGE)

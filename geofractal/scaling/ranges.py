@@ -56,7 +56,12 @@ def close_range(scales: Scales, usual: Callable[[], tuple[float, float]]) -> Sca
 
     If the given end lies too near the usual other end, or beyond it, the range gets the usual width instead.
     """
-    if not isinstance(scales, tuple) or not np.isnan(scales).any():
+    return close_ends(scales, usual) if isinstance(scales, tuple) else scales
+
+
+def close_ends(scales: tuple[float, float], usual: Callable[[], tuple[float, float]]) -> tuple[float, float]:
+    """Do the work of ``close_range`` for a range that is given by its ends, of which an open one is NaN."""
+    if not np.isnan(scales).any():
         return scales
     low, high = scales
     usual_low, usual_high = usual()

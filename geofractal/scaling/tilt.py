@@ -34,7 +34,8 @@ def is_tilted(plain: CurveBatch, level: CurveBatch) -> BoolArray:
 
     ``plain`` holds the mean squared differences as measured, and ``level`` holds them about their mean.
     """
-    assert isinstance(level.fit_model, DetrendedPowerLaw)
+    if not isinstance(level.fit_model, DetrendedPowerLaw):
+        raise TypeError("The test for tilt needs level curves that are fitted with the detrended law.")
     points = select(level, None).points
     straight = POWER_LAW.fit(points)
     tilted = POWER_LAW.fit(select(plain, None).points)

@@ -70,7 +70,7 @@ class Modes:
 def cylindrical(
     where: Where,
     hurst: float,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     *,
     model: str = "fbm",
     length: float | None = None,
@@ -81,7 +81,7 @@ def cylindrical(
     chosen = choose_model(model, len(_extents(where)), hurst, length)
     rings = whole("rings", rings, 8, 1024)
     spokes = whole("spokes", spokes, 2, 1024)
-    modes = _ring_modes(chosen, _extents(where), rings, spokes, random)
+    modes = _ring_modes(chosen, _extents(where), rings, spokes, generator)
     heights = modes.on_grid(where) if isinstance(where, tuple) else modes.at(where)
     return heights / math.sqrt(2 * chosen.semivariogram(1))
 
@@ -89,7 +89,7 @@ def cylindrical(
 def cartesian(
     where: Where,
     hurst: float,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     *,
     model: str = "fbm",
     length: float | None = None,
@@ -109,17 +109,18 @@ def cartesian(
         grid = (whole("frequencies", frequencies, math.ceil(extents.max()) + 1, most),) * len(grid)
     gains = fourier.unit_gains(grid, lambda frequency: np.maximum(density(frequency), 0))
     if isinstance(where, tuple):
-        return fourier.filter_noise(grid, gains, random, fixed=True)[tuple(map(slice, where))].copy()
+        return fourier.filter_noise(grid, gains, generator, fixed=True)[tuple(map(slice, where))].copy()
     axes = np.meshgrid(*map(np.fft.fftfreq, grid[:-1]), np.fft.rfftfreq(grid[-1]), indexing="ij")
     amplitudes = gains / math.prod(grid) * np.where((axes[-1] > 0) & (axes[-1] < 0.5), 2, math.sqrt(2))
     frequencies = 2 * np.pi * np.column_stack([axis.ravel() for axis in axes])
-    return Modes(frequencies, amplitudes.ravel() * _phases(gains.size, random), np.zeros(len(grid))).at(where)
+    coefficients = amplitudes.ravel() * _phases(gains.size, generator)
+    return Modes(frequencies, coefficients, np.zeros(len(grid))).at(where)
 
 
 def two_slope(
     shape: tuple[int, int],
     hurst: float,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     *,
     coarse_hurst: float = 0.3,
     crossover: float = 16.0,
@@ -128,7 +129,7 @@ def two_slope(
     if not 0 < finite("coarse_hurst", coarse_hurst) < 1:
         raise OptionError(f"coarse_hurst is {coarse_hurst}, but must lie strictly between 0 and 1.")
     model = two_slope_model(hurst, coarse_hurst, positive("crossover", crossover))
-    modes = _ring_modes(model, _extents(shape), 128, 64, random)
+    modes = _ring_modes(model, _extents(shape), 128, 64, generator)
     variance = np.abs(modes.coefficients) ** 2 @ (1 - j0(np.linalg.norm(modes.frequencies, axis=1)))
     return modes.on_grid(shape) / math.sqrt(variance + modes.gradient @ modes.gradient / 2)
 
@@ -137,8 +138,8 @@ def _extents(where: Where) -> Array:
     return np.array(where) - 1.0 if isinstance(where, tuple) else np.ptp(where, axis=0)
 
 
-def _phases(count: int, random: np.random.Generator) -> Array:
-    return np.exp(2j * np.pi * random.random(count))
+def _phases(count: int, generator: np.random.Generator) -> Array:
+    return np.exp(2j * np.pi * generator.random(count))
 
 
 def _waves(count: int, frequencies: Array) -> Array:
@@ -152,7 +153,9 @@ def _waves(count: int, frequencies: Array) -> Array:
     return (coarse[:, None] * fine).reshape(-1, len(frequencies))[:count]
 
 
-def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: np.random.Generator) -> Modes:
+def _ring_modes(
+    model: Model, extents: Array, rings: int, spokes: int, generator: np.random.Generator
+) -> Modes:
     """Draw the modes of a field with this model, on rings of frequency evenly spaced in log.
 
     Each ring carries exactly the variance of its band, and each mode lies at random within the band. So the ensemble
@@ -169,8 +172,8 @@ def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: n
     # Where a density dips below zero, the dip is taken from the frequencies around it.
     cumulative = (np.maximum.accumulate(cumulative) + np.minimum.accumulate(cumulative[::-1])[::-1]) / 2
     variances = np.diff(cumulative[::_NODES_PER_RING])
-    strata = random.permuted(np.tile(np.arange(spokes), (rings, 1)), axis=1)
-    shares = (strata + random.random((rings, spokes))) / spokes
+    strata = generator.permuted(np.tile(np.arange(spokes), (rings, 1)), axis=1)
+    shares = (strata + generator.random((rings, spokes))) / spokes
     variance_below = cumulative[:-1:_NODES_PER_RING, None] + shares * variances[:, None]
     radii = np.exp(np.interp(variance_below, cumulative, logs))
 
@@ -181,15 +184,15 @@ def _ring_modes(model: Model, extents: Array, rings: int, spokes: int, random: n
     )
     tilt = per_log[0] * lowest**2 / (2 + math.log(per_log[1] / per_log[0]) / log_spacing) / axes
 
-    turns = (np.arange(spokes) + random.random((rings, 1))) / spokes
+    turns = (np.arange(spokes) + generator.random((rings, 1))) / spokes
     if axes == 2:
         directions = np.stack([np.cos(np.pi * turns), np.sin(np.pi * turns)], axis=-1)
     else:
-        around = 2 * np.pi * (np.arange(spokes) * 0.6180339887498949 + random.random((rings, 1)))
+        around = 2 * np.pi * (np.arange(spokes) * 0.6180339887498949 + generator.random((rings, 1)))
         flat = np.sqrt(1 - turns**2)
         directions = np.stack([turns, flat * np.cos(around), flat * np.sin(around)], axis=-1)
     return Modes(
         frequencies=(radii[..., None] * directions).reshape(-1, axes),
-        coefficients=np.repeat(np.sqrt(2 * variances / spokes), spokes) * _phases(rings * spokes, random),
-        gradient=random.standard_normal(axes) * math.sqrt(tilt),
+        coefficients=np.repeat(np.sqrt(2 * variances / spokes), spokes) * _phases(rings * spokes, generator),
+        gradient=generator.standard_normal(axes) * math.sqrt(tilt),
     )

@@ -49,7 +49,8 @@ def line_zones(
 ) -> LineZones:
     """Share the lines of the layer ``name`` among polygons, grid squares, or the pieces of both."""
     if options.zones is None:
-        assert options.grid is not None
+        if options.grid is None:
+            raise OptionError("Lines can be shared among zones only with `zones` or `grid`.")
         return _in_squares(lines, options.grid, None)
     if not is_vector(options.zones):
         raise OptionError(

@@ -77,7 +77,8 @@ class ZoneSource:
 
         A layer without a CRS is taken to have ``main_crs``, which is that of the input to be measured.
         """
-        assert self.layer is not None
+        if self.layer is None:
+            raise TypeError("Only zones from a vector layer have polygons.")
         crs = crs_beside(self.layer, main_crs, self.crs, main_input)
         if crs not in self._polygons:
             self._polygons[crs] = vector_zones(self.layer, self.options, crs)

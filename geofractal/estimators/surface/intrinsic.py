@@ -14,7 +14,7 @@ from geofractal.base.types import Array
 from geofractal.estimators.support.moments import intrinsic_law
 from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.structure import plan_at
+from geofractal.estimators.surface.structure import covariance_at, plan_at
 from geofractal.kernels.tiles import Tally, Tile
 from geofractal.scaling.curve import CovarianceModel
 from geofractal.scaling.footprint import SeenThroughFootprint
@@ -23,15 +23,15 @@ from geofractal.scaling.footprint import SeenThroughFootprint
 def plan(domain: Domain, *, lags: Sequence[int] | None = None) -> SurfacePlan:
     """Plan second differences along both axes, and combine the axes into one curve."""
     lag_cells, default = domain.choose_lags("all", (1, 12), lags, span=2, from_lower_end=True)
-    per_axis = plan_at(Lags.of(dict.fromkeys(AXES, (lag_cells, default))), intrinsic_law(lowest=2), order=2)
-    assert per_axis.covariance_model is not None
+    axis_lags = Lags.of(dict.fromkeys(AXES, (lag_cells, default)))
+    per_axis = plan_at(axis_lags, intrinsic_law(lowest=2), order=2)
     return replace(
         per_axis,
         lag_cells=lag_cells,
         directions=np.full(len(lag_cells), "all"),
         default=default,
         measure=partial(_add_axes, per_axis.measure),
-        covariance_model=_MeanOfAxes(per_axis.covariance_model),
+        covariance_model=_MeanOfAxes(covariance_at(axis_lags, per_axis.law, per_axis.order)),
         fit_model=SeenThroughFootprint(lag_cells, axes=2),
         anchored=None,
     )

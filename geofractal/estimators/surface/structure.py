@@ -63,7 +63,7 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
         default=lags.default,
         reach=(below, right, left),
         measure=partial(sum_powers, vectors, law.power, order),
-        covariance_model=IncrementModel(tuple(map(tuple, vectors.tolist())), order, law.power),
+        covariance_model=covariance_at(lags, law, order),
         min_count=FEWEST_PAIRS,
         enters_dimension=lags.enters_dimension,
         family=lags.family,
@@ -73,7 +73,21 @@ def plan_at(lags: Lags, law: Law, order: int) -> SurfacePlan:
     )
     if (law.power, order) != (2, 1):
         return unsigned
-    return replace(unsigned, signed=replace(unsigned, measure=partial(sum_signed, vectors)))
+    return replace(unsigned, signed=_signed_twin(unsigned, lags))
+
+
+def covariance_at(lags: Lags, law: Law, order: int) -> IncrementModel:
+    """Return the covariance model of the plan that ``plan_at`` makes from the same arguments."""
+    return IncrementModel(tuple(map(tuple, lags.vectors.tolist())), order, law.power)
+
+
+def signed_plan_at(lags: Lags) -> SurfacePlan:
+    """Return the plan that sums first differences and their squares at exactly these lags."""
+    return _signed_twin(plan_at(lags, moment_law(2, 1, lowest=2), order=1), lags)
+
+
+def _signed_twin(plan: SurfacePlan, lags: Lags) -> SurfacePlan:
+    return replace(plan, measure=partial(sum_signed, lags.vectors), signed=None)
 
 
 def _tapered(measure: Callable[[Tile], Tally], shape: tuple[int, int], tile: Tile) -> Tally:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from affine import Affine
 
-from geofractal.base.types import Array
+from geofractal.base.types import Array, Window
 from geofractal.errors import InputError, listing, warn
 from geofractal.geo.ground import Grid, parse_crs
 from geofractal.io.addresses import is_gdal_address, local_file
@@ -147,8 +147,8 @@ def from_xyz_tiles(addresses: Sequence[str]) -> list[Contents]:
         with tempfile.TemporaryFile() as file:
             for address in addresses:
                 name, (band,), files = from_xyz(address)
-                assert isinstance(band.store, ArrayStore)
-                file.write(np.asarray(band.store.values).tobytes())
+                values, _ = band.store.read([1], Window(0, 0, *band.grid.shape))
+                file.write(values.tobytes())
                 tiles.append((name, replace(band, store=ArrayStore(np.empty(0))), files))
             file.flush()
             cells = np.asarray(np.memmap(file, float, "r"))

@@ -74,9 +74,9 @@ def _columns(database: sqlite3.Connection, table: str, schema: str = "main") -> 
 
 def _definitions(database: sqlite3.Connection, schema: str = "main") -> dict[str, str]:
     """Return the SQL that created each table, view, index and trigger, by name."""
-    return dict(
-        database.execute(f"SELECT name, sql FROM {schema}.sqlite_master WHERE sql NOT NULL ORDER BY rowid")
-    )
+    # The schema's name is quoted, because SQL has no parameters for names.
+    query = f"SELECT name, sql FROM {quoted(schema)}.sqlite_master WHERE sql NOT NULL ORDER BY rowid"  # nosec B608
+    return dict(database.execute(query))
 
 
 def _our_layers(database: sqlite3.Connection) -> set[str]:
@@ -221,7 +221,8 @@ def _spatial_index(database: sqlite3.Connection, layer: str, schema: str) -> str
     definitions = _definitions(database, schema)
     if "gpkg_geometry_columns" not in definitions:
         return None
-    query = f"SELECT column_name FROM {schema}.gpkg_geometry_columns WHERE table_name = ?"
+    # The schema's name is quoted, and the layer's name is a parameter.
+    query = f"SELECT column_name FROM {quoted(schema)}.gpkg_geometry_columns WHERE table_name = ?"  # nosec B608
     names = [f"rtree_{layer}_{column}" for (column,) in database.execute(query, (layer,))]
     return next((name for name in names if name in definitions), None)
 
@@ -238,7 +239,8 @@ def _drop_layer(database: sqlite3.Connection, layer: str, *, for_good: bool) -> 
     # The user's notes on a layer stay while there is a layer for them to describe.
     notes = ["gpkg_metadata_reference"] if for_good else []
     for register in {*_REGISTERS, *_CACHES, *notes} & set(_definitions(database)):
-        database.execute(f"DELETE FROM main.{register} WHERE table_name = ?", (layer,))
+        # The register is one of this module's constants, and the layer's name is a parameter.
+        database.execute(f"DELETE FROM main.{register} WHERE table_name = ?", (layer,))  # nosec B608
 
 
 def _copy_layer(database: sqlite3.Connection, layer: str) -> None:
@@ -284,8 +286,9 @@ def _copy_rows(
     """
     sources = {name: quoted(name) for name in _columns(database, table, "draft")} | (changed or {})
     names = [name for name in _columns(database, table) if name in sources]
+    # Every name is quoted, the expressions are this module's own, and the values are parameters.
     database.execute(
-        f"INSERT INTO main.{quoted(table)} ({', '.join(map(quoted, names))}) "
+        f"INSERT INTO main.{quoted(table)} ({', '.join(map(quoted, names))}) "  # nosec B608
         f"SELECT {', '.join(sources[name] for name in names)} FROM draft.{quoted(table)} WHERE {where}",
         values or {},
     )
@@ -298,14 +301,15 @@ def _register_crs(database: sqlite3.Connection, draft_id: int) -> int:
     """
     table = "gpkg_spatial_ref_sys"
     query = (
-        f"SELECT own.srs_id FROM main.{table} AS own, draft.{table} AS new WHERE new.srs_id = ? AND CASE "
+        "SELECT own.srs_id FROM main.gpkg_spatial_ref_sys AS own, draft.gpkg_spatial_ref_sys AS new "
+        "WHERE new.srs_id = ? AND CASE "
         "WHEN upper(new.organization) != 'NONE' THEN upper(own.organization) = upper(new.organization) "
         "AND own.organization_coordsys_id = new.organization_coordsys_id "
         "ELSE own.definition = new.definition AND new.definition != 'undefined' END"
     )
     if match := database.execute(query, (draft_id,)).fetchone():
         return match[0]
-    taken = {number for (number,) in database.execute(f"SELECT srs_id FROM main.{table}")}
+    taken = {number for (number,) in database.execute("SELECT srs_id FROM main.gpkg_spatial_ref_sys")}
     number = max(_FIRST_CUSTOM_SRS, max(taken) + 1) if draft_id in taken else draft_id
     changed = {"srs_id": ":number"}
     if "definition_12_063" not in _columns(database, table, "draft"):

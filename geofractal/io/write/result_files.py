@@ -262,7 +262,8 @@ def _insert_rows(database: sqlite3.Connection, name: str, table: pd.DataFrame) -
     for start in range(0, len(table), _ROWS_AT_ONCE):
         values = table.iloc[start : start + _ROWS_AT_ONCE].to_numpy(dtype=object)
         for part in np.split(values, range(rows, len(values), rows)):
-            insert = f"INSERT INTO {quoted(name)} ({columns}) VALUES {', '.join([row] * len(part))}"
+            # Every name is quoted, and the values are parameters.
+            insert = f"INSERT INTO {quoted(name)} ({columns}) VALUES {', '.join([row] * len(part))}"  # nosec B608
             database.execute(insert, part.ravel().tolist())
 
 

@@ -78,7 +78,8 @@ def stacked(panels: Sequence[Panel], figure: Figure) -> Figure:
 def _fit_height(figure: Figure, axes: Sequence[Axes], least_only: bool = False) -> None:
     """Give the figure the height at which each of the axes, which lie above each other, has its proper shape."""
     engine = figure.get_layout_engine()
-    assert engine is not None
+    if engine is None:
+        raise ValueError("Only a figure with a layout engine can be fitted to its contents.")
     # Measuring a text makes a bitmap as large as the figure, so the figure must first shrink.
     figure.set_figheight(1, forward=False)
     with missing_glyphs_ignored():

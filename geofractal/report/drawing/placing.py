@@ -27,8 +27,11 @@ class _Arranger(Artist):
 
     zorder = -1000
 
-    def __init__(self, names: list[Annotation], obstacles: Sequence[Artist], may_cover_point: bool) -> None:
+    def __init__(
+        self, ax: Axes, names: list[Annotation], obstacles: Sequence[Artist], may_cover_point: bool
+    ) -> None:
         super().__init__()
+        self._ax = ax
         self._names = names
         self._obstacles = obstacles
         self._directions = _ANYWHERE if may_cover_point else _DIAGONAL
@@ -36,9 +39,8 @@ class _Arranger(Artist):
 
     def draw(self, renderer: RendererBase) -> None:
         """Give each name its first free place, and hide a name that has none. Hide all if they would hide the data."""
-        assert self.axes is not None
-        frame = self.axes.bbox
-        point = self.axes.figure.dpi / 72
+        frame = self._ax.bbox
+        point = self._ax.figure.dpi / 72
         taken = [obstacle.get_window_extent(renderer) for obstacle in self._obstacles]
         for name in self._names:
             name.set(visible=True, position=(0, 0))
@@ -85,4 +87,4 @@ def name_points(
         )
         for name, (x, y) in zip(names, places, strict=True)
     ]
-    ax.add_artist(_Arranger(annotations, [scale_bar] if scale_bar else [], may_cover_point))
+    ax.add_artist(_Arranger(ax, annotations, [scale_bar] if scale_bar else [], may_cover_point))

@@ -34,7 +34,8 @@ class _SpacedTicks(Locator):
 
     def __call__(self) -> list[float]:
         axis = self.axis
-        assert isinstance(axis, Axis)
+        if not isinstance(axis, Axis):
+            raise TypeError("Spaced ticks can be chosen only for the axis of a figure.")
         low, high = sorted(axis.get_view_interval())
         slack = 1e-9 * (high - low)
         chosen = np.empty(0)

@@ -26,7 +26,7 @@ from geofractal.kernels.jackknife_blocks import JACKKNIFE_BLOCKS
 from geofractal.results import assembly
 from geofractal.results.tables import Results
 from geofractal.scaling.curve import CurveBatch
-from geofractal.scaling.ranges import NARROWEST_STRETCH, close_range
+from geofractal.scaling.ranges import NARROWEST_STRETCH, close_ends
 from geofractal.scaling.selection import in_range
 from geofractal.workflows.lines.fitting import fit_counts
 from geofractal.workflows.lines.request import LineFileRequest
@@ -52,10 +52,7 @@ def analyze_by_zone(
     if not shares.lengths.any():
         raise no_length
 
-    limits = (
-        close_range(scales, shares.default_range) if isinstance(scales, tuple) else shares.default_range()
-    )
-    assert isinstance(limits, tuple)
+    limits = close_ends(scales, shares.default_range) if isinstance(scales, tuple) else shares.default_range()
     if limits[1] < 1.5 * limits[0] and not isinstance(scales, tuple):
         raise InputError(
             f"The lines of {vector.name} have too few vertices for a usual range. Give `scales`."

@@ -99,7 +99,8 @@ def warn_of_doubts(
     name = raster.bands[0].name
     (factors,) = old_cells_of_zones(raster, zoning, statistics.centroids)
     old_cell = old_cell_sizes(factors, zoning.spacing, known_resolution(raster)).max()
-    assert isinstance(request.fit.scales, tuple)
+    if not isinstance(request.fit.scales, tuple):
+        raise TypeError("The request of a map must hold the range that was fitted.")
     if request.fit.scales[0] * SLACK < SAFE_LAG * old_cell:
         side = np.median(np.minimum(*statistics.sides(np.ones(1), np.ones(1)))[statistics.cells > 0])
         warn_of_resampling(raster, {0: old_cell}, request, partial(_options_for, raster, request, side))

@@ -135,7 +135,8 @@ def backdrop_of_pattern(
     pattern: Presence, names: list[str], request: PatternRequest, zones: Bounds | None
 ) -> Backdrop:
     """Return the picture of a pattern. A single pattern is shown in place of its image, to let the user judge it."""
-    assert isinstance(pattern.source, Raster)
+    if not isinstance(pattern.source, Raster):
+        raise TypeError("Only the pattern of a raster has a picture.")
     backdrop = replace(Backdrop.of(pattern.source, zones), is_relief=False)
     if len(names) == 1 and not request.weighted:
         return replace(backdrop, is_present=pattern.tests[0])

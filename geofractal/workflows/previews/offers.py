@@ -126,7 +126,8 @@ def _offered_ranges(group: _Group) -> dict[Range, Planned]:
     """Return the plan of each range over which a rerun would fit only stored lags, at the centre of the grid."""
     reruns = group.reruns
     coarsest = reruns.planner.plan(group.method, reruns.coarsest)
-    assert coarsest is not None
+    if coarsest is None:
+        return {}
     offered = {}
     for scales in candidate_ranges(reruns.planner, group.method, coarsest):
         rerun = reruns.rerun(group.grid, group.method, scales)

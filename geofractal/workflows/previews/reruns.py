@@ -32,11 +32,17 @@ class Planned(NamedTuple):
         """The length of each lag at the centre of the grid."""
         return self.plan.scales_at(self.domain.spacing)
 
+    @property
+    def limits(self) -> Range:
+        """The range of a rerun, which always has both ends."""
+        if not isinstance(self.domain.scales, tuple):
+            raise TypeError("A rerun must be planned with both ends of its range.")
+        return self.domain.scales
+
     def wanted(self, scales: Array) -> BoolArray:
         """Tell which lags the domain's range takes into D, where they have these lengths on the ground."""
-        assert isinstance(self.domain.scales, tuple)
         enters = True if self.plan.enters_dimension is None else self.plan.enters_dimension
-        return in_range(scales, self.domain.scales) & enters
+        return in_range(scales, self.limits) & enters
 
 
 class Planner:
@@ -44,7 +50,8 @@ class Planner:
 
     def __init__(self, run: Run) -> None:
         request = request_of(run)
-        assert isinstance(request, RasterRequest | PatternRequest)
+        if not isinstance(request, RasterRequest | PatternRequest):
+            raise TypeError("Only the runs of surfaces and patterns can be planned again.")
         self._request = request
         self._makers = request.planners if isinstance(request, RasterRequest) else request.estimators
         self.methods = request.fit.methods

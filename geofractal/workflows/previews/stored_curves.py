@@ -84,8 +84,7 @@ class StoredCurves:
 
     def dimensions(self, rerun: Planned) -> Array:
         """Return each curve's D in a rerun, or NaN if the rerun would fit a lag that was not measured."""
-        plan, limits = rerun.plan, rerun.domain.scales
-        assert isinstance(limits, tuple)
+        plan, limits = rerun.plan, rerun.limits
         same_direction = (plan.directions[:, None] == self.plan.directions).argmax(axis=1)
         scales = self.units[:, same_direction] * plan.lag_cells
         wanted = rerun.wanted(scales)

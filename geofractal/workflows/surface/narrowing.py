@@ -8,10 +8,9 @@ again with them. The bend test, the local D and the D of each direction keep the
 import numpy as np
 
 from geofractal.base.types import Array, Indices
-from geofractal.estimators.support.moments import moment_law
 from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
-from geofractal.estimators.surface.structure import plan_at
+from geofractal.estimators.surface.structure import signed_plan_at
 from geofractal.kernels.tiles import Tally
 from geofractal.scaling.detrended import HURSTS
 from geofractal.scaling.fits import Fits
@@ -43,9 +42,7 @@ def octaves_plan(domain: Domain) -> SurfacePlan:
     """Return a plan that sums differences and their squares at the octaves, along rows and columns."""
     lag_cells = _octaves(domain)
     lags = Lags.of(dict.fromkeys(AXES, (lag_cells, np.ones(len(lag_cells), dtype=bool))))
-    signed = plan_at(lags, moment_law(2, 1, lowest=2), order=1).signed
-    assert signed is not None
-    return signed
+    return signed_plan_at(lags)
 
 
 def method_with_variogram(domain: Domain, methods: dict[str, SurfacePlan]) -> str | None:

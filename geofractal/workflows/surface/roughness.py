@@ -3,10 +3,9 @@
 import numpy as np
 
 from geofractal.base.types import BoolArray
-from geofractal.estimators.support.moments import moment_law
 from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan, unit_length
-from geofractal.estimators.surface.structure import plan_at
+from geofractal.estimators.surface.structure import signed_plan_at
 from geofractal.scaling.ranges import choose_lags
 from geofractal.scaling.selection import SLACK, Limits, in_range
 
@@ -38,9 +37,7 @@ def end_differences_plan(domain: Domain, methods: list[SurfacePlan]) -> SurfaceP
             ranges = [fitted_range(plan, domain.spacing, domain.scales) for plan in methods]
             lag_cells = np.unique([end_lags(domain, direction, limits) for limits in ranges])
         chosen[direction] = lag_cells, np.ones(len(lag_cells), dtype=bool)
-    signed = plan_at(Lags.of(chosen), moment_law(2, 1, lowest=2), order=1).signed
-    assert signed is not None
-    return signed
+    return signed_plan_at(Lags.of(chosen))
 
 
 def lags_at_ends(plan: SurfacePlan, domain: Domain, limits: tuple[float, float]) -> BoolArray:

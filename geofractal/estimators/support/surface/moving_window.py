@@ -57,7 +57,8 @@ class MovingWindow:
     def errors(self) -> Array:
         """The standard error of D in a full window, by the fractional Brownian model, at each of ``_HURSTS``."""
         plan, window = self.plan, self.window
-        assert plan.covariance_model is not None
+        if plan.covariance_model is None:
+            raise ValueError("The standard error of a map needs a plan with a covariance model.")
         weights = plan.slope_weights()
         spans = plan.order * plan.lag_cells
         pairs = (window - spans) * np.where(plan.directions == "all", window - spans, window)
@@ -128,7 +129,8 @@ class _WindowMeasures:
     def _log_curves(self) -> Array:
         """The log of the method's statistic in each window, as (lags, rows, columns)."""
         plan = self.moving.plan
-        assert plan.anchored is not None
+        if plan.anchored is None:
+            raise ValueError("A map needs a plan with a kernel for moving windows.")
         logs = self._new_array(len(plan.lag_cells))
         for index, (direction, lag) in enumerate(zip(plan.directions, plan.lag_cells, strict=True)):
             if plan.detrended:
