@@ -25,7 +25,8 @@ def style_in(database: sqlite3.Connection, schema: str) -> str | None:
     """Return the QML of geofractal's style in the attached database ``schema``, or None."""
     if not _has_style_table(database, schema):
         return None
-    styles = database.execute(f"SELECT styleQML FROM {schema}.{TABLE} WHERE {_OURS}")
+    # The statement is made of constants, and of the name under which geofractal attached the database.
+    styles = database.execute(f"SELECT styleQML FROM {schema}.{TABLE} WHERE {_OURS}")  # nosec B608
     return next((qml for (qml,) in styles), None)
 
 
@@ -52,12 +53,13 @@ def set_style(database: sqlite3.Connection, qml: str | None) -> None:
         )
     if not _has_style_table(database, "main"):
         return
-    database.execute(f"DELETE FROM main.{TABLE} WHERE {_OURS}")
+    # The statement is made of constants alone.
+    database.execute(f"DELETE FROM main.{TABLE} WHERE {_OURS}")  # nosec B608
     if qml:
         database.execute(
-            f"INSERT INTO main.{TABLE} (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, "
-            "styleQML, styleSLD, description, owner, useAsDefault) "
+            "INSERT INTO main.layer_styles (f_table_catalog, f_table_schema, f_table_name, f_geometry_column, "
+            "styleName, styleQML, styleSLD, description, owner, useAsDefault) "
             "VALUES ('', '', 'features', 'geom', 'geofractal', ?, '', 'Coloured by the first finding', 'geofractal', "
-            f"NOT EXISTS (SELECT 1 FROM main.{TABLE} WHERE f_table_name = 'features' AND useAsDefault))",
+            "NOT EXISTS (SELECT 1 FROM main.layer_styles WHERE f_table_name = 'features' AND useAsDefault))",
             (qml,),
         )
