@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -14,6 +15,8 @@ from . import process, pythons
 from .catalogue import without_secrets
 
 VERSION = "3.12"
+_OLDEST_UV = (0, 8)
+"""The first version of uv that can be told to leave the PATH and the Windows registry alone."""
 
 
 def fetched_into(folder: Path) -> list[str]:
@@ -30,20 +33,35 @@ def fetch(folder: Path, network: Mapping[str, str], feedback: process.Feedback) 
     feedback.pushInfo(
         f"No suitable Python was found, so uv downloads a standalone Python {VERSION} into {folder}."
     )
+    isolated = ["--install-dir", str(folder), "--no-bin", "--no-registry", "--no-cache"]
+    install = ["python", "install", *isolated, VERSION]
+    if uv := shutil.which("uv"):
+        reason = f"It is not version {'.'.join(map(str, _OLDEST_UV))} or later."
+        if _version_of(uv, feedback) >= _OLDEST_UV:
+            done = process.run([uv, *install], feedback, network)
+            if not done.code:
+                return fetched_into(folder)
+            reason = without_secrets(done.tail)
+        feedback.pushInfo(f"{uv} cannot be used, so a current uv is downloaded. {reason}")
     with tempfile.TemporaryDirectory() as scratch:
-        uv = shutil.which("uv") or _download_uv(Path(scratch), network, feedback)
-        isolated = ["--install-dir", str(folder), "--no-bin", "--no-registry", "--no-cache"]
-        done = process.run([uv, "python", "install", *isolated, VERSION], feedback, network)
+        done = process.run([_download_uv(Path(scratch), network, feedback), *install], feedback, network)
     if done.code:
         raise process.Failure(f"A standalone Python could not be fetched.\n{without_secrets(done.tail)}")
     return fetched_into(folder)
+
+
+def _version_of(uv: str, feedback: process.Feedback) -> tuple[int, ...]:
+    """Return the major and minor version of a uv, or an empty tuple if the program does not state them."""
+    version = re.search(r"(?m)^uv (\d+)\.(\d+)", process.run([uv, "--version"], feedback).tail)
+    return tuple(map(int, version.groups())) if version else ()
 
 
 def _download_uv(scratch: Path, network: Mapping[str, str], feedback: process.Feedback) -> str:
     """Download uv into ``scratch``, and return the program's path. The wheel is only unpacked, not installed."""
     last_output = ""
     for pip, settings in _pips(scratch, feedback):
-        arguments = ["--no-input", "--retries", "1", "--no-deps", "--only-binary", ":all:", "uv>=0.8"]
+        requirement = f"uv>={'.'.join(map(str, _OLDEST_UV))}"
+        arguments = ["--no-input", "--retries", "1", "--no-deps", "--only-binary", ":all:", requirement]
         done = process.run(
             [*pip, "download", "-d", str(scratch), *arguments], feedback, {**network, **settings}
         )
