@@ -58,7 +58,7 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> bool:
         """Offer to build the environment if there is none. Only the main thread may ask the user."""
         on_main_thread = threading.current_thread() is threading.main_thread()
-        self._may_build = environment.is_missing() and on_main_thread and user_accepts_offer()
+        self._may_build = on_main_thread and environment.needs_set_up() and user_accepts_offer()
         return True
 
     def processAlgorithm(
@@ -76,7 +76,6 @@ class Algorithm(QgsProcessingAlgorithm):
             for path in filter(Path.exists, map(Path, call.outputs.values())):
                 if any(path.samefile(source) for source in call.inputs if os.path.exists(source)):  # noqa: PTH110
                     raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")
-            if self._may_build:
-                environment.build(feedback)
-            run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
+            with environment.in_use(feedback, self._may_build) as feedback:
+                run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
         return prepare_loading(call, self._entry["product"])

@@ -1,25 +1,28 @@
 """This module builds the plugin's own Python environment. It does not import QGIS.
 
-A new environment is built and tested beside the old one, and only then replaces it.
+A new environment is built and tested beside the old one, and only then replaces it. Building and removing hold
+the environment's lock alone, and analyses share it.
 """
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from . import process, pythons, standalone
 from .catalogue import HERE
+from .locking import try_lock, wait_for_lock
 from .process import Failure, Feedback
+from .progress import Stages
 
 SET_UP = "Set up geofractal"
 _REQUIREMENTS = HERE / "requirements.txt"
 _LENT_FOLDER = "lent_libraries"
 """The environment's folder for the DLLs that OSGeo4W's Python needs. See ``pythons.libraries_lent_to``."""
-_USUAL_PACKAGES = 50
-"""About how many packages pip installs, dependencies included. This only sets the pace of the progress bar."""
 _CHECK_VERSION = (
     f"import sys; sys.exit(sys.version_info < {pythons.OLDEST} and 'It is Python ' + sys.version.split()[0])"
 )
@@ -73,11 +76,64 @@ class Environment:
     def _beside(self, suffix: str) -> Path:
         return self.folder.with_name(self.folder.name + suffix)
 
-    def build(self, feedback: Feedback, may_fetch_python: bool) -> None:
-        """Build the environment from nothing, with the first Python that works. This also repairs an environment.
+    def folders(self) -> list[Path]:
+        """Return the folders that exist of the environment, of the remains of a build, and of a downloaded Python."""
+        return list(filter(Path.exists, map(self._beside, ("", ".new", ".old", ".python"))))
 
-        A failure leaves the old environment as it was.
+    def describe(self) -> str:
+        """Return a sentence that says where the environment is, and how large it is."""
+        size = 0
+        for folder in self.folders():
+            for parent, _, names in os.walk(folder):
+                for name in names:
+                    # Another run may delete a file meanwhile.
+                    with suppress(OSError):
+                        size += Path(parent, name).lstat().st_size
+        return (
+            f"Its Python environment takes {size / 1e6:.0f} MB, in {' and '.join(map(str, self.folders()))}."
+        )
+
+    @property
+    def _lock(self) -> Path:
+        """The lock's empty file. It is never deleted, since two runs could then lock different files."""
+        return self.folder.with_name(f".{self.folder.name}.lock")
+
+    @property
+    def is_being_changed(self) -> bool:
+        """Whether a run is building or removing the environment, in this process or in another."""
+        lock = try_lock(self._lock, exclusive=False)
+        with lock or nullcontext():
+            return lock is None
+
+    def in_use(self, feedback: Feedback) -> AbstractContextManager[object]:
+        """Wait for any set-up to end, and return a context in which nothing replaces or removes the environment."""
+        notice = "geofractal is being set up by another run. This run waits for that, and then goes on."
+        return wait_for_lock(self._lock, False, feedback, notice)
+
+    def _time_of_build(self) -> int | None:
+        """Return the time at which the environment was completed, or None if it is not ready."""
+        with suppress(OSError):
+            if self.is_ready:
+                return (self.folder / _REQUIREMENTS.name).stat().st_mtime_ns
+        return None
+
+    def build(self, feedback: Feedback, may_fetch_python: bool) -> None:
+        """Build or repair the environment, once no other run needs it. A failure leaves the old one as it was.
+
+        If another run builds the environment during the wait, it is not built again.
         """
+        before = self._time_of_build()
+        notice = (
+            "Another run is setting geofractal up, or is using its environment. This set-up waits for it."
+        )
+        with wait_for_lock(self._lock, True, feedback, notice):
+            if self._time_of_build() in (None, before):
+                self._build(Stages(feedback), may_fetch_python)
+            else:
+                feedback.pushInfo("The other run has built the environment.")
+
+    def _build(self, feedback: Stages, may_fetch_python: bool) -> None:
+        """Build the environment from nothing, with the first Python that works."""
         new = Environment(self._beside(".new"), self.network)
         try:
             for base in self._base_pythons(feedback, may_fetch_python):
@@ -99,11 +155,12 @@ class Environment:
             f"Then run '{SET_UP}' again."
         )
 
-    def _base_pythons(self, feedback: Feedback, may_fetch: bool) -> Iterator[str]:
+    def _base_pythons(self, feedback: Stages, may_fetch: bool) -> Iterator[str]:
         """Yield the Pythons to try: any that was downloaded before, those on this computer, and last a new download."""
         yield from standalone.fetched_into(self._beside(".python"))
         yield from pythons.candidates(feedback)
         if may_fetch:
+            feedback.begin(0.15, half_time=20)
             try:
                 yield from standalone.fetch(self._beside(".python"), self.network, feedback)
             except process.Cancelled:
@@ -111,18 +168,17 @@ class Environment:
             except Failure as error:
                 feedback.pushWarning(str(error))
 
-    def _fill(self, base: str, feedback: Feedback) -> None:
+    def _fill(self, base: str, feedback: Stages) -> None:
         """Create the environment from the Python ``base``, install the libraries, and compile the kernels."""
+        feedback.begin(0.04, half_time=5)
         pip = self._create(base, feedback)
         feedback.pushInfo(f"Downloading the libraries for {base}.")
         self._install(pip, feedback)
-        compiled = []
+        feedback.begin(0.98, half_time=30)
 
         def follow(line: str) -> None:
             if line.startswith("Compiling"):
-                compiled.append(line)
                 feedback.pushInfo(line)
-                feedback.setProgress(min(65 + 5 * len(compiled), 99))
 
         done = process.run(
             [self.python, "-m", "geofractal.workflows.warm_up"], feedback, self.settings, follow
@@ -163,18 +219,21 @@ class Environment:
             return [base, "-m", "pip", "--python", self.python]
         return [self.python, "-m", "pip"]
 
-    def _install(self, pip: list[str], feedback: Feedback) -> None:
+    def _install(self, pip: list[str], feedback: Stages) -> None:
         """Install the requirements with pip.
 
         If a library has no wheel for this Python, raise ``_UnfitPython``, so that the next Python is tried.
         """
+        feedback.begin(0.3, half_time=30)
         fetched = []
 
         def follow(line: str) -> None:
-            if line.startswith(("Collecting ", "Installing collected")):
+            if line.startswith("Collecting "):
                 fetched.append(line)
                 feedback.pushInfo(" ".join(line.split()[:2]))
-                feedback.setProgress(5 + 55 * min(len(fetched) / _USUAL_PACKAGES, 1))
+            elif line.startswith("Installing collected"):
+                feedback.pushInfo("Installing the libraries. This can take some minutes.")
+                feedback.begin(0.4, half_time=30)
 
         flags = ["--no-input", "--retries=1", "--no-user", "--only-binary=:all:"]
         settings = {**self.network, "PATH": self.settings["PATH"], "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
@@ -205,11 +264,25 @@ class Environment:
         shutil.rmtree(old, ignore_errors=True)
 
     def remove(self, feedback: Feedback) -> None:
-        """Delete the environment, the remains of any build, and any downloaded Python."""
-        for folder in filter(Path.exists, map(self._beside, ("", ".new", ".old", ".python"))):
-            try:
-                (folder / _REQUIREMENTS.name).unlink(missing_ok=True)
-                shutil.rmtree(folder)
-            except OSError as error:
-                raise Failure(f"{folder} cannot be removed: {error}. Restart QGIS, and try again.") from None
-            feedback.pushInfo(f"Removed {folder}.")
+        """Delete the environment, the remains of any build, and any downloaded Python.
+
+        This does not wait for another run, since it would then delete what that run has just built.
+        """
+        lock = try_lock(self._lock, exclusive=True)
+        if lock is None:
+            raise Failure(
+                "Nothing was removed, because another run is setting geofractal up or is using its environment. "
+                "Cancel that run or let it end, and try again."
+            )
+        with lock:
+            if not self.folders():
+                feedback.pushInfo(f"There is no environment to remove in {self.folder}.")
+            for folder in self.folders():
+                try:
+                    (folder / _REQUIREMENTS.name).unlink(missing_ok=True)
+                    shutil.rmtree(folder)
+                except OSError as error:
+                    raise Failure(
+                        f"{folder} cannot be removed: {error}. Restart QGIS, and try again."
+                    ) from None
+                feedback.pushInfo(f"Removed {folder}.")

@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urlsplit
 
-from qgis.core import QgsApplication, QgsProcessingException, QgsProcessingFeedback, QgsSettings
+from qgis.core import QgsApplication, QgsProcessingException, QgsSettings
 from qgis.PyQt.QtNetwork import QNetworkProxy
 
 from .building import SET_UP, Environment
 from .catalogue import HERE, without_secrets
-from .process import Failure
+from .process import Failure, Feedback
+from .progress import PartOfBar
 
 SETTING = "GEOFRACTAL_PYTHON"
 REMEDY = (
@@ -22,6 +24,8 @@ REMEDY = (
     "'geofractal qgis install' there, or name that environment's Python under Settings > Options > Processing > "
     "Providers > geofractal."
 )
+_SET_UP_PERCENT = 90
+"""The part of the progress bar that the set-up takes when it comes before an analysis."""
 
 
 @contextmanager
@@ -40,32 +44,37 @@ def proxy_variables() -> dict[str, str]:
     """
     settings = QgsSettings()
 
-    def setting(name: str) -> str:
-        return settings.value(f"proxy/{name}", "", type=str)
+    def setting(key_in_qgis_4: str, key_in_qgis_3: str, kind: type = str) -> Any:
+        key = key_in_qgis_4 if settings.contains(f"proxy/{key_in_qgis_4}") else key_in_qgis_3
+        return settings.value(f"proxy/{key}", kind(), type=kind)
 
-    kind = setting("proxyType")
-    host = re.sub(r"^\w+://|/$", "", setting("proxyHost").strip())
-    if not settings.value("proxy/proxyEnabled", False, type=bool) or kind == "DefaultProxy" or not host:
+    kind = setting("proxy-type", "proxyType")
+    host = re.sub(r"^\w+://|/$", "", setting("proxy-host", "proxyHost").strip())
+    if not setting("proxy-enabled", "proxyEnabled", bool) or kind == "DefaultProxy" or not host:
         return {}
     login = QNetworkProxy()
-    login.setUser(setting("proxyUser"))
-    login.setPassword(setting("proxyPassword"))
-    if setting("authcfg"):
-        QgsApplication.authManager().updateNetworkProxy(login, setting("authcfg"))
+    login.setUser(setting("proxy-user", "proxyUser"))
+    login.setPassword(setting("proxy-password", "proxyPassword"))
+    if stored_login := setting("auth-cfg", "authcfg"):
+        QgsApplication.authManager().updateNetworkProxy(login, stored_login)
     user = f"{quote(login.user(), '')}:{quote(login.password(), '')}@" if login.user() else ""
-    port = f":{setting('proxyPort')}" if setting("proxyPort") else ""
-    address = f"{'socks5h' if kind == 'Socks5Proxy' else 'http'}://{user}{host}{port}"
+    if port := setting("proxy-port", "proxyPort"):
+        host = f"{host}:{port}"
+    address = f"{'socks5h' if kind == 'Socks5Proxy' else 'http'}://{user}{host}"
     variables = {"http_proxy": address, "https_proxy": address}
-    if excluded := [url for url in settings.value("proxy/noProxyUrls", [], type=list) if url]:
+    if excluded := [url for url in setting("no-proxy-urls", "noProxyUrls", list) if url]:
         variables["no_proxy"] = ",".join(urlsplit(url).hostname or url for url in excluded)
     return {spelling: value for name, value in variables.items() for spelling in (name, name.upper())}
 
 
+def on_disk() -> Environment:
+    """Return the plugin's own environment without the proxy, whose login may make QGIS ask for its master password."""
+    return Environment(Path(QgsApplication.qgisSettingsDirPath()) / "geofractal_environment", {})
+
+
 def of_the_plugin() -> Environment:
     """Return the plugin's own environment in the QGIS profile, whether or not it has been built."""
-    return Environment(
-        Path(QgsApplication.qgisSettingsDirPath()) / "geofractal_environment", proxy_variables()
-    )
+    return Environment(on_disk().folder, proxy_variables())
 
 
 def _named_python() -> str:
@@ -77,7 +86,27 @@ def _named_python() -> str:
 
 def is_missing() -> bool:
     """Tell whether no Python is named, and the plugin's own environment is not ready either."""
-    return not (_named_python() or of_the_plugin().is_ready)
+    return not (_named_python() or on_disk().is_ready)
+
+
+def needs_set_up() -> bool:
+    """Tell whether the environment is missing, and no other run is setting it up."""
+    with failures_shown():
+        # In this order, a set-up that ends between the two questions is not taken for a missing one.
+        return not _named_python() and not on_disk().is_being_changed and is_missing()
+
+
+@contextmanager
+def in_use(feedback: Feedback, may_build: bool) -> Iterator[Feedback]:
+    """Keep the environment for one analysis, and yield the feedback for that analysis.
+
+    This waits for any set-up that is under way. With ``may_build``, it first builds an environment that is missing.
+    """
+    if may_build and is_missing():
+        build(PartOfBar(feedback, end=_SET_UP_PERCENT))
+        feedback = PartOfBar(feedback, start=_SET_UP_PERCENT)
+    with nullcontext() if _named_python() else on_disk().in_use(feedback):
+        yield feedback
 
 
 def interpreter() -> tuple[str, dict[str, str]]:
@@ -91,11 +120,11 @@ def interpreter() -> tuple[str, dict[str, str]]:
     return named, proxy_variables()
 
 
-def build(feedback: QgsProcessingFeedback, may_fetch_python: bool = True) -> None:
+def build(feedback: Feedback, may_fetch_python: bool = True) -> None:
     """Build the plugin's own environment, and warn if a named Python will be used instead."""
     of_the_plugin().build(feedback, may_fetch_python)
     feedback.setProgress(100)
-    feedback.pushInfo("geofractal is ready.")
+    feedback.pushInfo(f"geofractal is ready. {on_disk().describe()} '{SET_UP}' can remove it.")
     if named := _named_python():
         feedback.pushWarning(
             f"{named} is set as geofractal's Python, and is used until that setting is emptied."

@@ -87,7 +87,8 @@ def run(
     cancels, the program is stopped and ``Cancelled`` is raised.
     """
     try:
-        child = subprocess.Popen(
+        # No shell reads the command: it is a list, whose program is a Python or uv that the plugin or the user chose.
+        child = subprocess.Popen(  # nosec B603
             command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,

@@ -8,6 +8,7 @@ from .base import Algorithm
 from .catalogue import CATALOGUE
 from .environment import SETTING
 from .setting_up import SetUp
+from .uninstalling import offer_removal_if_uninstalled
 
 
 class Provider(QgsProcessingProvider):
@@ -73,3 +74,4 @@ class Plugin:
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None
+        offer_removal_if_uninstalled()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+
 import qgis.utils
 from qgis import core
 from qgis.PyQt.QtWidgets import QMessageBox
@@ -43,7 +45,11 @@ class SetUp(core.QgsProcessingAlgorithm):
         return SET_UP
 
     def shortHelpString(self) -> str:
-        return _ABOUT
+        folder = html.escape(str(environment.on_disk().folder), quote=False)
+        return (
+            f"{_ABOUT}\nThe environment's folder is {folder}. This algorithm can remove it. "
+            "If you uninstall the plugin while it is enabled, it offers to remove the environment too."
+        )
 
     def helpUrl(self) -> str:
         return help_page("setup")
@@ -71,7 +77,7 @@ class SetUp(core.QgsProcessingAlgorithm):
         """Remove or build the environment, as the user chose."""
         with environment.failures_shown():
             if self.parameterAsEnum(parameters, "ACTION", context):
-                environment.of_the_plugin().remove(feedback)
+                environment.on_disk().remove(feedback)
             else:
                 environment.build(feedback, self.parameterAsBoolean(parameters, "FETCH_PYTHON", context))
         return {}

@@ -39,6 +39,7 @@ def main():
     feedback = core.QgsProcessingFeedback()
     feedback.progressChanged.connect(seen["progress"].append)
     seen["first"] = first_use(YES, feedback)
+    seen["log"] = feedback.textLog()
     with patch.dict(os.environ, PIP_NO_INDEX="1", PIP_FIND_LINKS=str(WORK)):
         seen["offline"] = failure("geofractal:setup", {}), first_use(NO)
     core.QgsSettings().setValue("Processing/Configuration/GEOFRACTAL_PYTHON", "nowhere")

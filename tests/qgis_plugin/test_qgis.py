@@ -278,6 +278,8 @@ def test_from_the_archive_to_a_first_result(tmp_path):
     )
     assert "network" in seen["offline"][0] and seen["offline"][1] == "no failure"
     assert 0 < seen["progress"][0] < max(seen["progress"]) == 100
+    assert seen["progress"] == sorted(seen["progress"])
+    assert "geofractal_environment" in seen["log"] and "Compiling for this processor" not in seen["log"]
     assert gf.read_results(tmp_path / "first.gpkg").estimates["dimension"].tolist() == pytest.approx(
         dimensions(JACKSBORO)
     )

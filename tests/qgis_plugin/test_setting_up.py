@@ -5,12 +5,15 @@ import importlib
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count, pairwise
 from unittest.mock import Mock
 
 import pytest
 from helpers import ROOT
 
-from geofractal.qgis_plugin import process, pythons
+from geofractal.qgis_plugin import process, progress, pythons
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="its broken Pythons are shell scripts")
 
@@ -108,6 +111,146 @@ def test_each_unfit_python_is_passed_over_and_a_failed_repair_loses_nothing(
     with pytest.raises(building.Failure, match="network"):
         environment.build(feedback, may_fetch_python=False)
     assert kept.exists() and list(tmp_path.glob("environment*")) == [environment.folder]
+
+
+class Log:
+    """A feedback that tells when its run has begun to wait."""
+
+    def __init__(self):
+        self.lines, self.progress, self.waits, self.cancelled = [], [], threading.Event(), False
+        self.setProgress = self.progress.append
+
+    def isCanceled(self):
+        return self.cancelled
+
+    def pushInfo(self, line):
+        self.lines.append(line)
+        if "waits" in line:
+            self.waits.set()
+
+
+@pytest.fixture
+def builds(building, monkeypatch):
+    """Replaces the slow part of a build. Each build is listed, and runs the next of `meanwhile` when it is half done."""
+    builds = Mock(done=[], meanwhile=[])
+
+    def fill(new, base, feedback):
+        (new.folder / "bin").mkdir(parents=True)
+        (new.folder / "bin/python").touch()
+        if builds.meanwhile:
+            builds.meanwhile.pop(0)()
+        (new.folder / "pyvenv.cfg").touch()
+        (new.folder / "requirements.txt").touch()
+        builds.done.append(base)
+
+    monkeypatch.setattr(building.Environment, "_fill", fill)
+    monkeypatch.setattr(building.pythons, "candidates", lambda _: ["python"])
+    return builds
+
+
+@pytest.mark.data_loss
+@pytest.mark.parametrize("is_repair", [False, True])
+@pytest.mark.parametrize("first_fails", [False, True])
+def test_a_second_set_up_waits_and_builds_only_if_the_first_fails(
+    building, builds, tmp_path, is_repair, first_fails
+):
+    environment, second, started = building.Environment(tmp_path / "environment", {}), Log(), []
+    if is_repair:
+        environment.build(Log(), False)
+        os.utime(environment.folder / "requirements.txt", (0, 0))
+
+    def meanwhile():
+        started.append(pool.submit(environment.build, second, False))
+        assert second.waits.wait(60) and environment.is_being_changed
+        with pytest.raises(building.Failure, match="Nothing was removed"):
+            environment.remove(Log())
+        assert (tmp_path / "environment.new/bin/python").exists()
+        if first_fails:
+            raise building.Failure("offline")
+
+    builds.meanwhile.append(meanwhile)
+    with ThreadPoolExecutor() as pool:
+        assert bool(pool.submit(environment.build, Log(), False).exception()) == first_fails
+        started[0].result()
+    assert environment.is_ready and not environment.is_being_changed and len(builds.done) == 1 + is_repair
+    assert ("other run has built" in second.lines[-1]) != first_fails
+
+
+@pytest.mark.data_loss
+def test_analyses_share_the_environment_and_keep_it_from_repair_and_removal(building, builds, tmp_path):
+    environment, repair = building.Environment(tmp_path / "environment", {}), Log()
+    environment.build(Log(), False)
+    with ThreadPoolExecutor() as pool:
+        with environment.in_use(Log()), environment.in_use(Mock(isCanceled=lambda: True)):
+            assert not environment.is_being_changed
+            with pytest.raises(building.Failure, match="Nothing was removed"):
+                environment.remove(Log())
+            repairing = pool.submit(environment.build, repair, False)
+            assert repair.waits.wait(60) and len(builds.done) == 1
+        repairing.result()
+    assert len(builds.done) == 2
+    (environment.folder / "library").write_bytes(bytes(3_000_000))
+    assert f"3 MB, in {environment.folder}." in environment.describe()
+    environment.remove(Log())
+    assert [(path.name, path.stat().st_size) for path in tmp_path.iterdir()] == [(".environment.lock", 0)]
+
+
+def test_a_set_up_in_another_process_is_waited_for_until_it_crashes(building, builds, tmp_path):
+    environment, analysis = building.Environment(tmp_path / "environment", {}), Log()
+    script = (
+        "import sys, pathlib; sys.path.insert(0, sys.argv[1]); from geofractal_qgis.building import Environment\n"
+        "Environment._build = lambda *_: input('building\\n')\n"
+        "Environment(pathlib.Path(sys.argv[2]), {}).build(None, False)"
+    )
+    command = [sys.executable, "-c", script, building.HERE.parent, environment.folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as other:
+        assert other.stdout.readline() == "building\n" and environment.is_being_changed
+        analysis.cancelled = True
+        with pytest.raises(building.process.Cancelled, match="waiting"):
+            environment.in_use(analysis)
+        assert analysis.waits.is_set()
+        other.kill()
+    environment.build(Log(), False)
+    assert environment.is_ready
+
+
+def test_a_damaged_lock_is_named(building, tmp_path):
+    (tmp_path / ".environment.lock").write_text("This is no database. " * 99)
+    with pytest.raises(building.Failure, match="environment.lock.*delete the file"):
+        building.Environment(tmp_path / "environment", {}).build(Log(), False)
+
+
+@pytest.mark.parametrize(
+    ("script", "is_used"),
+    [
+        ("echo uv 0.7.13", False),
+        ("echo uv 0.10.2", True),
+        ('echo uv 0.9.0; [ "$1" = --version ]', False),
+        ("exit 127", False),
+        ("", False),
+    ],
+)
+def test_an_old_or_broken_uv_on_the_path_is_passed_over(
+    building, tmp_path, monkeypatch, feedback, script, is_used
+):
+    program(tmp_path / "uv", script)
+    download = Mock(return_value=program(tmp_path / "downloaded", ""))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(building.standalone, "_download_uv", download)
+    building.standalone.fetch(tmp_path / "pythons", {}, feedback)
+    assert download.called != is_used
+
+
+def test_the_bar_moves_while_a_program_is_silent_and_never_goes_back(monkeypatch):
+    monkeypatch.setattr(progress, "monotonic", count().__next__)
+    log = Log()
+    stages = progress.Stages(progress.PartOfBar(log, end=90))
+    for share in (0.3, 0.98, 0.04, 0.3):
+        stages.begin(share, half_time=30)
+        shown = len(log.progress)
+        process.run(["sleep", "0.3"], stages)
+        assert len(log.progress) > shown + 1
+    assert all(earlier < later < 90 for earlier, later in pairwise(log.progress))
 
 
 def test_the_plugin_keeps_the_rules_for_qt6():
