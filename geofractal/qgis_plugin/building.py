@@ -34,6 +34,17 @@ _CHECK_ENVIRONMENT = (
 """A script that fails unless the Python has sqlite3 and ssl, and belongs to the environment in its argument."""
 
 
+def _bytes_in(folder: Path | str) -> int:
+    """Return the size of the files in a folder and below it. Links are not followed."""
+    size = 0
+    # Another run may delete files meanwhile. On Windows, scandir knows the sizes without opening each file.
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            is_folder = entry.is_dir(follow_symlinks=False)
+            size += _bytes_in(entry.path) if is_folder else entry.stat(follow_symlinks=False).st_size
+    return size
+
+
 class _UnfitPython(Failure):
     """A failure that rules out one Python. Another Python may still work."""
 
@@ -82,16 +93,9 @@ class Environment:
 
     def describe(self) -> str:
         """Return a sentence that says where the environment is, and how large it is."""
-        size = 0
-        for folder in self.folders():
-            for parent, _, names in os.walk(folder):
-                for name in names:
-                    # Another run may delete a file meanwhile.
-                    with suppress(OSError):
-                        size += Path(parent, name).lstat().st_size
-        return (
-            f"Its Python environment takes {size / 1e6:.0f} MB, in {' and '.join(map(str, self.folders()))}."
-        )
+        folders = self.folders()
+        megabytes = sum(map(_bytes_in, folders)) / 1e6
+        return f"Its Python environment takes {megabytes:.0f} MB, in {' and '.join(map(str, folders))}."
 
     @property
     def _lock(self) -> Path:

@@ -189,7 +189,7 @@ def test_analyses_share_the_environment_and_keep_it_from_repair_and_removal(buil
             assert repair.waits.wait(60) and len(builds.done) == 1
         repairing.result()
     assert len(builds.done) == 2
-    (environment.folder / "library").write_bytes(bytes(3_000_000))
+    (environment.folder / "bin/library").write_bytes(bytes(3_000_000))
     assert f"3 MB, in {environment.folder}." in environment.describe()
     environment.remove(Log())
     assert [(path.name, path.stat().st_size) for path in tmp_path.iterdir()] == [(".environment.lock", 0)]
