@@ -15,6 +15,7 @@ from . import olinda, reports
 from .catalogue import CATALOGUE, ICON
 from .loading import outputs_loaded
 from .provider import Provider
+from .uninstalling import offer_removal_if_uninstalled
 
 
 class Plugin:
@@ -50,6 +51,7 @@ class Plugin:
         if self._provider is not None:
             core.QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None
+        offer_removal_if_uninstalled()
 
     def _connect(self, signal: Any, slot: Callable[..., object]) -> None:
         signal.connect(slot)

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from qgis import core
 
+from . import environment
+from .catalogue import without_secrets
 from .command_line import run_command
 from .process import Failure
 from .result_file import ResultFile
@@ -58,9 +60,10 @@ class ReportTask(core.QgsTask):
 
     def run(self) -> bool:
         try:
-            run_command(["plot", f"--report={self._report}", "--", self._results], self._feedback)
+            with environment.in_use(self._feedback, may_build=False) as feedback:
+                run_command(["plot", f"--report={self._report}", "--", self._results], feedback)
         except Failure as failure:
-            self._error = str(failure)
+            self._error = without_secrets(str(failure))
         return not self._error
 
     def cancel(self) -> None:

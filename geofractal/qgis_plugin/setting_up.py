@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import html
+
 import qgis.utils
 from qgis import core
+from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QMessageBox
 
 from . import environment
 from .building import SET_UP
-from .catalogue import help_page
+from .catalogue import ICON, help_page
 
 _ABOUT = (
     "geofractal runs in a Python environment of its own, in your QGIS profile. Building it downloads libraries "
@@ -42,8 +45,18 @@ class SetUp(core.QgsProcessingAlgorithm):
     def displayName(self) -> str:
         return SET_UP
 
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
     def shortHelpString(self) -> str:
-        return _ABOUT
+        folder = html.escape(str(environment.on_disk().folder), quote=False)
+        return (
+            f"{_ABOUT}\nThe environment's folder is {folder}. This algorithm can remove it. "
+            "If you uninstall the plugin while it is enabled, it offers to remove the environment too."
+        )
 
     def helpUrl(self) -> str:
         return help_page("setup")
@@ -71,7 +84,7 @@ class SetUp(core.QgsProcessingAlgorithm):
         """Remove or build the environment, as the user chose."""
         with environment.failures_shown():
             if self.parameterAsEnum(parameters, "ACTION", context):
-                environment.of_the_plugin().remove(feedback)
+                environment.on_disk().remove(feedback)
             else:
                 environment.build(feedback, self.parameterAsBoolean(parameters, "FETCH_PYTHON", context))
         return {}
