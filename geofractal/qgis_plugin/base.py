@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
 )
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt import QtGui
 
 from . import environment
 from .call import Call
@@ -48,8 +48,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def tags(self) -> list[str]:
         return self._entry["tags"]
 
-    def icon(self) -> QIcon:
-        return QIcon(ICON)
+    def icon(self) -> QtGui.QIcon:
+        return QtGui.QIcon(ICON)
 
     def svgIconPath(self) -> str:
         return ICON

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qgis import core
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt import QtCore
 
 from . import styling
 from .call import Call
@@ -46,10 +46,10 @@ def _reopen(layer: core.QgsMapLayer) -> None:
     layer.setCrs(layer.dataProvider().crs())
 
 
-class _LoadedOutputs(QObject):
+class _LoadedOutputs(QtCore.QObject):
     """The sender of a signal that QGIS has loaded and styled the main output of a run."""
 
-    loaded = pyqtSignal(core.QgsMapLayer)
+    loaded = QtCore.pyqtSignal(core.QgsMapLayer)
 
 
 outputs_loaded = _LoadedOutputs()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qgis.core import QgsProcessingProvider
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt import QtGui
 
 from .base import Algorithm
 from .catalogue import CATALOGUE, ICON
@@ -20,8 +20,8 @@ class Provider(QgsProcessingProvider):
     def name(self) -> str:
         return "geofractal"
 
-    def icon(self) -> QIcon:
-        return QIcon(ICON)
+    def icon(self) -> QtGui.QIcon:
+        return QtGui.QIcon(ICON)
 
     def svgIconPath(self) -> str:
         return ICON

@@ -6,7 +6,7 @@ import html
 
 import qgis.utils
 from qgis import core
-from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt import QtGui
 from qgis.PyQt.QtWidgets import QMessageBox
 
 from . import environment
@@ -45,8 +45,8 @@ class SetUp(core.QgsProcessingAlgorithm):
     def displayName(self) -> str:
         return SET_UP
 
-    def icon(self) -> QIcon:
-        return QIcon(ICON)
+    def icon(self) -> QtGui.QIcon:
+        return QtGui.QIcon(ICON)
 
     def svgIconPath(self) -> str:
         return ICON

@@ -3,6 +3,7 @@
 import ast
 import importlib
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -263,7 +264,7 @@ def test_the_plugin_keeps_the_rules_for_qt6():
         scopes |= {node.func for node in nodes if isinstance(node, ast.Call)}
         for node in nodes:
             words = (
-                ast.unparse(node).replace("core.", "").split(".")
+                re.sub(r"^(core|gui|Qt[A-Z]\w+)\.", "", ast.unparse(node)).split(".")
                 if isinstance(node, ast.Attribute | ast.Name)
                 else [""]
             )
