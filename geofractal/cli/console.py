@@ -25,7 +25,7 @@ from geofractal.base.secrets import note_secrets, without_secrets
 from geofractal.cli.dialogs import in_words_of_dialog
 from geofractal.cli.options import FIRST, Flag, flags_of
 from geofractal.cli.spelling import flag_for
-from geofractal.errors import GeofractalError, GeofractalWarning, OptionError
+from geofractal.errors import GeofractalError, GeofractalWarning, OptionError, OutsideError
 from geofractal.options.declared import GROUPS
 from geofractal.options.spelling import spelled, spelled_by, wording
 
@@ -38,6 +38,7 @@ _JOINING_SPACE = "\0"
 _NO_MEMORY = re.compile(
     r"out of memory|bad_alloc|cannot allocate|can't start new thread|failed to map segment", re.IGNORECASE
 )
+_ONLY_THE_EXTENT = "Only the part of the input within `extent` counts, so you may need a larger extent."
 _ENDS_EARLY = (
     "A file ends too early: {}. Check that the inputs are complete. If they are, a full disk may have cut short a "
     "file of Python's own, so delete the __pycache__ folders of this installation."
@@ -134,6 +135,12 @@ class Command(click.Command):
                     raise click.ClickException(spelled(message)) from None
                 if isinstance(error, OptionError):
                     raise click.UsageError(spelled(str(error)), ctx) from None
+                if (
+                    isinstance(error, OutsideError)
+                    and "extent" in ctx.params
+                    and "`extent`" not in str(error)
+                ):
+                    raise click.ClickException(spelled(f"{error} {_ONLY_THE_EXTENT}")) from None
                 if isinstance(error, GeofractalError):
                     raise click.ClickException(spelled(str(error))) from None
                 if isinstance(error, EOFError):

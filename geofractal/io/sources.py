@@ -20,4 +20,6 @@ TableSource: TypeAlias = "PathLike | pandas.DataFrame"
 AreaSource: TypeAlias = "VectorSource | OneRaster | Array"
 """An input that gives zones or a mask."""
 CrsLike: TypeAlias = "str | int | pyproj.CRS | rasterio.crs.CRS"
+ExtentLike: TypeAlias = "str | Sequence[float | CrsLike]"
+"""West, south, east and north, and then a CRS unless they are in the CRS of the input."""
 BandChoice: TypeAlias = str | int | Sequence[str | int] | None

@@ -81,12 +81,13 @@ ALGORITHMS = {
         "another method.",
         [widget("INPUT", "table", label="Results or table", results=True, optional=False,
                 help="A GeoPackage from another geofractal algorithm, or any table with a field named dimension."),
-         widget("MORE", "more results", label="Further results", help="More results, to be compared by source.")]),
+         widget("MORE", "more results", label="Further results",
+                help="More results. They are compared by source, unless you choose otherwise.")]),
     "plot": Algorithm(
         "Draw a figure of results", "figure",
         "Draws one figure of stored results at the width of a journal's column, or all their figures. It can also "
-        "write their report again. Separate several names of bands or zones with commas.",
-        [widget("INPUT", "table", label="Results", results=True, optional=False,
+        "write their report again. The lists offer the names in the chosen results.",
+        [widget("INPUT", "table", label="Results", results=True, needs_whole_results=True, optional=False,
                 help="A GeoPackage from another geofractal algorithm.")]),
     "simulate": Algorithm(
         "Simulate a fractal surface", "simulated surface",

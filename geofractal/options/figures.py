@@ -1,6 +1,6 @@
 """The options that choose one figure, and what it shows."""
 
-from geofractal.options.option import Option
+from geofractal.options.option import Option, Widget, widget
 
 # Add a new kind at the end, because QGIS stores a choice by its position.
 FIGURES = (
@@ -9,6 +9,12 @@ FIGURES = (
 )  # fmt: skip
 """The kinds of figure that results offer."""
 _NAMES = "str or list"
+
+
+def _several_of(id: str, *columns: str) -> tuple[Widget]:
+    """Describe a QGIS parameter that lists the values of some columns of the results, and takes one or more."""
+    return (widget(id, "names", lists=columns, several=True),)
+
 
 # fmt: off
 OPTIONS = [
@@ -20,18 +26,19 @@ OPTIONS = [
            "report are drawn.", "first", choices=FIGURES, metavar="KIND"),
     Option("measure", "text", "plot", "Measure",
            "What to show: dimension, roughness, or any other column of numbers in the estimates. By default it is "
-           "dimension, and for the figure 'effects' it is the measure of the first finding.", "first", metavar="NAME"),
+           "dimension, and for the figure 'effects' it is the measure of the first finding.", "first", metavar="NAME",
+           in_qgis=(widget("MEASURE", "names", lists=["measures"]),)),
     Option("band", "text", "plot", "Bands",
            "The band or bands to show, by name. A figure with room for only one band shows that of the first finding.",
-           "first", metavar="NAMES", python_type=_NAMES),
+           "first", metavar="NAMES", python_type=_NAMES, in_qgis=_several_of("BAND", "band")),
     Option("method", "text", "plot", "Methods", "The method or methods to show, if the run had several.", "first",
-           metavar="NAMES", python_type=_NAMES),
+           metavar="NAMES", python_type=_NAMES, in_qgis=_several_of("METHOD", "method")),
     Option("zones", "text", "plot", "Zones or lines",
            "The zones or lines to show, by name. If there are many, the largest are shown by default.", "first",
-           metavar="NAMES", python_type=_NAMES),
+           metavar="NAMES", python_type=_NAMES, in_qgis=_several_of("ZONES", "zone", "line")),
     Option("source", "text", "plot", "Rasters or dates",
            "The raster or rasters of a batch to show, by file name or by date.", "first", metavar="NAMES",
-           python_type=_NAMES),
+           python_type=_NAMES, in_qgis=_several_of("SOURCE", "source", "time")),
     Option("width", "number", "plot", "Width, in mm",
            "The width of the figure in millimetres. Many journals use 89 for one column and 183 for two. By default "
            "it is 120. The height follows from what the figure holds.", "first", metavar="MM"),

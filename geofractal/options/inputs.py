@@ -62,6 +62,14 @@ OPTIONS = [
            "Leave out each segment that is far longer than the other segments of its line, as where separate lines "
            "were joined into one."),
 
+    Option("extent", "text", f"{READERS} lines", "Limit to this extent",
+           "Use only the part of the input within this rectangle: west, south, east and north, followed by their CRS "
+           "unless that is the input's. Cells count if their centres lie inside, and nothing is resampled. Lines are "
+           "cut at the edge, and the edge itself is not measured.", "plainly",
+           metavar="W,S,E,N[,CRS]", python_type="tuple or str",
+           in_qgis=(widget("EXTENT", "extent", help="Use only the part of the input within the map canvas, a layer's "
+                           "extent or a rectangle that you draw, in any CRS. Nothing is resampled. Lines are cut at "
+                           "the edge, and the edge itself is not measured."),)),
     Option("mask", "area", READERS, "Mask polygons",
            "Use only the cells inside these polygons, or where this raster is not 0.",
            in_qgis=(widget("MASK", "vector", geometry=["Polygon"], layer_flag="--mask-layer"),

@@ -55,18 +55,20 @@ GROUPS = [
            'What forms the groups: "zone", "band", "method", "time", or any column or field. By default the first of '
            "time, source, zone, line, band and method that varies.", "first", metavar="FIELD",
            in_qgis=(widget("FIELD", "field", parent="INPUT", help="Any field of the input that forms groups."),
-                    widget("BY", "choice", label="Compare by, if no field is chosen", default="zone",
+                    widget("BY", "groups", label="Compare by, if no field is chosen",
                            choices=["zone", "band", "method", "source", "time"], unless=["FIELD", "AGAINST"],
-                           help="What forms the groups, if no field is chosen."))),
+                           help="What forms the groups, if no field is chosen. By default, further results are "
+                           "compared by source. One result is compared by zone, or else by whatever varies."))),
     Option("column", "text", "compare", "Column to compare instead of D",
            'The column to compare instead of D, such as "roughness", "crossover" or "upper_limit".', "first",
-           default="dimension", metavar="NAME"),
-    Option("against", "text", "compare", "Field or method to regress on, instead of comparing groups",
+           default="dimension", metavar="NAME", in_qgis=(widget("COLUMN", "names", lists=["measures", "numbers"]),)),
+    Option("against", "text", "compare", "Field or method to regress on",
            "Fit a regression line instead of comparing groups. Give a numeric field to regress D on, or a method to "
-           "regress the other methods on.", "plainly", metavar="FIELD | METHOD"),
-    Option("within", "texts", "compare", "Compare separately for each value of these fields",
+           "regress the other methods on.", "plainly", metavar="FIELD | METHOD",
+           in_qgis=(widget("AGAINST", "names", lists=["numbers", "method", "measures"]),)),
+    Option("within", "texts", "compare", "Fields to compare within",
            "Compare separately for each value of these fields. By default for each method, and for each band unless "
-           "bands or methods form the groups."),
+           "bands or methods form the groups.", in_qgis=(widget("WITHIN", "names", lists=["groups"], several=True),)),
     Option("paired", "switch", "compare", "Pair rows that measure the same thing",
            "Pair the groups over the blocks of ground that they share, or else over shared zones, bands or methods. "
            "Unpaired groups get Welch's t-test, which allows for neighbouring zones being alike, and single estimates "

@@ -23,6 +23,13 @@ def source_type(geometry: str = "") -> Any:
     return _enum("ProcessingSourceType", name, lambda: core.QgsProcessing.SourceType, f"Type{name}")
 
 
+def dialog_type(name: str) -> Any:
+    """Return the kind of dialog in which a parameter's widget is shown: "Standard" or "Batch"."""
+    from qgis import gui
+
+    return _enum("ProcessingMode", name, lambda: gui.QgsProcessingGui.WidgetType)
+
+
 RASTERS = _enum("ProcessingSourceType", "Raster", lambda: core.QgsProcessing.SourceType, "TypeRaster")
 DOUBLE, INTEGER = (
     _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)

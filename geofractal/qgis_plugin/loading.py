@@ -8,6 +8,7 @@ from qgis import core
 from qgis.PyQt.QtXml import QDomDocument
 
 from .call import Call
+from .comparison_table import FindingsFilter, typed_address
 from .qml import vector_style
 from .vector_layers import geopackage_layers
 
@@ -35,33 +36,6 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
-class _FindingsFilter(core.QgsProcessingLayerPostProcessorInterface):
-    """A post-processor that makes the saved tables of a comparison show only their findings."""
-
-    def postProcessLayer(
-        self,
-        layer: core.QgsMapLayer,
-        context: core.QgsProcessingContext,
-        feedback: core.QgsProcessingFeedback,
-    ) -> None:
-        """Filter the layer to the findings, if it has any, and hide the columns that they leave empty."""
-        rows = [feature for feature in layer.getFeatures() if feature["table"] == "findings"]
-        if not rows:
-            return
-        layer.setSubsetString("\"table\" = 'findings'")
-        config = layer.attributeTableConfig()
-        config.update(layer.fields())
-        columns = [column for column in config.columns() if column.name]
-        for column in columns:
-            column.hidden = column.name == "table" or all(
-                row[column.name] in ("", None, core.NULL) for row in rows
-            )
-        leading = {name: position for position, name in enumerate(_FINDING_COLUMNS)}
-        config.setColumns(sorted(columns, key=lambda column: leading.get(column.name, len(leading))))
-        layer.setAttributeTableConfig(config)
-
-
-_FINDING_COLUMNS = ("measure", "a", "b", "band", "effect", "effect_low", "effect_high", "p", "differ")
 _post_processors: list[core.QgsProcessingLayerPostProcessorInterface] = []
 """The post-processors, kept so that Python does not free them. QGIS calls them after the algorithm is gone."""
 
@@ -110,8 +84,8 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
         if "estimates" in geopackage_layers(path, "attributes"):
             _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
     elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
-        _load_table(path, name, context)
-        _attach(_FindingsFilter(), path, context)
+        _load_table(typed_address(path), name, context)
+        _attach(FindingsFilter(), typed_address(path), context)
     return outputs
 
 

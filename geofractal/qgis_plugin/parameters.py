@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from . import raster_layers, vector_layers
 from .call import Call, is_empty
 from .enums import ADVANCED, DOUBLE, INTEGER, RASTERS, source_type
 from .process import Failure
+from .result_names import ResultNames
 
 
 class Parameter:
@@ -62,6 +64,24 @@ class Text(Parameter):
         return [core.QgsProcessingParameterString(self.id, self.label, optional=True)]
 
 
+class Names(Text):
+    """A name from the chosen results, or several with commas between them. A dialog offers the names as a list."""
+
+    lists: list[str]
+    """The kinds of name that are offered: see ``ResultNames.listed``."""
+
+    def _define(self) -> list[Definition]:
+        (definition,) = super()._define()
+        # The class is given by its name, so that QGIS's widgets are imported only for a dialog.
+        wrapper = {
+            "class": f"{__package__}.name_lists.NameList",
+            "lists": self.lists,
+            "several": self.several,
+        }
+        definition.setMetadata({"widget_wrapper": wrapper})
+        return [definition]
+
+
 class Pairs(Text):
     """Options of the form NAME=VALUE, separated by spaces."""
 
@@ -108,6 +128,39 @@ class Choice(Parameter):
     def _add_to(self, call: Call) -> None:
         chosen = call.get("Enums", self.id) if self.several else [call.get("Enum", self.id)]
         call.add(self.flag, ",".join(self.choices[index] for index in chosen))
+
+
+class Groups(Choice):
+    """The choice of what forms the groups of a comparison. If it is left empty, the inputs decide."""
+
+    def apply(self, call: Call) -> None:
+        if any(map(call.has, [self.id, *self.unless])):
+            super().apply(call)
+        elif call.has("MORE"):
+            call.add(self.flag, "source")
+        elif (layer := vector_layers.layer_in(call, "INPUT")) is not None and len(
+            ResultNames(layer).values("zone")
+        ) > 1:
+            call.add(self.flag, "zone")
+
+
+class Extent(Parameter):
+    """A rectangle in any CRS, which QGIS takes from the map canvas, a layer or a drawing."""
+
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterExtent(self.id, self.label, optional=True)]
+
+    def _add_to(self, call: Call) -> None:
+        box = call.get("Extent", self.id)
+        items = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        crs = call.get("ExtentCrs", self.id)
+        # For bare numbers QGIS reports the project's CRS, although its own algorithms take them in the input's.
+        is_bare = type(call.values[self.id]) is core.QgsRectangle or re.fullmatch(
+            r"([-+.\deE\s]+,){3}[-+.\deE\s]+(\[\s*\])?", call.get("String", self.id)
+        )
+        if crs.isValid() and not is_bare:
+            items.append(crs.authid() if crs.authid().startswith("EPSG") else crs.toWkt())
+        call.add(self.flag, ",".join(map(str, items)))
 
 
 class Scales(Parameter):
@@ -266,9 +319,19 @@ class Table(Vector):
 
     results = False
     """Whether a layer of one of geofractal's GeoPackages stands for the whole file."""
+    needs_whole_results = False
+    """Whether any other layer is refused."""
 
     def _add_to(self, call: Call) -> None:
+        """Add the input as results, as a plain table or as a layer. Refuse an export if whole results are needed."""
         shown = vector_layers.ShownLayer.of(call, self.id)
+        if self.needs_whole_results and not vector_layers.path_of_whole_results(shown.layer):
+            raise Failure(
+                f"{shown.source.sourceName()} lacks the curves and the record of its run, which a figure needs. An "
+                "export or a copy of a layer leaves these behind. Choose a layer of the GeoPackage that the analysis "
+                "wrote: its filter and selection are used. If the output had another format, run the analysis again "
+                "with a .gpkg output."
+            )
         if self.results or core.QgsWkbTypes.displayString(shown.source.wkbType()) == "NoGeometry":
             call.add(None, shown.as_results() if self.results else shown.as_table(), self.label)
         else:
@@ -307,5 +370,6 @@ KINDS: dict[str, type[Parameter]] = {
     **{kind.__name__.lower(): kind for kind in Parameter.__subclasses__()},
     **dict.fromkeys(("vector output", "raster output", "file output"), Output),
     **{"whole": Number, "pairs": Pairs, "table": Table, "more results": MoreResults},
+    **{"names": Names, "groups": Groups},
 }
 """The class for each ``kind`` of parameter in the catalogue."""

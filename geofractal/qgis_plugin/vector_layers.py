@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import sqlite3
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
 from qgis import core
 
+from . import legend
 from .call import Call
 from .enums import WITH_INVALID_GEOMETRIES
 from .process import Failure
@@ -32,6 +34,28 @@ def geopackage_layers(path: str, kind: str) -> list[str]:
         return [name for (name,) in database.execute(query, (kind,))]
 
 
+def layer_in(call: Call, name: str) -> core.QgsVectorLayer | None:
+    """Return the layer behind the parameter ``name``, even if only its selected features are chosen."""
+    layer, value = call.get("VectorLayer", name), call.values.get(name)
+    if layer is None and isinstance(value, core.QgsProcessingFeatureSourceDefinition):
+        return core.QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), call.context)
+    return layer
+
+
+def path_of_whole_results(layer: core.QgsVectorLayer | None) -> str:
+    """Return the GeoPackage of results that a layer stands for, or "" if the layer is a table on its own."""
+    if layer is None:
+        return ""
+    parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    path = str(parts.get("path") or "")
+    if not {"estimates", "run"} <= set(geopackage_layers(path, "attributes")):
+        return ""
+    # The user may have exported some of the results into the same file, and then means only those.
+    has_estimates = any(name == "dimension" or name.startswith("ci_low_") for name in layer.fields().names())
+    is_export = has_estimates and (parts.get("layerName") or "features") not in ("features", "estimates")
+    return "" if is_export else path
+
+
 @dataclass(frozen=True)
 class ShownLayer:
     """A vector input as QGIS shows it, with its filter, selection, edits, extra fields and assigned CRS."""
@@ -46,30 +70,32 @@ class ShownLayer:
     def of(cls, call: Call, name: str) -> ShownLayer:
         """Return the input that is chosen in the parameter ``name``."""
         source = call.get("Source", name)
-        layer = call.get("VectorLayer", name)
         value = call.values.get(name)
         if source is None:
             raise Failure(call.algorithm.invalidSourceError(call.values, name))
         is_part = isinstance(value, core.QgsProcessingFeatureSourceDefinition) and (
             value.selectedFeaturesOnly or value.featureLimit >= 0 or getattr(value, "filterExpression", "")
         )
-        if layer is None and isinstance(value, core.QgsProcessingFeatureSourceDefinition):
-            layer = core.QgsProcessingUtils.mapLayerFromString(value.source.staticValue(), call.context)
         call.subject = call.subject or source.sourceName()
-        return cls(call, layer, source, not is_part)
+        return cls(call, layer_in(call, name), source, not is_part)
 
     def __post_init__(self) -> None:
         """Record the layer's file as an input, and warn that features hidden by the legend are still used."""
         if self._path:
             self.call.inputs.append(self._path)
-        renderer = self.layer.renderer() if self.layer is not None else None
-        if renderer is not None and not all(
-            renderer.legendSymbolItemChecked(item.ruleKey()) for item in renderer.legendSymbolItems()
-        ):
+        if self.layer is not None and legend.hides_any(self.layer, self._features()):
             self.call.feedback.pushWarning(
                 f"Features that the legend of {self.source.sourceName()} hides are used too. To leave them out, filter "
                 "the layer or select the others."
             )
+
+    def _features(self) -> Iterator[core.QgsFeature]:
+        """Yield the features until the user cancels. Invalid geometries count too, since geofractal repairs them."""
+        flags = [WITH_INVALID_GEOMETRIES] if isinstance(self.source, core.QgsProcessingFeatureSource) else []
+        for feature in self.source.getFeatures(core.QgsFeatureRequest(), *flags):
+            if self.call.feedback.isCanceled():
+                return
+            yield feature
 
     @property
     def _address(self) -> dict[str, object]:
@@ -125,7 +151,7 @@ class ShownLayer:
         A layer of one of geofractal's GeoPackages stands for the whole file. If QGIS shows the features or the
         estimates changed, the path is a copy with those changes. Any other layer is passed on as a table.
         """
-        if not {"estimates", "run"} <= set(geopackage_layers(self._path, "attributes")):
+        if not path_of_whole_results(self.layer):
             return self.as_table()
         name = self._address.get("layerName") or geopackage_layers(self._path, "features")[0]
         if self._matches_file(".gpkg") or name not in ("features", "estimates"):
@@ -137,14 +163,15 @@ class ShownLayer:
         if name == "features":
             keys = ", ".join(key for key in _KEYS if key in self.source.fields().names())
             with closing(sqlite3.connect(copy)) as database, database:
-                database.execute(f"DELETE FROM estimates WHERE ({keys}) NOT IN (SELECT {keys} FROM features)")
+                # The query holds only names from _KEYS, and no text of the user's.
+                query = f"DELETE FROM estimates WHERE ({keys}) NOT IN (SELECT {keys} FROM features)"  # nosec B608
+                database.execute(query)
         return copy
 
     def _export(self, path: str, in_place_of: str = "") -> str:
         """Write the features to ``path`` with their edits, joined and virtual fields and assigned CRS. Return the path.
 
-        ``in_place_of`` names a layer to replace in an existing file. Invalid geometries are written too, since
-        geofractal repairs them.
+        ``in_place_of`` names a layer to replace in an existing file.
         """
         source = self.source
         options = core.QgsVectorFileWriter.SaveVectorOptions()
@@ -161,10 +188,7 @@ class ShownLayer:
         writer = core.QgsVectorFileWriter.create(
             path, source.fields(), source.wkbType(), source.sourceCrs(), transforms, options
         )
-        flags = [WITH_INVALID_GEOMETRIES] if isinstance(source, core.QgsProcessingFeatureSource) else []
-        for feature in source.getFeatures(core.QgsFeatureRequest(), *flags):
-            if self.call.feedback.isCanceled():
-                break
+        for feature in self._features():
             if writer.errorMessage() or not writer.addFeature(feature):
                 raise Failure(f"{source.sourceName()} cannot be exported: {writer.errorMessage()}")
         # Deleting the writer is the only way to close the file.

@@ -3,7 +3,7 @@
 FLAGS = {
     "no_data": "No valid cell or point lies here, so there is no D.",
     "empty": "The geometry is null or empty, has no length, or was shrunk to nothing, so there is no D.",
-    "outside": "The zone or transect lies outside the raster, so there is no D.",
+    "outside": "The zone or transect lies outside the raster or the extent, so there is no D.",
     "too_few_samples": "There are too few cells or points to span the range of scales, so there is no D. "
     "Try lowering the upper scale.",
     "too_short": "The line is too short, or has too few vertices, for the range of scales, so there is no D.",
@@ -13,7 +13,8 @@ FLAGS = {
     "no_fit": "The curve does not grow as a power of the scale, as with pure noise, so there is no D. "
     "Try other `scales`, or `method='variogram'`.",
     "few_samples": "D rests on fewer than 400 cells or 128 profile points, so D is noisy and can be biased.",
-    "partly_outside": "Part of the zone or transect lies outside the raster. D describes only the part inside.",
+    "partly_outside": "Part of the zone or transect lies outside the raster or the extent. "
+    "D describes only the part inside.",
     "partial_range": "The data cannot span the upper part of the requested range. "
     "D is fitted over the narrower range from scale_min to scale_max.",
     "fragmented": "Most of this set of lines is in parts shorter than the upper scale, so D reflects "

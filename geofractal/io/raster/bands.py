@@ -68,6 +68,8 @@ class Band:
     """The value of the bit in ``Raster.saturation`` that marks this band's saturated cells, or 0 for none."""
     origin: tuple[int, int] = (0, 0)
     """The row and column of the raster at which this band's grid starts."""
+    crop: Window | None = None
+    """The only part of the band's own grid that may be read, if the raster was cropped to an extent."""
     unit: str | None = None
     """The unit of the heights, if the source declares a unit of length."""
     other_unit: str = ""
@@ -85,7 +87,8 @@ class Band:
 
     def covered(self, window: Window) -> Window:
         """Return the part of a window of the raster that this band covers, in the band's own rows and columns."""
-        return window.shift(-self.origin[0], -self.origin[1]).clip(self.grid.shape)
+        covered = window.shift(-self.origin[0], -self.origin[1]).clip(self.grid.shape)
+        return covered if self.crop is None else covered.overlap(self.crop)
 
     def fill_window(self, window: Window, stored: Array, gaps: BoolArray | None) -> Stored:
         """Return the band over the whole ``window``, with nodata and the cells beyond the band's edges as gaps.
@@ -184,12 +187,14 @@ class Raster:
         """Bounds outside which every cell is a gap, so that a pass can skip the holes between a mosaic's tiles."""
         bands = {(id(band.store), band.origin): band for band in self.bands}.values()
         # Only the store of a mosaic has a footprint of its own.
-        return np.vstack(
+        bounds = np.vstack(
             [
                 np.add(getattr(band.store, "footprint", [[0, 0, *band.grid.shape]]), band.origin * 2)
                 for band in bands
             ]
         )
+        # The stores of a cropped raster reach beyond its edges.
+        return np.clip(bounds[Window(0, 0, *self.shape).meets(bounds)], 0, self.shape * 2)
 
     @property
     def stored_bytes_per_cell(self) -> int:

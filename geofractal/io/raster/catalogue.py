@@ -23,6 +23,7 @@ import numpy as np
 
 from geofractal.base.cached import cached
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
+from geofractal.geo.extent import GivenExtent
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs
 from geofractal.io.addresses import local_addresses, local_file, path_of
 from geofractal.io.products.product import Product, ProductBand, SensorBand
@@ -39,9 +40,10 @@ from geofractal.io.raster.band_names import (
     roles_by_names,
 )
 from geofractal.io.raster.bands import Band, Contents, Raster
+from geofractal.io.raster.cropping import cropped, with_users_mask
 from geofractal.io.raster.datasets import contents_of, path_to_reopen
 from geofractal.io.raster.grids import averaged_onto, common_grid
-from geofractal.io.raster.masks import RasterMask, open_mask, quality_mask, raster_on_grid
+from geofractal.io.raster.masks import RasterMask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import open_dataset
@@ -406,7 +408,7 @@ class Catalogue:
         return averaged_onto(self.entries[index].band, grid) is not None
 
     def open(self, indexes: Sequence[int], onto: Grid | None = None) -> Raster:
-        """Return these bands as one ``Raster``, with the user's nodata value, CRS and masks applied.
+        """Return these bands as one ``Raster``, with the user's nodata value, CRS, extent and masks applied.
 
         The bands' cells must coincide, except that bands finer than the grid ``onto`` are averaged onto that grid. The
         only cells that are read here are a few samples, to look for an undeclared border of zeros.
@@ -429,18 +431,19 @@ class Catalogue:
         raster = Raster(
             self.name, grid, tuple(bands), self.files, roles=self._inferred_roles, addresses=self.addresses
         )
+        if options.extent is not None:
+            raster = cropped(raster, GivenExtent.of(options.extent))
         if self.product and self.product.saturation:
-            raster = replace(raster, saturation=raster_on_grid(self.product.saturation, grid))
-        if quality := self._quality_mask(indexes, grid):
-            raster = replace(raster, masks=(quality,))
+            raster = replace(raster, saturation=raster_on_grid(self.product.saturation, raster.grid))
+        if quality := self._quality_mask(indexes, raster.grid):
+            raster = replace(raster, masks=(*raster.masks, quality))
         elif self.product and self.product.lacks_quality and options.cloud_mask:
             warn(
                 f"{self.name} has no quality band beside it, so clouds are not masked. "
                 "`cloud_mask=False` silences this."
             )
         if options.mask is not None:
-            mask, files = open_mask(options.mask, grid, options.mask_layer, options.invert_mask, options.crs)
-            raster = replace(raster, masks=(*raster.masks, mask), files=raster.files + files)
+            raster = with_users_mask(raster, grid, options.mask, options)
         # The check samples rows across the whole raster, which would open mosaic tiles that no zone touches.
         if not options.reads_few_tiles:
             raster = check_border(raster)

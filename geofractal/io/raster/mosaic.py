@@ -309,7 +309,8 @@ def with_tiles_where(raster: Raster, is_needed: Callable[[Window], bool]) -> Ras
     store = raster.bands[0].store
     if not isinstance(store, MosaicStore):
         return raster
-    needed = store.where(lambda place: is_needed(place.grow(raster.reach)))
+    origin = raster.bands[0].origin
+    needed = store.where(lambda place: is_needed(place.shift(*origin).grow(raster.reach)))
     return replace(raster, bands=tuple(replace(band, store=needed) for band in raster.bands))
 
 

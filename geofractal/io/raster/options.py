@@ -8,10 +8,11 @@ from numbers import Real
 from pathlib import Path
 
 from geofractal.errors import OptionError, one_of, whole
+from geofractal.geo.extent import GivenExtent
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.products.registry import SENSORS
 from geofractal.io.raster.bands import declared_nodata
-from geofractal.io.sources import AreaSource, CrsLike
+from geofractal.io.sources import AreaSource, CrsLike, ExtentLike
 
 _WIDEST_TRIM = 256
 """The largest ``trim``, in cells. Every window is read with a margin of this width."""
@@ -33,12 +34,15 @@ class ReadOptions:
     roles: str | Sequence[str] | None = None
     variable: str | None = None
     cloud_mask: bool = True
+    extent: ExtentLike | None = None
     mask: AreaSource | VectorLayer | None = None
     mask_layer: str | None = None
     invert_mask: bool = False
 
     def __post_init__(self) -> None:
         whole("trim", self.trim, 0, _WIDEST_TRIM)
+        if self.extent is not None:
+            GivenExtent.of(self.extent)
         if self.sensor is not None:
             one_of("sensor", self.sensor, SENSORS)
         if self.nodata is not None and not isinstance(self.nodata, Real):
@@ -73,6 +77,8 @@ class ReadOptions:
     def sentences(self) -> list[str]:
         """Describe which cells were used, for the methods paragraph of a report."""
         sentences = ["The tiles were joined into one raster without resampling."] if self.mosaic else []
+        if self.extent is not None:
+            sentences.append(GivenExtent.of(self.extent).sentence())
         if self.nodata is not None:
             sentences.append(f"The value {self.nodata:g} was taken as a gap.")
         if self.override:

@@ -23,7 +23,7 @@ from geofractal.geo.line_parts import chords_between_parts
 from geofractal.geo.outlines import outline_patches
 from geofractal.geo.tracing import to_map_lines
 from geofractal.io.raster.catalogue import Catalogue
-from geofractal.io.sources import AreaSource, CrsLike, RasterSource
+from geofractal.io.sources import AreaSource, CrsLike, ExtentLike, RasterSource
 from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
@@ -61,6 +61,7 @@ def analyze_coastline(
     methods: MethodChoice = None,
     method: MethodChoice = None,
     scales: GivenScales = None,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -19,6 +19,7 @@ from geofractal.io.write import result_files
 from geofractal.results.measures import measure_columns
 from geofractal.results.migration import migrate_estimates
 from geofractal.results.tables import Results, read_results
+from geofractal.workflows.comparison.exported import estimates_of_features
 from geofractal.workflows.comparison.locations import Locations
 
 Estimates: TypeAlias = Results | pd.DataFrame | PathLike
@@ -57,9 +58,10 @@ def load_estimates(
     parts = [_load(source, decimal, encoding, named) for source in sources]
     loaded = _join(parts) if len(parts) > 1 else parts[0]
     table = loaded.estimates
-    if "whole_set" in table and table["whole_set"].dtype == bool:
-        # The row of a contour level's whole set would count the level's lines a second time.
-        table = table[~table["whole_set"]]
+    if "whole_set" in table:
+        # The row of a contour level's whole set would count the level's lines a second time. Each format of a GIS
+        # has its own way to write True.
+        table = table[~table["whole_set"].astype(str).str.lower().isin(["true", "t", "1", "1.0"])]
     return loaded._replace(estimates=table)
 
 
@@ -137,6 +139,8 @@ def _load(source: Estimates, decimal: str | None, encoding: str | None, named: C
         return _load_results(source, inputs, named)
     table = _read_plain_table(source, decimal, encoding) if inputs else pd.DataFrame(source)
     table = table.reset_index(drop=True).rename(columns=_standard_name)
+    if inputs:
+        table = estimates_of_features(table, Path(inputs[0]).stem)
     if "dimension" not in table or table["dimension"].ndim > 1 or table["dimension"].dtype.kind not in "iuf":
         raise InputError(
             f"The table needs one column of numbers named 'dimension'. Its columns are: {listing(table.columns)}."

@@ -19,7 +19,7 @@ from geofractal.estimators.registry import MethodChoice
 from geofractal.geo.tracing import to_map_lines, trace_levels
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_one_band
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
+from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
 from geofractal.options.docstrings import public, with_parameters_of
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.measuring import line_results
@@ -41,6 +41,7 @@ def analyze_contours(
     method: MethodChoice = None,
     scales: GivenScales = None,
     bands: BandChoice = None,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -16,18 +16,20 @@ from geofractal.base.types import Geometries, GivenScales, Indices, Progress
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, positive, warn
 from geofractal.estimators.registry import MethodChoice
+from geofractal.geo.extent import GivenExtent
 from geofractal.geo.ground import check_latitudes, choose_crs, parse_crs
 from geofractal.geo.jumps import cut_at_jumps
 from geofractal.geo.line_ground import LineGround
 from geofractal.geo.line_parts import chords_between_parts, line_parts, without_holes
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.sources import CrsLike, TableSource, VectorSource
+from geofractal.io.sources import CrsLike, ExtentLike, TableSource, VectorSource
 from geofractal.io.tables.coordinates import read_xy_lines
 from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.io.vectors import group_features, read_layer
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
 from geofractal.workflows.lines.by_zone import analyze_by_zone
+from geofractal.workflows.lines.cropping import lines_within
 from geofractal.workflows.lines.measuring import line_results
 from geofractal.workflows.lines.request import LineFileRequest
 from geofractal.workflows.lines.segments import common_range, cut_into_segments
@@ -48,6 +50,7 @@ def analyze_lines(
     zone_layer: str | None = None,
     buffer: float | None = None,
     grid: float | None = None,
+    extent: ExtentLike | None = None,
     outer_rings: bool = False,
     split_jumps: bool = False,
     layer: str | None = None,
@@ -88,6 +91,8 @@ def analyze_lines(
         vector = read_layer(source, layer, encoding)
     require_lines(vector)
     vector = _with_height_field(with_settled_crs(vector, crs, override=override), group_by)
+    if extent is not None:
+        vector = lines_within(vector, GivenExtent.of(extent), outer_rings)
     ground = LineGround(vector.frame.crs, vector.frame.total_bounds)
     chords = _chords(vector.frame)
     vector.frame.geometry = _cleaned(vector, ground, request)

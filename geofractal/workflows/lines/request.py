@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from geofractal.errors import OptionError
+from geofractal.geo.extent import GivenExtent
 from geofractal.io.raster.options import ReadOptions
-from geofractal.io.sources import BandChoice, CrsLike
+from geofractal.io.sources import BandChoice, CrsLike, ExtentLike
 from geofractal.workflows.base_request import Request, interval_sentence
 from geofractal.zones.options import ZoneOptions
 
@@ -34,6 +35,7 @@ class LineFileRequest(LineRequest):
     group_by: str | None = None
     whole: bool = False
     segment: float | None = None
+    extent: ExtentLike | None = None
     outer_rings: bool = False
     split_jumps: bool = False
     layer: str | None = None
@@ -69,6 +71,8 @@ class LineFileRequest(LineRequest):
     def extraction(self) -> list[str]:
         """Say how the lines were cleaned, and how they were gathered into sets or shared among zones."""
         sentences = self.zone_options.sentences()
+        if self.extent is not None:
+            sentences.append(GivenExtent.of(self.extent).sentence())
         if self.is_by_zone:
             sentences.append(
                 "Lines were followed beyond the edge of a zone, and each step or box was shared among the zones that "

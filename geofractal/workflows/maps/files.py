@@ -27,7 +27,7 @@ from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.mosaic import with_tiles_where
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
+from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import staged
@@ -76,6 +76,7 @@ def dimension_map(
     z_factor: float | None = None,
     min_valid: float = 0.5,
     spacing: float | tuple[float, float] | None = None,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -12,9 +12,9 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.geo.ground import Grid, metres_per_unit
-from geofractal.io.raster.bands import Band, Mask, Raster
+from geofractal.io.raster.bands import Band, Raster
+from geofractal.io.raster.cropping import cropped, with_users_mask
 from geofractal.io.raster.geometry_store import GeometryStore
-from geofractal.io.raster.masks import open_mask
 from geofractal.scaling.ranges import close_range
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import NEIGHBOURS, VectorPattern
@@ -84,15 +84,14 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
     in_cells = np.column_stack(grid.to_cells(*pattern.geometries.xy.T)[::-1])
     store = GeometryStore.of(replace(pattern.geometries, xy=in_cells), pattern.weights)
     band = Band(pattern.kind, store, 1, grid, np.dtype(np.uint8 if pattern.weights is None else float))
-    masks: tuple[Mask, ...] = ()
-    files = pattern.files
+    raster = Raster(pattern.name, grid, (band,), pattern.files)
+    # A set that lies wholly within the extent keeps its own frame, and its margin if it has one.
+    if pattern.extent is not None and (has_given_frame or not pattern.is_framed.all()):
+        raster = cropped(raster, pattern.extent)
     if pattern.mask is not None:
-        mask, mask_files = open_mask(pattern.mask, grid, None, reading.invert_mask, reading.crs)
-        masks, files = (mask,), files + mask_files
+        raster = with_users_mask(raster, grid, pattern.mask, reading)
     frame = None if has_given_frame or square_side else "whole" if is_whole else "sample"
-    return Drawing(
-        Raster(pattern.name, grid, (band,), files, masks), given or (low * metres, high * metres), frame
-    )
+    return Drawing(raster, given or (low * metres, high * metres), frame)
 
 
 def _cell_size(name: str, low: float, high: float, smallest: float, metres: float) -> float:

@@ -18,7 +18,15 @@ from geofractal.io.addresses import local_addresses
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.mosaic import with_tiles_where
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
+from geofractal.io.sources import (
+    AreaSource,
+    BandChoice,
+    CrsLike,
+    ExtentLike,
+    RasterSource,
+    TableSource,
+    VectorSource,
+)
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
 from geofractal.workflows.pattern.drawing import draw_pattern
@@ -55,6 +63,7 @@ def analyze_patterns(
     descriptors: bool = False,
     whole_patches: bool = False,
     frame: str | None = None,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -14,9 +14,10 @@ import pandas as pd
 import pyproj
 
 from geofractal.base.types import Array, BoolArray, Indices, cells_by_tile
-from geofractal.errors import InputError, OptionError, listing
+from geofractal.errors import InputError, OptionError, OutsideError, listing
 from geofractal.estimators.descriptors import patches
 from geofractal.geo.crs import converted, describe_crs
+from geofractal.geo.extent import GivenExtent
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs, metres_per_unit, true_plane
 from geofractal.geo.polygons import crs_beside, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
@@ -37,7 +38,7 @@ _STRAY = 2
 """A feature is a stray if it lies this many times as far from the middle as 99% of the set does."""
 _STRAY_AMONG_SQUARES = 10
 """Each grid square is a frame of its own, so a stray matters only if it lies so far that the cells get coarser."""
-_FOR_VECTORS = ("crs", "override", "mask", "mask_layer", "invert_mask")
+_FOR_VECTORS = ("crs", "override", "extent", "mask", "mask_layer", "invert_mask")
 _KINDS = ("points", "lines", "polygons")
 
 FrameOfZones = Callable[[pyproj.CRS | None], GivenFrame | None]
@@ -56,7 +57,9 @@ class VectorPattern:
     mask: AreaSource | VectorLayer | None
     frame: GivenFrame | None
     is_framed: BoolArray
-    """Whether each vertex lies inside the user's frame. Without such a frame, all do."""
+    """Whether each vertex lies inside the user's frame and extent. Without these, all do."""
+    extent: GivenExtent | None
+    """The user's extent, always with a CRS if the layer has one."""
 
     @property
     def kind(self) -> str:
@@ -65,7 +68,11 @@ class VectorPattern:
     @property
     def framed_xy(self) -> Array:
         """The points that show where the set lies. If the frame holds hardly any vertex, they are the frame's own."""
-        return _framed_xy(self.geometries, self.is_framed, self.frame, self.crs)
+        return _framed_xy(self.geometries, self.is_framed, self.frame or _frame_of(self.extent), self.crs)
+
+
+def _frame_of(extent: GivenExtent | None) -> GivenFrame | None:
+    return None if extent is None else GivenFrame(extent.polygons, extent.crs)
 
 
 def _framed_xy(
@@ -112,10 +119,20 @@ def read_vector_pattern(
     mask, frame_of_mask = _read_mask(request, crs)
     frame = None
     is_framed = np.ones(len(geometries.xy), bool)
+    extent = None
+    if reading.extent is not None:
+        extent = GivenExtent.of(reading.extent)
+        extent = replace(extent, crs=extent.crs or crs)
+        try:
+            geometries, is_framed = GivenFrame(extent.polygons, extent.crs).select(
+                geometries, is_framed, crs, layer.name
+            )
+        except OutsideError:
+            raise extent.misses(layer.name, tuple(bounds), crs) from None
     # With both a mask and zones, a feature must meet each. The zones are then the frame.
     for frame in filter(None, (frame_of_mask, frame_of_zones(crs))):
         geometries, is_framed = frame.select(geometries, is_framed, crs, layer.name)
-    xy = _framed_xy(geometries, is_framed, frame, crs)
+    xy = _framed_xy(geometries, is_framed, frame or _frame_of(extent), crs)
     plane = true_plane(crs, _bounds_of(xy), xy[:: len(xy) // 10_000 + 1])
     geometries = replace(geometries, xy=converted(geometries.xy, crs, plane))
     if not np.isfinite(geometries.xy).all():
@@ -123,12 +140,12 @@ def read_vector_pattern(
             f"Some coordinates of {layer.name} lie outside the area that {describe_crs(crs)} covers. Check its CRS. "
             "To replace that, give `crs` with `override=True`."
         )
-    if frame is None and mask is None:
+    if frame is None and mask is None and is_framed.all():
         factor = _STRAY_AMONG_SQUARES if request.zone_options.grid else _STRAY
         geometries = without_strays(geometries, layer.name, factor)
         is_framed = is_framed[: len(geometries.xy)]
     weights = _masses(geometries, layer, request)
-    return VectorPattern(layer.name, geometries, weights, plane, layer.files, mask, frame, is_framed)
+    return VectorPattern(layer.name, geometries, weights, plane, layer.files, mask, frame, is_framed, extent)
 
 
 def _bounds_of(xy: Array) -> Array:

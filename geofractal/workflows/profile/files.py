@@ -13,7 +13,15 @@ from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import Spikes
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource, TableSource, VectorSource
+from geofractal.io.sources import (
+    AreaSource,
+    BandChoice,
+    CrsLike,
+    ExtentLike,
+    RasterSource,
+    TableSource,
+    VectorSource,
+)
 from geofractal.options.docstrings import public
 from geofractal.results import assembly
 from geofractal.results.heights import heights_table
@@ -56,6 +64,7 @@ def analyze_profiles(
     group_by: str | None = None,
     decimal: str | None = None,
     bands: BandChoice = None,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,

@@ -27,7 +27,7 @@ from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.masks import read_mask
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, with_tiles_where
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, RasterSource
+from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.remarks import keep_resampling_remark
@@ -64,6 +64,7 @@ def analyze_raster(
     height_unit: str | None = None,
     moments: Sequence[float] | None = None,
     seed: int = 0,
+    extent: ExtentLike | None = None,
     mask: AreaSource | None = None,
     mask_layer: str | None = None,
     invert_mask: bool = False,
