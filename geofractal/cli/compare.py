@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geofractal.cli.console import Command, note, setting
+from geofractal.cli.console import Command, is_hosted, note, setting
+from geofractal.cli.log_tables import log_findings
 from geofractal.cli.outputs import Outputs
 from geofractal.cli.tables import print_table, print_text
 
@@ -40,10 +41,18 @@ def command(results: tuple[str, ...], **settings: Any) -> None:
 
 
 def _print_comparison(comparison: "Comparison") -> None:
-    """Print the verdict, the first findings, the remarks and the method. A verbose command prints every table."""
+    """Print the verdict, the first findings, the remarks and the method. A verbose command prints every table.
+
+    A host's log leaves the method to the report.
+    """
     from geofractal.workflows.comparison.outcome import TITLES
 
     print_text(comparison.verdict)
+    if is_hosted():
+        log_findings(comparison._main_table)
+        for remark in comparison._statement.remarks:
+            print_text(remark)
+        return
     click.echo()
     print_table(comparison._main_table, most=_MOST_FINDINGS)
     for paragraph in filter(None, [*comparison._statement.remarks, comparison._statement.method]):

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from geofractal.cli.console import omitted_rows_hint, setting
+from geofractal.cli.console import is_hosted, omitted_rows_hint, setting
+from geofractal.cli.log_tables import log_estimates
 from geofractal.cli.tables import print_table, print_text
 from geofractal.scaling.flags import FLAGS, split_flags
 
@@ -34,12 +35,16 @@ _ONLY_WHEN_VERBOSE = [
 def print_results(results: "Results", most_rows: int | None) -> None:
     """Print the verdict, the table of estimates, and the meaning of each flag that was raised.
 
-    Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted.
+    Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted. A host's
+    log gets a shorter table, if a file holds all the rows.
     """
     from geofractal.results.remarks import answers_in_words
 
-    remarks = _print_verdict(results)
+    remarks, lead_band = _print_verdict(results)
     table = answers_in_words(_largest_first(results))
+    if is_hosted() and most_rows:
+        log_estimates(table, results.run["unit"], remarks, lead_band)
+        return
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
@@ -86,9 +91,10 @@ def _meaning(flag: str, results: "Results") -> str:
     return " ".join(sentences) or FLAGS[flag]
 
 
-def _print_verdict(results: "Results") -> list[str]:
-    """Print whether the zones differ, if they are land types. Return the remark on that choice, for below the table.
+def _print_verdict(results: "Results") -> tuple[list[str], str | None]:
+    """Print whether the zones differ, if they are land types.
 
+    Return the remark on that choice, for below the table, and the band with which the verdict opens.
     A verdict on single areas would say little more than their intervals do.
     """
     from geofractal.workflows.comparison.remarks import types_or_areas
@@ -98,8 +104,9 @@ def _print_verdict(results: "Results") -> list[str]:
     if has_types and (verdict := verdict_on_zones(results)):
         print_text(verdict.statement.verdict)
         click.echo()
-        return types_or_areas(verdict.measures[0])
-    return []
+        finding = verdict.first_finding
+        return types_or_areas(verdict.measures[0]), None if finding is None else finding["band"]
+    return [], None
 
 
 def _largest_first(results: "Results") -> "DataFrame":

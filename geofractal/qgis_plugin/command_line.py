@@ -6,7 +6,9 @@ The command itself names options by the dialog's labels, so its messages need no
 from __future__ import annotations
 
 import re
-import subprocess
+
+# The module only quotes the command for the log here, and starts nothing.
+from subprocess import list2cmdline  # nosec B404
 
 from qgis.core import QgsProcessingFeedback
 
@@ -19,18 +21,21 @@ _PROGRESS = re.compile(r"Progress: (\d+)/(\d+)")
 def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> None:
     """Run geofractal with these arguments, and raise ``Failure`` with its error message if it fails."""
     python, settings = environment.interpreter()
-    feedback.pushCommandInfo(subprocess.list2cmdline(["geofractal", *map(without_secrets, arguments)]))
+    feedback.pushCommandInfo(list2cmdline(["geofractal", *map(without_secrets, arguments)]))
+
+    # QGIS lists the outputs itself, and every further line pushes the table out of sight.
+    repeated = {f"Wrote {argument.partition('=')[2]}" for argument in arguments}
 
     def log(line: str) -> None:
         if progress := _PROGRESS.fullmatch(line):
             feedback.setProgress(100 * int(progress[1]) / max(int(progress[2]), 1))
         elif line.startswith("Warning:"):
             feedback.pushWarning(line)
-        elif "  " in line or line.startswith("─"):
-            # The log is HTML, which collapses spaces, so a table is padded with no-break spaces.
+        elif line.startswith("\t"):
+            # A tab marks a line of a table. The log is HTML, which collapses spaces, so no-break spaces pad it.
             # One plain space stays between two columns, so that a long line can wrap there.
-            feedback.pushConsoleInfo(re.sub(r"^ | (?= )", "\u00a0", line))
-        elif line and not line.startswith(("Usage:", "Try '", "Error:")):
+            feedback.pushConsoleInfo(re.sub(r"^ | (?= )", "\u00a0", line[1:]))
+        elif line and line not in repeated and not line.startswith(("Usage:", "Try '", "Error:")):
             feedback.pushInfo(line)
 
     done = process.run(

@@ -233,7 +233,7 @@ def test_the_log_speaks_the_words_of_the_dialog(seen):
         "‘Add the exponents zeta(q) for these powers q’" in seen["bad text"]
         and "‘DEM or image’" in seen["no input"]
     )
-    assert max(len(line) for line in seen["advice"].splitlines() if "\xa0" in line) <= 66
+    assert max(len(line) for line in seen["advice"].splitlines() if "\xa0" in line) <= 46
 
 
 def test_the_archive_has_what_the_plugin_repository_asks_for(cli):
