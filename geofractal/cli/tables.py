@@ -62,8 +62,8 @@ def print_table(table: "DataFrame", title: str = "", most: int | None = None, ga
     header, *rows = ((" " * gap).join(row) for row in zip(*columns, strict=True))
     lines = [header, "─" * cell_len(header), *rows]
     if is_hosted():
-        # The tab tells the host that the line belongs to a table. The log's font may draw "─" wider than a letter.
-        lines = [f"\t{line}" for line in (header, "-" * cell_len(header.rstrip()), *rows)]
+        # The tab tells the host that the line belongs to a table. A rule could be too wide in the log's font.
+        lines = [f"\t{line}" for line in (header, *rows)]
     click.echo("\n".join(line.rstrip() for line in lines))
     if len(shown) < len(table):
         click.echo(f"... and {len(table) - len(shown):,} more rows{omitted_rows_hint()}")

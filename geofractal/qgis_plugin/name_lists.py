@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis import core, gui
-from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QWidget
 
 from .call import is_empty
 from .enums import dialog_type
@@ -80,14 +80,16 @@ class NameList(gui.QgsAbstractProcessingParameterWidgetWrapper):
         self._box = NameBox(several)
         self._box.editTextChanged.connect(self._announce_change)
 
-    def createWidget(self) -> QWidget:
+    def createWrappedWidget(self, context: core.QgsProcessingContext) -> QWidget:
+        """Hand the box straight to the dialog.
+
+        If it passed through ``createWidget``, PyQGIS would free its Python object while Qt still uses that.
+        """
         self._box.setToolTip(self.parameterDefinition().toolTip())
-        # QGIS replaces the Python object of the widget that is returned here, so the box needs a holder.
-        holder = QWidget()
-        layout = QHBoxLayout(holder)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._box)
-        return holder
+        return self._box
+
+    def wrappedWidget(self) -> QWidget:
+        return self._box
 
     def setWidgetValue(self, value: object, context: core.QgsProcessingContext) -> None:
         self._box.show_text("" if is_empty(value) else str(value))

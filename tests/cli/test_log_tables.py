@@ -14,8 +14,8 @@ def log(cli, monkeypatch):
 
     def run(*parts):
         lines = cli(*parts).stdout.splitlines()
-        assert sum(line.startswith("\t---") for line in lines) == 1
-        table = [line[1:] for line in lines if line.startswith("\t") and "---" not in line]
+        table = [line[1:] for line in lines if line.startswith("\t")]
+        assert "\n\t".join(table) in "\n".join(lines), "there are several tables"
         assert max(map(len, table)) <= 46 and len(table) <= 13
         return table, "\n".join(lines)
 

@@ -3,8 +3,8 @@
 from unittest.mock import Mock
 
 from qgis import core, gui
-from qgis.PyQt.QtCore import QVariant
-from qgis.PyQt.QtWidgets import QComboBox, QMainWindow
+from qgis.PyQt.QtCore import QEvent, QVariant
+from qgis.PyQt.QtWidgets import QApplication, QMainWindow
 from qgis_harness import failure, out, project, run, with_the_plugin
 
 EXTENT = core.QgsRectangle(500_300, 4_997_600, 502_400, 4_999_700)
@@ -54,12 +54,16 @@ def legends():
         return core.QgsCategorizedSymbolRenderer("rock", categories)
 
     def rules(*filters_and_states):
-        root = core.QgsRuleBasedRenderer.Rule(None)
+        # PyQGIS corrupts memory when QGIS deletes a rule that Python has constructed, so the rules are clones.
+        renderer = core.QgsRuleBasedRenderer(symbol())
+        root = renderer.rootRule()
         for expression, is_ticked in filters_and_states:
-            rule = core.QgsRuleBasedRenderer.Rule(symbol(), filterExp=expression)
+            rule = root.children()[0].clone()
+            rule.setFilterExpression(expression)
             rule.setActive(is_ticked)
             root.appendChild(rule)
-        return core.QgsRuleBasedRenderer(root)
+        root.removeChildAt(0)
+        return renderer
 
     def holding(kind, inner):
         outer = (
@@ -162,7 +166,7 @@ def lists():
     from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 
     def offered(wrappers):
-        boxes = {name: wrapper.wrappedWidget().findChild(QComboBox) for name, wrapper in wrappers.items()}
+        boxes = {name: wrapper.wrappedWidget() for name, wrapper in wrappers.items()}
         return {
             name: [box.itemText(row) for row in range(box.count())]
             for name, box in boxes.items()
@@ -191,7 +195,7 @@ def lists():
         dialog = AlgorithmDialog(algorithm(name), parent=iface.mainWindow())
         dialog.setParameters({"INPUT": results.id(), "COLUMN": "typed"})
         seen[name] = offered(dialog.mainWidget().wrappers)
-    within = dialog.mainWidget().wrappers["WITHIN"].wrappedWidget().findChild(QComboBox)
+    within = dialog.mainWidget().wrappers["WITHIN"].wrappedWidget()
     for row in (1, 2, 1):
         within.setCurrentIndex(row)
         within.activated.emit(row)
@@ -220,6 +224,10 @@ def lists():
     modeller = ModelerParametersDialog(algorithm("compare"), model, "compare")
     sources = modeller.createAlgorithm().parameterSources()
     seen["model"] = [sources["COLUMN"][0].staticValue(), sources["WITHIN"][0].expression()]
+    # A dialog must not outlive the plugin, which is unloaded next.
+    for window in (*iface.mainWindow().findChildren(gui.QgsProcessingAlgorithmDialogBase), modeller):
+        window.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     return seen
 
 

@@ -227,7 +227,7 @@ def test_a_product_and_several_results_can_be_chosen(seen, work):
 
 
 def test_the_log_speaks_the_words_of_the_dialog(seen):
-    advice = next(line for line in seen["advice"].splitlines() if line.startswith("uncalibrated:"))
+    advice = next(line for line in seen["advice"].splitlines() if "uncalibrated:" in line)
     assert "Correct the bias by simulation" in advice and "--" not in advice
     assert (
         "‘Add the exponents zeta(q) for these powers q’" in seen["bad text"]
