@@ -1,6 +1,8 @@
 """This module prints results and findings in the log of a host such as QGIS, each as one short and narrow table."""
 
+import json
 import math
+import sys
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +13,8 @@ from geofractal.scaling.flags import FLAGS, split_flags
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
+
+    from geofractal.results.tables import Results
 
 MOST_ROWS = 12
 _WIDTH = 46
@@ -23,13 +27,20 @@ _NUMBERS_BESIDE_D = ("roughness", "length_m", "length", "cover")
 """The first of these columns that the estimates have is shown beside D."""
 
 
-def log_estimates(table: "DataFrame", unit: str, remarks: Sequence[str], lead_band: str | None) -> None:
-    """Print the first rows of the estimates, a note on the other rows, the remarks, and the meaning of the flags."""
+def log_estimates(results: "Results", table: "DataFrame", remarks: Sequence[str]) -> None:
+    """Print the first rows of ``table``, a note on the other rows, the remarks, and the meaning of the flags.
+
+    ``table`` holds the estimates of the results, in the order in which to show them.
+    """
     import pandas as pd
 
+    from geofractal.report.overview import Overview
     from geofractal.workflows.comparison.loading import short_sources
 
-    rows = _first_rows(table, lead_band)
+    leading = Overview(results).leading_column
+    # The host colours the layer by this column, if the format of the output cannot store a style.
+    print(f"Leading: {json.dumps(leading)}", file=sys.stderr, flush=True)
+    rows = _first_rows(table, leading.band)
     keys = [key for key in _KEYS if key in table and table[key].nunique() > 1]
     shown = pd.DataFrame({key: rows[key].astype(str) for key in keys}, rows.index)
     if "source" in shown:
@@ -53,7 +64,7 @@ def log_estimates(table: "DataFrame", unit: str, remarks: Sequence[str], lead_ba
         shown = shown.drop(columns=[*beside_d, "rough."], errors="ignore")
         rows = rows.drop(columns="roughness_lag", errors="ignore")
     _print_narrow(shown, keys)
-    print_text(" ".join([*_on_scales(rows, unit), *_on_other_rows(table, rows, raised)]))
+    print_text(" ".join([*_on_scales(rows, results.run["unit"]), *_on_other_rows(table, rows, raised)]))
     for remark in remarks:
         print_text(remark)
     for flag in raised:
@@ -69,15 +80,9 @@ def _with_interval(dimension: float, low: float, high: float) -> str:
     return f"{dimension:.2f} ({low:.2f}{' to ' if low < 0 else '–'}{high:.2f})"
 
 
-def _first_rows(table: "DataFrame", lead_band: str | None) -> "DataFrame":
-    """Return the rows to show. If not all fit, those of the lead band come first, and those with a D.
-
-    Without a ``lead_band``, the band in which the zones differ most leads.
-    """
-    from geofractal.results.main_band import most_contrasting
-
+def _first_rows(table: "DataFrame", lead_band: str) -> "DataFrame":
+    """Return the rows to show. If not all fit, those of the lead band come first, and those with a D."""
     if len(table) > MOST_ROWS and "zone" in table and table["zone"].nunique() > 1:
-        lead_band = lead_band if lead_band in set(table["band"]) else most_contrasting(table, "band")
         bands = sorted(table["band"].unique(), key=lambda band: band != lead_band)
         # Only whole bands are shown, so that every zone can be compared with every other.
         bands = bands[: max(MOST_ROWS // (table["band"] == lead_band).sum(), 1)]

@@ -40,10 +40,10 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     """
     from geofractal.results.remarks import answers_in_words
 
-    remarks, lead_band = _print_verdict(results)
+    remarks = _print_verdict(results)
     table = answers_in_words(_largest_first(results))
     if is_hosted() and most_rows:
-        log_estimates(table, results.run["unit"], remarks, lead_band)
+        log_estimates(results, table, remarks)
         return
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
@@ -91,10 +91,9 @@ def _meaning(flag: str, results: "Results") -> str:
     return " ".join(sentences) or FLAGS[flag]
 
 
-def _print_verdict(results: "Results") -> tuple[list[str], str | None]:
-    """Print whether the zones differ, if they are land types.
+def _print_verdict(results: "Results") -> list[str]:
+    """Print whether the zones differ, if they are land types. Return the remark on that choice, for below the table.
 
-    Return the remark on that choice, for below the table, and the band with which the verdict opens.
     A verdict on single areas would say little more than their intervals do.
     """
     from geofractal.workflows.comparison.remarks import types_or_areas
@@ -104,9 +103,8 @@ def _print_verdict(results: "Results") -> tuple[list[str], str | None]:
     if has_types and (verdict := verdict_on_zones(results)):
         print_text(verdict.statement.verdict)
         click.echo()
-        finding = verdict.first_finding
-        return types_or_areas(verdict.measures[0]), None if finding is None else finding["band"]
-    return [], None
+        return types_or_areas(verdict.measures[0])
+    return []
 
 
 def _largest_first(results: "Results") -> "DataFrame":

@@ -30,6 +30,13 @@ def dimension_column(band: str, method: str) -> str:
     return f"D_{'b' if band.isdigit() else ''}{band}_{method}"
 
 
+def series_in(names: Iterable[str], methods: Iterable[str]) -> list[tuple[str, str]]:
+    """Return the band and the method of each name that ``dimension_column`` could have made with these methods."""
+    pattern = re.compile(f"D_(?:(?:b(?=\\d+_))?(.+?)_)??({'|'.join(methods)})")
+    series = {name: (match[1] or "", match[2]) for name in names if (match := pattern.fullmatch(name))}
+    return [pair for name, pair in series.items() if dimension_column(*pair) == name]
+
+
 def interval_columns(measure: str) -> tuple[str, str]:
     """Return the names of the columns of the estimates that hold the ends of a measure's interval."""
     if measure.startswith("dimension") and not measure.startswith("dimension_q"):
@@ -85,9 +92,7 @@ class FeatureColumns:
 
         A shapefile has cut the names short, so there only the first D is found.
         """
-        pattern = re.compile(f"D_(?:(?:b(?=\\d+_))?(.+?)_)??({'|'.join(methods)})")
-        series = [(match[1] or "", match[2]) for match in map(pattern.fullmatch, names) if match]
-        if series:
+        if series := series_in(names, methods):
             ending = dimension_column(*series[0]).removeprefix("D")
             measures = [name.removesuffix(ending) for name in names if name.endswith(ending)]
             return cls.of(names, [*MAIN_COLUMNS, *(name for name in measures if name != "D")], series)
@@ -104,6 +109,15 @@ class FeatureColumns:
     def field(self, measure: str, beside: MeasureColumn) -> str:
         """Return the field of a measure in the band and method of ``beside``, or an empty string if there is none."""
         return self.fields.get(beside._replace(measure=measure), "")
+
+    def available(self, wanted: MeasureColumn | None) -> MeasureColumn | None:
+        """Return ``wanted`` if the features hold it, or else D in its band and method, or else the first D, if any.
+
+        A file with very many bands has no room for the fields of some measures.
+        """
+        choices = [wanted, wanted._replace(measure="dimension")] if wanted else []
+        choices += [column for column in self.fields if column.measure == "dimension"]
+        return next((column for column in choices if column in self.fields), None)
 
     @property
     def measures(self) -> list[str]:

@@ -90,5 +90,5 @@ class Algorithm(QgsProcessingAlgorithm):
                 if any(path.samefile(source) for source in call.inputs if os.path.exists(source)):  # noqa: PTH110
                     raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")
             with environment.in_use(feedback, self._may_build) as feedback:
-                run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
-        return prepare_loading(call, self._entry["product"])
+                leading = run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
+        return prepare_loading(call, self._entry["product"], leading)

@@ -5,6 +5,7 @@ The command itself names options by the dialog's labels, so its messages need no
 
 from __future__ import annotations
 
+import json
 import re
 
 # The module only quotes the command for the log here, and starts nothing.
@@ -14,21 +15,32 @@ from qgis.core import QgsProcessingFeedback
 
 from . import environment, process
 from .catalogue import without_secrets
+from .display.columns import MeasureColumn
 
 _PROGRESS = re.compile(r"Progress: (\d+)/(\d+)")
+_LEADING = re.compile(r'Leading: (\["\w+", "(?:[^"\\]|\\.)*", "\w+"\])')
 
 
-def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> None:
-    """Run geofractal with these arguments, and raise ``Failure`` with its error message if it fails."""
+def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> MeasureColumn | None:
+    """Run geofractal with these arguments, and raise ``Failure`` with its error message if it fails.
+
+    Return the measure, the band and the method of the first finding, if the command has estimates.
+    """
     python, settings = environment.interpreter()
     feedback.pushCommandInfo(list2cmdline(["geofractal", *map(without_secrets, arguments)]))
 
     # QGIS lists the outputs itself, and every further line pushes the table out of sight.
     repeated = {f"Wrote {argument.partition('=')[2]}" for argument in arguments}
 
+    leading = None
+
     def log(line: str) -> None:
+        """Pass one line of the command's output to the log or to the progress bar."""
+        nonlocal leading
         if progress := _PROGRESS.fullmatch(line):
             feedback.setProgress(100 * int(progress[1]) / max(int(progress[2]), 1))
+        elif column := _LEADING.fullmatch(line):
+            leading = MeasureColumn(*json.loads(column[1]))
         elif line.startswith("Warning:"):
             feedback.pushWarning(line)
         elif line.startswith("\t"):
@@ -46,3 +58,4 @@ def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> None:
             raise process.Failure(f"{python} lacks geofractal or one of its libraries. {environment.REMEDY}")
         errors = "\n".join(line for line in done.lines if line.startswith("Error:"))
         raise process.Failure(errors or done.tail or f"geofractal stopped with code {done.code}.")
+    return leading

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from statistics import median
-
 from qgis import core
+
+from .display.fields import decimals_for, field_settings
+from .display.qml import document
+from .styling import apply_style
 
 _FINDING_COLUMNS = ("measure", "a", "b", "band", "effect", "effect_low", "effect_high", "p", "differ")
 _DECIMALS_OF_P = 4
-_LEAST_DECIMALS = 3
 
 
 def typed_address(path: str) -> str:
@@ -47,23 +47,17 @@ class FindingsFilter(core.QgsProcessingLayerPostProcessorInterface):
 
 def _round_for_display(layer: core.QgsVectorLayer, features: list[core.QgsFeature]) -> None:
     """Set the number of decimals that each field of real numbers shows. The values themselves stay exact."""
-    for index, field in enumerate(layer.fields()):
-        values = [value for feature in features if isinstance(value := feature[index], float)]
-        if values:
-            settings = {
-                "Precision": _decimals(field.name(), values),
-                "AllowNull": True,
-                "Min": -1e300,
-                "Max": 1e300,
-            }
-            layer.setEditorWidgetSetup(index, core.QgsEditorWidgetSetup("Range", settings))
+    decimals = {}
+    for name in layer.fields().names():
+        if values := [value for feature in features if isinstance(value := feature[name], float)]:
+            decimals[name] = _decimals(name, values)
+    apply_style(layer, document("Forms", field_settings({}, decimals)))
 
 
 def _decimals(name: str, values: list[float]) -> int:
-    """Return the decimals that show at least two digits of a typical value, such as a very small slope."""
+    """Return the decimals to show. Counts have none, and any other column may hold a D, which needs three."""
     if name == "p" or name.startswith("p_"):
         return _DECIMALS_OF_P
     if all(value.is_integer() for value in values):
         return 0
-    typical = median([abs(value) for value in values if value and math.isfinite(value)] or [1])
-    return max(_LEAST_DECIMALS, 1 - math.floor(math.log10(typical)))
+    return max(decimals_for(name, values), decimals_for("dimension", values))

@@ -8,6 +8,7 @@ from qgis.PyQt import QtCore
 from . import styling
 from .call import Call
 from .comparison_table import FindingsFilter, typed_address
+from .display.columns import MeasureColumn
 from .reports import REPORT_PROPERTY, name_report
 from .vector_layers import geopackage_layers
 
@@ -15,11 +16,12 @@ from .vector_layers import geopackage_layers
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     """A post-processor that styles an output layer once QGIS has loaded the layer."""
 
-    def __init__(self, output: str, report: str) -> None:
-        """Keep the id of the output's parameter, and the path of the run's report or an empty string."""
+    def __init__(self, output: str, report: str, leading: MeasureColumn | None = None) -> None:
+        """Keep the id of the output's parameter, the path of any report, and the measure of the first finding."""
         super().__init__()
         self._output = output
         self._report = report
+        self._leading = leading
 
     def postProcessLayer(
         self,
@@ -29,7 +31,7 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
     ) -> None:
         """Read the layer's file again, since the layer may have shown an earlier result in it, and apply its style."""
         _reopen(layer)
-        styling.style_output(layer, self._output)
+        styling.style_output(layer, self._output, self._leading)
         layer.setCustomProperty(REPORT_PROPERTY, self._report)
         if self._output == "OUTPUT":
             outputs_loaded.loaded.emit(layer)
@@ -67,10 +69,11 @@ def _attach(
     context.layerToLoadOnCompletionDetails(address).setPostProcessor(processor)
 
 
-def prepare_loading(call: Call, product: str) -> dict[str, str]:
+def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> dict[str, str]:
     """Tell QGIS how to name and style the outputs, and which tables to load too. Return the outputs' addresses.
 
-    ``product`` follows the input's name in the name of the main output layer.
+    ``product`` follows the input's name in the name of the main output layer. ``leading`` is the measure by which
+    to colour that layer, unless its file holds a style.
     """
     context = call.context
     outputs = dict(call.outputs)
@@ -90,7 +93,7 @@ def prepare_loading(call: Call, product: str) -> dict[str, str]:
             # QGIS 3.32 and later can put a coastline above its water.
             if hasattr(details, "layerSortKey"):
                 details.layerSortKey = 1 if key == "OUTPUT" else 0
-            _attach(_Styler(key, report), outputs[key], context)
+            _attach(_Styler(key, report, leading), outputs[key], context)
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):

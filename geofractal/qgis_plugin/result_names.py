@@ -6,15 +6,14 @@ from pathlib import Path
 
 from qgis import core
 
+from .display.columns import is_interval_or_lag
 from .vector_layers import path_of_whole_results
 
 _KEYS = ("source", "time", "zone", "line", "band", "method")
 """The columns that tell one estimate from another."""
-_NOT_MEASURES = ("fid", "whole_set", "ci_low", "ci_high", *_KEYS)
+_NOT_MEASURES = ("fid", "whole_set", *_KEYS)
 _VALUES_TRIED = 20
 """The number of different values from which the kind of a field is judged."""
-_QUALIFIERS = ("_low", "_high", "_lag")
-"""The endings of the columns that only qualify the value in another column."""
 
 
 class ResultNames:
@@ -49,7 +48,7 @@ class ResultNames:
             for field in self._estimates.fields()
             if _holds_numbers(self._estimates, field)
             and field.name() not in _NOT_MEASURES
-            and not field.name().endswith(_QUALIFIERS)
+            and not is_interval_or_lag(field.name())
         ]
         return sorted(names, key=lambda name: (name != "dimension", name != "roughness"))
 

@@ -61,25 +61,28 @@ def shown_column(layer: core.QgsVectorLayer, columns: FeatureColumns) -> Measure
 
 def colour_by(layer: core.QgsVectorLayer, columns: FeatureColumns, shown: MeasureColumn) -> None:
     """Colour the features by one measure, and make the map tip show it."""
-    _apply(layer, _result_layer(layer, columns).colouring(shown))
+    apply_style(layer, _result_layer(layer, columns).colouring(shown))
 
 
-def style_output(layer: core.QgsMapLayer, output: str) -> None:
-    """Style a layer that a run has just written. ``output`` is the id of its parameter, or "ESTIMATES"."""
+def style_output(layer: core.QgsMapLayer, output: str, leading: MeasureColumn | None) -> None:
+    """Style a layer that a run has just written. ``output`` is the id of its parameter, or "ESTIMATES".
+
+    Features in a format that stores no style are coloured by ``leading``.
+    """
     if output == "WATER_MASK":
-        _apply(layer, water_mask_style())
+        apply_style(layer, water_mask_style())
     elif output == "WATER_POLYGONS":
-        _apply(layer, water_polygons_style())
+        apply_style(layer, water_polygons_style())
     elif not isinstance(layer, core.QgsVectorLayer):
         _style_map(layer)
     elif output == "ESTIMATES" or ("dimension" in layer.fields().names() and not layer.isSpatial()):
         numbers = [field.name() for field in layer.fields() if field.typeName() == "Real"]
-        _apply(layer, readable_estimates(numbers, lambda name: _values(layer, name, limit=1000)))
+        apply_style(layer, readable_estimates(numbers, lambda name: _values(layer, name, limit=1000)))
     # Only a GeoPackage stores its style. Any other would be one that QGIS kept from an earlier file of that name.
     elif not (stored_table(layer) and layer.loadDefaultStyle()[1]):
         columns = feature_columns(layer)
-        if first := next((column for column in columns.fields if column.measure == "dimension"), None):
-            _apply(layer, _result_layer(layer, columns).whole_style(first))
+        if shown := columns.available(leading):
+            apply_style(layer, _result_layer(layer, columns).whole_style(shown))
     layer.triggerRepaint()
 
 
@@ -119,7 +122,7 @@ def _values(layer: core.QgsVectorLayer, name: str, limit: int = -1) -> list[Any]
     return [feature[name] for feature in layer.getFeatures(request.setFlags(request.flags() | NO_GEOMETRY))]
 
 
-def _apply(layer: core.QgsMapLayer, qml: str) -> None:
+def apply_style(layer: core.QgsMapLayer, qml: str) -> None:
     """Apply a style, and redraw the layer and its legend."""
     document = QDomDocument()
     document.setContent(qml)

@@ -5,7 +5,7 @@ import logging
 import geopandas as gpd
 import shapely
 
-from geofractal.display.columns import FeatureColumns, MeasureColumn
+from geofractal.display.columns import FeatureColumns
 from geofractal.display.vector_styles import ResultLayer
 from geofractal.options.spelling import spelled
 from geofractal.report import prose
@@ -29,13 +29,11 @@ def style_and_findings(results: Results, features: gpd.GeoDataFrame) -> tuple[st
 
 
 def _style(view: Overview, features: gpd.GeoDataFrame) -> str | None:
-    """Return the style of the features, or None if the field that should colour them could not be stored."""
+    """Return the style of the features, or None if they have no field of D."""
     names = list(features.columns)
     series = list(view.table[["band", "method"]].drop_duplicates().itertuples(index=False, name=None))
     columns = FeatureColumns.of(names, view.results.estimates.columns, series, view.run["unit"])
-    lead = view.lead()
-    wanted = (MeasureColumn(measure, lead.band, lead.method) for measure in (view.lead_measure, "dimension"))
-    shown = next((column for column in wanted if column in columns.fields), None)
+    shown = columns.available(view.leading_column)
     if shown is None:
         return None
     geometry_dimension = shapely.get_dimensions(features.geometry.to_numpy()).max(initial=0)

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from geofractal.base.cached import cached
-from geofractal.display.columns import MAIN_COLUMNS
+from geofractal.display.columns import MAIN_COLUMNS, MeasureColumn
 from geofractal.display.names import band_label, distinct_names
 from geofractal.errors import InputError
 from geofractal.results.backdrop import Backdrop, Picture
@@ -129,6 +129,12 @@ class Overview:
                 if (is_named := rows[column] == name).any():
                     rows = rows[is_named]
         return Lead(*rows[list(Lead._fields)].iloc[0])
+
+    @property
+    def leading_column(self) -> MeasureColumn:
+        """The measure, the band and the method by which a GIS first colours the features."""
+        lead = self.lead()
+        return MeasureColumn(self.lead_measure, lead.band, lead.method)
 
     @cached
     def labels(self) -> dict[str, str]:

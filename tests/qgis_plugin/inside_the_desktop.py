@@ -265,6 +265,9 @@ def load_other_outputs(seen):
     for suffix in ("geojson", "shp"):
         run("surface", INPUT=dem, GRID=8000, OUTPUT=str(WORK / f"squares.{suffix}"))
         seen[suffix] = in_the_dock() | {"legend": legend(layer_of(f"squares.{suffix}"))}
+    zones = {"ZONES": str(SAMPLES / "olinda_land_types.gpkg"), "ZONE_FIELD": "land_type", "BANDS": [3, 5]}
+    run("surface", INPUT=str(SAMPLES / "olinda_landsat.tif"), **zones, OUTPUT=str(WORK / "types.fgb"))
+    seen["fgb"] = in_the_dock()
     project.clear()
 
 

@@ -209,6 +209,18 @@ def test_the_dock_says_why_it_has_no_curves(seen):
     assert seen["geojson"]["legend"] == seen["shp"]["legend"]
 
 
+def test_a_format_that_stores_no_style_opens_on_the_first_finding_too(seen):
+    results = gf.analyze_raster(
+        OLINDA, bands=[3, 5], zones=SAMPLES / "olinda_land_types.gpkg", zone_field="land_type"
+    )
+    measure, band = gf.compare(results).findings.iloc[0][["measure", "band"]]
+    assert (
+        (seen["fgb"]["measure"], seen["fgb"]["series"])
+        == (measure, f"band {band}")
+        == ("roughness", "band 5")
+    )
+
+
 def test_water_is_blue_and_land_is_transparent(seen):
     land, (red, green, blue, alpha) = seen["mask colours"]
     assert land[3] == 0 and alpha > 0 and blue > green > red

@@ -259,11 +259,8 @@ class ResultsDock(gui.QgsDockWidget):
                 columns = styling.feature_columns(layer)
             except Unreadable as error:
                 return self._show_message(str(error))
-            chosen = MeasureColumn(measure, *self.series.currentData())
-            # A file with very many bands has no room for the fields of some measures.
-            styling.colour_by(
-                layer, columns, chosen if chosen in columns.fields else chosen._replace(measure="dimension")
-            )
+            if chosen := columns.available(MeasureColumn(measure, *self.series.currentData())):
+                styling.colour_by(layer, columns, chosen)
         core.QgsProject.instance().setDirty(True)
         self._schedule()
 
