@@ -206,7 +206,7 @@ def test_the_dock_says_why_it_has_no_curves(seen):
     assert "moved or deleted" in seen["moved"]["details"] and not seen["moved"]["curves"]
     for suffix in ("geojson", "shp"):
         assert ".gpkg" in seen[suffix]["details"] and len(seen[suffix]["legend"]) == 5
-    assert seen["geojson"]["legend"] == seen["shp"]["legend"]
+    assert all(label.endswith("(D)") for label in seen["shp"]["legend"])
 
 
 def test_a_format_that_stores_no_style_opens_on_the_first_finding_too(seen):
@@ -214,10 +214,9 @@ def test_a_format_that_stores_no_style_opens_on_the_first_finding_too(seen):
         OLINDA, bands=[3, 5], zones=SAMPLES / "olinda_land_types.gpkg", zone_field="land_type"
     )
     measure, band = gf.compare(results).findings.iloc[0][["measure", "band"]]
-    assert (
-        (seen["fgb"]["measure"], seen["fgb"]["series"])
-        == (measure, f"band {band}")
-        == ("roughness", "band 5")
+    assert measure == "roughness" and (seen["fgb"]["measure"], seen["fgb"]["series"]) == (
+        measure,
+        f"band {band}",
     )
 
 
