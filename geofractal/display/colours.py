@@ -5,8 +5,9 @@ from __future__ import annotations
 import statistics
 from collections.abc import Sequence
 
-_VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
-_MAGMA = ("#000004", "#51127c", "#b73779", "#fc8961", "#fcfdbf")
+_VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")
+_MAGMA = ("#140e36", "#641a80", "#b73779", "#f7705c", "#fecf92")
+"""Both ramps stop short of their yellow ends, because QGIS draws selected features in yellow."""
 WATER_BLUE = "#1f78d1"
 _NARROWEST_RANGE_OF_D = 0.05
 _NARROWEST_SHARE = 0.01

@@ -31,7 +31,10 @@ def dimension_column(band: str, method: str) -> str:
 
 
 def series_in(names: Iterable[str], methods: Iterable[str]) -> list[tuple[str, str]]:
-    """Return the band and the method of each name that ``dimension_column`` could have made with these methods."""
+    """Return the band and the method of each name that ``dimension_column`` could have made with these methods.
+
+    Such a pair is called a series. For example, ``D_b4_variogram`` gives ("4", "variogram"), and ``D_box`` ("", "box").
+    """
     pattern = re.compile(f"D_(?:(?:b(?=\\d+_))?(.+?)_)??({'|'.join(methods)})")
     series = {name: (match[1] or "", match[2]) for name in names if (match := pattern.fullmatch(name))}
     return [pair for name, pair in series.items() if dimension_column(*pair) == name]

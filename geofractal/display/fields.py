@@ -75,7 +75,7 @@ def readable_fields(columns: FeatureColumns, names: Sequence[str], read: ReadFie
     # Each field has its alias, and the measure that decides its digits.
     fields = {name: (alias_of(*words[name]), name) for name in MAIN_COLUMNS if name in names}
     for (measure, band, method), name in columns.fields.items():
-        # The method tells the alias of a line's column D_ruler from that of its column dimension.
+        # A line has the same D in the fields D_ruler and dimension. The method makes their aliases differ.
         label = labels[band, method] or (method if measure in names else "")
         fields.setdefault(name, (alias_of(*words[measure], label), measure))
     if columns.key == "line":

@@ -159,7 +159,10 @@ def water_polygons_style() -> str:
 
 def _fill(colour: str) -> str:
     return symbol_layer(
-        "SimpleFill", color=rgba(colour, _FILL_OPACITY), outline_color=rgba(colour), outline_width="0.2"
+        "SimpleFill",
+        color=rgba(colour, _FILL_OPACITY),
+        outline_color=rgba("#000000", 0.35),
+        outline_width="0.1",
     )
 
 

@@ -35,8 +35,9 @@ ALGORITHMS = {
     "surface": Algorithm(
         "Surface dimension by band and zone", "D",
         "The fractal dimension D of each band in each zone, with a 95% interval. D is 2 for a smooth surface and 3 "
-        "for noise. D says how fine the variation is, and the roughness says how large.\nZones are polygons, which a "
-        "field can pool, or a raster of classes. Without zones the whole raster is measured." + _RESULTS,
+        "for noise. D says how the variation grows with distance, and the roughness says how large it is.\nZones are "
+        "polygons, or a raster of classes. A field can join polygons with the same value into one zone. "
+        "Without zones the whole raster is measured." + _RESULTS,
         [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
     "lines": Algorithm(
         "Line dimension", "D",

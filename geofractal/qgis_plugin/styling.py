@@ -48,14 +48,12 @@ def feature_columns(layer: core.QgsVectorLayer) -> FeatureColumns:
 
 
 def shown_column(layer: core.QgsVectorLayer, columns: FeatureColumns) -> MeasureColumn | None:
-    """Return the measure by which the layer is coloured. If it is none of the results, return the first D, if any."""
+    """Return the measure by which the layer is coloured, or None if its style uses none of the results."""
     used = layer.renderer().usedAttributes(core.QgsRenderContext()) if layer.renderer() else ()
-    order = {measure: position for position, measure in enumerate(columns.measures)}
-    candidates = [column for column in columns.fields if column.measure in order]
-    return min(
-        candidates,
-        key=lambda column: (columns.fields[column] not in used, order[column.measure]),
-        default=None,
+    measures = columns.measures
+    return next(
+        (column for column, name in columns.fields.items() if name in used and column.measure in measures),
+        None,
     )
 
 
@@ -78,12 +76,21 @@ def style_output(layer: core.QgsMapLayer, output: str, leading: MeasureColumn | 
     elif output == "ESTIMATES" or ("dimension" in layer.fields().names() and not layer.isSpatial()):
         numbers = [field.name() for field in layer.fields() if field.typeName() == "Real"]
         apply_style(layer, readable_estimates(numbers, lambda name: _values(layer, name, limit=1000)))
-    # Only a GeoPackage stores its style. Any other would be one that QGIS kept from an earlier file of that name.
-    elif not (stored_table(layer) and layer.loadDefaultStyle()[1]):
-        columns = feature_columns(layer)
-        if shown := columns.available(leading):
-            apply_style(layer, _result_layer(layer, columns).whole_style(shown))
+    else:
+        _style_features(layer, leading)
     layer.triggerRepaint()
+
+
+def _style_features(layer: core.QgsVectorLayer, leading: MeasureColumn | None) -> None:
+    """Load the style that a GeoPackage stores. For any other format, make a style that shows ``leading``."""
+    # For other formats, QGIS's default style may be a stale one from an earlier file of the same name.
+    if stored_table(layer):
+        _, is_loaded = layer.loadDefaultStyle()
+        if is_loaded:
+            return
+    columns = feature_columns(layer)
+    if shown := columns.available(leading):
+        apply_style(layer, _result_layer(layer, columns).whole_style(shown))
 
 
 def _style_map(layer: core.QgsRasterLayer) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 import qgis.utils
 from qgis import core
 from qgis.PyQt.QtCore import QEvent, QObject, QPoint, Qt, QTimer, QUrl, pyqtSlot
-from qgis.PyQt.QtGui import QColor, QDesktopServices
+from qgis.PyQt.QtGui import QColor, QDesktopServices, QTextDocumentFragment
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QMenu
 
@@ -70,7 +70,9 @@ def in_the_dock():
         "heading": shown.heading.text(),
         "measure": shown.measures.currentText(),
         "series": shown.series.currentText(),
-        "details": shown.details.toPlainText().replace("\xa0", " "),
+        "details": (
+            QTextDocumentFragment.fromHtml(shown.table.text()).toPlainText() + shown.details.toPlainText()
+        ).replace("\xa0", " "),
         "findings": shown.findings.toPlainText(),
         "curves": [curve._asdict() for curve in shown.plot.curves],
         "labels": shown.plot.labels,
@@ -185,6 +187,7 @@ def try_the_sample(seen, browser):
     iface.actionIdentify().trigger()
     click_on_the_map(layer, water)
     photograph("identified")
+    window.findChild(QDockWidget, "IdentifyResultsDock").close()
     dock().report_button.click()
     seen["own report"] = browser.opened.pop()
 

@@ -171,14 +171,17 @@ def test_each_feature_is_drawn_in_the_class_of_its_value_and_marked_if_doubtful(
 
 
 def test_a_large_selection_is_cut_short_and_says_so(seen):
-    assert len(seen["tracts"]["curves"]) == 7 and "Only 7 of the 20" in seen["tracts"]["details"]
+    assert len(seen["tracts"]["curves"]) == 7 and "shows 7 of 20" in seen["tracts"]["details"]
     assert "flagged as doubtful" in seen["tracts"]["legend"]
 
 
 def test_the_curve_of_a_line_is_richardsons_length(seen, work):
     points = gf.read_results(work / "shores.gpkg").curves.query("line == 1 and fitted")
     lengths = zip(points["scale"], points["scale"] * points["value"], strict=True)
-    assert seen["shores"]["curves"][0]["fitted"] == drawn(lengths) and seen["shores"]["labels"][1] == "length"
+    assert (
+        seen["shores"]["curves"][0]["fitted"] == drawn(lengths)
+        and seen["shores"]["labels"][1] == "length (m)"
+    )
 
 
 def test_the_users_names_stay_text(seen):
@@ -199,6 +202,7 @@ def test_the_dock_draws_the_fits_of_earlier_formats(seen, work, name):
         points = points[points["source"] == results.features["source"][0]]
     fits = sorted(point for line in seen[name]["curves"][0]["fits"] for point in line)
     assert fits == drawn(points[["scale", "fit"]].to_numpy())
+    assert seen[name]["measure"] == ("(its own style)" if name == "format_1" else "D")
     assert "Open the report" in seen[name]["findings"]
 
 

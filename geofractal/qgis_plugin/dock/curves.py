@@ -37,7 +37,8 @@ def fitted_range(curves: Sequence[Curve]) -> tuple[float, float] | None:
 def axis_labels(file: ResultFile, method: str) -> tuple[str, str]:
     """Return the names of a method's scale, with its unit, and of the statistic as ``curves_of`` gives it."""
     scale, statistic = _names(file, method)
-    return f"{scale} ({file.run['unit']})", "length" if statistic == "steps" else statistic
+    unit = file.run["unit"]
+    return f"{scale} ({unit})", f"length ({unit})" if statistic == "steps" else statistic
 
 
 def _names(file: ResultFile, method: str) -> Sequence[str]:

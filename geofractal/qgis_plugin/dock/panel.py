@@ -31,6 +31,7 @@ _MAP = (
     "This map has a value for each cell, but no curves. Choose a measure above to colour it, and use Identify Features "
     "to read all the measures of a cell."
 )
+_SOME_SHOWN = "This shows {} of {:,}. The plot takes at most {} curves, all by one method."
 _NO_ESTIMATES = (
     "The table of estimates has no row for this selection in the chosen band. A feature that was added or renamed "
     "after the run has none."
@@ -98,8 +99,15 @@ class ResultsDock(gui.QgsDockWidget):
         curves = QtWidgets.QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         curves.addWidget(self.plot)
         curves.addWidget(self.details)
+        # The numbers come first, so that they stay in sight when the dock is low.
+        self.table = QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText)
+        self.table.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        page = QtWidgets.QWidget()
+        column = QtWidgets.QVBoxLayout(page)
+        column.addWidget(self.table)
+        column.addWidget(curves, 1)
         self.tabs = QtWidgets.QTabWidget()
-        self.tabs.addTab(curves, "Curves")
+        self.tabs.addTab(page, "Curves")
         self.tabs.addTab(self.findings, "Findings")
         self.select_button = QtWidgets.QPushButton("Select on the map", clicked=self._start_selecting)
         self.report_button = QtWidgets.QPushButton("Open the report", clicked=self._open_report)
@@ -176,6 +184,7 @@ class ResultsDock(gui.QgsDockWidget):
         if not self.isVisible():
             return
         layer = self.layer
+        self.table.clear()
         self.heading.setText(f"<b>{html.escape(layer.name())}</b>" if layer else "")
         self.select_button.setEnabled(isinstance(layer, core.QgsVectorLayer) and layer.isSpatial())
         try:
@@ -201,7 +210,7 @@ class ResultsDock(gui.QgsDockWidget):
         self, layer: core.QgsMapLayer | None, stored: tuple[ResultFile, str] | None
     ) -> MeasureColumn | None:
         """Fill the lists of measures and bands, choose what the layer shows now, and return that for features."""
-        measures: Mapping[str, str] = {}
+        measures: dict[str, str] = {}
         series: Mapping[tuple[str, str], str] = {}
         shown, measure = None, ""
         if isinstance(layer, core.QgsRasterLayer):
@@ -209,10 +218,12 @@ class ResultsDock(gui.QgsDockWidget):
             measure = layer.styleManager().currentStyle()
         elif layer is not None and (not stored or stored[1] == "features"):
             columns = styling.feature_columns(layer)
-            if shown := styling.shown_column(layer, columns):
-                measures = {name: measure_name(name) for name in columns.measures}
+            coloured = styling.shown_column(layer, columns)
+            if shown := columns.available(coloured):
+                measures = {} if coloured else {"": "(its own style)"}
+                measures |= {name: measure_name(name) for name in columns.measures}
                 series = columns.series_labels()
-                measure = shown.measure
+                measure = coloured.measure if coloured else ""
         _fill(self.measures, measures, measure)
         _fill(self.series, series, shown and (shown.band, shown.method))
         self.series.setVisible(len(series) > 1)
@@ -241,17 +252,18 @@ class ResultsDock(gui.QgsDockWidget):
         estimates = [row for row in estimates if row["method"] == estimates[0]["method"]]
         curves = curves_of(file, estimates)
         self.plot.show_curves(curves, axis_labels(file, estimates[0]["method"]))
-        parts = [text.estimates_table(file, estimates, shown.measure if shown else "dimension")]
+        self.table.setText(text.estimates_table(file, estimates, shown.measure if shown else "dimension"))
+        parts = []
         if len(estimates) < len(ids):
-            parts.append(
-                text.paragraph(f"Only {len(estimates)} of the {len(ids):,} that you selected are shown.")
-            )
+            parts.append(text.paragraph(_SOME_SHOWN.format(len(estimates), len(ids), len(MARKERS))))
         parts += [text.caption(file, estimates, curves), text.flags_in_words(file, estimates)]
         self.details.setHtml("".join(parts))
 
     def _restyle(self) -> None:
         """Colour the layer by the measure and the band that the user has just chosen."""
         layer, measure = self.layer, self.measures.currentData()
+        if not measure and self.sender() is self.measures:
+            return
         if isinstance(layer, core.QgsRasterLayer):
             layer.styleManager().setCurrentStyle(measure)
         elif layer is not None:
@@ -259,7 +271,7 @@ class ResultsDock(gui.QgsDockWidget):
                 columns = styling.feature_columns(layer)
             except Unreadable as error:
                 return self._show_message(str(error))
-            if chosen := columns.available(MeasureColumn(measure, *self.series.currentData())):
+            if chosen := columns.available(MeasureColumn(measure or "dimension", *self.series.currentData())):
                 styling.colour_by(layer, columns, chosen)
         core.QgsProject.instance().setDirty(True)
         self._schedule()

@@ -90,9 +90,11 @@ def caption(file: ResultFile, estimates: Sequence[Row], curves: Sequence[Curve])
         if fitted_range(curves)
         else f"over ranges that differ, within {scales}"
     )
-    sentences = [f"Brackets hold 95% intervals. D is fitted to the filled points {where}."]
+    sentences = [f"The numbers in brackets are 95% intervals. D is fitted to the filled points {where}."]
     if any(len(curve.fits) > 1 for curve in curves):
-        sentences.append("Each direction has its own fitted line, and the lines share one D.")
+        sentences.append(
+            "Each direction, such as along rows or along columns, has a fitted line. They share one D."
+        )
     if lag := _span(measured, "roughness_lag"):
         sentences.append(
             f"The roughness is the RMS difference at a lag of {lag} {unit}, in the unit of the input."
