@@ -19,6 +19,7 @@ from .call import Call
 from .catalogue import ICON, help_page
 from .command_line import run_command
 from .loading import prepare_loading
+from .open_layers import refuse_unsaved_edits
 from .parameters import KINDS
 from .process import Failure
 from .setting_up import user_accepts_offer
@@ -89,6 +90,7 @@ class Algorithm(QgsProcessingAlgorithm):
             for path in filter(Path.exists, map(Path, call.outputs.values())):
                 if any(path.samefile(source) for source in call.inputs if os.path.exists(source)):  # noqa: PTH110
                     raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")
+            refuse_unsaved_edits(call.outputs.values())
             with environment.in_use(feedback, self._may_build) as feedback:
                 leading = run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
         return prepare_loading(call, self._entry["product"], leading)

@@ -6,7 +6,7 @@ from qgis import core
 
 from .display.fields import decimals_for, field_settings
 from .display.qml import document
-from .styling import apply_style
+from .styling import apply_field_settings
 
 _FINDING_COLUMNS = ("measure", "a", "b", "band", "effect", "effect_low", "effect_high", "p", "differ")
 _DECIMALS_OF_P = 4
@@ -17,32 +17,25 @@ def typed_address(path: str) -> str:
     return f"{path}|option:AUTODETECT_TYPE=YES|option:AUTODETECT_SIZE_LIMIT=0"
 
 
-class FindingsFilter(core.QgsProcessingLayerPostProcessorInterface):
-    """A post-processor that makes the saved tables of a comparison show only their findings."""
-
-    def postProcessLayer(
-        self,
-        layer: core.QgsMapLayer,
-        context: core.QgsProcessingContext,
-        feedback: core.QgsProcessingFeedback,
-    ) -> None:
-        """Filter the layer to the findings, if it has any, and hide the columns that they leave empty."""
-        features = list(layer.getFeatures())
-        _round_for_display(layer, features)
-        rows = [feature for feature in features if feature["table"] == "findings"]
-        if not rows:
-            return
-        layer.setSubsetString("\"table\" = 'findings'")
-        config = layer.attributeTableConfig()
-        config.update(layer.fields())
-        columns = [column for column in config.columns() if column.name]
-        for column in columns:
-            column.hidden = column.name == "table" or all(
-                row[column.name] in ("", None, core.NULL) for row in rows
-            )
-        leading = {name: position for position, name in enumerate(_FINDING_COLUMNS)}
-        config.setColumns(sorted(columns, key=lambda column: leading.get(column.name, len(leading))))
-        layer.setAttributeTableConfig(config)
+def show_findings(layer: core.QgsVectorLayer) -> None:
+    """Filter the saved tables of a comparison to the findings, if there are any, and hide the columns left empty."""
+    layer.setSubsetString("")
+    features = list(layer.getFeatures())
+    _round_for_display(layer, features)
+    rows = [feature for feature in features if feature["table"] == "findings"]
+    if not rows:
+        return
+    layer.setSubsetString("\"table\" = 'findings'")
+    config = layer.attributeTableConfig()
+    config.update(layer.fields())
+    columns = [column for column in config.columns() if column.name]
+    for column in columns:
+        column.hidden = column.name == "table" or all(
+            row[column.name] in ("", None, core.NULL) for row in rows
+        )
+    leading = {name: position for position, name in enumerate(_FINDING_COLUMNS)}
+    config.setColumns(sorted(columns, key=lambda column: leading.get(column.name, len(leading))))
+    layer.setAttributeTableConfig(config)
 
 
 def _round_for_display(layer: core.QgsVectorLayer, features: list[core.QgsFeature]) -> None:
@@ -51,7 +44,7 @@ def _round_for_display(layer: core.QgsVectorLayer, features: list[core.QgsFeatur
     for name in layer.fields().names():
         if values := [value for feature in features if isinstance(value := feature[name], float)]:
             decimals[name] = _decimals(name, values)
-    apply_style(layer, document("Forms", field_settings({}, decimals)))
+    apply_field_settings(layer, document("Forms", field_settings({}, decimals)))
 
 
 def _decimals(name: str, values: list[float]) -> int:

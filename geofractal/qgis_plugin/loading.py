@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 from qgis import core
-from qgis.PyQt import QtCore
 
-from . import styling
 from .call import Call
-from .comparison_table import FindingsFilter, typed_address
+from .comparison_table import typed_address
 from .display.columns import MeasureColumn
-from .reports import REPORT_PROPERTY, name_report
+from .open_layers import WrittenOutput, events
+from .reports import name_report
 from .vector_layers import geopackage_layers
 
 
 class _Styler(core.QgsProcessingLayerPostProcessorInterface):
-    """A post-processor that styles an output layer once QGIS has loaded the layer."""
+    """A post-processor that styles a layer of an output once QGIS has loaded the layer."""
 
-    def __init__(self, output: str, report: str, leading: MeasureColumn | None = None) -> None:
-        """Keep the id of the output's parameter, the path of any report, and the measure of the first finding."""
+    def __init__(self, output: WrittenOutput, is_main: bool) -> None:
         super().__init__()
         self._output = output
-        self._report = report
-        self._leading = leading
+        self._is_main = is_main
 
     def postProcessLayer(
         self,
@@ -29,33 +26,10 @@ class _Styler(core.QgsProcessingLayerPostProcessorInterface):
         context: core.QgsProcessingContext,
         feedback: core.QgsProcessingFeedback,
     ) -> None:
-        """Read the layer's file again, since the layer may have shown an earlier result in it, and apply its style."""
-        _reopen(layer)
-        styling.style_output(layer, self._output, self._leading)
-        layer.setCustomProperty(REPORT_PROPERTY, self._report)
-        if self._output == "OUTPUT":
-            outputs_loaded.loaded.emit(layer)
-
-
-def _reopen(layer: core.QgsMapLayer) -> None:
-    """Make a layer take its fields, its type of geometry, its extent and its CRS from its file as that is now."""
-    layer.reload()
-    if isinstance(layer, core.QgsVectorLayer) and layer.isEditable():
-        # A new source would discard the user's edits.
-        layer.updateFields()
-    else:
-        options = core.QgsDataProvider.ProviderOptions()
-        layer.setDataSource(layer.source(), layer.name(), layer.providerType(), options)
-    layer.setCrs(layer.dataProvider().crs())
-
-
-class _LoadedOutputs(QtCore.QObject):
-    """The sender of a signal that QGIS has loaded and styled the main output of a run."""
-
-    loaded = QtCore.pyqtSignal(core.QgsMapLayer)
-
-
-outputs_loaded = _LoadedOutputs()
+        """Style the layer, and announce it if it is the main output. QGIS calls this method."""
+        self._output.update(layer)
+        if self._is_main:
+            events.loaded.emit(layer)
 
 
 _post_processors: list[core.QgsProcessingLayerPostProcessorInterface] = []
@@ -72,6 +46,7 @@ def _attach(
 def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> dict[str, str]:
     """Tell QGIS how to name and style the outputs, and which tables to load too. Return the outputs' addresses.
 
+    Layers of the outputs that are open already are updated, whether or not QGIS loads the outputs.
     ``product`` follows the input's name in the name of the main output layer. ``leading`` is the measure by which
     to colour that layer, unless its file holds a style.
     """
@@ -82,7 +57,13 @@ def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> 
     name = _given_name(call, "OUTPUT") or name
     if report := call.outputs.get("REPORT", ""):
         name_report(report, call.subject if call.algorithm.name() == "plot" else name)
+    is_comparison = call.algorithm.name() == "compare"
+    written = {
+        key: WrittenOutput(path, "COMPARISON" if is_comparison else key, report, leading)
+        for key, path in call.outputs.items()
+    }
     for key, path in call.outputs.items():
+        events.written.emit(written[key])
         if geopackage_layers(path, "features")[:1] not in ([], ["features"]):
             outputs[key] = _select_features_layer(path, context)
         if context.willLoadLayerOnCompletion(outputs[key]):
@@ -93,15 +74,15 @@ def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> 
             # QGIS 3.32 and later can put a coastline above its water.
             if hasattr(details, "layerSortKey"):
                 details.layerSortKey = 1 if key == "OUTPUT" else 0
-            _attach(_Styler(key, report, leading), outputs[key], context)
+            _attach(_Styler(written[key], key == "OUTPUT"), outputs[key], context)
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):
             _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
-            _attach(_Styler("ESTIMATES", report), f"{path}|layername=estimates", context)
-    elif path.lower().endswith(".csv") and call.algorithm.name() == "compare" and not _in_a_model(context):
+            _attach(_Styler(written["OUTPUT"], False), f"{path}|layername=estimates", context)
+    elif path.lower().endswith(".csv") and is_comparison and not _in_a_model(context):
         _load_table(typed_address(path), name, context)
-        _attach(FindingsFilter(), typed_address(path), context)
+        _attach(_Styler(written["OUTPUT"], False), typed_address(path), context)
     return outputs
 
 

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QMenu, QToolButton
 
 from . import olinda, reports
 from .catalogue import CATALOGUE, ICON
-from .loading import outputs_loaded
+from .open_layers import events
 from .provider import Provider
 from .uninstalling import offer_removal_if_uninstalled
 
@@ -73,7 +73,7 @@ class Plugin:
             partial(self._iface.removeDockWidget, self._dock),
             self._dock.detach,
         ]
-        self._connect(outputs_loaded.loaded, self._dock.present)
+        self._connect(events.loaded, self._dock.present)
 
     def _add_menu(self) -> None:
         """Add a menu of the sample, the dock and the algorithms under Plugins, and a toolbar button that opens it."""

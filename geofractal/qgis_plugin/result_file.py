@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from .display.columns import dimension_column
+
 Row = dict[str, Any]
 """One row of a table, by column."""
 
@@ -85,6 +87,16 @@ class ResultFile:
         (row,) = self._rows("SELECT last_change FROM gpkg_contents WHERE table_name = 'run'")
         return datetime.fromisoformat(row["last_change"].replace("Z", "+00:00")).timestamp()
 
+    def styles(self) -> tuple[str, bool]:
+        """Return geofractal's stored QML for the features, if any, and whether the user saved a default style."""
+        if "useAsDefault" not in self._columns("layer_styles"):
+            return "", False
+        rows = self._rows("SELECT * FROM layer_styles WHERE f_table_name = 'features'")
+        ours = [row for row in rows if row["owner"] == row["styleName"] == "geofractal"]
+        return ours[0]["styleQML"] if ours else "", any(
+            row["useAsDefault"] for row in rows if row not in ours
+        )
+
     def estimates_with_ids(self, ids: Sequence[int]) -> list[Row]:
         """Return the rows of the table of estimates that have these ids in QGIS."""
         return self._matching("estimates", "rowid", ids)
@@ -93,11 +105,19 @@ class ResultFile:
         """Return the estimates, in one band and by one method, of the features that have these ids in QGIS."""
         # A layer of lines may have a field "source" of the user's, which the estimates then lack.
         keys = [name for name in ("source", self.key) if name in self.estimate_columns]
+        features = self._matching("features", "rowid", ids)
         wanted = [
-            {**{name: feature.get(name) for name in keys}, "band": band, "method": method}
-            for feature in self._matching("features", "rowid", ids)
+            {name: feature.get(name) for name in keys} | {"band": band, "method": method}
+            for feature in features
         ]
-        return [row for rows in self._rows_for("estimates", wanted) for row in rows]
+        # A feature that the user gave the name of another must not get that one's estimate. Its own D tells.
+        column = dimension_column(band, method)
+        return [
+            row
+            for feature, rows in zip(features, self._rows_for("estimates", wanted))
+            for row in rows
+            if feature.get(column, row["dimension"]) == row["dimension"]
+        ]
 
     def curves_of(self, estimates: Sequence[Row]) -> list[list[Row]]:
         """Return the points of each estimate's curve."""

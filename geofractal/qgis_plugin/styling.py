@@ -1,9 +1,9 @@
-"""This module gives layers of results their styles, and tells which measure a layer shows."""
+"""This module gives vector layers of results their styles, and tells which measure a layer shows."""
 
 from __future__ import annotations
 
+import json
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from qgis import core
@@ -12,13 +12,14 @@ from qgis.PyQt.QtXml import QDomDocument
 from .catalogue import CATALOGUE
 from .display.columns import FeatureColumns, MeasureColumn
 from .display.fields import readable_estimates
-from .display.raster_styles import water_mask_style
-from .display.vector_styles import ResultLayer, water_polygons_style
+from .display.vector_styles import ResultLayer
 from .enums import NO_GEOMETRY
 from .result_file import ResultFile
 
-MAP_PROPERTY = "geofractal/is_map"
-"""The custom property that marks a raster layer as a moving-window map, whose styles show its measures."""
+_CHOICE_PROPERTY = "geofractal/chosen"
+"""The custom property of a layer that holds the measure, the band and the method that were last chosen for it."""
+_CATEGORY = core.QgsMapLayer.StyleCategory
+_COLOURS_AND_TIP = _CATEGORY.Symbology | _CATEGORY.MapTips
 _METHODS = {method for algorithm in CATALOGUE["algorithms"] for method in algorithm["methods"]}
 
 
@@ -49,7 +50,7 @@ def feature_columns(layer: core.QgsVectorLayer) -> FeatureColumns:
 
 def shown_column(layer: core.QgsVectorLayer, columns: FeatureColumns) -> MeasureColumn | None:
     """Return the measure by which the layer is coloured, or None if its style uses none of the results."""
-    used = layer.renderer().usedAttributes(core.QgsRenderContext()) if layer.renderer() else ()
+    used = _fields_of_style(layer)
     measures = columns.measures
     return next(
         (column for column, name in columns.fields.items() if name in used and column.measure in measures),
@@ -57,82 +58,101 @@ def shown_column(layer: core.QgsVectorLayer, columns: FeatureColumns) -> Measure
     )
 
 
+def last_chosen(layer: core.QgsVectorLayer) -> MeasureColumn | None:
+    """Return the measure that the layer was last styled for. This is for layers whose colours do not tell."""
+    chosen = layer.customProperty(_CHOICE_PROPERTY)
+    return MeasureColumn(*json.loads(chosen)) if chosen else None
+
+
 def colour_by(layer: core.QgsVectorLayer, columns: FeatureColumns, shown: MeasureColumn) -> None:
     """Colour the features by one measure, and make the map tip show it."""
-    apply_style(layer, _result_layer(layer, columns).colouring(shown))
+    apply_style(layer, _result_layer(layer, columns).colouring(shown), _COLOURS_AND_TIP)
+    layer.setCustomProperty(_CHOICE_PROPERTY, json.dumps(shown))
 
 
-def style_output(layer: core.QgsMapLayer, output: str, leading: MeasureColumn | None) -> None:
-    """Style a layer that a run has just written. ``output`` is the id of its parameter, or "ESTIMATES".
+def style_features(layer: core.QgsVectorLayer, leading: MeasureColumn | None) -> None:
+    """Give new features their colours, map tip, aliases and digits. Labels and the user's other settings stay.
 
-    Features in a format that stores no style are coloured by ``leading``.
+    A default style that the user saved in a GeoPackage is used instead, if the features have the fields that it needs.
     """
-    if output == "WATER_MASK":
-        apply_style(layer, water_mask_style())
-    elif output == "WATER_POLYGONS":
-        apply_style(layer, water_polygons_style())
-    elif not isinstance(layer, core.QgsVectorLayer):
-        _style_map(layer)
-    elif output == "ESTIMATES" or ("dimension" in layer.fields().names() and not layer.isSpatial()):
-        numbers = [field.name() for field in layer.fields() if field.typeName() == "Real"]
-        apply_style(layer, readable_estimates(numbers, lambda name: _values(layer, name, limit=1000)))
-    else:
-        _style_features(layer, leading)
-    layer.triggerRepaint()
-
-
-def _style_features(layer: core.QgsVectorLayer, leading: MeasureColumn | None) -> None:
-    """Load the style that a GeoPackage stores. For any other format, make a style that shows ``leading``."""
-    # For other formats, QGIS's default style may be a stale one from an earlier file of the same name.
-    if stored_table(layer):
-        _, is_loaded = layer.loadDefaultStyle()
-        if is_loaded:
-            return
+    stored = stored_table(layer)
+    qml, has_users_default = stored[0].styles() if stored else ("", False)
+    if has_users_default and layer.loadDefaultStyle()[1] and not lacks_fields_of_style(layer):
+        return
     columns = feature_columns(layer)
     if shown := columns.available(leading):
-        apply_style(layer, _result_layer(layer, columns).whole_style(shown))
+        qml = qml or _result_layer(layer, columns).whole_style(shown)
+        apply_style(layer, qml, _COLOURS_AND_TIP)
+        apply_field_settings(layer, qml)
+        layer.setCustomProperty(_CHOICE_PROPERTY, json.dumps(shown))
 
 
-def _style_map(layer: core.QgsRasterLayer) -> None:
-    """Give a moving-window map a named style for D and for each roughness, and show the first roughness."""
-    path = Path(layer.source())
-    files = {"D": path.with_suffix(".qml")}
-    for band in range(1, layer.bandCount() + 1):
-        name = layer.bandName(band).rpartition(" ")[2]
-        if name.startswith("roughness"):
-            files[name] = path.with_suffix(f".{name}.qml")
-    files = {name: file for name, file in files.items() if file.exists()}
-    if "roughness" not in files:
-        return
-    # Each named style keeps its own copy of the layer's custom properties, so the mark must be set first.
-    layer.setCustomProperty(MAP_PROPERTY, True)
-    styles = layer.styleManager()
-    styles.reset()
-    unnamed = styles.currentStyle()
-    for name, file in files.items():
-        layer.loadNamedStyle(str(file))
-        styles.addStyleFromLayer(name)
-    styles.setCurrentStyle("roughness")
-    styles.removeStyle(unnamed)
+def style_estimates(layer: core.QgsVectorLayer) -> None:
+    """Give a table of estimates its aliases and digits."""
+    numbers = [field.name() for field in layer.fields() if field.typeName() == "Real"]
+    apply_field_settings(layer, readable_estimates(numbers, lambda name: _values(layer, name, limit=1000)))
+
+
+def lacks_fields_of_style(layer: core.QgsVectorLayer) -> bool:
+    """Tell whether the layer's colours depend on a field that the layer does not have."""
+    return not _fields_of_style(layer) <= {*layer.fields().names(), core.QgsFeatureRequest.ALL_ATTRIBUTES}
+
+
+def _fields_of_style(layer: core.QgsVectorLayer) -> set[str]:
+    return set(layer.renderer().usedAttributes(core.QgsRenderContext())) if layer.renderer() else set()
+
+
+def geometry_dimension(layer: core.QgsVectorLayer) -> int:
+    """Return 2 for a layer of polygons, 1 for one of lines, and 0 for any other."""
+    kind = core.QgsWkbTypes.displayString(layer.wkbType())
+    return 2 if "Polygon" in kind else 1 if "LineString" in kind else 0
 
 
 def _result_layer(layer: core.QgsVectorLayer, columns: FeatureColumns) -> ResultLayer:
-    kind = core.QgsWkbTypes.displayString(layer.wkbType())
-    geometry_dimension = 2 if "Polygon" in kind else 1 if "LineString" in kind else 0
+    """Describe a layer for the code that writes its style."""
+    # The legend must still be true when the user changes the filter.
+    if layer.subsetString():
+        layer = layer.clone()
+        layer.setSubsetString("")
     read = lru_cache(maxsize=None)(lambda name: _values(layer, name))
-    return ResultLayer(columns, layer.fields().names(), read, geometry_dimension, CATALOGUE["doubtful_flags"])
+    return ResultLayer(
+        columns, layer.fields().names(), read, geometry_dimension(layer), CATALOGUE["doubtful_flags"]
+    )
 
 
 def _values(layer: core.QgsVectorLayer, name: str, limit: int = -1) -> list[Any]:
-    """Return the values of a field for the features that pass the layer's filter, or for the first ``limit``."""
+    """Return the values of a field for all features, or for the first ``limit``."""
     request = core.QgsFeatureRequest().setSubsetOfAttributes([name], layer.fields()).setLimit(limit)
     return [feature[name] for feature in layer.getFeatures(request.setFlags(request.flags() | NO_GEOMETRY))]
 
 
-def apply_style(layer: core.QgsMapLayer, qml: str) -> None:
-    """Apply a style, and redraw the layer and its legend."""
+def apply_style(layer: core.QgsMapLayer, qml: str, categories: Any = _CATEGORY.Symbology) -> None:
+    """Apply some categories of a style, and redraw the layer and its legend.
+
+    QGIS resets each category that it is asked for, such as the labels, even if the style does not have it.
+    """
     document = QDomDocument()
     document.setContent(qml)
-    layer.importNamedStyle(document)
+    layer.importNamedStyle(document, categories)
     layer.emitStyleChanged()
     layer.triggerRepaint()
+
+
+def apply_field_settings(layer: core.QgsVectorLayer, qml: str) -> None:
+    """Take the aliases, the digits and the name of a feature from a style.
+
+    Importing the style itself would also delete the user's virtual fields and forms, so it goes to a stand-in first.
+    """
+    stand_in = core.QgsMemoryProviderUtils.createMemoryLayer("", layer.dataProvider().fields())
+    apply_style(stand_in, qml, _CATEGORY.AllStyleCategories)
+    form = layer.editFormConfig()
+    for field in stand_in.fields():
+        index = layer.fields().indexOf(field.name())
+        if field.alias():
+            layer.setFieldAlias(index, field.alias())
+        if field.editorWidgetSetup().type() == "Range":
+            layer.setEditorWidgetSetup(index, field.editorWidgetSetup())
+            form.setReadOnly(index, True)
+    layer.setEditFormConfig(form)
+    if "previewExpression" in qml:
+        layer.setDisplayExpression(stand_in.displayExpression())

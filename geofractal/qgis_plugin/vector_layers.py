@@ -15,6 +15,7 @@ from . import legend
 from .call import Call
 from .enums import WITH_INVALID_GEOMETRIES
 from .process import Failure
+from .result_file import ResultFile
 
 _KEYS = ("source", "zone", "line")
 """The columns that link a feature of the results to its rows in the table of estimates."""
@@ -22,7 +23,9 @@ _KEYS = ("source", "zone", "line")
 
 def temporary_file(layer_name: str, suffix: str) -> str:
     """Return a temporary path that is named after a layer, since messages and reports show the file's name."""
-    return core.QgsProcessingUtils.generateTempFilename(re.sub(r"[^\w-]+", "_", layer_name)[:60] + suffix)
+    return core.QgsProcessingUtils.generateTempFilename(
+        re.sub(r"[^\w-]+", "_", layer_name)[:60].rstrip("_") + suffix
+    )
 
 
 def geopackage_layers(path: str, kind: str) -> list[str]:
@@ -154,14 +157,21 @@ class ShownLayer:
         if not path_of_whole_results(self.layer):
             return self.as_table()
         name = self._address.get("layerName") or geopackage_layers(self._path, "features")[0]
-        if self._matches_file(".gpkg") or name not in ("features", "estimates"):
+        is_unchanged = self._matches_file(".gpkg") or name not in ("features", "estimates")
+        # A comparison calls each input by its file's name, and QGIS gives every temporary output the same name.
+        is_temporary = Path(self._path).stem == "OUTPUT"
+        if is_unchanged and not is_temporary:
             return self._path
-        copy = temporary_file(Path(self._path).stem, ".gpkg")
+        copy = temporary_file(self.source.sourceName() if is_temporary else Path(self._path).stem, ".gpkg")
         with closing(sqlite3.connect(self._path)) as stored, closing(sqlite3.connect(copy)) as database:
             stored.backup(database)
+        if is_unchanged:
+            return copy
         self._export(copy, str(name))
         if name == "features":
-            keys = ", ".join(key for key in _KEYS if key in self.source.fields().names())
+            # A field of the user's may have the name of a key that these estimates lack.
+            shared = set(self.source.fields().names()) & set(ResultFile(copy).estimate_columns)
+            keys = ", ".join(key for key in _KEYS if key in shared)
             with closing(sqlite3.connect(copy)) as database, database:
                 # The query holds only names from _KEYS, and no text of the user's.
                 query = f"DELETE FROM estimates WHERE ({keys}) NOT IN (SELECT {keys} FROM features)"  # nosec B608

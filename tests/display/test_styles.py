@@ -5,7 +5,7 @@ import re
 import sqlite3
 import subprocess
 import sys
-from contextlib import chdir, closing
+from contextlib import closing
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,12 +18,6 @@ import geofractal as gf
 from geofractal.display.columns import FeatureColumns, MeasureColumn
 from geofractal.display.fields import decimals_for
 from geofractal.display.vector_styles import ResultLayer
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _in_an_empty_folder(tmp_path_factory):
-    with chdir(tmp_path_factory.mktemp("styles")):
-        yield
 
 
 def stored(path):
@@ -39,14 +33,14 @@ def coloured_by(style):
     return re.match('"(.*?)"', style.find(".//rule").get("filter"))[1]
 
 
-def test_the_layer_is_coloured_by_the_measure_and_the_band_of_the_first_finding():
+def test_the_layer_is_coloured_by_the_measure_and_the_band_of_the_first_finding(tmp_path):
     results = gf.analyze_raster(OLINDA, bands=[3, 4, 5], zones=LAND_TYPES, zone_field="land_type")
     comparison = gf.compare(results, by="zone")
-    style, findings = stored(results.write("types.gpkg"))
+    style, findings = stored(results.write(tmp_path / "types.gpkg"))
     measure, band = comparison.findings.iloc[0][["measure", "band"]]
     assert measure == "roughness" and coloured_by(style) == f"roughness_b{band}_variogram"
     assert findings[0] == comparison.verdict
-    assert gf.read_results("types.gpkg").run == results.run
+    assert gf.read_results(tmp_path / "types.gpkg").run == results.run
 
 
 @pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
@@ -65,9 +59,11 @@ def test_the_layer_is_coloured_by_the_measure_and_the_band_of_the_first_finding(
         (gf.analyze_patterns, OLINDA, {"bands": 4, "threshold": 60, "grid": 5000}),
     ],
 )
-def test_each_analysis_stores_its_findings_and_a_distinct_alias_for_each_result(analyse, source, options):
+def test_each_analysis_stores_its_findings_and_a_distinct_alias_for_each_result(
+    tmp_path, analyse, source, options
+):
     results = analyse(source, **options)
-    style, findings = stored(results.write("results.gpkg", overwrite=True))
+    style, findings = stored(results.write(tmp_path / "results.gpkg"))
     aliases = {alias.get("field"): alias.get("name") for alias in style.iter("alias")}
     assert findings and coloured_by(style) in aliases and len(set(aliases.values())) == len(aliases)
     measured = {name for name in results.features if re.match("D_|ci_|roughness|flags|dimension|cover", name)}
@@ -78,11 +74,15 @@ def test_each_analysis_stores_its_findings_and_a_distinct_alias_for_each_result(
 
 
 @pytest.mark.data_loss
-def test_results_that_the_user_has_changed_are_saved_without_a_style():
+def test_results_that_the_user_has_changed_are_saved_without_a_style(tmp_path):
     results = gf.analyze_raster(JACKSBORO, grid=15_000)
     results.estimates = results.estimates.drop(columns="flags")
-    assert stored(results.write("changed.gpkg")) == (None, [])
-    assert gf.read_results("changed.gpkg").estimates["dimension"].equals(results.estimates["dimension"])
+    assert stored(results.write(tmp_path / "changed.gpkg")) == (None, [])
+    assert (
+        gf.read_results(tmp_path / "changed.gpkg")
+        .estimates["dimension"]
+        .equals(results.estimates["dimension"])
+    )
 
 
 @given(

@@ -144,3 +144,15 @@ def test_the_narrow_near_infrared_stands_in_only_for_a_missing_broad_one():
         write_raster(f"{start}{band}.tif", values(band).astype("int16"))
         for role, expected in (("nir", nir), ("nir2", "B8A")):
             assert gf.analyze_raster("granule", bands=role, cloud_mask=False).estimates["band"][0] == expected
+
+
+def test_no_two_bands_share_a_name_or_a_column_of_results(tmp_path):
+    path = write_raster(
+        tmp_path / "bands.tif", np.stack([seed * fbm(96, 0.5, seed) for seed in (1, 2, 3, 4)])
+    )
+    with rasterio.open(path, "r+") as raster:
+        raster.descriptions = ("slope", "SLOPE", "b1", "1")
+    results = gf.analyze_raster(path)
+    assert results.estimates["band"].tolist() == ["1", "2", "3", "4"]
+    in_features = [results.features[f"D_b{band}_variogram"].item() for band in "1234"]
+    assert in_features == results.estimates["dimension"].tolist()

@@ -137,7 +137,8 @@ def add(name):
     layer = project.addMapLayer(core.QgsVectorLayer(str(WORK / f"{name}.gpkg"), name))
     iface.setActiveLayer(layer)
     settle()
-    iface.mapCanvas().setDestinationCrs(layer.crs())
+    if layer.crs().isValid():
+        iface.mapCanvas().setDestinationCrs(layer.crs())
     iface.zoomToActiveLayer()
     return layer
 
@@ -197,7 +198,8 @@ def reopen_the_project(seen):
     project.clear()
     seen["empty"] = in_the_dock()
     project.read(str(WORK / "saved.qgz"))
-    iface.setActiveLayer(project.mapLayersByName("Olinda")[0])
+    iface.setActiveLayer(project.mapLayersByName("Olinda D (variogram): estimates")[0])
+    seen["just opened"] = in_the_dock()
     (layer,) = project.mapLayersByName("Olinda D (variogram)")
     layer.selectByIds([feature_named(layer, "vegetation").id()])
     seen["reopened"] = in_the_dock()
@@ -271,6 +273,9 @@ def load_other_outputs(seen):
     zones = {"ZONES": str(SAMPLES / "olinda_land_types.gpkg"), "ZONE_FIELD": "land_type", "BANDS": [3, 5]}
     run("surface", INPUT=str(SAMPLES / "olinda_landsat.tif"), **zones, OUTPUT=str(WORK / "types.fgb"))
     seen["fgb"] = in_the_dock()
+    add("profile")
+    choose(dock().series, "spectral")
+    seen["profile"] = in_the_dock()
     project.clear()
 
 

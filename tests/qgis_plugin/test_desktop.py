@@ -46,6 +46,10 @@ def work(tmp_path_factory):
         )
         gf.analyze_raster(OLINDA, bands=4, zones=SAMPLES / "olinda_tracts.shp").write(folder / "tracts.gpkg")
         gf.analyze_coastline(OLINDA, sensor="etm", lakes=True).write(folder / "shores.gpkg")
+    np.savetxt(folder / "heights.csv", gf.simulate.profile(500, 0.5, seed=0), header="z", comments="")
+    gf.analyze_profiles(folder / "heights.csv", methods=["variogram", "spectral"]).write(
+        folder / "profile.gpkg"
+    )
     return folder
 
 
@@ -153,6 +157,7 @@ def test_a_choice_in_the_dock_restyles_the_layer_and_outlasts_the_project(seen, 
     assert all(label.endswith("(D, B3)") for label in seen["restyled"]["legend"])
     assert shows(seen["restyled"]["details"], estimate(olinda, "water", "B3"))
     assert not seen["empty"]["curves"] and "Olinda sample" in seen["empty"]["details"]
+    assert len(seen["just opened"]["curves"]) == 3
     assert shows(seen["reopened"]["details"], estimate(olinda, "vegetation", "B3"))
     assert all(shows(seen["rows"]["details"], estimate(olinda, "water", band)) for band in ("B1", "B4"))
 
@@ -182,6 +187,11 @@ def test_the_curve_of_a_line_is_richardsons_length(seen, work):
         seen["shores"]["curves"][0]["fitted"] == drawn(lengths)
         and seen["shores"]["labels"][1] == "length (m)"
     )
+
+
+def test_a_profile_without_a_geometry_shows_the_chosen_method(seen, work):
+    points = gf.read_results(work / "profile.gpkg").curves.query("method == 'spectral' and fitted")
+    assert seen["profile"]["curves"][0]["fitted"] == drawn(points[["scale", "value"]].to_numpy())
 
 
 def test_the_users_names_stay_text(seen):

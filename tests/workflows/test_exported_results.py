@@ -1,8 +1,8 @@
-"""Comparisons of results that a GIS has exported."""
+"""Comparisons of results that a GIS has exported, or that have the user's own fields."""
 
 import numpy as np
 import pytest
-from helpers import JACKSBORO, fbm, write_raster
+from helpers import JACKSBORO, cells, fbm, layer, write_raster
 
 import geofractal as gf
 from geofractal.errors import GeofractalWarning
@@ -34,3 +34,16 @@ def test_features_give_each_band_its_own_numbers(tmp_path):
             found = gf.compare(tmp_path / "d.csv", by="band", column=column).summary
         expected = results.estimates.groupby("band")[column].mean().to_dict()
         assert dict(zip(found["band"], found["mean"], strict=True)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("field", ["source", "line", "time"])
+def test_a_users_field_that_is_named_like_a_key_changes_no_comparison(tmp_path, field):
+    squares = [cells(top, left, top + 40, left + 40) for top in (0, 50) for left in (0, 50)]
+    rasters = [write_raster(tmp_path / f"{seed}.tif", seed * fbm(96, 0.5, seed)) for seed in (1, 2)]
+    plain, named = (
+        [gf.analyze_raster(raster, zones=layer(squares, **{name: list("aabb")})) for raster in rasters]
+        for name in ("name", field)
+    )
+    assert gf.compare(named, by="source").verdict == gf.compare(plain, by="source").verdict
+    assert gf.compare(named[0]).verdict == gf.compare(plain[0]).verdict
+    assert gf.compare(named[0], by=field).summary[field].tolist() == ["a", "b"]

@@ -22,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from geofractal.base.cached import cached
+from geofractal.display.columns import dimension_column
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.geo.extent import GivenExtent
 from geofractal.geo.ground import Grid, check_latitudes, choose_crs
@@ -159,12 +160,9 @@ class Catalogue:
             for _ in part.bands
         ]
         names = [band.name or stem for band, stem in zip(bands, stems, strict=True)]
-        counts = Counter(map(str.lower, names))
         meanings = meanings_of([band.name for band in bands], stems)
         roles = roles_by_names(meanings, self.name, min(band.grid.cell_sides[1] for band in bands))
-        for index, (band, name, meaning) in enumerate(zip(bands, names, meanings, strict=True)):
-            if not name or counts[name.lower()] > 1:
-                name = str(index + 1)
+        for index, (band, name, meaning) in enumerate(zip(bands, _distinct(names), meanings, strict=True)):
             entry = _Entry(name, partial(replace, band), roles[index], meaning=meaning)
             entry.usual = not meaning.is_flags
             # A file's stem counts as the band's own name only if it is a bare band number, or holds a role.
@@ -483,3 +481,15 @@ def _check_folder(path: str) -> None:
                 f"{path} is a folder without a {families} product. Name the raster files in it, or if they are "
                 "tiles, give `mosaic=True`."
             ) from None
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Replace each empty or repeated name of a band by its position, so that no two share a column of results."""
+    counts = Counter(map(str.lower, names))
+    positions = [str(index + 1) for index in range(len(names))]
+    kept = [
+        name if name and counts[name.lower()] == 1 else position
+        for name, position in zip(names, positions, strict=True)
+    ]
+    # A band may be named "1" or "b1" while the first band has only its position.
+    return kept if len({dimension_column(name, "") for name in kept}) == len(kept) else positions

@@ -11,7 +11,7 @@ from qgis.PyQt import QtWidgets, sip
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QTextOption
 
-from .. import styling
+from .. import map_styles, styling
 from ..display.columns import MeasureColumn
 from ..display.names import measure_name
 from ..reports import REPORT_PROPERTY, ReportTask, existing_report
@@ -25,7 +25,8 @@ _NO_LAYER = (
     "Olinda sample."
 )
 _NO_CURVES = (
-    "Only a GeoPackage holds the curves and the findings. To see them, run the analysis with a .gpkg output."
+    "Only the GeoPackage that an analysis wrote holds the curves and the findings. Open that file, or run the analysis "
+    "with a .gpkg output."
 )
 _MAP = (
     "This map has a value for each cell, but no curves. Choose a measure above to colour it, and use Identify Features "
@@ -33,15 +34,15 @@ _MAP = (
 )
 _SOME_SHOWN = "This shows {} of {:,}. The plot takes at most {} curves, all by one method."
 _NO_ESTIMATES = (
-    "The table of estimates has no row for this selection in the chosen band. A feature that was added or renamed "
-    "after the run has none."
+    "The table of estimates has no row for this selection in the chosen band. That band may not have been measured "
+    "here, or the feature was added or changed after the run."
 )
 
 
 def is_result(layer: core.QgsMapLayer) -> bool:
     """Tell whether the dock has something to show for a layer."""
     if not isinstance(layer, core.QgsVectorLayer):
-        return bool(layer.customProperty(styling.MAP_PROPERTY))
+        return isinstance(layer, core.QgsRasterLayer) and bool(map_styles.style_files(layer))
     try:
         if styling.stored_table(layer):
             return True
@@ -133,8 +134,8 @@ class ResultsDock(gui.QgsDockWidget):
         """Show a layer if it holds results. Otherwise go on showing the last one that did."""
         if layer is None or not is_result(layer):
             return
-        # A run's table of estimates becomes the active layer as it loads, but its features have more to show.
-        if layer.isSpatial() or layer.selectedFeatureCount() or self.layer is None:
+        # A run's table of estimates may be the active layer, but without a selection it has nothing to show.
+        if not layer.source().endswith("|layername=estimates") or layer.selectedFeatureCount():
             self._layer_id = layer.id()
             self._schedule()
 
@@ -214,16 +215,17 @@ class ResultsDock(gui.QgsDockWidget):
         series: Mapping[tuple[str, str], str] = {}
         shown, measure = None, ""
         if isinstance(layer, core.QgsRasterLayer):
-            measures = {name: name for name in layer.styleManager().styles()}
-            measure = layer.styleManager().currentStyle()
+            measures = {name: measure_name(name) for name in map_styles.style_files(layer)}
+            measure = map_styles.shown_measure(layer)
         elif layer is not None and (not stored or stored[1] == "features"):
             columns = styling.feature_columns(layer)
             coloured = styling.shown_column(layer, columns)
-            if shown := columns.available(coloured):
-                measures = {} if coloured else {"": "(its own style)"}
+            if shown := columns.available(coloured or styling.last_chosen(layer)):
+                has_own_style = not coloured and styling.geometry_dimension(layer) > 0
+                measures = {"": "(its own style)"} if has_own_style else {}
                 measures |= {name: measure_name(name) for name in columns.measures}
                 series = columns.series_labels()
-                measure = coloured.measure if coloured else ""
+                measure = "" if has_own_style else shown.measure
         _fill(self.measures, measures, measure)
         _fill(self.series, series, shown and (shown.band, shown.method))
         self.series.setVisible(len(series) > 1)
@@ -265,7 +267,7 @@ class ResultsDock(gui.QgsDockWidget):
         if not measure and self.sender() is self.measures:
             return
         if isinstance(layer, core.QgsRasterLayer):
-            layer.styleManager().setCurrentStyle(measure)
+            map_styles.show_measure(layer, measure)
         elif layer is not None:
             try:
                 columns = styling.feature_columns(layer)

@@ -55,6 +55,9 @@ def load_estimates(
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("No results were given.")
+    if len(sources) > 1:
+        # The name "source" then means the inputs, and not a field of the user's.
+        named = [name for name in named if name.strip().lower() != "source"]
     parts = [_load(source, decimal, encoding, named) for source in sources]
     loaded = _join(parts) if len(parts) > 1 else parts[0]
     table = loaded.estimates
@@ -162,6 +165,12 @@ def _load_results(results: Results, inputs: list[str], named: Collection[str]) -
         copies = [name for name in measure_columns(table) if name.lower() not in wanted]
         fields = features.columns.difference([*table.columns, *copies, "geometry"])
         numbered = features[[*keys, *fields]].assign(_feature=np.arange(len(features)))
+        # A user's field that is named like a key would be taken for one, and would split or pair the groups.
+        like_keys = [name for name in fields if name in KEYS and name not in wanted]
+        numbered = numbered.rename(
+            columns={name: f"in_{name}" for name in like_keys if f"in_{name}" not in fields}
+        )
+        numbered = numbered.drop(columns=like_keys, errors="ignore")
         table = table.merge(numbered, on=keys, how="left")
         positions = table.pop("_feature").fillna(-1).to_numpy(int)
     return Loaded(

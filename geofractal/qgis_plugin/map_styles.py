@@ -1,0 +1,56 @@
+"""This module gives the layer of a moving-window map a named style for each measure that has a style file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis import core
+
+from .styling import apply_style
+
+_SCRATCH = "geofractal"
+"""The name of a style that is current while the others are replaced."""
+
+
+def style_files(layer: core.QgsRasterLayer) -> dict[str, tuple[int, Path]]:
+    """Return the band and the style file for D and for each roughness of a map. Any other raster has none."""
+    path = Path(layer.source())
+    if layer.providerType() != "gdal" or not layer.isValid() or not layer.bandName(1).endswith(" dimension"):
+        return {}
+    files = {"D": (1, path.with_suffix(".qml"))}
+    for band in range(2, layer.bandCount() + 1):
+        name = layer.bandName(band).rpartition(" ")[2]
+        if name.startswith("roughness"):
+            files[name] = band, path.with_suffix(f".{name}.qml")
+    return {name: (band, file) for name, (band, file) in files.items() if file.exists()}
+
+
+def shown_measure(layer: core.QgsRasterLayer) -> str:
+    """Return the measure whose band the layer draws, or an empty string if it draws any other band."""
+    used = layer.renderer().usesBands()
+    return next((name for name, (band, _) in style_files(layer).items() if [band] == used), "")
+
+
+def show_measure(layer: core.QgsRasterLayer, measure: str) -> None:
+    """Switch to the named style of a measure. A map that was added by hand first gets its named styles."""
+    if measure not in layer.styleManager().styles():
+        load_styles(layer)
+    layer.styleManager().setCurrentStyle(measure)
+
+
+def load_styles(layer: core.QgsRasterLayer) -> None:
+    """Replace the named styles of the measures with those in the files, and show the roughness."""
+    files = style_files(layer)
+    if not files:
+        return
+    styles = layer.styleManager()
+    styles.addStyleFromLayer(_SCRATCH)
+    styles.setCurrentStyle(_SCRATCH)
+    for name in styles.styles():
+        if name == "D" or name.startswith("roughness") or styles.isDefault(name):
+            styles.removeStyle(name)
+    for name, (_, file) in files.items():
+        apply_style(layer, file.read_text(encoding="utf-8"))
+        styles.addStyleFromLayer(name)
+    styles.setCurrentStyle("roughness" if "roughness" in files else next(iter(files)))
+    styles.removeStyle(_SCRATCH)
