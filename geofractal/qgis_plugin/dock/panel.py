@@ -9,7 +9,7 @@ from typing import Any
 from qgis import core, gui
 from qgis.PyQt import QtWidgets, sip
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
-from qgis.PyQt.QtGui import QDesktopServices, QTextOption
+from qgis.PyQt.QtGui import QDesktopServices
 
 from .. import map_styles, styling
 from ..display.columns import MeasureColumn
@@ -78,7 +78,7 @@ class ResultsDock(gui.QgsDockWidget):
         self.follow(iface.activeLayer())
 
     def _build(self) -> None:
-        """Create the widgets, and lay them out from top to bottom."""
+        """Create the widgets: the heading, the lists, the tabs of curves and of findings, and the buttons."""
         self.heading = QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText)
         self.measures, self.series = QtWidgets.QComboBox(), QtWidgets.QComboBox()
         self.measures.setToolTip("The measure that colours the layer")
@@ -95,11 +95,15 @@ class ResultsDock(gui.QgsDockWidget):
             choices.addWidget(box, 1)
         self.plot = CurvePlot()
         self.details, self.findings = QtWidgets.QTextBrowser(), QtWidgets.QTextBrowser()
-        # By default, a narrow column would break a number in two.
-        self.details.setWordWrapMode(QTextOption.WrapMode.WordWrap)
+        # The text takes the room that is left, and scrolls by itself.
+        self.details.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Expanding, QtWidgets.QSizePolicy.Policy.Ignored
+        )
+        self.details.setMinimumHeight(7 * self.fontMetrics().height())
         curves = QtWidgets.QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         curves.addWidget(self.plot)
         curves.addWidget(self.details)
+        curves.setSizes([300, 200])
         # The numbers come first, so that they stay in sight when the dock is low.
         self.table = QtWidgets.QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText)
         self.table.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -107,9 +111,6 @@ class ResultsDock(gui.QgsDockWidget):
         column = QtWidgets.QVBoxLayout(page)
         column.addWidget(self.table)
         column.addWidget(curves, 1)
-        self.tabs = QtWidgets.QTabWidget()
-        self.tabs.addTab(page, "Curves")
-        self.tabs.addTab(self.findings, "Findings")
         self.select_button = QtWidgets.QPushButton("Select on the map", clicked=self._start_selecting)
         self.report_button = QtWidgets.QPushButton("Open the report", clicked=self._open_report)
         buttons = QtWidgets.QHBoxLayout()
@@ -117,13 +118,15 @@ class ResultsDock(gui.QgsDockWidget):
         buttons.addWidget(self.report_button)
         # Without a scroll area, the dock would push QGIS's window beyond a small screen.
         area = QtWidgets.QScrollArea(widgetResizable=True, frameShape=QtWidgets.QFrame.Shape.NoFrame)
-        self.setWidget(area)
-        content = QtWidgets.QWidget()
-        layout = QtWidgets.QVBoxLayout(content)
+        area.setWidget(page)
+        self.tabs = QtWidgets.QTabWidget()
+        self.tabs.addTab(area, "Curves")
+        self.tabs.addTab(self.findings, "Findings")
+        self.setWidget(QtWidgets.QWidget())
+        layout = QtWidgets.QVBoxLayout(self.widget())
         for widget in (self.heading, self._choices, self.tabs):
             layout.addWidget(widget)
         layout.addLayout(buttons)
-        area.setWidget(content)
 
     @property
     def layer(self) -> core.QgsMapLayer | None:
@@ -168,6 +171,8 @@ class ResultsDock(gui.QgsDockWidget):
                 layer.selectionChanged.connect(self._follow_selection)
             if self.layer is None:
                 self.follow(layer)
+        # A reopened project brings back the dock's layer under its old id.
+        self._schedule()
 
     def _follow_selection(self) -> None:
         """Show the layer in which features were selected, even if it is not the active layer."""
