@@ -18,8 +18,8 @@ from .result_file import ResultFile
 
 _CHOICE_PROPERTY = "geofractal/chosen"
 """The custom property of a layer that holds the measure, the band and the method that were last chosen for it."""
-_CATEGORY = core.QgsMapLayer.StyleCategory
-_COLOURS_AND_TIP = _CATEGORY.Symbology | _CATEGORY.MapTips
+_COLOURS = core.QgsMapLayer.StyleCategory.Symbology
+_COLOURS_AND_TIP = _COLOURS | core.QgsMapLayer.StyleCategory.MapTips
 _METHODS = {method for algorithm in CATALOGUE["algorithms"] for method in algorithm["methods"]}
 
 
@@ -126,7 +126,7 @@ def _values(layer: core.QgsVectorLayer, name: str, limit: int = -1) -> list[Any]
     return [feature[name] for feature in layer.getFeatures(request.setFlags(request.flags() | NO_GEOMETRY))]
 
 
-def apply_style(layer: core.QgsMapLayer, qml: str, categories: Any = _CATEGORY.Symbology) -> None:
+def apply_style(layer: core.QgsMapLayer, qml: str, categories: Any = _COLOURS) -> None:
     """Apply some categories of a style, and redraw the layer and its legend.
 
     QGIS resets each category that it is asked for, such as the labels, even if the style does not have it.
@@ -144,7 +144,7 @@ def apply_field_settings(layer: core.QgsVectorLayer, qml: str) -> None:
     Importing the style itself would also delete the user's virtual fields and forms, so it goes to a stand-in first.
     """
     stand_in = core.QgsMemoryProviderUtils.createMemoryLayer("", layer.dataProvider().fields())
-    apply_style(stand_in, qml, _CATEGORY.AllStyleCategories)
+    apply_style(stand_in, qml, core.QgsMapLayer.StyleCategory.AllStyleCategories)
     form = layer.editFormConfig()
     for field in stand_in.fields():
         index = layer.fields().indexOf(field.name())
