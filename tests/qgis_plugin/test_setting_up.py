@@ -272,4 +272,6 @@ def test_the_plugin_keeps_the_rules_for_qt6():
             is_member = (
                 len(words) == 2 and words[0].isidentifier() and words[0][0] == "Q" and words[1][0].isupper()
             )
-            assert not is_member or node in scopes, (path.name, words)
+            # This member is a text, and not an enum, so it has no scope.
+            is_text = words == ["QgsFeatureRequest", "ALL_ATTRIBUTES"]
+            assert not is_member or is_text or node in scopes, (path.name, words)
