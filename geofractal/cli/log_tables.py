@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len
 
 from geofractal.cli.tables import format_value, print_table, print_text, printable
+from geofractal.display.columns import KEYS
 from geofractal.scaling.flags import FLAGS, split_flags
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ _WIDTH = 46
 """The number of characters in a line of QGIS's log, in a dialog of the size with which it first opens."""
 _SHORTEST_NAME = 8
 """A name is never shortened to fewer characters, even if the table is then too wide."""
-_KEYS = ("source", "time", "zone", "line", "band", "method")
-"""The columns that tell the rows of the estimates apart."""
 _NUMBERS_BESIDE_D = ("roughness", "length_m", "length", "cover")
 """The first of these columns that the estimates have is shown beside D."""
 
@@ -41,7 +40,7 @@ def log_estimates(results: "Results", table: "DataFrame", remarks: Sequence[str]
     # The host colours the layer by this column, if the format of the output cannot store a style.
     print(f"Leading: {json.dumps(leading)}", file=sys.stderr, flush=True)
     rows = _first_rows(table, leading.band)
-    keys = [key for key in _KEYS if key in table and table[key].nunique() > 1]
+    keys = [key for key in KEYS if key in table and table[key].nunique() > 1]
     shown = pd.DataFrame({key: rows[key].astype(str) for key in keys}, rows.index)
     if "source" in shown:
         shown["source"] = short_sources(table["source"].astype(str))

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from .names import band_label
 
+KEYS = ("source", "time", "zone", "line", "band", "method")
+"""The columns that tell one estimate from another."""
 MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
 """The columns of the estimates that a reader needs to quote a D."""
 _SHAPEFILE_NAME_LENGTH = 10

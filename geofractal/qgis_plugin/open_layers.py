@@ -16,7 +16,7 @@ from .display.raster_styles import water_mask_style
 from .display.vector_styles import water_polygons_style
 from .process import Failure
 from .reports import REPORT_PROPERTY
-from .vector_layers import geopackage_layers
+from .vector_layers import file_and_table, geopackage_layers
 
 _OUR_TABLES = ("features", "estimates", "curves", "run", "replicates", "patches", "profile_heights")
 """The layers of a GeoPackage that a run replaces."""
@@ -24,29 +24,20 @@ _OUR_TABLES = ("features", "estimates", "curves", "run", "replicates", "patches"
 
 def _table_of(layer: core.QgsMapLayer) -> str:
     """Return the name of the table that a layer reads from a GeoPackage, or an empty string for any other format."""
-    address = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    path = str(address.get("path"))
+    path, table = file_and_table(layer)
     if not path.lower().endswith(".gpkg"):
         return ""
-    return address.get("layerName") or next(iter(geopackage_layers(path, "features")), "unknown")
+    return table or next(iter(geopackage_layers(path, "features")), "unknown")
 
 
 def layers_reading(path: str) -> list[core.QgsMapLayer]:
     """Return the project's layers that a run into this file replaces. The user's own layers in a GeoPackage are not."""
+    target = Path(path).resolve()
     layers = []
     for layer in core.QgsProject.instance().mapLayers().values():
-        if layer.providerType() in ("ogr", "gdal"):
-            file = (
-                core.QgsProviderRegistry.instance()
-                .decodeUri(layer.providerType(), layer.source())
-                .get("path")
-            )
-            if (
-                file
-                and Path(file).resolve() == Path(path).resolve()
-                and _table_of(layer) in ("", *_OUR_TABLES)
-            ):
-                layers.append(layer)
+        file = file_and_table(layer)[0] if layer.providerType() in ("ogr", "gdal") else ""
+        if file and Path(file).resolve() == target and _table_of(layer) in ("", *_OUR_TABLES):
+            layers.append(layer)
     return layers
 
 
@@ -100,12 +91,12 @@ class WrittenOutput:
 
     def _style_features(self, layer: core.QgsVectorLayer, keeps_choice: bool) -> None:
         """Colour the features. With ``keeps_choice``, colours of the user's own stay as long as they still work."""
-        columns = styling.feature_columns(layer)
-        shown = styling.shown_column(layer, columns)
         if not keeps_choice or styling.lacks_fields_of_style(layer):
             styling.style_features(layer, self.leading)
-        elif shown and isinstance(layer.renderer(), core.QgsRuleBasedRenderer):
-            styling.colour_by(layer, columns, shown)
+        elif isinstance(layer.renderer(), core.QgsRuleBasedRenderer):
+            columns = styling.feature_columns(layer)
+            if shown := styling.shown_column(layer, columns):
+                styling.colour_by(layer, columns, shown)
 
 
 def _reopen(layer: core.QgsMapLayer) -> bool:

@@ -6,12 +6,10 @@ from pathlib import Path
 
 from qgis import core
 
-from .display.columns import is_interval_or_lag
+from .display.columns import KEYS, is_interval_or_lag
 from .vector_layers import path_of_whole_results
 
-_KEYS = ("source", "time", "zone", "line", "band", "method")
-"""The columns that tell one estimate from another."""
-_NOT_MEASURES = ("fid", "whole_set", *_KEYS)
+_NOT_MEASURES = ("fid", "whole_set", *KEYS)
 _VALUES_TRIED = 20
 """The number of different values from which the kind of a field is judged."""
 
@@ -67,13 +65,13 @@ class ResultNames:
         return [
             field.name()
             for field in self._own_fields()
-            if field.isNumeric() and field.name() not in (*_KEYS, *in_estimates)
+            if field.isNumeric() and field.name() not in (*KEYS, *in_estimates)
         ]
 
     def _groups(self) -> list[str]:
         """Return the columns whose values can form groups: the keys that vary, and the fields without fractions."""
-        keys = [key for key in _KEYS if len(self.values(key)) > 1]
-        left_out = {*_KEYS, "flags"}
+        keys = [key for key in KEYS if len(self.values(key)) > 1]
+        left_out = {*KEYS, "flags"}
         if self._estimates is not self._layer:
             left_out.update(self._estimates.fields().names())
         return keys + [

@@ -15,6 +15,7 @@ from .display.fields import readable_estimates
 from .display.vector_styles import ResultLayer
 from .enums import NO_GEOMETRY
 from .result_file import ResultFile
+from .vector_layers import file_and_table
 
 _CHOICE_PROPERTY = "geofractal/chosen"
 """The custom property of a layer that holds the measure, the band and the method that were last chosen for it."""
@@ -30,12 +31,11 @@ def stored_table(layer: core.QgsMapLayer) -> tuple[ResultFile, str] | None:
     """
     if not isinstance(layer, core.QgsVectorLayer) or layer.providerType() != "ogr":
         return None
-    address = core.QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
-    path = str(address.get("path"))
+    path, table = file_and_table(layer)
     if not path.lower().endswith(".gpkg"):
         return None
     file = ResultFile(path)
-    table = address.get("layerName") or file.first_layer
+    table = table or file.first_layer
     return (file, table) if table in ("features", "estimates") and file.holds_results() else None
 
 

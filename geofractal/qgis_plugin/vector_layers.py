@@ -28,6 +28,12 @@ def temporary_file(layer_name: str, suffix: str) -> str:
     )
 
 
+def file_and_table(layer: core.QgsMapLayer) -> tuple[str, str]:
+    """Return the path and the name of the table that a layer's source gives. Either may be empty."""
+    parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    return str(parts.get("path") or ""), str(parts.get("layerName") or "")
+
+
 def geopackage_layers(path: str, kind: str) -> list[str]:
     """Return the names of a GeoPackage's layers of the kind "features" or "attributes", in their stored order."""
     if not path.lower().endswith(".gpkg") or not Path(path).is_file():
@@ -49,13 +55,12 @@ def path_of_whole_results(layer: core.QgsVectorLayer | None) -> str:
     """Return the GeoPackage of results that a layer stands for, or "" if the layer is a table on its own."""
     if layer is None:
         return ""
-    parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    path = str(parts.get("path") or "")
+    path, table = file_and_table(layer)
     if not {"estimates", "run"} <= set(geopackage_layers(path, "attributes")):
         return ""
     # The user may have exported some of the results into the same file, and then means only those.
     has_estimates = any(name == "dimension" or name.startswith("ci_low_") for name in layer.fields().names())
-    is_export = has_estimates and (parts.get("layerName") or "features") not in ("features", "estimates")
+    is_export = has_estimates and (table or "features") not in ("features", "estimates")
     return "" if is_export else path
 
 
@@ -111,10 +116,7 @@ class ShownLayer:
     @property
     def _path(self) -> str:
         """The path of the file behind the layer, whatever the provider. Empty if there is no file."""
-        if self.layer is None:
-            return ""
-        parts = core.QgsProviderRegistry.instance().decodeUri(self.layer.providerType(), self.layer.source())
-        return str(parts.get("path") or "")
+        return "" if self.layer is None else file_and_table(self.layer)[0]
 
     def _matches_file(self, *suffixes: str) -> bool:
         """Tell whether the layer's file has one of these suffixes, and holds exactly what QGIS shows."""

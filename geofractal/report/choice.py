@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geofractal.display.columns import interval_columns
+from geofractal.display.columns import KEYS, interval_columns
 from geofractal.display.names import distinct_names
 from geofractal.display.numbers import significant
 from geofractal.errors import OptionError, did_you_mean, listing
 from geofractal.report.overview import Overview
-from geofractal.workflows.comparison.loading import KEYS
 from geofractal.workflows.comparison.wording import quantity
 
 _NOT_MEASURES = (*KEYS, "ci_low", "ci_high", "level")

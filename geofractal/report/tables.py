@@ -5,11 +5,12 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
+from geofractal.display.columns import KEYS
 from geofractal.display.numbers import significant, with_interval
 from geofractal.results.remarks import answers_in_words
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text
-from geofractal.workflows.comparison.loading import KEYS, short_sources
+from geofractal.workflows.comparison.loading import short_sources
 
 MOST_ROWS = 300
 """The most rows of a table that are written into the page as text."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from geofractal.display.columns import KEYS
 from geofractal.errors import InputError
 from geofractal.report.choice import (
     Choice,
@@ -21,7 +22,6 @@ from geofractal.report.drawing.style import line_width
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.report.figures.curves import as_drawn, draw_curves, draw_local_dimensions, local_points
 from geofractal.report.overview import Overview
-from geofractal.workflows.comparison.loading import KEYS
 
 _MOST_LINES = 100
 """The most estimates that a figure draws unless the user chooses the zones."""

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.options.docstrings import public
 from geofractal.workflows.comparison.findings import FINDING_COLUMNS
 from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.loading import (
-    KEYS,
     Estimates,
     column_names,
     find_column,

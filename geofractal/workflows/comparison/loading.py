@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import PathLike
+from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, listing
 from geofractal.io.tables.files import read_table
 from geofractal.io.write import result_files
@@ -23,8 +24,6 @@ from geofractal.workflows.comparison.exported import estimates_of_features
 from geofractal.workflows.comparison.locations import Locations
 
 Estimates: TypeAlias = Results | pd.DataFrame | PathLike
-KEYS = ("source", "time", "zone", "line", "band", "method")
-"""The columns that tell one estimate from another."""
 _NUMBERS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max")
 
 

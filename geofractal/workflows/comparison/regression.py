@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, OptionError
 from geofractal.results.words import count
 from geofractal.workflows.comparison import wording
 from geofractal.workflows.comparison.findings import as_findings
-from geofractal.workflows.comparison.loading import KEYS, Loaded, find_column
+from geofractal.workflows.comparison.loading import Loaded, find_column
 from geofractal.workflows.comparison.neighbours import Neighbours, effective_count, widened
 from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.statistics import MODIFIED_T, holm

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from geofractal.display.columns import interval_columns
+from geofractal.display.columns import KEYS, interval_columns
 from geofractal.errors import OptionError, whole
-from geofractal.workflows.comparison.loading import KEYS
 
 MOST_GROUPS_PAIRED = 40
 """With more groups than this, only all groups together are tested, and not each pair."""

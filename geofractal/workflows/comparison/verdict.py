@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.cached import cached
+from geofractal.display.columns import KEYS
 from geofractal.display.numbers import significant
 from geofractal.results.tables import Results
 from geofractal.results.words import count
 from geofractal.workflows.comparison import remarks, wording
 from geofractal.workflows.comparison.findings import findings_of, pair_keys, pairs_in
 from geofractal.workflows.comparison.grouping import Grouping
-from geofractal.workflows.comparison.loading import KEYS, replicates_by_estimate, short_sources
+from geofractal.workflows.comparison.loading import replicates_by_estimate, short_sources
 from geofractal.workflows.comparison.locations import Locations
 from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
 from geofractal.workflows.comparison.statistics import BLOCK_TEST
