@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import rasterio
 import shapely
@@ -194,7 +195,9 @@ def outcome_of(case, folder, **options):
         options["expression"] = "VV+VH"
     with warnings.catch_warnings(record=True, action="always", category=gf.GeofractalWarning) as said:
         try:
-            lines = gf.extract_coastline(path, lakes=True, water_mask=mask, overwrite=True, workers=1, **options)
+            lines = gf.extract_coastline(
+                path, lakes=True, water_mask=mask, overwrite=True, workers=1, **options
+            )
         except gf.InputError:
             return Outcome(None, False, False)
     is_warned = any(warning.category is gf.GeofractalWarning for warning in said)
@@ -227,7 +230,14 @@ def judge(cases, point_at=None):
     """Return each case with its outcome. ``point_at`` makes the known water of a case."""
     with tempfile.TemporaryDirectory() as folder:
         return [
-            (case, outcome_of(case, Path(folder), **({"known_water": point_at(case)} if point_at else {})))
+            (
+                case,
+                outcome_of(
+                    case,
+                    Path(folder),
+                    **({"known_water": gpd.GeoSeries([point_at(case)], crs=32625)} if point_at else {}),
+                ),
+            )
             for case in cases
         ]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from geofractal.base.types import Array, BoolArray, Bounds, Window, cells_by_tile
+from geofractal.base.types import Array, BoolArray, Bounds, Indices, Window, cells_by_tile
 from geofractal.engine.running import Runner
 
 SIDE = 1024
@@ -30,8 +30,8 @@ class TiledMask:
     shape: tuple[int, int]
     packed: dict[Window, bytes]
     """The compressed bits of each tile, row by row."""
-    count: int
-    """The number of cells that are True."""
+    counts: dict[Window, int]
+    """The number of cells that are True in each tile that is held."""
     elsewhere: bool = False
     """The value of all cells in the tiles that are not held, such as those in the holes of a mosaic."""
 
@@ -55,7 +55,7 @@ class TiledMask:
             ]
 
         return [
-            cls(shape, {tile: bits for tile, bits, _ in tiles}, sum(count for _, _, count in tiles))
+            cls(shape, {tile: bits for tile, bits, _ in tiles}, {tile: count for tile, _, count in tiles})
             for tiles in zip(*runner.survey(pack, shape, tile=(SIDE, SIDE), within=within), strict=True)
         ]
 
@@ -71,8 +71,24 @@ class TiledMask:
 
     def true_elsewhere(self) -> "TiledMask":
         """Return this mask with True in all the tiles that it does not hold."""
-        added = math.prod(self.shape) - sum(math.prod(tile.shape) for tile in self.packed)
-        return replace(self, count=self.count + added, elsewhere=True)
+        return replace(self, elsewhere=True)
+
+    @property
+    def count(self) -> int:
+        """The number of cells that are True."""
+        not_held = math.prod(self.shape) - sum(math.prod(tile.shape) for tile in self.packed)
+        return sum(self.counts.values()) + (not_held if self.elsewhere else 0)
+
+    @property
+    def filled_tiles(self) -> list[Window]:
+        """The tiles that are held and have a cell that is True."""
+        return [tile for tile, count in self.counts.items() if count]
+
+    def may_hold(self, window: Window) -> bool:
+        """Tell, without reading any cell, whether a tile under the window has a cell that is True."""
+        return any(
+            self.counts.get(tile, self.elsewhere) for tile in self._tiles_under(window.clip(self.shape))
+        )
 
     @property
     def bounds(self) -> Bounds:
@@ -87,9 +103,12 @@ class TiledMask:
         """Return the cells of a window, which must lie within the mask."""
         cells = np.full(window.shape, self.elsewhere)
         for tile in filter(self.packed.__contains__, self._tiles_under(window)):
+            shared = tile.overlap(window)
+            if self.counts[tile] in (0, math.prod(tile.shape)):
+                cells[shared.within(window)] = self.counts[tile] > 0
+                continue
             bits = np.frombuffer(zlib.decompress(self.packed[tile]), np.uint8)
             whole = np.unpackbits(bits, count=tile.shape[0] * tile.shape[1]).view(bool).reshape(tile.shape)
-            shared = tile.overlap(window)
             cells[shared.within(window)] = whole[shared.within(tile)]
         return cells
 
@@ -124,8 +143,10 @@ class Components:
             edges = labels[0], labels[:, 0], labels[-1], labels[:, -1]
             return tile, np.array(sizes, np.int64).T[: count + 1], [edge.copy() for edge in edges]
 
+        self._shape = shape
         self._read = read
         self._firsts: dict[Window, int] = {}
+        self._label_counts: dict[Window, int] = {}
         sizes = []
         meetings = [np.empty((2, 0), np.int64)]
         open_edges: dict[tuple[str, int, int], Array] = {}
@@ -141,6 +162,7 @@ class Components:
             open_edges |= {("below", tile.bottom, tile.left): bottom, ("beside", tile.top, tile.right): right}
             sizes.append(tile_sizes)
             self._firsts[tile] = total
+            self._label_counts[tile] = len(tile_sizes) - 1
             total += len(tile_sizes)
         pairs = np.hstack(meetings)
         links = sparse.coo_array((np.ones(pairs.shape[1], bool), tuple(pairs)), (total, total))
@@ -149,13 +171,31 @@ class Components:
 
     def cells_of(self, tile: Window, *choices: BoolArray) -> list[BoolArray]:
         """Return a mask of the tile for each choice. A choice is True for each component that it takes."""
+        components = self._component_of[self._firsts[tile] :][: self._label_counts[tile] + 1]
+        if not any(chosen[components[1:]].any() for chosen in choices):
+            return [np.zeros(tile.shape, bool) for _ in choices]
         cells = self._read(tile)[0]
-        labels, count = _label(cells)
-        components = self._component_of[self._firsts[tile] :][: count + 1]
+        labels, _ = _label(cells)
         return [
             chosen[components][labels] & cells if chosen[components[1:]].any() else np.zeros_like(cells)
             for chosen in choices
         ]
+
+    def at(self, cells: Indices, runner: Runner) -> Indices:
+        """Return the component of each of these cells, which are given as (row, column) and must be in the mask."""
+
+        def look_up(group: tuple[Indices, Window]) -> Indices:
+            here, window = group
+            top, left = window.top // SIDE * SIDE, window.left // SIDE * SIDE
+            tile = Window(top, left, top + SIDE, left + SIDE).clip(self._shape)
+            labels, _ = _label(self._read(tile)[0])
+            return self._component_of[self._firsts[tile] :][labels[tuple((cells[here] - (top, left)).T)]]
+
+        groups = list(cells_by_tile(cells, SIDE))
+        components = np.zeros(len(cells), int)
+        for (here, _), found in zip(groups, runner.map(look_up, groups, len(groups)), strict=True):
+            components[here] = found
+        return components
 
 
 def _label(cells: BoolArray) -> tuple[Array, int]:

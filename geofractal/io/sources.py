@@ -22,4 +22,6 @@ AreaSource: TypeAlias = "VectorSource | OneRaster | Array"
 CrsLike: TypeAlias = "str | int | pyproj.CRS | rasterio.crs.CRS"
 ExtentLike: TypeAlias = "str | Sequence[float | CrsLike]"
 """West, south, east and north, and then a CRS unless they are in the CRS of the input."""
+PlacesLike: TypeAlias = "VectorSource | Sequence[float | CrsLike]"
+"""Points, lines or polygons, or the x and y of one point and then a CRS unless they are in the CRS of the input."""
 BandChoice: TypeAlias = str | int | Sequence[str | int] | None

@@ -15,8 +15,21 @@ OPTIONS = [
            'The expression that separates water from land: "infrared-sum", "mndwi", "ndwi", or arithmetic such as '
            '"b4+b5". By default the infrared sum, or the only band.', "first", metavar="EXPR"),
     Option("threshold", "number", "coastline", "Threshold",
-           "The value of the expression at the shore. By default Otsu's threshold, or for a DEM the height of its sea.",
+           "The value of the expression at the shore. By default it lies in the valley of the histogram between "
+           "water and land, or for a DEM at the height of its sea.",
            "first", default="auto", metavar="auto | N", python_type='float or "auto"'),
+    Option("known_water", "area", "coastline", "Known water: points or rough polygons",
+           "Places that are water: a layer of points, lines or rough polygons, or one point as x,y or x,y,CRS. They "
+           "settle the threshold and water's side, and only the water bodies at these places are measured. If the "
+           "bands have no roles, as in radar, they also choose the band.", "first", metavar="FILE | X,Y",
+           python_type="path, GeoDataFrame, geometry, or (x, y)",
+           in_qgis=(widget("KNOWN_WATER_POINT", "point", label="Known water: click on it in the map",
+                           help="A point in open water. It settles the threshold, and only that water body is "
+                           "measured. Use it if the water is not found, or if a shadow is taken for water."),
+                    widget("KNOWN_WATER", "vector", geometry=["Point", "Line", "Polygon"],
+                           layer_flag="--known-water-layer", help="Points, lines or rough polygons that are water, "
+                           "instead of one click. Only the water bodies at these places are measured."))),
+    Option("known_water_layer", "text", "coastline", "", "The layer to read, if the file of known water has several."),
     Option("lakes", "switch", "coastline", "Include lakes", "Trace all water bodies, not only the largest.", "first"),
     Option("nodata_is_water", "switch", "coastline", "The sea is nodata",
            "Treat nodata as water, for a DEM that covers only the land. Masked cells stay gaps.", "plainly"),

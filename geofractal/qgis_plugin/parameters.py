@@ -153,14 +153,31 @@ class Extent(Parameter):
     def _add_to(self, call: Call) -> None:
         box = call.get("Extent", self.id)
         items = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-        crs = call.get("ExtentCrs", self.id)
-        # For bare numbers QGIS reports the project's CRS, although its own algorithms take them in the input's.
-        is_bare = type(call.values[self.id]) is core.QgsRectangle or re.fullmatch(
-            r"([-+.\deE\s]+,){3}[-+.\deE\s]+(\[\s*\])?", call.get("String", self.id)
-        )
-        if crs.isValid() and not is_bare:
-            items.append(crs.authid() if crs.authid().startswith("EPSG") else crs.toWkt())
+        items += _stated_crs(call, self.id, "ExtentCrs", type(call.values[self.id]) is core.QgsRectangle)
         call.add(self.flag, ",".join(map(str, items)))
+
+
+class Point(Parameter):
+    """A point in any CRS, which QGIS takes from a click on the map."""
+
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterPoint(self.id, self.label, optional=True)]
+
+    def _add_to(self, call: Call) -> None:
+        point = call.get("Point", self.id)
+        is_bare = type(call.values[self.id]) is core.QgsPointXY
+        crs = _stated_crs(call, self.id, "PointCrs", is_bare)
+        call.add(self.flag, ",".join(map(str, [point.x(), point.y(), *crs])), self.label)
+
+
+def _stated_crs(call: Call, id: str, kind: str, is_bare: bool) -> list[str]:
+    """Return the CRS of a parameter's coordinates as a list of one text, or an empty list if none was stated."""
+    crs = call.get(kind, id)
+    # For bare numbers QGIS reports the project's CRS, although its own algorithms take them in the input's.
+    is_bare = is_bare or bool(re.fullmatch(r"([-+.\deE\s]+,)+[-+.\deE\s]+(\[\s*\])?", call.get("String", id)))
+    if is_bare or not crs.isValid():
+        return []
+    return [crs.authid() if crs.authid().startswith("EPSG") else crs.toWkt()]
 
 
 class Scales(Parameter):

@@ -12,6 +12,7 @@ _ABOUT_THE_FIT = (
     *("dimension", "ci_low", "ci_high", "hurst", "amplitude", "r2", "fit_error", "samples", "flags"),
     *("scale_min", "scale_max", "crossover", "dimension_below", "dimension_above"),
     *("lower_limit", "upper_limit", "large_parts_dimension"),
+    *("dimension_wetter", "dimension_drier", "threshold_spread"),
 )
 _NOT_MEASURES = {*_LABELS, *_ABOUT_THE_FIT, *ANSWER_COLUMNS}
 

@@ -13,7 +13,7 @@ Run = dict[str, Any]
 """The record of a run, as ``Results.run`` holds it."""
 
 
-NOT_SETTINGS = ("curves", "histogram", "roughness_lags", "rasters")
+NOT_SETTINGS = ("curves", "histogram", "other_shores", "roughness_lags", "rasters")
 """The entries among a run's options that the run recorded for its figures, and that the user did not set."""
 
 

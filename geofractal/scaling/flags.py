@@ -55,6 +55,8 @@ FLAGS = {
     "interpolated": "The profile was resampled to an even spacing. The fit omits the scales that resampling affects.",
     "resampled": "The raster was resampled to cells that are finer than its data, and the fit starts below twice the "
     "size of the old cells. D then reflects the resampling. The warning of the run names `scales` that avoid this.",
+    "threshold_sensitive": "D of this shore changes more between a wetter and a drier threshold than its interval is "
+    "wide, or the shore vanishes at one of them. Report threshold_spread with D, or try another `expression`.",
 }
 
 UNFIT_TO_RANK = (

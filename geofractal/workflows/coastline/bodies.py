@@ -1,13 +1,14 @@
 """The choice of the water bodies to outline, and a guess at what lies under the gaps."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import SIDE, Components, TiledMask
-from geofractal.errors import warn
 from geofractal.kernels.compiled import exact_kernel, plain
 
 _WIDEST_BRIDGE = 40
@@ -16,32 +17,56 @@ _BRIDGES_PER_SIDE = 10
 """On a large image a wider gap, such as a cloud, is bridged too: up to the shorter side over this, or one tile."""
 
 
-def keep_bodies(
-    wet: TiledMask, gaps: TiledMask, lakes: bool, least_cells: float, runner: Runner
-) -> tuple[TiledMask, TiledMask]:
-    """Return a mask of the water to outline, and a mask of the largest water body.
+@dataclass(frozen=True)
+class BodyChoice:
+    """Which water bodies to outline."""
 
-    The largest body is always kept. With ``lakes``, so is every body of at least ``least_cells``. Specks of land that
-    touch the kept water and are smaller than ``least_cells`` become water.
-    """
+    lakes: bool
+    """Whether to keep every body of at least ``least_cells``, besides the main water."""
+    least_cells: float
+    seeds: TiledMask | None = None
+    """If it is given, only a body that holds one of these cells can be the main water."""
+    keeps_all_seeded: bool = False
+    """Whether all such bodies of at least ``least_cells`` are the main water, and not only the largest."""
+
+
+class Bodies(NamedTuple):
+    """The water that was kept, and the main water among it."""
+
+    water: TiledMask
+    main: TiledMask
+    components: Components
+    """All bodies on the wet side of the threshold, including those that were not kept."""
+    rival_share: float
+    """The size of the largest body that was left out, as a share of the largest that was kept."""
+
+
+def keep_bodies(wet: TiledMask, gaps: TiledMask, choice: BodyChoice, runner: Runner) -> Bodies:
+    """Choose the water to outline. Specks of land that touch it and are smaller than ``least_cells`` become water."""
 
     def bridged(tile: Window) -> BoolArray:
         cells = wet.read(tile)
-        if gaps.read(tile).any():
+        if gaps.may_hold(tile) and wet.may_hold(tile.grow(_widest_bridge(wet))):
             cells |= np.logical_or(*_across_gaps(_bridge, wet, gaps, tile))
         return cells
 
     joined = TiledMask.of(wet.shape, bridged, runner, wet.bounds) if gaps.count else wet
-    bodies = Components(wet.shape, lambda tile: (joined.read(tile), wet.read(tile)), runner, wet.bounds)
-    (sizes,) = bodies.counts
-    is_largest = np.arange(len(sizes)) == sizes.argmax()
-    if not lakes and np.any(sizes[~is_largest] >= sizes.max() / 5):
-        warn(
-            "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
-        )
-    is_kept = (is_largest | (sizes >= least_cells)) if lakes else is_largest
+
+    def read(tile: Window) -> list[BoolArray]:
+        """Return the water to label, and the masks to count: its visible cells, and the seeds among them."""
+        seen = wet.read(tile)
+        return [joined.read(tile), seen, *([seen & choice.seeds.read(tile)] if choice.seeds else [])]
+
+    bodies = Components(wet.shape, read, runner, wet.bounds)
+    sizes, *seeded = bodies.counts
+    may_be_main = (seeded[0] if seeded else sizes) > 0
+    is_main = may_be_main & (np.arange(len(sizes)) == (sizes * may_be_main).argmax())
+    is_large = (sizes >= choice.least_cells) & (sizes > 0)
+    if choice.keeps_all_seeded:
+        is_main |= may_be_main & is_large
+    is_kept = (is_main | is_large) if choice.lakes else is_main
     kept, main = TiledMask.several(
-        wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_largest), runner, wet.bounds
+        wet.shape, lambda tile: bodies.cells_of(tile, is_kept, is_main), runner, wet.bounds
     )
 
     def dry(tile: Window) -> tuple[BoolArray, BoolArray, BoolArray]:
@@ -57,12 +82,22 @@ def keep_bodies(
 
     lands = Components(wet.shape, dry, runner, wet.bounds)
     land_sizes, shore_cells = lands.counts
-    is_speck = (land_sizes < least_cells) & (shore_cells > 0)
+    is_speck = (land_sizes < choice.least_cells) & (shore_cells > 0)
 
     def water(tile: Window) -> BoolArray:
         return (kept.read(tile) & ~gaps.read(tile)) | lands.cells_of(tile, is_speck)[0]
 
-    return TiledMask.of(wet.shape, water, runner, wet.bounds), main
+    rival_share = sizes[~is_kept].max(initial=0) / sizes[is_kept].max(initial=1)
+    return Bodies(TiledMask.of(wet.shape, water, runner, wet.bounds), main, bodies, float(rival_share))
+
+
+def _widest_bridge(mask: TiledMask) -> int:
+    return min(max(_WIDEST_BRIDGE, min(mask.shape) // _BRIDGES_PER_SIDE), SIDE)
+
+
+def may_have_shore(water: TiledMask, window: Window) -> bool:
+    """Tell whether any water is near enough for a line to run through the window, whether it is seen or in a gap."""
+    return water.may_hold(window.grow(_widest_bridge(water)))
 
 
 def guess_under_gaps(water: TiledMask, gaps: TiledMask, window: Window) -> Array:
@@ -81,7 +116,7 @@ def _across_gaps(
     fill: Callable[[BoolArray, BoolArray, int], Array], wet: TiledMask, gaps: TiledMask, window: Window
 ) -> tuple[Array, Array]:
     """Run the kernel ``fill`` along the rows of a window and down its columns, and return both results."""
-    widest = min(max(_WIDEST_BRIDGE, min(wet.shape) // _BRIDGES_PER_SIDE), SIDE)
+    widest = _widest_bridge(wet)
     around = window.grow(widest).clip(wet.shape)
     wide = around._replace(top=window.top, bottom=window.bottom)
     tall = around._replace(left=window.left, right=window.right)

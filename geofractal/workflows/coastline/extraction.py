@@ -5,42 +5,40 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
-from affine import Affine
 
-from geofractal.base.types import Array, Geometries, GivenScales, PathLike, Progress, Window
+from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.engine.running import Runner
-from geofractal.engine.tiled_masks import TiledMask
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
-from geofractal.geo.ground import Grid
-from geofractal.geo.line_parts import chords_between_parts
-from geofractal.geo.outlines import outline_patches
-from geofractal.geo.tracing import to_map_lines
 from geofractal.io.raster.catalogue import Catalogue
-from geofractal.io.sources import AreaSource, CrsLike, ExtentLike, RasterSource
-from geofractal.io.write.destination import Destination, check_output
-from geofractal.io.write.geotiff import TIFF_SUFFIXES, geotiff_writer
+from geofractal.io.sources import AreaSource, CrsLike, ExtentLike, PlacesLike, RasterSource
+from geofractal.io.write.destination import check_output
+from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
 from geofractal.options.docstrings import public, with_parameters_of
 from geofractal.results.tables import Results
-from geofractal.workflows.coastline.index import Evidence, Index
+from geofractal.workflows.coastline import features as layers
+from geofractal.workflows.coastline import sensitivity
+from geofractal.workflows.coastline.bodies import BodyChoice
+from geofractal.workflows.coastline.doubts import warn_if_doubtful
+from geofractal.workflows.coastline.histogram import FEWEST_CELLS
+from geofractal.workflows.coastline.index import Evidence, Index, band_expressions, lacks_usual_bands
+from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
 from geofractal.workflows.coastline.request import CoastRequest
-from geofractal.workflows.coastline.shore import Read, Shore, ShoreLine, to_wetness, trace_shore
-from geofractal.workflows.coastline.threshold import NODATA_HINT, choose_threshold, survey_ground
+from geofractal.workflows.coastline.shore import Read, Shore, to_wetness, trace_shore
+from geofractal.workflows.coastline.threshold import NODATA_HINT, POINT_AT_WATER, choose_threshold, is_gradual
 from geofractal.workflows.lines.measuring import line_results
 
-LEAST_CELLS = 9
-"""The area, in cells, of the smallest lake or island that is kept unless ``min_area`` is given."""
-_MASK_NODATA = 255
-"""The value of a gap in the written water mask, where water is 1 and land is 0."""
 _MOST_HIDDEN = 1 / 3
 """The share of the main shore that gaps may hide without a warning."""
+_LARGE_RIVAL = 1 / 5
+"""A warning says so if a water body is left out that has at least this share of the size of the largest."""
 _HISTOGRAM_BINS = 80
 
 
@@ -50,6 +48,8 @@ def analyze_coastline(
     *,
     expression: str | None = None,
     threshold: float | str = "auto",
+    known_water: PlacesLike | None = None,
+    known_water_layer: str | None = None,
     jump: float | None = None,
     water: str = "auto",
     nodata_is_water: bool = False,
@@ -89,7 +89,8 @@ def analyze_coastline(
     -------
     Results
         The longest line comes first. ``run["options"]`` holds the threshold and the side that were used, and the
-        ``water_share`` of the valid cells.
+        ``water_share`` of the valid cells. The longest line also has its D at a wetter and at a drier threshold, and
+        the ``threshold_spread`` of the three.
 
     Examples
     --------
@@ -100,46 +101,71 @@ def analyze_coastline(
     """
     request = CoastRequest.from_arguments(locals())
     runner = Runner.of(workers, progress=progress)
-    index = Index.of(Catalogue.of(source, request.reading), request.expression)
+    index, known = _open(source, request, runner)
     raster = index.raster
     grid = raster.grid
+    inputs = (*raster.files, *(known.files if known else ()))
     mask_file = polygons_file = None
     if water_mask:
-        mask_file = check_output(water_mask, TIFF_SUFFIXES, overwrite, raster.files)
+        mask_file = check_output(water_mask, TIFF_SUFFIXES, overwrite, inputs)
     if water_polygons:
-        polygons_file = check_output(
-            water_polygons, FEATURE_DRIVERS, overwrite, raster.files, layers=["features"]
-        )
+        polygons_file = check_output(water_polygons, FEATURE_DRIVERS, overwrite, inputs, layers=["features"])
 
     cell_area = math.prod(grid.spacing)
-    least_cells = LEAST_CELLS if request.min_area is None else request.min_area / cell_area
+    least_cells = FEWEST_CELLS if request.min_area is None else request.min_area / cell_area
+    choice = BodyChoice(
+        request.lakes, least_cells, known.mask if known else None, keeps_all_seeded=bool(known)
+    )
+    # A gap that is bridged is at most one tile wide, so each of its tiles holds a valid cell or lies next to one.
+    within = None if request.nodata_is_water else raster.footprint + np.array([-1, -1, 1, 1])
     with raster.reading():
-        index, evidence = survey_ground(request, index, runner)
-        request = choose_threshold(request, index, evidence)
-        wetness = _wetness_reader(request, index, evidence)
-        footprint = None if request.nodata_is_water else raster.footprint
-        shore = trace_shore(wetness, grid.shape, request.lakes, least_cells, request.jump, runner, footprint)
-    if not shore.lines:
-        raise InputError(_why_no_shore(raster.name, request, evidence, shore))
+        chosen = choose_threshold(request, index, known, runner)
+        request, index, evidence = chosen.request, chosen.index, chosen.evidence
+        wetness_at = partial(_wetness_reader, request, index, evidence)
+        shore = trace_shore(
+            wetness_at(float(request.threshold)), grid.shape, choice, request.jump, runner, within
+        )
+        if not shore.lines or shore.bodies is None:
+            raise InputError(_why_no_shore(raster.name, request, evidence, shore))
+        lines = layers.longest_first(shore.lines, grid)
+        others = {}
+        if _could_lie_elsewhere(request, index, evidence):
+            others = sensitivity.other_shores(
+                request, evidence, wetness_at, choice, shore, lines[0], grid, runner.local
+            )
+    if chosen.guess:
+        warn_if_doubtful(index, evidence, chosen.guess, shore.bodies, water != "auto", runner.local)
+    if known:
+        known.warn_if_dry(shore.water, shore.gaps)
+    elif not request.lakes and shore.bodies.rival_share >= _LARGE_RIVAL:
+        warn(
+            "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
+        )
 
-    features, bridges = _features(shore.lines, grid)
-    names = pd.Series(range(1, len(features) + 1))
     request = replace(
         request,
         min_area=least_cells * cell_area,
         water_share=shore.water_share,
         histogram=_histogram(evidence.index, float(request.threshold)),
+        other_shores={name: other.record(min(grid.cell_sides)) for name, other in others.items()} or None,
     )
-    results = line_results(names, features, request, raster, runner, bridges=bridges)
+    features, bridges = layers.line_features(lines, grid)
+    names = pd.Series(range(1, len(features) + 1))
+    add_spread = partial(sensitivity.add_spread, others)
+    results = line_results(
+        names, features, request, raster, runner, bridges=bridges, amend=add_spread, files=inputs
+    )
+    for name in sensitivity.COLUMNS:
+        results.features[name] = results.estimates[name].to_numpy()[:: len(request.fit.methods)]
     if (hidden := features["gap_share"][0]) > _MOST_HIDDEN:
         warn(
             f"Gaps hide {hidden:.0%} of the main shore, and D assumes that the hidden parts are as rough as the rest. "
             "If the gaps were wrongly flagged as cloud, give `cloud_mask=False`."
         )
     if mask_file:
-        _write_water_mask(mask_file, shore, grid)
+        layers.write_water_mask(mask_file, shore, grid)
     if polygons_file:
-        write_features(polygons_file, _water_polygons(shore.water, grid))
+        write_features(polygons_file, layers.water_polygons(shore.water, grid))
     return results
 
 
@@ -173,19 +199,60 @@ def extract_coastline(source: RasterSource, **keywords: Any) -> gpd.GeoDataFrame
     return results.features
 
 
-def _why_no_shore(name: str, request: CoastRequest, evidence: Evidence, shore: Shore) -> str:
-    rule = f" with a jump over {request.jump:g}" if request.jump else ""
-    hint = NODATA_HINT if shore.gaps.count and not request.nodata_is_water else ""
-    return (
-        f"No water meets land in {name} at the threshold {request.threshold:g}{rule}: "
-        f"{request.expression} runs from {evidence.index.min():g} to {evidence.index.max():g}, and water is "
-        f"taken to be {request.water}.{hint}"
+def _open(source: RasterSource, request: CoastRequest, runner: Runner) -> tuple[Index, KnownWater | None]:
+    """Open the index, and place any known water on its grid. If no preset suits the bands, that water chooses one."""
+    catalogue = Catalogue.of(source, request.reading)
+    must_choose = request.expression is None and lacks_usual_bands(catalogue)
+    if must_choose and (request.known_water is None or request.threshold != "auto"):
+        offer = f" To let the best band be chosen, {POINT_AT_WATER}" + (
+            "." if request.threshold == "auto" else ", and give no `threshold`."
+        )
+        try:
+            return Index.of(catalogue, None), None
+        except InputError as error:
+            raise InputError(f"{error}{offer}") from None
+    bands = [
+        Index.of(catalogue, text)
+        for text in (band_expressions(catalogue) if must_choose else [request.expression])
+    ]
+    if request.known_water is None:
+        return bands[0], None
+    places = read_places(request.known_water, request.known_water_layer, bands[0].raster.grid.crs)
+    known = KnownWater.on_grid(places, bands[0].raster.grid, request.reading.crs, runner)
+    if not must_choose:
+        return bands[0], known
+    return best_band(
+        known, [band for band in bands if band.raster.grid == bands[0].raster.grid], runner
+    ), known
+
+
+def _could_lie_elsewhere(request: CoastRequest, index: Index, evidence: Evidence) -> bool:
+    """Tell whether the threshold is a matter of judgement, as in an image. In a DEM or a mask it is not."""
+    return not (
+        request.basis in ("flat sea", "depths", "nodata") or evidence.is_mask or is_gradual(index, evidence)
     )
 
 
-def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> Read:
+def _why_no_shore(name: str, request: CoastRequest, evidence: Evidence, shore: Shore) -> str:
+    """Return the message that refuses a threshold at which no line was traced."""
+    rule = f" with a jump over {request.jump:g}" if request.jump else ""
+    hint = NODATA_HINT if shore.gaps.count and not request.nodata_is_water else ""
+    if request.known_water is None:
+        water, remedy = "water", f"Give another `threshold`, or {POINT_AT_WATER} instead."
+    else:
+        water, remedy = (
+            "known water",
+            "Check that `known_water` lies in open water, or give another `threshold`.",
+        )
+    return (
+        f"No {water} meets land in {name} at the threshold {request.threshold:g}{rule}: "
+        f"{request.expression} runs from {evidence.index.min():g} to {evidence.index.max():g}, and water is "
+        f"taken to be {request.water}.{hint} {remedy}"
+    )
+
+
+def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence, threshold: float) -> Read:
     """Return a function that reads the wetness of a window: positive in water, negative on land, and NaN in gaps."""
-    threshold = float(request.threshold)
     spread = float(np.std(evidence.index))
     # A sea of nodata is given a depth: the mean rise of the land in half a cell.
     depth = max(np.mean(np.abs(evidence.beside - evidence.index)) / 2, 1e-30)
@@ -209,20 +276,6 @@ def _wetness_reader(request: CoastRequest, index: Index, evidence: Evidence) -> 
     return read
 
 
-def _features(lines: list[ShoreLine], grid: Grid) -> tuple[gpd.GeoDataFrame, Geometries]:
-    """Return a feature for each line, the longest first, and the chords across the gaps of each feature."""
-    parts = to_map_lines([part for line in lines for part in line.parts], grid)
-    by_line = np.split(parts, np.cumsum([len(line.parts) for line in lines[:-1]], dtype=int))
-    geometries = np.array([run[0] if len(run) == 1 else shapely.multilinestrings(run) for run in by_line])
-    fields = {"kind": [line.kind for line in lines], "gap_share": [line.gap_share for line in lines]}
-    features = gpd.GeoDataFrame(fields, geometry=geometries, crs=grid.crs)
-    features = features.iloc[np.argsort(-shapely.length(geometries), kind="stable")].reset_index(drop=True)
-    bridges = np.full(len(features), None)
-    for row in np.flatnonzero(features.geom_type == "MultiLineString"):
-        bridges[row] = shapely.multilinestrings(chords_between_parts(features.geometry[row]))
-    return features, bridges
-
-
 def _histogram(values: Array, threshold: float) -> dict[str, object]:
     """Return the histogram of the index for the report. Its range omits outliers, but always holds the threshold."""
     low, high = np.quantile(values, [0.001, 0.999]).tolist()
@@ -236,27 +289,3 @@ def _histogram(values: Array, threshold: float) -> dict[str, object]:
         high = low + bins * width
     counts = np.histogram(values, bins, (low, high))[0]
     return {"low": low, "high": high, "shares": (counts / len(values)).round(7).tolist()}
-
-
-def _write_water_mask(path: Destination, shore: Shore, grid: Grid) -> None:
-    with geotiff_writer(path, grid, ["water"], dtype="uint8", nodata=_MASK_NODATA) as write:
-        for tile in shore.water.tiles:
-            cells = np.where(shore.gaps.read(tile), np.uint8(_MASK_NODATA), shore.water.read(tile))
-            write(cells[None], tile)
-
-
-def _water_polygons(water: TiledMask, grid: Grid) -> gpd.GeoDataFrame:
-    """Return a polygon for each water body, the largest first.
-
-    The outlines from different tiles are joined in cell coordinates, where their corners meet exactly.
-    """
-    outlines = [
-        outline_patches(water.read(tile).view(np.uint8), Affine.translation(tile.left, tile.top))[0]
-        for tile in water.tiles
-    ]
-    in_cells = np.concatenate(outlines)
-    if len(outlines) > 1:
-        in_cells = shapely.get_parts(shapely.union_all(in_cells))
-    bodies = shapely.transform(in_cells, lambda xy: np.column_stack(grid.to_map(xy[:, 1], xy[:, 0])))
-    bodies = bodies[np.argsort(-shapely.area(bodies), kind="stable")]
-    return gpd.GeoDataFrame({"body": np.arange(1, len(bodies) + 1)}, geometry=bodies, crs=grid.crs)

@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geofractal.workflows.coastline.histogram import otsu
 from geofractal.workflows.coastline.index import Evidence
-from geofractal.workflows.coastline.water import SHARP, otsu, sharpness
+from geofractal.workflows.coastline.water import sharpness
 
+SHARP = 0.25
+"""The ``sharpness`` of the shore in an image is mostly above this, and that of a contour is below it."""
 LEAST_SHARE = 0.005
 """The least share of the sampled cells that can make a sea, or a collar of fill."""
-_FLAT = 0.6
+FLAT = 0.6
 """More than this share of the cells of a flat sea have a neighbour at the same level."""
 _DOMINANT = 3
 """A flat sea has over this many times as many pairs of equal neighbours as any other level."""
@@ -105,6 +108,6 @@ def flat_level(evidence: Evidence) -> float | None:
     level = levels[counts.argmax()]
     runner_up = np.sort(np.append(counts, 0))[-2]
     neighbours = beside[index == level]
-    is_flat = np.mean(neighbours == level) > _FLAT and np.mean(neighbours < level) < _NOISE
+    is_flat = np.mean(neighbours == level) > FLAT and np.mean(neighbours < level) < _NOISE
     is_low = np.count_nonzero(index < level) < np.count_nonzero(index > level)
     return float(level) if is_flat and is_low and counts.max() > _DOMINANT * runner_up else None

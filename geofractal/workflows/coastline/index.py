@@ -1,12 +1,13 @@
 """The index image, which is the band arithmetic that separates water from land, and a sample of its cells."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, BoolArray, Window
+from geofractal.base.types import Array, BoolArray, Indices, Window
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.io.raster.band_names import band_key
@@ -26,8 +27,6 @@ _SAMPLED_CELLS = 2_000_000
 """Roughly the number of cells that are sampled from a large raster."""
 _FEWEST_SAMPLED = 1000
 """About this many cells are sampled at least, even from a mosaic that is nearly all holes."""
-_FURTHER = 4
-"""The lag, in cells, of ``Evidence.further``."""
 _QUARTER = 16
 """The side, in cells, of a quarter of the squares in which the blotches of a sea are sought."""
 _TILE = (512, 1024)
@@ -42,13 +41,14 @@ class Evidence:
     has no band with that role.
     """
 
+    expression: Expression
+    cells: Indices
+    """The (row, column) of each cell."""
     index: Array
     beside: Array
     """The index of each cell's neighbour to the right."""
-    further: Array
-    """The index a few cells to the right of each cell. It is NaN where a gap lies there."""
-    operands: list[Array]
-    """The values of each band that the expression uses."""
+    operands: dict[str, Array]
+    """The values of each band that the expression uses, by its name there."""
     is_blank: BoolArray
     """Whether the cell stores 0 in all bands."""
     squares: Array
@@ -63,21 +63,41 @@ class Evidence:
     def infrared(self) -> Array | None:
         return self.nir if self.swir1 is None else self.swir1
 
-    @property
+    @cached
+    def is_green(self) -> BoolArray | None:
+        """Whether each cell is brighter in green than in the infrared, or None if either band is missing."""
+        return None if self.green is None or self.infrared is None else self.green > self.infrared
+
+    @cached
+    def brightness(self) -> Array | None:
+        """The sum of the infrared bands, or else the index if that is a band of brightness, or else None.
+
+        Both infrared bands count, because snow is as dark as water in the short-wave infrared alone.
+        """
+        if self.nir is not None and self.swir1 is not None:
+            return self.nir + self.swir1
+        if self.infrared is not None:
+            return self.infrared
+        return self.index if self.is_brightness else None
+
+    @cached
     def is_mask(self) -> bool:
-        return bool(np.isin(self.index, (0, 1)).all())
+        return bool(((self.index == 0) | (self.index == 1)).all())
 
     @cached
     def is_brightness(self) -> bool:
-        """Whether the index is a single band of brightness, and not a mask or a normalised index."""
-        is_lone = len(self.operands) == 1 and np.array_equal(self.index, self.operands[0])
+        """Whether the index is a single band of brightness, and not a mask, a normalised index or decibels."""
+        first, *others = self.operands.values()
+        is_lone = not others and np.array_equal(self.index, first)
         return is_lone and not self.is_mask and np.mean(self.index < 0) < np.mean(self.index > 0) / 2
 
     def only(self, kept: BoolArray) -> "Evidence":
         """Return the evidence of the kept cells alone. ``squares`` and ``gap_share`` stay as they are."""
-        per_cell = ("index", "beside", "further", "is_blank", "green", "nir", "swir1")
+        if kept.all():
+            return self
+        per_cell = ("cells", "index", "beside", "is_blank", "green", "nir", "swir1")
         arrays = {name: values[kept] for name in per_cell if (values := getattr(self, name)) is not None}
-        return replace(self, operands=[band[kept] for band in self.operands], **arrays)
+        return replace(self, operands={name: band[kept] for name, band in self.operands.items()}, **arrays)
 
 
 @dataclass(frozen=True)
@@ -95,8 +115,8 @@ class Index:
     may_be_heights: bool
     """Whether the index could be a DEM: a single band, from a raster that has no clues and is not a product."""
     blanks_are_gaps: bool = False
-    most_green: float | None = None
-    """Cells that are brighter than this in green are snow or cloud, and count as gaps."""
+    white: Mapping[str, float] = field(default_factory=dict)
+    """A limit for some of the clues. Cells that exceed all of them are snow or cloud, and count as gaps."""
     held: Array | None = None
     """All values of the index, if they are few enough to hold in memory."""
 
@@ -108,7 +128,7 @@ class Index:
         raster is taken.
         """
         catalogue.chosen_by = "expression"
-        text = _usual_expression(catalogue) if text is None else text
+        text = usual_expression(catalogue) if text is None else text
         formula, side = PRESETS.get(text.strip().lower(), (text, "auto"))
         expression = parse_expression(formula)
         catalogue.assume_roles()
@@ -134,8 +154,9 @@ class Index:
 
     def _of_bands(self, bands: list[Array]) -> Array:
         values = self.expression.compute({name: bands[position] for name, position in self.needed.items()})
-        if self.most_green is not None:
-            values = np.where(bands[self.clues["green"]] > self.most_green, np.nan, values)
+        if self.white:
+            is_white = np.all([bands[self.clues[role]] > limit for role, limit in self.white.items()], axis=0)
+            values = np.where(is_white, np.nan, values)
         return np.where(self._blanks(bands), np.nan, values) if self.blanks_are_gaps else values
 
     def _blanks(self, bands: list[Array]) -> BoolArray:
@@ -161,35 +182,48 @@ class Index:
         is_held = cells <= min(_MOST_CELLS_HELD, 2 * covered)
         held = np.full(raster.shape, np.nan, np.float32) if is_held else None
 
-        def read(tile: Window) -> tuple[Array, Array, int, bool]:
-            """Return a tile's sample, its square extremes, its count of valid cells, and whether it holds fill."""
+        def read(tile: Window) -> tuple[Array, Indices, Array, int, bool]:
+            """Return a tile's sample and its cells, square extremes and valid count, and whether it holds fill."""
             bands = list(raster.read(tile))
             values = self._of_bands(bands)
             if held is not None:
                 held[tile.slices] = values
             rows, columns = np.divmod(np.arange(0, values.size, stride), tile.shape[1])
-            near = [values[rows, np.minimum(columns + lag, tile.shape[1] - 1)] for lag in (0, 1, _FURTHER)]
+            near = [values[rows, np.minimum(columns + lag, tile.shape[1] - 1)] for lag in (0, 1)]
             sampled = [band[rows, columns] for band in bands]
             sample = np.array([*near, self._blanks(sampled), *sampled])
-            # Row 2 holds the further cell, which alone may be a gap.
-            is_valid = ~np.isnan(np.delete(sample, 2, axis=0)).any(axis=0)
+            is_valid = ~np.isnan(sample).any(axis=0)
+            places = np.column_stack([rows[is_valid] + tile.top, columns[is_valid] + tile.left]).astype(
+                np.int32
+            )
             squares = _square_extremes(values) if self.may_be_heights else np.empty((2, 0))
-            return sample[:, is_valid], squares, int(np.sum(~np.isnan(values))), raster.holds_fill(bands)
+            valid_count = values.size - np.count_nonzero(np.isnan(values))
+            return sample[:, is_valid], places, squares, int(valid_count), raster.holds_fill(bands)
 
         by_tile = runner.survey(read, raster.shape, tile=_TILE, within=footprint)
-        samples, squares, valid_counts, holds_fill = zip(*by_tile, strict=True)
+        samples, places, squares, valid_counts, holds_fill = zip(*by_tile, strict=True)
         if any(holds_fill):
             raster.warn_of_fill()
-        values, beside, further, blanks, *bands = np.concatenate(samples, axis=1)
+        values, beside, blanks, *bands = np.concatenate(samples, axis=1)
         if not len(values):
             raise InputError(
                 f"{raster.name} has no valid cell for {self.expression.text}: all are nodata, cloud or masked."
             )
-        operands = [bands[position] for position in self.needed.values()]
+        operands = {name: bands[position] for name, position in self.needed.items()}
         roles = {role: bands[position] for role, position in self.clues.items()}
         extremes = np.hstack(squares)
         gap_share = (cells - sum(valid_counts)) / cells
-        evidence = Evidence(values, beside, further, operands, blanks > 0, extremes, gap_share, **roles)
+        evidence = Evidence(
+            self.expression,
+            np.vstack(places),
+            values,
+            beside,
+            operands,
+            blanks > 0,
+            extremes,
+            gap_share,
+            **roles,
+        )
         return replace(self, held=held), evidence
 
 
@@ -206,18 +240,31 @@ def _square_extremes(values: Array) -> Array:
     return np.array([np.fmax.reduce(quarters, axis=(1, 3)).ravel() for quarters in (highest, lowest)])
 
 
-def _usual_expression(catalogue: Catalogue) -> str:
+def usual_expression(catalogue: Catalogue) -> str:
     """Return the default expression: a preset for a raster of several bands, and otherwise its only band."""
-    bands = [entry for entry in catalogue.entries if not entry.meaning.is_flags] or catalogue.entries
-    if len(bands) > 1:
-        catalogue.assume_roles()
-        if not catalogue.product and not catalogue.has_roles("nir", "swir1", "swir2"):
-            if catalogue.has_roles("green", "swir1"):
-                return "mndwi"
-            if catalogue.has_roles("green", "nir"):
-                return "ndwi"
-        return "infrared-sum"
+    if len(bands := band_expressions(catalogue)) == 1:
+        return bands[0]
+    catalogue.assume_roles()
+    if not catalogue.product and not catalogue.has_roles("nir", "swir1", "swir2"):
+        if catalogue.has_roles("green", "swir1"):
+            return "mndwi"
+        if catalogue.has_roles("green", "nir"):
+            return "ndwi"
+    return "infrared-sum"
+
+
+def lacks_usual_bands(catalogue: Catalogue) -> bool:
+    """Tell whether a plain raster has several bands, but not the roles that any preset needs."""
+    if catalogue.product or usual_expression(catalogue) != "infrared-sum":
+        return False
+    return not catalogue.has_roles("nir", "swir1", "swir2")
+
+
+def band_expressions(catalogue: Catalogue) -> list[str]:
+    """Return the name that each band has in an expression. Quality bands are left out, unless there is no other."""
+    entries = list(enumerate(catalogue.entries, 1))
+    bands = [(number, entry) for number, entry in entries if not entry.meaning.is_flags] or entries
     # Where bands have numbers of their own, b1 would be the sensor's band 1 and not the first that is there.
     if catalogue.product or catalogue.has_numbered_names:
-        return band_key(bands[0].alias or bands[0].name) or bands[0].name
-    return f"b{[entry is bands[0] for entry in catalogue.entries].index(True) + 1}"
+        return [band_key(entry.alias or entry.name) or entry.name for _, entry in bands]
+    return [f"b{number}" for number, _ in bands]

@@ -1,9 +1,20 @@
 """The options of the analysis of a coastline."""
 
-from dataclasses import dataclass
+from __future__ import annotations
 
-from geofractal.errors import finite, not_negative, one_of, positive
+from dataclasses import dataclass
+from typing import Any
+
+from geofractal.errors import OptionError, finite, not_negative, one_of, positive
+from geofractal.io.sources import PlacesLike
 from geofractal.workflows.lines.request import TracingRequest
+
+_ORIGINS = {
+    "mixture": ", which lies in the transition from water to the darker land",
+    "known water": ", which best separates the known water from the land around it",
+    "colour": ", which best separates the cells that are green and dark from the rest",
+}
+"""The words that explain a threshold, by its ``basis``."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -17,6 +28,8 @@ class CoastRequest(TracingRequest):
 
     expression: str | None = None
     threshold: float | str = "auto"
+    known_water: PlacesLike | None = None
+    known_water_layer: str | None = None
     jump: float | None = None
     water: str = "auto"
     nodata_is_water: bool = False
@@ -27,17 +40,26 @@ class CoastRequest(TracingRequest):
     otsu: bool = False
     """Whether the threshold was found by Otsu's method."""
     basis: str | None = None
-    """What an automatic threshold rests on: "Otsu", "colour", "flat sea", "depths" or "nodata"."""
+    """What an automatic threshold rests on: "Otsu", "mixture", "known water", "flat sea", "depths" or "nodata".
+
+    Stored results may also have "colour".
+    """
     blotches: float | None = None
     """How far the threshold was raised above the sea level of a DEM, to clear blotches in the sea."""
     water_share: float | None = None
     histogram: dict[str, object] | None = None
     """The histogram of the expression's values, which the report draws."""
+    other_shores: dict[str, dict[str, Any]] | None = None
+    """The ``threshold`` and a simplified ``line``, as WKT, of the main shore when it is "wetter" and "drier"."""
 
     def __post_init__(self) -> None:
         one_of("water", self.water, ("auto", "low", "high"))
         if self.threshold != "auto":
             finite("`threshold`, unless 'auto',", self.threshold)
+        if self.known_water is None and self.known_water_layer is not None:
+            raise OptionError(
+                "`known_water_layer` applies only to `known_water`. Give that too, or leave it out."
+            )
         if self.jump is not None:
             positive("jump", self.jump)
         if self.min_area is not None:
@@ -63,12 +85,20 @@ class CoastRequest(TracingRequest):
         side = "below" if self.water == "low" else "above"
         origin = "Otsu's threshold" if self.otsu else "a threshold"
         rule = f"{self.expression} {side} {origin} of {self.threshold:.6g}"
-        if self.basis == "colour":
-            rule += ", which best parts the cells that are green and dark from the rest"
-        return rule
+        return rule + _ORIGINS.get(self.basis or "", "")
 
     def extraction(self) -> list[str]:
         sentences = [self.finding(), "Its shore was traced by marching squares without smoothing."]
+        if self.known_water is not None and not self.lakes:
+            sentences.append(
+                "Only the water bodies at the places that were given as known water were measured."
+            )
+        if self.other_shores:
+            wetter, drier = (self.other_shores[name]["threshold"] for name in ("wetter", "drier"))
+            sentences.append(
+                f"To show how much the threshold matters, the longest line was traced and measured again at "
+                f"{wetter:.6g}, which gives more water, and at {drier:.6g}, which gives less."
+            )
         if self.jump is not None:
             sentences.append(
                 f"Only stretches where neighbouring cells differ by over {self.jump:g} were kept."

@@ -18,7 +18,13 @@ from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask, values_at
 from geofractal.geo.stretches import kept_stretches
 from geofractal.geo.tracing import trace_levels
-from geofractal.workflows.coastline.bodies import guess_under_gaps, keep_bodies
+from geofractal.workflows.coastline.bodies import (
+    Bodies,
+    BodyChoice,
+    guess_under_gaps,
+    keep_bodies,
+    may_have_shore,
+)
 
 Read = Callable[[Window], Array]
 
@@ -44,6 +50,8 @@ class Shore:
     water: TiledMask
     gaps: TiledMask
     lines: list[ShoreLine]
+    bodies: Bodies | None = None
+    """The water bodies, or None if no cell is wet."""
 
     @property
     def water_share(self) -> float:
@@ -54,32 +62,32 @@ class Shore:
 def trace_shore(
     wetness: Read,
     shape: tuple[int, int],
-    lakes: bool,
-    least_cells: float,
+    choice: BodyChoice,
     jump: float | None,
     runner: Runner,
-    footprint: Bounds | None = None,
+    within: Bounds | None = None,
 ) -> Shore:
     """Find the water bodies, and trace the lines around them.
 
     Only masks of the whole image are held in memory. The wetness is read again where a shore runs. With ``jump``, only
-    the steep parts of the lines are kept. The wetness must be NaN outside the ``footprint``, if one is given.
+    the steep parts of the lines are kept. If bounds are given as ``within``, all tiles that they miss count as gaps.
     """
 
     def sides(tile: Window) -> tuple[BoolArray, BoolArray]:
         values = wetness(tile)
         return values > 0, np.isnan(values)
 
-    # A gap that is bridged is at most one tile wide, so each of its tiles holds a valid cell or lies next to one.
-    within = None if footprint is None else footprint + np.array([-1, -1, 1, 1])
     wet, gaps = TiledMask.several(shape, sides, runner, within)
     gaps = gaps.true_elsewhere()
     if not wet.count:
         return Shore(wet, gaps, [])
-    water, main = keep_bodies(wet, gaps, lakes, least_cells, runner.local)
+    bodies = keep_bodies(wet, gaps, choice, runner.local)
+    water = bodies.water
 
     def cleaned(window: Window) -> Array:
         """Return the values to trace at 0: the wetness, with the sign of the kept water and a guess in the gaps."""
+        if not may_have_shore(water, window):
+            return np.zeros((2, 2))
         is_water = water.read(window)
         hidden = gaps.read(window)
         has_both = is_water.any() and not (is_water | hidden).all()
@@ -91,14 +99,14 @@ def trace_shore(
         return np.where(hidden, guess_under_gaps(water, gaps, window), values) if hidden.any() else values
 
     (lines,) = trace_levels(cleaned, shape, [0.0], runner, gaps.bounds)
-    kinds = list(map(_kind, lines, _touches(main.read, lines)))
+    kinds = list(map(_kind, lines, _touches(bodies.main.read, lines)))
     if jump is not None:
         are_steep = _touches(partial(_steep_cells, wetness, shape, jump), lines)
         parts_by_line = list(map(_steep_parts, lines, are_steep))
         kinds = [kind for kind, parts in zip(kinds, parts_by_line, strict=True) for _ in parts]
         lines = [part for parts in parts_by_line for part in parts]
     visible = map(_visible_line, lines, kinds, _seen_segments(lines, gaps))
-    return Shore(water, gaps, [line for line in visible if line])
+    return Shore(water, gaps, [line for line in visible if line], bodies)
 
 
 def _seen_segments(lines: list[Array], gaps: TiledMask) -> list[BoolArray]:
@@ -168,7 +176,7 @@ def _is_ring(line: Array) -> bool:
 
 
 def _kind(line: Array, by_main: BoolArray) -> str:
-    """Name the kind of a line. ``by_main`` tells which of its vertices lie beside the largest water body.
+    """Name the kind of a line. ``by_main`` tells which of its vertices lie beside the main water.
 
     Lines run anticlockwise around water, so a clockwise ring is an island.
     """

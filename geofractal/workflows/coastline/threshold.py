@@ -3,56 +3,115 @@
 The choice rests on a sample of the cells. Where that evidence is weak, the user gets a warning or an error.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
-from geofractal.workflows.coastline import heights
-from geofractal.workflows.coastline.covers import Covers, find_covers
+from geofractal.workflows.coastline import heights, signs
+from geofractal.workflows.coastline.histogram import otsu
 from geofractal.workflows.coastline.index import Evidence, Index
+from geofractal.workflows.coastline.known_water import KnownWater, level_of, side_of, split_by
 from geofractal.workflows.coastline.request import CoastRequest
-from geofractal.workflows.coastline.water import (
-    GRADUAL,
-    SHARP,
-    find_threshold,
-    includes_white,
-    otsu,
-    sharpness,
-    water_side,
-    why_not_water,
-)
+from geofractal.workflows.coastline.water import GRADUAL, Split, find_split, sharpness, water_side
 
 NODATA_HINT = " If the sea is nodata, give `nodata_is_water=True`."
+POINT_AT_WATER = "point at the water with `known_water`"
+"""The remedy that every refusal offers."""
 
 
-def survey_ground(request: CoastRequest, index: Index, runner: Runner) -> tuple[Index, Evidence]:
-    """Sample the index, and leave out the cells that would wrongly pass for water: a collar of zeros, and snow.
+@dataclass(frozen=True)
+class Choice:
+    """The index and its sample once any fill and snow are left out, and the request with its threshold and side."""
 
-    Nothing is left out if the user gave a threshold, or said that nodata is water.
-    """
+    request: CoastRequest
+    index: Index
+    evidence: Evidence
+    guess: Split | None = None
+    """The split, if it was found without the user's help and is still to be checked against the water that it gives."""
+
+
+def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | None, runner: Runner) -> Choice:
+    """Sample the index, and state the expression, the threshold and water's side in the request."""
+    request = replace(request, expression=index.expression.text)
     index, evidence = index.survey(runner)
-    if request.threshold != "auto" or request.nodata_is_water:
-        return index, evidence
-    name = index.raster.name
+    side = index.side if request.water == "auto" else request.water
+    if request.threshold != "auto":
+        threshold = float(request.threshold)
+        if side == "auto":
+            side = _side_of_given(threshold, index, evidence, None if request.nodata_is_water else known)
+        return Choice(replace(request, threshold=threshold, water=side), index, evidence)
+    if request.nodata_is_water:
+        below_all = float(np.floor(evidence.index.min() - 1e-6 * np.ptp(evidence.index)))
+        return Choice(replace(request, threshold=below_all, water="low", basis="nodata"), index, evidence)
     if _has_collar(index, evidence):
         if not index.raster.bands[0].zero_border:
-            warn(f"The zeros of {name} are taken as fill, and left out. To confirm this, give `nodata=0`.")
-        index = replace(index, blanks_are_gaps=True, held=None)
-        index, evidence = index.survey(runner)
-    covers = find_covers(evidence) if request.water == "auto" else None
-    if covers and covers.white.any() and covers.water.any():
-        side = _side_of(evidence, covers) if index.side == "auto" else index.side
-        choice = find_threshold(evidence, side, covers)
-        if choice and includes_white(evidence, covers, choice[0], side):
             warn(
-                f"Snow or cloud in {name} would pass for water, so cells over {covers.least_white:.4g} in green are "
-                "left out. To keep them, give a `threshold`."
+                f"The zeros of {index.raster.name} are taken as fill, and left out. To confirm this, give `nodata=0`."
             )
-            index = replace(index, most_green=covers.least_white, held=None)
-            index, evidence = index.survey(runner)
-    return index, evidence
+        index, evidence = replace(index, blanks_are_gaps=True, held=None).survey(runner)
+    if index.may_be_heights and side != "high" and (sea := _sea_of_dem(index, evidence, known)):
+        _warn_of_doubtful_sea(index.raster.name, sea, evidence)
+        level = sea.level + sea.blotches
+        request = replace(
+            request, threshold=level, water="low", basis=sea.basis, blotches=sea.blotches or None
+        )
+        return Choice(request, index, evidence)
+
+    def split_of(index: Index, evidence: Evidence) -> Split | None:
+        if known is None:
+            return find_split(evidence, side, is_side_given=request.water != "auto")
+        return split_by(known, index, evidence, side_of(known, index, evidence) if side == "auto" else side)
+
+    split = None if is_gradual(index, evidence) else split_of(index, evidence)
+    if split and request.water == "auto" and (white := _white_in_the_water(index, evidence, split)):
+        index, evidence = replace(index, white=white, held=None).survey(runner)
+        split = split_of(index, evidence)
+    if split is None:
+        raise InputError(_why_no_water(index, evidence, known))
+    request = replace(
+        request, threshold=split.threshold, water=split.side, otsu=split.basis == "Otsu", basis=split.basis
+    )
+    return Choice(request, index, evidence, None if known else split)
+
+
+def is_gradual(index: Index, evidence: Evidence) -> bool:
+    """Tell whether the raster varies as gradually as a DEM does, without the sharp edge of a shore in an image."""
+    return index.may_be_heights and sharpness(evidence, otsu(evidence.index)) < GRADUAL
+
+
+def _side_of_given(threshold: float, index: Index, evidence: Evidence, known: KnownWater | None) -> str:
+    """Return the side on which water lies, of a threshold that the user gave."""
+    if known is not None:
+        return side_of(known, index, evidence, threshold)
+    # A sea floor or a plateau may well be smoother than the slopes below it.
+    is_dem = is_gradual(index, evidence) and np.abs(evidence.index).max() > heights.LARGEST_INDEX
+    return "low" if is_dem else water_side(evidence, threshold)
+
+
+def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> heights.SeaLevel | None:
+    """Return the sea level of a DEM. If the known water is flat, as a lake in a DEM is, its level is taken instead."""
+    sea = heights.find_sea_level(evidence)
+    if known is None:
+        return sea
+    level = level_of(known, index)
+    if sea and level <= sea.level + sea.blotches and level != sea.rival:
+        return sea
+    is_flat = np.mean(known.values_in(index) == level) > heights.FLAT
+    return heights.SeaLevel(level, "flat sea") if is_flat and (sea or is_gradual(index, evidence)) else None
+
+
+def _white_in_the_water(index: Index, evidence: Evidence, split: Split) -> dict[str, float]:
+    """Return the limits of snow and cloud, with a warning, if such cells would pass for water, and else none."""
+    limits = signs.limits_of_white(evidence)
+    if signs.white_cells(evidence, limits)[split.wet(evidence.index)].mean() <= signs.MOST_WHITE:
+        return {}
+    warn(
+        f"Snow or cloud in {index.raster.name} would pass for water, so bright cells, with over {limits['green']:.4g} "
+        "in green, are left out. To keep them, give a `threshold`."
+    )
+    return limits
 
 
 def _has_collar(index: Index, evidence: Evidence) -> bool:
@@ -69,43 +128,13 @@ def _has_collar(index: Index, evidence: Evidence) -> bool:
     if level != evidence.index[evidence.is_blank][0] or not evidence.is_brightness:
         return False
     rest = evidence.only(~evidence.is_blank & (evidence.beside != level))
-    choice = find_threshold(rest, "low", None) if len(rest.index) else None
+    split = find_split(rest, "low") if len(rest.index) else None
     rim = evidence.beside[evidence.is_blank & (evidence.beside != level)]
-    if choice is None or not len(rim) or sharpness(rest, choice[0]) < SHARP:
+    if split is None or not len(rim) or sharpness(rest, split.threshold) < heights.SHARP:
         return False
     # The edge of a collar jumps more than halfway from the zeros to the image's own water.
-    water_height = np.median(rest.index[rest.index <= choice[0]]) - level
+    water_height = np.median(rest.index[split.wet(rest.index)]) - level
     return bool(np.median(rim) - level > water_height / 2 > 0)
-
-
-def _side_of(evidence: Evidence, covers: Covers | None) -> str:
-    """Return the side on which water lies, "low" or "high". The covers decide it if they hold water and land."""
-    if covers is not None and covers.water.any() and covers.land.any():
-        water, land = (np.median(evidence.index[cells]) for cells in (covers.water, covers.land))
-        return "high" if water > land else "low"
-    return "low" if evidence.is_brightness else water_side(evidence, otsu(evidence.index))
-
-
-def choose_threshold(request: CoastRequest, index: Index, evidence: Evidence) -> CoastRequest:
-    """Return the request with its expression, its threshold and water's side all stated."""
-    request = replace(request, expression=index.expression.text)
-    side = index.side if request.water == "auto" else request.water
-    may_be_heights = index.may_be_heights and side != "high"
-    if request.threshold != "auto":
-        if side == "auto":
-            # A sea floor or a plateau may well be smoother than the slopes below it.
-            is_dem = may_be_heights and sharpness(evidence, otsu(evidence.index)) < GRADUAL
-            is_dem = is_dem and np.abs(evidence.index).max() > heights.LARGEST_INDEX
-            side = "low" if is_dem else water_side(evidence, float(request.threshold))
-        return replace(request, threshold=float(request.threshold), water=side)
-    if request.nodata_is_water:
-        below_all = float(np.floor(evidence.index.min() - 1e-6 * np.ptp(evidence.index)))
-        return replace(request, threshold=below_all, water="low", basis="nodata")
-    if may_be_heights and (sea := heights.find_sea_level(evidence)):
-        _warn_of_doubtful_sea(index.raster.name, sea, evidence)
-        level = sea.level + sea.blotches
-        return replace(request, threshold=level, water="low", basis=sea.basis, blotches=sea.blotches or None)
-    return _threshold_of_image(request, index, evidence, side)
 
 
 def _warn_of_doubtful_sea(name: str, sea: heights.SeaLevel, evidence: Evidence) -> None:
@@ -127,43 +156,26 @@ def _warn_of_doubtful_sea(name: str, sea: heights.SeaLevel, evidence: Evidence) 
         )
 
 
-def _threshold_of_image(request: CoastRequest, index: Index, evidence: Evidence, side: str) -> CoastRequest:
-    """Return the request with the threshold that separates water from land in an image.
-
-    Raise an error if no water is found, and warn if the bands do not confirm the water.
-    """
+def _why_no_water(index: Index, evidence: Evidence, known: KnownWater | None) -> str:
+    """Return the message that refuses a raster in which no threshold was found."""
     name = index.raster.name
-    covers = find_covers(evidence)
-    side = _side_of(evidence, covers) if side == "auto" else side
-    if request.water == "auto":
-        choice = find_threshold(evidence, side, covers)
-    else:
-        # A user who names the side may mean something that is neither dark nor smooth.
-        choice = find_threshold(replace(evidence, operands=[]), side, None)
-    edge_sharpness = sharpness(evidence, otsu(evidence.index)) if index.may_be_heights else 1.0
     if_nodata = NODATA_HINT if evidence.gap_share else ""
-    if edge_sharpness < GRADUAL:
-        raise InputError(
-            f"No water was found in {name}: it varies as gradually as heights do, and has neither a flat sea nor "
-            f"depths.{if_nodata} To trace a shore at a chosen height, give `threshold`."
+    if is_gradual(index, evidence):
+        flat = "the known water is not flat" if known else "it has neither a flat sea nor depths"
+        return (
+            f"No water was found in {name}. It varies as gradually as heights do, and {flat}.{if_nodata} To trace a "
+            f"shore at a chosen height, give `threshold`. For a flat lake, {POINT_AT_WATER}."
         )
-    if choice is None:
-        cause = "its values do not fall into a water class and a land class"
-        if request.water == "auto" and (covers or evidence.is_brightness):
-            cause = f"no part of it is {'green' if covers else 'smooth'} and dark enough beside the rest"
-        raise InputError(
-            f"No water was found beside land in {name}: {cause}.{if_nodata} If there is a shore, give `threshold`, "
-            "`water` or another `expression`."
+    if known:
+        return (
+            f"No water was found beside land in {name}, because the known water does not stand out from the cells "
+            "around it. Check that `known_water` lies in open water, or give `threshold` or another `expression`."
         )
-    threshold, basis = choice
-    is_otsu = basis == "Otsu"
-    if not evidence.is_mask and (doubt := why_not_water(evidence, covers, threshold, side, is_otsu)):
-        hints = " If these are heights, the shore is at sea level." if edge_sharpness < SHARP else ""
-        if index.may_be_heights:
-            hints += if_nodata
-        warn(
-            f"What was taken as water in {name} may not be: {doubt}.{hints} "
-            f"Check the shore against the image. To accept the shore, give `threshold={threshold:.6g}`. "
-            "To say on which side of the threshold the water lies, give `water`."
-        )
-    return replace(request, threshold=threshold, water=side, otsu=is_otsu, basis=basis)
+    cause = "its histogram has no valley between a water class and a land class"
+    if evidence.brightness is not None:
+        second_sign = "smooth" if evidence.is_green is None else "green"
+        cause = f"no part of it is dark and {second_sign} enough beside the rest"
+    return (
+        f"No water was found beside land in {name}: {cause}.{if_nodata} If there is a shore, {POINT_AT_WATER}, or "
+        "give `threshold`, `water` or another `expression`."
+    )

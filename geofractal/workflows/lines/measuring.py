@@ -1,6 +1,8 @@
 """The measurement of line geometries in metres on the ground, from the features to their ``Results``."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -97,25 +99,28 @@ def _cut_into_tasks(geometries: Geometries) -> list[Indices]:
     return np.split(np.arange(len(work)), np.flatnonzero(np.diff(work.cumsum() // _VERTICES_PER_TASK)) + 1)
 
 
-def line_results(
-    names: pd.Series,
+class FittedLines(NamedTuple):
+    """The request with its range of scales completed, the length of each feature, and the fits of each method."""
+
+    request: LineRequest
+    lengths: Array
+    fits: dict[str, Fits]
+
+
+def fit_features(
     features: gpd.GeoDataFrame,
     request: LineRequest,
-    source: Raster | VectorLayer,
+    resolution: float,
     runner: Runner,
-    *,
     bridges: Geometries | None = None,
     sets_range: BoolArray | None = None,
-) -> Results:
-    """Measure each feature as one set of lines, and assemble the results.
+) -> FittedLines:
+    """Measure each feature as one set of lines.
 
-    ``source`` is the layer that the lines were read from, or the raster that they were traced on. ``bridges`` holds the
-    chords across each feature's gaps. ``sets_range`` marks the features from which ``scales="auto"`` chooses one range
+    ``resolution`` is the cell size if the lines were traced on a raster, and otherwise 0. ``bridges`` holds the chords
+    across each feature's gaps. ``sets_range`` marks the features from which ``scales="auto"`` chooses one range
     for all.
     """
-    raster = source if isinstance(source, Raster) else None
-    resolution = 0.0 if raster is None else max(raster.grid.spacing)
-    backdrop = None if raster is None else Backdrop.of(raster)
     ground = LineGround(features.crs, features.total_bounds)
     geometries = LineGeometries(features.geometry.to_numpy(), ground, bridges, resolution)
     methods = request.estimators
@@ -133,11 +138,37 @@ def line_results(
 
     tasks = _cut_into_tasks(geometries.geometries)
     lengths, fits = zip(*runner.map(measure, tasks, len(tasks)), strict=True)
-    series = [
-        assembly.Series("", name, join_fits([task_fits[name] for task_fits in fits])) for name in methods
-    ]
+    by_method = {name: join_fits([task_fits[name] for task_fits in fits]) for name in methods}
     del fits
     release_freed_memory()
-    run = request.record(unit_name(features.crs), source.files, raster)
-    length_column = {"length_m" if features.crs else "length": np.concatenate(lengths)}
+    return FittedLines(request, np.concatenate(lengths), by_method)
+
+
+def line_results(
+    names: pd.Series,
+    features: gpd.GeoDataFrame,
+    request: LineRequest,
+    source: Raster | VectorLayer,
+    runner: Runner,
+    *,
+    bridges: Geometries | None = None,
+    sets_range: BoolArray | None = None,
+    amend: Callable[[dict[str, Fits]], None] | None = None,
+    files: Sequence[str] | None = None,
+) -> Results:
+    """Measure the features as ``fit_features`` does, and assemble the results.
+
+    ``source`` is the layer that the lines were read from, or the raster that they were traced on. ``amend`` may add
+    columns and flags to the fits of each method before they are laid out. ``files`` are all the inputs of the run, if
+    it has more than those of ``source``.
+    """
+    raster = source if isinstance(source, Raster) else None
+    resolution = 0.0 if raster is None else max(raster.grid.spacing)
+    backdrop = None if raster is None else Backdrop.of(raster)
+    request, lengths, fits = fit_features(features, request, resolution, runner, bridges, sets_range)
+    if amend:
+        amend(fits)
+    series = [assembly.Series("", name, of_method) for name, of_method in fits.items()]
+    run = request.record(unit_name(features.crs), files or source.files, raster)
+    length_column = {"length_m" if features.crs else "length": lengths}
     return assembly.assemble("line", names, features, series, run, length_column, backdrop=backdrop)

@@ -1,0 +1,249 @@
+"""The places that the user knows to be water, and the side, the threshold and the band that follow from them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from geofractal.base.types import Array, BoolArray, Indices, Window, cells_by_tile
+from geofractal.engine.running import Runner
+from geofractal.engine.tiled_masks import SIDE, TiledMask, values_at
+from geofractal.errors import InputError, OptionError, OutsideError, warn
+from geofractal.geo.crs import converted, describe_crs, same_crs
+from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.longitudes import turn_holding, wrapped_x
+from geofractal.geo.polygons import CellPolygons, crs_beside, polygons_in_cells, polygons_of
+from geofractal.geo.vector_layer import VectorLayer
+from geofractal.io.sources import CrsLike, PlacesLike
+from geofractal.io.vectors import read_layer
+from geofractal.workflows.coastline.histogram import otsu
+from geofractal.workflows.coastline.index import Evidence, Index
+from geofractal.workflows.coastline.water import Split, sign_of, split_in_valley
+
+_SAMPLED_CELLS = 4000
+"""The number of cells that are drawn from the known water, and again from each distance around it."""
+_POINTS_ALONG_A_LINE = 200
+_AROUND_A_POINT = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)])
+"""A point stands for its cell and the eight neighbours, so that one noisy cell does not decide."""
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+_COORDINATES = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(.+))?", re.DOTALL)
+
+
+def read_places(source: PlacesLike, layer: str | None, grid_crs: pyproj.CRS | None) -> VectorLayer:
+    """Read the option ``known_water``: a vector layer, or the x and y of one point and perhaps their CRS."""
+    if isinstance(source, str):
+        if not (match := _COORDINATES.fullmatch(source)):
+            return read_layer(source, layer, chosen_by="known_water_layer")
+        items: list[Any] = [part for part in match.groups() if part]
+    elif isinstance(source, Sequence):
+        items = list(source)
+    else:
+        return read_layer(source, layer, chosen_by="known_water_layer")
+    try:
+        point = shapely.Point(float(items[0]), float(items[1]))
+    except (TypeError, ValueError, IndexError):
+        point = shapely.Point()
+    if len(items) > 3 or point.is_empty or not point.is_valid:
+        raise OptionError(
+            "`known_water` must be a layer of points or polygons, or the x and y of one point, with an optional CRS."
+        )
+    if layer is not None:
+        raise OptionError("`known_water_layer` applies only if `known_water` is a file. Leave it out.")
+    frame = gpd.GeoDataFrame(geometry=[point], crs=parse_crs(items[2]) if items[2:] else grid_crs)
+    return VectorLayer(f"the point {point.x:.8g}, {point.y:.8g}", frame, ())
+
+
+@dataclass(frozen=True)
+class KnownWater:
+    """The cells of a raster that the user's points and polygons mark as water."""
+
+    name: str
+    files: tuple[str, ...]
+    mask: TiledMask
+    points: Indices
+    """The (row, column) of each point that the user gave."""
+    sample: Indices
+    """The (row, column) of some of the cells, in the order of the tiles."""
+
+    @classmethod
+    def on_grid(cls, places: VectorLayer, grid: Grid, crs: CrsLike | None, runner: Runner) -> KnownWater:
+        """Place points, lines and polygons on a grid. It is an error if none of them lies on it."""
+        places_crs = crs_beside(places, grid.crs, crs)
+        parts = shapely.get_parts(shapely.get_parts(places.frame.geometry.dropna().to_numpy()))
+        parts = parts[~shapely.is_empty(parts)]
+        dimensions = shapely.get_dimensions(parts)
+        lines, areas = parts[dimensions == 1], parts[dimensions == 2]
+        along = shapely.segmentize(lines, np.maximum(shapely.length(lines) / _POINTS_ALONG_A_LINE, 1e-12))
+        points = _cells_at(shapely.get_coordinates(parts[dimensions == 0]), places_crs, grid)
+        # A polygon that is smaller than a cell may hold no cell's centre, so a point within it is added.
+        within = shapely.point_on_surface(shapely.make_valid(areas))
+        others = _cells_at(shapely.get_coordinates([*along, *within]), places_crs, grid)
+        cells = np.vstack([_with_neighbours(points, grid.shape).reshape(-1, 2), others])
+        polygons = _polygons_on(places, places_crs, grid) if len(areas) else None
+
+        def burn(tile: Window) -> BoolArray:
+            marked = np.zeros(tile.shape, bool) if polygons is None else polygons.burn(tile) > 0
+            is_here = ((cells >= tile[:2]) & (cells < tile[2:])).all(axis=1)
+            marked[tuple((cells[is_here] - tile[:2]).T)] = True
+            return marked
+
+        mask = TiledMask.of(grid.shape, burn, runner.local)
+        if not mask.count:
+            west, south, east, north = grid.bounds
+            raise OutsideError(
+                f"The known water, {places.name}, lies outside the raster, which spans x {west:.7g} to {east:.7g} and "
+                f"y {south:.7g} to {north:.7g} in {describe_crs(grid.crs)}. Check its CRS, and that x comes before y."
+            )
+        if outside := np.count_nonzero(dimensions == 0) - len(points):
+            warn(f"{outside:,} of the points of {places.name} lie outside the raster, and are not used.")
+        stride = max(mask.count // _SAMPLED_CELLS, 1)
+        sample = [np.argwhere(mask.read(tile))[::stride] + tile[:2] for tile in mask.filled_tiles]
+        return cls(places.name, places.files, mask, points, np.vstack(sample))
+
+    def values_in(self, index: Index) -> Array:
+        """Return the index at the sampled cells, with NaN in the gaps."""
+        return _index_at(index, self.sample)
+
+    def warn_if_dry(self, water: TiledMask, gaps: TiledMask) -> None:
+        """Warn if a point, or most of the area that the user gave, did not end up in the water."""
+        around = _with_neighbours(self.points, water.shape)
+        is_wet = values_at(water.read, around.reshape(-1, 2)).reshape(around.shape[:2]).any(axis=1)
+        seen = self.sample[~values_at(gaps.read, self.sample)]
+        remedy = "Move it into open water, or give a `threshold`."
+        if not is_wet.all():
+            warn(
+                f"Of the points of known water, {np.count_nonzero(~is_wet):,} of {len(around):,} lie on land or in a "
+                "gap, so no shore is traced there. Move them into open water, or give a `threshold`."
+            )
+        elif len(seen) and (share := values_at(water.read, seen).mean()) < 1 / 2:
+            warn(f"Only {share:.0%} of the known water was found to be water. {remedy}")
+
+
+def _cells_at(xy: Array, crs: pyproj.CRS | None, grid: Grid) -> Indices:
+    """Return the (row, column) of each of these coordinates that lies on the grid."""
+    if len(xy) and not same_crs(grid.crs, crs, grid.bounds):
+        xy = converted(xy, crs, grid.crs)
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    x = wrapped_x(xy[:, 0], grid.crs, turn_holding(grid.bounds, grid.crs))
+    cells = np.floor(np.column_stack(grid.to_cells(x, xy[:, 1])))
+    return cells[((cells >= 0) & (cells < grid.shape)).all(axis=1)].astype(int)
+
+
+def _with_neighbours(cells: Indices, shape: tuple[int, int]) -> Indices:
+    """Return the nine cells around each cell, as an array of shape (cells, 9, 2)."""
+    return np.clip(cells[:, None] + _AROUND_A_POINT, 0, np.subtract(shape, 1))
+
+
+def _polygons_on(places: VectorLayer, crs: pyproj.CRS | None, grid: Grid) -> CellPolygons | None:
+    """Return the polygons among the places on the grid, or None if all of them lie outside it."""
+    try:
+        polygons, _ = polygons_in_cells(places.name, polygons_of(places, crs), crs, grid)
+    except OutsideError:
+        return None
+    return CellPolygons(polygons, np.zeros(len(polygons), int))
+
+
+def _index_at(index: Index, cells: Indices) -> Array:
+    """Return the index at scattered cells, each a (row, column). It is NaN in gaps and beyond the raster."""
+    values = np.full(len(cells), np.nan)
+    inside = np.flatnonzero(((cells >= 0) & (cells < index.raster.shape)).all(axis=1))
+    for here, window in cells_by_tile(cells[inside], SIDE):
+        values[inside[here]] = index.values(window)[tuple((cells[inside[here]] - window[:2]).T)]
+    return values
+
+
+class _LocalSplit(NamedTuple):
+    """Otsu's threshold around the known water, and the share of the variance there that it explains."""
+
+    explained: float
+    split: Split
+
+
+def level_of(known: KnownWater, index: Index) -> float:
+    """Return the median of the index in the known water, or raise an error if all of that lies in gaps."""
+    values = known.values_in(index)
+    if np.isnan(values).all():
+        raise InputError(
+            f"The known water, {known.name}, lies where {index.raster.name} is nodata, cloud or masked. Point at water "
+            "that can be seen. If the sea is nodata, give `nodata_is_water=True`."
+        )
+    return float(np.nanmedian(values))
+
+
+def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str) -> _LocalSplit | None:
+    """Return the best split of the cells around the known water, or None if the known water is on the wrong side.
+
+    Cells are drawn from within 2, 4, 8 and more cells of the known water. The distance is taken at which Otsu's
+    threshold explains most of their variance, which is about where water and land are equally common.
+    """
+    level = level_of(known, index)
+    random = np.random.default_rng(0)
+    reaches = 2 ** np.arange(1, int(np.log2(max(known.mask.shape))) + 2)[:, None, None]
+    offsets = random.integers(-reaches, reaches + 1, (len(reaches), _SAMPLED_CELLS, 2))
+    cells = random.choice(known.sample, _SAMPLED_CELLS) + offsets
+    # The semivariance between neighbours counts as unexplained, or noise within the water could pass for a shore.
+    nugget = np.mean((evidence.beside - evidence.index) ** 2) / 2
+    splits = []
+    for values in _index_at(index, cells.reshape(-1, 2)).reshape(len(reaches), -1):
+        values = values[~np.isnan(values)]
+        if not len(values):
+            continue
+        split = Split(otsu(values), side, "known water", in_valley=False)
+        wet = split.wet(values)
+        if split.wet(np.array(level)) and wet.any() and not wet.all():
+            residuals = values - np.where(wet, level, values[~wet].mean())
+            splits.append(
+                _LocalSplit((values.var() - np.mean(residuals**2)) / (values.var() + nugget), split)
+            )
+    return max(splits, default=None)
+
+
+def side_of(known: KnownWater, index: Index, evidence: Evidence, threshold: float | None = None) -> str:
+    """Return the side on which the known water lies, of the threshold or else of Otsu's for the whole image."""
+    return (
+        "high"
+        if level_of(known, index) > (otsu(evidence.index) if threshold is None else threshold)
+        else "low"
+    )
+
+
+def split_by(known: KnownWater, index: Index, evidence: Evidence, side: str) -> Split | None:
+    """Return the threshold in the first valley beyond the known water, or else the best split around it."""
+    sign = sign_of(side)
+    level, dryness = sign * level_of(known, index), sign * evidence.index
+
+    def is_like_known(wet: BoolArray) -> bool:
+        """Tell whether the wet class holds the known water in its middle half, or nearer its wet end."""
+        return bool(
+            wet.any() and not wet.all() and level <= dryness[wet].max() and _is_typical(level, dryness, wet)
+        )
+
+    if split := split_in_valley(evidence, side, is_like_known, evidence):
+        return split
+    local = _local_split(known, index, evidence, side)
+    return local and local.split
+
+
+def _is_typical(level: float, dryness: Array, wet: BoolArray) -> bool:
+    """Tell whether a level is nearer to the median of the wet class than a quarter of the way to the dry class."""
+    water, land = np.median(dryness[wet]), np.median(dryness[~wet])
+    return bool(abs(level - water) < (land - water) / 4)
+
+
+def best_band(known: KnownWater, bands: Sequence[Index], runner: Runner) -> Index:
+    """Return the band in which the known water stands out best from the cells around it."""
+
+    def explained(band: Index) -> float:
+        with band.raster.reading():
+            band, evidence = band.survey(runner)
+            local = _local_split(known, band, evidence, side_of(known, band, evidence))
+        return -np.inf if local is None else local.explained
+
+    return max(bands, key=explained)

@@ -1,0 +1,149 @@
+"""How much the D of the main shore depends on the threshold: the shore again, at a wetter and a drier one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geofractal.base.types import Array, Bounds, cells_by_tile
+from geofractal.engine import tiled_masks
+from geofractal.engine.running import Runner
+from geofractal.geo.ground import Grid
+from geofractal.scaling.fits import Fits
+from geofractal.workflows.coastline.bodies import BodyChoice
+from geofractal.workflows.coastline.features import line_features
+from geofractal.workflows.coastline.index import Evidence
+from geofractal.workflows.coastline.request import CoastRequest
+from geofractal.workflows.coastline.shore import Read, Shore, ShoreLine, trace_shore
+from geofractal.workflows.coastline.water import sign_of
+from geofractal.workflows.lines.measuring import fit_features
+
+STEP = 0.1
+"""The other thresholds lie this share of the contrast between water and land to each side of the threshold."""
+COLUMNS = ("dimension_wetter", "dimension_drier", "threshold_spread")
+_MATCHED_VERTICES = 500
+"""About this many vertices of the main shore vote for the line that takes its place at another threshold."""
+_STORED_VERTICES = 3000
+"""The other lines are only drawn, so the record of the run keeps about this many vertices of each."""
+_MARGIN = 16
+"""The other lines are first sought only in the tiles that lie within this many cells of the main shore."""
+
+
+@dataclass(frozen=True)
+class OtherShore:
+    """The main shore at another threshold. If it vanishes there, it has no geometry and no fits."""
+
+    threshold: float
+    geometry: shapely.Geometry | None = None
+    fits: dict[str, Fits] | None = None
+
+    def dimension(self, method: str) -> float:
+        return float(self.fits[method].columns["dimension"][0]) if self.fits else np.nan
+
+    def record(self, cell_side: float) -> dict[str, Any]:
+        """Return the threshold and a simplified line, for the record of the run. ``cell_side`` is in map units."""
+        line, tolerance = self.geometry, cell_side / 20
+        for _ in range(16):
+            if shapely.get_num_coordinates(line) > _STORED_VERTICES:
+                line = shapely.simplify(self.geometry, tolerance, preserve_topology=False)
+                tolerance *= 2
+        decimals = max(2 - int(np.floor(np.log10(cell_side))), 0)
+        return {"threshold": self.threshold, "line": shapely.to_wkt(line, rounding_precision=decimals)}
+
+
+def other_shores(
+    request: CoastRequest,
+    evidence: Evidence,
+    wetness_at: Callable[[float], Read],
+    choice: BodyChoice,
+    shore: Shore,
+    main: ShoreLine,
+    grid: Grid,
+    runner: Runner,
+) -> dict[str, OtherShore]:
+    """Trace and measure the ``main`` line of the shore at a "wetter" threshold, with more water, and a "drier" one."""
+    threshold = float(request.threshold)
+    is_high = evidence.index > threshold
+    if is_high.all() or not is_high.any():
+        return {}
+    step = (
+        sign_of(request.water)
+        * STEP
+        * (np.median(evidence.index[is_high]) - np.median(evidence.index[~is_high]))
+    )
+    # At another threshold the largest body may be another one, so the water is held to the place where it was.
+    choice = replace(choice, seeds=shore.water)
+    others = {}
+    for name, other in (("wetter", float(threshold + step)), ("drier", float(threshold - step))):
+        line = _counterpart(main, wetness_at(other), grid.shape, choice, request.jump, runner)
+        if line is None:
+            others[name] = OtherShore(other)
+            continue
+        features, bridges = line_features([line], grid)
+        fits = fit_features(features, request, max(grid.spacing), runner, bridges).fits
+        others[name] = OtherShore(other, features.geometry[0], fits)
+    return others
+
+
+def _counterpart(
+    main: ShoreLine,
+    wetness: Read,
+    shape: tuple[int, int],
+    choice: BodyChoice,
+    jump: float | None,
+    runner: Runner,
+) -> ShoreLine | None:
+    """Return the line of this wetness that runs nearest to most of ``main``, or None if there is no line.
+
+    To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them.
+    """
+    vertices = np.vstack(main.parts)
+    voters = vertices[:: len(vertices) // _MATCHED_VERTICES + 1]
+    tiles = _tiles_near(vertices, _MARGIN, shape)
+    while lines := trace_shore(wetness, shape, choice, jump, runner, _bounds_of(tiles)).lines:
+        # A tree of single vertices finds the nearest line far sooner than a tree of long lines does.
+        of_lines = [np.vstack(line.parts) for line in lines]
+        owners = np.repeat(np.arange(len(lines)), [len(points) for points in of_lines])
+        _, nearest = KDTree(np.vstack(of_lines), balanced_tree=False).query(voters)
+        best = np.bincount(owners[nearest]).argmax()
+        if (needed := _tiles_near(of_lines[best], 2, shape)) <= tiles:
+            return lines[best]
+        tiles |= needed
+    return None
+
+
+def _tiles_near(vertices: Array, margin: int, shape: tuple[int, int]) -> set[tuple[int, int]]:
+    """Return the (row, column) of each tile that lies within ``margin`` cells of a vertex, which is (column, row)."""
+    corners = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) * margin
+    cells = np.clip(vertices[:, None, ::-1].astype(int) + corners, 0, np.subtract(shape, 1)).reshape(-1, 2)
+    return {
+        (window.top // tiled_masks.SIDE, window.left // tiled_masks.SIDE)
+        for _, window in cells_by_tile(cells, tiled_masks.SIDE)
+    }
+
+
+def _bounds_of(tiles: set[tuple[int, int]]) -> Bounds:
+    corners = np.array(sorted(tiles)) * tiled_masks.SIDE
+    return np.hstack([corners, corners + tiled_masks.SIDE])
+
+
+def add_spread(others: dict[str, OtherShore], fits: dict[str, Fits]) -> None:
+    """Give the first line of each method's fits its D at the other thresholds and their spread, and flag it if need be.
+
+    The other lines, and a shore that has no other thresholds, get the same columns with NaN in them.
+    """
+    for method, of_method in fits.items():
+        columns = of_method.columns
+        columns |= {name: np.full(len(of_method), np.nan) for name in COLUMNS}
+        if not others:
+            continue
+        wetter, drier = (others[name].dimension(method) for name in ("wetter", "drier"))
+        spread = np.ptp([wetter, columns["dimension"][0], drier])
+        for name, value in zip(COLUMNS, (wetter, drier, spread), strict=True):
+            columns[name][0] = value
+        is_sensitive = np.zeros(len(of_method), bool)
+        is_sensitive[0] = not spread <= columns["ci_high"][0] - columns["ci_low"][0]
+        of_method.flag_measured("threshold_sensitive", is_sensitive)
