@@ -5,7 +5,6 @@ The real DEMs beyond the samples are read from the folder that GEOFRACTAL_TEST_D
 
 import warnings
 from collections import Counter, defaultdict
-from itertools import product
 
 import numpy as np
 import rasterio
@@ -40,6 +39,7 @@ BAND_SETS = {
     "unnamed": (["blue", "green", "red", "nir"], ["(b2-b4)/(b2+b4)"]),
 }
 FINE = 2
+FIRST_SEED = 7000
 
 
 def relief(side, hurst, random):
@@ -124,11 +124,21 @@ def gaps():
         )
 
 
+def real_dems(real):
+    """Return the paths of five real DEMs, of which only that of Olinda has a sea."""
+    dems = [SAMPLES / "jacksboro_dem.tif", SAMPLES / "olinda_dem.tif", real / "sierra" / "sierra_dem.tif"]
+    return [*dems, real / "oetztal" / "srtm_oetztal.tif", real / "uluru" / "ELVIS_CLIP.tif"]
+
+
 def floods():
     """Real DEMs flooded to 5 to 60%: DEM | sea | runs | refused or warned of | farthest vertex, in cells"""
-    real = real_data()
-    dems = [SAMPLES / "jacksboro_dem.tif", SAMPLES / "olinda_dem.tif", real / "sierra" / "sierra_dem.tif"]
-    for dem in [*dems, real / "oetztal" / "srtm_oetztal.tif", real / "uluru" / "ELVIS_CLIP.tif"]:
+    for name, sea, distances, doubted in flooded_dems(real_data()):
+        print(f"| {name} | {sea} | {len(distances)} | {doubted} | {max(distances, default=np.nan):.2f} |")
+
+
+def flooded_dems(real):
+    """Yield, for each DEM and kind of sea, the error of each shore in cells, and how many were refused or warned of."""
+    for dem in real_dems(real):
         with rasterio.open(dem) as raster:
             z = raster.read(1, masked=True).astype(float).filled(np.nan)
         for sea in ("flat at 0", "flat at its own level", "depths"):
@@ -152,9 +162,7 @@ def floods():
                 vertices = shapely.points(shapely.get_coordinates(found.geometry))
                 nearest = shapely.STRtree(truth.geometry).query_nearest(vertices[::3], return_distance=True)
                 distances.append(nearest[1].max() / 30)
-            print(
-                f"| {dem.stem} | {sea} | {len(distances)} | {doubted} | {max(distances, default=np.nan):.2f} |"
-            )
+            yield dem.stem, sea, distances, doubted
 
 
 def is_right(found, share, lost):
@@ -218,55 +226,33 @@ def blotchy_dem(random):
     return "DEM with a blotchy sea", path, np.interp(z, [0, 1], [1, 0]), np.zeros(z.shape, bool), None, {}
 
 
-def scenes(first_seed=7000):
-    """400 images of 200², and 20 DEMs: bands | right | with a warning | wrong, warned | refused: dry | wet | silent"""
-    # The checks on water were set on seeds below this one.
+def simulated_outcome(seed):
+    """Return the kind of the simulated scene with this seed, and its outcome. The last 20 of every 420 are DEMs."""
+    make = random_image if (seed - FIRST_SEED) % 420 < 400 else blotchy_dem
+    name, path, share, lost, expression, _ = make(np.random.default_rng(seed))
+    return name, outcome_of(path, share, lost, expression=expression)
+
+
+def simulated_outcomes(first_seed):
     outcomes = defaultdict(Counter)
     for seed in range(first_seed, first_seed + 420):
-        make = random_image if seed < first_seed + 400 else blotchy_dem
-        name, path, share, lost, expression, setting = make(np.random.default_rng(seed))
-        outcome = outcome_of(path, share, lost, expression=expression)
+        name, outcome = simulated_outcome(seed)
         outcomes[name][outcome] += 1
-        if outcome in ("silent", "refused water"):
-            print(outcome, seed, name, expression, *setting.values())
+    return outcomes
+
+
+def scenes(first_seed=FIRST_SEED):
+    """400 images of 200², and 20 DEMs: bands | right | with a warning | wrong, warned | refused: dry | wet | silent"""
+    outcomes = simulated_outcomes(first_seed)
     for name, counts in sorted(outcomes.items()):
         columns = ("right", "right, warned", "wrong, warned", "refused dry", "refused water", "silent")
         print(f"| {name} | {' | '.join(str(counts[column]) for column in columns)} |")
 
 
-def real_crops():
-    """Squares of 100 cells of three real images: bands | dry, and those given a shore | wet, and those refused"""
-    real, counts = real_data(), defaultdict(Counter)
-    images = [
-        [SAMPLES / "olinda_landsat.tif"],
-        sorted((real / "north_carolina").glob("lsat*.tif")),
-        sorted((real / "tm5_1988").glob("*_B[1-57].TIF")),
-    ]
-    for paths in images:
-        bands = np.concatenate([_read(path) for path in paths])
-        with warnings.catch_warnings(action="ignore"):
-            whole = write_raster(WORK / "coast.tif", bands, ROLES)
-            gf.extract_coastline(
-                whole, expression="mndwi", lakes=True, water_mask=WORK / "water.tif", overwrite=True
-            )
-        water = _read(WORK / "water.tif")[0]
-        for top, left in product(*(range(0, side - 100, 30) for side in water.shape)):
-            window = np.s_[..., top : top + 100, left : left + 100]
-            if np.isnan(water[window]).any() or 0 < (share := water[window].mean()) < 0.02 or share > 0.98:
-                continue
-            for name, (roles, _) in list(BAND_SETS.items())[:4]:
-                crop = write_raster(WORK / "coast.tif", bands[window][list(map(ROLES.index, roles))], roles)
-                is_refused = "refused" in outcome_of(crop, water[window], False)
-                kind = "wet" if share else "dry"
-                counts[name].update([kind, *[f"{kind}, missed"] * (is_refused == bool(share))])
-    for name, found in counts.items():
-        print(f"| {name} | {found['dry']}, {found['dry, missed']} | {found['wet']}, {found['wet, missed']} |")
-
-
-def _read(path):
-    with rasterio.open(path) as raster:
-        return raster.read(masked=True).astype(float).filled(np.nan)
+def other_scenes():
+    """The same with other seeds, which played no part in choosing the rules"""
+    scenes(FIRST_SEED + 420)
 
 
 if __name__ == "__main__":
-    run([gaps, floods, scenes, real_crops])
+    run([gaps, floods, scenes, other_scenes])

@@ -87,7 +87,7 @@ class TiledMask:
     def may_hold(self, window: Window) -> bool:
         """Tell, without reading any cell, whether a tile under the window has a cell that is True."""
         return any(
-            self.counts.get(tile, self.elsewhere) for tile in self._tiles_under(window.clip(self.shape))
+            self.counts.get(tile, self.elsewhere) for tile in self.tiles_under(window.clip(self.shape))
         )
 
     @property
@@ -102,7 +102,7 @@ class TiledMask:
     def read(self, window: Window) -> BoolArray:
         """Return the cells of a window, which must lie within the mask."""
         cells = np.full(window.shape, self.elsewhere)
-        for tile in filter(self.packed.__contains__, self._tiles_under(window)):
+        for tile in filter(self.packed.__contains__, self.tiles_under(window)):
             shared = tile.overlap(window)
             if self.counts[tile] in (0, math.prod(tile.shape)):
                 cells[shared.within(window)] = self.counts[tile] > 0
@@ -112,7 +112,7 @@ class TiledMask:
             cells[shared.within(window)] = whole[shared.within(tile)]
         return cells
 
-    def _tiles_under(self, window: Window) -> Iterator[Window]:
+    def tiles_under(self, window: Window) -> Iterator[Window]:
         for top in range(window.top // SIDE * SIDE, window.bottom, SIDE):
             for left in range(window.left // SIDE * SIDE, window.right, SIDE):
                 yield Window(top, left, top + SIDE, left + SIDE).clip(self.shape)
@@ -177,7 +177,9 @@ class Components:
         cells = self._read(tile)[0]
         labels, _ = _label(cells)
         return [
-            chosen[components][labels] & cells if chosen[components[1:]].any() else np.zeros_like(cells)
+            np.take(chosen[components], labels) & cells
+            if chosen[components[1:]].any()
+            else np.zeros_like(cells)
             for chosen in choices
         ]
 

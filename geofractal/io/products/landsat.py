@@ -55,6 +55,8 @@ _OLI = Sensor(
         "B1 B2 B3 B4 B5 B6 B7 B9 B10 B11",
         "B1 B2 B3 B4 B5 B6 B7 B8 B9 B10 B11",
     ),
+    # At level 1, the reflectance is proportional to 0.00002 times the digital number minus 0.1.
+    black_level=5000,
 )
 SENSORS: tuple[Sensor, ...] = (_TM, _ETM, _OLI)
 

@@ -35,6 +35,8 @@ class Sensor:
     bands: tuple[SensorBand, ...]
     stacks: tuple[str, ...]
     """The usual orders of the bands in one file. Each order is a string of names separated by spaces."""
+    black_level: float = 0.0
+    """The digital number that stands for a reflectance of 0 in all bands of an unscaled product."""
 
     @property
     def named(self) -> dict[str, SensorBand]:

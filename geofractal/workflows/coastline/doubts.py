@@ -13,9 +13,6 @@ from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.threshold import NODATA_HINT, POINT_AT_WATER
 from geofractal.workflows.coastline.water import Split, sharpness
 
-MOST_STRAYS = 0.2
-"""Up to this share of a water body may look unlike water, as surf, boats and reeds do."""
-
 
 def warn_if_doubtful(
     index: Index, evidence: Evidence, split: Split, bodies: Bodies, is_side_given: bool, runner: Runner
@@ -38,21 +35,24 @@ def _doubt(
     evidence: Evidence, split: Split, bodies: Bodies, is_side_given: bool, runner: Runner
 ) -> str | None:
     """Return the reason to doubt the water, or None if the bands confirm it."""
-    if evidence.is_green is None or evidence.brightness is None:
-        return "without a green and an infrared band, water cannot be told from shadow or dark ground"
+    if evidence.green is None or evidence.nir is None or evidence.brightness is None:
+        return "without a green and a near infrared band, water cannot be told from shadow or dark ground"
     wet = split.wet(evidence.index)
     if is_side_given and np.median(evidence.brightness[wet]) > np.median(evidence.brightness[~wet]):
         # A user who asks for the bright side does not mean water, and cannot get a shadow.
         return None
-    is_plain = signs.plainly_water(evidence, ~wet)
+    # Plants are brighter in the near infrared than in green, also in a shadow that is as dark as water.
+    is_plain = signs.plainly_water(evidence, ~wet) & (evidence.green > evidence.nir)
     # The cells along the shore are partly land, so they are not judged.
     judged = np.flatnonzero(_is_open_water(evidence, bodies, wet))
-    numbers = bodies.components.at(evidence.cells[judged], runner)
+    numbers = np.zeros(len(judged), int)
+    if bodies.count > 1:
+        numbers = bodies.components.at(evidence.cells[judged], runner)
     cells, strays = np.bincount(numbers), np.bincount(numbers, ~is_plain[judged])
     is_judged = cells >= FEWEST_CELLS
     if not is_judged.any():
         return "it is too narrow or too small for the bands to confirm it"
-    if doubtful := np.count_nonzero(is_judged & (strays > MOST_STRAYS * cells)):
+    if doubtful := np.count_nonzero(is_judged & (strays > signs.MOST_STRAYS * cells)):
         where = "part of it" if is_judged.sum() == 1 else f"in {doubtful:,} of its larger bodies, part of it"
         return f"{where} is not as dark or as green as open water is, so it may be shadow, haze or wet ground"
     if not split.in_valley:

@@ -12,7 +12,7 @@ FEWEST_CELLS = 9
 """The least number of cells that can make a class or a water body."""
 SMOOTHING = 1 / 64
 """The histogram is smoothed by a Gaussian kernel whose standard deviation is this share of its range."""
-VALLEY_DEPTH = 2.5
+VALLEY_DEPTH = 2
 """The peaks on both sides of a valley are at least this many times as high as its floor."""
 _BINS = 256
 

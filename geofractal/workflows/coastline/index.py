@@ -114,6 +114,8 @@ class Index:
     """Each role that helps to confirm water (green, nir, swir1), with the position of its band in ``raster``."""
     may_be_heights: bool
     """Whether the index could be a DEM: a single band, from a raster that has no clues and is not a product."""
+    black_level: float = 0.0
+    """The value that the clues have where no light is reflected. It is taken off, so that their ratios are true."""
     blanks_are_gaps: bool = False
     white: Mapping[str, float] = field(default_factory=dict)
     """A limit for some of the clues. Cells that exceed all of them are snow or cloud, and count as gaps."""
@@ -144,7 +146,9 @@ class Index:
             return {name: opened.index(band) for name, band in bands.items()}
 
         may_be_heights = len(expression.tokens) == 1 and not (clues or catalogue.product)
-        return cls(raster, expression, side, positions(needed), positions(clues), may_be_heights)
+        is_unscaled = all(band.scale == 1 for band in raster.bands)
+        black_level = catalogue.product.sensor.black_level if catalogue.product and is_unscaled else 0.0
+        return cls(raster, expression, side, positions(needed), positions(clues), may_be_heights, black_level)
 
     def values(self, window: Window) -> Array:
         """Return the index in a window as a new float32 array, with NaN in the gaps."""
@@ -155,9 +159,12 @@ class Index:
     def _of_bands(self, bands: list[Array]) -> Array:
         values = self.expression.compute({name: bands[position] for name, position in self.needed.items()})
         if self.white:
-            is_white = np.all([bands[self.clues[role]] > limit for role, limit in self.white.items()], axis=0)
+            is_white = np.all([self._clue(bands, role) > limit for role, limit in self.white.items()], axis=0)
             values = np.where(is_white, np.nan, values)
         return np.where(self._blanks(bands), np.nan, values) if self.blanks_are_gaps else values
+
+    def _clue(self, bands: list[Array], role: str) -> Array:
+        return bands[self.clues[role]] - np.float32(self.black_level)
 
     def _blanks(self, bands: list[Array]) -> BoolArray:
         """Tell which cells store 0 in all bands. A stored 0 is read as the band's offset."""
@@ -210,7 +217,7 @@ class Index:
                 f"{raster.name} has no valid cell for {self.expression.text}: all are nodata, cloud or masked."
             )
         operands = {name: bands[position] for name, position in self.needed.items()}
-        roles = {role: bands[position] for role, position in self.clues.items()}
+        roles = {role: self._clue(bands, role) for role in self.clues}
         extremes = np.hstack(squares)
         gap_share = (cells - sum(valid_counts)) / cells
         evidence = Evidence(

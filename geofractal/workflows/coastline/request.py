@@ -40,10 +40,7 @@ class CoastRequest(TracingRequest):
     otsu: bool = False
     """Whether the threshold was found by Otsu's method."""
     basis: str | None = None
-    """What an automatic threshold rests on: "Otsu", "mixture", "known water", "flat sea", "depths" or "nodata".
-
-    Stored results may also have "colour".
-    """
+    """What an automatic threshold rests on: the ``basis`` of a ``Split``, or "flat sea", "depths" or "nodata"."""
     blotches: float | None = None
     """How far the threshold was raised above the sea level of a DEM, to clear blotches in the sea."""
     water_share: float | None = None

@@ -78,7 +78,7 @@ def other_shores(
     choice = replace(choice, seeds=shore.water)
     others = {}
     for name, other in (("wetter", float(threshold + step)), ("drier", float(threshold - step))):
-        line = _counterpart(main, wetness_at(other), grid.shape, choice, request.jump, runner)
+        line = _counterpart(main, wetness_at(other), shore, choice, request.jump, runner)
         if line is None:
             others[name] = OtherShore(other)
             continue
@@ -91,7 +91,7 @@ def other_shores(
 def _counterpart(
     main: ShoreLine,
     wetness: Read,
-    shape: tuple[int, int],
+    shore: Shore,
     choice: BodyChoice,
     jump: float | None,
     runner: Runner,
@@ -100,10 +100,11 @@ def _counterpart(
 
     To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them.
     """
+    shape = shore.water.shape
     vertices = np.vstack(main.parts)
     voters = vertices[:: len(vertices) // _MATCHED_VERTICES + 1]
     tiles = _tiles_near(vertices, _MARGIN, shape)
-    while lines := trace_shore(wetness, shape, choice, jump, runner, _bounds_of(tiles)).lines:
+    while lines := trace_shore(wetness, shape, choice, jump, runner, _bounds_of(tiles), shore.bridges).lines:
         # A tree of single vertices finds the nearest line far sooner than a tree of long lines does.
         of_lines = [np.vstack(line.parts) for line in lines]
         owners = np.repeat(np.arange(len(lines)), [len(points) for points in of_lines])

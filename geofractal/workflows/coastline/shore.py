@@ -18,13 +18,8 @@ from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask, values_at
 from geofractal.geo.stretches import kept_stretches
 from geofractal.geo.tracing import trace_levels
-from geofractal.workflows.coastline.bodies import (
-    Bodies,
-    BodyChoice,
-    guess_under_gaps,
-    keep_bodies,
-    may_have_shore,
-)
+from geofractal.workflows.coastline.bodies import Bodies, BodyChoice, keep_bodies
+from geofractal.workflows.coastline.gaps import Bridges
 
 Read = Callable[[Window], Array]
 
@@ -49,6 +44,7 @@ class Shore:
 
     water: TiledMask
     gaps: TiledMask
+    bridges: Bridges
     lines: list[ShoreLine]
     bodies: Bodies | None = None
     """The water bodies, or None if no cell is wet."""
@@ -66,11 +62,13 @@ def trace_shore(
     jump: float | None,
     runner: Runner,
     within: Bounds | None = None,
+    bridges: Bridges | None = None,
 ) -> Shore:
     """Find the water bodies, and trace the lines around them.
 
     Only masks of the whole image are held in memory. The wetness is read again where a shore runs. With ``jump``, only
     the steep parts of the lines are kept. If bounds are given as ``within``, all tiles that they miss count as gaps.
+    ``bridges`` may be those of an earlier shore of the same raster.
     """
 
     def sides(tile: Window) -> tuple[BoolArray, BoolArray]:
@@ -79,24 +77,27 @@ def trace_shore(
 
     wet, gaps = TiledMask.several(shape, sides, runner, within)
     gaps = gaps.true_elsewhere()
+    bridges = bridges or Bridges(gaps)
     if not wet.count:
-        return Shore(wet, gaps, [])
-    bodies = keep_bodies(wet, gaps, choice, runner.local)
+        return Shore(wet, gaps, bridges, [])
+    bodies = keep_bodies(wet, gaps, bridges, choice, runner.local)
     water = bodies.water
 
     def cleaned(window: Window) -> Array:
         """Return the values to trace at 0: the wetness, with the sign of the kept water and a guess in the gaps."""
-        if not may_have_shore(water, window):
+        is_bridged = bridges.may_matter(water, window)
+        if not (is_bridged or water.may_hold(window)):
             return np.zeros((2, 2))
         is_water = water.read(window)
         hidden = gaps.read(window)
         has_both = is_water.any() and not (is_water | hidden).all()
-        if not (has_both or hidden.any()):
+        if not (has_both or is_bridged):
             return np.zeros((2, 2))
         # Unless the window has both water and land, a line runs only by gaps, where it joins parts but is not drawn.
-        size = np.abs(wetness(window), dtype=float) if has_both else np.ones(window.shape)
-        values = np.where(is_water, size, -size)
-        return np.where(hidden, guess_under_gaps(water, gaps, window), values) if hidden.any() else values
+        values = np.abs(wetness(window), dtype=float) if has_both else np.ones(window.shape)
+        np.negative(values, out=values, where=~is_water)
+        np.copyto(values, bridges.guess(water, window) if is_bridged else np.nan, where=hidden)
+        return values
 
     (lines,) = trace_levels(cleaned, shape, [0.0], runner, gaps.bounds)
     kinds = list(map(_kind, lines, _touches(bodies.main.read, lines)))
@@ -106,7 +107,7 @@ def trace_shore(
         kinds = [kind for kind, parts in zip(kinds, parts_by_line, strict=True) for _ in parts]
         lines = [part for parts in parts_by_line for part in parts]
     visible = map(_visible_line, lines, kinds, _seen_segments(lines, gaps))
-    return Shore(water, gaps, [line for line in visible if line], bodies)
+    return Shore(water, gaps, bridges, [line for line in visible if line], bodies)
 
 
 def _seen_segments(lines: list[Array], gaps: TiledMask) -> list[BoolArray]:

@@ -6,14 +6,12 @@ from geofractal.base.types import BoolArray
 from geofractal.workflows.coastline.histogram import FEWEST_CELLS
 from geofractal.workflows.coastline.index import Evidence
 
-DARKER = 0.7
-"""Water always has less than this share of the land's brightness in the infrared, even in haze."""
+DARK = 0.55
+"""A green cell counts as flooded if it has less than this share of the land's brightness in the infrared."""
 VERY_DARK = 0.25
 """Water in clear air has less than this share of the land's brightness. The shadow of a cloud has more."""
-SMOOTHER = 0.5
-"""Neighbouring cells of water differ by less than this share of what neighbouring cells of land do."""
-MOST_WHITE = 0.03
-"""Up to this share of the water may be as bright as snow or cloud, as surf is."""
+MOST_STRAYS = 0.1
+"""Up to this share of the water may look unlike water, as surf, boats and reeds do."""
 
 
 def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
@@ -26,18 +24,26 @@ def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
     if brightness is None:
         return True
     of_water, of_land = np.median(brightness[wet]), np.median(brightness[~wet])
-    if of_water >= DARKER * of_land:
+    if of_water >= of_land:
         return False
     if of_water < VERY_DARK * of_land:
         return True
     if evidence.is_green is not None:
         return bool(evidence.is_green[wet].mean() > 1 / 2)
-    # The brighter half of the wet cells is left out, because the mixed cells of the shore are among them.
-    limit = np.median(evidence.index[wet])
-    sign = 1 if limit < np.median(evidence.index[~wet]) else -1
-    is_pure = (sign * evidence.index <= sign * limit) & (sign * evidence.beside <= sign * limit)
-    differences = np.abs(evidence.beside - evidence.index)
-    return bool(is_pure.any() and differences[is_pure].mean() < SMOOTHER * np.median(differences[~wet]))
+    return is_smooth(evidence, wet)
+
+
+def is_smooth(evidence: Evidence, wet: BoolArray) -> bool:
+    """Tell whether the wet cells are smoother than the dry cells, even in proportion to their brightness.
+
+    Rock beside snow is not, and neither is a shadow, because less light scales all the differences down alike.
+    """
+    index, brightness = evidence.index, evidence.brightness
+    differences = np.abs(evidence.beside - index)
+    # Medians leave out the large differences along the shore.
+    of_water, of_land = (np.median(differences[cells]) for cells in (wet, ~wet))
+    share = 1 if brightness is None else np.median(brightness[wet]) / np.median(brightness[~wet])
+    return bool(of_water < share * of_land)
 
 
 def plainly_water(evidence: Evidence, land: BoolArray) -> BoolArray:

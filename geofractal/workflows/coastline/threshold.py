@@ -29,7 +29,7 @@ class Choice:
     index: Index
     evidence: Evidence
     guess: Split | None = None
-    """The split, if it was found without the user's help and is still to be checked against the water that it gives."""
+    """The split, if it gives water at which the user did not point. That water is still to be checked."""
 
 
 def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | None, runner: Runner) -> Choice:
@@ -73,7 +73,7 @@ def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | No
     request = replace(
         request, threshold=split.threshold, water=split.side, otsu=split.basis == "Otsu", basis=split.basis
     )
-    return Choice(request, index, evidence, None if known else split)
+    return Choice(request, index, evidence, None if known and not request.lakes else split)
 
 
 def is_gradual(index: Index, evidence: Evidence) -> bool:
@@ -105,11 +105,11 @@ def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> h
 def _white_in_the_water(index: Index, evidence: Evidence, split: Split) -> dict[str, float]:
     """Return the limits of snow and cloud, with a warning, if such cells would pass for water, and else none."""
     limits = signs.limits_of_white(evidence)
-    if signs.white_cells(evidence, limits)[split.wet(evidence.index)].mean() <= signs.MOST_WHITE:
+    if signs.white_cells(evidence, limits)[split.wet(evidence.index)].mean() <= signs.MOST_STRAYS:
         return {}
     warn(
-        f"Snow or cloud in {index.raster.name} would pass for water, so bright cells, with over {limits['green']:.4g} "
-        "in green, are left out. To keep them, give a `threshold`."
+        f"Snow or cloud in {index.raster.name} would pass for water, so the cells that are far brighter in green "
+        "than the land are left out. To keep them, give a `threshold`."
     )
     return limits
 

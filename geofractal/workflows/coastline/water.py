@@ -17,7 +17,7 @@ GRADUAL = 0.1
 
 
 class Split(NamedTuple):
-    """A threshold between water and land. Its ``basis`` is "Otsu", "mixture" or "known water"."""
+    """A threshold between water and land. Its ``basis`` is "Otsu", "mixture", "colour" or "known water"."""
 
     threshold: float
     side: str
@@ -110,9 +110,23 @@ def _split_without_valley(evidence: Evidence, ground: Evidence, side: str) -> Sp
     wet = sign_of(found_side) * (ground.index - (of_water + of_land) / 2) < 0
     if side not in ("auto", found_side) or not _forms_patches(ground, wet):
         return None
-    if not signs.could_be_water(ground, wet):
-        return None
-    return _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
+    if ground.is_green is None:
+        if not signs.is_smooth(ground, wet):
+            return None
+        return _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
+    is_water = ground.is_green & (ground.brightness < signs.DARK * np.median(ground.brightness[land]))
+    sign = sign_of(found_side)
+    return Split(
+        sign * _fewest_misplaced(sign * ground.index, is_water), found_side, "colour", in_valley=False
+    )
+
+
+def _fewest_misplaced(dryness: Array, is_water: BoolArray) -> float:
+    """Return the threshold below which the cells agree best with ``is_water``."""
+    order = np.argsort(dryness, kind="stable")
+    misplaced = np.cumsum(np.where(is_water[order], -1, 1))
+    best = min(int(misplaced.argmin()), len(order) - 2)
+    return float(dryness[order[best : best + 2]].mean())
 
 
 def _forms_patches(evidence: Evidence, wet: BoolArray) -> bool:
