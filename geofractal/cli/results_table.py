@@ -29,6 +29,8 @@ _ONLY_WHEN_VERBOSE = [
     "roughness_high",
     "lower_limit",
     "upper_limit",
+    "dimension_wetter",
+    "dimension_drier",
 ]
 
 
@@ -38,9 +40,9 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted. A host's
     log gets a shorter table, if a file holds all the rows.
     """
-    from geofractal.results.remarks import answers_in_words
+    from geofractal.results.remarks import answers_in_words, threshold_sentences
 
-    remarks = _print_verdict(results)
+    remarks = _print_verdict(results) + threshold_sentences(results.estimates, results.run)
     table = answers_in_words(_largest_first(results))
     if is_hosted() and most_rows:
         log_estimates(results, table, remarks)
@@ -52,6 +54,10 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
         if "small_parts" not in raised:
             table = table.drop(columns="large_parts_dimension", errors="ignore")
+    if "threshold_spread" in table:
+        spread = table.pop("threshold_spread")
+        if spread.notna().any():
+            table.insert(list(table).index("ci_high") + 1, "threshold_spread", spread)
     if (table["band"] == "").all():
         table = table.drop(columns="band")
     table = table[[*table.columns.drop("flags"), "flags"]]

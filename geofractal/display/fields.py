@@ -24,6 +24,9 @@ _FIELDS_OF_LINES = {
     "length_m": "Length (m)",
     "length": "Length",
     "gap_share": "Share of the length that is hidden by gaps",
+    "dimension_wetter": "D at a threshold that gives more water",
+    "dimension_drier": "D at a threshold that gives less water",
+    "threshold_spread": "Spread of D over the three thresholds",
     "level_dimension": "D of the whole level",
     "level_ci_low": "D of the whole level, lower 95% limit",
     "level_ci_high": "D of the whole level, upper 95% limit",
@@ -33,7 +36,7 @@ _FIELDS_OF_LINES = {
 
 def decimals_for(measure: str, values: Sequence[Any]) -> int:
     """Return the decimals to show: three for D, and otherwise enough for three digits of nearly every value."""
-    if "dimension" in measure or "ci_" in measure:
+    if "dimension" in measure or "ci_" in measure or measure == "threshold_spread":
         return _DECIMALS_OF_D
     sample = values[:: len(values) // _VALUES_SAMPLED + 1]
     sizes = sorted(abs(value) for value in sample if is_finite(value) and value)
@@ -55,6 +58,9 @@ def words_for(measures: Sequence[str], unit: str) -> dict[str, tuple[str, str]]:
         "r2": ("R² of the fit", ""),
         "dimension_below": ("D below the crossover", ""),
         "dimension_above": ("D above the crossover", ""),
+        "dimension_wetter": ("D at a threshold that gives more water", ""),
+        "dimension_drier": ("D at a threshold that gives less water", ""),
+        "threshold_spread": ("spread of D over the three thresholds", ""),
         "roughness_lag": ("roughness", f"lag{in_unit}"),
         "scale_min": (f"smallest fitted scale{in_unit}", ""),
         "scale_max": (f"largest fitted scale{in_unit}", ""),

@@ -60,7 +60,7 @@ def result_panels(view: Overview) -> list[Panel]:
     lead = view.lead_measure
     has_several_items = len(view.labels) > 1
     panels = _possible(view, "map", measure=lead, method=view.lead().method) if _is_worth_a_map(view) else []
-    panels += _possible(view, "threshold")
+    panels += _possible(view, "threshold") + _possible(view, "shores")
     if view.verdict:
         for measure in dict.fromkeys([lead, *view.verdict.findings["measure"]]):
             panels += _possible(view, "effects", measure=measure)

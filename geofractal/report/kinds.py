@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from geofractal.errors import OptionError, listing, one_of
 from geofractal.report.choice import Choice
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.figures import comparisons, inputs, maps, measures, pictures, scaling
+from geofractal.report.figures import comparisons, inputs, maps, measures, pictures, scaling, shores
 from geofractal.report.overview import Overview
 from geofractal.workflows.comparison.outcome import Comparison
 
@@ -81,6 +81,12 @@ OF_RESULTS = {
         _LINES,
         lambda view: "lacunarity" in view.results.curves,
         "a run of 'geofractal pattern' with `descriptors=True`",
+    ),
+    "shores": Kind(
+        shores.shores_panel,
+        (),
+        lambda view: "other_shores" in view.run["options"],
+        "the results of 'geofractal coastline' on an image, from this release or a later one",
     ),
 }
 _GROUPS = "a comparison of groups, and not one with `against`"

@@ -11,7 +11,12 @@ from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.overview import Overview
 from geofractal.results.record import Run
-from geofractal.results.remarks import multifractal_sentences, resampling_sentences, smooth_ground_sentences
+from geofractal.results.remarks import (
+    multifractal_sentences,
+    resampling_sentences,
+    smooth_ground_sentences,
+    threshold_sentences,
+)
 from geofractal.results.words import bend_sentence, count
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
@@ -84,7 +89,11 @@ def _main_feature(view: Overview) -> list[str]:
     else:
         length = f"{significant(main['length'])} units"
     has = f", and has D = {with_interval(main)}" if pd.notna(main["dimension"]) else ""
-    return [f"The longest line is {length} long{has}.", *view.request.extraction()[:1]]
+    return [
+        f"The longest line is {length} long{has}.",
+        *view.request.extraction()[:1],
+        *threshold_sentences(view.results.estimates, view.run),
+    ]
 
 
 def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:

@@ -247,3 +247,30 @@ def smooth_map_sentences(
         f"{finding} From {remedy.describe(unit)}, {remedy.share:.0%} of a sample of windows give a D below 2: "
         f"give {advice}."
     ]
+
+
+def threshold_sentences(estimates: pd.DataFrame, run: Run) -> list[str]:
+    """Say how much the D of a coastline's longest line depends on its threshold, by the first method."""
+    others = run["options"].get("other_shores")
+    if not others or "threshold_spread" not in estimates:
+        return []
+    rows = estimates[estimates["line"].astype(str) == "1"].dropna(subset="dimension")
+    if rows.empty:
+        return []
+    row = rows.iloc[0]
+    wetter, drier = (
+        "cannot be measured" if pd.isna(dimension := row[f"dimension_{name}"]) else f"is {dimension:.3f}"
+        for name in ("wetter", "drier")
+    )
+    text = (
+        f"D of the longest line is {row['dimension']:.3f} at this threshold. With more water (a threshold of "
+        f"{others['wetter']['threshold']:.4g}) it {wetter}, and with less water ({others['drier']['threshold']:.4g}) "
+        f"it {drier}."
+    )
+    if pd.isna(spread := row["threshold_spread"]):
+        return [f"{text} So the shore itself depends on the threshold."]
+    width = row["ci_high"] - row["ci_low"]
+    relation = "more" if spread > width else "less"
+    return [
+        f"{text} That spread of {spread:.3f} is {relation} than the width of the 95% interval of D, {width:.3f}."
+    ]

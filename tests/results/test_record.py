@@ -39,7 +39,7 @@ NOT_PARAMETERS = {
     "lines": {"zone_names"},
     "pattern": {"mask_flat"},
     "contours": {"mask_flat"},
-    "coastline": {"mask_flat", "otsu", "basis", "blotches", "water_share", "histogram"},
+    "coastline": {"mask_flat", "otsu", "basis", "blotches", "water_share", "histogram", "other_shores"},
 }
 
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from geofractal.errors import InputError, listing
 from geofractal.report.choice import Choice, chosen_rows, names_of
-from geofractal.report.drawing.labels import add_legend, label_axes
+from geofractal.report.drawing.labels import Keys, add_legend, label_axes
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.series import choose_styles
 from geofractal.report.drawing.style import NAMED_BY_DEFAULT, changed, colour, ink, line_width
@@ -70,10 +70,14 @@ def threshold_panel(view: Overview, choice: Choice) -> Panel:
         water = ax.stairs(shares * is_water, edges, fill=True, color=colour())
         land = ax.stairs(shares * ~is_water, edges, fill=True, color="0.7")
         line = ax.axvline(threshold, color=ink(), linestyle="--")
+        keys: Keys = [(water, "water"), (land, "land"), (line, f"threshold, {threshold:.4g}")]
+        others = [other["threshold"] for other in options.get("other_shores", {}).values()]
+        lines = [ax.axvline(other, color=ink(), linestyle=":") for other in others]
+        keys += [(dotted, "wetter and drier thresholds") for dotted in lines[:1]]
         linear_ticks(ax.xaxis)
         log_ticks(ax.yaxis)
         label_axes(ax, options["expression"], "share of the cells (%)")
-        add_legend(ax, [(water, "water"), (land, "land"), (line, f"threshold, {threshold:.4g}")])
+        add_legend(ax, keys)
 
     numbers = pd.DataFrame({"from": edges[:-1], "to": edges[1:], "percent": shares, "water": is_water})
     caption = "A sound threshold lies in the valley between the values of water and those of land."

@@ -32,7 +32,7 @@ class Bodies(NamedTuple):
     main: TiledMask
     components: Components
     """All bodies on the wet side of the threshold, including those that were not kept."""
-    count: int
+    kept_count: int
     """The number of bodies that were kept."""
     rival_share: float
     """The size of the largest body that was left out, as a share of the largest that was kept."""

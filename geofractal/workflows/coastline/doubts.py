@@ -46,7 +46,7 @@ def _doubt(
     # The cells along the shore are partly land, so they are not judged.
     judged = np.flatnonzero(_is_open_water(evidence, bodies, wet))
     numbers = np.zeros(len(judged), int)
-    if bodies.count > 1:
+    if bodies.kept_count > 1:
         numbers = bodies.components.at(evidence.cells[judged], runner)
     cells, strays = np.bincount(numbers), np.bincount(numbers, ~is_plain[judged])
     is_judged = cells >= FEWEST_CELLS

@@ -17,8 +17,6 @@ LEAST_SHARE = 0.005
 """The least share of the sampled cells that can make a sea, or a collar of fill."""
 FLAT = 0.6
 """More than this share of the cells of a flat sea have a neighbour at the same level."""
-_DOMINANT = 3
-"""A flat sea has over this many times as many pairs of equal neighbours as any other level."""
 _NOISE = 0.02
 """Less than this share of the neighbours of a flat sea lie below it.
 
@@ -106,8 +104,7 @@ def flat_level(evidence: Evidence) -> float | None:
     if not len(levels) or counts.max() < LEAST_SHARE * len(index):
         return None
     level = levels[counts.argmax()]
-    runner_up = np.sort(np.append(counts, 0))[-2]
     neighbours = beside[index == level]
     is_flat = np.mean(neighbours == level) > FLAT and np.mean(neighbours < level) < _NOISE
     is_low = np.count_nonzero(index < level) < np.count_nonzero(index > level)
-    return float(level) if is_flat and is_low and counts.max() > _DOMINANT * runner_up else None
+    return float(level) if is_flat and is_low else None

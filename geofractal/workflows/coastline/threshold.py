@@ -93,6 +93,8 @@ def _side_of_given(threshold: float, index: Index, evidence: Evidence, known: Kn
 def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> heights.SeaLevel | None:
     """Return the sea level of a DEM. If the known water is flat, as a lake in a DEM is, its level is taken instead."""
     sea = heights.find_sea_level(evidence)
+    if sea and sea.basis == "flat sea" and _is_clipped_water(evidence, sea.level):
+        sea = None
     if known is None:
         return sea
     level = level_of(known, index)
@@ -100,6 +102,12 @@ def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> h
         return sea
     is_flat = np.mean(known.values_in(index) == level) > heights.FLAT
     return heights.SeaLevel(level, "flat sea") if is_flat and (sea or is_gradual(index, evidence)) else None
+
+
+def _is_clipped_water(evidence: Evidence, level: float) -> bool:
+    """Tell whether a flat level is only the darkest value of the water in an image, whose sharp edge lies higher."""
+    split = find_split(evidence, "low") if sharpness(evidence, level) < GRADUAL else None
+    return bool(split and split.in_valley and sharpness(evidence, split.threshold) >= heights.SHARP)
 
 
 def _white_in_the_water(index: Index, evidence: Evidence, split: Split) -> dict[str, float]:
