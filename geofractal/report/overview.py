@@ -1,5 +1,6 @@
 """A run's results as its figures and findings see them: which estimate leads, and where each zone lies."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -194,6 +195,9 @@ class Overview:
             if backdrop is None:
                 zones = self.geometries[rows.drop_duplicates("item").index] if self.key == "zone" else None
                 backdrop = reopened_backdrop(self.run, source, band, zones)
+            if backdrop and "other_shores" in self.run["options"]:
+                # Only the shore of an image is traced at other thresholds, so this single band is no DEM.
+                backdrop = replace(backdrop, is_relief=False)
             picture = backdrop.picture(band) if backdrop else None
             self._pictures[input_name, band] = (picture, backdrop) if picture and backdrop else None
         return self._pictures[input_name, band]

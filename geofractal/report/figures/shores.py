@@ -17,7 +17,7 @@ from geofractal.report.figures.pictures import MOST_VERTICES, NO_PICTURE, draw_g
 from geofractal.report.outlines import outlines_of
 from geofractal.report.overview import Overview
 
-_PALE = 0.45
+_PALE = 0.6
 """The opacity of the image, which is pale so that three thin lines can be told apart on it."""
 
 

@@ -1,4 +1,4 @@
-"""The check of water that was found without the user's help, which ends in a warning if the bands do not confirm it."""
+"""The check of the water that was found in an image, which ends in a warning if the image does not confirm it."""
 
 import numpy as np
 
@@ -29,6 +29,16 @@ def warn_if_doubtful(
         f"What was taken as water in {index.raster.name} may not be: {doubt}.{hints} Check the shore against the "
         f"image. If it is right, give `threshold={split.threshold:.6g}` to accept it. If not, {POINT_AT_WATER}."
     )
+
+
+def warn_if_no_valley(index: Index, split: Split) -> None:
+    """Warn if the histogram does not show the known water as a class of its own. A click on land ends here too."""
+    if not split.in_valley:
+        warn(
+            f"No valley in the histogram of {index.raster.name} separates the known water from the land, so the "
+            "threshold rests only on the cells around the known water. Check the shore against the image. If it is "
+            f"right, give `threshold={split.threshold:.6g}` to accept it. If not, give more places as `known_water`."
+        )
 
 
 def _doubt(

@@ -26,7 +26,7 @@ from geofractal.results.tables import Results
 from geofractal.workflows.coastline import features as layers
 from geofractal.workflows.coastline import sensitivity
 from geofractal.workflows.coastline.bodies import BodyChoice
-from geofractal.workflows.coastline.doubts import warn_if_doubtful
+from geofractal.workflows.coastline.doubts import warn_if_doubtful, warn_if_no_valley
 from geofractal.workflows.coastline.histogram import FEWEST_CELLS
 from geofractal.workflows.coastline.index import Evidence, Index, band_expressions, lacks_usual_bands
 from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
@@ -133,8 +133,10 @@ def analyze_coastline(
             others = sensitivity.other_shores(
                 request, evidence, wetness_at, choice, shore, lines[0], grid, runner.local
             )
-    if chosen.guess:
-        warn_if_doubtful(index, evidence, chosen.guess, shore.bodies, water != "auto", runner.local)
+    if chosen.split and known and not request.lakes:
+        warn_if_no_valley(index, chosen.split)
+    elif chosen.split:
+        warn_if_doubtful(index, evidence, chosen.split, shore.bodies, water != "auto", runner.local)
     if known:
         known.warn_if_dry(shore.water, shore.gaps)
     elif not request.lakes and shore.bodies.rival_share >= _LARGE_RIVAL:

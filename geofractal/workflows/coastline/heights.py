@@ -17,16 +17,16 @@ LEAST_SHARE = 0.005
 """The least share of the sampled cells that can make a sea, or a collar of fill."""
 FLAT = 0.6
 """More than this share of the cells of a flat sea have a neighbour at the same level."""
-_NOISE = 0.02
+NOISE = 0.02
 """Less than this share of the neighbours of a flat sea lie below it.
 
 Water in an image, by contrast, scatters to both sides of its commonest value.
 """
-_HIGHEST_BLOTCH = 1.5
+HIGHEST_BLOTCH = 1.5
 """A blotch rises less than this above the sea, in the DEM's unit of height (metres or feet)."""
-_BLOTCH_OF_RELIEF = 0.05
+BLOTCH_OF_RELIEF = 0.05
 """A blotch also rises less than this share of the height of the land."""
-_BLOTCHY = 0.2
+BLOTCHY = 0.2
 """The sea has blotches only if at least this share of its squares have them."""
 LARGEST_INDEX = 1.5
 """If all values lie within this distance of 0, they are a normalised index and not heights."""
@@ -57,10 +57,10 @@ def _blotch_height(evidence: Evidence, level: float) -> float:
     The noise is judged in the squares that have sea in each quarter, and no cell high enough to be land.
     """
     highest, lowest = evidence.squares - level
-    lowest_land = min(_HIGHEST_BLOTCH, _BLOTCH_OF_RELIEF * (np.quantile(evidence.index, 0.99) - level))
+    lowest_land = min(HIGHEST_BLOTCH, BLOTCH_OF_RELIEF * (np.quantile(evidence.index, 0.99) - level))
     at_sea = highest[(lowest <= 0) & (highest < lowest_land)]
     blotchy = at_sea[at_sea > 0]
-    if len(blotchy) < max(3, _BLOTCHY * len(at_sea)):
+    if len(blotchy) < max(3, BLOTCHY * len(at_sea)):
         return 0.0
     # A flooded plain has low islands too, but there the cells do not become rarer above the islands' height.
     top = float(np.quantile(blotchy, 0.9))
@@ -105,6 +105,6 @@ def flat_level(evidence: Evidence) -> float | None:
         return None
     level = levels[counts.argmax()]
     neighbours = beside[index == level]
-    is_flat = np.mean(neighbours == level) > FLAT and np.mean(neighbours < level) < _NOISE
+    is_flat = np.mean(neighbours == level) > FLAT and np.mean(neighbours < level) < NOISE
     is_low = np.count_nonzero(index < level) < np.count_nonzero(index > level)
     return float(level) if is_flat and is_low else None

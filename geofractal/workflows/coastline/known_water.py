@@ -160,7 +160,7 @@ def _index_at(index: Index, cells: Indices) -> Array:
 
 
 class _LocalSplit(NamedTuple):
-    """Otsu's threshold around the known water, and the share of the variance there that it explains."""
+    """A split of the cells around the known water, and the share of their variance that it explains."""
 
     explained: float
     split: Split
@@ -180,10 +180,11 @@ def level_of(known: KnownWater, index: Index) -> float:
 def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str) -> _LocalSplit | None:
     """Return the best split of the cells around the known water, or None if the known water is on the wrong side.
 
-    Cells are drawn from within 2, 4, 8 and more cells of the known water. The distance is taken at which Otsu's
-    threshold explains most of their variance, which is about where water and land are equally common.
+    Cells are drawn from within 2, 4, 8 and more cells of the known water, and Otsu's method divides them into water and
+    land. The distance is taken at which these two classes explain most of the variance, which is about where they are
+    equally common. The threshold lies midway between the known water and that land.
     """
-    level = level_of(known, index)
+    level, sign = level_of(known, index), sign_of(side)
     random = np.random.default_rng(0)
     reaches = 2 ** np.arange(1, int(np.log2(max(known.mask.shape))) + 2)[:, None, None]
     offsets = random.integers(-reaches, reaches + 1, (len(reaches), _SAMPLED_CELLS, 2))
@@ -195,13 +196,13 @@ def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str)
         values = values[~np.isnan(values)]
         if not len(values):
             continue
-        split = Split(otsu(values), side, "known water", in_valley=False)
-        wet = split.wet(values)
-        if split.wet(np.array(level)) and wet.any() and not wet.all():
-            residuals = values - np.where(wet, level, values[~wet].mean())
-            splits.append(
-                _LocalSplit((values.var() - np.mean(residuals**2)) / (values.var() + nugget), split)
-            )
+        boundary = sign * otsu(values)
+        wet = sign * values <= boundary
+        if sign * level <= boundary and wet.any() and not wet.all():
+            land = values[~wet].mean()
+            unexplained = np.mean((values - np.where(wet, level, land)) ** 2)
+            split = Split(float(level + land) / 2, side, "known water", in_valley=False)
+            splits.append(_LocalSplit((values.var() - unexplained) / (values.var() + nugget), split))
     return max(splits, default=None)
 
 
@@ -219,22 +220,17 @@ def split_by(known: KnownWater, index: Index, evidence: Evidence, side: str) -> 
     sign = sign_of(side)
     level, dryness = sign * level_of(known, index), sign * evidence.index
 
-    def is_like_known(wet: BoolArray) -> bool:
-        """Tell whether the wet class holds the known water in its middle half, or nearer its wet end."""
-        return bool(
-            wet.any() and not wet.all() and level <= dryness[wet].max() and _is_typical(level, dryness, wet)
-        )
+    def holds_known(wet: BoolArray) -> bool:
+        """Tell whether the known water is in the wet class, and is nearer to its median than to the valley."""
+        if wet.all() or not wet.any():
+            return False
+        water = np.median(dryness[wet])
+        return bool(abs(level - water) < dryness[~wet].min() - level)
 
-    if split := split_in_valley(evidence, side, is_like_known, evidence):
+    if split := split_in_valley(evidence, side, holds_known, evidence):
         return split
     local = _local_split(known, index, evidence, side)
     return local and local.split
-
-
-def _is_typical(level: float, dryness: Array, wet: BoolArray) -> bool:
-    """Tell whether a level is nearer to the median of the wet class than a quarter of the way to the dry class."""
-    water, land = np.median(dryness[wet]), np.median(dryness[~wet])
-    return bool(abs(level - water) < (land - water) / 4)
 
 
 def best_band(known: KnownWater, bands: Sequence[Index], runner: Runner) -> Index:

@@ -11,7 +11,7 @@ from geofractal.workflows.lines.request import TracingRequest
 
 _ORIGINS = {
     "mixture": ", which lies in the transition from water to the darker land",
-    "known water": ", which best separates the known water from the land around it",
+    "known water": ", midway between the known water and the land around it",
     "colour": ", which best separates the cells that are green and dark from the rest",
 }
 """The words that explain a threshold, by its ``basis``."""

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geofractal.base.types import Array, Bounds, cells_by_tile
-from geofractal.engine import tiled_masks
+from geofractal.base.types import Array, Window
+from geofractal.engine.tiled_masks import TiledMask
 from geofractal.engine.running import Runner
 from geofractal.geo.ground import Grid
 from geofractal.scaling.fits import Fits
@@ -98,37 +98,38 @@ def _counterpart(
 ) -> ShoreLine | None:
     """Return the line of this wetness that runs nearest to most of ``main``, or None if there is no line.
 
-    To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them.
+    To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them, and all
+    are traced if the shore has moved far.
     """
     shape = shore.water.shape
     vertices = np.vstack(main.parts)
     voters = vertices[:: len(vertices) // _MATCHED_VERTICES + 1]
-    tiles = _tiles_near(vertices, _MARGIN, shape)
-    while lines := trace_shore(wetness, shape, choice, jump, runner, _bounds_of(tiles), shore.bridges).lines:
-        # A tree of single vertices finds the nearest line far sooner than a tree of long lines does.
-        of_lines = [np.vstack(line.parts) for line in lines]
-        owners = np.repeat(np.arange(len(lines)), [len(points) for points in of_lines])
-        _, nearest = KDTree(np.vstack(of_lines), balanced_tree=False).query(voters)
-        best = np.bincount(owners[nearest]).argmax()
-        if (needed := _tiles_near(of_lines[best], 2, shape)) <= tiles:
-            return lines[best]
+    every_tile = set(shore.water.tiles)
+    tiles = _tiles_near(vertices, _MARGIN, shore.water)
+    while True:
+        lines = trace_shore(
+            wetness, shape, choice, jump, runner, np.array(sorted(tiles)), shore.bridges
+        ).lines
+        best, needed = None, every_tile
+        if lines:
+            # A tree of single vertices finds the nearest line far sooner than a tree of long lines does.
+            of_lines = [np.vstack(line.parts) for line in lines]
+            owners = np.repeat(np.arange(len(lines)), [len(points) for points in of_lines])
+            distances, nearest = KDTree(np.vstack(of_lines), balanced_tree=False).query(voters)
+            number = np.bincount(owners[nearest]).argmax()
+            best = lines[number]
+            if np.median(distances) <= _MARGIN:
+                needed = _tiles_near(of_lines[number], 2, shore.water)
+        if needed <= tiles:
+            return best
         tiles |= needed
-    return None
 
 
-def _tiles_near(vertices: Array, margin: int, shape: tuple[int, int]) -> set[tuple[int, int]]:
-    """Return the (row, column) of each tile that lies within ``margin`` cells of a vertex, which is (column, row)."""
-    corners = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) * margin
-    cells = np.clip(vertices[:, None, ::-1].astype(int) + corners, 0, np.subtract(shape, 1)).reshape(-1, 2)
-    return {
-        (window.top // tiled_masks.SIDE, window.left // tiled_masks.SIDE)
-        for _, window in cells_by_tile(cells, tiled_masks.SIDE)
-    }
-
-
-def _bounds_of(tiles: set[tuple[int, int]]) -> Bounds:
-    corners = np.array(sorted(tiles)) * tiled_masks.SIDE
-    return np.hstack([corners, corners + tiled_masks.SIDE])
+def _tiles_near(vertices: Array, margin: int, mask: TiledMask) -> set[Window]:
+    """Return the tiles of the mask that lie within ``margin`` cells of a vertex. A vertex is a (column, row)."""
+    cells = vertices[:, ::-1].astype(int)
+    around = np.hstack([cells - margin, cells + margin + 1])
+    return {tile for tile in mask.tiles if tile.meets(around).any()}
 
 
 def add_spread(others: dict[str, OtherShore], fits: dict[str, Fits]) -> None:

@@ -28,8 +28,8 @@ class Choice:
     request: CoastRequest
     index: Index
     evidence: Evidence
-    guess: Split | None = None
-    """The split, if it gives water at which the user did not point. That water is still to be checked."""
+    split: Split | None = None
+    """The split that was found in an image. It is None for a DEM, and if the user gave the threshold."""
 
 
 def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | None, runner: Runner) -> Choice:
@@ -73,7 +73,7 @@ def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | No
     request = replace(
         request, threshold=split.threshold, water=split.side, otsu=split.basis == "Otsu", basis=split.basis
     )
-    return Choice(request, index, evidence, None if known and not request.lakes else split)
+    return Choice(request, index, evidence, split)
 
 
 def is_gradual(index: Index, evidence: Evidence) -> bool:
