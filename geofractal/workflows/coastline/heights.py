@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.workflows.coastline.histogram import otsu
-from geofractal.workflows.coastline.index import Evidence
+from geofractal.workflows.coastline.index import LARGEST_INDEX, Evidence
 from geofractal.workflows.coastline.water import sharpness
 
 SHARP = 0.25
@@ -28,8 +28,6 @@ BLOTCH_OF_RELIEF = 0.05
 """A blotch also rises less than this share of the height of the land."""
 BLOTCHY = 0.2
 """The sea has blotches only if at least this share of its squares have them."""
-LARGEST_INDEX = 1.5
-"""If all values lie within this distance of 0, they are a normalised index and not heights."""
 
 
 class SeaLevel(NamedTuple):
@@ -81,7 +79,9 @@ def _level_without_blotches(evidence: Evidence) -> SeaLevel | None:
     level = flat_level(evidence)
     below_zero = np.mean(index < 0)
     has_depths = below_zero > LEAST_SHARE and index.max() > 0 and np.abs(index).max() > LARGEST_INDEX
-    if has_depths and (level is not None or sharpness(evidence, otsu(index)) < SHARP):
+    # The median is tried too, because in radar Otsu's threshold may only ring a few bright and blurred buildings.
+    edges = (otsu(index), float(np.median(index))) if has_depths and level is None else ()
+    if has_depths and all(sharpness(evidence, edge) < SHARP for edge in edges):
         if level is not None and level < 0:
             if below_zero - np.mean(index == level) > LEAST_SHARE:
                 return SeaLevel(0.0, "depths", rival=level)

@@ -21,6 +21,8 @@ PRESETS = {
     "ndwi": ("(green-nir)/(green+nir)", "high"),
 }
 """The named expressions, each with its formula and the side of the threshold on which water lies."""
+LARGEST_INDEX = 1.5
+"""If all values lie within this distance of 0, they are a normalised index, and neither heights nor decibels."""
 _MOST_CELLS_HELD = 50_000_000
 """An index up to this size, a whole Landsat scene, is held in memory. A larger index is computed again when needed."""
 _SAMPLED_CELLS = 2_000_000
@@ -70,7 +72,7 @@ class Evidence:
 
     @cached
     def brightness(self) -> Array | None:
-        """The sum of the infrared bands, or else the index if that is a band of brightness, or else None.
+        """The sum of the infrared bands, or else the power of radar, or else a lone band of brightness, or else None.
 
         Both infrared bands count, because snow is as dark as water in the short-wave infrared alone.
         """
@@ -78,7 +80,17 @@ class Evidence:
             return self.nir + self.swir1
         if self.infrared is not None:
             return self.infrared
+        if self.decibels is not None:
+            return 10 ** (np.clip(self.decibels, -300, 300) / 10)
         return self.index if self.is_brightness else None
+
+    @cached
+    def decibels(self) -> Array | None:
+        """The mean of the bands, if they are radar in decibels: mostly negative, and beyond any normalised index."""
+        bands = list(self.operands.values())
+        if self.infrared is None and all(np.mean(band < -LARGEST_INDEX) > 1 / 2 for band in bands):
+            return np.mean(bands, axis=0)
+        return None
 
     @cached
     def is_mask(self) -> bool:

@@ -10,6 +10,8 @@ DARK = 0.55
 """A green cell counts as flooded if it has less than this share of the land's brightness in the infrared."""
 VERY_DARK = 0.25
 """Water in clear air has less than this share of the land's brightness. The shadow of a cloud has more."""
+SMOOTHER = 0.5
+"""Neighbouring cells of water differ by less than this share of what neighbouring cells of land do."""
 MOST_STRAYS = 0.1
 """Up to this share of the water may look unlike water, as surf, boats and reeds do."""
 
@@ -18,7 +20,8 @@ def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
     """Tell whether these cells are darker than the rest, and show at least one further sign of water.
 
     The signs are to be very dark, and to be brighter in green than in the infrared. Without a green band, to be smooth
-    takes the place of the colour. An index that comes without any brightness, such as radar in decibels, always passes.
+    takes the place of the colour. An index that comes without any brightness, such as a ratio of unnamed bands,
+    always passes.
     """
     brightness = evidence.brightness
     if brightness is None:
@@ -34,16 +37,13 @@ def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
 
 
 def is_smooth(evidence: Evidence, wet: BoolArray) -> bool:
-    """Tell whether the wet cells are smoother than the dry cells, even in proportion to their brightness.
-
-    Rock beside snow is not, and neither is a shadow, because less light scales all the differences down alike.
-    """
-    index, brightness = evidence.index, evidence.brightness
-    differences = np.abs(evidence.beside - index)
-    # Medians leave out the large differences along the shore.
-    of_water, of_land = (np.median(differences[cells]) for cells in (wet, ~wet))
-    share = 1 if brightness is None else np.median(brightness[wet]) / np.median(brightness[~wet])
-    return bool(of_water < share * of_land)
+    """Tell whether the wet cells differ far less from their neighbours than the dry cells do."""
+    # The brighter half of the wet cells is left out, because the mixed cells of the shore are among them.
+    limit = np.median(evidence.index[wet])
+    sign = 1 if limit < np.median(evidence.index[~wet]) else -1
+    is_pure = (sign * evidence.index <= sign * limit) & (sign * evidence.beside <= sign * limit)
+    differences = np.abs(evidence.beside - evidence.index)
+    return bool(is_pure.any() and differences[is_pure].mean() < SMOOTHER * np.median(differences[~wet]))
 
 
 def plainly_water(evidence: Evidence, land: BoolArray) -> BoolArray:

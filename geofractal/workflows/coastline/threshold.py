@@ -11,7 +11,7 @@ from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.workflows.coastline import heights, signs
 from geofractal.workflows.coastline.histogram import otsu
-from geofractal.workflows.coastline.index import Evidence, Index
+from geofractal.workflows.coastline.index import LARGEST_INDEX, Evidence, Index
 from geofractal.workflows.coastline.known_water import KnownWater, level_of, side_of, split_by
 from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.coastline.water import GRADUAL, Split, find_split, sharpness, water_side
@@ -86,7 +86,7 @@ def _side_of_given(threshold: float, index: Index, evidence: Evidence, known: Kn
     if known is not None:
         return side_of(known, index, evidence, threshold)
     # A sea floor or a plateau may well be smoother than the slopes below it.
-    is_dem = is_gradual(index, evidence) and np.abs(evidence.index).max() > heights.LARGEST_INDEX
+    is_dem = is_gradual(index, evidence) and np.abs(evidence.index).max() > LARGEST_INDEX
     return "low" if is_dem else water_side(evidence, threshold)
 
 
@@ -180,7 +180,9 @@ def _why_no_water(index: Index, evidence: Evidence, known: KnownWater | None) ->
             "around it. Check that `known_water` lies in open water, or give `threshold` or another `expression`."
         )
     cause = "its histogram has no valley between a water class and a land class"
-    if evidence.brightness is not None:
+    if evidence.decibels is not None:
+        cause = "no part of it is dark enough beside the rest"
+    elif evidence.brightness is not None:
         second_sign = "smooth" if evidence.is_green is None else "green"
         cause = f"no part of it is dark and {second_sign} enough beside the rest"
     return (

@@ -101,7 +101,12 @@ def _split_without_valley(evidence: Evidence, ground: Evidence, side: str) -> Sp
     """Start from the cells that are plainly water, as in a flood or a marsh, whose wet ground fills the valley."""
     if ground.brightness is None or not len(ground.index):
         return None
-    land = ground.brightness > otsu(ground.brightness) if ground.is_green is None else ~ground.is_green
+    if ground.is_green is None:
+        # Radar is divided in decibels, since its power has a long tail.
+        values = ground.brightness if ground.decibels is None else ground.decibels
+        land = values > otsu(values)
+    else:
+        land = ~ground.is_green
     water = signs.plainly_water(ground, land)
     if np.count_nonzero(water) < FEWEST_CELLS:
         return None
@@ -111,7 +116,8 @@ def _split_without_valley(evidence: Evidence, ground: Evidence, side: str) -> Sp
     if side not in ("auto", found_side) or not _forms_patches(ground, wet):
         return None
     if ground.is_green is None:
-        if not signs.is_smooth(ground, wet):
+        # Dark ground without a valley is common, so an optical band must be smooth there. Radar has speckle on water.
+        if not (signs.is_smooth if ground.decibels is None else signs.could_be_water)(ground, wet):
             return None
         return _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
     is_water = ground.is_green & (ground.brightness < signs.DARK * np.median(ground.brightness[land]))
