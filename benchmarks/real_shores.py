@@ -245,7 +245,9 @@ def judge(cases, point_at=None):
 def _print_counts(judged):
     counts = defaultdict(Counter)
     for case, outcome in judged:
-        for group in (case.scene, f"~ {case.band_set} bands", "~~ all"):
+        extent = "whole scenes" if case.crop == "whole" else "crops"
+        # The tildes sort the sums below the scenes.
+        for group in (case.scene, f"~ bands: {case.band_set}", f"~ {extent}", "~~ total"):
             counts[case.kind, group][outcome.label] += 1
     labels = ("right", "right, warned", "wrong, warned", "refused", "silent")
     print(f"| crops | group | {' | '.join(labels)} |")

@@ -1,4 +1,4 @@
-"""Redraw the pictures of the manual: report.png, which needs Chromium, and figures.png."""
+"""Redraw the pictures of the manual: report.png, which needs Chromium, figures.png and shores.png."""
 
 import shutil
 import tempfile
@@ -29,6 +29,10 @@ with pyplot.rc_context({"font.size": 9}):
         results.plot(kind, ax=ax, **choices)
     figure.savefig(HERE / "figures.png", dpi=100)
 
+    figure, ax = pyplot.subplots(figsize=(4.6, 5.2), layout="constrained")
+    gf.analyze_coastline(SAMPLES / "olinda_landsat.tif", sensor="etm").plot("shores", ax=ax)
+    figure.savefig(HERE / "shores.png", dpi=110)
+
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1100, "height": 800})
@@ -43,7 +47,7 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     clip = {"x": 0, "y": 0, "width": 1100, "height": top + explore["y"] + explore["height"] + 12}
     page.screenshot(path=HERE / "report.png", full_page=True, clip=clip)
 
-for name in ("report.png", "figures.png"):
+for name in ("report.png", "figures.png", "shores.png"):
     # A palette makes the files a third of the size.
     Image.open(HERE / name).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         HERE / name, optimize=True

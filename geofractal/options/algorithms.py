@@ -55,7 +55,7 @@ ALGORITHMS = {
     "coastline": Algorithm(
         "Extract and measure a coastline", "coastline",
         "Traces the shore of the largest water body and its islands to a fraction of a cell, and gives each line's "
-        "length and fractal dimension D." + _RESULTS,
+        "length and fractal dimension D. If the water is not found, click on it as known water." + _RESULTS,
         [_raster("Image or DEM", "PRODUCT"), _PRODUCT]),
     "contours": Algorithm(
         "Extract and measure contours", "contours",
@@ -102,7 +102,7 @@ SEARCH_TAGS = {
     "surface": f"{_IMAGES}, hurst, variogram, semivariogram, roughness, texture, zonal, land cover, multifractal",
     "lines": "coastline, shoreline, river, boundary, ruler, divider, richardson, sinuosity",
     "profile": "dem, elevation, terrain, transect, hurst, variogram, roughness, rock joint, jrc",
-    "coastline": f"{_IMAGES}, shoreline, water, sea, lake, ndwi, mndwi, otsu",
+    "coastline": f"{_IMAGES}, shoreline, water, sea, lake, flood, radar, ndwi, mndwi, otsu",
     "contours": "dem, elevation, terrain, isoline, isarithm",
     "pattern": "box counting, lacunarity, multifractal, land cover, landscape, buildings, roads, points",
     "map": f"{_IMAGES}, hurst, variogram, texture, moving window, focal, anisotropy",

@@ -248,6 +248,16 @@ def main():
             "WATER_MASK": out("water.tif"),
         },
     )
+    in_the_sea = {"INPUT": OLINDA, "SENSOR": 1, "EXPRESSION": "b5"}
+    run(
+        "geofractal:coastline",
+        {**in_the_sea, "KNOWN_WATER_POINT": "-34.835,-8.03 [EPSG:4326]", "OUTPUT": out("clicked.gpkg")},
+    )
+    outline = memory_layer(
+        "Polygon?crs=EPSG:4326",
+        [("Polygon((-34.84 -8.035, -34.83 -8.035, -34.83 -8.025, -34.84 -8.035))", [])],
+    )
+    run("geofractal:coastline", {**in_the_sea, "KNOWN_WATER": outline, "OUTPUT": out("outlined.gpkg")})
     edge = {"INPUT": out("water.tif"), "EDGE": True, "OUTPUT": out("pattern.gpkg")}
     seen["pattern"] = load_and_render("pattern", edge, "pattern.png", out("water.tif"))
     transect = memory_layer("LineString?crs=EPSG:4326", [("LineString(-84.4 36.5, -84.1 36.7)", [])])

@@ -150,6 +150,10 @@ def test_each_algorithm_gives_the_librarys_numbers(work, seen):
         "selected": surface.estimates.query("zone == 'water'"),
         "lines": gf.analyze_lines(BRITAIN, scales=(3000, 150_000), methods="ruler,box").estimates,
         "coastline": gf.extract_coastline(OLINDA, sensor="etm", expression="-(b4+b5)"),
+        **dict.fromkeys(
+            ("clicked", "outlined"),
+            gf.extract_coastline(OLINDA, sensor="etm", expression="b5", known_water=(-34.835, -8.03, 4326)),
+        ),
         "profile": gf.analyze_profiles(
             JACKSBORO, along=layer([shapely.LineString([(-84.4, 36.5), (-84.1, 36.7)])], 4326)
         ).estimates,

@@ -15,8 +15,6 @@ SHARP = 0.25
 """The ``sharpness`` of the shore in an image is mostly above this, and that of a contour is below it."""
 LEAST_SHARE = 0.005
 """The least share of the sampled cells that can make a sea, or a collar of fill."""
-FLAT = 0.6
-"""More than this share of the cells of a flat sea have a neighbour at the same level."""
 NOISE = 0.02
 """Less than this share of the neighbours of a flat sea lie below it.
 
@@ -104,7 +102,6 @@ def flat_level(evidence: Evidence) -> float | None:
     if not len(levels) or counts.max() < LEAST_SHARE * len(index):
         return None
     level = levels[counts.argmax()]
-    neighbours = beside[index == level]
-    is_flat = np.mean(neighbours == level) > FLAT and np.mean(neighbours < level) < NOISE
+    is_flat = np.mean(beside[index == level] < level) < NOISE
     is_low = np.count_nonzero(index < level) < np.count_nonzero(index > level)
     return float(level) if is_flat and is_low else None

@@ -9,8 +9,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from geofractal.base.types import Array, Window
-from geofractal.engine.tiled_masks import TiledMask
 from geofractal.engine.running import Runner
+from geofractal.engine.tiled_masks import TiledMask
 from geofractal.geo.ground import Grid
 from geofractal.scaling.fits import Fits
 from geofractal.workflows.coastline.bodies import BodyChoice
@@ -75,7 +75,8 @@ def other_shores(
         * (np.median(evidence.index[is_high]) - np.median(evidence.index[~is_high]))
     )
     # At another threshold the largest body may be another one, so the water is held to the place where it was.
-    choice = replace(choice, seeds=shore.water)
+    has_several = shore.bodies is not None and shore.bodies.kept_count > 1
+    choice = replace(choice, seeds=shore.water, keeps_all_seeded=choice.keeps_all_seeded and has_several)
     others = {}
     for name, other in (("wetter", float(threshold + step)), ("drier", float(threshold - step))):
         line = _counterpart(main, wetness_at(other), shore, choice, request.jump, runner)
@@ -98,8 +99,8 @@ def _counterpart(
 ) -> ShoreLine | None:
     """Return the line of this wetness that runs nearest to most of ``main``, or None if there is no line.
 
-    To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them, and all
-    are traced if the shore has moved far.
+    To save time, only the tiles along the shore are traced. Tiles are added for as long as the line leaves them, and
+    all are traced if the shore has moved far.
     """
     shape = shore.water.shape
     vertices = np.vstack(main.parts)

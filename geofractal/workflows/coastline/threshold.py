@@ -100,14 +100,21 @@ def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> h
     level = level_of(known, index)
     if sea and level <= sea.level + sea.blotches and level != sea.rival:
         return sea
-    is_flat = np.mean(known.values_in(index) == level) > heights.FLAT
+    is_flat = np.mean(known.values_in(index) == level) > 1 / 2
     return heights.SeaLevel(level, "flat sea") if is_flat and (sea or is_gradual(index, evidence)) else None
 
 
 def _is_clipped_water(evidence: Evidence, level: float) -> bool:
-    """Tell whether a flat level is only the darkest value of the water in an image, whose sharp edge lies higher."""
+    """Tell whether a flat level is only the darkest value of the water in an image, whose real edge lies higher.
+
+    The other cells of such water are scattered among the darkest. The lowland of a DEM lies apart from its sea.
+    """
     split = find_split(evidence, "low") if sharpness(evidence, level) < GRADUAL else None
-    return bool(split and split.in_valley and sharpness(evidence, split.threshold) >= heights.SHARP)
+    if split is None or not split.in_valley or sharpness(evidence, split.threshold) < heights.SHARP:
+        return False
+    between = split.wet(evidence.index) & (evidence.index > level)
+    # Only the neighbour to the right is sampled, and each cell has four.
+    return bool(between.any() and 4 * np.mean(evidence.beside[between] == level) > 1 / 2)
 
 
 def _white_in_the_water(index: Index, evidence: Evidence, split: Split) -> dict[str, float]:
