@@ -20,7 +20,19 @@ from geofractal.results.tables import Results, UndrawnFeatures
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.three_states import with_answers
 
-_ESTIMATE_COLUMNS = (*MAIN_COLUMNS, "band", "method", "hurst", "amplitude", "r2", "samples", "crossover")
+_ESTIMATE_COLUMNS = (
+    *MAIN_COLUMNS,
+    "band",
+    "method",
+    "hurst",
+    "amplitude",
+    "r2",
+    "samples",
+    "crossover",
+    "dimension_wetter",
+    "dimension_drier",
+    "threshold_spread",
+)
 """A user's field with one of these names is renamed, or it would be hidden when the tables are joined."""
 
 

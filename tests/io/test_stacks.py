@@ -108,6 +108,7 @@ def test_bands_of_two_sizes_are_each_measured_on_their_own_grid_over_one_range()
     assert results.features[["D_B03_variogram", "D_B11_variogram"]].iloc[0].tolist() == pytest.approx(alone)
 
 
+@pytest.mark.filterwarnings("ignore:What was taken as water")
 def test_a_coastline_averages_the_finer_band_onto_the_coarser():
     swir = write_raster("B11.tif", halved(band("swir1")), transform=cells_of(20))
     found = gf.extract_coastline([write_raster("B03.tif", band("green"), transform=cells_of(10)), swir])

@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from helpers import CELL, JACKSBORO, NORTH, OLINDA, WEST, read_raster, write_raster
+from helpers import CELL, JACKSBORO, NORTH, OLINDA, SAMPLES, WEST, read_raster, write_raster
+from scipy.ndimage import distance_transform_edt
 
 import geofractal as gf
 
@@ -42,14 +43,32 @@ def overlap(found, true):
     "known",
     [
         IN_SMALL,
+        np.array(IN_SMALL),
+        [shapely.Point(IN_SMALL)],
+        "{},{} [EPSG:32633]".format(*IN_SMALL),
         "{},{}".format(*IN_SMALL),
         "{0.x},{0.y},EPSG:4326".format(layer(shapely.Point(IN_SMALL)).to_crs(4326)[0]),
         layer(shapely.Point(IN_SMALL)).to_crs(4326),
         layer(shapely.Point(IN_SMALL).buffer(3)),
         layer(shapely.Point(np.add(IN_SMALL, 4 * CELL)).buffer(20 * CELL, 2)).to_crs(3857),
         layer(shapely.LineString([IN_SMALL, np.add(IN_SMALL, 8 * CELL)]), None),
+        layer(shapely.LineString([IN_SMALL, IN_SMALL])),
+        layer(shapely.GeometryCollection([shapely.GeometryCollection([shapely.MultiPoint([IN_SMALL] * 2)])])),
     ],
-    ids=["pair", "text", "text in degrees", "point", "tiny polygon", "rough polygon", "line"],
+    ids=[
+        "pair",
+        "array",
+        "geometries",
+        "text from QGIS",
+        "text",
+        "text in degrees",
+        "point",
+        "tiny polygon",
+        "rough polygon",
+        "line",
+        "line of no length",
+        "nested",
+    ],
 )
 def test_only_the_body_at_the_known_water_is_measured(known):
     water, lines = water_of(two_lakes(), known_water=known)
@@ -92,6 +111,34 @@ def test_a_flat_lake_in_a_dem_has_its_shore_at_its_own_level():
     z = np.where(SMALL, 400, 401 + 2 * np.abs(np.hypot(Y - 150, X - 140) - 18) - 3 * np.maximum(100 - X, 0))
     water, lines = water_of(z.astype(float), known_water=IN_SMALL)
     assert np.array_equal(water, SMALL) and lines.attrs["threshold"] == 400
+
+
+def test_a_lake_below_a_larger_one_keeps_its_own_level_and_the_land_of_a_dem_is_refused():
+    slopes = 430 + 2 * np.minimum(np.hypot(Y - 60, X - 60) - 34, np.hypot(Y - 150, X - 140) - 25)
+    water, lines = water_of(np.select([LARGE, SMALL], [430, 415], slopes), known_water=IN_SMALL)
+    assert np.array_equal(water, SMALL) and lines.attrs["threshold"] == 415
+    with pytest.raises(gf.InputError, match="neither in its sea nor on one flat level"):
+        gf.extract_coastline(SAMPLES / "olinda_dem.tif", known_water=(291640.5, 9117896.5))
+
+
+@pytest.mark.filterwarnings("ignore:No valley in the histogram")
+@pytest.mark.parametrize("exponent", [1, 0.5], ids=["power", "amplitude"])
+def test_the_bright_tail_of_real_radar_is_not_taken_for_the_land(real, exponent):
+    decibels = read_raster(real / "shores" / "Spain_7370579_S1Hand.tif")[0]
+    flood = read_raster(real / "shores" / "Spain_7370579_LabelHand.tif")[0] == 1
+    row, column = np.unravel_index(distance_transform_edt(np.pad(flood, 1))[1:-1, 1:-1].argmax(), flood.shape)
+    values = 10 ** (exponent * decibels / 10)
+    _, lines = water_of(values, known_water=(WEST + (column + 0.5) * CELL, NORTH - (row + 0.5) * CELL))
+    best = max(overlap(decibels < level, flood) for level in range(-20, -8))
+    assert overlap(values < lines.attrs["threshold"], flood) > best - 0.1
+    assert overlap(values < water_of(values)[1].attrs["threshold"], flood) > best - 0.1
+
+
+def test_a_small_bright_island_is_not_taken_for_the_tail_of_the_sea():
+    island = np.hypot(Y - 150, X - 140) < 6
+    noise = np.random.default_rng(0).normal(size=island.shape)
+    water, _ = water_of(np.where(island, 100 + 10 * noise, 20 + 3 * noise), known_water=IN_LARGE)
+    assert np.array_equal(water, ~island)
 
 
 def test_a_place_on_land_or_off_the_raster_is_named():

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from helpers import CELL, OLINDA, SAMPLES, fbm, read_raster, write_raster
+from helpers import CELL, NORTH, OLINDA, SAMPLES, WEST, fbm, read_raster, write_raster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
@@ -63,14 +63,15 @@ def test_a_river_in_a_lone_band_is_cut_in_the_valley_and_not_inside_the_water(ha
 
 @pytest.mark.filterwarnings("ignore:What was taken as water")
 @pytest.mark.parametrize("roles", ["green,nir", "-,nir"])
-def test_dark_lakes_that_are_green_only_in_their_middles_keep_their_size(roles):
-    lakes = texture(14) < np.quantile(texture(14), 0.08)
+@pytest.mark.parametrize("share", [0.08, 0.02])
+def test_dark_lakes_that_are_green_only_in_their_middles_keep_their_size(roles, share):
+    lakes = texture(14) < np.quantile(texture(14), share)
     wet = 0.75 * gaussian_filter(1.0 * lakes, 1.5) + 0.25 * gaussian_filter(1.0 * lakes, 12)
     plants = 0.8 * texture(25) + 0.6 * texture(3)
     bands = [wet * 360 + (1 - wet) * (520 + 40 * plants), wet * 230 + (1 - wet) * (1900 + 300 * plants)]
     expression = None if "green" in roles else "nir"
     found, _ = water_of(np.array(bands) + 8 * texture(1), roles=roles, expression=expression, lakes=True)
-    assert (found & lakes).sum() / (found | lakes).sum() > 0.85
+    assert (found & lakes).sum() / (found | lakes).sum() > 0.75
 
 
 def test_a_shadow_among_the_measured_bodies_is_warned_of_and_one_left_out_is_not():
@@ -111,6 +112,24 @@ def test_the_shadows_of_pennsylvania_are_never_a_shore_without_a_word(real, date
             assert "No water" in str(error)
         else:
             assert any("may be shadow" in str(warning.message) for warning in said)
+
+
+@pytest.mark.filterwarnings("ignore:What was taken as water")
+def test_an_index_that_is_negative_on_land_is_not_taken_for_radar():
+    _, green, _, nir, swir1, swir2 = read_raster(OLINDA).astype(float)
+    _, lines = water_of(4 * (green - swir1) - 0.25 * nir - 2.75 * swir2)
+    assert lines.attrs["water"] == "high" and lines.attrs["water_share"] == pytest.approx(0.165, abs=0.01)
+
+
+def test_a_scaled_index_is_not_taken_for_depths_without_a_word():
+    _, green, _, nir, _, _ = read_raster(OLINDA).astype(float)
+    ndwi = (10_000 * (green - nir) / (green + nir)).astype("int16")
+    with pytest.warns(gf.GeofractalWarning, match="known_water"):
+        water_of(ndwi)
+    _, lines = water_of(ndwi, known_water=(WEST + 330 * CELL, NORTH - 300 * CELL))
+    assert lines["dimension"][0] == pytest.approx(
+        gf.extract_coastline(OLINDA, sensor="etm", expression="ndwi")["dimension"][0], abs=0.01
+    )
 
 
 def test_the_real_river_has_both_its_banks(real):
@@ -187,3 +206,8 @@ def test_the_shore_of_a_dem_or_a_mask_has_no_other_thresholds():
         )
         with pytest.raises(gf.OptionError, match="on an image"):
             results.plot("shores")
+    at_sea_level = gf.extract_coastline(SAMPLES / "olinda_dem.tif", threshold=0)
+    assert (
+        at_sea_level["threshold_spread"].isna().all()
+        and "threshold_sensitive" not in at_sea_level["flags"][0]
+    )

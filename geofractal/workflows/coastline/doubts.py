@@ -15,7 +15,13 @@ from geofractal.workflows.coastline.water import Split, sharpness
 
 
 def warn_if_doubtful(
-    index: Index, evidence: Evidence, split: Split, bodies: Bodies, is_side_given: bool, runner: Runner
+    index: Index,
+    evidence: Evidence,
+    split: Split,
+    bodies: Bodies,
+    is_side_given: bool,
+    has_known_water: bool,
+    runner: Runner,
 ) -> None:
     """Warn, with the reason and the remedies, unless the water bodies that were kept are plainly water."""
     if evidence.is_mask or not (doubt := _doubt(evidence, split, bodies, is_side_given, runner)):
@@ -25,9 +31,12 @@ def warn_if_doubtful(
         if sharpness(evidence, split.threshold) < heights.SHARP:
             hints = " If these are heights, the shore is at sea level."
         hints += NODATA_HINT if evidence.gap_share else ""
+    remedy = (
+        "leave out `lakes`, so that only the known water is measured" if has_known_water else POINT_AT_WATER
+    )
     warn(
         f"What was taken as water in {index.raster.name} may not be: {doubt}.{hints} Check the shore against the "
-        f"image. If it is right, give `threshold={split.threshold:.6g}` to accept it. If not, {POINT_AT_WATER}."
+        f"image. If it is right, give `threshold={split.threshold:.6g}` to accept it. If not, {remedy}."
     )
 
 
@@ -36,7 +45,7 @@ def warn_if_no_valley(index: Index, split: Split) -> None:
     if not split.in_valley:
         warn(
             f"No valley in the histogram of {index.raster.name} separates the known water from the land, so the "
-            "threshold rests only on the cells around the known water. Check the shore against the image. If it is "
+            "threshold is uncertain. Check the shore against the image. If it is "
             f"right, give `threshold={split.threshold:.6g}` to accept it. If not, give more places as `known_water`."
         )
 
@@ -52,7 +61,7 @@ def _doubt(
         # A user who asks for the bright side does not mean water, and cannot get a shadow.
         return None
     # Plants are brighter in the near infrared than in green, also in a shadow that is as dark as water.
-    is_plain = signs.plainly_water(evidence, ~wet) & (evidence.green > evidence.nir)
+    is_plain = signs.very_dark_cells(evidence, ~wet) & (evidence.green > evidence.nir)
     # The cells along the shore are partly land, so they are not judged.
     judged = np.flatnonzero(_is_open_water(evidence, bodies, wet))
     numbers = np.zeros(len(judged), int)

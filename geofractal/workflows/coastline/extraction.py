@@ -32,7 +32,12 @@ from geofractal.workflows.coastline.index import Evidence, Index, band_expressio
 from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
 from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.coastline.shore import Read, Shore, to_wetness, trace_shore
-from geofractal.workflows.coastline.threshold import NODATA_HINT, POINT_AT_WATER, choose_threshold, is_gradual
+from geofractal.workflows.coastline.threshold import (
+    NODATA_HINT,
+    POINT_AT_WATER,
+    choose_threshold,
+    could_lie_elsewhere,
+)
 from geofractal.workflows.lines.measuring import line_results
 
 _MOST_HIDDEN = 1 / 3
@@ -129,14 +134,16 @@ def analyze_coastline(
             raise InputError(_why_no_shore(raster.name, request, evidence, shore))
         lines = layers.longest_first(shore.lines, grid)
         others = {}
-        if _could_lie_elsewhere(request, index, evidence):
+        if could_lie_elsewhere(chosen):
             others = sensitivity.other_shores(
                 request, evidence, wetness_at, choice, shore, lines[0], grid, runner.local
             )
     if chosen.split and known and not request.lakes:
         warn_if_no_valley(index, chosen.split)
     elif chosen.split:
-        warn_if_doubtful(index, evidence, chosen.split, shore.bodies, water != "auto", runner.local)
+        warn_if_doubtful(
+            index, evidence, chosen.split, shore.bodies, water != "auto", bool(known), runner.local
+        )
     if known:
         known.warn_if_dry(shore.water, shore.gaps)
     elif not request.lakes and shore.bodies.rival_share >= _LARGE_RIVAL:
@@ -228,17 +235,12 @@ def _open(source: RasterSource, request: CoastRequest, runner: Runner) -> tuple[
     ), known
 
 
-def _could_lie_elsewhere(request: CoastRequest, index: Index, evidence: Evidence) -> bool:
-    """Tell whether the threshold is a matter of judgement, as in an image. In a DEM or a mask it is not."""
-    return not (
-        request.basis in ("flat sea", "depths", "nodata") or evidence.is_mask or is_gradual(index, evidence)
-    )
-
-
 def _why_no_shore(name: str, request: CoastRequest, evidence: Evidence, shore: Shore) -> str:
     """Return the message that refuses a threshold at which no line was traced."""
     rule = f" with a jump over {request.jump:g}" if request.jump else ""
     hint = NODATA_HINT if shore.gaps.count and not request.nodata_is_water else ""
+    if request.min_area and shore.bodies and shore.bodies.kept_count:
+        hint += " If `min_area` removes all the land, lower it."
     if request.known_water is None:
         water, remedy = "water", f"Give another `threshold`, or {POINT_AT_WATER} instead."
     else:

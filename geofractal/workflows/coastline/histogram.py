@@ -43,17 +43,42 @@ def otsu(values: Array) -> float:
     return float(below[best] + above[best]) / 2
 
 
-def find_valleys(values: Array) -> Iterator[Valley]:
-    """Yield the valleys of the smoothed histogram, from the lowest value to the highest."""
-    # Outliers must not stretch the range. They are counted at its ends, where a scarce class still makes a peak.
-    low, high = np.quantile(values, [0.01, 0.99]) if len(values) else (0, 0)
-    if low < high:
-        low, high = max(values.min(), 2 * low - high), min(values.max(), 2 * high - low)
-    elif len(values):
-        low, high = values.min(), values.max()
+def has_long_tail(values: Array) -> bool:
+    """Tell whether Otsu's method only cuts off a tail of values whose logarithms are more symmetric than they are.
+
+    So it is in the power of radar, where a few bright buildings hold most of the variance and would pass for the land.
+    """
+    first, median, ninth_decile, last = np.quantile(values, [0.01, 0.5, 0.9, 0.99])
+    if values.min() <= 0 or first == last:
+        return False
+    skewness = (first + last - 2 * median) / (last - first)
+    skewness_of_logs = np.log(first * last / median**2) / np.log(last / first)
+    return bool(abs(skewness_of_logs) < skewness and otsu(values) > ninth_decile)
+
+
+def find_valleys(values: Array) -> list[Valley]:
+    """Return the valleys of the smoothed histogram, from the lowest value to the highest.
+
+    Outliers must not stretch the range, so the bulk of the values is searched without them. A scarce class may lie
+    among the outliers, so the whole range is searched too, for valleys beyond that bulk.
+    """
+    if not len(values):
+        return []
+    lowest, highest = values.min(), values.max()
+    first, last = np.quantile(values, [0.01, 0.99])
+    low, high = max(lowest, 2 * first - last), min(highest, 2 * last - first)
+    valleys = list(_valleys_within(values, low, high))
+    if (low, high) != (lowest, highest):
+        valleys += [
+            valley for valley in _valleys_within(values, lowest, highest) if not first < valley.floor < last
+        ]
+    return sorted(valleys)
+
+
+def _valleys_within(values: Array, low: float, high: float) -> Iterator[Valley]:
     if high - low <= 1e-6 * max(abs(low), abs(high)):
         return
-    counts, edges = np.histogram(np.clip(values, low, high), _BINS, (low, high))
+    counts, edges = np.histogram(values, _BINS, (low, high))
     centres = (edges[1:] + edges[:-1]) / 2
     width = SMOOTHING * _BINS
     # Each height is the number of cells under the kernel. The added cells keep a few strays from making a peak.

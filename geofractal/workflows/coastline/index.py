@@ -23,6 +23,8 @@ PRESETS = {
 """The named expressions, each with its formula and the side of the threshold on which water lies."""
 LARGEST_INDEX = 1.5
 """If all values lie within this distance of 0, they are a normalised index, and neither heights nor decibels."""
+_LEAST_DECIBELS = -50
+"""No radar sees ground that is darker than this, because its own noise is brighter."""
 _MOST_CELLS_HELD = 50_000_000
 """An index up to this size, a whole Landsat scene, is held in memory. A larger index is computed again when needed."""
 _SAMPLED_CELLS = 2_000_000
@@ -86,9 +88,11 @@ class Evidence:
 
     @cached
     def decibels(self) -> Array | None:
-        """The mean of the bands, if they are radar in decibels: mostly negative, and beyond any normalised index."""
+        """The mean of the bands, if they are radar in decibels: mostly negative, and within the range of radar."""
         bands = list(self.operands.values())
-        if self.infrared is None and all(np.mean(band < -LARGEST_INDEX) > 1 / 2 for band in bands):
+        if self.infrared is None and all(
+            _LEAST_DECIBELS < np.median(band) < -LARGEST_INDEX for band in bands
+        ):
             return np.mean(bands, axis=0)
         return None
 

@@ -23,9 +23,9 @@ from geofractal.geo.polygons import CellPolygons, crs_beside, polygons_in_cells,
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.sources import CrsLike, PlacesLike
 from geofractal.io.vectors import read_layer
-from geofractal.workflows.coastline.histogram import otsu
+from geofractal.workflows.coastline.histogram import has_long_tail, otsu
 from geofractal.workflows.coastline.index import Evidence, Index
-from geofractal.workflows.coastline.water import Split, sign_of, split_in_valley
+from geofractal.workflows.coastline.water import Split, sign_of, split_in_valley, split_without_valley
 
 _SAMPLED_CELLS = 4000
 """The number of cells that are drawn from the known water, and again from each distance around it."""
@@ -33,19 +33,27 @@ _POINTS_ALONG_A_LINE = 200
 _AROUND_A_POINT = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)])
 """A point stands for its cell and the eight neighbours, so that one noisy cell does not decide."""
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
-_COORDINATES = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(.+))?", re.DOTALL)
+_COORDINATES = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(.+)|\[(.+)\]\s*)?", re.DOTALL)
 
 
 def read_places(source: PlacesLike, layer: str | None, grid_crs: pyproj.CRS | None) -> VectorLayer:
-    """Read the option ``known_water``: a vector layer, or the x and y of one point and perhaps their CRS."""
-    if isinstance(source, str):
-        if not (match := _COORDINATES.fullmatch(source)):
-            return read_layer(source, layer, chosen_by="known_water_layer")
-        items: list[Any] = [part for part in match.groups() if part]
-    elif isinstance(source, Sequence):
-        items = list(source)
+    """Read the option ``known_water``: a vector layer, geometries, or the x and y of one point and perhaps a CRS.
+
+    Geometries and coordinates without a CRS are in that of the raster.
+    """
+    items: list[Any]
+    if isinstance(source, str) and (match := _COORDINATES.fullmatch(source)):
+        items = [part for part in match.groups() if part]
+    elif isinstance(source, list | tuple | np.ndarray):
+        items = list(np.atleast_1d(source) if isinstance(source, np.ndarray) else source)
+    elif isinstance(source, shapely.Geometry):
+        items = [source]
     else:
         return read_layer(source, layer, chosen_by="known_water_layer")
+    if layer is not None:
+        raise OptionError("`known_water_layer` applies only if `known_water` is a file. Leave it out.")
+    if items and all(isinstance(item, shapely.Geometry) for item in items):
+        return VectorLayer("the geometry", gpd.GeoDataFrame(geometry=items, crs=grid_crs))
     try:
         point = shapely.Point(float(items[0]), float(items[1]))
     except (TypeError, ValueError, IndexError):
@@ -54,8 +62,6 @@ def read_places(source: PlacesLike, layer: str | None, grid_crs: pyproj.CRS | No
         raise OptionError(
             "`known_water` must be a layer of points or polygons, or the x and y of one point, with an optional CRS."
         )
-    if layer is not None:
-        raise OptionError("`known_water_layer` applies only if `known_water` is a file. Leave it out.")
     frame = gpd.GeoDataFrame(geometry=[point], crs=parse_crs(items[2]) if items[2:] else grid_crs)
     return VectorLayer(f"the point {point.x:.8g}, {point.y:.8g}", frame, ())
 
@@ -76,15 +82,21 @@ class KnownWater:
     def on_grid(cls, places: VectorLayer, grid: Grid, crs: CrsLike | None, runner: Runner) -> KnownWater:
         """Place points, lines and polygons on a grid. It is an error if none of them lies on it."""
         places_crs = crs_beside(places, grid.crs, crs)
-        parts = shapely.get_parts(shapely.get_parts(places.frame.geometry.dropna().to_numpy()))
+        parts = places.frame.geometry.dropna().to_numpy()
+        while np.any(shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT):
+            parts = shapely.get_parts(parts)
         parts = parts[~shapely.is_empty(parts)]
+        if not len(parts):
+            raise InputError(f"The known water, {places.name}, holds no point, line or polygon.")
         dimensions = shapely.get_dimensions(parts)
         lines, areas = parts[dimensions == 1], parts[dimensions == 2]
-        along = shapely.segmentize(lines, np.maximum(shapely.length(lines) / _POINTS_ALONG_A_LINE, 1e-12))
+        along = shapely.line_interpolate_point(
+            lines[:, None], np.linspace(0, 1, _POINTS_ALONG_A_LINE), normalized=True
+        )
         points = _cells_at(shapely.get_coordinates(parts[dimensions == 0]), places_crs, grid)
         # A polygon that is smaller than a cell may hold no cell's centre, so a point within it is added.
         within = shapely.point_on_surface(shapely.make_valid(areas))
-        others = _cells_at(shapely.get_coordinates([*along, *within]), places_crs, grid)
+        others = _cells_at(shapely.get_coordinates([*along.ravel(), *within]), places_crs, grid)
         cells = np.vstack([_with_neighbours(points, grid.shape).reshape(-1, 2), others])
         polygons = _polygons_on(places, places_crs, grid) if len(areas) else None
 
@@ -120,7 +132,7 @@ class KnownWater:
         if not is_wet.all():
             warn(
                 f"Of the points of known water, {np.count_nonzero(~is_wet):,} of {len(around):,} lie on land or in a "
-                "gap, so no shore is traced there. Move them into open water, or give a `threshold`."
+                "gap at this threshold, so no shore is traced there. Move them into open water, or run each on its own."
             )
         elif len(seen) and (share := values_at(water.read, seen).mean()) < 1 / 2:
             warn(f"Only {share:.0%} of the known water was found to be water. {remedy}")
@@ -172,7 +184,7 @@ def level_of(known: KnownWater, index: Index) -> float:
     if np.isnan(values).all():
         raise InputError(
             f"The known water, {known.name}, lies where {index.raster.name} is nodata, cloud or masked. Point at water "
-            "that can be seen. If the sea is nodata, give `nodata_is_water=True`."
+            "that can be seen. If the sea is nodata, and not masked, give `nodata_is_water=True`."
         )
     return float(np.nanmedian(values))
 
@@ -184,16 +196,20 @@ def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str)
     land. The distance is taken at which these two classes explain most of the variance, which is about where they are
     equally common. The threshold lies midway between the known water and that land.
     """
-    level, sign = level_of(known, index), sign_of(side)
+    in_logs = evidence.beside.min() > 0 and has_long_tail(evidence.index)
+    scaled, unscaled = (np.log, np.exp) if in_logs else (np.asarray, np.asarray)
+    level, sign = scaled(level_of(known, index)), sign_of(side)
     random = np.random.default_rng(0)
     reaches = 2 ** np.arange(1, int(np.log2(max(known.mask.shape))) + 2)[:, None, None]
     offsets = random.integers(-reaches, reaches + 1, (len(reaches), _SAMPLED_CELLS, 2))
     cells = random.choice(known.sample, _SAMPLED_CELLS) + offsets
-    # The semivariance between neighbours counts as unexplained, or noise within the water could pass for a shore.
-    nugget = np.mean((evidence.beside - evidence.index) ** 2) / 2
+    # The usual difference between neighbours counts as unexplained, or noise within the water could pass for a shore.
+    nugget = np.median(np.abs(scaled(evidence.beside) - scaled(evidence.index))) ** 2
     splits = []
     for values in _index_at(index, cells.reshape(-1, 2)).reshape(len(reaches), -1):
-        values = values[~np.isnan(values)]
+        with np.errstate(all="ignore"):
+            values = scaled(values)
+        values = values[np.isfinite(values)]
         if not len(values):
             continue
         boundary = sign * otsu(values)
@@ -201,7 +217,7 @@ def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str)
         if sign * level <= boundary and wet.any() and not wet.all():
             land = values[~wet].mean()
             unexplained = np.mean((values - np.where(wet, level, land)) ** 2)
-            split = Split(float(level + land) / 2, side, "known water", in_valley=False)
+            split = Split(float(unscaled(level) + unscaled(land)) / 2, side, "known water", in_valley=False)
             splits.append(_LocalSplit((values.var() - unexplained) / (values.var() + nugget), split))
     return max(splits, default=None)
 
@@ -216,21 +232,28 @@ def side_of(known: KnownWater, index: Index, evidence: Evidence, threshold: floa
 
 
 def split_by(known: KnownWater, index: Index, evidence: Evidence, side: str) -> Split | None:
-    """Return the threshold in the first valley beyond the known water, or else the best split around it."""
+    """Return the threshold in the first valley beyond the known water.
+
+    Without such a valley it is the threshold of the very dark cells, if the known water is among them, and otherwise
+    the best split of the cells around the known water.
+    """
     sign = sign_of(side)
     level, dryness = sign * level_of(known, index), sign * evidence.index
+    local = _local_split(known, index, evidence, side)
 
     def holds_known(wet: BoolArray) -> bool:
-        """Tell whether the known water is in the wet class, and is nearer to its median than to the valley."""
+        """Tell whether the wet class is that of the known water, and not water and land together beside outliers."""
         if wet.all() or not wet.any():
             return False
         water = np.median(dryness[wet])
-        return bool(abs(level - water) < dryness[~wet].min() - level)
+        is_like_known = local is None or water <= sign * local.split.threshold
+        return bool(is_like_known and abs(level - water) < dryness[~wet].min() - level)
 
     if split := split_in_valley(evidence, side, holds_known, evidence):
         return split
-    local = _local_split(known, index, evidence, side)
-    return local and local.split
+    # The whole image shows the edge of a flood better than the cells around one place do.
+    split = split_without_valley(evidence, side, evidence)
+    return split if split and level <= sign * split.threshold else local and local.split
 
 
 def best_band(known: KnownWater, bands: Sequence[Index], runner: Runner) -> Index:

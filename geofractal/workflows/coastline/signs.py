@@ -19,9 +19,8 @@ MOST_STRAYS = 0.1
 def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
     """Tell whether these cells are darker than the rest, and show at least one further sign of water.
 
-    The signs are to be very dark, and to be brighter in green than in the infrared. Without a green band, to be smooth
-    takes the place of the colour. An index that comes without any brightness, such as a ratio of unnamed bands,
-    always passes.
+    The signs are to be very dark, to be brighter in green than in the infrared, and to be smooth. An index that comes
+    without any brightness, such as a ratio of unnamed bands, always passes.
     """
     brightness = evidence.brightness
     if brightness is None:
@@ -31,8 +30,8 @@ def could_be_water(evidence: Evidence, wet: BoolArray) -> bool:
         return False
     if of_water < VERY_DARK * of_land:
         return True
-    if evidence.is_green is not None:
-        return bool(evidence.is_green[wet].mean() > 1 / 2)
+    if evidence.is_green is not None and evidence.is_green[wet].mean() > 1 / 2:
+        return True
     return is_smooth(evidence, wet)
 
 
@@ -46,13 +45,12 @@ def is_smooth(evidence: Evidence, wet: BoolArray) -> bool:
     return bool(is_pure.any() and differences[is_pure].mean() < SMOOTHER * np.median(differences[~wet]))
 
 
-def plainly_water(evidence: Evidence, land: BoolArray) -> BoolArray:
-    """Tell which single cells are very dark beside this land, and are also green if the bands can show that."""
+def very_dark_cells(evidence: Evidence, land: BoolArray) -> BoolArray:
+    """Tell which single cells are very dark beside this land."""
     brightness = evidence.brightness
     if brightness is None or np.count_nonzero(land) < FEWEST_CELLS:
         return np.zeros(len(land), bool)
-    is_dark = brightness < VERY_DARK * np.median(brightness[land])
-    return is_dark if evidence.is_green is None else is_dark & evidence.is_green
+    return brightness < VERY_DARK * np.median(brightness[land])
 
 
 def limits_of_white(evidence: Evidence) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.workflows.coastline import heights, signs
-from geofractal.workflows.coastline.histogram import otsu
+from geofractal.workflows.coastline.histogram import find_valleys, otsu
 from geofractal.workflows.coastline.index import LARGEST_INDEX, Evidence, Index
 from geofractal.workflows.coastline.known_water import KnownWater, level_of, side_of, split_by
 from geofractal.workflows.coastline.request import CoastRequest
@@ -43,6 +43,11 @@ def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | No
             side = _side_of_given(threshold, index, evidence, None if request.nodata_is_water else known)
         return Choice(replace(request, threshold=threshold, water=side), index, evidence)
     if request.nodata_is_water:
+        if known and not np.isnan(known.values_in(index)).any():
+            raise InputError(
+                f"With `nodata_is_water` and no `threshold`, only the nodata of {index.raster.name} is water, but the "
+                "known water lies on valid cells. Leave out `nodata_is_water`, or move `known_water` into the nodata."
+            )
         below_all = float(np.floor(evidence.index.min() - 1e-6 * np.ptp(evidence.index)))
         return Choice(replace(request, threshold=below_all, water="low", basis="nodata"), index, evidence)
     if _has_collar(index, evidence):
@@ -52,7 +57,7 @@ def choose_threshold(request: CoastRequest, index: Index, known: KnownWater | No
             )
         index, evidence = replace(index, blanks_are_gaps=True, held=None).survey(runner)
     if index.may_be_heights and side != "high" and (sea := _sea_of_dem(index, evidence, known)):
-        _warn_of_doubtful_sea(index.raster.name, sea, evidence)
+        _warn_of_doubtful_sea(index, sea, evidence)
         level = sea.level + sea.blotches
         request = replace(
             request, threshold=level, water="low", basis=sea.basis, blotches=sea.blotches or None
@@ -97,11 +102,44 @@ def _sea_of_dem(index: Index, evidence: Evidence, known: KnownWater | None) -> h
         sea = None
     if known is None:
         return sea
+    if sea and _depths_may_be_an_image(index, evidence, sea):
+        return None
     level = level_of(known, index)
-    if sea and level <= sea.level + sea.blotches and level != sea.rival:
+    if sea and _lies_in_sea(level, sea):
         return sea
-    is_flat = np.mean(known.values_in(index) == level) > 1 / 2
-    return heights.SeaLevel(level, "flat sea") if is_flat and (sea or is_gradual(index, evidence)) else None
+    if sea is None and not is_gradual(index, evidence):
+        return None
+    if np.mean(known.values_in(index) == level) <= 1 / 2:
+        raise InputError(
+            f"{index.raster.name} is taken as a DEM, and the known water lies neither in its sea nor on one flat "
+            "level. Move `known_water` onto the sea or one lake, or give the height of the shore as `threshold`."
+        )
+    return heights.SeaLevel(level, "flat sea")
+
+
+def _lies_in_sea(level: float, sea: heights.SeaLevel) -> bool:
+    """Tell whether water at this height is the sea. Below a flat sea, it is a lake with a level of its own."""
+    if sea.basis == "depths" or sea.blotches:
+        return level <= sea.level + sea.blotches and level != sea.rival
+    return level == sea.level
+
+
+def _depths_may_be_an_image(index: Index, evidence: Evidence, sea: heights.SeaLevel) -> bool:
+    """Tell whether the negative values that were taken as depths could also be radar, or land in a water index."""
+    if sea.basis != "depths" or is_gradual(index, evidence):
+        return False
+    return evidence.decibels is not None or bool(find_valleys(evidence.index))
+
+
+def could_lie_elsewhere(choice: Choice) -> bool:
+    """Tell whether the threshold is a matter of judgement, as in an image. In a DEM or a mask it is not."""
+    index, evidence = choice.index, choice.evidence
+    if evidence.is_mask or choice.split is not None:
+        return not evidence.is_mask
+    if choice.request.basis is not None or is_gradual(index, evidence):
+        return False
+    sea = _sea_of_dem(index, evidence, None) if index.may_be_heights else None
+    return sea is None or _depths_may_be_an_image(index, evidence, sea)
 
 
 def _is_clipped_water(evidence: Evidence, level: float) -> bool:
@@ -152,9 +190,15 @@ def _has_collar(index: Index, evidence: Evidence) -> bool:
     return bool(np.median(rim) - level > water_height / 2 > 0)
 
 
-def _warn_of_doubtful_sea(name: str, sea: heights.SeaLevel, evidence: Evidence) -> None:
+def _warn_of_doubtful_sea(index: Index, sea: heights.SeaLevel, evidence: Evidence) -> None:
     """Warn if the sea of a DEM could lie at another level, or could be its nodata."""
-    if sea.rival is not None:
+    name = index.raster.name
+    if sea.rival is None and _depths_may_be_an_image(index, evidence, sea):
+        warn(
+            f"{name} is taken as heights with depths, so the shore is at 0. But it is as rough as an image. If it is a "
+            f"DEM, give `threshold=0`. If it is radar or a water index, {POINT_AT_WATER}."
+        )
+    elif sea.rival is not None:
         warn(
             f"{name} is taken as heights with depths, so the shore is at 0. But it has a flat area "
             f"at {sea.rival:g}. If that area is the sea, give `threshold={sea.rival:g}`, and if not, `threshold=0`."
@@ -176,10 +220,10 @@ def _why_no_water(index: Index, evidence: Evidence, known: KnownWater | None) ->
     name = index.raster.name
     if_nodata = NODATA_HINT if evidence.gap_share else ""
     if is_gradual(index, evidence):
-        flat = "the known water is not flat" if known else "it has neither a flat sea nor depths"
         return (
-            f"No water was found in {name}. It varies as gradually as heights do, and {flat}.{if_nodata} To trace a "
-            f"shore at a chosen height, give `threshold`. For a flat lake, {POINT_AT_WATER}."
+            f"No water was found in {name}. It varies as gradually as heights do, and has neither a flat sea nor "
+            f"depths.{if_nodata} To trace a shore at a chosen height, give `threshold`. For a flat lake, "
+            f"{POINT_AT_WATER}."
         )
     if known:
         return (
@@ -194,5 +238,5 @@ def _why_no_water(index: Index, evidence: Evidence, known: KnownWater | None) ->
         cause = f"no part of it is dark and {second_sign} enough beside the rest"
     return (
         f"No water was found beside land in {name}: {cause}.{if_nodata} If there is a shore, {POINT_AT_WATER}, or "
-        "give `threshold`, `water` or another `expression`."
+        "give `threshold` or another `expression`."
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from geofractal.base.types import Array, BoolArray
 from geofractal.workflows.coastline import signs
-from geofractal.workflows.coastline.histogram import FEWEST_CELLS, Valley, find_valleys, otsu
+from geofractal.workflows.coastline.histogram import FEWEST_CELLS, Valley, find_valleys, has_long_tail, otsu
 from geofractal.workflows.coastline.index import Evidence
 
 OTSU_AGREES = 0.2
@@ -72,15 +72,14 @@ def find_split(evidence: Evidence, side: str, is_side_given: bool = False) -> Sp
     for candidate in sides:
         if split := split_in_valley(evidence, candidate, is_water, ground):
             return split
-    return _split_without_valley(evidence, ground, side)
+    return split_without_valley(evidence, side, ground)
 
 
 def _possible_sides(evidence: Evidence) -> list[str]:
     """Return the sides on which to look for water. Where the brightness is known, it will reject the wrong one."""
     if evidence.brightness is not None:
         return ["low", "high"]
-    valley = next(find_valleys(evidence.index), None)
-    return [water_side(evidence, valley.floor)] if valley else []
+    return [water_side(evidence, valley.floor) for valley in find_valleys(evidence.index)[:1]]
 
 
 def split_in_valley(
@@ -97,17 +96,18 @@ def split_in_valley(
     return None
 
 
-def _split_without_valley(evidence: Evidence, ground: Evidence, side: str) -> Split | None:
-    """Start from the cells that are plainly water, as in a flood or a marsh, whose wet ground fills the valley."""
+def split_without_valley(evidence: Evidence, side: str, ground: Evidence) -> Split | None:
+    """Start from the cells that are very dark, as in a flood or a marsh, whose wet ground fills the valley."""
     if ground.brightness is None or not len(ground.index):
         return None
     if ground.is_green is None:
-        # Radar is divided in decibels, since its power has a long tail.
-        values = ground.brightness if ground.decibels is None else ground.decibels
+        values = ground.brightness
+        if ground.decibels is not None or has_long_tail(values):
+            values = np.log(values)
         land = values > otsu(values)
     else:
         land = ~ground.is_green
-    water = signs.plainly_water(ground, land)
+    water = signs.very_dark_cells(ground, land)
     if np.count_nonzero(water) < FEWEST_CELLS:
         return None
     of_water, of_land = np.median(ground.index[water]), np.median(ground.index[land])
@@ -115,15 +115,21 @@ def _split_without_valley(evidence: Evidence, ground: Evidence, side: str) -> Sp
     wet = sign_of(found_side) * (ground.index - (of_water + of_land) / 2) < 0
     if side not in ("auto", found_side) or not _forms_patches(ground, wet):
         return None
+    split = _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
     if ground.is_green is None:
         # Dark ground without a valley is common, so an optical band must be smooth there. Radar has speckle on water.
-        if not (signs.is_smooth if ground.decibels is None else signs.could_be_water)(ground, wet):
-            return None
-        return _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
-    is_water = ground.is_green & (ground.brightness < signs.DARK * np.median(ground.brightness[land]))
+        return (
+            split
+            if (signs.is_smooth if ground.decibels is None else signs.could_be_water)(ground, wet)
+            else None
+        )
+    is_flooded = ground.is_green & (ground.brightness < signs.DARK * np.median(ground.brightness[land]))
+    # Peaty lakes are green only in their middles, so their colour would miss most of them.
+    if np.count_nonzero(is_flooded) < np.count_nonzero(split.wet(ground.index)) / 2:
+        return split
     sign = sign_of(found_side)
     return Split(
-        sign * _fewest_misplaced(sign * ground.index, is_water), found_side, "colour", in_valley=False
+        sign * _fewest_misplaced(sign * ground.index, is_flooded), found_side, "colour", in_valley=False
     )
 
 
