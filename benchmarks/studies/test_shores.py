@@ -39,7 +39,7 @@ def right_of(counts):
 def test_real_scenes(scenes):
     judged = real_shores.judge(real_shores.cases_of(scenes))
     shores, dry = counts_of(judged, "shore"), counts_of(judged, "dry")
-    assert right_of(shores) >= 273 and shores["silent"] <= 8
+    assert right_of(shores) >= 274 and shores["silent"] <= 8
     assert dry["refused"] >= 233 and not dry["silent"] and not counts_of(judged, "unclear")["silent"]
     assert not [
         case for case, outcome in judged if "Pennsylvania" in case.scene and outcome.label == "silent"
@@ -49,7 +49,7 @@ def test_real_scenes(scenes):
 
 
 @pytest.mark.parametrize(
-    ("point_at", "least"), [(real_shores.click_on, 273), (real_shores.rough_outline_of, 272)]
+    ("point_at", "least"), [(real_shores.click_on, 283), (real_shores.rough_outline_of, 283)]
 )
 def test_real_scenes_with_known_water(scenes, point_at, least):
     shores = [case for case in real_shores.cases_of(scenes) if case.kind == "shore"]

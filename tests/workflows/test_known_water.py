@@ -121,7 +121,7 @@ def test_a_lake_below_a_larger_one_keeps_its_own_level_and_the_land_of_a_dem_is_
         gf.extract_coastline(SAMPLES / "olinda_dem.tif", known_water=(291640.5, 9117896.5))
 
 
-@pytest.mark.filterwarnings("ignore:No valley in the histogram")
+@pytest.mark.filterwarnings("ignore:No valley in the histogram", "ignore:What was taken as water")
 @pytest.mark.parametrize("exponent", [1, 0.5], ids=["power", "amplitude"])
 def test_the_bright_tail_of_real_radar_is_not_taken_for_the_land(real, exponent):
     decibels = read_raster(real / "shores" / "Spain_7370579_S1Hand.tif")[0]
