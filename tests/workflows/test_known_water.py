@@ -131,7 +131,7 @@ def test_the_bright_tail_of_real_radar_is_not_taken_for_the_land(real, exponent)
     _, lines = water_of(values, known_water=(WEST + (column + 0.5) * CELL, NORTH - (row + 0.5) * CELL))
     best = max(overlap(decibels < level, flood) for level in range(-20, -8))
     assert overlap(values < lines.attrs["threshold"], flood) > best - 0.1
-    assert overlap(values < water_of(values)[1].attrs["threshold"], flood) > best - 0.1
+    assert overlap(values < water_of(values, lakes=True)[1].attrs["threshold"], flood) > best - 0.1
 
 
 def test_a_small_bright_island_is_not_taken_for_the_tail_of_the_sea():

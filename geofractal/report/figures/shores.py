@@ -45,6 +45,7 @@ def shores_panel(view: Overview, choice: Choice) -> Panel:
     outlines = outlines_of(shapes.to_numpy(), filled=False, most_vertices=MOST_VERTICES)
 
     def draw(ax: Axes) -> None:
+        """Draw the three lines over a pale picture of the image."""
         if found:
             draw_grey(ax, *found, alpha=_PALE)
         keys: Keys = []

@@ -35,8 +35,8 @@ def warn_if_doubtful(
         "leave out `lakes`, so that only the known water is measured" if has_known_water else POINT_AT_WATER
     )
     warn(
-        f"What was taken as water in {index.raster.name} may not be: {doubt}.{hints} Check the shore against the "
-        f"image. If it is right, give `threshold={split.threshold:.6g}` to accept it. If not, {remedy}."
+        f"What was taken as water in {index.raster.name} may not be water: {doubt}.{hints} Check the shore against "
+        f"the image. If it is right, give `threshold={split.threshold:.6g}` to accept it. If not, {remedy}."
     )
 
 

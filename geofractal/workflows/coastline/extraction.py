@@ -148,7 +148,8 @@ def analyze_coastline(
         known.warn_if_dry(shore.water, shore.gaps)
     elif not request.lakes and shore.bodies.rival_share >= _LARGE_RIVAL:
         warn(
-            "Another large water body is left out, perhaps cut off by a cloud or a bridge. `lakes=True` includes it."
+            "Another large water body, or an area that looks like one, is left out. A cloud or a bridge may have cut "
+            "it off. `lakes=True` includes it."
         )
 
     request = replace(

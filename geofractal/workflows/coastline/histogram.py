@@ -76,6 +76,7 @@ def find_valleys(values: Array) -> list[Valley]:
 
 
 def _valleys_within(values: Array, low: float, high: float) -> Iterator[Valley]:
+    """Yield the valleys of the histogram of the values between these limits."""
     if high - low <= 1e-6 * max(abs(low), abs(high)):
         return
     counts, edges = np.histogram(values, _BINS, (low, high))

@@ -199,10 +199,10 @@ def _local_split(known: KnownWater, index: Index, evidence: Evidence, side: str)
     in_logs = evidence.beside.min() > 0 and has_long_tail(evidence.index)
     scaled, unscaled = (np.log, np.exp) if in_logs else (np.asarray, np.asarray)
     level, sign = scaled(level_of(known, index)), sign_of(side)
-    random = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
     reaches = 2 ** np.arange(1, int(np.log2(max(known.mask.shape))) + 2)[:, None, None]
-    offsets = random.integers(-reaches, reaches + 1, (len(reaches), _SAMPLED_CELLS, 2))
-    cells = random.choice(known.sample, _SAMPLED_CELLS) + offsets
+    offsets = generator.integers(-reaches, reaches + 1, (len(reaches), _SAMPLED_CELLS, 2))
+    cells = generator.choice(known.sample, _SAMPLED_CELLS) + offsets
     # The usual difference between neighbours counts as unexplained, or noise within the water could pass for a shore.
     nugget = np.median(np.abs(scaled(evidence.beside) - scaled(evidence.index))) ** 2
     splits = []

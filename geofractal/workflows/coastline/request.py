@@ -10,9 +10,9 @@ from geofractal.io.sources import PlacesLike
 from geofractal.workflows.lines.request import TracingRequest
 
 _ORIGINS = {
-    "mixture": ", which lies in the transition from water to the darker land",
+    "mixture": ", about the value of a cell that is half water and half land",
     "known water": ", midway between the known water and the land around it",
-    "colour": ", which best separates the cells that are green and dark from the rest",
+    "colour": ", which best singles out the cells that are dark, and brighter in green than in the infrared",
 }
 """The words that explain a threshold, by its ``basis``."""
 
@@ -85,6 +85,7 @@ class CoastRequest(TracingRequest):
         return rule + _ORIGINS.get(self.basis or "", "")
 
     def extraction(self) -> list[str]:
+        """Return the sentences of the methods paragraph that say how the shore was found and traced."""
         sentences = [self.finding(), "Its shore was traced by marching squares without smoothing."]
         if self.known_water is not None and not self.lakes:
             sentences.append(
