@@ -60,6 +60,12 @@ def cells(top, left, bottom, right):
     return shapely.box(WEST + CELL * left, NORTH - CELL * bottom, WEST + CELL * right, NORTH - CELL * top)
 
 
+def water_of(image, **options):
+    """Return the water mask and the lines of an image. Its files are written to the working folder."""
+    lines = gf.extract_coastline(write_raster("in.tif", image), water_mask="w.tif", overwrite=True, **options)
+    return read_raster("w.tif")[0] == 1, lines
+
+
 def layer(geometries, crs=UTM, **fields):
     return gpd.GeoDataFrame(fields, geometry=list(geometries), crs=crs)
 

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from helpers import CELL, JACKSBORO, NORTH, OLINDA, SAMPLES, WEST, read_raster, write_raster
+from helpers import CELL, JACKSBORO, NORTH, OLINDA, SAMPLES, WEST, read_raster, water_of, write_raster
 from scipy.ndimage import distance_transform_edt
 
 import geofractal as gf
@@ -24,11 +24,6 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 def two_lakes(water=10, land=90):
     return np.where(LARGE | SMALL, water, land) + np.random.default_rng(0).normal(0, 3, X.shape)
-
-
-def water_of(image, **options):
-    lines = gf.extract_coastline(write_raster("in.tif", image), water_mask="w.tif", overwrite=True, **options)
-    return read_raster("w.tif")[0] == 1, lines
 
 
 def layer(*geometries):

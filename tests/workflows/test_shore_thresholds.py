@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
-from helpers import CELL, NORTH, OLINDA, SAMPLES, WEST, fbm, read_raster, write_raster
+from helpers import CELL, NORTH, OLINDA, SAMPLES, WEST, fbm, read_raster, water_of, write_raster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
@@ -34,11 +34,6 @@ def disc(row, column, radius):
     return np.hypot(Y - row, X - column) < radius
 
 
-def water_of(image, **options):
-    lines = gf.extract_coastline(write_raster("in.tif", image), water_mask="w.tif", overwrite=True, **options)
-    return read_raster("w.tif")[0] == 1, lines
-
-
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(40, 20_000), st.floats(10, 60), st.floats(-1e4, 1e4), st.floats(1e-3, 1e3))
 def test_two_separate_classes_have_one_valley_between_them_and_one_class_has_none(
@@ -63,15 +58,15 @@ def test_a_river_in_a_lone_band_is_cut_in_the_valley_and_not_inside_the_water(ha
 
 @pytest.mark.filterwarnings("ignore:What was taken as water")
 @pytest.mark.parametrize("roles", ["green,nir", "-,nir"])
-@pytest.mark.parametrize("share", [0.08, 0.02])
-def test_dark_lakes_that_are_green_only_in_their_middles_keep_their_size(roles, share):
+@pytest.mark.parametrize(("share", "least_overlap"), [(0.08, 0.85), (0.02, 0.75)])
+def test_dark_lakes_that_are_green_only_in_their_middles_keep_their_size(roles, share, least_overlap):
     lakes = texture(14) < np.quantile(texture(14), share)
     wet = 0.75 * gaussian_filter(1.0 * lakes, 1.5) + 0.25 * gaussian_filter(1.0 * lakes, 12)
     plants = 0.8 * texture(25) + 0.6 * texture(3)
     bands = [wet * 360 + (1 - wet) * (520 + 40 * plants), wet * 230 + (1 - wet) * (1900 + 300 * plants)]
     expression = None if "green" in roles else "nir"
     found, _ = water_of(np.array(bands) + 8 * texture(1), roles=roles, expression=expression, lakes=True)
-    assert (found & lakes).sum() / (found | lakes).sum() > 0.75
+    assert (found & lakes).sum() / (found | lakes).sum() > least_overlap
 
 
 def test_a_shadow_among_the_measured_bodies_is_warned_of_and_one_left_out_is_not():
