@@ -11,6 +11,8 @@ from .names import band_label
 
 KEYS = ("source", "time", "zone", "line", "band", "method")
 """The columns that tell one estimate from another."""
+THRESHOLD_COLUMNS = ("dimension_wetter", "dimension_drier", "threshold_spread")
+"""The columns that say how much the D of a coastline depends on its threshold."""
 MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
 """The columns of the estimates that a reader needs to quote a D."""
 _SHAPEFILE_NAME_LENGTH = 10

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .columns import MAIN_COLUMNS, FeatureColumns, MeasureColumn, interval_columns
+from .columns import MAIN_COLUMNS, THRESHOLD_COLUMNS, FeatureColumns, MeasureColumn, interval_columns
 from .names import measure_name
 from .numbers import is_finite
 from .qml import document, element, escaped, field_reference, options
@@ -24,9 +24,6 @@ _FIELDS_OF_LINES = {
     "length_m": "Length (m)",
     "length": "Length",
     "gap_share": "Share of the length that is hidden by gaps",
-    "dimension_wetter": "D at a threshold that gives more water",
-    "dimension_drier": "D at a threshold that gives less water",
-    "threshold_spread": "Spread of D over the three thresholds",
     "level_dimension": "D of the whole level",
     "level_ci_low": "D of the whole level, lower 95% limit",
     "level_ci_high": "D of the whole level, upper 95% limit",
@@ -76,7 +73,9 @@ def alias_of(quantity: str, remark: str, series: str = "") -> str:
 
 def readable_fields(columns: FeatureColumns, names: Sequence[str], read: ReadField) -> str:
     """Return the QML that gives aliases and digits to the fields of results. The user's own fields stay as they are."""
-    words = words_for([*MAIN_COLUMNS, *(column.measure for column in columns.fields)], columns.unit)
+    words = words_for(
+        [*MAIN_COLUMNS, *THRESHOLD_COLUMNS, *(column.measure for column in columns.fields)], columns.unit
+    )
     labels = columns.series_labels()
     # Each field has its alias, and the measure that decides its digits.
     fields = {name: (alias_of(*words[name]), name) for name in MAIN_COLUMNS if name in names}
@@ -86,6 +85,7 @@ def readable_fields(columns: FeatureColumns, names: Sequence[str], read: ReadFie
         fields.setdefault(name, (alias_of(*words[measure], label), measure))
     if columns.key == "line":
         fields |= {name: (alias, name) for name, alias in _FIELDS_OF_LINES.items() if name in names}
+        fields |= {name: (alias_of(*words[name]), name) for name in THRESHOLD_COLUMNS if name in names}
     aliases = {name: alias for name, (alias, _) in fields.items()}
     decimals = {
         name: decimals_for(measure, read(name)) for name, (_, measure) in fields.items() if measure != "flags"

@@ -15,12 +15,18 @@ SIDE = 1024
 """The side of a tile, in cells. All masks share it, so that their tiles line up."""
 
 
-def values_at(read: Callable[[Window], BoolArray], cells: Array) -> BoolArray:
-    """Look up scattered cells, each a (row, column), in a mask that is read by windows."""
-    values = np.zeros(len(cells), bool)
+def values_at(read: Callable[[Window], Array], cells: Array, dtype: type = bool) -> Array:
+    """Look up scattered cells, each a (row, column), in a mask or another array that is read by windows."""
+    values: Array = np.zeros(len(cells), dtype)
     for here, window in cells_by_tile(cells, SIDE):
         values[here] = read(window)[tuple((cells[here] - window[:2]).T)]
     return values
+
+
+def _tiles_under(window: Window, shape: tuple[int, int]) -> Iterator[Window]:
+    for top in range(window.top // SIDE * SIDE, window.bottom, SIDE):
+        for left in range(window.left // SIDE * SIDE, window.right, SIDE):
+            yield Window(top, left, top + SIDE, left + SIDE).clip(shape)
 
 
 @dataclass(frozen=True)
@@ -113,9 +119,7 @@ class TiledMask:
         return cells
 
     def tiles_under(self, window: Window) -> Iterator[Window]:
-        for top in range(window.top // SIDE * SIDE, window.bottom, SIDE):
-            for left in range(window.left // SIDE * SIDE, window.right, SIDE):
-                yield Window(top, left, top + SIDE, left + SIDE).clip(self.shape)
+        return _tiles_under(window, self.shape)
 
 
 class Components:
@@ -188,10 +192,9 @@ class Components:
 
         def look_up(group: tuple[Indices, Window]) -> Indices:
             here, window = group
-            top, left = window.top // SIDE * SIDE, window.left // SIDE * SIDE
-            tile = Window(top, left, top + SIDE, left + SIDE).clip(self._shape)
+            (tile,) = _tiles_under(window, self._shape)
             labels, _ = _label(self._read(tile)[0])
-            return self._component_of[self._firsts[tile] :][labels[tuple((cells[here] - (top, left)).T)]]
+            return self._component_of[self._firsts[tile] :][labels[tuple((cells[here] - tile[:2]).T)]]
 
         groups = list(cells_by_tile(cells, SIDE))
         components = np.zeros(len(cells), int)

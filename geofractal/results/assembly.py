@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from geofractal.base.types import Array, Geometries, Indices
-from geofractal.display.columns import MAIN_COLUMNS, dimension_column
+from geofractal.display.columns import MAIN_COLUMNS, THRESHOLD_COLUMNS, dimension_column
 from geofractal.io.vectors import prefix_reserved
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.measures import measure_columns
@@ -29,9 +29,7 @@ _ESTIMATE_COLUMNS = (
     "r2",
     "samples",
     "crossover",
-    "dimension_wetter",
-    "dimension_drier",
-    "threshold_spread",
+    *THRESHOLD_COLUMNS,
 )
 """A user's field with one of these names is renamed, or it would be hidden when the tables are joined."""
 

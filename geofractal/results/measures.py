@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from geofractal.display.columns import MeasureColumn, dimension_column
+from geofractal.display.columns import THRESHOLD_COLUMNS, MeasureColumn, dimension_column
 from geofractal.scaling.three_states import ANSWER_COLUMNS
 
 _LABELS = ("source", "time", "zone", "line", "level", "whole_set", "band", "method")
@@ -12,7 +12,7 @@ _ABOUT_THE_FIT = (
     *("dimension", "ci_low", "ci_high", "hurst", "amplitude", "r2", "fit_error", "samples", "flags"),
     *("scale_min", "scale_max", "crossover", "dimension_below", "dimension_above"),
     *("lower_limit", "upper_limit", "large_parts_dimension"),
-    *("dimension_wetter", "dimension_drier", "threshold_spread"),
+    *THRESHOLD_COLUMNS,
 )
 _NOT_MEASURES = {*_LABELS, *_ABOUT_THE_FIT, *ANSWER_COLUMNS}
 

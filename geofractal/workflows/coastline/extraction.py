@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
+from geofractal.display.columns import THRESHOLD_COLUMNS
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn
 from geofractal.estimators.registry import MethodChoice
@@ -165,7 +166,7 @@ def analyze_coastline(
     results = line_results(
         names, features, request, raster, runner, bridges=bridges, amend=add_spread, files=inputs
     )
-    for name in sensitivity.COLUMNS:
+    for name in THRESHOLD_COLUMNS:
         results.features[name] = results.estimates[name].to_numpy()[:: len(request.fit.methods)]
     if (hidden := features["gap_share"][0]) > _MOST_HIDDEN:
         warn(

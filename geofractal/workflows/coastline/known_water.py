@@ -12,9 +12,9 @@ import numpy as np
 import pyproj
 import shapely
 
-from geofractal.base.types import Array, BoolArray, Indices, Window, cells_by_tile
+from geofractal.base.types import Array, BoolArray, Indices, Window
 from geofractal.engine.running import Runner
-from geofractal.engine.tiled_masks import SIDE, TiledMask, values_at
+from geofractal.engine.tiled_masks import TiledMask, values_at
 from geofractal.errors import InputError, OptionError, OutsideError, warn
 from geofractal.geo.crs import converted, describe_crs, same_crs
 from geofractal.geo.ground import Grid, parse_crs
@@ -165,9 +165,8 @@ def _polygons_on(places: VectorLayer, crs: pyproj.CRS | None, grid: Grid) -> Cel
 def _index_at(index: Index, cells: Indices) -> Array:
     """Return the index at scattered cells, each a (row, column). It is NaN in gaps and beyond the raster."""
     values = np.full(len(cells), np.nan)
-    inside = np.flatnonzero(((cells >= 0) & (cells < index.raster.shape)).all(axis=1))
-    for here, window in cells_by_tile(cells[inside], SIDE):
-        values[inside[here]] = index.values(window)[tuple((cells[inside[here]] - window[:2]).T)]
+    is_inside = ((cells >= 0) & (cells < index.raster.shape)).all(axis=1)
+    values[is_inside] = values_at(index.values, cells[is_inside], float)
     return values
 
 

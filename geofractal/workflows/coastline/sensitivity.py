@@ -9,6 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from geofractal.base.types import Array, Window
+from geofractal.display.columns import THRESHOLD_COLUMNS
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask
 from geofractal.geo.ground import Grid
@@ -23,7 +24,6 @@ from geofractal.workflows.lines.measuring import fit_features
 
 STEP = 0.1
 """The other thresholds lie this share of the contrast between water and land to each side of the threshold."""
-COLUMNS = ("dimension_wetter", "dimension_drier", "threshold_spread")
 _MATCHED_VERTICES = 500
 """About this many vertices of the main shore vote for the line that takes its place at another threshold."""
 _STORED_VERTICES = 3000
@@ -140,12 +140,12 @@ def add_spread(others: dict[str, OtherShore], fits: dict[str, Fits]) -> None:
     """
     for method, of_method in fits.items():
         columns = of_method.columns
-        columns |= {name: np.full(len(of_method), np.nan) for name in COLUMNS}
+        columns |= {name: np.full(len(of_method), np.nan) for name in THRESHOLD_COLUMNS}
         if not others:
             continue
         wetter, drier = (others[name].dimension(method) for name in ("wetter", "drier"))
         spread = np.ptp([wetter, columns["dimension"][0], drier])
-        for name, value in zip(COLUMNS, (wetter, drier, spread), strict=True):
+        for name, value in zip(THRESHOLD_COLUMNS, (wetter, drier, spread), strict=True):
             columns[name][0] = value
         is_sensitive = np.zeros(len(of_method), bool)
         is_sensitive[0] = not spread <= columns["ci_high"][0] - columns["ci_low"][0]

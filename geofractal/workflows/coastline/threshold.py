@@ -134,8 +134,10 @@ def _depths_may_be_an_image(index: Index, evidence: Evidence, sea: heights.SeaLe
 def could_lie_elsewhere(choice: Choice) -> bool:
     """Tell whether the threshold is a matter of judgement, as in an image. In a DEM or a mask it is not."""
     index, evidence = choice.index, choice.evidence
-    if evidence.is_mask or choice.split is not None:
-        return not evidence.is_mask
+    if evidence.is_mask:
+        return False
+    if choice.split is not None:
+        return True
     if choice.request.basis is not None or is_gradual(index, evidence):
         return False
     sea = _sea_of_dem(index, evidence, None) if index.may_be_heights else None

@@ -118,11 +118,8 @@ def split_without_valley(evidence: Evidence, side: str, ground: Evidence) -> Spl
     split = _placed(evidence, found_side, _half_water(ground, found_side, wet), None)
     if ground.is_green is None:
         # Dark ground without a valley is common, so an optical band must be smooth there. Radar has speckle on water.
-        return (
-            split
-            if (signs.is_smooth if ground.decibels is None else signs.could_be_water)(ground, wet)
-            else None
-        )
+        looks_like_water = signs.is_smooth if ground.decibels is None else signs.could_be_water
+        return split if looks_like_water(ground, wet) else None
     is_flooded = ground.is_green & (ground.brightness < signs.DARK * np.median(ground.brightness[land]))
     # Peaty lakes are green only in their middles, so their colour would miss most of them.
     if np.count_nonzero(is_flooded) < np.count_nonzero(split.wet(ground.index)) / 2:
