@@ -6,12 +6,15 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from geofractal.base.secrets import without_secrets
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
+_WARNING_PREFIX = ContextVar("warning_prefix", default="")
 
 
 class GeofractalError(Exception):
@@ -50,7 +53,19 @@ def warn(message: str) -> None:
             outermost = level
         level += 1
         frame = frame.f_back
-    warnings.warn(without_secrets(message), GeofractalWarning, stacklevel=outermost + 1)
+    warnings.warn(
+        without_secrets(_WARNING_PREFIX.get() + message), GeofractalWarning, stacklevel=outermost + 1
+    )
+
+
+@contextmanager
+def warnings_about(subject: str) -> Iterator[None]:
+    """Start each warning with this subject, such as the date of a series that is being measured."""
+    token = _WARNING_PREFIX.set(f"{subject}: ")
+    try:
+        yield
+    finally:
+        _WARNING_PREFIX.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:

@@ -106,6 +106,7 @@ def _lines(folder):
         "whole layer": gf.analyze_lines(koch, whole=True),
         "segments": gf.analyze_lines(BRITAIN, segment=2e6),
         "coastline": gf.read_results(_run_command(folder / "coast.gpkg", "coastline", OLINDA)),
+        "series of coastlines": gf.analyze_coastline([OLINDA], dates=[2000], sensor="etm"),
         "contours": gf.read_results(
             _run_command(folder / "contours.gpkg", "contours", JACKSBORO, "--levels", 1000)
         ),

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from geofractal.cli.console import Command, note, progress_bar
-from geofractal.cli.outputs import Outputs
+from geofractal.cli.outputs import Outputs, raise_failures
 
 
 @click.command(
@@ -15,11 +15,13 @@ from geofractal.cli.outputs import Outputs
 def command(rasters: tuple[str, ...], **settings: Any) -> None:
     """Extract the coastline from an image or a DEM, and measure it.
 
-    RASTER is a stack, a Landsat product, or several files that are the bands of one image.
+    RASTER is a stack, a Landsat product, or several files that are the bands of one image. With --dates, several
+    scenes are a time series, and each gives a dated shoreline.
     """
     from geofractal.results.tables import TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.coastline.extraction import analyze_coastline
     from geofractal.workflows.coastline.request import CoastRequest
+    from geofractal.workflows.series import dated_path
 
     outputs = Outputs.take(settings).check(TABLE_AND_LAYER_SUFFIXES, rasters)
     outputs.check_apart_from(settings.get("water_polygons"))
@@ -28,4 +30,9 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     note(CoastRequest.from_settings(results.run["options"]).finding())
     outputs.deliver(results)
     for path in filter(None, (settings.get("water_mask"), settings.get("water_polygons"))):
-        note(f"Wrote {path}")
+        if "dates" in settings:
+            for time in results.estimates["time"].unique():
+                note(f"Wrote {dated_path(path, time)}")
+        else:
+            note(f"Wrote {path}")
+    raise_failures(results)

@@ -41,6 +41,8 @@ def log_estimates(results: "Results", table: "DataFrame", remarks: Sequence[str]
     print(f"Leading: {json.dumps(leading)}", file=sys.stderr, flush=True)
     rows = _first_rows(table, leading.band)
     keys = [key for key in KEYS if key in table and table[key].nunique() > 1]
+    if "dates" in results.run["options"] and "source" in keys:
+        keys.remove("source")
     shown = pd.DataFrame({key: rows[key].astype(str) for key in keys}, rows.index)
     if "source" in shown:
         shown["source"] = short_sources(table["source"].astype(str))

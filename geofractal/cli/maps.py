@@ -15,7 +15,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     """Map D in a moving window.
 
     The map's bands are dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness. Several input
-    files are read as the bands of one raster.
+    files are read as the bands of one raster. With --dates they are a time series, and each date gets its own maps.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.workflows.maps.files import dimension_map

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from geofractal.cli.console import note, progress_bar, setting
 from geofractal.cli.results_table import print_results
-from geofractal.errors import OptionError, OutputError
+from geofractal.errors import GeofractalError, OptionError, OutputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -125,6 +125,14 @@ class Outputs:
             from geofractal.report.figure_sets import all_panels
 
             self.save_plot(self.plot, all_panels(results))
+
+
+def raise_failures(results: "Results", remedy: str = "") -> None:
+    """End the command with an error if any raster of a batch or a series failed."""
+    if results.failures:
+        raise GeofractalError(
+            f"{len(results.failures)} raster(s) failed: {', '.join(results.failures)}.{remedy}"
+        )
 
 
 def _input_files(name: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from geofractal.cli.console import Command, progress_bar
-from geofractal.cli.outputs import Outputs
+from geofractal.cli.outputs import Outputs, raise_failures
 
 
 @click.command(
@@ -16,14 +16,18 @@ def command(sources: tuple[str, ...], **settings: Any) -> None:
     """Measure D for a mask, each class of a map, or a layer.
 
     A RASTER of 0 and one other value is a mask. In a raster of up to 40 values, such as a land-cover map, each value
-    is a pattern. LAYER holds points, lines or polygons, or is a table of x and y.
+    is a pattern. LAYER holds points, lines or polygons, or is a table of x and y. With --dates, several rasters are a
+    time series.
     """
     from geofractal.engine.cluster import dask_client
-    from geofractal.results.tables import RESULT_SUFFIXES
+    from geofractal.results.tables import RESULT_SUFFIXES, TABLE_AND_LAYER_SUFFIXES
     from geofractal.workflows.pattern.files import analyze_patterns
 
-    outputs = Outputs.take(settings).check(RESULT_SUFFIXES, sources)
+    outputs = Outputs.take(settings).check(
+        TABLE_AND_LAYER_SUFFIXES if "dates" in settings else RESULT_SUFFIXES, sources
+    )
     source = list(sources) if len(sources) > 1 else sources[0]
     with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
         results = analyze_patterns(source, client=client, progress=progress, **settings)
     outputs.deliver(results)
+    raise_failures(results)

@@ -52,6 +52,8 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     if is_brief:
         table = table.drop(columns=_ONLY_WHEN_VERBOSE, errors="ignore")
         table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
+        if "dates" in results.run["options"]:
+            table = table.drop(columns="source")
         if "small_parts" not in raised:
             table = table.drop(columns="large_parts_dimension", errors="ignore")
     if "threshold_spread" in table:
@@ -122,13 +124,15 @@ def _largest_first(results: "Results") -> "DataFrame":
 
     table, features = results.estimates.reset_index(drop=True), results._fields
     key = "zone" if "zone" in table else "line"
+    keys = ["source", key] if "source" in table else [key]
     source = table["source"].factorize()[0] if "source" in table else 0
     size = table.assign(source=source).groupby(["source", key])["samples"].transform("max")
     length = next((name for name in ("length_m", "length") if key == "line" and name in features), None)
     if length and features[length].dtype.kind == "f":
         # Lengths are rounded, so that the equal segments of a line stay in their order along the line.
         rounded = features[length].map("{:.3g}".format).astype(float)
-        size = table["line"].map(dict(zip(features["line"], rounded, strict=True))).fillna(float("inf"))
+        lengths = features[keys].assign(size=rounded).drop_duplicates(keys, keep="last")
+        size = table[keys].merge(lengths, how="left")["size"].fillna(float("inf"))
     table = table.loc[
         table.assign(source=source, size=-size).sort_values(["source", "size"], kind="stable").index
     ]
@@ -137,4 +141,4 @@ def _largest_first(results: "Results") -> "DataFrame":
     fields = [name for name in request_of(results.run).shown_fields if name in features]
     if "gap_share" in fields and not features["gap_share"].any():
         fields.remove("gap_share")
-    return table.merge(features[[key, *fields]], how="left") if fields else table
+    return table.merge(features[[*keys, *fields]], how="left") if fields else table

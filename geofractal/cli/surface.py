@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from geofractal.cli.console import Command, progress_bar
-from geofractal.cli.outputs import Outputs
-from geofractal.errors import GeofractalError, OptionError
+from geofractal.cli.outputs import Outputs, raise_failures
+from geofractal.errors import OptionError
 
 
 @click.command(
@@ -21,7 +21,7 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     """Measure D for each band and zone of a DEM or image.
 
     RASTER is any file that GDAL reads, or the folder, metadata, archive or band files of a Landsat or Sentinel-2
-    product. Several rasters give one table with a source column.
+    product. Several rasters give one table with a source column, and with --dates a time column too.
     """
     from geofractal.cli.head_start import head_start
     from geofractal.engine.batch import split_sources
@@ -35,7 +35,9 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     if resume and not outputs.output:
         raise OptionError("`resume` needs the `output` of the run to continue.")
     source = list(rasters) if len(rasters) > 1 else rasters[0]
-    is_batch = "mosaic" not in settings and split_sources(source, "stack" in settings) is not None
+    is_batch = "dates" in settings or (
+        "mosaic" not in settings and split_sources(source, "stack" in settings) is not None
+    )
     checkpoints = Checkpoints(Path(f"{outputs.output}.parts")) if is_batch and outputs.output else None
     if checkpoints and resume:
         outputs = replace(outputs, unfinished=checkpoints.unfinished())
@@ -54,8 +56,8 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
         if checkpoints:
             checkpoints.clear()
         return
-    message = f"{len(results.failures)} raster(s) failed: {', '.join(results.failures)}."
+    remedy = ""
     if checkpoints:
         checkpoints.note_unfinished(outputs.paths)
-        message += " Repair these rasters, and run again with --resume."
-    raise GeofractalError(message)
+        remedy = " Repair these rasters, and run again with --resume."
+    raise_failures(results, remedy)

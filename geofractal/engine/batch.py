@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from geofractal.errors import GeofractalError, InputError, OutsideError, warn
 from geofractal.io.addresses import public_name
@@ -10,6 +11,9 @@ from geofractal.io.raster.datasets import split_by_date
 from geofractal.io.sources import OneRaster, RasterSource
 from geofractal.results.joining import join_results
 from geofractal.results.tables import Results
+
+_Source = TypeVar("_Source")
+_Outcome = TypeVar("_Outcome")
 
 
 def split_sources(
@@ -47,24 +51,43 @@ def split_sources(
 
 def run_batch(sources: Mapping[str, RasterSource], analyze: Callable[[RasterSource], Results]) -> Results:
     """Analyse each raster, and join the results. Rasters that fail are warned of, and listed in the run's record."""
-    done: dict[str, Results] = {}
-    failures: dict[str, GeofractalError] = {}
-    skipped: dict[str, GeofractalError] = {}
+    return joined_batch(attempt_each(sources, analyze))
+
+
+def attempt_each(
+    sources: Mapping[str, _Source], work: Callable[[_Source], _Outcome]
+) -> dict[str, _Outcome | GeofractalError]:
+    """Return the outcome of the work on each raster, or its error, which is warned of. If all fail, raise an error."""
+    outcomes: dict[str, _Outcome | GeofractalError] = {}
+    errors = []
     for name, source in sources.items():
         try:
-            done[name] = analyze(source)
+            outcomes[name] = work(source)
         except GeofractalError as error:
             if len(sources) == 1:
                 raise
-            # Among many tiles, some are bound to hold no zone. That is not a failure.
-            (skipped if isinstance(error, OutsideError) else failures)[name] = error
+            outcomes[name] = error
+            errors.append(error)
             warn(f"Skipped {name}: {error}")
-    if not done:
-        first_error = next(iter((failures | skipped).values()))
+    if len(errors) == len(sources):
+        first_error = min(errors, key=lambda error: isinstance(error, OutsideError))
         raise type(first_error)(
             f"None of the {len(sources)} rasters could be analysed. The first: {first_error}"
         )
-    results = join_results(list(done.values()), sources=list(done))
+    return outcomes
+
+
+def joined_batch(
+    outcomes: Mapping[str, Results | GeofractalError], labels: Mapping[str, Mapping[str, str]] | None = None
+) -> Results:
+    """Join the results of a batch, and list its failures in the run's record. ``join_results`` explains ``labels``."""
+    done = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Results)}
+    # Among many tiles, some are bound to hold no zone. That is not a failure.
+    skipped = [name for name, outcome in outcomes.items() if isinstance(outcome, OutsideError)]
+    failures = {
+        name: str(error) for name, error in outcomes.items() if name not in done and name not in skipped
+    }
+    results = join_results(list(done.values()), sources=list(done), labels=labels)
     results.run["inputs"] = list(dict.fromkeys([*results.run["inputs"], *failures, *skipped]))
-    results.run["failures"] = {name: str(error) for name, error in failures.items()}
+    results.run["failures"] = failures
     return results

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
+    import datetime
+
     import geopandas
+    import numpy
     import pandas
     import pyproj
     import rasterio.io
@@ -24,4 +27,6 @@ ExtentLike: TypeAlias = "str | Sequence[float | CrsLike]"
 """West, south, east and north, and then a CRS unless they are in the CRS of the input."""
 PlacesLike: TypeAlias = "VectorSource | Sequence[float | CrsLike]"
 """Points, lines or polygons, or the x and y of one point and then a CRS unless they are in the CRS of the input."""
+DatesLike: TypeAlias = "str | Sequence[str | int | datetime.date | numpy.datetime64] | pandas.Index | Array"
+"""The word "auto", or a date for each raster of a series."""
 BandChoice: TypeAlias = str | int | Sequence[str | int] | None

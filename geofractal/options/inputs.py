@@ -15,6 +15,16 @@ OPTIONS = [
            '"tiles/N46*.tif".', "plainly",
            in_qgis=(widget("TILES", "tiles", help="Rasters on one grid, joined without resampling and used instead "
                            "of the main raster."),)),
+    Option("dates", "texts", f"{ZONED} coastline", "Dates of the series, or auto",
+           'Take the rasters as a time series. Give a date for each raster in order, such as "2002-07-20,2002-11-25" '
+           'or "2000,2012", or give "auto" to read the dates from metadata, tags or file names. The bands of a single '
+           "file may be its dates.", "plainly",
+           metavar="auto|A,B", python_type='"auto" or list of dates',
+           in_qgis=(widget("SERIES", "series", label="Rasters of a time series, instead of one raster",
+                           help="A raster for each date. The bands that are chosen apply to every date."),
+                    widget("SERIES_PRODUCTS", "series", label="Satellite products of a time series", products=True,
+                           help="The metadata file or archive of each date's product.", advanced=True),
+                    widget("DATES", "dates"))),
     Option("bands", "text", "surface", "Bands (all if none is chosen)", _USUAL_BANDS, "first", **_BANDS,
            in_qgis=(widget("BANDS", "band", several=True), _PRODUCT_BANDS)),
     Option("bands", "text", "map", "Band", _USUAL_BANDS, "first", **_BANDS,

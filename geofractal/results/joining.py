@@ -18,6 +18,8 @@ from geofractal.results.record import Run
 from geofractal.results.tables import Results, UndrawnFeatures
 from geofractal.scaling.three_states import with_answers
 
+_SERIES_COLUMNS = ("time", "sensor")
+"""In a time series, a user's field with one of these names is renamed, even if the series has no such column."""
 _MOST_SAMPLES = 24
 """The most rasters in memory, such as the dates of a DataArray, of which results keep a picture."""
 
@@ -26,6 +28,7 @@ def join_results(
     parts: Sequence[Results],
     *,
     sources: Sequence[str] | None = None,
+    labels: Mapping[str, Mapping[str, str]] | None = None,
     order: Mapping[str, Sequence[object]] | None = None,
 ) -> Results:
     """Join results whose estimates differ in their source, band or method.
@@ -33,14 +36,18 @@ def join_results(
     ``sources`` names the raster of each part, and gives every table a column ``source``. Without it the parts are of
     one raster, and the last part provides the grid for painting. ``order`` sorts the estimates by
     some columns, and lists the values of each in the wanted order. Outlines that are not drawn yet stay undrawn.
+    ``labels`` has the columns of a time series for the estimates and the features, each with its text by source.
     """
     estimates = _concatenate([part.estimates for part in parts], sources)
+    if labels:
+        estimates = _labelled(estimates.drop(columns=list(labels), errors="ignore"), labels)
     if order:
         ranks = {name: {value: rank for rank, value in enumerate(values)} for name, values in order.items()}
         estimates = estimates.sort_values(list(ranks), key=lambda column: column.map(ranks[column.name]))
     join_features = partial(
         _join_features,
         sources=sources,
+        labels=labels or {},
         measures_of_parts=[set(measure_columns(part.estimates)) for part in parts],
         measures=list(measure_columns(estimates)),
     )
@@ -51,7 +58,7 @@ def join_results(
         with_answers(estimates.reset_index(drop=True)),
         features,
         _concatenate([part.curves for part in parts], sources),
-        _join_runs([part.run for part in parts], sources),
+        join_runs([part.run for part in parts], sources),
         _concatenate([part.replicates for part in parts], sources),
         _concatenate([part.patches for part in parts], sources),
         _backdrops=_join_backdrops(parts, sources),
@@ -70,9 +77,16 @@ def _concatenate(tables: list[pd.DataFrame], sources: Sequence[str] | None) -> p
     return joined[["source", *joined.columns.drop("source")]]
 
 
+def _labelled(table: pd.DataFrame, labels: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
+    """Insert these columns after the first column of a table, which is ``source``."""
+    added = {name: table["source"].map(by_source) for name, by_source in labels.items()}
+    return table.assign(**added)[["source", *added, *table.columns.drop("source")]]
+
+
 def _join_features(
     parts: list[gpd.GeoDataFrame | UndrawnFeatures],
     sources: Sequence[str] | None,
+    labels: Mapping[str, Mapping[str, str]],
     measures_of_parts: list[set[str]],
     measures: list[str],
 ) -> gpd.GeoDataFrame:
@@ -90,9 +104,9 @@ def _join_features(
         # The last part has the finest grid, which may show a class that the others miss.
         joined = reduce(_add_columns_by_zone, tables[:-1], tables[-1])
     else:
-        joined = _concatenate(
-            in_common_crs([prefix_reserved(table, ["source"]) for table in tables]), sources
-        )
+        reserved = ["source", *_SERIES_COLUMNS] if labels else ["source"]
+        joined = _concatenate(in_common_crs([prefix_reserved(table, reserved) for table in tables]), sources)
+        joined = _labelled(joined, labels)
     last = [*(name for name in measures if name in measured and name in joined), "geometry"]
     return joined[[*joined.columns.drop(last), *last]]
 
@@ -132,7 +146,7 @@ def _join_backdrops(parts: Sequence[Results], sources: Sequence[str] | None) -> 
     return (*(backdrop for backdrop in backdrops if not backdrop.samples), *samples[:_MOST_SAMPLES])
 
 
-def _join_runs(runs: list[Run], sources: Sequence[str] | None) -> Run:
+def join_runs(runs: list[Run], sources: Sequence[str] | None) -> Run:
     """Return the record of the first run, with the inputs, the rasters and the band roles of all."""
     joined: Run = runs[0] | {"inputs": list(dict.fromkeys(name for run in runs for name in run["inputs"]))}
     if len({run["unit"] for run in runs}) > 1:

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 TABLE_AND_LAYER_SUFFIXES = (".csv", *result_files.FEATURE_DRIVERS)
 RESULT_SUFFIXES = (*TABLE_AND_LAYER_SUFFIXES, *TIFF_SUFFIXES)
-_SHOWN_COLUMNS = ("source", "zone", "line", "band", "method", *MAIN_COLUMNS)
+_SHOWN_COLUMNS = ("source", "time", "zone", "line", "band", "method", *MAIN_COLUMNS)
 
 
 class UndrawnFeatures(NamedTuple):

@@ -11,6 +11,7 @@ from geofractal.io.raster.bands import Raster
 from geofractal.kernels.heights import Encoding
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS
+from geofractal.scaling.ranges import differing_ranges
 
 _IF_REAL = "If the differences are real, as at cliffs or bright roofs, `method='madogram'` is less sensitive to them."
 
@@ -72,3 +73,11 @@ def place_of(spikes: Spikes, grid: Grid | None = None) -> str:
 def warn_of_sill(fitted: Iterable[Fits]) -> None:
     if any("sill" in fits.flags and fits.flags["sill"].any() for fits in fitted):
         warn(f"`scales='auto'` has picked the sill. {FLAGS['sill']}")
+
+
+def warn_of_differing_ranges(estimates: pd.DataFrame) -> None:
+    """Warn if the fitted ranges differ on the ground, as they do when cells differ between rasters or latitudes."""
+    for _, rows in estimates.dropna(subset="dimension").groupby("method"):
+        if message := differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
+            warn(message)
+            return

@@ -38,7 +38,8 @@ NOT_PARAMETERS = {
     "map": {"band", "grid", "zone_names"},
     "lines": {"zone_names"},
     "pattern": {"mask_flat"},
-    "contours": {"mask_flat"},
+    "profile": {"dates"},
+    "contours": {"mask_flat", "dates"},
     "coastline": {"mask_flat", "otsu", "basis", "blotches", "water_share", "histogram", "other_shores"},
 }
 

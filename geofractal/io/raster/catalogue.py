@@ -22,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from geofractal.base.cached import cached
+from geofractal.base.types import Window
 from geofractal.display.columns import dimension_column
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.geo.extent import GivenExtent
@@ -43,8 +44,8 @@ from geofractal.io.raster.band_names import (
 from geofractal.io.raster.bands import Band, Contents, Raster
 from geofractal.io.raster.cropping import cropped, with_users_mask
 from geofractal.io.raster.datasets import contents_of, path_to_reopen
-from geofractal.io.raster.grids import averaged_onto, common_grid
-from geofractal.io.raster.masks import RasterMask, quality_mask, raster_on_grid
+from geofractal.io.raster.grids import averaged_onto, common_grid, widened
+from geofractal.io.raster.masks import RasterMask, WindowMask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import open_dataset
@@ -66,6 +67,8 @@ class _Entry:
     """The band's role, or "" if the role is unknown."""
     former_role: str = ""
     """The band's own role if it stands in for another band. The user may ask for it by either role."""
+    former_name: str = ""
+    """The band's own name if it was renamed to match other rasters. The user may ask for it by either name."""
     resolution: float = 0.0
     """The sensor's resolution for this band in metres, or 0 if it is the sensor's usual one or unknown."""
     usual: bool = True
@@ -113,6 +116,8 @@ class Catalogue:
     """The option that names the bands to read. Error messages advise the user to change this option."""
     addresses: tuple[str, ...] = ()
     """The local files or folders that the user named, from which the same catalogue can be made again."""
+    frames: Sequence[Grid] = ()
+    """The grids of a series. Bands are opened on the one whose cells coincide with theirs, which may be wider."""
 
     @classmethod
     def of(cls, source: RasterSource, options: ReadOptions) -> "Catalogue":
@@ -260,6 +265,15 @@ class Catalogue:
         for entry, role in zip(entries, roles, strict=True):
             entry.role = role
 
+    def name_by_role(self) -> None:
+        """Name each band after its role, if it has one that no other band has."""
+        roles = [entry.role for entry in self.entries]
+        for entry in self.entries:
+            if entry.role and roles.count(entry.role) == 1:
+                entry.former_name = entry.name
+                entry.alias = entry.alias or entry.name
+                entry.name = entry.role
+
     def has_roles(self, *roles: str) -> bool:
         """Tell whether each of these roles belongs to a band that is present."""
         return set(roles) <= {entry.role for entry in self.entries if entry.present}
@@ -363,7 +377,12 @@ class Catalogue:
     def _find_by_name(self, text: str) -> int | None:
         """Return the index of the first band with this lower-case name or role, or else with this sensor's number."""
         for index, entry in enumerate(self.entries):
-            if text == entry.name.lower() or (text and text in (entry.role, entry.former_role)):
+            if text and text in (
+                entry.name.lower(),
+                entry.former_name.lower(),
+                entry.role,
+                entry.former_role,
+            ):
                 return index
         if key := band_key(f"b{text}" if text.isdigit() else text):
             for index, entry in enumerate(self.entries):
@@ -377,13 +396,10 @@ class Catalogue:
 
         None chooses the usual bands, or all bands if none is usual.
         """
-        if bands is None:
+        wanted = listed_bands(bands)
+        if wanted is None:
             everything = range(len(self.entries))
             return [index for index in everything if self.entries[index].usual] or list(everything)
-        names = bands.split(",") if isinstance(bands, str) else bands
-        wanted = np.atleast_1d(np.array(names, dtype=object)).tolist()
-        if not wanted:
-            raise OptionError("`bands` is empty. Name at least one band, or leave out `bands` for all.")
         return list(dict.fromkeys(self.find(band) for band in wanted))
 
     def by_grid(self, indexes: Sequence[int]) -> list[list[int]]:
@@ -420,7 +436,8 @@ class Catalogue:
             band = replace(entry.band, name=entry.name, resolution=entry.resolution, nodata=nodata)
             averaged = averaged_onto(band, onto) if onto else None
             bands.append(replace(averaged or band, position=index))
-        grid, bands = common_grid(self.name, bands, self.chosen_by)
+        own_grid, bands = common_grid(self.name, bands, self.chosen_by)
+        grid, bands = widened(own_grid, bands, self.frames)
         cell = max(grid.cell_sides)
         crs = choose_crs(self.name, grid.crs, options.crs, grid.bounds, override=options.override, cell=cell)
         grid = replace(grid, crs=crs)
@@ -431,6 +448,12 @@ class Catalogue:
         )
         if options.extent is not None:
             raster = cropped(raster, GivenExtent.of(options.extent))
+        if grid.shape != own_grid.shape:
+            # Without this mask, the added cells would be nodata, which an analysis may take for sea or for absence.
+            own_cells = Window.around(
+                np.array([np.add([0, 0, *b.grid.shape], b.origin * 2) for b in raster.bands])
+            )
+            raster = replace(raster, masks=(*raster.masks, WindowMask(own_cells)))
         if self.product and self.product.saturation:
             raster = replace(raster, saturation=raster_on_grid(self.product.saturation, raster.grid))
         if quality := self._quality_mask(indexes, raster.grid):
@@ -446,6 +469,17 @@ class Catalogue:
         if not options.reads_few_tiles:
             raster = check_border(raster)
         return replace(raster, trim=int(options.trim), mask_flat=options.mask_flat)
+
+
+def listed_bands(bands: BandChoice) -> list[str | int] | None:
+    """Return the option ``bands`` as a list, or None if it is not given."""
+    if bands is None:
+        return None
+    names = bands.split(",") if isinstance(bands, str) else bands
+    wanted: list[str | int] = np.atleast_1d(np.array(names, dtype=object)).tolist()
+    if not wanted:
+        raise OptionError("`bands` is empty. Name at least one band, or leave out `bands` for all.")
+    return wanted
 
 
 def open_raster(source: RasterSource, bands: BandChoice, options: ReadOptions) -> Raster:

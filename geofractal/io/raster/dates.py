@@ -38,12 +38,15 @@ _DAY = rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)"
 _DAY_OF_YEAR = r"(?P<day_of_year>\d{3})"
 _CLOCK = r"(?:T(?P<hour>\d\d)[-_:]?(?P<minute>\d\d)(?:[-_:]?(?P<second>\d\d))?Z?)?"
 _PRODUCT_NAMES = (
-    rf"L[TECOM]0\d_(?:L[12]\w\w_|CU_|AK_|HI_)?\d{{6}}_{_DAY}(?:_\d{{8}})?",  # Landsat's collections
-    rf"L[TECOM]\d{{7}}{_YEAR}{_DAY_OF_YEAR}[A-Z]{{3}}\d\d",  # Landsat before the collections
-    rf"S[12][A-D]_\w+?_{_DAY}T\d{{6}}(?:(?:_N\d{{4}}_R\d{{3}}_T\w{{5}})?_\d{{8}}T\d{{6}})?",  # Sentinel
-    rf"\.A{_YEAR}{_DAY_OF_YEAR}\.[\w.]*?\d{{13}}",  # MODIS and VIIRS
+    rf"(?P<platform>L[TECOM]0\d)_(?:L[12]\w\w_|CU_|AK_|HI_)?\d{{6}}_{_DAY}(?:_\d{{8}})?",
+    rf"L[TECOM]\d{{7}}{_YEAR}{_DAY_OF_YEAR}[A-Z]{{3}}\d\d",
+    rf"(?P<platform>S[12][A-D])_\w+?_{_DAY}T\d{{6}}(?:(?:_N\d{{4}}_R\d{{3}}_T\w{{5}})?_\d{{8}}T\d{{6}})?",
+    rf"\.A{_YEAR}{_DAY_OF_YEAR}\.[\w.]*?\d{{13}}",
 )
-"""The patterns of product names, in which the first date is the acquisition and a second one may be the processing."""
+"""The patterns of product names, in which the first date is the acquisition and a second one may be the processing.
+
+They are those of Landsat's collections, earlier Landsat scenes, Sentinel-1 and Sentinel-2, and MODIS and VIIRS.
+"""
 _PLAIN_DATES = (
     rf"(?<!\d){_YEAR}(?P<mark>[-_.]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d){_CLOCK}(?!\d)",
     rf"(?<!\d){_YEAR}(?:-|[-_]?doy[-_]?)?{_DAY_OF_YEAR}{_CLOCK}(?![\dmk])",
@@ -99,7 +102,7 @@ def checked_dates(dates: object) -> str | tuple[str, ...]:
     if isinstance(dates, str):
         dates = dates.split(",")
     elif hasattr(dates, "coords"):
-        dates = np.atleast_1d(dates)
+        dates = np.asarray(dates).ravel()
     given = list(dates) if isinstance(dates, Iterable) else [dates]
     if [str(moment).strip() for moment in given] == ["auto"]:
         return "auto"
@@ -137,7 +140,8 @@ def split_name(name: str) -> tuple[str | None, str]:
                     f"The name {name} has {match[0]}, which is not a valid date. {GIVE_THE_LIST}"
                 )
             found.append(time)
-        rest = re.sub(pattern, "/", rest, flags=re.I)
+        # Of a product's name, the rest keeps the start, which tells the sensor.
+        rest = re.sub(pattern, r"\g<platform>/" if "<platform>" in pattern else "/", rest, flags=re.I)
     best = max(found, key=len, default=None)
     if best and not all(best.startswith(time) for time in found):
         raise InputError(
@@ -180,14 +184,15 @@ def dates_of_bands(bands: Sequence[Band]) -> list[Dated] | None:
     return [Dated(str(time), "band names") for time in times] if all(times) else None
 
 
-def date_of(source: object, variable: str | None = None) -> Dated | None:
+def date_of(source: object, variable: str | None = None, *, warns: bool = True) -> Dated | None:
     """Return the date of one raster, or None if it has none. Several dates, or an ambiguous name, are an error.
 
     The source is a path, an open dataset, a DataArray, or a list of the band files of one product. The date is taken
     from the first of these that has one: the metadata of a product or a time coordinate, a tag, the names of the bands,
-    and the file's name. A file that cannot be read is dated by its name.
+    and the file's name. A file that cannot be read is dated by its name. With ``warns``, a name that contradicts a
+    tag gives a warning.
     """
-    items = list(source) if isinstance(source, list | tuple) else [source]
+    items = source if isinstance(source, list) else [source]
     paths = [path for item in items if (path := path_of(item))]
     contents = None
     with suppress(InputError):
@@ -202,7 +207,7 @@ def date_of(source: object, variable: str | None = None) -> Dated | None:
     if stated is None:
         time, _ = split_name(name)
         return Dated(time, "file name") if time else None
-    if (named := plain_date_in(name)) and not agree(named, stated.time):
+    if warns and (named := plain_date_in(name)) and not agree(named, stated.time):
         warn(
             f"{name} is dated {stated.time} by its {stated.origin}, although its name says {named}. If the name is "
             "right, give `dates` as a list."

@@ -7,7 +7,7 @@ import numpy as np
 
 from geofractal.base.types import Window
 from geofractal.errors import InputError
-from geofractal.geo.crs import describe_crs, same_crs
+from geofractal.geo.crs import code_of, describe_crs, same_crs
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.block_cache import Cells
@@ -37,6 +37,36 @@ def common_grid(name: str, bands: list[Band], chosen_by: str) -> tuple[Grid, lis
         for band, (row, column) in zip(bands, origins, strict=True)
     ]
     return first.grid.window(top, left, (bottom - top, right - left)), placed
+
+
+def covering_grids(grids: Sequence[Grid]) -> list[Grid]:
+    """Return the smallest grid that covers each set of grids whose cells coincide.
+
+    Where one CRS has several spellings, a spelling with a code is kept.
+    """
+    frames: list[Grid] = []
+    for grid in grids:
+        for index, frame in enumerate(frames):
+            if (origin := frame.offset_of(grid)) is not None:
+                both = Window.around(np.array([[0, 0, *frame.shape], [*origin, *np.add(origin, grid.shape)]]))
+                crs = frame.crs if frame.crs and (not grid.crs or code_of(frame.crs)) else grid.crs
+                frames[index] = replace(frame.window(both.top, both.left, both.shape), crs=crs)
+                break
+        else:
+            frames.append(grid)
+    return frames
+
+
+def widened(grid: Grid, bands: list[Band], frames: Sequence[Grid]) -> tuple[Grid, list[Band]]:
+    """Move the bands of ``grid`` onto the one of ``frames`` whose cells coincide with its own, if there is one."""
+    for frame in frames:
+        if frame.offset_of(grid) is not None:
+            (frame,) = covering_grids([frame, grid])
+            top, left = frame.offset_of(grid) or (0, 0)
+            return frame, [
+                replace(band, origin=(band.origin[0] + top, band.origin[1] + left)) for band in bands
+            ]
+    return grid, bands
 
 
 def difference_between(first: Grid, second: Grid) -> str:

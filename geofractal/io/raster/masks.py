@@ -64,6 +64,28 @@ class PolygonMask:
         """Do nothing, since the polygons are held in memory."""
 
 
+@dataclass(frozen=True)
+class WindowMask:
+    """A mask that hides the cells outside a window, such as the ground that only other dates of a series cover."""
+
+    kept: Window
+
+    def gaps(self, window: Window) -> BoolArray:
+        hidden = np.ones(window.shape, bool)
+        if not (inside := window.overlap(self.kept)).is_empty:
+            hidden[inside.within(window)] = False
+        return hidden
+
+    def part(self, window: Window) -> "WindowMask":
+        return self
+
+    def fingerprint(self) -> str:
+        return digest(list(self.kept))
+
+    def close(self) -> None:
+        """Do nothing, since no file is open."""
+
+
 def quality_mask(band: Raster, quality: Quality, with_cloud: bool) -> RasterMask:
     """Return a mask of the cells that a quality band marks as fill, and with ``with_cloud`` as cloud or shadow too."""
     marks = quality.fill + quality.cloud if with_cloud else quality.fill

@@ -12,7 +12,8 @@ from geofractal.geo.extent import GivenExtent
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.products.registry import SENSORS
 from geofractal.io.raster.bands import declared_nodata
-from geofractal.io.sources import AreaSource, CrsLike, ExtentLike
+from geofractal.io.raster.dates import checked_dates
+from geofractal.io.sources import AreaSource, CrsLike, DatesLike, ExtentLike
 
 _WIDEST_TRIM = 256
 """The largest ``trim``, in cells. Every window is read with a margin of this width."""
@@ -25,6 +26,8 @@ class ReadOptions:
     mosaic: bool = False
     reads_few_tiles: bool = False
     """This is not an option. It says that only the mosaic tiles which zones or transects touch may be read."""
+    dates: DatesLike | None = None
+    """Once checked, this is None, "auto", or a tuple of ISO 8601 texts."""
     nodata: float | None = None
     trim: int = 0
     mask_flat: bool = False
@@ -41,6 +44,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         whole("trim", self.trim, 0, _WIDEST_TRIM)
+        if self.dates is not None:
+            object.__setattr__(self, "dates", checked_dates(self.dates))
         if self.extent is not None:
             GivenExtent.of(self.extent)
         if self.sensor is not None:
@@ -77,6 +82,8 @@ class ReadOptions:
     def sentences(self) -> list[str]:
         """Describe which cells were used, for the methods paragraph of a report."""
         sentences = ["The tiles were joined into one raster without resampling."] if self.mosaic else []
+        if self.dates is not None:
+            sentences.append("Each date of the series was measured separately, with its own gaps.")
         if self.extent is not None:
             sentences.append(GivenExtent.of(self.extent).sentence())
         if self.nodata is not None:

@@ -46,7 +46,7 @@ FEATURE_DRIVERS = {
     ".shp": "ESRI Shapefile",
     ".parquet": "Parquet",
 }
-_TEXT_COLUMNS = ("source", "time", "band", "method", "flags", "direction")
+_TEXT_COLUMNS = ("source", "time", "sensor", "band", "method", "flags", "direction")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@]|['\t\r])")
 """The start of a text that a spreadsheet may run as a formula, or that already begins with an apostrophe."""
 _ROWS_AT_ONCE = 50_000

@@ -15,11 +15,11 @@ import pandas as pd
 from geofractal.base.types import Array, GivenScales, PathLike, Progress, Window
 from geofractal.display.columns import THRESHOLD_COLUMNS
 from geofractal.engine.running import Runner
-from geofractal.errors import InputError, warn
+from geofractal.errors import InputError, warn, warnings_about
 from geofractal.estimators.registry import MethodChoice
 from geofractal.io.raster.catalogue import Catalogue
-from geofractal.io.sources import AreaSource, CrsLike, ExtentLike, PlacesLike, RasterSource
-from geofractal.io.write.destination import check_output
+from geofractal.io.sources import AreaSource, CrsLike, DatesLike, ExtentLike, PlacesLike, RasterSource
+from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
 from geofractal.io.write.result_files import FEATURE_DRIVERS, write_features
 from geofractal.options.docstrings import public, with_parameters_of
@@ -29,9 +29,15 @@ from geofractal.workflows.coastline import sensitivity
 from geofractal.workflows.coastline.bodies import BodyChoice
 from geofractal.workflows.coastline.doubts import warn_if_doubtful, warn_if_no_valley
 from geofractal.workflows.coastline.histogram import FEWEST_CELLS
-from geofractal.workflows.coastline.index import Evidence, Index, band_expressions, lacks_usual_bands
+from geofractal.workflows.coastline.index import (
+    Evidence,
+    Index,
+    band_expressions,
+    bands_named_in,
+    lacks_usual_bands,
+)
 from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
-from geofractal.workflows.coastline.request import CoastRequest
+from geofractal.workflows.coastline.request import FOUND_FOR_EACH_DATE, CoastRequest
 from geofractal.workflows.coastline.shore import Read, Shore, to_wetness, trace_shore
 from geofractal.workflows.coastline.threshold import (
     NODATA_HINT,
@@ -39,7 +45,9 @@ from geofractal.workflows.coastline.threshold import (
     choose_threshold,
     could_lie_elsewhere,
 )
+from geofractal.workflows.data_warnings import warn_of_differing_ranges
 from geofractal.workflows.lines.measuring import line_results
+from geofractal.workflows.series import DatedRaster, TimeSeries, dated_path, hint_at_dates
 
 _MOST_HIDDEN = 1 / 3
 """The share of the main shore that gaps may hide without a warning."""
@@ -80,6 +88,7 @@ def analyze_coastline(
     variable: str | None = None,
     cloud_mask: bool = True,
     mosaic: bool = False,
+    dates: DatesLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
     **options: object,
@@ -89,14 +98,16 @@ def analyze_coastline(
     Parameters
     ----------
     source : path, rasterio dataset, DataArray, or list of these
-        An image, a satellite product or a DEM. A list is the bands of one image.
+        An image, a satellite product or a DEM. A list is the bands of one image, or with ``dates`` a time series,
+        which goes on past a scene that fails and names it in ``Results.failures``.
 
     Returns
     -------
     Results
         The longest line comes first. ``run["options"]`` holds the threshold and the side that were used, and the
         ``water_share`` of the valid cells. The longest line also has its D at a wetter and at a drier threshold, and
-        the ``threshold_spread`` of the three.
+        the ``threshold_spread`` of the three. With ``dates``, each ``time`` has its own lines, and ``expression``,
+        ``threshold``, ``water`` and ``water_share`` are columns of ``features``.
 
     Examples
     --------
@@ -107,15 +118,77 @@ def analyze_coastline(
     """
     request = CoastRequest.from_arguments(locals())
     runner = Runner.of(workers, progress=progress)
-    index, known = _open(source, request, runner)
-    raster = index.raster
-    grid = raster.grid
-    inputs = (*raster.files, *(known.files if known else ()))
+    if dates is not None:
+        series = TimeSeries.of(source, request.reading, bands_named_in(expression), chosen_by="expression")
+        return _analyze_series(series, request, runner, water_mask, water_polygons, overwrite)
+    hint_at_dates(source, request.reading, "the bands of one image")
+    return _analyze(
+        Catalogue.of(source, request.reading), request, runner, water_mask, water_polygons, overwrite
+    )
+
+
+def _analyze_series(
+    series: TimeSeries,
+    request: CoastRequest,
+    runner: Runner,
+    water_mask: PathLike | None,
+    water_polygons: PathLike | None,
+    overwrite: bool,
+) -> Results:
+    """Trace and measure the shore of each date, at a threshold of its own unless the user gave one."""
+    inputs = [file for dated in series.rasters.values() for file in dated.catalogue.files]
+
+    def outputs_of(dated: DatedRaster) -> tuple[PathLike | None, PathLike | None]:
+        return water_mask and dated_path(water_mask, dated.time), water_polygons and dated_path(
+            water_polygons, dated.time
+        )
+
+    def analyze_date(dated: DatedRaster) -> Results:
+        with warnings_about(dated.time):
+            results = _analyze(dated.catalogue, request, runner, *outputs_of(dated), overwrite)
+        # What was found for this date moves to its lines, since the record of the run stands for all dates.
+        found = results.run["options"]
+        for position, name in enumerate(FOUND_FOR_EACH_DATE, 1):
+            results.features.insert(position, name, found[name])
+        results.run["options"] = request.record(results.run["unit"], ())["options"] | {
+            name: found[name] for name in ("curves", "rasters")
+        }
+        return results
+
+    for dated in series.rasters.values():
+        _checked_outputs(*outputs_of(dated), overwrite, inputs)
+    results = series.analyze(analyze_date)
+    warn_of_differing_ranges(results.estimates[results.estimates["line"] == 1])
+    return results
+
+
+def _checked_outputs(
+    water_mask: PathLike | None, water_polygons: PathLike | None, overwrite: bool, inputs: Sequence[str]
+) -> tuple[Destination | None, Destination | None]:
+    """Return the destinations of the water mask and the water polygons, or None for one that is not wanted."""
     mask_file = polygons_file = None
     if water_mask:
         mask_file = check_output(water_mask, TIFF_SUFFIXES, overwrite, inputs)
     if water_polygons:
         polygons_file = check_output(water_polygons, FEATURE_DRIVERS, overwrite, inputs, layers=["features"])
+    return mask_file, polygons_file
+
+
+def _analyze(
+    catalogue: Catalogue,
+    request: CoastRequest,
+    runner: Runner,
+    water_mask: PathLike | None,
+    water_polygons: PathLike | None,
+    overwrite: bool,
+) -> Results:
+    """Trace and measure the shore of one image, and write its water if that is asked for."""
+    is_side_given = request.water != "auto"
+    index, known = _open(catalogue, request, runner)
+    raster = index.raster
+    grid = raster.grid
+    inputs = (*raster.files, *(known.files if known else ()))
+    mask_file, polygons_file = _checked_outputs(water_mask, water_polygons, overwrite, inputs)
 
     cell_area = math.prod(grid.spacing)
     least_cells = FEWEST_CELLS if request.min_area is None else request.min_area / cell_area
@@ -143,7 +216,7 @@ def analyze_coastline(
         warn_if_no_valley(index, chosen.split)
     elif chosen.split:
         warn_if_doubtful(
-            index, evidence, chosen.split, shore.bodies, water != "auto", bool(known), runner.local
+            index, evidence, chosen.split, shore.bodies, is_side_given, bool(known), runner.local
         )
     if known:
         known.warn_if_dry(shore.water, shore.gaps)
@@ -188,13 +261,14 @@ def extract_coastline(source: RasterSource, **keywords: Any) -> gpd.GeoDataFrame
     Parameters
     ----------
     source : path, rasterio dataset, DataArray, or list of these
-        An image, a satellite product or a DEM. A list is the bands of one image.
+        An image, a satellite product or a DEM. A list is the bands of one image, or with ``dates`` a time series.
 
     Returns
     -------
     GeoDataFrame
         Each line with its length and D, the longest first. Its ``attrs`` hold the expression, the threshold and
-        the side that were used, and the ``water_share`` of the valid cells.
+        the side that were used, and the ``water_share`` of the valid cells. With ``dates``, these are columns instead,
+        and each ``time`` has its own lines.
 
     Examples
     --------
@@ -204,15 +278,13 @@ def extract_coastline(source: RasterSource, **keywords: Any) -> gpd.GeoDataFrame
     (16, 'low')
     """
     results = analyze_coastline(source, **keywords)
-    results.features.attrs = {
-        name: results.run["options"][name] for name in ("expression", "threshold", "water", "water_share")
-    }
+    if keywords.get("dates") is None:
+        results.features.attrs = {name: results.run["options"][name] for name in FOUND_FOR_EACH_DATE}
     return results.features
 
 
-def _open(source: RasterSource, request: CoastRequest, runner: Runner) -> tuple[Index, KnownWater | None]:
+def _open(catalogue: Catalogue, request: CoastRequest, runner: Runner) -> tuple[Index, KnownWater | None]:
     """Open the index, and place any known water on its grid. If no preset suits the bands, that water chooses one."""
-    catalogue = Catalogue.of(source, request.reading)
     must_choose = request.expression is None and lacks_usual_bands(catalogue)
     if must_choose and (request.known_water is None or request.threshold != "auto"):
         offer = f" To let the best band be chosen, {POINT_AT_WATER}" + (

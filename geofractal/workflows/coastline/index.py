@@ -263,6 +263,14 @@ def _square_extremes(values: Array) -> Array:
     return np.array([np.fmax.reduce(quarters, axis=(1, 3)).ravel() for quarters in (highest, lowest)])
 
 
+def bands_named_in(text: str | None) -> list[str] | None:
+    """Return the names of the bands in an expression or a preset, or None if none is given."""
+    if text is None:
+        return None
+    formula, _ = PRESETS.get(text.strip().lower(), (text, "auto"))
+    return list(parse_expression(formula).names)
+
+
 def usual_expression(catalogue: Catalogue) -> str:
     """Return the default expression: a preset for a raster of several bands, and otherwise its only band."""
     if len(bands := band_expressions(catalogue)) == 1:

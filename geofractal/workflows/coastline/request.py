@@ -15,6 +15,8 @@ _ORIGINS = {
     "colour": ", which best singles out the cells that are dark, and brighter in green than in the infrared",
 }
 """The words that explain a threshold, by its ``basis``."""
+FOUND_FOR_EACH_DATE = ("expression", "threshold", "water", "water_share")
+"""The fields of a request that say what was taken as water. In a time series they are columns of the features."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,8 +25,7 @@ class CoastRequest(TracingRequest):
 
     analysis = "coastline"
     title = "Coastline"
-    shown_fields = ("length_m", "kind", "gap_share")
-    has_main_feature = True
+    shown_fields = ("threshold", "length_m", "kind", "gap_share")
 
     expression: str | None = None
     threshold: float | str = "auto"
@@ -62,8 +63,19 @@ class CoastRequest(TracingRequest):
         if self.min_area is not None:
             not_negative("min_area", self.min_area)
 
+    @property
+    def has_main_feature(self) -> bool:  # type: ignore[override]
+        return self.reading.dates is None
+
     def finding(self) -> str:
         """Say what was taken as water, and how much of the raster it covers."""
+        if self.reading.dates is not None:
+            rule = (
+                "a threshold of its own"
+                if self.threshold == "auto"
+                else f"the threshold {self.threshold:.6g}"
+            )
+            return f"The water of each date was found at {rule}, and line 1 is the longest line of each date."
         text = f"Water was taken as {self._rule()}"
         if self.nodata_is_water and self.basis != "nodata":
             text += ", and the nodata cells"

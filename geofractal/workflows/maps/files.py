@@ -6,8 +6,8 @@ import json
 import logging
 import math
 import re
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from geofractal.display.raster_styles import dimension_style, roughness_style
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
 from geofractal.engine.tiling import TileByTile
-from geofractal.errors import InputError, OptionError, warn
+from geofractal.errors import GeofractalError, InputError, OptionError, warn, warnings_about
 from geofractal.estimators.support.surface.detrending import detrended
 from geofractal.estimators.support.surface.moving_window import FIT_MEASURES, MovingWindow
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
@@ -29,7 +29,7 @@ from geofractal.geo.ground import unit_name
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.raster.mosaic import with_tiles_where
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
+from geofractal.io.sources import AreaSource, BandChoice, CrsLike, DatesLike, ExtentLike, RasterSource
 from geofractal.io.write.destination import check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES, cog_writer
 from geofractal.io.write.staging import staged
@@ -38,11 +38,12 @@ from geofractal.results.record import Run
 from geofractal.results.remarks import ScaleRange, is_smoother_than_fractal, smooth_map_sentences
 from geofractal.scaling.intervals import Z95
 from geofractal.scaling.ranges import FILLS_RANGE
-from geofractal.workflows.maps.arrays import MapArrays, raster_of_array
+from geofractal.workflows.maps.arrays import MapArrays, along_time, raster_of_array
 from geofractal.workflows.maps.doubts import TiltProbe
 from geofractal.workflows.maps.request import MapRequest
 from geofractal.workflows.maps.smooth_ground import find_rougher_range
 from geofractal.workflows.maps.tiles import MapJob, MapSample, compute_map, map_grid
+from geofractal.workflows.series import DatedRaster, TimeSeries, dated_path, hint_at_dates
 from geofractal.workflows.surface.roughness import end_lags
 from geofractal.zones.source import ZoneSource
 from geofractal.zones.zones import Zones
@@ -54,6 +55,8 @@ RUN_TAG = "GEOFRACTAL_RUN"
 """The GeoTIFF tag in which a map keeps the record of its run."""
 REMARK_TAG = "GEOFRACTAL_REMARK"
 """The tag in which the first such map of a run says that its ground is smoother than a fractal, for the report."""
+_DATE_TAG = "DATE_ACQUIRED"
+"""The tag in which a map of a series has the date of its raster."""
 _NEAR = 1.1
 """The user is told if a lag of roughness differs from the scale asked for by more than this factor."""
 
@@ -91,6 +94,7 @@ def dimension_map(
     variable: str | None = None,
     cloud_mask: bool = True,
     mosaic: bool = False,
+    dates: DatesLike | None = None,
     layer: str | None = None,
     encoding: str | None = None,
     compress: bool = False,
@@ -109,13 +113,15 @@ def dimension_map(
     Parameters
     ----------
     source : path, rasterio dataset, DataArray, 2-D array, or list of these
-        Any raster that GDAL reads, or a satellite product. A list is the bands of one raster.
+        Any raster that GDAL reads, or a satellite product. A list is the bands of one raster, or with ``dates`` a
+        time series, which goes on with a warning past a date that fails.
 
     Returns
     -------
     list of pathlib.Path, or xarray.Dataset
         The maps written, one per band. Without ``output``, a Dataset with its CRS and a variable for each of the
-        map's bands, which needs the ``xarray`` extra. Several ``bands`` give it a dimension ``band``.
+        map's bands, which needs the ``xarray`` extra. Several ``bands`` give it a dimension ``band``. With ``dates``,
+        the name of each file has its date, and the Dataset has a dimension ``time``.
 
     Examples
     --------
@@ -129,22 +135,96 @@ def dimension_map(
     options |= {name: value for name, value in (("lags", lags), ("z_factor", z_factor)) if value is not None}
     request = MapRequest.from_arguments(locals())
     runner = Runner.of(workers, client, progress, memory, tile_size)
+    reading = request.reading.confined(request.zone_options.has_zones)
+    if spacing is not None and not isinstance(source, np.ndarray):
+        raise OptionError("`spacing` applies only to a plain array. A raster has its own cell size.")
+    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
     if isinstance(source, np.ndarray):
         raster = raster_of_array(source, spacing, request.reading)
-    elif spacing is None:
-        raster = open_raster(source, bands, request.reading.confined(request.zone_options.has_zones))
+    elif dates is None:
+        hint_at_dates(source, reading, "the bands of one raster")
+        raster = open_raster(source, bands, reading)
     else:
-        raise OptionError("`spacing` applies only to a plain array. A raster has its own cell size.")
+        series = _SeriesRun(TimeSeries.of(source, reading, bands), zone_source, request, runner)
+        return series.in_memory() if output is None else series.to_files(Path(output), compress, overwrite)
+    with _started(raster, zone_source, request, runner) as run:
+        if output is None:
+            return run.in_memory()
+        names = [band.name for band in raster.bands]
+        paths = _paths_by_band(Path(output), names) if len(names) > 1 else [Path(output)]
+        return run.to_files(paths, compress, overwrite)
+
+
+@contextmanager
+def _started(
+    raster: Raster, zone_source: ZoneSource, request: MapRequest, runner: Runner, time: str | None = None
+) -> Iterator[_MapRun]:
+    """Plan the maps of a raster and place its zones, and close the files of both afterwards."""
     job = _plan_map(raster, request)
     fitted = job.moving.plan.scales_at(raster.grid.spacing)
     _warn_of_range(fitted, request)
     request = request.with_scales((float(fitted.min()), float(fitted.max())))
-    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
     with raster.reading(), closing(zone_source.place_on(raster.grid, runner, outlined=False)) as placed:
         if job.is_zoned:
             raster = with_tiles_where(raster, placed.zoning.touches)
-        run = _MapRun(raster, placed, job, request, runner)
-        return run.in_memory() if output is None else run.to_files(Path(output), compress, overwrite)
+        yield _MapRun(raster, placed, job, request, runner, time)
+
+
+@dataclass(frozen=True)
+class _SeriesRun:
+    """The maps of a time series, which are computed one date after another."""
+
+    series: TimeSeries
+    zone_source: ZoneSource
+    request: MapRequest
+    runner: Runner
+
+    @contextmanager
+    def _started(self, dated: DatedRaster) -> Iterator[_MapRun]:
+        raster = dated.catalogue.open(dated.catalogue.choose(self.request.bands))
+        with (
+            warnings_about(dated.time),
+            _started(raster, self.zone_source, self.request, self.runner, dated.time) as run,
+        ):
+            yield run
+
+    def in_memory(self) -> Dataset:
+        if self.series.grid_difference:
+            raise InputError(
+                f"{self.series.grid_difference} Resampling would change D, so their maps cannot share a time axis. "
+                "Give `output` to write each date on its own grid."
+            )
+
+        def map_date(dated: DatedRaster) -> Dataset:
+            with self._started(dated) as run:
+                return run.in_memory()
+
+        return along_time(self.series, self.series.attempt_each(map_date))
+
+    def to_files(self, output: Path, compress: bool, overwrite: bool) -> list[Path]:
+        """Write the maps of each date. The paths of all the maps are checked before any work is done."""
+        self.series.warn_of_different_grids()
+        inputs = [file for dated in self.series.rasters.values() for file in dated.catalogue.files]
+        names: dict[str, list[str]] = {}
+        for dated in self.series.rasters.values():
+            with suppress(InputError):
+                chosen = dated.catalogue.choose(self.request.bands)
+                names[dated.time] = [dated.catalogue.entries[index].name for index in chosen]
+        has_one_band = len({name for of_date in names.values() for name in of_date}) == 1
+
+        def paths_of(dated: DatedRaster) -> list[Path]:
+            path = dated_path(output, dated.time)
+            return [path] if has_one_band else _paths_by_band(path, names.get(dated.time, []))
+
+        def map_date(dated: DatedRaster) -> list[Path]:
+            with self._started(dated) as run:
+                return run.to_files(paths_of(dated), compress, overwrite)
+
+        for dated in self.series.rasters.values():
+            for path in paths_of(dated):
+                check_output(path, TIFF_SUFFIXES, overwrite, inputs)
+        outcomes = self.series.attempt_each(map_date).values()
+        return [path for paths in outcomes if not isinstance(paths, GeofractalError) for path in paths]
 
 
 @dataclass(frozen=True)
@@ -156,6 +236,8 @@ class _MapRun:
     job: MapJob
     request: MapRequest
     runner: Runner
+    time: str | None
+    """The date of the raster, if it is one of a series."""
 
     @property
     def _inputs(self) -> tuple[str, ...]:
@@ -164,6 +246,8 @@ class _MapRun:
     def _record(self, band: str | None) -> Run:
         grid = self.raster.grid
         run = replace(self.request, band=band).record(unit_name(grid.crs), self._inputs, self.raster)
+        if self.time:
+            run["options"]["rasters"][0]["time"] = self.time
         lags = self.job.moving.roughness
         run["options"]["roughness_lags"] = {name: _lag_length(lags[name], grid.spacing) for name in lags}
         return run
@@ -204,15 +288,15 @@ class _MapRun:
         for index in range(len(self.raster.bands)):
             sample = self._compute(index, partial(arrays.write, index))
             remark = remark or self._remark_on_smooth_ground(index, sample)
-        return arrays.as_dataset(self._record(None))
+        return arrays.as_dataset(self._record(None), keeps_band=self.time is not None)
 
-    def to_files(self, output: Path, compress: bool, overwrite: bool) -> list[Path]:
+    def to_files(self, paths: Sequence[Path], compress: bool, overwrite: bool) -> list[Path]:
         """Write a GeoTIFF for each band, with QGIS styles beside it. Every path is checked before any work is done.
 
         QGIS loads the style of D by itself, since that has the name of the map. A style of roughness is loaded by hand.
         """
         raster, moving, runner = self.raster, self.job.moving, self.runner
-        maps = [check_output(path, TIFF_SUFFIXES, overwrite, self._inputs) for path in _paths(output, raster)]
+        maps = [check_output(path, TIFF_SUFFIXES, overwrite, self._inputs) for path in paths]
         suffixes = {"dimension": ".qml"} | {name: f".{name}.qml" for name in moving.roughness}
         styles = {
             (index, name): check_output(destination.path.with_suffix(suffix), [".qml"], overwrite)
@@ -226,6 +310,8 @@ class _MapRun:
         remark = ""
         for index, band in enumerate(raster.bands):
             tags = {RUN_TAG: json.dumps(self._record(band.name))}
+            if self.time:
+                tags[_DATE_TAG] = self.time
             # The styles move into place after the map, but are written before it does, so a full disk replaces none.
             with ExitStack() as staged_styles, writer(maps[index], grid, moving.measures, tags) as write:
                 sample = self._compute(index, write)
@@ -243,14 +329,9 @@ class _MapRun:
         return [destination.path for destination in maps]
 
 
-def _paths(output: Path, raster: Raster) -> list[Path]:
-    """Return the path of each band's map. With several bands, the name of each is added to the name of the file."""
-    if len(raster.bands) == 1:
-        return [output]
-    names = [
-        re.sub(r"[^\w-]+", "_", f"b{band.name}" if band.name.isdigit() else band.name)
-        for band in raster.bands
-    ]
+def _paths_by_band(output: Path, bands: Sequence[str]) -> list[Path]:
+    """Return the path of each band's map, for which the name of the band is added to the name of the file."""
+    names = [re.sub(r"[^\w-]+", "_", f"b{band}" if band.isdigit() else band) for band in bands]
     if len({name.lower() for name in names}) < len(names):
         names = [f"b{number}" for number in range(1, len(names) + 1)]
     return [output.with_name(f"{output.stem}_{name}{output.suffix}") for name in names]

@@ -22,6 +22,7 @@ from geofractal.io.sources import (
     AreaSource,
     BandChoice,
     CrsLike,
+    DatesLike,
     ExtentLike,
     RasterSource,
     TableSource,
@@ -29,6 +30,7 @@ from geofractal.io.sources import (
 )
 from geofractal.options.docstrings import public
 from geofractal.results.tables import Results
+from geofractal.workflows.data_warnings import warn_of_differing_ranges
 from geofractal.workflows.pattern.drawing import draw_pattern
 from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells, typical_side
 from geofractal.workflows.pattern.frame_check import report_frame
@@ -36,6 +38,7 @@ from geofractal.workflows.pattern.frames import GivenFrame
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import VectorPattern, polygon_patches, read_vector_pattern
+from geofractal.workflows.series import DatedRaster, TimeSeries, hint_at_dates
 from geofractal.workflows.zone_results import zone_results
 from geofractal.zones.source import ZoneSource
 from geofractal.zones.zones import Zones
@@ -76,6 +79,7 @@ def analyze_patterns(
     variable: str | None = None,
     cloud_mask: bool = True,
     mosaic: bool = False,
+    dates: DatesLike | None = None,
     layer: str | None = None,
     points_layer: str | None = None,
     x: str | None = None,
@@ -93,9 +97,10 @@ def analyze_patterns(
 
     Parameters
     ----------
-    source : path, rasterio dataset, DataArray, GeoDataFrame or DataFrame
+    source : path, rasterio dataset, DataArray, GeoDataFrame, DataFrame, or list of rasters
         A raster, a layer of points, lines or polygons, or a table of points. A raster of 0 and one other value
-        is a mask, and one of up to 40 values has a pattern for each.
+        is a mask, and one of up to 40 values has a pattern for each. A list is the bands of one raster, or with
+        ``dates`` a time series of rasters.
 
     Returns
     -------
@@ -114,23 +119,35 @@ def analyze_patterns(
     runner = Runner.of(workers, client, progress, memory, tile_size)
     zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
     vector = None if mosaic else read_vector_pattern(source, request, partial(_frame_of, zone_source))
+
+    def analyze(raster: Raster) -> Results:
+        with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
+            return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
+
+    def analyze_date(dated: DatedRaster) -> Results:
+        return analyze(dated.catalogue.open(dated.catalogue.choose(bands)))
+
     if vector is not None:
         raster, limits, drawn_frame = draw_pattern(vector, request)
         raster = replace(raster, addresses=local_addresses(source))
         request = replace(request.with_scales(limits), frame=drawn_frame)
         zone_source = replace(zone_source, crs=vector.frame.crs if vector.frame else crs)
-    elif "correlation" in request.fit.methods:
+        results = analyze(raster)
+        if frame is None:
+            report_frame(vector, raster, request, results, runner)
+        return results
+    if "correlation" in request.fit.methods:
         raise OptionError(
             "The correlation method applies only to points. For a raster, use `method='mass'`, which measures the "
             "same thing."
         )
-    else:
-        raster = open_raster(source, bands, request.reading.confined(request.zone_options.has_zones))
-        request = replace(request, frame=None if request.has_given_frame else frame or "sample")
-    with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
-        results = _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
-    if vector is not None and frame is None:
-        report_frame(vector, raster, request, results, runner)
+    reading = request.reading.confined(request.zone_options.has_zones)
+    request = replace(request, frame=None if request.has_given_frame else frame or "sample")
+    if dates is None:
+        hint_at_dates(source, reading, "the bands of one raster")
+        return analyze(open_raster(source, bands, reading))
+    results = TimeSeries.of(source, reading, bands).analyze(analyze_date)
+    warn_of_differing_ranges(results.estimates)
     return results
 
 

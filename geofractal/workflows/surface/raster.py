@@ -27,14 +27,14 @@ from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.masks import read_mask
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, with_tiles_where
-from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
+from geofractal.io.sources import AreaSource, BandChoice, CrsLike, DatesLike, ExtentLike, RasterSource
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.remarks import keep_resampling_remark
 from geofractal.results.tables import Results
-from geofractal.scaling.ranges import differing_ranges
-from geofractal.workflows.data_warnings import warn_of_bad_cells
+from geofractal.workflows.data_warnings import warn_of_bad_cells, warn_of_differing_ranges
 from geofractal.workflows.resampled import flag_resampled
+from geofractal.workflows.series import TimeSeries, hint_at_dates
 from geofractal.workflows.surface.fitting import fit_surface
 from geofractal.workflows.surface.request import RasterRequest
 from geofractal.workflows.surface.several_grids import analyze_on_own_grids
@@ -78,6 +78,7 @@ def analyze_raster(
     variable: str | None = None,
     cloud_mask: bool = True,
     mosaic: bool = False,
+    dates: DatesLike | None = None,
     layer: str | None = None,
     encoding: str | None = None,
     stack: bool = False,
@@ -100,7 +101,7 @@ def analyze_raster(
     Returns
     -------
     Results
-        A row of ``estimates`` per zone, band and method.
+        A row of ``estimates`` per zone, band and method. With ``dates``, there are such rows for each ``time``.
 
     Examples
     --------
@@ -131,8 +132,11 @@ def analyze_raster(
     def analyze_source(member: RasterSource) -> Results:
         return analyze_on_own_grids(Catalogue.of(member, reading), request, analyze_grid)
 
-    batch = None if mosaic else split_sources(source, stack, variable)
-    if batch is not None:
+    hint_at_dates(source, reading, "the bands of one raster" if stack else "a batch without dates")
+    if dates is not None:
+        series = TimeSeries.of(source, reading, bands, stack=stack)
+        results = series.analyze(lambda dated: analyze_on_own_grids(dated.catalogue, request, analyze_grid))
+    elif batch := None if mosaic else split_sources(source, stack, variable):
         results = run_batch(batch, analyze_source)
         if are_tiles(grids):
             warn(MOSAIC_HINT)
@@ -141,7 +145,7 @@ def analyze_raster(
         # A single raster with a single date needs no column of dates.
         if "time" in results.estimates and results.estimates["time"].nunique() == 1:
             del results.estimates["time"]
-    _warn_of_differing_ranges(results)
+    warn_of_differing_ranges(results.estimates)
     return results
 
 
@@ -174,14 +178,6 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
         )
         keep_resampling_remark(results.run, remark)
         return results
-
-
-def _warn_of_differing_ranges(results: Results) -> None:
-    """Warn if the fitted ranges differ on the ground, as they do when cells differ between rasters or latitudes."""
-    for _, rows in results.estimates.dropna(subset="dimension").groupby("method"):
-        if message := differing_ranges(rows["scale_min"].unique(), rows["scale_max"].unique()):
-            warn(message)
-            return
 
 
 def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
