@@ -17,10 +17,9 @@ class Algorithm(NamedTuple):
 
 
 def _raster(label: str, instead: str = "", help: str = "A raster file in any CRS.") -> Widget:
-    """Describe the main raster input. It is ignored if TILES or the parameter ``instead`` is set."""
-    return widget(
-        "INPUT", "raster", label=label, help=help, optional=False, unless=[*instead.split(), "TILES"]
-    )
+    """Describe the main raster input. It is ignored if tiles, a series or the parameter ``instead`` is set."""
+    unless = [*instead.split(), "TILES", "SERIES", "SERIES_PRODUCTS"]
+    return widget("INPUT", "raster", label=label, help=help, optional=False, unless=unless)
 
 
 # fmt: off

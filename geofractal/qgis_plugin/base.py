@@ -92,5 +92,6 @@ class Algorithm(QgsProcessingAlgorithm):
                     raise Failure(f"{path} is an input, and inputs are never replaced. Choose another name.")
             refuse_unsaved_edits(call.outputs.values())
             with environment.in_use(feedback, self._may_build) as feedback:
-                leading = run_command([self.name(), *call.options, "--overwrite", *call.positional], feedback)
+                arguments = [self.name(), *call.options, "--overwrite", *call.positional]
+                leading = run_command(arguments, feedback, call.written)
         return prepare_loading(call, self._entry["product"], leading)

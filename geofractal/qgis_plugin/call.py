@@ -28,6 +28,8 @@ class Call:
     """The paths of the input files, which no output may replace."""
     outputs: dict[str, str] = field(default_factory=dict)
     """The path of each output, keyed by the parameter's id."""
+    written: list[str] = field(default_factory=list)
+    """The paths of the files that the command says it wrote."""
     subject: str = ""
     """The name of the main input."""
     _labels: dict[str | None, str] = field(default_factory=dict)

@@ -18,13 +18,17 @@ from .catalogue import without_secrets
 from .display.columns import MeasureColumn
 
 _PROGRESS = re.compile(r"Progress: (\d+)/(\d+)")
+_WROTE = re.compile(r"Wrote (.+?)(?: and its QGIS styles)?")
 _LEADING = re.compile(r'Leading: (\["\w+", "(?:[^"\\]|\\.)*", "\w+"\])')
 
 
-def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> MeasureColumn | None:
+def run_command(
+    arguments: list[str], feedback: QgsProcessingFeedback, written: list[str]
+) -> MeasureColumn | None:
     """Run geofractal with these arguments, and raise ``Failure`` with its error message if it fails.
 
-    Return the measure, the band and the method of the first finding, if the command has estimates.
+    Return the measure, the band and the method of the first finding, if the command has estimates. The path of each
+    file that the command writes is added to ``written``.
     """
     python, settings = environment.interpreter()
     feedback.pushCommandInfo(list2cmdline(["geofractal", *map(without_secrets, arguments)]))
@@ -37,6 +41,8 @@ def run_command(arguments: list[str], feedback: QgsProcessingFeedback) -> Measur
     def log(line: str) -> None:
         """Pass one line of the command's output to the log or to the progress bar."""
         nonlocal leading
+        if wrote := _WROTE.fullmatch(line):
+            written.append(wrote[1])
         if progress := _PROGRESS.fullmatch(line):
             feedback.setProgress(100 * int(progress[1]) / max(int(progress[2]), 1))
         elif column := _LEADING.fullmatch(line):

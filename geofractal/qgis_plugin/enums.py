@@ -31,6 +31,7 @@ def dialog_type(name: str) -> Any:
 
 
 RASTERS = _enum("ProcessingSourceType", "Raster", lambda: core.QgsProcessing.SourceType, "TypeRaster")
+FILES = _enum("ProcessingSourceType", "File", lambda: core.QgsProcessing.SourceType, "TypeFile")
 DOUBLE, INTEGER = (
     _enum("ProcessingNumberParameterType", name, lambda: core.QgsProcessingParameterNumber.Type)
     for name in ("Double", "Integer")

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
+
 from qgis import core
 
 from .call import Call
@@ -63,12 +66,16 @@ def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> 
         for key, path in call.outputs.items()
     }
     for key, path in call.outputs.items():
+        default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
+        if parts := _files_in_place_of(path, call):
+            _load_parts(written[key], parts, _given_name(call, key) or default_name, context)
+            outputs[key] = next(iter(parts.values()))
+            continue
         events.written.emit(written[key])
         if geopackage_layers(path, "features")[:1] not in ([], ["features"]):
             outputs[key] = _select_features_layer(path, context)
         if context.willLoadLayerOnCompletion(outputs[key]):
             details = context.layerToLoadOnCompletionDetails(outputs[key])
-            default_name = name if key == "OUTPUT" else f"{call.subject} {key.replace('_', ' ').lower()}"
             details.name = _given_name(call, key) or default_name
             details.forceName = True
             # QGIS 3.32 and later can put a coastline above its water.
@@ -78,12 +85,45 @@ def prepare_loading(call: Call, product: str, leading: MeasureColumn | None) -> 
     path = call.outputs.get("OUTPUT", "")
     if context.willLoadLayerOnCompletion(outputs.get("OUTPUT", "")):
         if "estimates" in geopackage_layers(path, "attributes"):
-            _load_table(f"{path}|layername=estimates", f"{name}: estimates", context)
+            _load_layer(f"{path}|layername=estimates", f"{name}: estimates", context)
             _attach(_Styler(written["OUTPUT"], False), f"{path}|layername=estimates", context)
     elif path.lower().endswith(".csv") and is_comparison and not _in_a_model(context):
-        _load_table(typed_address(path), name, context)
+        _load_layer(typed_address(path), name, context)
         _attach(_Styler(written["OUTPUT"], False), typed_address(path), context)
     return outputs
+
+
+def _files_in_place_of(path: str, call: Call) -> dict[str, str]:
+    """Return the files that the command wrote in place of an output, by the date or band that it added to the name."""
+    start = f"{Path(path).stem}_"
+    outputs = list(map(Path, call.outputs.values()))
+    files = list(map(Path, call.written))
+    if Path(path) in files:
+        return {}
+    # The name of another output may start with the name of this one.
+    others = tuple(output.stem for output in outputs if output.stem.startswith(start))
+    return {
+        file.stem[len(start) :]: str(file)
+        for file in files
+        if file.with_name(f"{start[:-1]}{file.suffix}") == Path(path)
+        and file.stem.startswith(start)
+        and not file.stem.startswith(others)
+    }
+
+
+def _load_parts(
+    output: WrittenOutput, parts: dict[str, str], name: str, context: core.QgsProcessingContext
+) -> None:
+    """Make QGIS load and style these files in place of an output, if it was to load that output."""
+    to_load = context.layersToLoadOnCompletion()
+    is_loaded = output.path in to_load
+    context.setLayersToLoadOnCompletion({key: to_load[key] for key in to_load if key != output.path})
+    for label, path in parts.items():
+        part = replace(output, path=path)
+        events.written.emit(part)
+        if is_loaded:
+            _load_layer(path, f"{name} {label}", context)
+            _attach(_Styler(part, False), path, context)
 
 
 def _given_name(call: Call, key: str) -> str:
@@ -95,7 +135,7 @@ def _in_a_model(context: core.QgsProcessingContext) -> bool:
     return context.expressionContext().hasVariable("model_name")
 
 
-def _load_table(address: str, name: str, context: core.QgsProcessingContext) -> None:
+def _load_layer(address: str, name: str, context: core.QgsProcessingContext) -> None:
     details = core.QgsProcessingContext.LayerDetails(name, context.project(), "")
     details.forceName = True
     context.addLayerToLoadOnCompletion(address, details)

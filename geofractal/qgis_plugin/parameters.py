@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingParameterDefinition as Definition
 
 from . import raster_layers, vector_layers
 from .call import Call, is_empty
-from .enums import ADVANCED, DOUBLE, INTEGER, RASTERS, source_type
+from .enums import ADVANCED, DOUBLE, FILES, INTEGER, RASTERS, source_type
 from .process import Failure
 from .result_names import ResultNames
 
@@ -222,14 +222,15 @@ class Field(Parameter):
 class Band(Parameter):
     """One or several bands of the main raster."""
 
-    unless = ("PRODUCT", "TABLE", "POINTS")
+    unless = ("PRODUCT", "TABLE", "POINTS", "SERIES_PRODUCTS")
 
     def _define(self) -> list[Definition]:
         default = None if self.several else 1
         return [core.QgsProcessingParameterBand(self.id, self.label, default, "INPUT", True, self.several)]
 
     def _add_to(self, call: Call) -> None:
-        layer = call.get("RasterLayer", "INPUT")
+        series = call.get("LayerList", "SERIES") if call.has("SERIES") else []
+        layer = series[0] if series else call.get("RasterLayer", "INPUT")
         # Pass no band for a single-band file: a lone Landsat band has the sensor's band number, not 1.
         if layer is not None and layer.bandCount() > 1:
             chosen = call.get("Ints", self.id) if self.several else [call.get("Int", self.id)]
@@ -286,6 +287,41 @@ class Tiles(Parameter):
         call.positional += others
         call.options.append(str(self.flag))
         call.subject = call.subject or "mosaic"
+
+
+class Series(Parameter):
+    """The raster layers of a time series, or with ``products`` its products. They replace the main raster."""
+
+    products = False
+
+    def _define(self) -> list[Definition]:
+        kind = FILES if self.products else RASTERS
+        return [core.QgsProcessingParameterMultipleLayers(self.id, self.label, kind, optional=True)]
+
+    def _add_to(self, call: Call) -> None:
+        if self.products:
+            paths = call.get("FileList", self.id)
+        else:
+            layers = call.get("LayerList", self.id)
+            if not layers or any(layer.providerType() != "gdal" for layer in layers):
+                raise Failure("The rasters of a time series must be files.")
+            paths = [raster_layers.as_shown(call, layer, is_main=False) for layer in layers]
+        call.add(None, paths[0], self.label)
+        call.positional += paths[1:]
+        call.subject = "series"
+
+
+class Dates(Parameter):
+    """The dates of a time series. If a series is chosen and this is left empty, the dates are read from its files."""
+
+    def _define(self) -> list[Definition]:
+        return [core.QgsProcessingParameterString(self.id, self.label, optional=True)]
+
+    def apply(self, call: Call) -> None:
+        if call.has(self.id):
+            self._add_to(call)
+        elif call.has("SERIES") or call.has("SERIES_PRODUCTS"):
+            call.add(self.flag, "auto")
 
 
 class Product(Parameter):

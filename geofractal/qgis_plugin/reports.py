@@ -61,7 +61,7 @@ class ReportTask(core.QgsTask):
     def run(self) -> bool:
         try:
             with environment.in_use(self._feedback, may_build=False) as feedback:
-                run_command(["plot", f"--report={self._report}", "--", self._results], feedback)
+                run_command(["plot", f"--report={self._report}", "--", self._results], feedback, [])
         except Failure as failure:
             self._error = without_secrets(str(failure))
         return not self._error
