@@ -62,13 +62,15 @@ GROUPS = [
     Option("column", "text", "compare", "Column to compare instead of D",
            'The column to compare instead of D, such as "roughness", "crossover" or "upper_limit".', "first",
            default="dimension", metavar="NAME", in_qgis=(widget("COLUMN", "names", lists=["measures", "numbers"]),)),
-    Option("against", "text", "compare", "Field or method to regress on",
-           "Fit a regression line instead of comparing groups. Give a numeric field to regress D on, or a method to "
-           "regress the other methods on.", "plainly", metavar="FIELD | METHOD",
-           in_qgis=(widget("AGAINST", "names", lists=["numbers", "method", "measures"]),)),
+    Option("against", "text", "compare", "Field, date or method to regress on",
+           "Fit a regression line instead of comparing groups. Give a numeric field to regress D on, a field of "
+           'dates such as "time" for the trend per year, or a method to regress the other methods on.',
+           "plainly", metavar="FIELD | METHOD",
+           in_qgis=(widget("AGAINST", "names", lists=["numbers", "method", "measures", "groups"]),)),
     Option("within", "texts", "compare", "Fields to compare within",
            "Compare separately for each value of these fields. By default for each method, and for each band unless "
-           "bands or methods form the groups.", in_qgis=(widget("WITHIN", "names", lists=["groups"], several=True),)),
+           "bands or methods form the groups. A trend through time is also fitted for each zone, if they are few.",
+           in_qgis=(widget("WITHIN", "names", lists=["groups"], several=True),)),
     Option("paired", "switch", "compare", "Pair rows that measure the same thing",
            "Pair the groups over the blocks of ground that they share, or else over shared zones, bands or methods. "
            "Unpaired groups get Welch's t-test, which allows for neighbouring zones being alike, and single estimates "

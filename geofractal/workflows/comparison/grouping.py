@@ -1,6 +1,7 @@
 """One measure divided into groups, and the choice of a test for each pair of groups."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -12,7 +13,9 @@ from geofractal.base.types import Array, BoolArray
 from geofractal.display.columns import interval_columns
 from geofractal.scaling.flags import split_flags
 from geofractal.scaling.intervals import Z95
+from geofractal.workflows.comparison.dates import holds_dates, keys_to_show, one_date_each
 from geofractal.workflows.comparison.locations import Locations
+from geofractal.workflows.comparison.pairing import sets_on_one_grid
 from geofractal.workflows.comparison.replicates import Replicates
 from geofractal.workflows.comparison.statistics import (
     NO_TEST,
@@ -36,6 +39,8 @@ _PAIR_COLUMNS = ["a", "b", "test", "n_a", "n_b", "difference", "t", "df", "p", "
 _INTERVAL_COLUMNS = ["difference_low", "difference_high"]
 _SQUARE_COLUMNS = ["blocks", "effect", "effect_low", "effect_high"]
 _AREA_COLUMNS = ["test_areas", "p_areas", "p_areas_holm"]
+_Paired = tuple[set[Hashable], Replicates]
+"""Some groups that can be compared over lattice squares, and their replicates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +117,28 @@ class Grouping:
     def compares_images(self) -> bool:
         """Whether the groups are bands, dates, inputs or methods, and not zones or kinds of zone."""
         return self.by in (*IMAGE_KEYS, "method")
+
+    @cached
+    def compares_dates(self) -> bool:
+        """Whether the groups are dates. A field that dates the zones of one image, such as that of a fire, is not."""
+        rows = self.rows
+        if self.by in IMAGE_KEYS:
+            return self.by == "time" or (one_date_each(rows, self.by) and rows["time"].nunique() > 1)
+        dates_zones = "zone" in rows and rows.groupby("zone")[self.by].nunique().max() == 1
+        return not dates_zones and holds_dates(rows[self.by])
+
+    @cached
+    def named_by(self) -> str:
+        """The column after which sentences call the groups. It is "time" for sources that are called by their dates."""
+        is_dated = (
+            self.by == "source" and self.compares_dates and holds_dates(self.rows["source"].rename("time"))
+        )
+        return "time" if is_dated else self.by
+
+    @cached
+    def named_strata(self) -> list[str]:
+        """The strata that sentences and figures name."""
+        return keys_to_show(self.rows, self.strata)
 
     @cached
     def has_pooled_zones(self) -> bool:
@@ -229,12 +256,11 @@ class Grouping:
         """Test each pair of one stratum as areas, and also as types where the replicates or the places allow."""
         groups = self._groups(rows)
         as_areas = compare_pairs(groups, self._may_pair)
-        if (replicates := self.replicates_of(rows)) is not None:
-            as_types = [replicates.test(a, b) for a, b in combinations(groups, 2)]
-            if self.by in IMAGE_KEYS and pd.isna([test["p"] for test in as_types]).all():
-                is_one_grid = any(test["blocks"] for test in as_types)
-                if not (is_one_grid and self.has_pooled_zones):
-                    return as_areas
+        as_types: list[Test | None]
+        if sets := self._replicate_sets(rows):
+            as_types = [self._over_blocks(sets, a, b) for a, b in combinations(groups, 2)]
+            if self.by in IMAGE_KEYS:
+                as_types = self._where_images_pair(as_types)
         elif (covariance := self._covariance_of_groups(rows)) is not None:
             if any(pair["test"] == "paired t" for pair in as_areas):
                 return as_areas
@@ -246,9 +272,25 @@ class Grouping:
         else:
             return as_areas
         return [
-            pair | {"test_areas": pair["test"], "p_areas": pair["p"]} | test
+            pair if test is None else pair | {"test_areas": pair["test"], "p_areas": pair["p"]} | test
             for pair, test in zip(as_areas, as_types, strict=True)
         ]
+
+    @staticmethod
+    def _over_blocks(sets: list[_Paired], a: Hashable, b: Hashable) -> Test | None:
+        """Test two groups over lattice squares, or return None if no set holds both."""
+        return next((replicates.test(a, b) for groups, replicates in sets if {a, b} <= groups), None)
+
+    def _where_images_pair(self, tests: list[Test | None]) -> list[Test | None]:
+        """Withdraw the tests over lattice squares between images that are better compared as areas.
+
+        These are rasters or dates that share no square, and all images of a grid that is too small for any test, unless
+        their zones are types.
+        """
+        sharing = [test for test in tests if test and test["blocks"]]
+        if not (pd.notna([test["p"] for test in sharing]).any() or (sharing and self.has_pooled_zones)):
+            return [None] * len(tests)
+        return [test if test and (test["blocks"] or self.by == "band") else None for test in tests]
 
     def _lags(self, rows: pd.DataFrame) -> pd.Series:
         """Return the mean lag at which each group's roughness was measured. It is empty for any other measure."""
@@ -276,25 +318,55 @@ class Grouping:
                 return lags.min(), lags.max()
         return None
 
-    def replicates_of(self, rows: pd.DataFrame) -> Replicates | None:
-        """Return the replicates of one stratum's rows, or None if they cannot be compared over lattice squares."""
-        needed = {"dimension": "row", "roughness": "sum_x"}.get(self.column, "")
-        if needed not in self.replicates or not self.paired or self.by in ("method", "source"):
-            return None
+    def replicates_behind(self, finding: pd.Series) -> Replicates | None:
+        """Return the replicates in which a finding's two groups can be compared, or None if there are none."""
+        sets = self._replicate_sets(self.stratum_of(finding))
+        return next(
+            (replicates for groups, replicates in sets if {finding["a"], finding["b"]} <= groups), None
+        )
+
+    @property
+    def _needed_column(self) -> str:
+        """The column that the replicates must have for this measure."""
+        return {"dimension": "row", "roughness": "sum_x"}.get(self.column, "")
+
+    def _replicate_sets(self, rows: pd.DataFrame) -> list[_Paired]:
+        """Return each set of one stratum's groups that can be compared over lattice squares, with its replicates."""
+        if self._needed_column not in self.replicates or not self.paired or self.by == "method":
+            return []
         # Sums of different bands or methods have different units.
         if rows["method"].nunique() > 1 or rows.groupby(self.by)["band"].nunique().max() > 1:
-            return None
+            return []
+        if self.by not in IMAGE_KEYS:
+            sets = [rows] if self.groups_are_types else []
+        elif self.by == "band":
+            sets = [rows]
+        else:
+            sets = sets_on_one_grid(rows, self.by, self._layouts, self.locations)
+        paired = [(set(members[self.by]), self._replicates_of(members)) for members in sets]
+        return [(groups, replicates) for groups, replicates in paired if replicates is not None]
+
+    def _replicates_of(self, rows: pd.DataFrame) -> Replicates | None:
+        """Return the replicates of some rows. Images are compared only in the zones that all of them have."""
         if self.by in IMAGE_KEYS:
-            in_every_group = rows.groupby("zone")[self.by].transform("nunique") == rows[self.by].nunique()
-            rows = rows[in_every_group]
-        elif not self.groups_are_types:
-            return None
+            zones = rows["zone"]
+            if self.by != "band" and "source" in rows and rows["source"].nunique() > 1:
+                # Two runs may give one number to different polygons. A class keeps its name when its outline changes.
+                is_named = (zones == "all").all() or self.has_pooled_zones
+                zones = zones if is_named else self._ground[rows.index]
+            rows = rows[rows[self.by].groupby(zones).transform("nunique") == rows[self.by].nunique()]
         positions = rows.index.get_indexer(self._replicate_arrays["estimate"])
         chosen = np.flatnonzero(positions >= 0)
         table = {name: values[chosen] for name, values in self._replicate_arrays.items()}
-        if np.isnan(table[needed]).all():
+        if np.isnan(table[self._needed_column]).all():
             return None
         return Replicates(table, rows[self.by].to_numpy()[positions[chosen]], self.column)
+
+    @cached
+    def _layouts(self) -> pd.DataFrame:
+        """The lattice and the length of each lag, for each estimate that has replicates."""
+        firsts = self.replicates.drop_duplicates("estimate").set_index("estimate")
+        return firsts.filter(regex=r"^(lattice|scale_\d+)$")
 
     @cached
     def _replicate_arrays(self) -> dict[str, Array]:

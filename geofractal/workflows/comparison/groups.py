@@ -24,9 +24,19 @@ from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED, in_groups
 from geofractal.workflows.comparison.verdict import Verdict
 
 _SUMMARY_COLUMNS = {"count", "mean", "std", "min", "max"}
-_OUR_COLUMNS = {*FINDING_COLUMNS, *_SUMMARY_COLUMNS, "t", "df", "F", "r", "slope", "rank", "table"} - set(
-    KEYS
-)
+_OUR_COLUMNS = {
+    *FINDING_COLUMNS,
+    *_SUMMARY_COLUMNS,
+    "t",
+    "df",
+    "F",
+    "r",
+    "slope",
+    "rank",
+    "table",
+    "dates",
+    "seasons",
+} - set(KEYS)
 """The columns of a comparison's tables that a user's field is likely to be named like."""
 
 
@@ -47,8 +57,8 @@ def compare(
     """Compare D between zones, bands, methods, dates or the values of any field.
 
     Classes, pooled zones and groups of zones are tested as types, which allows for how the ground varies from place to
-    place. So are the bands and dates of one grid. Anything else is tested as the particular areas or lines that were
-    measured.
+    place. So are the bands, dates and rasters of one grid. Anything else is tested as the particular areas or lines
+    that were measured. With a column of dates as ``against``, the result is the trend per year.
 
     Parameters
     ----------
@@ -153,7 +163,9 @@ def _check_zones_are(grouping: Grouping) -> None:
 def _usual_by(table: pd.DataFrame) -> str:
     """Return the first key column whose values vary, to form the groups when ``by`` is not given."""
     for key in ("time", *KEYS):
-        if key in table and table[key].nunique() > 1:
+        # Grouping by date would leave out the inputs that have none.
+        lacks_dates = key == "time" and "source" in table and key in table and table[key].isna().any()
+        if key in table and table[key].nunique() > 1 and not lacks_dates:
             return key
     raise OptionError(f"Name what forms the groups with `by`: one of {listing(table.columns, 60)}.")
 

@@ -20,8 +20,10 @@ from geofractal.io.write import result_files
 from geofractal.results.measures import measure_columns
 from geofractal.results.migration import migrate_estimates
 from geofractal.results.tables import Results, read_results
+from geofractal.workflows.comparison.dates import one_date_each, short_dates
 from geofractal.workflows.comparison.exported import estimates_of_features
 from geofractal.workflows.comparison.locations import Locations
+from geofractal.workflows.comparison.sensors import with_matching_bands, with_sensors_and_roles
 
 Estimates: TypeAlias = Results | pd.DataFrame | PathLike
 _NUMBERS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max")
@@ -59,7 +61,7 @@ def load_estimates(
         named = [name for name in named if name.strip().lower() != "source"]
     parts = [_load(source, decimal, encoding, named) for source in sources]
     loaded = _join(parts) if len(parts) > 1 else parts[0]
-    table = loaded.estimates
+    table = with_matching_bands(loaded.estimates)
     if "whole_set" in table:
         # The row of a contour level's whole set would count the level's lines a second time. Each format of a GIS
         # has its own way to write True.
@@ -108,6 +110,16 @@ def short_sources(sources: pd.Series) -> pd.Series:
     """Shorten each source to its file's stem, unless two different sources would get the same name."""
     stems = {source: Path(source).stem for source in sources.unique()}
     return sources.map(stems) if len(set(stems.values())) == len(stems) else sources
+
+
+def source_names(table: pd.DataFrame) -> pd.Series:
+    """Return a short name for each row's source. The rasters of a series are called by their dates."""
+    stems = short_sources(table["source"])
+    if not one_date_each(table, "source") or table["time"].nunique() < 2:
+        return stems
+    times = table["time"].groupby(stems, sort=False).first().astype(str)
+    dates = pd.Series(short_dates(times.tolist()), times.index)
+    return stems.map(dates.mask(dates.duplicated(keep=False), dates + " (" + dates.index + ")"))
 
 
 def column_names(names: str | Sequence[str]) -> Sequence[str]:
@@ -173,7 +185,7 @@ def _load_results(results: Results, inputs: list[str], named: Collection[str]) -
         table = table.merge(numbered, on=keys, how="left")
         positions = table.pop("_feature").fillna(-1).to_numpy(int)
     return Loaded(
-        table,
+        with_sensors_and_roles(table, results.run),
         replicates_by_estimate(results),
         inputs + results.run["inputs"],
         Locations(positions, [partial(attrgetter("features.geometry"), results)]),

@@ -63,6 +63,18 @@ class Locations:
     def are_known(self, rows: pd.DataFrame) -> bool:
         return bool(np.isfinite(self._centres[self.features[rows.index]]).all())
 
+    def sites(self, rows: pd.DataFrame) -> pd.Series:
+        """Return a number for each row, which sources share if their extents overlap. It is 0 if any is unknown."""
+        from scipy.sparse.csgraph import connected_components
+
+        if "source" not in rows or rows["source"].nunique() < 2 or not self.are_known(rows):
+            return pd.Series(0, rows.index)
+        codes = pd.factorize(rows["source"], use_na_sentinel=False)[0]
+        bounds = pd.DataFrame(shapely.bounds(self._geometries.to_numpy()[self.features[rows.index]]))
+        extents = bounds.groupby(codes).agg({0: "min", 1: "min", 2: "max", 3: "max"}).to_numpy()
+        reaches = (extents[:, None, :2] < extents[:, 2:]).all(axis=2)
+        return pd.Series(connected_components(reaches & reaches.T, directed=False)[1][codes], rows.index)
+
     def same_ground(self, rows: pd.DataFrame) -> Indices:
         """Return a number for each row, which rows of different sources share only if their zones coincide."""
         features = self.features[rows.index]

@@ -63,7 +63,8 @@ class Comparison:
     column : str
         What was compared: ``"dimension"``, unless another column was asked for.
     regression : DataFrame
-        With ``against``: the least-squares line, with the 95% interval of its slope.
+        With ``against``: the least-squares line, with the 95% interval of its slope. Against dates the slope is per
+        year, ``dates`` counts them, and ``sensor_offsets`` and ``seasons`` say what was fitted beside the line.
     findings : DataFrame
         A row for each claim about D or roughness, with the sound differences first and the largest of them at the top.
         Group ``a`` is higher than group ``b`` in ``measure`` and ``band``. The ``effect`` is a ratio for roughness and
@@ -94,7 +95,7 @@ class Comparison:
     _judged: Verdict | None = field(default=None, kw_only=True)
     """The object that wrote the verdict. A regression has none."""
     _rows: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
-    """The estimates of a regression, for its figure."""
+    """The points of a regression, for its figure. Against dates there is one for each date and sensor."""
     _inputs: Sequence[str] = field(default=(), kw_only=True)
     _results: Mapping[str, Results] = field(default_factory=dict, kw_only=True)
     """The results that were compared, by name, so that the report can show their inputs."""
@@ -186,7 +187,7 @@ class Comparison:
         ax : matplotlib Axes, optional
             Where to draw. By default the figure is a new one of pyplot's, so a notebook shows it.
         zones : str or list, optional
-            The groups to show, by name.
+            The groups to show, or the zones of a trend through time, by name.
 
         Returns
         -------

@@ -1,4 +1,7 @@
-"""Linear regression of D on a field, or of the D from each method on the D from a reference method."""
+"""Linear regression of D on a field or on dates, or of the D from each method on the D from a reference method."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,12 +11,16 @@ from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, OptionError
 from geofractal.results.words import count
 from geofractal.workflows.comparison import wording
+from geofractal.workflows.comparison.dates import date_column, dates_in
 from geofractal.workflows.comparison.findings import as_findings
 from geofractal.workflows.comparison.loading import Loaded, find_column
 from geofractal.workflows.comparison.neighbours import Neighbours, effective_count, widened
 from geofractal.workflows.comparison.outcome import Comparison
+from geofractal.workflows.comparison.series import Dated
 from geofractal.workflows.comparison.statistics import MODIFIED_T, holm
 from geofractal.workflows.comparison.strata import split, where
+from geofractal.workflows.comparison.trend import PRIVATE_COLUMNS, fit_trends
+from geofractal.workflows.comparison.trend_wording import trend_statement
 from geofractal.workflows.comparison.wording import Statement, quantity, sentence
 
 _PLAIN_T = "t"
@@ -32,9 +39,14 @@ def regress(loaded: Loaded, column: str, against: str, strata: list[str] | None)
         strata = ["method", *(strata or ())]
         predictor = f"{quantity(column)} by the {against} method"
     else:
-        predictor = against = find_column(table, against)
+        predictor = against = _find_predictor(table, against)
+        if (moments := _moments_of(loaded, against)) is not None:
+            return _through_time(loaded, column, against, Dated.of(table, moments, loaded.locations), strata)
         if table[against].dtype.kind not in "iuf":
-            raise OptionError(f"`against` is {against!r}, which holds text. Use `by` to compare its groups.")
+            raise OptionError(
+                f"`against` is {against!r}, which holds text, and neither numbers nor dates such as 2002-07-20. Use "
+                "`by` to compare its groups."
+            )
         rows = table.assign(_x=table[against])
         if strata is None:
             strata = [key for key in ("source", "band", "method") if key in rows and rows[key].nunique() > 1]
@@ -47,12 +59,65 @@ def regress(loaded: Loaded, column: str, against: str, strata: list[str] | None)
     if not lines:
         raise InputError(f"A regression needs three rows that have a {column} and vary in {against}.")
     fitted = pd.DataFrame(lines)
+    state = partial(_statement, lines=fitted, rows=rows, strata=strata, predictor=predictor)
+    return _as_comparison(loaded, column, against, fitted, strata, rows, rows, state)
+
+
+def _find_predictor(table: pd.DataFrame, wanted: str) -> str:
+    """Return the column to regress on. "time" and "date" both mean the column of dates, whatever its name is."""
+    try:
+        return find_column(table, wanted)
+    except InputError as error:
+        if wanted.strip().lower() not in ("time", "date"):
+            raise
+        if name := date_column(table):
+            return name
+        raise InputError(
+            f"{error} Rasters get a column of dates if they are analysed with `dates`."
+        ) from None
+
+
+def _moments_of(loaded: Loaded, against: str) -> pd.Series | None:
+    """Return the dates of the rows, or None if the column does not hold the dates of a series.
+
+    A year that belongs to each zone of one image, such as that of a planting, is a number like any other.
+    """
+    table = loaded.estimates
+    is_number = table[against].dtype.kind in "iuf" and against != "time"
+    if is_number and "zone" in table and table.groupby("zone")[against].nunique().max() == 1:
+        return None
+    return dates_in(table[against])
+
+
+def _through_time(
+    loaded: Loaded, column: str, against: str, dated: Dated, strata: list[str] | None
+) -> Comparison:
+    """Fit the trend per year in each stratum."""
+    strata = dated.usual_strata if strata is None else strata
+    rows = dated.rows.assign(_value=dated.rows[column])[np.isfinite(dated.rows[column])]
+    trends = fit_trends(dated, rows, strata, column)
+    state = partial(trend_statement, trends=trends, dated=dated, rows=rows, strata=strata)
+    fitted = trends.lines.drop(columns=PRIVATE_COLUMNS)
+    return _as_comparison(loaded, column, against, fitted, strata, rows, trends.points, state)
+
+
+def _as_comparison(
+    loaded: Loaded,
+    column: str,
+    against: str,
+    fitted: pd.DataFrame,
+    strata: list[str],
+    rows: pd.DataFrame,
+    points: pd.DataFrame,
+    state: Callable[[pd.DataFrame], Statement],
+) -> Comparison:
+    """Turn fitted lines into a comparison. Its figure shows ``points``, and ``state`` puts its findings in words."""
     fitted.insert(fitted.columns.get_loc("p") + 1, "p_holm", holm(fitted["p"].to_numpy()))
     claims = fitted.rename(columns=_AS_FINDINGS).assign(
         measure=column, a=against, b="", effect_is="slope", flagged=False, _strength=fitted["r"].abs()
     )
     findings = as_findings(claims.dropna(subset="p"), rows, strata)
-    statement = _statement(findings, fitted, rows, strata, predictor)
+    statement = state(findings)
     empty = {name: pd.DataFrame() for name in ("summary", "tests", "anova", "ranking", "band_tests")}
     return Comparison(
         against,
@@ -62,7 +127,7 @@ def regress(loaded: Loaded, column: str, against: str, strata: list[str] | None)
         regression=fitted,
         findings=findings,
         _statement=statement,
-        _rows=rows,
+        _rows=points,
         _inputs=loaded.inputs,
         _results=loaded.results,
     )

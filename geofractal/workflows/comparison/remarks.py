@@ -12,6 +12,7 @@ from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison import wording
 from geofractal.workflows.comparison.findings import pairs_in
 from geofractal.workflows.comparison.grouping import Grouping
+from geofractal.workflows.comparison.pairing import band_identities
 from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
 from geofractal.workflows.comparison.statistics import BLOCK_TEST, MODIFIED_T, holm, is_significant
 from geofractal.workflows.comparison.strata import split, where
@@ -34,6 +35,7 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
     asked = measures[0]
     differing = findings[findings["differ"]]
     clauses = _resampled_left_out(asked, "this comparison") if asked.by == "band" else []
+    clauses += _different_bands(asked, findings)
     if len(differing) and differing["flagged"].iloc[0]:
         clauses.append(
             f"this result is doubtful, because it rests on an estimate flagged {_flags(asked, differing)}"
@@ -46,6 +48,7 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
             f"roughness is not compared between unequal lags ({shortest} and {longest} {unit}), so measure again "
             "with one range of `scales` that starts at a whole number of cells in each"
         )
+    doubts = len(clauses)
     if (differing["about"] == "areas").any():
         clauses.append(_only_these_areas(asked, differing))
     if len(by_blocks := differing[differing["test"] == BLOCK_TEST]) and not asked.compares_images:
@@ -65,7 +68,31 @@ def caveats(measures: Sequence[Grouping], findings: pd.DataFrame, unit: str) -> 
         clauses.append(
             f"{untested} of the {pairs} pairs could not be tested for {wording.quantity(asked.column)}, {reason}"
         )
+    # Only a doubt about the numbers themselves comes before the caveat on the sensor.
+    clauses[min(doubts, 1) : min(doubts, 1)] = on_the_sensor(asked, findings)
     return clauses + wording.on_flags(asked.rows)[0]
+
+
+def on_the_sensor(grouping: Grouping, findings: pd.DataFrame) -> list[str]:
+    """Return the caveat that every difference between dates or inputs needs, or an empty list for other findings."""
+    if not findings["differ"].any() or not (grouping.by == "source" or grouping.compares_dates):
+        return []
+    same = "a change of sensor, resampling, blur or gain can give the same difference"
+    if "line" in grouping.rows:
+        return [f"if the lines come from images or DEMs, {same}"]
+    return [f"{same}, and 'geofractal change' (analyze_change in Python) allows for that on one grid"]
+
+
+def _different_bands(grouping: Grouping, findings: pd.DataFrame) -> list[str]:
+    """Return a clause if the first finding is between inputs or dates that were measured in different bands."""
+    if findings.empty or grouping.by not in ("source", "time") or "band" not in grouping.rows:
+        return []
+    rows = grouping.estimates_behind(findings.iloc[0])
+    if band_identities(rows).groupby(rows[grouping.by]).agg(frozenset).nunique() < 2:
+        return []
+    return [
+        f"the bands are not the same ({listing(rows['band'].unique(), 4)}), and that alone can make D differ"
+    ]
 
 
 def _resampled_left_out(grouping: Grouping, what: str) -> list[str]:
@@ -110,7 +137,7 @@ def _only_these_areas(grouping: Grouping, differing: pd.DataFrame) -> str:
 
 
 def _lies_in_strips(grouping: Grouping, finding: pd.Series) -> bool:
-    replicates = grouping.replicates_of(grouping.stratum_of(finding))
+    replicates = grouping.replicates_behind(finding)
     return replicates is not None and any(len(replicates.strip_angles(finding[side])) for side in "ab")
 
 
@@ -128,6 +155,8 @@ def _matching(grouping: Grouping) -> list[str]:
     if not grouping.pairs_zones_of_several_sources or grouping.tests.empty:
         return []
     test = grouping.tests.iloc[0]
+    if test["test"] == BLOCK_TEST:
+        return []
     if test["test"] == "Welch t":
         if grouping.locations.are_known(grouping.rows):
             return ["The zones were not paired, because most of them are not the same ground in both inputs."]

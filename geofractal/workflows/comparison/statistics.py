@@ -19,6 +19,7 @@ SIGNIFICANT = 0.05
 BLOCK_TEST = "paired over blocks"
 MODIFIED_T = "modified t"
 MODIFIED_F = "modified F"
+SERIAL_T = "t with serial correlation"
 _TESTS_OF_TYPES = (BLOCK_TEST, MODIFIED_T, MODIFIED_F)
 """The tests that allow for how the ground varies from place to place. Any other test is about the measured areas."""
 NO_TEST = {"test": "none", "t": math.nan, "df": math.nan, "p": math.nan}

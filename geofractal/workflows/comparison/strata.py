@@ -8,6 +8,7 @@ import pandas as pd
 
 from geofractal.display.columns import KEYS, interval_columns
 from geofractal.errors import OptionError, whole
+from geofractal.workflows.comparison.dates import keys_to_show, one_date_each
 
 MOST_GROUPS_PAIRED = 40
 """With more groups than this, only all groups together are tested, and not each pair."""
@@ -48,13 +49,16 @@ def in_groups(table: pd.DataFrame, by: str, bins: int | None, column: str) -> pd
 def other_keys(rows: pd.DataFrame, by: str) -> list[str]:
     """Return the key columns that tell apart the rows within a group.
 
-    A key that only repeats another, as the date of a scene repeats its source, is left out.
+    A key that only repeats another is left out. The exception is the date of a scene, which names its source.
     """
     keys: list[str] = []
     for key in KEYS:
         others = [by, *image_keys(keys)]
         if key in rows and all(rows.groupby(other)[key].nunique().max() > 1 for other in others):
             keys.append(key)
+    has_dated_sources = "source" in keys and by != "time" and one_date_each(rows, "source")
+    if has_dated_sources and keys_to_show(rows, ["source", "time"]) == ["time"]:
+        keys.insert(1, "time")
     return keys
 
 
@@ -73,6 +77,9 @@ def usual_strata(rows: pd.DataFrame, by: str, column: str) -> list[str]:
     if by in ("band", "method"):
         return methods
     strata = [*image_keys(keys), *methods]
+    if by == "time" and "source" in strata and one_date_each(rows, "source"):
+        # Some date has two scenes. Within one scene there would be no dates to compare.
+        strata.remove("source")
     has_several_rows = rows.groupby([*strata, by]).size().max() > 1
     has_intervals = rows.reindex(columns=interval_columns(column)).notna().all(axis=1).any()
     return strata if has_several_rows or has_intervals else methods

@@ -20,9 +20,10 @@ from geofractal.results.words import count
 from geofractal.workflows.comparison import remarks, wording
 from geofractal.workflows.comparison.findings import findings_of, pair_keys, pairs_in
 from geofractal.workflows.comparison.grouping import Grouping
-from geofractal.workflows.comparison.loading import replicates_by_estimate, short_sources
+from geofractal.workflows.comparison.loading import load_estimates, replicates_by_estimate, source_names
 from geofractal.workflows.comparison.locations import Locations
 from geofractal.workflows.comparison.replicates import FEWEST_SQUARES
+from geofractal.workflows.comparison.sensors import with_matching_bands, with_sensors_and_roles
 from geofractal.workflows.comparison.statistics import BLOCK_TEST
 from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED, usual_strata, where
 from geofractal.workflows.comparison.wording import Statement, quantity, sentence
@@ -79,7 +80,9 @@ class Verdict:
     def statement(self) -> Statement:
         """The verdict in words, with the remarks that follow it and the description of the tests."""
         caveats = remarks.caveats(self.measures, self.findings, self.unit)
-        verdict, further = wording.with_caveats(self._answer(), caveats)
+        verdict, further = wording.with_caveats(
+            self._answer(), caveats, remarks.on_the_sensor(self.measures[0], self.findings)
+        )
         further += remarks.on_the_tests(self.measures)
         return Statement(verdict, further, remarks.method(self.measures, self.findings))
 
@@ -105,7 +108,7 @@ class Verdict:
 
     @property
     def _plural(self) -> str:
-        by = self.measures[0].by
+        by = self.measures[0].named_by
         return f"{wording.noun(by)}s" if by in KEYS else "groups"
 
     def _answer(self) -> list[str]:
@@ -161,7 +164,7 @@ class Verdict:
 
     def _name(self, group: object) -> str:
         """Return the name of a group. A name that is only a number gets a noun, as in "zone 2"."""
-        by = self.measures[0].by
+        by = self.measures[0].named_by
         is_number = re.fullmatch(_NUMBER_OR_RANGE, str(group))
         return f"{wording.noun(by)} {group}" if is_number and by != "time" else str(group)
 
@@ -194,7 +197,7 @@ class Verdict:
 
     def _effect(self, finding: pd.Series) -> str:
         """Return a clause with one finding's effect, its interval and its p."""
-        strata = self.measures[0].strata
+        strata = self.measures[0].named_strata
         higher, lower = self._name(finding["a"]), self._name(finding["b"])
         size = wording.number(finding, finding["effect"])
         subject = quantity(finding["measure"])
@@ -240,10 +243,10 @@ class Verdict:
             grouping = self._grouping_of(finding)
             rows = grouping.stratum_of(finding)
             # Only the replicates of D hold all the fitted scales.
-            replicates = replace(grouping, column="dimension", is_ratio=False).replicates_of(rows)
+            replicates = replace(grouping, column="dimension", is_ratio=False).replicates_behind(finding)
             if replicates is not None and len(curve := replicates.ratios(finding["a"], finding["b"])):
                 name = f"{self._name(finding['a'])} / {self._name(finding['b'])}"
-                name += wording.stratum_words(finding, grouping.strata)
+                name += wording.stratum_words(finding, grouping.named_strata)
                 ratios.append(Ratio(name, rows["method"].iloc[0], curve))
         return ratios
 
@@ -258,9 +261,12 @@ def verdict_on_zones(results: Results) -> Verdict | None:
     by = "source" if "source" in table and "zone" in table and table["zone"].nunique() == 1 else "zone"
     if by not in rows or not 2 <= rows[by].nunique() <= MOST_GROUPS_PAIRED:
         return None
-    if "source" in rows:
-        rows = rows.assign(source=short_sources(rows["source"]))
     locations = Locations.unknown(len(table))
+    if by == "source":
+        locations = load_estimates(results, None, None, ()).locations
+    if "source" in rows:
+        rows = with_matching_bands(with_sensors_and_roles(rows, results.run))
+        rows = rows.assign(source=source_names(table))
     strata = usual_strata(rows, by, "dimension")
     grouping = Grouping(rows, replicates_by_estimate(results), locations, "dimension", by, strata)
     return Verdict.on(grouping, results.run["unit"])

@@ -11,7 +11,9 @@ from geofractal.display.numbers import significant
 from geofractal.errors import listing
 from geofractal.results.words import p_text
 from geofractal.scaling.flags import UNFIT_TO_RANK, is_unfit, split_flags
+from geofractal.workflows.comparison.dates import keys_to_show
 from geofractal.workflows.comparison.findings import FINDING_COLUMNS
+from geofractal.workflows.comparison.statistics import SERIAL_T
 
 _MOST_WORDS = 100
 """A second caveat joins the verdict only if the verdict then has no more words than this."""
@@ -30,9 +32,15 @@ class Statement(NamedTuple):
     """A description of the tests, for the methods section of a paper."""
 
 
-def with_caveats(sentences: list[str], caveats: list[str]) -> tuple[str, list[str]]:
-    """Return the verdict, with a last sentence of one or two caveats, and a sentence for each of the other caveats."""
-    taken = 2 if len(" ".join([*sentences, *caveats[:2]]).split()) <= _MOST_WORDS else 1
+def with_caveats(
+    sentences: list[str], caveats: list[str], needed: Sequence[str] = ()
+) -> tuple[str, list[str]]:
+    """Return the verdict, with a last sentence of one or two caveats, and a sentence for each of the other caveats.
+
+    The second caveat stands in the verdict if there is room, or if it is among the ``needed``.
+    """
+    has_room = len(" ".join([*sentences, *caveats[:2]]).split()) <= _MOST_WORDS
+    taken = 2 if has_room or not set(needed).isdisjoint(caveats[1:2]) else 1
     last = [sentence("; also, ".join(caveats[:taken]))] if caveats else []
     return " ".join([*sentences, *last]), [sentence(caveat) for caveat in caveats[taken:]]
 
@@ -52,8 +60,12 @@ def noun(key: str) -> str:
 
 def stratum_words(finding: pd.Series, strata: Sequence[str]) -> str:
     """Return words such as " in band B4" for a finding's stratum. The method is left to ``method_words``."""
-    names = [f"{noun(key)} {finding[key]}" for key in strata if key != "method"]
-    return f" in {' and '.join(names)}" if names else ""
+    names = [f"{noun(key)} {finding[key]}" for key in strata if key not in ("method", "time")]
+    words = f" in {' and '.join(names)}" if names else ""
+    if "time" in strata:
+        date = str(finding["time"])
+        words += f" {'in' if date.isdigit() else 'on'} {date}"
+    return words
 
 
 def method_words(finding: pd.Series, strata: Sequence[str]) -> str:
@@ -147,12 +159,13 @@ def readable(findings: pd.DataFrame) -> pd.DataFrame:
     sides = {"against": "a"} if is_trend else {"higher": "a", "lower": "b"}
     for heading, column in sides.items():
         table[heading] = findings[column].astype(str)
-    for key in ("band", "method", *findings.columns.difference(FINDING_COLUMNS)):
+    for key in keys_to_show(findings, ["band", "method", *findings.columns.difference(FINDING_COLUMNS)]):
         if findings[key].nunique() > 1:
             table[key] = findings[key]
     rows = [finding for _, finding in findings.iterrows()]
     signs = {"ratio": "×", "difference": "+", "slope": ""}
-    table["slope" if is_trend else "effect"] = [
+    slope = "slope per year" if (findings["test"] == SERIAL_T).all() else "slope"
+    table[slope if is_trend else "effect"] = [
         signs[row["effect_is"]] + number(row, row["effect"]) for row in rows
     ]
     table["95% interval"] = [interval(row) for row in rows]
