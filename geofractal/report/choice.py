@@ -71,7 +71,10 @@ def is_chosen(table: pd.DataFrame, column: str, wanted: Any, option: str) -> pd.
     aliases = [names]
     if option == "source" and "source" in table:
         sources = table["source"].astype(str)
-        aliases += [sources, sources.map({source: Path(source).name for source in sources.unique()})]
+        paths = {source: Path(source) for source in sources.unique()}
+        aliases.append(sources)
+        aliases.append(sources.map({source: path.name for source, path in paths.items()}))
+        aliases.append(sources.map({source: path.stem for source, path in paths.items()}))
     if option == "source" and "time" in table:
         aliases.append(table["time"].astype(str))
     chosen = names.isin(())

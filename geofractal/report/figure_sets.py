@@ -13,6 +13,8 @@ from geofractal.workflows.comparison.outcome import Comparison
 
 _MOST_PICTURES = 4
 _MOST_METHODS = 6
+_MOST_DATES_LISTED = 4
+"""A series with more dates is shown only against time, and not with a row for each date and band."""
 
 
 def _possible(subject: Overview | Comparison, name: str, **options: Any) -> list[Panel]:
@@ -60,12 +62,16 @@ def result_panels(view: Overview) -> list[Panel]:
     lead = view.lead_measure
     has_several_items = len(view.labels) > 1
     panels = _possible(view, "map", measure=lead, method=view.lead().method) if _is_worth_a_map(view) else []
+    for measure in ("dimension", "roughness"):
+        if measure in drawable_measures(view.table):
+            panels += _possible(view, "time", measure=measure)
     panels += _possible(view, "threshold") + _possible(view, "shores")
     if view.verdict:
         for measure in dict.fromkeys([lead, *view.verdict.findings["measure"]]):
             panels += _possible(view, "effects", measure=measure)
         panels += _possible(view, "ratio")
-    if len(view.table) > 1 and (len(view.table) > len(view.labels) or view.verdict):
+    is_long_series = view.dated is not None and view.dated.rows["_moment"].nunique() > _MOST_DATES_LISTED
+    if len(view.table) > 1 and (len(view.table) > len(view.labels) or view.verdict) and not is_long_series:
         for measure in dict.fromkeys([lead, "dimension"]):
             panels += _possible(view, "bands", measure=measure)
     if has_several_items and "roughness" in view.table and view.table["roughness"].notna().any():

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 from geofractal.errors import OptionError, listing, one_of
 from geofractal.report.choice import Choice
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.figures import comparisons, inputs, maps, measures, pictures, scaling, shores
+from geofractal.report.figures import (
+    comparisons,
+    inputs,
+    maps,
+    measures,
+    pictures,
+    scaling,
+    shores,
+    through_time,
+)
 from geofractal.report.overview import Overview
 from geofractal.workflows.comparison.outcome import Comparison
 
@@ -33,7 +42,7 @@ def _has_moments(view: Overview) -> bool:
 def _effects_of_results(view: Overview, choice: Choice) -> Panel:
     if view.verdict is None:
         raise OptionError(f"The figure 'effects' needs {_TESTS}.")
-    return comparisons.effects_panel(view.verdict.findings, view.verdict.measures[0].by, choice)
+    return comparisons.effects_panel(view.verdict.findings, view.verdict.measures[0].named_by, choice)
 
 
 _TESTS = "from 2 to 40 zones or rasters with a D. Use 'geofractal compare' to pool more zones by a field"
@@ -88,6 +97,7 @@ OF_RESULTS = {
         lambda view: "other_shores" in view.run["options"],
         "the results of 'geofractal coastline' on an image, from this release or a later one",
     ),
+    "time": Kind(through_time.time_panel, _ALL, lambda view: view.dated, through_time.NEEDS_DATES),
 }
 _GROUPS = "a comparison of groups, and not one with `against`"
 OF_COMPARISONS = {
@@ -105,7 +115,7 @@ OF_COMPARISONS = {
         _GROUPS,
     ),
     "trend": Kind(
-        comparisons.trend_panel, _STRATA, lambda found: len(found.regression), "a comparison with `against`"
+        comparisons.trend_panel, _LINES, lambda found: len(found.regression), "a comparison with `against`"
     ),
 }
 
@@ -118,7 +128,7 @@ def panel_of(subject: Overview | Comparison, name: str, choice: Choice) -> Panel
     if not kind.is_possible(subject):
         possible = [other for other in kinds if kinds[other].is_possible(subject)]
         raise OptionError(
-            f"The figure {name!r} needs {kind.needs}. Here you can choose from: {listing(possible)}."
+            f"The figure {name!r} needs {kind.needs}. Here you can choose from: {listing(possible, len(kinds))}."
         )
     choice.refuse_all_but(kind.options, f"the figure {name!r}")
     return kind.make(subject, choice)

@@ -14,7 +14,9 @@ from geofractal.display.names import band_label, distinct_names
 from geofractal.errors import InputError
 from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.results.tables import Results
-from geofractal.workflows.comparison.loading import short_sources
+from geofractal.workflows.comparison.dates import date_column, dates_in
+from geofractal.workflows.comparison.loading import load_estimates, source_names
+from geofractal.workflows.comparison.series import Dated
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict, verdict_on_zones
 from geofractal.workflows.reopening import reopened_backdrop
@@ -52,10 +54,10 @@ class Overview:
     """A run's estimates, arranged by item and image.
 
     An *item* is a zone or a line, or a raster in a batch without zones. An *image* is a band, a source, or both.
-    ``table`` holds all estimates, with the columns ``item``, ``image`` and ``input`` added. The last is the short name
-    of the source, and is empty unless there are several. ``rows`` holds the estimates by the first method, and
-    ``measured`` those of ``rows`` that have a D. ``key`` is the column "zone" or "line". ``noun`` and ``band_noun``
-    are the words for an item and for an image in sentences.
+    ``table`` holds all estimates, with the columns ``item``, ``image`` and ``input`` added. The last is the date or the
+    short name of the source, and is empty unless there are several. ``rows`` holds the estimates by the first method,
+    and ``measured`` those of ``rows`` that have a D. ``key`` is the column "zone" or "line". ``noun`` and
+    ``band_noun`` are the words for an item and for an image in sentences.
     """
 
     def __init__(self, results: Results) -> None:
@@ -83,7 +85,7 @@ class Overview:
         image = table["band"].map(band_label)
         source: pd.Series | str = ""
         if "source" in table and table["source"].nunique() > 1:
-            source = short_sources(table["source"])
+            source = source_names(table)
             if table[self.key].nunique() == 1:
                 item = source
                 self.noun = "raster"
@@ -151,6 +153,19 @@ class Overview:
             and "time" in table
             and table["time"].nunique() == table["band"].nunique() > 1
         )
+
+    @cached
+    def dated(self) -> Dated | None:
+        """The estimates as series in time, or None unless they have several dates. Lines may have theirs in a field."""
+        if "time" not in self.table and self.key != "line":
+            return None
+        loaded = load_estimates(self.results, None, None, ())
+        table = loaded.estimates
+        name = date_column(table if self.key == "line" else table[["time"]])
+        moments = None if name is None else dates_in(table[name])
+        if moments is None or moments.nunique() < 2:
+            return None
+        return Dated.of(table, moments, loaded.locations)
 
     @cached
     def band_names(self) -> dict[str, str]:

@@ -20,6 +20,7 @@ from geofractal.results.remarks import (
 from geofractal.results.words import bend_sentence, count
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
+from geofractal.workflows.comparison.trend import FEWEST_DATES
 from geofractal.workflows.comparison.wording import flag_clause, sentence
 from geofractal.workflows.requests import request_of
 
@@ -56,7 +57,7 @@ def findings(view: Overview) -> list[str]:
         sentences.append(
             "The ranges of scale differ, which alone can make D differ. Give `scales` to compare them fairly."
         )
-    sentences += resampling_sentences(view.run)
+    sentences += [*_through_time(view), *resampling_sentences(view.run)]
     sentences += [*_roughness(view, rows), *multifractal_sentences(rows), *_methods(view)]
     sentences += smooth_ground_sentences(view.results.estimates, view.results.curves, view.run)
     sentences += bend_sentence(rows, view.run["unit"])
@@ -64,6 +65,16 @@ def findings(view: Overview) -> list[str]:
         estimates = count(len(view.rows), "estimate")
         sentences.append(f"{missing:,} of {estimates} have no D. The flags say why.")
     return [*sentences, *failures, view.request.meaning]
+
+
+def _through_time(view: Overview) -> list[str]:
+    """Say which dates a series covers, and how to test it for a trend."""
+    if view.dated is None or (dates := view.dated.rows["_moment"]).nunique() < FEWEST_DATES:
+        return []
+    return [
+        f"There are {dates.nunique():,} dates, from {dates.min().date()} to {dates.max().date()}. To test for a trend, "
+        "use 'geofractal compare' with `against='time'`."
+    ]
 
 
 def _unmasked_cloud(view: Overview) -> list[str]:
@@ -102,6 +113,10 @@ def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:
     if len(rows) == 1:
         return f"D = {with_interval(rows.iloc[0])}, {how}. The brackets hold its 95% interval."
     images = f" in {count(view.image_count, view.band_noun)}" if view.image_count > 1 else ""
+    if images and view.dated and "time" in rows:
+        bands = view.dated.rows["band"].nunique() if "band" in view.dated.images else 1
+        images = f" in {count(bands, view.band_noun)}" if bands > 1 else ""
+        images += "" if view.noun == "raster" else f" on {count(rows['time'].nunique(), 'date')}"
     if len(rows) > _MOST_FOR_FULL_RANGE:
         low, middle, high = rows["dimension"].quantile([0.25, 0.5, 0.75])
         spread = f"the median D is {middle:.2f}, and half lie between {low:.2f} and {high:.2f}"

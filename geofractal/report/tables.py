@@ -10,6 +10,7 @@ from geofractal.display.numbers import significant, with_interval
 from geofractal.results.remarks import answers_in_words
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text
+from geofractal.workflows.comparison.dates import keys_to_show
 from geofractal.workflows.comparison.loading import short_sources
 
 MOST_ROWS = 300
@@ -51,9 +52,9 @@ def shown_estimates(results: Results) -> pd.DataFrame:
 
 def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
     """Return the columns of the table of estimates: the keys, D and roughness, and then all further measures."""
-    columns = [
-        Column(key, (key,), "text") for key in KEYS if key in estimates and (estimates[key] != "").any()
-    ]
+    keys = [key for key in KEYS if key in estimates and (estimates[key] != "").any()]
+    # The rasters of a series are called by their dates, so their long names come after the measures.
+    columns = [Column(key, (key,), "text") for key in keys_to_show(estimates, keys)]
     columns.append(Column("D (95% interval)", ("dimension", "ci_low", "ci_high"), "dimension"))
     if "roughness" in estimates:
         with_ends = ("roughness", "roughness_low", "roughness_high")
@@ -63,7 +64,11 @@ def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
         Column("samples", ("samples",), "count"),
         Column("flags", ("flags",), "flags"),
     ]
-    taken = {*KEYS, *_IN_THE_FILE_ONLY, *(field for column in columns for field in column.fields)}
+    taken = {
+        *(key for key in KEYS if key not in keys),
+        *_IN_THE_FILE_ONLY,
+        *(field for column in columns for field in column.fields),
+    }
     for name, values in estimates.items():
         if name in taken or values.isna().all():
             continue
@@ -102,6 +107,7 @@ def _cell(column: Column, values: list) -> str:
 
 def as_text(table: pd.DataFrame) -> TextTable:
     """Return any other table, such as those of a comparison, as text."""
+    table = table[keys_to_show(table, table.columns)]
     rows = table.head(MOST_ROWS).itertuples(index=False)
     headings = [str(name).replace("_", " ") for name in table.columns]
     return TextTable(headings, [list(map(_cell_of, table.columns, row)) for row in rows], len(table))

@@ -216,7 +216,7 @@ class Results(_ResultFields):
         kind : str, optional
             One of ``"input"``, ``"map"``, ``"curves"``, ``"scale"`` (D against scale), ``"bands"`` (a measure by
             band and zone), ``"effects"``, ``"ratio"``, ``"scatter"``, ``"heights"``, ``"levels"``, ``"threshold"``,
-            ``"shores"``, ``"moments"``, ``"spectrum"`` and ``"lacunarity"``.
+            ``"shores"``, ``"moments"``, ``"spectrum"``, ``"lacunarity"`` and ``"time"`` (a measure against the date).
         ax : matplotlib Axes, optional
             Where to draw. By default the figure is a new one of pyplot's, so a notebook shows it.
 

@@ -15,7 +15,7 @@ _NAMES_SHARE = 0.58
 _FEWEST_LOG_TICKS = 3
 
 
-class _SpacedTicks(Locator):
+class SpacedTicks(Locator):
     """A locator that takes the densest of its candidate sets of ticks whose labels stay apart."""
 
     gap = 0.9
@@ -68,7 +68,7 @@ class _SpacedTicks(Locator):
         return centres - sizes / 2, centres + sizes / 2, length, properties.get_size_in_points()
 
 
-class _LogTicks(_SpacedTicks):
+class _LogTicks(SpacedTicks):
     """Round numbers on a logarithmic axis."""
 
     def candidates(self, low: float, high: float) -> Iterator[Array]:
@@ -84,7 +84,7 @@ class _LogTicks(_SpacedTicks):
         yield from (decades[::step] for step in range(1, len(decades)))
 
 
-class NameTicks(_SpacedTicks):
+class NameTicks(SpacedTicks):
     """A tick for each name at 0, 1, 2 and so on. If the axis is too short, only every second or third name is shown."""
 
     gap = -0.1
@@ -122,7 +122,7 @@ def linear_ticks(*axes: Axis, within_axis: bool = False) -> None:
         formatter = ScalarFormatter(useOffset=False)
         formatter.set_scientific(False)
         axis.set_major_formatter(formatter)
-        axis.set_major_locator(_SpacedTicks(within_axis))
+        axis.set_major_locator(SpacedTicks(within_axis))
 
 
 def log_ticks(*axes: Axis) -> None:

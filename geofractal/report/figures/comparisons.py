@@ -25,9 +25,11 @@ from geofractal.report.drawing.style import (
     marker_size,
 )
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
+from geofractal.report.figures.through_time import dated_trend_panel
+from geofractal.workflows.comparison.dates import keys_to_show
 from geofractal.workflows.comparison.findings import EFFECT_COLUMNS, FINDING_COLUMNS
 from geofractal.workflows.comparison.outcome import Comparison
-from geofractal.workflows.comparison.statistics import BLOCK_TEST
+from geofractal.workflows.comparison.statistics import BLOCK_TEST, SERIAL_T
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import noun, quantity
@@ -45,12 +47,15 @@ def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
     for key in keys:
         names = table[key].astype(object).fillna("").map(str)
         names = names.map(distinct_names(names.unique()))
+        if key in ("zone", "line"):
+            names = names.mask(names.str.isdigit(), f"{key} " + names)
         parts.append(names.map(band_label) if key == "band" else names)
     return joined_names(parts, table.index)
 
 
 def _split_keys(table: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str]:
     """Return a label for each row from the keys that vary, and words such as " (B4)" for the keys that do not."""
+    keys = keys_to_show(table, keys)
     varying = [key for key in keys if table[key].nunique(dropna=False) > 1]
     shared = _names(table.head(1), [key for key in keys if key not in varying]).iloc[0]
     return _names(table, varying), f" ({shared})" if shared else ""
@@ -59,7 +64,10 @@ def _split_keys(table: pd.DataFrame, keys: list[str]) -> tuple[pd.Series, str]:
 def _group_names(groups: Any, by: str) -> dict[str, str]:
     """Return a label for each group. A name that is only a number gets a noun, as in "zone 2"."""
     labels = distinct_names(groups)
-    return {name: f"{noun(by)} {label}" if label.isdigit() else label for name, label in labels.items()}
+    return {
+        name: f"{noun(by)} {label}" if label.isdigit() and by != "time" else label
+        for name, label in labels.items()
+    }
 
 
 def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
@@ -68,7 +76,9 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
         raise InputError("Nothing could be tested here, so there are no effects to draw.")
     measure = choice.measure_of(findings["measure"].unique().tolist(), default=findings["measure"].iloc[0])
     rows = choice.narrow(where(findings, {"measure": measure}), **_STRATA)
-    if choice.zones is not None:
+    if (rows["effect_is"] == "slope").all():
+        rows = choice.narrow(rows, zones=_place_column(rows))
+    elif choice.zones is not None:
         rows = _between_chosen_groups(rows, choice.zones)
     total = len(rows)
     longest_name = rows[["a", "b"]].head(_MOST_EFFECTS).map(lambda name: len(str(name))).max(axis=None)
@@ -83,6 +93,8 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
     if effect_is == "slope":
         names = strata.mask(strata == "", quantity(measure))
         label = f"slope of {quantity(measure)} against {by}"
+        if (rows["test"] == SERIAL_T).all():
+            label = f"trend of {quantity(measure)} per year"
     else:
         groups = _group_names(pd.unique(rows[["a", "b"]].to_numpy().ravel()), by)
         sign = " / " if effect_is == "ratio" else " − "
@@ -119,6 +131,11 @@ def effects_panel(findings: pd.DataFrame, by: str, choice: Choice) -> Panel:
         )
     title = {"ratio": "Ratios of", "difference": "Differences in", "slope": "Slopes of"}[effect_is]
     return Panel(f"{title} {quantity(measure)}", caption, draw, rows)
+
+
+def _place_column(lines: pd.DataFrame) -> str:
+    """Return the column in which the option ``zones`` chooses among the lines of a regression."""
+    return "line" if "line" in lines else "zone"
 
 
 def _between_chosen_groups(findings: pd.DataFrame, zones: Any) -> pd.DataFrame:
@@ -232,17 +249,49 @@ def groups_panel(verdict: Verdict, choice: Choice) -> Panel:
     return Panel(title[0].upper() + title[1:], caption, draw, numbers)
 
 
+def _leading_series(
+    lines: pd.DataFrame, findings: pd.DataFrame, strata: list[str], choice: Choice
+) -> pd.DataFrame:
+    """Return the trends with the clearest first, in one band, method and source unless more were chosen."""
+    lines = lines.sort_values("p", kind="stable")
+    for option, key in _STRATA.items():
+        if key in strata and getattr(choice, option) is None:
+            is_lead = lines[key].isin(findings[key].head(1))
+            lines = lines[is_lead if is_lead.any() else lines[key] == lines[key].iloc[0]]
+    return lines
+
+
 def trend_panel(comparison: Comparison, choice: Choice) -> Panel:
     """Return the scatter plot of a regression with its least-squares line, for one stratum or a few."""
     lines = comparison.regression
     strata = list(lines.columns[: lines.columns.get_loc("count")])
-    chosen = choice.narrow(lines, **_STRATA)
-    if not choice.is_made and len(comparison.findings):
+    is_dated = (lines["test"] == SERIAL_T).all()
+    chosen = choice.narrow(lines, **_STRATA, zones=_place_column(lines))
+    if is_dated:
+        chosen = _leading_series(chosen, comparison.findings, strata, choice)
+    elif not choice.is_made and len(comparison.findings):
         chosen = where(lines, comparison.findings.iloc[0][strata].to_dict())
-    chosen = chosen.head(NAMED_BY_DEFAULT)
+    total = len(chosen)
+    chosen = chosen.head(NAMED_BY_DEFAULT if choice.zones is None else MOST_NAMED).sort_index()
     names, shared = _split_keys(chosen, strata)
     parts = [where(comparison._rows, line[strata].to_dict()) for _, line in chosen.iterrows()]
     name = quantity(comparison.column)
+    if is_dated:
+        panel = dated_trend_panel(chosen, parts, names.tolist(), name + shared)
+        columns = {
+            "_moment": "time",
+            "_sensor": "sensor",
+            "_value": comparison.column,
+            "_fit": "line_of_trend",
+        }
+        left_out = (
+            f" The {len(chosen)} clearest of {total:,} series are drawn." if len(chosen) < total else ""
+        )
+        return panel._replace(
+            title=f"{name} against {comparison.by}",
+            caption=panel.caption + left_out,
+            numbers=pd.concat(parts)[[*strata, *columns]].rename(columns=columns),
+        )
     is_of_methods = comparison.by not in comparison._rows
     x_label = f"{name} by the {comparison.by} method" if is_of_methods else comparison.by
     fits = [
