@@ -21,6 +21,7 @@ from geofractal.results.words import bend_sentence, count
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison.trend import FEWEST_DATES
+from geofractal.workflows.comparison.trend_wording import period
 from geofractal.workflows.comparison.wording import flag_clause, sentence
 from geofractal.workflows.requests import request_of
 
@@ -72,7 +73,7 @@ def _through_time(view: Overview) -> list[str]:
     if view.dated is None or (dates := view.dated.rows["_moment"]).nunique() < FEWEST_DATES:
         return []
     return [
-        f"There are {dates.nunique():,} dates, from {dates.min().date()} to {dates.max().date()}. To test for a trend, "
+        f"There are {dates.nunique():,} dates, {period(view.dated.rows)}. To test for a trend, "
         "use 'geofractal compare' with `against='time'`."
     ]
 

@@ -59,6 +59,7 @@ def test_a_raster_on_another_grid_is_not_paired_and_does_not_disturb_the_others(
     ("first", "second"),
     [
         ({"scales": (30, 120)}, {"scales": (60, 240)}),
+        ({"lags": [1, 2, 3, 4]}, {"lags": [2, 4, 6, 8]}),
         ({"zones": layer(HALVES[:1])}, {"zones": layer([cells(32, 0, 128, 256)])}),
     ],
 )

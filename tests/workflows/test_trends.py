@@ -113,7 +113,8 @@ def test_the_interval_is_that_of_the_formulas_with_whole_matrices():
     design = np.column_stack([others, times])
     weights = np.linalg.pinv(design)[-1]
     likelihoods, errors = [], []
-    for reach, nugget in zip(*serial._models(times), strict=True):
+    ranges, nuggets, priors = serial._models(times)
+    for reach, nugget in zip(ranges, nuggets, strict=True):
         matrix = (1 - nugget) * np.exp(-np.abs(times[:, None] - times) / reach) + nugget * np.eye(25)
         inverse = np.linalg.inv(matrix)
         normal = design.T @ inverse @ design
@@ -125,7 +126,9 @@ def test_the_interval_is_that_of_the_formulas_with_whole_matrices():
         errors.append(np.sqrt(squares / 22 * weights @ matrix @ weights))
 
     def beyond(distance):
-        return special.softmax(likelihoods) @ (2 * stats.t.sf(distance / np.array(errors), 22))
+        return special.softmax(np.log(priors) + likelihoods) @ (
+            2 * stats.t.sf(distance / np.array(errors), 22)
+        )
 
     expected = (
         weights @ values,

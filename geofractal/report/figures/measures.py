@@ -74,6 +74,8 @@ def bands_panel(view: Overview, choice: Choice) -> Panel:
         )
 
     nouns = {"item": view.noun, "input": "input", "band": view.band_noun, "method": "method"}
+    if view.dated:
+        nouns["band" if view.bands_are_dates else "input"] = "date"
     title = f"{quantity(measure)} by {' and '.join(nouns[key] for key in varying[::-1] or ['item'])}"
     caption = "Bars are 95% intervals of the sampling error of each estimate." if low.notna().any() else ""
     return Panel(

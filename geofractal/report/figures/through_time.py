@@ -50,7 +50,7 @@ def time_panel(view: Overview, choice: Choice) -> Panel:
     if dated is None:
         raise InputError(f"The figure 'time' needs {NEEDS_DATES}.")
     measure = choice.measure_of(drawable_measures(view.table))
-    rows = _chosen(view, dated, choice, measure)
+    rows = _chosen(view, dated, choice)
     value, low, high = with_interval_columns(rows, measure)
     rows = rows.assign(_value=value, _low=low, _high=high, _is_hollow=are_doubtful(rows))
     rows = rows[value.notna()].sort_values("_moment", kind="stable")
@@ -116,15 +116,15 @@ def time_panel(view: Overview, choice: Choice) -> Panel:
     return Panel(title[0].upper() + title[1:], (caption + definition_of(measure)).strip(), draw, numbers)
 
 
-def _chosen(view: Overview, dated: Dated, choice: Choice, measure: str) -> pd.DataFrame:
+def _chosen(view: Overview, dated: Dated, choice: Choice) -> pd.DataFrame:
     """Return the dated estimates that the user chose. Unless they chose more, these are of one band and method."""
     rows = view.table.loc[dated.rows.index].assign(**dated.rows[["band", "_moment", "_sensor"]])
     # Grids with different corners give different numbers to one square, and the dated rows have common names.
     rows = rows.assign(item=dated.rows[view.key].astype(str))
     source = "input" if rows["input"].iloc[0] else "time"
     rows = choice.narrow(rows, band="band", method="method", source=source, zones="item")
-    lead = view.lead(measure)
-    in_lead_band = view.table.loc[rows.index, "band"] == lead.band
+    # All measures are shown in the same band, so that their figures can be read together.
+    in_lead_band = view.table.loc[rows.index, "band"] == view.lead().band
     if choice.band is None and "band" in dated.images:
         rows = rows[rows["band"] == rows.loc[in_lead_band.idxmax(), "band"]]
     if choice.method is None:

@@ -43,7 +43,6 @@ def with_sensors_and_roles(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     sources = table["source"] if "source" in table else pd.Series("", table.index)
     sensors = {
         raster.get("source", ""): _sensor_of([raster.get("source", ""), *raster.get("files", ())])
-        or options.get("sensor")
         for raster in options.get("rasters", ())
     }
     if "sensor" not in table and any(sensors.values()):

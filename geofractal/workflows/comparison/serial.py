@@ -18,6 +18,11 @@ _LONGEST_RANGE = 4.0
 """The longest range without a nugget, as a multiple of the length of the series."""
 _LONGEST_WITH_NUGGET = 1.0
 """The same with a nugget. Under noise, a slower wander looks just like a trend, and so counts as one."""
+_UNUSUAL_RANGE = 20
+"""Without a nugget, a range of this many mean times between dates has half the prior weight of a short one.
+
+With equal weights, the chance of a random walk would hide most true trends in series of 30 to 60 dates.
+"""
 _NUGGETS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 """The shares of the variance that are tried as the nugget."""
 _NO_NUGGET = 1e-3
@@ -52,29 +57,34 @@ def slope_of(times: Array, values: Array, others: Array) -> Slope:
     if np.abs(residuals).max() <= rounding:
         is_flat = abs(size) * np.ptp(times) <= rounding
         return Slope(0.0, 0.0, np.nan, 1.0) if is_flat else Slope(size, 0.0, 0.0, 1.0)
-    ranges, nuggets = _models(times)
+    ranges, nuggets, priors = _models(times)
     correlations = np.exp(-np.diff(times, prepend=-np.inf)[:, None] / ranges)
     freedom = len(times) - basis.shape[1]
     products, log_determinant = _whitened_products(np.column_stack([basis, residuals]), correlations, nuggets)
     # The last pivot is the residual sum of squares, and the others make up the determinant of the design.
     pivots = np.diagonal(np.linalg.cholesky(products), axis1=1, axis2=2) ** 2
     squares = pivots[:, -1]
-    shares = special.softmax(
-        -(log_determinant + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(squares)) / 2
-    )
+    deviances = log_determinant + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(squares)
+    shares = special.softmax(np.log(priors) - deviances / 2)
     variances = squares / freedom * _variance_of_sum(weights, correlations, nuggets)
     independent = residuals @ residuals / freedom * (weights @ weights)
     half_width, p = _mixed_t(size, np.sqrt(variances), shares, freedom)
     return Slope(size, half_width, p, float(np.exp(shares @ np.log(variances)) / independent))
 
 
-def _models(times: Array) -> tuple[Array, Array]:
-    """Return the range and the nugget of each model that is tried. The ranges take even steps on a log scale."""
+def _models(times: Array) -> tuple[Array, Array, Array]:
+    """Return the range, the nugget and the prior weight of each model. The ranges take even steps on a log scale."""
     span = np.ptp(times)
-    shortest = _SHORTEST_RANGE * span / (len(times) - 1)
+    spacing = span / (len(times) - 1)
+    shortest = _SHORTEST_RANGE * spacing
     with_nugget = np.tile(np.geomspace(shortest, _LONGEST_WITH_NUGGET * span, _RANGES), len(_NUGGETS))
     without = np.geomspace(shortest, _LONGEST_RANGE * span, len(with_nugget))
-    return np.r_[with_nugget, without], np.r_[_NUGGETS.repeat(_RANGES), np.full(len(without), _NO_NUGGET)]
+    priors = 1 / (1 + without / (_UNUSUAL_RANGE * spacing))
+    return (
+        np.r_[with_nugget, without],
+        np.r_[_NUGGETS.repeat(_RANGES), np.full(len(without), _NO_NUGGET)],
+        np.r_[np.ones(len(with_nugget)), priors / priors.mean()],
+    )
 
 
 def _whitened_products(columns: Array, correlations: Array, nuggets: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from geofractal.workflows.comparison.serial import slope_of
 from geofractal.workflows.comparison.series import Dated
 from geofractal.workflows.comparison.statistics import SERIAL_T
 from geofractal.workflows.comparison.strata import split
+from geofractal.workflows.comparison.wording import quantity
 
 PRIVATE_COLUMNS = ["_lacks_offsets", "_lacks_seasons", "_plain_p"]
 """The columns that only the verdict needs: what could not be fitted, and the p without offsets for the sensors."""
@@ -48,8 +49,8 @@ def fit_trends(dated: Dated, rows: pd.DataFrame, strata: list[str], column: str)
         points.append(dates.assign(_fit=fit, **labels))
     if not lines:
         raise InputError(
-            f"A trend needs a {column} on at least {FEWEST_DATES} dates for the same band and place. To compare two "
-            "dates, give the column of dates as `by` instead of `against`."
+            f"A trend needs values of {quantity(column)} on at least {FEWEST_DATES} dates for the same band and "
+            "place. To compare two dates, give the column of dates as `by` instead of `against`."
         )
     return Trends(pd.DataFrame(lines), pd.concat(points, ignore_index=True), too_short)
 

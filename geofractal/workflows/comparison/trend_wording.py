@@ -35,14 +35,14 @@ def trend_statement(
             f"{'rises' if first['effect'] > 0 else 'falls'} by {wording.number(first, abs(first['effect']))}"
         )
         evidence = wording.evidence(first, is_corrected).replace("interval", "interval of the slope")
-        clauses = [f"{subject} {change} per year {_period(where(trends.points, labels))} {evidence}"]
+        clauses = [f"{subject} {change} per year {period(where(trends.points, labels))} {evidence}"]
         if is_corrected:
             clauses.append(f"a trend was found in {findings['differ'].sum()} of the {len(findings)} series")
     else:
         p = wording.least_p(findings, is_corrected)
         room = wording.room_left(findings, "a slope", " per year")
         among = f" in any of the {len(findings)} series" if is_corrected else ""
-        clauses = [f"no trend of {name} was found{among} {_period(trends.points)} {p}, although {room}"]
+        clauses = [f"no trend of {name} was found{among} {period(trends.points)} {p}, although {room}"]
     caveats = [*_on_sensors(trends, dated, first), *_on_places(dated, rows, strata)]
     if first["differ"]:
         caveats += _on_scales(where(rows, labels), first["measure"])
@@ -63,7 +63,7 @@ def trend_statement(
     )
 
 
-def _period(points: pd.DataFrame) -> str:
+def period(points: pd.DataFrame) -> str:
     """Return words such as "from 1987 to 2021", or with whole dates for a short series."""
     ends = points["_moment"].min(), points["_moment"].max()
     is_short = ends[1].year - ends[0].year < YEARS_FOR_SEASONS
