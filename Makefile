@@ -61,6 +61,7 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/patterns.py
 	$(BIN)/python benchmarks/outlines.py
 	$(BIN)/python benchmarks/comparing.py
+	$(BIN)/python benchmarks/change.py
 	$(BIN)/python benchmarks/reports.py
 
 $(BIN)/python:

@@ -1,4 +1,4 @@
-"""Redraw the pictures of the manual: report.png, which needs Chromium, figures.png and shores.png."""
+"""Redraw the pictures of the manual: report.png, which needs Chromium, figures.png, shores.png and change.png."""
 
 import shutil
 import tempfile
@@ -33,6 +33,15 @@ with pyplot.rc_context({"font.size": 9}):
     gf.analyze_coastline(SAMPLES / "olinda_landsat.tif", sensor="etm").plot("shores", ax=ax)
     figure.savefig(HERE / "shores.png", dpi=110)
 
+    change = gf.analyze_change(
+        SAMPLES / "olinda_landsat.tif", SAMPLES / "olinda_planted_change.tif", bands=3, sensor="etm", grid=900
+    )
+    figure, axes = pyplot.subplots(1, 3, figsize=(12, 4.2), layout="constrained")
+    change.plot("input", ax=axes[0], source="before")
+    change.plot("input", ax=axes[1], source="after")
+    change.plot("map", ax=axes[2])
+    figure.savefig(HERE / "change.png", dpi=100)
+
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1100, "height": 800})
@@ -47,7 +56,7 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     clip = {"x": 0, "y": 0, "width": 1100, "height": top + explore["y"] + explore["height"] + 12}
     page.screenshot(path=HERE / "report.png", full_page=True, clip=clip)
 
-for name in ("report.png", "figures.png", "shores.png"):
+for name in ("report.png", "figures.png", "shores.png", "change.png"):
     # A palette makes the files a third of the size.
     Image.open(HERE / name).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         HERE / name, optimize=True

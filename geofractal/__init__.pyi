@@ -9,6 +9,7 @@ from .results.tables import Results as Results
 from .results.tables import read_results as read_results
 from .scaling.curve import ScalingCurve as ScalingCurve
 from .scaling.estimate import Estimate as Estimate
+from .workflows.change.rasters import analyze_change as analyze_change
 from .workflows.coastline.extraction import analyze_coastline as analyze_coastline
 from .workflows.coastline.extraction import extract_coastline as extract_coastline
 from .workflows.comparison.groups import compare as compare

@@ -20,6 +20,7 @@ from helpers import (
     LAND_TYPES,
     NORTH,
     OLINDA,
+    PLANTED,
     UTM,
     WEST,
     cells,
@@ -82,6 +83,7 @@ def _surfaces(folder, dem):
         "zones in squares": gf.analyze_raster(dem, zones=HALVES, zone_field="name", grid=48 * CELL),
         "detrended": gf.analyze_raster(dem, detrend=True, moments=[1, 2]),
         "calibrated": gf.analyze_raster(write_raster(folder / "small.tif", fbm(32)), calibrate=True),
+        "change": gf.analyze_change(OLINDA, PLANTED, bands=4),
         "isarithms": gf.analyze_raster(dem, method="isarithm", levels=4, per_level=True),
     }
 

@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_rasters"
 OLINDA = SAMPLES / "olinda_landsat.tif"
 LAND_TYPES = SAMPLES / "olinda_land_types.gpkg"
+PLANTED = SAMPLES / "olinda_planted_change.tif"
 JACKSBORO = SAMPLES / "jacksboro_dem.tif"
 BRITAIN = SAMPLES / "great_britain.gpkg"
 SNAPSHOT = ROOT / "tests" / "data" / "released_interface.json"

@@ -4,6 +4,7 @@ import click
 
 from geofractal._version import __version__
 from geofractal.cli import (
+    change,
     coastline,
     compare,
     contours,
@@ -41,6 +42,7 @@ for _module in (
     contours,
     pattern,
     maps,
+    change,
     compare,
     plot,
     simulate,

@@ -41,7 +41,7 @@ def catalogue() -> dict[str, Any]:
 
 def methods_for(command: str) -> list[Method]:
     """Return the methods that a command offers."""
-    if command in ("compare", "plot", "simulate"):
+    if command in ("change", "compare", "plot", "simulate"):
         return []
     if command == "map":
         return [method for method in METHODS if method.maps]

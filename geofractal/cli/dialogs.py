@@ -35,11 +35,13 @@ def algorithms() -> list[dict[str, Any]]:
 
 def flag_meanings() -> dict[str, dict[str, str]]:
     """Return the meaning of each flag in the words of each algorithm's dialog."""
-    from geofractal.scaling.flags import FLAGS
+    from geofractal.scaling.flags import meanings_of_flags
 
     return {
-        command: {name: in_words_of_dialog(text, command) for name, text in FLAGS.items()}
-        for command in MEASURERS.split()
+        command: {
+            name: in_words_of_dialog(text, command) for name, text in meanings_of_flags(command).items()
+        }
+        for command in (*MEASURERS.split(), "change")
     }
 
 

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geofractal.cli.change_table import print_change
 from geofractal.cli.console import note, progress_bar, setting
 from geofractal.cli.results_table import print_results
+from geofractal.cli.tables import print_table
 from geofractal.errors import GeofractalError, OptionError, OutputError
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ class Outputs:
     def take(cls, options: dict[str, Any]) -> "Outputs":
         """Remove the output options from ``options``, and return them as ``Outputs``."""
         output, report, plot = (options.pop(name, None) for name in ("output", "report", "plot"))
-        inputs = [options.get(name) for name in ("zones", "along", "mask", "known_water")]
+        inputs = [options.get(name) for name in ("zones", "along", "mask", "known_water", "stable")]
         return cls(output, report, plot, options.pop("overwrite", False), inputs)
 
     @property
@@ -117,7 +119,9 @@ class Outputs:
                     raise OutputError(f"{error}{_rescue(results)}") from None
             if self.report:
                 results.report(self.report, overwrite=self.may_replace(self.report))
-        if self.wants_table:
+        if self.wants_table and results.run["analysis"] == "change":
+            print_change(results)
+        elif self.wants_table:
             print_results(results, self.most_rows)
         for path in filter(None, (self.output, self.report)):
             note(f"Wrote {path}")
@@ -154,5 +158,8 @@ def _rescue(results: "Results") -> str:
         with suppress(OutputError, OSError):
             path = results.write(Path(tempfile.gettempdir(), f"geofractal-{secrets.token_hex(4)}{suffix}"))
             return f" The results are kept in {path}."
-    print_results(results, None)
+    if results.run["analysis"] == "change":
+        print_table(results.estimates)
+    else:
+        print_results(results, None)
     return ""

@@ -24,11 +24,11 @@ def command(results: str, figure: str | None = None, width: float | None = None,
     RESULTS is a .gpkg from geofractal. Separate several names of bands or zones with commas.
     """
     from geofractal.io.write.destination import FIGURE_SUFFIXES, REPORT_SUFFIXES, check_output
+    from geofractal.report.change_overview import overview_of
     from geofractal.report.choice import Choice
     from geofractal.report.drawing.saving import USUAL_WIDTH_MM, save_panels
     from geofractal.report.figure_sets import all_panels
     from geofractal.report.kinds import panel_of
-    from geofractal.report.overview import Overview
     from geofractal.results.tables import read_results
 
     # Here ``zones`` names some zones, and not a file that an output could replace.
@@ -40,7 +40,7 @@ def command(results: str, figure: str | None = None, width: float | None = None,
     inputs = [results, *stored.run["inputs"]]
     outputs.check(FIGURE_SUFFIXES, inputs)
     if outputs.output:
-        panels = [panel_of(Overview(stored), figure, Choice(**settings))] if figure else all_panels(stored)
+        panels = [panel_of(overview_of(stored), figure, Choice(**settings))] if figure else all_panels(stored)
         destination = check_output(outputs.output, FIGURE_SUFFIXES, outputs.overwrite, inputs)
         save_panels(panels, destination, width or USUAL_WIDTH_MM)
         note(f"Wrote {outputs.output}")

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections.abc import Sequence
+
+from .columns import NO_CHANGE
 
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")
 _MAGMA = ("#140e36", "#641a80", "#b73779", "#f7705c", "#fecf92")
 """Both ramps stop short of their yellow ends, because QGIS draws selected features in yellow."""
+_BLUE_TO_RED = ("#0571b0", "#92c5de", "#f7f7f7", "#f4a582", "#ca0020")
+"""The diverging ramp of a change, from ColorBrewer. Readers who are colour-blind can tell its ends apart."""
+_LEAST_REACH = {"dimension_change": 0.125, "roughness_ratio": math.log(1.25)}
+"""The ramp of a change reaches at least this far to each side, so that a change too small to count stays pale."""
 WATER_BLUE = "#1f78d1"
 _NARROWEST_RANGE_OF_D = 0.05
 _NARROWEST_SHARE = 0.01
@@ -17,7 +24,9 @@ _VALUES_PER_OUTLIER = 50
 
 
 def ramp_of(measure: str) -> Sequence[str]:
-    """Return five colours from dark to light. D has its own, so that it is not mistaken for another measure."""
+    """Return five colours from low to high. D has its own, so that it is not mistaken for another measure."""
+    if measure in NO_CHANGE:
+        return _BLUE_TO_RED
     return _VIRIDIS if measure == "dimension" else _MAGMA
 
 
@@ -37,3 +46,15 @@ def colour_range(
         narrowest = _NARROWEST_SHARE * statistics.median(map(abs, ordered)) or 1e-9
     margin = max(max(interval_width, narrowest) - (high - low), 0) / 2
     return low - margin, high + margin
+
+
+def diverging_edges(measure: str, values: Sequence[float]) -> list[float]:
+    """Return the six edges of five equal classes of a change, of which the middle one holds "no change".
+
+    The classes of a ratio are equal in its log, so that halving and doubling are equally strong.
+    """
+    is_ratio = bool(NO_CHANGE[measure])
+    sizes = sorted(abs(math.log(value) if is_ratio else value) for value in values if value or not is_ratio)
+    reach = max(sizes[-1 - len(sizes) // _VALUES_PER_OUTLIER] if sizes else 0, _LEAST_REACH[measure])
+    edges = [reach * fifth / 5 for fifth in range(-5, 6, 2)]
+    return list(map(math.exp, edges)) if is_ratio else edges

@@ -15,6 +15,10 @@ THRESHOLD_COLUMNS = ("dimension_wetter", "dimension_drier", "threshold_spread")
 """The columns that say how much the D of a coastline depends on its threshold."""
 MAIN_COLUMNS = ("dimension", "ci_low", "ci_high", "scale_min", "scale_max", "flags")
 """The columns of the estimates that a reader needs to quote a D."""
+DATES = ("before", "after")
+"""The names of the two rasters of an analysis of change, in its curves and its figures."""
+NO_CHANGE = {"roughness_ratio": 1, "dimension_change": 0}
+"""The two measures of change, each with the value that means no change."""
 _SHAPEFILE_NAME_LENGTH = 10
 
 
@@ -46,7 +50,7 @@ def series_in(names: Iterable[str], methods: Iterable[str]) -> list[tuple[str, s
 
 def interval_columns(measure: str) -> tuple[str, str]:
     """Return the names of the columns of the estimates that hold the ends of a measure's interval."""
-    if measure.startswith("dimension") and not measure.startswith("dimension_q"):
+    if measure.startswith("dimension") and not measure.startswith(("dimension_q", "dimension_change")):
         direction = measure.removeprefix("dimension")
         return f"ci_low{direction}", f"ci_high{direction}"
     return f"{measure}_low", f"{measure}_high"
@@ -99,7 +103,9 @@ class FeatureColumns:
 
         A shapefile has cut the names short, so there only the first D is found.
         """
-        if series := series_in(names, methods):
+        # The results of a change have no field of D, but their field of its change is named in the same way.
+        as_dimension = [re.sub("^dimension_change_(?!low_|high_|scene_wide_)", "D_", name) for name in names]
+        if series := series_in(as_dimension, methods):
             ending = dimension_column(*series[0]).removeprefix("D")
             measures = [name.removesuffix(ending) for name in names if name.endswith(ending)]
             return cls.of(names, [*MAIN_COLUMNS, *(name for name in measures if name != "D")], series)
@@ -118,20 +124,23 @@ class FeatureColumns:
         return self.fields.get(beside._replace(measure=measure), "")
 
     def available(self, wanted: MeasureColumn | None) -> MeasureColumn | None:
-        """Return ``wanted`` if the features hold it, or else D in its band and method, or else the first D, if any.
+        """Return ``wanted`` if the features hold it, or else D in its band and method, or else the first D or change.
 
         A file with very many bands has no room for the fields of some measures.
         """
         choices = [wanted, wanted._replace(measure="dimension")] if wanted else []
-        choices += [column for column in self.fields if column.measure == "dimension"]
+        choices += [column for column in self.fields if column.measure in ("dimension", *NO_CHANGE)]
         return next((column for column in choices if column in self.fields), None)
 
     @property
     def measures(self) -> list[str]:
-        """The measures by which the features can be coloured, with D and the roughness first."""
+        """The measures by which the features can be coloured, with D and the roughness or their changes first."""
         names = dict.fromkeys(column.measure for column in self.fields)
-        kept = [name for name in names if name not in MAIN_COLUMNS[1:] and not is_interval_or_lag(name)]
-        return sorted(kept, key=lambda name: (name != "dimension", name != "roughness"))
+        left_out = (*MAIN_COLUMNS[1:], "changed", "p")
+        kept = [name for name in names if name not in left_out and not is_interval_or_lag(name)]
+        return sorted(
+            kept, key=lambda name: (name != "dimension", name != "roughness", name not in NO_CHANGE)
+        )
 
     def series_labels(self) -> dict[tuple[str, str], str]:
         """Return the words for each pair of band and method. They omit a lone method, and a DEM's only band."""

@@ -8,7 +8,14 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .columns import MAIN_COLUMNS, THRESHOLD_COLUMNS, FeatureColumns, MeasureColumn, interval_columns
+from .columns import (
+    MAIN_COLUMNS,
+    NO_CHANGE,
+    THRESHOLD_COLUMNS,
+    FeatureColumns,
+    MeasureColumn,
+    interval_columns,
+)
 from .names import measure_name
 from .numbers import is_finite
 from .qml import document, element, escaped, field_reference, options
@@ -33,7 +40,7 @@ _FIELDS_OF_LINES = {
 
 def decimals_for(measure: str, values: Sequence[Any]) -> int:
     """Return the decimals to show: three for D, and otherwise enough for three digits of nearly every value."""
-    if "dimension" in measure or "ci_" in measure or measure == "threshold_spread":
+    if "dimension" in measure or "ci_" in measure or measure in ("threshold_spread", "p"):
         return _DECIMALS_OF_D
     sample = values[:: len(values) // _VALUES_SAMPLED + 1]
     sizes = sorted(abs(value) for value in sample if is_finite(value) and value)
@@ -51,6 +58,7 @@ def words_for(measures: Sequence[str], unit: str) -> dict[str, tuple[str, str]]:
         for column, end in zip(interval_columns(measure), ("lower", "upper")):
             words[column] = measure_name(measure), f"{end} 95% limit"
     words |= {
+        "p": ("p, corrected for the false discovery rate", ""),
         "hurst": ("Hurst exponent", ""),
         "r2": ("R² of the fit", ""),
         "dimension_below": ("D below the crossover", ""),
@@ -88,7 +96,9 @@ def readable_fields(columns: FeatureColumns, names: Sequence[str], read: ReadFie
         fields |= {name: (alias_of(*words[name]), name) for name in THRESHOLD_COLUMNS if name in names}
     aliases = {name: alias for name, (alias, _) in fields.items()}
     decimals = {
-        name: decimals_for(measure, read(name)) for name, (_, measure) in fields.items() if measure != "flags"
+        name: decimals_for(measure, read(name))
+        for name, (_, measure) in fields.items()
+        if measure not in ("flags", "changed")
     }
     return field_settings(aliases, decimals) + element(
         "previewExpression", escaped(field_reference(columns.key))
@@ -130,7 +140,7 @@ def map_tip(columns: FeatureColumns, shown: MeasureColumn, read: ReadField) -> s
         # In a map tip, a bracket could open an expression.
         heading += f" ({html.escape(label).replace('[', '&#91;')})"
     lines = [heading]
-    for measure in dict.fromkeys(("dimension", "roughness", shown.measure)):
+    for measure in dict.fromkeys(("dimension", "roughness", *NO_CHANGE, shown.measure)):
         if not (name := columns.field(measure, shown)):
             continue
         decimals = decimals_for(measure, read(name))
@@ -141,6 +151,8 @@ def map_tip(columns: FeatureColumns, shown: MeasureColumn, read: ReadField) -> s
         interval = f"' (95% interval ' || {low} || ' to ' || {high} || ')'"
         numbers = _inserted(f"coalesce({value} || coalesce({interval}, ''), 'not measured')")
         lines.append(f"{html.escape(alias_of(measure_name(measure), ''))}: {numbers}")
+    if changed := columns.field("changed", shown):
+        lines.append("Changed: " + _inserted(f"if({_value_of(changed)}, 'yes', 'no')"))
     if flags := columns.field("flags", shown):
         in_words = f"replace({_value_of(flags)}, array('_', ';'), array(' ', ', '))"
         lines.append("Flags: " + _inserted(f"coalesce(nullif({_as_html(in_words)}, ''), 'none')"))

@@ -7,6 +7,12 @@ from collections import Counter
 from collections.abc import Iterable
 
 _LONGEST_NAME = 48
+_MEASURES_OF_CHANGE = {
+    "dimension_change": "change in D",
+    "roughness_ratio": "ratio of roughness",
+    "dimension_change_scene_wide": "scene-wide change in D",
+    "roughness_ratio_scene_wide": "scene-wide ratio of roughness",
+}
 
 
 def distinct_names(names: Iterable[object]) -> dict[str, str]:
@@ -35,4 +41,4 @@ def band_label(band: object) -> str:
 
 def measure_name(measure: str) -> str:
     """Return the words for a column of the estimates, such as "D" for ``dimension``."""
-    return re.sub(r"^dimension(?=_|$)", "D", measure).replace("_", " ")
+    return _MEASURES_OF_CHANGE.get(measure) or re.sub(r"^dimension(?=_|$)", "D", measure).replace("_", " ")

@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .colours import WATER_BLUE, colour_range, ramp_of
-from .columns import FeatureColumns, MeasureColumn, interval_columns
+from .colours import WATER_BLUE, colour_range, diverging_edges, ramp_of
+from .columns import NO_CHANGE, FeatureColumns, MeasureColumn, interval_columns
 from .fields import ReadField, map_tip, readable_fields
 from .names import measure_name
 from .numbers import is_finite, significant
@@ -58,7 +58,7 @@ class ResultLayer:
         tip = map_tip(self.columns, shown, self.read)
         if not self.geometry_dimension:
             return document(categories, tip, *parts)
-        rules = [*self._classes(shown), *self._doubts(shown), *self._gaps(shown)]
+        rules = [*self._classes(shown), *self._doubts(shown), *self._gaps(shown), *self._changes(shown)]
         kind = "fill" if self.geometry_dimension == 2 else "line"
         entries = (
             element("rule", key=f"rule {number}", symbol=number, label=rule.label, filter=rule.condition)
@@ -86,10 +86,31 @@ class ResultLayer:
         return ", ".join(filter(None, [name, self.columns.series_labels()[shown.band, shown.method]]))
 
     def _classes(self, shown: MeasureColumn) -> list[_Rule]:
-        """Return five classes of equal width with round edges. The outer two take all values beyond them."""
+        """Return five classes of equal width. The outer two take all values beyond them."""
         values = list(filter(is_finite, self._values(shown.measure, shown)))
         if not values:
             return []
+        if shown.measure in NO_CHANGE:
+            edges, decimals = diverging_edges(shown.measure, values), 2
+        else:
+            edges, decimals = self._round_edges(shown, values)
+        edges[0], edges[-1] = min(edges[0], min(values)), max(edges[-1], max(values))
+        texts = [f"{edge:.{max(decimals, 0)}f}" for edge in edges]
+        field, title = field_reference(self.columns.fields[shown]), self._title(shown)
+        colours = ramp_of(shown.measure)
+        rules = []
+        for number, colour in enumerate(colours):
+            lower, upper = texts[number : number + 2]
+            conditions = [f"{field} > {lower}"] if number else []
+            if number < len(colours) - 1:
+                conditions.append(f"{field} <= {upper}")
+            rules.append(
+                _Rule(f"{lower} to {upper} ({title})", " AND ".join(conditions), self._painted(colour))
+            )
+        return rules
+
+    def _round_edges(self, shown: MeasureColumn, values: Sequence[float]) -> tuple[list[float], int]:
+        """Return the edges of equal classes as round numbers, and the decimals that they need."""
         ends = zip(*(self._values(end, shown) for end in interval_columns(shown.measure)))
         widths = [high - low for low, high in ends if is_finite(low) and is_finite(high)]
         low, high = colour_range(values, statistics.median(widths or [0]), shown.measure)
@@ -102,20 +123,7 @@ class ResultLayer:
         step = 10.0**-decimals
         first = math.floor(low / step)
         width = math.ceil((high / step - first) / len(colours))
-        edges = [step * (first + width * number) for number in range(len(colours) + 1)]
-        edges[0], edges[-1] = min(edges[0], min(values)), max(edges[-1], max(values))
-        texts = [f"{edge:.{max(decimals, 0)}f}" for edge in edges]
-        field, title = field_reference(self.columns.fields[shown]), self._title(shown)
-        rules = []
-        for number, colour in enumerate(colours):
-            lower, upper = texts[number : number + 2]
-            conditions = [f"{field} > {lower}"] if number else []
-            if number < len(colours) - 1:
-                conditions.append(f"{field} <= {upper}")
-            rules.append(
-                _Rule(f"{lower} to {upper} ({title})", " AND ".join(conditions), self._painted(colour))
-            )
-        return rules
+        return [step * (first + width * number) for number in range(len(colours) + 1)], decimals
 
     def _painted(self, colour: str) -> list[str]:
         """Return the symbol layers of a class. A line has a pale edge, so that it shows against the sea."""
@@ -149,6 +157,15 @@ class ResultLayer:
         grey = _fill(_NO_VALUE_COLOUR) if self.geometry_dimension == 2 else _line(rgba(_NO_VALUE_COLOUR), 0.2)
         condition = f"{field_reference(self.columns.fields[shown])} IS NULL"
         return [_Rule(f"no {measure_name(shown.measure)}", condition, [grey])]
+
+    def _changes(self, shown: MeasureColumn) -> list[_Rule]:
+        """Return the rule that outlines the zones which changed, if the layer is that of an analysis of change."""
+        if not (name := self.columns.field("changed", shown)):
+            return []
+        # The line lies inside its zone, so that a neighbour which is drawn later does not cover it.
+        return [
+            _Rule("changed", field_reference(name), [_line(rgba("#000000"), 1.2, draw_inside_polygon="1")])
+        ]
 
 
 def water_polygons_style() -> str:

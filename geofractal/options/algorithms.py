@@ -75,6 +75,18 @@ ALGORITHMS = {
         "Styles menu offers D. Band 1 is D. The other bands are its standard error, the amplitude, R², the strength "
         "and azimuth of anisotropy, and the roughness.",
         [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
+    "change": Algorithm(
+        "Change in texture between two dates", "change",
+        "Maps where the fractal dimension D or the roughness changed between two rasters on one grid, at a false "
+        "discovery rate of 5%.\nThe gain, blur and noise of the two sensors are allowed for, and are reported "
+        "separately. Only the cells that are valid on both dates are measured. In the layer, red is a rise and blue a "
+        "fall, and the zones that changed have a black outline.",
+        [widget("INPUT", "raster", label="First date", help="The earlier DEM or image.", optional=False,
+                unless=["PRODUCT"], date=1),
+         widget("AFTER", "raster", label="Second date", optional=False, unless=["AFTER_PRODUCT"], date=2,
+                help="The later DEM or image. Its cells must coincide with those of the first date."),
+         {**_PRODUCT, "label": "First date as a Landsat or Sentinel-2 product", "date": 1},
+         {**_PRODUCT, "id": "AFTER_PRODUCT", "label": "Second date as a Landsat or Sentinel-2 product", "date": 2}]),
     "compare": Algorithm(
         "Compare dimensions", "compared",
         "Tests whether the fractal dimension D or the roughness differs between groups. The log gives the verdict, and "
@@ -105,6 +117,7 @@ SEARCH_TAGS = {
     "contours": "dem, elevation, terrain, isoline, isarithm",
     "pattern": "box counting, lacunarity, multifractal, land cover, landscape, buildings, roads, points",
     "map": f"{_IMAGES}, hurst, variogram, texture, moving window, focal, anisotropy",
+    "change": f"{_IMAGES}, change detection, before, after, time, multitemporal, roughness, texture",
     "compare": "test, statistics, anova, regression, roughness, land cover",
     "plot": "plot, chart, graph, report, variogram, log-log, curve",
     "simulate": "dem, terrain, hurst, fractional brownian motion, fbm, synthetic, random",

@@ -1,6 +1,6 @@
 """The options that say what is read."""
 
-from geofractal.options.option import READERS, ZONED, Option, widget
+from geofractal.options.option import READERS, READERS_OF_ONE, ZONED, Option, widget
 
 # fmt: off
 _PRODUCT_BANDS = widget("PRODUCT_BANDS", "text", label="Bands of a satellite product, such as red,nir", advanced=True)
@@ -10,12 +10,15 @@ _USUAL_BANDS = f"The bands to measure. {_BY_NAME} By default all that show the g
 _IN_PROPERTIES = "the layer's {} (Layer Properties > Source)"
 
 OPTIONS = [
-    Option("mosaic", "switch", READERS, "Tiles to join into one raster",
+    Option("mosaic", "switch", READERS_OF_ONE, "Tiles to join into one raster",
            "Join tiles into one raster, without resampling: several files, a folder, a zip, or a pattern such as "
            '"tiles/N46*.tif".', "plainly",
            in_qgis=(widget("TILES", "tiles", help="Rasters on one grid, joined without resampling and used instead "
                            "of the main raster."),)),
-    Option("dates", "texts", f"{ZONED} coastline", "Dates of the series, or auto",
+    Option("mosaic", "switch", "change", "",
+           'Join the tiles of each date into one raster, without resampling. Give each date as a folder, a zip, or a '
+           'pattern in quotes such as "2020/N46*.tif".', "plainly", in_qgis="a virtual raster of each date's tiles"),
+    Option("dates", "texts", "surface pattern map coastline", "Dates of the series, or auto",
            'Take the rasters as a time series. Give a date for each raster in order, such as "2002-07-20,2002-11-25" '
            'or "2000,2012", or give "auto" to read the dates from metadata, tags or file names. The bands of a single '
            "file may be its dates.", "plainly",
@@ -25,7 +28,7 @@ OPTIONS = [
                     widget("SERIES_PRODUCTS", "series", label="Satellite products of a time series", products=True,
                            help="The metadata file or archive of each date's product.", advanced=True),
                     widget("DATES", "dates"))),
-    Option("bands", "text", "surface", "Bands (all if none is chosen)", _USUAL_BANDS, "first", **_BANDS,
+    Option("bands", "text", "surface change", "Bands (all if none is chosen)", _USUAL_BANDS, "first", **_BANDS,
            in_qgis=(widget("BANDS", "band", several=True), _PRODUCT_BANDS)),
     Option("bands", "text", "map", "Band", _USUAL_BANDS, "first", **_BANDS,
            in_qgis=(widget("BAND", "band"), _PRODUCT_BANDS)),
@@ -90,7 +93,7 @@ OPTIONS = [
     Option("trim", "whole", READERS, "Widen gaps by this many cells",
            "Widen every gap by this many cells, for example to drop the smeared edge that resampling leaves at nodata.",
            default=0),
-    Option("mask_flat", "switch", "surface map profile", "Leave out flattened lakes and sea",
+    Option("mask_flat", "switch", "surface map profile change", "Leave out flattened lakes and sea",
            "Treat each patch of one value that is at least 5 cells wide as a gap. This leaves out the flattened lakes "
            "and sea of a DEM."),
     Option("cloud_mask", "switch", READERS, "Mask the clouds of a satellite product",
@@ -107,6 +110,7 @@ OPTIONS = [
            "The layer or sheet to read, if a vector file or a workbook has several."),
     Option("zone_layer", "text", "lines", "", "The layer to read, if the file of zones has several."),
     Option("mask_layer", "text", READERS, "", "The layer to read, if the mask file has several."),
+    Option("stable_layer", "text", "change", "", "The layer to read, if the file of stable ground has several."),
     Option("points_layer", "text", "pattern", "", "The layer or sheet to measure, if the file has several."),
     Option("encoding", "text", f"{ZONED} lines profile compare", "",
            "The encoding of text in a table or shapefile, if it is neither UTF-8 nor cp1252.",

@@ -71,7 +71,7 @@ OPTIONS = [
            "Scales in metres, such as 30,120,480. Each scale adds a band such as roughness_120, which holds the RMS "
            "difference at the nearest lag.", "plainly"),
 
-    Option("detrend", "switch", "surface map", "Remove the overall slope (advised for a DEM)",
+    Option("detrend", "switch", "surface map change", "Remove the overall slope (advised for a DEM)",
            "Subtract the best-fitting plane of each zone or window, so that a hillside gets the same D as level ground "
            "of the same texture. The resulting bias is corrected. Advised for a DEM.", "first"),
     Option("detrend", "switch", "profile", "Remove the overall slope",
@@ -91,6 +91,11 @@ OPTIONS = [
            'Either end may be left open. "auto" takes the longest straight stretch of the log-log curve. By default '
            "each method has its own range.", "first",
            metavar="MIN MAX | auto", python_type='(float or None, float or None) or "auto"',
+           in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
+    Option("scales", "scales", "change", "Range of scales",
+           'The smallest and largest scale to fit, in metres on the ground. Either end may be left open. "auto" '
+           "takes the longest stretch over which the curves of both dates are straight. By default 1 to 8 cells.",
+           "plainly", metavar="MIN MAX | auto", python_type='(float or None, float or None) or "auto"',
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
     Option("scales", "scales", "map", "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground. Either end may be left open. By default 1 "

@@ -11,9 +11,11 @@ Kind = Literal[
 Widget = Mapping[str, object]
 """The description of a QGIS parameter. ``qgis_plugin/parameters.py`` has the kinds, and the keys that each needs."""
 
-READERS = "surface profile coastline contours pattern map"
+READERS_OF_ONE = "surface profile coastline contours pattern map"
+"""The commands whose main input is one raster."""
+READERS = f"{READERS_OF_ONE} change"
 """The commands that read a raster."""
-ZONED = "surface pattern map"
+ZONED = "surface pattern map change"
 """The commands that measure a raster by zone, tile by tile."""
 TRACERS = "lines coastline contours"
 """The commands that measure lines on a map."""

@@ -6,7 +6,7 @@ from geofractal.options.option import MEASURERS, TRACERS, ZONED, Option, widget
 _FORMATS = "A .gpkg file holds all results, a .csv the estimates, and a .geojson, .fgb, .parquet or .shp the features."
 _LAYER = (widget("OUTPUT", "vector output", optional=False),)
 _RASTER = (widget("OUTPUT", "raster output", optional=False),)
-_REPORTERS = f"{MEASURERS} map compare"
+_REPORTERS = f"{MEASURERS} map change compare"
 
 OUTPUT = [
     Option("output", "file", "surface pattern", "Fractal dimension",
@@ -14,6 +14,8 @@ OUTPUT = [
            flags="-o --output", in_qgis=_LAYER),
     Option("output", "file", f"profile {TRACERS}", "Fractal dimension", _FORMATS, "first",
            flags="-o --output", in_qgis=_LAYER),
+    Option("output", "file", "change", "Change in texture", f"{_FORMATS} A .tif holds each zone's numbers as bands.",
+           "first", flags="-o --output", in_qgis=_LAYER),
     Option("output", "file", "map", "Roughness map",
            "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. If several bands are measured, each gets "
            "a file with the band's name added.", "first", flags="-o --output", in_qgis=_RASTER),
@@ -42,7 +44,7 @@ OUTPUT = [
 ]
 
 RUNNING = [
-    Option("workers", "whole", f"{MEASURERS} map", "Threads",
+    Option("workers", "whole", f"{MEASURERS} map change", "Threads",
            "The number of threads. By default one per core, up to 8."),
     Option("memory", "number", ZONED, "Memory for tiles, in MB",
            "The memory budget for the tiles that are processed at one time, in MB. By default 400.", metavar="MB"),
@@ -56,7 +58,7 @@ RUNNING = [
     Option("tile_size", "whole", ZONED, "",
            "The side of a tile in cells. By default derived from the memory budget. Results do not depend on it.",
            flags=""),
-    Option("progress", "text", f"{MEASURERS} map", "",
+    Option("progress", "text", f"{MEASURERS} map change", "",
            "A function to call with the number of steps done and their total. Each pass over the data counts anew.",
            python_type="callable", flags=""),
 ]

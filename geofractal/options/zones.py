@@ -14,6 +14,9 @@ ZONES = [
            "Polygons in any CRS, or a raster of classes. By default the whole raster is one zone. Classes that were "
            "derived from the measured raster's own values differ in texture even on uniform ground.", "first",
            in_qgis=_ZONES),
+    Option("zones", "area", "change", "Zones",
+           "Polygons in any CRS, or a raster of classes. Each zone is tested for change. With fewer than 20 zones, "
+           "give `stable` or `grid` too, from which the sensors can be learnt.", "first", in_qgis=_ZONES),
     Option("zones", "area", "map", "Zones",
            "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.",
            "plainly", in_qgis=_ZONES),
@@ -24,7 +27,7 @@ ZONES = [
            "The field that names the zones. Polygons with the same value are pooled. For a raster of classes, a "
            "column of its attribute table.", "first",
            metavar="FIELD", in_qgis=(widget("ZONE_FIELD", "field", parent="ZONES"),)),
-    Option("zone_names", "text", "surface pattern", "Names of the classes",
+    Option("zone_names", "text", "surface pattern change", "Names of the classes",
            'The names of the classes in a raster of zones, such as "1=built-up, 5=forest, 6=water". They take the '
            "place of any names in the raster's attribute table.", "plainly", metavar="VALUE=NAME,...",
            python_type="dict or str"),
@@ -35,6 +38,17 @@ ZONES = [
     Option("grid", "number", "surface pattern lines", "Side of grid squares, in metres",
            "Measure each square of a grid with this side, in metres on the ground. On a raster, the side is rounded to "
            "whole cells. With `zones`, measure each zone's share of each square.", "first", metavar="METRES"),
+    Option("grid", "number", "change", "Side of grid squares, in metres",
+           "Test each square of a grid with this side, in metres on the ground. With `zones`, test each zone's share "
+           "of each square. By default the squares are 32 cells wide, unless there are zones.", "first",
+           metavar="METRES"),
+    Option("stable", "area", "change", "Stable ground, which has not changed",
+           "Ground that is known not to have changed: polygons, or a raster that is 0 elsewhere. What the sensors do "
+           "is then learnt there, and not from all the zones. It may lie outside the zones, and must cover about 20 "
+           "squares of 32 cells or more. Give it if a quarter of the ground or more may have changed.", "first",
+           in_qgis=(widget("STABLE", "vector", geometry=["Polygon"], layer_flag="--stable-layer"),
+                    widget("STABLE_RASTER", "raster", label="Stable ground as a raster (0 is elsewhere)",
+                           advanced=True))),
 ]
 
 GROUPS = [

@@ -44,6 +44,11 @@ class Call:
         definition = self.algorithm.parameterDefinition(name)
         return definition is not None and not is_empty(self.values.get(name, definition.defaultValue()))
 
+    def add_date(self, date: int, path: object) -> None:
+        """Add the positional argument of the first or the second date, whichever of them comes first in the dialog."""
+        self.positional[:1] = ["--"]
+        self.positional.insert(date, str(path))
+
     def add(self, flag: str | None, value: object, label: str = "") -> None:
         """Add a flag and its value to the command line. With a ``flag`` of None, add a positional argument.
 

@@ -32,6 +32,8 @@ class Parameter:
     default: Any = None
     unless: Sequence[str] = ()
     """The ids of the parameters that replace this parameter when they are set."""
+    date = 0
+    """1 or 2 for the input of the first or the second date of a change, and otherwise 0."""
 
     def __init__(self, entry: dict[str, Any]) -> None:
         vars(self).update(entry)
@@ -55,6 +57,12 @@ class Parameter:
 
     def _add_to(self, call: Call) -> None:
         call.add(self.flag, call.get("String", self.id), self.label)
+
+    def _add_path(self, call: Call, path: object) -> None:
+        if self.date:
+            call.add_date(self.date, path)
+        else:
+            call.add(self.flag, path, self.label)
 
 
 class Text(Parameter):
@@ -222,7 +230,7 @@ class Field(Parameter):
 class Band(Parameter):
     """One or several bands of the main raster."""
 
-    unless = ("PRODUCT", "TABLE", "POINTS", "SERIES_PRODUCTS")
+    unless = ("PRODUCT", "TABLE", "POINTS", "SERIES_PRODUCTS", "AFTER_PRODUCT")
 
     def _define(self) -> list[Definition]:
         default = None if self.several else 1
@@ -269,7 +277,8 @@ class Raster(Parameter):
         if layer is None or layer.providerType() != "gdal":
             raise Failure(f"‘{self.label}’ must be a raster file. Export a web layer to GeoTIFF first.")
         call.subject = call.subject or layer.name()
-        call.add(self.flag, raster_layers.as_shown(call, layer, is_main=self.flag is None), self.label)
+        # A flag for the layer's CRS or nodata would apply to both dates.
+        self._add_path(call, raster_layers.as_shown(call, layer, is_main=self.flag is None and not self.date))
 
 
 class Tiles(Parameter):
@@ -333,8 +342,8 @@ class Product(Parameter):
 
     def _add_to(self, call: Call) -> None:
         path = Path(call.get("File", self.id))
-        call.add(None, path, self.label)
-        call.subject = (
+        self._add_path(call, path)
+        call.subject = call.subject or (
             path.parent.stem if path.name.startswith("MTD_") else path.name.split(".")[0].removesuffix("_MTL")
         )
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from .display.columns import dimension_column
+from .display.columns import DATES, dimension_column
 
 Row = dict[str, Any]
 """One row of a table, by column."""
@@ -48,7 +48,7 @@ class ResultFile:
 
     def holds_results(self) -> bool:
         """Tell whether the file has the tables of results. Raise ``Unreadable`` if that cannot be told now."""
-        needed = {"run": "format_version", "estimates": "dimension", "curves": "fitted"}
+        needed = {"run": "format_version", "estimates": "method", "curves": "fitted"}
         return all(column in self._columns(table) for table, column in needed.items())
 
     @property
@@ -111,12 +111,27 @@ class ResultFile:
             for feature in features
         ]
         # A feature that the user gave the name of another must not get that one's estimate. Its own D tells.
-        column = dimension_column(band, method)
+        measure, column = "dimension", dimension_column(band, method)
+        if self.is_change:
+            measure, column = "dimension_after", f"dimension_after{column[1:]}"
         return [
             row
             for feature, rows in zip(features, self._rows_for("estimates", wanted))
             for row in rows
-            if feature.get(column, row["dimension"]) == row["dimension"]
+            if feature.get(column, row[measure]) == row[measure]
+        ]
+
+    @property
+    def is_change(self) -> bool:
+        """Whether these are the results of a change between two dates."""
+        return "dimension_change" in self.estimate_columns
+
+    def by_date(self, changes: Sequence[Row]) -> list[Row]:
+        """Split each row of a change into a row for each date, which has that date's D, roughness and curve."""
+        return [
+            {**row, "source": date, **{name: row[f"{name}_{date}"] for name in ("dimension", "roughness")}}
+            for row in changes
+            for date in DATES
         ]
 
     def curves_of(self, estimates: Sequence[Row]) -> list[list[Row]]:

@@ -9,7 +9,7 @@ from qgis import core
 from .display.columns import KEYS, is_interval_or_lag
 from .vector_layers import path_of_whole_results
 
-_NOT_MEASURES = ("fid", "whole_set", *KEYS)
+_NOT_MEASURES = ("fid", "whole_set", "changed", *KEYS)
 _VALUES_TRIED = 20
 """The number of different values from which the kind of a field is judged."""
 

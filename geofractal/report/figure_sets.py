@@ -3,24 +3,26 @@
 from contextlib import suppress
 from typing import Any
 
+from geofractal.display.columns import DATES, NO_CHANGE
 from geofractal.errors import InputError, OptionError
+from geofractal.report.change_overview import ChangeOverview, overview_of
 from geofractal.report.choice import Choice, drawable_measures
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.kinds import OF_COMPARISONS, OF_RESULTS, panel_of
+from geofractal.report.kinds import kinds_of, panel_of
 from geofractal.report.overview import Overview
 from geofractal.results.tables import Results
 from geofractal.workflows.comparison.outcome import Comparison
 
-_MOST_PICTURES = 4
+MOST_PICTURES = 4
 _MOST_METHODS = 6
+_MOST_BANDS = 6
 _MOST_DATES_LISTED = 4
 """A series with more dates is shown only against time, and not with a row for each date and band."""
 
 
 def _possible(subject: Overview | Comparison, name: str, **options: Any) -> list[Panel]:
     """Return a list with the figure, or an empty list if the results have nothing to show in it."""
-    kinds = OF_RESULTS if isinstance(subject, Overview) else OF_COMPARISONS
-    if kinds[name].is_possible(subject):
+    if kinds_of(subject)[name].is_possible(subject):
         with suppress(InputError):
             return [panel_of(subject, name, Choice(**options))]
     return []
@@ -34,7 +36,7 @@ def input_panels(view: Overview, band: str | None = None) -> list[Panel]:
         first.append(view.first_finding["b"])
     if view.bands_are_dates:
         names, first = list(view.band_names.values()), [view.band_names[view.lead().band]]
-    shown = list(dict.fromkeys([*first, *names]))[:_MOST_PICTURES]
+    shown = list(dict.fromkeys([*first, *names]))[:MOST_PICTURES]
     panels = []
     for name in filter(shown.__contains__, names):
         source = {"source": [name]} if name else {}
@@ -84,6 +86,21 @@ def result_panels(view: Overview) -> list[Panel]:
     return panels
 
 
+def change_panels(view: ChangeOverview) -> tuple[list[Panel], list[Panel]]:
+    """Return the figures of a change: both dates with the leading map, which open a report, and then the others."""
+    measure, band, _ = view.leading_column
+    (other_measure,) = NO_CHANGE.keys() - {measure}
+    opening = [panel for date in DATES for panel in _possible(view, "input", source=date)] + _possible(
+        view, "map"
+    )
+    others = _possible(view, "map", measure=other_measure) + _possible(view, "curves")
+    for name in (measure, other_measure):
+        others += _possible(view, "scatter", measure=name)
+    for other_band in [name for name in view.band_names if name != band][:_MOST_BANDS]:
+        others += _possible(view, "map", band=[other_band])
+    return opening, others
+
+
 def comparison_panels(comparison: Comparison) -> list[Panel]:
     """Return the figures of a comparison's report."""
     findings = comparison.findings
@@ -103,8 +120,11 @@ def panels_behind(comparison: Comparison) -> tuple[list[Panel], list[Panel]]:
     if comparison._judged:
         finding = comparison._judged.first_finding
     pictures, maps = [], []
-    for name, results in list(comparison._results.items())[:_MOST_PICTURES]:
-        view = Overview(results)
+    for name, results in list(comparison._results.items())[:MOST_PICTURES]:
+        view = overview_of(results)
+        if isinstance(view, ChangeOverview):
+            pictures += change_panels(view)[0]
+            continue
         options = {"measure": comparison.column if finding is None else finding["measure"]}
         for key in ("band", "method"):
             if finding is not None and finding[key] and finding[key] in set(view.table[key]):
@@ -114,7 +134,7 @@ def panels_behind(comparison: Comparison) -> tuple[list[Panel], list[Panel]]:
         if _is_worth_a_map(view) and options["measure"] in drawable_measures(view.table):
             found = _possible(view, "map", **options)
             maps += [panel._replace(title=f"{name}: {panel.title}") if name else panel for panel in found]
-    return pictures[:_MOST_PICTURES], maps
+    return pictures[:MOST_PICTURES], maps
 
 
 def all_panels(subject: Results | Comparison) -> list[Panel]:
@@ -124,8 +144,9 @@ def all_panels(subject: Results | Comparison) -> list[Panel]:
     """
     if isinstance(subject, Comparison):
         panels = comparison_panels(subject)
+    elif isinstance(view := overview_of(subject), ChangeOverview):
+        panels = [panel for part in change_panels(view) for panel in part]
     else:
-        view = Overview(subject)
         panels = result_panels(view) + input_panels(view)
     if not panels:
         raise InputError("There is nothing to draw, because nothing could be measured. The flags say why.")

@@ -9,6 +9,7 @@ from geofractal.display.columns import FeatureColumns
 from geofractal.display.vector_styles import ResultLayer
 from geofractal.options.spelling import spelled
 from geofractal.report import prose
+from geofractal.report.change_overview import overview_of
 from geofractal.report.overview import Overview
 from geofractal.results.tables import Results
 from geofractal.scaling.flags import UNFIT_TO_RANK
@@ -20,7 +21,7 @@ def style_and_findings(results: Results, features: gpd.GeoDataFrame) -> tuple[st
     ``features`` are those of the results, with the fields that the file can hold.
     """
     try:
-        view = Overview(results)
+        view = overview_of(results)
         return _style(view, features), [spelled(finding) for finding in prose.findings(view)]
     except Exception as error:
         # The user may have changed the tables in any way, and the numbers must be saved all the same.

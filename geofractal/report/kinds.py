@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from geofractal.errors import OptionError, listing, one_of
+from geofractal.report.change_overview import ChangeOverview
 from geofractal.report.choice import Choice
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.figures import (
+    changes,
     comparisons,
     inputs,
     maps,
@@ -99,6 +101,12 @@ OF_RESULTS = {
     ),
     "time": Kind(through_time.time_panel, _ALL, lambda view: view.dated, through_time.NEEDS_DATES),
 }
+OF_CHANGES = {
+    "input": Kind(changes.date_panel, ("band", "source")),
+    "map": Kind(changes.map_panel, ("band", "measure", "zones")),
+    "scatter": Kind(changes.scatter_panel, ("band", "measure", "zones")),
+    "curves": Kind(changes.curves_panel, ("band", "zones")),
+}
 _GROUPS = "a comparison of groups, and not one with `against`"
 OF_COMPARISONS = {
     "effects": Kind(lambda found, choice: comparisons.effects_panel(found.findings, found.by, choice), _ALL),
@@ -120,9 +128,15 @@ OF_COMPARISONS = {
 }
 
 
+def kinds_of(subject: Overview | Comparison) -> Mapping[str, Kind]:
+    if isinstance(subject, Comparison):
+        return OF_COMPARISONS
+    return OF_CHANGES if isinstance(subject, ChangeOverview) else OF_RESULTS
+
+
 def panel_of(subject: Overview | Comparison, name: str, choice: Choice) -> Panel:
     """Return one figure of results or of a comparison, or raise an error that says why it cannot be drawn."""
-    kinds: Mapping[str, Kind] = OF_RESULTS if isinstance(subject, Overview) else OF_COMPARISONS
+    kinds = kinds_of(subject)
     one_of("The kind of figure", name, kinds)
     kind = kinds[name]
     if not kind.is_possible(subject):

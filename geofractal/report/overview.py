@@ -60,20 +60,20 @@ class Overview:
     ``band_noun`` are the words for an item and for an image in sentences.
     """
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, estimates: pd.DataFrame | None = None) -> None:
+        """Arrange the estimates of the results, or the ``estimates`` that a subclass has made from those."""
+        estimates = results.estimates if estimates is None else estimates
         if "curves" not in results.run["options"]:
             raise InputError("A CSV holds neither curves nor settings. Use the .gpkg, or a fresh run.")
-        missing = [
-            name for name in (*MAIN_COLUMNS, "band", "method", "samples") if name not in results.estimates
-        ]
-        if missing or results.estimates.empty:
+        missing = [name for name in (*MAIN_COLUMNS, "band", "method", "samples") if name not in estimates]
+        if missing or estimates.empty:
             lack = f"lack the column {missing[0]}" if missing else "have no rows"
             raise InputError(
                 f"The estimates {lack}, so they cannot be drawn. Use the results as the run gave them."
             )
         self.results = results
         self.run = results.run
-        table = results.estimates.reset_index(drop=True)
+        table = estimates.reset_index(drop=True)
         self.key = "zone" if "zone" in table else "line"
         self.request = request_of(self.run)
         self.noun = self.request.noun
@@ -202,9 +202,12 @@ class Overview:
 
     def picture(self, input_name: str, band: str) -> tuple[Picture, Backdrop] | None:
         """Return a picture of one raster of the run, in this band if possible, or None if it cannot be read."""
-        if (input_name, band) not in self._pictures:
-            rows = self.table[self.table["input"] == input_name]
-            source = rows["source"].iloc[0] if "source" in rows else ""
+        rows = self.table[self.table["input"] == input_name]
+        return self._picture(rows["source"].iloc[0] if "source" in rows else "", band, rows)
+
+    def _picture(self, source: str, band: str, rows: pd.DataFrame) -> tuple[Picture, Backdrop] | None:
+        """Return the picture of a source, around the zones of these rows. It is read only once."""
+        if (source, band) not in self._pictures:
             kept = [backdrop for backdrop in self.results._backdrops if backdrop.source == source]
             backdrop = next((backdrop for backdrop in kept if band in backdrop.bands), next(iter(kept), None))
             if backdrop is None:
@@ -214,8 +217,8 @@ class Overview:
                 # Only the shore of an image is traced at other thresholds, so this single band is no DEM.
                 backdrop = replace(backdrop, is_relief=False)
             picture = backdrop.picture(band) if backdrop else None
-            self._pictures[input_name, band] = (picture, backdrop) if picture and backdrop else None
-        return self._pictures[input_name, band]
+            self._pictures[source, band] = (picture, backdrop) if picture and backdrop else None
+        return self._pictures[source, band]
 
     def points_of(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the points of these estimates' curves. The column ``estimate`` holds each one's index in ``rows``."""

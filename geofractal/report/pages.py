@@ -14,14 +14,15 @@ from geofractal.display.numbers import significant
 from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.options.spelling import spelled
 from geofractal.report import figure_sets, prose
+from geofractal.report.change_overview import ChangeOverview, overview_of
 from geofractal.report.explorer.contents import Explorer
 from geofractal.report.figures import window_maps
 from geofractal.report.figures.pictures import NO_PICTURE
-from geofractal.report.overview import Overview
 from geofractal.report.page import Page
 from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
 from geofractal.results.tables import Results
-from geofractal.scaling.flags import FLAGS, split_flags
+from geofractal.scaling.flags import meanings_of_flags, split_flags
+from geofractal.workflows.change import words as change_words
 from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.verdict import Verdict
@@ -33,8 +34,9 @@ from geofractal.workflows.requests import request_of
 def write_results_report(results: Results, path: PathLike, overwrite: bool) -> Path:
     """Write the report of a run: its input, findings, interactive map and curves, figures, tables and methods."""
     destination = check_output(path, REPORT_SUFFIXES, overwrite, results.run["inputs"])
-    view = Overview(results)
-    counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
+    view = overview_of(results)
+    if isinstance(view, ChangeOverview):
+        return _change_page(view).write(destination)
     estimates = shown_estimates(results)
     columns = estimate_columns(estimates, results.run["unit"])
     explorer = Explorer(view, estimates, columns)
@@ -48,7 +50,7 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
         panels=figure_sets.result_panels(view),
         estimates=estimates_as_text(estimates, columns),
         columns=columns,
-        flags=[(flag, counts[flag], spelled(meaning)) for flag, meaning in FLAGS.items() if flag in counts],
+        flags=_raised_flags(results),
         methods=prose.methods_paragraph(results.run, results.estimates),
     )
     if view.verdict:
@@ -57,6 +59,38 @@ def write_results_report(results: Results, path: PathLike, overwrite: bool) -> P
         page.tables = {f"Bands, by how well they separate the {view.noun}s": as_text(_ranking(view.verdict))}
         page.methods += " " + view.verdict.statement.method
     return page.write(destination)
+
+
+def _raised_flags(results: Results) -> list[tuple[str, int, str]]:
+    """Return each flag that the estimates have, with its count and its meaning."""
+    counts = Counter(flag for text in results.estimates["flags"] for flag in split_flags(text))
+    meanings = meanings_of_flags(results.run["analysis"])
+    return [(flag, counts[flag], spelled(meaning)) for flag, meaning in meanings.items() if flag in counts]
+
+
+def _change_page(view: ChangeOverview) -> Page:
+    """Return the report of a change, which opens with both dates beside the map of change."""
+    estimates = view.results.estimates
+    opening, others = figure_sets.change_panels(view)
+    heading = "The zones that changed" if estimates["changed"].any() else "The zones as they were measured"
+    return Page(
+        title=view.request.title,
+        run=view.run,
+        pictures=opening,
+        findings=prose.findings(view),
+        remarks=[change_words.legend(estimates, view.run["unit"])]
+        if estimates["dimension_change"].notna().any()
+        else [],
+        panels=others,
+        tables={
+            heading: as_text(change_words.readable(change_words.notable_rows(estimates), estimates)),
+            "What differs all over the scene": as_text(change_words.scene_wide(estimates)),
+        },
+        flags=_raised_flags(view.results),
+        methods=" ".join(
+            [prose.methods_paragraph(view.run, view.table), *change_words.departures_from_method(estimates)]
+        ),
+    )
 
 
 def _claims(findings: pd.DataFrame) -> TextTable | None:
@@ -105,16 +139,20 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
 
 
 def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> Path:
-    """Write the report of one run's moving-window maps. ``maps`` holds a GeoTIFF for each band of the input."""
+    """Write the report of one run's moving-window maps. ``maps`` holds a GeoTIFF for each band and date."""
     findings = []
+    inputs = []
+    first_of_date: dict[str, Path] = {}
     for map_path in maps:
         values, _, tags = window_maps.read_map(map_path)
         run = json.loads(tags[RUN_TAG])
+        inputs += run["inputs"]
+        first_of_date.setdefault(window_maps.date_of_map(run), map_path)
         dimension, error, _, _, _, _, *roughnesses = values[:, np.isfinite(values[0])]
         if dimension.size:
             low, middle, high = np.quantile(dimension, [0.05, 0.5, 0.95])
             findings.append(
-                f"In band {run['options']['band']} ({map_path.name}) the median D is {middle:.2f}, and nine cells "
+                f"In {window_maps.band_and_date(run)} ({map_path.name}) the median D is {middle:.2f}, and nine cells "
                 f"in ten lie between {low:.2f} and {high:.2f}. One cell's standard error is about "
                 f"{np.median(error):.2f}."
             )
@@ -124,13 +162,20 @@ def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> P
             findings.append(tags[REMARK_TAG])
     findings.append("Neighbouring cells share most of their window, so they are not independent.")
     findings.append(request_of(run).meaning)
+    run["inputs"] = list(dict.fromkeys(inputs))
     destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
-    pictures = window_maps.input_panels(maps[0])
+    shown = list(first_of_date.values())[: figure_sets.MOST_PICTURES]
+    pictures = [panel for map_path in shown for panel in window_maps.input_panels(map_path)]
     remarks = [] if pictures else [NO_PICTURE]
     if len(maps) > 1:
         remarks.append(
-            f"The figures show every measure of the first band, and D and roughness for up to {window_maps.MOST_BANDS} "
-            "bands. The GeoTIFFs hold all of them."
+            f"The figures show every measure of the first map, and D and roughness for up to {window_maps.MOST_BANDS} "
+            "maps. The GeoTIFFs hold all of them."
+        )
+    if len(first_of_date) > 1:
+        remarks.append(
+            "Each map has its own range of colours, and a change of sensor changes both D and the roughness. To find "
+            "where two dates differ by more than that, use 'geofractal change'."
         )
     return Page(
         title=request_of(run).title,

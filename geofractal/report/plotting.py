@@ -4,12 +4,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geofractal.errors import OptionError
+from geofractal.report.change_overview import overview_of
 from geofractal.report.choice import Choice
 from geofractal.report.drawing.fonts import warn_of_missing_letters
 from geofractal.report.drawing.panels import stacked
 from geofractal.report.figure_sets import all_panels
 from geofractal.report.kinds import panel_of
-from geofractal.report.overview import Overview
 from geofractal.results.tables import Results
 from geofractal.workflows.comparison.outcome import Comparison
 
@@ -30,7 +30,7 @@ def plot(subject: Results | Comparison, name: str | None, ax: Axes | None, choic
         return figure
     if ax is not None and not isinstance(ax, Axes):
         raise OptionError(f"`ax` must be one matplotlib Axes, but it is of the type {type(ax).__name__}.")
-    panel = panel_of(subject if isinstance(subject, Comparison) else Overview(subject), name, choice)
+    panel = panel_of(subject if isinstance(subject, Comparison) else overview_of(subject), name, choice)
     if ax is None:
         ax = panel.pyplot_axes()
     else:

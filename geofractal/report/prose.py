@@ -9,6 +9,7 @@ import pandas as pd
 from geofractal.display.numbers import significant, with_interval
 from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
+from geofractal.report.change_overview import ChangeOverview
 from geofractal.report.overview import Overview
 from geofractal.results.record import Run
 from geofractal.results.remarks import (
@@ -20,6 +21,7 @@ from geofractal.results.remarks import (
 from geofractal.results.words import bend_sentence, count
 from geofractal.scaling.flags import is_unfit
 from geofractal.scaling.ranges import differing_ranges
+from geofractal.workflows.change import words as change_words
 from geofractal.workflows.comparison.trend import FEWEST_DATES
 from geofractal.workflows.comparison.trend_wording import period
 from geofractal.workflows.comparison.wording import flag_clause, sentence
@@ -27,6 +29,8 @@ from geofractal.workflows.requests import request_of
 
 _MOST_FOR_FULL_RANGE = 20
 """More estimates than this are summed up by their quartiles, and fewer by their least and greatest D."""
+_MOST_DATES_STATED = 4
+"""Of a longer series of coastlines, the findings state only the first and the last date."""
 
 
 def _describe_scales(rows: pd.DataFrame, unit: str) -> str:
@@ -38,6 +42,8 @@ def _describe_scales(rows: pd.DataFrame, unit: str) -> str:
 
 def findings(view: Overview) -> list[str]:
     """Return the findings at the top of a run's report, in the order in which they are listed."""
+    if isinstance(view, ChangeOverview):
+        return _findings_of_change(view)
     rows = view.measured
     of_levels = "whole_set" in rows and rows["whole_set"].any()
     if of_levels:
@@ -68,6 +74,19 @@ def findings(view: Overview) -> list[str]:
     return [*sentences, *failures, view.request.meaning]
 
 
+def _findings_of_change(view: ChangeOverview) -> list[str]:
+    """Return the answer, any doubt about the allowance for the sensors, and what a change in texture means."""
+    estimates = view.results.estimates
+    rows = estimates[estimates["band"] == view.leading_column.band]
+    return [
+        *change_words.answer(estimates, view.run["unit"]),
+        *change_words.doubts(estimates, has_stable="stable" in view.run["options"]),
+        *map(sentence, flag_clause(rows.dropna(subset="dimension_change"))),
+        *resampling_sentences(view.run),
+        view.request.meaning,
+    ]
+
+
 def _through_time(view: Overview) -> list[str]:
     """Say which dates a series covers, and how to test it for a trend."""
     if view.dated is None or (dates := view.dated.rows["_moment"]).nunique() < FEWEST_DATES:
@@ -94,18 +113,29 @@ def _unmasked_cloud(view: Overview) -> list[str]:
 
 
 def _main_feature(view: Overview) -> list[str]:
-    """Describe the longest line of the run, and how the lines were extracted."""
-    main = view.results.features.iloc[0]
-    if "length_m" in main:
-        length = f"{significant(main['length_m'] / 1000)} km"
-    else:
-        length = f"{significant(main['length'])} units"
-    has = f", and has D = {with_interval(main)}" if pd.notna(main["dimension"]) else ""
+    """Describe the longest line of the run or of each date, and how the lines were extracted."""
+    features = view.results.features
+    if "dates" in view.run["options"]:
+        lines = [line for _, line in features.drop_duplicates("source").iterrows()]
+        return [
+            f"On {line['time']}, at a threshold of {line['threshold']:.4g}, the longest line {_length_and_d(line)}."
+            for line in (lines if len(lines) <= _MOST_DATES_STATED else [lines[0], lines[-1]])
+        ]
     return [
-        f"The longest line is {length} long{has}.",
+        f"The longest line {_length_and_d(features.iloc[0])}.",
         *view.request.extraction()[:1],
         *threshold_sentences(view.results.estimates, view.run),
     ]
+
+
+def _length_and_d(line: pd.Series) -> str:
+    if "length_m" in line:
+        length = f"{significant(line['length_m'] / 1000)} km"
+    else:
+        length = f"{significant(line['length'])} units"
+    return f"is {length} long" + (
+        f", and has D = {with_interval(line)}" if pd.notna(line["dimension"]) else ""
+    )
 
 
 def _overall(view: Overview, rows: pd.DataFrame, of_levels: bool) -> str:

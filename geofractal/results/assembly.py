@@ -180,11 +180,17 @@ def _features_table(
     The ``measures`` come last, since programs may read the other columns by their position.
     """
     added: dict[str, object] = dict(feature_columns or {})
-    added |= {dimension_column(band, method): fits.columns["dimension"] for band, method, fits, _ in series}
+    # The results of a change have no single D. All their numbers are among the measures.
+    has_dimension = "dimension" in series[0].fits.columns
+    if has_dimension:
+        added |= {
+            dimension_column(band, method): fits.columns["dimension"] for band, method, fits, _ in series
+        }
     if key != "line" or len(series) > 1:
         for band, method, fits, _ in series:
             suffix = dimension_column(band, method).removeprefix("D")
-            added |= {name + suffix: fits.columns[name] for name in ("ci_low", "ci_high")}
+            if has_dimension:
+                added |= {name + suffix: fits.columns[name] for name in ("ci_low", "ci_high")}
             added["flags" + suffix] = fits.flag_texts().tolist()
     if key == "line":
         first = series[0].fits.columns | {"flags": series[0].fits.flag_texts().tolist()}

@@ -18,14 +18,14 @@ _NOT_MEASURES = {*_LABELS, *_ABOUT_THE_FIT, *ANSWER_COLUMNS}
 
 
 def measures_in(estimates: pd.DataFrame) -> list[str]:
-    """Return the numeric columns of the estimates that neither label a row nor describe the fit of D.
+    """Return the columns of numbers or of yes and no that neither label a row nor describe the fit of D.
 
     The roughness comes first, so that it has the same place whatever else was asked for.
     """
     names = [
         name
         for name, dtype in estimates.dtypes.items()
-        if dtype.kind in "iuf" and name not in _NOT_MEASURES and not name.startswith("raw_")
+        if dtype.kind in "iufb" and name not in _NOT_MEASURES and not name.startswith("raw_")
     ]
     return sorted(names, key=lambda name: not name.startswith("roughness"))
 

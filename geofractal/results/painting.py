@@ -91,7 +91,8 @@ class ZonePainter:
             key: rows.set_index("zone").reindex(self.names)
             for key, rows in estimates.groupby(["band", "method"], sort=False)
         }
-        bands = [(dimension_column(*key), MeasureColumn("dimension", *key)) for key in series]
+        with_dimension = series if "dimension" in estimates else ()
+        bands = [(dimension_column(*key), MeasureColumn("dimension", *key)) for key in with_dimension]
         bands += [
             (name, column)
             for name, column in measure_columns(estimates, series).items()

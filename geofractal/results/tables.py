@@ -10,7 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geofractal.base.types import Names, PathLike
-from geofractal.display.columns import MAIN_COLUMNS
+from geofractal.display.columns import MAIN_COLUMNS, NO_CHANGE
 from geofractal.errors import InputError, OptionError
 from geofractal.io.addresses import existing_file
 from geofractal.io.write import result_files
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 TABLE_AND_LAYER_SUFFIXES = (".csv", *result_files.FEATURE_DRIVERS)
 RESULT_SUFFIXES = (*TABLE_AND_LAYER_SUFFIXES, *TIFF_SUFFIXES)
-_SHOWN_COLUMNS = ("source", "time", "zone", "line", "band", "method", *MAIN_COLUMNS)
+_SHOWN_COLUMNS = ("source", "time", "zone", "line", "band", "method", *NO_CHANGE, "changed", *MAIN_COLUMNS)
 
 
 class UndrawnFeatures(NamedTuple):
@@ -217,6 +217,7 @@ class Results(_ResultFields):
             One of ``"input"``, ``"map"``, ``"curves"``, ``"scale"`` (D against scale), ``"bands"`` (a measure by
             band and zone), ``"effects"``, ``"ratio"``, ``"scatter"``, ``"heights"``, ``"levels"``, ``"threshold"``,
             ``"shores"``, ``"moments"``, ``"spectrum"``, ``"lacunarity"`` and ``"time"`` (a measure against the date).
+            The results of ``analyze_change`` offer ``"input"``, ``"map"``, ``"scatter"`` and ``"curves"``.
         ax : matplotlib Axes, optional
             Where to draw. By default the figure is a new one of pyplot's, so a notebook shows it.
 
@@ -286,5 +287,6 @@ def read_results(path: PathLike) -> Results:
         raise InputError(f"{path} cannot be read as results: only .gpkg and .csv hold the estimates.")
     estimates = result_files.read_csv(path)
     migrate_estimates(estimates)
-    run = new_run("surface" if "zone" in estimates else "lines", "input units", [], {})
+    analysis = "change" if "dimension" not in estimates else "surface" if "zone" in estimates else "lines"
+    run = new_run(analysis, "input units", [], {})
     return Results(with_answers(estimates), gpd.GeoDataFrame(geometry=[]), pd.DataFrame(), run)

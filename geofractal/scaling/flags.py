@@ -58,6 +58,18 @@ FLAGS = {
     "threshold_sensitive": "D of this shore changes more between a wetter and a drier threshold than its interval is "
     "wide, or the shore vanishes at one of them. Report threshold_spread with D, or try another `expression`.",
 }
+CHANGE_FLAGS = {
+    "not_tested": "The zone is too small or too narrow for a test of change, or it does not vary on one of the dates.",
+    "sensors_unknown": "There are too few zones to learn what the sensors do. The change is given as measured, and is "
+    "not tested. A smaller `grid`, or more ground in `stable`, gives more zones.",
+    "gain_only": "The dates differ nearly everywhere, and by more than sensors would, so blur and noise are not "
+    "allowed for. A zone counts as changed only if its change exceeds the scatter of all zones. Give ground that has "
+    "not changed with `stable`.",
+    "widespread_change": "So much of the ground has changed that the allowance for the sensors is in doubt, and the "
+    "wrong zones may be marked as changed. Give ground that has not changed with `stable`.",
+}
+"""The flags that only the results of a change between two dates carry."""
+FLAGS |= CHANGE_FLAGS
 
 UNFIT_TO_RANK = (
     "few_samples",
@@ -79,6 +91,13 @@ UNFIT_TO_RANK = (
 
 SEPARATOR = ";"
 """The character between the names of flags in the column ``flags``."""
+
+
+def meanings_of_flags(analysis: str) -> dict[str, str]:
+    """Return the flags that an analysis may raise, with only the remedies that it offers."""
+    if analysis == "change":
+        return FLAGS | {"spikes": FLAGS["spikes"].partition(" If they are real")[0]}
+    return {name: meaning for name, meaning in FLAGS.items() if name not in CHANGE_FLAGS}
 
 
 def split_flags(text: object) -> tuple[str, ...]:

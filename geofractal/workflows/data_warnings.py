@@ -16,8 +16,13 @@ from geofractal.scaling.ranges import differing_ranges
 _IF_REAL = "If the differences are real, as at cliffs or bright roofs, `method='madogram'` is less sensitive to them."
 
 
-def warn_of_bad_cells(raster: Raster, spikes: Sequence[Spikes], has_fill: bool) -> None:
-    """Give one warning, about the band with the worst spikes, or else about a fill value such as -9999 that was met."""
+def warn_of_bad_cells(
+    raster: Raster, spikes: Sequence[Spikes], has_fill: bool, has_methods: bool = True
+) -> None:
+    """Give one warning, about the band with the worst spikes, or else about a fill value such as -9999 that was met.
+
+    ``has_methods`` says whether the analysis offers a choice of methods, which the warning may then advise.
+    """
     if any(band.zero_border for band in raster.bands):
         return  # Opening the raster has already warned of its border of zeros.
     worst = max(range(len(spikes)), key=lambda index: spikes[index].share)
@@ -26,13 +31,22 @@ def warn_of_bad_cells(raster: Raster, spikes: Sequence[Spikes], has_fill: bool) 
         also = f" (and {others} more)" if others else ""
         name = raster.name if len(spikes) == 1 else f"band {raster.bands[worst].name}{also} of {raster.name}"
         place = place_of(spikes[worst], raster.grid)
-        warn_of_spikes(name, spikes[worst], raster.encodings[worst], place, from_file=True)
+        warn_of_spikes(
+            name, spikes[worst], raster.encodings[worst], place, from_file=True, has_methods=has_methods
+        )
     elif has_fill:
         raster.warn_of_fill()
 
 
 def warn_of_spikes(
-    name: str, spikes: Spikes, encoding: Encoding, place: str, *, from_file: bool, has_mask: bool = True
+    name: str,
+    spikes: Spikes,
+    encoding: Encoding,
+    place: str,
+    *,
+    from_file: bool,
+    has_mask: bool = True,
+    has_methods: bool = True,
 ) -> None:
     """Warn of spikes, with the likeliest cause, and a remedy that the user's kind of input offers.
 
@@ -58,7 +72,7 @@ def warn_of_spikes(
     warn(
         f"In {name}, {spikes.count:,} difference(s) between neighbours make {'as much as' if zones else 'up'} "
         f"{spikes.share:.0%} of the variation{zones}, and drive D. They {what}; the largest is at {place}. "
-        f"{remedy} {_IF_REAL}"
+        f"{remedy}{f' {_IF_REAL}' if has_methods else ''}"
     )
 
 

@@ -2,6 +2,7 @@
 
 from geofractal.results.record import Run
 from geofractal.workflows.base_request import Request
+from geofractal.workflows.change.request import ChangeRequest
 from geofractal.workflows.coastline.request import CoastRequest
 from geofractal.workflows.lines.request import ContourRequest, LineFileRequest
 from geofractal.workflows.maps.request import MapRequest
@@ -17,6 +18,7 @@ REQUESTS: tuple[type[Request], ...] = (
     ContourRequest,
     CoastRequest,
     PatternRequest,
+    ChangeRequest,
 )
 
 

@@ -20,7 +20,6 @@ from geofractal.results.remarks import ScaleRange
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.selection import SLACK
 from geofractal.workflows.base_request import Request
-from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.zones.zoning import Zoning
 
 SAFE_LAG = 2
@@ -71,9 +70,7 @@ def _flag(fitted: Collection[Fits], sizes: Array) -> BoolArray:
     return np.logical_or.reduce([fits.flags["resampled"] for fits in fitted])
 
 
-def flag_resampled(
-    surface: Surface, zoning: Zoning, bands: Sequence[BandFits], request: SurfaceRequest
-) -> str:
+def flag_resampled(surface: Surface, zoning: Zoning, bands: Sequence[BandFits], request: Request) -> str:
     """Flag the fits of a surface that resampling has spoilt, and warn. Return the warning, or an empty text."""
     raster = surface if isinstance(surface, Raster) else None
     fullest = max((band.statistics for band in bands), key=lambda statistics: statistics.cells.sum())
@@ -94,7 +91,7 @@ def flag_resampled(
 
     def remedy(scales: ScaleRange) -> str | None:
         domain = Domain(surface.shape, spacing, scales[:2], zoned=not zoning.is_whole_grid)
-        for name, make_plan in without_lags(request).planners.items():
+        for name, make_plan in without_lags(request).estimators.items():
             make_plan(domain).check(name, domain)
         return scales.option if 2 * scales.high <= SLACK * side else None
 

@@ -26,7 +26,7 @@ def zone_results(
     zones: Zones,
     bands: list[tuple[str, BandFits]],
     request: Request,
-    backdrop: Backdrop,
+    backdrop: Backdrop | None,
     *,
     times: Mapping[str, str] | None = None,
     patches: pd.DataFrame | None = None,

@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geofractal.base.types import Array, Bounds, Indices, Labels, Surveyor, Window
+from geofractal.base.types import Array, BoolArray, Bounds, Indices, Labels, Surveyor, Window
 from geofractal.errors import InputError
 from geofractal.geo.ground import Grid
 from geofractal.kernels.compiled import exact_kernel
+from geofractal.zones.square_table import SquareTable
 from geofractal.zones.squares import Squares
 from geofractal.zones.zones import Zones, outline_drawer
 from geofractal.zones.zoning import Labeller, Zoning
@@ -62,16 +63,10 @@ def piece_zones(zones: Zones, squares: Squares, grid: Grid, runner: Surveyor) ->
     """Cut the zones by the squares, and make a zone of each piece."""
     whole = zones.zoning
     with closing(zones):
-        cell_counts = _count_cells(squares, whole, runner)
+        cell_counts = count_pieces(squares, whole, runner)
     if cell_counts.empty:
         raise InputError("No zone holds the centre of a cell. Give larger zones, or a `buffer`.")
-    keys = cell_counts.index.to_numpy()
-    square_labels, owners = np.divmod(keys, len(whole))
-    table, bounds, is_cut = squares.describe(square_labels - 1)
-    bounds[:, :2] = np.maximum(bounds[:, :2], whole.bounds[owners, :2])
-    bounds[:, 2:] = np.minimum(bounds[:, 2:], whole.bounds[owners, 2:])
-    labeller = _PieceLabeller(squares, whole.labeller, len(whole), keys)
-    zoning = Zoning.on_grid(grid, labeller, bounds, cell_counts.to_numpy())
+    zoning, owners, table, is_cut = place_pieces(cell_counts, whole, squares, grid)
     if "partly_outside" in zones.flags:
         is_cut &= zones.flags["partly_outside"][owners]
     polygons = whole.labeller.polygons(len(whole), grid)
@@ -82,7 +77,20 @@ def piece_zones(zones: Zones, squares: Squares, grid: Grid, runner: Surveyor) ->
     )
 
 
-def _count_cells(squares: Squares, zoning: Zoning, runner: Surveyor) -> pd.Series:
+def place_pieces(
+    cell_counts: pd.Series, whole: Zoning, squares: Squares, grid: Grid
+) -> tuple[Zoning, Indices, SquareTable, BoolArray]:
+    """Return the zoning of some counted pieces, with each one's zone and square, and whether the edge cuts it."""
+    keys = cell_counts.index.to_numpy()
+    square_labels, owners = np.divmod(keys, len(whole))
+    table, bounds, is_cut = squares.describe(square_labels - 1)
+    bounds[:, :2] = np.maximum(bounds[:, :2], whole.bounds[owners, :2])
+    bounds[:, 2:] = np.minimum(bounds[:, 2:], whole.bounds[owners, 2:])
+    labeller = _PieceLabeller(squares, whole.labeller, len(whole), keys)
+    return Zoning.on_grid(grid, labeller, bounds, cell_counts.to_numpy()), owners, table, is_cut
+
+
+def count_pieces(squares: Squares, zoning: Zoning, runner: Surveyor) -> pd.Series:
     """Return the number of cells of each piece, indexed by its key."""
 
     def count(tile: Window) -> pd.Series:

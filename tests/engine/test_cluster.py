@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import rioxarray
 from distributed import Client, LocalCluster
-from helpers import JACKSBORO, LAND_TYPES, OLINDA, dimensions, read_raster
+from helpers import JACKSBORO, LAND_TYPES, OLINDA, PLANTED, dimensions, read_raster
 
 import geofractal as gf
 from geofractal.engine.running import Runner
@@ -50,6 +50,14 @@ def test_a_cluster_gives_the_local_results(client, cli):
         cli("surface", OLINDA, f"-o {name}.csv {extra}")
     assert np.array_equal(read_raster("remote.tif"), read_raster("local.tif"), equal_nan=True)
     assert pd.read_csv("remote.csv").equals(pd.read_csv("local.csv"))
+
+
+@pytest.mark.filterwarnings("ignore:In .*drive D")
+def test_a_change_on_a_cluster_equals_the_local_one(client):
+    options = {"bands": [3, 4], "grid": 900, "stable": read_raster(OLINDA)[0] < 150, "tile_size": 128}
+    remote = gf.analyze_change(OLINDA, PLANTED, client=client, **options).estimates
+    pd.testing.assert_frame_equal(remote, gf.analyze_change(OLINDA, PLANTED, **options).estimates)
+    assert remote["changed"].any()
 
 
 def test_patterns_on_a_cluster_in_little_memory_equal_local_ones(client):

@@ -279,6 +279,28 @@ def load_other_outputs(seen):
     project.clear()
 
 
+def map_a_change(seen):
+    dates = {
+        "INPUT": str(SAMPLES / "olinda_landsat.tif"),
+        "AFTER": str(SAMPLES / "olinda_planted_change.tif"),
+    }
+    project.addMapLayer(core.QgsRasterLayer(dates["AFTER"], "second date"))
+    run("change", **dates, BANDS=[4], GRID=900, OUTPUT=str(WORK / "change.gpkg"))
+    layer = layer_of("change.gpkg")
+    iface.mapCanvas().setDestinationCrs(layer.crs())
+    iface.mapCanvas().setExtent(layer.extent())
+    iface.mapCanvas().refresh()
+    feature = feature_named(layer, 25)
+    layer.select(feature.id())
+    photograph("change")
+    seen["change"] = in_the_dock() | {"symbols": symbols_of(layer), "tip": map_tip(layer, feature)}
+    choose(dock().measures, "change in D")
+    seen["change in D"] = legend(layer)
+    run("change", **dates, BANDS=[4], GRID=900, OUTPUT=str(WORK / "change.fgb"))
+    seen["change as fgb"] = legend(layer_of("change.fgb"))
+    project.clear()
+
+
 def search_the_toolbox(word):
     from qgis import gui
 
@@ -307,6 +329,7 @@ def main():
         reopen_the_project(seen)
         open_stored_results(seen, browser)
         load_other_outputs(seen)
+        map_a_change(seen)
         layer = add("tracts")
         qgis.utils.unloadPlugin("geofractal_qgis")
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -252,3 +252,23 @@ def test_a_rerun_into_an_open_file_updates_the_layer(seen):
     with rasterio.open(JACKSBORO) as dem:
         assert second[:3] == ["EPSG:4326", "LineString", pytest.approx(dem.bounds.left, abs=0.01)]
     assert first[0] != second[0] and first[1] == "Polygon" and first[3] == second[3]
+
+
+def test_a_change_opens_in_a_diverging_ramp_with_its_zones_outlined_and_both_curves(work, seen):
+    estimates = gf.read_results(work / "change.gpkg").estimates
+    shown = seen["change"]
+    assert ["changed" in labels for labels in shown["symbols"]] == estimates["changed"].tolist()
+    for labels, ratio in zip(shown["symbols"], estimates["roughness_ratio"], strict=True):
+        low, _, high = labels[0].split()[:3]
+        assert float(low) - 0.005 <= ratio <= float(high) + 0.005
+    row = estimates.set_index("zone").loc[25]
+    assert shown["measure"] == "ratio of roughness" and len(shown["curves"]) == 2
+    assert "zone 25: changed." in shown["details"] and f"{row['roughness_ratio']:.2f}" in shown["details"]
+    assert (
+        f"{row['dimension_before']:.2f}" in shown["details"] and "The texture changed in" in shown["findings"]
+    )
+    assert (
+        "Changed: yes" in shown["tip"] and f"Ratio of roughness: {row['roughness_ratio']:.3f}" in shown["tip"]
+    )
+    assert seen["change in D"][2].startswith("-0.03 to 0.03 (change in D")
+    assert "ratio of roughness" in seen["change as fgb"][0] and "changed" in seen["change as fgb"]

@@ -125,6 +125,7 @@ def test_the_proxy_of_qgis_is_passed_on(changed):
 
 def test_all_algorithms_have_help_and_widgets(seen):
     assert set(seen["help"]) == {
+        "change",
         "surface",
         "lines",
         "profile",

@@ -15,7 +15,7 @@ import pyproj
 import pytest
 import shapely
 from affine import Affine
-from helpers import CELL, JACKSBORO, LAND_TYPES, NORTH, OLINDA, WEST, cells, fbm, layer, write_raster
+from helpers import CELL, JACKSBORO, LAND_TYPES, NORTH, OLINDA, PLANTED, WEST, cells, fbm, layer, write_raster
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
@@ -133,6 +133,7 @@ def test_the_labels_of_every_other_figure_are_clear_too(olinda, crowds, width):
         gf.analyze_contours(JACKSBORO, levels=[400, 600]),
         gf.analyze_profiles(JACKSBORO, along=transects, moments=[1, 2]),
         gf.analyze_patterns(JACKSBORO, threshold=500, moments=[0, 1, 2], descriptors=True),
+        gf.analyze_change(OLINDA, PLANTED, bands=2, extent=(288800, 9111000, 294000, 9120700)),
         gf.compare(olinda),
         gf.compare(crowds[40]),
         gf.compare(crowds[40], against="roughness"),

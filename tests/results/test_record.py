@@ -29,14 +29,16 @@ FUNCTIONS = {
     "pattern": gf.analyze_patterns,
     "contours": gf.analyze_contours,
     "coastline": gf.analyze_coastline,
+    "change": gf.analyze_change,
 }
 CHANGE_NO_RESULT = {"source", "output", "water_mask", "water_polygons", "overwrite", "compress", "checkpoint"}
-CHANGE_NO_RESULT |= {"workers", "memory", "tile_size", "client", "progress"}
+CHANGE_NO_RESULT |= {"before", "after", "workers", "memory", "tile_size", "client", "progress"}
 IN_FIT_OPTIONS = {"method", "methods", "scales", "options", "lags", "z_factor"}
 # What a run finds and records, and the fields of shared groups that an analysis does not offer.
 NOT_PARAMETERS = {
     "map": {"band", "grid", "zone_names"},
     "lines": {"zone_names"},
+    "change": {"dates"},
     "pattern": {"mask_flat"},
     "profile": {"dates"},
     "contours": {"mask_flat", "dates"},

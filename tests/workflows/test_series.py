@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from datetime import date
 from pathlib import Path
 
@@ -391,6 +392,23 @@ def test_each_scene_gives_a_dated_shoreline_past_one_that_fails(scenes):
             (alone.attrs["threshold"], alone["dimension"][0])
         )
     assert read_raster("w_2001.tif").shape == read_raster("w_2003.tif").shape
+
+
+def test_the_dates_of_a_coastline_are_reported_and_compared_by_their_longest_lines(scenes):
+    results = gf.analyze_coastline(scenes[::2], dates="auto", sensor="etm")
+    page = results.report("shores.html").read_text(encoding="utf-8")
+    main = results.features.query("line == 1")
+    for year, length in zip(main["time"], main["length_m"], strict=True):
+        assert re.search(
+            f"On {year}, at a threshold of [\\d.]+, the longest line is {length / 1000:.3g} km", page
+        )
+    assert gf.compare(results).summary["mean"].tolist() == main["dimension"].tolist()
+
+
+def test_the_report_of_a_series_of_maps_names_and_shows_each_date(cli, files):
+    cli("map", files, "--dates auto --step 8 -o d.tif --report d.html")
+    page = Path("d.html").read_text(encoding="utf-8")
+    assert all(f"Input: {day}" in page and f"Map of D in band 1 on {day}" in page for day in DATES)
 
 
 def test_the_commands_take_a_series(cli, files, scenes):

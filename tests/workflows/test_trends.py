@@ -88,7 +88,7 @@ def test_missing_dates_are_counted_and_a_missing_column_has_a_remedy():
     comparison = gf.compare(series(dates, RISING), against="date")
     assert comparison.regression["dates"].item() == 10
     assert "The trend leaves out 2 rows without a date." in comparison._statement.remarks
-    with pytest.raises(gf.InputError, match="analysed with the option dates"):
+    with pytest.raises(gf.InputError, match="analysed with `dates`"):
         gf.compare(series(dates, RISING).drop(columns="date"), against="time")
 
 

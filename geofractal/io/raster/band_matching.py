@@ -1,20 +1,18 @@
 """This module gives the bands of several rasters common names, so that one name means one band in all of them."""
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from geofractal.errors import InputError, OptionError, listing
+from geofractal.io.products.names import sensor_in_name
 from geofractal.io.raster.band_names import band_key
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.raster.dates import file_name_of
 
-_PLATFORM = re.compile(r"(?<![a-z\d])(L[TECOM](?=0\d(?![a-z\d])|\d{14})|S2(?=[A-D]?_)|HLS\.[LS]30)", re.I)
-"""The pattern of the start of a product's name, which tells its sensor and often survives in the names of exports."""
-_SAME_NUMBERS = {"LE": "LT", "LO": "LC", "HLS.L30": "LC", "HLS.S30": "S2"}
-"""The platforms that number their bands as another one does."""
+_SAME_NUMBERS = {"etm": "tm"}
+"""The sensors that number their bands as another one does."""
 
 
 def match_bands(catalogues: Mapping[str, Catalogue], wanted: Sequence[str | int] | None, option: str) -> None:
@@ -107,8 +105,8 @@ def _names_by_platform(catalogues: Sequence[Catalogue]) -> list[str]:
     names = {}
     for catalogue in catalogues:
         for name in (file_name_of(catalogue.name), catalogue.entries[0].name):
-            if match := _PLATFORM.search(name):
-                names[_SAME_NUMBERS.get(match[1].upper(), match[1].upper())] = name
+            if sensor := sensor_in_name(name):
+                names[_SAME_NUMBERS.get(sensor, sensor)] = name
     return list(names.values())
 
 

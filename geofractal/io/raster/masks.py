@@ -117,14 +117,16 @@ def _is_unset(values: Array) -> BoolArray:
     return ~_is_set(values)
 
 
-def read_mask(source: "AreaSource | VectorLayer", layer: str | None) -> "AreaSource | VectorLayer":
+def read_mask(
+    source: "AreaSource | VectorLayer", layer: str | None, chosen_by: str = "mask_layer"
+) -> "AreaSource | VectorLayer":
     """Read a mask of polygons, so that many rasters can share one reading.
 
     A mask that is a raster is returned unchanged, since it must be opened on the grid of each raster.
     """
     if isinstance(source, VectorLayer) or not is_vector(source):
         return source
-    return read_layer(source, layer, chosen_by="mask_layer")
+    return read_layer(source, layer, chosen_by=chosen_by)
 
 
 def open_mask(

@@ -84,7 +84,7 @@ def read_csv(path: Path, encoding: str | None = None) -> pd.DataFrame:
         )
     except (pd.errors.ParserError, pd.errors.EmptyDataError):
         texts = pd.DataFrame()
-    if "dimension" not in texts:
+    if "dimension" not in texts and "dimension_change" not in texts:
         raise InputError(
             f"{path} is not a table of results as geofractal writes them: it has no 'dimension' column."
         )

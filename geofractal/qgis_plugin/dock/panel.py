@@ -49,7 +49,7 @@ def is_result(layer: core.QgsMapLayer) -> bool:
         columns = styling.feature_columns(layer)
     except Unreadable:
         return False
-    return bool(columns.key) and layer.isSpatial() and "dimension" in columns.measures
+    return bool(columns.key) and layer.isSpatial() and columns.available(None) is not None
 
 
 class ResultsDock(gui.QgsDockWidget):
@@ -243,13 +243,15 @@ class ResultsDock(gui.QgsDockWidget):
         """Show the selected features, or all features if none is selected and they are few."""
         self.findings.setHtml(text.findings(file))
         ids = sorted(layer.selectedFeatureIds())
-        if not ids and layer.featureCount() <= len(MARKERS):
+        # A zone of a change has a curve for each date.
+        most = len(MARKERS) // (2 if file.is_change else 1)
+        if not ids and layer.featureCount() <= most:
             ids = sorted(layer.allFeatureIds())
         if table == "estimates":
-            estimates = file.estimates_with_ids(ids[: len(MARKERS)])
+            estimates = file.estimates_with_ids(ids[:most])
         else:
             band, method = (shown.band, shown.method) if shown else file.series[0]
-            estimates = file.estimates_of_features(ids[: len(MARKERS)], band, method)
+            estimates = file.estimates_of_features(ids[:most], band, method)
         if not estimates:
             what = "a row in the attribute table" if not layer.isSpatial() else f"a {file.key} on the map"
             self.plot.show_curves([])
@@ -257,13 +259,15 @@ class ResultsDock(gui.QgsDockWidget):
             return
         # The curves of different methods have different axes.
         estimates = [row for row in estimates if row["method"] == estimates[0]["method"]]
-        curves = curves_of(file, estimates)
+        drawn = file.by_date(estimates) if file.is_change else estimates
+        curves = curves_of(file, drawn)
         self.plot.show_curves(curves, axis_labels(file, estimates[0]["method"]))
-        self.table.setText(text.estimates_table(file, estimates, shown.measure if shown else "dimension"))
-        parts = []
+        measure = shown.measure if shown and not file.is_change else "dimension"
+        self.table.setText(text.estimates_table(file, drawn, measure))
+        parts = [text.changes_in_words(file, estimates)] if file.is_change else []
         if len(estimates) < len(ids):
-            parts.append(text.paragraph(_SOME_SHOWN.format(len(estimates), len(ids), len(MARKERS))))
-        parts += [text.caption(file, estimates, curves), text.flags_in_words(file, estimates)]
+            parts.append(text.paragraph(_SOME_SHOWN.format(len(estimates), len(ids), most)))
+        parts += [text.caption(file, drawn, curves), text.flags_in_words(file, estimates)]
         self.details.setHtml("".join(parts))
 
     def _restyle(self) -> None:

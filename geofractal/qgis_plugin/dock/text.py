@@ -72,6 +72,23 @@ def estimates_table(file: ResultFile, estimates: Sequence[Row], measure: str) ->
     return f'<table width="100%" cellspacing="0" cellpadding="2">{rows}</table>'
 
 
+def changes_in_words(file: ResultFile, estimates: Sequence[Row]) -> str:
+    """Return a paragraph for each zone of a change, which says whether it changed and by how much."""
+    paragraphs = []
+    for row, name in zip(estimates, names_of(estimates, file.key)):
+        if is_finite(row["dimension_change"]):
+            outcome = (
+                "changed" if row["changed"] else "no change found" if is_finite(row["p"]) else "not tested"
+            )
+            numbers = (
+                f"The change in D is {_with_interval(row, 'dimension_change')}, and the ratio of roughness is "
+                f"{_with_interval(row, 'roughness_ratio')}."
+            )
+            paragraphs.append(f"<p><b>{escape(name)}: {outcome}.</b> {numbers}</p>")
+    note = "The table and the curves show each date as it was measured, and so include the scene-wide part."
+    return "".join(paragraphs) + paragraph(note)
+
+
 def _span(estimates: Sequence[Row], *columns: str) -> str:
     """Return the least and the greatest value in these columns as words, or an empty string if there is none."""
     values = [row[column] for row in estimates for column in columns if is_finite(row.get(column))]

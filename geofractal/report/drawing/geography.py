@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
+from matplotlib.colors import LogNorm
 from matplotlib.font_manager import FontProperties
 from matplotlib.image import AxesImage
 from matplotlib.path import Path
@@ -19,7 +20,7 @@ from geofractal.base.types import Array
 from geofractal.geo.ground import Globe, Grid
 from geofractal.report.drawing.labels import fitted, font, label_axes, room
 from geofractal.report.drawing.style import ink, paper
-from geofractal.report.drawing.ticks import linear_ticks
+from geofractal.report.drawing.ticks import linear_ticks, log_ticks
 from geofractal.report.outlines import Outlines, metres_per_step
 
 Extent = tuple[float, float, float, float]
@@ -98,7 +99,7 @@ def add_colour_bar(ax: Axes, colours: ScalarMappable, label: str, values: Array)
     length = min(0.75 * height, 0.8 * width * float(ax.get_aspect()) * ax.get_data_ratio())
     bar = ax.figure.colorbar(colours, ax=ax, extend=extend, pad=0.02, aspect=25)
     bar.set_label(fitted(label, length, font("axes.labelsize")))
-    linear_ticks(bar.ax.yaxis)
+    (log_ticks if isinstance(colours.norm, LogNorm) else linear_ticks)(bar.ax.yaxis)
 
 
 def stretch_of(values: Array) -> tuple[float, float]:

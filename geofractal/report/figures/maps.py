@@ -78,15 +78,13 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         colours = ScalarMappable(Normalize(*colour_limits(rows, measure)), ramp())
         if found:
             draw_grey(ax, *found, alpha=_BACKDROP_OPACITY)
-        draw_features = {"areas": _draw_areas, "lines": _draw_lines, "dots": _draw_dots}[outlines.drawn_as]
-        keys = draw_features(ax, outlines, values, is_doubtful, colours)
+        keys = draw_values(ax, outlines, rows, values, colours)
         if found and choice.zones is None:
             scale_bar = frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
         else:
             scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
         name_features(ax, view, rows, outlines, scale_bar)
-        is_shown = {DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
-        add_legend(ax, [(key, text) for key, text in keys if is_shown[text]])
+        add_legend(ax, keys)
         if np.isfinite(values).any():
             add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 
@@ -97,6 +95,20 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     if is_doubtful.any():
         caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
     return Panel(f"Map of {name}", caption + outlines.note, draw, numbers_of(rows, measure))
+
+
+def draw_values(
+    ax: Axes, outlines: Outlines, rows: pd.DataFrame, values: Array, colours: ScalarMappable
+) -> Keys:
+    """Draw the features of these estimates in the colours of their values. Return the keys that the legend needs."""
+    is_doubtful = are_doubtful(rows) & np.isfinite(values)
+    draw_features = {"areas": _draw_areas, "lines": _draw_lines, "dots": _draw_dots}[outlines.drawn_as]
+    is_shown = {DOUBTFUL: is_doubtful.any(), _NO_VALUE: np.isnan(values).any()}
+    return [
+        (key, text)
+        for key, text in draw_features(ax, outlines, values, is_doubtful, colours)
+        if is_shown[text]
+    ]
 
 
 def _draw_areas(
@@ -110,7 +122,7 @@ def _draw_areas(
     blank: Style = {"facecolor": "white", "edgecolor": "0.5", "linewidth": edge, "hatch": "....."}
     if len(known) < len(values):
         draw_outlines(ax, outlines, np.flatnonzero(np.isnan(values)), **blank)
-    is_dark = colours.to_rgba(np.nan_to_num(values))[:, :3] @ (0.3, 0.6, 0.1) < 0.45
+    is_dark = colours.to_rgba(np.nan_to_num(values, nan=1))[:, :3] @ (0.3, 0.6, 0.1) < 0.45
     for is_hatched, shade in ((is_doubtful & is_dark, "white"), (is_doubtful & ~is_dark, "black")):
         if is_hatched.any():
             hatched = {"facecolor": "none", "edgecolor": shade, "linewidth": 0, "hatch": "/////"}

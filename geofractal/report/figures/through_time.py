@@ -37,9 +37,7 @@ from geofractal.workflows.comparison.findings import EFFECT_COLUMNS
 from geofractal.workflows.comparison.series import Dated
 from geofractal.workflows.comparison.wording import interval, number, quantity
 
-NEEDS_DATES = (
-    "several dates: rasters that were analysed with the option dates, or lines with a field of dates"
-)
+NEEDS_DATES = "several dates: rasters that were analysed with `dates`, or lines with a field of dates"
 _MANY_DATES = 40
 """With more dates, the markers are smaller, and a single series has no line between them."""
 _WIDE_RANGE = 5

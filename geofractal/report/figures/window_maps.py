@@ -55,11 +55,21 @@ def read_map(path: Path) -> tuple[Array, Grid, dict[str, str]]:
         return dataset.read(out_shape=shape), grid.window(0, 0, shape, stride), dataset.tags()
 
 
+def date_of_map(run: Run) -> str:
+    """Return the date of a map of a time series, or else an empty text."""
+    return next((raster.get("time", "") for raster in run["options"].get("rasters", ())), "")
+
+
+def band_and_date(run: Run) -> str:
+    """Return words for what a map shows, such as "band 4" or "B4 on 2002-07-20"."""
+    return " on ".join(filter(None, [band_label(run["options"]["band"]), date_of_map(run)]))
+
+
 def input_panels(path: Path) -> list[Panel]:
     """Return the picture of the band that was mapped, or no panel if its file cannot be read again."""
     with open_dataset(str(path)) as dataset:
         run = json.loads(dataset.tags()[RUN_TAG])
-    band = run["options"]["band"]
+    band, date = run["options"]["band"], date_of_map(run)
     backdrop = reopened_backdrop(run, "", band, None)
     picture = backdrop.picture(band) if backdrop else None
     if backdrop is None or picture is None:
@@ -75,9 +85,11 @@ def input_panels(path: Path) -> list[Panel]:
         if outlines.paths:
             keys.append((draw_measured(ax, outlines, is_over_picture=True), "zones"))
         frame_map(ax, picture.grid.crs, picture.grid.bounds)
-        add_legend(ax, keys, describe_picture(picture, backdrop))
+        add_legend(ax, keys, describe_picture(picture, backdrop, date))
 
-    return [Panel("Input", picture_caption(picture, backdrop) + outlines.note, draw)]
+    return [
+        Panel(f"Input: {date}" if date else "Input", picture_caption(picture, backdrop) + outlines.note, draw)
+    ]
 
 
 def _zones_on(grid: Grid, run: Run) -> gpd.GeoSeries:
@@ -99,7 +111,7 @@ def _panels_of_band(path: Path, in_full: bool = True) -> list[Panel]:
     """Return the maps of D and of roughness in one band, and with ``in_full`` those of the other measures too."""
     (dimension, error, _, _, anisotropy, azimuth, *roughness), grid, tags = read_map(path)
     run = json.loads(tags[RUN_TAG])
-    band = band_label(run["options"]["band"])
+    band = band_and_date(run)
 
     def panel(name: str, values: Array, caption: str, **style: Any) -> Panel:
         def draw(ax: Axes) -> None:
@@ -148,7 +160,7 @@ def _panels_of_band(path: Path, in_full: bool = True) -> list[Panel]:
 
 
 def panels_of_maps(paths: Sequence[Path]) -> list[Panel]:
-    """Return the figures of the maps of one run. Only the first band is shown in full."""
+    """Return the figures of the maps of one run. Only the first map is shown in full."""
     return [
         panel
         for number, path in enumerate(paths[:MOST_BANDS])

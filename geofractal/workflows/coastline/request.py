@@ -26,6 +26,7 @@ class CoastRequest(TracingRequest):
     analysis = "coastline"
     title = "Coastline"
     shown_fields = ("threshold", "length_m", "kind", "gap_share")
+    has_main_feature = True
 
     expression: str | None = None
     threshold: float | str = "auto"
@@ -62,10 +63,6 @@ class CoastRequest(TracingRequest):
             positive("jump", self.jump)
         if self.min_area is not None:
             not_negative("min_area", self.min_area)
-
-    @property
-    def has_main_feature(self) -> bool:  # type: ignore[override]
-        return self.reading.dates is None
 
     def finding(self) -> str:
         """Say what was taken as water, and how much of the raster it covers."""

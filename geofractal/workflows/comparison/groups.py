@@ -7,6 +7,7 @@ import pandas as pd
 from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, OptionError, listing, one_of, warn
 from geofractal.options.docstrings import public
+from geofractal.workflows.comparison.dates import one_date_each
 from geofractal.workflows.comparison.findings import FINDING_COLUMNS
 from geofractal.workflows.comparison.grouping import Grouping
 from geofractal.workflows.comparison.loading import (
@@ -20,6 +21,7 @@ from geofractal.workflows.comparison.outcome import Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.regression import regress
 from geofractal.workflows.comparison.remarks import note_on_ranges
+from geofractal.workflows.comparison.series import ONLY_MAIN_LINES, main_lines
 from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED, in_groups, usual_strata
 from geofractal.workflows.comparison.verdict import Verdict
 
@@ -90,6 +92,11 @@ def compare(
     table, strata = loaded.estimates.copy(), None
     if within is not None:
         strata = [_unreserved(table, name, _OUR_COLUMNS) for name in find_columns(table, within)]
+    if column == "dimension" and column not in table and "dimension_change" in table:
+        raise OptionError(
+            "These are the results of a change, which have no single D. To compare the change between groups, give "
+            "`column='dimension_change'` or `column='roughness_ratio'`."
+        )
     column = find_column(table, column)
     if table[column].dtype.kind not in "iuf":
         raise OptionError(f"`column` is {column!r}, which does not hold numbers.")
@@ -101,6 +108,10 @@ def compare(
                 )
         return regress(loaded._replace(estimates=table), column, against, strata)
     by = _unreserved(table, find_column(table, by or _usual_by(table)), _SUMMARY_COLUMNS)
+    remarks = []
+    if by in ("time", "source") and one_date_each(table, "source") and len(main_lines(table)) < len(table):
+        table = main_lines(table)
+        remarks.append(ONLY_MAIN_LINES)
     rows = in_groups(table, by, bins, column)
     _check_groups(rows, column, by, strata or [])
     strata = usual_strata(rows, by, column) if strata is None else strata
@@ -120,7 +131,7 @@ def compare(
         verdict.statement.verdict,
         column,
         findings=verdict.findings,
-        _statement=verdict.statement,
+        _statement=verdict.statement._replace(remarks=remarks + verdict.statement.remarks),
         _judged=verdict,
         _inputs=loaded.inputs,
         _results=loaded.results,

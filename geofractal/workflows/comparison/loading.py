@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geofractal.base.types import PathLike
-from geofractal.display.columns import KEYS
+from geofractal.display.columns import KEYS, NO_CHANGE
 from geofractal.errors import InputError, listing
 from geofractal.io.tables.files import read_table
 from geofractal.io.write import result_files
@@ -155,7 +155,8 @@ def _load(source: Estimates, decimal: str | None, encoding: str | None, named: C
     table = table.reset_index(drop=True).rename(columns=_standard_name)
     if inputs:
         table = estimates_of_features(table, Path(inputs[0]).stem)
-    if "dimension" not in table or table["dimension"].ndim > 1 or table["dimension"].dtype.kind not in "iuf":
+    main = "dimension_change" if "dimension_change" in table else "dimension"
+    if main not in table or table[main].ndim > 1 or table[main].dtype.kind not in "iuf":
         raise InputError(
             f"The table needs one column of numbers named 'dimension'. Its columns are: {listing(table.columns)}."
         )
@@ -209,7 +210,8 @@ def _read_plain_table(path: PathLike, decimal: str | None, encoding: str | None)
     with suppress(InputError, OSError):
         # Only a file that is still as we wrote it may have names that look like comments, or hold line breaks.
         written = result_files.read_csv(Path(path), encoding)
-        has_numbers = {*_NUMBERS, "fit_error"} <= set(written.select_dtypes("number"))
+        numbers = set(written.select_dtypes("number"))
+        has_numbers = {*_NUMBERS, "fit_error"} <= numbers or set(NO_CHANGE) <= numbers
         if "method" in written and has_numbers and decimal is None:
             migrate_estimates(written)
             return written.map(lambda value: value.strip() if isinstance(value, str) else value)

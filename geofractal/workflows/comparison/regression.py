@@ -73,7 +73,7 @@ def _find_predictor(table: pd.DataFrame, wanted: str) -> str:
         if name := date_column(table):
             return name
         raise InputError(
-            f"{error} Rasters get a column of dates if they are analysed with the option dates."
+            f"{error} Rasters get a column of dates if they are analysed with `dates`."
         ) from None
 
 

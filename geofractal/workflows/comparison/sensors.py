@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from geofractal.io.products.names import sensor_in_name
 from geofractal.io.products.registry import SENSORS
 from geofractal.io.raster.band_names import band_key
 from geofractal.results.record import Run
@@ -12,13 +13,6 @@ from geofractal.results.record import Run
 _NAME_OF_SENSORS = re.compile(
     r"(in_)?(sensor|sat|satellite|platform|mission|spacecraft|instrument)s?[_ ]?(id|name|type|code)?", re.I
 )
-_PRODUCT_NAMES = {
-    "tm": r"LT(0[45]_|[45]\d{13})",
-    "etm": r"LE(07_|7\d{13})",
-    "oli": r"L[CO](0[89]_|8\d{13})|HLS\.L30\.",
-    "msi": r"S2[A-D]_MSI|HLS\.S30\.|(L2A_)?T\d\d[A-Z]{3}_\d{8}T\d{6}_",
-}
-"""How the names of each sensor's files begin."""
 UNKNOWN = "unknown"
 
 
@@ -57,11 +51,7 @@ def with_sensors_and_roles(table: pd.DataFrame, run: Run) -> pd.DataFrame:
 
 
 def _sensor_of(paths: list[str]) -> str | None:
-    for path in paths:
-        for sensor, pattern in _PRODUCT_NAMES.items():
-            if re.match(pattern, Path(path).name, re.I):
-                return sensor
-    return None
+    return next(filter(None, (sensor_in_name(Path(path).name) for path in paths)), None)
 
 
 def with_matching_bands(table: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from geofractal.workflows.comparison.strata import MOST_GROUPS_PAIRED
 
 _MOST_NUMBERED_APART = 12
 """More numbered zones than this, such as grid squares, share one trend. Named zones get their own, up to 40."""
+ONLY_MAIN_LINES = "Only the first line of each scene was used. In a coastline, that is the longest."
 _DAYS_TO_MERGE = 30
 """In a series that is longer than this many days, all moments of one day are one date."""
 
@@ -47,13 +48,8 @@ class Dated:
                 images.append(key)
         is_batch = "source" in rows and "source" not in images and rows["source"].nunique() > 1
         rows = rows.assign(_site=locations.sites(rows) if is_batch else 0)
-        # Each scene numbers its own lines, from the longest down, so only the first can be followed through time.
-        has_main_lines = False
-        if is_batch and "line" in rows and "time" in rows and _are_numbered(rows["line"]):
-            numbers = pd.to_numeric(rows["line"], errors="coerce")
-            is_first = numbers == numbers.groupby(rows["source"]).transform("min")
-            has_main_lines = bool(is_first.any() and not is_first.all())
-            rows = rows[is_first] if has_main_lines else rows
+        has_main_lines = is_batch and len(main_lines(rows)) < len(rows)
+        rows = main_lines(rows) if has_main_lines else rows
         if is_batch and "zone" in rows and _are_numbered(rows["zone"]) and locations.are_known(rows):
             rows = rows.assign(zone=_names_by_ground(rows, locations))
         place = next((key for key in ("zone", "line") if key in rows and _recurs(rows, [*images, key])), None)
@@ -99,6 +95,18 @@ class Dated:
         chains = chains[: len(dates)]
         levels = values.mean() + effects[: len(dates)] + offsets[chains].to_numpy()
         return dates.assign(_value=levels, _chain=chains)
+
+
+def main_lines(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return only the first line of each scene of a series. Any other table is returned whole.
+
+    Each scene numbers its own lines, from the longest down, so only the first can be followed through time.
+    """
+    if not {"source", "time", "line"} <= set(rows.columns) or not _are_numbered(rows["line"]):
+        return rows
+    numbers = pd.to_numeric(rows["line"], errors="coerce")
+    is_first = numbers == numbers.groupby(rows["source"]).transform("min")
+    return rows[is_first] if is_first.any() else rows
 
 
 def _recurs(rows: pd.DataFrame, keys: list[str]) -> bool:

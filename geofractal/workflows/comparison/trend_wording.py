@@ -6,7 +6,7 @@ from geofractal.errors import listing
 from geofractal.results.words import count
 from geofractal.scaling.ranges import differing_ranges
 from geofractal.workflows.comparison import wording
-from geofractal.workflows.comparison.series import Dated
+from geofractal.workflows.comparison.series import ONLY_MAIN_LINES, Dated
 from geofractal.workflows.comparison.statistics import holm, is_significant
 from geofractal.workflows.comparison.strata import where
 from geofractal.workflows.comparison.trend import YEARS_FOR_SEASONS, Trends
@@ -132,7 +132,7 @@ def _on_rows(trends: Trends, dated: Dated, rows: pd.DataFrame, strata: list[str]
     """Return the remarks on which rows were left out, and on which were merged."""
     remarks = []
     if dated.has_main_lines:
-        remarks.append("Only the first line of each scene was used. In a coastline, that is the longest.")
+        remarks.append(ONLY_MAIN_LINES)
     merged = [
         key for key in (dated.place, *dated.images) if key and key not in strata and rows[key].nunique() > 1
     ]

@@ -1,5 +1,6 @@
 """The zonal run of a surface, for rasters and arrays alike, with the steps that need all the zones of a band."""
 
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
@@ -50,6 +51,12 @@ def fit_surface(
             measurement.narrow_intervals(method, fits)
     for method, calibration in calibrations.items():
         calibration.apply([band.fits[method] for band in bands], surface, zoning, bands[0].limits[method])
+    flag_odd_cells(surface, zoning, bands)
+    return bands
+
+
+def flag_odd_cells(surface: Surface, zoning: Zoning, bands: Sequence[BandFits]) -> None:
+    """Flag the fits that spikes dominate and those of a map of classes, and warn if the range lies on the sill."""
     for index, band in enumerate(bands):
         # A tie is a pair of neighbouring cells with the same value. A map of classes has many ties and few values.
         is_tied = band.statistics.mostly_tied
@@ -63,7 +70,6 @@ def fit_surface(
                     "flat_patches": np.zeros_like(is_tied),
                 }
     warn_of_sill(fits for band in bands for fits in band.fits.values())
-    return bands
 
 
 def _has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
