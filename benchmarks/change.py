@@ -65,7 +65,7 @@ def in_memory(values):
 
 
 def analyse(before, after, zones, **options):
-    """Return the estimates, and whether the run warned that its allowance cannot be trusted."""
+    """Return the estimates, and whether the run warned that its correction cannot be trusted."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         results = gf.analyze_change(

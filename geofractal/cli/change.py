@@ -17,7 +17,7 @@ def command(before: str, after: str, **settings: Any) -> None:
     """Map where D or roughness changed between two dates.
 
     BEFORE and AFTER are rasters or satellite products on one grid. Only the cells that are valid on both dates are
-    measured. The gain, blur and noise of the two sensors are allowed for, and are reported separately.
+    measured. The gain, blur and noise of the two sensors are corrected, and are reported separately.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.results.tables import RESULT_SUFFIXES

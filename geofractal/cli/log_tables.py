@@ -134,6 +134,8 @@ def _on_other_rows(table: "DataFrame", rows: "DataFrame", explained: Collection[
 
 def log_findings(table: "DataFrame") -> None:
     """Print the first rows of a comparison's main table. Columns that would widen it become marks or sentences."""
+    if table.empty:
+        return
     shown = table.head(MOST_ROWS).copy()
     notes = []
     if "95% interval" in shown:

@@ -47,6 +47,8 @@ def print_table(table: "DataFrame", title: str = "", most: int | None = None, ga
 
     Lines are never wrapped, since that would split numbers. ``gap`` is the number of spaces between columns.
     """
+    if not len(table.columns):
+        return
     shown = table if most is None or setting("verbose") else table.head(most)
     columns = []
     for name, values in shown.items():

@@ -78,7 +78,7 @@ ALGORITHMS = {
     "change": Algorithm(
         "Change in texture between two dates", "change",
         "Maps where the fractal dimension D or the roughness changed between two rasters on one grid, at a false "
-        "discovery rate of 5%.\nThe gain, blur and noise of the two sensors are allowed for, and are reported "
+        "discovery rate of 5%.\nThe gain, blur and noise of the two sensors are corrected, and are reported "
         "separately. Only the cells that are valid on both dates are measured. In the layer, red is a rise and blue a "
         "fall, and the zones that changed have a black outline.",
         [widget("INPUT", "raster", label="First date", help="The earlier DEM or image.", optional=False,

@@ -15,8 +15,8 @@ ZONES = [
            "derived from the measured raster's own values differ in texture even on uniform ground.", "first",
            in_qgis=_ZONES),
     Option("zones", "area", "change", "Zones",
-           "Polygons in any CRS, or a raster of classes. Each zone is tested for change. With fewer than 20 zones, "
-           "give `stable` or `grid` too, from which the sensors can be learnt.", "first", in_qgis=_ZONES),
+           "Polygons in any CRS, or a raster of classes. Each zone is tested for change. Give `stable` too if there "
+           "are fewer than 20 zones, or if many of them may have changed.", "first", in_qgis=_ZONES),
     Option("zones", "area", "map", "Zones",
            "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.",
            "plainly", in_qgis=_ZONES),
@@ -39,13 +39,13 @@ ZONES = [
            "Measure each square of a grid with this side, in metres on the ground. On a raster, the side is rounded to "
            "whole cells. With `zones`, measure each zone's share of each square.", "first", metavar="METRES"),
     Option("grid", "number", "change", "Side of grid squares, in metres",
-           "Test each square of a grid with this side, in metres on the ground. With `zones`, test each zone's share "
-           "of each square. By default the squares are 32 cells wide, unless there are zones.", "first",
+           "Test each square of a grid with this side, in metres on the ground. With `zones`, test the part of "
+           "each zone in each square. By default the squares are 32 cells wide, unless there are zones.", "first",
            metavar="METRES"),
     Option("stable", "area", "change", "Stable ground, which has not changed",
-           "Ground that is known not to have changed: polygons, or a raster that is 0 elsewhere. What the sensors do "
-           "is then learnt there, and not from all the zones. It may lie outside the zones, and must cover about 20 "
-           "squares of 32 cells or more. Give it if a quarter of the ground or more may have changed.", "first",
+           "Ground that is known not to have changed: polygons, or a raster that is not 0 on such ground. The "
+           "difference between the sensors is then estimated there, and not from the zones. It may lie outside the "
+           "zones, and must cover 20 or more squares of 32 by 32 cells.", "first",
            in_qgis=(widget("STABLE", "vector", geometry=["Polygon"], layer_flag="--stable-layer"),
                     widget("STABLE_RASTER", "raster", label="Stable ground as a raster (0 is elsewhere)",
                            advanced=True))),

@@ -7,7 +7,7 @@ from geofractal.display.columns import DATES, MeasureColumn
 from geofractal.report.overview import Lead, Overview
 from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.results.tables import Results
-from geofractal.workflows.change.words import leading_column
+from geofractal.workflows.change.summary import leading_column
 
 
 class ChangeOverview(Overview):

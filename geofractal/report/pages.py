@@ -22,6 +22,7 @@ from geofractal.report.page import Page
 from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
 from geofractal.results.tables import Results
 from geofractal.scaling.flags import meanings_of_flags, split_flags
+from geofractal.workflows.change import summary as change_summary
 from geofractal.workflows.change import words as change_words
 from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
@@ -83,13 +84,11 @@ def _change_page(view: ChangeOverview) -> Page:
         else [],
         panels=others,
         tables={
-            heading: as_text(change_words.readable(change_words.notable_rows(estimates), estimates)),
-            "What differs all over the scene": as_text(change_words.scene_wide(estimates)),
+            heading: as_text(change_summary.readable(change_summary.notable_rows(estimates), estimates)),
+            "What differs all over the scene": as_text(change_summary.scene_wide(estimates)),
         },
         flags=_raised_flags(view.results),
-        methods=" ".join(
-            [prose.methods_paragraph(view.run, view.table), *change_words.departures_from_method(estimates)]
-        ),
+        methods=prose.methods_paragraph(view.run, view.table),
     )
 
 

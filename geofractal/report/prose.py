@@ -75,13 +75,17 @@ def findings(view: Overview) -> list[str]:
 
 
 def _findings_of_change(view: ChangeOverview) -> list[str]:
-    """Return the answer, any doubt about the allowance for the sensors, and what a change in texture means."""
+    """Return the answer, any doubt about the correction for the sensors, and what a change in texture means."""
     estimates = view.results.estimates
-    rows = estimates[estimates["band"] == view.leading_column.band]
+    opening, *rest = change_words.answer(estimates, view.run["options"], view.run["unit"])
     return [
-        *change_words.answer(estimates, view.run["unit"]),
-        *change_words.doubts(estimates, has_stable="stable" in view.run["options"]),
-        *map(sentence, flag_clause(rows.dropna(subset="dimension_change"))),
+        opening,
+        *change_words.doubts(estimates, view.run["options"]),
+        *rest,
+        *(
+            f"Among the changes that were found, {clause}."
+            for clause in flag_clause(estimates[estimates["changed"]])
+        ),
         *resampling_sentences(view.run),
         view.request.meaning,
     ]
@@ -228,5 +232,8 @@ def methods_paragraph(run: Run, rows: pd.DataFrame | None = None) -> str:
         )
     if request.fit.scales == "auto":
         sentences.append("The range was the longest straight stretch of the log-log curves.")
-    sentences += [*request.treatment(), f"The analysis used geofractal {run['package_version']}."]
+    sentences += request.treatment()
+    if rows is not None and run["analysis"] == "change":
+        sentences += change_words.method(rows, run["options"])
+    sentences += [f"The analysis used geofractal {run['package_version']}."]
     return " ".join(sentences)

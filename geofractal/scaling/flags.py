@@ -60,13 +60,12 @@ FLAGS = {
 }
 CHANGE_FLAGS = {
     "not_tested": "The zone is too small or too narrow for a test of change, or it does not vary on one of the dates.",
-    "sensors_unknown": "There are too few zones to learn what the sensors do. The change is given as measured, and is "
-    "not tested. A smaller `grid`, or more ground in `stable`, gives more zones.",
-    "gain_only": "The dates differ nearly everywhere, and by more than sensors would, so blur and noise are not "
-    "allowed for. A zone counts as changed only if its change exceeds the scatter of all zones. Give ground that has "
-    "not changed with `stable`.",
-    "widespread_change": "So much of the ground has changed that the allowance for the sensors is in doubt, and the "
-    "wrong zones may be marked as changed. Give ground that has not changed with `stable`.",
+    "not_corrected": "There are too few zones to estimate how the sensors differ. The change is given as measured, "
+    "and is not tested. Give enough unchanged ground with `stable`.",
+    "gain_only": "The dates differ nearly everywhere, so only their contrast (the gain) is corrected, and not blur or "
+    "noise. Only the most extreme changes are marked. Give unchanged ground with `stable`.",
+    "widespread_change": "So much of the ground seems to have changed that the correction for the sensors is in doubt, "
+    "and the wrong zones may be marked. Give unchanged ground with `stable`.",
 }
 """The flags that only the results of a change between two dates carry."""
 FLAGS |= CHANGE_FLAGS

@@ -164,3 +164,9 @@ def test_real_products_state_their_dates(real):
     assert date_of(real / "landsat_c2_l2") == ("1998-03-08", "metadata")
     assert date_of(sorted((real / "tm5_1988").glob("*.TIF"))) == ("1988-08-14", "metadata")
     assert date_of(next((real / "sentinel2").glob("*.zip"))) == ("2021-07-13", "metadata")
+
+
+@pytest.mark.parametrize("name", ["tile_2096_1024.tif", "dem_epsg2099.tif"])
+def test_a_number_that_would_be_a_future_year_is_not_taken_for_one(name):
+    with pytest.raises(InputError, match="lies in the future"):
+        split_name(name)

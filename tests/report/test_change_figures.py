@@ -68,7 +68,10 @@ def test_the_report_of_a_stored_change_shows_both_dates_beside_the_map(cli):
     answer = f"The texture changed in {changed} of 121 zones in band 4, at a false discovery rate of 5%."
     cli("plot c.gpkg --report c.html")
     opening, rest = html.unescape(Path("c.html").read_text(encoding="utf-8")).split("<h2>Findings</h2>")
-    assert all(f"<h3>{title}</h3>" in opening for title in ("Before", "After", "Ratio of roughness (band 4)"))
+    assert all(
+        f"<h3>{title}</h3>" in opening
+        for title in ("Before", "After", "Corrected ratio of roughness (band 4)")
+    )
     assert answer in said and answer in rest and "scene-wide" in said
     Path("second.tif").unlink()
     cli("plot c.gpkg --report d.html -o all.pdf")
@@ -89,4 +92,5 @@ def test_the_terminal_and_the_report_claim_nothing_where_nothing_was_found(cli, 
     said = unwrapped(cli("change", *dates, f"--grid {grid} -o c.gpkg --report c.html").output)
     page = Path("c.html").read_text(encoding="utf-8")
     assert answer in said and answer in page and "nan" not in said.split()
-    assert ("no allowance or test was made" in page) == (grid == 3000)
+    assert ("No correction for the sensors" in page) == (grid == 3000)
+    assert ("were corrected by a robust" in page) == (grid == 960)

@@ -8,7 +8,20 @@ import pytest
 import rioxarray
 import xarray as xr
 from affine import Affine
-from helpers import CELL, GRID, JACKSBORO, OLINDA, PLANTED, cells, fbm, layer, read_raster, save, write_raster
+from helpers import (
+    CELL,
+    GRID,
+    JACKSBORO,
+    OLINDA,
+    PLANTED,
+    cells,
+    fbm,
+    layer,
+    read_raster,
+    save,
+    unwrapped,
+    write_raster,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -149,6 +162,57 @@ def test_the_correction_for_false_discoveries_is_that_of_scipy(p):
     assert benjamini_hochberg(np.array(p)) == pytest.approx(stats.false_discovery_control(p))
 
 
+def test_an_automatic_range_gives_the_result_of_the_range_that_it_chose():
+    stable = {"stable": layer([cells(0, 0, 256, 256)])}
+    found = run(*dates(), scales="auto", **stable).estimates
+    given = run(*dates(), scales=tuple(found.loc[0, ["scale_min", "scale_max"]]), **stable).estimates
+    assert found.loc[found["changed"], "zone"].tolist() == CHOSEN
+    assert found["roughness_ratio"].tolist() == pytest.approx(given["roughness_ratio"].tolist(), rel=0.01)
+
+
+def test_a_change_in_one_corner_of_a_zone_is_found():
+    before, after = dates(chosen=[])
+    after[:16, :8] += np.random.default_rng(4).normal(0, 2 * np.diff(after[:32, :32]).std(), (16, 8))
+    assert changed_zones(run(before, after)) == [1]
+
+
+def test_the_same_change_counts_for_less_among_more_zones():
+    def p_among(count):
+        zones = np.ma.masked_greater(ZONES, count)
+        return (
+            run(*dates(chosen=[3], ratio=1.12), zones=zones, stable=np.ones(ZONES.shape)).estimates["p"].min()
+        )
+
+    assert p_among(64) / p_among(4) == pytest.approx(16)
+
+
+def test_an_interval_keeps_a_width_where_the_other_zones_are_the_same_on_both_dates():
+    after = ground()
+    after[10, 10] += 10
+    row = run(ground(), after).estimates.iloc[0]
+    assert row["roughness_ratio_high"] / row["roughness_ratio_low"] > 1.03
+
+
+@pytest.mark.parametrize("gain", [0.75, 0.8])
+def test_a_gain_that_nearly_undoes_the_change_raises_no_doubt(gain):
+    before, after = dates("the same sensor")
+    assert changed_zones(run(before, gain * after)) == CHOSEN
+
+
+def test_zones_without_stable_ground_are_told_that_a_shared_change_is_hidden(cli):
+    save(layer([cells(0, 0, 160, 256)]), "slide.gpkg")
+    run(*dates(chosen=range(1, 41), ratio=1.6), stable=layer([cells(160, 0, 256, 256)]))
+    assert "--grid" not in cli("change a.tif b.tif --zones slide.gpkg").output
+    said = unwrapped(cli("change a.tif b.tif --zones slide.gpkg --grid 960").output)
+    assert "holds any change that they all share" in said and "--stable" in said
+
+
+def test_a_map_of_classes_is_sent_to_the_analysis_of_patterns():
+    with pytest.warns(gf.GeofractalWarning) as caught:
+        run(*((date > np.median(date)).astype("uint8") + 1 for date in dates("the same sensor")))
+    assert any("'geofractal pattern'" in str(warning.message) for warning in caught)
+
+
 def test_irregular_zones_with_gaps():
     random = np.random.default_rng(2)
     zones = irregular_zones((256, 256), random)
@@ -167,7 +231,7 @@ def test_with_too_few_zones_it_says_so_and_gives_the_change_as_measured():
         and found["p"].isna().all()
         and found["roughness_ratio_scene_wide"].isna().all()
     )
-    assert found["flags"].str.contains("sensors_unknown").all()
+    assert found["flags"].str.contains("not_corrected").all()
     measured = found["roughness_after"] / found["roughness_before"]
     assert found["roughness_ratio"].tolist() == pytest.approx(measured.tolist())
 
@@ -228,6 +292,11 @@ def test_stable_ground_outside_a_few_zones_lets_them_be_tested():
 def test_stable_ground_that_is_too_small_or_elsewhere():
     with pytest.warns(gf.GeofractalWarning, match="`stable` covers too few squares.*more ground in `stable`"):
         assert changed_zones(run(*dates(), stable=layer([cells(0, 0, 64, 64)]))) == []
+    south, north = layer([cells(128, 0, 256, 256)]), cells(0, 0, 96, 256)
+    with pytest.warns(gf.GeofractalWarning, match="`mask` also cuts the stable ground"):
+        run(*dates(), stable=south, mask=layer([north]))
+    with pytest.raises(gf.InputError, match="Only the stable ground within `extent` counts"):
+        run(*dates(), stable=south, extent=north.bounds)
     with pytest.raises(gf.InputError, match="`stable` holds no cell"):
         run(*dates(), stable=np.zeros((256, 256)))
     with pytest.raises(gf.OptionError, match="Give the file with `stable`"):
@@ -254,6 +323,7 @@ def test_it_says_so_if_no_zone_can_be_tested():
     [
         ({"transform": GRID @ Affine.translation(0.5, 0)}, "not aligned"),
         ({"transform": GRID @ Affine.scale(2)}, "cells of one are 30"),
+        ({"transform": GRID @ Affine(1, 0, 0, 0, -1, 256)}, "from south to north"),
         ({"crs": 32634}, "one is in"),
     ],
 )

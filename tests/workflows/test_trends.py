@@ -296,3 +296,15 @@ def test_the_trend_of_narrabeen_is_its_change_of_sensor(real):
     verdict = gf.compare(results, against="date").verdict
     assert verdict.startswith("No trend of D") and "L5, L7, L8 in the column 'sat'" in verdict
     assert "the change of sensor would pass for a trend" in verdict
+
+
+def test_numbers_that_are_not_read_as_dates_are_said_to_be_plain_numbers():
+    table = pd.DataFrame({"date": 200101 + 100 * np.arange(8), "dimension": 2.3 + np.sin(np.arange(8)) / 50})
+    assert "Date was taken as a plain number" in gf.compare(table, against="date").verdict
+
+
+@pytest.mark.parametrize("hosted", ["", "lines"])
+def test_values_that_do_not_vary_get_a_sentence_and_no_table(cli, monkeypatch, hosted):
+    monkeypatch.setenv("GEOFRACTAL_PROGRESS", hosted)
+    pd.DataFrame({"date": ["2000-01-01", "2001-01-01", "2002-01-01"], "dimension": 2.3}).to_csv("flat.csv")
+    assert "No trend can be tested" in cli("compare flat.csv --against date").output

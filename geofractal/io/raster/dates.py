@@ -139,6 +139,10 @@ def split_name(name: str) -> tuple[str | None, str]:
                 raise InputError(
                     f"The name {name} has {match[0]}, which is not a valid date. {GIVE_THE_LIST}"
                 )
+            if len(time) == len("2002") and int(time) > date.today().year:
+                raise InputError(
+                    f"The name {name} has {time}, which lies in the future and may not be a year. {GIVE_THE_LIST}"
+                )
             found.append(time)
         # Of a product's name, the rest keeps the start, which tells the sensor.
         rest = re.sub(pattern, r"\g<platform>/" if "<platform>" in pattern else "/", rest, flags=re.I)

@@ -76,6 +76,8 @@ def difference_between(first: Grid, second: Grid) -> str:
     if not np.allclose(first.cell_sides, second.cell_sides, rtol=1e-7):
         sizes = ["{:.8g} high and {:.8g} wide".format(*grid.cell_sides) for grid in (first, second)]
         return f"the cells of one are {sizes[0]}, and those of the other {sizes[1]}"
+    if first.transform.e * second.transform.e < 0:
+        return "the rows of one run from north to south, and those of the other from south to north"
     return "their cells are not aligned"
 
 

@@ -85,7 +85,9 @@ def changes_in_words(file: ResultFile, estimates: Sequence[Row]) -> str:
                 f"{_with_interval(row, 'roughness_ratio')}."
             )
             paragraphs.append(f"<p><b>{escape(name)}: {outcome}.</b> {numbers}</p>")
-    note = "The table and the curves show each date as it was measured, and so include the scene-wide part."
+    note = (
+        "The table and the curves show each date as it was measured, without the correction for the sensors."
+    )
     return "".join(paragraphs) + paragraph(note)
 
 

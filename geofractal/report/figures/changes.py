@@ -18,6 +18,7 @@ from geofractal.report.choice import Choice, chosen_rows, names_of, numbers_of, 
 from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
 from geofractal.report.drawing.labels import Keys, add_legend, label_axes
 from geofractal.report.drawing.panels import Panel
+from geofractal.report.drawing.placing import name_points
 from geofractal.report.drawing.style import (
     MOST_POINTS_AS_VECTORS,
     NAMED_BY_DEFAULT,
@@ -42,7 +43,7 @@ from geofractal.report.figures.pictures import (
     picture_caption,
 )
 from geofractal.report.outlines import Outlines, outlines_of, without_overlaps
-from geofractal.workflows.change.words import notable_rows
+from geofractal.workflows.change.summary import notable_rows
 
 _CHANGED = "changed"
 _CURVES_BY_DEFAULT = 3
@@ -128,9 +129,12 @@ def map_panel(view: ChangeOverview, choice: Choice) -> Panel:
     values = rows[measure].to_numpy(float)
     low, *_, high = diverging_edges(measure, values[np.isfinite(values)].tolist())
     is_ratio = bool(NO_CHANGE[measure])
-    title = _in_band(view, rows, measure_name(measure))
+    is_corrected = rows["p"].notna().any()
+    title = _in_band(view, rows, ("corrected " if is_corrected else "") + measure_name(measure))
+    named = notable_rows(rows).head(_CURVES_BY_DEFAULT)
 
     def draw(ax: Axes) -> None:
+        """Draw the zones over a pale picture, and name the few whose curves the report shows."""
         ramp = LinearSegmentedColormap.from_list(measure, ramp_of(measure))
         colours = ScalarMappable((LogNorm if is_ratio else Normalize)(low, high), ramp)
         if found:
@@ -138,17 +142,22 @@ def map_panel(view: ChangeOverview, choice: Choice) -> Panel:
         keys = draw_values(ax, outlines, rows, values, colours)
         keys = _outline_changes(ax, outlines, rows["changed"], "black") + keys
         if found and choice.zones is None:
-            frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
+            scale_bar = frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
         else:
-            frame_map(ax, shapes.crs, extent_of(outlines))
+            scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
+        names = [view.labels[item] for item in named["item"]]
+        places = outlines.places[rows.index.get_indexer(named.index)]
+        name_points(ax, names, places, may_cover_point=outlines.drawn_as == "areas", scale_bar=scale_bar)
         add_legend(ax, keys)
         if np.isfinite(values).any():
             add_colour_bar(ax, colours, title, values)
 
     meaning = "rougher, and blue ones smoother" if is_ratio else "higher in D, and blue ones lower"
     caption = f"Red zones became {meaning}."
-    if rows["p"].notna().any():
-        caption += " The scene-wide part is taken out. Only a zone with a thick outline counts as changed."
+    if is_corrected:
+        caption += " Only a zone with a thick outline counts as changed."
+    if len(named):
+        caption += " The labels name the zones that changed most."
     return Panel(
         title[0].upper() + title[1:], caption + outlines.note, draw, numbers_of(rows, measure, "changed")
     )
@@ -166,6 +175,7 @@ def scatter_panel(view: ChangeOverview, choice: Choice) -> Panel:
     )
 
     def draw(ax: Axes) -> None:
+        """Draw the changed zones over the others, and the line on which both dates are equal."""
         keys: Keys = []
         style: Style = {"linestyle": "none", "rasterized": len(rows) > MOST_POINTS_AS_VECTORS}
         for chosen, marker, text in (
@@ -216,6 +226,7 @@ def curves_panel(view: ChangeOverview, choice: Choice) -> Panel:
     means = means.reset_index().drop(columns="class").sort_values("scale", kind="stable")
 
     def draw(ax: Axes) -> None:
+        """Give each zone a colour and a marker, and each date a kind of line."""
         keys: Keys = []
         dates: dict[str, Style] = {
             DATES[0]: {"linestyle": "--", "markerfacecolor": paper()},
@@ -234,8 +245,8 @@ def curves_panel(view: ChangeOverview, choice: Choice) -> Panel:
         add_legend(ax, keys)
 
     caption = (
-        "The curves are as they were measured, averaged over rows and columns, and so include the scene-wide part. A "
-        "shift up or down is a change in roughness. A steeper curve has a lower D."
+        "The curves are as they were measured, averaged over rows and columns, and are not corrected for the sensors. "
+        "A shift up or down is a change in roughness. A steeper curve has a lower D."
     )
     if choice.zones is None and rows["changed"].any():
         caption = f"These are the zones that changed most. {caption}"

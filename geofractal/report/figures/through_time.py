@@ -87,6 +87,7 @@ def time_panel(view: Overview, choice: Choice) -> Panel:
     sensors = SensorMarkers(drawn, len(names) == 1)
 
     def draw(ax: Axes) -> None:
+        """Draw each series with its intervals against the date, and mark the sensors if they change."""
         styles = choose_styles(ax, names, name_all=True)
         for name, style in zip(names, styles.of_series, strict=True):
             _draw_series(ax, drawn[drawn["_series"] == name], style, sensors, is_alone=len(names) == 1)
@@ -175,6 +176,7 @@ def dated_trend_panel(lines: pd.DataFrame, parts: list[pd.DataFrame], names: lis
     texts = [": ".join(filter(None, pair)) for pair in zip(names, slopes, strict=True)]
 
     def draw(ax: Axes) -> None:
+        """Draw the values of each series against the date, with the line that was fitted to them."""
         styles = choose_styles(ax, texts, name_all=True)
         for points, style in zip(parts, styles.of_series, strict=True):
             size = marker_size(0.8 if len(points) < _MANY_DATES else 0.6)

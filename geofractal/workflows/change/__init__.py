@@ -8,7 +8,8 @@
 3. ``sensor.py`` learns from the *reference zones* how one date's variogram follows from the other's. Those are all
    the zones, unless the user names stable ground (``stable.py``).
 4. ``effects.py`` measures how far each zone departs from that prediction, and ``significance.py`` tests it.
-5. ``tables.py`` makes the columns of the results, and ``words.py`` the sentences.
+5. ``tables.py`` makes the columns of the results, ``summary.py`` the tables for a reader, and ``words.py`` the
+   sentences.
 
 docs/methods.md, "Change between two dates", gives the formulas and the reasons for them.
 """

@@ -10,9 +10,11 @@ import numpy as np
 
 from geofractal.base.cached import cached
 from geofractal.base.types import Array, BoolArray, Indices
+from geofractal.estimators.support.surface.directions import Lags
 from geofractal.scaling.fits import Fits
+from geofractal.scaling.selection import Limits
 from geofractal.workflows.change.sensor import SensorModel
-from geofractal.workflows.change.variograms import Variograms
+from geofractal.workflows.change.variograms import VariogramMeasurement, Variograms
 
 _FEWEST_BLOCKS = 4
 """A zone is tested only if its pairs of cells fill this many jackknife blocks."""
@@ -23,6 +25,7 @@ _ZONES_AT_ONCE = 1024
 class PairedZones:
     """The variograms of some zones on both dates, in one band."""
 
+    lags: Lags
     before: Variograms
     after: Variograms
     weights: Array
@@ -33,11 +36,23 @@ class PairedZones:
     cells: Array
 
     @classmethod
-    def of(cls, before: Fits, after: Fits, roughness_lags: BoolArray) -> "PairedZones":
+    def of(
+        cls, before: Fits, after: Fits, measurement: VariogramMeasurement, limits: Limits
+    ) -> "PairedZones":
+        """Pair the fits of one band, at the lags that the test needs."""
+        plan, kept = measurement.plan, measurement.tested_lags(limits)
         # The weights of the two dates differ only with detrending, whose fit is not a straight line.
-        weights = (before.weights + after.weights) / 2
+        weights = (before.weights + after.weights)[:, kept] / 2
         shares, cells = before.interim["shares"].astype(float), before.columns["samples"]
-        return cls(Variograms.of(before), Variograms.of(after), weights, roughness_lags, shares, cells)
+        return cls(
+            Lags(plan.lag_cells[kept], plan.directions[kept], plan.default[kept]),
+            Variograms.of(before, kept),
+            Variograms.of(after, kept),
+            weights,
+            measurement.roughness_lags(limits)[kept],
+            shares,
+            cells,
+        )
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -83,7 +98,7 @@ class PairedZones:
 
     @property
     def plain_effects(self) -> Array:
-        """The effects as they were measured, with no allowance for the sensors."""
+        """The effects as they were measured, with no correction for the sensors."""
         return self._contrast(self.before.values[:, None], self.after.values[:, None], None)[:, 0]
 
     def _jackknife(self, model: SensorModel | None) -> tuple[Array, Array]:

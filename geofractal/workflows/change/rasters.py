@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import GivenScales, Progress
+from geofractal.base.types import GivenScales, Progress, Scales
 from geofractal.display.columns import DATES
 from geofractal.display.numbers import significant
 from geofractal.engine.cluster import DaskClient
@@ -18,7 +18,7 @@ from geofractal.engine.zonal import BandFits, measure_zones
 from geofractal.errors import InputError, warn
 from geofractal.estimators.support.surface.plans import Domain
 from geofractal.geo.ground import Grid, unit_name
-from geofractal.io.raster.masks import open_mask, read_mask
+from geofractal.io.raster.masks import read_mask
 from geofractal.io.sources import AreaSource, BandChoice, CrsLike, ExtentLike, RasterSource
 from geofractal.options.docstrings import public
 from geofractal.results.backdrop import Backdrop
@@ -30,7 +30,7 @@ from geofractal.workflows.change.opening import dates_of, open_pairs
 from geofractal.workflows.change.pair import RasterPair
 from geofractal.workflows.change.request import ChangeRequest
 from geofractal.workflows.change.significance import ChangeTest
-from geofractal.workflows.change.stable import stable_zones
+from geofractal.workflows.change.stable import open_stable, stable_zones
 from geofractal.workflows.change.tables import change_fits
 from geofractal.workflows.change.variograms import METHOD, VariogramMeasurement
 from geofractal.workflows.change.words import doubts
@@ -86,9 +86,9 @@ def analyze_change(
 ) -> Results:
     """Find the zones whose D or roughness changed between two dates, by more than the sensors account for.
 
-    Only the cells that are valid on both dates are measured, by the variogram. What the two sensors do to the variogram
-    is learnt from all the zones, or from ``stable``, and is reported separately. Without ``zones`` or ``grid``, the
-    zones are squares of 32 cells.
+    Only the cells that are valid on both dates are measured, by the variogram. The difference between the two
+    sensors is estimated from all the zones, or from ``stable``, and is reported separately. Without ``zones`` or
+    ``grid``, the zones are squares of 32 cells.
 
     Parameters
     ----------
@@ -123,7 +123,7 @@ def analyze_change(
     dates = dates_of(before, after, variable)
     grids = [pair.before.grid for pair in pairs]
     if zones is None and grid is None:
-        side = _usual_side(grids[0], request)
+        side = _usual_side(grids[0], request.fit.scales)
         request = replace(request, zone_options=replace(request.zone_options, grid=side))
         logging.getLogger("geofractal").info(
             "The zones are squares of %s %s. To choose others, give `grid` or `zones`.",
@@ -138,16 +138,16 @@ def analyze_change(
         names = dict.fromkeys(name for part in parts for name in part.estimates["zone"])
         results = join_results(parts, order={"zone": list(names)})
         results._backdrops = tuple(backdrop for part in parts for backdrop in part._backdrops)
-    for sentence in doubts(results.estimates, has_stable=stable is not None):
+    for sentence in doubts(results.estimates, results.run["options"]):
         warn(sentence)
     return results
 
 
-def _usual_side(grid: Grid, request: ChangeRequest) -> float:
+def _usual_side(grid: Grid, scales: Scales) -> float:
     """Return the side on the ground of squares that are wide enough for the range of scales."""
     side = _USUAL_SIDE * max(grid.spacing)
-    if isinstance(request.fit.scales, tuple):
-        side = np.nanmax([side, *np.multiply(request.fit.scales, [2 * _SIDE_PER_SCALE, _SIDE_PER_SCALE])])
+    if isinstance(scales, tuple):
+        side = np.nanmax([side, *np.multiply(scales, [2 * _SIDE_PER_SCALE, _SIDE_PER_SCALE])])
     return float(f"{side:.3g}")
 
 
@@ -161,11 +161,9 @@ def _analyze(
             open_files.enter_context(raster.reading())
         zones = open_files.enter_context(closing(zone_source.place_on(grid, runner)))
         if request.stable is not None:
-            layer = read_mask(request.stable, request.stable_layer, chosen_by="stable_layer")
-            stable, files = open_mask(layer, grid, None, False, request.reading.crs)
+            stable, files = open_stable(request.stable, request, grid)
             open_files.callback(stable.close)
             zones.files += files
-            stable_ground = stable_zones(stable, grid, _usual_side(grid, request), runner)
         domain = Domain(pair.shape, grid.spacing, request.fit.scales, zoned=True)
         measurement = VariogramMeasurement.of(domain, request.detrend)
         measured = pair.near(zones.zoning)
@@ -176,16 +174,24 @@ def _analyze(
                 "or outside the zones on at least one date. Check `nodata`, `mask` and the zones."
             )
         remarks = _flag_both_dates(measured, zones.zoning, bands, request)
+        limits = bands[0].limits[METHOD]
         paired = references = _paired(bands, measurement)
         if request.stable is not None:
             # With "auto", the stable ground must not choose a range of its own.
-            fixed = replace(measurement, domain=replace(domain, scales=bands[0].limits[METHOD]))
+            fixed = replace(measurement, domain=replace(domain, scales=limits))
+            stable_ground = stable_zones(stable, grid, _usual_side(grid, limits), runner)
             references = _paired(measure_zones(pair.near(stable_ground), stable_ground, fixed, runner), fixed)
         named = []
         for index, band in enumerate(pair.before.bands):
             first, second = bands[index :: len(paired)]
-            test = ChangeTest.learn(measurement.plan, references[index])
-            fits = change_fits(first.fits[METHOD], second.fits[METHOD], paired[index], test)
+            test = ChangeTest.learn(references[index])
+            fits = change_fits(
+                first.fits[METHOD],
+                second.fits[METHOD],
+                measurement.roughness_lags(limits),
+                paired[index],
+                test,
+            )
             named.append((band.name, replace(first, fits={METHOD: fits})))
         results = zone_results(measured.before, zones, named, request, None)
         _record_both_dates(results, measured, dates, remarks, request, zones.zoning)
@@ -194,10 +200,13 @@ def _analyze(
 
 def _paired(bands: Sequence[BandFits], measurement: VariogramMeasurement) -> list[PairedZones]:
     """Pair each band of the first date with the same band of the second."""
-    lags = measurement.roughness_lags(bands[0].limits[METHOD])
+    limits = bands[0].limits[METHOD]
     fits = [band.fits[METHOD] for band in bands]
     count = len(fits) // 2
-    return [PairedZones.of(*dates, lags) for dates in zip(fits[:count], fits[count:], strict=True)]
+    return [
+        PairedZones.of(first, second, measurement, limits)
+        for first, second in zip(fits[:count], fits[count:], strict=True)
+    ]
 
 
 def _flag_both_dates(

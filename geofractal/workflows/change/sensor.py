@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geofractal.base.types import Array, Indices
-from geofractal.estimators.support.surface.directions import AXES
-from geofractal.estimators.support.surface.plans import SurfacePlan
+from geofractal.estimators.support.surface.directions import AXES, Lags
 from geofractal.workflows.change.variograms import SHORTEST_LAGS
 
 _ITERATIONS = 8
@@ -26,7 +25,7 @@ _LEAST_SIGNAL = 0.25
 
 @dataclass(frozen=True)
 class SensorModel:
-    """For each lag, a linear prediction of the seen date's variogram from that of the known date."""
+    """A linear prediction of the seen date's variogram from that of the known date, at each lag."""
 
     coefficients: Array
     """The weight of each lag of the known date (rows) in each lag of the seen date (columns)."""
@@ -42,15 +41,15 @@ class SensorModel:
     """A typical value of the known date. The constant's column has this size, which keeps the matrices well scaled."""
 
     @classmethod
-    def learn(cls, plan: SurfacePlan, known: Array, seen: Array, sizes: Array) -> "SensorModel":
+    def learn(cls, lags: Lags, known: Array, seen: Array, sizes: Array) -> "SensorModel":
         """Fit the model to the reference zones' values, as (zones, lags). ``sizes`` has their numbers of cells."""
-        lags = known.shape[1]
+        count = known.shape[1]
         gains = np.median(seen / known, axis=0)
         typical = float(np.median(known))
         # Small zones are noisy. Large ones get no more weight, since the model's own error does not shrink with size.
         trust = np.minimum(sizes / np.median(sizes), 1)
-        coefficients, constants = np.zeros((lags, lags)), np.zeros(lags)
-        predictors = [_predictors_of(plan, lag) for lag in range(lags)]
+        coefficients, constants = np.zeros((count, count)), np.zeros(count)
+        predictors = [_predictors_of(lags, lag) for lag in range(count)]
         inverses = []
         for lag, columns in enumerate(predictors):
             design = _design(known, columns, typical)
@@ -59,7 +58,7 @@ class SensorModel:
             constants[lag] = solution[-1] * typical
             inverses.append(inverse)
         # Noise adds the same amount at every lag, and no zone's variogram can lie below it.
-        is_shortest = (plan.lag_cells == 1) & np.isin(plan.directions, AXES)
+        is_shortest = (lags.lag_cells == 1) & np.isin(lags.directions, AXES)
         noise = np.clip(constants[is_shortest].mean(), 0, seen[:, is_shortest].mean(axis=1).min())
         return cls(coefficients, constants, gains, float(noise), predictors, inverses, typical)
 
@@ -90,10 +89,10 @@ class SensorModel:
         return np.mean(by_lag, axis=0)
 
 
-def _predictors_of(plan: SurfacePlan, lag: int) -> Indices:
+def _predictors_of(lags: Lags, lag: int) -> Indices:
     """Return the predictors of one lag: itself, the shortest lags along it, and one cell in each other direction."""
-    is_along = plan.directions == plan.directions[lag]
-    is_predictor = np.where(is_along, np.isin(plan.lag_cells, SHORTEST_LAGS), plan.lag_cells == 1)
+    is_along = lags.directions == lags.directions[lag]
+    is_predictor = np.where(is_along, np.isin(lags.lag_cells, SHORTEST_LAGS), lags.lag_cells == 1)
     is_predictor[lag] = True
     return np.flatnonzero(is_predictor)
 

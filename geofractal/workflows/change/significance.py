@@ -6,14 +6,13 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from geofractal.base.types import Array, BoolArray, Indices
-from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.workflows.change.effects import PairedZones
 from geofractal.workflows.change.sensor import SensorModel
 
 FALSE_DISCOVERY_RATE = 0.05
 LEAST_CHANGE_OF_D = 0.025
 LEAST_RATIO = 1.05
-"""The allowance for the sensors is not exact, so a change must exceed this ratio or ``LEAST_CHANGE_OF_D``."""
+"""The correction for the sensors is not exact, so a change must exceed this ratio or ``LEAST_CHANGE_OF_D``."""
 FEWEST_REFERENCES = 20
 """With fewer reference zones, the coefficients of the sensors' model cannot be told from change."""
 _FLOORS = np.array([LEAST_CHANGE_OF_D, np.log(LEAST_RATIO)])
@@ -39,6 +38,12 @@ _MIXED_ERRORS = 1.5
 
 If about half of them changed, the model runs between the two halves, and neither half stands out from it.
 """
+_EQUAL = 0.01
+_FEWEST_INVERTED = 3
+"""Changed zones count as measured equal if there are this many, and their median effects are under ``_EQUAL``.
+
+A wider limit would often be met by chance, by a gain that happens to undo a real change.
+"""
 _SD_PER_MEDIAN = 1.4826
 """The standard deviation of a normal variable, as a multiple of the median of its absolute values."""
 
@@ -59,7 +64,7 @@ class Changes:
 
     @classmethod
     def as_measured(cls, all_zones: PairedZones) -> "Changes":
-        """Return the effects and their intervals with no allowance for the sensors, and with no p."""
+        """Return the effects and their intervals with no correction for the sensors, and with no p."""
         changes = cls.untested(len(all_zones))
         if len(measured := all_zones.testable):
             zones = all_zones.rows(measured)
@@ -87,12 +92,14 @@ class _Baseline:
     """The median of the errors, each multiplied by the square root of its zone's number of cells."""
 
     @classmethod
-    def of(cls, references: PairedZones, plan: SurfacePlan | None, is_reversed: bool = False) -> "_Baseline":
-        """Learn a model of the sensors at the lags of ``plan``, or without a plan learn only the gain."""
+    def of(
+        cls, references: PairedZones, *, only_gain: bool = False, is_reversed: bool = False
+    ) -> "_Baseline":
+        """Learn a model of the sensors from the references, or learn only the gain."""
         zones = references.reversed() if is_reversed else references
-        model = (
-            SensorModel.learn(plan, zones.before.values, zones.after.values, zones.cells) if plan else None
-        )
+        model = None
+        if not only_gain:
+            model = SensorModel.learn(zones.lags, zones.before.values, zones.after.values, zones.cells)
         effects, errors = zones.effects(model)
         centre = np.median(effects, axis=0)
         spread = _SD_PER_MEDIAN * np.median(np.abs(effects - centre), axis=0)
@@ -105,7 +112,8 @@ class _Baseline:
         zones = zones.reversed() if self.is_reversed else zones
         effects, errors = zones.effects(self.model)
         caps = _ERROR_CAP * np.maximum(_CAPPED_CELLS / zones.cells, 1) / np.sqrt(zones.cells)
-        errors = np.minimum(errors, caps[:, None] * self.unit_error)
+        # If most of the ground is the same on both dates to the last digit, a typical zone has no error at all.
+        errors = np.minimum(errors, np.maximum(caps[:, None] * self.unit_error, _FLOORS / 2))
         if self.model:
             errors = np.hypot(
                 errors, self.spread * np.sqrt(self.model.leverage(zones.before.values))[:, None]
@@ -124,7 +132,7 @@ class ChangeTest:
     _references: PairedZones
 
     @classmethod
-    def learn(cls, plan: SurfacePlan, references: PairedZones) -> "ChangeTest | None":
+    def learn(cls, references: PairedZones) -> "ChangeTest | None":
         """Learn from the testable zones among the references. Return None if they are too few.
 
         A sharp, clean image predicts a blurred or noisy one far better than the reverse. Both ways are therefore
@@ -135,8 +143,8 @@ class ChangeTest:
         if len(usable) < FEWEST_REFERENCES:
             return None
         references = references.rows(thinned(usable))
-        plain = _Baseline.of(references, None)
-        both_ways = [_Baseline.of(references, plan, is_reversed) for is_reversed in (False, True)]
+        plain = _Baseline.of(references, only_gain=True)
+        both_ways = [_Baseline.of(references, is_reversed=is_reversed) for is_reversed in (False, True)]
         if max(baseline.spread[1] for baseline in both_ways) > _WIDEST_SPREAD:
             return cls(plain, plain, references)
         return cls(min(both_ways, key=lambda baseline: baseline.spread[1]), plain, references)
@@ -153,8 +161,10 @@ class ChangeTest:
         is_mixed = spread > max(_MIXED_SPREAD, _MIXED_ERRORS * typical_error)
         changed = self.run(self._references).changed
         # If nearly all the ground changed alike, the zones that stand out are those that were measured as equal.
-        is_equal = (np.abs(self._references.plain_effects) < _FLOORS).all(axis=1)
-        is_inverted = np.count_nonzero(changed & is_equal) > changed.sum() / 2
+        measured = self._references.plain_effects[changed]
+        is_inverted = (
+            len(measured) >= _FEWEST_INVERTED and (np.abs(np.median(measured, axis=0)) < _EQUAL).all()
+        )
         return bool(is_mixed or is_inverted or changed.mean() > _MOST_CHANGED)
 
     def _may_be_noise(self, zones: PairedZones, effects: Array) -> BoolArray:

@@ -7,9 +7,12 @@ import numpy as np
 
 from geofractal.base.types import Indices, Labels, Window
 from geofractal.engine.running import Runner
-from geofractal.errors import InputError
+from geofractal.errors import InputError, OutsideError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Mask
+from geofractal.io.raster.masks import open_mask, read_mask
+from geofractal.io.sources import AreaSource
+from geofractal.workflows.change.request import ChangeRequest
 from geofractal.workflows.change.significance import thinned
 from geofractal.zones.pieces import count_pieces, place_pieces
 from geofractal.zones.squares import Squares
@@ -27,6 +30,19 @@ class _Unmasked(Labeller):
 
     def part(self, window: Window, zones: Indices | None = None) -> "_Unmasked":
         return _Unmasked(self.mask.part(window))
+
+
+def open_stable(source: AreaSource, request: ChangeRequest, grid: Grid) -> tuple[Mask, tuple[str, ...]]:
+    """Return the stable ground as a mask on the grid, and the files behind it."""
+    layer = read_mask(source, request.stable_layer, chosen_by="stable_layer")
+    try:
+        return open_mask(layer, grid, None, False, request.reading.crs)
+    except OutsideError as error:
+        if request.reading.extent is None:
+            raise
+        raise OutsideError(
+            f"{error} Only the stable ground within `extent` counts. `zones` has no such limit."
+        ) from None
 
 
 def stable_zones(stable: Mask, grid: Grid, side: float, runner: Runner) -> Zoning:

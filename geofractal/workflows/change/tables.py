@@ -16,7 +16,9 @@ _ABOUT_ONE_DATE = ("curved", "out_of_range")
 """These flags say how far one date's D is that of a fractal, which does not bear on whether it changed."""
 
 
-def change_fits(before: Fits, after: Fits, zones: PairedZones, test: ChangeTest | None) -> Fits:
+def change_fits(
+    before: Fits, after: Fits, roughness_lags: BoolArray, zones: PairedZones, test: ChangeTest | None
+) -> Fits:
     """Test the zones of one band, and join their fits of both dates. Without a ``test``, no zone has changed."""
     changes = test.run(zones) if test else Changes.as_measured(zones)
     has_dimension = before.has_dimension & after.has_dimension
@@ -29,7 +31,7 @@ def change_fits(before: Fits, after: Fits, zones: PairedZones, test: ChangeTest 
     has_effects = np.isfinite(changes.effects[:, 0])
     flags["not_tested"] = has_dimension & ~has_effects
     if test is None:
-        flags["sensors_unknown"] = has_effects
+        flags["not_corrected"] = has_effects
     elif test.allows_only_for_gain:
         flags["gain_only"] = has_effects
     elif test.is_doubtful:
@@ -42,7 +44,7 @@ def change_fits(before: Fits, after: Fits, zones: PairedZones, test: ChangeTest 
     points["source"] = np.repeat(np.array(DATES, object), np.count_nonzero(is_on_axis))[None]
     return replace(
         before,
-        columns=_columns(before, after, zones.roughness_lags, changes, is_adjusted=test is not None),
+        columns=_columns(before, after, roughness_lags, changes, is_adjusted=test is not None),
         flags=flags,
         points=points,
         directions=np.tile(before.directions[is_on_axis], 2),

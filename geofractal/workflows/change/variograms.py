@@ -15,7 +15,7 @@ from geofractal.estimators.surface import structure, variogram
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.fitting import fit_curves
-from geofractal.scaling.selection import Limits
+from geofractal.scaling.selection import Limits, in_range
 from geofractal.workflows.surface.roughness import end_lags, fitted_range, lags_at_ends
 
 METHOD = "variogram"
@@ -58,6 +58,15 @@ class VariogramMeasurement(Measurement):
         """Mark the lag in each direction at which the roughness is taken. It is the same as that of ``surface``."""
         return lags_at_ends(self.plan, self.domain, fitted_range(self.plan, self.domain.spacing, limits))[0]
 
+    def tested_lags(self, limits: Limits) -> BoolArray:
+        """Mark the lags that the test for change needs. With `scales='auto'`, many others are measured too."""
+        fitted = (
+            self.plan.default
+            if limits is None
+            else in_range(self.plan.scales_at(self.domain.spacing), limits)
+        )
+        return fitted | np.isin(self.plan.lag_cells, SHORTEST_LAGS) | self.roughness_lags(limits)
+
     def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: Spacings) -> Fits:
         curves = self.curves(method, sums, spacing)
         fits = fit_curves(curves, limits)
@@ -91,8 +100,9 @@ class Variograms:
     """The relative change of each value when one jackknife block is left out, as (zones, blocks, lags)."""
 
     @classmethod
-    def of(cls, fits: Fits) -> "Variograms":
-        return cls(fits.points["value"], fits.interim["shifts"])
+    def of(cls, fits: Fits, lags: BoolArray) -> "Variograms":
+        shifts = fits.interim["shifts"]
+        return cls(fits.points["value"][:, lags], shifts if lags.all() else shifts[..., lags])
 
     def rows(self, index: Indices | BoolArray | slice) -> "Variograms":
         return Variograms(self.values[index], self.shifts[index])

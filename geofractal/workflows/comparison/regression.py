@@ -11,7 +11,7 @@ from geofractal.display.columns import KEYS
 from geofractal.errors import InputError, OptionError
 from geofractal.results.words import count
 from geofractal.workflows.comparison import wording
-from geofractal.workflows.comparison.dates import date_column, dates_in
+from geofractal.workflows.comparison.dates import date_column, dates_in, is_named_like_dates
 from geofractal.workflows.comparison.findings import as_findings
 from geofractal.workflows.comparison.loading import Loaded, find_column
 from geofractal.workflows.comparison.neighbours import Neighbours, effective_count, widened
@@ -209,6 +209,12 @@ def _statement(
             0,
             "the table does not say where its rows lie, so p is too small if neighbours are alike (the .gpkg of the "
             "run allows for that)",
+        )
+    if is_named_like_dates(predictor):
+        caveats.insert(
+            0,
+            f"{predictor} was taken as a plain number, so if it dates a series, write it as in 2002-07-20 to get the "
+            "trend per year",
         )
     verdict, further = wording.with_caveats([sentence(clause) for clause in clauses], caveats)
     method = f"Each slope is that of ordinary least squares, and was tested by {test}."

@@ -37,6 +37,7 @@ class Dated:
 
     @classmethod
     def of(cls, table: pd.DataFrame, moments: pd.Series, locations: Locations) -> "Dated":
+        """Find the series in a table whose rows have these moments. A row whose moment is NaT is left out."""
         sensor = sensor_column(table)
         sensors = UNKNOWN if sensor is None else sensor_names(table[sensor])
         if moments.max() - moments.min() > pd.Timedelta(days=_DAYS_TO_MERGE):

@@ -76,7 +76,7 @@ def _on_sensors(trends: Trends, dated: Dated, first: pd.Series) -> list[str]:
     sensors = trends.points.sort_values("_x", kind="stable")["_sensor"].unique()
     if len(sensors) < 2:
         return []
-    changes = f"the sensor changes ({listing(sensors, 6)} in the column {dated.sensor!r})"
+    changes = f"the series has several sensors ({listing(sensors, 6)} in the column {dated.sensor!r})"
     if lines["_lacks_offsets"].any():
         return [f"{changes}, and that alone can make a trend, because the dates are too few to allow for it"]
     if not lines["sensor_offsets"].any():
