@@ -62,8 +62,9 @@ CHANGE_FLAGS = {
     "not_tested": "The zone is too small or too narrow for a test of change, or it does not vary on one of the dates.",
     "not_corrected": "There are too few zones to estimate how the sensors differ. The change is given as measured, "
     "and is not tested. Give enough unchanged ground with `stable`.",
-    "gain_only": "The dates differ nearly everywhere, so only their contrast (the gain) is corrected, and not blur or "
-    "noise. Only the most extreme changes are marked. Give unchanged ground with `stable`.",
+    "gain_only": "The dates differ nearly everywhere, so only the median change of the scene is subtracted. That "
+    "corrects the gain, but not blur or noise. Only the most extreme changes are marked. Give unchanged ground with "
+    "`stable`.",
     "widespread_change": "So much of the ground seems to have changed that the correction for the sensors is in doubt, "
     "and the wrong zones may be marked. Give unchanged ground with `stable`.",
 }

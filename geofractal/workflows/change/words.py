@@ -184,8 +184,8 @@ def doubts(estimates: pd.DataFrame, options: Options) -> list[str]:
     if (where := _bands_with(estimates, "gain_only")) is not None:
         sentences.append(
             f"The two dates differ in most {'of the stable ground' if has_stable else 'zones'}{where}, as happens "
-            "between seasons, so the correction for the sensors cannot be trusted. Only the contrast (the gain) is "
-            f"corrected, and only the most extreme changes are marked. {remedy}"
+            "between seasons, so the correction for the sensors cannot be trusted. Only the median change of the "
+            f"scene is subtracted, and only the most extreme changes are marked. {remedy}"
         )
     if (where := _bands_with(estimates, "widespread_change")) is not None:
         sentences.append(
