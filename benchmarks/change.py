@@ -10,6 +10,7 @@ import warnings
 from functools import cache
 from itertools import product
 from multiprocessing import Pool
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,6 @@ from geofractal.zones import zones as zoning
 sys.path.append(str(ROOT / "tests"))
 from second_dates import SENSORS, Sensor, irregular_zones, roughened, squares, with_clouds
 
-# Outlines would take most of the time.
-zoning.MOST_OUTLINED_CELLS = 0
 PLANTED = 1.3
 SEED = 2
 
@@ -66,7 +65,8 @@ def in_memory(values):
 
 def analyse(before, after, zones, **options):
     """Return the estimates, and whether the run warned that its correction cannot be trusted."""
-    with warnings.catch_warnings(record=True) as caught:
+    # Outlines would take most of the time. The patch is local, because the studies import this file beside others.
+    with mock.patch.object(zoning, "MOST_OUTLINED_CELLS", 0), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         results = gf.analyze_change(
             in_memory(before), in_memory(after), zones=np.ma.masked_equal(zones, 0), workers=1, **options
