@@ -32,7 +32,7 @@ from geofractal.io.raster.datasets import contents_of
 from geofractal.io.raster.dates import (
     GIVE_THE_LIST,
     METADATA,
-    Dated,
+    FoundDate,
     agree,
     date_of,
     dates_of_bands,
@@ -178,7 +178,7 @@ def hint_at_dates(source: object, reading: ReadOptions, taken_as: str) -> None:
 
 def _dated_inputs(
     source: RasterSource, reading: ReadOptions
-) -> tuple[list[tuple[Dated, _Input]], dict[str, GeofractalError]]:
+) -> tuple[list[tuple[FoundDate, _Input]], dict[str, GeofractalError]]:
     """Return each part of the input with its date, and the files that can be neither dated nor read."""
     given = () if reading.dates == "auto" else tuple(map(str, reading.dates or ()))
     inputs = _split(source, reading, len(given))
@@ -190,7 +190,7 @@ def _dated_inputs(
                 "its dates, give a date for each band."
             )
         _check_against_own_dates(given, inputs, reading.variable)
-        return [(Dated(time, ""), member) for time, member in zip(given, inputs, strict=True)], {}
+        return [(FoundDate(time, ""), member) for time, member in zip(given, inputs, strict=True)], {}
     dated = []
     unreadable: dict[str, GeofractalError] = {}
     for member in inputs:
@@ -250,8 +250,8 @@ def _split_bands(source: object, variable: str | None, given_count: int) -> list
         parts = [[replace(band, name="")] for band in contents.bands]
     if len(parts) < 2:
         return [whole._replace(contents=contents)]
-    by_date = [contents._replace(bands=bands) for bands in parts]
-    return [_Input(whole.name, part, part, is_part=True) for part in by_date]
+    single_dates = [contents._replace(bands=bands) for bands in parts]
+    return [_Input(whole.name, part, part, is_part=True) for part in single_dates]
 
 
 def _refuse_spectral_bands(contents: Contents) -> None:
@@ -266,7 +266,7 @@ def _refuse_spectral_bands(contents: Contents) -> None:
 
 def _check_against_own_dates(given: Sequence[str], inputs: Sequence[_Input], variable: str | None) -> None:
     """Warn if the list contradicts the metadata of a raster, or has the rasters' own dates in another order."""
-    own: list[Dated | None] = []
+    own: list[FoundDate | None] = []
     for member in inputs:
         own.append(None)
         with suppress(InputError):
@@ -282,7 +282,7 @@ def _check_against_own_dates(given: Sequence[str], inputs: Sequence[_Input], var
             return
 
 
-def _log_dates(dated: Sequence[tuple[Dated, _Input]]) -> None:
+def _log_dates(dated: Sequence[tuple[FoundDate, _Input]]) -> None:
     """Show in one line which date each raster has, and where the dates were read."""
     texts = [f"{found.time} ({file_name_of(member.name)})".removesuffix(" ()") for found, member in dated]
     if len(texts) > _MOST_LOGGED:

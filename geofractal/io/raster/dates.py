@@ -67,7 +67,7 @@ _UNCLEAR = re.compile(
 """The pattern of a year beside a short number or a month, as in 03-04-2002, 2000_10 and 20Jul2002."""
 
 
-class Dated(NamedTuple):
+class FoundDate(NamedTuple):
     """The date of a raster, and where it was found."""
 
     time: str
@@ -177,18 +177,18 @@ def plain_date_in(name: str) -> str | None:
     return None
 
 
-def dates_of_bands(bands: Sequence[Band]) -> list[Dated] | None:
+def dates_of_bands(bands: Sequence[Band]) -> list[FoundDate] | None:
     """Return each band's date from a time coordinate or else from the bands' names, or None unless all have one.
 
     The values of a time coordinate are returned as they are, even if they are not dates.
     """
     if all(band.time for band in bands):
-        return [Dated(str(band.time), METADATA) for band in bands]
+        return [FoundDate(str(band.time), METADATA) for band in bands]
     times = [plain_date_in(band.name) for band in bands]
-    return [Dated(str(time), "band names") for time in times] if all(times) else None
+    return [FoundDate(str(time), "band names") for time in times] if all(times) else None
 
 
-def date_of(source: object, variable: str | None = None, *, warns: bool = True) -> Dated | None:
+def date_of(source: object, variable: str | None = None, *, warns: bool = True) -> FoundDate | None:
     """Return the date of one raster, or None if it has none. Several dates, or an ambiguous name, are an error.
 
     The source is a path, an open dataset, a DataArray, or a list of the band files of one product. The date is taken
@@ -201,7 +201,7 @@ def date_of(source: object, variable: str | None = None, *, warns: bool = True) 
     contents = None
     with suppress(InputError):
         if len(paths) == len(items) and (product := find_product(paths)) and (time := iso_text(product.date)):
-            return Dated(time, METADATA)
+            return FoundDate(time, METADATA)
         contents = contents_of(items[0], variable)
     name = file_name_of(paths[0] if paths else contents.name if contents else "")
     stated = _date_of_contents(contents) if contents else None
@@ -210,7 +210,7 @@ def date_of(source: object, variable: str | None = None, *, warns: bool = True) 
     stated = _date_in_tags(items[0]) or stated
     if stated is None:
         time, _ = split_name(name)
-        return Dated(time, "file name") if time else None
+        return FoundDate(time, "file name") if time else None
     if warns and (named := plain_date_in(name)) and not agree(named, stated.time):
         warn(
             f"{name} is dated {stated.time} by its {stated.origin}, although its name says {named}. If the name is "
@@ -219,7 +219,7 @@ def date_of(source: object, variable: str | None = None, *, warns: bool = True) 
     return stated
 
 
-def _date_of_contents(contents: Contents) -> Dated | None:
+def _date_of_contents(contents: Contents) -> FoundDate | None:
     """Return the date that all the bands of a raster have, or None if they have none."""
     dates = list(dict.fromkeys(dates_of_bands(contents.bands) or ()))
     if len(dates) > 1:
@@ -236,7 +236,7 @@ def _date_of_contents(contents: Contents) -> Dated | None:
     return dates[0]._replace(time=time)
 
 
-def _date_in_tags(source: object) -> Dated | None:
+def _date_in_tags(source: object) -> FoundDate | None:
     """Return the date in the tags of a file or an open dataset, or in the attributes of a DataArray."""
 
     def tags_of(dataset: Dataset) -> dict[str, object]:
@@ -251,5 +251,5 @@ def _date_in_tags(source: object) -> Dated | None:
     by_name = {str(name).upper(): value for name, value in tags.items()}
     for name in _TAGS:
         if (time := iso_text(by_name.get(name))) and time != _UNKNOWN_TO_GDAL:
-            return Dated(time, f"tag {name}")
+            return FoundDate(time, f"tag {name}")
     return None

@@ -15,7 +15,7 @@ from geofractal.display.numbers import significant
 from geofractal.errors import InputError, OptionError, one_of
 from geofractal.report.change_overview import ChangeOverview
 from geofractal.report.choice import Choice, chosen_rows, names_of, numbers_of, require_one
-from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
+from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, frame_map
 from geofractal.report.drawing.labels import Keys, add_legend, label_axes
 from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.placing import name_points
@@ -33,7 +33,7 @@ from geofractal.report.drawing.style import (
     series_style,
 )
 from geofractal.report.drawing.ticks import linear_ticks, log_ticks
-from geofractal.report.figures.maps import draw_values
+from geofractal.report.figures.maps import BACKDROP_OPACITY, draw_values, frame_features, shapes_of
 from geofractal.report.figures.pictures import (
     NO_PICTURE,
     describe_picture,
@@ -119,9 +119,7 @@ def map_panel(view: ChangeOverview, choice: Choice) -> Panel:
     """Return the map of one measure of change in a diverging ramp, with the zones that changed outlined."""
     measure = _measure_of(view, choice)
     rows = _rows_of_one_band(view, choice, "map")
-    shapes = view.geometries[rows.index].dropna()
-    if shapes.empty:
-        raise InputError("These results have no geometry, so they cannot be drawn as a map.")
+    shapes = shapes_of(view, rows)
     rows = rows.loc[shapes.index]
     found = view.picture("", rows["band"].iloc[0])
     shapes = in_crs_of(without_overlaps(shapes), found)
@@ -138,13 +136,10 @@ def map_panel(view: ChangeOverview, choice: Choice) -> Panel:
         ramp = LinearSegmentedColormap.from_list(measure, ramp_of(measure))
         colours = ScalarMappable((LogNorm if is_ratio else Normalize)(low, high), ramp)
         if found:
-            draw_grey(ax, *found, alpha=0.4)
+            draw_grey(ax, *found, alpha=BACKDROP_OPACITY)
         keys = draw_values(ax, outlines, rows, values, colours)
         keys = _outline_changes(ax, outlines, rows["changed"], "black") + keys
-        if found and choice.zones is None:
-            scale_bar = frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
-        else:
-            scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
+        scale_bar = frame_features(ax, shapes, outlines, found, choice)
         names = [view.labels[item] for item in named["item"]]
         places = outlines.places[rows.index.get_indexer(named.index)]
         name_points(ax, names, places, may_cover_point=outlines.drawn_as == "areas", scale_bar=scale_bar)

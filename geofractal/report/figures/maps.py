@@ -1,7 +1,9 @@
 """The map of zones or lines, coloured by D or by another measure."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
@@ -28,12 +30,13 @@ from geofractal.report.drawing.style import Style, line_width, marker_size, ramp
 from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
 from geofractal.report.outlines import Outlines, outlines_of, without_overlaps
 from geofractal.report.overview import Overview
+from geofractal.results.backdrop import Backdrop, Picture
 from geofractal.scaling.flags import is_unfit
 from geofractal.workflows.comparison.wording import quantity
 
 _MANY_PATHS = 1000
 """From this number of rings on, zones are drawn without edges, which would hide their colours."""
-_BACKDROP_OPACITY = 0.4
+BACKDROP_OPACITY = 0.4
 """The picture behind a map is pale, so that it cannot be taken for the zones in greyscale."""
 DOUBTFUL = "flagged as doubtful"
 _NO_VALUE = "no value"
@@ -62,9 +65,7 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     single = ("band", "method", "input") if view.inputs_overlap else ("band", "method")
     rows = chosen_rows(view, choice, measure, single)
     require_one(rows, single, "map")
-    shapes = view.geometries[rows.index].dropna()
-    if shapes.empty:
-        raise InputError("These results have no geometry, so they cannot be drawn as a map.")
+    shapes = shapes_of(view, rows)
     rows = rows.loc[shapes.index]
     found = view.picture(*rows[["input", "band"]].iloc[0]) if rows["input"].nunique() == 1 else None
     shapes = in_crs_of(without_overlaps(shapes) if view.key == "zone" else shapes, found)
@@ -77,12 +78,9 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
         """Draw the features over a pale picture. If the user chose some zones, frame only those."""
         colours = ScalarMappable(Normalize(*colour_limits(rows, measure)), ramp())
         if found:
-            draw_grey(ax, *found, alpha=_BACKDROP_OPACITY)
+            draw_grey(ax, *found, alpha=BACKDROP_OPACITY)
         keys = draw_values(ax, outlines, rows, values, colours)
-        if found and choice.zones is None:
-            scale_bar = frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
-        else:
-            scale_bar = frame_map(ax, shapes.crs, extent_of(outlines))
+        scale_bar = frame_features(ax, shapes, outlines, found, choice)
         name_features(ax, view, rows, outlines, scale_bar)
         add_legend(ax, keys)
         if np.isfinite(values).any():
@@ -95,6 +93,27 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     if is_doubtful.any():
         caption += f" The flags of {np.count_nonzero(is_doubtful):,} of them cast doubt on the value."
     return Panel(f"Map of {name}", caption + outlines.note, draw, numbers_of(rows, measure))
+
+
+def shapes_of(view: Overview, rows: pd.DataFrame) -> gpd.GeoSeries:
+    """Return the geometries of those estimates that have one, and refuse to go on if none has."""
+    shapes = view.geometries[rows.index].dropna()
+    if shapes.empty:
+        raise InputError("These results have no geometry, so they cannot be drawn as a map.")
+    return shapes
+
+
+def frame_features(
+    ax: Axes,
+    shapes: gpd.GeoSeries,
+    outlines: Outlines,
+    found: tuple[Picture, Backdrop] | None,
+    choice: Choice,
+) -> Artist:
+    """Frame the whole picture, or only the features if there is no picture or the user chose some zones."""
+    if found and choice.zones is None:
+        return frame_map(ax, found[0].grid.crs, found[0].grid.bounds)
+    return frame_map(ax, shapes.crs, extent_of(outlines))
 
 
 def draw_values(

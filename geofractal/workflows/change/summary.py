@@ -10,10 +10,10 @@ from geofractal.display.names import measure_name
 from geofractal.workflows.change.significance import LEAST_CHANGE_OF_D, LEAST_RATIO
 
 
-def signed(value: float, decimals: int = 2) -> str:
+def signed(value: float) -> str:
     """Return a change in D with its sign. One that rounds to nothing has none."""
-    text = f"{value:+.{decimals}f}".replace("-", "−")
-    return text if round(value, decimals) else text[1:]
+    text = f"{value:+.2f}".replace("-", "−")
+    return text if round(value, 2) else text[1:]
 
 
 FORMS: dict[str, Callable[[float], str]] = {"dimension_change": signed, "roughness_ratio": "{:.2f}".format}

@@ -109,9 +109,11 @@ def compare(
         return regress(loaded._replace(estimates=table), column, against, strata)
     by = _unreserved(table, find_column(table, by or _usual_by(table)), _SUMMARY_COLUMNS)
     remarks = []
-    if by in ("time", "source") and one_date_each(table, "source") and len(main_lines(table)) < len(table):
-        table = main_lines(table)
-        remarks.append(ONLY_MAIN_LINES)
+    if by in ("time", "source") and one_date_each(table, "source"):
+        kept = main_lines(table)
+        if len(kept) < len(table):
+            remarks.append(ONLY_MAIN_LINES)
+        table = kept
     rows = in_groups(table, by, bins, column)
     _check_groups(rows, column, by, strata or [])
     strata = usual_strata(rows, by, column) if strata is None else strata

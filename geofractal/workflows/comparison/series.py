@@ -49,8 +49,9 @@ class Dated:
                 images.append(key)
         is_batch = "source" in rows and "source" not in images and rows["source"].nunique() > 1
         rows = rows.assign(_site=locations.sites(rows) if is_batch else 0)
-        has_main_lines = is_batch and len(main_lines(rows)) < len(rows)
-        rows = main_lines(rows) if has_main_lines else rows
+        kept = main_lines(rows) if is_batch else rows
+        has_main_lines = len(kept) < len(rows)
+        rows = kept
         if is_batch and "zone" in rows and _are_numbered(rows["zone"]) and locations.are_known(rows):
             rows = rows.assign(zone=_names_by_ground(rows, locations))
         place = next((key for key in ("zone", "line") if key in rows and _recurs(rows, [*images, key])), None)
