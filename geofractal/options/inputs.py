@@ -35,6 +35,9 @@ OPTIONS = [
     Option("bands", "text", "pattern", "Band", _USUAL_BANDS, "plainly", **_BANDS, in_qgis=(widget("BAND", "band"),)),
     Option("bands", "text", "profile contours", "Band", f"The band of heights, if there are several. {_BY_NAME}",
            "plainly", **_BANDS, in_qgis=(widget("BAND", "band"),)),
+    Option("expression", "text", "surface", "Index or band arithmetic, instead of bands",
+           'Measure an index instead of the bands: "ndvi", "ndwi", "mndwi", "infrared-sum", or arithmetic such as '
+           '"nir/red" or "b4-b3". The bands of a satellite product enter as reflectance.', "plainly", metavar="EXPR"),
     Option("sensor", "choice", "coastline", "Sensor, for a stack with unnamed bands",
            "The sensor, which gives names and roles to the bands of a stack.", "first", choices="sensors"),
     Option("sensor", "choice", f"{ZONED} profile contours", "Sensor, for a stack with unnamed bands",

@@ -12,8 +12,8 @@ AUTO_SCALES = "Use the longest straight stretch"
 
 OPTIONS = [
     Option("expression", "text", "coastline", "Band combination",
-           'The expression that separates water from land: "infrared-sum", "mndwi", "ndwi", or arithmetic such as '
-           '"b4+b5". By default the infrared sum, or the only band.', "first", metavar="EXPR"),
+           'The expression that separates water from land: "infrared-sum", "mndwi", "ndwi", "ndvi", or arithmetic '
+           'such as "b4+b5". By default the infrared sum, or the only band.', "first", metavar="EXPR"),
     Option("threshold", "number", "coastline", "Threshold",
            "The value of the expression at the shore. By default it lies in the valley of the histogram between "
            "water and land, or for a DEM at the height of its sea.",

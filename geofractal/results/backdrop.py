@@ -13,8 +13,8 @@ from geofractal.errors import GeofractalError
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.band_names import band_key, role_in
 from geofractal.io.raster.bands import Raster
+from geofractal.io.raster.expression_band import is_expression
 from geofractal.io.raster.masks import RasterMask
-from geofractal.io.raster.stores import FileStore
 
 IMAGE_CELLS = 1_000_000
 _MOST_CELLS_SAMPLED_UNASKED = 2**24
@@ -50,7 +50,7 @@ class Backdrop:
     source: str = ""
     """The name of the raster in a batch."""
     is_relief: bool = False
-    """Whether the image is taken for a DEM, because it is a single band with no name of a sensor's band."""
+    """Whether the image is taken for a DEM, because it is a single stored band with no name of a sensor's band."""
     is_present: Callable[[Array], Array] | None = None
     """For a pattern, the test of which cells are present. Those are drawn dark."""
     classes: tuple[tuple[float, str], ...] = ()
@@ -70,12 +70,12 @@ class Backdrop:
                 return cls()
         first = raster.bands[0]
         is_relief = len(raster.bands) == first.index == 1 and not (
-            band_key(first.name) or role_in(first.name)
+            band_key(first.name) or role_in(first.name) or is_expression(raster)
         )
         masks = [mask.raster for mask in raster.masks if isinstance(mask, RasterMask)]
-        if all(map(_is_in_files, [raster, *masks])):
+        if raster.is_in_files and all(mask.is_in_files for mask in masks):
             return cls(raster, window, raster.fingerprint(), is_relief=is_relief)
-        if _is_in_files(raster) or math.prod(window.shape) <= _MOST_CELLS_SAMPLED_UNASKED:
+        if raster.is_in_files or math.prod(window.shape) <= _MOST_CELLS_SAMPLED_UNASKED:
             names = [band.name for band in raster.bands]
             if len(names) * math.prod(window.shape) > _MOST_CELLS_OF_ALL_BANDS:
                 names = [_choose_band(names, None)]
@@ -116,10 +116,6 @@ class Backdrop:
             "%s has moved or changed, so the figures cannot show it.", self.raster.name
         )
         return None
-
-
-def _is_in_files(raster: Raster) -> bool:
-    return all(isinstance(band.store, FileStore) for band in raster.bands)
 
 
 def _choose_band(names: list[str], wanted: str | None) -> str:

@@ -8,6 +8,7 @@ from geofractal.engine.spike_search import Spikes
 from geofractal.errors import warn
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Raster
+from geofractal.io.raster.expression_band import is_expression
 from geofractal.kernels.heights import Encoding
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.flags import FLAGS
@@ -32,7 +33,13 @@ def warn_of_bad_cells(
         name = raster.name if len(spikes) == 1 else f"band {raster.bands[worst].name}{also} of {raster.name}"
         place = place_of(spikes[worst], raster.grid)
         warn_of_spikes(
-            name, spikes[worst], raster.encodings[worst], place, from_file=True, has_methods=has_methods
+            name,
+            spikes[worst],
+            raster.encodings[worst],
+            place,
+            from_file=True,
+            has_methods=has_methods,
+            is_computed=is_expression(raster),
         )
     elif has_fill:
         raster.warn_of_fill()
@@ -47,16 +54,18 @@ def warn_of_spikes(
     from_file: bool,
     has_mask: bool = True,
     has_methods: bool = True,
+    is_computed: bool = False,
 ) -> None:
     """Warn of spikes, with the likeliest cause, and a remedy that the user's kind of input offers.
 
     ``place`` says where the largest spike is. An array has no options for reading, and a table has only ``nodata``.
+    The values of an expression are computed, so ``nodata`` cannot name them.
     """
     largest = pd.DataFrame(spikes.largest)
     is_raster = from_file and has_mask
     values = pd.concat([largest["odd"], largest["other"]]).value_counts()
     cells = largest[["row", "column"]].drop_duplicates()
-    if values.iloc[0] >= len(largest) / 2:
+    if values.iloc[0] >= len(largest) / 2 and not is_computed:
         stored = encoding.as_stored(values.index[0])
         what = f"involve the value {stored}"
         remedy = f"If that value is not a measurement, {f'give `nodata={stored}`' if from_file else 'set it to NaN'}."
@@ -65,6 +74,10 @@ def warn_of_spikes(
         remedy = (
             f"If those values are errors, {'leave them out with `mask`' if is_raster else 'set them to NaN'}."
         )
+        if is_computed:
+            remedy += (
+                " If they come from dividing by nearly 0, limit the `expression`, as in min(max(a/b, -1), 1)."
+            )
     if is_raster and largest["beside_gap"].mean() > 0.75 and len(cells) > 1:
         what += ", and lie beside gaps"
         remedy = "If resampling has smeared the gaps' edges, give `trim=3`."

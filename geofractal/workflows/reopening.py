@@ -18,7 +18,8 @@ from geofractal.errors import GeofractalError, GeofractalWarning
 from geofractal.geo.ground import Grid
 from geofractal.geo.longitudes import reprojected, turn_holding
 from geofractal.io.raster.bands import Raster
-from geofractal.io.raster.catalogue import Catalogue
+from geofractal.io.raster.catalogue import Catalogue, open_raster
+from geofractal.io.raster.expression import Expression
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.record import Run, is_unchanged
 from geofractal.workflows.pattern.drawing import draw_pattern
@@ -69,6 +70,8 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
         vector = read_vector_pattern(source, request, lambda crs: frame)
     if vector is not None:
         raster = draw_pattern(vector, request).raster
+    elif isinstance(chosen := getattr(request, "chosen", None), Expression):
+        raster = open_raster(source, chosen, request.reading.confined())
     else:
         positions = dict(zip(record["bands"], record["positions"], strict=True))
         # The bands of a coastline may have cells of different sizes, so only the band that is shown is opened.

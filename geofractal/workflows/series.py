@@ -40,6 +40,7 @@ from geofractal.io.raster.dates import (
     plain_date_in,
     split_name,
 )
+from geofractal.io.raster.expression import Expression
 from geofractal.io.raster.grids import covering_grids, difference_between
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.sources import BandChoice, RasterSource
@@ -89,12 +90,11 @@ class TimeSeries:
         cls,
         source: RasterSource,
         reading: ReadOptions,
-        bands: BandChoice,
+        bands: BandChoice | Expression,
         *,
         stack: bool = False,
-        chosen_by: str = "bands",
     ) -> TimeSeries:
-        """Make the series that ``reading.dates`` asks for. ``bands`` are those that the option ``chosen_by`` names."""
+        """Make the series that ``reading.dates`` asks for. ``bands`` are those that will be measured."""
         dated, unreadable = _dated_inputs(source, reading)
         dated.sort(key=lambda pair: (pair[0].time, pair[1].name))
         _log_dates(dated)
@@ -113,7 +113,9 @@ class TimeSeries:
             except InputError as error:
                 unreadable[name] = error
         catalogues = {name: raster.catalogue for name, raster in rasters.items()}
-        match_bands(catalogues, listed_bands(bands), chosen_by)
+        match_bands(
+            catalogues, listed_bands(bands), "expression" if isinstance(bands, Expression) else "bands"
+        )
         _warn_of_mixed_levels(catalogues)
         return cls(rasters, unreadable, _share_grids(catalogues, bands))
 
@@ -364,7 +366,7 @@ def _warn_of_separate_ground(grids: dict[str, Grid]) -> None:
         )
 
 
-def _share_grids(catalogues: dict[str, Catalogue], bands: BandChoice) -> str:
+def _share_grids(catalogues: dict[str, Catalogue], bands: BandChoice | Expression) -> str:
     """Make each catalogue open its bands on a grid that covers all the dates whose cells coincide with theirs.
 
     Return a sentence on the first two rasters that have a band on different grids, or "" if there are none.

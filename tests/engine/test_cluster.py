@@ -52,6 +52,13 @@ def test_a_cluster_gives_the_local_results(client, cli):
     assert pd.read_csv("remote.csv").equals(pd.read_csv("local.csv"))
 
 
+def test_an_index_on_a_cluster_equals_the_local_one(client):
+    options = {"sensor": "etm", "expression": "ndvi", "tile_size": 128}
+    local = gf.analyze_raster(OLINDA, **options).estimates
+    for source in (OLINDA, rioxarray.open_rasterio(OLINDA, chunks=200)):
+        pd.testing.assert_frame_equal(gf.analyze_raster(source, client=client, **options).estimates, local)
+
+
 @pytest.mark.filterwarnings("ignore:In .*drive D")
 def test_a_change_on_a_cluster_equals_the_local_one(client):
     options = {"bands": [3, 4], "grid": 900, "stable": read_raster(OLINDA)[0] < 150, "tile_size": 128}

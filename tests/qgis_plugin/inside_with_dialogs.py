@@ -240,6 +240,7 @@ def main():
             "OUTPUT": out(output),
         }
         run("geofractal:surface", parameters)
+    run("geofractal:surface", {"INPUT": out("z.tif"), "EXPRESSION": "-b1 + b2", "OUTPUT": out("index.gpkg")})
     return {part.__name__: part() for part in (extents, legends, exports, groups, reopened_table, lists)}
 
 

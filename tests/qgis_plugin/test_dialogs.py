@@ -40,6 +40,12 @@ def test_every_form_of_extent_gives_the_numbers_of_the_cropped_raster(work, seen
     )
 
 
+def test_an_expression_is_measured_in_place_of_the_bands(work, seen):
+    (row,) = gf.read_results(work / "index.gpkg").estimates.itertuples()
+    assert row.band == "-b1 + b2"
+    assert row.dimension == pytest.approx(gf.surface_dimension(BANDS[1] - BANDS[0]).dimension)
+
+
 def test_an_extent_that_misses_the_raster_is_named_by_its_label(seen):
     assert "lies within ‘Limit to this extent’" in seen["extents"]["far"]
 

@@ -230,8 +230,12 @@ def product_from_metadata(
         if match := _BAND_KEY.fullmatch(key):
             number = match[1] or {"61": "6_VCID_1", "62": "6_VCID_2"}.get(match[2], match[2])
             if kind := sensor.named.get(f"B{number}"):
-                scaling = _scaling(groups, key.removeprefix("FILE_NAME_"), origin) if level_2 else None
-                bands.append(_band(kind, file_name, locate(file_name.upper()), scaling))
+                band_id = key.removeprefix("FILE_NAME_")
+                scaling = _scaling(groups, band_id, origin) if level_2 else None
+                band = _band(kind, file_name, locate(file_name.upper()), scaling)
+                bands.append(
+                    band if level_2 else replace(band, to_reflectance=_to_reflectance(lookup, band_id))
+                )
     if not bands:
         raise InputError(f"{origin} names no band files.")
     bands.sort(key=lambda band: sensor.bands.index(band.kind))
@@ -257,6 +261,20 @@ def _scaling(groups: Groups, band: str, origin: str) -> tuple[float, float]:
     if not (0 < scale < math.inf and math.isfinite(offset)):
         raise InputError(f"{origin} is of level 2, but gives no usable level-2 scale and offset for {band}.")
     return scale, offset
+
+
+def _to_reflectance(lookup: Callable[[str], str], band: str) -> tuple[float, float] | None:
+    """Return the scale and offset that give a level-1 band's reflectance, corrected for the height of the sun.
+
+    The result is None for a thermal band, for a scene taken at night, and for an old MTL file that lacks the factors.
+    """
+    try:
+        scale, offset = float(lookup(f"REFLECTANCE_MULT_{band}")), float(lookup(f"REFLECTANCE_ADD_{band}"))
+        sine = math.sin(math.radians(float(lookup("SUN_ELEVATION"))))
+    except ValueError:
+        return None
+    is_usable = sine > 0 and 0 < scale < math.inf and math.isfinite(offset)
+    return (scale / sine, offset / sine) if is_usable else None
 
 
 def _from_band_files(paths: Sequence[Path], *, chosen: bool) -> Product | None:

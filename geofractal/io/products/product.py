@@ -63,6 +63,8 @@ class ProductBand:
     """The stored values that are not measurements, whether or not the file declares them."""
     saturation_bit: int = 0
     """The value of this band's bit in the product's ``saturation`` raster, or 0 if the band has no bit."""
+    to_reflectance: tuple[float, float] | None = None
+    """The scale and offset that turn digital numbers into reflectance at the top of the atmosphere, if known."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -186,7 +186,7 @@ class Raster:
     def footprint(self) -> Bounds:
         """Bounds outside which every cell is a gap, so that a pass can skip the holes between a mosaic's tiles."""
         bands = {(id(band.store), band.origin): band for band in self.bands}.values()
-        # Only the store of a mosaic has a footprint of its own.
+        # Only the store of a mosaic, or of an expression over one, has a footprint of its own.
         bounds = np.vstack(
             [
                 np.add(getattr(band.store, "footprint", [[0, 0, *band.grid.shape]]), band.origin * 2)
@@ -199,7 +199,19 @@ class Raster:
     @property
     def stored_bytes_per_cell(self) -> int:
         """The memory that reading takes per cell, for all bands and masks. The engine sizes its tiles by this."""
-        return sum(band.dtype.itemsize for band in self.bands) + _MASK_BYTES_PER_CELL * len(self.masks)
+        own = sum(band.dtype.itemsize for band in self.bands) + _MASK_BYTES_PER_CELL * len(self.masks)
+        return own + sum(source.stored_bytes_per_cell for source in self._sources)
+
+    @property
+    def _sources(self) -> list["Raster"]:
+        """The rasters from which any of the bands are computed."""
+        return [band.store.source for band in self.bands if isinstance(band.store, DerivedStore)]
+
+    @property
+    def is_in_files(self) -> bool:
+        """Whether every band comes from a file that can be opened again, directly or by a computation."""
+        has_files = all(isinstance(band.store, FileStore | DerivedStore) for band in self.bands)
+        return has_files and all(source.is_in_files for source in self._sources)
 
     @property
     def reach(self) -> int:
@@ -307,7 +319,7 @@ class Raster:
         """
         stamps = stamps_of(self.files)
         masks = [mask.fingerprint() for mask in self.masks]
-        if not stamps or None in masks or not all(isinstance(band.store, FileStore) for band in self.bands):
+        if not stamps or None in masks or not self.is_in_files:
             return None
         return digest([stamps, masks, self.bands, self.grid, self.roles])
 
@@ -362,3 +374,16 @@ class Raster:
                 yield self
             finally:
                 self.close()
+
+
+@dataclass(frozen=True)
+class DerivedStore:
+    """The base of the stores whose cells are computed from the bands of another raster."""
+
+    source: Raster
+
+    def part(self, window: Window) -> Self:
+        return replace(self, source=self.source.part(window))
+
+    def close(self) -> None:
+        self.source.close()

@@ -2,7 +2,8 @@
 
 An analysis takes three steps here. ``Catalogue.of`` lists the bands of a source, ``Catalogue.choose`` turns the option
 ``bands`` into indexes of that list, and ``Catalogue.open`` puts the chosen bands on one grid, with their nodata values
-and masks. ``open_raster`` does all three. The cells are read later, by the ``Raster`` (see ``bands.py``).
+and masks. ``open_raster`` does all three. An ``Expression`` may stand in place of ``bands``, and then opens as one
+band (see ``expression_band.py``). The cells are read later, by the ``Raster`` (see ``bands.py``).
 
 A source is either a *product* or a *plain raster*. A product is a satellite scene as it was downloaded, whose file
 names and metadata give the sensor, scaling and cloud mask (see ``io/products``). Of a plain raster, only the names of
@@ -44,6 +45,8 @@ from geofractal.io.raster.band_names import (
 from geofractal.io.raster.bands import Band, Contents, Raster
 from geofractal.io.raster.cropping import cropped, with_users_mask
 from geofractal.io.raster.datasets import contents_of, path_to_reopen
+from geofractal.io.raster.expression import INDICES, Expression
+from geofractal.io.raster.expression_band import with_expression
 from geofractal.io.raster.grids import averaged_onto, common_grid, widened
 from geofractal.io.raster.masks import RasterMask, WindowMask, quality_mask, raster_on_grid
 from geofractal.io.raster.mosaic import MOSAIC_HINT, are_tiles, mosaic_of
@@ -372,6 +375,8 @@ class Catalogue:
             hint = f" Give their `roles` in order, or `sensor` ({listing(SENSORS)})."
         if self.chosen_by == "expression":
             hint += " An `expression` may name any of them, or give their numbers as in b1+b2."
+            if text not in ROLES and not number:
+                hint += f" The indices that it takes by name are {listing(INDICES)}."
         raise InputError(f"{self.name} has no band {str(wanted)!r}. Its bands are: {listing(offered)}.{hint}")
 
     def _find_by_name(self, text: str) -> int | None:
@@ -391,11 +396,13 @@ class Catalogue:
                     return index
         return None
 
-    def choose(self, bands: BandChoice) -> list[int]:
+    def choose(self, bands: BandChoice | Expression) -> list[int]:
         """Return the indexes of the bands that the option ``bands`` names, in that order and without repeats.
 
-        None chooses the usual bands, or all bands if none is usual.
+        None chooses the usual bands, or all bands if none is usual. An expression chooses the bands that it uses.
         """
+        if isinstance(bands, Expression):
+            self.chosen_by = "expression"
         wanted = listed_bands(bands)
         if wanted is None:
             everything = range(len(self.entries))
@@ -470,11 +477,64 @@ class Catalogue:
             raster = check_border(raster)
         return replace(raster, trim=int(options.trim), mask_flat=options.mask_flat)
 
+    def names_of(self, bands: BandChoice | Expression) -> list[str]:
+        """Return the names that the bands of ``open_chosen`` have, without opening them."""
+        names = [self.entries[index].name for index in self.choose(bands)]
+        return [bands.name] if isinstance(bands, Expression) else names
 
-def listed_bands(bands: BandChoice) -> list[str | int] | None:
-    """Return the option ``bands`` as a list, or None if it is not given."""
+    def open_chosen(self, bands: BandChoice | Expression) -> Raster:
+        """Open the bands that the option ``bands`` names, or an expression as one band.
+
+        An expression is computed on the coarsest grid that it uses.
+        """
+        chosen = self.choose(bands)
+        if not isinstance(bands, Expression):
+            return self.open(chosen)
+        chosen.sort()
+        raster = self.open(chosen, onto=self.grid(self.by_grid(chosen)[0][0]))
+        positions = {name: chosen.index(self.find(name)) for name in bands.names}
+        dtype = np.result_type(np.float32, *(self.entries[index].band.dtype for index in chosen))
+        return with_expression(self._as_reflectance(raster, bands), bands, positions, dtype)
+
+    def _as_reflectance(self, raster: Raster, expression: Expression) -> Raster:
+        """Scale the digital numbers of a product to reflectance, and tell the user where that is not possible.
+
+        The D of one band does not depend on its scale and offset, but the D of a ratio of bands does.
+        """
+        if not self.product:
+            if expression.index and any(band.dtype.kind != "f" and band.scale == 1 for band in raster.bands):
+                logging.getLogger("geofractal").info(
+                    "%s declares no scale, so %s is computed from its stored numbers. If these are not proportional "
+                    "to reflectance, write their scale and offset into the formula %s.",
+                    self.name,
+                    expression.index,
+                    expression.text,
+                )
+            return raster
+        bands = []
+        unscaled = []
+        for band in raster.bands:
+            described = self.product.bands[band.position]
+            if described.to_reflectance:
+                band = replace(band, scale=described.to_reflectance[0], offset=described.to_reflectance[1])
+            elif described.scale == 1:
+                unscaled.append(band.name)
+            bands.append(band)
+        if unscaled:
+            warn(
+                f"In {self.name}, {expression.name} is computed from the digital numbers of {listing(unscaled)}, "
+                "because no factors for their reflectance were found. For reflectance, give a product of level 2, or "
+                "the folder of a level-1 product of Collection 1 or 2 with its MTL file."
+            )
+        return replace(raster, bands=tuple(bands))
+
+
+def listed_bands(bands: BandChoice | Expression) -> list[str | int] | None:
+    """Return the option ``bands``, or the bands of an expression, as a list. Return None if neither is given."""
     if bands is None:
         return None
+    if isinstance(bands, Expression):
+        return list(bands.names)
     names = bands.split(",") if isinstance(bands, str) else bands
     wanted: list[str | int] = np.atleast_1d(np.array(names, dtype=object)).tolist()
     if not wanted:
@@ -482,10 +542,9 @@ def listed_bands(bands: BandChoice) -> list[str | int] | None:
     return wanted
 
 
-def open_raster(source: RasterSource, bands: BandChoice, options: ReadOptions) -> Raster:
-    """Open the chosen bands of a source as one ``Raster``."""
-    catalogue = Catalogue.of(source, options)
-    return catalogue.open(catalogue.choose(bands))
+def open_raster(source: RasterSource, bands: BandChoice | Expression, options: ReadOptions) -> Raster:
+    """Open the chosen bands of a source, or an expression over them, as one ``Raster``."""
+    return Catalogue.of(source, options).open_chosen(bands)
 
 
 def open_one_band(source: RasterSource, band: BandChoice, options: ReadOptions) -> Raster:

@@ -3,13 +3,21 @@
 import ast
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geofractal.base.types import Array
 from geofractal.errors import OptionError
+from geofractal.io.sources import BandChoice
 
+INDICES = {
+    "infrared-sum": "nir+swir1+swir2",
+    "mndwi": "(green-swir1)/(green+swir1)",
+    "ndwi": "(green-nir)/(green+nir)",
+    "ndvi": "(nir-red)/(nir+red)",
+}
+"""The formula of each index that the option ``expression`` takes by name."""
 LONGEST_EXPRESSION = 500
 """The most characters that an expression may have."""
 Token = str | np.float64 | np.ufunc
@@ -32,6 +40,21 @@ class Expression:
     text: str
     tokens: tuple[Token, ...]
     """The tokens in postfix order. Each token is a band's name, a number or a NumPy function."""
+    index: str = ""
+    """The key in ``INDICES`` by which the formula was chosen, or "" if the user typed the formula."""
+
+    @property
+    def name(self) -> str:
+        """The name that the values have as a band: that of the index, or else the formula on one line."""
+        return self.index or " ".join(self.text.split())
+
+    def sentence(self) -> str:
+        """Say what was measured, for the methods paragraph of a report."""
+        what = f"index {self.index} = {self.text}" if self.index else f"expression {self.name}"
+        return (
+            f"The surface was the {what}, computed for each cell on the coarsest grid of its bands, after applying "
+            "any scale and offset that the file or the product's metadata gave for them."
+        )
 
     @property
     def names(self) -> list[str]:
@@ -56,6 +79,25 @@ class Expression:
         for name in self.names:
             known &= ~np.isnan(bands[name])
         return np.where(known, operands[0], np.nan)
+
+
+def expression_of(text: str) -> Expression:
+    """Parse the option ``expression``, which is the name of an index or a formula."""
+    if not isinstance(text, str):
+        raise OptionError(f"`expression` is {text!r}, but must be one text, such as 'ndvi' or 'b4/b3'.")
+    index = text.strip().lower()
+    return (
+        replace(parse_expression(INDICES[index]), index=index) if index in INDICES else parse_expression(text)
+    )
+
+
+def bands_or_expression(bands: BandChoice, expression: str | None) -> BandChoice | Expression:
+    """Return what the options ``bands`` and ``expression`` ask to measure, and refuse the two together."""
+    if expression is None:
+        return bands
+    if bands is not None:
+        raise OptionError("`expression` names its own bands, so `bands` does not apply. Give one of them.")
+    return expression_of(expression)
 
 
 def parse_expression(text: str) -> Expression:

@@ -9,7 +9,7 @@ from geofractal.base.types import Window
 from geofractal.errors import InputError
 from geofractal.geo.crs import code_of, describe_crs, same_crs
 from geofractal.geo.ground import Grid
-from geofractal.io.raster.bands import Band, Raster
+from geofractal.io.raster.bands import Band, DerivedStore, Raster
 from geofractal.io.raster.block_cache import Cells
 
 
@@ -100,18 +100,17 @@ def averaged_onto(band: Band, grid: Grid) -> Band | None:
 
 
 @dataclass(frozen=True)
-class _AveragedStore:
+class _AveragedStore(DerivedStore):
     """A store whose cells are the means of ``factor`` × ``factor`` cells of a finer raster of one band."""
 
-    fine: Raster
     factor: int
 
     def read(self, indexes: Sequence[int], window: Window) -> Cells:
-        values = next(self.fine.read(Window(*(edge * self.factor for edge in window))))
+        values = next(self.source.read(self._finer(window)))
         return values.reshape(1, window.shape[0], self.factor, -1, self.factor).mean(axis=(2, 4)), None
 
     def part(self, window: Window) -> "_AveragedStore":
-        return self
+        return super().part(self._finer(window))
 
-    def close(self) -> None:
-        self.fine.close()
+    def _finer(self, window: Window) -> Window:
+        return Window(*(edge * self.factor for edge in window))

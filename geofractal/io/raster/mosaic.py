@@ -22,6 +22,7 @@ from geofractal.io.archives import Member
 from geofractal.io.raster.band_names import band_key, role_in
 from geofractal.io.raster.bands import Band, Contents, Raster, declared_nodata
 from geofractal.io.raster.datasets import contents_of
+from geofractal.io.raster.expression_band import ExpressionStore
 from geofractal.io.raster.grids import difference_between
 from geofractal.io.raster.mosaic_files import find_tiles, working_patterns
 from geofractal.io.raster.mosaic_store import MosaicLayout, MosaicStore, MosaicTile, TileBand
@@ -307,6 +308,9 @@ def with_tiles_where(raster: Raster, is_needed: Callable[[Window], bool]) -> Ras
     The other tiles become gaps, so that no halo reads them. A raster that is not a mosaic is returned unchanged.
     """
     store = raster.bands[0].store
+    if isinstance(store, ExpressionStore):
+        source = with_tiles_where(store.source, lambda window: is_needed(window.grow(raster.reach)))
+        return replace(raster, bands=(replace(raster.bands[0], store=replace(store, source=source)),))
     if not isinstance(store, MosaicStore):
         return raster
     origin = raster.bands[0].origin

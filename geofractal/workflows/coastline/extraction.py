@@ -18,6 +18,7 @@ from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn, warnings_about
 from geofractal.estimators.registry import MethodChoice
 from geofractal.io.raster.catalogue import Catalogue
+from geofractal.io.raster.expression import bands_or_expression
 from geofractal.io.sources import AreaSource, CrsLike, DatesLike, ExtentLike, PlacesLike, RasterSource
 from geofractal.io.write.destination import Destination, check_output
 from geofractal.io.write.geotiff import TIFF_SUFFIXES
@@ -33,7 +34,6 @@ from geofractal.workflows.coastline.index import (
     Evidence,
     Index,
     band_expressions,
-    bands_named_in,
     lacks_usual_bands,
 )
 from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
@@ -119,7 +119,7 @@ def analyze_coastline(
     request = CoastRequest.from_arguments(locals())
     runner = Runner.of(workers, progress=progress)
     if dates is not None:
-        series = TimeSeries.of(source, request.reading, bands_named_in(expression), chosen_by="expression")
+        series = TimeSeries.of(source, request.reading, bands_or_expression(None, expression))
         return _analyze_series(series, request, runner, water_mask, water_polygons, overwrite)
     hint_at_dates(source, request.reading, "the bands of one image")
     return _analyze(

@@ -13,14 +13,10 @@ from geofractal.errors import InputError
 from geofractal.io.raster.band_names import band_key
 from geofractal.io.raster.bands import Raster
 from geofractal.io.raster.catalogue import Catalogue
-from geofractal.io.raster.expression import Expression, parse_expression
+from geofractal.io.raster.expression import Expression, expression_of, parse_expression
 
-PRESETS = {
-    "infrared-sum": ("nir+swir1+swir2", "low"),
-    "mndwi": ("(green-swir1)/(green+swir1)", "high"),
-    "ndwi": ("(green-nir)/(green+nir)", "high"),
-}
-"""The named expressions, each with its formula and the side of the threshold on which water lies."""
+WATER_SIDES = {"infrared-sum": "low", "mndwi": "high", "ndwi": "high", "ndvi": "low"}
+"""The side of the threshold on which water lies, for each named index."""
 LARGEST_INDEX = 1.5
 """If all values lie within this distance of 0, they are a normalised index, and neither heights nor decibels."""
 _LEAST_DECIBELS = -50
@@ -147,8 +143,11 @@ class Index:
         """
         catalogue.chosen_by = "expression"
         text = usual_expression(catalogue) if text is None else text
-        formula, side = PRESETS.get(text.strip().lower(), (text, "auto"))
-        expression = parse_expression(formula)
+        expression = expression_of(text)
+        if expression.index == "ndvi" and any(entry.name.lower() == "ndvi" for entry in catalogue.entries):
+            # Many stacks hold this index as a band, often scaled, and a threshold then refers to that band.
+            expression = parse_expression(text)
+        side = WATER_SIDES.get(expression.index, "auto")
         catalogue.assume_roles()
         needed = {name: catalogue.find(name) for name in expression.names}
         roles = [role for role in ("green", "nir", "swir1") if catalogue.has_roles(role)]
@@ -261,14 +260,6 @@ def _square_extremes(values: Array) -> Array:
     cells = cropped.reshape(rows, 2, _QUARTER, columns, 2, _QUARTER)
     highest, lowest = (pick.reduce(pick.reduce(cells, axis=2), axis=-1) for pick in (np.fmax, np.fmin))
     return np.array([np.fmax.reduce(quarters, axis=(1, 3)).ravel() for quarters in (highest, lowest)])
-
-
-def bands_named_in(text: str | None) -> list[str] | None:
-    """Return the names of the bands in an expression or a preset, or None if none is given."""
-    if text is None:
-        return None
-    formula, _ = PRESETS.get(text.strip().lower(), (text, "auto"))
-    return list(parse_expression(formula).names)
 
 
 def usual_expression(catalogue: Catalogue) -> str:

@@ -55,6 +55,7 @@ def analyze_raster(
     buffer: float | None = None,
     grid: float | None = None,
     bands: BandChoice = None,
+    expression: str | None = None,
     methods: MethodChoice = None,
     method: MethodChoice = None,
     scales: GivenScales = None,
@@ -134,7 +135,7 @@ def analyze_raster(
 
     hint_at_dates(source, reading, "the bands of one raster" if stack else "a batch without dates")
     if dates is not None:
-        series = TimeSeries.of(source, reading, bands, stack=stack)
+        series = TimeSeries.of(source, reading, request.chosen, stack=stack)
         results = series.analyze(lambda dated: analyze_on_own_grids(dated.catalogue, request, analyze_grid))
     elif batch := None if mosaic else split_sources(source, stack, variable):
         results = run_batch(batch, analyze_source)

@@ -10,6 +10,7 @@ from geofractal.base.cached import cached
 from geofractal.errors import OptionError
 from geofractal.estimators.support.surface.detrending import Detrended
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
+from geofractal.io.raster.expression import Expression, bands_or_expression
 from geofractal.io.raster.options import ReadOptions
 from geofractal.io.sources import BandChoice
 from geofractal.workflows.base_request import HeightsRequest
@@ -44,6 +45,7 @@ class RasterRequest(SurfaceRequest):
     reading: ReadOptions
     zone_options: ZoneOptions
     bands: BandChoice = None
+    expression: str | None = None
     stack: bool = False
     layer: str | None = None
     encoding: str | None = None
@@ -52,6 +54,15 @@ class RasterRequest(SurfaceRequest):
         super().__post_init__()
         if self.stack and self.reading.mosaic:
             raise OptionError("`stack` takes the files as bands, and `mosaic` as tiles. Give one of them.")
+        bands_or_expression(self.bands, self.expression)
+
+    @property
+    def chosen(self) -> BandChoice | Expression:
+        """The bands to measure, or the expression that stands in their place."""
+        return bands_or_expression(self.bands, self.expression)
+
+    def extraction(self) -> list[str]:
+        return [self.chosen.sentence()] if isinstance(self.chosen, Expression) else []
 
     def treatment(self) -> list[str]:
         zones = self.zone_options.zones

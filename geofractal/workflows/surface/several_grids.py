@@ -25,6 +25,8 @@ def analyze_on_own_grids(
     Most files have a single grid. If there are several, the coarsest sets the range on the ground for all.
     ``analyze`` is also given all the grids, starting with the coarsest, so that they can share their grid squares.
     """
+    if request.expression is not None:
+        return analyze(catalogue.open_chosen(request.chosen), request, ())
     chosen = catalogue.choose(request.bands)
     groups = catalogue.by_grid(chosen)
     if len(groups) == 1:
