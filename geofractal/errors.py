@@ -15,6 +15,7 @@ from geofractal.base.secrets import without_secrets
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
 _WARNING_PREFIX = ContextVar("warning_prefix", default="")
+_NOTED_WARNINGS: ContextVar[list[str] | None] = ContextVar("noted_warnings", default=None)
 
 
 class GeofractalError(Exception):
@@ -53,9 +54,21 @@ def warn(message: str) -> None:
             outermost = level
         level += 1
         frame = frame.f_back
-    warnings.warn(
-        without_secrets(_WARNING_PREFIX.get() + message), GeofractalWarning, stacklevel=outermost + 1
-    )
+    message = without_secrets(_WARNING_PREFIX.get() + message)
+    if (noted := _NOTED_WARNINGS.get()) is not None:
+        noted.append(message)
+    warnings.warn(message, GeofractalWarning, stacklevel=outermost + 1)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Yield a list that receives the text of each warning, so that an output can keep it. It is still issued."""
+    noted: list[str] = []
+    token = _NOTED_WARNINGS.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED_WARNINGS.reset(token)
 
 
 @contextmanager

@@ -103,7 +103,6 @@ def test_a_new_snapshot_takes_in_what_breaks_no_caller(tmp_path):
 def test_python_and_the_command_line_offer_the_same_options(name):
     python = set(list(inspect.signature(FUNCTIONS[name]).parameters)[1:])
     terminal = {one.name for one in COMMANDS[name].params if one.opts[0].startswith("-")}
-    python -= {"spacing"} if name == "map" else set()  # of a plain array
     assert python - terminal <= {"method", "options", "progress", "tile_size", "checkpoint"}
     outputs = {"output", "report", "plot", "overwrite", "quiet", "verbose"}
     assert terminal - python - OF_METHODS - outputs <= {"resume"}

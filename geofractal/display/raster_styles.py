@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 from .colours import WATER_BLUE, colour_range, ramp_of
@@ -12,16 +13,23 @@ _OPACITY = 0.7
 """The opacity of a raster of results, which lets the image beneath it show."""
 
 
-def dimension_style(low: float, high: float) -> str:
-    """Return the style of a map's band of D, with the range widened to multiples of 0.05."""
+def has_own_style(band_name: str) -> bool:
+    """Tell whether a band of a map gets a style file even if it is not the first band."""
+    return re.fullmatch(r"dimension|cover|lacunarity|roughness(_[\d.e+-]+)?", band_name) is not None
+
+
+def dimension_style(band: int, values: Sequence[float], interval_width: float) -> str:
+    """Return the style of a map's band of D, whose colours span at least an interval, between multiples of 0.05."""
+    low, high = colour_range(values, interval_width)
     low, high = math.floor(low * 20) / 20, math.floor(high * 20 + 1) / 20
-    return _ramp_style(1, low, high, ramp_of("dimension"), "{:.2f} (D)")
+    return _ramp_style(band, low, high, ramp_of("dimension"), "{:.2f} (D)")
 
 
-def roughness_style(band: int, values: Sequence[float]) -> str:
-    """Return the style of a map's roughness band, given the band's number from 1 and a sample of its values."""
-    low, high = colour_range(values, 0, "roughness")
-    return _ramp_style(band, low, high, ramp_of("roughness"), "{:.3g} (roughness)")
+def measure_style(band: int, measure: str, values: Sequence[float]) -> str:
+    """Return the style of any other band of a map, given the band's number from 1 and a sample of its values."""
+    low, high = colour_range(values, 0, measure)
+    name = "roughness" if measure.startswith("roughness") else measure.replace("_", " ")
+    return _ramp_style(band, low, high, ramp_of(measure), f"{{:.3g}} ({name})")
 
 
 def water_mask_style() -> str:

@@ -27,7 +27,7 @@ class Method:
     summary: str
     """The statistic and its scale, as users read them in the help and in a report's methods paragraph."""
     maps: bool = False
-    """Whether ``dimension_map`` can use the method. Its plan must then have ``anchored``."""
+    """Whether ``dimension_map`` can use the method. The plan of a surface method must then have ``anchored``."""
     along_axes: bool = False
     """Whether a surface method measures only along rows and columns, so that a sheared grid does not distort it."""
     overlaps_once: bool = False
@@ -112,7 +112,10 @@ METHODS = (
     Method("line", "ruler", "steps of a ruler against its length"),
     Method("line", "box", "boxes that the line crosses against their side", overlaps_once=True),
     Method(
-        "pattern", "box", "boxes that hold a present cell against their side, over all offsets of the grid"
+        "pattern",
+        "box",
+        "boxes that hold a present cell against their side, over all offsets of the grid",
+        maps=True,
     ),
     Method("pattern", "mass", "mean mass in a square round each present cell against its side"),
     Method("pattern", "correlation", "mean number of other points within a radius against that radius"),

@@ -73,8 +73,11 @@ ALGORITHMS = {
         "Roughness map", "map of roughness and D",
         "The roughness and the fractal dimension D in a moving window.\nThe layer opens showing the roughness, and its "
         "Styles menu offers D. Band 1 is D. The other bands are its standard error, the amplitude, R², the strength "
-        "and azimuth of anisotropy, and the roughness.",
-        [_raster("DEM or image", "PRODUCT"), _PRODUCT]),
+        "and azimuth of anisotropy, and the roughness.\nThe box method maps a pattern instead: a mask, a class, the "
+        "cells beyond a threshold, or a vector layer. Its bands are D, the cover and the lacunarity.",
+        [_raster("DEM, image or mask", "PRODUCT POINTS"), _PRODUCT,
+         widget("POINTS", "vector", label="Vector layer, instead of a raster", layer_flag="--points-layer",
+                help="Points, roads or buildings, for the box method.", geometry=["Point", "Line", "Polygon"])]),
     "change": Algorithm(
         "Change in texture between two dates", "change",
         "Maps where the fractal dimension D or the roughness changed between two rasters on one grid, at a false "

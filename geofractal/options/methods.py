@@ -60,9 +60,20 @@ OPTIONS = [
     Option("edge", "switch", "pattern", "Measure only the pattern's edge", "Count boxes only on the pattern's edge.",
            "plainly"),
 
-    Option("window", "whole", "map", "Window, in cells (odd)",
-           "The side of the moving window, an odd number of cells. A smaller window shows more detail and more noise.",
-           "first", default=33),
+    Option("window", "wholes", "map", "Window, in cells (odd)",
+           "The side of the moving window, an odd number of cells. A smaller window shows more detail and more noise. "
+           "Several sizes, such as 17,33, each give a map.", "first", default=33, python_type="int or list of int"),
+    Option("measures", "texts", "map", "Measures, separated by commas",
+           "The bands of the map. Only these are computed. A surface has dimension, standard_error, amplitude, r2, "
+           "anisotropy, azimuth and roughness, and a pattern has dimension, cover and lacunarity. By default all.",
+           "first"),
+    Option("threshold", "number", "map", "Threshold of a pattern",
+           "With the box method, the cells above this value form the pattern.", "plainly", metavar="V"),
+    Option("below", "switch", "map", "Use the cells below the threshold",
+           "Let the cells at or below `threshold` form the pattern."),
+    Option("classes", "numbers", "map", "Classes of a pattern, separated by commas",
+           "With the box method, the values that each get a map, instead of using `threshold`. By default all values.",
+           "plainly"),
     Option("step", "whole", "map", "Input cells per output cell",
            "The number of input cells along the side of an output cell.", "plainly", default=1),
     Option("min_valid", "number", "map", "Least valid share of a window",
@@ -84,8 +95,9 @@ OPTIONS = [
     Option("methods", "texts", MEASURERS, "Methods", "One or more methods. By default the first in the list.", "first",
            choices="methods", flags="--method", in_qgis=(widget("METHODS", "choice", several=True),)),
     Option("method", "texts", MEASURERS, "", "Another name for `methods`.", flags=""),
-    Option("method", "choice", "map", "Method", "The method that estimates D in each window.", "plainly",
-           default="variogram", choices="methods"),
+    Option("method", "choice", "map", "Method",
+           "The method that estimates D in each window. The box method maps a pattern, and the others map a surface.",
+           "plainly", default="variogram", choices="methods"),
     Option("scales", "scales", MEASURERS, "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground, or in the unit of an input without a CRS. "
            'Either end may be left open. "auto" takes the longest straight stretch of the log-log curve. By default '
@@ -99,7 +111,8 @@ OPTIONS = [
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
     Option("scales", "scales", "map", "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground. Either end may be left open. By default 1 "
-           "to 8 cells.", "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
+           "to 8 cells. The boxes of a pattern end at a quarter of the window, and start at an eighth of that.",
+           "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS),)),
     Option("calibrate", "switch", _HEIGHTS, "Correct the bias by simulation",
            "Correct the method's bias by simulating fractional Brownian motion on the same domain."),

@@ -17,8 +17,8 @@ OUTPUT = [
     Option("output", "file", "change", "Change in texture", f"{_FORMATS} A .tif holds each zone's numbers as bands.",
            "first", flags="-o --output", in_qgis=_LAYER),
     Option("output", "file", "map", "Roughness map",
-           "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. If several bands are measured, each gets "
-           "a file with the band's name added.", "first", flags="-o --output", in_qgis=_RASTER),
+           "A Cloud-Optimised GeoTIFF, with QGIS styles written beside it. If there are several bands or windows, each "
+           "gets a file with its name added, unless `one_file` is set.", "first", flags="-o --output", in_qgis=_RASTER),
     Option("output", "file", "compare", "Comparison tables",
            "A .csv file that holds the findings and all other tables.", "first", flags="-o --output",
            in_qgis=(widget("OUTPUT", "file output", filter="CSV files (*.csv)", optional=False),)),
@@ -37,6 +37,9 @@ OUTPUT = [
            in_qgis=(widget("WATER_MASK", "raster output"),)),
     Option("water_polygons", "file", "coastline", "Water polygons", "A layer of the water bodies.", "plainly",
            in_qgis=(widget("WATER_POLYGONS", "vector output"),)),
+    Option("one_file", "switch", "map", "Write all bands, windows and measures as one stack",
+           "Write one GeoTIFF, ready for a classifier, with band names such as B4_roughness_w33. A time series gets "
+           "one for each date.", "first"),
     Option("compress", "switch", "map", "Compress the file",
            "Make the file about a third smaller, and slower to write."),
     Option("overwrite", "switch", f"{_REPORTERS} plot simulate validate zip", "",

@@ -18,7 +18,8 @@ ZONES = [
            "Polygons in any CRS, or a raster of classes. Each zone is tested for change. Give `stable` too if there "
            "are fewer than 20 zones, or if many of them may have changed.", "first", in_qgis=_ZONES),
     Option("zones", "area", "map", "Zones",
-           "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone.",
+           "Polygons in any CRS, or a raster of classes. A window then uses only the cells of its centre's zone. "
+           "Such a map shows the borders of the zones, so it would leak their labels to a classifier.",
            "plainly", in_qgis=_ZONES),
     Option("zones", "area", "lines", "Zones", "Polygons in any CRS. The lines in each zone are measured as one set.",
            "plainly", python_type="path, GeoDataFrame or geometry",

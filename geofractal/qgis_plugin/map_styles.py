@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from qgis import core
 
+from .display.raster_styles import has_own_style
 from .styling import apply_style
 
 _SCRATCH = "geofractal"
 """The name of a style that is current while the others are replaced."""
+_FIRST_BAND = re.compile(
+    r" (dimension|standard_error|amplitude|r2|anisotropy|azimuth|cover|lacunarity|roughness\S*|\S+_w\d+)$"
+)
 
 
 def style_files(layer: core.QgsRasterLayer) -> dict[str, tuple[int, Path]]:
-    """Return the band and the style file for D and for each roughness of a map. Any other raster has none."""
+    """Return the band and the style file of each measure of a map that has one. Any other raster has none."""
     path = Path(layer.source())
-    if layer.providerType() != "gdal" or not layer.isValid() or not layer.bandName(1).endswith(" dimension"):
+    if layer.providerType() != "gdal" or not layer.isValid() or not _is_map(layer):
         return {}
-    files = {"D": (1, path.with_suffix(".qml"))}
-    for band in range(2, layer.bandCount() + 1):
+    files = {}
+    for band in range(1, layer.bandCount() + 1):
         name = layer.bandName(band).rpartition(" ")[2]
-        if name.startswith("roughness"):
-            files[name] = band, path.with_suffix(f".{name}.qml")
+        if band == 1 or has_own_style(name):
+            suffix = ".qml" if band == 1 else f".{name}.qml"
+            files["D" if name == "dimension" else name] = band, path.with_suffix(suffix)
     return {name: (band, file) for name, (band, file) in files.items() if file.exists()}
 
 
@@ -39,7 +45,7 @@ def show_measure(layer: core.QgsRasterLayer, measure: str) -> None:
 
 
 def load_styles(layer: core.QgsRasterLayer) -> None:
-    """Replace the named styles of the measures with those in the files, and show the roughness."""
+    """Replace the named styles of the measures with those in the files, and show any roughness."""
     files = style_files(layer)
     if not files:
         return
@@ -47,10 +53,15 @@ def load_styles(layer: core.QgsRasterLayer) -> None:
     styles.addStyleFromLayer(_SCRATCH)
     styles.setCurrentStyle(_SCRATCH)
     for name in styles.styles():
-        if name == "D" or name.startswith("roughness") or styles.isDefault(name):
+        if name == "D" or name in files or has_own_style(name) or styles.isDefault(name):
             styles.removeStyle(name)
     for name, (_, file) in files.items():
         apply_style(layer, file.read_text(encoding="utf-8"))
         styles.addStyleFromLayer(name)
     styles.setCurrentStyle("roughness" if "roughness" in files else next(iter(files)))
     styles.removeStyle(_SCRATCH)
+
+
+def _is_map(layer: core.QgsRasterLayer) -> bool:
+    """Tell whether the first band is named after a measure of maps, either alone or as the band of a stack."""
+    return _FIRST_BAND.search(layer.bandName(1)) is not None

@@ -1,23 +1,17 @@
-"""The reports of a run, of a comparison and of a moving-window map: what each of them shows."""
+"""The reports of a run and of a comparison: what each of them shows."""
 
-import json
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from geofractal._version import __version__
-from geofractal.base.types import Array, PathLike
-from geofractal.display.numbers import significant
+from geofractal.base.types import PathLike
 from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.options.spelling import spelled
 from geofractal.report import figure_sets, prose
 from geofractal.report.change_overview import ChangeOverview, overview_of
 from geofractal.report.explorer.contents import Explorer
-from geofractal.report.figures import window_maps
-from geofractal.report.figures.pictures import NO_PICTURE
 from geofractal.report.page import Page
 from geofractal.report.tables import TextTable, as_text, estimate_columns, estimates_as_text, shown_estimates
 from geofractal.results.tables import Results
@@ -28,8 +22,6 @@ from geofractal.workflows.comparison.outcome import TITLES, Comparison
 from geofractal.workflows.comparison.ranking import rank_bands
 from geofractal.workflows.comparison.verdict import Verdict
 from geofractal.workflows.comparison.wording import quantity, readable
-from geofractal.workflows.maps.files import REMARK_TAG, RUN_TAG
-from geofractal.workflows.requests import request_of
 
 
 def write_results_report(results: Results, path: PathLike, overwrite: bool) -> Path:
@@ -135,58 +127,3 @@ def write_comparison_report(comparison: Comparison, path: PathLike, overwrite: b
         tables=tables,
         methods=f"{name} {how} {comparison.by} with geofractal {__version__}. {comparison._statement.method}",
     ).write(destination)
-
-
-def write_map_report(maps: Sequence[Path], path: PathLike, overwrite: bool) -> Path:
-    """Write the report of one run's moving-window maps. ``maps`` holds a GeoTIFF for each band and date."""
-    findings = []
-    inputs = []
-    first_of_date: dict[str, Path] = {}
-    for map_path in maps:
-        values, _, tags = window_maps.read_map(map_path)
-        run = json.loads(tags[RUN_TAG])
-        inputs += run["inputs"]
-        first_of_date.setdefault(window_maps.date_of_map(run), map_path)
-        dimension, error, _, _, _, _, *roughnesses = values[:, np.isfinite(values[0])]
-        if dimension.size:
-            low, middle, high = np.quantile(dimension, [0.05, 0.5, 0.95])
-            findings.append(
-                f"In {window_maps.band_and_date(run)} ({map_path.name}) the median D is {middle:.2f}, and nine cells "
-                f"in ten lie between {low:.2f} and {high:.2f}. One cell's standard error is about "
-                f"{np.median(error):.2f}."
-            )
-            for roughness, lag in zip(roughnesses, run["options"]["roughness_lags"].values(), strict=True):
-                findings.append(_roughness_sentence(roughness, lag, run["unit"]))
-        if REMARK_TAG in tags:
-            findings.append(tags[REMARK_TAG])
-    findings.append("Neighbouring cells share most of their window, so they are not independent.")
-    findings.append(request_of(run).meaning)
-    run["inputs"] = list(dict.fromkeys(inputs))
-    destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
-    shown = list(first_of_date.values())[: figure_sets.MOST_PICTURES]
-    pictures = [panel for map_path in shown for panel in window_maps.input_panels(map_path)]
-    remarks = [] if pictures else [NO_PICTURE]
-    if len(maps) > 1:
-        remarks.append(
-            f"The figures show every measure of the first map, and D and roughness for up to {window_maps.MOST_BANDS} "
-            "maps. The GeoTIFFs hold all of them."
-        )
-    if len(first_of_date) > 1:
-        remarks.append(
-            "Each map has its own range of colours, and a change of sensor changes both D and the roughness. To find "
-            "where two dates differ by more than that, use 'geofractal change'."
-        )
-    return Page(
-        title=request_of(run).title,
-        run=run,
-        pictures=pictures,
-        remarks=remarks,
-        findings=findings,
-        panels=window_maps.panels_of_maps(maps),
-        methods=prose.methods_paragraph(run),
-    ).write(destination)
-
-
-def _roughness_sentence(values: Array, lag: float, unit: str) -> str:
-    low, middle, high = map(significant, pd.Series(values, dtype=float).quantile([0.05, 0.5, 0.95]))
-    return f"Over {significant(lag)} {unit} the median roughness is {middle}, and nine in ten are {low} to {high}."

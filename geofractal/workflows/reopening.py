@@ -22,10 +22,11 @@ from geofractal.io.raster.catalogue import Catalogue, open_raster
 from geofractal.io.raster.expression import Expression
 from geofractal.results.backdrop import Backdrop
 from geofractal.results.record import Run, is_unchanged
+from geofractal.workflows.maps.layers import draw_layer, read_layer_to_map
+from geofractal.workflows.maps.request import PatternMapRequest
 from geofractal.workflows.pattern.drawing import draw_pattern
 from geofractal.workflows.pattern.frames import GivenFrame
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
-from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import read_vector_pattern
 from geofractal.workflows.requests import request_of
 
@@ -61,15 +62,18 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
     request: Any = request_of(run)
     addresses = record["addresses"]
     source = addresses[0] if len(addresses) == 1 else addresses
-    is_pattern = isinstance(request, PatternRequest)
+    is_pattern = request.kind == "pattern"
+    is_map = isinstance(request, PatternMapRequest)
     vector = frame = None
-    if is_pattern and not request.reading.mosaic:
+    if is_map:
+        vector = read_layer_to_map(source, request)
+    elif is_pattern and not request.reading.mosaic:
         # The file of the zones may be gone, but the results have their outlines.
         if request.zone_options.has_zones and zones is not None and zones.notna().any():
             frame = GivenFrame.of_polygons(zones.to_numpy(), zones.crs)
         vector = read_vector_pattern(source, request, lambda crs: frame)
     if vector is not None:
-        raster = draw_pattern(vector, request).raster
+        raster = draw_layer(vector, source, request) if is_map else draw_pattern(vector, request).raster
     elif isinstance(chosen := getattr(request, "chosen", None), Expression):
         raster = open_raster(source, chosen, request.reading.confined())
     else:
@@ -82,6 +86,7 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
         raster = _named(catalogue.open([positions[name] for name in names]), names)
     bounds = None if zones is None else _in_cells(zones, raster.grid)
     if is_pattern:
+        request = request.pattern if is_map else request
         with raster.reading():
             pattern, names = presence_in(raster, request, Runner.of(None), vector.kind if vector else None)
         return backdrop_of_pattern(pattern, names, request, bounds)

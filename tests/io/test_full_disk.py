@@ -26,7 +26,8 @@ import geofractal as gf
 from geofractal.geo.ground import Grid
 from geofractal.base.types import Window
 from geofractal.io.write.destination import Destination
-from geofractal.io.write.geotiff import cog_writer, geotiff_writer
+from geofractal.io.write.cog import cog_writer
+from geofractal.io.write.geotiff import geotiff_writer
 from geofractal.io.write.result_files import write_csv, write_features
 from geofractal.report.drawing.saving import save_figures
 import geopandas, pyproj, shapely
@@ -38,7 +39,8 @@ grid = Grid((300, 300), Affine(30, 0, 0, 0, -30, 0), pyproj.CRS("+proj=eqearth +
 
 def raster(writer, *tags, **options):
     def write(destination):
-        with writer(destination, grid, ["a"], *tags, **options) as write_window:
+        with writer(destination, grid, ["a"], *tags, **options) as draft:
+            write_window = getattr(draft, "write", draft)
             write_window(np.ones((1, *grid.shape)), Window(0, 0, *grid.shape))
     return write
 
@@ -52,8 +54,8 @@ writers = {f"r.{end}": lambda to: write_features(to, features) for end in "shp g
 writers |= {f"r.{end}": lambda to: save_figures([Figure((1, 1))], to) for end in ("png", "svg", "pdf")}
 writers["r.csv"] = lambda to: write_csv(to, features.to_wkt())
 writers["r.tif"] = raster(geotiff_writer)
-for name, spare in (("in_memory.tif", 1e9), ("on_disk.tif", 0)):
-    writers[name] = raster(cog_writer, {"run": "text"}, compress=True, workers=1, spare_bytes=spare)
+for name, compress in (("plain.tif", False), ("compressed.tif", True)):
+    writers[name] = raster(cog_writer, {"run": "text"}, compress=compress, workers=1)
 os.environ["SOURCE_DATE_EPOCH"] = "0"  # Figures then hold no date.
 for name, write in writers.items():
     folder = Path(name.replace(".", "_"))
@@ -63,7 +65,7 @@ for name, write in writers.items():
         write(destination)
     whole = {path: content(path) for path in folder.iterdir()}
     sizes = [path.stat().st_size for path in whole]
-    enough = 2**21 if name == "on_disk.tif" else 2 * max(sizes)
+    enough = 2**21 if name == "compressed.tif" else 2 * max(sizes)
     refused = []
     limits = sorted({*np.linspace(0, enough, 14, dtype=int).tolist(), *(size - 1 for size in sizes)})
     for limit in limits:
@@ -126,5 +128,5 @@ def test_a_map_is_replaced_together_with_its_sidecars_or_not_at_all(tmp_path, mo
     else:
         monkeypatch.setattr(rasterio.shutil, "copy", copy_and_cut)
     with pytest.raises(gf.OutputError, match="disk full"):
-        gf.dimension_map(dem, tmp_path / "m.tif", overwrite=True)
+        gf.dimension_map(dem, tmp_path / "m.tif", overwrite=True, compress=failing != ".qml")
     assert snapshot(tmp_path) == before

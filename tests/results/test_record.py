@@ -32,6 +32,7 @@ FUNCTIONS = {
     "change": gf.analyze_change,
 }
 CHANGE_NO_RESULT = {"source", "output", "water_mask", "water_polygons", "overwrite", "compress", "checkpoint"}
+CHANGE_NO_RESULT |= {"one_file"}
 CHANGE_NO_RESULT |= {"before", "after", "workers", "memory", "tile_size", "client", "progress"}
 IN_FIT_OPTIONS = {"method", "methods", "scales", "options", "lags", "z_factor"}
 # What a run finds and records, and the fields of shared groups that an analysis does not offer.

@@ -6,16 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GRID, OLINDA, cells, fbm, layer, write_raster
+from helpers import OLINDA, cells, fbm, layer, write_raster
 from scipy.ndimage import gaussian_filter
 
 import geofractal as gf
-from geofractal.base.types import Window
-from geofractal.geo.ground import Grid
-from geofractal.io.write.destination import check_output
-from geofractal.io.write.geotiff import cog_writer
 from geofractal.options.spelling import OPTION
-from geofractal.report.figures.window_maps import read_map
 from geofractal.results.remarks import advice_on_bends, smooth_ground_sentences
 from geofractal.results.words import bend_sentence
 
@@ -126,19 +121,6 @@ def test_smooth_ground_is_stated_once_in_the_terminal_and_in_the_report(cli):
     assert Path("r.html").read_text(encoding="utf-8").count(SMOOTH) == 1
     shown = cli("map z.tif --detrend --step 4 -o m.tif --report m.html").stderr
     assert shown.count(SMOOTH) == Path("m.html").read_text(encoding="utf-8").count(SMOOTH) == 1
-
-
-@pytest.mark.parametrize("spare_bytes", [0, 2**30], ids=["on disk", "in memory"])
-def test_a_map_keeps_a_tag_that_is_added_while_it_is_written(tmp_path, spare_bytes):
-    destination = check_output(tmp_path / "m.tif", [".tif"], False)
-    tags = {"first": "1"}
-    grid = Grid((8, 8), GRID, None)
-    with cog_writer(
-        destination, grid, ["d"], tags, compress=False, workers=1, spare_bytes=spare_bytes
-    ) as write:
-        write(np.ones((1, 8, 8)), Window(0, 0, 8, 8))
-        tags["later"] = "2"
-    assert read_map(destination.path)[2].items() >= tags.items()
 
 
 @pytest.mark.parametrize("zones", [None, layer([cells(100, 150, 384, 384)])], ids=["whole", "zone"])

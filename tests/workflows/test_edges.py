@@ -122,6 +122,6 @@ def test_the_bands_of_roughness_are_styled_and_reported(cli, tmp_path):
     assert len(read_raster("m.tif")) == 8
     for band, name in ((7, "roughness"), (8, "roughness_120")):
         assert f'band="{band}"' in (tmp_path / f"m.{name}.qml").read_text()
-    assert "Over 120 m the median roughness" in (tmp_path / "m.html").read_text(encoding="utf-8")
+    assert "median roughness over 120 m" in (tmp_path / "m.html").read_text(encoding="utf-8")
     for scale in (10, 1000):
         assert "holds scales from 30 to 960" in cli("map z.tif -o n.tif --roughness-at", scale, code=2).stderr

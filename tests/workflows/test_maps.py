@@ -164,6 +164,17 @@ def test_a_measure_is_the_same_alone_and_computes_only_what_it_needs(monkeypatch
     for name in measures:
         with monkeypatch.context() as patched:
             if name not in ("anisotropy", "azimuth"):
-                patched.delattr(moving_window, "_anisotropy")
+                patched.delattr(moving_window, "anisotropy")
             (alone,) = replace(moving, measures=(name,)).apply(fbm(), geometry)
         assert np.isfinite(alone).all() and np.array_equal(alone, together[name])
+
+
+@pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
+@pytest.mark.parametrize("hurst", [0.05, 0.3, 0.6])
+def test_on_isotropic_ground_the_azimuth_prefers_neither_diagonals_nor_axes(hurst):
+    maps = [
+        gf.dimension_map(fbm(512, hurst, seed), window=17, step=17, measures="azimuth") for seed in range(4)
+    ]
+    azimuth = np.concatenate([found["azimuth"][1:-1, 1:-1].to_numpy().ravel() for found in maps])
+    # A preference of two to one would give 0.6, and the standard error of this share is under 0.01.
+    assert np.mean(np.abs(azimuth % 90 - 45) < 22.5) == pytest.approx(0.5, abs=0.03)

@@ -56,7 +56,7 @@ def check_drafts(folder: Path, destination: Destination) -> None:
         raise incomplete(destination)
 
 
-def require_room(file: Path, size: int) -> None:
+def _require_room(file: Path, size: int) -> None:
     """Raise OSError unless a file can grow by ``size`` bytes. The file keeps its content."""
     with file.open("ab", buffering=0) as handle:
         end = handle.tell()
@@ -85,7 +85,7 @@ def _probe_disk(folder: Path | None) -> OSError | None:
     """
     try:
         if folder is not None:
-            require_room(folder / "probe", _PROBE_BYTES)
+            _require_room(folder / "probe", _PROBE_BYTES)
     except OSError as error:
         return error
     return None

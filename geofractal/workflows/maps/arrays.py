@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -12,17 +13,16 @@ from affine import Affine
 
 from geofractal.base.types import Array, Window
 from geofractal.errors import GeofractalError, OptionError, listing
-from geofractal.estimators.support.surface.moving_window import MovingWindow
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.bands import Band, Raster, declared_nodata
 from geofractal.io.raster.dates import iso_text
 from geofractal.io.raster.masks import open_mask
-from geofractal.io.raster.options import ReadOptions
 from geofractal.io.raster.stores import ArrayStore
 from geofractal.results.joining import join_runs
-from geofractal.results.record import Run
 from geofractal.workflows.arrays import array_spacing, numeric_array
-from geofractal.workflows.maps.tiles import map_grid
+from geofractal.workflows.maps.planning import MapPlan
+from geofractal.workflows.maps.request import MapRequest
+from geofractal.workflows.maps.run import MapRun
 from geofractal.workflows.series import TimeSeries
 
 if TYPE_CHECKING:
@@ -32,13 +32,15 @@ _FOR_ARRAYS = ("nodata", "trim", "mask_flat", "mask", "invert_mask")
 """The reading options that apply to a plain array."""
 
 
-def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, reading: ReadOptions) -> Raster:
+def raster_of_array(z: Array, request: MapRequest) -> Raster:
     """Present a plain array as a raster without a CRS. The first row of the array is the northern one."""
-    if unused := [f"`{name}`" for name in reading.changed if name not in _FOR_ARRAYS]:
+    reading = request.reading
+    given = [name for name in ("expression", "points_layer") if getattr(request, name) is not None]
+    if unused := [f"`{name}`" for name in (*given, *reading.changed) if name not in _FOR_ARRAYS]:
         raise OptionError(f"These options apply to a raster, not to a plain array: {listing(unused)}.")
     values, masked = numeric_array(z, "source", 2)
     values = values if masked is None else np.where(masked, np.nan, values)
-    dy, dx = array_spacing(z, spacing)
+    dy, dx = array_spacing(z, request.spacing)
     grid = Grid((len(values), values.shape[1]), Affine(dx, 0, 0, 0, -dy, dy * len(values)), None)
     band = Band("1", ArrayStore(values[None]), 1, grid, values.dtype, nodata=declared_nodata(reading.nodata))
     raster = Raster("the array", grid, (band,), trim=reading.trim, mask_flat=reading.mask_flat)
@@ -47,53 +49,59 @@ def raster_of_array(z: Array, spacing: float | tuple[float, float] | None, readi
     return replace(raster, masks=(open_mask(reading.mask, grid, None, reading.invert_mask, None)[0],))
 
 
-class MapArrays:
-    """The maps of all the bands of a raster, gathered in memory."""
+def maps_in_memory(run: MapRun) -> "Dataset":
+    """Compute the maps of a run, and return them as a georeferenced Dataset with a variable for each measure.
 
-    def __init__(self, raster: Raster, moving: MovingWindow) -> None:
-        if find_spec("rioxarray") is None:
-            raise OptionError(
-                "A map in memory needs geofractal's 'xarray' extra. Install it, or give `output`."
-            )
-        self._names = [band.name for band in raster.bands]
-        self._times = [iso_text(band.time) for band in raster.bands]
-        self._measures = moving.measures
-        self._grid = map_grid(raster.grid, moving.stride)
-        self._values = np.empty((len(self._measures), len(self._names), *self._grid.shape), np.float32)
+    Several subjects give it a dimension ``band``, which also has the coordinate ``time`` if they are dates. One date of
+    a series has that dimension even for a single subject.
+    """
+    if find_spec("rioxarray") is None:
+        raise OptionError("A map in memory needs geofractal's 'xarray' extra. Install it, or give `output`.")
+    plan = run.plan
+    measures = plan.request.measure_names
+    values = np.empty((len(measures), len(plan.subjects), len(plan.windows), *plan.grid.shape), np.float32)
+    for subject_index, subject in enumerate(plan.subjects):
+        for window_index, window in enumerate(plan.windows):
+            run.compute(subject, window, partial(_put, values[:, subject_index, window_index]))
+    dataset = _dataset(dict(zip(measures, values, strict=True)), plan)
+    dataset.attrs["geofractal_run"] = json.dumps(run.record(plan.windows))
+    if len(plan.windows) == 1:
+        dataset = dataset.squeeze("window", drop=True)
+    if run.time is not None:
+        return dataset
+    times = list(filter(None, (iso_text(plan.raster.bands[subject.band].time) for subject in plan.subjects)))
+    if len(plan.subjects) == 1:
+        dataset = dataset.squeeze("band", drop=True)
+        return dataset.assign_coords(time=_time_axis(times)[0]) if times else dataset
+    if len(set(times)) == len(plan.subjects):
+        return dataset.assign_coords(time=("band", _time_axis(times))).set_xindex("time")
+    return dataset
 
-    def write(self, band: int, values: Array, tile: Window) -> None:
-        self._values[:, band, *tile.slices] = values
 
-    def as_dataset(self, run: Run, keeps_band: bool = False) -> "Dataset":
-        """Return a georeferenced Dataset with a variable for each measure, and a dimension for several bands.
+def _put(whole: Array, values: Array, tile: Window) -> None:
+    whole[:, *tile.slices] = values
 
-        If the bands are dates, that dimension also has the coordinate ``time``. With ``keeps_band``, the Dataset is one
-        date of a series, and has the dimension even for a single band.
-        """
-        import xarray
-        from rioxarray.rioxarray import affine_to_coords
 
-        grid = self._grid
-        coordinates: dict[str, Any] = affine_to_coords(grid.transform, grid.shape[1], grid.shape[0])
-        if coordinates["x"].ndim == 2:  # a rotated grid
-            coordinates = {f"{axis}c": (("y", "x"), values) for axis, values in coordinates.items()}
-        variables = {
-            name: (("band", "y", "x"), values)
-            for name, values in zip(self._measures, self._values, strict=True)
-        }
-        dataset = xarray.Dataset(
-            variables, {"band": self._names, **coordinates}, {"geofractal_run": json.dumps(run)}
-        )
-        times = list(filter(None, self._times))
-        if not keeps_band and len(self._names) == 1:
-            dataset = dataset.squeeze("band", drop=True)
-            if times:
-                dataset = dataset.assign_coords(time=_time_axis(times)[0])
-        elif not keeps_band and len(set(times)) == len(self._names):
-            dataset = dataset.assign_coords(time=("band", _time_axis(times))).set_xindex("time")
-        if grid.crs:
-            dataset.rio.write_crs(grid.crs, inplace=True)
-        return dataset.rio.write_transform(grid.transform, inplace=True)
+def _dataset(measures: Mapping[str, Array], plan: MapPlan) -> "Dataset":
+    """Give coordinates and a CRS to the measures, each of which has the axes (subjects, windows, rows, columns)."""
+    import xarray
+    from rioxarray.rioxarray import affine_to_coords
+
+    grid = plan.grid
+    coordinates: dict[str, Any] = affine_to_coords(grid.transform, grid.shape[1], grid.shape[0])
+    if coordinates["x"].ndim == 2:  # a rotated grid
+        coordinates = {f"{axis}c": (("y", "x"), values) for axis, values in coordinates.items()}
+    dataset = xarray.Dataset(
+        {name: (("band", "window", "y", "x"), values) for name, values in measures.items()},
+        {
+            "band": [subject.name for subject in plan.subjects],
+            "window": list(plan.request.windows),
+            **coordinates,
+        },
+    )
+    if grid.crs:
+        dataset.rio.write_crs(grid.crs, inplace=True)
+    return dataset.rio.write_transform(grid.transform, inplace=True)
 
 
 def along_time(series: TimeSeries, outcomes: Mapping[str, "Dataset | GeofractalError"]) -> "Dataset":

@@ -10,9 +10,10 @@ from geofractal.base.types import Array, BoolArray, Labels, Window
 from geofractal.engine.old_cells import old_cells_of_zones
 from geofractal.errors import warn
 from geofractal.estimators.support.surface.detrending import detrended
-from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
+from geofractal.estimators.support.surface.moving_window import MovingWindow
 from geofractal.estimators.support.surface.plans import Domain
 from geofractal.estimators.support.surface.windows import detrended_hursts
+from geofractal.estimators.support.window_estimator import MapGeometry
 from geofractal.estimators.surface import variogram
 from geofractal.io.raster.bands import Raster
 from geofractal.kernels.zone_statistics import ZoneStatistics
@@ -29,6 +30,7 @@ from geofractal.workflows.resampled import (
     warn_of_resampling,
     without_lags,
 )
+from geofractal.workflows.surface.fitting import has_few_values
 from geofractal.zones.zoning import Zoning
 
 WINDOW_PER_LAG = 4
@@ -89,6 +91,18 @@ class TiltProbe:
         return starts[(origin + starts + side // 2) // stride % self.every == self.every // 2]
 
 
+def warn_of_few_values(raster: Raster, zoning: Zoning, statistics: ZoneStatistics) -> bool:
+    """Warn if a band that is mapped as a surface is a mask or a map of classes, and tell whether it is."""
+    if not (statistics.mostly_tied.any() and has_few_values(raster, 0, zoning)):
+        return False
+    warn(
+        f"Band {raster.bands[0].name} has only a few different values, like a mask or a map of classes. It is not a "
+        "surface, so this map's D means little. Map it as a pattern with `method='box'`, or measure it by zone with "
+        "'geofractal pattern'. If it is a surface, its values are quantized too coarsely to give a D."
+    )
+    return True
+
+
 def warn_of_doubts(
     raster: Raster, zoning: Zoning, statistics: ZoneStatistics, tilted: BoolArray, request: MapRequest
 ) -> None:
@@ -110,7 +124,7 @@ def warn_of_doubts(
         if (is_raised := flags[flag]).any():
             where = f" in {is_raised.sum():,} of {len(is_raised):,} zones" if len(is_raised) > 1 else ""
             warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
-    separate_windows = math.prod(raster.shape) / request.window**2
+    separate_windows = math.prod(raster.shape) / request.windows[0] ** 2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
     if len(tilted) and (share := np.mean(tilted)) > chance:
         warn(
@@ -122,10 +136,11 @@ def warn_of_doubts(
 def _options_for(raster: Raster, request: MapRequest, zone_side: float, scales: ScaleRange) -> str | None:
     """Return the options with which a map fits a range, or None if its window would not fit in the typical zone."""
     lag = math.ceil(scales.high / min(raster.grid.spacing))
-    window = max(request.window, WINDOW_PER_LAG * lag + 1)
-    if window > max(min(zone_side, LARGEST_WINDOW), request.window):
+    (present,) = request.windows
+    window = max(present, WINDOW_PER_LAG * lag + 1)
+    if window > max(min(zone_side, LARGEST_WINDOW), present):
         return None
     domain = Domain((window, window), raster.grid.spacing, scales[:2], look_further=False)
     for method, make_plan in without_lags(request).estimators.items():
         make_plan(domain).check(method, domain)
-    return scales.option + (f" and `window={window}`" if window > request.window else "")
+    return scales.option + (f" and `window={window}`" if window > present else "")

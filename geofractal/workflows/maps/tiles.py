@@ -1,4 +1,4 @@
-"""Computing the map of one band, tile by tile. Each cell of a map stands for ``stride`` input cells each way."""
+"""Computing one map, tile by tile. Each cell of a map stands for ``stride`` input cells each way."""
 
 import math
 from collections.abc import Callable
@@ -10,20 +10,15 @@ import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Indices, Labels, Window, cut_into_tiles
 from geofractal.engine.running import Runner
-from geofractal.engine.spike_search import search_spikes
+from geofractal.engine.surface import Surface
 from geofractal.engine.tiling import Cutout, Halo, PassNeeds, TileByTile, may_hold_cells
-from geofractal.errors import InputError
-from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
+from geofractal.estimators.support.window_estimator import MapGeometry, WindowEstimator
 from geofractal.geo.ground import Grid
-from geofractal.io.raster.bands import Raster
 from geofractal.io.write.geotiff import STORAGE_BLOCK
 from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.tiles import Tile
 from geofractal.kernels.zone_statistics import ZoneStatistics, inspect_cells
-from geofractal.workflows.data_warnings import warn_of_bad_cells
-from geofractal.workflows.maps.doubts import TiltProbe, warn_of_doubts
-from geofractal.workflows.maps.request import MapRequest
-from geofractal.zones.zoning import Zoning
+from geofractal.workflows.maps.doubts import TiltProbe
 
 BYTES_PER_CELL = 100
 """The working memory for each input cell."""
@@ -33,6 +28,7 @@ _BEST_TILE = 512
 """The best side of a tile, in cells of the map."""
 _SAMPLED_CELLS = 100_000
 """The colours of a map's style are chosen from about this many of its cells."""
+_NO_WINDOWS = np.empty(0, bool)
 
 
 def map_grid(grid: Grid, stride: int) -> Grid:
@@ -45,7 +41,7 @@ class _MappedTile(NamedTuple):
     values: Array
     """The measures, as (measures, rows, columns)."""
     sample: Array
-    """The measures of some cells that have a D, as (measures, cells)."""
+    """The measures of some cells that have a value, as (measures, cells)."""
     centres: Indices
     """The row and the column of the input cell at the centre of each sampled window, as (cells, 2)."""
     statistics: list[tuple[Indices, Array]]
@@ -54,9 +50,9 @@ class _MappedTile(NamedTuple):
 
 
 class MapSample(NamedTuple):
-    """Some of the cells of a map that have a D."""
+    """Some of the cells of a map that have a value."""
 
-    values: dict[str, list[float]]
+    values: dict[str, Array]
     """The finite values of each measure."""
     centres: Indices
     """The row and the column of the input cell at the centre of each window, as (cells, 2)."""
@@ -67,19 +63,23 @@ class MapJob:
     """The work on one cutout, whose core runs from the centre of its first window to the centre of its last."""
 
     grid: Grid
-    moving: MovingWindow
-    probe: TiltProbe | None
+    moving: WindowEstimator
     is_zoned: bool
+    inspects_cells: bool = False
+    """Whether the quality of the input cells is measured too."""
+    probe: TiltProbe | None = None
 
     def __call__(self, cutout: Cutout) -> _MappedTile:
         stored = next(cutout.surface.read_stored(cutout.window))
         z = stored.heights()
         geometry = self._geometry(cutout.core)
-        labellings = list(cutout.labellings())
+        labellings = list(cutout.labellings()) if self.is_zoned or self.inspects_cells else []
         labels = [labelling.labels for labelling in labellings] if self.is_zoned else None
         values = self._apply(z, labels, geometry)
         thinning = math.prod(map_grid(self.grid, self.moving.stride).shape) // _SAMPLED_CELLS + 1
-        sampled = np.flatnonzero(~np.isnan(values[self.moving.measures.index("dimension")]))[::thinning]
+        # A window without the pattern has a cover, but no other measure.
+        lead = self.moving.measures.index("cover") if "cover" in self.moving.measures else 0
+        sampled = np.flatnonzero(~np.isnan(values[lead]))[::thinning]
         (encoding,) = cutout.surface.encodings
         return _MappedTile(
             values,
@@ -89,8 +89,9 @@ class MapJob:
             [
                 (labelling.zones, inspect_cells(Tile.of(stored, labelling), encoding))
                 for labelling in labellings
+                if self.inspects_cells
             ],
-            self.probe.tilted(z, labels, cutout.window, geometry) if self.probe else np.empty(0, bool),
+            self.probe.tilted(z, labels, cutout.window, geometry) if self.probe else _NO_WINDOWS,
         )
 
     def values(self, cutout: Cutout) -> Array:
@@ -114,30 +115,30 @@ class MapJob:
 
 
 def compute_map(
-    raster: Raster,
-    zoning: Zoning,
-    job: MapJob,
-    write: Callable[[Array, Window], None],
-    runner: Runner,
-    request: MapRequest,
-) -> MapSample:
-    """Map a raster of one band, pass each tile to ``write``, and warn of what makes the map doubtful.
+    tiling: TileByTile, job: MapJob, write: Callable[[Array, Window], None]
+) -> tuple[MapSample, ZoneStatistics, BoolArray]:
+    """Map a surface of one band, and pass each tile to ``write``.
 
-    Return a sample of the map, from which its styles can be made.
+    Return a sample of the map, the statistics of the input cells, and whether each window of the probe is tilted.
     """
-    moving = job.moving
+    moving, surface, zoning = job.moving, tiling.surface, tiling.zoning
     if zoning.is_whole_grid:
         # A map has no jackknife, and one block lets the kernels see the longest runs of equal cells.
-        zoning = replace(zoning, blocks=JackknifeBlocks.single(Window(0, 0, *raster.shape)))
-    tiling = TileByTile(raster, zoning, runner)
+        tiling = replace(
+            tiling, zoning=replace(zoning, blocks=JackknifeBlocks.single(Window(0, 0, *surface.shape)))
+        )
     halo = Halo(*[moving.window // 2] * 4)
-    tiles = _map_tiles(raster, moving, runner)
+    tiles = _map_tiles(job, surface, tiling.runner)
     cores = [_centres_of(tile, moving.stride) for tile in tiles]
-    is_read = may_hold_cells(np.array(cores), raster, halo)
+    is_read = may_hold_cells(np.array(cores), surface, halo)
     for tile in compress(tiles, ~is_read):
         write(np.full((len(moving.measures), *tile.shape), np.nan, np.float32), tile)
     tiles, cores = list(compress(tiles, is_read)), list(compress(cores, is_read))
-    samples, centres, tilted = [], [], []
+    samples, centres, tilted = (
+        [np.empty((len(moving.measures), 0), np.float32)],
+        [np.empty((0, 2), int)],
+        [_NO_WINDOWS],
+    )
     statistics = ZoneStatistics(len(zoning))
     for tile, mapped in zip(
         tiles, tiling.map_cores(PassNeeds(halo, BYTES_PER_CELL), cores, job), strict=True
@@ -148,34 +149,25 @@ def compute_map(
         tilted.append(mapped.tilted)
         for zones, rows in mapped.statistics:
             statistics.add(zones, rows)
-    sample = np.hstack(samples or [np.empty(0)])
-    if not sample.size:
-        raise InputError(
-            f"No window of band {raster.bands[0].name} of {raster.name} gives a D: all are flat, or have under "
-            f"{moving.min_valid:.0%} of valid cells{' in their zone' if job.is_zoned else ''}. Check `nodata` and "
-            "`mask`, or lower `min_valid`."
-        )
-    spikes = search_spikes(tiling, [statistics.neighbour_differences])
-    warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
-    warn_of_doubts(raster, zoning, statistics, np.concatenate(tilted), request)
     finite = {
-        name: values[np.isfinite(values)].tolist()
-        for name, values in zip(moving.measures, sample, strict=True)
+        name: values[np.isfinite(values)]
+        for name, values in zip(moving.measures, np.hstack(samples), strict=True)
     }
-    return MapSample(finite, np.vstack(centres))
+    return MapSample(finite, np.vstack(centres)), statistics, np.concatenate(tilted)
 
 
-def _map_tiles(raster: Raster, moving: MovingWindow, runner: Runner) -> list[Window]:
+def _map_tiles(job: MapJob, surface: Surface, runner: Runner) -> list[Window]:
     """Cut the map into tiles whose input fits the memory budget. The tiles are given in cells of the map."""
+    moving = job.moving
     stride, half = moving.stride, moving.window // 2
     bytes_per_cell = BYTES_PER_CELL + _BYTES_PER_VALUE * len(moving.measures) / stride**2
-    affordable = min(runner.tile_shape(raster.shape, bytes_per_cell, 2 * half, (STORAGE_BLOCK, 1)))
+    affordable = min(runner.tile_shape(surface.shape, bytes_per_cell, 2 * half, (STORAGE_BLOCK, 1)))
     side = height = min(affordable, max(_BEST_TILE * stride, 8 * half))
     # A striped file decodes whole rows. Low, wide tiles let the cache keep those rows for the next tile.
-    if raster.storage_block[1] >= raster.shape[1] > 4 * side:
+    if surface.storage_block[1] >= surface.shape[1] > 4 * side:
         height = min(side, max(side // 4, 4 * half))
     tile = max(height // stride, 1), max(side * side // height // stride, 1)
-    return cut_into_tiles(map_grid(raster.grid, stride).shape, tile)
+    return cut_into_tiles(map_grid(job.grid, stride).shape, tile)
 
 
 def _centres_of(tile: Window, stride: int) -> Window:

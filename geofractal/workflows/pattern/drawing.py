@@ -15,6 +15,7 @@ from geofractal.geo.ground import Grid, metres_per_unit
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.cropping import cropped, with_users_mask
 from geofractal.io.raster.geometry_store import GeometryStore
+from geofractal.io.raster.options import ReadOptions
 from geofractal.scaling.ranges import close_range
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import NEIGHBOURS, VectorPattern
@@ -32,6 +33,8 @@ _FITTED_RATIO, _LEAST_RATIO = 8, 2
 """The usual and the least ratio between the two ends of the default range."""
 _SLENDER = 5
 """If a set is this many times as long as wide, that is taken as its own shape, and not that of the mapped area."""
+_BOXES_ACROSS_A_MAP = 24
+"""By default, at least this many of the largest boxes fit across the map of a layer. A window holds four of them."""
 _NUDGE = 1 / 1000
 """The edges of the cells are moved by this share of a cell, so that round coordinates do not lie on them."""
 
@@ -81,15 +84,7 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
         margin = margin if is_whole or has_given_frame else cell * _NUDGE
         grid = _grid_around(hull, pattern.crs, cell, margin, 0 if has_given_frame or square_side else bearing)
 
-    in_cells = np.column_stack(grid.to_cells(*pattern.geometries.xy.T)[::-1])
-    store = GeometryStore.of(replace(pattern.geometries, xy=in_cells), pattern.weights)
-    band = Band(pattern.kind, store, 1, grid, np.dtype(np.uint8 if pattern.weights is None else float))
-    raster = Raster(pattern.name, grid, (band,), pattern.files)
-    # A set that lies wholly within the extent keeps its own frame, and its margin if it has one.
-    if pattern.extent is not None and (has_given_frame or not pattern.is_framed.all()):
-        raster = cropped(raster, pattern.extent)
-    if pattern.mask is not None:
-        raster = with_users_mask(raster, grid, pattern.mask, reading)
+    raster = _drawn_on(grid, pattern, reading, has_given_frame)
     frame = None if has_given_frame or square_side else "whole" if is_whole else "sample"
     return Drawing(raster, given or (low * metres, high * metres), frame)
 
@@ -107,6 +102,46 @@ def _cell_size(name: str, low: float, high: float, smallest: float, metres: floa
             raise OptionError(message)
         warn(message)
     return max(wanted, smallest)
+
+
+def draw_north_up(pattern: VectorPattern, reading: ReadOptions, cell: float) -> Raster:
+    """Draw a layer for a map, in cells of this side. The raster covers the user's mask, or else the layer's bounds."""
+    hull = _hull(pattern.framed_xy)
+    if (across := _axes(hull)[1] / cell) > _MOST_CELLS_ACROSS:
+        least = cell * across / _MOST_CELLS_ACROSS * metres_per_unit(pattern.crs)
+        raise OptionError(
+            f"{pattern.name} would be {across:,.0f} cells wide, and the limit is {_MOST_CELLS_ACROSS:,}. "
+            f"Give a `spacing` of {1.01 * least:.3g} or more, or map a part of the layer with `extent`."
+        )
+    if pattern.frame is None:
+        grid = _grid_around(hull, pattern.crs, cell, cell * _NUDGE, bearing=0)
+    else:
+        grid = _grid_of_frame(pattern, pattern.frame.boxes_in(pattern.crs), cell, cell)
+    return _drawn_on(grid, pattern, reading, has_given_frame=pattern.frame is not None)
+
+
+def usual_range_in_windows(pattern: VectorPattern) -> tuple[float, float]:
+    """Return the default range for the map of a layer, in metres. It leaves room for several windows side by side."""
+    _, length, width = _axes(_hull(pattern.framed_xy))
+    if not length > 0:
+        raise InputError(f"All of {pattern.name} lies at one place.")
+    low, high = _usual_range(
+        pattern, length, max(width, length / _SLENDER) / _BOXES_ACROSS_A_MAP, by_pairs=False
+    )
+    metres = metres_per_unit(pattern.crs)
+    return low * metres, high * metres
+
+
+def _drawn_on(grid: Grid, pattern: VectorPattern, reading: ReadOptions, has_given_frame: bool) -> Raster:
+    """Return the raster of a layer on this grid, with the user's extent and mask."""
+    in_cells = np.column_stack(grid.to_cells(*pattern.geometries.xy.T)[::-1])
+    store = GeometryStore.of(replace(pattern.geometries, xy=in_cells), pattern.weights)
+    band = Band(pattern.kind, store, 1, grid, np.dtype(np.uint8 if pattern.weights is None else float))
+    raster = Raster(pattern.name, grid, (band,), pattern.files)
+    # A set that lies wholly within the extent keeps its own frame, and its margin if it has one.
+    if pattern.extent is not None and (has_given_frame or not pattern.is_framed.all()):
+        raster = cropped(raster, pattern.extent)
+    return raster if pattern.mask is None else with_users_mask(raster, grid, pattern.mask, reading)
 
 
 def _grid_around(

@@ -60,7 +60,7 @@ def flag_odd_cells(surface: Surface, zoning: Zoning, bands: Sequence[BandFits]) 
     for index, band in enumerate(bands):
         # A tie is a pair of neighbouring cells with the same value. A map of classes has many ties and few values.
         is_tied = band.statistics.mostly_tied
-        is_class_map = is_tied.any() and _has_few_values(surface, index, zoning)
+        is_class_map = is_tied.any() and has_few_values(surface, index, zoning)
         for fits in band.fits.values():
             fits.flag_measured("spikes", band.spikes.zones)
             if is_class_map:
@@ -72,7 +72,7 @@ def flag_odd_cells(surface: Surface, zoning: Zoning, bands: Sequence[BandFits]) 
     warn_of_sill(fits for band in bands for fits in band.fits.values())
 
 
-def _has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
+def has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
     """Tell whether the zones' cells on nine rows hold only 2 to 10 distinct values, as a map of classes would."""
     top, left, bottom, right = Window.around(zoning.bounds)
     values = np.empty(0)

@@ -1,57 +1,49 @@
 """A method's fit in a moving window, at a cost per cell that does not depend on the size of the window."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, Labels, Spacings
-from geofractal.estimators.support.surface.plans import DIRECTIONS, SurfacePlan
-from geofractal.estimators.support.surface.windows import Windows, true_hursts_of_windows
+from geofractal.base.types import Array, Labels
+from geofractal.estimators.support.surface.plans import DIRECTIONS
+from geofractal.estimators.support.surface.window_anisotropy import Cross, anisotropy
+from geofractal.estimators.support.surface.windows import (
+    Windows,
+    ZonedWindows,
+    cells_of_lag,
+    corners_of_square,
+    true_hursts_of_windows,
+)
+from geofractal.estimators.support.window_estimator import MapGeometry, WindowEstimator
 from geofractal.estimators.surface.structure import increment_powers
-from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.compiled import exact_kernel, plain
 
 FIT_MEASURES = ("dimension", "standard_error", "amplitude", "r2", "anisotropy", "azimuth")
 """The measures that follow from the fit. Each is a property of ``_WindowMeasures``."""
+_USUAL_CROSS = Cross(along_row=3, along_column=3, diagonal=2)
 _HURSTS = np.linspace(0, 1, 21)
 """The values of H at which the standard error is tabulated."""
 
 
-class MapGeometry(NamedTuple):
-    """How the windows of one tile of a map lie on the ground."""
-
-    spacing: Spacings
-    """The size of the input cells, for each row of windows."""
-    axes: Array
-    """Two unit vectors (east, north), which point to the next column and to the next row."""
-    shear: Array | None = None
-    """``Grid.shear_at`` the centre of each window, or None if rows and columns are perpendicular."""
-
-    def part(self, rows: slice, columns: slice) -> "MapGeometry":
-        shear = None if self.shear is None else self.shear[:, rows, columns]
-        return MapGeometry((self.spacing[0][rows], self.spacing[1][rows]), self.axes, shear)
-
-
 @dataclass(frozen=True, eq=False)
-class MovingWindow:
-    """The measures to compute in a window of ``window`` cells each way, which moves ``stride`` cells at a time."""
+class MovingWindow(WindowEstimator):
+    """The moving window of a surface. Its measures are from ``FIT_MEASURES`` and the keys of ``roughness``."""
 
-    plan: SurfacePlan
-    """The method's plan for a grid of the window's size, with only the lags that are fitted."""
-    window: int
-    stride: int
-    min_valid: float
-    measures: tuple[str, ...] = ("dimension",)
-    """The names of the measures that are wanted, from ``FIT_MEASURES`` and the keys of ``roughness``."""
     roughness: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """For each measure of roughness, its lag in cells along rows and along columns."""
     levelled: bool = False
     """Whether the roughness is measured about each window's own plane."""
     debiased: bool = True
     """Whether the bias that detrending causes in D is corrected."""
+    cross: Cross = _USUAL_CROSS
+    """The lags from which the anisotropy is measured."""
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether any wanted measure needs the fit, as all but the roughness do."""
+        return not set(self.measures).isdisjoint(FIT_MEASURES)
 
     @cached
     def errors(self) -> Array:
@@ -67,49 +59,24 @@ class MovingWindow:
         )
         return abs(plan.law.factor) * np.sqrt(covariance @ weights @ weights)
 
-    def centres(self, cells: Array) -> Array:
-        """Return the cell at the centre of each window that fits in this array."""
-        half = self.window // 2
-        return cells[half : -half : self.stride, half : -half : self.stride]
+    def error_at(self, dimension: Array) -> Array:
+        """Return the standard error of full windows that have these values of D, as (rows, columns)."""
+        return _look_up(self.plan.law.hurst(dimension), self.errors)
 
-    def apply(self, z: Array, geometry: MapGeometry) -> Array:
-        """Compute the wanted measures for the windows that fit in ``z``, as (measures, rows, columns).
-
-        A window gets NaN if its centre is a gap, if too few of its cells are valid, or if it gives no D.
-        """
-        gaps = np.isnan(z)
-        values = np.full((len(self.measures), *self.centres(z).shape), np.nan, np.float32)
-        if gaps.all():
-            return values
-        windows = Windows(z, self.window, self.stride, self.plan.min_count)
-        measured = _WindowMeasures(self, windows, windows.counts(~gaps) / self.window**2, geometry)
+    def apply(self, z: Array, geometry: MapGeometry, labels: Labels | None = None) -> Array:
+        """Compute the wanted measures for the windows that fit in ``z``. A flat window gets NaN in all of them."""
+        box = z, self.window, self.stride, self.plan.min_count
+        windows = Windows(*box) if labels is None else ZonedWindows(*box, plain(labels, np.int32))
+        if not windows.known.any():
+            return self.blank(z)
+        values = np.empty((len(self.measures), *self.centres(z).shape), np.float32)
+        measured = _WindowMeasures(self, windows, windows.cell_counts / self.window**2, geometry)
         with np.errstate(all="ignore"):
             for band, name in zip(values, self.measures, strict=True):
                 band[:] = getattr(measured, name) if name in FIT_MEASURES else measured.roughness(name)
-            unusable = self.centres(gaps) | (measured.valid_share < self.min_valid - 1e-6)
-            unusable |= np.isnan(measured.dimension)
-        if unusable.any():
+            is_flat = np.isnan(measured.dimension) if self.is_fitted else ~(values > 0).any(axis=0)
+        if (unusable := is_flat | self.lacks_cells(~windows.known, measured.valid_share)).any():
             np.copyto(values, np.nan, where=unusable)
-        return values
-
-    def apply_by_zone(self, z: Array, labellings: Iterable[Labels], geometry: MapGeometry) -> Array:
-        """Do as ``apply``, but let each window see only the zone of its centre. Of two such zones the later shows."""
-        from scipy.ndimage import find_objects
-
-        shown = np.zeros(self.centres(z).shape, np.int32)
-        values = np.full((len(self.measures), *shown.shape), np.nan, np.float32)
-        for labels in labellings:
-            centres = self.centres(labels)
-            for label, box in enumerate(find_objects(centres), 1):
-                if box is None:
-                    continue
-                seen = tuple(
-                    slice(span.start * self.stride, (span.stop - 1) * self.stride + self.window)
-                    for span in box
-                )
-                of_zone = self.apply(np.where(labels[seen] == label, z[seen], np.nan), geometry.part(*box))
-                np.copyto(values[:, *box], of_zone, where=(centres[box] == label) & (shown[box] < label))
-            np.maximum(shown, centres, out=shown)
         return values
 
 
@@ -132,24 +99,37 @@ class _WindowMeasures:
         if plan.anchored is None:
             raise ValueError("A map needs a plan with a kernel for moving windows.")
         logs = self._new_array(len(plan.lag_cells))
-        for index, (direction, lag) in enumerate(zip(plan.directions, plan.lag_cells, strict=True)):
-            if plan.detrended:
-                logs[index] = self.windows.log_variance(np.multiply(DIRECTIONS[direction], lag))
+        for index, vector in enumerate(self._vectors):
+            if vector is None:
+                corners = corners_of_square(plan.lag_cells[index])
+                self.windows.log_mean(plan.anchored(self.windows.z, index), corners, logs[index])
+            elif plan.detrended:
+                logs[index] = self.windows.log_variance(vector)
             else:
-                self.windows.log_mean(plan.anchored(self.windows.z, index), logs[index])
+                cells = cells_of_lag(vector, plan.order)
+                self.windows.log_mean(plan.anchored(self.windows.z, index), cells, logs[index])
         return logs
 
-    def _log_mean_square(self, direction: str, lag: int, order: int, levelled: bool) -> Array:
-        """Return the log of the mean squared difference at one lag, from the method's own curve if that has it."""
+    @cached
+    def _vectors(self) -> list[tuple[int, int] | None]:
+        """The offset in rows and columns of each lag of the method, or None for the side of a square."""
         plan = self.moving.plan
-        is_same_lag = (plan.directions == direction) & (plan.lag_cells == lag)
-        if is_same_lag.any() and (plan.law.power, plan.order, plan.detrended) == (2, order, levelled):
-            return self._log_curves[is_same_lag.argmax()]
-        vector = np.multiply(DIRECTIONS[direction], lag)
+        return [
+            (DIRECTIONS[name][0] * lag, DIRECTIONS[name][1] * lag) if name in DIRECTIONS else None
+            for name, lag in zip(plan.directions, plan.lag_cells.tolist(), strict=True)
+        ]
+
+    def _log_mean_square(self, vector: tuple[int, int], order: int, levelled: bool) -> Array:
+        """Return the log of the mean squared difference at one lag, from the method's curve if that is computed too."""
+        plan = self.moving.plan
+        is_same_statistic = (plan.law.power, plan.order, plan.detrended) == (2, order, levelled)
+        if is_same_statistic and vector in self._vectors and self.moving.is_fitted:
+            return self._log_curves[self._vectors.index(vector)]
         if levelled:
             return self.windows.log_variance(vector)
         (logs,) = self._new_array(1)
-        self.windows.log_mean(increment_powers(self.windows.z, vector[0], vector[1], order, True), logs)
+        squares = increment_powers(self.windows.z, *vector, order, True)
+        self.windows.log_mean(squares, cells_of_lag(vector, order), logs)
         return logs
 
     @cached
@@ -181,9 +161,7 @@ class _WindowMeasures:
 
     @property
     def standard_error(self) -> Array:
-        errors = _look_up(self.moving.plan.law.hurst(self._line[0]), self.moving.errors) / np.sqrt(
-            self.valid_share
-        )
+        errors = self.moving.error_at(self._line[0]) / np.sqrt(self.valid_share)
         _, gain = self._hurst
         return errors if gain is None else errors.astype(np.float32) * gain
 
@@ -205,12 +183,11 @@ class _WindowMeasures:
 
     @cached
     def _ellipse(self) -> tuple[Array, Array]:
-        plan = self.moving.plan
-        second_lag = int(np.unique(plan.lag_cells)[1])
-        logs = self._new_array(len(DIRECTIONS))
-        for index, direction in enumerate(DIRECTIONS):
-            logs[index] = self._log_mean_square(direction, second_lag, plan.order, plan.detrended)
-        return _anisotropy(logs, self._hurst[0], *self.geometry)
+        plan, cross = self.moving.plan, self.moving.cross
+        logs = np.array(
+            [self._log_mean_square(vector, plan.order, plan.detrended) for vector in cross.vectors]
+        )
+        return anisotropy(logs, cross, self._hurst[0], self.geometry)
 
     @property
     def anisotropy(self) -> Array:
@@ -222,9 +199,10 @@ class _WindowMeasures:
 
     def roughness(self, name: str) -> Array:
         """Return the RMS difference along rows and columns together, at the lags of this measure of roughness."""
+        along_row, along_column = self.moving.roughness[name]
         x, y = (
-            np.exp(self._log_mean_square(direction, lag, 1, self.moving.levelled))
-            for direction, lag in zip("xy", self.moving.roughness[name], strict=True)
+            np.exp(self._log_mean_square(vector, 1, self.moving.levelled))
+            for vector in ((0, along_row), (along_column, 0))
         )
         # Where a window has pairs in one direction only, fmin and fmax both take that direction.
         return np.sqrt((np.fmin(x, y) + np.fmax(x, y)) / 2)
@@ -286,35 +264,3 @@ def _look_up(hurst: Array, table: Array) -> Array:
             below = int(position)
             out[row, i] = table[below] + (position - below) * (table[below + 1] - table[below])
     return out
-
-
-def _anisotropy(
-    logs: Array, hurst: Array, spacing: Spacings, axes: Array, shear: Array | None
-) -> tuple[Array, Array]:
-    """Return the strength and the azimuth of the anisotropy, from the log variogram at one lag in four directions.
-
-    The variogram at the lag vector h is taken to be (h' A h)^H. The strength is 1 minus the ratio of the axes of the
-    ellipse A. The azimuth is the direction of least change, which runs along the ridges.
-    """
-    logs -= np.maximum(logs[0], logs[1])
-    logs /= np.clip(hurst, 0.1, 1)
-    along_x, along_y, diagonal, antidiagonal = np.exp(logs, out=logs)
-    if shear is not None:
-        # For an ellipse, the two diagonal values add up to twice those of the sides. The four are adjusted to agree,
-        # and the largest, whose error is largest too, is changed most.
-        signs = np.array([-2, -2, 1, 1], np.float32)[:, None, None]
-        logs -= signs * logs**2 * (signs * logs).sum(axis=0) / ((signs * logs) ** 2).sum(axis=0)
-    dy, dx = (length[:, None].astype(np.float32) for length in spacing) if shear is None else shear[:2]
-    xx, yy, xy = along_x / dx**2, along_y / dy**2, (diagonal - antidiagonal) / (4 * dx * dy)
-    if shear is not None:
-        # This changes the second axis from the oblique column to the true perpendicular of the row.
-        cosine, sine = shear[2], np.sqrt(1 - shear[2] ** 2)
-        yy, xy = (yy - 2 * cosine * xy + cosine**2 * xx) / sine**2, (xy - cosine * xx) / sine
-    mean, half_difference = (xx + yy) / 2, (xx - yy) / 2
-    swing = np.sqrt(half_difference**2 + xy**2)
-    strength = 1 - np.sqrt(np.maximum(mean - swing, 0) / (mean + swing))
-    # The ridge's angle runs from the row towards the next row, which is clockwise on a north-up grid.
-    row_azimuth, clockwise = math.degrees(math.atan2(*axes[0])), -float(np.sign(np.linalg.det(axes)))
-    azimuth = np.arctan2(xy, half_difference) * (clockwise * 90 / math.pi) + (row_azimuth + 90)
-    azimuth -= 180 * np.floor(azimuth / 180)
-    return strength, np.where(azimuth >= 180, 0, azimuth)

@@ -1,16 +1,20 @@
 """Statistics of every moving window of a tile, and the correction of the bias that detrending a window causes."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geofractal.base.cached import cached
-from geofractal.base.types import Array, BoolArray, Indices, Spacings
+from geofractal.base.types import Array, BoolArray, Indices, Labels, Spacings
 from geofractal.estimators.support.surface.plans import SurfacePlan
 from geofractal.kernels.box_sums import box_counts, box_sums, is_rectangle
 from geofractal.kernels.compiled import exact_kernel
+from geofractal.kernels.zone_box_sums import lay_out_strips, table_entries, zone_box_sums
 from geofractal.scaling.detrended import HURSTS, log_share_kept
 
+_ONE_CELL = np.zeros((1, 2), int)
 _TABLE_SIZES = 24
 """The number of window sizes for which the bias is tabulated."""
 _ROUNDING = 1e-12
@@ -31,8 +35,17 @@ class Windows:
     """The fewest valid values that a window needs. With fewer, its statistic is NaN."""
 
     @cached
+    def known(self) -> BoolArray:
+        """Whether each cell is valid."""
+        return self.z == self.z
+
+    @cached
+    def _is_full(self) -> bool:
+        return bool(self.known.all())
+
+    @cached
     def _rectangular(self) -> bool:
-        return is_rectangle(~np.isnan(self.z))
+        return is_rectangle(self.known)
 
     def _box(self, values: Array) -> tuple[int, int, int]:
         """Return the rows, columns and stride of the box that sums ``values`` over a window.
@@ -44,38 +57,45 @@ class Windows:
         columns = self.side - self.z.shape[1] + values.shape[1]
         return rows, columns, self.stride
 
-    def counts(self, known: BoolArray) -> Array:
-        """Count the true values of ``known`` in each window.
+    def _counts(self, values: Array) -> Array:
+        """Count the values that are not NaN in each window. An axis along which all counts are equal has length 1."""
+        if self._is_full:
+            return np.full((1, 1), math.prod(self._box(values)[:2]), np.float32)
+        return box_counts(values == values, *self._box(values), self._rectangular)
 
-        An axis along which all the counts are equal may have length 1.
+    def _sums(self, arrays: Sequence[Array], cells: Indices) -> tuple[list[Array], Array]:
+        """Return each window's sum of each of the arrays, which have NaN in the same places, and the count of values.
+
+        ``cells`` holds the (row, column) offsets of the cells from which each value was computed.
         """
-        return box_counts(known, *self._box(known), self._rectangular)
+        return [box_sums(values, *self._box(values)) for values in arrays], self._counts(arrays[0])
 
-    def _usable_counts(self, values: Array) -> Array:
-        """Count the valid values in each window, with NaN where they are too few."""
-        counts = self.counts(values == values)
+    @cached
+    def cell_counts(self) -> Array:
+        """The number of valid cells in each window, in an array that may need broadcasting."""
+        return self._counts(self.z)
+
+    def _enough(self, counts: Array) -> Array:
+        """Set the counts that are too few to NaN, and return the counts."""
         np.copyto(counts, np.nan, where=counts < self.min_count)
         return counts
 
-    def log_mean(self, values: Array, into: Array) -> None:
-        """Write the log of each window's mean of ``values`` to ``into``."""
-        np.log(
-            np.divide(box_sums(values, *self._box(values)), self._usable_counts(values), out=into), out=into
-        )
+    def log_mean(self, values: Array, cells: Indices, into: Array) -> None:
+        """Write the log of each window's mean of ``values`` to ``into``. ``cells`` is as ``cells_of_lag`` gives it."""
+        (sums,), counts = self._sums([values], cells)
+        np.log(np.divide(sums, self._enough(counts), out=into), out=into)
 
-    def log_variance(self, vector: Array) -> Array:
+    def log_variance(self, vector: tuple[int, int]) -> Array:
         """Return the log of each window's variance of the differences at the lag ``vector``, in (rows, columns).
 
         The sums are float64, because subtracting the mean of a steep plane leaves few digits.
         """
-        rows, columns = vector.tolist()
+        rows, columns = vector
         height, width = self.z.shape
         left, right = max(-columns, 0), max(columns, 0)
         differences = self.z[rows:, right : width - left] - self.z[: height - rows, left : width - right]
-        counts = self._usable_counts(differences)
-        sums = box_sums(differences, *self._box(differences))
-        squares = box_sums(np.square(differences, out=differences), *self._box(differences))
-        variances = _variances(sums, squares, np.broadcast_to(counts, sums.shape).copy())
+        (sums, squares), counts = self._sums([differences, np.square(differences)], cells_of_lag(vector, 1))
+        variances = _variances(sums, squares, np.broadcast_to(self._enough(counts), sums.shape).copy())
         return np.log(variances, out=variances)
 
     def sides(self) -> Array:
@@ -83,16 +103,50 @@ class Windows:
 
         This is the side of the square whose second moments have the same determinant as those of the valid cells.
         """
-        known = ~np.isnan(self.z)
-        if known.all():
-            return np.full([(side - self.side) // self.stride + 1 for side in known.shape], float(self.side))
-        row, column = np.indices(known.shape, dtype=float)
-        cells = self.counts(known)
-        y, x, yy, xy, xx = (
-            box_sums(known * moment, *self._box(known)) / cells
-            for moment in (row, column, row * row, row * column, column * column)
-        )
+        if np.all(self.cell_counts == self.side**2):
+            return np.full([(side - self.side) // self.stride + 1 for side in self.z.shape], float(self.side))
+        row, column = np.where(self.known, np.indices(self.z.shape), np.nan)
+        sums, cells = self._sums([row, column, row * row, row * column, column * column], _ONE_CELL)
+        y, x, yy, xy, xx = (moment / cells for moment in sums)
         return np.sqrt(12) * ((yy - y * y + 1 / 12) * (xx - x * x + 1 / 12) - (xy - x * y) ** 2) ** 0.25
+
+
+@dataclass(frozen=True)
+class ZonedWindows(Windows):
+    """Windows that each see only the zone of their centre."""
+
+    labels: Labels
+
+    @cached
+    def _strips(self) -> tuple[Indices, Indices, int]:
+        """The origin in the kernel's table of each cell and of each window's centre, and the length of that table."""
+        of_labels, length = lay_out_strips(self.labels, self.side)
+        origins = of_labels[self.labels]
+        half = self.side // 2
+        return origins, origins[half : -half : self.stride, half : -half : self.stride].copy(), length
+
+    def _sums(self, arrays: Sequence[Array], cells: Indices) -> tuple[list[Array], Array]:
+        origins, centres, length = self._strips
+        entries = table_entries(arrays[0], self.labels, origins, cells)
+        sums, counts = zip(
+            *(zone_box_sums(values, entries, centres, length, *self._box(values)) for values in arrays),
+            strict=True,
+        )
+        return list(sums), counts[0]
+
+    @cached
+    def cell_counts(self) -> Array:
+        return self._sums([self.z.astype(np.float32)], _ONE_CELL)[1]
+
+
+def cells_of_lag(vector: tuple[int, int], order: int) -> Indices:
+    """Return the offsets of the cells of a difference, from the top left corner of the rectangle that they span."""
+    return np.outer(np.arange(order + 1), vector) + np.array([0, order * max(-vector[1], 0)])
+
+
+def corners_of_square(side: int) -> Indices:
+    """Return the offsets of a square's four corners from its top left one."""
+    return side * np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 
 
 @exact_kernel
