@@ -50,6 +50,7 @@ bench-quick: $(VENV)/.tools
 bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/arrays.py
 	$(BIN)/python benchmarks/scenes.py
+	$(BIN)/python benchmarks/maps.py
 	$(BIN)/python benchmarks/resampling.py
 	$(BIN)/python benchmarks/cluster.py
 	$(PEERS)/bin/python benchmarks/peers.py

@@ -31,7 +31,7 @@ def focal_deviation(source):
 def measures():
     """a band of 6000² cells, against scipy's focal standard deviation, both from file to file"""
     for name, chosen in {"all seven": None, "D": ["dimension"], "roughness": ["roughness"]}.items():
-        job = partial(dimension_map, band(), **({"measures": chosen} if chosen else {}))
+        job = partial(dimension_map, band(), measures=chosen)
         print(f"{name}:", in_turns(job, partial(focal_deviation, band()), 5), flush=True)
 
 
@@ -49,12 +49,56 @@ def classes():
 
 
 def patterns():
-    """the box dimension of the bright half of 2000² cells, with windows of 65 and 257 cells against one of 17"""
+    """the map of the bright half of 2000² cells as a pattern, in several windows against one of 33 cells"""
     job = partial(dimension_map, band(2000), method="box", threshold=np.median(olinda()[3]))
-    for window in (65, 257):
-        print(f"window {window}:", in_turns(partial(job, window=window), partial(job, window=17), 5))
+    print("against the map of the surface:", in_turns(job, partial(dimension_map, band(2000)), 5))
+    for name, scales in (("default boxes", None), ("boxes of 1 to 8 cells", (30, 240))):
+        for window in (17, 65, 129, 257):
+            ratio = in_turns(partial(job, window=window, scales=scales), job, 5)
+            print(f"{name}, window {window}:", ratio, flush=True)
+
+
+def agreement():
+    """how far a cell of a pattern's map lies from pattern_dimension on its window, for 400 windows of each size"""
+    random = np.random.default_rng(0)
+    heights = gf.simulate.surface(1024, 0.4, seed=0)
+    sets = [
+        heights > np.median(heights),
+        heights > np.quantile(heights, 0.95),
+        abs(heights - np.median(heights)) < 0.01 * heights.std(),
+        random.random(heights.shape) < 0.002,
+    ]
+    for window in (33, 47, 65, 129, 257):
+        errors = []
+        for present in sets:
+            cells = np.where(random.random(present.shape) < 0.02, np.nan, present)
+            mapped = gf.dimension_map(cells, method="box", window=window)["dimension"].to_numpy()
+            padded = np.pad(cells, window // 2, constant_values=np.nan)
+            for row, column in random.permutation(np.argwhere(np.isfinite(mapped)))[:100]:
+                alone = gf.pattern_dimension(padded[row : row + window, column : column + window])
+                errors.append(abs(mapped[row, column] - alone.dimension))
+        print(f"window {window}: median, 99% and largest", np.quantile(errors, [0.5, 0.99, 1]).round(5))
+
+
+def azimuths():
+    """on isotropic ground, the windows whose azimuth is within 11° of a diagonal, over those near an axis"""
+    for hurst in (0.2, 0.5, 0.8):
+        surfaces = [gf.simulate.surface(512, hurst, seed=seed) for seed in range(60)]
+        for window in (17, 33):
+            maps = [
+                gf.dimension_map(z, window=window, step=window).isel(x=slice(-1), y=slice(-1))
+                for z in surfaces
+            ]
+            azimuth, strength = (
+                np.ravel([found[name] for found in maps]) for name in ("azimuth", "anisotropy")
+            )
+            counts, _ = np.histogram((azimuth + 11.25) % 90, 4, (0, 90))
+            usual = np.quantile(strength, [0.05, 0.5, 0.95]).round(2)
+            print(
+                f"H {hurst}, window {window}: {counts[2] / counts[0]:.2f}; anisotropy at 5, 50 and 95%: {usual}"
+            )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gf.GeofractalWarning)
-    run([measures, classes, patterns])
+    run([measures, classes, patterns, agreement, azimuths])

@@ -7,28 +7,28 @@ corner of each window. The caller turns the cells by right angles to reach the o
 import numpy as np
 
 from geofractal.base.types import Array, Indices
-from geofractal.kernels.compiled import kernel
+from geofractal.kernels.compiled import inner, kernel
 
 
 @kernel
-def boxes_cut_from_above(valid: Indices, present: Indices, side: int, tops: int, stride: int) -> Array:
+def boxes_cut_from_above(valid: Indices, present: Indices, side: int, tops: int, stride: int) -> Indices:
     """For each cell of every ``stride``-th row, count the valid cells in the occupied boxes that are cut above it.
 
     These boxes start at the cell, are ``side`` cells wide, and have each height from 1 to ``side`` − 1. The result has
     ``tops`` rows.
     """
     height, width = valid.shape[0] - 1, valid.shape[1] - side
-    out = np.empty((tops, width), np.float32)
-    # For each column, `nearest` is the first row from the present one down whose strip of `side` cells is occupied.
-    nearest = np.full(width, height, np.int32)
-    # `below[row]` adds up the valid cells above each row from `row` to the bottom. It may wrap round, harmlessly.
-    below = np.zeros((height + 2, width), np.uint32)
-    for row in range(height, -1, -1):
-        cells, cells_right, total, later = valid[row], valid[row, side:], below[row], below[row + 1]
-        for i in range(width):
-            total[i] = later[i] + np.uint32(cells_right[i] - cells[i])
-        if row == height:
-            continue
+    out = np.empty((tops, width), np.int32)
+    # The rows are taken from the bottom up. Along a column, a box's valid cells are the count above its lower edge
+    # minus the count above its top. So the boxes of many heights need only running totals of those counts: `to_here`
+    # over all the lower edges below this row, `to_whole` over those of whole and higher boxes, and `to_nearest` over
+    # those below the nearest occupied row. The totals may wrap round, which leaves their differences right.
+    to_here, to_whole = np.zeros(width, np.uint32), np.zeros(width, np.uint32)
+    to_nearest, nearest = np.zeros(width, np.uint32), np.full(width, height, np.int32)
+    for row in range(height - 1, -1, -1):
+        _add_strips(valid[row + 1], side, to_here)
+        if row + side <= height:
+            _add_strips(valid[row + side], side, to_whole)
         top, top_right, bottom, bottom_right = (
             present[row],
             present[row, side:],
@@ -36,14 +36,26 @@ def boxes_cut_from_above(valid: Indices, present: Indices, side: int, tops: int,
             present[row + 1, side:],
         )
         for i in range(width):
-            nearest[i] = row if bottom_right[i] - bottom[i] > top_right[i] - top[i] else nearest[i]
+            is_occupied = np.int32(bottom_right[i] - bottom[i]) > np.int32(top_right[i] - top[i])
+            nearest[i] = np.int32(row) if is_occupied else nearest[i]
+            to_nearest[i] = to_here[i] if is_occupied else to_nearest[i]
         if row % stride == 0 and row // stride < tops:
-            line, last = out[row // stride], below[row + side]
+            line, above, above_right = out[row // stride], valid[row], valid[row, side:]
             for i in range(width):
-                first = min(nearest[i] + 1, row + side)
-                above = (row + side - first) * (cells_right[i] - cells[i])
-                line[i] = np.uint32(below[np.uint64(first), i] - last[i] - above)
+                boxes = np.int32(row + side - 1 - nearest[i])
+                cells = np.int32(
+                    np.int32(to_nearest[i] - to_whole[i]) - boxes * np.int32(above_right[i] - above[i])
+                )
+                line[i] = cells if boxes > 0 else np.int32(0)
     return out
+
+
+@inner
+def _add_strips(table_row: Indices, side: int, totals: Indices) -> None:
+    """Add to each total the count above one row of a summed-area table, in a strip that is ``side`` cells wide."""
+    right = table_row[side:]
+    for i in range(len(totals)):
+        totals[i] += np.uint32(right[i] - table_row[i])
 
 
 @kernel
@@ -64,29 +76,54 @@ def boxes_cut_at_corner(
     out = np.empty((len(ends), *shape), np.float32)
     width = (shape[1] - 1) * stride + 1
     total = np.empty(width, np.float32)
+    strips = np.empty((len(lengths), 2, valid.shape[1]), np.int32)
     for box in range(shape[0]):
         total[:], row, start = 0, box * stride, 0
+        for down, height in enumerate(lengths):
+            _subtract(valid[row + height], valid[row], strips[down, 0])
+            _subtract(present[row + height], present[row], strips[down, 1])
         for index, end in enumerate(ends):
             for down in range(end):
                 for across in range(start if down < start else 0, end):
                     weight = np.float32(weights[down] * weights[across])
-                    _add_occupied(valid, present, row, lengths[down], lengths[across], weight, total)
+                    _add_occupied(strips[down, 0], strips[down, 1], lengths[across], weight, total)
             for i in range(shape[1]):
-                out[index, box, i] = total[i * stride]
+                out[index, box, i] = total[np.uint64(i * stride)]
             start = end
     return out
 
 
-@kernel
-def _add_occupied(
-    valid: Indices, present: Indices, row: int, rows: int, columns: int, weight: float, total: Array
-) -> None:
-    """Add the weighted number of valid cells of each occupied rectangle whose top left corner lies along a row."""
-    a, b, c, d = valid[row], valid[row, columns:], valid[row + rows], valid[row + rows, columns:]
-    e, f, g, h = present[row], present[row, columns:], present[row + rows], present[row + rows, columns:]
+@inner
+def _subtract(first: Indices, second: Indices, out: Indices) -> None:
+    for i in range(len(out)):
+        out[i] = first[i] - second[i]
+
+
+@inner
+def _add_occupied(valid: Indices, present: Indices, columns: int, weight: float, total: Array) -> None:
+    """Add the weighted number of valid cells of each occupied rectangle that is ``columns`` wide, along a strip.
+
+    ``valid`` and ``present`` hold the strip's number of such cells to the left of each column.
+    """
+    valid_right, present_right = valid[columns:], present[columns:]
     for i in range(len(total)):
-        cells = np.float32(np.int32(d[i] - c[i] - b[i] + a[i]))
-        total[i] += weight * cells if np.int32(h[i] - g[i] - f[i] + e[i]) > 0 else np.float32(0)
+        cells = np.float32(np.int32(valid_right[i] - valid[i]))
+        total[i] += weight * cells * np.float32(present_right[i] > present[i])
+
+
+@kernel
+def sums_along_rows(counts: Indices, length: int, stride: int) -> Array:
+    """Return the sum of every ``stride``-th run of ``length`` counts along each row."""
+    out = np.empty((len(counts), (counts.shape[1] - length) // stride + 1), np.float32)
+    running = np.zeros(counts.shape[1] + 1, np.int64)
+    for row in range(len(counts)):
+        line, sums, later, total = counts[row], out[row], running[length:], 0
+        for i in range(len(line)):
+            total += line[i]
+            running[np.uint64(i + 1)] = total
+        for i in range(len(sums)):
+            sums[i] = later[np.uint64(i * stride)] - running[np.uint64(i * stride)]
+    return out
 
 
 @kernel

@@ -1,11 +1,13 @@
 """The report of a run's moving-window maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from geofractal.base.types import Array, PathLike
+from geofractal.base.types import PathLike
 from geofractal.display.numbers import significant
 from geofractal.io.write.destination import REPORT_SUFFIXES, check_output
 from geofractal.report import figure_sets, prose
@@ -13,9 +15,12 @@ from geofractal.report.figures import window_maps
 from geofractal.report.figures.pictures import NO_PICTURE
 from geofractal.report.map_files import WrittenMap, maps_in
 from geofractal.report.page import Page
+from geofractal.report.tables import TextTable, as_text
 from geofractal.results.record import Run
 from geofractal.workflows.requests import request_of
 
+_FORMS = {"dimension": "{:.2f}", "standard_error": "{:.2f}", "cover": "{:.0%}"}
+_MOST_MAPS_AS_FINDINGS = 3
 _MOST_WARNINGS_AS_FINDINGS = 3
 """Further warnings, which mostly repeat these for other bands, stand among the remarks."""
 
@@ -27,9 +32,13 @@ def write_map_report(paths: Sequence[Path], path: PathLike, overwrite: bool) -> 
     destination = check_output(path, REPORT_SUFFIXES, overwrite, run["inputs"])
     request = request_of(run)
     warnings = list(dict.fromkeys(warning for written in maps for warning in written.warnings))
+    spreads = {written: of_map for written in maps if (of_map := _spreads(written))}
+    summaries = [_finding(*entry) for entry in spreads.items()]
+    if has_table := len(summaries) > _MOST_MAPS_AS_FINDINGS:
+        summaries[1:] = [f"The table below gives these numbers for all {len(summaries)} maps."]
     findings = [
         *warnings[:_MOST_WARNINGS_AS_FINDINGS],
-        *filter(None, map(_finding, maps)),
+        *summaries,
         "Neighbouring cells share most of their window, so they are not independent.",
         request.meaning,
     ]
@@ -54,6 +63,7 @@ def write_map_report(paths: Sequence[Path], path: PathLike, overwrite: bool) -> 
         remarks=remarks,
         findings=findings,
         panels=window_maps.panels_of_maps(maps),
+        tables={"The values of each map": _table(spreads)} if has_table else {},
         methods=prose.methods_paragraph(run) + _ranges_by_window(maps),
     ).write(destination)
 
@@ -81,36 +91,48 @@ def _ranges_by_window(maps: Sequence[WrittenMap]) -> str:
     return f" The fitted range was {', and '.join(parts)}."
 
 
-def _finding(written: WrittenMap) -> str:
-    """Sum up the main measures of one map, or return an empty text if it has no values."""
-    measures, _ = written.read()
-    known = {
-        name: values[np.isfinite(values)] for name, values in measures.items() if np.isfinite(values).any()
-    }
+class _Spread(NamedTuple):
+    """The median of one measure of a map, and the ends of the range that holds nine tenths of its cells, as text."""
+
+    measure: str
+    median: str
+    low: str
+    high: str
+
+
+def _spreads(written: WrittenMap) -> list[_Spread]:
+    """Return the spread of the main measures of a map, or of its other measures if it has none of those."""
     unit, lags = written.run["unit"], written.run["options"]["roughness_lags"]
-    sentences = []
-    for name, values in known.items():
-        if name == "dimension":
-            sentences.append(_spread("D", values, "{:.2f}"))
-        elif name == "standard_error":
-            sentences.append(f"The standard error of one cell's D is about {np.median(values):.2f}.")
-        elif name == "cover":
-            sentences.append(_spread("cover", values, "{:.0%}"))
-        elif name == "lacunarity":
-            sentences.append(
-                _spread(f"lacunarity in boxes of {significant(written.stored.scales[0])} {unit}", values)
+    main = {
+        "dimension": "D",
+        "standard_error": "standard error of D",
+        "cover": "cover",
+        "lacunarity": f"lacunarity in boxes of {significant(written.stored.scales[0])} {unit}",
+    } | {name: f"roughness over {significant(lag)} {unit}" for name, lag in lags.items()}
+    measures, _ = written.read()
+    spreads = []
+    for name in [name for name in measures if name in main] or [
+        name for name in measures if name != "azimuth"
+    ]:
+        if len(values := measures[name][np.isfinite(measures[name])]):
+            form = _FORMS[name].format if name in _FORMS else significant
+            spreads.append(
+                _Spread(main.get(name, name), *map(form, np.quantile(values, [0.5, 0.05, 0.95]).tolist()))
             )
-        elif name in lags:
-            sentences.append(_spread(f"roughness over {significant(lags[name])} {unit}", values))
-    if not sentences:
-        sentences = [_spread(name, values) for name, values in known.items() if name != "azimuth"]
-    text = " ".join(sentences)
-    return text and f"In {written.name} ({written.path.name}) {text[0].lower()}{text[1:]}"
+    return spreads
 
 
-def _spread(name: str, values: Array, form: str | None = None) -> str:
-    """Give the median of a measure, and the range that holds nine tenths of its values."""
-    low, middle, high = map(
-        form.format if form else significant, np.quantile(values, [0.05, 0.5, 0.95]).tolist()
+def _finding(written: WrittenMap, spreads: Sequence[_Spread]) -> str:
+    """Sum up one map in a sentence for each measure."""
+    sentences = (
+        f"median {measure} is {median}, and nine cells in ten lie between {low} and {high}."
+        for measure, median, low, high in spreads
     )
-    return f"The median {name} is {middle}, and nine cells in ten lie between {low} and {high}."
+    return f"In {written.name} ({written.path.name}) the {' The '.join(sentences)}"
+
+
+def _table(spreads: Mapping[WrittenMap, Sequence[_Spread]]) -> TextTable:
+    rows = [(written.name, written.path.name, *spread) for written in spreads for spread in spreads[written]]
+    return as_text(
+        pd.DataFrame(rows, columns=["map", "file", "measure", "median", "5th percentile", "95th percentile"])
+    )

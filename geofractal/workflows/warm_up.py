@@ -52,6 +52,7 @@ def jobs(folder: Path) -> dict[str, Callable[[], object]]:
         "detrended DEMs": partial(analyze_raster, dem, detrend=True),
         "maps": partial(dimension_map, dem, folder / "map.tif"),
         "detrended maps": partial(dimension_map, dem, folder / "detrended.tif", detrend=True),
+        "maps within zones": partial(dimension_map, dem, folder / "zoned.tif", zones=classes),
         "lines": lambda: analyze_coastline(dem, threshold=50, water="low").write(folder / "coast.gpkg"),
         "profiles": partial(analyze_profiles, dem, along=transect),
         "patterns": partial(analyze_patterns, image, threshold=50),

@@ -44,6 +44,21 @@ def rerun_a_map():
     return styles
 
 
+def map_other_measures():
+    """Returns the band that each style shows, for a map of a layer as a pattern, and for a stack."""
+    tracts = str(Path(sys.argv[2]) / "olinda_tracts.shp")
+    load("map", POINTS=tracts, METHOD=3, SPACING=100, MEASURES="cover,dimension", OUTPUT=out("tracts.tif"))
+    load(
+        "map", INPUT=DEM, WINDOW="9,17", MEASURES="roughness", STEP=4, ONE_FILE=True, OUTPUT=out("stack.tif")
+    )
+    bands = {}
+    for layer in map(first_layer_of, (out("tracts.tif"), out("stack.tif"))):
+        for name in layer.styleManager().styles():
+            layer.styleManager().setCurrentStyle(name)
+            bands[name] = layer.renderer().band(), layer.bandCount()
+    return bands
+
+
 def rerun_under_other_layers():
     """One layer has a filter that goes on working, and another a filter and colours on a field that will be gone."""
     path = out("many.gpkg")
@@ -112,6 +127,7 @@ def main():
     return {
         "csv": table.fields().field("dimension").isNumeric(),
         "map": rerun_a_map(),
+        "other measures": map_other_measures(),
         "others": rerun_under_other_layers(),
         "settings": rerun_under_the_users_settings(),
         "legends": restyle_a_filtered_layer(),

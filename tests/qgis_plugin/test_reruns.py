@@ -39,6 +39,10 @@ def test_each_style_of_a_map_belongs_to_the_last_run(work, seen):
             assert low < np.nanmedian(raster.read(band)) < high and report == str(work / "map.html")
 
 
+def test_a_pattern_and_a_stack_are_mapped_and_styled(seen):
+    assert seen["other measures"] == {"cover": [1, 2], "D": [2, 2], "b1_roughness_w9": [1, 2]}
+
+
 def test_every_layer_of_the_file_is_updated_even_if_the_output_is_not_loaded(work, seen):
     count = len(gf.read_results(work / "many.gpkg").features)
     filtered, with_stale_filter, plain = seen["others"]

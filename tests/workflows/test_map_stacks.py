@@ -78,7 +78,9 @@ def test_a_stack_holds_each_band_and_window_as_a_run_of_its_own_would(cli):
                     in_memory[measure].sel(band=band, window=window), values, equal_nan=True
                 )
             median = np.nanmedian(stack[f"{band}_dimension_w{window}"])
-            assert f"In {band}, window {window} (stack.tif) the median D is {median:.2f}" in report
+            assert f" {band}, window {window} stack.tif D {median:.2f} " in re.sub(
+                r"(\s|<[^>]*>)+", " ", report
+            )
     assert "28.5 to 114 m in the window of 9 cells, and 28.5 to 228 m in the window of 33" in report
 
 

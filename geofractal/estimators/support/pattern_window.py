@@ -15,7 +15,12 @@ from geofractal.base.types import Array, BoolArray, Indices, Labels
 from geofractal.estimators.support.window_estimator import MapGeometry, WindowEstimator
 from geofractal.kernels.box_sums import box_sums
 from geofractal.kernels.compiled import plain
-from geofractal.kernels.cut_boxes import boxes_cut_at_corner, boxes_cut_from_above, summed_area_table
+from geofractal.kernels.cut_boxes import (
+    boxes_cut_at_corner,
+    boxes_cut_from_above,
+    summed_area_table,
+    sums_along_rows,
+)
 
 PATTERN_MEASURES = ("dimension", "cover", "lacunarity")
 """The measures of a pattern's map. Each is a property of ``_WindowMeasures``."""
@@ -156,20 +161,27 @@ class _WindowMeasures:
             valid, present = self.cells.in_boxes(side)
             of_side += self.cells.over_whole_boxes(valid * (present > 0), side)
         logs = np.log(sums, out=sums)
-        logs -= logs[0]
-        return plan.law.dimension(np.tensordot(plan.slope_weights().astype(np.float32), logs, 1) - 4)
+        weights = plan.slope_weights().tolist()
+        slope = sum(weight * (of_side - logs[0]) for weight, of_side in zip(weights, logs, strict=True))
+        return plan.law.dimension(np.asarray(slope) - 4)
 
     def _cut_boxes(self) -> Array:
         """Count the valid cells in the occupied boxes that each window cuts, as (sides, rows, columns)."""
-        moving = self.moving
-        sums = np.zeros((len(moving.plan.lag_cells), *self.cells.valid_counts.shape), np.float32)
-        for right_angles in range(4):
-            cells, turned_sums = self.cells.turned(right_angles), np.rot90(sums, right_angles, (1, 2))
-            shape = turned_sums.shape[1:]
-            of_turn = boxes_cut_at_corner(*cells.tables, *moving.corner_groups, shape, cells.stride)
-            for of_side, side in zip(of_turn, moving.plan.lag_cells.tolist(), strict=True):
-                if side > 1:
-                    at_edge = boxes_cut_from_above(*cells.tables, side, shape[0], cells.stride)
-                    of_side += box_sums(at_edge, 1, cells.window - side + 1, 1)[:, :: cells.stride]
-            turned_sums += of_turn
+        # Opposite edges are added first, since to transpose an array is slow.
+        upright, sideways = (
+            self._cut_at_top(self.cells.turned(angles))
+            + self._cut_at_top(self.cells.turned(angles + 2))[:, ::-1, ::-1]
+            for angles in (0, 1)
+        )
+        upright += np.rot90(sideways, -1, (1, 2))
+        return upright
+
+    def _cut_at_top(self, cells: _Cells) -> Array:
+        """Do as ``_cut_boxes``, for only the top edge and the top left corner of each window."""
+        shape = tuple((length - cells.window) // cells.stride + 1 for length in cells.valid.shape)
+        sums = boxes_cut_at_corner(*cells.tables, *self.moving.corner_groups, shape, cells.stride)
+        for of_side, side in zip(sums, self.moving.plan.lag_cells.tolist(), strict=True):
+            if side > 1:
+                at_edge = boxes_cut_from_above(*cells.tables, side, shape[0], cells.stride)
+                of_side += sums_along_rows(at_edge, cells.window - side + 1, cells.stride)
         return sums

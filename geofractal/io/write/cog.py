@@ -9,13 +9,14 @@ import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import rasterio.shutil
 
-from geofractal.base.types import Array, Window, cut_into_tiles
+from geofractal.base.types import Array, Window
 from geofractal.geo.gdal_warnings import without_georeferencing_warnings
 from geofractal.geo.ground import Grid
 from geofractal.io.raster.stores import gdal_settings
@@ -95,7 +96,11 @@ class CogDraft:
 
     def _write_level(self, level: _Level, values: Array, window: Window, first_band: int) -> None:
         file = self._file
-        for block in cut_into_tiles(level.shape, (STORAGE_BLOCK, STORAGE_BLOCK), np.array([window])):
+        starts = (
+            range(span.start - span.start % STORAGE_BLOCK, span.stop, STORAGE_BLOCK) for span in window.slices
+        )
+        for top, left in product(*starts):
+            block = Window(top, left, top + STORAGE_BLOCK, left + STORAGE_BLOCK).clip(level.shape)
             part = block.overlap(window)
             rows, columns = part.within(block)
             whole_rows = np.zeros((part.shape[0], STORAGE_BLOCK), _CELL)

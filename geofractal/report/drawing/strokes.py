@@ -2,22 +2,24 @@
 
 import math
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
 
 from geofractal.base.types import Array
 from geofractal.geo.ground import Grid
+from geofractal.report.drawing.style import paper
 from geofractal.report.outlines import metres_per_step
 
 _STROKES_ACROSS = 24
 """The number of strokes along the longer side of the map."""
 _FULL_LENGTH = 0.6
 """A stroke of this strength or more spans its square."""
-_STROKE, _OUTLINE = "#ffd92f", "#1a1a1a"
-"""A yellow stroke with a dark outline shows on a hillshade, on an image and on blank paper."""
+_COLOUR = "#b2182b"
+_VEIL = 0.55
+"""The opacity of the veil that fades any picture beneath the strokes."""
 
 
 def _square_side(grid: Grid) -> int:
@@ -54,7 +56,5 @@ def draw_strokes(ax: Axes, strokes: pd.DataFrame, grid: Grid) -> None:
     halves = np.column_stack([np.sin(angles), np.cos(angles)]) * lengths[:, None] / 2 / metres_per_xy
     centres = strokes[["x", "y"]].to_numpy()
     segments = list(np.stack([centres - halves, centres + halves], axis=1))
-    width = matplotlib.rcParams["lines.linewidth"]
-    for colour, factor in ((_OUTLINE, 1.5), (_STROKE, 0.7)):
-        lines = LineCollection(segments, colors=colour, linewidths=factor * width, capstyle="round", zorder=3)
-        ax.add_collection(lines, autolim=False)
+    ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, color=paper(), alpha=_VEIL, zorder=2))
+    ax.add_collection(LineCollection(segments, colors=_COLOUR, capstyle="round", zorder=3), autolim=False)

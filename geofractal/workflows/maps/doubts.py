@@ -52,13 +52,17 @@ class TiltProbe:
     level: MovingWindow
     every: int
     """One in this many rows and columns of the map is tried."""
+    limit: float
+    """A window is tilted if removing its plane raises D by more than this."""
 
     @classmethod
     def of(cls, moving: MovingWindow, domain: Domain, map_shape: tuple[int, int]) -> "TiltProbe":
         plan = variogram.plan(replace(domain, scales=None), lags=sorted(set(moving.plan.lag_cells.tolist())))
         plain = MovingWindow(plan, moving.window, moving.stride, moving.min_valid, debiased=False)
         every = min(math.isqrt(math.prod(map_shape) // _WINDOWS_TRIED_FOR_TILT), *map_shape)
-        return cls(plain, replace(plain, plan=detrended(plan)), max(every, 1))
+        level, side = replace(plain, plan=detrended(plan)), np.array(moving.window)
+        limit = least_tilt_shift(detrended_hursts(level.plan, side, side)[BROWNIAN])
+        return cls(plain, level, max(every, 1), float(limit))
 
     def tilted(
         self, z: Array, labellings: list[Labels] | None, place: Window, geometry: MapGeometry
@@ -81,8 +85,7 @@ class TiltProbe:
         geometry = MapGeometry((dy[tops // stride], dx[tops // stride]), geometry.axes)
         (plain,) = replace(self.plain, stride=side).apply(heights, geometry)
         (level,) = replace(self.level, stride=side).apply(heights, geometry)
-        limit = least_tilt_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
-        return (level - plain > limit)[np.isfinite(level - plain)]
+        return (level - plain > self.limit)[np.isfinite(level - plain)]
 
     def _starts(self, origin: int, length: int) -> Array:
         """Return where the sampled windows start along one axis of a tile, whose first cell is ``origin``."""

@@ -140,7 +140,8 @@ def plan_job(grid: Grid, request: MapRequest) -> MapJob:
         levelled=request.detrend,
         cross=Cross.around(second_lag, grid.spacing, longest=(window - 2) // plan.order),
     )
-    probe = None if plan.law.detrends else TiltProbe.of(moving, domain, map_grid(grid, stride).shape)
+    may_be_tilted = moving.is_fitted and not plan.law.detrends
+    probe = TiltProbe.of(moving, domain, map_grid(grid, stride).shape) if may_be_tilted else None
     return MapJob(grid, moving, is_zoned, inspects_cells=True, probe=probe)
 
 
