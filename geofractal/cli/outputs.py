@@ -44,7 +44,9 @@ class Outputs:
     def take(cls, options: dict[str, Any]) -> "Outputs":
         """Remove the output options from ``options``, and return them as ``Outputs``."""
         output, report, plot = (options.pop(name, None) for name in ("output", "report", "plot"))
-        inputs = [options.get(name) for name in ("zones", "along", "mask", "known_water", "stable")]
+        inputs = [
+            options.get(name) for name in ("zones", "along", "mask", "known_water", "stable", "centres")
+        ]
         return cls(output, report, plot, options.pop("overwrite", False), inputs)
 
     @property

@@ -77,6 +77,7 @@ _PURPOSES = {
     "pattern box": "for general use: how the pattern fills the plane",
     "mass": "for how the pattern or its masses cluster",
     "correlation": "for points",
+    "radial": "for how the pattern thins out around given centres",
 }
 """Each method's purpose, by its name, or by its kind and name where the kinds need different advice."""
 _ISARITHM = "mean length of level sets against step, which is close to the madogram"
@@ -116,6 +117,7 @@ METHODS = (
     ),
     Method("pattern", "mass", "mean mass in a square round each present cell against its side"),
     Method("pattern", "correlation", "mean number of other points within a radius against that radius"),
+    Method("pattern", "radial", "mass within a radius of a given centre against that radius"),
 )
 
 

@@ -27,6 +27,8 @@ ExtentLike: TypeAlias = "str | Sequence[float | CrsLike]"
 """West, south, east and north, and then a CRS unless they are in the CRS of the input."""
 PlacesLike: TypeAlias = "VectorSource | Sequence[float | CrsLike]"
 """Points, lines or polygons, or the x and y of one point and then a CRS unless they are in the CRS of the input."""
+CentresLike: TypeAlias = "PlacesLike | TableSource | Sequence[Sequence[float]] | Array"
+"""Points as a layer, a table, geometries or pairs of x and y."""
 DatesLike: TypeAlias = "str | Sequence[str | int | datetime.date | numpy.datetime64] | pandas.Index | Array"
 """The word "auto", or a date for each raster of a series."""
 BandChoice: TypeAlias = str | int | Sequence[str | int] | None

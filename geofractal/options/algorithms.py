@@ -63,8 +63,8 @@ ALGORITHMS = {
         [_raster("DEM")]),
     "pattern": Algorithm(
         "Pattern dimension of a mask, classes or a layer", "pattern D",
-        "The fractal dimension D by box counting: 0 for scattered points, 1 for a line, 2 for a filled area."
-        + _RESULTS,
+        "The fractal dimension D by box counting: 0 for scattered points, 1 for a line, 2 for a filled area.\nThe "
+        "radial method counts the pattern within growing distances of the centres that you give." + _RESULTS,
         [_raster("Mask, classes or band", "POINTS",
                  "A raster of 0 and one other value is a mask. With up to 40 values, each value is a pattern."),
          widget("POINTS", "vector", label="Vector layer, instead of a raster", layer_flag="--points-layer",
@@ -115,7 +115,8 @@ SEARCH_TAGS = {
     "profile": "dem, elevation, terrain, transect, hurst, variogram, roughness, rock joint, jrc",
     "coastline": f"{_IMAGES}, shoreline, water, sea, lake, flood, radar, ndwi, mndwi, otsu",
     "contours": "dem, elevation, terrain, isoline, isarithm",
-    "pattern": "box counting, lacunarity, multifractal, land cover, landscape, buildings, roads, points",
+    "pattern": "box counting, lacunarity, multifractal, land cover, landscape, buildings, roads, points, "
+               "mass-radius",
     "map": f"{_IMAGES}, hurst, variogram, texture, moving window, focal, anisotropy",
     "change": f"{_IMAGES}, change detection, before, after, time, multitemporal, roughness, texture",
     "compare": "test, statistics, anova, regression, roughness, land cover",

@@ -57,6 +57,15 @@ OPTIONS = [
            python_type="bool, or the name of the field of masses"),
     Option("weight_field", "text", "pattern", "Field of point masses", "The field that holds each point's mass.",
            metavar="FIELD", in_qgis=(widget("WEIGHT_FIELD", "field", parent="POINTS"),)),
+    Option("centres", "area", "pattern", "Centres, for the radial method",
+           "The centres of the radial method: a layer or table of points, or one point as x,y or x,y,CRS. Each centre "
+           "gets a D. A field called name, or else the field `zone_field`, names the centres.", "first",
+           metavar="FILE | X,Y", python_type="path, GeoDataFrame, points, (x, y), or list of (x, y)",
+           in_qgis=(widget("CENTRES", "vector", geometry=["Point"], layer_flag="--layer",
+                           help="The points around which the radial method counts the pattern. Each point gets a D. "
+                           "A field called name gives their names."),
+                    widget("CENTRE_POINT", "point", label="One centre: click on it in the map",
+                           help="A single centre for the radial method, instead of a layer of centres."))),
     Option("edge", "switch", "pattern", "Measure only the pattern's edge", "Count boxes only on the pattern's edge.",
            "plainly"),
 

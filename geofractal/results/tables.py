@@ -146,7 +146,7 @@ class Results(_ResultFields):
         elif self._painter is None:
             raise OptionError(
                 f"{path} cannot be written: a .tif can be painted only directly after the analysis of one raster. "
-                "Use .gpkg."
+                "Lines and centres cannot be painted. Use .gpkg."
             )
         else:
             self._painter.paint(destination, self.estimates)

@@ -40,6 +40,19 @@ class IndependentPoints:
         return np.eye(counts.shape[1]) * (self.variance / np.maximum(counts, 1))[:, None, :]
 
 
+@dataclass(frozen=True, eq=False)
+class MeasuredErrors:
+    """The sampling error of a statistic that is no ratio of sums, as its method has measured it for each curve."""
+
+    shifts: Array
+    """The change in each log value when a jackknife block is left out, as (curves, blocks, points)."""
+    covariance: Array
+    """The covariance of the log values by the method's model, as (curves, points, points)."""
+
+    def rows(self, index: slice | Array) -> "MeasuredErrors":
+        return MeasuredErrors(self.shifts[index], self.covariance[index])
+
+
 @dataclass(frozen=True)
 class Law:
     """The rule by which a method's curve gives D: ``offset + factor * slope``, for the slope in log-log."""
@@ -170,6 +183,8 @@ class CurveBatch:
     """The function that is fitted to the points. The default is a straight line in log-log."""
     flags: dict[str, BoolArray] = field(default_factory=dict)
     """The flags that the measurement has already raised, each as (curves,)."""
+    errors: MeasuredErrors | None = None
+    """The sampling error, if the method measures it. It then replaces that from the blocks and the model."""
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -180,6 +195,7 @@ class CurveBatch:
         return replace(
             self,
             fit_model=self.fit_model.rows(index),
+            errors=self.errors and self.errors.rows(index),
             flags={name: raised[index] for name, raised in self.flags.items()},
             **{name: getattr(self, name)[index] for name in arrays},
         )

@@ -3,7 +3,7 @@
 FLAGS = {
     "no_data": "No valid cell or point lies here, so there is no D.",
     "empty": "The geometry is null or empty, has no length, or was shrunk to nothing, so there is no D.",
-    "outside": "The zone or transect lies outside the raster or the extent, so there is no D.",
+    "outside": "The zone, transect or centre lies outside the raster or the extent, so there is no D.",
     "too_few_samples": "There are too few cells or points to span the range of scales, so there is no D. "
     "Try lowering the upper scale.",
     "too_short": "The line is too short, or has too few vertices, for the range of scales, so there is no D.",
@@ -48,6 +48,12 @@ FLAGS = {
     "ground around it distort D. Lower the upper scale.",
     "sparse": "At the lower scale most boxes hold only one or two cells or points, which pulls D towards 0. "
     "Raise the lower scale.",
+    "centre_in_gap": "The ground around this centre is nodata or masked, so there is no D. Move the centre, or raise "
+    "the lower scale.",
+    "empty_centre": "Fewer than 5 cells or points of the pattern lie within the lower scale of this centre, so there "
+    "is no D. Move the centre onto the pattern, or raise the lower scale.",
+    "partly_seen": "Under 40% of some ring around this centre lies on valid cells, so D assumes that the rest of the "
+    "ring is like that part. The curve ends where under 20% does. Lower the upper scale.",
     "saturated": "Over 1% of the cells hold the largest value that the band can store. D means little there.",
     "suspect_nodata": "Some values look like an undeclared nodata value, which ruins D. Declare it with `nodata`.",
     "below_resolution": "The fit includes scales below the true resolution of the data, "

@@ -41,6 +41,8 @@ class SamplingError:
         self._covariance = (
             batch.covariance_model(hurst, batch.totals[1], batch.samples) if batch.covariance_model else None
         )
+        if batch.errors is not None:
+            self._shifts, self._covariance = batch.errors.shifts, batch.errors.covariance
 
     def jackknife(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""

@@ -14,8 +14,8 @@ SLACK = 1.02
 Limits = tuple[float, float] | None
 """A range of scales, or None for the method's default points."""
 
-_NOTHING_THERE = ("no_data", "empty", "outside", "absent")
-"""The flags that mean that a curve has no data at all."""
+_NOTHING_THERE = ("no_data", "empty", "outside", "absent", "centre_in_gap", "empty_centre")
+"""The flags that mean that a curve has no data at all, or none to start from."""
 
 
 def in_range(scales: Array, limits: tuple[float, float]) -> BoolArray:

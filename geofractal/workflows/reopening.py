@@ -78,6 +78,9 @@ def _open(run: Run, record: dict[str, Any], band: str | None, zones: gpd.GeoSeri
         catalogue = Catalogue.of(source, request.reading.confined())
         raster = _named(catalogue.open([positions[name] for name in names]), names)
     bounds = None if zones is None else _in_cells(zones, raster.grid)
+    if "reached" in record:
+        # The centres of a radial analysis are only points, so the run recorded how far their rings reach.
+        bounds = np.array([record["reached"]])
     if is_pattern:
         with raster.reading():
             pattern, names = presence_in(raster, request, Runner.of(None), vector.kind if vector else None)

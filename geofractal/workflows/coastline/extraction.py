@@ -17,6 +17,7 @@ from geofractal.display.columns import THRESHOLD_COLUMNS
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, warn, warnings_about
 from geofractal.estimators.registry import MethodChoice
+from geofractal.io.places import read_places
 from geofractal.io.raster.catalogue import Catalogue
 from geofractal.io.sources import AreaSource, CrsLike, DatesLike, ExtentLike, PlacesLike, RasterSource
 from geofractal.io.write.destination import Destination, check_output
@@ -36,7 +37,7 @@ from geofractal.workflows.coastline.index import (
     bands_named_in,
     lacks_usual_bands,
 )
-from geofractal.workflows.coastline.known_water import KnownWater, best_band, read_places
+from geofractal.workflows.coastline.known_water import KnownWater, best_band
 from geofractal.workflows.coastline.request import FOUND_FOR_EACH_DATE, CoastRequest
 from geofractal.workflows.coastline.shore import Read, Shore, to_wetness, trace_shore
 from geofractal.workflows.coastline.threshold import (
@@ -300,7 +301,14 @@ def _open(catalogue: Catalogue, request: CoastRequest, runner: Runner) -> tuple[
     ]
     if request.known_water is None:
         return bands[0], None
-    places = read_places(request.known_water, request.known_water_layer, bands[0].raster.grid.crs)
+    places = read_places(
+        request.known_water,
+        request.known_water_layer,
+        bands[0].raster.grid.crs,
+        option="known_water",
+        layer_option="known_water_layer",
+        layer_holds="points or polygons",
+    )
     known = KnownWater.on_grid(places, bands[0].raster.grid, request.reading.crs, runner)
     if not must_choose:
         return bands[0], known

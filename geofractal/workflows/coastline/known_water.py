@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
@@ -15,14 +13,13 @@ import shapely
 from geofractal.base.types import Array, BoolArray, Indices, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.tiled_masks import TiledMask, values_at
-from geofractal.errors import InputError, OptionError, OutsideError, warn
+from geofractal.errors import InputError, OutsideError, warn
 from geofractal.geo.crs import converted, describe_crs, same_crs
-from geofractal.geo.ground import Grid, parse_crs
+from geofractal.geo.ground import Grid
 from geofractal.geo.longitudes import turn_holding, wrapped_x
 from geofractal.geo.polygons import CellPolygons, crs_beside, polygons_in_cells, polygons_of
 from geofractal.geo.vector_layer import VectorLayer
-from geofractal.io.sources import CrsLike, PlacesLike
-from geofractal.io.vectors import read_layer
+from geofractal.io.sources import CrsLike
 from geofractal.workflows.coastline.histogram import has_long_tail, otsu
 from geofractal.workflows.coastline.index import Evidence, Index
 from geofractal.workflows.coastline.water import Split, sign_of, split_in_valley, split_without_valley
@@ -32,38 +29,6 @@ _SAMPLED_CELLS = 4000
 _POINTS_ALONG_A_LINE = 200
 _AROUND_A_POINT = np.array([(row, column) for row in (-1, 0, 1) for column in (-1, 0, 1)])
 """A point stands for its cell and the eight neighbours, so that one noisy cell does not decide."""
-_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
-_COORDINATES = re.compile(rf"{_NUMBER},{_NUMBER}(?:,(.+)|\[(.+)\]\s*)?", re.DOTALL)
-
-
-def read_places(source: PlacesLike, layer: str | None, grid_crs: pyproj.CRS | None) -> VectorLayer:
-    """Read the option ``known_water``: a vector layer, geometries, or the x and y of one point and perhaps a CRS.
-
-    Geometries and coordinates without a CRS are in that of the raster.
-    """
-    items: list[Any]
-    if isinstance(source, str) and (match := _COORDINATES.fullmatch(source)):
-        items = [part for part in match.groups() if part]
-    elif isinstance(source, list | tuple | np.ndarray):
-        items = list(np.atleast_1d(source) if isinstance(source, np.ndarray) else source)
-    elif isinstance(source, shapely.Geometry):
-        items = [source]
-    else:
-        return read_layer(source, layer, chosen_by="known_water_layer")
-    if layer is not None:
-        raise OptionError("`known_water_layer` applies only if `known_water` is a file. Leave it out.")
-    if items and all(isinstance(item, shapely.Geometry) for item in items):
-        return VectorLayer("the geometry", gpd.GeoDataFrame(geometry=items, crs=grid_crs))
-    try:
-        point = shapely.Point(float(items[0]), float(items[1]))
-    except (TypeError, ValueError, IndexError):
-        point = shapely.Point()
-    if len(items) > 3 or point.is_empty or not point.is_valid:
-        raise OptionError(
-            "`known_water` must be a layer of points or polygons, or the x and y of one point, with an optional CRS."
-        )
-    frame = gpd.GeoDataFrame(geometry=[point], crs=parse_crs(items[2]) if items[2:] else grid_crs)
-    return VectorLayer(f"the point {point.x:.8g}, {point.y:.8g}", frame, ())
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from geofractal.base.types import GivenScales
 from geofractal.engine.running import Runner
-from geofractal.errors import InputError
+from geofractal.errors import InputError, OptionError
+from geofractal.estimators.registry import method_names
 from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
 from geofractal.workflows.arrays import ArraySurface, array_spacing
@@ -61,6 +62,8 @@ def pattern_dimension(
     >>> round(gf.pattern_dimension(numpy.pad(gf.simulate.cantor_dust(6), 200)).dimension, 1)
     1.2
     """
+    if "radial" in method_names("pattern", method):
+        raise OptionError("The radial method needs centres on a map. Use analyze_patterns, with `centres`.")
     request = PatternRequest.from_arguments(locals()).with_one_method()
     cell = array_spacing(cells, spacing)
     pattern = Presence(ArraySurface.of(cells, mask), weighted=weighted)

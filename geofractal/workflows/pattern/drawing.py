@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, warn
+from geofractal.estimators.pattern.radial import Radii
 from geofractal.geo.ground import Grid, metres_per_unit
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.cropping import cropped, with_users_mask
@@ -30,6 +31,10 @@ _USUAL_CELLS_ACROSS = 4096
 """The default range starts no lower than a raster of this width allows."""
 _FITTED_RATIO, _LEAST_RATIO = 8, 2
 """The usual and the least ratio between the two ends of the default range."""
+RADIAL_RATIO = 64
+"""The greatest ratio between the two ends of the default range of a radial analysis."""
+_CELLS_PER_UPPER_RADIUS = 2048
+"""A radial analysis has no box that glides, so it can afford finer cells."""
 _SLENDER = 5
 """If a set is this many times as long as wide, that is taken as its own shape, and not that of the mapped area."""
 _NUDGE = 1 / 1000
@@ -44,6 +49,8 @@ class Drawing(NamedTuple):
     """The range to fit."""
     frame: str | None
     """The value of the option ``frame`` that the raster stands for, or None if that option does not apply."""
+    radii: Radii | None
+    """For a radial analysis, the radii for which the raster was drawn."""
 
 
 def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
@@ -63,6 +70,9 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
     drawn_length = length if boxes is None else np.fmin(length, np.linalg.norm(boxes[:, 2:] - boxes[:, :2]))
 
     def usual() -> tuple[float, float]:
+        if request.is_radial:
+            low, high = _usual_radii(pattern, (length if is_slender else width) / 2)
+            return low * metres, high * metres
         most = min(length / 8 if is_slender else width / 4, (square_side or np.inf) / metres / 4)
         low, high = _usual_range(pattern, drawn_length, most, set(request.fit.methods) == {"correlation"})
         return low * metres, high * metres
@@ -70,9 +80,11 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
     given = close_range(request.fit.scales, usual)
     low, high = (end / metres for end in (given if isinstance(given, tuple) else usual()))
     smallest_cell = max(drawn_length / _MOST_CELLS_ACROSS, length / _MOST_CELLS_BETWEEN_ZONES)
-    cell = _cell_size(pattern.name, low, high, smallest_cell, metres)
-    # With this margin, no box that holds part of the set is cut.
-    margin = min(2 * high, length) + cell
+    per_upper = _CELLS_PER_UPPER_RADIUS if request.is_radial else _CELLS_PER_UPPER_SCALE
+    cell = _cell_size(pattern.name, low, high / per_upper, smallest_cell, metres)
+    # With this margin, no box that holds part of the set is cut, and no circle around a centre within the set.
+    radii = Radii(low * metres, high * metres, usual()[1]) if request.is_radial else None
+    margin = (min(radii.outermost / metres, 2 * length) if radii else min(2 * high, length)) + cell
     has_given_frame = request.zone_options.has_zones or reading.mask is not None
     is_whole = is_slender if request.frame is None else request.frame == "whole"
     if boxes is not None:
@@ -91,12 +103,12 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
     if pattern.mask is not None:
         raster = with_users_mask(raster, grid, pattern.mask, reading)
     frame = None if has_given_frame or square_side else "whole" if is_whole else "sample"
-    return Drawing(raster, given or (low * metres, high * metres), frame)
+    return Drawing(raster, given or (low * metres, high * metres), frame, radii)
 
 
-def _cell_size(name: str, low: float, high: float, smallest: float, metres: float) -> float:
+def _cell_size(name: str, low: float, affordable: float, smallest: float, metres: float) -> float:
     """Return the cell size for a range of scales. Warn, or refuse the range, if the cells cannot be that small."""
-    wanted = min(max(low / _CELLS_PER_LOWER_SCALE, high / _CELLS_PER_UPPER_SCALE), low)
+    wanted = min(max(low / _CELLS_PER_LOWER_SCALE, affordable), low)
     if smallest > 2 * wanted:
         message = (
             f"{name} is so wide that it is drawn in cells of {smallest * metres:.4g}, which are too coarse for a lower "
@@ -169,16 +181,32 @@ def _usual_range(pattern: VectorPattern, length: float, most: float, by_pairs: b
 
     Counts of pairs have no bias where points are sparse, so they keep to shorter scales, which the frame hardly cuts.
     """
+    low = 2 * _detail(pattern)
     if pattern.kind != "points":
-        lengths = pattern.geometries.segment_lengths()
-        lengths = lengths[(lengths > 0) & pattern.is_framed]
-        low = min(2 * np.median(lengths) if len(lengths) else np.inf, most / _FITTED_RATIO)
-    else:
-        xy = pattern.geometries.xy
-        distinct = np.unique(xy, axis=0)
-        centres = xy[:: len(xy) // 2000 + 1]
-        low = 2 * np.median(KDTree(distinct).query(centres, [min(NEIGHBOURS + 1, len(distinct))])[0])
-        low, most = (low / 4, most / 2) if by_pairs else (low, most)
+        low = min(low, most / _FITTED_RATIO)
+    elif by_pairs:
+        low, most = low / 4, most / 2
     low = max(low, _CELLS_PER_LOWER_SCALE * length / _USUAL_CELLS_ACROSS)
     high = min(_FITTED_RATIO * low, most)
     return float(min(low, high / _LEAST_RATIO)), float(high)
+
+
+def _usual_radii(pattern: VectorPattern, high: float) -> tuple[float, float]:
+    """Choose the default range of a radial analysis, which ends at ``high``."""
+    if pattern.kind == "points":
+        low = min(1.5 * _detail(pattern), high / _LEAST_RATIO)
+    else:
+        low = min(4 * _detail(pattern), high / _FITTED_RATIO)
+    return float(max(low, high / RADIAL_RATIO)), float(high)
+
+
+def _detail(pattern: VectorPattern) -> float:
+    """Return the median length of a segment, or for points the median radius of a circle that holds a few others."""
+    if pattern.kind != "points":
+        lengths = pattern.geometries.segment_lengths()
+        lengths = lengths[(lengths > 0) & pattern.is_framed]
+        return float(np.median(lengths)) if len(lengths) else np.inf
+    xy = pattern.geometries.xy
+    distinct = np.unique(xy, axis=0)
+    centres = xy[:: len(xy) // 2000 + 1]
+    return float(np.median(KDTree(distinct).query(centres, [min(NEIGHBOURS + 1, len(distinct))])[0]))

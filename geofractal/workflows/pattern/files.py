@@ -21,6 +21,7 @@ from geofractal.io.raster.mosaic import with_tiles_where
 from geofractal.io.sources import (
     AreaSource,
     BandChoice,
+    CentresLike,
     CrsLike,
     DatesLike,
     ExtentLike,
@@ -36,10 +37,12 @@ from geofractal.workflows.pattern.fitting import fit_patterns, has_empty_cells, 
 from geofractal.workflows.pattern.frame_check import report_frame
 from geofractal.workflows.pattern.frames import GivenFrame
 from geofractal.workflows.pattern.presence import backdrop_of_pattern, presence_in
+from geofractal.workflows.pattern.radial import analyze_around_centres
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import VectorPattern, polygon_patches, read_vector_pattern
 from geofractal.workflows.series import DatedRaster, TimeSeries, hint_at_dates
 from geofractal.workflows.zone_results import zone_results
+from geofractal.zones.options import ZoneOptions
 from geofractal.zones.source import ZoneSource
 from geofractal.zones.zones import Zones
 
@@ -53,6 +56,7 @@ def analyze_patterns(
     below: bool = False,
     weighted: bool | str = False,
     weight_field: str | None = None,
+    centres: CentresLike | None = None,
     zones: AreaSource | None = None,
     zone_field: str | None = None,
     zone_names: Mapping[int, str] | str | None = None,
@@ -105,7 +109,8 @@ def analyze_patterns(
     Returns
     -------
     Results
-        A row of ``estimates`` per zone, pattern and method. The column ``band`` names the pattern.
+        A row of ``estimates`` per zone, pattern and method. The column ``band`` names the pattern. With
+        ``method="radial"``, each of the ``centres`` takes the place of a zone.
 
     Examples
     --------
@@ -117,10 +122,16 @@ def analyze_patterns(
     by_name = {"weighted": True, "weight_field": weighted} if isinstance(weighted, str) else {}
     request = PatternRequest.from_arguments(locals() | by_name)
     runner = Runner.of(workers, client, progress, memory, tile_size)
-    zone_source = ZoneSource.read(request.zone_options, layer, encoding, crs)
+    # In a radial analysis, `zone_field` and `layer` describe the centres.
+    zone_source = ZoneSource.read(
+        ZoneOptions() if request.is_radial else request.zone_options, layer, encoding, crs
+    )
     vector = None if mosaic else read_vector_pattern(source, request, partial(_frame_of, zone_source))
 
     def analyze(raster: Raster) -> Results:
+        if request.is_radial:
+            with raster.reading():
+                return analyze_around_centres(raster, request, runner)
         with raster.reading(), closing(zone_source.place_on(raster.grid, runner)) as placed:
             return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
 
@@ -128,9 +139,12 @@ def analyze_patterns(
         return analyze(dated.catalogue.open(dated.catalogue.choose(bands)))
 
     if vector is not None:
-        raster, limits, drawn_frame = draw_pattern(vector, request)
+        raster, limits, drawn_frame, drawn_for = draw_pattern(vector, request)
         raster = replace(raster, addresses=local_addresses(source))
         request = replace(request.with_scales(limits), frame=drawn_frame)
+        if request.is_radial:
+            with raster.reading():
+                return analyze_around_centres(raster, request, runner, vector, drawn_for, frame is None)
         zone_source = replace(zone_source, crs=vector.frame.crs if vector.frame else crs)
         results = analyze(raster)
         if frame is None:

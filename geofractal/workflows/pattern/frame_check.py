@@ -17,7 +17,7 @@ from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import VectorPattern
 from geofractal.zones.zoning import Zoning
 
-_TELLING_SHIFT = 0.05
+TELLING_SHIFT = 0.05
 """The user is warned if the other frame changes D by more than this."""
 _MOST_OF_THE_EDGE = 0.9
 """A set fills its frame if it occupies this share of the largest boxes along the frame's edge."""
@@ -37,7 +37,7 @@ def report_frame(
         and not _fills_frame(raster, first["scale_max"])
     ):
         whole = _dimension_as_whole(vector, request, runner, first["method"])
-        if abs(whole - first["dimension"]) > _TELLING_SHIFT:
+        if abs(whole - first["dimension"]) > TELLING_SHIFT:
             warn(
                 f"The frame matters for {vector.name}. D is {first['dimension']:.2f} in the tightest rectangle around "
                 "the set, which is right for a sample that was cut from a larger set. If this is the whole set, so "
@@ -45,6 +45,11 @@ def report_frame(
                 "`frame='whole'`."
             )
             return
+    note_frame(request)
+
+
+def note_frame(request: PatternRequest) -> None:
+    """Say which frame was chosen, and how to choose another."""
     for sentence in request.frame_sentences():
         logging.getLogger("geofractal").info(
             "%s To choose the frame yourself, give `frame='sample'` or `frame='whole'`.", sentence

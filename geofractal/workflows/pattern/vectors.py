@@ -60,6 +60,8 @@ class VectorPattern:
     """Whether each vertex lies inside the user's frame and extent. Without these, all do."""
     extent: GivenExtent | None
     """The user's extent, always with a CRS if the layer has one."""
+    given_crs: pyproj.CRS | None
+    """The CRS in which the user gave the layer."""
 
     @property
     def kind(self) -> str:
@@ -145,7 +147,9 @@ def read_vector_pattern(
         geometries = without_strays(geometries, layer.name, factor)
         is_framed = is_framed[: len(geometries.xy)]
     weights = _masses(geometries, layer, request)
-    return VectorPattern(layer.name, geometries, weights, plane, layer.files, mask, frame, is_framed, extent)
+    return VectorPattern(
+        layer.name, geometries, weights, plane, layer.files, mask, frame, is_framed, extent, crs
+    )
 
 
 def _bounds_of(xy: Array) -> Array:

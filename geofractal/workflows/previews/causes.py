@@ -23,6 +23,8 @@ def cause_for_whole_run(results: Results) -> str | None:
         return "a profile is then measured at other lags"
     if analysis not in ("surface", "pattern"):
         return "a line is then measured with other rulers or boxes"
+    if "centres" in options:
+        return "the pattern is then counted in other rings"
     if options.get("calibrate"):
         return "D was calibrated by simulations that hold only for the fitted range"
     if "lags" in options:
