@@ -129,6 +129,9 @@ def _patterns(folder, dem):
         ),
         "pattern of classes": gf.analyze_patterns(folder / "classes.tif", zones=HALVES, zone_field="name"),
         "pattern of points": gf.analyze_patterns(points, method="correlation"),
+        "pattern around centres": gf.analyze_patterns(
+            dem, threshold=fbm().mean(), method="radial", centres=(WEST + 48 * CELL, NORTH - 48 * CELL)
+        ),
         "pattern of polygons": gf.analyze_patterns(polygons, descriptors=True),
     }
 

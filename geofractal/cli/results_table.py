@@ -50,7 +50,10 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
-        table = table.drop(columns=_ONLY_WHEN_VERBOSE, errors="ignore")
+        minor = _ONLY_WHEN_VERBOSE
+        if "bend_radius" in table:
+            minor = [*(name for name in minor if name != "crossover"), "cover", "valid_share"]
+        table = table.drop(columns=minor, errors="ignore")
         table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
         if "dates" in results.run["options"]:
             table = table.drop(columns="source")
@@ -76,6 +79,11 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         legend += (
             " A higher D means that more of the variation lies at short distances. The roughness is the RMS "
             "difference at roughness_lag, in the unit of the input."
+        )
+    if "bend_radius" in table:
+        legend += (
+            " A curve bends most at bend_radius, where D changes by bend_change. That radius is also given as the "
+            "crossover if the bend is more than chance would explain."
         )
     meanings = [f"{flag}: {_meaning(flag, results)}" for flag in FLAGS if flag in raised]
     for paragraph in (legend, *remarks, *meanings):

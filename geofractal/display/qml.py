@@ -38,7 +38,7 @@ def symbol_layer(kind: str, *children: str, **settings: str) -> str:
 
 
 def symbol(name: object, kind: str, *layers: str) -> str:
-    """Return a symbol of the kind "fill" or "line", with its layers from the lowest to the highest."""
+    """Return a symbol of the kind "fill", "line" or "marker", with its layers from the lowest to the highest."""
     return element("symbol", *layers, name=name, type=kind, alpha=1)
 
 

@@ -1,4 +1,4 @@
-"""The QGIS styles of zones and lines: classes of one measure, with the doubtful values marked."""
+"""The QGIS styles of zones, lines and centres: classes of one measure, with the doubtful values marked."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class ResultLayer:
     """The names of all the fields."""
     read: ReadField
     geometry_dimension: int
-    """2 for polygons, 1 for lines, and 0 for anything else, which is not coloured."""
+    """2 for polygons, 1 for lines, 0 for points, and -1 for anything else, which is not coloured."""
     doubtful_flags: Collection[str]
 
     def whole_style(self, shown: MeasureColumn) -> str:
@@ -56,10 +56,10 @@ class ResultLayer:
     def _style(self, shown: MeasureColumn, categories: str, *parts: str) -> str:
         """Return a style with the colours and the map tip. ``categories`` names what it sets besides the colours."""
         tip = map_tip(self.columns, shown, self.read)
-        if not self.geometry_dimension:
+        if self.geometry_dimension < 0:
             return document(categories, tip, *parts)
         rules = [*self._classes(shown), *self._doubts(shown), *self._gaps(shown), *self._changes(shown)]
-        kind = "fill" if self.geometry_dimension == 2 else "line"
+        kind = ("marker", "line", "fill")[self.geometry_dimension]
         entries = (
             element("rule", key=f"rule {number}", symbol=number, label=rule.label, filter=rule.condition)
             for number, rule in enumerate(rules)
@@ -129,6 +129,8 @@ class ResultLayer:
         """Return the symbol layers of a class. A line has a pale edge, so that it shows against the sea."""
         if self.geometry_dimension == 2:
             return [_fill(colour)]
+        if self.geometry_dimension == 0:
+            return [_marker(colour)]
         return [_line(rgba("#ffffff", 0.8), 0.9), _line(rgba(colour), 0.6)]
 
     def _doubts(self, shown: MeasureColumn) -> list[_Rule]:
@@ -142,6 +144,8 @@ class ResultLayer:
             f"{field_reference(self.columns.fields[shown])} IS NOT NULL AND "
             f"regexp_match({field_reference(flags)}, '(^|;)({'|'.join(self.doubtful_flags)})(;|$)')"
         )
+        if self.geometry_dimension == 0:
+            return [_Rule("crossed: flagged as doubtful", condition, [_marker("#000000", "cross2")])]
         if self.geometry_dimension == 1:
             dashes = _line(rgba("#e6e6e6"), 0.6, line_style="dot", capstyle="flat")
             return [_Rule("dashed: flagged as doubtful", condition, [dashes])]
@@ -154,7 +158,8 @@ class ResultLayer:
         """Return the rule that draws the features without a value in grey, if there are any."""
         if all(map(is_finite, self._values(shown.measure, shown))):
             return []
-        grey = _fill(_NO_VALUE_COLOUR) if self.geometry_dimension == 2 else _line(rgba(_NO_VALUE_COLOUR), 0.2)
+        symbols = _marker(_NO_VALUE_COLOUR), _line(rgba(_NO_VALUE_COLOUR), 0.2), _fill(_NO_VALUE_COLOUR)
+        grey = symbols[self.geometry_dimension]
         condition = f"{field_reference(self.columns.fields[shown])} IS NULL"
         return [_Rule(f"no {measure_name(shown.measure)}", condition, [grey])]
 
@@ -180,6 +185,12 @@ def _fill(colour: str) -> str:
         color=rgba(colour, _FILL_OPACITY),
         outline_color=rgba("#000000", 0.35),
         outline_width="0.1",
+    )
+
+
+def _marker(colour: str, shape: str = "circle") -> str:
+    return symbol_layer(
+        "SimpleMarker", name=shape, color=rgba(colour), outline_color=rgba("#000000"), size="3.4"
     )
 
 

@@ -103,9 +103,9 @@ def _fields_of_style(layer: core.QgsVectorLayer) -> set[str]:
 
 
 def geometry_dimension(layer: core.QgsVectorLayer) -> int:
-    """Return 2 for a layer of polygons, 1 for one of lines, and 0 for any other."""
+    """Return 2 for a layer of polygons, 1 for one of lines, 0 for one of points, and -1 for any other."""
     kind = core.QgsWkbTypes.displayString(layer.wkbType())
-    return 2 if "Polygon" in kind else 1 if "LineString" in kind else 0
+    return 2 if "Polygon" in kind else 1 if "LineString" in kind else 0 if "Point" in kind else -1
 
 
 def _result_layer(layer: core.QgsVectorLayer, columns: FeatureColumns) -> ResultLayer:

@@ -37,7 +37,7 @@ def _style(view: Overview, features: gpd.GeoDataFrame) -> str | None:
     shown = columns.available(view.leading_column)
     if shown is None:
         return None
-    geometry_dimension = shapely.get_dimensions(features.geometry.to_numpy()).max(initial=0)
+    geometry_dimension = shapely.get_dimensions(features.geometry.to_numpy()).max(initial=-1)
     layer = ResultLayer(
         columns, names, lambda name: features[name].tolist(), geometry_dimension, UNFIT_TO_RANK
     )

@@ -67,11 +67,26 @@ def findings(view: Overview) -> list[str]:
     sentences += [*_through_time(view), *resampling_sentences(view.run)]
     sentences += [*_roughness(view, rows), *multifractal_sentences(rows), *_methods(view)]
     sentences += smooth_ground_sentences(view.results.estimates, view.results.curves, view.run)
-    sentences += bend_sentence(rows, view.run["unit"])
+    sentences += bend_sentence(rows, view.run["unit"]) or _strongest_bend(rows, view.run["unit"])
     if missing := len(view.rows) - len(view.measured):
         estimates = count(len(view.rows), "estimate")
         sentences.append(f"{missing:,} of {estimates} have no D. The flags say why.")
     return [*sentences, *failures, view.request.meaning]
+
+
+def _strongest_bend(rows: pd.DataFrame, unit: str) -> list[str]:
+    """Say of a radial analysis without any crossover that its bends may be chance, and where a single curve bends."""
+    if "bend_radius" not in rows or rows["bend_radius"].isna().all():
+        return []
+    if len(rows) > 1:
+        return [
+            "No curve bends by more than chance would explain. The column bend_radius says where each bends most."
+        ]
+    radius, change = rows[["bend_radius", "bend_change"]].iloc[0]
+    return [
+        f"The curve bends most near {significant(radius, 2)} {unit}, where D changes by {change:+.2f}. That is too "
+        "little to tell from a straight curve in a pattern like this one."
+    ]
 
 
 def _findings_of_change(view: ChangeOverview) -> list[str]:

@@ -23,8 +23,6 @@ _OCTAVE = np.log(2.0)
 _ROUNDING = 1e-6
 _NEAR_END = np.log(1.3)
 """A bend this near an end of the range, in log scale, touches only the last point and hardly moves D."""
-_MARGIN = 1.5
-"""The factor by which a change of slope must exceed its 95% interval, since the bend is the best of many tried."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Bend:
         """Tell whether each bend changes D by enough to matter, and by more than sampling error can explain."""
         change = np.abs(self.slope_above - self.slope_below)
         matters = change * abs(law.factor) > law.least_bend
-        return matters & (change > _MARGIN * error.half_width(self.weights))
+        return matters & (change > law.bend_margin * error.half_width(self.weights))
 
 
 def find_crossover(

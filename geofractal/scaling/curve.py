@@ -77,6 +77,8 @@ class Law:
     """The highest possible D minus the lowest."""
     in_height_unit: bool = True
     """Whether the amplitude is proportional to the heights, so that it is a kind of roughness."""
+    bend_margin: float = 1.5
+    """The factor by which a change of slope must exceed its 95% interval, since the bend is the best of many tried."""
 
     def dimension(self, slope: Array) -> Array:
         return self.offset + self.factor * slope

@@ -260,6 +260,15 @@ def main():
     run("geofractal:coastline", {**in_the_sea, "KNOWN_WATER": outline, "OUTPUT": out("outlined.gpkg")})
     edge = {"INPUT": out("water.tif"), "EDGE": True, "OUTPUT": out("pattern.gpkg")}
     seen["pattern"] = load_and_render("pattern", edge, "pattern.png", out("water.tif"))
+    bright = {"INPUT": OLINDA, "BAND": 5, "THRESHOLD": 100, "METHODS": [3]}
+    centres = memory_layer(
+        "Point?crs=EPSG:4326&field=name:string",
+        [("Point(-34.88 -8.01)", ["west"]), ("Point(-34.85 -7.99)", ["east"]), ("Point(-30 0)", ["far"])],
+    )
+    around = {**bright, "CENTRES": centres, "OUTPUT": out("radial.gpkg")}
+    seen["radial"] = load_and_render("pattern", around, "radial.png", OLINDA)
+    clicked = {**bright, "CENTRE_POINT": "-34.88,-8.01 [EPSG:4326]", "OUTPUT": out("centre.gpkg")}
+    run("geofractal:pattern", clicked)
     transect = memory_layer("LineString?crs=EPSG:4326", [("LineString(-84.4 36.5, -84.1 36.7)", [])])
     run("geofractal:profile", {"INPUT": DEM, "ALONG": transect, "OUTPUT": out("profile.gpkg")})
     run(

@@ -5,7 +5,7 @@ the frame and for gaps. ``support/sectors.py`` does that, and measures the sampl
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ FEWEST_PRESENT = 5
 _RINGS_PER_OCTAVE = 3
 _FEWEST_RADII = 5
 _BEYOND_THE_FIT = 4
+_BEND_MARGIN = 1.2
+"""This is less than for other methods, since all the bends that are tried on a cumulative curve are much alike."""
 _WIDEST_HOLE = 1 / 3
 """Rings without any valid cell may have the area of a circle of this share of the first radius, taken together."""
 
@@ -84,7 +86,7 @@ class Rings:
             "empty_centre": (samples > 0) & (numbers[:, 0] < FEWEST_PRESENT),
         }
         batch = CurveBatch(
-            law=pattern_law(statistic, factor=1, scale="radius"),
+            law=replace(pattern_law(statistic, factor=1, scale="radius"), bend_margin=_BEND_MARGIN),
             scales=np.broadcast_to(self.radii[outer], values.shape),
             sums=counts,
             counts=counts,

@@ -226,7 +226,7 @@ class ResultsDock(gui.QgsDockWidget):
             columns = styling.feature_columns(layer)
             coloured = styling.shown_column(layer, columns)
             if shown := columns.available(coloured or styling.last_chosen(layer)):
-                has_own_style = not coloured and styling.geometry_dimension(layer) > 0
+                has_own_style = not coloured and styling.geometry_dimension(layer) >= 0
                 measures = {"": "(its own style)"} if has_own_style else {}
                 measures |= {name: measure_name(name) for name in columns.measures}
                 series = columns.series_labels()

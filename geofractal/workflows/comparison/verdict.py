@@ -254,8 +254,11 @@ class Verdict:
 def verdict_on_zones(results: Results) -> Verdict | None:
     """Return the verdict on a run's zones, or on the rasters of a batch without zones.
 
-    Return None if there are fewer than two groups, or too many to test in pairs.
+    Return None if there are fewer than two groups, or too many to test in pairs. The centres of a radial analysis are
+    not tested either, since their circles may share the same ground.
     """
+    if "centres" in results.run["options"]:
+        return None
     table = results.estimates.reset_index(drop=True)
     rows = table[np.isfinite(table["dimension"])]
     by = "source" if "source" in table and "zone" in table and table["zone"].nunique() == 1 else "zone"

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geofractal.base.types import Array, BoolArray, Window
-from geofractal.engine.ring_sums import sum_rings
+from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.errors import InputError, OptionError, OutsideError, warn
 from geofractal.estimators.pattern import radial
@@ -14,25 +13,20 @@ from geofractal.geo.ground import Grid, unit_name
 from geofractal.geo.longitudes import turn_of
 from geofractal.geo.space import Space
 from geofractal.io.raster.bands import Raster
-from geofractal.kernels.rings import MASS, PRESENT_AREA, PRESENT_CELLS, VALID_AREA
 from geofractal.results.assembly import Series, assemble
 from geofractal.results.tables import Results
-from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
-from geofractal.scaling.fitting import fit_curves
-from geofractal.scaling.ranges import close_ends, straight_stretch
-from geofractal.scaling.regression import dot
+from geofractal.scaling.ranges import close_ends
 from geofractal.workflows.pattern.centres import Centres
 from geofractal.workflows.pattern.drawing import RADIAL_RATIO
 from geofractal.workflows.pattern.frame_check import TELLING_SHIFT, note_frame
 from geofractal.workflows.pattern.presence import Presence, backdrop_of_pattern, presence_in
+from geofractal.workflows.pattern.radial_fits import PLAIN_DIMENSION, RadialMeasurement
 from geofractal.workflows.pattern.request import PatternRequest
 from geofractal.workflows.pattern.vectors import VectorPattern
 
 _USUAL_LOWER_CELLS = 8
 """The default range starts no lower than this many cells, unless the raster is too small for that."""
-_WELL_SEEN = 0.4
-"""A D is flagged if less than this share of a fitted ring is valid. A straight shore or edge leaves a half."""
 
 
 def analyze_around_centres(
@@ -61,39 +55,23 @@ def analyze_around_centres(
     space = replace(Space.of(raster.grid), grid=grid)
     places = np.full((len(cells), 3), np.nan)
     places[is_inside] = space.places(*(cells[is_inside] + framed.margin).T)
-    areas = np.pi * np.diff(space.chords(rings.radii) ** 2, prepend=0)
-    if not areas.all():
-        raise OptionError(
-            "The upper scale reaches beyond the far side of the Earth. Give `scales` in metres."
-        )
-    sums = sum_rings(framed, space, places, rings.radii, runner)
-    if not sums[..., VALID_AREA].any():
-        raise InputError(
-            f"{raster.name} has no valid cell around any of the centres. Check `nodata`, `mask` and `centres`."
-        )
-
-    statistic, mass, number = _what_is_counted(pattern, request)
-    curves = [
-        rings.curves(statistic, areas, *(of_band[..., which] for which in (VALID_AREA, mass, number)))
-        for of_band in sums
-    ]
-    limits = straight_stretch([batch for batch, _ in curves]) if request.fit.scales == "auto" else None
+    measurement = RadialMeasurement(framed, space, rings, request.is_weighted, runner)
+    fits = measurement.fit(places, is_auto=request.fit.scales == "auto")
     has_point = centres.layer.frame.geometry.notna().to_numpy()
-    series = []
-    for name, (batch, seen), of_band in zip(names, curves, sums, strict=True):
-        batch = _with_places(batch, has_point, is_inside)
-        fits = fit_curves(batch, limits or (rings.radii[rings.first], rings.high))
-        _add_cover(fits, seen, of_band.sum(axis=1).cumsum(axis=1)[:, rings.first :])
-        series.append(Series(name, "radial", fits))
-    if vector is None and not pattern.weighted and np.all(sums[..., PRESENT_AREA] == sums[..., VALID_AREA]):
+    for of_pattern in fits:
+        # The flags "empty" and "outside" say better than any other why there is no D.
+        of_pattern.flags = {name: is_raised & is_inside for name, is_raised in of_pattern.flags.items()}
+        of_pattern.flags |= {"empty": ~has_point, "outside": has_point & ~is_inside}
+    covers = np.concatenate([of_pattern.columns["cover"] for of_pattern in fits])
+    if not pattern.weighted and vector is None and set(covers[~np.isnan(covers)]) == {1}:
         warn(
             f"Every valid cell of {raster.name} around the centres is present, so D is 2. If nodata means absent in "
             "this raster, give `nodata=nan` with `override=True`."
         )
     if checks_frame:
-        plain_masses = sums[0, ..., mass].sum(axis=1).cumsum(axis=1)[:, rings.first :]
-        _report_frame(raster.name, request, series[0].fits, plain_masses)
+        _report_frame(raster.name, request, fits[0])
 
+    series = [Series(name, "radial", of_pattern) for name, of_pattern in zip(names, fits, strict=True)]
     run = request.record(unit_name(raster.grid.crs), (*raster.files, *centres.layer.files), raster)
     reached = _window_around(cells[is_inside], raster.grid, rings)
     # With this, the picture of stored results shows the same ground.
@@ -144,35 +122,9 @@ def _with_margin(pattern: Presence, grid: Grid, rings: radial.Rings) -> tuple[Pr
     return pattern, grid
 
 
-def _what_is_counted(pattern: Presence, request: PatternRequest) -> tuple[str, int, int]:
-    """Return the name of the statistic, the sum that gives it, and the sum that counts its cells or points."""
-    if request.is_weighted:
-        return "mass within the radius", MASS, PRESENT_CELLS
-    if pattern.weighted:
-        return "points within the radius", MASS, MASS
-    return "present area within the radius", PRESENT_AREA, PRESENT_CELLS
-
-
-def _with_places(batch: CurveBatch, has_point: BoolArray, is_inside: BoolArray) -> CurveBatch:
-    """Flag the centres that have no place on the grid. Those flags say better than others why there is no D."""
-    flags = {name: is_raised & is_inside for name, is_raised in batch.flags.items()}
-    return replace(batch, flags=flags | {"empty": ~has_point, "outside": has_point & ~is_inside})
-
-
-def _add_cover(fits: Fits, seen: Array, within: Array) -> None:
-    """Add the cover of each centre, and how much of its rings was seen. ``within`` holds the sums up to each radius."""
-    fitted = fits.points["fitted"]
-    last = within[np.arange(len(fits)), fitted.shape[1] - 1 - fitted[:, ::-1].argmax(axis=1)]
-    fits.columns["cover"] = last[:, PRESENT_AREA] / np.where(fits.has_dimension, last[:, VALID_AREA], np.nan)
-    least_seen = np.where(fitted, seen, 1).min(axis=1)
-    fits.columns["valid_share"] = np.where(fits.has_dimension, least_seen, np.nan)
-    fits.points["valid_share"] = seen
-    fits.flag_measured("partly_seen", least_seen < _WELL_SEEN)
-
-
-def _report_frame(name: str, request: PatternRequest, fits: Fits, plain_masses: Array) -> None:
+def _report_frame(name: str, request: PatternRequest, fits: Fits) -> None:
     """Say which frame was chosen for a layer. Warn if D would clearly differ without the allowance for the frame."""
-    whole = dot(fits.weights, np.log(np.where(fits.points["fitted"], plain_masses, 1)))
+    whole = fits.interim[PLAIN_DIMENSION]
     shifts = np.nan_to_num(np.abs(whole - fits.columns["dimension"]))
     if request.frame != "sample" or shifts.max() <= TELLING_SHIFT:
         note_frame(request)

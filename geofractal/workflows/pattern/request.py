@@ -162,7 +162,7 @@ class RadialRequest(PatternRequest):
             *self.frame_sentences(),
             "The mass was summed in rings, each of which counted as its density on the valid cells times its whole "
             f"area. A curve ended before the first ring of which under {LEAST_SEEN:.0%} was valid.",
-            "Each 95% interval is the wider of one from a model of independent points and one from a jackknife over "
-            f"{SECTORS} sectors.",
+            f"Each 95% interval is the wider of one from a jackknife over {SECTORS} sectors and one from a model of "
+            "independent patches, whose size was measured in the rings further out.",
             *self.reading.sentences(),
         ]
