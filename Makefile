@@ -59,6 +59,7 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/coasts.py
 	$(BIN)/python benchmarks/real_shores.py
 	$(BIN)/python benchmarks/patterns.py
+	$(BIN)/python benchmarks/radial.py
 	$(BIN)/python benchmarks/outlines.py
 	$(BIN)/python benchmarks/comparing.py
 	$(BIN)/python benchmarks/change.py

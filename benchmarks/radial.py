@@ -5,11 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import rasterio
+import shapely
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from helpers import CELL
-from radial_sets import around, percolation, radial_scores, scattered_cells
+from helpers import CELL, NORTH, OLINDA, WEST, layer
+from radial_sets import around, percolation, radial_scores, scattered_cells, scattered_points
+
+import geofractal as gf
 
 SHAPE = (256, 256)
 MIDDLE, EDGE = (128.3, 128.4), (128.3, 6.4)
@@ -52,8 +56,27 @@ def bent(rng, runs, patch, place, is_continuous=False):
     return pd.Series({"found": len(found) / runs, "10%": low, "median": median, "90%": high, **sides})
 
 
+def of_points(rng, runs):
+    """The scores of layers of 2,000 independent points with D = 1.5."""
+    centre = (WEST, NORTH)
+    layers = (layer(shapely.points(scattered_points(rng, 2000, 1.5, 5000) + centre)) for _ in range(runs))
+    results = (gf.analyze_patterns(one, method="radial", centres=centre, frame="sample") for one in layers)
+    return radial_scores(pd.concat(one.estimates for one in results), 1.5)
+
+
+def of_random_centres(rng, runs):
+    """The scores of random centres among Olinda's bright cells. No such centre is special, so D is 2 on average."""
+    with rasterio.open(OLINDA) as raster:
+        west, south, east, north = raster.bounds
+    centres = rng.uniform((west, south), (east, north), (runs, 2))
+    results = gf.analyze_patterns(
+        OLINDA, bands=5, threshold=100, method="radial", centres=centres, scales=(228, 1824)
+    )
+    return radial_scores(results.estimates, 2)
+
+
 def main(runs):
-    rng = np.random.default_rng(2027)
+    rng = np.random.default_rng(0)
     cases = [(name, place) for name in PATCHES for place in ("middle", "edge", "gaps")]
     scores = {(name, place): straight(rng, runs, PATCHES[name], place) for name, place in cases}
     for name, patch in PATCHES.items():
@@ -61,6 +84,8 @@ def main(runs):
     for chance in (0.7, 0.85):
         estimates = around([percolation(rng, 8, chance) for _ in range(runs)], (128.5, 128.5))
         scores["percolation", chance] = radial_scores(estimates, 2 + np.log2(chance))
+    scores["points", ""] = of_points(rng, runs)
+    scores["Olinda", "random centres"] = of_random_centres(rng, 3 * runs)
     print(pd.DataFrame(scores).T.round(3).to_string(), flush=True)
     bends = {(name, place): bent(rng, runs, PATCHES[name], place) for name, place in cases}
     bends["single cells", "no step"] = bent(rng, runs, 0, "middle", is_continuous=True)

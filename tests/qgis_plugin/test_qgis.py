@@ -159,6 +159,15 @@ def test_each_algorithm_gives_the_librarys_numbers(work, seen):
             JACKSBORO, along=layer([shapely.LineString([(-84.4, 36.5), (-84.1, 36.7)])], 4326)
         ).estimates,
         "pattern": gf.analyze_patterns(work / "water.tif", edge=True).estimates,
+        **{
+            name: gf.analyze_patterns(
+                OLINDA, bands=5, threshold=100, method="radial", centres=layer(shapely.points(places), 4326)
+            ).estimates
+            for name, places in (
+                ("radial", [(-34.88, -8.01), (-34.85, -7.99), (-30, 0)]),
+                ("centre", [(-34.88, -8.01)]),
+            )
+        },
         **{name: {"dimension": [gf.profile_dimension(HEIGHTS).dimension]} for name in ("table", "track")},
     }
     for name, table in expected.items():
@@ -204,6 +213,7 @@ def test_outputs_load_styled(seen):
     # One zone covers the whole DEM, which still shows through it.
     assert len(seen["geojson"][1]) > 50 and len(seen["map"][1]) > 100
     assert seen["pattern"][0] == "RuleRenderer" and len(seen["pattern"][1]) >= 2
+    assert seen["radial"][0] == "RuleRenderer" and seen["radial"][3][-1] == "no D"
 
 
 def test_a_figure_and_a_report_are_drawn_from_stored_results(seen, work):

@@ -108,13 +108,15 @@ def test_regular_sets_give_their_dimensions():
     cross = around(vicsek(6), (364.5, 364.5)).iloc[0]
     assert cross["dimension"] == pytest.approx(np.log(5) / np.log(3), abs=0.02)
     assert np.isnan(cross["crossover"])
+
+
+@pytest.mark.parametrize("start", [0, 128], ids=["through the centre", "from the centre"])
+def test_a_straight_road_is_not_taken_for_patches(start):
+    """All its mass lies in one or two sectors. Taken as patches, they would leave D open from 0 to 2."""
     road = np.zeros((257, 257), np.uint8)
-    road[128] = 1
-    line = around(road, (128.5, 128.5)).iloc[0]
-    assert line["ci_low"] < 1 < line["ci_high"] < line["ci_low"] + 0.2
-    road[128, :128] = 0
-    ray = around(road, (128.5, 128.5)).iloc[0]
-    assert ray["ci_low"] < 1 < ray["ci_high"] < ray["ci_low"] + 0.2
+    road[128, start:] = 1
+    row = around(road, (128.5, 128.5)).iloc[0]
+    assert 0.75 < row["ci_low"] < 1 < row["ci_high"] < 1.25
 
 
 def test_a_filled_area_has_a_dimension_of_two_at_its_edge_and_with_gaps():

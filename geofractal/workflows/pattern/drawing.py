@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from geofractal.base.types import Array, Scales
 from geofractal.errors import InputError, OptionError, warn
-from geofractal.estimators.pattern.radial import Radii
+from geofractal.estimators.pattern.radial import FEWEST_CELLS, Radii
 from geofractal.geo.ground import Grid, metres_per_unit
 from geofractal.io.raster.bands import Band, Raster
 from geofractal.io.raster.cropping import cropped, with_users_mask
@@ -80,8 +80,10 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
     given = close_range(request.fit.scales, usual)
     low, high = (end / metres for end in (given if isinstance(given, tuple) else usual()))
     smallest_cell = max(drawn_length / _MOST_CELLS_ACROSS, length / _MOST_CELLS_BETWEEN_ZONES)
-    per_upper = _CELLS_PER_UPPER_RADIUS if request.is_radial else _CELLS_PER_UPPER_SCALE
-    cell = _cell_size(pattern.name, low, high / per_upper, smallest_cell, metres)
+    affordable = high / _CELLS_PER_UPPER_SCALE
+    if request.is_radial:
+        affordable = min(high / _CELLS_PER_UPPER_RADIUS, low / FEWEST_CELLS)
+    cell = _cell_size(pattern.name, low, affordable, smallest_cell, metres)
     # With this margin, no box that holds part of the set is cut, and no circle around a centre within the set.
     radii = Radii(low * metres, high * metres, usual()[1]) if request.is_radial else None
     margin = (min(radii.outermost / metres, 2 * length) if radii else min(2 * high, length)) + cell
@@ -107,7 +109,10 @@ def draw_pattern(pattern: VectorPattern, request: PatternRequest) -> Drawing:
 
 
 def _cell_size(name: str, low: float, affordable: float, smallest: float, metres: float) -> float:
-    """Return the cell size for a range of scales. Warn, or refuse the range, if the cells cannot be that small."""
+    """Return the cell size for a range of scales. Warn, or refuse the range, if the cells cannot be that small.
+
+    Cells need be no smaller than ``affordable``, which follows from the upper scale.
+    """
     wanted = min(max(low / _CELLS_PER_LOWER_SCALE, affordable), low)
     if smallest > 2 * wanted:
         message = (
