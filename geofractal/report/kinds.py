@@ -47,7 +47,7 @@ def _effects_of_results(view: Overview, choice: Choice) -> Panel:
     return comparisons.effects_panel(view.verdict.findings, view.verdict.measures[0].named_by, choice)
 
 
-_TESTS = "from 2 to 40 zones or rasters with a D, and not centres. Use 'geofractal compare' to pool more zones by a field"
+_TESTS = "from 2 to 40 zones (not centres) or rasters with a D. Use 'geofractal compare' to pool more zones by a field"
 OF_RESULTS = {
     "input": Kind(pictures.input_panel, ("band", "source", "zones")),
     "map": Kind(maps.map_panel, _ALL),

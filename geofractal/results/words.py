@@ -24,7 +24,8 @@ def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
     if bent.empty:
         return []
     subject = f"{len(bent):,} of {len(rows):,} curves bend" if len(rows) > 1 else "The curve bends"
-    usual = ", as those of images and most real ground do" if "zone" in rows else ""
+    is_ground = "zone" in rows and "bend_radius" not in rows
+    usual = ", as those of images and most real ground do" if is_ground else ""
     least, greatest = bent["crossover"].min(), bent["crossover"].max()
     middle = float(f"{bent['crossover'].median():.2g}")
     if middle / _NEAR <= least and greatest <= middle * _NEAR:
