@@ -36,7 +36,7 @@ def format_value(column: str, value: object) -> str:
         return "<0.001" if value < 0.001 else f"{value:.3f}"
     if column == "amplitude" or column.startswith(("slope", "roughness", "rough.")):
         return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:.3g}"
-    is_scale_or_level = column in ("crossover", "level", "lower_limit", "upper_limit")
+    is_scale_or_level = column in ("crossover", "bend_radius", "level", "lower_limit", "upper_limit")
     if is_scale_or_level or column.startswith(("scale_", "df", "length", "patches", "blocks")):
         return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return f"{value:.3f}"

@@ -238,6 +238,13 @@ def test_many_centres_do_not_depend_on_groups_tiles_or_workers():
     pd.testing.assert_frame_equal(in_parts.curves, at_once.curves)
 
 
+def test_centres_far_apart_keep_their_order():
+    wide = (np.random.default_rng(5).random((40, 3000)) < 0.5).astype(np.uint8)
+    centres = [at_cell(20, column) for column in (2500, 100, 1500)]
+    one_by_one = [radial(wide, centre).estimates["dimension"][0] for centre in centres]
+    assert radial(wide, centres).estimates["dimension"].tolist() == pytest.approx(one_by_one)
+
+
 def test_only_the_tiles_near_a_centre_are_read():
     totals = []
     options = {"threshold": 0.5, "scales": (60, 120), "tile_size": 16}
