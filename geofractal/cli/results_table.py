@@ -31,6 +31,11 @@ _ONLY_WHEN_VERBOSE = [
     "upper_limit",
     "dimension_wetter",
     "dimension_drier",
+    "anisotropy_low",
+    "anisotropy_high",
+    "azimuth",
+    "azimuth_low",
+    "azimuth_high",
 ]
 
 
@@ -40,10 +45,12 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted. A host's
     log gets a shorter table, if a file holds all the rows.
     """
+    from geofractal.results.grain import grain_sentences, with_grain_in_words
     from geofractal.results.remarks import answers_in_words, threshold_sentences
 
     remarks = _print_verdict(results) + threshold_sentences(results.estimates, results.run)
-    table = answers_in_words(_largest_first(results))
+    remarks += grain_sentences(results)
+    table = with_grain_in_words(answers_in_words(_largest_first(results)))
     if is_hosted() and most_rows:
         log_estimates(results, table, remarks)
         return

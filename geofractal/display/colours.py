@@ -15,6 +15,8 @@ _BLUE_TO_RED = ("#0571b0", "#92c5de", "#f7f7f7", "#f4a582", "#ca0020")
 """The diverging ramp of a change, from ColorBrewer. Readers who are colour-blind can tell its ends apart."""
 _LEAST_REACH = {"dimension_change": 0.125, "roughness_ratio": math.log(1.25)}
 """The ramp of a change reaches at least this far to each side, so that a change too small to count stays pale."""
+AZIMUTH_COLOURS = ("#723959", "#9c5b2e", "#cfb456", "#bfe3bd", "#6db3d0", "#51649f")
+"""The colours of the azimuths 0°, 30° and so on. They form a ring, so the last lies next to the first."""
 WATER_BLUE = "#1f78d1"
 _NARROWEST_RANGE_OF_D = 0.05
 _NARROWEST_SHARE = 0.01

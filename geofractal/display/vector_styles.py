@@ -8,9 +8,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .colours import WATER_BLUE, colour_range, diverging_edges, ramp_of
+from .colours import AZIMUTH_COLOURS, WATER_BLUE, colour_range, diverging_edges, ramp_of
 from .columns import NO_CHANGE, FeatureColumns, MeasureColumn, interval_columns
 from .fields import ReadField, map_tip, readable_fields
+from .grain import NO_GRAIN
 from .names import measure_name
 from .numbers import is_finite, significant
 from .qml import document, element, field_reference, rgba, symbol, symbol_layer
@@ -90,6 +91,8 @@ class ResultLayer:
         values = list(filter(is_finite, self._values(shown.measure, shown)))
         if not values:
             return []
+        if shown.measure == "azimuth":
+            return self._directions(shown)
         if shown.measure in NO_CHANGE:
             edges, decimals = diverging_edges(shown.measure, values), 2
         else:
@@ -107,6 +110,21 @@ class ResultLayer:
             rules.append(
                 _Rule(f"{lower} to {upper} ({title})", " AND ".join(conditions), self._painted(colour))
             )
+        return rules
+
+    def _directions(self, shown: MeasureColumn) -> list[_Rule]:
+        """Return the classes of the azimuth, of which the first lies across north. Zones without a grain are white."""
+        field, title = field_reference(self.columns.fields[shown]), self._title(shown)
+        least = self.columns.field("anisotropy_low", shown)
+        if_found = f" AND {field_reference(least)} > 0" if least else ""
+        width = 180 // len(AZIMUTH_COLOURS)
+        rules = []
+        for number, colour in enumerate(AZIMUTH_COLOURS):
+            lower, upper = ((number * width + side * width // 2) % 180 for side in (-1, 1))
+            condition = f"({field} >= {lower} {'AND' if lower < upper else 'OR'} {field} < {upper}){if_found}"
+            rules.append(_Rule(f"{lower}° to {upper}° ({title})", condition, self._painted(colour)))
+        if least:
+            rules.append(_Rule(NO_GRAIN, f"{field_reference(least)} <= 0", self._painted("#ffffff")))
         return rules
 
     def _round_edges(self, shown: MeasureColumn, values: Sequence[float]) -> tuple[list[float], int]:

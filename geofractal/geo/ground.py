@@ -121,6 +121,12 @@ class Globe:
         start, end = self.lon_lat(x - dx / 2, y - dy / 2), self.lon_lat(x + dx / 2, y + dy / 2)
         return np.array(self.geod.inv(*(part.tolist() for part in (*start, *end)))[2])
 
+    def vectors(self, x: Array, y: Array, dx: float, dy: float) -> Array:
+        """Return the short segment (dx, dy) from each (x, y) in metres, as the complex number north + i × east."""
+        ends = (*self.lon_lat(x, y), *self.lon_lat(x + dx, y + dy))
+        azimuth, _, length = np.array(self.geod.inv(*(part.tolist() for part in ends)))
+        return length * np.exp(1j * np.radians(azimuth))
+
     def is_true_to_scale(self, bounds: Extent) -> bool:
         """Tell whether the CRS is projected, and true to scale in x and y at 3 × 3 places across the bounds."""
         return bool(self.are_true_to_scale(np.array([bounds], float))[0])
@@ -255,6 +261,23 @@ class Grid:
         eighths = np.array([globe.distances(x, y, t.b / 8, t.e / 8), globe.distances(x, y, t.a / 8, t.d / 8)])
         known = np.where(eighths > 0, eighths * 8, np.nan if globe.crs.is_geographic else nominal)
         return known[0], known[1]
+
+    def steps_at(self, places: Array) -> Array:
+        """Return the steps on the ground to the next row and to the next column, at (n, 2) rows and columns.
+
+        The result is (n, 2). Each step is the complex number north + i × east, so its angle is its azimuth from true
+        north. If the grid is not tied to the globe, north is the direction of y. A place off the globe gives NaN.
+        """
+        t = self.transform
+        offsets = (t.b, t.e), (t.a, t.d)
+        globe = Globe.of(self.crs)
+        if globe is None:
+            steps = [complex(dy, dx) * metres_per_unit(self.crs) for dx, dy in offsets]
+            return np.tile(steps, (len(places), 1))
+        x, y = self.to_map(*places.T)
+        # Only an eighth of a cell is measured, so that the segment does not cross a pole.
+        with np.errstate(invalid="ignore"):
+            return np.column_stack([8 * globe.vectors(x, y, dx / 8, dy / 8) for dx, dy in offsets])
 
     @cached
     def shear(self) -> Array | None:

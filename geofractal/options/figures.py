@@ -5,7 +5,7 @@ from geofractal.options.option import Option, Widget, widget
 # Add a new kind at the end, because QGIS stores a choice by its position.
 FIGURES = (
     "input", "map", "curves", "scale", "bands", "effects", "ratio", "scatter",
-    "heights", "levels", "threshold", "moments", "spectrum", "lacunarity", "shores", "time",
+    "heights", "levels", "threshold", "moments", "spectrum", "lacunarity", "shores", "time", "rose",
 )  # fmt: skip
 """The kinds of figure that results offer."""
 _NAMES = "str or list"
@@ -22,8 +22,9 @@ OPTIONS = [
            "The kind of figure: 'input' (the raster with its zones and masked cells), 'map', 'curves', 'scale' (D "
            "against scale), 'bands' (a measure by band and zone), 'effects' (the findings with their intervals), "
            "'ratio' (of roughness), 'scatter' (D against roughness), 'heights' (of profiles), 'levels' (of contours), "
-           "'threshold' and 'shores' (of a coastline), 'moments', 'spectrum', 'lacunarity' or 'time' (a measure "
-           "against the date). Without a kind, all figures of the report are drawn.", "first",
+           "'threshold' and 'shores' (of a coastline), 'moments', 'spectrum', 'lacunarity', 'time' (a measure "
+           "against the date) or 'rose' (the direction of the ridges). Without a kind, all figures of the report are "
+           "drawn.", "first",
            choices=FIGURES, metavar="KIND"),
     Option("measure", "text", "plot", "Measure",
            "What to show: dimension, roughness, or any other column of numbers in the estimates. By default it is "

@@ -132,7 +132,10 @@ OPTIONS = [
     Option("lags", "wholes", f"{_HEIGHTS} map", "", "The exact lags or box sides to fit, in cells."),
     Option("hann", "switch", _HEIGHTS, "", "Taper with a Hann window. By default only the spectral method does so.",
            flags="--hann/--no-hann"),
-    Option("per_direction", "switch", "surface", "", "Add D along rows, columns and both diagonals."),
+    Option("per_direction", "switch", "surface", "Add the direction of the ridges",
+           "Add the grain of each zone: its anisotropy, and the azimuth of its ridges from true north, each with an "
+           "interval. Also add D along rows, columns and both diagonals. It applies to the methods variogram, madogram "
+           "and structure.", "plainly"),
     Option("z_factor", "number", "surface map", "",
            "Multiply the heights by this factor, as the classic prism and cube methods do. By default the heights are "
            "exaggerated without limit."),

@@ -196,6 +196,8 @@ def shared_name(view: Overview, rows: pd.DataFrame, without: Collection[str] = (
 def measure_label(view: Overview, rows: pd.DataFrame, measure: str, without: Collection[str] = ()) -> str:
     """Return the label of an axis or a colour bar, such as "D (B4, variogram)" or "roughness at 30 m (B4)"."""
     name = quantity(measure).replace("_", " ")
+    if measure == "azimuth":
+        name += " in degrees"
     if measure == "roughness":
         without = (*without, "method")
         lags = rows["roughness_lag"].dropna()
@@ -210,6 +212,8 @@ def definition_of(measure: str) -> str:
     return {
         "dimension": " D is the fractal dimension.",
         "roughness": " Roughness is the RMS difference between values that lie one lag apart, in the input's unit.",
+        "anisotropy": " Anisotropy is 1 minus the ratio of the axes of the variogram's ellipse.",
+        "azimuth": " The azimuth is the direction of the ridges in degrees clockwise from north, so 180 equals 0.",
     }.get(measure, "")
 
 

@@ -78,7 +78,7 @@ def result_panels(view: Overview) -> list[Panel]:
             panels += _possible(view, "bands", measure=measure)
     if has_several_items and "roughness" in view.table and view.table["roughness"].notna().any():
         panels += _possible(view, "scatter")
-    panels += _possible(view, "levels")
+    panels += _possible(view, "levels") + _possible(view, "rose")
     for method in view.table["method"].unique()[:_MOST_METHODS]:
         panels += _possible(view, "curves", method=method)
     for name in ("scale", "moments", "spectrum", "lacunarity"):

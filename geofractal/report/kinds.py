@@ -14,6 +14,7 @@ from geofractal.report.figures import (
     maps,
     measures,
     pictures,
+    rose,
     scaling,
     shores,
     through_time,
@@ -100,6 +101,12 @@ OF_RESULTS = {
         "the results of 'geofractal coastline' on an image, from this release or a later one",
     ),
     "time": Kind(through_time.time_panel, _ALL, lambda view: view.dated, through_time.NEEDS_DATES),
+    "rose": Kind(
+        rose.rose_panel,
+        _LINES,
+        lambda view: "azimuth" in view.table and view.table["azimuth"].notna().any(),
+        "an azimuth, from a run of 'geofractal surface' with `per_direction=True`",
+    ),
 }
 OF_CHANGES = {
     "input": Kind(changes.date_panel, ("band", "source")),

@@ -11,6 +11,7 @@ from geofractal.errors import listing
 from geofractal.estimators.registry import methods_of
 from geofractal.report.change_overview import ChangeOverview
 from geofractal.report.overview import Overview
+from geofractal.results.grain import grain_sentences
 from geofractal.results.record import Run
 from geofractal.results.remarks import (
     multifractal_sentences,
@@ -66,6 +67,7 @@ def findings(view: Overview) -> list[str]:
         )
     sentences += [*_through_time(view), *resampling_sentences(view.run)]
     sentences += [*_roughness(view, rows), *multifractal_sentences(rows), *_methods(view)]
+    sentences += grain_sentences(view.results)
     sentences += smooth_ground_sentences(view.results.estimates, view.results.curves, view.run)
     sentences += bend_sentence(rows, view.run["unit"])
     if missing := len(view.rows) - len(view.measured):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from geofractal.display.columns import KEYS
 from geofractal.display.numbers import significant, with_interval
+from geofractal.results.grain import with_grain_in_words
 from geofractal.results.remarks import answers_in_words
 from geofractal.results.tables import Results
 from geofractal.results.words import p_text
@@ -41,7 +42,7 @@ class TextTable(NamedTuple):
 
 def shown_estimates(results: Results) -> pd.DataFrame:
     """Return the estimates with short names of sources, and with words for yes, no and "cannot tell"."""
-    estimates = answers_in_words(results.estimates.reset_index(drop=True))
+    estimates = with_grain_in_words(answers_in_words(results.estimates.reset_index(drop=True)))
     answers = {
         name: column.map({True: "yes", False: "no"}) for name, column in estimates.select_dtypes(bool).items()
     }
@@ -59,6 +60,8 @@ def estimate_columns(estimates: pd.DataFrame, unit: str) -> list[Column]:
     if "roughness" in estimates:
         with_ends = ("roughness", "roughness_low", "roughness_high")
         columns.append(Column("roughness (95% interval)", with_ends, "significant"))
+    if "grain" in estimates:
+        columns.append(Column("grain", ("grain",), "text"))
     columns += [
         Column(f"scales ({unit})", ("scale_min", "scale_max"), "range"),
         Column("samples", ("samples",), "count"),

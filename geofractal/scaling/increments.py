@@ -19,7 +19,7 @@ in ``levelling.py``.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -30,6 +30,10 @@ _BIN_WIDTH = 0.05
 """The tables are computed at multiples of this H, and interpolated between them."""
 _HURST_BINS = 19
 """The highest multiple, which is H = 0.95."""
+_SMOOTH_BINS = 38
+"""The highest multiple for smoothed ground. The second differences of a perfectly smooth surface have H = 2."""
+_BEYOND_SMOOTHING = 1.2
+"""The H of smoothed ground at long lags. A lower H gives too small errors on fields with the spectra of DEMs."""
 
 Variogram = Callable[[Array], Array]
 """A function that gives the mean squared difference at distances in cells, up to a constant factor."""
@@ -47,11 +51,14 @@ class IncrementModel:
     """The number of dimensions of the domain: 1 for a profile, 2 for a surface."""
     cells_per_count: tuple[float, ...] | float = 1.0
     """The cells that one count stands for, in a method that counts boxes and borrows this model at its scales."""
+    allows_smooth: bool = False
+    """Whether second differences may have an H above 0.95 at the shortest lag. That is then put down to smoothing."""
 
     def __call__(self, hurst: Array, counts: Array, samples: Array) -> Array:
         """Return the covariance of the log values, as (curves, points, points)."""
         cells, inverse, overlap = self._domains(counts, samples)
-        position = np.clip(np.nan_to_num(hurst, nan=0.5) / _BIN_WIDTH, 1, _HURST_BINS - 1e-9)
+        highest = _SMOOTH_BINS if self.allows_smooth else _HURST_BINS
+        position = np.clip(np.nan_to_num(hurst, nan=0.5) / _BIN_WIDTH, 1, highest - 1e-9)
         lower = position.astype(int)
         points = len(self.lag_cells)
         covariance = np.empty((len(hurst), points, points))
@@ -212,7 +219,23 @@ def _fbm_table(
     lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
 ) -> Array:
     """Return ``_table`` for the power law of fBm at this bin of H."""
+    if hurst_bin > _HURST_BINS:
+        shortest = np.hypot(*np.transpose(lag_cells)).min()
+        return _table(lag_cells, order, q, axes, _smoothed(hurst_bin * _BIN_WIDTH, shortest))
     return _table(lag_cells, order, q, axes, lambda distances: distances ** (2 * hurst_bin * _BIN_WIDTH))
+
+
+def _smoothed(hurst: float, lag: float) -> Variogram:
+    """Return a power law that is so smoothed that its second differences have this H at this lag."""
+
+    def variogram(distances: Array, width: Array | float) -> Array:
+        return (1 + (distances / width) ** 2) ** _BEYOND_SMOOTHING - 1
+
+    widths = lag * np.geomspace(0.01, 30, 200)
+    lags = lag * np.array([[0.99], [1.01]])
+    squares = 4 * variogram(lags, widths) - variogram(2 * lags, widths)
+    hursts = np.diff(np.log(np.abs(squares)), axis=0)[0] / np.diff(np.log(lags[:, 0])) / 2
+    return partial(variogram, width=float(np.interp(hurst, hursts, widths)))
 
 
 def _table(

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from affine import Affine
 
 from geofractal.base.types import Array, BoolArray, Bounds, Window
 from geofractal.errors import InputError, OptionError, positive
-from geofractal.io.raster.data_arrays import is_data_array, spacing_of
+from geofractal.geo.ground import Grid
+from geofractal.io.raster.data_arrays import grid_of, is_data_array, spacing_of
 from geofractal.kernels.heights import Encoding, Stored
 
 
@@ -44,6 +46,22 @@ def array_spacing(values: object, spacing: float | tuple[float, float] | None) -
         )
     dy, dx = (positive("spacing", length) for length in np.broadcast_to(spacing, 2).tolist())
     return dy, dx
+
+
+def array_grid(values: object, shape: tuple[int, int], spacing: float | tuple[float, float] | None) -> Grid:
+    """Return the grid of an array, with the spacing of ``array_spacing``.
+
+    North is towards the first row, unless the array is a DataArray whose coordinates say otherwise.
+    """
+    dy, dx = array_spacing(values, spacing)
+    grid = grid_of(values) if is_data_array(values) else None
+    if grid is None:
+        return Grid(shape, Affine.scale(dx, -dy), None)
+    if spacing is None:
+        return grid
+    t = grid.transform
+    down, across = np.divide((dy, dx), grid.cell_sides)
+    return Grid(shape, Affine(t.a * across, t.b * down, 0, t.d * across, t.e * down, 0), None)
 
 
 @dataclass(frozen=True)

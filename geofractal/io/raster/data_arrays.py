@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
+from affine import Affine
 
 from geofractal.base.units import length_unit
 from geofractal.errors import InputError, OptionError, listing, warn
@@ -77,18 +78,29 @@ def spacing_of(array: "DataArray") -> tuple[float, float] | None:
 
     The spacing is in metres on the ground if the array has a CRS, and otherwise in the units of the coordinates.
     """
+    grid = grid_of(array)
+    if grid is None:
+        return None
+    for dim in array.dims[-2:]:
+        check_even(array[dim].to_numpy(), f"DataArray's {dim}")
+    return grid.spacing
+
+
+def grid_of(array: "DataArray") -> Grid | None:
+    """Return the grid of the array's last two dimensions in their own order, or None if they lack coordinates."""
     dims = array.dims[-2:]
     if len(dims) < 2 or not all(dim in array.coords and array[dim].dtype.kind in "iuf" for dim in dims):
         return None
-    if min(array.shape[-2:]) < 2:
+    shape = array.shape[-2], array.shape[-1]
+    if min(shape) < 2:
         return None
-    for dim in dims:
-        check_even(array[dim].to_numpy(), f"DataArray's {dim}")
+    down, across = (np.diff(array[dim].to_numpy().astype(float)).mean() for dim in dims)
+    is_transposed = str(dims[0]).lower() in X_OF_Y.values()
+    t, crs = Affine.scale(down, across) if is_transposed else Affine.scale(across, down), None
     with suppress(InputError, OptionError):
-        between_y, between_x = from_data_array(array, None).bands[0].grid.spacing
-        return (between_x, between_y) if str(dims[0]).lower() in X_OF_Y.values() else (between_y, between_x)
-    rows, columns = (float(np.ptp(array[dim].to_numpy())) / (array.sizes[dim] - 1) for dim in dims)
-    return rows, columns
+        grid = from_data_array(array, None).bands[0].grid
+        t, crs = grid.transform, grid.crs
+    return Grid(shape, Affine(t.b, t.a, t.c, t.e, t.d, t.f) if is_transposed else t, crs)
 
 
 def _has_separate_mask(path: str) -> bool:

@@ -9,6 +9,7 @@ from html import escape
 
 from ..catalogue import CATALOGUE
 from ..display.columns import interval_columns
+from ..display.grain import grain_in_words
 from ..display.names import band_label, measure_name
 from ..display.numbers import is_finite, significant, with_interval
 from ..result_file import ResultFile, Row
@@ -50,6 +51,8 @@ def _with_interval(row: Row, measure: str) -> str:
     value, low, high = (_number(row, column) for column in (measure, *interval_columns(measure)))
     if math.isnan(value):
         return "none"
+    if measure == "azimuth":
+        return grain_in_words(row)
     if measure.startswith("dimension"):
         return with_interval({"dimension": value, "ci_low": low, "ci_high": high})
     return significant(value) + ("" if math.isnan(low) else f" ({significant(low)} to {significant(high)})")

@@ -6,7 +6,9 @@ from typing import Any
 
 import matplotlib
 from matplotlib import rcParams, rcParamsDefault
-from matplotlib.colors import Colormap
+from matplotlib.colors import Colormap, LinearSegmentedColormap
+
+from geofractal.display.colours import AZIMUTH_COLOURS
 
 Style = dict[str, Any]
 """The keyword arguments that say how matplotlib draws something."""
@@ -76,6 +78,11 @@ def changed(style: Style, **changes: Any) -> Style:
 def ramp() -> Colormap:
     """Return the colours of a map. By default they are viridis, which grows steadily lighter."""
     return matplotlib.colormaps.get_cmap(rcParams["image.cmap"])
+
+
+def cyclic_ramp() -> Colormap:
+    """Return the colours of a map of azimuths, which are the same at both ends."""
+    return LinearSegmentedColormap.from_list("azimuth", [*AZIMUTH_COLOURS, AZIMUTH_COLOURS[0]])
 
 
 def ink() -> Any:

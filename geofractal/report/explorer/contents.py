@@ -29,7 +29,8 @@ MOST_TABLE_VALUES = 1_800_000
 """The most values in the table of estimates. That is enough for 10,000 zones in six bands, with their descriptors."""
 MOST_CURVE_POINTS = 600_000
 """The most points of curves. A variogram has about 24, so that is about 25,000 curves."""
-_NOT_WORTH_A_MAP = ("scale_min", "scale_max", "roughness_lag")
+_NOT_WORTH_A_MAP = ("scale_min", "scale_max", "roughness_lag", "azimuth")
+"""The interactive map has one ramp of colours, whose ends would show 1° and 179° as far apart."""
 _MOST_PICTURES = 4
 _MOST_RASTERS_PREVIEWED = 100
 _FIRST_SELECTED = 3

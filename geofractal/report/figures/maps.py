@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from geofractal.base.types import Array, BoolArray
 from geofractal.display.colours import colour_range
+from geofractal.display.grain import NO_GRAIN
 from geofractal.errors import InputError
 from geofractal.report.choice import (
     Choice,
@@ -24,13 +25,14 @@ from geofractal.report.choice import (
     with_interval_columns,
 )
 from geofractal.report.drawing.geography import add_colour_bar, draw_outlines, extent_of, frame_map
-from geofractal.report.drawing.labels import Keys, add_legend
+from geofractal.report.drawing.labels import Keys, add_legend, room
 from geofractal.report.drawing.panels import Panel
-from geofractal.report.drawing.style import Style, line_width, marker_size, ramp
+from geofractal.report.drawing.style import Style, cyclic_ramp, line_width, marker_size, ramp
 from geofractal.report.figures.pictures import draw_grey, in_crs_of, name_features
 from geofractal.report.outlines import Outlines, outlines_of, without_overlaps
 from geofractal.report.overview import Overview
 from geofractal.results.backdrop import Backdrop, Picture
+from geofractal.results.grain import has_grain
 from geofractal.scaling.flags import is_unfit
 from geofractal.workflows.comparison.wording import quantity
 
@@ -44,6 +46,8 @@ _NO_VALUE = "no value"
 
 def colour_limits(rows: pd.DataFrame, measure: str) -> tuple[float, float]:
     """Return the range that the colours span. It is at least as wide as the median interval of the estimates."""
+    if measure == "azimuth":
+        return 0.0, 180.0
     value, low, high = with_interval_columns(rows, measure)
     known = value.dropna()
     if known.empty:
@@ -71,18 +75,24 @@ def map_panel(view: Overview, choice: Choice) -> Panel:
     shapes = in_crs_of(without_overlaps(shapes) if view.key == "zone" else shapes, found)
     outlines = outlines_of(shapes.to_numpy(), filled=view.key == "zone")
     value, low, _ = with_interval_columns(rows, measure)
-    values = value.to_numpy()
+    is_azimuth = measure == "azimuth"
+    values = (value.where(has_grain(rows)) if is_azimuth else value).to_numpy()
     is_doubtful = are_doubtful(rows) & np.isfinite(values)
 
     def draw(ax: Axes) -> None:
         """Draw the features over a pale picture. If the user chose some zones, frame only those."""
-        colours = ScalarMappable(Normalize(*colour_limits(rows, measure)), ramp())
+        colours = ScalarMappable(
+            Normalize(*colour_limits(rows, measure)), cyclic_ramp() if is_azimuth else ramp()
+        )
         if found:
             draw_grey(ax, *found, alpha=BACKDROP_OPACITY)
         keys = draw_values(ax, outlines, rows, values, colours)
+        if is_azimuth:
+            keys = [(key, NO_GRAIN if text == _NO_VALUE else text) for key, text in keys]
         scale_bar = frame_features(ax, shapes, outlines, found, choice)
         name_features(ax, view, rows, outlines, scale_bar)
-        add_legend(ax, keys)
+        # The colour bar has yet to take its share of the width.
+        add_legend(ax, keys, width=0.75 * room(ax)[0] if is_azimuth else None)
         if np.isfinite(values).any():
             add_colour_bar(ax, colours, measure_label(view, rows, measure, without=["item"]), values)
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from geofractal.display.names import distinct_names
-from geofractal.errors import InputError
+from geofractal.errors import InputError, OptionError
 from geofractal.report.choice import (
     Choice,
     definition_of,
@@ -67,6 +67,8 @@ def time_panel(view: Overview, choice: Choice) -> Panel:
     most = NAMED_BY_DEFAULT if choice.zones is None else MOST_NAMED
     per_date = rows.groupby(images)["_moment"].value_counts()
     is_crowd = per_date.median() > most or (dated.place is not None and len(labels) > most)
+    if is_crowd and measure == "azimuth":
+        raise OptionError("Azimuths have no median, because 179° lies next to 0°. Name a few with `zones`.")
     if is_crowd:
         quartiles = rows.assign(_series=images).groupby(["_series", "_moment", "_sensor"])["_value"].quantile
         drawn = pd.DataFrame({"_value": quartiles(0.5), "_low": quartiles(0.25), "_high": quartiles(0.75)})

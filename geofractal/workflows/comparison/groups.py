@@ -1,5 +1,6 @@
 """The public function ``compare``, which compares D between zones, bands, methods or the values of any field."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -100,6 +101,7 @@ def compare(
     column = find_column(table, column)
     if table[column].dtype.kind not in "iuf":
         raise OptionError(f"`column` is {column!r}, which does not hold numbers.")
+    _refuse_azimuths(table, column=column, against=against)
     if against is not None:
         for name, value in {"by": by, "zones_are": zones_are}.items():
             if value is not None:
@@ -148,6 +150,16 @@ def _unreserved(table: pd.DataFrame, field: str, reserved: set[str]) -> str:
     return f"in_{field}"
 
 
+def _refuse_azimuths(table: pd.DataFrame, **columns: str | None) -> None:
+    """Refuse an option that names the azimuth of the grain, or an end of its interval, for any band."""
+    for option, name in columns.items():
+        if "azimuth_low" in table and re.fullmatch(r"azimuth(_.*)?", str(name).strip().lower()):
+            raise OptionError(
+                f"`{option}` is {name!r}, which is an angle: 179° lies next to 0°, so its mean or its slope would be "
+                f"wrong. Give `{option}='anisotropy'`, or draw them with the figure 'rose' of 'geofractal plot'."
+            )
+
+
 def _check_groups(rows: pd.DataFrame, column: str, by: str, strata: list[str]) -> None:
     if by == column:
         raise OptionError(
@@ -187,6 +199,11 @@ def _notes(grouping: Grouping) -> list[str]:
     """Return the warnings that make a comparison doubtful. Differing ranges of scale are mentioned only once."""
     note = note_on_ranges(grouping)
     notes = [note] if note else []
+    if grouping.column == "anisotropy" and (grouping.rows.get("anisotropy_low", pd.Series()) <= 0).any():
+        notes.append(
+            "Where no grain was found, the anisotropy is mostly sampling error, which is larger in small zones and "
+            "where D is high. That alone can make groups differ. Use zones of one size, such as the squares of `grid`."
+        )
     if grouping.rows[grouping.by].nunique() > MOST_GROUPS_PAIRED:
         notes.append(
             f"There are over {MOST_GROUPS_PAIRED} groups, so pairs are not tested. Compare by a field that pools them."

@@ -11,7 +11,7 @@ from geofractal.engine.running import Runner
 from geofractal.errors import InputError
 from geofractal.options.docstrings import public
 from geofractal.scaling.estimate import Estimate, first_estimate
-from geofractal.workflows.arrays import ArraySurface, array_spacing
+from geofractal.workflows.arrays import ArraySurface, array_grid
 from geofractal.workflows.data_warnings import place_of, warn_of_spikes
 from geofractal.workflows.resampled import flag_resampled
 from geofractal.workflows.surface.fitting import fit_surface
@@ -66,11 +66,11 @@ def surface_dimension(
     (2.7, (30.0, 240.0))
     """
     request = SurfaceRequest.from_arguments(locals()).with_one_method()
-    cell = array_spacing(z, spacing)
     surface = ArraySurface.of(z, mask)
+    grid = array_grid(z, surface.shape, spacing)
     runner = Runner.of(workers, tile_size=tile_size)
-    zoning = Zoning.whole(surface.shape, cell)
-    (band,) = fit_surface(surface, zoning, cell, request, runner)
+    zoning = Zoning.whole(surface.shape, grid.spacing)
+    (band,) = fit_surface(surface, zoning, grid, request, runner)
     ((name, fits),) = band.fits.items()
     if fits.flags["spikes"][0]:
         warn_of_spikes("z", band.spikes, surface.encodings[0], place_of(band.spikes), from_file=False)

@@ -11,6 +11,7 @@ from geofractal.engine.running import Runner
 from geofractal.engine.surface import SelectableSurface, Surface
 from geofractal.engine.zonal import BandFits, measure_zones
 from geofractal.estimators.support.surface.plans import Domain
+from geofractal.geo.ground import Grid
 from geofractal.workflows.data_warnings import warn_of_sill
 from geofractal.workflows.surface.measurement import SurfaceMeasurement
 from geofractal.workflows.surface.request import SurfaceRequest
@@ -26,19 +27,19 @@ _FIRST_LOOK = 256
 def fit_surface(
     surface: SelectableSurface,
     zoning: Zoning,
-    spacing: tuple[float, float],
+    grid: Grid,
     request: SurfaceRequest,
     runner: Runner,
     with_replicates: bool = False,
 ) -> list[BandFits]:
     """Measure every zone, band and method of a surface, narrow the intervals, calibrate D, and flag doubtful bands.
 
-    ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share. Spikes are
+    The size of the cells at the centre of the ``grid`` sets the lags, which all zones share. Spikes are
     a few extreme differences between neighbours that dominate a zone's variation.
     """
-    domain = Domain(surface.shape, spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
+    domain = Domain(surface.shape, grid.spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
     domain = domain.with_closed_range(request.planners.values())
-    measurement = SurfaceMeasurement.of(domain, request, with_replicates)
+    measurement = SurfaceMeasurement.of(domain, grid, request, with_replicates)
     # These are made before the long pass, since they refuse a range that is too long to simulate.
     calibrations = {
         name: SurfaceCalibration(make, domain, request.seed, runner)

@@ -2,7 +2,7 @@
 
 Beside D, a zone gets its roughness: the RMS difference in height at the shortest fitted lag, along rows and columns
 together. On request it also gets the exponents of moments (the q-th powers of the differences), and descriptors, which
-are other common measures of roughness.
+are other common measures of roughness, and its grain.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from geofractal.estimators.descriptors import surface as surface_descriptors
 from geofractal.estimators.support.surface.detrending import detrended, with_planes_removed
 from geofractal.estimators.support.surface.plans import Domain, SurfacePlan
 from geofractal.estimators.surface import structure
+from geofractal.geo.ground import Grid
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.fits import Fits
 from geofractal.scaling.height_fits import fit_heights
@@ -28,6 +29,7 @@ from geofractal.scaling.roughness import measure_roughness
 from geofractal.scaling.selection import Limits
 from geofractal.scaling.tilt import is_tilted
 from geofractal.workflows.surface import narrowing
+from geofractal.workflows.surface.grain import GrainRings
 from geofractal.workflows.surface.request import SurfaceRequest
 from geofractal.workflows.surface.roughness import end_differences_plan, fitted_range, lags_at_ends
 
@@ -35,6 +37,8 @@ _ENDS = "_ends"
 """The name of the plan that sums plain differences at the ends of the range, for the roughness and the tilt."""
 _OCTAVES = "_octaves"
 """The name of the plan that sums the variogram for the intervals, if none of the methods does."""
+_GRAIN = "_grain"
+"""The name of the plan that sums second differences in all directions."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,13 @@ class SurfaceMeasurement(Measurement):
     """The unit of the heights, in metres."""
     powers: Sequence[float] | None
     """The powers of the moments that the user asked for."""
+    rings: GrainRings | None
+    """The lags of the grain, if a method has ``per_direction``."""
 
     @classmethod
-    def of(cls, domain: Domain, request: SurfaceRequest, with_replicates: bool) -> "SurfaceMeasurement":
+    def of(
+        cls, domain: Domain, grid: Grid, request: SurfaceRequest, with_replicates: bool
+    ) -> "SurfaceMeasurement":
         """Make the plans for a request on one grid, and refuse a range that a method cannot fit."""
         methods = {name: make(domain).check(name, domain) for name, make in request.planners.items()}
         metres = METRES[request.height_unit or "m"]
@@ -69,6 +77,10 @@ class SurfaceMeasurement(Measurement):
         variogram = narrowing.method_with_variogram(domain, methods) or _OCTAVES
         if variogram == _OCTAVES:
             auxiliary[_OCTAVES] = narrowing.octaves_plan(domain)
+        directional = [plan for plan in methods.values() if plan.family]
+        rings = GrainRings.of(grid, domain, directional) if directional else None
+        if rings:
+            auxiliary[_GRAIN] = rings.plan()
         replicated = [name for name, plan in methods.items() if with_replicates and plan.has_replicates]
         if replicated:
             replicated.append(_ENDS)
@@ -84,6 +96,7 @@ class SurfaceMeasurement(Measurement):
             request.detrend,
             metres,
             request.moments,
+            rings,
         )
 
     def fit(self, method: str, limits: Limits, sums: ZoneSums, spacing: Spacings) -> Fits:
@@ -101,6 +114,8 @@ class SurfaceMeasurement(Measurement):
             fits.columns |= surface_descriptors.describe(
                 curves, sums.trend, spacing, limits, self.height_unit
             )
+        if self.rings and self.methods[method].family:
+            fits.columns |= self.rings.fit(_GRAIN, sums, ends, fits.has_dimension)
         return fits
 
     def narrow_intervals(self, method: str, fits: Fits) -> None:

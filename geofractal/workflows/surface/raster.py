@@ -158,7 +158,7 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
         _warn_of_shear(raster, request)
         # Replicates let ``compare`` test one zone against another. Plain grid squares are too many, and get none.
         with_replicates = request.zone_options.grid is None or request.zone_options.has_zones
-        bands = fit_surface(raster, zones.zoning, raster.grid.spacing, request, runner, with_replicates)
+        bands = fit_surface(raster, zones.zoning, raster.grid, request, runner, with_replicates)
         if not any(band.statistics.cells.any() for band in bands):
             raise InputError(
                 f"{raster.name} has no valid cell to measure: all are nodata, cloud, masked out, or outside the zones. "
@@ -191,7 +191,8 @@ def _warn_of_shear(raster: Raster, request: RasterRequest) -> None:
     if (shear := raster.grid.shear) is not None and (cosine := np.abs(shear[2]).max()) > _MOST_SHEAR:
         warn(
             f"The rows and columns of {raster.name} meet at as little as {np.degrees(np.arccos(cosine)):.0f}° on the "
-            "ground, so areas and the scales of squares and diagonals are not true. The plain variogram is unaffected."
+            "ground, so areas and the scales of squares and diagonals are not true. The plain variogram, the "
+            "anisotropy and the azimuth are unaffected."
         )
 
 

@@ -62,5 +62,11 @@ class RasterRequest(SurfaceRequest):
             sentences.append(
                 "Where the measured variogram levelled off, it took the place of the model's power law."
             )
+        if self.fit.method_options.get("per_direction"):
+            sentences.append(
+                "The anisotropy and the azimuth are those of an elliptical variogram that was fitted to mean squared "
+                "second differences in eight directions, at lags of about two cells or more in the same range. A zone "
+                "was said to have a grain if the 95% interval of its anisotropy did not reach 0."
+            )
         sentences.append(f"Only valid cells{where} were compared, on the raster's own grid.")
         return sentences + self.zone_options.sentences() + self.reading.sentences()
