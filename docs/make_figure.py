@@ -1,4 +1,4 @@
-"""Redraw the pictures of the manual: report.png, which needs Chromium, figures.png, shores.png and change.png."""
+"""Redraw the pictures of the manual. That of the report needs Chromium."""
 
 import shutil
 import tempfile
@@ -42,6 +42,12 @@ with pyplot.rc_context({"font.size": 9}):
     change.plot("map", ax=axes[2])
     figure.savefig(HERE / "change.png", dpi=100)
 
+    grain = gf.analyze_raster(SAMPLES / "jacksboro_dem.tif", grid=4000, detrend=True, per_direction=True)
+    figure, axes = pyplot.subplots(1, 2, figsize=(9, 4.2), layout="constrained")
+    grain.plot("rose", ax=axes[0])
+    grain.plot("map", ax=axes[1], measure="azimuth")
+    figure.savefig(HERE / "grain.png", dpi=100)
+
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
     page = browser.new_page(viewport={"width": 1100, "height": 800})
@@ -56,7 +62,7 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     clip = {"x": 0, "y": 0, "width": 1100, "height": top + explore["y"] + explore["height"] + 12}
     page.screenshot(path=HERE / "report.png", full_page=True, clip=clip)
 
-for name in ("report.png", "figures.png", "shores.png", "change.png"):
+for name in ("report.png", "figures.png", "shores.png", "change.png", "grain.png"):
     # A palette makes the files a third of the size.
     Image.open(HERE / name).convert("RGB").quantize(256, dither=Image.Dither.NONE).save(
         HERE / name, optimize=True

@@ -36,12 +36,24 @@ def north_of(results: Results) -> str:
 
 
 def grain_sentences(results: Results) -> list[str]:
-    """Say how many zones have a grain, and describe the clearest. All methods measure the same grain."""
+    """Say what was found of the grain, and where it could not be measured. All methods measure the same grain."""
     estimates = results.estimates
-    if not set(GRAIN_COLUMNS) <= set(estimates) or estimates["azimuth"].isna().all():
+    if not set(GRAIN_COLUMNS) <= set(estimates):
         return []
-    rows = estimates.dropna(subset="azimuth")
-    rows = rows[rows["method"] == rows["method"].iloc[0]]
+    rows = estimates[estimates.filter(["dimension_x", "dimension_y", "azimuth"]).notna().any(axis=1)]
+    rows = rows[rows["method"].isin(rows["method"].head(1))]
+    measured = rows.dropna(subset="azimuth")
+    sentences = _on_measured(measured, north_of(results)) if len(measured) else []
+    if missing := len(rows) - len(measured):
+        sentences.append(
+            f"In {count(missing, 'estimate')} with a D, the grain could not be measured. It needs ground that is no "
+            "plane, and is over twice as wide as its lags in all directions. Use wider zones, or shorter `scales`."
+        )
+    return sentences
+
+
+def _on_measured(rows: pd.DataFrame, north: str) -> list[str]:
+    """Say how many of these estimates have a grain, and describe the clearest."""
     found = rows[has_grain(rows)]
     total = count(len(rows), "zone" if rows["zone"].is_unique else "estimate")
     if found.empty and len(rows) == 1:
@@ -59,11 +71,11 @@ def grain_sentences(results: Results) -> list[str]:
         keys = [key for key in ("source", "zone", "band") if key in rows and rows[key].nunique() > 1]
         names = {"source": row.get("source"), "zone": f"zone {row['zone']}", "band": band_label(row["band"])}
         opening = (
-            f"A grain was found in {len(found):,} of {total}; chance alone gives about 3 in 100. "
+            f"A grain was found in {len(found):,} of {total}; chance alone gives up to about 5 in 100. "
             f"It is clearest in {', '.join(str(names[key]) for key in keys)}, where the"
         )
     return [
         f"{opening} ridges run {grain_in_words(row)} and the anisotropy is {row['anisotropy']:.2f} "
         f"({row['anisotropy_low']:.2f} to {row['anisotropy_high']:.2f}). The anisotropy is 0 on isotropic ground, and "
-        f"0.5 on ground that is stretched twofold along its ridges. Azimuths are clockwise from {north_of(results)}."
+        f"0.5 on ground that is stretched twofold along its ridges. Azimuths are clockwise from {north}."
     ]

@@ -72,7 +72,8 @@ def fit_grain(curves: CurveBatch, lags: Array, is_wanted: BoolArray) -> dict[str
     weights = _balanced(weights[is_determined], lags[rows], brownian)
     logs = np.log(np.maximum(values[rows] / values[rows].max(axis=1, keepdims=True), _LEAST_SHARE))
     # The log of a mean is too low by half its variance, which would favour the direction with the fewest differences.
-    logs += np.diagonal(brownian, axis1=1, axis2=2) / 2
+    covariance = curves.covariance_model(_slopes(logs, lags[rows], weights) / 2, counts[rows], curves.samples)
+    logs += np.diagonal(covariance, axis1=1, axis2=2) / 2
     stretch, slope, sensitivity = _fit_ellipses(logs, lags[rows], weights)
 
     size, heading = np.abs(stretch), np.angle(stretch)
@@ -100,6 +101,12 @@ def fit_grain(curves: CurveBatch, lags: Array, is_wanted: BoolArray) -> dict[str
 
 def _centred(values: Array, weights: Array) -> Array:
     return values - (weights * values).sum(axis=1, keepdims=True)
+
+
+def _slopes(logs: Array, lags: Array, weights: Array) -> Array:
+    """Return the slope of one straight line through each curve's points in all directions."""
+    x = _centred(np.log(np.abs(lags)), weights)
+    return dot(weights * x, logs) / dot(weights * x, x)
 
 
 def _determine_an_ellipse(lags: Array, weights: Array) -> BoolArray:
@@ -151,7 +158,7 @@ def _fit_ellipses(logs: Array, lags: Array, weights: Array) -> tuple[Array, Arra
     x = _centred(np.log(np.abs(lags)), weights)
     doubled = (lags / np.abs(lags)) ** 2
     stretch = np.zeros(len(logs), complex)
-    slope = dot(weights * x, logs) / dot(weights * x, x)
+    slope = _slopes(logs, lags, weights)
     bend = np.zeros(len(logs))
     sensitivity = np.zeros(logs.shape, complex)
     # Each curve stops by itself, so that its result does not depend on the others.

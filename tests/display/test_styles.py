@@ -105,6 +105,25 @@ def test_each_value_falls_in_exactly_one_class_and_the_labels_rise(values, expon
     assert (counts == 1).all() and len(edges) == 5 and (np.diff(edges) > 0).all()
 
 
+def test_the_classes_of_an_azimuth_meet_across_north_and_leave_out_zones_without_a_grain():
+    shown = MeasureColumn("azimuth", "", "variogram")
+    columns = FeatureColumns({shown: "v", shown._replace(measure="anisotropy_low"): "least"}, "zone")
+    layer = ResultLayer(columns, ["zone", "v", "least"], lambda _: [1.0, 179.0], 2, ())
+    rules = list(ElementTree.fromstring(layer.colouring(shown)).iter("rule"))
+
+    def labels(azimuth, least):
+        with closing(sqlite3.connect(":memory:")) as database:
+            query = "SELECT {} FROM (SELECT ? AS v, ? AS least)".format(
+                ", ".join(r.get("filter") for r in rules)
+            )
+            matches = database.execute(query, (azimuth, least)).fetchone()
+        return [rule.get("label") for rule, is_match in zip(rules, matches, strict=True) if is_match]
+
+    assert labels(179, 0.1) == labels(1, 0.1) == ["165° to 15° (azimuth)"]
+    assert all(len(labels(azimuth, 0.1)) == 1 for azimuth in range(0, 180, 5))
+    assert labels(1, 0) == ["no grain found"]
+
+
 @pytest.mark.parametrize(
     ("measure", "values", "decimals"),
     [

@@ -123,6 +123,12 @@ def test_no_label_collides_or_is_clipped(crowds, kind, count, width):
         assert len(figure.axes[0].get_yticklabels()) == count
 
 
+def test_the_labels_of_the_grain_are_clear():
+    results = gf.analyze_raster(JACKSBORO, grid=5000, per_direction=True)
+    for kind, choices in (("rose", {}), ("rose", {"zones": range(6, 14)}), ("map", {"measure": "azimuth"})):
+        assert not as_printed(results, kind, 89, **choices)[1]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [89, 183])
 def test_the_labels_of_every_other_figure_are_clear_too(olinda, crowds, width):

@@ -92,7 +92,7 @@ def test_an_azimuth_that_rounds_to_180_is_north():
 @pytest.mark.parametrize(("crs", "north"), [(32633, "true north"), (None, "the direction of y")])
 def test_the_terminal_names_the_direction_and_the_north(tmp_path, crs, north):
     path = write_raster(tmp_path / "z.tif", fbm(192)[::2, :96], crs=crs)
-    words = ["surface", path, "--method", "cube,variogram", "--per-direction", "--plot", tmp_path / "all.pdf"]
+    words = ["surface", path, "--method", "higuchi,variogram", "--per-direction"]
     output = unwrapped(CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False).output)
     assert output.count("E–W (") == 2 and f"clockwise from {north}" in output
 
@@ -103,3 +103,17 @@ def test_azimuths_of_many_zones_get_no_median_through_time(tmp_path):
     with pytest.raises(gf.OptionError, match="no median"):
         results.plot("time", measure="azimuth")
     assert results.plot("rose").get_title().endswith("zones have a grain")
+
+
+def test_the_rose_shows_the_first_method_that_measures_a_grain(tmp_path):
+    path = write_raster(tmp_path / "z.tif", fbm(192)[::2, :96])
+    ax = gf.analyze_raster(path, methods=["higuchi", "variogram"], per_direction=True).plot("rose")
+    assert [petal[0] for petal in petals(ax)] == pytest.approx([90, 270], abs=5)
+
+
+def test_a_grain_that_cannot_be_measured_is_explained(tmp_path):
+    results = gf.analyze_raster(
+        write_raster(tmp_path / "z.tif", fbm()), scales=(1200, 2700), per_direction=True
+    )
+    (sentence,) = grain_sentences(results)
+    assert sentence.startswith("In 1 estimate with a D, the grain could not be measured")

@@ -112,6 +112,7 @@ def test_a_tif_has_the_values_of_the_measures_after_every_d(tmp_path):
     zones = layer([cells(0, 0, 270, 300), cells(200, 900, 300, 1100)])
     results = gf.analyze_raster(raster, zones=zones, per_direction=True)
     directions = [f"dimension_{name}" for name in ("x", "y", "diagonal", "antidiagonal")]
+    directions += ["anisotropy", "azimuth"]
     values = results.estimates.set_index(["zone", "band"])
     with rasterio.open(results.write(tmp_path / "r.tif")) as painted:
         assert list(painted.descriptions) == columns(["D", "roughness", *directions], ["B4", "B5"])

@@ -20,7 +20,9 @@ from geofractal.scaling.curve import CurveBatch, IndependentPoints
 from geofractal.scaling.grain import fit_grain
 from geofractal.workflows.surface.grain import GrainRings
 
-pytestmark = pytest.mark.filterwarnings("ignore::geofractal.GeofractalWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::geofractal.GeofractalWarning", "ignore::PendingDeprecationWarning"
+)
 
 SINUSOIDAL = "+proj=sinu +R=6371007.181"
 
@@ -102,7 +104,7 @@ def ridges_on(crs, lon, lat, cell, azimuth):
     ("crs", "lon", "lat", "cell", "azimuth"),
     [
         (32633, 15, 45, Affine.scale(30, 30), 65),
-        (32633, 15, 45, Affine.rotation(35) * Affine.scale(20, -40), 110),
+        (32633, 15, 45, Affine(16, 24, 0, 12, -32, 0), 110),
         (4326, 10, 62, Affine.scale(0.0004, -0.0004), 30),
         (3031, 70, -75, Affine.scale(30, -30), 20),
         (SINUSOIDAL, 100, 40, Affine.scale(30, -30), 140),
@@ -187,16 +189,17 @@ def test_a_data_array_is_read_by_its_coordinates():
 
 
 def test_the_other_columns_do_not_depend_on_the_grain(monkeypatch):
-    options = {"grid": 8000, "methods": ["cube", "variogram"], "detrend": True}
-    found = grain_of(JACKSBORO, **options)
-    assert found.groupby("method")["azimuth"].count()["cube"] == 0 < found["azimuth"].count()
+    options = {"grid": 48 * CELL, "methods": ["higuchi", "variogram"], "detrend": True}
+    path = write_raster("z.tif", fbm())
+    found = grain_of(path, **options)
+    assert found.groupby("method")["azimuth"].count()["higuchi"] == 0 < found["azimuth"].count()
     monkeypatch.setattr(GrainRings, "of", lambda *_: None)
-    pd.testing.assert_frame_equal(found.drop(columns=GRAIN_COLUMNS), grain_of(JACKSBORO, **options))
+    pd.testing.assert_frame_equal(found.drop(columns=GRAIN_COLUMNS), grain_of(path, **options))
 
 
 @pytest.mark.parametrize("crs", [3413, SINUSOIDAL], ids=["polar", "sinusoidal"])
 def test_the_ridges_of_a_real_dem_keep_their_azimuth_when_it_is_reprojected(crs):
-    """Cumberland Mountain runs from (36.62° N, 84.23° W) to (36.70° N, 84.09° W), at an azimuth of 55°."""
+    """On the DEM's picture this crest rises 100 rows of 92.5 m in 170 columns of 74.6 m, which is an azimuth of 54°."""
     site = {"zones": layer([shapely.Point(-84.16, 36.655)], 4326), "buffer": 3000}
     site["scales"] = (300, 1000)
     x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(-84.16, 36.655)
@@ -207,9 +210,10 @@ def test_the_ridges_of_a_real_dem_keep_their_azimuth_when_it_is_reprojected(crs)
         reproject(rasterio.band(dem, 1), z, resampling=Resampling.cubic, **target)
     before = grain_of(JACKSBORO, **site).iloc[0]
     after = grain_of(write_raster("z.tif", z, transform, crs), **site).iloc[0]
-    assert before["anisotropy_low"] > 0 and before["azimuth_low"] < 55 < before["azimuth_high"]
+    assert before["anisotropy_low"] > 0 and before["azimuth_low"] < 54 < before["azimuth_high"]
     assert after["azimuth"] == pytest.approx(before["azimuth"], abs=2)
-    assert after["anisotropy"] == pytest.approx(before["anisotropy"], abs=0.05)
+    # The variogram of one straight ridge is no ellipse, so its anisotropy depends a little on the grid.
+    assert after["anisotropy_low"] < before["anisotropy"] < after["anisotropy_high"]
 
 
 def test_an_azimuth_is_not_averaged_or_regressed():

@@ -27,6 +27,7 @@ from geofractal.report.drawing.panels import Panel
 from geofractal.report.drawing.style import (
     NAMED_BY_DEFAULT,
     Style,
+    changed,
     colour,
     ink,
     line_width,
@@ -91,7 +92,7 @@ def _draw_each(rows: pd.DataFrame, names: pd.Series, label: str, ax: Axes) -> No
             ends = radius * _towards(row.azimuth + np.array([0, 180]))
             (line,) = ax.plot(*ends, markerfacecolor=paper() if is_doubtful else style["color"], **style)
         else:
-            (line,) = ax.plot(*radius * _towards(np.arange(0, 361, 3)), **style | {"marker": ""})
+            (line,) = ax.plot(*radius * _towards(np.arange(0, 361, 3)), **changed(style, marker=""))
         remarks = [name, "" if is_found else NO_GRAIN, DOUBTFUL if is_doubtful else ""]
         if any(remarks):
             keys.append((line, ", ".join(filter(None, remarks))))
@@ -121,7 +122,8 @@ def _draw_counts(rows: pd.DataFrame, title: str, label: str, ax: Axes) -> None:
         petals = [
             _draw_petals(
                 ax,
-                *_SECTOR * (sector + np.array([-0.5, 0.5])),
+                _SECTOR * (sector - 0.5),
+                _SECTOR * (sector + 0.5),
                 np.sqrt(numbers[sector] / rings[-1]),
                 linewidth=line_width(0.5),
                 **style,
@@ -177,7 +179,7 @@ def _draw_frame(ax: Axes, rings: Array, radii: Array, azimuths: Array, label: st
     backing = {"facecolor": paper(), "edgecolor": "none", "alpha": 0.8, "boxstyle": "round,pad=0.1"}
     for value, radius in zip(rings, radii, strict=True):
         ax.add_patch(Circle((0, 0), radius, fill=False, **faint))
-        ax.text(radius * x, radius * y, f"{value:,g}", bbox=backing, **text | {"va": "top"})
+        ax.text(radius * x, radius * y, f"{value:,g}", bbox=backing, **changed(text, va="top"))
     ax.set(
         xlim=(-_LIMIT, _LIMIT), ylim=(-_LIMIT, _LIMIT), aspect="equal", xticks=[], yticks=[], frame_on=False
     )
