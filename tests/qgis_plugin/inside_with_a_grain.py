@@ -16,7 +16,7 @@ def main():
     rose = next(number for number, kind in enumerate(kinds) if "rose" in kind)
     processing.run("geofractal:plot", {"INPUT": out("grain.gpkg"), "FIGURE": rose, "OUTPUT": out("rose.svg")})
     package = type(registry.providerById("geofractal")).__module__.partition(".")[0]
-    (layer,) = project.mapLayers().values()
+    (layer,) = (layer for layer in project.mapLayers().values() if layer.isSpatial())
     styling, text = (import_module(f"{package}.{name}") for name in ("styling", "dock.text"))
     columns = styling.feature_columns(layer)
     styling.colour_by(

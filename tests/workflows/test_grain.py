@@ -118,7 +118,7 @@ def test_the_grain_is_that_on_the_ground(crs, lon, lat, cell, azimuth):
     assert found["anisotropy"] == pytest.approx(2 / 3, abs=0.07)
 
 
-def test_each_zone_has_its_own_north_in_groups_as_in_tiles():
+def test_each_zone_has_its_own_north():
     """Ridges that run along the columns of a polar grid turn with the longitude."""
     z = fbm(384)[:, ::3][:368]
     path = write_raster("z.tif", np.tile(z, 3)[:, :368], Affine(100, 0, -18400, 0, -100, 18400), 3031)
