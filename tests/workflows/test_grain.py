@@ -65,7 +65,9 @@ def test_an_exact_ellipse_is_recovered_on_any_grid(hurst, anisotropy, azimuth, a
 
 
 def test_a_variogram_that_bends_alike_in_all_directions_has_no_anisotropy():
-    assert fitted(LAGS, 1 - np.exp(-((np.abs(LAGS) / 5) ** 2)))["anisotropy"] < 0.01
+    # The longest lags point in one direction only, as in a strip.
+    lags = LAGS[np.abs(LAGS.real) < 5]
+    assert fitted(lags, 1 - np.exp(-((np.abs(lags) / 5) ** 2)))["anisotropy"] < 0.01
 
 
 def test_lags_in_two_directions_give_no_ellipse():
