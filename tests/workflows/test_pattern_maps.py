@@ -1,5 +1,6 @@
 """Maps of patterns in a moving window."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -128,6 +129,23 @@ def test_a_mask_that_is_mapped_as_a_surface_is_sent_to_the_box_method(cli):
     assert shown.count("Warning") == 1 and "--method box" in shown
     assert "like a mask or a map of classes" in Path("r.html").read_text(encoding="utf-8")
     assert "Warning" not in cli("map mask.tif --method box -o box.tif").stderr
+
+
+def test_sparse_points_are_told_the_scale_from_which_they_fill_the_plane():
+    points = layer(shapely.points(np.random.default_rng(0).random((20_000, 2)) * 10_000 + (WEST, NORTH)))
+    with pytest.warns(gf.GeofractalWarning, match="are sparse") as caught:
+        sparse = gf.dimension_map(points, method="box", spacing=50)["dimension"]
+    # A box of side s holds a random point with the probability 1 - exp(-density * s²).
+    sides = 50 * np.array([1, 2, 3, 4, 6, 8])
+    slope = np.polyfit(np.log(sides), np.log(-np.expm1(-2e-4 * sides**2)), 1)[0]
+    assert float(sparse.median()) == pytest.approx(2 - slope, abs=0.03)
+    scale = float(re.search(r"start `scales` at (\d+)", str(caught[0].message))[1])
+    assert gf.dimension_map(points, method="box", scales=(scale, None))["dimension"].median() > 1.95
+
+
+def test_an_image_is_told_only_options_that_a_map_has():
+    with pytest.raises(gf.InputError, match=r"with `threshold` or `classes`\.$"):
+        gf.dimension_map(fbm(), method="box")
 
 
 def test_a_class_that_is_absent_is_named():

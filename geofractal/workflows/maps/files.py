@@ -28,7 +28,7 @@ from geofractal.io.sources import (
 from geofractal.io.vectors import is_vector
 from geofractal.options.docstrings import public
 from geofractal.workflows.maps.arrays import along_time, maps_in_memory, raster_of_array
-from geofractal.workflows.maps.layers import draw_layer, read_layer_to_map
+from geofractal.workflows.maps.layers import draw_layer, read_layer_to_map, warn_of_sparse_points
 from geofractal.workflows.maps.planning import MapPlan
 from geofractal.workflows.maps.request import MapRequest, PatternMapRequest
 from geofractal.workflows.maps.run import MapRun
@@ -158,7 +158,9 @@ def _plan_of(source: RasterSource | VectorSource | Array, request: MapRequest, r
         return MapPlan.of(raster_of_array(source, request), request, runner)
     if isinstance(request, PatternMapRequest) and (vector := read_layer_to_map(source, request)):
         raster = draw_layer(vector, source, request)
-        return MapPlan.of(raster, replace(request, spacing=raster.grid.spacing[0]), runner, vector.kind)
+        plan = MapPlan.of(raster, replace(request, spacing=raster.grid.spacing[0]), runner, vector.kind)
+        warn_of_sparse_points(vector, plan)
+        return plan
     _refuse_options_of_layers(request)
     reading = request.reading.confined(request.zone_options.has_zones)
     hint_at_dates(source, reading, "the bands of one raster")

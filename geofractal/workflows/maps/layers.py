@@ -3,15 +3,17 @@
 import logging
 from dataclasses import replace
 
-from geofractal.errors import OptionError, positive
+from geofractal.errors import OptionError, positive, warn
 from geofractal.estimators.support.gliding import sides_for
 from geofractal.estimators.support.surface.plans import Domain
 from geofractal.geo.ground import metres_per_unit, unit_name
 from geofractal.io.addresses import local_addresses
 from geofractal.io.raster.bands import Raster
 from geofractal.scaling.ranges import close_range
+from geofractal.scaling.selection import SLACK
+from geofractal.workflows.maps.planning import MapPlan
 from geofractal.workflows.maps.request import PatternMapRequest
-from geofractal.workflows.pattern.drawing import draw_north_up, usual_range_in_windows
+from geofractal.workflows.pattern.drawing import detail_of, draw_north_up, usual_range_in_windows
 from geofractal.workflows.pattern.vectors import VectorPattern, read_vector_pattern
 
 
@@ -51,3 +53,19 @@ def _usual_cell(vector: VectorPattern, request: PatternMapRequest) -> float:
     if isinstance(given, tuple):
         return min(given[0], given[1] / int(sides.max()))
     return float(f"{usual_range_in_windows(vector)[1] / sides.max():.2g}")
+
+
+def warn_of_sparse_points(vector: VectorPattern, plan: MapPlan) -> None:
+    """Warn if the smallest boxes of a map hold so few points that D shows only how dense the points are."""
+    if vector.kind != "points" or "dimension" not in plan.request.measure_names:
+        return
+    smallest = min(
+        window.job.moving.plan.scales_at(plan.raster.grid.spacing).min() for window in plan.windows
+    )
+    needed, unit = detail_of(vector) * metres_per_unit(vector.crs), unit_name(vector.crs)
+    if smallest * SLACK < needed:
+        warn(
+            f"The points of {vector.name} are sparse: a box of {smallest:.3g} {unit} holds fewer than about four. D is "
+            "then too low, and mostly shows how dense the points are. If the layer is large enough, start `scales` at "
+            f"{needed:.3g} or more. Otherwise measure it as a whole with 'geofractal pattern'."
+        )

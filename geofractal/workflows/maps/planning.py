@@ -79,7 +79,7 @@ class MapPlan:
             subjects = [Subject(band.name, index) for index, band in enumerate(raster.bands)]
             return cls(raster, subjects, windows, request)
         with raster.reading():
-            pattern, names = presence_in(raster, request.pattern, runner, drawn_from)
+            pattern, names = presence_in(raster, request.pattern, runner, drawn_from, offers_masses=False)
         if not isinstance(pattern.source, Raster):
             raise TypeError("The pattern of a raster must be read from a raster.")
         rules = [replace(pattern, classes=(value,)) for value in pattern.classes] or [pattern]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
@@ -126,9 +126,10 @@ class MapRequest(Request):
     def measure_names(self) -> tuple[str, ...]:
         """The bands of each map: the chosen measures in the user's order, and then those of ``roughness_at``."""
         chosen = self.usual_measures if self.measures is None else self.measures
-        names = [
-            str(name).strip().lower() for name in (chosen.split(",") if isinstance(chosen, str) else chosen)
-        ]
+        given = (
+            chosen if isinstance(chosen, Iterable) and not isinstance(chosen, str) else str(chosen).split(",")
+        )
+        names = [str(name).strip().lower() for name in given]
         return tuple(dict.fromkeys([*names, *self.roughness_scales]))
 
     @property

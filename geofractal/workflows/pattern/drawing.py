@@ -221,7 +221,7 @@ def _usual_range(pattern: VectorPattern, length: float, most: float, by_pairs: b
 
     Counts of pairs have no bias where points are sparse, so they keep to shorter scales, which the frame hardly cuts.
     """
-    low = 2 * _detail(pattern)
+    low = 2 * detail_of(pattern)
     if pattern.kind != "points":
         low = min(low, most / _FITTED_RATIO)
     elif by_pairs:
@@ -234,13 +234,13 @@ def _usual_range(pattern: VectorPattern, length: float, most: float, by_pairs: b
 def _usual_radii(pattern: VectorPattern, high: float) -> tuple[float, float]:
     """Choose the default range of a radial analysis, which ends at ``high``."""
     if pattern.kind == "points":
-        low = min(1.5 * _detail(pattern), high / _LEAST_RATIO)
+        low = min(1.5 * detail_of(pattern), high / _LEAST_RATIO)
     else:
-        low = min(4 * _detail(pattern), high / _FITTED_RATIO)
+        low = min(4 * detail_of(pattern), high / _FITTED_RATIO)
     return float(max(low, high / RADIAL_RATIO)), float(high)
 
 
-def _detail(pattern: VectorPattern) -> float:
+def detail_of(pattern: VectorPattern) -> float:
     """Return the median length of a segment, or for points the median radius of a circle that holds a few others."""
     if pattern.kind != "points":
         lengths = pattern.geometries.segment_lengths()

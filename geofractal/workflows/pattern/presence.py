@@ -102,12 +102,17 @@ class Presence:
 
 
 def presence_in(
-    raster: Raster, request: PatternRequest, runner: Runner, drawn_from: str | None = None
+    raster: Raster,
+    request: PatternRequest,
+    runner: Runner,
+    drawn_from: str | None = None,
+    offers_masses: bool = True,
 ) -> tuple[Presence, list[str]]:
     """Return the patterns of a raster, and the name of each.
 
     If the user does not say what is present, a raster of 0 and one other value is a mask, and more values are classes.
     If the raster was drawn from a layer, ``drawn_from`` is the kind of its geometries, such as "points".
+    ``offers_masses`` says whether the analysis has the option ``weighted``, which an error may then advise.
     """
     if drawn_from:
         return Presence(raster, weighted=drawn_from == "points"), [drawn_from]
@@ -115,7 +120,7 @@ def presence_in(
     if request.threshold is not None or request.weighted:
         return Presence(raster, request.threshold, weighted=request.weighted, below=request.below), names
     if request.classes is None:
-        values = _distinct_values(raster, runner)
+        values = _distinct_values(raster, runner, offers_masses)
         if np.count_nonzero(values) < 2:
             return Presence(_as_meant(raster, values)), names
     else:
@@ -180,7 +185,7 @@ class _Valid:
         self.band.close()
 
 
-def _distinct_values(raster: Raster, runner: Runner) -> Array:
+def _distinct_values(raster: Raster, runner: Runner, offers_masses: bool) -> Array:
     """Return the distinct values of all the bands, and refuse a raster that has too many to be a map of classes."""
 
     def survey(tile: Window) -> Array:
@@ -192,9 +197,9 @@ def _distinct_values(raster: Raster, runner: Runner) -> Array:
     ):
         values = np.union1d(values, of_tile[~np.isnan(of_tile)])
         if len(values) > _MOST_CLASSES:
+            as_masses = ", or take the values as masses with `weighted=True`" if offers_masses else ""
             raise InputError(
                 f"{raster.name} has over {_MOST_CLASSES} different values, so it is neither a mask nor a map of "
-                "classes. Say what is present with `threshold` or `classes`, or take the values as masses with "
-                "`weighted=True`."
+                f"classes. Say what is present with `threshold` or `classes`{as_masses}."
             )
     return values
