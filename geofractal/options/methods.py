@@ -120,7 +120,7 @@ OPTIONS = [
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
     Option("scales", "scales", "map", "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground. Either end may be left open. By default 1 "
-           "to 8 cells. The boxes of a pattern end at a quarter of the window, and start at an eighth of that.",
+           "to 8 cells. For a pattern, the boxes span 1/32 to 1/4 of the window: 2 to 16 cells in a window of 65.",
            "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS),)),
     Option("calibrate", "switch", _HEIGHTS, "Correct the bias by simulation",
@@ -159,8 +159,8 @@ OPTIONS = [
            "interval. Also add D along rows, columns and both diagonals. It applies to the methods variogram, madogram "
            "and structure.", "plainly"),
     Option("z_factor", "number", "surface map", "",
-           "Multiply the heights by this factor, as the classic prism and cube methods do. By default the heights are "
-           "exaggerated without limit."),
+           "Multiply the heights by this factor, as the classic prism and cube methods do. By default D does not "
+           "depend on the unit of the heights."),
     Option("window", "whole", "surface", "", "The side of the spectral method's windows, in cells."),
     Option("options", "pairs", f"{_HEIGHTS} pattern map validate", "Options of the method",
            "Any of the methods' own options, such as order=2. See 'geofractal methods'.", flags="--option"),

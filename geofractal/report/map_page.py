@@ -128,7 +128,7 @@ def _finding(written: WrittenMap, spreads: Sequence[_Spread]) -> str:
         f"median {measure} is {median}, and nine cells in ten lie between {low} and {high}."
         for measure, median, low, high in spreads
     )
-    return f"In {written.name} ({written.path.name}) the {' The '.join(sentences)}"
+    return f"In the map of {written.name} ({written.path.name}), the {' The '.join(sentences)}"
 
 
 def _table(spreads: Mapping[WrittenMap, Sequence[_Spread]]) -> TextTable:

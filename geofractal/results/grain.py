@@ -70,9 +70,11 @@ def _on_measured(rows: pd.DataFrame, north: str) -> list[str]:
     if len(rows) > 1:
         keys = [key for key in ("source", "zone", "band") if key in rows and rows[key].nunique() > 1]
         names = {"source": row.get("source"), "zone": f"zone {row['zone']}", "band": band_label(row["band"])}
+        by_chance = round(0.05 * len(rows))
         opening = (
-            f"A grain was found in {len(found):,} of {total}; chance alone gives up to about 5 in 100. "
-            f"It is clearest in {', '.join(str(names[key]) for key in keys)}, where the"
+            f"A grain, or main direction of the ridges, was found in {len(found):,} of {total}. Chance alone would "
+            f"give {f'up to about {by_chance:,}' if by_chance else 'fewer than 1'}. "
+            f"The grain is clearest in {', '.join(str(names[key]) for key in keys)}, where the"
         )
     return [
         f"{opening} ridges run {grain_in_words(row)} and the anisotropy is {row['anisotropy']:.2f} "

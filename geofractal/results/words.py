@@ -25,7 +25,7 @@ def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
         return []
     subject = f"{len(bent):,} of {len(rows):,} curves bend" if len(rows) > 1 else "The curve bends"
     is_ground = "zone" in rows and "bend_radius" not in rows
-    usual = ", as those of images and most real ground do" if is_ground else ""
+    usual = " Bends are common in images and real ground." if is_ground else ""
     least, greatest = bent["crossover"].min(), bent["crossover"].max()
     middle = float(f"{bent['crossover'].median():.2g}")
     if middle / _NEAR <= least and greatest <= middle * _NEAR:
@@ -41,7 +41,7 @@ def bend_sentence(rows: pd.DataFrame, unit: str) -> list[str]:
         "" if math.isnan(below + above) else f": D is about {below:.2f} below {bend} and {above:.2f} above it"
     )
     return [
-        f"{subject} {where} {unit}{usual}{sides}. Report the range of scales with D, and keep one range for all that "
+        f"{subject} {where} {unit}{sides}.{usual} Report the range of scales with D, and keep one range for all that "
         "you compare."
     ]
 

@@ -80,7 +80,7 @@ def test_the_map_of_the_azimuth_has_a_ring_of_colours_and_leaves_out_zones_witho
 
 def test_the_report_states_and_draws_the_grain(results, tmp_path):
     page = results.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "A grain was found in 5 of 12 zones" in page and "Direction of the ridges" in page
+    assert "was found in 5 of 12 zones" in page and "Direction of the ridges" in page
     assert "clearest in zone 5, where the ridges run ENE–WSW (60° ± 10°)" in page
     assert "N–S (178° ± 10°)" in page and "second differences in eight directions" in page
 

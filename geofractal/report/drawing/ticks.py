@@ -105,6 +105,15 @@ class _PlainNumbers(Formatter):
     def __call__(self, value: float, pos: int | None = None) -> str:
         return f"{value:,.0f}" if 1000 <= value < 1e7 else f"{value:g}"
 
+    def format_ticks(self, values: list[float]) -> list[str]:
+        """Label all the ticks of an axis. If the largest needs an exponent, all from 1,000 on get one."""
+        if max(values, default=0) < 1e7:
+            return super().format_ticks(values)
+        return [
+            np.format_float_scientific(value, 5, trim="-") if value >= 1000 else self(value)
+            for value in values
+        ]
+
 
 class _Names(Formatter):
     """The labels of an axis whose ticks at 0, 1, 2 and so on stand for names."""

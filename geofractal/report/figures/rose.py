@@ -72,7 +72,7 @@ def rose_panel(view: Overview, choice: Choice) -> Panel:
         draw = partial(_draw_counts, rows[has_grain(rows)], title, f"rings: number of {view.noun}s{subject}")
         caption += (
             f" The area of each petal shows the number of {view.noun}s whose azimuth lies in its {_SECTOR}°. Those in "
-            "which no grain was found are left out."
+            "which no grain was found are left out. Each is drawn twice, 180° apart."
         )
     return Panel("Direction of the ridges", caption, draw, numbers_of(rows, "anisotropy", "azimuth"))
 

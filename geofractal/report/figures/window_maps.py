@@ -150,7 +150,8 @@ _LOOKS: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
     "anisotropy": (
         "anisotropy",
-        "It is 0 if the ground is alike in all directions.",
+        "The anisotropy is 0.5 on ground that is stretched twofold. On isotropic ground, chance alone gives 0.1 to 0.4 "
+        "in a window of 33 cells, and more in a smaller window or on smooth ground.",
         {"cmap": "magma", "clim": (0, 1)},
     ),
     "cover": (

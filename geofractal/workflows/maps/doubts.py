@@ -8,7 +8,7 @@ import numpy as np
 
 from geofractal.base.types import Array, BoolArray, Labels, Window
 from geofractal.engine.old_cells import old_cells_of_zones
-from geofractal.errors import warn
+from geofractal.errors import listing, warn
 from geofractal.estimators.support.surface.detrending import detrended
 from geofractal.estimators.support.surface.moving_window import MovingWindow
 from geofractal.estimators.support.surface.plans import Domain
@@ -31,6 +31,7 @@ from geofractal.workflows.resampled import (
     without_lags,
 )
 from geofractal.workflows.surface.fitting import has_few_values
+from geofractal.zones.zones import Zones
 from geofractal.zones.zoning import Zoning
 
 WINDOW_PER_LAG = 4
@@ -107,13 +108,13 @@ def warn_of_few_values(raster: Raster, zoning: Zoning, statistics: ZoneStatistic
 
 
 def warn_of_doubts(
-    raster: Raster, zoning: Zoning, statistics: ZoneStatistics, tilted: BoolArray, request: MapRequest
+    raster: Raster, zones: Zones, statistics: ZoneStatistics, tilted: BoolArray, request: MapRequest
 ) -> None:
     """Warn if the band's values are of poor quality, or if more sampled windows are tilted than chance explains.
 
     The ``scales`` of the request are the range that was fitted.
     """
-    name = raster.bands[0].name
+    name, zoning = raster.bands[0].name, zones.zoning
     (factors,) = old_cells_of_zones(raster, zoning, statistics.centroids)
     old_cell = old_cell_sizes(factors, zoning.spacing, known_resolution(raster)).max()
     if not isinstance(request.fit.scales, tuple):
@@ -125,7 +126,10 @@ def warn_of_doubts(
     flags["quantized"] &= statistics.mostly_tied_in(factors[:, 1])
     for flag, state in _FLAG_WORDS.items():
         if (is_raised := flags[flag]).any():
-            where = f" in {is_raised.sum():,} of {len(is_raised):,} zones" if len(is_raised) > 1 else ""
+            names = listing(zones.names[is_raised], most=3)
+            where = (
+                f" in {is_raised.sum():,} of {len(is_raised):,} zones ({names})" if len(is_raised) > 1 else ""
+            )
             warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
     separate_windows = math.prod(raster.shape) / request.windows[0] ** 2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))

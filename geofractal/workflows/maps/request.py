@@ -206,7 +206,7 @@ class PatternMapRequest(MapRequest):
         return super().extraction() + self.pattern.extraction()
 
     def _method_sentences(self) -> list[str]:
-        return ["Each box counted by the share of it that lay on valid cells of the window."]
+        return ["Each box was weighted by the share of its cells that were valid and in the window."]
 
 
 def _class_for(method: object) -> type[MapRequest]:

@@ -99,7 +99,7 @@ class MapRun:
         elif is_first:
             spikes = search_spikes(tiling, [statistics.neighbour_differences])
             warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
-            warn_of_doubts(raster, zoning, statistics, tilted, window.request)
+            warn_of_doubts(raster, self.zones, statistics, tilted, window.request)
         self._has_found_smooth_ground = self._has_found_smooth_ground or warn_of_smooth_ground(
             subject.name,
             tiling,

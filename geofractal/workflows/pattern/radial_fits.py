@@ -86,7 +86,7 @@ class RadialMeasurement:
             return "mass within the radius", MASS, PRESENT_CELLS
         if self.pattern.weighted:
             return "points within the radius", MASS, MASS
-        return "present area within the radius", PRESENT_AREA, PRESENT_CELLS
+        return "area of the pattern within the radius", PRESENT_AREA, PRESENT_CELLS
 
     def _curves(self, sums: Array) -> tuple[CurveBatch, Array]:
         statistic, mass, number = self._counted

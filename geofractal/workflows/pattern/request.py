@@ -113,7 +113,7 @@ class PatternRequest(Request):
     def treatment(self) -> list[str]:
         return [
             *self.frame_sentences(),
-            "Each box counted by the share of it that lay on valid cells of the zone.",
+            "Each box was weighted by the share of its cells that were valid and in the zone.",
             interval_sentence("the error that the cells' size leaves"),
             *self.zone_options.sentences(),
             *self.reading.sentences(),
@@ -160,9 +160,9 @@ class RadialRequest(PatternRequest):
     def treatment(self) -> list[str]:
         return [
             *self.frame_sentences(),
-            "The mass was summed in rings, each of which counted as its density on the valid cells times its whole "
-            f"area. A curve ended before the first ring of which under {LEAST_SEEN:.0%} was valid.",
-            f"Each 95% interval is the wider of one from a jackknife over {SECTORS} sectors and one from a model of "
-            "independent patches, whose size was measured in the rings further out.",
+            "The mass was summed in rings. To allow for gaps, the mass of a ring was taken as the density in its "
+            f"valid cells times its whole area. A curve ended before the first ring of which under {LEAST_SEEN:.0%} was valid.",
+            f"Two 95% intervals were computed, and the wider is given. One is from a jackknife over {SECTORS} sectors. "
+            "The other is from a model of independent patches, whose size was measured in the rings further out.",
             *self.reading.sentences(),
         ]
