@@ -161,7 +161,8 @@ class RadialRequest(PatternRequest):
         return [
             *self.frame_sentences(),
             "The mass was summed in rings. To allow for gaps, the mass of a ring was taken as the density in its "
-            f"valid cells times its whole area. A curve ended before the first ring of which under {LEAST_SEEN:.0%} was valid.",
+            f"valid cells times its whole area. "
+            f"A curve ended before the first ring of which under {LEAST_SEEN:.0%} was valid.",
             f"Two 95% intervals were computed, and the wider is given. One is from a jackknife over {SECTORS} sectors. "
             "The other is from a model of independent patches, whose size was measured in the rings further out.",
             *self.reading.sentences(),
