@@ -23,7 +23,7 @@ import numpy as np
 from geofractal.base.types import Indices
 from geofractal.engine.measurement import Measurement
 from geofractal.engine.replicates import Columns
-from geofractal.engine.running import Runner
+from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.engine.spike_search import SEARCH_HALO, Spikes, search_spikes
 from geofractal.engine.surface import Surface
 from geofractal.engine.tile_sums import sum_surface, summing_needs
@@ -32,7 +32,6 @@ from geofractal.engine.zone_sums import ZoneGeometry, ZoneSums, check_size
 from geofractal.kernels.lattice import Lattice
 from geofractal.kernels.zone_statistics import ZoneStatistics
 from geofractal.scaling.fits import Fits, join_fits
-from geofractal.scaling.fitting import ROWS_AT_ONCE
 from geofractal.scaling.ranges import straight_stretch
 from geofractal.scaling.selection import Limits
 from geofractal.zones.groups import group_zones
@@ -114,6 +113,7 @@ def measure_zones(
     measured.put(zones, part)
     for zones, part in groups:
         measured.put(zones, part)
+    release_freed_memory()
     if len(large):
         measured.put(
             large, _tile_by_tile(surface, zoning.only(large), lattice.only(large), measurement, runner)
@@ -172,7 +172,7 @@ def _sum_and_fit(
     spikes = search_spikes(tiling, [band.statistics.neighbour_differences for band in bands])
     measured = _Measured({}, {}, replace(sums, trend=None, tallies={}), spikes)
     dy, dx = np.tile(geometry.spacing, len(bands))
-    chunks = [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(sums), ROWS_AT_ONCE)]
+    chunks = [slice(start, start + _MOST_ROWS_IN_GROUP) for start in range(0, len(sums), _MOST_ROWS_IN_GROUP)]
 
     def fit(method: str, rows: slice) -> Fits:
         return measurement.fit(method, measured.limits[method], sums.rows(rows), (dy[rows], dx[rows]))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 from pandas.api.extensions import ExtensionArray
 
 from geofractal.base.types import Array, Geometries, Indices
@@ -64,7 +65,7 @@ def assemble(
     ``key`` is "zone" or "line", and is the heading of the column of ``names``. ``features`` has their fields and
     geometry, and ``feature_columns`` are added to those. ``times`` gives the date of each band that has one. If
     ``draw_outlines`` is given, it replaces the geometry when ``Results.features`` is first read. ``heights`` is the
-    table that ``heights_table`` makes of profiles.
+    table that ``heights_table`` makes of profiles. The fits are left without their ``points``.
     """
     # The names of each method's scale and statistic are kept with the results, so that a plot can label its axes.
     run["options"]["curves"] = {method: [fits.law.scale, fits.law.statistic] for _, method, fits, _ in series}
@@ -112,30 +113,42 @@ def _estimates_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd
 
 
 def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
-    """Return a row for each point of each curve that has data there, ordered by series and then by feature."""
+    """Return a row for each point of each curve that has data there, ordered by series and then by feature.
+
+    The points are taken out of the fits column by column, so that millions of them are never held twice.
+    """
     bands, methods, all_fits, _ = zip(*series, strict=True)
     has_data = [fits.points["count"] > 0 for fits in all_fits]
-    series_of_row = np.repeat(np.arange(len(series)), [np.count_nonzero(where) for where in has_data])
+    sizes = [np.count_nonzero(where) for where in has_data]
     directions = [direction for fits in all_fits for direction in fits.directions.tolist()]
     firsts = np.cumsum([0, *(len(fits.directions) for fits in all_fits)])
 
-    def gather(parts: Iterable[Array]) -> Array:
-        return np.concatenate(
-            [np.broadcast_to(part, where.shape)[where] for part, where in zip(parts, has_data, strict=True)]
-        )
+    def gather(parts: Iterable[Array], dtype: DTypeLike) -> Array:
+        column = np.empty(sum(sizes), dtype)
+        for part, where, stretch in zip(
+            parts, has_data, np.split(column, np.cumsum(sizes[:-1], dtype=int)), strict=True
+        ):
+            stretch[:] = np.broadcast_to(part, where.shape)[where]
+        return column
 
+    numbers = {}
+    for name in list(all_fits[0].points):
+        parts = [fits.points.pop(name) for fits in all_fits]
+        numbers[name] = (
+            gather(map(np.rint, parts), np.int64)
+            if name == "count"
+            else gather(parts, np.result_type(*{part.dtype for part in parts}))
+        )
     rows = (
         np.arange(len(fits)) if fits.rows_with_points is None else fits.rows_with_points for fits in all_fits
     )
-    table = {
-        key: names.array.take(gather(numbers[:, None] for numbers in rows)),
-        "band": _texts(bands, series_of_row),
-        "method": _texts(methods, series_of_row),
-        "direction": _texts(directions, gather(map(np.arange, firsts, firsts[1:]))),
-        **{name: gather(fits.points[name] for fits in all_fits) for name in all_fits[0].points},
+    labels = {
+        key: names.array.take(gather((of_series[:, None] for of_series in rows), int)),
+        "band": _repeated(bands, sizes),
+        "method": _repeated(methods, sizes),
+        "direction": _texts(directions, gather(map(np.arange, firsts, firsts[1:]), int)),
     }
-    table["count"] = np.rint(table["count"]).astype(np.int64)
-    return pd.DataFrame(table, copy=False)
+    return pd.DataFrame(labels | numbers, copy=False)
 
 
 def _replicates_table(names: pd.Series, series: Sequence[Series]) -> pd.DataFrame:
@@ -155,6 +168,13 @@ def _replicates_table(names: pd.Series, series: Sequence[Series]) -> pd.DataFram
 
 def _texts(distinct: Sequence[str], index: Indices) -> ExtensionArray:
     return pd.Series(distinct).array.take(index)
+
+
+def _repeated(texts: Sequence[str], counts: Sequence[int]) -> ExtensionArray:
+    """Repeat each text as often as ``counts`` says. If pandas keeps texts in Arrow, equal runs share their memory."""
+    runs = list(zip(texts, counts, strict=True))
+    distinct = {(text, count): pd.Series(_texts([text], np.zeros(count, int))) for text, count in set(runs)}
+    return pd.concat([distinct[run] for run in runs], ignore_index=True).array
 
 
 def _measures(estimates: pd.DataFrame, series: Sequence[Series]) -> dict[str, Array]:

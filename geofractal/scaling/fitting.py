@@ -26,7 +26,7 @@ from geofractal.scaling.ranges import FILLS_RANGE, straight_stretch
 from geofractal.scaling.regression import Fit, span
 from geofractal.scaling.selection import Limits, Selection, select
 
-ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 512
 """The number of curves that are fitted at a time. Their covariance matrices then stay in the processor's cache."""
 _FLAGS_THAT_NEED_A_FIT = ("few_samples", "quantized")
 """Flags that cast doubt on a D, and so are dropped from a curve that cannot be fitted."""
@@ -39,8 +39,8 @@ def fit_curves(batch: CurveBatch, scales: Scales = None) -> Fits:
     curves are straight.
     """
     limits = straight_stretch([batch]) if isinstance(scales, str) else scales
-    starts = range(0, len(batch), ROWS_AT_ONCE)
-    return join_fits([_fit(batch.rows(slice(start, start + ROWS_AT_ONCE)), limits) for start in starts])
+    starts = range(0, len(batch), _ROWS_AT_ONCE)
+    return join_fits([_fit(batch.rows(slice(start, start + _ROWS_AT_ONCE)), limits) for start in starts])
 
 
 def dimensions_only(batch: CurveBatch, limits: Limits) -> Array:

@@ -23,6 +23,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from geofractal.base.cached import cached
 from geofractal.base.types import Array, Indices
 from geofractal.kernels.compiled import lean_kernel, plain
 
@@ -30,6 +31,8 @@ _BIN_WIDTH = 0.05
 """The tables are computed at multiples of this H, and interpolated between them."""
 _HURST_BINS = 19
 """The highest multiple, which is H = 0.95."""
+_ROWS_AT_ONCE = 1024
+"""The number of curves whose covariance is held at a time, where only their variance is wanted."""
 
 Variogram = Callable[[Array], Array]
 """A function that gives the mean squared difference at distances in cells, up to a constant factor."""
@@ -55,42 +58,60 @@ class IncrementModel:
         lower = position.astype(int)
         points = len(self.lag_cells)
         covariance = np.empty((len(hurst), points, points))
+        by_size = np.argsort(cells)
         for index in np.unique(lower).tolist():
             tables = _tables_around(self.lag_cells, self.order, self.q, self.axes, index)
-            rows = np.flatnonzero(lower == index)
-            scratch = np.empty((2, tables.shape[2]))
-            _interpolate(tables, rows, position - index, overlap, cells, inverse, *scratch, covariance)
-        covariance[:, np.arange(points), np.arange(points)] += self._scattered(inverse, cells)[:, None]
+            rows = by_size[lower[by_size] == index]
+            scratch = np.empty((4, tables.shape[2]))
+            _interpolate(
+                tables,
+                rows,
+                position - index,
+                overlap,
+                cells,
+                inverse,
+                self._of_one_pair,
+                scratch,
+                covariance,
+            )
         return covariance
 
     def variance(self, variogram: Variogram, weights: Array, counts: Array, samples: Array) -> Array:
         """Return the variance of each curve's ``sum(weights * log values)``, on ground that has this variogram."""
-        cells, inverse, overlap = self._domains(counts, samples)
         # The table grows with the square of the points, so it has only those with a weight. It also has the point
         # with the most pairs, from which the loss of pairs at the others is counted.
         is_needed = np.count_nonzero(weights, axis=0) > 0
-        is_needed[inverse.argmin(axis=1)] = True
+        is_needed[self._pairs(counts, samples).argmax(axis=1)] = True
         needed = np.flatnonzero(is_needed)
         lag_cells = tuple(self.lag_cells[point] for point in needed)
         # The kernel interpolates between two tables, so it is given the same one twice.
-        tables = np.tile(_table(lag_cells, self.order, self.q, self.axes, variogram), (1, 2, 1))
-        rows, above = np.arange(len(cells)), np.zeros(len(cells))
-        scratch = np.empty((2, tables.shape[2]))
-        covariance = np.empty((len(cells), len(needed), len(needed)))
-        _interpolate(tables, rows, above, overlap, cells, plain(inverse[:, needed]), *scratch, covariance)
-        weights = weights[:, needed]
-        correlated = (weights[:, None, :] @ covariance @ weights[:, :, None])[:, 0, 0]
-        return correlated + self._scattered(inverse, cells) * (weights**2).sum(axis=1)
+        tables = np.tile(_table(lag_cells, self.order, self.q, self.axes, variogram), (2, 1, 1))
+        scratch = np.empty((4, tables.shape[2]))
+        variances = np.empty(len(samples))
+        for start in range(0, len(samples), _ROWS_AT_ONCE):
+            chunk = slice(start, start + _ROWS_AT_ONCE)
+            cells, inverse, overlap = self._domains(counts[chunk], samples[chunk])
+            rows, above, inverse = np.argsort(cells), np.zeros(len(cells)), plain(inverse[:, needed])
+            covariance = np.empty((len(cells), len(needed), len(needed)))
+            _interpolate(tables, rows, above, overlap, cells, inverse, self._of_one_pair, scratch, covariance)
+            used = weights[chunk, needed]
+            variances[chunk] = (used[:, None, :] @ covariance @ used[:, :, None])[:, 0, 0]
+        return variances
 
     def _domains(self, counts: Array, samples: Array) -> tuple[Array, Array, Array]:
         """Return each domain's number of cells, 1 / its number of pairs at each point, and its overlap g."""
         cells = np.maximum(samples, 1).astype(float)
-        pairs = np.clip(counts * np.asarray(self.cells_per_count), 0, cells[:, None])
+        pairs = self._pairs(counts, samples)
         return cells, plain(1 / np.maximum(pairs, 1)), plain(self._overlap(pairs / cells[:, None], cells))
 
-    def _scattered(self, inverse: Array, cells: Array) -> Array:
-        """Return the variance that each point gains from the pairs that are lost already at the shortest lag."""
-        return (inverse.min(axis=1) - 1 / cells) * _moment_covariance(np.ones(1), self.q)
+    def _pairs(self, counts: Array, samples: Array) -> Array:
+        """Return the number of pairs at each point, which cannot exceed the domain's cells."""
+        return np.minimum(counts * np.asarray(self.cells_per_count, float), np.maximum(samples, 1)[:, None])
+
+    @cached
+    def _of_one_pair(self) -> float:
+        """The relative variance of the q-th power of a single increment."""
+        return float(_moment_covariance(np.ones(1), self.q)[0])
 
     def _overlap(self, shares: Array, cells: Array) -> Array:
         """Return g as (curves, knots), from each lag's pairs as ``shares`` of the domain's ``cells``."""
@@ -115,33 +136,44 @@ def _interpolate(
     overlap: Array,
     cells: Array,
     inverse: Array,
-    whole: Array,
-    damped: Array,
+    of_one_pair: float,
+    sums: Array,
     covariance: Array,
 ) -> None:
     """Fill in ``covariance`` for the ``rows`` whose H lies between the two bins of ``tables``.
 
     ``above`` is how far each H lies from the lower bin to the upper, from 0 to 1. ``inverse`` is 1 / the number of
-    pairs at each point. ``whole`` and ``damped`` are scratch arrays, with an entry for each pair of points.
+    pairs at each point. ``sums`` is scratch space in the shape of one knot of ``tables``. It depends only on the
+    overlap, and so is kept from row to row while the domains are alike, as grid squares are.
     """
     points, knots, pairs = inverse.shape[1], overlap.shape[1], tables.shape[2]
-    for row in rows:
-        for pair in range(pairs):
-            whole[pair] = damped[pair] = 0.0
+    whole, damped, whole_above, damped_above = sums[0], sums[1], sums[2], sums[3]
+    for index in range(len(rows)):
+        row, previous = rows[index], rows[max(index - 1, 0)]
+        is_new = index == 0
         for knot in range(knots):
-            if overlap[row, knot]:
-                low, high = overlap[row, knot] * (1 - above[row]), overlap[row, knot] * above[row]
-                for pair in range(pairs):
-                    whole[pair] += low * tables[0, knot, pair] + high * tables[0, knots + knot, pair]
-                    damped[pair] += low * tables[1, knot, pair] + high * tables[1, knots + knot, pair]
-        shortest, per_cell, pair = np.inf, 1 / cells[row], 0
+            is_new |= overlap[row, knot] != overlap[previous, knot]
+        for part in range(4 if is_new else 0):
+            for pair in range(pairs):
+                sums[part, pair] = 0.0
+            for knot in range(knots):
+                share = overlap[row, knot]
+                for pair in range(pairs if share else 0):
+                    sums[part, pair] += share * tables[part, knot, pair]
+        shortest, per_cell, high, low = np.inf, 1 / cells[row], above[row], 1 - above[row]
         for a in range(points):
             shortest = min(shortest, inverse[row, a])
         for a in range(points):
-            for b in range(a, points):
+            before = a * points - a * (a + 1) // 2
+            for other in range(a, points):
+                # Unsigned indices spare the check for negative ones.
+                b, at = np.uint64(other), np.uint64(before + other)
                 lost = min(inverse[row, a], inverse[row, b]) - shortest
-                covariance[row, a, b] = covariance[row, b, a] = whole[pair] * per_cell + lost * damped[pair]
-                pair += 1
+                value = (low * whole[at] + high * whole_above[at]) * per_cell
+                value += (low * damped[at] + high * damped_above[at]) * lost
+                covariance[row, a, b] = covariance[row, b, a] = value
+            # The pairs that are lost already at the shortest lag add independent noise.
+            covariance[row, a, a] += (shortest - per_cell) * of_one_pair
 
 
 @lru_cache(maxsize=2)
@@ -203,8 +235,8 @@ def _geometry(lag_cells: tuple[tuple[int, int], ...], order: int, axes: int) -> 
 def _tables_around(
     lag_cells: tuple[tuple[int, int], ...], order: int, q: float, axes: int, hurst_bin: int
 ) -> Array:
-    """Return ``_fbm_table`` at this bin of H and at the next, joined as (2, 2 × knots, pairs of points)."""
-    return np.hstack([_fbm_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
+    """Return ``_fbm_table`` at this bin of H and at the next, joined as (4, knots, pairs of points)."""
+    return np.vstack([_fbm_table(lag_cells, order, q, axes, hurst_bin + k) for k in (0, 1)])
 
 
 @lru_cache(maxsize=256)

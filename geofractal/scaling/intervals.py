@@ -3,16 +3,21 @@
 The model alone misses the patchiness of real images. The jackknife alone misses the long memory of smooth surfaces.
 """
 
+import math
+
 import numpy as np
 from scipy.special import stdtrit
 
 from geofractal.base.types import Array
 from geofractal.kernels.compiled import lean_kernel, plain
+from geofractal.kernels.lanes import LANES, load, masked, total, zeros_like
 from geofractal.scaling.curve import CurveBatch
 from geofractal.scaling.regression import Fit, dot
 
 Z95 = 1.959964
 """Half a 95% interval, in standard deviations of a normal variable."""
+_NO_MODEL = np.empty(0)
+"""The covariance of a batch that has no model of its error."""
 
 
 class SamplingError:
@@ -24,35 +29,47 @@ class SamplingError:
 
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
         curves, count, points = batch.sums.shape
+        self._blocks = count
         # The shifts are the change in each log value when a block is left out.
-        self._shifts = np.empty((curves, count, points))
+        self._shifts, shifts = _with_spare_lanes((curves, points, count))
         shares = np.empty((curves, count))
-        _leave_out(plain(batch.sums), plain(batch.counts), *np.empty((2, points)), self._shifts, shares)
+        _leave_out(plain(batch.sums), plain(batch.counts), np.empty((3, points)), shifts, shares)
         # The logs are taken here, because NumPy vectorises them and a kernel does not.
-        np.log(self._shifts, out=self._shifts)
+        np.log(shifts, out=shifts)
         with np.errstate(invalid="ignore", divide="ignore"):
             shares /= shares.sum(axis=1, keepdims=True)
             # This is the effective number of blocks, which is smaller if their sizes are unequal.
             blocks = 1 / dot(shares, shares)
-        self._kept = 1 - shares
+        self._kept, kept = _with_spare_lanes(shares.shape)
+        kept[:] = 1 - shares
         # With under three blocks Student's t is so large that it would swamp a sound model.
         enough = np.rint(blocks) >= (3 if batch.covariance_model else 2)
-        self._quantile = np.where(enough, stdtrit(np.where(enough, blocks - 1, 1), 0.975), np.nan)
-        self._covariance = (
-            batch.covariance_model(hurst, batch.totals[1], batch.samples) if batch.covariance_model else None
-        )
+        # The quantile is slow to compute, and the bands of a zone, like equal squares, have the same blocks.
+        freedom, index = np.unique(np.where(enough, blocks - 1, np.nan), return_inverse=True)
+        self._quantile = stdtrit(freedom, 0.975)[index]
+        self._covariance = _NO_MODEL
+        if batch.covariance_model and curves * points:
+            # Repeats of the last curve provide the spare lanes, which saves a copy of all the matrices.
+            rows = np.minimum(np.arange(curves + math.ceil(LANES / points**2)), curves - 1)
+            covariance = batch.covariance_model(hurst[rows], batch.totals[1][rows], batch.samples[rows])
+            self._covariance = plain(covariance).ravel()
 
     def jackknife(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""
-        return self._quantile * np.sqrt(dot(_apply(self._shifts, weights) ** 2, self._kept))
+        return self._quantile * np.sqrt(self._variances(weights, _NO_MODEL)[0])
 
     def half_width(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by model or jackknife, whichever is wider."""
-        jackknife = self.jackknife(weights)
-        if self._covariance is None:
-            return jackknife
-        variance = dot(_apply(self._covariance, weights), weights)
-        return np.fmax(jackknife, Z95 * np.sqrt(np.maximum(variance, 0)))
+        by_jackknife, by_model = self._variances(weights, self._covariance)
+        return np.fmax(self._quantile * np.sqrt(by_jackknife), Z95 * np.sqrt(np.maximum(by_model, 0)))
+
+    def _variances(self, weights: Array, covariance: Array) -> Array:
+        """Return the variance of the weighted sum by the jackknife, and by the ``covariance`` or else NaN."""
+        sets = plain(weights).reshape(math.prod(weights.shape[:-2]), *weights.shape[-2:])
+        variances = np.empty((2, *sets.shape[:2]))
+        scratch, _ = _with_spare_lanes(weights.shape[-1:])
+        _weighted_variances(self._shifts, self._kept, self._blocks, covariance, sets, scratch, variances)
+        return variances.reshape(2, *weights.shape[:-1])
 
     def of_slope(self, fit: Fit) -> Array:
         """Return half the 95% interval of a fit's slope.
@@ -65,33 +82,73 @@ class SamplingError:
         return np.minimum(self.half_width(fit.weights), np.hypot(self.half_width(held_weights), margin))
 
 
-def _apply(matrices: Array, weights: Array) -> Array:
-    """Multiply each curve's matrix by the curve's weights, which are (curves, points) or (sets, curves, points)."""
-    if weights.ndim == 2:
-        return (matrices @ weights[:, :, None])[:, :, 0]
-    return (matrices @ weights.transpose(1, 2, 0)).transpose(2, 0, 1)
+def _with_spare_lanes(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return a flat array from whose last element a kernel can still load lanes, and a view of it in this shape."""
+    size = math.prod(shape)
+    flat = np.empty(size + LANES)
+    flat[size:] = 0
+    return flat, flat[:size].reshape(shape)
 
 
 @lean_kernel
-def _leave_out(sums: Array, counts: Array, total: Array, count: Array, ratios: Array, sizes: Array) -> None:
+def _weighted_variances(
+    shifts: Array, kept: Array, blocks: int, covariance: Array, weights: Array, own: Array, out: Array
+) -> None:
+    """Fill ``out`` with the variance of each weighted sum by the jackknife and by the model, as (2, sets, curves).
+
+    ``weights`` is (sets, curves, points). The other arrays are flat, with spare lanes. ``shifts`` stands for (curves,
+    points, blocks), ``kept`` for (curves, blocks), and ``covariance`` for (curves, points, points). Without a
+    covariance, the variance by the model is NaN. ``own`` is scratch space for the weights of one sum.
+
+    The matrices are too small for BLAS to be quick, and most weights of a local fit are 0.
+    """
+    sets, curves, points = weights.shape
+    zeros = zeros_like(load(own, 0))
+    for curve in range(curves):
+        for row in range(sets):
+            for point in range(points):
+                own[point] = weights[row, curve, point]
+            by_jackknife = by_model = 0.0
+            for start in range(0, blocks, LANES):
+                lanes = zeros
+                for point in range(points):
+                    if own[point]:
+                        lanes += load(shifts, (curve * points + point) * blocks + start) * own[point]
+                terms = lanes * lanes * load(kept, curve * blocks + start)
+                by_jackknife += total(masked(terms, (1 << min(blocks - start, LANES)) - 1, 0))
+            for start in range(0, points if len(covariance) else 0, LANES):
+                lanes = zeros
+                for point in range(points):
+                    if own[point]:
+                        lanes += load(covariance, (curve * points + point) * points + start) * own[point]
+                by_model += total(masked(lanes * load(own, start), (1 << min(points - start, LANES)) - 1, 0))
+            out[0, row, curve], out[1, row, curve] = by_jackknife, by_model if len(covariance) else np.nan
+
+
+@lean_kernel
+def _leave_out(sums: Array, counts: Array, scratch: Array, ratios: Array, sizes: Array) -> None:
     """Fill ``ratios`` with the factor by which each value changes when each block is left out.
 
-    ``ratios`` is (curves, blocks, points), and is 1 where the factor is not positive and finite. ``sizes`` gets each
-    block's counts, summed over all points. ``total`` and ``count`` are scratch arrays.
+    ``sums`` and ``counts`` are (curves, blocks, points). ``ratios`` is (curves, points, blocks), and is 1 where the
+    factor is not positive and finite. ``sizes`` gets each block's counts, summed over all points. ``scratch`` has three
+    rows, for each point's sum, count and ratio.
     """
     curves, blocks, points = sums.shape
+    summed, count, of_block = scratch[0], scratch[1], scratch[2]
     for curve in range(curves):
         for point in range(points):
-            total[point] = count[point] = 0.0
+            summed[point] = count[point] = 0.0
         for block in range(blocks):
             size = 0.0
             for point in range(points):
-                total[point] += sums[curve, block, point]
+                summed[point] += sums[curve, block, point]
                 count[point] += counts[curve, block, point]
                 size += counts[curve, block, point]
             sizes[curve, block] = size
         for block in range(blocks):
             for point in range(points):
-                ratio = (total[point] - sums[curve, block, point]) * count[point]
-                ratio /= (count[point] - counts[curve, block, point]) * total[point]
-                ratios[curve, block, point] = ratio if (ratio > 0) & (ratio < np.inf) else 1.0
+                ratio = (summed[point] - sums[curve, block, point]) * count[point]
+                ratio /= (count[point] - counts[curve, block, point]) * summed[point]
+                of_block[point] = ratio if (ratio > 0) & (ratio < np.inf) else 1.0
+            for point in range(points):
+                ratios[curve, point, block] = of_block[point]

@@ -201,7 +201,8 @@ from geofractal.cli.head_start import fit_a_curve
 from geofractal.scaling import crossover, increments, intervals, regression
 import geofractal as gf
 def compiled():
-    kernels = crossover._best_knots, increments._interpolate, intervals._leave_out, regression._fit_lines
+    kernels = crossover._best_knots, increments._interpolate, regression._fit_lines
+    kernels += intervals._leave_out, intervals._weighted_variances
     return [len(kernel.signatures) for kernel in kernels]
 fit_a_curve()
 print(compiled())
@@ -209,4 +210,4 @@ gf.surface_dimension(gf.simulate.surface(64, 0.5, seed=0))
 print(compiled())
 """
     said = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert said.splitlines() == ["[1, 1, 1, 1]"] * 2
+    assert said.splitlines() == ["[1, 1, 1, 1, 1]"] * 2

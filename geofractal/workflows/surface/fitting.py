@@ -46,9 +46,8 @@ def fit_surface(
         if request.calibrate
     }
     bands = measure_zones(surface, zoning, measurement, runner)
-    for band in bands:
-        for method, fits in band.fits.items():
-            measurement.narrow_intervals(method, fits)
+    fitted = [pair for band in bands for pair in band.fits.items()]
+    list(runner.local.map(lambda pair: measurement.narrow_intervals(*pair), fitted, len(fitted)))
     for method, calibration in calibrations.items():
         calibration.apply([band.fits[method] for band in bands], surface, zoning, bands[0].limits[method])
     flag_odd_cells(surface, zoning, bands)

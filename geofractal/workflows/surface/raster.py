@@ -19,7 +19,7 @@ from geofractal.base.types import GivenScales, PathLike, Progress
 from geofractal.engine.batch import run_batch, split_sources
 from geofractal.engine.checkpoints import Checkpoints
 from geofractal.engine.cluster import DaskClient
-from geofractal.engine.running import Runner
+from geofractal.engine.running import Runner, release_freed_memory
 from geofractal.errors import InputError, OptionError, warn
 from geofractal.estimators.registry import MethodChoice, methods_of
 from geofractal.geo.ground import Grid
@@ -174,6 +174,9 @@ def _analyze(raster: Raster, zone_source: ZoneSource, request: RasterRequest, ru
         warn_of_bad_cells(raster, [band.spikes for band in bands], has_fill)
         times = {band.name: band.time for band in raster.bands if band.time}
         remark = flag_resampled(raster, zones.zoning, bands, request)
+        # The tables of many zones are the peak of the run, so the decoded cells make room for them.
+        raster.close()
+        release_freed_memory()
         results = zone_results(
             raster, zones, named, request, Backdrop.of(raster, zones.zoning.bounds), times=times
         )
