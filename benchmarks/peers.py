@@ -4,7 +4,9 @@ from functools import partial
 from importlib.metadata import version
 
 import antropy
+import exactextract
 import fracDimPy
+import geopandas as gpd
 import gstools
 import numpy as np
 import objscale
@@ -14,6 +16,8 @@ import xarray
 import xdem
 from harness import WORK, in_turns, real_data, run, write_raster
 from patterns import iterated, level_set, percolation
+from quick import whole_scene
+from scenes import polygons
 from scipy.ndimage import affine_transform, binary_erosion
 from xrspatial.focal import focal_stats
 
@@ -143,6 +147,17 @@ def fractal_roughness():
         print(name, [[f"{np.nanmedian(measure(unit * z)):.2f}" for z in surfaces] for unit in (1, 100)])
 
 
+def zonal_statistics():
+    """six bands of 6000² in 10,000 polygons: D with its interval, against exactextract's standard deviation"""
+    scene, zones = str(whole_scene()), gpd.read_file(polygons())
+    ours = partial(gf.analyze_raster, scene, zones=zones)
+    for strategy in ("feature-sequential", "raster-sequential"):
+        theirs = partial(
+            exactextract.exact_extract, scene, zones, "stdev", output="pandas", strategy=strategy
+        )
+        compare(f"exactextract {version('exactextract')}, {strategy}", ours, theirs)
+
+
 def box_counting():
     """Sierpinski's triangle of 8192², whose D is 1.585"""
     cells = np.bitwise_and(*np.ogrid[:8192, :8192]) == 0
@@ -227,6 +242,7 @@ if __name__ == "__main__":
             profiles,
             cylindrical,
             moving_window,
+            zonal_statistics,
             fractal_roughness,
         ]
     )

@@ -31,6 +31,13 @@ def zones():
     print("36 tiles:", in_turns(partial(gf.analyze_raster, cut_up(whole_scene(), 6), mosaic=True), whole, 7))
 
 
+def squares():
+    """the same scene by squares of 1 km, against rasterio's read; and the command's peak memory"""
+    job = partial(gf.analyze_raster, whole_scene(), grid=1000, workers=2)
+    print(in_turns(job, partial(read, whole_scene()), 5), flush=True)
+    print(f"{command('surface', whole_scene(), '--grid', 1000, '-o', WORK / 'squares.csv')[1]:.0f} MB")
+
+
 def far_tiles():
     """a mosaic of two tiles of 1000² cells that lie 100,000 cells apart each way, against two that adjoin"""
     z = gf.simulate.surface(1000, 0.5, method="cylindrical", seed=0)
@@ -153,4 +160,4 @@ def growth():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gf.GeofractalWarning)
     WORK.mkdir(parents=True, exist_ok=True)
-    run([zones, far_tiles, profiles, array, maps, first_run, growth])
+    run([zones, squares, far_tiles, profiles, array, maps, first_run, growth])

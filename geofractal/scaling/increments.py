@@ -58,22 +58,13 @@ class IncrementModel:
         lower = position.astype(int)
         points = len(self.lag_cells)
         covariance = np.empty((len(hurst), points, points))
+        # The kernel is quicker where like domains follow each other.
         by_size = np.argsort(cells)
         for index in np.unique(lower).tolist():
             tables = _tables_around(self.lag_cells, self.order, self.q, self.axes, index)
             rows = by_size[lower[by_size] == index]
-            scratch = np.empty((4, tables.shape[2]))
-            _interpolate(
-                tables,
-                rows,
-                position - index,
-                overlap,
-                cells,
-                inverse,
-                self._of_one_pair,
-                scratch,
-                covariance,
-            )
+            above, scratch = position - index, np.empty((4, tables.shape[2]))
+            _interpolate(tables, rows, above, overlap, cells, inverse, self._of_one_pair, scratch, covariance)
         return covariance
 
     def variance(self, variogram: Variogram, weights: Array, counts: Array, samples: Array) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -14,6 +14,7 @@ from geofractal.scaling.crossover import find_bend
 from geofractal.scaling.curve import Law, Member, single_curve
 from geofractal.scaling.fitting import fit_curves
 from geofractal.scaling.increments import IncrementModel
+from geofractal.scaling.intervals import SamplingError
 from geofractal.scaling.ranges import straight_stretch
 from geofractal.scaling.regression import POWER_LAW, Points, direction_matrix
 
@@ -64,6 +65,42 @@ def test_the_jackknife_is_that_of_leaving_each_block_out():
     expected = stats.t.ppf(0.975, JACKKNIFE_BLOCKS - 1) * np.sqrt((JACKKNIFE_BLOCKS - 1) * np.var(slopes)) / 2
     low, high = first(fit_curves(curve(values)), "ci_low", "ci_high")
     assert (high - low) / 2 == pytest.approx(expected, rel=0.01)
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.integers(1, 4), st.integers(3, 70), st.integers(1, 70), st.integers(0, 99))
+def test_the_error_of_any_weighted_sum_is_that_of_the_plain_matrices(curves, blocks, points, seed):
+    random = np.random.default_rng(seed)
+    sums = random.uniform(1, 2, (curves, blocks, points))
+    roots = random.normal(size=(curves, points, points))
+    covariance = roots @ roots.transpose(0, 2, 1)
+    weights = random.normal(size=(3, curves, points)) * (random.random((3, curves, points)) < 0.5)
+    batch = replace(
+        single_curve(LAW, np.ones(points), sums[0], np.array(1.0), np.ones(points, bool), 1),
+        sums=sums,
+        counts=np.ones(sums.shape),
+        samples=np.arange(curves),
+        covariance_model=lambda hurst, counts, samples: covariance[samples],
+    )
+    error = SamplingError(batch, np.full(curves, 0.5))
+    means = sums.mean(axis=1, keepdims=True)
+    shifts = np.log((blocks * means - sums) / (blocks - 1) / means)
+    squares = (np.einsum("cbp,scp->scb", shifts, weights) ** 2).sum(axis=2) * (1 - 1 / blocks)
+    jackknife = stats.t.ppf(0.975, blocks - 1) * np.sqrt(squares)
+    by_model = 1.959964 * np.sqrt(np.einsum("sca,cab,scb->sc", weights, covariance, weights))
+    np.testing.assert_allclose(error.jackknife(weights), jackknife, rtol=1e-8)
+    np.testing.assert_allclose(error.half_width(weights), np.maximum(jackknife, by_model), rtol=1e-8)
+
+
+def test_the_covariance_of_a_domain_does_not_depend_on_the_others_in_its_batch():
+    lags = np.array([1, 2, 4, 8])
+    model = IncrementModel(tuple((0, lag) for lag in lags.tolist()))
+    # The first four domains have the same number of cells, in two shapes.
+    widths, heights = np.array([[20, 20, 40, 20, 30, 30], [40, 40, 20, 40, 30, 30]])
+    counts, cells = (widths[:, None] - lags) * heights[:, None], widths * heights
+    hursts = np.array([0.51, 0.54, 0.52, 0.8, 0.53, 0.51])
+    alone = [model(hursts[[row]], counts[[row]], cells[[row]])[0] for row in range(len(cells))]
+    np.testing.assert_allclose(model(hursts, counts, cells), alone, rtol=1e-12)
 
 
 def test_the_model_sets_the_interval_where_it_is_wider():
