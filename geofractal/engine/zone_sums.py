@@ -83,6 +83,8 @@ class ZoneSums:
         """Turn the sums of one plan into a scaling curve for each row, such as its variogram against distance."""
         # A zone that covers the whole grid was summed in finer blocks, which are merged into 16 with equal data.
         sums, counts, *signed = self.blocks.merge(self.tallies[name])
+        # Several steps of the fit need the counts as floats, so they are converted once.
+        counts = np.asarray(counts, float)
         scales = plan.scales(*spacing)
         flags = self.statistics.flags
         if plan.law.detrends:

@@ -58,7 +58,7 @@ class NeighbourDifferences:
         mean = self.means
         total = np.maximum(count.sum(axis=1), 1)
         squares = second - mean * first
-        fourths = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**3 * first
+        fourths = fourth - mean * (4 * third - mean * (6 * second - 3 * mean * first))
         return squares.sum(axis=1) / total, fourths.sum(axis=1) / total
 
     @property

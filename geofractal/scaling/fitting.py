@@ -26,7 +26,7 @@ from geofractal.scaling.ranges import FILLS_RANGE, straight_stretch
 from geofractal.scaling.regression import Fit, span
 from geofractal.scaling.selection import Limits, Selection, select
 
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 1024
 """The number of curves that are fitted at a time. Their covariance matrices then stay in the processor's cache."""
 _FLAGS_THAT_NEED_A_FIT = ("few_samples", "quantized")
 """Flags that cast doubt on a D, and so are dropped from a curve that cannot be fitted."""
