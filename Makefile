@@ -50,6 +50,7 @@ bench-quick: $(VENV)/.tools
 bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/arrays.py
 	$(BIN)/python benchmarks/scenes.py
+	$(BIN)/python benchmarks/maps.py
 	$(BIN)/python benchmarks/resampling.py
 	$(BIN)/python benchmarks/cluster.py
 	$(PEERS)/bin/python benchmarks/peers.py
@@ -59,6 +60,7 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/coasts.py
 	$(BIN)/python benchmarks/real_shores.py
 	$(BIN)/python benchmarks/patterns.py
+	$(BIN)/python benchmarks/radial.py
 	$(BIN)/python benchmarks/outlines.py
 	$(BIN)/python benchmarks/comparing.py
 	$(BIN)/python benchmarks/change.py

@@ -31,6 +31,11 @@ _ONLY_WHEN_VERBOSE = [
     "upper_limit",
     "dimension_wetter",
     "dimension_drier",
+    "anisotropy_low",
+    "anisotropy_high",
+    "azimuth",
+    "azimuth_low",
+    "azimuth_high",
 ]
 
 
@@ -40,17 +45,22 @@ def print_results(results: "Results", most_rows: int | None) -> None:
     Unless the command is verbose, minor columns are omitted, and several rows without a D are only counted. A host's
     log gets a shorter table, if a file holds all the rows.
     """
+    from geofractal.results.grain import grain_sentences, with_grain_in_words
     from geofractal.results.remarks import answers_in_words, threshold_sentences
 
     remarks = _print_verdict(results) + threshold_sentences(results.estimates, results.run)
-    table = answers_in_words(_largest_first(results))
+    remarks += grain_sentences(results)
+    table = with_grain_in_words(answers_in_words(_largest_first(results)))
     if is_hosted() and most_rows:
         log_estimates(results, table, remarks)
         return
     is_brief = not setting("verbose")
     raised = {flag for text in table["flags"].unique() for flag in split_flags(text)}
     if is_brief:
-        table = table.drop(columns=_ONLY_WHEN_VERBOSE, errors="ignore")
+        minor = _ONLY_WHEN_VERBOSE
+        if "bend_radius" in table:
+            minor = [*(name for name in minor if name != "crossover"), "cover", "valid_share"]
+        table = table.drop(columns=minor, errors="ignore")
         table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
         if "dates" in results.run["options"]:
             table = table.drop(columns="source")
@@ -76,6 +86,11 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         legend += (
             " A higher D means that more of the variation lies at short distances. The roughness is the RMS "
             "difference at roughness_lag, in the unit of the input."
+        )
+    if "bend_radius" in table:
+        legend += (
+            " A curve bends most at bend_radius, where D changes by bend_change. That radius is also given as the "
+            "crossover if the bend is more than chance would explain."
         )
     meanings = [f"{flag}: {_meaning(flag, results)}" for flag in FLAGS if flag in raised]
     for paragraph in (legend, *remarks, *meanings):

@@ -57,12 +57,32 @@ OPTIONS = [
            python_type="bool, or the name of the field of masses"),
     Option("weight_field", "text", "pattern", "Field of point masses", "The field that holds each point's mass.",
            metavar="FIELD", in_qgis=(widget("WEIGHT_FIELD", "field", parent="POINTS"),)),
+    Option("centres", "area", "pattern", "Centres, for the radial method",
+           "The centres of the radial method: a layer or table of points, or one point as x,y or x,y,CRS. Each centre "
+           "gets a D. A field called name, or else the field `zone_field`, names the centres.", "first",
+           metavar="FILE | X,Y", python_type="path, GeoDataFrame, points, (x, y), or list of (x, y)",
+           in_qgis=(widget("CENTRES", "vector", geometry=["Point"], layer_flag="--layer",
+                           help="The points around which the radial method counts the pattern. Each point gets a D. "
+                           "A field called name gives their names."),
+                    widget("CENTRE_POINT", "point", label="One centre: click on it in the map",
+                           help="A single centre for the radial method, instead of a layer of centres."))),
     Option("edge", "switch", "pattern", "Measure only the pattern's edge", "Count boxes only on the pattern's edge.",
            "plainly"),
 
-    Option("window", "whole", "map", "Window, in cells (odd)",
-           "The side of the moving window, an odd number of cells. A smaller window shows more detail and more noise.",
-           "first", default=33),
+    Option("window", "wholes", "map", "Window, in cells (odd)",
+           "The side of the moving window, an odd number of cells. A smaller window shows more detail and more noise. "
+           "Several sizes, such as 17,33, each give a map.", "first", default=33, python_type="int or list of int"),
+    Option("measures", "texts", "map", "Measures, separated by commas",
+           "The bands of the map. Only these are computed. A surface has dimension, standard_error, amplitude, r2, "
+           "anisotropy, azimuth and roughness, and a pattern has dimension, cover and lacunarity. By default all.",
+           "first"),
+    Option("threshold", "number", "map", "Threshold of a pattern",
+           "With the box method, the cells above this value form the pattern.", "plainly", metavar="V"),
+    Option("below", "switch", "map", "Use the cells below the threshold",
+           "Let the cells at or below `threshold` form the pattern."),
+    Option("classes", "numbers", "map", "Classes of a pattern, separated by commas",
+           "With the box method, the values that each get a map, instead of using `threshold`. By default all values.",
+           "plainly"),
     Option("step", "whole", "map", "Input cells per output cell",
            "The number of input cells along the side of an output cell.", "plainly", default=1),
     Option("min_valid", "number", "map", "Least valid share of a window",
@@ -84,8 +104,9 @@ OPTIONS = [
     Option("methods", "texts", MEASURERS, "Methods", "One or more methods. By default the first in the list.", "first",
            choices="methods", flags="--method", in_qgis=(widget("METHODS", "choice", several=True),)),
     Option("method", "texts", MEASURERS, "", "Another name for `methods`.", flags=""),
-    Option("method", "choice", "map", "Method", "The method that estimates D in each window.", "plainly",
-           default="variogram", choices="methods"),
+    Option("method", "choice", "map", "Method",
+           "The method that estimates D in each window. The box method maps a pattern, and the others map a surface.",
+           "plainly", default="variogram", choices="methods"),
     Option("scales", "scales", MEASURERS, "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground, or in the unit of an input without a CRS. "
            'Either end may be left open. "auto" takes the longest straight stretch of the log-log curve. By default '
@@ -99,7 +120,8 @@ OPTIONS = [
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS, automatic=AUTO_SCALES),)),
     Option("scales", "scales", "map", "Range of scales",
            "The smallest and largest scale to fit, in metres on the ground. Either end may be left open. By default 1 "
-           "to 8 cells.", "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
+           "to 8 cells. The boxes of a pattern end at a quarter of the window, and start at an eighth of that.",
+           "plainly", metavar="MIN MAX", python_type="(float or None, float or None)",
            in_qgis=(widget("SCALES", "scales", ends=SCALE_ENDS),)),
     Option("calibrate", "switch", _HEIGHTS, "Correct the bias by simulation",
            "Correct the method's bias by simulating fractional Brownian motion on the same domain."),
@@ -132,7 +154,10 @@ OPTIONS = [
     Option("lags", "wholes", f"{_HEIGHTS} map", "", "The exact lags or box sides to fit, in cells."),
     Option("hann", "switch", _HEIGHTS, "", "Taper with a Hann window. By default only the spectral method does so.",
            flags="--hann/--no-hann"),
-    Option("per_direction", "switch", "surface", "", "Add D along rows, columns and both diagonals."),
+    Option("per_direction", "switch", "surface", "Add the direction of the ridges",
+           "Add the grain of each zone: its anisotropy, and the azimuth of its ridges from true north, each with an "
+           "interval. Also add D along rows, columns and both diagonals. It applies to the methods variogram, madogram "
+           "and structure.", "plainly"),
     Option("z_factor", "number", "surface map", "",
            "Multiply the heights by this factor, as the classic prism and cube methods do. By default the heights are "
            "exaggerated without limit."),

@@ -14,6 +14,7 @@ from geofractal.report.figures import (
     maps,
     measures,
     pictures,
+    rose,
     scaling,
     shores,
     through_time,
@@ -47,7 +48,7 @@ def _effects_of_results(view: Overview, choice: Choice) -> Panel:
     return comparisons.effects_panel(view.verdict.findings, view.verdict.measures[0].named_by, choice)
 
 
-_TESTS = "from 2 to 40 zones or rasters with a D. Use 'geofractal compare' to pool more zones by a field"
+_TESTS = "from 2 to 40 zones (not centres) or rasters with a D. Use 'geofractal compare' to pool more zones by a field"
 OF_RESULTS = {
     "input": Kind(pictures.input_panel, ("band", "source", "zones")),
     "map": Kind(maps.map_panel, _ALL),
@@ -100,6 +101,12 @@ OF_RESULTS = {
         "the results of 'geofractal coastline' on an image, from this release or a later one",
     ),
     "time": Kind(through_time.time_panel, _ALL, lambda view: view.dated, through_time.NEEDS_DATES),
+    "rose": Kind(
+        rose.rose_panel,
+        _LINES,
+        lambda view: "azimuth" in view.table and view.table["azimuth"].notna().any(),
+        "an azimuth, from a run of 'geofractal surface' with `per_direction=True`",
+    ),
 }
 OF_CHANGES = {
     "input": Kind(changes.date_panel, ("band", "source")),

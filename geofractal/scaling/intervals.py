@@ -48,7 +48,11 @@ class SamplingError:
         freedom, index = np.unique(np.where(enough, blocks - 1, np.nan), return_inverse=True)
         self._quantile = stdtrit(freedom, 0.975)[index]
         self._covariance = _NO_MODEL
-        if batch.covariance_model and curves * points:
+        if batch.errors is not None:
+            shifts[:] = batch.errors.shifts.transpose(0, 2, 1)
+            self._covariance, covariance = _with_spare_lanes(batch.errors.covariance.shape)
+            covariance[:] = batch.errors.covariance
+        elif batch.covariance_model and curves * points:
             # Repeats of the last curve provide the spare lanes, which saves a copy of all the matrices.
             rows = np.minimum(np.arange(curves + math.ceil(LANES / points**2)), curves - 1)
             covariance = batch.covariance_model(hurst[rows], batch.totals[1][rows], batch.samples[rows])

@@ -10,9 +10,10 @@ from geofractal.base.types import Array, BoolArray, Labels, Window
 from geofractal.engine.old_cells import old_cells_of_zones
 from geofractal.errors import warn
 from geofractal.estimators.support.surface.detrending import detrended
-from geofractal.estimators.support.surface.moving_window import MapGeometry, MovingWindow
+from geofractal.estimators.support.surface.moving_window import MovingWindow
 from geofractal.estimators.support.surface.plans import Domain
 from geofractal.estimators.support.surface.windows import detrended_hursts
+from geofractal.estimators.support.window_estimator import MapGeometry
 from geofractal.estimators.surface import variogram
 from geofractal.io.raster.bands import Raster
 from geofractal.kernels.zone_statistics import ZoneStatistics
@@ -29,6 +30,7 @@ from geofractal.workflows.resampled import (
     warn_of_resampling,
     without_lags,
 )
+from geofractal.workflows.surface.fitting import has_few_values
 from geofractal.zones.zoning import Zoning
 
 WINDOW_PER_LAG = 4
@@ -50,13 +52,17 @@ class TiltProbe:
     level: MovingWindow
     every: int
     """One in this many rows and columns of the map is tried."""
+    limit: float
+    """A window is tilted if removing its plane raises D by more than this."""
 
     @classmethod
     def of(cls, moving: MovingWindow, domain: Domain, map_shape: tuple[int, int]) -> "TiltProbe":
         plan = variogram.plan(replace(domain, scales=None), lags=sorted(set(moving.plan.lag_cells.tolist())))
         plain = MovingWindow(plan, moving.window, moving.stride, moving.min_valid, debiased=False)
         every = min(math.isqrt(math.prod(map_shape) // _WINDOWS_TRIED_FOR_TILT), *map_shape)
-        return cls(plain, replace(plain, plan=detrended(plan)), max(every, 1))
+        level, side = replace(plain, plan=detrended(plan)), np.array(moving.window)
+        limit = least_tilt_shift(detrended_hursts(level.plan, side, side)[BROWNIAN])
+        return cls(plain, level, max(every, 1), float(limit))
 
     def tilted(
         self, z: Array, labellings: list[Labels] | None, place: Window, geometry: MapGeometry
@@ -79,14 +85,25 @@ class TiltProbe:
         geometry = MapGeometry((dy[tops // stride], dx[tops // stride]), geometry.axes)
         (plain,) = replace(self.plain, stride=side).apply(heights, geometry)
         (level,) = replace(self.level, stride=side).apply(heights, geometry)
-        limit = least_tilt_shift(detrended_hursts(self.level.plan, np.array(side), np.array(side))[BROWNIAN])
-        return (level - plain > limit)[np.isfinite(level - plain)]
+        return (level - plain > self.limit)[np.isfinite(level - plain)]
 
     def _starts(self, origin: int, length: int) -> Array:
         """Return where the sampled windows start along one axis of a tile, whose first cell is ``origin``."""
         side, stride = self.plain.window, self.plain.stride
         starts = np.arange(0, length - side + 1, stride)
         return starts[(origin + starts + side // 2) // stride % self.every == self.every // 2]
+
+
+def warn_of_few_values(raster: Raster, zoning: Zoning, statistics: ZoneStatistics) -> bool:
+    """Warn if a band that is mapped as a surface is a mask or a map of classes, and tell whether it is."""
+    if not (statistics.mostly_tied.any() and has_few_values(raster, 0, zoning)):
+        return False
+    warn(
+        f"Band {raster.bands[0].name} has only a few different values, like a mask or a map of classes. It is not a "
+        "surface, so this map's D means little. Map it as a pattern with `method='box'`, or measure it by zone with "
+        "'geofractal pattern'. If it is a surface, its values are quantized too coarsely to give a D."
+    )
+    return True
 
 
 def warn_of_doubts(
@@ -110,7 +127,7 @@ def warn_of_doubts(
         if (is_raised := flags[flag]).any():
             where = f" in {is_raised.sum():,} of {len(is_raised):,} zones" if len(is_raised) > 1 else ""
             warn(f"Band {name} is {state}{where}. {FLAGS[flag]}")
-    separate_windows = math.prod(raster.shape) / request.window**2
+    separate_windows = math.prod(raster.shape) / request.windows[0] ** 2
     chance = _TILTED_BY_CHANCE + max(_TILTED_BY_CHANCE, 2 * math.sqrt(_TILTED_BY_CHANCE / separate_windows))
     if len(tilted) and (share := np.mean(tilted)) > chance:
         warn(
@@ -122,10 +139,11 @@ def warn_of_doubts(
 def _options_for(raster: Raster, request: MapRequest, zone_side: float, scales: ScaleRange) -> str | None:
     """Return the options with which a map fits a range, or None if its window would not fit in the typical zone."""
     lag = math.ceil(scales.high / min(raster.grid.spacing))
-    window = max(request.window, WINDOW_PER_LAG * lag + 1)
-    if window > max(min(zone_side, LARGEST_WINDOW), request.window):
+    (present,) = request.windows
+    window = max(present, WINDOW_PER_LAG * lag + 1)
+    if window > max(min(zone_side, LARGEST_WINDOW), present):
         return None
     domain = Domain((window, window), raster.grid.spacing, scales[:2], look_further=False)
     for method, make_plan in without_lags(request).estimators.items():
         make_plan(domain).check(method, domain)
-    return scales.option + (f" and `window={window}`" if window > request.window else "")
+    return scales.option + (f" and `window={window}`" if window > present else "")

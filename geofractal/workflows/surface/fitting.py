@@ -11,6 +11,7 @@ from geofractal.engine.running import Runner
 from geofractal.engine.surface import SelectableSurface, Surface
 from geofractal.engine.zonal import BandFits, measure_zones
 from geofractal.estimators.support.surface.plans import Domain
+from geofractal.geo.ground import Grid
 from geofractal.workflows.data_warnings import warn_of_sill
 from geofractal.workflows.surface.measurement import SurfaceMeasurement
 from geofractal.workflows.surface.request import SurfaceRequest
@@ -26,19 +27,19 @@ _FIRST_LOOK = 256
 def fit_surface(
     surface: SelectableSurface,
     zoning: Zoning,
-    spacing: tuple[float, float],
+    grid: Grid,
     request: SurfaceRequest,
     runner: Runner,
     with_replicates: bool = False,
 ) -> list[BandFits]:
     """Measure every zone, band and method of a surface, narrow the intervals, calibrate D, and flag doubtful bands.
 
-    ``spacing`` is the size of the cells at the centre of the grid. It sets the lags, which all zones share. Spikes are
+    The size of the cells at the centre of the ``grid`` sets the lags, which all zones share. Spikes are
     a few extreme differences between neighbours that dominate a zone's variation.
     """
-    domain = Domain(surface.shape, spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
+    domain = Domain(surface.shape, grid.spacing, request.fit.scales, zoned=not zoning.is_whole_grid)
     domain = domain.with_closed_range(request.planners.values())
-    measurement = SurfaceMeasurement.of(domain, request, with_replicates)
+    measurement = SurfaceMeasurement.of(domain, grid, request, with_replicates)
     # These are made before the long pass, since they refuse a range that is too long to simulate.
     calibrations = {
         name: SurfaceCalibration(make, domain, request.seed, runner)
@@ -59,7 +60,7 @@ def flag_odd_cells(surface: Surface, zoning: Zoning, bands: Sequence[BandFits]) 
     for index, band in enumerate(bands):
         # A tie is a pair of neighbouring cells with the same value. A map of classes has many ties and few values.
         is_tied = band.statistics.mostly_tied
-        is_class_map = is_tied.any() and _has_few_values(surface, index, zoning)
+        is_class_map = is_tied.any() and has_few_values(surface, index, zoning)
         for fits in band.fits.values():
             fits.flag_measured("spikes", band.spikes.zones)
             if is_class_map:
@@ -71,7 +72,7 @@ def flag_odd_cells(surface: Surface, zoning: Zoning, bands: Sequence[BandFits]) 
     warn_of_sill(fits for band in bands for fits in band.fits.values())
 
 
-def _has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
+def has_few_values(surface: Surface, band: int, zoning: Zoning) -> bool:
     """Tell whether the zones' cells on nine rows hold only 2 to 10 distinct values, as a map of classes would."""
     top, left, bottom, right = Window.around(zoning.bounds)
     values = np.empty(0)
