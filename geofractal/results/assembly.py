@@ -119,7 +119,7 @@ def _curves_table(key: str, names: pd.Series, series: Sequence[Series]) -> pd.Da
     """
     bands, methods, all_fits, _ = zip(*series, strict=True)
     has_data = [fits.points["count"] > 0 for fits in all_fits]
-    sizes = [np.count_nonzero(where) for where in has_data]
+    sizes = [int(np.count_nonzero(where)) for where in has_data]
     directions = [direction for fits in all_fits for direction in fits.directions.tolist()]
     firsts = np.cumsum([0, *(len(fits.directions) for fits in all_fits)])
 

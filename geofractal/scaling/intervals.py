@@ -29,7 +29,7 @@ class SamplingError:
 
     def __init__(self, batch: CurveBatch, hurst: Array) -> None:
         curves, count, points = batch.sums.shape
-        self._blocks = count
+        self._shape = batch.sums.shape
         # The shifts are the change in each log value when a block is left out.
         self._shifts, shifts = _with_spare_lanes((curves, points, count))
         shares = np.empty((curves, count))
@@ -50,13 +50,13 @@ class SamplingError:
         self._covariance = _NO_MODEL
         if batch.errors is not None:
             shifts[:] = batch.errors.shifts.transpose(0, 2, 1)
-            self._covariance, covariance = _with_spare_lanes(batch.errors.covariance.shape)
+            self._covariance, covariance = _with_spare_lanes((curves, points, points))
             covariance[:] = batch.errors.covariance
         elif batch.covariance_model and curves * points:
             # Repeats of the last curve provide the spare lanes, which saves a copy of all the matrices.
             rows = np.minimum(np.arange(curves + math.ceil(LANES / points**2)), curves - 1)
             covariance = batch.covariance_model(hurst[rows], batch.totals[1][rows], batch.samples[rows])
-            self._covariance = plain(covariance).ravel()
+            self._covariance = plain(covariance).reshape(len(rows) * points**2)
 
     def jackknife(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""
@@ -69,10 +69,11 @@ class SamplingError:
 
     def _variances(self, weights: Array, covariance: Array) -> Array:
         """Return the variance of the weighted sum by the jackknife, and by the ``covariance`` or else NaN."""
-        sets = plain(weights).reshape(math.prod(weights.shape[:-2]), *weights.shape[-2:])
+        curves, blocks, points = self._shape
+        sets = plain(weights).reshape(math.prod(weights.shape[:-2]), curves, points)
         variances = np.empty((2, *sets.shape[:2]))
-        scratch, _ = _with_spare_lanes(weights.shape[-1:])
-        _weighted_variances(self._shifts, self._kept, self._blocks, covariance, sets, scratch, variances)
+        scratch, _ = _with_spare_lanes((points,))
+        _weighted_variances(self._shifts, self._kept, blocks, covariance, sets, scratch, variances)
         return variances.reshape(2, *weights.shape[:-1])
 
     def of_slope(self, fit: Fit) -> Array:
