@@ -7,7 +7,7 @@ WITH_THE_OTHER_FORM = """
 import sys, pytest
 from geofractal.kernels import lanes
 lanes.HAS_WIDE_REGISTERS = not lanes.HAS_WIDE_REGISTERS
-sys.exit(pytest.main(["-q", "tests/kernels"]))
+sys.exit(pytest.main(["-q", "tests/kernels", "tests/scaling/test_fitting.py"]))
 """
 
 
