@@ -56,7 +56,9 @@ class SamplingError:
             # Repeats of the last curve provide the spare lanes, which saves a copy of all the matrices.
             rows = np.minimum(np.arange(curves + math.ceil(LANES / points**2)), curves - 1)
             covariance = batch.covariance_model(hurst[rows], batch.totals[1][rows], batch.samples[rows])
-            self._covariance = plain(covariance).reshape(len(rows) * points**2)
+            if covariance.shape != (len(rows), points, points):
+                covariance = np.broadcast_to(covariance, (len(rows), points, points))
+            self._covariance = plain(covariance).ravel()
 
     def jackknife(self, weights: Array) -> Array:
         """Return half the 95% interval of ``sum(weights * log values)``, by the jackknife alone."""
