@@ -12,7 +12,6 @@ import pyogrio
 import pyproj
 import shapely
 from harness import SAMPLES, WORK, best_time, command, in_turns, run, write_raster
-from scipy.ndimage import uniform_filter
 
 import geofractal as gf
 from geofractal.estimators.registry import methods_of
@@ -109,18 +108,8 @@ def wavelet():
 
 
 def window():
-    """the map of 2048², window 33, against a focal standard deviation by scipy's uniform_filter"""
-    z = gf.simulate.surface(2048, 0.5, seed=0)
-    source = write_raster(WORK / "fbm.tif", z)
-
-    def deviation():
-        return np.sqrt(np.maximum(uniform_filter(z * z, 33) - uniform_filter(z, 33) ** 2, 0))
-
-    in_memory = partial(gf.dimension_map, z)
-    print(
-        "file to file:",
-        in_turns(partial(gf.dimension_map, source, WORK / "map.tif", overwrite=True), deviation, 7),
-    )
+    """a map of 2048² in memory, by the number of threads and the size of the window"""
+    in_memory = partial(gf.dimension_map, gf.simulate.surface(2048, 0.5, seed=0))
     print(
         "one thread against two:", in_turns(partial(in_memory, workers=1), partial(in_memory, workers=2), 21)
     )

@@ -45,7 +45,10 @@ def eight_classes(side):
 def classes():
     """a map of 2000² cells within 8 classes, against the same map without classes"""
     plain = partial(dimension_map, band(2000))
-    print(in_turns(partial(plain, zones=eight_classes(2000)), plain, 5))
+    print("in patches:", in_turns(partial(plain, zones=eight_classes(2000)), plain, 5))
+    speckle = np.random.default_rng(0).integers(1, 9, (1, 2000, 2000), np.uint8)
+    zones = make("speckle_2000.tif", speckle, 2000, collar=False)
+    print("at random:", in_turns(partial(plain, zones=zones, min_valid=0.05), plain, 5))
 
 
 def patterns():
