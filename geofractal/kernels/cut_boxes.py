@@ -12,7 +12,7 @@ from geofractal.kernels.compiled import inner, kernel
 
 @kernel
 def boxes_cut_from_above(valid: Indices, present: Indices, side: int, tops: int, stride: int) -> Indices:
-    """For each cell of every ``stride``-th row, count the valid cells in the occupied boxes that are cut above it.
+    """Count the valid cells in the occupied boxes that are cut above each cell of every ``stride``-th row.
 
     These boxes start at the cell, are ``side`` cells wide, and have each height from 1 to ``side`` − 1. The result has
     ``tops`` rows.

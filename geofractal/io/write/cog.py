@@ -95,6 +95,7 @@ class CogDraft:
                 self._write_level(level, values.take(rows, axis=1).take(columns, axis=2), place, first_band)
 
     def _write_level(self, level: _Level, values: Array, window: Window, first_band: int) -> None:
+        """Write a window of the full raster or of an overview, into each storage block that it touches."""
         file = self._file
         starts = (
             range(span.start - span.start % STORAGE_BLOCK, span.stop, STORAGE_BLOCK) for span in window.slices
@@ -196,6 +197,7 @@ def _sidecar(path: Path) -> Path:
 
 
 def _copy_compressed(source: Path, target: Path, workers: int) -> None:
+    """Let GDAL copy a COG with compression, and keep its overviews."""
     with without_georeferencing_warnings():
         rasterio.shutil.copy(
             source,

@@ -26,6 +26,8 @@ _PROMISES = (
 
 
 class _Field(NamedTuple):
+    """The TIFF type of a field's values, and those values as the file stores them."""
+
     type: int
     values: bytes
 

@@ -141,6 +141,7 @@ class MapRequest(Request):
         return [self.chosen.sentence()] if isinstance(self.chosen, Expression) else []
 
     def treatment(self) -> list[str]:
+        """Describe the windows, the zones and the reading, for the methods paragraph."""
         sizes = " and ".join(f"{window} × {window}" for window in self.windows)
         windows = "moving windows" if len(self.windows) > 1 else "a moving window"
         sentences = [
@@ -169,6 +170,7 @@ class PatternMapRequest(MapRequest):
     usual_measures = PATTERN_MEASURES
 
     def _refuse_other_options(self) -> None:
+        """Refuse the options of surfaces, and any that do not agree on what is present."""
         given = {
             "roughness_at": self.roughness_at is not None,
             "detrend": self.detrend,

@@ -65,6 +65,7 @@ class RasterRequest(SurfaceRequest):
         return [self.chosen.sentence()] if isinstance(self.chosen, Expression) else []
 
     def treatment(self) -> list[str]:
+        """Add the zones and the reading to the methods paragraph."""
         zones = self.zone_options.zones
         where = "" if zones is None else f" in the same zone of {Path(str(zones)).name}"
         sentences = [DETRENDING_SENTENCE.format("zone")] if self.detrend else []
