@@ -123,10 +123,14 @@ def test_smooth_ground_is_stated_once_in_the_terminal_and_in_the_report(cli):
     assert shown.count(SMOOTH) == Path("m.html").read_text(encoding="utf-8").count(SMOOTH) == 1
 
 
-@pytest.mark.parametrize("zones", [None, layer([cells(100, 150, 384, 384)])], ids=["whole", "zone"])
-def test_the_range_and_the_window_named_for_a_smooth_map_work(tmp_path, zones):
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"zones": layer([cells(100, 150, 384, 384)])}, {"measures": "dimension"}],
+    ids=["whole", "zone", "D alone"],
+)
+def test_the_range_and_the_window_named_for_a_smooth_map_work(tmp_path, more):
     raster = write_raster(tmp_path / "z.tif", blurred())
-    options = {"detrend": True, "step": 4, "zones": zones}
+    options = {"detrend": True, "step": 4, **more}
     with pytest.warns(gf.GeofractalWarning, match=SMOOTH) as caught:
         gf.dimension_map(raster, **options)
     remedy = advised(str(caught[0].message))

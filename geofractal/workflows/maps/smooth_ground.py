@@ -39,7 +39,9 @@ def warn_of_smooth_ground(
     if not isinstance(moving, MovingWindow) or moving.plan.law.biased or "dimension" not in sample.values:
         return False
     dimensions = sample.values["dimension"]
-    errors = sample.values.get("standard_error", moving.error_at(dimensions[None])[0])
+    errors = sample.values.get("standard_error")
+    if errors is None:
+        errors = moving.error_at(dimensions[None].astype(np.float32))[0].astype(float)
     separate_windows = min(len(dimensions), math.ceil(math.prod(job.grid.shape) / moving.window**2))
     if not is_smoother_than_fractal(dimensions, errors, 2, separate_windows):
         return False

@@ -150,7 +150,7 @@ def compute_map(
         for zones, rows in mapped.statistics:
             statistics.add(zones, rows)
     finite = {
-        name: values[np.isfinite(values)]
+        name: values[np.isfinite(values)].astype(float)
         for name, values in zip(moving.measures, np.hstack(samples), strict=True)
     }
     return MapSample(finite, np.vstack(centres)), statistics, np.concatenate(tilted)
