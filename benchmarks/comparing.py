@@ -25,8 +25,6 @@ sys.path.append(str(ROOT / "tests"))
 from meaningless_classes import blobs, long_edges, patches, polygons_by_class, shifted, smooth_field, strips
 
 warnings.simplefilter("ignore", gf.GeofractalWarning)
-# Outlines would take most of the time.
-zoning.MOST_OUTLINED_CELLS = 0
 
 
 def read(*paths):
@@ -299,6 +297,8 @@ def edges():
 
 
 if __name__ == "__main__":
+    # Outlines would take most of the time. They are switched off only here, since a study may import this file.
+    zoning.MOST_OUTLINED_CELLS = 0
     run(
         [
             false_alarms,

@@ -27,8 +27,6 @@ from helpers import slow_structure
 from levelling_ground import field_like, patches, scores, squares
 
 warnings.simplefilter("ignore", gf.GeofractalWarning)
-# Outlines would take most of the time.
-zoning.MOST_OUTLINED_CELLS = 0
 fbm_model_alone = partial(mock.patch.object, narrowing, "levelling_pools", lambda *_: [])
 SIDE = 256
 FIRST_SEED = 1000
@@ -196,4 +194,6 @@ def neighbours():
 
 
 if __name__ == "__main__":
+    # Outlines would take most of the time. They are switched off only here, since a study may import this file.
+    zoning.MOST_OUTLINED_CELLS = 0
     run([dem_spectra, million_cells, fbm, unlike_ground, true_dimension, methods, neighbours])
