@@ -59,9 +59,7 @@ def warn_of_sparse_points(vector: VectorPattern, plan: MapPlan) -> None:
     """Warn if the smallest boxes of a map hold so few points that D shows only how dense the points are."""
     if vector.kind != "points" or "dimension" not in plan.request.measure_names:
         return
-    smallest = min(
-        window.job.moving.plan.scales_at(plan.raster.grid.spacing).min() for window in plan.windows
-    )
+    smallest = min(window.job.fitted_range[0] for window in plan.windows)
     needed, unit = detail_of(vector) * metres_per_unit(vector.crs), unit_name(vector.crs)
     if smallest * SLACK < needed:
         warn(

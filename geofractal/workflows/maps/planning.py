@@ -97,12 +97,12 @@ class MapPlan:
 def _planned(grid: Grid, request: MapRequest) -> PlannedWindow:
     """Plan one size of window, and warn if its fitted scales end well short of the user's range."""
     job = plan_job(grid, request)
-    fitted = job.moving.plan.scales_at(grid.spacing)
-    if isinstance(request.fit.scales, tuple) and fitted.max() < request.fit.scales[1] / FILLS_RANGE:
+    _, greatest = job.fitted_range
+    if isinstance(request.fit.scales, tuple) and greatest < request.fit.scales[1] / FILLS_RANGE:
         warn(
-            f"A window of {request.window} cells holds scales up to {fitted.max():.4g} only, so the fit ends there."
+            f"A window of {request.window} cells holds scales up to {greatest:.4g} only, so the fit ends there."
         )
-    return PlannedWindow(job, request.with_scales((float(fitted.min()), float(fitted.max()))))
+    return PlannedWindow(job, request.with_scales(job.fitted_range))
 
 
 def plan_job(grid: Grid, request: MapRequest) -> MapJob:

@@ -5,8 +5,6 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from geofractal.base.types import Array, Window
 from geofractal.engine.running import Runner
 from geofractal.engine.spike_search import search_spikes
@@ -61,10 +59,10 @@ class MapRun:
     def record(self, windows: Sequence[PlannedWindow], band: str | None = None) -> Run:
         """Make the record of the maps in these windows. Its range spans the ranges that are fitted in all of them."""
         raster = self.plan.raster
-        fitted = np.concatenate([window.job.moving.plan.scales_at(raster.grid.spacing) for window in windows])
+        lows, highs = zip(*(window.job.fitted_range for window in windows), strict=True)
         sizes = [window.size for window in windows]
         request = replace(self.plan.request, band=band, window=sizes if len(sizes) > 1 else sizes[0])
-        request = request.with_scales((float(fitted.min()), float(fitted.max())))
+        request = request.with_scales((min(lows), max(highs)))
         run = request.record(unit_name(raster.grid.crs), self.inputs, raster)
         if self.time:
             run["options"]["rasters"][0]["time"] = self.time

@@ -45,8 +45,7 @@ def warn_of_smooth_ground(
     separate_windows = min(len(dimensions), math.ceil(math.prod(job.grid.shape) / moving.window**2))
     if not is_smoother_than_fractal(dimensions, errors, 2, separate_windows):
         return False
-    scales = moving.plan.scales_at(job.grid.spacing)
-    fitted = ScaleRange(scales.min(), scales.max(), float(np.mean(dimensions < 2)))
+    fitted = ScaleRange(*job.fitted_range, float(np.mean(dimensions < 2)))
     remedy, window = _find_rougher_range(tiling, sample.centres, request, plan_map, max(job.grid.spacing))
     warn(*smooth_map_sentences(band, fitted, remedy, window if window > moving.window else None, run))
     return True

@@ -69,6 +69,12 @@ class MapJob:
     """Whether the quality of the input cells is measured too."""
     probe: TiltProbe | None = None
 
+    @property
+    def fitted_range(self) -> tuple[float, float]:
+        """The least and the greatest scale of the fit, at the centre of the grid."""
+        scales = self.moving.plan.scales_at(self.grid.spacing)
+        return float(scales.min()), float(scales.max())
+
     def __call__(self, cutout: Cutout) -> _MappedTile:
         stored = next(cutout.surface.read_stored(cutout.window))
         z = stored.heights()

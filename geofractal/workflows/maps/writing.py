@@ -152,10 +152,7 @@ def write_file(run: MapRun, file: MapFile, compress: bool, overwrite: bool) -> P
 
 
 def _stored(subject: Subject, window: PlannedWindow) -> StoredMap:
-    scales = window.job.moving.plan.scales_at(window.job.grid.spacing)
-    return StoredMap(
-        subject.name, window.size, list(window.job.moving.measures), (scales.min(), scales.max())
-    )
+    return StoredMap(subject.name, window.size, list(window.job.moving.measures), window.job.fitted_range)
 
 
 def _style(band: int, measure: str, sample: MapSample, window: PlannedWindow) -> str:

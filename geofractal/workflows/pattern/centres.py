@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -21,8 +19,8 @@ from geofractal.geo.polygons import crs_beside
 from geofractal.geo.vector_layer import VectorLayer
 from geofractal.io.places import read_places
 from geofractal.io.tables.coordinates import read_xy_points
-from geofractal.io.tables.files import TABLE_SUFFIXES
 from geofractal.workflows.pattern.request import PatternRequest
+from geofractal.workflows.pattern.vectors import is_plain_table
 
 
 class Centres(NamedTuple):
@@ -52,8 +50,7 @@ class Centres(NamedTuple):
 def _layer_of(request: PatternRequest, crs: pyproj.CRS | None) -> VectorLayer:
     """Return the centres as a layer, whether they were given as one, as a table, as geometries or as coordinates."""
     source: Any = request.centres
-    is_table = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES
-    if is_table or (isinstance(source, pd.DataFrame) and not isinstance(source, gpd.GeoDataFrame)):
+    if is_plain_table(source):
         return read_xy_points(source, None, None, None, request.layer, request.encoding, guess_degrees=True)
     if isinstance(source, shapely.MultiPoint):
         source = list(source.geoms)

@@ -186,10 +186,16 @@ def _masses(geometries: FlatGeometries, layer: VectorLayer, request: PatternRequ
     return _weights(layer, request, geometries.features) if request.is_weighted else np.ones(len(geometries))
 
 
+def is_plain_table(source: object) -> bool:
+    """Tell whether a source is a table without geometries, whose points must be read from columns of x and y."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() in TABLE_SUFFIXES
+    return isinstance(source, pd.DataFrame) and not isinstance(source, gpd.GeoDataFrame)
+
+
 def _layers(source: object, request: PatternRequest) -> Iterable[VectorLayer] | None:
     """Return the features in chunks, which bound the memory, or None if the source is a raster."""
-    is_table = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in TABLE_SUFFIXES
-    if is_table or (isinstance(source, pd.DataFrame) and not isinstance(source, gpd.GeoDataFrame)):
+    if is_plain_table(source):
         names = request.x, request.y, request.decimal, request.points_layer, request.encoding
         return [read_xy_points(source, *names, guess_degrees=request.reading.crs is None)]
     if not is_vector(source):
