@@ -16,8 +16,8 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
 
     The map of a surface has the bands dimension, standard_error, amplitude, r2, anisotropy, azimuth and roughness.
     With --method box, the input is a mask, classes or a vector layer, and the bands are dimension, cover and
-    lacunarity. Several input files are read as the bands of one raster. With --dates
-    they are a time series, and each date gets its own maps.
+    lacunarity. Several input files are read as the bands of one raster. With --dates they are a time series, and each
+    date gets its own maps.
     """
     from geofractal.engine.cluster import dask_client
     from geofractal.workflows.maps.files import dimension_map

@@ -477,11 +477,6 @@ class Catalogue:
             raster = check_border(raster)
         return replace(raster, trim=int(options.trim), mask_flat=options.mask_flat)
 
-    def names_of(self, bands: BandChoice | Expression) -> list[str]:
-        """Return the names that the bands of ``open_chosen`` have, without opening them."""
-        names = [self.entries[index].name for index in self.choose(bands)]
-        return [bands.name] if isinstance(bands, Expression) else names
-
     def open_chosen(self, bands: BandChoice | Expression) -> Raster:
         """Open the bands that the option ``bands`` names, or an expression as one band.
 

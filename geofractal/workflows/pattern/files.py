@@ -136,7 +136,7 @@ def analyze_patterns(
             return _analyze(with_tiles_where(raster, placed.zoning.touches), vector, placed, request, runner)
 
     def analyze_date(dated: DatedRaster) -> Results:
-        return analyze(dated.catalogue.open(dated.catalogue.choose(bands)))
+        return analyze(dated.catalogue.open_chosen(bands))
 
     if vector is not None:
         raster, limits, drawn_frame, drawn_for = draw_pattern(vector, request)
