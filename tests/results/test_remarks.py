@@ -138,6 +138,12 @@ def test_the_range_and_the_window_named_for_a_smooth_map_work(tmp_path, more):
     assert share_below(gf.dimension_map(raster, **options | remedy)["dimension"]) <= 0.2
 
 
+def test_a_mask_among_the_bands_of_a_map_does_not_hide_the_smooth_ground_of_another(cli):
+    write_raster("z.tif", [(blurred(192) > np.median(blurred(192))).astype(float), blurred(192)])
+    shown = " ".join(cli("map z.tif --detrend --step 4 --window 17,33 -o m.tif").stderr.split())
+    assert shown.count("like a mask") == shown.count(SMOOTH) == 1 and "the map of band 2" in shown
+
+
 @pytest.mark.parametrize("method", ["box", "mass", "correlation"])
 def test_an_absent_pattern_has_only_that_flag(method):
     assert gf.pattern_dimension(np.zeros((128, 128), bool), method=method).flags == ("absent",)

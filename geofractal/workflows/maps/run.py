@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from geofractal.base.types import Array, Window
@@ -38,6 +38,8 @@ class MapRun:
     """The date of the raster, if it is one of a series."""
     _has_found_smooth_ground: bool = False
     """Smooth ground is reported only once in a run, since the search for a better range takes time."""
+    _bands_of_classes: set[int] = field(default_factory=set)
+    """The bands that were found to be masks or maps of classes, which get no further warning in any window."""
 
     @classmethod
     @contextmanager
@@ -93,20 +95,16 @@ class MapRun:
                 )
             return sample
         if is_first and warn_of_few_values(raster, zoning, statistics):
-            self._has_found_smooth_ground = True
+            self._bands_of_classes.add(subject.band)
         elif is_first:
             spikes = search_spikes(tiling, [statistics.neighbour_differences])
             warn_of_bad_cells(raster, spikes, bool(statistics.flags["suspect_nodata"].any()))
             warn_of_doubts(raster, self.zones, statistics, tilted, window.request)
-        self._has_found_smooth_ground = self._has_found_smooth_ground or warn_of_smooth_ground(
-            subject.name,
-            tiling,
-            job,
-            sample,
-            window.request,
-            partial(plan_job, raster.grid),
-            self.record([window]),
-        )
+        if not self._has_found_smooth_ground and subject.band not in self._bands_of_classes:
+            plan_map = partial(plan_job, raster.grid)
+            self._has_found_smooth_ground = warn_of_smooth_ground(
+                subject.name, tiling, job, sample, window.request, plan_map, self.record([window])
+            )
         return sample
 
     def _why_empty(self, subject: Subject) -> str:
