@@ -1,10 +1,15 @@
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+else
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := $(VENV)/bin
+endif
 PEERS := .venv-peers
 SAMPLES := sample_rasters
 
-.PHONY: demo test test-plugin studies lint docs snapshot wheel bench bench-quick
+.PHONY: demo setup test test-plugin studies format lint docs snapshot wheel bench bench-quick
 
 demo: $(VENV)/.product
 	$(BIN)/geofractal lines $(SAMPLES)/great_britain.gpkg --scales 3000 150000 -o out/britain.gpkg --overwrite
@@ -15,6 +20,8 @@ demo: $(VENV)/.product
 		-o out/olinda.gpkg --report out/olinda.html --overwrite
 	@echo "These sample land types were derived from the same image, so they show the method and prove nothing."
 	@echo "Open the report: out/olinda.html"
+
+setup: $(VENV)/.tools
 
 # Each core has a worker already, so more threads for linear algebra would only spin.
 test: $(VENV)/.tools
@@ -27,6 +34,10 @@ studies: $(VENV)/.tools
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile benchmarks/studies
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m slow
 
+format: $(VENV)/.tools
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -34,6 +45,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.tools
+	$(BIN)/python docs/tools/refresh.py
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs out/site
 	@echo "Open the manual: out/site/index.html"
 
@@ -61,19 +73,20 @@ bench: bench-quick studies $(VENV)/.tools $(PEERS)/.ready
 	$(BIN)/python benchmarks/real_shores.py
 	$(BIN)/python benchmarks/patterns.py
 	$(BIN)/python benchmarks/radial.py
+	$(BIN)/python benchmarks/grain.py
 	$(BIN)/python benchmarks/outlines.py
 	$(BIN)/python benchmarks/comparing.py
 	$(BIN)/python benchmarks/change.py
 	$(BIN)/python benchmarks/reports.py
 
-$(BIN)/python:
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: pyproject.toml | $(BIN)/python
+$(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
 
-$(VENV)/.tools: pyproject.toml | $(BIN)/python
+$(VENV)/.tools: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	@touch $@
 

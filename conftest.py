@@ -15,9 +15,8 @@ gc.set_threshold(200_000, 50, 1000)
 
 
 @pytest.fixture(autouse=True)
-def _beside_the_samples(request):
-    """Each example runs in an empty folder that has the samples, as the root of a clone does."""
+def _in_an_empty_folder(request, tmp_path, monkeypatch):
+    """Run each test in a folder of its own. An example also gets the samples, as the root of a clone has them."""
+    monkeypatch.chdir(tmp_path)
     if isinstance(request.node, pytest.DoctestItem):
-        folder = request.getfixturevalue("tmp_path")
-        shutil.copytree(Path(__file__).with_name("sample_rasters"), folder / "sample_rasters")
-        request.getfixturevalue("monkeypatch").chdir(folder)
+        shutil.copytree(Path(__file__).with_name("sample_rasters"), tmp_path / "sample_rasters")

@@ -3,8 +3,12 @@
 import geofractal
 
 project, release, author = "geofractal", geofractal.__version__, "The geofractal contributors"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "sphinx_click"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc", "sphinx_click"]
+exclude_patterns = [".ipynb_checkpoints"]
 html_theme, html_title, html_show_copyright = "furo", "geofractal", False
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 myst_heading_anchors = 3
+# tools/refresh.py has already run the notebook, and stored its outputs in it.
+nb_execution_mode = "off"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

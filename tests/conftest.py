@@ -23,9 +23,8 @@ os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
-    """Run the command line in an empty folder. Strings are split into words; paths and lists are not."""
-    monkeypatch.chdir(tmp_path)
+def cli():
+    """Run the command line. Strings are split into words; paths and lists are not."""
 
     def run(*parts, code=0):
         words = []

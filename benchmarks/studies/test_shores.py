@@ -20,7 +20,6 @@ import geofractal as gf
 @pytest.fixture(autouse=True)
 def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr("coasts.WORK", tmp_path)
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture

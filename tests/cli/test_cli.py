@@ -17,8 +17,6 @@ from geofractal.cli.qgis import profile_folders
 from geofractal.estimators.registry import METHODS
 from geofractal.scaling.flags import FLAGS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
 
 def test_the_sides_of_a_crossover_are_shown_only_when_asked_for(cli):
     cli("simulate profile --size 256 -o p.csv")
@@ -110,47 +108,6 @@ def test_the_plugin_installs_and_packs(cli, tmp_path, monkeypatch):
         ("win32", "AppData/Roaming"),
     ):
         assert profile_folders("default", platform) == [tmp_path / base / "QGIS/QGIS3/profiles/default"]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
-
-
-@pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=() if page.name == "README.md" else pytest.mark.slow)
-        for page in PAGES
-        if blocks(page, "(?:sh|python)")
-    ],
-)
-def test_the_examples_in_the_docs_run(cli, tmp_path, page, monkeypatch):
-    shutil.copytree(SAMPLES, tmp_path / "sample_rasters")
-    monkeypatch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path))
-    for block in blocks(page, "sh"):
-        for line in block.replace("\\\n", " ").splitlines():
-            if line.startswith("geofractal "):
-                cli(shlex.split(line, comments=True)[1:])
-    if code := "\n".join(blocks(page, "python")):
-        done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-
-
-def test_the_docs_name_every_flag_and_only_real_options_and_pages():
-    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert all(f"`{flag}`" in text for flag in FLAGS)
-    commands = [*main.commands.values(), *main.commands["qgis"].commands.values()]
-    known = {
-        name
-        for command in commands
-        for parameter in command.params
-        for name in (*parameter.opts, *parameter.secondary_opts)
-    }
-    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= known | {"--help"}
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])

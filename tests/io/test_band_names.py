@@ -33,11 +33,6 @@ EXPORTS = {
 }
 
 
-@pytest.fixture
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def values(name, seed=0):
     if name in CLEAR_AND_CLOUDY:
         return np.where(CLOUD, *CLEAR_AND_CLOUDY[name][::-1]).astype("uint16")

@@ -1,5 +1,6 @@
 """Writing into a GeoPackage that holds, or is held by, someone else's work."""
 
+import os
 import shutil
 import sqlite3
 import threading
@@ -124,6 +125,7 @@ def test_format_1_is_known_as_ours_but_not_a_layer_put_in_its_place(results, tmp
         results.write(save(ROADS, tmp_path / "b.gpkg", layer="features"), overwrite=True)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX links and permissions")
 def test_a_link_is_followed_and_a_result_is_replaced_whole(cli, project, tmp_path):
     (tmp_path / "link.gpkg").symlink_to("p.gpkg")
     project.chmod(0o600)

@@ -26,8 +26,7 @@ Z = (10 * fbm() + 1000).round()
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def folder_of_tiles():
     Path("tiles").mkdir()
 
 

@@ -27,8 +27,7 @@ ZONES = layer([cells(0, 0, 96, 48), cells(0, 48, 96, 96)]).assign(name=["a", "b"
 
 
 @pytest.fixture(autouse=True)
-def beside_a_dem(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def beside_a_dem():
     write_raster("dem.tif", fbm())
 
 

@@ -26,11 +26,6 @@ SEEN = np.ones(Z.shape, bool)
 SEEN[30:60, 30:50] = False
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def first(source, **options):
     return gf.analyze_raster(source, **options).estimates.iloc[0]
 

@@ -16,11 +16,6 @@ X = np.arange(400) * 0.127
 D = gf.profile_dimension(Z).dimension
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def sites(name, encoding):
     rows = "".join(f"{' ' * (n % 2)}{name},{n},{z}\n" for n, z in enumerate(Z))
     Path("p.csv").write_bytes(f"site,x,z\n{rows}".encode(encoding))

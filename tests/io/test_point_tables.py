@@ -22,11 +22,6 @@ X, Y = np.random.default_rng(0).uniform(0, 100 * SPACING, (2, 100**2))
 POINTS = pd.DataFrame({"x": WEST + X, "y": NORTH + Y, "depth": fbm(400)[Y.astype(int), X.astype(int)]})
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("decimals", [4, 12])
 @pytest.mark.parametrize(
     ("name", "order"), [("a.csv", ["lat", "lon", "depth"]), ("a.txt", ["id", "lon", "lat", "depth"])]

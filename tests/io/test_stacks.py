@@ -28,11 +28,6 @@ LEVELS = {
 LEVELS["swir2"] = (80, 1500)
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def cells_of(size):
     return Affine(size, 0, WEST, 0, -size, NORTH)
 

@@ -67,6 +67,7 @@ def test_a_file_that_is_open_elsewhere_is_refused_before_the_work(cli, tmp_path,
     assert "open in another program" in cli("surface missing.tif -o r.csv --overwrite", code=1).stderr
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX links and permissions")
 def test_links_are_followed_and_permissions_kept(tmp_path):
     (tmp_path / "link.csv").symlink_to(tmp_path / "elsewhere" / "real.csv")
     write_text(check_output(tmp_path / "link.csv", [".csv"], False), "first")

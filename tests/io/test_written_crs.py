@@ -58,8 +58,7 @@ def test_a_crs_that_a_format_cannot_hold_is_refused_with_a_format_that_can(tmp_p
 
 
 @pytest.mark.data_loss
-def test_a_geotiff_under_a_relative_path_keeps_the_sidecar_with_its_crs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_geotiff_under_a_relative_path_keeps_the_sidecar_with_its_crs():
     gf.analyze_raster(write_raster("z.tif", fbm(32), crs=EQUAL_EARTH)).write("r.tif")
     with rasterio.open("r.tif") as raster:
         assert pyproj.CRS(raster.crs).equals(EQUAL_EARTH)

@@ -168,6 +168,9 @@ def try_the_sample(seen, browser):
     wait_until(lambda: dock().isVisible())
     dialog = qgis.utils.plugins["geofractal_qgis"]._dialog
     photograph("sample log", dialog)
+    dialog.showParameters()
+    dialog.resize(900, 640)
+    photograph("sample dialog", dialog)
     dialog.close()
     layer = dock().layer
     seen["sample"] = in_the_dock() | {"legend": legend(layer), "path": layer.source().partition("|")[0]}

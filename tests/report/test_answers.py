@@ -31,8 +31,7 @@ from geofractal.display.names import distinct_names
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def closing_figures():
     yield
     pyplot.close("all")
 

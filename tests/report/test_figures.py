@@ -39,8 +39,7 @@ OF_ZONES = ("input", "map", "curves", "scale", "bands", "effects", "scatter")
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def closing_figures():
     yield
     pyplot.close("all")
 

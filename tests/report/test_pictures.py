@@ -19,8 +19,7 @@ HALVES = layer([cells(0, 0, 96, 48), cells(0, 48, 96, 96)], name=["west", "east"
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def closing_figures():
     yield
     pyplot.close("all")
 

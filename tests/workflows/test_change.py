@@ -36,11 +36,6 @@ CHOSEN = [3, 12, 30, 41, 47, 58]
 ZONES = squares((256, 256))
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def ground():
     """Fractal ground whose roughness varies from place to place, as that of real ground does."""
     return fbm(256, 0.4, 1) + np.linspace(0, 2, 256) * fbm(256, 0.2, 2)

@@ -16,11 +16,6 @@ from geofractal.geo.buffers import buffer_geometries
 pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def classes(seed=0):
     return patches(24, (96, 96), np.random.default_rng(seed))
 

@@ -21,11 +21,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWar
 EFFECT = ["effect", "effect_low", "effect_high"]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture(scope="module")
 def olinda():
     methods = ["variogram", "madogram", "prism"]

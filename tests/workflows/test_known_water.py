@@ -17,11 +17,6 @@ IN_SMALL = (WEST + 140.5 * CELL, NORTH - 150.5 * CELL)
 IN_LARGE = (WEST + 60.5 * CELL, NORTH - 60.5 * CELL)
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def two_lakes(water=10, land=90):
     return np.where(LARGE | SMALL, water, land) + np.random.default_rng(0).normal(0, 3, X.shape)
 

@@ -18,11 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWar
 NUMBERS = ["dimension", "ci_low", "roughness", "samples"]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @settings(max_examples=5)
 @given(metres=st.integers(500, 3000), tile=st.integers(20, 96))
 def test_squares_equal_their_polygons(metres, tile):

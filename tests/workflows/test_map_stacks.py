@@ -17,11 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(between neighbours make|the s
 ALL = ("dimension", "standard_error", "amplitude", "r2", "anisotropy", "azimuth", "roughness")
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def names_in(path):
     with rasterio.open(path) as raster:
         return list(raster.descriptions)

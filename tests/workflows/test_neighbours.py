@@ -17,11 +17,6 @@ from geofractal.workflows.comparison.neighbours import Neighbours
 pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWarning")
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def smooth(side, size, random):
     return ndimage.gaussian_filter(random.normal(size=(side, side)), size, mode="wrap").ravel()
 

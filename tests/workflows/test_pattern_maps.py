@@ -14,11 +14,6 @@ from hypothesis import strategies as st
 import geofractal as gf
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def slow_dimension(cells, sides):
     """Place each box everywhere that it overlaps the window, and count an occupied one by its valid cells."""
     counts = []

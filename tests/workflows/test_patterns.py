@@ -16,11 +16,6 @@ TRIANGLE = np.bitwise_and(*np.indices((2048, 2048))) == 0
 SPOTS = fbm(96, 0.3) > np.quantile(fbm(96, 0.3), 0.8)
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def test_sets_of_known_dimension():
     y, x = np.ogrid[:2100, :2100]
     known = [(TRIANGLE, np.log2(3)), (gf.simulate.cantor_dust(7), np.log(4) / np.log(3))]

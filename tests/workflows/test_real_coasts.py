@@ -35,11 +35,6 @@ def shore_of(z, **options):
     return gf.extract_coastline(write_raster("z.tif", z), **options)
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("kind", "tolerance"), [("stray", 0.02), ("stripes", 0.05)])
 def test_gaps_leave_one_shore_with_its_d(seed, kind, tolerance):

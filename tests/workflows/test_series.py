@@ -28,11 +28,6 @@ TM = "LT05_L2SP_001002_20020720_20200101_02_T1"
 OLI = "LC08_L2SP_001002_20141125_20200101_02_T1"
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
 def files():
     return [str(write_raster(f"z_{day}.tif", z)) for day, z in zip(DATES, HEIGHTS, strict=True)]

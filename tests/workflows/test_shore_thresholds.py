@@ -20,11 +20,6 @@ ROLES = "green,nir,swir1"
 WATER, SHADOW, FOREST = np.array([[50, 16, 12], [45, 39, 21], [55, 108, 82]])[:, :, None, None]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def texture(sigma, seed=0):
     field = gaussian_filter(np.random.default_rng([seed, int(10 * sigma)]).normal(size=X.shape), sigma)
     return field / field.std()

@@ -37,11 +37,6 @@ SIDE = 384
 EFFECT = ["effect", "effect_low", "effect_high"]
 
 
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def two_classes(seed=0, size=8):
     return blobs(size, (SIDE, SIDE), np.random.default_rng(seed), shares=[0.5])
 
