@@ -3,6 +3,9 @@
 A box glides over every position at which it overlaps the window, and an occupied box counts by its valid cells inside
 the window. The boxes are whole, or cut by one edge of the window, or cut by a corner. The first two kinds are counted
 exactly. Those at the corners are few, and for large boxes they are counted in groups of similar size.
+
+The grouping affects only boxes over 11 cells wide, so by default only windows over 47 cells. In 1,200 such windows it
+changed D by at most 0.023 (``benchmarks/maps.py agreement``). The cover and the lacunarity are exact.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The test of types where they lie side by side, in the lattice squares that hold both.
 
 A replicate is one zone's share of one lattice square. A point is one of the fitted points of the scaling curve.
-docs/methods.md, "Comparing types", gives the formulas and the reasons for them.
+docs/methods.md, "Comparing types", gives the formulas and the reasons for them. It calls a lattice square a block.
 """
 
 from collections.abc import Hashable, Iterator, Mapping

@@ -3,6 +3,9 @@
 The lags lie on *rings*: they have about the same length on the ground in eight directions, whatever the form of the
 cells. No direction is then measured more precisely than another, which would draw the azimuths of isotropic ground
 away from it.
+
+The azimuth counts from true north at the centroid of the zone's cells, so it has no meaning for a zone that surrounds
+a pole. Without a CRS, or in a local one, north is the direction of y. In a plain array it is towards the first row.
 """
 
 from dataclasses import dataclass, replace

@@ -2,7 +2,9 @@
 
 Each zone is first fitted by itself, with the interval of the fBm model, and keeps its variogram in ``Fits.interim``.
 When all the zones of a band are known, ``scaling/levelling.py`` pools those variograms, and the model is evaluated
-again with them. The bend test, the local D and the D of each direction keep the fBm model.
+again with them. The bend test, the local D, the D of each direction and the exponents of moments keep the fBm model.
+So do maps and profiles, which do not take this step. A zone that calibration simulates whole gets its interval from
+those simulations of fBm.
 """
 
 import numpy as np

@@ -18,7 +18,8 @@ class Cross(NamedTuple):
     """Four lags that are about equally long on the ground: along a row, along a column, and along both diagonals.
 
     A longer lag has a noisier variogram. If the diagonal lags were the longer ones, their noise would turn the azimuth
-    of isotropic ground towards the diagonals.
+    of isotropic ground towards the diagonals. With equal lengths, simulated ground has azimuths along a diagonal 0.93
+    to 0.99 times as often as along a row or a column (``benchmarks/maps.py azimuths``).
     """
 
     along_row: int
