@@ -1,7 +1,21 @@
 """The columns of ``Results.replicates``, from which ``compare`` tests whether land types differ.
 
 One lattice of squares is laid over all the zones. A replicate is one zone's share of one lattice square. The stored
-columns call a lattice square a "block".
+columns call a lattice square a "block". The table has a row for each zone, band, method and block, with these columns:
+
+- ``lattice``, ``row`` and ``column`` identify the block. Rasters on one grid share a lattice.
+- ``block_cells`` and ``block_side`` give the side of the block, in cells and on the ground.
+- ``pooled`` is true if the zone stands for a land type, and false if it is a single area.
+- ``scale_1``, ``weight_1``, ``sum_1``, ``count_1`` and so on describe each fitted lag. They hold its scale, the weight
+  by which D depends on the log of its statistic, and the block's sum and count.
+- ``sum_x``, ``count_x``, ``sum_y`` and ``count_y`` hold the squared differences from which the roughness is made.
+- ``kept_1``, ``kept_x`` and so on exist only after detrending. They hold the share of the statistic that the removal of
+  the zone's plane leaves. The stored sum has already been divided by that share.
+- ``strip_angle`` is the direction of a zone that lies in straight strips, in degrees clockwise from the raster's rows.
+  A table without this column is tested as if no zone lay in strips.
+- ``least_count`` is the count that a lag needs, and ``power`` is the power of the height that the statistic is.
+
+``workflows/zone_results.py`` adds ``lattice``, ``pooled`` and ``strip_angle``. ``kernels/lattice.py`` limits the rows.
 """
 
 from collections.abc import Mapping

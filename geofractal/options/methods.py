@@ -84,12 +84,14 @@ OPTIONS = [
            "With the box method, the values that each get a map, instead of using `threshold`. By default all values.",
            "plainly"),
     Option("step", "whole", "map", "Input cells per output cell",
-           "The number of input cells along the side of an output cell.", "plainly", default=1),
+           "The number of input cells along the side of an output cell. The window is centred on the middle one, or "
+           "for an even step on the one below and to the right of the middle.", "plainly", default=1),
     Option("min_valid", "number", "map", "Least valid share of a window",
            "An output cell is NaN if under this share of its window is valid, or its centre is a gap.", default=0.5),
     Option("roughness_at", "numbers", "map", "Add the roughness at these scales",
            "Scales in metres, such as 30,120,480. Each scale adds a band such as roughness_120, which holds the RMS "
-           "difference at the nearest lag.", "plainly"),
+           "difference at the nearest lag. Keep each scale under half the window, or a bright spot draws rings.",
+           "plainly"),
 
     Option("detrend", "switch", "surface map change", "Remove the overall slope (advised for a DEM)",
            "Subtract the best-fitting plane of each zone or window, so that a hillside gets the same D as level ground "

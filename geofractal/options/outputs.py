@@ -41,7 +41,8 @@ OUTPUT = [
            "Write one GeoTIFF, ready for a classifier, with band names such as B4_roughness_w33. A time series gets "
            "one for each date.", "first"),
     Option("compress", "switch", "map", "Compress the file",
-           "Make the file about a third smaller, and slower to write."),
+           "Make the file about a third smaller, and slower to write. The uncompressed file needs room on the disk "
+           "too, until the map is finished."),
     Option("overwrite", "switch", f"{_REPORTERS} plot simulate validate zip", "",
            "Replace an existing output. An input is never replaced."),
 ]

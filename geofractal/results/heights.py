@@ -1,4 +1,13 @@
-"""The thinned copy of the heights of profiles that results keep, so that a figure can show them."""
+"""The thinned copy of the heights of profiles that results keep, so that a figure can show them.
+
+A GeoPackage stores the copy as the table ``profile_heights``, which has no geometry and three columns:
+
+- ``line`` names the profile, as in the estimates.
+- ``distance`` is in the unit of the run. It counts from a table's first distance, or from the start of a transect's
+  line. The parts of a line lie end to end.
+- ``height`` is as it was read or sampled, before any resampling, detrending or rectifying. It is NULL in a gap, and in
+  one row between two parts. A transect has no rows before its first height or after its last.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence

@@ -6,7 +6,8 @@ FLAGS = {
     "outside": "The zone, transect or centre lies outside the raster or the extent, so there is no D.",
     "too_few_samples": "There are too few cells or points to span the range of scales, so there is no D. "
     "Try lowering the upper scale.",
-    "too_short": "The line is too short, or has too few vertices, for the range of scales, so there is no D.",
+    "too_short": "The line is too short, or has too few vertices, for the range of scales, so there is no D. "
+    "Try lowering the upper scale.",
     "no_window": "No spectral window lies wholly inside the domain, so there is no D. "
     "Use a smaller `window`, or the variogram.",
     "flat": "The values do not vary at some fitted scale, so there is no D. For a mask, see 'geofractal pattern'.",
@@ -33,7 +34,8 @@ FLAGS = {
     "a curving hillside, add `order=2`.",
     "spikes": "A few extreme differences between neighbours make up much of the variation, and dominate D. If they "
     "are errors, remove them with `nodata`, `trim` or `mask`. If they are real, `method='madogram'` is more robust.",
-    "out_of_range": "D lies outside the range possible for this kind of object. D is reported as measured.",
+    "out_of_range": "D lies outside the range possible for this kind of object, which is 2 to 3 for a surface, 1 to 2 "
+    "for a profile or a line, and 0 to 2 for a pattern. D is reported as measured.",
     "uncalibrated": "The interval does not include this method's known bias. `calibrate=True` removes the bias.",
     "calibration_failed": "In simulations on this domain, the estimates did not follow the true Hurst exponent, "
     "so D is left uncalibrated.",
