@@ -2,6 +2,7 @@
 
 import re
 
+import click
 import pytest
 from examples import EXAMPLE, PAGES, prepare_folder, with_current_outputs
 from helpers import ROOT
@@ -39,7 +40,7 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
 def test_a_stale_output_is_replaced_and_a_failing_example_is_an_error(tmp_path):
     page = "```python\nx = 6\n```\n```python\nprint(x * 7)\nprint(0)\n```\n\n<!-- output: 1 lines -->\n```text\n41\n```\n"
     assert with_current_outputs(page, tmp_path) == page.replace("41", "42\n...")
-    with pytest.raises(RuntimeError, match="missing.tif"):
+    with pytest.raises(click.ClickException, match="missing.tif"):
         with_current_outputs("```sh\ngeofractal surface missing.tif\n```\n", tmp_path)
 
 

@@ -6,16 +6,16 @@ what a block prints, follow it with the comment ``<!-- output -->`` or ``<!-- ou
 
 import io
 import logging
+import os
 import re
 import runpy
 import shlex
 import shutil
 import textwrap
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
-
-from click.testing import CliRunner
+from unittest.mock import patch
 
 from geofractal.cli import main
 
@@ -68,20 +68,19 @@ def _is_shown_in_every_run(record: logging.LogRecord) -> bool:
 def _run_commands(script: str) -> str:
     """Run the geofractal commands of a script, and return what a terminal would show."""
     # The second variable keeps `geofractal qgis install` away from the real profile of QGIS.
-    runner = CliRunner(env={"COLUMNS": str(_TERMINAL_WIDTH), "QGIS_CUSTOM_CONFIG_PATH": str(Path.cwd())})
-    shown = []
-    for command in script.replace("\\\n", " ").splitlines():
-        if command.startswith("geofractal "):
-            result = runner.invoke(main, shlex.split(command, comments=True)[1:], catch_exceptions=False)
-            if result.exit_code:
-                raise RuntimeError(f"This example failed: {command}\n{result.output}")
-            # Notes and warnings are wrapped only on a real terminal.
-            notes = result.stderr.splitlines()
-            shown += [
-                textwrap.fill(line, _TERMINAL_WIDTH, break_on_hyphens=False) if line in notes else line
-                for line in result.output.splitlines()
-            ]
-    return "\n".join(shown)
+    variables = {"COLUMNS": str(_TERMINAL_WIDTH), "QGIS_CUSTOM_CONFIG_PATH": str(Path.cwd())}
+    terminal = io.StringIO()
+    with patch.dict(os.environ, variables), redirect_stdout(terminal), redirect_stderr(terminal):
+        for command in script.replace("\\\n", " ").splitlines():
+            if command.startswith("geofractal "):
+                main(shlex.split(command, comments=True)[1:], standalone_mode=False)
+    return "\n".join(_wrapped(line) for line in terminal.getvalue().splitlines())
+
+
+def _wrapped(line: str) -> str:
+    """Wrap a note or a warning, which geofractal itself does only on a real terminal. A row of a table stays whole."""
+    is_in_table = "  " in line or line.startswith("─")
+    return line if is_in_table else textwrap.fill(line, _TERMINAL_WIDTH, break_on_hyphens=False)
 
 
 def _run_python(code: str, variables: dict[str, Any]) -> str:

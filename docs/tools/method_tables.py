@@ -29,8 +29,16 @@ _FURTHER_HEADERS = {
 def method_tables() -> dict[str, list[list[str]]]:
     """Return the rows of each table by its name. The first row is the header."""
     tables = {f"{kind} methods": _table_of(kind) for kind in _FURTHER_HEADERS}
-    purposes = [[method.kind, f"`{method.name}`", method.purpose] for method in METHODS]
-    return tables | {"method purposes": [["Kind", "Method", "Purpose"], *purposes]}
+    return tables | {"method purposes": _table_of_purposes()}
+
+
+def _table_of_purposes() -> list[list[str]]:
+    """Return the advice on each method. A method that has one purpose for several kinds of object gets one row."""
+    kinds: dict[tuple[str, str], list[str]] = {}
+    for method in METHODS:
+        kinds.setdefault((method.name, method.purpose), []).append(f"{method.kind}s")
+    rows = [[f"`{name}`", " and ".join(of), f"Use it {purpose}."] for (name, purpose), of in kinds.items()]
+    return [["Method", "It measures", "Advice"], *rows]
 
 
 def _table_of(kind: str) -> list[list[str]]:

@@ -9,7 +9,6 @@ from helpers import fbm, write_raster
 
 import geofractal as gf
 
-pytestmark = pytest.mark.usefixtures("in_a_folder_of_its_own")
 
 CLOUD = np.hypot(*(np.indices((64, 64)) - 30)) < 12
 CLEAR_AND_CLOUDY = {"QA_PIXEL": (21824, 22280), "SCL": (4, 9), "QA60": (0, 1024), "Fmask": (96, 66)}
