@@ -35,4 +35,4 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
                 note(f"Wrote {dated_path(path, time)}")
         else:
             note(f"Wrote {path}")
-    raise_failures(results)
+    raise_failures(results.failures)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from geofractal.cli.console import Command, note, progress_bar
-from geofractal.cli.outputs import Outputs
+from geofractal.cli.outputs import Outputs, raise_failures
 from geofractal.errors import OptionError
 
 
@@ -20,7 +20,7 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
     date gets its own maps.
     """
     from geofractal.engine.cluster import dask_client
-    from geofractal.workflows.maps.files import dimension_map
+    from geofractal.workflows.maps.files import MapsOfSeries, dimension_map
 
     outputs = Outputs.take(settings).check(None, rasters)
     if outputs.output is None:
@@ -48,3 +48,5 @@ def command(rasters: tuple[str, ...], **settings: Any) -> None:
 
         maps = maps_in(paths)
         outputs.save_plot(outputs.plot, panels_of_maps(maps) + input_panels(maps[0]))
+    if isinstance(paths, MapsOfSeries):
+        raise_failures(paths.failures)

@@ -133,12 +133,10 @@ class Outputs:
             self.save_plot(self.plot, all_panels(results))
 
 
-def raise_failures(results: "Results", remedy: str = "") -> None:
-    """End the command with an error if any raster of a batch or a series failed."""
-    if results.failures:
-        raise GeofractalError(
-            f"{len(results.failures)} raster(s) failed: {', '.join(results.failures)}.{remedy}"
-        )
+def raise_failures(failures: Collection[str], remedy: str = "") -> None:
+    """End the command with an error if any raster of a batch or a series failed. ``failures`` names those rasters."""
+    if failures:
+        raise GeofractalError(f"{len(failures)} raster(s) failed: {', '.join(failures)}.{remedy}")
 
 
 def _input_files(name: str) -> tuple[str, ...]:

@@ -31,4 +31,4 @@ def command(sources: tuple[str, ...], **settings: Any) -> None:
     with dask_client(settings.pop("client", None)) as client, progress_bar("Measuring") as progress:
         results = analyze_patterns(source, client=client, progress=progress, **settings)
     outputs.deliver(results)
-    raise_failures(results)
+    raise_failures(results.failures)

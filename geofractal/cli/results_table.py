@@ -37,6 +37,8 @@ _ONLY_WHEN_VERBOSE = [
     "azimuth_low",
     "azimuth_high",
 ]
+_MORE_ONLY_WHEN_VERBOSE = r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)|ci_(low|high)_(x|y|diagonal|antidiagonal)"
+"""A pattern for the columns of the multifractal spectrum, and the intervals of each moment and each direction."""
 
 
 def print_results(results: "Results", most_rows: int | None) -> None:
@@ -61,7 +63,7 @@ def print_results(results: "Results", most_rows: int | None) -> None:
         if "bend_radius" in table:
             minor = [*(name for name in minor if name != "crossover"), "cover", "valid_share"]
         table = table.drop(columns=minor, errors="ignore")
-        table = table.loc[:, ~table.columns.str.fullmatch(r"(alpha|f)_q.*|.*_q-?[\d.]+_(low|high)")]
+        table = table.loc[:, ~table.columns.str.fullmatch(_MORE_ONLY_WHEN_VERBOSE)]
         if "dates" in results.run["options"]:
             table = table.drop(columns="source")
         if "small_parts" not in raised:

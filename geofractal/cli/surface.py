@@ -60,4 +60,4 @@ def command(rasters: tuple[str, ...], resume: bool = False, **settings: Any) -> 
     if checkpoints:
         checkpoints.note_unfinished(outputs.paths)
         remedy = " Repair these rasters, and run again with --resume."
-    raise_failures(results, remedy)
+    raise_failures(results.failures, remedy)

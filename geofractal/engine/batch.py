@@ -77,16 +77,23 @@ def attempt_each(
     return outcomes
 
 
+def failures_among(outcomes: Mapping[str, object]) -> dict[str, str]:
+    """Return the message of each raster that failed, by the raster's name."""
+    # Among many tiles, some are bound to hold no zone. That is not a failure.
+    return {
+        name: str(outcome)
+        for name, outcome in outcomes.items()
+        if isinstance(outcome, GeofractalError) and not isinstance(outcome, OutsideError)
+    }
+
+
 def joined_batch(
     outcomes: Mapping[str, Results | GeofractalError], labels: Mapping[str, Mapping[str, str]] | None = None
 ) -> Results:
     """Join the results of a batch, and list its failures in the run's record. ``join_results`` explains ``labels``."""
     done = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Results)}
-    # Among many tiles, some are bound to hold no zone. That is not a failure.
-    skipped = [name for name, outcome in outcomes.items() if isinstance(outcome, OutsideError)]
-    failures = {
-        name: str(error) for name, error in outcomes.items() if name not in done and name not in skipped
-    }
+    failures = failures_among(outcomes)
+    skipped = [name for name in outcomes if name not in done and name not in failures]
     results = join_results(list(done.values()), sources=list(done), labels=labels)
     results.run["inputs"] = list(dict.fromkeys([*results.run["inputs"], *failures, *skipped]))
     results.run["failures"] = failures

@@ -5,7 +5,8 @@ from geofractal.options.option import Option, widget
 # fmt: off
 OPTIONS = [
     Option("hurst", "number", "simulate", "Hurst exponent H",
-           "The Hurst exponent H, strictly between 0 and 1. D is 3 - H for a surface, and 2 - H for a profile.",
+           "The Hurst exponent H, strictly between 0 and 1. D is 3 - H for a surface, and 2 - H for a profile. "
+           "The outline of a domain has a default of its own, 0.8.",
            "first", default=0.5, metavar="H"),
     Option("size", "size", "simulate", "Side of the surface, in cells",
            "The size in cells. By default 256, and 4096 for a profile.", "first",

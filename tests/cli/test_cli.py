@@ -1,7 +1,5 @@
 import json
 import os
-import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -12,10 +10,8 @@ import pytest
 from helpers import JACKSBORO, ROOT, SAMPLES
 
 import geofractal as gf
-from geofractal.cli import main
 from geofractal.cli.qgis import profile_folders
 from geofractal.estimators.registry import METHODS
-from geofractal.scaling.flags import FLAGS
 
 
 def test_the_sides_of_a_crossover_are_shown_only_when_asked_for(cli):
@@ -23,6 +19,12 @@ def test_the_sides_of_a_crossover_are_shown_only_when_asked_for(cli):
     brief, whole = (cli("profile p.csv --calibrate", more).stdout for more in ("", "-v"))
     assert "raw_dimension" in brief and "dimension_below" not in brief
     assert "raw_dimension_below" in whole
+
+
+def test_the_intervals_of_each_direction_are_shown_only_when_asked_for(cli):
+    brief, whole = (cli("surface", JACKSBORO, "--per-direction", more).stdout for more in ("", "-v"))
+    assert "dimension_x" in brief and "ci_low_x" not in brief
+    assert "ci_low_x" in whole
 
 
 def test_help_imports_no_heavy_library():

@@ -411,6 +411,9 @@ def test_the_commands_take_a_series(cli, files, scenes):
     said = cli("surface", files, "z_2003.tif --dates auto -o s.gpkg --report s.html", code=1)
     assert "1 raster(s) failed: z_2003.tif" in unwrapped(said.output)
     assert gf.read_results("s.gpkg").estimates["time"].tolist() == DATES
+    said = cli("map", files, "z_2003.tif --dates auto --step 8 -o m.tif", code=1)
+    assert "1 raster(s) failed: z_2003.tif" in unwrapped(said.output)
+    assert sorted(path.name for path in Path().glob("m_*.tif")) == [f"m_{day}.tif" for day in DATES]
     cli("pattern", files, "--dates 2000,2012 --threshold 0 -o p.csv --report p.html")
     assert gf.read_results("p.csv").estimates["time"].tolist() == ["2000", "2012"]
     assert (

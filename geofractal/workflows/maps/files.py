@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geofractal.base.types import Array, GivenScales, PathLike, Progress
-from geofractal.engine.batch import attempt_each
+from geofractal.engine.batch import attempt_each, failures_among
 from geofractal.engine.cluster import DaskClient
 from geofractal.engine.running import Runner
-from geofractal.errors import GeofractalError, InputError, OptionError, warnings_about
+from geofractal.errors import InputError, OptionError, warnings_about
 from geofractal.io.raster.catalogue import open_raster
 from geofractal.io.sources import (
     AreaSource,
@@ -182,6 +182,12 @@ def _refuse_options_of_layers(request: MapRequest) -> None:
         raise OptionError("`points_layer` applies only to a vector layer, not to a raster.")
 
 
+class MapsOfSeries(list[Path]):
+    """The files that were written for a time series, together with the names of the rasters that failed."""
+
+    failures: list[str]
+
+
 @dataclass(frozen=True)
 class _SeriesRun:
     """The maps of a time series, which are computed one date after another."""
@@ -241,5 +247,9 @@ class _SeriesRun:
             with self._started(dated, plans[dated.time]) as run:
                 return [write_file(run, file, compress, overwrite) for file in files[dated.time]]
 
-        written = attempt_each(planned, map_date).values()
-        return [path for paths in written if not isinstance(paths, GeofractalError) for path in paths]
+        written = attempt_each(planned, map_date)
+        paths = MapsOfSeries(
+            path for of_date in written.values() if isinstance(of_date, list) for path in of_date
+        )
+        paths.failures = list(failures_among({**outcomes, **written}))
+        return paths
