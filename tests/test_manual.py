@@ -34,7 +34,9 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
     # `make docs` draws the other pictures apart from the examples, or takes them from another page.
     for name in shown_pictures(TEXTS[page]):
         if not name.startswith(("concept_", "qgis", "overview")):
-            assert any((tmp_path / "out" / name).with_suffix(kind).exists() for kind in (".png", ".html")), name
+            assert any((tmp_path / "out" / name).with_suffix(kind).exists() for kind in (".png", ".html")), (
+                name
+            )
 
 
 def test_a_stale_output_is_replaced_and_a_failing_example_is_an_error(tmp_path):

@@ -1,7 +1,8 @@
 """Runs the examples of a page on the samples, and writes what they print into the page.
 
-Every ``sh`` and ``python`` block is run, in order. Of an ``sh`` block, only the ``geofractal`` commands are run. To show
-what a block prints, follow it with the comment ``<!-- output -->`` or ``<!-- output: 8 lines -->`` and a ``text`` block.
+Every ``sh`` and ``python`` block is run, in order. Of an ``sh`` block, only the ``geofractal`` commands are run.
+To show what a block prints, follow it with a blank line, the comment ``<!-- output -->`` or
+``<!-- output: 8 lines -->``, and an empty ``text`` block.
 """
 
 import io

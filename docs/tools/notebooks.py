@@ -13,7 +13,10 @@ def run_notebook(folder: Path) -> nbformat.NotebookNode:
     (folder / "docs").mkdir()
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     NotebookClient(
-        notebook, record_timing=False, coalesce_streams=True, resources={"metadata": {"path": folder / "docs"}}
+        notebook,
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": folder / "docs"}},
     ).execute()
     # The exact version of Python would change the file on each machine.
     notebook.metadata.language_info = {"name": "python"}

@@ -1,7 +1,7 @@
 """Stores the pictures that the examples of a page have made, as small files in ``docs/images``.
 
-A page that shows ``images/NAME.png`` gets the file ``out/NAME.png`` that one of its examples wrote, or else a screenshot
-of the report ``out/NAME.html``.
+A page that shows ``images/NAME.png`` gets the file ``out/NAME.png`` that one of its examples wrote, or else a
+screenshot of the report ``out/NAME.html``.
 """
 
 import re

@@ -9,7 +9,6 @@ from helpers import fbm, write_raster
 
 import geofractal as gf
 
-
 CLOUD = np.hypot(*(np.indices((64, 64)) - 30)) < 12
 CLEAR_AND_CLOUDY = {"QA_PIXEL": (21824, 22280), "SCL": (4, 9), "QA60": (0, 1024), "Fmask": (96, 66)}
 SURFACE_TEMPERATURE = "ST_ATRAN ST_CDIST ST_DRAD ST_EMIS ST_EMSD ST_QA ST_TRAD ST_URAD QA_PIXEL QA_RADSAT"

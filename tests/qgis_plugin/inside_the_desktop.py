@@ -169,7 +169,7 @@ def try_the_sample(seen, browser):
     dialog = qgis.utils.plugins["geofractal_qgis"]._dialog
     photograph("sample log", dialog)
     dialog.showParameters()
-    dialog.resize(900, 640)
+    dialog.resize(900, 760)
     photograph("sample dialog", dialog)
     dialog.close()
     layer = dock().layer
