@@ -174,13 +174,17 @@ def true_plane(crs: pyproj.CRS | None, bounds: Extent, xy: Array) -> pyproj.CRS 
 
 
 def check_latitudes(
-    name: str, crs: pyproj.CRS | None, south: float, north: float, margin: float = 1e-6
+    name: str,
+    crs: pyproj.CRS | None,
+    south: float,
+    north: float,
+    margin: float = 1e-6,
+    remedy: str = "Its CRS is wrong, or x and y are swapped. To replace its CRS, give `crs` with `override=True`.",
 ) -> None:
     """Raise InputError if an input in a geographic CRS extends beyond a pole by more than ``margin``."""
     if crs is not None and crs.is_geographic and (max(north, -south) - margin) * degrees_per_unit(crs) > 90:
         raise InputError(
-            f"{name} is said to be in degrees, but its y runs from {south:g} to {north:g}, beyond a pole. "
-            "Its CRS is wrong, or x and y are swapped."
+            f"{name} is said to be in degrees, but its y runs from {south:g} to {north:g}, beyond a pole. {remedy}"
         )
 
 

@@ -42,7 +42,10 @@ def polygons_of(layer: VectorLayer, crs: pyproj.CRS | None) -> Geometries:
     geometries = mended(geometries, crs, layer.name)
     invalid = areal & ~shapely.is_valid(geometries)
     if invalid.any():
-        warn(f"{invalid.sum()} invalid polygon(s) in {layer.name} were repaired.")
+        warn(
+            f"{invalid.sum()} invalid polygon(s) in {layer.name} were repaired, which can change their shape. "
+            "To choose the shape yourself, fix their geometry in a GIS."
+        )
         geometries[invalid] = shapely.make_valid(
             geometries[invalid], method="structure", keep_collapsed=False
         )

@@ -112,4 +112,6 @@ def _named_failures(name: str) -> Iterator[None]:
     try:
         yield
     except _FAILURES as error:
-        raise InputError(f"{name} cannot be read. It may be truncated or damaged: {error}") from None
+        raise InputError(
+            f"{name} cannot be read. It may be truncated or damaged, so download or copy it again: {error}"
+        ) from None

@@ -209,7 +209,9 @@ def _check_complete(path: str) -> None:
             declared = 2 * int.from_bytes(file.read(28)[24:], "big")
         size = Path(path).stat().st_size
         if size < declared:
-            raise InputError(f"{path} is truncated: it has {size:,} of its {declared:,} bytes.")
+            raise InputError(
+                f"{path} is truncated: it has {size:,} of its {declared:,} bytes. Download or copy it again."
+            )
 
 
 def _redecode(texts: pd.Series) -> pd.Series:
@@ -263,7 +265,10 @@ def group_features(layer: VectorLayer, field: str | None) -> tuple[pd.Series, li
     if values.isna().all():
         raise InputError(f"The field {field!r} of {layer.name} has no values.")
     if values.isna().any():
-        warn(f"{values.isna().sum()} feature(s) of {layer.name} have no value in {field!r} and are left out.")
+        warn(
+            f"{values.isna().sum()} feature(s) of {layer.name} have no value in {field!r} and are left out. "
+            "To include them, fill in that field."
+        )
     # Whole numbers are read as floats when some are null.
     if values.dtype.kind == "f" and (values.dropna() % 1 == 0).all():
         if values.abs().max() >= 2**53:

@@ -75,7 +75,10 @@ def _divided(starts: Array, stops: Array, cuts: Array) -> tuple[Indices, Array, 
 def _in_polygons(lines: PlacedLines, layer: VectorLayer, options: ZoneOptions) -> LineZones:
     """Make zones of a layer's polygons, and give each the stretches of line that lie in it."""
     if layer.crs is None and lines.ground.crs is not None:
-        warn(f"{layer.name} has no CRS, and is taken to have the CRS of the lines.")
+        warn(
+            f"{layer.name} has no CRS, and is taken to have the CRS of the lines. If it is in another CRS, assign "
+            "that one to it in a GIS."
+        )
     crs = layer.crs or lines.ground.crs
     placed = vector_zones(layer, options, crs)
     west = turn_holding(placed.features.total_bounds, crs)
@@ -95,7 +98,10 @@ def _in_polygons(lines: PlacedLines, layer: VectorLayer, options: ZoneOptions) -
 
 
 def _in_squares(lines: PlacedLines, metres: float, parents: LineZones | None) -> LineZones:
-    """Make a zone of each grid square that holds a line, or of each piece that the ``parents`` have of the squares."""
+    """Make a zone of each grid square that holds a line, or of each piece that the ``parents`` have of the squares.
+
+    The outline of a square that crosses the antimeridian has two parts, one on each side.
+    """
     crs = lines.ground.crs
     starts, stops = (
         (parents.starts, parents.stops) if parents else (lines.starts[:-1], lines.starts[1:] - 1.0)

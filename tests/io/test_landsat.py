@@ -105,7 +105,7 @@ def test_a_missing_band_or_quality_file(product):
     with pytest.raises(gf.GeofractalError, match="B3 .* is missing.*`bands`"):
         gf.analyze_raster(product)
     (product / f"{SCENE}_QA_PIXEL.TIF").unlink()
-    with pytest.warns(gf.GeofractalWarning, match="clouds are not masked"):
+    with pytest.warns(gf.GeofractalWarning, match="clouds are not masked. Fetch that band"):
         assert dimensions(product, bands=4) == pytest.approx(expected(STRIPES, [4]))
 
 

@@ -279,7 +279,7 @@ def test_a_download_beside_its_unpacked_files_counts_once_and_a_damaged_one_is_n
     quarters()
     assert_equals_merged("tiles")
     os.truncate("tiles/all.zip", 500)
-    with pytest.raises(gf.InputError, match="all.zip.*truncated"):
+    with pytest.raises(gf.InputError, match="all.zip.*truncated.*copy it again"):
         dimensions("tiles", mosaic=True)
 
 
@@ -367,7 +367,7 @@ def test_only_the_tiles_under_the_zones_are_read_and_a_changed_one_is_noticed():
     assert first == pytest.approx(gf.surface_dimension(Z[:, 20:90]).dimension)
     tile(0, 0, 0, 96, 192, np.tile(Z.T, 8))
     assert dimensions(paths, **options) == pytest.approx(gf.surface_dimension(Z.T[:, 20:90]).dimension)
-    with pytest.raises(gf.InputError, match="tiles/3.tif.* truncated"):
+    with pytest.raises(gf.InputError, match="tiles/3.tif.* truncated.*copy it again"):
         dimensions(paths, mosaic=True)
 
 

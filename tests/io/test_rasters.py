@@ -119,7 +119,7 @@ def test_no_crs_is_said_and_can_be_supplied(tmp_path):
         plain = gf.analyze_raster(path)
     assert plain.run["unit"] == "input units" and plain.estimates["scale_min"][0] == pytest.approx(0.001)
     assert gf.analyze_raster(path, crs="EPSG:4326").estimates["scale_min"][0] == pytest.approx(55.8, rel=0.01)
-    with pytest.raises(gf.GeofractalError, match="beyond a pole"):
+    with pytest.raises(gf.GeofractalError, match="beyond a pole.*give `crs` with `override=True`"):
         gf.analyze_raster(write_raster(tmp_path / "m.tif", Z, GRID, None), crs=4326)
 
 
@@ -157,7 +157,7 @@ def test_unreadable_rasters(cli, tmp_path):
     (tmp_path / "cut.tif").write_bytes(content[: len(content) // 2])
     (tmp_path / "text.tif").write_text("no raster")
     for name, message in (
-        ("cut.tif", "truncated"),
+        ("cut.tif", "copy it again, since it may be truncated"),
         ("text.tif", "cannot be read as a raster"),
         ("none.tif", "does not exist"),
         (".", "folder"),

@@ -45,7 +45,7 @@ def test_zipped_shapefile_in_a_folder_and_without_a_prj(tmp_path, check):
 def test_a_truncated_shapefile(tmp_path, check):
     path = save(ZONES, tmp_path / "z.shp")
     path.write_bytes(path.read_bytes()[:-60])
-    with pytest.raises(gf.GeofractalError, match="truncated"):
+    with pytest.raises(gf.GeofractalError, match="truncated.*copy it again"):
         check(path)
 
 
@@ -83,7 +83,7 @@ def test_wrong_field_and_wrong_geometry(check):
 
 
 def test_the_census_tracts():
-    with pytest.warns(gf.GeofractalWarning, match="no value"):
+    with pytest.warns(gf.GeofractalWarning, match="no value.*fill in that"):
         table = gf.analyze_raster(
             OLINDA, zones=SAMPLES / "olinda_tracts.shp", zone_field="nm_bair", bands=4
         ).estimates

@@ -79,7 +79,7 @@ def test_a_field_pools_zones_and_keeps_constant_fields(raster):
     zones = layer(
         [*ZONES[:3], ZONES[3]], Kind=["a", "a", "b", None], rock=["x", "x", "y", "z"], size=[1, 2, 3, 4]
     )
-    with pytest.warns(gf.GeofractalWarning, match="no value"):
+    with pytest.warns(gf.GeofractalWarning, match="no value.*fill in that"):
         results = gf.analyze_raster(raster, zones=zones, zone_field="KIND")
     assert results.estimates["dimension"].tolist() == pytest.approx(
         [slow_structure(only(ZONES[0] | ZONES[1])), slow_structure(only(ZONES[2]))]
@@ -124,7 +124,7 @@ def test_awkward_zones_get_flags_and_share_one_range(raster):
         bow_tie,
         cells(0, 0, 15, 15),
     ]
-    with pytest.warns(gf.GeofractalWarning, match="repaired"):
+    with pytest.warns(gf.GeofractalWarning, match="repaired.*fix their geometry"):
         table = gf.analyze_raster(raster, zones=layer(zones)).estimates
     assert table["flags"].tolist() == [
         "no_data",

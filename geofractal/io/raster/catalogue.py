@@ -468,7 +468,7 @@ class Catalogue:
         elif self.product and self.product.lacks_quality and options.cloud_mask:
             warn(
                 f"{self.name} has no quality band beside it, so clouds are not masked. "
-                "`cloud_mask=False` silences this."
+                "Fetch that band to mask them, or give `cloud_mask=False` to measure them without this warning."
             )
         if options.mask is not None:
             raster = with_users_mask(raster, grid, options.mask, options)

@@ -124,7 +124,8 @@ class MosaicStore(FileStore):
         except InputError as error:
             cause = str(error).rpartition("is missing: ")[2]
             raise InputError(
-                f"The tile {public_name(tile.address)} is truncated, damaged or gone: {cause}"
+                f"The tile {public_name(tile.address)} is truncated, damaged or gone, so download or copy it "
+                f"again: {cause}"
             ) from None
 
     def part(self, window: Window) -> "MosaicStore":

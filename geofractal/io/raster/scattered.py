@@ -55,7 +55,9 @@ def _refuse_las(path: Path) -> None:
     if not header.startswith(b"LASF"):
         return
     if len(header) < _LAS_HEADER_BYTES:
-        raise InputError(f"{path} is a point cloud that is empty or truncated.") from None
+        raise InputError(
+            f"{path} is a point cloud that is empty or truncated. Download or copy it again."
+        ) from None
     is_version_1_4 = tuple(header[24:26]) >= (1, 4)
     (count,) = (
         struct.unpack_from("<Q", header, 247) if is_version_1_4 else struct.unpack_from("<I", header, 107)

@@ -110,8 +110,8 @@ class Validity:
             return values, dataset.read_masks(indexes[0], window=area) == 0 if self.mask else None
         except RasterioError as error:
             raise InputError(
-                f"{dataset.name} cannot be read to its end. It may be truncated or damaged, or refer to a "
-                f"file that is missing: {root_cause(error)}"
+                f"{dataset.name} cannot be read to its end. Download or copy it again, since it may be truncated or "
+                f"damaged, or refer to a file that is missing: {root_cause(error)}"
             ) from None
 
 

@@ -33,7 +33,10 @@ def rows_by_value(table: Table, column: int | None) -> dict[int | str, Indices]:
     ends = np.bincount(codes, minlength=len(texts)).cumsum()
     rows = dict(zip(texts, np.split(np.argsort(codes, kind="stable"), ends)[:-1], strict=True))
     if lost := len(rows.pop("", ())):
-        warn(f"{lost} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out.")
+        warn(
+            f"{lost} row(s) of {table.name} have no value in {table.columns[column]!r} and are left out. "
+            "To include them, fill in that column."
+        )
     if not rows:
         raise InputError(f"The column {table.columns[column]!r} of {table.name} has no values.")
     whole_numbers = all(

@@ -229,7 +229,8 @@ class Index:
         values, beside, blanks, *bands = np.concatenate(samples, axis=1)
         if not len(values):
             raise InputError(
-                f"{raster.name} has no valid cell for {self.expression.text}: all are nodata, cloud or masked."
+                f"{raster.name} has no valid cell for {self.expression.text}: all are nodata, cloud or masked. "
+                "Check `nodata`, `mask` and `invert_mask=True`, or use a scene with less cloud."
             )
         operands = {name: bands[position] for name, position in self.needed.items()}
         roles = {role: self._clue(bands, role) for role in self.clues}

@@ -160,7 +160,9 @@ def _height_range(raster: Raster, runner: Runner) -> tuple[float, float]:
     )
     lows, highs, holds_fill = zip(*ranges, strict=True)
     if np.isnan(lows).all():
-        raise InputError(f"{raster.name} has no valid cell: all are nodata or masked.")
+        raise InputError(
+            f"{raster.name} has no valid cell: all are nodata or masked. Check `nodata`, `mask` and `invert_mask=True`."
+        )
     if any(holds_fill):
         raster.warn_of_fill()
     low, high = float(np.nanmin(lows)), float(np.nanmax(highs))

@@ -125,7 +125,8 @@ def write_simulation(
 
 def _plain_grid(shape: tuple[int, ...], spacing: float, crs: pyproj.CRS | None) -> Grid:
     """Return a north-up grid of square cells, with its lower left corner at the origin."""
-    check_latitudes("The simulated grid", crs, 0, shape[0] * spacing)
+    remedy = "Give a projected `crs`, or a smaller `spacing` in degrees."
+    check_latitudes("The simulated grid", crs, 0, shape[0] * spacing, remedy=remedy)
     return Grid((shape[0], shape[1]), Affine(spacing, 0, 0, 0, -spacing, shape[0] * spacing), crs)
 
 
