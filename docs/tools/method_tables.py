@@ -37,7 +37,7 @@ def _table_of_purposes() -> list[list[str]]:
     kinds: dict[tuple[str, str], list[str]] = {}
     for method in METHODS:
         kinds.setdefault((method.name, method.purpose), []).append(f"{method.kind}s")
-    rows = [[f"`{name}`", " and ".join(of), f"Use it {purpose}."] for (name, purpose), of in kinds.items()]
+    rows = [[f"`{name}`", " and ".join(of), f"Choose it {purpose}."] for (name, purpose), of in kinds.items()]
     return [["Method", "It measures", "Advice"], *rows]
 
 
@@ -52,7 +52,8 @@ def _row(method: Method) -> list[str]:
     law, scales = _law_and_scales(method)
     default_range = "varies" if scales is None else f"{scales.min():.0f} to {scales.max():.0f}"
     biased = "yes" if law.biased else "no"
-    return [f"`{method.name}`", method.summary, _formula(method, law), default_range, biased]
+    formula = _formula(method, law).replace(" ", "\N{NO-BREAK SPACE}")
+    return [f"`{method.name}`", method.summary, formula, default_range, biased]
 
 
 def _law_and_scales(method: Method) -> tuple[Law, Array | None]:
