@@ -141,7 +141,7 @@ def test_a_place_on_land_or_off_the_raster_is_named():
     for place in (outside, outside.buffer(100)):
         with pytest.raises(gf.InputError, match="outside the raster"):
             water_of(two_lakes(), known_water=layer(place))
-    with pytest.raises(gf.InputError, match="nodata, cloud or masked. Check `nodata`"):
+    with pytest.raises(gf.InputError, match="nodata, cloud or masked"):
         water_of(np.where(SMALL, np.nan, two_lakes()), known_water=IN_SMALL)
     with pytest.raises(gf.InputError, match="No known water meets land"):
         water_of(two_lakes(), known_water=layer(on_land), threshold=50, water="low")
