@@ -24,13 +24,13 @@ demo: $(VENV)/.product
 setup: $(VENV)/.tools
 
 # Each core has a worker already, so more threads for linear algebra would only spin.
-test: $(VENV)/.tools
+test: $(VENV)/.tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m "not qgis and not slow"
 
 test-plugin: $(VENV)/.tools
 	$(BIN)/python -m pytest -m qgis
 
-studies: $(VENV)/.tools
+studies: $(VENV)/.tests
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile benchmarks/studies
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -m slow
 
@@ -86,9 +86,14 @@ $(VENV)/.product: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
 
+# The tests get by without the other tools, which could not be installed beside the oldest libraries.
+$(VENV)/.tests: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet -e ".[test]"
+	@touch $@ $(VENV)/.product
+
 $(VENV)/.tools: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
-	@touch $@
+	@touch $@ $(VENV)/.tests $(VENV)/.product
 
 $(PEERS)/.ready: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)

@@ -52,7 +52,7 @@ jobs:
             --extra dask --extra parquet --extra xarray pyproject.toml --output-file oldest.txt
           echo "PIP_CONSTRAINT=oldest.txt" >> "$GITHUB_ENV"
       - name: Install the package
-        run: make setup PYTHON=python
+        run: make .venv/.tests PYTHON=python
       - name: Install the pre-release of numba
         if: matrix.libraries == 'numba-pre-release'
         run: python -m pip --python .venv install --upgrade --pre numba llvmlite
