@@ -58,7 +58,7 @@ class Method:
 _PURPOSES = {
     "variogram": "for general use, and for comparing zones",
     "madogram": "for data with spikes or cliffs",
-    "structure": "for another power q, set in the options",
+    "structure": "to raise the differences to any power q",
     "spectral": "to match studies of the power spectrum",
     "prism": "to match remote-sensing studies by triangular prisms",
     "cube": "to match studies by cube counting, which needs calibration",

@@ -224,7 +224,7 @@ def _remedy(ranges: list[ScaleRange], lowest: int, rows: int, run: Run) -> str:
             return f"{_NO_RANGE} The squares of a larger `grid` reach longer scales."
         chosen = ranges[-1]
     share = f"{chosen.share:.0%} of the curves give a D" if rows > 1 else "the curve gives no D"
-    found = f"From {chosen.describe(run['unit'])}, {share} below {lowest}"
+    found = f"At scales of {chosen.describe(run['unit'])}, {share} below {lowest}"
     advice = chosen.option + (" in place of `lags`" if "lags" in options else "")
     if grid and 2 * chosen.high > grid:
         side = _rounded(_SQUARE_PER_SCALE * chosen.high, 2, up=True)
@@ -244,8 +244,8 @@ def smooth_map_sentences(
     if larger_window:
         advice += f" and `window={larger_window}`"
     return [
-        f"{finding} From {remedy.describe(unit)}, {remedy.share:.0%} of a sample of windows give a D below 2: "
-        f"give {advice}."
+        f"{finding} At scales of {remedy.describe(unit)}, {remedy.share:.0%} of a sample of windows give a D "
+        f"below 2: give {advice}."
     ]
 
 

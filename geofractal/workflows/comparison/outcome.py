@@ -50,6 +50,8 @@ class Comparison:
         Each pair of groups, with two-sided ``p`` for ``column`` alone, and Holm's correction of it over all tests of
         the method. A test of types also has ``p_areas``, from testing the two groups as areas. A test over blocks of
         ground has their number in ``blocks`` and an ``effect`` with its interval, and no ``p`` if they are too few.
+        The effect is a minus b, or their ratio for roughness, where they lie side by side. ``difference`` compares
+        the means of their ``n_a`` and ``n_b`` estimates.
     anova : DataFrame
         The tests of all groups together. ``p_is_about`` says whether ``p`` is about types, or only about these areas.
     ranking : DataFrame
@@ -65,6 +67,7 @@ class Comparison:
     regression : DataFrame
         With ``against``: the least-squares line, with the 95% interval of its slope. Against dates the slope is per
         year, ``dates`` counts them, and ``sensor_offsets`` and ``seasons`` say what was fitted beside the line.
+        ``effective_count`` is the number of independent zones that the rows are worth.
     findings : DataFrame
         A row for each claim about D or roughness, with the sound differences first and the largest of them at the top.
         Group ``a`` is higher than group ``b`` in ``measure`` and ``band``. The ``effect`` is a ratio for roughness and
