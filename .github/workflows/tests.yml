@@ -50,7 +50,7 @@ jobs:
           python -m pip install uv
           python -m uv pip compile --python python --only-binary :all: --resolution lowest-direct \
             --extra dask --extra parquet --extra xarray pyproject.toml --output-file oldest.txt
-          echo "PIP_CONSTRAINT=oldest.txt" >> "$GITHUB_ENV"
+          echo "PIP_CONSTRAINT=$GITHUB_WORKSPACE/oldest.txt" >> "$GITHUB_ENV"
       - name: Install the package
         run: make .venv/.tests PYTHON=python
       - name: Install the pre-release of numba

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geofractal.base.types import Array
-from geofractal.kernels.compiled import inner
+from geofractal.kernels.compiled import inner, plain
 from geofractal.kernels.jackknife_blocks import JackknifeBlocks
 from geofractal.kernels.lattice import Lattice
 
@@ -39,7 +39,7 @@ class SlotLayout(NamedTuple):
     def of(cls, blocks: JackknifeBlocks, lattice: Lattice | None = None) -> "SlotLayout":
         """Combine the blocks with the lattice. Without a lattice, each zone is one replicate."""
         lattice = lattice or Lattice.of_one_square(len(blocks.layout))
-        zones = np.column_stack([blocks.layout, lattice.spans, lattice.firsts]).astype(np.int64)
+        zones = plain(np.column_stack([blocks.layout, lattice.spans, lattice.firsts]), np.int64)
         return cls(zones, blocks.count, lattice.power, len(lattice) * blocks.count)
 
 

@@ -316,9 +316,9 @@ def test_it_says_so_if_no_zone_can_be_tested():
 @pytest.mark.parametrize(
     ("grid", "cause"),
     [
-        ({"transform": GRID @ Affine.translation(0.5, 0)}, "not aligned"),
-        ({"transform": GRID @ Affine.scale(2)}, "cells of one are 30"),
-        ({"transform": GRID @ Affine(1, 0, 0, 0, -1, 256)}, "from south to north"),
+        ({"transform": GRID * Affine.translation(0.5, 0)}, "not aligned"),
+        ({"transform": GRID * Affine.scale(2)}, "cells of one are 30"),
+        ({"transform": GRID * Affine(1, 0, 0, 0, -1, 256)}, "from south to north"),
         ({"crs": 32634}, "one is in"),
     ],
 )
@@ -331,14 +331,14 @@ def test_rasters_of_different_extents_are_compared_where_they_overlap():
     before, after = dates()
     expected = run(before[10:240, 20:250], after[10:240, 20:250]).estimates
     found = gf.analyze_change(
-        write_raster("c.tif", before[:240, 20:], GRID @ Affine.translation(20, 0)),
-        write_raster("d.tif", after[10:, :250], GRID @ Affine.translation(0, 10)),
+        write_raster("c.tif", before[:240, 20:], GRID * Affine.translation(20, 0)),
+        write_raster("d.tif", after[10:, :250], GRID * Affine.translation(0, 10)),
         grid=SIDE,
     )
     pd.testing.assert_frame_equal(found.estimates, expected, rtol=1e-4)
     assert found.features.total_bounds == pytest.approx(cells(10, 20, 240, 250).bounds)
     with pytest.raises(gf.InputError, match="do not overlap"):
-        gf.analyze_change("c.tif", write_raster("e.tif", after, GRID @ Affine.translation(300, 0)))
+        gf.analyze_change("c.tif", write_raster("e.tif", after, GRID * Affine.translation(300, 0)))
     with pytest.raises(gf.InputError, match="No cell is valid in both"):
         run(np.where(ZONES > 32, before, np.nan), np.where(ZONES > 32, np.nan, after))
 
@@ -379,7 +379,7 @@ def test_bands_with_cells_of_two_sizes_share_their_squares():
         sources.append(
             [
                 write_raster(f"{name}_fine.tif", date, descriptions=["red"]),
-                write_raster(f"{name}_coarse.tif", coarse, GRID @ Affine.scale(2), descriptions=["swir1"]),
+                write_raster(f"{name}_coarse.tif", coarse, GRID * Affine.scale(2), descriptions=["swir1"]),
             ]
         )
     results = gf.analyze_change(*sources, grid=SIDE)
@@ -405,7 +405,7 @@ def test_tiles_mosaics_and_arrays_give_the_same_numbers():
     pd.testing.assert_frame_equal(gf.analyze_change(*arrays, grid=SIDE, **stable).estimates, expected)
     tiles = [
         [
-            write_raster(f"{cut}_{top}.tif", part, GRID @ Affine.translation(0, top))
+            write_raster(f"{cut}_{top}.tif", part, GRID * Affine.translation(0, top))
             for top, part in ((0, date[:cut]), (cut, date[cut:]))
         ]
         for date, cut in ((before, 100), (after, 150))

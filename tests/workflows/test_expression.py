@@ -148,14 +148,14 @@ def test_the_user_is_told_when_an_index_comes_from_digital_numbers(tmp_path, cap
 def test_a_finer_band_is_averaged_onto_the_grid_of_the_coarser(tmp_path):
     fine = (fbm(192, 0.5, 3) * 20 + 9000).astype("uint16")
     files = [
-        write_raster(tmp_path / "red.tif", fine, GRID @ Affine.scale(0.5)),
+        write_raster(tmp_path / "red.tif", fine, GRID * Affine.scale(0.5)),
         write_raster(tmp_path / "nir.tif", NIR),
     ]
     expected = ndvi(fine.reshape(96, 2, 96, 2).mean(axis=(1, 3)), NIR)
     results = gf.analyze_raster(files, stack=True, expression="ndvi", tile_size=50)
     assert results.estimates["dimension"].tolist() == pytest.approx([slow_structure(expected)], abs=1e-5)
     assert open_raster(files, expression_of("ndvi"), ReadOptions()).fingerprint()
-    write_raster(files[0], fine, GRID @ Affine.scale(0.7))
+    write_raster(files[0], fine, GRID * Affine.scale(0.7))
     with pytest.raises(InputError, match="not on one grid.*`expression`"):
         values_of(files)
 
@@ -194,7 +194,7 @@ def test_a_mosaic_and_a_data_array_give_the_index_of_the_whole(tmp_path):
             tmp_path / f"{left}.tif",
             RED[:, left : left + 48],
             NIR[:, left : left + 48],
-            transform=GRID @ Affine.translation(left, 0),
+            transform=GRID * Affine.translation(left, 0),
         )
         for left in (0, 48)
     ]

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::geofractal.errors.GeofractalWar
 
 Z = fbm(256).astype("float32")
 PART = np.s_[40:170, 70:220]
-PART_GRID = GRID @ Affine.translation(70, 40)
+PART_GRID = GRID * Affine.translation(70, 40)
 # The edges lie between the centres of cells, as those of a drawn extent do.
 EXTENT = cells(40.3, 69.8, 169.6, 220.4).bounds
 
@@ -72,7 +72,7 @@ def test_a_map_covers_only_the_extent(whole, part, tmp_path):
 
 def test_tiles_and_rasters_of_classes_and_masks_stay_in_place(part, tmp_path):
     tiles = [
-        write_raster(tmp_path / f"{left}.tif", Z[:, left:right], GRID @ Affine.translation(left, 0))
+        write_raster(tmp_path / f"{left}.tif", Z[:, left:right], GRID * Affine.translation(left, 0))
         for left, right in ((0, 50), (50, 180), (180, 256))
     ]
     classes = write_raster(tmp_path / "classes.tif", np.uint8(np.indices(Z.shape)[1] // 100 + 1))
@@ -102,7 +102,7 @@ def test_a_product_keeps_its_cloud_mask(tmp_path):
 def test_an_extent_in_another_crs_takes_exactly_the_cells_inside(whole):
     # The polar projection is turned by 60° against the rows.
     x, y = pyproj.Transformer.from_crs(UTM, 3413, always_xy=True).transform(
-        *(GRID @ np.add(np.indices(Z.shape)[::-1], 0.5))
+        *(GRID * np.add(np.indices(Z.shape)[::-1], 0.5))
     )
     extent = (x.mean() - 2000, y.mean() - 1500, x.mean() + 2000, y.mean() + 1500)
     inside = shapely.contains_xy(shapely.box(*extent), x, y)
@@ -154,7 +154,7 @@ def test_zones_beside_the_extent(cli, whole):
     "extent", [(0, 0, 10, 10), (-60, -10, -50, 0, 4326), cells(3.6, 3.6, 3.9, 3.9).bounds]
 )
 def test_an_extent_that_misses_the_input_is_refused(whole, extent):
-    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 900, (99, 2)) + GRID @ (50, 90)))
+    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 900, (99, 2)) + GRID * (50, 90)))
     lines = layer([cells(50, 50, 90, 90)])
     for analyze, source in (
         (gf.analyze_raster, whole),
@@ -183,7 +183,7 @@ def test_the_edge_of_the_extent_is_no_part_of_a_boundary(crs):
 
 
 def test_lines_are_cut_without_splitting_them_where_they_cross():
-    track = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=0) * 30 + GRID @ (0, 0)
+    track = np.random.default_rng(0).normal(size=(2000, 2)).cumsum(axis=0) * 30 + GRID * (0, 0)
     extent = (*track.min(axis=0) - 1, *track.max(axis=0) + 1)
     lines = layer(
         [shapely.LineString(track + 1e5), None, shapely.LineString(track)], name=["far", "none", "near"]
@@ -201,14 +201,14 @@ def test_a_line_is_cut_across_the_antimeridian():
 
 
 def test_points_are_measured_as_if_they_were_selected():
-    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 7680, (8000, 2)) + GRID @ (0, 256)))
+    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 7680, (8000, 2)) + GRID * (0, 256)))
     assert_same(
         gf.analyze_patterns(points, extent=EXTENT), gf.analyze_patterns(points.clip(EXTENT).sort_index())
     )
 
 
 def test_ground_beyond_the_extent_does_not_count_as_empty():
-    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 7680, (20_000, 2)) + GRID @ (0, 256)))
+    points = layer(shapely.points(np.random.default_rng(0).uniform(0, 7680, (20_000, 2)) + GRID * (0, 256)))
     options = {"scales": (240, 960)}
     found = gf.analyze_patterns(
         points, extent=EXTENT, zones=layer([cells(0, 0, 256, 256)]), **options
@@ -229,7 +229,7 @@ def test_the_lines_of_a_pattern_end_at_the_extent():
 def test_an_oblique_edge_is_no_coast_where_the_sea_is_nodata(tmp_path):
     land = np.where(np.indices(Z.shape)[1] < 128 + 4 * Z[:, :1] / Z.std(), 50 + Z, -9999).astype("float32")
     path = write_raster(tmp_path / "land.tif", land, nodata=-9999)
-    x, y = pyproj.Transformer.from_crs(UTM, 3413, always_xy=True).transform(*(GRID @ (128, 128)))
+    x, y = pyproj.Transformer.from_crs(UTM, 3413, always_xy=True).transform(*(GRID * (128, 128)))
     found = gf.extract_coastline(
         path, nodata_is_water=True, extent=(x - 2000, y - 2000, x + 2000, y + 2000, 3413)
     )
@@ -243,12 +243,12 @@ def test_bands_with_cells_of_two_sizes_are_each_cropped(tmp_path):
     extent, coarse = cells(40, 70, 170, 220).bounds, Z[::2, ::2]
     whole = [
         write_raster(tmp_path / "a.tif", Z),
-        write_raster(tmp_path / "b.tif", coarse, GRID @ Affine.scale(2)),
+        write_raster(tmp_path / "b.tif", coarse, GRID * Affine.scale(2)),
     ]
     (tmp_path / "part").mkdir()
     parts = [
         write_raster(tmp_path / "part/a.tif", Z[PART], PART_GRID),
-        write_raster(tmp_path / "part/b.tif", coarse[20:85, 35:110], PART_GRID @ Affine.scale(2)),
+        write_raster(tmp_path / "part/b.tif", coarse[20:85, 35:110], PART_GRID * Affine.scale(2)),
     ]
     options = {"stack": True, "grid": 1800}
     assert_same(gf.analyze_raster(whole, extent=extent, **options), gf.analyze_raster(parts, **options))

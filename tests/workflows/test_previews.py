@@ -116,7 +116,7 @@ def runs(tmp_path_factory):
     )
     wide_belts = layer([shapely.box(0, south, 72, south + 24) for south in (6, 30, 54)], crs=4326)
     grids = [
-        write_raster(folder / "fine.tif", fbm(192), GRID @ Affine.scale(0.5)),
+        write_raster(folder / "fine.tif", fbm(192), GRID * Affine.scale(0.5)),
         write_raster(folder / "coarse.tif", fbm()),
     ]
     oblong_grids = [
