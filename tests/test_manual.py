@@ -1,6 +1,7 @@
 """The manual is true to the product: its examples run and print what it shows, and its tables and links are current."""
 
 import re
+from collections import Counter
 
 import click
 import pytest
@@ -37,6 +38,18 @@ def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
             assert any((tmp_path / "out" / name).with_suffix(kind).exists() for kind in (".png", ".html")), (
                 name
             )
+
+
+def test_a_reader_can_run_the_demo_and_all_pages_in_one_folder():
+    """geofractal refuses to replace a file, so no two examples may write the same one."""
+    scripts = [(ROOT / "Makefile").read_text(encoding="utf-8")]
+    scripts += [example["code"] for text in TEXTS.values() for example in EXAMPLE.finditer(text)]
+    written = Counter(
+        re.findall(
+            r'(?:-o |--report |--plot |--water-mask |write\("|report\(")(out/[\w.]+)', "".join(scripts)
+        )
+    )
+    assert len(written) > 40 and [name for name, count in written.items() if count > 1] == []
 
 
 def test_a_stale_output_is_replaced_and_a_failing_example_is_an_error(tmp_path):
