@@ -117,7 +117,7 @@ def window():
 
 
 def own_code():
-    """the three places where the package does not use the library or the shared fit, against those"""
+    """three of the places where the package does not use the library or the shared fit, against those"""
     rows = 1_000_000
     table = pd.DataFrame(
         {

@@ -12,13 +12,13 @@ import re
 import runpy
 import shlex
 import shutil
-import textwrap
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from geofractal.cli import main
+from geofractal.cli.console import wrapped
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,13 +75,13 @@ def _run_commands(script: str) -> str:
         for command in script.replace("\\\n", " ").splitlines():
             if command.startswith("geofractal "):
                 main(shlex.split(command, comments=True)[1:], standalone_mode=False)
-    return "\n".join(_wrapped(line) for line in terminal.getvalue().splitlines())
+        return "\n".join(_wrapped(line) for line in terminal.getvalue().splitlines())
 
 
 def _wrapped(line: str) -> str:
     """Wrap a note or a warning, which geofractal itself does only on a real terminal. A row of a table stays whole."""
     is_in_table = "  " in line or line.startswith("─")
-    return line if is_in_table else textwrap.fill(line, _TERMINAL_WIDTH, break_on_hyphens=False)
+    return line if is_in_table else wrapped(line)
 
 
 def _run_python(code: str, variables: dict[str, Any]) -> str:

@@ -2,12 +2,13 @@
 
 A page asks for a table with two comments, and the table is written between them:
 
-    <!-- table: flags -->
+    <!-- table: milder flags -->
     <!-- end of table -->
 """
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 from flag_tables import flag_tables
 from method_tables import method_tables
@@ -21,7 +22,14 @@ def markdown_table(rows: Iterable[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *body))
 
 
+@cache
+def _all_tables() -> dict[str, list[list[str]]]:
+    """Return the rows of every table by its name. Making them runs each method, so all pages share one result."""
+    return flag_tables() | method_tables()
+
+
 def with_current_tables(page: str) -> str:
     """Return the text of a page, with each of its generated tables as the code now gives it."""
-    tables = flag_tables() | method_tables()
-    return _PLACE.sub(lambda place: f"{place[1]}\n{markdown_table(tables[place[2]])}\n{place[3]}", page)
+    return _PLACE.sub(
+        lambda place: f"{place[1]}\n{markdown_table(_all_tables()[place[2]])}\n{place[3]}", page
+    )
